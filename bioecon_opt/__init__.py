@@ -1,0 +1,92 @@
+"""Fisheries bioeconomic optimisation: declare a fishery once, and solve it every way."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bioecon_opt import _register
+from bioecon_opt._version import __version__
+from bioecon_opt.errors import BioeconError, InfeasibleError, InputError, NotConvergedError, SolveError
+
+if TYPE_CHECKING:
+    from bioecon_opt._units import Units
+    from bioecon_opt.age_structured.fishery import AgeStructured
+    from bioecon_opt.age_structured.parts import Economics, Environment, Limits, Stock
+    from bioecon_opt.age_structured.recruitment import (
+        BevertonHolt,
+        ConstantRecruitment,
+        HockeyStick,
+        RecruitmentFunction,
+        RecruitmentSeries,
+        Ricker,
+    )
+    from bioecon_opt.nlp.compiled import CompiledModel, compile, solve
+    from bioecon_opt.nlp.solution import Solution
+    from bioecon_opt.result import Result, read_result
+    from bioecon_opt.scenario.scenario import Scenario, load
+    from bioecon_opt.studies.replication import replicate
+
+__all__ = [
+    "AgeStructured",
+    "BevertonHolt",
+    "BioeconError",
+    "CompiledModel",
+    "ConstantRecruitment",
+    "Economics",
+    "Environment",
+    "HockeyStick",
+    "InfeasibleError",
+    "InputError",
+    "Limits",
+    "NotConvergedError",
+    "RecruitmentFunction",
+    "RecruitmentSeries",
+    "Result",
+    "Ricker",
+    "Scenario",
+    "Solution",
+    "SolveError",
+    "Stock",
+    "Units",
+    "__version__",
+    "compile",
+    "load",
+    "read_result",
+    "replicate",
+    "solve",
+]
+
+# Names load on first use, so that the command line starts without a numerical library.
+_HOMES = {
+    "_units": ["Units"],
+    "age_structured.fishery": ["AgeStructured"],
+    "age_structured.parts": ["Economics", "Environment", "Limits", "Stock"],
+    "age_structured.recruitment": [
+        "BevertonHolt",
+        "ConstantRecruitment",
+        "HockeyStick",
+        "RecruitmentFunction",
+        "RecruitmentSeries",
+        "Ricker",
+    ],
+    "nlp.compiled": ["CompiledModel", "compile", "solve"],
+    "nlp.solution": ["Solution"],
+    "result": ["Result", "read_result"],
+    "scenario.scenario": ["Scenario", "load"],
+    "studies.replication": ["replicate"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"bioecon_opt.{home}"), name)
+    raise AttributeError(f"module 'bioecon_opt' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+_register.with_pyomo()

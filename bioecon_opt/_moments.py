@@ -1,0 +1,53 @@
+"""Means and spreads of draws."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def describe(values: Any) -> dict[str, float]:
+    """The mean, its standard error, the sd, and the 5th, 50th and 95th percentiles."""
+    values = np.asarray(values, dtype=float)
+    with np.errstate(invalid="ignore"):
+        sd = float(values.std(ddof=1)) if len(values) > 1 else np.nan
+        p05, median, p95 = np.percentile(values, [5, 50, 95])
+    return {
+        "mean": values.mean(),
+        "se": sd / len(values) ** 0.5,
+        "sd": sd,
+        "p05": p05,
+        "median": median,
+        "p95": p95,
+    }
+
+
+def standard_error(values: Any) -> float:
+    return describe(values)["se"]
+
+
+class Moments:
+    """The running mean and sd of arrays, in memory that does not grow with their number."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.mean: Any = 0.0
+        self._squares: Any = 0.0
+
+    def add(self, batch: Any) -> None:
+        """`batch` has one array for each draw along its first axis."""
+        batch = np.asarray(batch, dtype=float)
+        mean, total = batch.mean(axis=0), self.count + len(batch)
+        shift = mean - self.mean
+        self._squares = self._squares + ((batch - mean) ** 2).sum(axis=0) + shift**2 * self.count * len(batch) / total
+        self.mean, self.count = self.mean + shift * len(batch) / total, total
+
+    @property
+    def sd(self) -> Any:
+        return np.sqrt(self._squares / max(self.count - 1, 1))
+
+    def columns(self, names: Any) -> dict[str, Any]:
+        """Each name's mean, and beside it `<name>_sd` where there are several draws."""
+        parts = [("", self.mean), ("_sd", self.sd)][: 1 + (self.count > 1)]
+        return {f"{name}{suffix}": values[i] for i, name in enumerate(names) for suffix, values in parts}

@@ -1,0 +1,107 @@
+"""What a result holds, as plain data. Engines fill these in; `report` writes them out."""
+
+from __future__ import annotations
+
+import math
+import platform
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib import metadata
+from typing import Any, Literal
+
+import pandas as pd
+
+from bioecon_opt._frozen import plain
+from bioecon_opt._version import __version__
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, described by the table and columns that it draws, so that it can be stored.
+
+    `line`, `steps`, `points` and `bars` draw one panel for each column in `y`; a tuple of columns shares
+    a panel. `by` gives one series for each value of a column. A column `<y>_sd` is drawn as a band.
+    `fit` draws the first column of a panel as points and the rest as lines. `contour` and `surface` draw
+    each column in `y` over the plane of `x` and `x2`. `where` keeps the rows with the given values.
+    """
+
+    name: str
+    title: str
+    table: str
+    x: str
+    y: tuple[str | tuple[str, ...], ...]
+    kind: Literal["line", "steps", "points", "bars", "fit", "contour", "surface"] = "line"
+    by: str | None = None
+    x2: str | None = None
+    where: Mapping[str, Any] = field(default_factory=dict)
+    log_x: bool = False
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("casadi", "numpy", "pandas", "pyomo", "scipy")}
+    return {"bioecon_opt": __version__, "python": platform.python_version(), **libraries}
+
+
+@dataclass(frozen=True)
+class Record:
+    """`units` maps the name of a column or summary key, or `table.column`, to its unit."""
+
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    charts: tuple[Chart, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    title: str = ""
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    equations: tuple[str, ...] = ()
+    seed: int | None = None
+    versions: Mapping[str, str] = field(default_factory=_versions)
+
+    def unit(self, dotted: str, table: str = "") -> str:
+        """The unit of a column, or of the last part of a summary key that has one."""
+        names = [f"{table}.{dotted}", dotted, *dotted.split(".")[::-1]]
+        return next((self.units[name] for name in names if name in self.units), "")
+
+    def label(self, column: str, table: str) -> str:
+        return f"{column} ({unit})" if (unit := self.unit(column, table)) else column
+
+    def tidied(self) -> Record:
+        """With a summary that JSON can hold, and tables whose columns have one type each."""
+        tables = {name: _tidy(table) for name, table in self.tables.items()}
+        return replace(self, summary=_finite(plain(self.summary)), tables=tables)
+
+
+def merged(records: Iterable[Record]) -> Record:
+    """Several analyses of one model as one record."""
+    whole = Record()
+    for part in records:
+        whole = Record(
+            summary={**whole.summary, **part.summary},
+            tables={**whole.tables, **part.tables},
+            warnings=tuple(dict.fromkeys(whole.warnings + part.warnings)),
+            charts=tuple({chart.name: chart for chart in whole.charts + part.charts}.values()),
+            units={**whole.units, **part.units},
+            title=whole.title or part.title,
+            inputs={**whole.inputs, **part.inputs},
+            equations=whole.equations or part.equations,
+            seed=part.seed if whole.seed is None else whole.seed,
+        )
+    return whole
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _tidy(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.reset_index(drop=True).infer_objects().rename(columns=str).rename_axis(columns=None)
+    for name in table.columns:
+        if table[name].dtype.kind not in "biuf":
+            table[name] = pd.Series(["" if pd.isna(v) is True else str(v) for v in table[name]], dtype=str)
+    return table

@@ -1,0 +1,43 @@
+"""Puts the solvers in Pyomo's `SolverFactory`, whichever of the two packages is imported first."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import sys
+from typing import Any
+
+
+def _register() -> None:
+    factory = importlib.import_module("pyomo.opt").SolverFactory
+    for backend in ("ipopt", "cyipopt"):
+
+        def make(backend: str = backend, **settings: Any) -> Any:
+            return importlib.import_module("bioecon_opt.nlp.plugin").PyomoSolver(backend, **settings)
+
+        factory.register(f"bioecon_{backend}", doc=f"IPOPT through bioecon_opt ({backend})")(make)
+
+
+class _AfterPyomo:
+    """Waits for `pyomo.environ`: importing it here would cost every command a second."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name != "pyomo.environ":
+            return None
+        sys.meta_path.remove(self)
+        spec: Any = importlib.util.find_spec(name)
+        execute = spec.loader.exec_module
+
+        def execute_and_register(module: Any) -> None:
+            execute(module)
+            _register()
+
+        spec.loader.exec_module = execute_and_register
+        return spec
+
+
+def with_pyomo() -> None:
+    if "pyomo.environ" in sys.modules:
+        _register()
+    else:
+        sys.meta_path.insert(0, _AfterPyomo())

@@ -1,0 +1,178 @@
+"""The base of every declaration: validated, immutable, and the same in files and in Python."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from bioecon_opt._frozen import freeze, plain
+from bioecon_opt.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+PYTHON_FUNCTION = "<Python function>"
+"""Stands in a stored scenario where a function stood."""
+
+
+def number(value: Any, infinite: bool = False) -> float:
+    """A real number; text, true and false, and NaN are refused."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"give a number, not {repr(value)[:60]}.")
+    real: Any = value
+    if value != value or (abs(real) > 1e300 and not (infinite and value in (math.inf, -math.inf))):
+        raise InputError(f"give a finite number, not {str(value)[:20]}.")
+    return float(value)
+
+
+def _whole(value: Any) -> int:
+    if not number(value).is_integer():
+        raise InputError(f"give a whole number, not {value}.")
+    return int(value)
+
+
+Number = Annotated[float, BeforeValidator(lambda value: number(value))]
+Whole = Annotated[int, BeforeValidator(_whole)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Correlation = Annotated[Number, Field(gt=-1, lt=1)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+
+
+def key(default: Any, description: str, **limits: Any) -> Any:
+    """A scenario key; `...` marks a required one. The description becomes the reference page."""
+    return Field(default, description=description, **limits)
+
+
+def _explain(error: ValidationError) -> InputError:
+    problems = []
+    for item in error.errors():
+        where = ".".join(str(part) for part in item["loc"])
+        cause = item.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            problems.append(cause.under(where))
+        elif item["type"] == "missing":
+            problems.append(InputError("this key is missing. Add it.", where))
+        elif item["type"] in ("model_type", "dict_type"):
+            problems.append(InputError(f"give a table of keys, not {repr(item['input'])[:60]}.", where))
+        elif item["type"] == "too_short" and len(item["input"]):
+            continue  # an echo of an entry that failed
+        else:
+            rule = item["msg"].replace("Input should", "should").replace("tuple", "list")
+            problems.append(InputError(f"{rule}; it is {repr(item['input'])[:60]}.", where))
+    first, *others = problems
+    return InputError("\n".join([first.message, *map(str, others[:4])]), first.key)
+
+
+@contextmanager
+def under(table: str) -> Iterator[None]:
+    """Puts `table` before the key of any input error."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(table) from None
+
+
+class _Explaining(ModelMetaclass):
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return super().__call__(*args, **kwargs)
+        except ValidationError as error:
+            raise _explain(error) from None
+
+
+class Spec(BaseModel, metaclass=_Explaining):
+    """A table of keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        for name in data:
+            if name not in cls.model_fields:
+                raise InputError(f"unknown key. {suggest(name, cls.model_fields)}", str(name))
+        return {name: value for name, value in data.items() if value is not None}
+
+    def model_post_init(self, context: Any, /) -> None:
+        for name in type(self).model_fields:
+            if isinstance(self.__dict__[name], dict):
+                self.__dict__[name] = freeze(self.__dict__[name])
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with some dotted keys changed. None removes a key."""
+        return type(self)(**changed(to_data(self), changes))
+
+
+def to_data(value: Any, function: Callable[[Any], Any] = lambda f: f) -> Any:
+    """Declarations as the plain data of a scenario file; `function` stands in for each callable."""
+    if isinstance(value, Spec):
+        fields = {name: getattr(value, name) for name in type(value).model_fields}
+        given = value.model_fields_set | {"type"}
+        return {n: to_data(v, function) for n, v in fields.items() if v is not None and n in given}
+    if isinstance(value, Mapping):
+        return {str(name): to_data(item, function) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_data(item, function) for item in value]
+    return function(value) if callable(value) else plain(value)
+
+
+def stored(value: Any) -> Any:
+    """Declarations as they go into a result."""
+    return to_data(value, lambda _: PYTHON_FUNCTION)
+
+
+def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Scenario data with dotted keys set, or removed by None or "none". A number picks a list's entry."""
+    result: dict[str, Any] = to_data(data)
+    for dotted, value in changes.items():
+        *parents, last = str(dotted).split(".")
+        table: Any = result
+        for part in parents:
+            slot = _slot(table, part, dotted)
+            table = table[slot] if isinstance(table, list) else table.setdefault(slot, {})
+        slot = _slot(table, last, dotted)
+        if value is None or (isinstance(value, str) and value == "none"):
+            if isinstance(table, list) or slot in table:
+                del table[slot]
+            else:
+                # Left for validation to see, so that a misspelt removal is no silent success.
+                table[slot] = None
+        else:
+            table[slot] = to_data(value)
+    return result
+
+
+def _slot(table: Any, part: str, dotted: str) -> Any:
+    if isinstance(table, dict):
+        return part
+    if isinstance(table, list) and part.isdecimal() and int(part) < len(table):
+        return int(part)
+    raise InputError(f"'{part}' is not a part of the value above it. Set that value as a whole.", dotted)
+
+
+def one_of(types: Mapping[str, type[Spec]], default: str | None = None) -> Callable[[Any], Any]:
+    """A validator that picks a declaration by its `type` key."""
+
+    def pick(value: Any) -> Any:
+        if isinstance(value, tuple(types.values())):
+            return value
+        if not isinstance(value, Mapping):
+            raise InputError(f"give a table with a type: {', '.join(types)}.")
+        name = value.get("type", default)
+        if not isinstance(name, str) or name not in types:
+            cause = "this key is missing." if name is None else f"{name!r} is unknown."
+            raise InputError(f"{cause} {suggest(name, types)}", "type")
+        return types[name](**value)
+
+    return pick

@@ -1,0 +1,27 @@
+"""Units of a stock's numbers, weights and biomass."""
+
+from typing import Literal
+
+from bioecon_opt._spec import Spec, key
+
+_COUNT = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+_TONNES = {"g": 1e-6, "kg": 1e-3, "t": 1.0, "kt": 1e3, "Mt": 1e6}
+
+
+class Units(Spec):
+    """The units of every input and result."""
+
+    numbers: Literal["ones", "thousands", "millions", "billions"] = key("thousands", "Of numbers of fish.")
+    weight: Literal["g", "kg", "t"] = key("kg", "Of one fish.")
+    biomass: Literal["kg", "t", "kt", "Mt"] = key("t", "Of SSB, landings and discards.")
+    money: str = key("money", "A label.")
+
+    @property
+    def tonnes(self) -> float:
+        """Tonnes in one unit of biomass."""
+        return _TONNES[self.biomass]
+
+    @property
+    def to_biomass(self) -> float:
+        """Turns numbers times weight into biomass."""
+        return _COUNT[self.numbers] * _TONNES[self.weight] / self.tonnes

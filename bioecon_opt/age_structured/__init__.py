@@ -1,0 +1,1 @@
+"""The age-structured fishery and its analyses."""

@@ -1,0 +1,186 @@
+"""A whole age-structured fishery as declared, and its entries as arrays by year and age."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import PlainValidator, StrictBool, model_validator
+
+from bioecon_opt._spec import Number, Spec, Whole, key, one_of
+from bioecon_opt._units import Units
+from bioecon_opt.age_structured import recruitment as curves
+from bioecon_opt.age_structured.parts import Economics, Environment, Limits, Stock
+from bioecon_opt.age_structured.schedule import (
+    MAX_AGES,
+    MAX_CELLS,
+    MAX_YEARS,
+    by_age,
+    by_year,
+    by_year_and_age,
+)
+from bioecon_opt.errors import InputError, spans
+from bioecon_opt.nlp.options import Solver
+
+
+def _recruitment(value: Any) -> Any:
+    return curves.RecruitmentFunction(function=value) if callable(value) else one_of(curves.TYPES)(value)
+
+
+class Fishery(Spec):
+    """An age-structured stock with its economics and limits."""
+
+    title: str = key("", "Shown above results.")
+    years: Whole = key(..., "The length of the plan.", ge=1, le=MAX_YEARS)
+    first_year: Whole = key(1, "The label of the first year. Default with an assessment: stock.year.", ge=0, le=10**5)
+    discount_rate: Number = key(..., "Per year: 0.05 is 5%.", ge=0, le=1)
+    discount_first_year: StrictBool = key(False, "Whether the first year's profit is discounted too.")
+    units: Units = key(Units(), "Units.")
+    stock: Stock = key(..., "The fish.")
+    recruitment: Annotated[Any, PlainValidator(_recruitment)] = key(..., "New fish.")
+    environment: Environment = key(Environment(), "The environment index.")
+    economics: Economics = key(..., "Prices and costs.")
+    limits: Limits = key(Limits(), "Limits on the plan.")
+    solver: Solver = key(Solver(), "The NLP solver.")
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        _ = self._arrays
+        return self
+
+    @cached_property
+    def _arrays(self) -> Arrays:
+        return Arrays(self)
+
+
+def _ages(stock: Stock) -> np.ndarray:
+    if stock.last_age is not None:
+        count = stock.last_age - stock.first_age + 1
+    else:
+        entries = [
+            stock.numbers,
+            stock.stock_weight,
+            stock.selectivity,
+            stock.maturity,
+            stock.natural_mortality,
+        ]
+        lengths = [len(e) for e in entries if isinstance(e, tuple) and not isinstance(e[0], tuple)]
+        if not lengths:
+            raise InputError("no entry is a list, so the ages are unknown. Add this key.", "stock.last_age")
+        # The usual length, so that the error for a wrong length names the odd list out.
+        count = max(lengths, key=lengths.count)
+    if not 1 <= count <= MAX_AGES:
+        raise InputError(f"there are {count} ages; give 1 to {MAX_AGES}.", "stock")
+    return stock.first_age + np.arange(count)
+
+
+class Arrays:
+    """Every entry at full size: (years, ages), (years,) or (ages,)."""
+
+    def __init__(self, fishery: Fishery) -> None:
+        stock, economics = fishery.stock, fishery.economics
+        self.stock, self.economics, self.limits = stock, economics, fishery.limits
+        self.environment, self.units = fishery.environment, fishery.units
+        self.years = years = fishery.first_year + np.arange(fishery.years)
+        self.ages = ages = _ages(stock)
+        if len(years) * len(ages) > MAX_CELLS:
+            raise InputError(f"{len(years)} years of {len(ages)} ages is past the limit of {MAX_CELLS}.", "years")
+        self.notes = list(stock.notes)
+        self.discount_rate = fishery.discount_rate
+        # One entry more than there are years: the last is for the terminal value.
+        self.discount = (1 + self.discount_rate) ** -(np.arange(len(years) + 1.0) + fishery.discount_first_year)
+
+        def table(*names: str) -> np.ndarray:
+            name = next(name for name in names if getattr(stock, name) is not None)
+            return by_year_and_age(getattr(stock, name), years, ages, f"stock.{name}")
+
+        self.numbers = by_age(stock.numbers, ages, "stock.numbers")
+        self.stock_weight = table("stock_weight")
+        self.landing_weight = table("landing_weight", "stock_weight")
+        self.discard_weight = table("discard_weight", "landing_weight", "stock_weight")
+        self.landed_share, self.selectivity = table("landed_share"), table("selectivity")
+        self.maturity, self.natural_mortality = table("maturity"), table("natural_mortality")
+        self.f_before_spawning, self.m_before_spawning = (
+            table("f_before_spawning"),
+            table("m_before_spawning"),
+        )
+        self.weight_gain = self._weight_gain()
+        self.index = by_year(fishery.environment.index, years, "environment.index")
+
+        self.ageing = np.eye(len(ages), k=1)
+        """ageing[a, b] is 1 where survivors of age a are of age b next year."""
+        self.ageing[-1, -1] = stock.plus_group
+
+        self.price = by_year_and_age(economics.price, years, ages, "economics.price")
+        self.fixed_cost, self.cost_per_f, self.cost_per_f_squared, self.cost_per_tonne = (
+            by_year(getattr(economics, name), years, f"economics.{name}")
+            for name in ("fixed_cost", "cost_per_f", "cost_per_f_squared", "cost_per_tonne")
+        )
+        self.terminal_value = by_age(economics.terminal_value, ages, "economics.terminal_value")
+        self._set_limits(fishery.limits)
+        self._set_recruitment(fishery.recruitment)
+
+    def _weight_gain(self) -> np.ndarray | None:
+        stock = self.stock
+        if stock.weight_gain is None:
+            if stock.environment_gain:
+                raise InputError("environment_gain needs weights that grow. Add this key.", "stock.weight_gain")
+            return None
+        if (self.stock_weight[1:, 1:] != self.stock_weight[0, 1:]).any():
+            raise InputError("with weight_gain, give the first year's weights only.", "stock.stock_weight")
+        return by_age(stock.weight_gain, self.ages, "stock.weight_gain")
+
+    def _set_limits(self, limits: Limits) -> None:
+        years = self.years
+        self.f_min, self.f_max, self.catch_min, self.catch_max, self.min_ssb = (
+            by_year(getattr(limits, name), years, f"limits.{name}", Limits.model_fields[name].default or absent)
+            for name, absent in [
+                ("f_min", 0),
+                ("f_max", 0),
+                ("catch_min", 0),
+                ("catch_max", np.inf),
+                ("min_ssb", 0),
+            ]
+        )
+        self.min_ssb[0] = 0
+        for name, low, high in [("f", self.f_min, self.f_max), ("catch", self.catch_min, self.catch_max)]:
+            if (low > high).any():
+                raise InputError(f"lies above {name}_max in {spans(years[low > high])}.", f"limits.{name}_min")
+        given = limits.f_fixed
+        if not isinstance(given, Mapping):
+            values = given if isinstance(given, tuple) else [] if given is None else [given] * len(years)
+            given = dict(enumerate(values, years[0]))
+        self.fixed = np.isin(years, list(given))
+        for year, f in given.items():
+            if year not in years:
+                raise InputError(f"{year} is not in the plan ({spans(years)}).", "limits.f_fixed")
+            t = year - years[0]
+            if not self.f_min[t] <= f <= self.f_max[t]:
+                raise InputError(f"{f} in {year} lies outside f_min and f_max.", "limits.f_fixed")
+            self.f_min[t] = self.f_max[t] = f
+
+    def _set_recruitment(self, recruitment: Any) -> None:
+        self.recruitment = recruitment
+        self.lag = int(self.ages[0] if recruitment.lag is None else recruitment.lag)
+        self.expected_recruits = None
+        if not recruitment.from_ssb:
+            given = recruitment.values if recruitment.type == "series" else recruitment.mean
+            self.expected_recruits = by_year(given, self.years, "recruitment.values")
+        self.previous_ssb = self._previous_ssb() if recruitment.from_ssb and self.lag > 1 else None
+
+    def _previous_ssb(self) -> np.ndarray | None:
+        """SSB in the `lag` - 1 years before the plan, whose offspring are still to recruit."""
+        count, given, history = self.lag - 1, self.recruitment.previous_ssb, self.stock.history
+        if isinstance(given, tuple) and len(given) < count:
+            raise InputError(f"a lag of {self.lag} needs the last {count} years.", "recruitment.previous_ssb")
+        if given is not None:
+            return np.array(given[-count:]) if isinstance(given, tuple) else np.full(count, given)
+        if history and count <= (end := self.years[0] - history.first_year) <= len(history.ssb):
+            return np.array(history.ssb[end - count : end])
+        self.notes.append(
+            f"Recruits come {self.lag} years after spawning, and SSB before the plan is taken to equal the "
+            "first year's. Give recruitment.previous_ssb to change that."
+        )
+        return None

@@ -1,0 +1,70 @@
+"""Reads a plan: its pattern, and what a user should be warned of."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bioecon_opt.age_structured.declaration import Arrays
+from bioecon_opt.age_structured.dynamics import surviving_share
+from bioecon_opt.age_structured.projection import Projection
+from bioecon_opt.errors import spans
+
+# Below this discount factor a year's profit is lost in the solver's tolerance.
+_LEAST_WEIGHT = 1e-6
+_CLOSED = 1e-5
+
+
+def pattern(f: np.ndarray) -> dict[str, Any]:
+    """Pulses are repeated peaks with f under half of them in between, away from the plan's start and end."""
+    middle = f[len(f) // 10 : len(f) - len(f) // 10 - 1]
+    if len(middle) < 4 or middle.max() < _CLOSED:
+        return {"pattern": "smooth", "period": None}
+    high = middle > (middle.min() + np.percentile(middle, 98)) / 2
+    rises = np.flatnonzero(~high[:-1] & high[1:])
+    if len(rises) < 2 or middle[rises[0] : rises[-1] + 1].min() > middle[rises + 1].mean() / 2:
+        return {"pattern": "smooth", "period": None}
+    return {"pattern": "pulse", "period": round(float(np.median(np.diff(rises))))}
+
+
+def horizon_warnings(arrays: Arrays) -> list[str]:
+    faint = arrays.years[arrays.discount[:-1] < _LEAST_WEIGHT]
+    if not len(faint):
+        return []
+    return [
+        f"Discounting leaves the years {spans(faint)} under a millionth of the first year's weight. The NPV "
+        "holds, but f in those years is not pinned down: do not read it as advice."
+    ]
+
+
+def plan_warnings(path: Projection) -> list[str]:
+    arrays, f, landings = path.arrays, path.f[0], path.landings[0]
+    found = horizon_warnings(arrays)
+    if _mines_the_stock(path):
+        found.append(
+            "The plan mines the stock in its last years, because nothing after the horizon counts. Do not "
+            "read those years as advice: lengthen the plan, or set economics.terminal_value."
+        )
+    limits = arrays.limits
+    for name, series, previous in [("f", f, limits.previous_f), ("catch", landings, limits.previous_catch)]:
+        closed = arrays.years[series <= _CLOSED * (1 if name == "f" else path.biomass[0])][:1]
+        if getattr(limits, f"{name}_change") is not None and (previous == 0 or (closed < arrays.years[-1]).any()):
+            found.append(
+                f"The fishery is closed, or all but closed, in {(closed if len(closed) else arrays.years)[0]}. "
+                f"limits.{name}_change is a percentage, so a closed fishery can never reopen."
+            )
+    at_default = (f > 0.999 * arrays.f_max) & ("f_max" not in limits.model_fields_set) & ~arrays.fixed
+    if at_default.any():
+        found.append(f"f reaches the default limits.f_max in {spans(arrays.years[at_default])}. Set your own.")
+    return found
+
+
+def _mines_the_stock(path: Projection) -> bool:
+    """Whether the plan leaves much less behind than it keeps in any of its middle years."""
+    arrays, years = path.arrays, len(path.arrays.years)
+    left = path.numbers[0] * surviving_share(arrays, slice(None), path.f[0, :, None], np)
+    biomass = (left * path.conditions.stock_weight[0]).sum(axis=1)
+    middle = slice(years // 4, max(3 * years // 4, 1))
+    rising = path.f[0, -3:].mean() > 1.1 * path.f[0, middle].mean()
+    return bool(years > 2 and rising and biomass[-1] < 0.9 * biomass[middle].min())

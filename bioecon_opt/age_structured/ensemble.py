@@ -1,0 +1,164 @@
+"""Seeded draws, each optimised with perfect foresight."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import StrictBool
+
+from bioecon_opt._analysis import Run
+from bioecon_opt._moments import Moments, describe
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import Seed, Whole, key
+from bioecon_opt.age_structured import diagnosis
+from bioecon_opt.age_structured.conditions import MAX_DRAWS, drawn, is_random
+from bioecon_opt.age_structured.declaration import Fishery
+from bioecon_opt.age_structured.optimiser import Optimiser
+from bioecon_opt.age_structured.projection import YEARLY, Projection
+from bioecon_opt.age_structured.settings import MAX_STARTS, Averaged
+from bioecon_opt.errors import InputError, SolveError, spans
+from bioecon_opt.parallel.runner import Job, run_job
+
+FORESIGHT = (
+    "Each draw is optimised with perfect foresight, so its NPV is an upper bound on what a manager can earn. "
+    "policy_comparison scores rules that can be followed."
+)
+_PILOT_DRAWS, _PILOT_STARTS = 3, 12
+_TOLERATED_LOSS_PERCENT = 0.1
+_MAX_KEPT_ROWS = 20_000_000
+
+
+@dataclass
+class Draws(Job):
+    """`pilot` makes the first tasks measure what a single start loses."""
+
+    fishery: Fishery
+    seed: int
+    starts: int
+    pilot: int = 0
+
+    def inputs(self) -> Any:
+        return [self.fishery, self.seed, self.starts, self.pilot]
+
+    @cached_property
+    def optimiser(self) -> Optimiser:
+        return Optimiser(self.fishery)
+
+    def run(self, task: int) -> dict[str, Any]:
+        optimiser = self.optimiser
+        conditions = drawn(optimiser.arrays, self.seed, [task])
+        instance = optimiser.instance(conditions)
+        optimum = optimiser.solve(instance, conditions, optimiser.usual_starts(self.starts))
+        outcome = {"npv": optimum.point.objective, "f": optimum.f, "violation": optimum.point.violation}
+        if task < self.pilot:
+            best = optimiser.solve(instance, conditions, optimiser.usual_starts(_PILOT_STARTS)).point.objective
+            outcome["loss"] = max(100 * (best - optimum.point.objective) / (abs(best) or 1.0), 0.0)
+        return outcome
+
+
+def failure_warnings(failed: Mapping[int, str], count: int) -> list[str]:
+    """Raises if no draw is left."""
+    if not failed:
+        return []
+    first = next(iter(failed))
+    if len(failed) == count:
+        raise SolveError(f"Every draw failed. Draw {first}: {failed[first]}")
+    return [
+        f"{len(failed)} of {count} draws failed ({spans(list(failed)[:200])}). The figures leave them out, and so "
+        f"may be too hopeful. Draw {first}: {' '.join(failed[first].split())}"
+    ]
+
+
+class Ensemble(Averaged):
+    """Seeded draws, each optimised with perfect foresight."""
+
+    draws: Whole = key(100, "How many.", ge=1, le=MAX_DRAWS)
+    seed: Seed = key(0, "Draw i depends on the seed and i alone.")
+    starts: Whole | None = key(
+        None,
+        "Starts a draw. Default: 1 if that loses under 0.1% on average over draws 0 to 2, else 12.",
+        ge=1,
+        le=MAX_STARTS,
+    )
+    keep_paths: StrictBool = key(False, "Keep every draw's path, in the table ensemble_paths.")
+
+    def check(self, model: Fishery) -> None:
+        super().check(model)
+        if self.keep_paths and self.draws * model.years > _MAX_KEPT_ROWS:
+            raise InputError(f"draws times years is past the limit of {_MAX_KEPT_ROWS} kept rows.", "keep_paths")
+
+    def run(self, model: Fishery, run: Run) -> Record:
+        arrays, warnings, loss = model._arrays, [FORESIGHT], None
+        job = Draws(model, self.seed, self.starts or 1, 0 if self.starts else _PILOT_DRAWS)
+        trials = list(run_job(job, job.pilot, run.execution))
+        if losses := [trial["loss"] for trial in trials if "loss" in trial]:
+            loss = max(losses)
+            if np.mean(losses) > _TOLERATED_LOSS_PERCENT:
+                job, trials = Draws(model, self.seed, _PILOT_STARTS), []
+                warnings.append(
+                    f"One start lost up to {loss:.2g}% on trial draws, so each draw has {job.starts} starts. "
+                    "There are many local optima; raise ensemble.starts to search further."
+                )
+        if not is_random(arrays):
+            warnings.append("Nothing in this scenario is random, so all draws are the same.")
+
+        columns = ["npv", "present_cost", *YEARLY]
+        table, failed, paths = np.full((self.draws, len(columns)), np.nan), {}, []
+        yearly, violation, batch = Moments(), 0.0, {}
+        outcomes = chain(trials[: self.draws], run_job(job, self.draws, run.execution, len(trials)))
+        for draw, outcome in enumerate(outcomes):
+            if "error" in outcome:
+                failed[draw] = outcome["error"]
+            else:
+                batch[draw], violation = outcome, max(violation, outcome["violation"])
+            if batch and (len(batch) == 64 or draw == self.draws - 1):
+                path = Projection(arrays, drawn(arrays, self.seed, batch), np.array([o["f"] for o in batch.values()]))
+                values = path.yearly()
+                yearly.add(values)
+                npv = [o["npv"] for o in batch.values()]
+                table[list(batch)] = np.column_stack([npv, path.present_cost, *self._means(arrays, values).values()])
+                if self.keep_paths:
+                    labels = {
+                        "draw": np.repeat(list(batch), model.years),
+                        "year": np.tile(arrays.years, len(batch)),
+                    }
+                    paths.append(pd.DataFrame(labels | {n: values[:, i].ravel() for i, n in enumerate(YEARLY)}))
+                batch = {}
+        warnings += failure_warnings(failed, self.draws) + diagnosis.horizon_warnings(arrays)
+
+        draws = pd.DataFrame(table, columns=columns)
+        good = draws.dropna()
+        draws.insert(0, "draw", np.arange(self.draws))
+        draws["error"] = [failed.get(draw, "") for draw in range(self.draws)]
+        summary = {
+            "npv": describe(good["npv"]),
+            "present_cost": describe(good["present_cost"]),
+            "mean": good[list(YEARLY)].mean().to_dict(),
+            "draws": self.draws,
+            "failed": len(failed),
+            "failed_draws": list(failed),
+            "seed": self.seed,
+            "evidence": {
+                "starts": job.starts,
+                "single_start_loss_percent": loss,
+                "constraint_violation": violation,
+            },
+        }
+        tables = {
+            "ensemble": draws,
+            "ensemble_by_year": pd.DataFrame({"year": arrays.years, **yearly.columns(YEARLY)}),
+        }
+        title = "Optimal plans over the draws: mean and one sd"
+        return Record(
+            summary={"ensemble": summary},
+            tables=tables | ({"ensemble_paths": pd.concat(paths)} if paths else {}),
+            warnings=tuple(warnings),
+            charts=(Chart("ensemble", title, "ensemble_by_year", "year", ("f", "landings", "ssb", "profit")),),
+            seed=self.seed,
+        )

@@ -1,0 +1,91 @@
+"""`AgeStructured`: the declared fishery with its analyses as methods."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bioecon_opt._analysis import Analysis, Model, Run
+from bioecon_opt._record import Record
+from bioecon_opt.age_structured import dynamics, pyomo_model
+from bioecon_opt.age_structured.conditions import without_noise
+from bioecon_opt.age_structured.declaration import Fishery
+from bioecon_opt.age_structured.ensemble import Ensemble
+from bioecon_opt.age_structured.optimal_path import OptimalPath
+from bioecon_opt.age_structured.projection import Projection
+from bioecon_opt.age_structured.shadow_cost import ShadowCost
+from bioecon_opt.age_structured.simulation import Scan, Simulation
+from bioecon_opt.result import Result
+
+
+class AgeStructured(Fishery, Model):
+    """An age-structured fishery. Each method takes the keys of the scenario table of the same name."""
+
+    _kind: ClassVar[str] = "age_structured"
+    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
+        "optimal_path": OptimalPath,
+        "shadow_cost": ShadowCost,
+        "ensemble": Ensemble,
+        "simulation": Simulation,
+        "scan": Scan,
+    }
+
+    def to_pyomo(self) -> Any:
+        """A new Pyomo model of the fishery, to extend and pass to `optimal_path` or `bioecon_opt.solve`."""
+        return pyomo_model.build(self._arrays)
+
+    def optimal_path(self, model: Any = None, **settings: Any) -> Result:
+        """The plan with the highest NPV. `model` is an extended model from `to_pyomo`."""
+        if model is None:
+            return self._analyse("optimal_path", settings)
+        analyses = {"optimal_path": self._settings("optimal_path", settings)}
+        record = self._record(Run(analyses=analyses, shared={"pyomo_model": model}))
+        # The mark keeps the stored scenario from being run as if it were the whole model.
+        return Result(replace(record, inputs={"pyomo_model": "extended in Python", **record.inputs}))
+
+    def shadow_cost(self, *, workers: int | None = None, executor: Executor | None = None, **settings: Any) -> Result:
+        """What one limit costs, for one path or over draws."""
+        return self._analyse("shadow_cost", settings, workers=workers, executor=executor)
+
+    def ensemble(self, *, workers: int | None = None, executor: Executor | None = None, **settings: Any) -> Result:
+        """Seeded draws, each optimised with perfect foresight, on every core unless told otherwise."""
+        return self._analyse("ensemble", settings, workers=workers, executor=executor)
+
+    def simulate(self, f: Any, **settings: Any) -> Result:
+        """The stock under a given or constant f: the scenario table `simulation`."""
+        return self._analyse("simulation", {"f": f, **settings})
+
+    def scan(self, **settings: Any) -> Result:
+        """NPV against a constant f."""
+        return self._analyse("scan", settings)
+
+    def _about(self) -> Record:
+        arrays, units = self._arrays, self.units
+        first = Projection(arrays, without_noise(arrays), np.full(self.years, self.limits.previous_f or 0.0))
+        money, biomass = units.money, units.biomass
+        names = {
+            money: "npv npv_se npv_without simulated_npv present_cost revenue cost profit discounted_profit",
+            biomass: "landings discards ssb biomass catch_min catch_max min_ssb final_ssb",
+            units.numbers: "numbers recruits catch_numbers",
+            units.weight: "stock_weight",
+            "per year": "f fishing_mortality f_min f_max",
+            "years": "period",
+            "%": "percent percent_se start_spread_percent single_start_loss_percent",
+            f"{money} per {units.numbers.removesuffix('s')}, in that year": "fish_value",
+            f"{money} per unit of the limit, discounted": "shadow_price",
+        }
+        labels = {name: unit for unit, columns in names.items() for name in columns.split()}
+        labels |= {f"{name}_sd": labels[name] for name in ("f", "landings", "discards", "ssb", "biomass")}
+        labels |= {f"{name}_sd": labels[name] for name in ("recruits", "revenue", "cost", "profit")}
+        stock = {"ssb": first.ssb[0, 0], "biomass": first.biomass[0, 0], "year": self.first_year}
+        return Record(
+            summary={"stock": stock},
+            warnings=tuple(arrays.notes),
+            units=labels,
+            title=self.title,
+            equations=dynamics.equations(arrays),
+        )

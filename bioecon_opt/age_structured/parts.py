@@ -1,0 +1,104 @@
+"""The tables of an age-structured scenario."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+from pydantic import StrictBool, model_validator
+
+from bioecon_opt._spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
+from bioecon_opt.age_structured.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
+from bioecon_opt.errors import InputError
+
+
+class History(Spec):
+    """The stock's past, for fitting recruitment. An assessment supplies it."""
+
+    first_year: Whole = key(..., "The year of the first entries.")
+    ssb: ByAge = key(..., "SSB in each year.")
+    recruits: ByAge = key(..., "Numbers at the first age in each year.")
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if not isinstance(self.ssb, tuple) or len(self.ssb) != len(self.recruits or ()):
+            raise InputError("give lists of the same length for ssb and recruits.", "recruits")
+        return self
+
+
+class Stock(Spec):
+    """The fish. An entry by age is one number or a list; most may also vary by year."""
+
+    first_age: Whole = key(0, "The age of recruits.", ge=0, le=MAX_AGES)
+    last_age: Whole | None = key(None, "Default: from the length of the lists.", ge=0, le=2 * MAX_AGES)
+    plus_group: StrictBool = key(False, "Whether survivors of the last age stay in it, or die.")
+    numbers: ByAge = key(..., "Numbers by age at the start of the first year.")
+    stock_weight: ByYearAndAge = key(..., "Weight of one fish in the sea.")
+    landing_weight: ByYearAndAge | None = key(None, "Weight of one landed fish. Default: stock_weight.")
+    discard_weight: ByYearAndAge | None = key(None, "Weight of one discarded fish. Default: landing_weight.")
+    landed_share: ShareByYearAndAge = key(1.0, "Share of the caught fish that is landed.")
+    selectivity: ByYearAndAge = key(..., "Fishing mortality at age per unit of f.")
+    maturity: ShareByYearAndAge = key(..., "Share of the fish that spawn.")
+    natural_mortality: ByYearAndAge = key(..., "M, per year.")
+    f_before_spawning: ShareByYearAndAge = key(0.0, "Share of the year's F that comes before spawning.")
+    m_before_spawning: ShareByYearAndAge = key(0.0, "Share of the year's M that comes before spawning.")
+    weight_gain: ByAge | None = key(
+        None, "Weight that a cohort gains in the year after each age. stock_weight is then the first year's."
+    )
+    environment_gain: Number = key(0.0, "Extra weight gain for each unit by which the index exceeds 1.")
+    history: History | None = key(None, "Past SSB and recruits.")
+    notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
+
+
+class Environment(Spec):
+    """An index around 1 that can drive growth and recruitment."""
+
+    index: ByYear = key(1.0, "The index without noise.")
+    noise: Literal["lognormal", "bounded_walk"] = key("lognormal", "How a draw departs from the index.")
+    sd: NonNegative = key(0.0, "Sd of the noise's logarithm, or of one step of the walk.", le=10)
+    autocorrelation: Correlation = key(0.0, "Of lognormal noise, from one year to the next.")
+    band: Positive = key(0.4, "The walk is free within this distance, and pulled back beyond it.")
+    bound: Positive = key(0.5, "The walk never goes beyond this distance.", le=1)
+
+
+class Economics(Spec):
+    """Profit = revenue - fixed_cost - cost_per_f * f - cost_per_f_squared * f^2 - cost_per_tonne * landings."""
+
+    price: ByYearAndAge = key(0.0, "Money per unit of biomass landed.")
+    price_per_weight: NonNegative = key(0.0, "Added to the price for each unit of one fish's landing weight.")
+    price_flexibility: NonNegative = key(0.0, "Percent by which prices fall as landings rise by 1%.")
+    reference_landings: Positive | None = key(None, "The landings at which prices are as given.")
+    demand: Literal["isoelastic", "linear"] = key("isoelastic", "The shape of the demand curve.")
+    fixed_cost: ByYear = key(0.0, "Money a year, fishing or not.")
+    cost_per_f: ByYear = key(0.0, "Money a year per unit of f.")
+    cost_per_f_squared: ByYear = key(0.0, "Money a year per unit of f squared.")
+    cost_per_tonne: ByYear = key(0.0, "Money per tonne landed, whatever the unit of biomass.")
+    terminal_value: ByAge = key(0.0, "Money per unit of biomass that survives the last year, a year later.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if "price" not in self.model_fields_set and not self.price_per_weight:
+            raise InputError("this key is missing. Add it, or price_per_weight.", "price")
+        if self.price_flexibility and self.reference_landings is None:
+            raise InputError("price_flexibility needs the landings at which prices hold.", "reference_landings")
+        if self.demand == "isoelastic" and self.price_flexibility >= 1:
+            raise InputError(
+                'from 1 up, the least catch earns the most. Lower it, or use demand = "linear".',
+                "price_flexibility",
+            )
+        return self
+
+
+class Limits(Spec):
+    """What a plan must keep to. Catch means landings."""
+
+    f_min: ByYear = key(0.0, "The least f.")
+    f_max: ByYear = key(10.0, "The most f.")
+    f_fixed: ByYear | None = key(None, "f in given years: a table by year, or a list from the first year.")
+    f_change: NonNegative | None = key(None, "The most that f may change in a year, as a share.")
+    previous_f: NonNegative | None = key(None, "f in the year before the plan, so that f_change binds year one.")
+    catch_min: ByYear | None = key(None, "The least landings.")
+    catch_max: ByYear | None = key(None, "The most landings.")
+    catch_change: NonNegative | None = key(None, "The most that landings may change in a year, as a share.")
+    previous_catch: NonNegative | None = key(None, "Landings in the year before the plan.")
+    min_ssb: ByYear | None = key(None, "The least SSB, from the second year on.")
+    final_ssb: NonNegative | None = key(None, "The least SSB in the last year.")

@@ -1,0 +1,32 @@
+"""Settings that several analyses share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bioecon_opt._analysis import Analysis
+from bioecon_opt._spec import Whole, key
+from bioecon_opt.age_structured.declaration import Arrays, Fishery
+from bioecon_opt.age_structured.projection import YEARLY
+from bioecon_opt.errors import InputError, spans
+
+MAX_STARTS = 10_000
+ALL_STARTS = 47
+"""Three constant paths, and pulses of each period from 2 to 9 in each phase."""
+
+
+class Averaged(Analysis):
+    """An analysis that reports yearly means."""
+
+    mean_years: tuple[Whole, Whole] | None = key(None, "The first and last year of the means. Default: all.")
+
+    def check(self, model: Fishery) -> None:
+        years = model._arrays.years
+        if self.mean_years and not years[0] <= self.mean_years[0] <= self.mean_years[1] <= years[-1]:
+            raise InputError(f"give a first and a last year within {spans(years)}.", "mean_years")
+
+    def _means(self, arrays: Arrays, yearly: np.ndarray) -> dict[str, np.ndarray]:
+        """`yearly` ends in the axes of `YEARLY` and of years."""
+        first, last = self.mean_years or arrays.years[[0, -1]]
+        means = yearly[..., (arrays.years >= first) & (arrays.years <= last)].mean(axis=-1)
+        return {name: means[..., i] for i, name in enumerate(YEARLY)}

@@ -1,0 +1,128 @@
+"""Simulation of a given f, and a scan over constant f."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize_scalar
+
+from bioecon_opt._analysis import Run
+from bioecon_opt._moments import Moments, describe, standard_error
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import NonNegative, Seed, Whole, key
+from bioecon_opt.age_structured.conditions import MAX_DRAWS, Conditions, drawn, without_noise
+from bioecon_opt.age_structured.declaration import Arrays, Fishery
+from bioecon_opt.age_structured.projection import YEARLY, Projection
+from bioecon_opt.age_structured.pyomo_model import typical_f
+from bioecon_opt.age_structured.schedule import ByYear, by_year
+from bioecon_opt.age_structured.settings import Averaged
+from bioecon_opt.errors import spans
+
+_CELLS_A_BATCH = 1_000_000
+
+
+def batches(arrays: Arrays, draws: range) -> Iterator[range]:
+    """The draws in parts that fit in memory."""
+    size = max(1, _CELLS_A_BATCH // arrays.maturity.size)
+    return (draws[first : first + size] for first in range(0, len(draws), size))
+
+
+class _Simulated(Averaged):
+    draws: Whole | None = key(
+        None, "Average over this many draws. Default: the path without noise.", ge=1, le=MAX_DRAWS
+    )
+    seed: Seed = key(0, "Of the draws; the same as an ensemble's.")
+
+    def _conditions(self, arrays: Arrays) -> Iterator[Conditions]:
+        if self.draws is None:
+            return iter([without_noise(arrays)])
+        return (drawn(arrays, self.seed, part) for part in batches(arrays, range(self.draws)))
+
+
+class Simulation(_Simulated):
+    """The stock and its profit under a given f. Limits are checked, not enforced."""
+
+    f: ByYear = key(..., "One f for all years, or f by year.")
+
+    def check(self, model: Fishery) -> None:
+        super().check(model)
+        by_year(self.f, model._arrays.years, "f")
+
+    def run(self, model: Fishery, run: Run) -> Record:
+        arrays, yearly, npv = model._arrays, Moments(), []
+        broken: dict[str, Any] = {}
+        for conditions in self._conditions(arrays):
+            path = Projection(arrays, conditions, by_year(self.f, arrays.years, "f"))
+            yearly.add(path.yearly())
+            npv.append(path.npv)
+            broken = {name: broken.get(name, False) | where.any(axis=0) for name, where in path.breaches().items()}
+        spread = describe(np.concatenate(npv))
+        summary = {"npv": spread if self.draws else spread["mean"], "mean": self._means(arrays, yearly.mean)}
+        if self.draws:
+            tables = {"simulation": pd.DataFrame({"year": arrays.years, **yearly.columns(YEARLY)})}
+        else:
+            tables = {"simulation": path.by_year(), "simulation_by_age": path.by_age()}
+        some = " in some draws" if self.draws else ""
+        title = "The simulated path" + ": mean and one sd" * bool(self.draws)
+        return Record(
+            summary={"simulation": summary},
+            tables=tables,
+            warnings=tuple(
+                f"The simulated f breaks limits.{name} in {spans(arrays.years[where])}{some}."
+                for name, where in broken.items()
+                if where.any()
+            ),
+            charts=(Chart("simulation", title, "simulation", "year", ("f", "landings", "ssb", "profit")),),
+            seed=self.seed if self.draws else None,
+        )
+
+
+class Scan(_Simulated):
+    """NPV against a constant f. Limits are checked, not enforced."""
+
+    f: tuple[NonNegative, ...] | None = key(
+        None,
+        "The values to try. Default: 41 from 0, and the best one refined.",
+        min_length=1,
+        max_length=10_000,
+    )
+
+    def _rows(self, arrays: Arrays, values: Any) -> pd.DataFrame:
+        scores: list[list[np.ndarray]] = [[] for _ in values]
+        for conditions in self._conditions(arrays):
+            for f, score in zip(values, scores, strict=True):
+                path = Projection(arrays, conditions, np.full(len(arrays.years), f))
+                broken = np.any([where.any(axis=1) for where in path.breaches().values()], axis=0)
+                score.append(np.column_stack([path.npv, broken, *self._means(arrays, path.yearly()).values()]))
+        runs = [np.concatenate(score) for score in scores]
+        table = pd.DataFrame([run.mean(axis=0) for run in runs], columns=["npv", "limits_broken", *YEARLY])
+        if self.draws:
+            table.insert(1, "npv_se", [standard_error(run[:, 0]) for run in runs])
+        table.pop("f")
+        table.insert(0, "f", np.array(values, dtype=float))
+        return table
+
+    def run(self, model: Fishery, run: Run) -> Record:
+        arrays = model._arrays
+        top = min(arrays.f_max.max(), 8 * typical_f(arrays))
+        table = self._rows(arrays, sorted(set(self.f or np.linspace(0, top, 41))))
+        at, last, warnings = int(table["npv"].argmax()), len(table) - 1, []
+        if self.f is None and last:
+            bracket = table["f"][max(at - 1, 0)], table["f"][min(at + 1, last)]
+            peak = minimize_scalar(lambda f: -self._rows(arrays, [f])["npv"][0], bounds=bracket, method="bounded")
+            table = pd.concat([table, self._rows(arrays, [peak.x])]).sort_values("f", ignore_index=True)
+        best = table.loc[table["npv"].idxmax()]
+        if last and best["f"] in (table["f"].min() or None, table["f"].max()):
+            warnings.append("The best constant f lies at the end of the scan. Widen scan.f.")
+        if best["limits_broken"]:
+            warnings.append("The best constant f breaks the scenario's limits, which a scan does not enforce.")
+        return Record(
+            summary={"scan": {"best": best.to_dict()}},
+            tables={"scan": table},
+            warnings=tuple(warnings),
+            charts=(Chart("scan", "Fishing at a constant f", "scan", "f", ("npv", "landings", "ssb")),),
+            seed=self.seed if self.draws else None,
+        )

@@ -1,0 +1,180 @@
+"""The `bioecon` command. Numerical libraries load only when a command needs them."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bioecon_opt import _bundled
+from bioecon_opt._format import aligned
+from bioecon_opt._version import __version__
+from bioecon_opt.errors import BioeconError, InputError, suggest
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Out = Annotated[Path | None, typer.Option(help="A folder, or an .xlsx, .tex, .md or .html file.")]
+Workers = Annotated[int | None, typer.Option(help="Processes to use. Default: every core.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Fisheries bioeconomic optimisation.
+
+    Exit status: 0 done; 1 a replication check failed; 2 bad input; 3 infeasible or not converged.
+    """
+
+
+def _change(setting: str) -> tuple[str, Any]:
+    name, equals, text = setting.partition("=")
+    if not equals or not name.strip():
+        raise InputError(f"--set {setting}: write KEY=VALUE, as in limits.f_change=0.25.")
+    try:
+        return name.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return name.strip(), text.strip()
+
+
+def _warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _columns(rows: Sequence[Mapping[str, Any]]) -> None:
+    print(aligned(rows))
+
+
+@contextmanager
+def _quiet_stdout() -> Iterator[None]:
+    """Sends what solvers print to standard error, so that standard output holds the answer alone."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+@app.command()
+def run(
+    scenario: Annotated[str, typer.Argument(help="A bundled name or the path of a scenario file.")],
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key; the value none removes it."),
+    ] = None,
+    out: Out = None,
+    as_json: Json = False,
+    solver: Annotated[str | None, typer.Option(help="ipopt or cyipopt.")] = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+) -> None:
+    """Run a scenario's analyses. With --out, a broken run goes on from its saved draws."""
+    from bioecon_opt.report.text import overview
+    from bioecon_opt.scenario.scenario import load
+
+    settings = dict(map(_change, changes or [])) | ({"solver.name": solver} if solver else {})
+    with _quiet_stdout():
+        result = load(scenario, settings).run(out=out, workers=workers, scheduler=scheduler)
+    print(json.dumps(result.summary, indent=2) if as_json else overview(result._record))
+    _warn(result.warnings)
+    if out:
+        print(f"Written to {out}", file=sys.stderr)
+
+
+@app.command("list")
+def list_scenarios() -> None:
+    """List the bundled scenarios."""
+    files = _bundled.files("models", ".toml")
+    _columns([{"name": n, "title": tomllib.loads(p.read_text("utf-8"))["title"]} for n, p in files.items()])
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="The file to write; .toml is added.")],
+    like: Annotated[
+        str, typer.Option(help="age_structured, continuous, discrete, or a bundled scenario to copy.")
+    ] = "age_structured",
+) -> None:
+    """Write a scenario file to start from."""
+    templates = _bundled.files("models/templates", ".toml") | _bundled.files("models", ".toml")
+    if like not in templates:
+        raise InputError(f"'{like}' is unknown. {suggest(like, templates)}", "--like")
+    path = Path(name if name.endswith(".toml") else f"{name}.toml")
+    try:
+        with path.open("xb") as file:
+            file.write(templates[like].read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another name.") from None
+    print(f"Wrote {path}. Edit it, then: bioecon run {path} --out results")
+
+
+@app.command()
+def replicate(
+    study: Annotated[str | None, typer.Argument(help="One study. Default: all.")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Use fewer draws.")] = False,
+    out: Out = None,
+    as_json: Json = False,
+    workers: Workers = None,
+) -> None:
+    """Compute the published studies afresh, and compare."""
+    from bioecon_opt.studies import replication
+
+    with _quiet_stdout():
+        result = replication.replicate(study, quick=quick, workers=workers, out=out)
+    table = result.tables["replication"]
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    if as_json:
+        print(json.dumps(rows, indent=2))
+    else:
+        _columns(rows)
+    _warn(result.warnings)
+    if (table["verdict"] == "failed").any():
+        raise typer.Exit(1)
+
+
+@app.command()
+def solvers(as_json: Json = False) -> None:
+    """Say which solvers work here, and how to get the others."""
+    from bioecon_opt.nlp.backends import BACKENDS
+    from bioecon_opt.nlp.plugin import check_backend
+
+    with _quiet_stdout():
+        reasons = {name: check_backend(name) for name in BACKENDS}
+    rows = [{"name": n, "available": not why, "note": why or "Solved a test problem."} for n, why in reasons.items()]
+    if as_json:
+        print(json.dumps(rows, indent=2))
+    else:
+        _columns(rows)
+        print(f"\nOption profiles: {', '.join(_bundled.files('solvers', '.opt'))}")
+
+
+def main() -> None:
+    # The matrices here are small or sparse: BLAS threads only get in each other's way.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="bioecon")
+    except BioeconError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,1 @@
+"""Nonlinear programs: the Pyomo-to-CasADi compiler, scaling and the IPOPT back ends."""

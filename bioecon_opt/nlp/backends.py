@@ -1,0 +1,190 @@
+"""The two IPOPT back ends. Both work on the same CasADi derivative functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from bioecon_opt.errors import InputError
+
+CYIPOPT_HELP = (
+    "apt-get install coinor-libipopt-dev liblapack-dev libblas-dev pkg-config, "
+    'then pip install ".[cyipopt]" in a clone of bioecon_opt'
+)
+
+# IPOPT's ApplicationReturnStatus, which CasADi reports by name and cyipopt by number.
+_STATUS = {
+    0: "Solve_Succeeded",
+    1: "Solved_To_Acceptable_Level",
+    2: "Infeasible_Problem_Detected",
+    3: "Search_Direction_Becomes_Too_Small",
+    4: "Diverging_Iterates",
+    5: "User_Requested_Stop",
+    6: "Feasible_Point_Found",
+    -1: "Maximum_Iterations_Exceeded",
+    -2: "Restoration_Failed",
+    -3: "Error_In_Step_Computation",
+    -4: "Maximum_CpuTime_Exceeded",
+    -5: "Maximum_WallTime_Exceeded",
+    -10: "Not_Enough_Degrees_Of_Freedom",
+    -11: "Invalid_Problem_Definition",
+    -12: "Invalid_Option",
+    -13: "Invalid_Number_Detected",
+}
+CONVERGED = {_STATUS[0], _STATUS[1], _STATUS[6]}
+
+
+class Evaluator:
+    """Calls a CasADi function on NumPy buffers; the usual call spends longer on conversion than on work."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self._buffer, self._run = function.buffer()
+        self._function = function
+        self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
+        self._outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        for i, array in enumerate(self._inputs):
+            self._buffer.set_arg(i, array.data)
+        for i, array in enumerate(self._outputs):
+            self._buffer.set_res(i, array.data)
+
+    def __call__(self, *arguments: Any) -> list[np.ndarray]:
+        """The nonzeros of each output, in column order."""
+        for array, argument in zip(self._inputs, arguments, strict=True):
+            array[:] = argument
+        self._run()
+        return [array.copy() for array in self._outputs]
+
+
+class Derivatives:
+    """Exact sparse derivatives of: minimise f(x, p) subject to bounds on x and g(x, p)."""
+
+    def __init__(self, x: ca.SX, p: ca.SX, f: ca.SX, g: ca.SX) -> None:
+        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
+        hessian = ca.hessian(weight * f + ca.dot(multipliers, g), x)[0]
+        self.problem = {"x": x, "p": p, "f": f, "g": g}
+        self.gradient = ca.Function("nlp_grad_f", [x, p], [f, ca.densify(ca.gradient(f, x))])
+        self.jacobian = ca.Function("nlp_jac_g", [x, p], [g, ca.jacobian(g, x)])
+        self.hessian = ca.Function("nlp_hess_l", [x, p, weight, multipliers], [ca.triu(hessian)])
+
+    @cached_property
+    def evaluate(self) -> SimpleNamespace:
+        x, p, f, g = self.problem.values()
+        return SimpleNamespace(
+            values=Evaluator(ca.Function("values", [x, p], [f, g])),
+            gradient=Evaluator(self.gradient),
+            jacobian=Evaluator(self.jacobian),
+            hessian=Evaluator(self.hessian),
+        )
+
+    @cached_property
+    def jacobian_entries(self) -> np.ndarray:
+        """Rows and columns of the nonzeros."""
+        return np.array(self.jacobian.sparsity_out(1).get_triplet(), dtype=int)
+
+    @cached_property
+    def hessian_entries(self) -> np.ndarray:
+        return np.array(self.hessian.sparsity_out(0).get_triplet(), dtype=int)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Where IPOPT stopped. The Lagrangian is f + multipliers . g."""
+
+    x: np.ndarray
+    multipliers: np.ndarray
+    status: str
+    iterations: int
+
+
+Backend = Callable[..., Iterate]
+"""Takes x0, p, lbx, ubx, lbg and ubg by name."""
+
+
+def _casadi(derivatives: Derivatives, options: Mapping[str, Any]) -> Backend:
+    settings = {
+        "grad_f": derivatives.gradient,
+        "jac_g": derivatives.jacobian,
+        "hess_lag": derivatives.hessian,
+        "ipopt": dict(options),
+        "print_time": False,
+        "show_eval_warnings": False,
+        "calc_lam_p": False,
+        "no_nlp_grad": True,
+        "inputs_check": False,
+    }
+
+    def refuse(error: RuntimeError) -> InputError:
+        cause = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
+        return InputError(f"IPOPT refused its options: {cause}", "solver.options")
+
+    try:
+        solver = ca.nlpsol("nlp", "ipopt", derivatives.problem, settings)
+    except RuntimeError as error:
+        raise refuse(error) from None
+
+    def run(**arguments: np.ndarray) -> Iterate:
+        answer = solver(**{name: array.tolist() for name, array in arguments.items()})
+        stats = solver.stats()
+        status = stats["return_status"]
+        # CasADi turns Ctrl-C into a status.
+        if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):
+            raise KeyboardInterrupt
+        x, multipliers = answer["x"].full().ravel(), answer["lam_g"].full().ravel()
+        return Iterate(x, multipliers, status, stats.get("iter_count", 0))
+
+    return run
+
+
+def _cyipopt(derivatives: Derivatives, options: Mapping[str, Any]) -> Backend:
+    try:
+        import cyipopt
+    except ImportError:
+        raise InputError(f"cyipopt is not installed. To get it: {CYIPOPT_HELP}.", "solver") from None
+    evaluate = derivatives.evaluate
+
+    def finite(values: np.ndarray) -> np.ndarray:
+        if not np.isfinite(values).all():
+            raise cyipopt.CyIpoptEvaluationError
+        return values
+
+    def run(**given: np.ndarray) -> Iterate:
+        p, steps = given["p"], [0]
+        callbacks = SimpleNamespace(
+            objective=lambda x: finite(evaluate.values(x, p)[0])[0],
+            constraints=lambda x: finite(evaluate.values(x, p)[1]),
+            gradient=lambda x: finite(evaluate.gradient(x, p)[1]),
+            jacobian=lambda x: finite(evaluate.jacobian(x, p)[1]),
+            jacobianstructure=lambda: tuple(derivatives.jacobian_entries),
+            hessian=lambda x, multipliers, weight: finite(evaluate.hessian(x, p, weight, multipliers)[0]),
+            # cyipopt wants the lower triangle.
+            hessianstructure=lambda: tuple(derivatives.hessian_entries[::-1]),
+            intermediate=lambda mode, count, *rest: steps.append(count),
+        )
+        bounds = [given[name] for name in ("lbx", "ubx", "lbg", "ubg")]
+        problem = cyipopt.Problem(len(given["x0"]), len(given["lbg"]), callbacks, *bounds)
+        for name, value in options.items():
+            _add_option(problem, name, value)
+        x, info = problem.solve(given["x0"])
+        return Iterate(x, info["mult_g"], _STATUS.get(info["status"], "Internal_Error"), steps[-1])
+
+    return run
+
+
+def _add_option(problem: Any, name: str, value: Any) -> None:
+    # IPOPT takes 1 for a whole-number option and 1.0 for a real one.
+    for candidate in (value, float(value)) if isinstance(value, int) else (value,):
+        try:
+            problem.add_option(name, candidate)
+        except TypeError:
+            continue
+        return
+    raise InputError(f"IPOPT refused the option {name} = {value!r}.", "solver.options")
+
+
+BACKENDS = {"ipopt": _casadi, "cyipopt": _cyipopt}

@@ -1,0 +1,65 @@
+"""IPOPT option profiles: the files in `solvers/`, or a user's own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import model_validator
+
+from bioecon_opt import _bundled
+from bioecon_opt._spec import Spec, key
+from bioecon_opt._text import read_text
+from bioecon_opt.errors import InputError, suggest
+
+
+class Solver(Spec):
+    """Which IPOPT to use, and how."""
+
+    name: Literal["ipopt", "cyipopt"] = key("ipopt", "CasADi's own IPOPT, or the system's through cyipopt.")
+    profile: str = key("default", "A bundled profile, or the path of an IPOPT option file.")
+    options: dict[str, int | float | str] = key({}, "IPOPT options, laid over the profile.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, data: Any) -> Any:
+        return {"name": data} if isinstance(data, str) else data
+
+    def ipopt_options(self) -> dict[str, Any]:
+        return {**_bundled_profile("default"), **read_profile(self.profile), **self.options}
+
+
+@cache
+def _bundled_profile(name: str) -> Mapping[str, Any]:
+    return _parse(_bundled.files("solvers", ".opt")[name])
+
+
+def read_profile(profile: str) -> Mapping[str, Any]:
+    bundled = _bundled.files("solvers", ".opt")
+    if profile in bundled:
+        return _bundled_profile(profile)
+    if not Path(profile).is_file():
+        raise InputError(f"'{profile}' is no profile and no file. {suggest(profile, bundled)}", "solver.profile")
+    return _parse(Path(profile))
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for row, line in enumerate(read_text(path).splitlines(), 1):
+        words = line.split("#")[0].split()
+        if len(words) == 2:
+            options[words[0]] = _typed(words[1])
+        elif words:
+            raise InputError(f"{path}, line {row}: write an option's name and its value.")
+    return options
+
+
+def _typed(word: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(word)
+        except ValueError:
+            continue
+    return word

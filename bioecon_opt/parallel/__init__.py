@@ -1,0 +1,1 @@
+"""Runs many independent tasks on any executor, and keeps the finished ones."""

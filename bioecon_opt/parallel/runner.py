@@ -1,0 +1,195 @@
+"""Runs a job's tasks and yields their outcomes in order, whatever ran them."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import threading
+import time
+import uuid
+from abc import ABC, abstractmethod
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import cloudpickle
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from bioecon_opt._frozen import plain
+from bioecon_opt._record import Record
+from bioecon_opt._spec import PYTHON_FUNCTION, stored
+from bioecon_opt.errors import SolveError
+from bioecon_opt.parallel.execution import Execution, local_pool
+from bioecon_opt.parallel.store import Store
+
+_SECONDS_A_BATCH = 0.5
+_MAX_BATCH = 32
+_MAX_DEATHS = 3
+
+
+@dataclass
+class Job(ABC):
+    """Tasks 0, 1, ... of one kind. The outcome of a task depends on its number alone.
+
+    A worker unpickles a job once, so what the job compiles lazily is compiled once a worker.
+    """
+
+    label = "draws"
+
+    @cached_property
+    def parcel(self) -> tuple[str, bytes]:
+        """A name, and the job without whatever it has compiled."""
+        return uuid.uuid4().hex, cloudpickle.dumps(replace(self))
+
+    @abstractmethod
+    def inputs(self) -> Any:
+        """Everything that the outcomes depend on."""
+
+    @abstractmethod
+    def run(self, task: int) -> dict[str, Any]:
+        """JSON data. A `SolveError` becomes the outcome `{"error": message}`."""
+
+
+def digest(declarations: Iterable[Any]) -> str:
+    total = hashlib.sha256()
+    for declaration in declarations:
+        total.update(json.dumps(stored(declaration), default=str).encode())
+    return total.hexdigest()
+
+
+def _fingerprint(job: Job) -> str | None:
+    inputs = [type(job).__name__, job.inputs(), Record().versions]
+    # A function can change unseen, so its draws are never taken up again.
+    return None if PYTHON_FUNCTION in repr(stored(inputs)) else digest(inputs)
+
+
+def _outcome(job: Job, task: int) -> Any:
+    try:
+        return plain(job.run(task))
+    except SolveError as error:
+        return {"error": str(error)}
+
+
+_JOBS: dict[str, Job] = {}
+# CasADi's symbols and MUMPS are not thread-safe, so the threads of one process take turns.
+_TURN = threading.RLock()
+
+
+def _run_batch(name: str, pickled: bytes, tasks: list[int]) -> tuple[dict[int, Any], float]:
+    with _TURN:
+        if name not in _JOBS:
+            _JOBS.clear()
+            _JOBS[name] = cloudpickle.loads(pickled)
+        job, began = _JOBS[name], time.perf_counter()
+        return {task: _outcome(job, task) for task in tasks}, time.perf_counter() - began
+
+
+@dataclass
+class _Farm:
+    """Keeps an executor busy, and sends lost tasks out again."""
+
+    job: Job
+    execution: Execution
+    waiting: deque[int]
+
+    def __post_init__(self) -> None:
+        self._running: dict[Future[Any], list[int]] = {}
+        self._deaths: Counter[int] = Counter()
+        self._batch = 1
+        self._executor: Any = None
+
+    def _submit(self) -> None:
+        width = self.execution.width
+        # A task that has seen workers die runs alone, so that the next death is known to be its own.
+        alone = self._deaths[self.waiting[0]] >= _MAX_DEATHS - 1
+        size = 1 if alone else max(1, min(self._batch, len(self.waiting) // (2 * width)))
+        tasks = [self.waiting.popleft() for _ in range(size)]
+        self._executor = self.execution.executor or local_pool(width)
+        try:
+            future = self._executor.submit(_run_batch, *self.job.parcel, tasks)
+        except BrokenExecutor as error:
+            if self.execution.executor:
+                raise SolveError(f"The executor is broken ({error}). Make a new one and run again.") from None
+            future = Future()
+            future.set_exception(error)
+        self._running[future] = tasks
+
+    def _has_room(self, wanted: int) -> bool:
+        if not self.waiting or not self._running:
+            return bool(self.waiting)
+        suspects = [self.waiting[0], *(tasks[0] for tasks in self._running.values())]
+        if any(self._deaths[task] >= _MAX_DEATHS - 1 for task in suspects):
+            return False
+        # Outcomes wait in memory for their turn, so never run far ahead of the one that is wanted.
+        width = self.execution.width
+        return len(self._running) < 2 * width and self.waiting[0] < wanted + 16 * _MAX_BATCH * width
+
+    def more(self, wanted: int) -> dict[int, Any]:
+        while self._has_room(wanted):
+            self._submit()
+        finished: dict[int, Any] = {}
+        for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+            tasks = self._running.pop(future)
+            try:
+                outcomes, seconds = future.result()
+            except Exception as error:
+                if not (isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker"):
+                    raise
+                self._deaths.update(tasks)
+                lost = [task for task in tasks if self._deaths[task] >= _MAX_DEATHS]
+                finished |= {task: {"error": "Its worker died each time that it was tried."} for task in lost}
+                self.waiting = deque(sorted([*self.waiting, *(set(tasks) - set(lost))]))
+            else:
+                finished |= outcomes
+                self._batch = max(1, min(_MAX_BATCH, int(_SECONDS_A_BATCH * len(tasks) / max(seconds, 1e-6))))
+        return finished
+
+    def close(self) -> None:
+        if self._running and self.execution.executor is None:
+            self._executor.shutdown(wait=True, kill_workers=True)
+        else:
+            for future in self._running:
+                future.cancel()
+
+
+def run_job(job: Job, count: int, execution: Execution, first: int = 0) -> Iterator[dict[str, Any]]:
+    """The outcomes of tasks `first` to `count` - 1, in order."""
+    with ExitStack() as stack:
+        store = None
+        if execution.checkpoint and (fingerprint := _fingerprint(job)):
+            store = stack.enter_context(closing(Store(execution.checkpoint, fingerprint)))
+        saved = store.tasks() & set(range(first, count)) if store else set()
+        waiting = deque(task for task in range(first, count) if task not in saved)
+        more: Callable[[int], dict[int, Any]]
+        if execution.executor is None and (execution.width == 1 or len(waiting) <= 1):
+            more = lambda task: {task: _outcome(job, task)}  # noqa: E731
+        else:
+            more = stack.enter_context(closing(_Farm(job, execution, waiting))).more
+
+        console = Console(stderr=True)
+        if saved and execution.progress:
+            console.print(f"Resuming: {len(saved)} of {count} {job.label} were saved.", highlight=False)
+        visible = execution.progress and count > 1 and (console.is_terminal or console.is_jupyter)
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        progress = Progress(*columns, console=console, transient=True, disable=not visible, redirect_stdout=False)
+        bar = progress.add_task(job.label, total=count, completed=first + len(saved))
+        if visible:
+            stack.enter_context(progress)
+
+        ready: dict[int, Any] = {}
+        for task in range(first, count):
+            if store and task in saved:
+                yield store.get(task)
+                continue
+            while task not in ready:
+                finished = more(task)
+                if store:
+                    store.put({n: outcome for n, outcome in finished.items() if "error" not in outcome})
+                progress.advance(bar, len(finished))
+                ready |= finished
+            yield ready.pop(task)

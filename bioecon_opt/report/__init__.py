@@ -1,0 +1,1 @@
+"""Results out: folders, workbooks, text tables, figures and the HTML report."""

@@ -1,0 +1,99 @@
+"""A result as an Excel workbook."""
+
+from __future__ import annotations
+
+import math
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from bioecon_opt._format import shown
+from bioecon_opt._frozen import flatten
+from bioecon_opt._record import Record
+from bioecon_opt.errors import InputError
+from bioecon_opt.report.text import summary_rows
+
+_CREATOR = "bioecon_opt"
+_MAX_ROWS = 1_048_576
+_MAX_WIDTH = 80
+
+
+def is_ours(path: Path) -> bool:
+    """A workbook that someone has edited and saved is theirs: Excel then records who did."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.read("docProps/core.xml").count(f">{_CREATOR}<".encode()) >= 2
+    except (zipfile.BadZipFile, KeyError):
+        return False
+
+
+def write(record: Record, path: Path) -> None:
+    for name, table in record.tables.items():
+        if len(table) >= _MAX_ROWS:
+            raise InputError(f"The table {name} has more rows than Excel holds. Export to a folder.")
+    book = Workbook(write_only=True)
+    book.properties.creator = book.properties.lastModifiedBy = _CREATOR
+    summary = [(f"{part}.{name}", unit, *_spread(value)) for part, name, value, unit in summary_rows(record)]
+    _sheet(book, "summary", ["key", "unit", "value"], summary, by_column=False)
+    _sheet(book, "warnings", ["warning"], [(warning,) for warning in record.warnings])
+    for name, table in record.tables.items():
+        _sheet(book, name, [record.label(c, name) for c in table.columns], list(table.itertuples(index=False)))
+    inputs = flatten({"title": record.title, **record.inputs, "versions": record.versions})
+    rows = [(name, *_spread(row)) for name, value in inputs.items() for row in _rows(value)]
+    _sheet(book, "inputs", ["key", "value"], rows, by_column=False)
+    book.save(path)
+
+
+def _rows(value: Any) -> list[Any]:
+    nested = isinstance(value, list) and any(isinstance(item, list | dict) for item in value)
+    return value if nested else [value]
+
+
+def _spread(value: Any) -> list[Any]:
+    return [str(v) if isinstance(v, list | dict) else v for v in (value if isinstance(value, list) else [value])]
+
+
+def _number_format(values: Sequence[Any]) -> str:
+    size = max((abs(v) for v in values if isinstance(v, float) and math.isfinite(v)), default=None)
+    if size is None:
+        return "General"
+    if 0 < size < 1e-3 or size >= 1e15:
+        return "0.000E+00"
+    return "#,##0" if size >= 1e5 else "#,##0.00" if size >= 100 else "0.0000"
+
+
+def _sheet(book: Workbook, name: str, header: list[str], rows: Sequence[Any], by_column: bool = True) -> None:
+    sheet = book.create_sheet(name[:31])
+    sheet.freeze_panes = "A2"
+    columns = [[row[i] for row in rows if i < len(row)] for i in range(max([len(header), *map(len, rows)]))]
+    formats = [_number_format(column) for column in columns]
+    for i, column in enumerate(columns):
+        longest = max(len(shown(value)) for value in ["", *header[i : i + 1], *column[:200]])
+        sheet.column_dimensions[get_column_letter(i + 1)].width = min(max(longest + 4, 12), _MAX_WIDTH)
+
+    def cell(value: Any, number_format: str = "General") -> Any:
+        if isinstance(value, float) and not math.isfinite(value):
+            value = None if math.isnan(value) else str(value)
+        if not isinstance(value, str):
+            made = WriteOnlyCell(sheet, value)
+            made.number_format = number_format
+            return made
+        made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        made.data_type = "s"  # text that starts with "=" stays text
+        if len(value) > _MAX_WIDTH:
+            made.alignment = Alignment(wrap_text=True)
+        return made
+
+    titles = [cell(title) for title in header]
+    for title in titles:
+        title.font = Font(bold=True)
+    sheet.append(titles)
+    for row in rows:
+        sheet.append([cell(v, formats[i] if by_column else _number_format([v])) for i, v in enumerate(row)])

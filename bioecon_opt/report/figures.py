@@ -1,0 +1,128 @@
+"""Draws a `Chart`. No global Matplotlib state is touched."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bioecon_opt._format import shown
+from bioecon_opt._record import Chart, Record
+
+# The Okabe-Ito palette, which stays distinct under colour blindness.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+_DASHES = ["-", "--", "-.", ":"]
+_MARKERS = "osD^v<>PX*"
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Shows in a notebook that has not imported pyplot."""
+        return _saved(self, "png")
+
+
+def _literal(text: str, width: int = 70) -> str:
+    """Dollar signs would start Matplotlib's mathematics."""
+    return textwrap.fill(text, width).replace("$", r"\$")
+
+
+def draw(chart: Chart, record: Record) -> Figure:
+    table = record.tables[chart.table]
+    for column, value in chart.where.items():
+        table = table[table[column] == value]
+    panels = [(panel,) if isinstance(panel, str) else panel for panel in chart.y]
+    plane = chart.kind in ("contour", "surface")
+    across = min(len(panels), 2) if plane or len(panels) > 3 else 1
+    down = -(-len(panels) // across)
+    height = 3.9 if plane or len(panels) == 1 else 2.4
+    figure = _Figure(figsize=(7.5 if across == 1 else 10, 0.5 + height * down), layout="constrained")
+    figure.suptitle(_literal(chart.title))
+    for i, columns in enumerate(panels):
+        axes = figure.add_subplot(down, across, i + 1, projection="3d" if chart.kind == "surface" else None)
+        axes.set_xlabel(_literal(record.label(chart.x, chart.table)))
+        if plane:
+            _plane(axes, chart, table, columns[0], record)
+        else:
+            _series(axes, chart, table, columns, record, legend=i == 0 or len(columns) > 1)
+    return figure
+
+
+def _series(axes: Any, chart: Chart, table: pd.DataFrame, columns: Any, record: Record, legend: bool) -> None:
+    groups = list(table.groupby(chart.by, sort=False)) if chart.by else [(None, table)]
+    series = [(group, rows, column) for group, rows in groups for column in columns]
+    names, handles = [], []
+    for i, (group, rows, column) in enumerate(series):
+        colour = _COLOURS[i] if len(series) <= len(_COLOURS) else colormaps["viridis"](i / len(series))
+        x, y = rows[chart.x].to_numpy(), rows[column].to_numpy(dtype=float)
+        if x.dtype.kind not in "biuf":
+            x = np.array([_literal(label, 14) for label in x])
+        if chart.kind == "bars":
+            width = 0.8 / len(series)
+            handles.append(axes.bar(np.arange(len(x)) - 0.4 + width * (i + 0.5), y, width, color=colour))
+            axes.set_xticks(np.arange(len(x)), [shown(label) for label in x.tolist()])
+        elif chart.kind == "points" or (chart.kind == "fit" and column == columns[0]):
+            size = 8 if len(x) < 15 else 4
+            handles += axes.plot(x, y, _MARKERS[i % len(_MARKERS)], color=colour, markersize=size, alpha=0.85)
+        else:
+            style = {"drawstyle": "steps-post" if chart.kind == "steps" else "default", "color": colour}
+            handles += axes.plot(x, y, _DASHES[i % 4], marker="o" if len(x) < 12 else "", **style)
+            if f"{column}_sd" in rows:
+                spread = rows[f"{column}_sd"].to_numpy(dtype=float)
+                low = np.maximum(y - spread, 0) if (y >= 0).all() else y - spread
+                axes.fill_between(x, low, y + spread, color=colour, alpha=0.18, linewidth=0)
+        parts = [] if group is None else [group if isinstance(group, str) else f"{chart.by} {shown(group)}"]
+        names.append(_literal(", ".join(parts + ([column] if len(columns) > 1 else [])), 30))
+    unit = record.unit(columns[0], chart.table)
+    axes.set_ylabel(_literal(", ".join(columns) + (f" ({unit})" if unit else ""), 28))
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
+    if chart.log_x:
+        axes.set_xscale("log")
+    elif table[chart.x].dtype.kind in "iu" and chart.kind != "bars":
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if legend and 1 < len(series) <= 20:
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(series) > 4 else {}
+        axes.legend(handles, names, fontsize="small", **beside)
+
+
+def _plane(axes: Any, chart: Chart, table: pd.DataFrame, column: str, record: Record) -> None:
+    grid = table.pivot_table(index=chart.x2, columns=chart.x, values=column, dropna=False)
+    x, y = np.meshgrid(grid.columns.to_numpy(dtype=float), grid.index.to_numpy(dtype=float))
+    z = np.ma.masked_invalid(grid.to_numpy(dtype=float))
+    label = _literal(record.label(column, chart.table), 40)
+    axes.set_ylabel(_literal(record.label(chart.x2 or "", chart.table)))
+    if chart.kind == "surface":
+        axes.plot_surface(x, y, z.filled(np.nan), cmap="viridis", rcount=40, ccount=40, rasterized=True)
+        axes.set_zlabel(label, labelpad=10)
+        axes.set_box_aspect(None, zoom=0.85)
+        axes.view_init(25, -125)
+        axes.tick_params(labelsize="small")
+        return
+    axes.figure.colorbar(axes.contourf(x, y, z, 12, cmap="viridis"), label=label)
+    if chart.log_x:
+        axes.set_xscale("log")
+
+
+def _saved(figure: Figure, suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=suffix, dpi=110)
+    return buffer.getvalue()
+
+
+def render(chart: Chart, record: Record, suffixes: Iterable[str] = ("png",)) -> dict[str, bytes]:
+    figure, files = draw(chart, record), {}
+    for suffix in suffixes:
+        files[suffix] = _saved(figure, suffix)
+        figure.set_layout_engine("none")  # laying out takes most of the time, and once is enough
+    return files

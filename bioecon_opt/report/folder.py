@@ -1,0 +1,157 @@
+"""Result folders, format 1.
+
+`result.json` lists the files that are ours; no other file is ever replaced or removed. A new result is
+written to a hidden draft folder, marked complete by one rename, and only then moved into place. If the
+move is cut short, the next read or write finishes it.
+"""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+import re
+import shutil
+import tomllib
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from bioecon_opt._frozen import freeze
+from bioecon_opt._record import Chart, Record
+from bioecon_opt.errors import InputError
+
+FORMAT = 1
+_MANIFEST = "result.json"
+_DRAFT, _COMPLETE = ".bioecon-draft", ".bioecon-complete"
+_ALWAYS = (_MANIFEST, "summary.json", "scenario.toml", "report.html")
+_OUR_NAME = re.compile(r"(figures/)?\w[\w.-]*")
+# A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text.
+_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def _manifest(path: Path) -> dict[str, Any] | None:
+    try:
+        manifest = json.loads((path / _MANIFEST).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    return manifest if isinstance(manifest, dict) and manifest.get("written_by") == "bioecon_opt" else None
+
+
+def _our_files(path: Path) -> list[str]:
+    return [name for name in (_manifest(path) or {}).get("files", []) if _OUR_NAME.fullmatch(str(name))]
+
+
+def check(path: Path, names: Iterable[str] = _ALWAYS) -> None:
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file. Give a folder.")
+    _finish(path)
+    ours = _our_files(path)
+    for name in names:
+        if os.path.lexists(path / name) and name not in ours:
+            raise InputError(f"{path / name} is not from an earlier result. Choose another folder, or move it.")
+
+
+def write(record: Record, path: Path) -> None:
+    draft = path / _DRAFT
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir(parents=True)
+    try:
+        names = _write_files(record, draft)
+        check(path, names)
+        if (draft / "figures").is_dir():
+            (path / "figures").mkdir(exist_ok=True)
+        draft.rename(path / _COMPLETE)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    _finish(path)
+
+
+def _finish(path: Path) -> None:
+    complete = path / _COMPLETE
+    if not complete.is_dir():
+        return
+    if new := _our_files(complete):
+        for name in set(_our_files(path)) - set(new):
+            (path / name).unlink(missing_ok=True)
+        for name in sorted(new, key=lambda name: name == _MANIFEST):
+            if (complete / name).exists():
+                (complete / name).replace(path / name)
+    shutil.rmtree(complete)
+
+
+def _guarded(text: str) -> str:
+    return "'" + text if text.startswith(_FORMULA) else text
+
+
+def _write_files(record: Record, path: Path) -> list[str]:
+    from bioecon_opt.report import figures, html
+
+    types, pictures = {}, {}
+    for name, table in record.tables.items():
+        types[name] = {c: str(kind) if kind.kind in "biuf" else "str" for c, kind in table.dtypes.items()}
+        words = {column: table[column].map(_guarded) for column, kind in types[name].items() if kind == "str"}
+        safe = pd.DataFrame({**{c: table[c] for c in table.columns}, **words}).rename(columns=_guarded)
+        safe.to_csv(path / f"{name}.csv", index=False, encoding="utf-8", lineterminator="\r\n")
+    for chart in record.charts:
+        (path / "figures").mkdir(exist_ok=True)
+        rendered = figures.render(chart, record, ("png", "svg"))
+        pictures[chart.name] = rendered["png"]
+        for suffix, content in rendered.items():
+            (path / "figures" / f"{chart.name}.{suffix}").write_bytes(content)
+    (path / "summary.json").write_text(json.dumps(record.summary, indent=2) + "\n", encoding="utf-8")
+    (path / "report.html").write_text(html.page(record, pictures), encoding="utf-8")
+    if record.inputs:
+        (path / "scenario.toml").write_text(tomli_w.dumps(record.inputs), encoding="utf-8")
+    names = sorted([_MANIFEST, *(p.relative_to(path).as_posix() for p in path.rglob("*") if p.is_file())])
+    manifest = {"written_by": "bioecon_opt", "format": FORMAT, "files": names, "tables": types}
+    manifest |= {name: getattr(record, name) for name in ("title", "warnings", "units", "seed", "versions")}
+    manifest |= {"equations": record.equations, "charts": [asdict(chart) for chart in record.charts]}
+    (path / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+    return names
+
+
+def read(path: Path) -> Record:
+    _finish(path)
+    manifest = _manifest(path)
+    if manifest is None:
+        raise InputError(f"{path} is not a result folder: it has no {_MANIFEST} of ours.")
+    if manifest.get("format") != FORMAT:
+        raise InputError(f"{path} has format {manifest.get('format')}. Install a newer bioecon_opt to open it.")
+    try:
+        scenario = (path / "scenario.toml").read_text("utf-8") if "scenario.toml" in manifest["files"] else ""
+        return Record(
+            summary=json.loads((path / "summary.json").read_text(encoding="utf-8")),
+            tables={name: _read_table(path, name, types) for name, types in manifest["tables"].items()},
+            warnings=tuple(manifest["warnings"]),
+            charts=tuple(Chart(**{**chart, "y": freeze(chart["y"])}) for chart in manifest["charts"]),
+            inputs=tomllib.loads(scenario),
+            equations=tuple(manifest["equations"]),
+            **{name: manifest[name] for name in ("title", "units", "seed", "versions")},
+        )
+    except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
+        raise InputError(f"{path}: the result is damaged ({error}). Run its scenario.toml again.") from None
+
+
+def _read_table(path: Path, name: str, types: dict[str, str]) -> pd.DataFrame:
+    if not _OUR_NAME.fullmatch(name):
+        raise ValueError(f"no table can be named {name!r}")
+    with (path / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    if [cell.removeprefix("'") for cell in header] != list(types) or any(len(r) != len(header) for r in rows):
+        raise ValueError(f"the columns of {name}.csv have changed")
+    parsers: dict[str, Any] = {
+        "s": lambda cell: cell.removeprefix("'"),
+        "b": {"True": True, "False": False}.__getitem__,
+        "f": lambda cell: float(cell or "nan"),
+    }
+    return pd.DataFrame(
+        {
+            column: pd.Series([parsers.get(kind[0], int)(row[i]) for row in rows], dtype=kind)
+            for i, (column, kind) in enumerate(types.items())
+        }
+    )

@@ -1,0 +1,71 @@
+"""The self-contained HTML report, and a result's view in a notebook."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import jinja2
+import tomli_w
+
+from bioecon_opt._format import shown
+from bioecon_opt._record import Record
+from bioecon_opt._spec import PYTHON_FUNCTION
+from bioecon_opt.report.text import summary_rows
+
+# A longer table is cut to its start; the folder holds all of it.
+_WHOLE_ROWS, _FIRST_ROWS = 250, 20
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("bioecon_opt.report", "templates")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template(name)
+
+
+def _parts(record: Record) -> dict[str, Any]:
+    answers: dict[str, list[tuple[str, str, str]]] = {}
+    evidence: dict[str, list[tuple[str, str, str]]] = {}
+    for analysis, name, value, unit in summary_rows(record):
+        if shown(value):
+            part = evidence if name.startswith("evidence.") else answers
+            part.setdefault(analysis, []).append((name.removeprefix("evidence."), shown(value, 7), unit))
+    return {"record": record, "answers": answers, "evidence": evidence}
+
+
+def notebook(record: Record) -> str:
+    return _template("notebook.html").render(_parts(record))
+
+
+def page(record: Record, pictures: Mapping[str, bytes]) -> str:
+    """`pictures` holds each chart as PNG."""
+    tables = []
+    for name, table in record.tables.items():
+        kept = table if len(table) <= _WHOLE_ROWS or name == "replication" else table.head(_FIRST_ROWS)
+        columns = [(c, record.unit(c, name), table[c].dtype.kind in "iuf") for c in table.columns]
+        rows = [[shown(value) for value in row] for row in kept.itertuples(index=False)]
+        tables.append({"name": name, "columns": columns, "rows": rows, "length": len(table)})
+    scenario = tomli_w.dumps(record.inputs)
+    return _template("report.html").render(
+        _parts(record),
+        figures=[(chart.title, base64.b64encode(pictures[chart.name]).decode()) for chart in record.charts],
+        tables=tables,
+        inputs=_inputs(record.inputs),
+        from_python=PYTHON_FUNCTION in scenario or "pyomo_model" in record.inputs,
+    )
+
+
+def _inputs(table: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
+    rows = []
+    for name, value in table.items():
+        if isinstance(value, list) and value and isinstance(value[0], Mapping):
+            value = dict(enumerate(value))
+        if isinstance(value, Mapping):
+            rows += _inputs(value, f"{prefix}{name}.") or [(f"{prefix}{name}", "(defaults)")]
+        else:
+            short = isinstance(value, list) and len(value) <= 40
+            rows.append((f"{prefix}{name}", ", ".join(shown(v) for v in value) if short else shown(value, 10)))
+    return rows

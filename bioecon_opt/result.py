@@ -1,0 +1,120 @@
+"""The result of any analysis."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bioecon_opt._frozen import freeze
+from bioecon_opt._record import Record
+from bioecon_opt.errors import InputError, suggest
+from bioecon_opt.report import export, folder, text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Tables(Mapping[str, pd.DataFrame]):
+    """Hands out copies, so that the result stays as it was."""
+
+    def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        self._tables = tables
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            raise KeyError(f"There is no table '{name}'. {suggest(name, self._tables)}")
+        return self._tables[name].copy()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def __repr__(self) -> str:
+        return f"Tables({', '.join(self._tables)})"
+
+
+class Result:
+    """An answer with its evidence and inputs. It cannot be changed."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record.tidied()
+
+    @property
+    def summary(self) -> Mapping[str, Any]:
+        """Headline figures and evidence, nested by analysis. None stands for no finite value."""
+        return freeze(self._record.summary, list)
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """Tidy tables by name."""
+        return _Tables(self._record.tables)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before trusting the answer."""
+        return self._record.warnings
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """The unit of each column and summary key that has one."""
+        return freeze(self._record.units)
+
+    @property
+    def inputs(self) -> Mapping[str, Any]:
+        """The scenario that gave this result."""
+        return freeze(self._record.inputs, list)
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the first analysis that drew random numbers."""
+        return self._record.seed
+
+    @property
+    def versions(self) -> Mapping[str, str]:
+        """Versions of this package and its numerical libraries."""
+        return freeze(self._record.versions)
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The names that `plot` takes."""
+        return tuple(chart.name for chart in self._record.charts)
+
+    def plot(self, name: str | None = None) -> Figure:
+        """Draw one of `figures`, by default the first."""
+        from bioecon_opt.report.figures import draw
+
+        for chart in self._record.charts:
+            if name in (None, chart.name):
+                return draw(chart, self._record)
+        raise InputError(f"This result has no such figure. {suggest(name, self.figures)}")
+
+    def export(self, path: str | os.PathLike[str]) -> Path:
+        """Write a folder, or an `.xlsx`, `.tex`, `.md` or `.html` file. Only an earlier result is replaced."""
+        return export.write(self._record, Path(path))
+
+    def to_markdown(self, table: str) -> str:
+        """One table as Markdown."""
+        return text.markdown(table, self._record)
+
+    def to_latex(self, table: str) -> str:
+        """One table as LaTeX, for the booktabs and longtable packages."""
+        return text.latex(table, self._record)
+
+    def __repr__(self) -> str:
+        return "\n".join([text.overview(self._record), *(f"Warning: {w}" for w in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from bioecon_opt.report.html import notebook
+
+        return notebook(self._record)
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Open a folder that `Result.export` or `bioecon run --out` wrote."""
+    return Result(folder.read(Path(path)))

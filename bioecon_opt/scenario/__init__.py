@@ -1,0 +1,1 @@
+"""Scenario files: reading, changing, running and sweeping them."""

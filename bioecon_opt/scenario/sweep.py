@@ -1,0 +1,117 @@
+"""A scenario run for every combination of some keys' values."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import field_validator
+
+from bioecon_opt._frozen import flatten, plain
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import Spec, key
+from bioecon_opt.errors import InputError, SolveError
+from bioecon_opt.parallel.execution import IN_PROCESS, Execution
+from bioecon_opt.parallel.runner import Job, digest, run_job
+
+MAX_CASES = 100_000
+
+
+@dataclass
+class _Cases(Job):
+    scenario: Any
+    cases: list[dict[str, Any]]
+    models: str
+    label = "cases"
+
+    def inputs(self) -> Any:
+        return [self.scenario.data, self.cases, self.models]
+
+    def run(self, task: int) -> dict[str, Any]:
+        record = self.scenario.replace(self.cases[task])._record(IN_PROCESS).tidied()
+        return {"summary": record.summary, "warnings": record.warnings, "units": record.units}
+
+
+class Sweep(Spec):
+    """Runs the scenario's analyses for every combination of values, into one table."""
+
+    values: dict[str, tuple[Any, ...]] = key(..., "For each dotted key, the list of its values.", min_length=1)
+
+    @classmethod
+    def declared(cls, table: Any) -> Self:
+        if not isinstance(table, Mapping):
+            raise InputError("give a table: [sweep.values].")
+        return cls(**table)
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _dotted(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        flat = {name: list(v) if isinstance(v, range) else plain(v) for name, v in flatten(values).items()}
+        for name, listed in flat.items():
+            if not isinstance(listed, list) or not listed:
+                raise InputError("give a list of values.", name)
+        if math.prod(map(len, flat.values())) > MAX_CASES:
+            raise InputError(f"there are more than {MAX_CASES} combinations.")
+        return {name: ["none" if v is None else v for v in listed] for name, listed in flat.items()}
+
+    def run(self, scenario: Any, execution: Execution) -> Record:
+        cases = [dict(zip(self.values, plain(v), strict=True)) for v in itertools.product(*self.values.values())]
+        # Checks every case before any is run, and notes what its files held.
+        models = digest(scenario.replace(case).model for case in cases)
+        about = scenario.model._about()
+        rows, units = [], dict(about.units)
+        warned: dict[str, int] = {}
+        for case, outcome in zip(cases, run_job(_Cases(scenario, cases, models), len(cases), execution), strict=True):
+            notes = outcome.get("warnings", [])
+            cells = _spread(flatten(outcome.get("summary", {})))
+            rows.append(case | cells | {"warnings": " ".join(notes), "error": outcome.get("error", "")})
+            units |= outcome.get("units", {})
+            warned |= {note: warned.get(note, 0) + 1 for note in notes}
+        table = pd.DataFrame(rows)
+        table = table[[c for c in table if c not in ("warnings", "error")] + ["warnings", "error"]]
+        errors = table["error"][table["error"] != ""]
+        if len(errors) == len(cases):
+            raise SolveError(f"Every case failed. The first: {errors.iloc[0]}")
+        warnings = [f"{len(errors)} of {len(cases)} cases failed: see the column error."] if len(errors) else []
+        warnings += [f"In {count} of {len(cases)} cases: {note}" for note, count in list(warned.items())[:10]]
+        return Record(
+            summary={"sweep": {"cases": len(cases), "failed": len(errors), **self._headline(table)}},
+            tables={"sweep": table},
+            warnings=tuple(warnings),
+            charts=self._charts(table),
+            units=units,
+            title=about.title,
+            equations=about.equations,
+        )
+
+    def _headline(self, table: pd.DataFrame) -> dict[str, list[Any]]:
+        """The first number of each analysis, case by case."""
+        firsts: dict[str, str] = {}
+        for column in table.select_dtypes("number"):
+            if column not in self.values and not column.startswith(("stock.", "recruitment.")):
+                firsts.setdefault(column.split(".")[0], column)
+        return {column: table[column].tolist() for column in firsts.values()}
+
+    def _charts(self, table: pd.DataFrame) -> tuple[Chart, ...]:
+        x, *others = self.values
+        if len(others) > 1 or not (y := tuple(self._headline(table))):
+            return ()
+        kind = "line" if table[x].dtype.kind in "iuf" else "bars"
+        return (Chart("sweep", "Sweep", "sweep", x, y, kind, by=others[0] if others else None),)  # type: ignore[arg-type]
+
+
+def _spread(cells: Mapping[str, Any]) -> dict[str, Any]:
+    """Short lists of numbers get a column for each entry."""
+    spread: dict[str, Any] = {}
+    for name, value in cells.items():
+        if isinstance(value, list) and 0 < len(value) <= 20 and all(isinstance(v, float) for v in value):
+            spread |= {f"{name}.{i}": item for i, item in enumerate(value)}
+        else:
+            spread[name] = value
+    return spread

@@ -1,0 +1,1 @@
+"""Assessment files in: Lowestoft sets, TAF folders, long tables and workbooks."""

@@ -1,0 +1,1 @@
+"""Seven published studies, each as scenario files over the engines and what only that paper does."""

@@ -1,0 +1,59 @@
+"""The rows of the replication table."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from bioecon_opt._format import shown
+
+
+@dataclass
+class Checks:
+    """Collects one study's rows."""
+
+    rows: list[dict[str, Any]] = field(default_factory=list)
+
+    def add(
+        self,
+        figure: str,
+        computed: float,
+        *,
+        tolerance: float,
+        published: float | None = None,
+        check: float | None = None,
+        differs: bool = False,
+        note: str = "",
+    ) -> None:
+        """A number, held to `check` (from an independent implementation) or else to `published`.
+
+        `tolerance` is absolute. `differs` marks a known gap to the paper, which `note` must explain.
+        """
+        target = published if check is None else check
+        if target is None or (differs and not note):
+            raise ValueError(f"{figure}: a row needs a value to meet, and a gap needs a note")
+        met = math.isfinite(computed) and abs(computed - target) <= tolerance
+        self.rows.append(
+            {
+                "figure": figure,
+                "published": published,
+                "computed": float(computed),
+                "check": float(target),
+                "tolerance": float(tolerance),
+                "verdict": "failed" if not met else "differs" if differs else "reproduced",
+                "note": note if met else f"Misses {shown(float(target))}. {note}".strip(),
+            }
+        )
+
+    def claim(self, figure: str, holds: bool, *, expected: bool = True, note: str = "") -> None:
+        """A statement of the paper, as 1 for true and 0 for false. `expected` false marks one known not to hold."""
+        self.add(
+            figure,
+            float(holds),
+            tolerance=0,
+            published=1,
+            check=float(expected),
+            differs=not expected,
+            note=note,
+        )

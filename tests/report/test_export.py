@@ -1,0 +1,107 @@
+import json
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bioecon_opt as bo
+from bioecon_opt._record import Record
+from bioecon_opt.report import html
+
+HOSTILE = '=1+1 <script>alert("x")</script> $\\bad{ 50% & _#'
+
+
+@pytest.fixture(scope="module")
+def result(small):
+    fishery = small.replace({"title": HOSTILE, "units.money": HOSTILE, "limits.f_change": 0.2})
+    return fishery.optimal_path(starts=1)
+
+
+def bare(**tables):
+    return bo.Result(Record({"a": {"b": 1.0}}, {name: pd.DataFrame(t) for name, t in tables.items()}))
+
+
+def test_a_folder_reads_back_whole_and_reruns(result, tmp_path):
+    again = bo.read_result(result.export(tmp_path / "out"))
+    for name in ("summary", "warnings", "units", "inputs", "seed", "versions", "figures"):
+        assert getattr(again, name) == getattr(result, name)
+    for name, table in result.tables.items():
+        pd.testing.assert_frame_equal(again.tables[name], table, check_exact=True)
+    assert again.plot().axes[0].get_xlabel() == "year"
+    assert json.loads((tmp_path / "out/summary.json").read_text()) == result.summary
+    assert bo.load(tmp_path / "out/scenario.toml").run().summary == result.summary
+    assert "<script>" not in (tmp_path / "out/report.html").read_text() + result._repr_html_()
+
+
+words = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0")) | st.sampled_from(["NA", "'=", "1"])
+
+
+@given(st.lists(st.tuples(words, st.floats(), st.integers(-(2**63), 2**63 - 1), st.booleans()), min_size=1))
+def test_any_table_survives_csv(tmp_path_factory, rows):
+    result = bare(t=pd.DataFrame(rows, columns=["=text", "x", "n", "flag"]))
+    again = bo.read_result(result.export(tmp_path_factory.mktemp("out")))
+    pd.testing.assert_frame_equal(again.tables["t"], result.tables["t"], check_exact=True)
+
+
+def test_text_stays_text(tmp_path):
+    result = bare(t={"name": [HOSTILE]})
+    assert "'=1+1" in (result.export(tmp_path / "out") / "t.csv").read_text()
+    cell = openpyxl.load_workbook(result.export(tmp_path / "out.xlsx"))["t"]["A2"]
+    assert (cell.value, cell.data_type) == (HOSTILE, "s")
+    assert r"\$\textbackslash{}bad\{ 50\% \& \_\#" in result.to_latex("t")
+    assert r"\<script\>" in result.to_markdown("t")
+
+
+def test_workbook_has_units_formats_and_frozen_headers(result, tmp_path):
+    result.export(tmp_path / "out.xlsx")
+    sheet = openpyxl.load_workbook(result.export(tmp_path / "out.xlsx"))["optimal_path"]
+    assert (sheet["C1"].value, sheet.freeze_panes, sheet["C2"].number_format) == ("landings (t)", "A2", "#,##0.00")
+    assert sheet["C2"].value == pytest.approx(result.tables["optimal_path"]["landings"][0], rel=1e-14)
+
+
+@pytest.mark.parametrize("name", ["out/t.csv", "out/scenario.toml", "out.xlsx", "out.tex", "out.md", "out.html"])
+def test_files_of_others_are_never_replaced(tmp_path, name):
+    theirs = tmp_path / name
+    theirs.parent.mkdir(exist_ok=True)
+    theirs.write_text("mine")
+    with pytest.raises(bo.InputError, match=theirs.name):
+        bare(t={"x": [1]}).export(tmp_path / Path(name).parts[0])
+    assert theirs.read_text() == "mine"
+
+
+def test_replacing_removes_only_our_own_stale_files(tmp_path):
+    bare(old={"x": [1]}).export(tmp_path)
+    (tmp_path / "notes.csv").write_text("mine")
+    bare(new={"x": [2]}).export(tmp_path)
+    assert sorted(path.name for path in tmp_path.glob("*.csv")) == ["new.csv", "notes.csv"]
+
+
+def test_a_failed_write_keeps_the_earlier_result(tmp_path, monkeypatch):
+    def full(*arguments):
+        raise OSError(28, "No space left on device")
+
+    bare(t={"x": [1]}).export(tmp_path)
+    monkeypatch.setattr(html, "page", full)
+    with pytest.raises(bo.InputError, match="No space"):
+        bare(t={"x": [2]}).export(tmp_path)
+    assert bo.read_result(tmp_path).tables["t"]["x"].item() == 1
+
+
+def test_a_move_that_was_cut_short_is_finished_on_reading(tmp_path):
+    bare(t={"x": [1]}, u={"x": [1]}).export(tmp_path)
+    complete = bare(t={"x": [2]}, u={"x": [2]}).export(tmp_path / ".bioecon-complete")
+    (complete / "t.csv").replace(tmp_path / "t.csv")
+    assert [table["x"].item() for table in bo.read_result(tmp_path).tables.values()] == [2, 2]
+
+
+def test_results_and_inputs_cannot_be_changed(result, small):
+    with pytest.raises(TypeError):
+        result.summary["optimal_path"]["npv"] = 0
+    table = result.tables["optimal_path"]
+    table["f"] = -1
+    assert result.tables["optimal_path"]["f"].min() >= 0
+    with pytest.raises(ValueError, match="frozen"):
+        small.years = 3
