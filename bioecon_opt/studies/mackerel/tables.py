@@ -1,0 +1,168 @@
+"""The chapter's tables and figures, from the finished runs."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from bioecon_opt._record import Chart, Record
+from bioecon_opt.studies.mackerel import pulses
+from bioecon_opt.studies.mackerel.cases import (
+    COMBINATIONS,
+    DETERMINISTIC,
+    EXACT_LIMITS,
+    LIMITS,
+    RANDOM,
+    SEED,
+    UNLIMITED,
+    run_of,
+)
+from bioecon_opt.studies.mackerel.estimates import Estimate, mean, percent_below, sd
+from bioecon_opt.studies.mackerel.runs import Runs
+
+SCENARIOS = (*DETERMINISTIC, *RANDOM)
+_YEARLY = ("f", "landings", "biomass", "recruits")
+_PANELS = {
+    panel: f"({panel}) price {price}, {selectivity}, M {mortality}: f"
+    for panel, (price, selectivity, mortality) in COMBINATIONS.items()
+}
+_SCENARIO_PANELS = {name: f"{name}: f" for name in SCENARIOS}
+_CHARTS = (
+    Chart("combinations", "Optimal f in eight combinations (Fig. 1.3)", "combination_f", "year", (*_PANELS.values(),)),
+    Chart("scenarios", "Optimal f, mean over draws (Fig. 1.4)", "scenario_f", "year", (*_SCENARIO_PANELS.values(),)),
+    Chart("constant_f", "Fishing at a constant f (Fig. 1.5)", "constant_f", "f", ("npv", "landings"), by="scenario"),
+    Chart(
+        "history",
+        "History (HT) and optimum (OP): mean and one sd (Fig. 1.6)",
+        "history",
+        "year",
+        ("f", "landings", "biomass"),
+        by="scenario",
+    ),
+    Chart(
+        "shadow_cost",
+        "NPV given up to limit the change of f (Table 1.5)",
+        "shadow_cost",
+        "f_change",
+        ("percent",),
+        "bars",
+        by="conditions",
+    ),
+)
+
+
+def indicators(run: Record) -> dict[str, Estimate]:
+    """The entries of Tables 1.3 to 1.5 for one run."""
+    if "ensemble" not in run.tables:
+        summary = run.summary["optimal_path"]
+        return {name: Estimate((summary | summary["mean"])[name]) for name in ("npv", "present_cost", *_YEARLY)}
+    draws = run.tables["ensemble"]
+    means = {name: mean(draws[name]) for name in ("npv", "present_cost", *_YEARLY)}
+    return means | {f"{name}_sd": sd(draws[name]) for name in ("npv", "present_cost")}
+
+
+def paired(runs: Runs, column: str, first: str, second: str) -> tuple[pd.Series, pd.Series]:
+    """A column of two runs, over the draws that they share."""
+    one, other = (runs[name].tables["ensemble"].set_index("draw")[column] for name in (first, second))
+    left, right = one.align(other, join="inner")
+    return left, right
+
+
+def shadow_cost(runs: Runs, name: str) -> Estimate:
+    return percent_below(*paired(runs, "npv", name, UNLIMITED))
+
+
+def plan(run: Record) -> pd.DataFrame:
+    """By year; the mean where there are draws."""
+    return run.tables["ensemble_by_year" if "ensemble" in run.tables else "optimal_path"]
+
+
+def gain_in_sds(run: Record) -> float:
+    """What optimising adds to the best constant f, in sds of the optimal NPV."""
+    npv = run.summary["ensemble"]["npv"]
+    return float((npv["mean"] - run.summary["scan"]["best"]["npv"]) / npv["sd"])
+
+
+def _means(runs: Runs) -> pd.DataFrame:
+    rows = []
+    for name in (*SCENARIOS, "HT", *LIMITS, UNLIMITED):
+        values, ensemble = indicators(runs[name]), runs[name].summary.get("ensemble")
+        row: dict[str, Any] = {"scenario": name, **{column: entry.value for column, entry in values.items()}}
+        if ensemble:
+            loss = ensemble["evidence"]["single_start_loss_percent"]
+            row |= {"npv_se": values["npv"].se, "draws": ensemble["draws"], "starts": ensemble["evidence"]["starts"]}
+            row |= {} if loss is None else {"single_start_loss_percent": loss}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _combinations(runs: Runs) -> pd.DataFrame:
+    rows = []
+    for panel, (price, selectivity, mortality) in COMBINATIONS.items():
+        run = runs[run_of(panel)]
+        summary, f = run.summary["optimal_path"], pulses.settled(plan(run))
+        rows.append(
+            {"panel": panel, "price": price, "selectivity": selectivity, "natural_mortality": mortality}
+            | {"npv": summary["npv"], "period": pulses.period(f), "closed_years": pulses.closed_years(f)}
+            | {name: summary["evidence"][name] for name in ("starts", "starts_at_best", "start_spread_percent")}
+        )
+    return pd.DataFrame(rows)
+
+
+def _best_constant_f(runs: Runs) -> pd.DataFrame:
+    rows = [
+        {"scenario": name, **{column: runs[name].summary["scan"]["best"][column] for column in ("f", "npv")}}
+        | ({"optimum_gain": gain_in_sds(runs[name])} if name in RANDOM else {})
+        for name in SCENARIOS
+    ]
+    return pd.DataFrame(rows)
+
+
+def _shadow_costs(runs: Runs) -> pd.DataFrame:
+    exact = runs[EXACT_LIMITS].tables["shadow_cost"].assign(conditions="no noise")
+    drawn = []
+    for name, limit in LIMITS.items():
+        npv, cost = paired(runs, "npv", name, UNLIMITED)[0].mean(), shadow_cost(runs, name)
+        drawn.append({"f_change": limit, "npv": npv, "percent": cost.value, "percent_se": cost.se})
+    return pd.concat([exact, pd.DataFrame(drawn).assign(conditions="random zooplankton")])
+
+
+def _stacked(runs: Runs, names: Iterable[str], table: str, columns: list[str]) -> pd.DataFrame:
+    return pd.concat([runs[name].tables[table].assign(scenario=name)[["scenario", *columns]] for name in names])
+
+
+def _side_by_side(runs: Runs, columns: dict[str, str]) -> pd.DataFrame:
+    """A chart takes one column for each panel."""
+    paths = {column: plan(runs[name]).set_index("year")["f"] for name, column in columns.items()}
+    return pd.DataFrame(paths).reset_index()
+
+
+def _warnings(runs: Runs) -> tuple[str, ...]:
+    """Each once, with the runs that gave it."""
+    sources = defaultdict(list)
+    for name, run in runs.items():
+        for warning in run.warnings:
+            sources[warning].append(f"combination {name}" if name in COMBINATIONS else name)
+    return tuple(f"{', '.join(names)}: {warning}" for warning, names in sources.items())
+
+
+def record(runs: Runs) -> Record:
+    bands = [column for name in _YEARLY for column in (name, f"{name}_sd")]
+    tables = {
+        "means": _means(runs),
+        "combinations": _combinations(runs),
+        "combination_f": _side_by_side(runs, {run_of(panel): column for panel, column in _PANELS.items()}),
+        "scenario_f": _side_by_side(runs, _SCENARIO_PANELS),
+        "constant_f": _stacked(runs, SCENARIOS, "scan", ["f", "npv", "landings", "biomass"]),
+        "best_constant_f": _best_constant_f(runs),
+        "history": _stacked(runs, ("HT", "OP"), "ensemble_by_year", ["year", *bands]),
+        "shadow_cost": _shadow_costs(runs),
+    }
+    units = dict(runs["DF"].units)
+    units |= dict.fromkeys(("npv_sd", "present_cost_sd"), units["npv"])
+    units |= dict.fromkeys((*_PANELS.values(), *_SCENARIO_PANELS.values()), units["f"])
+    units |= {"closed_years": "years", "optimum_gain": "sds of the optimal NPV", "f_change": "share of last year's f"}
+    return Record(tables=tables, warnings=_warnings(runs), charts=_CHARTS, units=units, seed=SEED)
