@@ -1,0 +1,117 @@
+"""CasADi expressions replayed as NumPy operations: on many points, far faster than `Function.map`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.special import erf, erfinv
+
+from bioecon_opt.errors import InputError
+
+
+def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *terms: test(*terms) * 1.0
+
+
+_SAME_NAME = "exp log log1p expm1 sqrt sin cos tan sinh cosh tanh floor ceil fmod fabs sign copysign fmin fmax hypot"
+_OPERATIONS: dict[int, Callable[..., Any]] = {
+    **{getattr(ca, f"OP_{name.upper()}"): getattr(np, name) for name in _SAME_NAME.split()},
+    **{
+        getattr(ca, f"OP_A{name.upper()}"): getattr(np, f"arc{name}")
+        for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
+    },
+    ca.OP_ASSIGN: np.positive,
+    ca.OP_ADD: np.add,
+    ca.OP_SUB: np.subtract,
+    ca.OP_MUL: np.multiply,
+    ca.OP_DIV: np.divide,
+    ca.OP_NEG: np.negative,
+    ca.OP_POW: np.power,
+    ca.OP_CONSTPOW: np.power,
+    ca.OP_SQ: np.square,
+    ca.OP_TWICE: lambda a: a + a,
+    ca.OP_INV: lambda a: np.divide(1.0, a),
+    ca.OP_ERF: erf,
+    ca.OP_ERFINV: erfinv,
+    ca.OP_LT: _as_number(np.less),
+    ca.OP_LE: _as_number(np.less_equal),
+    ca.OP_EQ: _as_number(np.equal),
+    ca.OP_NE: _as_number(np.not_equal),
+    ca.OP_NOT: _as_number(np.logical_not),
+    ca.OP_AND: _as_number(np.logical_and),
+    ca.OP_OR: _as_number(np.logical_or),
+    ca.OP_IF_ELSE_ZERO: lambda test, value: np.where(test != 0, value, 0.0),
+}
+
+_Step = tuple[int, Callable[..., Any], list[int]]
+
+
+def scalars(vector: Any) -> list[ca.SX]:
+    return [vector[i] for i in range(vector.numel())]
+
+
+class Replay:
+    """Scalar expressions as a function of one array for each scalar input. Arrays broadcast."""
+
+    def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[Any]) -> None:
+        together = ca.densify(ca.cse(ca.vertcat(ca.SX(0, 1), *outputs)))
+        function = ca.Function("replay", [ca.vertcat(*inputs)], [together])
+        self._known: dict[int, Any] = {}
+        self._inputs = list(range(len(inputs)))
+        self._outputs = [0] * together.numel()
+        self._steps: list[_Step] = []
+        holder: dict[int, int] = {}  # CasADi reuses its work slots; here each value has its own
+        for k in range(function.n_instructions()):
+            code, slot = function.instruction_id(k), len(inputs) + k
+            source, target = function.instruction_input(k), function.instruction_output(k)
+            if code == ca.OP_OUTPUT:
+                self._outputs[target[1]] = holder[source[0]]
+                continue
+            if code == ca.OP_INPUT:
+                slot = source[1]
+            elif code == ca.OP_CONST:
+                self._known[slot] = np.float64(function.instruction_constant(k))
+            elif code in _OPERATIONS:
+                self._steps.append((slot, _OPERATIONS[code], [holder[i] for i in source]))
+            else:
+                raise InputError(f"An equation uses a CasADi operation (number {code}) that NumPy does not have.")
+            holder[target[0]] = slot
+        last_use = {used: slot for slot, _, sources in self._steps for used in sources}
+        self._spent: dict[int, list[int]] = {}
+        for used, slot in last_use.items():
+            if used not in self._outputs:
+                self._spent.setdefault(slot, []).append(used)
+
+    def __call__(self, *values: Any) -> list[Any]:
+        known = self._known | dict(zip(self._inputs, values, strict=True))
+        with np.errstate(all="ignore"):
+            for slot, operation, sources in self._steps:
+                known[slot] = operation(*[known[i] for i in sources])
+                for used in self._spent.get(slot, ()):
+                    del known[used]
+        return [known[slot] for slot in self._outputs]
+
+    def table(self, *values: Any) -> np.ndarray:
+        """The outputs along the first axis of one array, each at the inputs' full shape."""
+        result = np.empty((len(self._outputs), *np.broadcast(0, *values).shape))
+        for i, output in enumerate(self(*values)):
+            result[i] = output
+        return result
+
+    def given(self, *values: Any) -> Replay:
+        """A function of the inputs given as None. What depends on the others alone is computed once, now."""
+        rest = object.__new__(Replay)
+        pairs = list(zip(self._inputs, values, strict=True))
+        known = self._known | {slot: value for slot, value in pairs if value is not None}
+        rest._inputs, rest._steps = [slot for slot, value in pairs if value is None], []
+        with np.errstate(all="ignore"):
+            for slot, operation, sources in self._steps:
+                if all(i in known for i in sources):
+                    known[slot] = operation(*[known[i] for i in sources])
+                else:
+                    rest._steps.append((slot, operation, sources))
+        rest._known, rest._outputs, rest._spent = known, self._outputs, self._spent
+        return rest

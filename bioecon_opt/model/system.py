@@ -1,0 +1,272 @@
+"""A model as the engines see it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.stats import qmc
+
+from bioecon_opt.errors import InputError
+from bioecon_opt.model.replay import Replay, scalars
+from bioecon_opt.model.scope import Scope
+from bioecon_opt.model.shocks import Shock
+
+_TINY = 1e-12
+
+
+@dataclass(eq=False)
+class Stage:
+    """One season, or the whole of a model without seasons.
+
+    Every stage has all the model's controls: those that are not its `own` are held at 0. `motion` is the
+    drift, or the next state. Each of `constraints` must be at least 0.
+    """
+
+    name: str
+    t: ca.SX
+    x: ca.SX
+    u: ca.SX
+    v: ca.SX
+    own: list[int]
+    shocks: list[Shock]
+    discount: ca.SX
+    payoff: ca.SX
+    motion: ca.SX
+    volatility: ca.SX
+    lower: ca.SX
+    upper: ca.SX
+    constraints: dict[str, ca.SX]
+
+    def replay(self, outputs: Sequence[Any], controls: bool = True, shocks: bool = False) -> Replay:
+        """A NumPy function of t, each state, and if asked each control and each shock."""
+        inputs = [self.t, *scalars(self.x), *scalars(self.u) * controls, *scalars(self.v) * shocks]
+        return Replay(inputs, outputs if shocks else [self.expected(output) for output in outputs])
+
+    def expected(self, expression: Any) -> ca.SX:
+        """With the shocks at their means."""
+        means = ca.SX([shock._expected() for shock in self.shocks])
+        return ca.substitute(ca.SX(expression), self.v, means) if self.shocks else ca.SX(expression)
+
+    @cached_property
+    def _bounds(self) -> Replay:
+        return self.replay([self.lower, self.upper], controls=False)
+
+    def bounds(self, t: Any, x: Any) -> tuple[np.ndarray, np.ndarray]:
+        """By control. Where bounds cross, as `x - 100` does below 100, the lower one holds."""
+        table = self._bounds.table(t, *x)
+        lower, upper = table[: len(table) // 2], table[len(table) // 2 :]
+        return lower, np.maximum(lower, upper)
+
+    @cached_property
+    def flow(self) -> Replay:
+        """The payoff, then each state's motion, with the shocks at their means."""
+        return self.replay([self.payoff, self.motion])
+
+
+@dataclass(eq=False)
+class System:
+    continuous: bool
+    states: list[str]
+    controls: list[str]
+    stages: list[Stage]
+    scope: Scope
+    lower: np.ndarray
+    upper: np.ndarray
+    initial: np.ndarray
+    declared_absorbing: list[bool | None]
+    correlation: np.ndarray
+    period: float | None
+
+    @property
+    def seasonal(self) -> bool:
+        return len(self.stages) > 1
+
+    def stage_at(self, t: Any) -> Stage:
+        return self.stages[int(t) % len(self.stages)] if self.seasonal else self.stages[0]
+
+    def of_states(self, equation: Any, key: str) -> ca.SX:
+        """An equation in the states and t."""
+        return self.scope.expression(equation, key, ["t", *self.states])
+
+    def _depends(self, name: str, *parts: str) -> bool:
+        expressions = [getattr(stage, part) for stage in self.stages for part in parts]
+        limits = [limit for stage in self.stages for limit in stage.constraints.values()] * ("motion" in parts)
+        return name in self.scope.used(*expressions, *limits)
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether anything but the discounting changes with t."""
+        return self._depends("t", "payoff", "motion", "volatility", "lower", "upper")
+
+    @cached_property
+    def random(self) -> bool:
+        return any(not s.volatility.is_zero() or any(shock._is_random() for shock in s.shocks) for s in self.stages)
+
+    def constant_discount(self, needed_by: str) -> np.ndarray:
+        """The rate, or each season's factor."""
+        key = "discount_rate" if self.continuous else "discount_factor"
+        if self._depends("t", "discount"):
+            raise InputError(f"varies in time, but {needed_by} needs a constant.", key)
+        return np.array([float(ca.evalf(stage.discount)) for stage in self.stages])
+
+    def decay_rate(self, needed_by: str) -> float:
+        """The constant rate at which the future loses weight, per unit of t. It must be above 0."""
+        discount = self.constant_discount(needed_by)
+        rate = float(discount[0] if self.continuous else -np.log(discount).mean())
+        if rate <= 0:
+            raise InputError(f"Without discounting, {needed_by} has no finite value. Give a horizon.")
+        return rate
+
+    def require_cycle(self, needed_by: str) -> None:
+        if self.timed and self.period is None:
+            mend = "If they repeat, give period" if self.continuous else "If they repeat, write them as seasons"
+            raise InputError(f"The equations depend on t, but {needed_by} needs a model that repeats. {mend}.")
+
+    def log_discount(self, times: np.ndarray) -> np.ndarray:
+        """The logarithm of the discount factor from the first of the rising `times` to each."""
+        rates = [Replay([stage.t], [stage.discount]) for stage in self.stages]
+        if self.continuous:
+            nodes, weights = np.polynomial.legendre.leggauss(5)
+            within = times[:-1, None] + np.diff(times)[:, None] * (nodes + 1) / 2
+            steps = -rates[0].table(within)[0] @ weights * np.diff(times) / 2
+        else:
+            factors = np.array([rate.table(times[:-1])[0] for rate in rates])
+            with np.errstate(all="ignore"):
+                steps = np.log(factors[times[:-1].astype(int) % len(rates), np.arange(len(times) - 1)])
+        if not np.isfinite(steps).all():
+            raise InputError(f"The discounting has no value at t = {times[:-1][~np.isfinite(steps)][0]:g}.")
+        return np.concatenate([[0.0], np.cumsum(steps)])
+
+    @cached_property
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ranges, with finite ends in place of infinite ones."""
+        reach = 10 * np.where(self.initial == 0, 1.0, abs(self.initial))
+        lower = np.where(np.isfinite(self.lower), self.lower, self.initial - reach)
+        return lower, np.where(np.isfinite(self.upper), self.upper, self.initial + reach)
+
+    @cached_property
+    def state_size(self) -> np.ndarray:
+        span = self.box[1] - self.box[0]
+        least = np.where(self.lower > 0, 0.0, np.where((self.lower == 0) & (self.initial > 0), 1e-3, 0.1))
+        return np.asarray(np.maximum(abs(self.initial), least * span))
+
+    def alive(self, x: Any) -> np.ndarray:
+        """The states, with a trace in place of each zero stock: there, x log x and h / x have no value."""
+        x = np.asarray(x, dtype=float)
+        if x.all():
+            return x
+        trace = (_TINY * self.state_size * (self.lower >= 0)).reshape(-1, *[1] * (x.ndim - 1))
+        return np.where(x == 0, trace, x)
+
+    @cached_property
+    def pace(self) -> float:
+        """A typical rate of change: of the states at their initial values, or of the discounting."""
+        if not self.continuous:
+            return 1.0
+        stage, x = self.stages[0], self.alive(self.initial)
+        slopes = [ca.jacobian(stage.motion[i], stage.x[i]) for i in range(len(x))]
+        rates = stage.replay([*slopes, stage.motion / ca.DM(self.state_size), stage.discount])
+        found = abs(rates.table(0.0, *x, *anchor(*stage.bounds(0.0, x))))
+        return float(found[np.isfinite(found)].max(initial=0)) or 1.0
+
+    @cached_property
+    def control_size(self) -> np.ndarray:
+        """How much of each control moves a state by about a third of its size in the typical time."""
+        sizes, x = np.zeros(len(self.controls)), self.alive(self.initial)
+        amounts = 2.0 ** np.arange(-80, 81)
+        for stage in self.stages:
+            lower, upper = stage.bounds(0.0, x)
+            base = anchor(lower, upper)
+            for j in stage.own:
+                u = np.repeat(base[:, None], len(amounts), axis=1)
+                u[j] += amounts if base[j] < upper[j] else -amounts
+                motion = stage.flow.table(0.0, *x, *u)[1:]
+                with np.errstate(invalid="ignore"):
+                    moved = abs(motion - motion[:, :1]) / (self.state_size[:, None] * self.pace)
+                enough = (moved > 0.3).any(axis=0) | (np.isnan(moved).any(axis=0) & ~np.isnan(moved[:, 0]).any())
+                span = (upper[j] - lower[j]) or np.inf
+                size = min(amounts[enough.argmax()] if enough.any() else np.inf, span)
+                sizes[j] = max(sizes[j], size if np.isfinite(size) else max(abs(base[j]), 1.0))
+        return sizes
+
+    def sample_states(self, count: int) -> np.ndarray:
+        """Points spread over the ranges, by state; every other one is spread in logarithms."""
+        lower, upper = (end[:, None] for end in self.box)
+        shares = qmc.Halton(len(self.states), scramble=False).random(count + 1)[1:].T
+        even = lower + shares * (upper - lower)
+        least = np.where(lower > 0, lower, np.minimum(1e-3 * (upper - lower), 0.1 * self.state_size[:, None]))
+        with np.errstate(all="ignore"):
+            logs = np.where(lower >= 0, least * (upper / least) ** shares, even)
+        return np.where(np.arange(count) % 4 < 2, even, logs)
+
+    def sample_controls(self, stage: Stage, t: Any, x: Any, shares: Any) -> np.ndarray:
+        """Controls of ordinary size at the states `x`, from `shares` between 0 and 1."""
+        lower, upper = stage.bounds(t, x)
+        size = self.control_size.reshape(-1, *[1] * (lower.ndim - 1))
+        base = anchor(lower, upper)
+        low, high = np.maximum(lower, base - 3 * size), np.minimum(upper, base + 3 * size)
+        return np.asarray(low + shares * (high - low))
+
+    @cached_property
+    def absorbing(self) -> np.ndarray:
+        """By state: whether zero is for good."""
+        found, rng = self.lower >= 0, np.random.default_rng(0)
+        for i in np.flatnonzero(found):
+            x = self.sample_states(64)
+            x[i] = 1e-100 * self.state_size[i]
+            t = rng.random(64) * (self.period or 100)
+            for stage in self.stages:
+                u = self.sample_controls(stage, t, x, rng.random((len(self.controls), 64)).round())
+                v = [shock._quantile(rng.random(64)) for shock in stage.shocks]
+                motion = stage.replay([stage.motion[i]], shocks=True).table(t, *x, *u, *v)
+                found[i] &= not (motion > 1e-6 * self.state_size[i] * self.pace).any()
+        return np.array(
+            [f if given is None else given for f, given in zip(found, self.declared_absorbing, strict=True)]
+        )
+
+    @cached_property
+    def takes(self) -> np.ndarray:
+        """By state and control: whether the control would take from the state when nothing is left of it."""
+        takes = np.zeros((len(self.states), len(self.controls)), dtype=bool)
+        for stage in self.stages:
+            u = self.sample_controls(stage, 0.0, self.alive(self.initial), 0.1)
+            for i in np.flatnonzero(self.lower >= 0):
+                x = self.alive(np.where(np.arange(len(self.states)) == i, 0.0, self.initial))
+                slopes = stage.replay([ca.gradient(stage.motion[i], stage.u)]).table(0.0, *x, *u)
+                takes[i] |= slopes * self.control_size < -1e-4 * self.state_size[i] * self.pace
+        return takes
+
+    def possible(self, stage: Stage, t: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The controls within their bounds, and taking nothing from an extinct stock."""
+        lower, upper = stage.bounds(t, x)
+        u = np.minimum(np.maximum(u, lower), upper)
+        if x.min() > 0:
+            return u
+        # Within a discrete period, fish may arrive before they are caught.
+        for i, j in zip(*np.nonzero(self.takes & (self.absorbing[:, None] | self.continuous)), strict=True):
+            u[j] = np.where(x[i] <= 0, np.minimum(u[j], anchor(lower[j], upper[j])), u[j])
+        return u
+
+    def by_state(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.states, values, strict=True))
+
+    def by_control(self, values: Any, stage: Stage | None = None) -> dict[str, Any]:
+        return {name: values[j] for j, name in enumerate(self.controls) if stage is None or j in stage.own}
+
+    def definitions(self, stage: Stage, t: Any, x: Any, u: Any) -> dict[str, np.ndarray]:
+        """The values of the definitions that vary, and that no shock enters."""
+        known = {"t", *self.states, *self.controls}
+        uses = {name: set(self.scope.used(value)) for name, value in self.scope.definitions.items()}
+        names = [name for name, used in uses.items() if used and used <= known]
+        values = stage.replay([self.scope.definitions[name] for name in names]).table(t, *x, *u)
+        return dict(zip(names, values, strict=True))
+
+
+def anchor(lower: Any, upper: Any) -> np.ndarray:
+    """The allowed control that is nearest to doing nothing."""
+    return np.asarray(np.clip(0.0, lower, upper))
