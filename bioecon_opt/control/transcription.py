@@ -1,0 +1,194 @@
+"""A path problem on one mesh, as a sparse NLP.
+
+Continuous models use Radau collocation, with one constant control in each interval and the same
+quadrature for payoff and dynamics. A control at each collocation point would chatter on singular arcs.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+
+from bioecon_opt.control.path import Goal, Guess, Path, radau
+from bioecon_opt.control.shares import Shares
+from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError
+from bioecon_opt.model.system import System
+from bioecon_opt.nlp.options import Solver
+from bioecon_opt.nlp.problem import Instance, Point, Problem
+
+
+def _interval(system: System, shares: Shares, following: Shares, degree: int) -> tuple[ca.Function, list[str]]:
+    """One interval's rows and discounted payoff, and the rows' names: "" for the dynamics."""
+    stage, n = shares.stage, len(system.states)
+    start, inner, z = ca.SX.sym("start", n), ca.SX.sym("inner", n, degree), shares.z
+    t, length, weights = ca.SX.sym("t"), ca.SX.sym("length"), ca.SX.sym("weights", degree)
+    points, shapes, _ = radau(degree)
+    nodes = ca.horzcat(start, inner)
+
+    def at(expression: ca.SX, i: int) -> ca.SX:
+        # Radau's last point is the next interval's first instant; a jump in t there belongs to that one.
+        time = t + length * (points[i] * (1 - 1e-12) if system.continuous else points[i])
+        return ca.substitute(expression, ca.vertcat(stage.t, stage.x), ca.vertcat(time, nodes[:, i]))
+
+    if system.continuous:
+        where = list(range(1, degree + 1))
+        slopes = nodes @ np.array([shape.deriv()(points[1:]) for shape in shapes])
+        rows = [slopes[:, i - 1] - length * at(shares.motion, i) for i in where]
+    else:
+        where, rows = [0], [inner - at(shares.motion, 0)]
+    names = [""] * (n * degree)
+    # A limit on the states alone binds the state that the interval leads to, not the one that it is given.
+    for owner, on_controls, places in [(shares, True, {0, *where}), (following, False, range(1, degree + 1))]:
+        for name, limit in owner.constraints.items():
+            if ca.depends_on(limit, owner.z) == on_controls:
+                used = [0] if not ca.depends_on(limit, ca.vertcat(stage.t, stage.x)) else sorted(places)
+                rows += [at(limit, i) for i in used]
+                names += [name] * len(used)
+    payoff = sum(weights[j] * at(shares.payoff, i) for j, i in enumerate(where))
+    function = ca.Function("interval", [start, inner, z, t, length, weights], [ca.vertcat(*rows), payoff])
+    return function, names
+
+
+class Transcription:
+    """Compiled once, and solved for any first state and any linear value of the last."""
+
+    def __init__(self, system: System, solver: Solver, times: np.ndarray, goal: Goal) -> None:
+        self.system, self.times, self.goal = system, times, goal
+        self.shares = shares = [Shares(system, stage) for stage in system.stages]
+        n, m, count, degree = len(system.states), len(system.controls), len(times) - 1, goal.degree
+        self.season = times[:-1].astype(int) % len(shares) if system.seasonal else np.zeros(count, dtype=int)
+        lengths, (points, _, quadrature) = np.diff(times), radau(degree)
+        self._instants = np.append(times[0], times[:-1, None] + lengths[:, None] * points[1:])
+        logs = system.log_discount(self._instants)
+        self.log_discount = logs[::degree]
+        weights = np.exp(logs[1:] if system.continuous else logs[:-1]).reshape(count, degree)
+        weights = weights * lengths[:, None] * quadrature
+
+        x, z = ca.SX.sym("x", n, count * degree + 1), ca.SX.sym("z", m, count)
+        # Each jump is 0; the optimum's slope in it is the costate.
+        jumps, before, final_prices = ca.SX.sym("jump", n, count + 1), ca.SX.sym("before", n), ca.SX.sym("price", n)
+        starts = x[:, ::degree] + jumps
+        rows, earnings, names, owners = [], ca.SX.zeros(1, count), [], []
+        for k in map(int, np.unique(self.season)):
+            cells = np.flatnonzero(self.season == k)
+            interval, labels = _interval(system, shares[k], shares[(k + 1) % len(shares)], degree)
+            inner, chosen = x[:, (cells[:, None] * degree + np.arange(1, degree + 1)).ravel().tolist()], cells.tolist()
+            data = times[None, cells], lengths[None, cells], weights[cells].T
+            block, earnings[0, chosen] = interval.map(len(cells))(starts[:, chosen], inner, z[:, chosen], *data)
+            rows.append(ca.vec(block))
+            names += labels * len(cells)
+            owners += [np.repeat(cells, len(labels))]
+
+        stage, last = system.stages[0], ca.vertcat(times[-1], starts[:, -1])
+        ends = ca.vertcat(goal.terminal_value, *(condition for condition, _ in goal.conditions))
+        ends = ca.substitute(ends, ca.vertcat(stage.t, stage.x), last)
+        closing = np.exp(logs[-1]) * (ends[0] + ca.dot(final_prices, starts[:, -1]))
+        opening = goal.pulse(before, x[:, 0]) if goal.pulse else ca.SX(0)
+        self._names = np.array(names + ["terminal_condition"] * len(goal.conditions))
+        self._owners = np.concatenate([*owners, [count] * len(goal.conditions)]).astype(int)
+        self._equal = np.concatenate([self._names[: len(names)] == "", [equal for _, equal in goal.conditions]]) > 0
+        variables, parameters = ca.vertcat(ca.vec(x), ca.vec(z)), ca.vertcat(ca.vec(jumps), before, final_prices)
+        objective = opening + ca.sum2(earnings) + closing
+        g = ca.vertcat(*rows, *(ends[i + 1] for i in range(len(goal.conditions))))
+        self.problem = Problem(variables, parameters, objective, g, True, solver)
+        self._parts = ca.Function(
+            "parts", [variables, parameters], [ca.densify(ca.horzcat(opening, earnings, closing))]
+        )
+
+    def instance(self, first: np.ndarray, guess: Guess, pulse: bool, final_prices: Any = 0.0) -> Instance:
+        system, times, degree = self.system, self.times, self.goal.degree
+        lower, upper = (np.tile(end, (len(self._instants), 1)) for end in (system.lower, system.upper))
+        lower[0] = upper[0] = first
+        if pulse:
+            lower[0, self.goal.pulsed] = system.lower[list(self.goal.pulsed)]
+        x = np.clip(guess(self._instants)[0].T, lower, upper)
+        z = guess(times[:-1] + np.diff(times) / 2 * system.continuous)[1]
+        mesh = system.alive(x[::degree].T)
+        target = np.diff(mesh) / np.diff(times) if system.continuous else mesh[:, 1:]
+        bounds = np.array([(shares.lower, shares.upper) for shares in self.shares])[self.season]
+        start, size = np.zeros((2, len(times) - 1, len(system.controls)))
+        for k in np.unique(self.season):
+            cells, shares = np.flatnonzero(self.season == k), self.shares[k]
+            where = times[cells], mesh[:, cells]
+            start[cells] = (shares.steering(*where, target[:, cells]) if z is None else z[:, cells]).T
+            size[cells] = np.maximum(shares.size(*where), np.median(abs(start[cells]), axis=0))
+        state_size = np.maximum(
+            np.percentile(abs(x), 75, axis=0), system.state_size * np.where(system.lower < 0, 1, 0.1)
+        )
+        return Instance(
+            x0=np.concatenate([x.ravel(), start.ravel()]),
+            p=np.concatenate([np.zeros(mesh.size), first, np.broadcast_to(final_prices, len(first))]),
+            lbx=np.concatenate([lower.ravel(), bounds[:, 0].ravel()]),
+            ubx=np.concatenate([upper.ravel(), bounds[:, 1].ravel()]),
+            lbg=np.zeros(len(self._equal)),
+            ubg=np.where(self._equal, 0.0, np.inf),
+            size=np.concatenate([np.tile(state_size, len(x)), size.ravel()]),
+        )
+
+    def best(self, first: np.ndarray, guesses: list[Guess], **data: Any) -> tuple[Path, list[float]]:
+        """The best optimum from the guesses, and what each reached: NaN where it failed."""
+        instances = [self.instance(first, guess, **data) for guess in guesses]
+        points = [self.problem.solve(instance, persist=False) for instance in instances]
+        if not any(point.converged for point in points):
+            points[0] = self.problem.solve(instances[0])
+        reached = [point.objective if point.converged else np.nan for point in points]
+        if np.isnan(reached).all():
+            raise self._failure(instances[0], points[0])
+        best = int(np.nanargmax(reached))
+        return self._path(instances[best], points[best]), reached
+
+    def _path(self, instance: Instance, point: Point) -> Path:
+        n, count, degree = len(self.system.states), len(self.times) - 1, self.goal.degree
+        x = point.x[: n * len(self._instants)].reshape(-1, n).T
+        weight = np.exp(np.maximum(self.log_discount, -700))
+        slopes = self.problem.sensitivities(point, instance.p)[1][: n * (count + 1)]
+        parts = np.array(self._parts(point.x, instance.p)).ravel()
+        per_time = weight[:-1] * np.diff(self.times)
+        names = dict.fromkeys(name for stage in self.system.stages for name in stage.constraints)
+        # A constraint is looser when its lower bound of 0 falls.
+        totals = {name: np.bincount(self._owners, -point.prices * (self._names == name), count + 1) for name in names}
+        return Path(
+            times=self.times,
+            nodes=x[:, np.arange(count)[:, None] * degree + np.arange(degree + 1)],
+            z=point.x[x.size :].reshape(count, -1).T,
+            prices=slopes.reshape(-1, n).T / weight,
+            limit_prices={name: total[:count] / per_time for name, total in totals.items()},
+            log_discount=self.log_discount,
+            earnings=parts[1:-1],
+            opening=float(parts[0]),
+            closing=float(parts[-1]),
+            violation=point.violation,
+            status=point.status,
+        )
+
+    def _failure(self, instance: Instance, point: Point) -> SolveError:
+        path, system = self._path(instance, point), self.system
+        iterate = pd.DataFrame({"t": path.times, **system.by_state(path.x)})
+        if point.status == "Diverging_Iterates":
+            return NotConvergedError("The payoff seems to have no upper limit. Bound the controls and states.", iterate)
+        for soft in (self._names != "", np.ones(len(self._names), dtype=bool)):
+            gaps = self.problem.least_violation(instance, soft) if soft.any() else None
+            if gaps is not None:
+                break
+        if gaps is None or not gaps.any():
+            return NotConvergedError(
+                f"IPOPT did not converge ({point.status}). Look for kinks in the equations, or ranges that reach "
+                "where they have no value; or try more intervals or starts.",
+                iterate,
+            )
+        states = np.cumsum(self._names == "") - 1
+        labels = [
+            name or f"states.{system.states[i % len(system.states)]}.range"
+            for name, i in zip(self._names, states, strict=True)
+        ]
+        table = pd.DataFrame({"constraint": labels, "index": self.times[self._owners], "amount": abs(gaps)})[gaps != 0]
+        lines = [
+            f"  {name}, from t = {rows['index'].min():g} to {rows['index'].max():g}, by up to "
+            f"{rows['amount'].max():.6g}"
+            for name, rows in table.groupby("constraint")
+        ]
+        message = "\n".join(["No path was found that keeps every limit. The nearest one breaks:", *lines])
+        return InfeasibleError(f"{message}\nLoosen one of these, or the controls' ranges.", iterate, table)
