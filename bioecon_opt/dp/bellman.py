@@ -1,0 +1,136 @@
+"""A discrete model on a grid: quadrature over the shocks, and linear interpolation of the next value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from bioecon_opt.dp.chain import Chain
+from bioecon_opt.dp.grid import Grid
+from bioecon_opt.dp.scheme import CHUNK, Scheme, breach, enters, limit_sizes, links
+from bioecon_opt.dp.search import WORTHLESS, Objective, groups, ranked
+from bioecon_opt.model.shocks import quadrature
+from bioecon_opt.model.system import Stage, System
+
+
+def shock_points(stage: Stage, wanted: int | None, fine: bool = False) -> int:
+    """Points for each shock. Probabilities need `fine` rules: they are averages of steps, not of smooth values."""
+    by_count = (61, 61, 15, 7, 3) if fine else (11, 11, 7, 5, 3)
+    return wanted or by_count[min(sum(shock._is_random() for shock in stage.shocks), 4)]
+
+
+class _Season:
+    """One stage, ready to be evaluated."""
+
+    def __init__(self, system: System, stage: Stage, points: int) -> None:
+        self.replay = stage.replay([stage.payoff, stage.motion, *stage.constraints.values()], shocks=True)
+        draws, self.weights = quadrature(stage.shocks, points)
+        self.draws = [draw[:, None] if len(draw) > 1 else draw[0] for draw in draws]
+        self.limit_sizes = limit_sizes(system, stage)
+        self.moved_by = np.array([enters(stage, stage.motion[i]) for i in range(len(system.states))])
+        self.groups = groups(links(stage, [ca.vertcat(stage.motion)]), stage.own) if stage.own else []
+
+    def mean(self, values: Any) -> Any:
+        return self.weights @ values if np.ndim(values) == 2 else values
+
+
+class Bellman(Scheme):
+    def __init__(self, system: System, grid: Grid, scan: int = 16, points: int | None = None, fine: bool = False):
+        super().__init__(system, grid, scan)
+        self._seasons = {s.name: _Season(system, s, shock_points(s, points, fine)) for s in system.stages}
+        self.factors = np.exp(np.diff(system.log_discount(np.arange(grid.phases + 1.0))))
+
+    def _chunks(self, season: _Season, nodes: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(nodes, -(-len(nodes) // max(CHUNK // len(season.weights), 1000)))
+
+    def _staying_extinct(self, nodes: np.ndarray) -> Callable[[list[Any]], list[Any]]:
+        left = {i: ~gone for i, gone in enumerate(self.extinct[:, nodes]) if gone.any()}
+        return lambda x: [values * left[i] if i in left else values for i, values in enumerate(x)]
+
+    def improve(self, values: np.ndarray, u: np.ndarray) -> None:
+        ahead = np.roll(values.reshape(self.grid.phases, -1), -1, axis=0)
+        for k in range(self.grid.phases):
+            self.improve_phase(k, ahead[k], u)
+
+    def improve_phase(self, k: int, ahead: np.ndarray, u: np.ndarray) -> None:
+        """`ahead` is the value at the start of the next phase."""
+        system, grid, n = self.system, self.grid, len(self.system.states)
+        season, ahead = self._seasons[system.stage_at(k).name], self.factors[k] * ahead
+
+        def objective(nodes: np.ndarray, free: list[int], u: np.ndarray, floored: bool = True) -> Objective:
+            replay, kept = (
+                season.replay.given(*self.inputs(nodes, free, u), *season.draws),
+                self._staying_extinct(nodes),
+            )
+            # No control may send a state below the grid: it would be lifted back for nothing.
+            floors = [
+                i
+                for i in range(n)
+                if floored and season.moved_by[i, free].any() and grid.axes[i].lower_edge != "linear"
+            ]
+
+            def worth(*controls: np.ndarray) -> np.ndarray:
+                payoff, *rest = replay(*controls)
+                with np.errstate(all="ignore"):
+                    x = kept(rest[:n])
+                    total = season.mean(payoff) + season.mean(grid.interpolate(ahead, x))
+                    low = [i for i in floors if not np.min(x[i]) >= grid.axes[i].nodes[0]]
+                    slacks = [*rest[n:], *(season.mean(x[i]) - grid.axes[i].nodes[0] for i in low)]
+                    broken = breach(slacks, [*season.limit_sizes, *system.state_size[low]])
+                    return ranked(
+                        total if np.shape(total) == nodes.shape else np.broadcast_to(total, nodes.shape), broken
+                    )
+
+            return worth
+
+        bounds = self.lower, self.upper
+        for nodes in self._chunks(season, k * grid.size + np.arange(grid.size)):
+            for group in season.groups:
+                stuck = nodes[self.search.improve(objective, group, nodes, bounds, u) <= WORTHLESS]
+                if len(stuck := stuck[(self.lower[group][:, stuck] < self.upper[group][:, stuck]).any(axis=0)]):
+                    self.search.improve(lambda *given: objective(*given, False), group, stuck, bounds, u)  # type: ignore[call-arg]
+
+    def step(self, k: int, u: np.ndarray) -> tuple[np.ndarray, Any, np.ndarray]:
+        """Phase k's expected payoff, its transition matrix, and how far its constraints are broken."""
+        season, grid, n = self._seasons[self.system.stage_at(k).name], self.grid, len(self.system.states)
+        payoffs, blocks, breaches = [], [], []
+        for nodes in self._chunks(season, k * grid.size + np.arange(grid.size)):
+            table = season.replay.table(*self.inputs(nodes, [], u), *season.draws)
+            table = table.reshape(len(table), len(season.weights), -1)
+            x = np.array(self._staying_extinct(nodes)(list(table[1 : 1 + n])))
+            if not np.isfinite(x).all():
+                self.refuse_undefined(
+                    np.isin(np.arange(len(self.t)), nodes[~np.isfinite(x).all(axis=(0, 1))]), "A next state"
+                )
+            columns, weights = (part.reshape(-1, len(nodes)).T for part in _weighted(grid, x, season.weights))
+            starts = np.arange(len(nodes) + 1, dtype=np.int32) * columns.shape[1]
+            block = sparse.csr_array(
+                (weights.ravel(), columns.ravel().astype(np.int32), starts), (len(nodes), grid.size)
+            )
+            if len(season.weights) > 1:
+                block.sum_duplicates()
+            block.eliminate_zeros()
+            blocks.append(block.copy())  # the copy drops the room that duplicates took
+            payoffs.append(season.mean(table[0]))
+            broken = breach(table[1 + n :, 0], season.limit_sizes)
+            breaches.append(np.zeros(len(nodes)) if broken is None else broken)
+        return np.concatenate(payoffs), sparse.vstack(blocks, "csr"), np.concatenate(breaches)
+
+    def chain(self, u: np.ndarray) -> Chain:
+        count, size = self.grid.phases, self.grid.size
+        payoffs, matrices, breaches = zip(*(self.step(k, u) for k in range(count)), strict=True)
+        rows = [
+            sparse.csr_array((m.data, m.indices + (k + 1) % count * size, m.indptr), (size, count * size))
+            for k, m in enumerate(matrices)
+        ]
+        payoff, ruined = self.finite_payoff(np.concatenate(payoffs))
+        return Chain(self.system, self.grid, sparse.vstack(rows, "csr"), payoff, ruined, np.concatenate(breaches))
+
+
+def _weighted(grid: Grid, x: np.ndarray, shock_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    columns, weights = grid.weights(list(x))
+    return columns, weights * shock_weights[:, None]

@@ -1,0 +1,111 @@
+"""How far to trust a solution on a grid: coarser grids give its error, and wider ones show its edges."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bioecon_opt.dp.grid import Grid
+from bioecon_opt.dp.solve import GridSolution
+from bioecon_opt.errors import BioeconError
+from bioecon_opt.model.system import System
+
+Solve = Callable[[Grid, GridSolution | None], GridSolution]
+
+_VALUE_SHARE, _CONTROL_SHARE = 0.005, 0.05
+_COARSE_VALUE_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """Errors and edge effects are sizes, at the initial state. None means that it could not be measured."""
+
+    solution: GridSolution
+    value_error: float | None = None
+    control_error: np.ndarray | None = None
+    edge_effect: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def _read(system: System, solution: GridSolution) -> tuple[float, np.ndarray]:
+    grid, x = solution.grid, list(system.initial)
+    return float(grid.at(solution.values, 0, x)), grid.at(solution.controls, 0, x)
+
+
+def assess(system: System, grid: Grid, solve: Solve, check: bool = True, starts: bool = True) -> Assessed:
+    """Solves from coarse to fine. With `starts`, each level is worth solving as a start for the next."""
+    grids = [grid]
+    while (check and len(grids) < 3) or (starts and max(axis.points for axis in grids[-1].axes) > 40):
+        grids.append(grids[-1].coarser())
+    levels: list[GridSolution | None] = [None]
+    for coarse in grids[:0:-1]:
+        levels.append(_attempt(solve, coarse, levels[-1]))
+    fine = solve(grid, levels[-1])
+    if not check:
+        return Assessed(fine)
+    half, quarter = levels[-1], levels[-2]
+    if half is None:
+        return Assessed(
+            fine, warnings=("A coarser grid gave no answer, so the grid's error is unknown. Try more points.",)
+        )
+
+    (value, controls), (_, coarse_controls) = _read(system, fine), _read(system, half)
+    smooth = [level.grid.cubic(level.values, system.initial) for level in (fine, half, quarter or half)]
+    near, far = smooth[0] - smooth[1], smooth[1] - smooth[2]
+    # Richardson's extrapolation, at the order that three grids show, held between first and second.
+    gain = float(np.clip(far / near, 2, 4)) if near * far > 0 else 2.0
+    error = abs(smooth[0] + near / (gain - 1) - value)
+    # A value may be near zero by accident, as a sum of logarithms is.
+    size = max(abs(value), 0.1 * float(np.ptp(np.percentile(fine.values, [25, 75]))), 1e-300)
+    warnings = []
+    if error > _COARSE_VALUE_SHARE * size:
+        warnings.append(
+            f"The grid is coarse: the value may be off by {error:.3g} ({error / size:.1%}). Use more points."
+        )
+    base = quarter if quarter and len(grid.axes) > 1 and min(quarter.grid.shape) >= 40 else half
+    effect, found = _edges(system, base, solve, size)
+    return Assessed(fine, error, abs(controls - coarse_controls), effect, (*warnings, *found))
+
+
+def _attempt(solve: Solve, grid: Grid, start: GridSolution | None) -> GridSolution | None:
+    try:
+        return solve(grid, start)
+    except BioeconError:
+        return None
+
+
+def _edges(system: System, base: GridSolution, solve: Solve, size: float) -> tuple[float | None, list[str]]:
+    value, controls = _read(system, base)
+    scale = np.maximum(abs(controls), 0.1 * system.control_size)
+
+    def change(which: list[int]) -> tuple[float, float, float] | None:
+        """In the value, in a control as a share, and the larger of the two against its threshold."""
+        wide = _attempt(solve, base.grid.widened(which), base)
+        if wide is None:
+            return None
+        other, chosen = _read(system, wide)
+        shift = float((abs(chosen - controls) / scale).max())
+        return other - value, shift, max(abs(other - value) / size / _VALUE_SHARE, shift / _CONTROL_SHARE)
+
+    states, warnings = list(range(len(system.states))), []
+    whole = change(states)
+    if whole and whole[2] <= 1:
+        return abs(whole[0]), []
+    singles = [change([i]) for i in states] if len(states) > 1 else [whole]
+    if unchecked := [system.states[i] for i in states if singles[i] is None]:
+        warnings.append(
+            f"The effect of the edges of {' and '.join(unchecked)} is unknown: on a wider range the model has no "
+            "solution. That is harmless only if the range is a true limit."
+        )
+    measured = [single for single in singles if single]
+    worst = whole or max(measured, key=lambda single: single[2], default=None)
+    if worst and worst[2] > 1:
+        names = [system.states[i] for i, single in enumerate(singles) if single and single[2] > 0.5] or system.states
+        warnings.append(
+            f"The grid's edge shapes the answer: with a wider range of {' and '.join(names)}, the value at the initial "
+            f"state changes by {worst[0] / size:+.1%}, and a control by {worst[1]:.0%}. Widen the range, unless it is "
+            'a true limit; spacing = "stretched" or "log" makes that cheap.'
+        )
+    return (abs(worst[0]) if worst else None), warnings

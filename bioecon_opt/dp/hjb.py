@@ -1,0 +1,188 @@
+"""A continuous model as a Markov chain that jumps between neighbouring nodes (Kushner and Dupuis).
+
+Along each axis the jumps match the drift b exactly, and have a second moment s. The central scheme takes
+the least s, from the true variance up, that leaves no rate negative: central differences wherever they
+are monotone. The upwind scheme always adds |b| dx to the variance. Correlated noise jumps diagonally.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import combinations
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from bioecon_opt.dp.chain import Chain
+from bioecon_opt.dp.grid import Axis, Grid
+from bioecon_opt.dp.scheme import CHUNK, Scheme, breach, enters, limit_sizes, links
+from bioecon_opt.dp.search import Objective, groups, ranked
+from bioecon_opt.errors import InputError
+from bioecon_opt.model.system import System
+
+
+def _shift(axis: Axis, direction: int, mirror: bool) -> Any:
+    """The matrix that reads each node's neighbour. Past an edge it reads a ghost made of inner nodes."""
+    count = len(axis.nodes)
+    edge, kind = (count - 1, axis.upper_edge) if direction > 0 else (0, axis.lower_edge)
+    ghost = (2.0, -1.0) if kind == "linear" else (0.0, 1.0) if mirror else (1.0, 0.0)
+    inner = np.delete(np.arange(count), edge)
+    rows, columns = np.append(inner, [edge, edge]), np.append(inner + direction, [edge, edge - direction])
+    return sparse.csr_array((np.append(np.ones(count - 1), ghost), (rows, columns)), (count, count))
+
+
+class Hjb(Scheme):
+    def __init__(self, system: System, grid: Grid, scan: int = 16, upwind: bool = False) -> None:
+        super().__init__(system, grid, scan)
+        self.upwind, self.stage = upwind, system.stages[0]
+        stage, n = self.stage, len(system.states)
+        self._shifts, self._steps, self._at_floor, self._inner = [], [], [], np.ones(len(self.t), dtype=bool)
+        for i, axis in enumerate(grid.axes):
+            before, after = grid.phases * math.prod(grid.shape[:i]), math.prod(grid.shape[i + 1 :])
+            place = np.tile(np.repeat(np.arange(grid.shape[i]), after), before)
+            gaps = np.diff(axis.nodes)
+            self._steps.append((np.append(gaps, gaps[-1])[place], np.append(gaps[0], gaps)[place]))
+            shifts = (_shift(axis, direction, not upwind) for direction in (1, -1))
+            self._shifts.append(
+                [
+                    sparse.kron(sparse.eye_array(before), sparse.kron(s, sparse.eye_array(after), "csr"), "csr")
+                    for s in shifts
+                ]
+            )
+            self._at_floor.append((place == 0) & (axis.lower_edge != "linear"))
+            self._inner &= (place > 0) & (place < grid.shape[i] - 1)
+        noisy = [i for i in range(n) if not stage.volatility[i].is_zero()]
+        self._pairs = [(i, j) for i, j in combinations(noisy, 2) if system.correlation[i, j]]
+        self._replay = stage.replay([stage.payoff, stage.motion, stage.volatility, *stage.constraints.values()])
+        self._limit_sizes = limit_sizes(system, stage)
+        sides = [ca.vertcat(stage.motion[i], stage.volatility[i]) for i in range(n)]
+        for i, j in self._pairs:
+            sides[i], sides[j] = ca.vertcat(sides[i], stage.volatility[j]), ca.vertcat(sides[j], stage.volatility[i])
+        self._moved_by = np.array([enters(stage, side) for side in sides])
+        self._limited_by = [enters(stage, limit) for limit in stage.constraints.values()]
+        self._groups = groups(links(stage, sides), stage.own)
+
+    def _diagonal_rates(self, volatility: Any, nodes: Any) -> tuple[list[tuple[Any, Any]], list[Any]]:
+        """By correlated pair, the rates of jumps in the same and in opposite directions; and their sum by state."""
+        rates, totals = [], [0.0] * len(volatility)
+        for i, j in self._pairs:
+            (up, down), (other_up, other_down) = ([step[nodes] for step in self._steps[k]] for k in (i, j))
+            covariance = (
+                self.system.correlation[i, j]
+                * volatility[i]
+                * volatility[j]
+                * ~self.extinct[[i, j]][:, nodes].any(axis=0)
+            )
+            same = np.maximum(covariance, 0) / (up * other_up + down * other_down)
+            opposite = np.maximum(-covariance, 0) / (up * other_down + down * other_up)
+            rates.append((same, opposite))
+            totals[i], totals[j] = totals[i] + same + opposite, totals[j] + same + opposite
+        return rates, totals
+
+    def _spread(self, drift: Any, volatility: Any, diagonal: Any, up: Any, down: Any) -> Any:
+        """The second moment of the jumps along one axis."""
+        rising, falling = drift * up, drift * -down
+        if self._pairs:
+            needs = diagonal * (up + down) * down, diagonal * (up + down) * up
+            if self.upwind:
+                return np.maximum(volatility**2, np.maximum(*needs)) + np.maximum(rising, falling)
+            rising, falling = rising + needs[0], falling + needs[1]
+        least = np.maximum(rising, falling)
+        return volatility**2 + least if self.upwind else np.maximum(volatility**2, least)
+
+    def _corners(self, i: int, j: int) -> list[Any]:
+        """The generators of unit diagonal jumps, less the jumps along the axes that they replace."""
+        (up, down), (other_up, other_down) = self._shifts[i], self._shifts[j]
+        sides = up + down + other_up + other_down - 2 * sparse.eye_array(len(self.t))
+        return [up @ other_up + down @ other_down - sides, up @ other_down + down @ other_up - sides]
+
+    def improve(self, values: np.ndarray, u: np.ndarray) -> None:
+        n, system = len(self._shifts), self.system
+        slope, bend = [], []
+        for (above, below), (up, down), extinct in zip(self._shifts, self._steps, self.extinct, strict=True):
+            forward, backward = (above @ values - values) / up, (values - below @ values) / down
+            slope.append((forward * down + backward * up) / (up + down) * ~extinct)
+            bend.append((forward - backward) / (up + down) * ~extinct)
+        twists = [[corner @ values for corner in self._corners(i, j)] for i, j in self._pairs]
+
+        def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
+            replay = self._replay.given(*self.inputs(nodes, free, u))
+            moved = np.flatnonzero(self._moved_by[:, free].any(axis=1))
+            local = {i: (slope[i][nodes], bend[i][nodes], *(step[nodes] for step in self._steps[i])) for i in moved}
+            limits = [c for c, used in enumerate(self._limited_by) if used[free].any()]
+            # No control may push a state out through its lower edge: that would be fish for nothing.
+            floors = {i: edge for i in moved if (edge := np.flatnonzero(self._at_floor[i][nodes])).size}
+
+            def hamiltonian(*controls: np.ndarray) -> np.ndarray:
+                total, *rest = replay(*controls)
+                drift, volatility, slacks = rest[:n], rest[n : 2 * n], rest[2 * n :]
+                with np.errstate(all="ignore"):
+                    rates, diagonal = self._diagonal_rates(volatility, nodes)
+                    for i, (first, second, up, down) in local.items():
+                        total = (
+                            total
+                            + drift[i] * first
+                            + self._spread(drift[i], volatility[i], diagonal[i], up, down) * second
+                        )
+                    for (same, opposite), twist in zip(rates, twists, strict=True):
+                        total = total + same * twist[0][nodes] + opposite * twist[1][nodes]
+                    broken = breach([slacks[c] for c in limits], [self._limit_sizes[c] for c in limits])
+                    total = ranked(np.broadcast_to(total, nodes.shape), broken)
+                    for i, edge in floors.items():
+                        outward = drift[i][edge] if np.ndim(drift[i]) else drift[i]
+                        outward = outward / (-system.state_size[i] * system.pace) - 1e-9
+                        total[edge] = np.minimum(total[edge], ranked(total[edge], outward))
+                return total
+
+            return hamiltonian
+
+        for nodes in np.array_split(np.arange(len(values)), -(-len(values) // CHUNK)):
+            for group in self._groups:
+                self.search.improve(objective, group, nodes, (self.lower, self.upper), u)
+
+    def chain(self, u: np.ndarray) -> Chain:
+        n, grid = len(self._shifts), self.grid
+        table = self._replay.table(self.t, *self.alive, *u)
+        self.refuse_undefined(~np.isfinite(table[1 : 1 + 2 * n]), "A drift or a volatility")
+        drift, volatility = table[1 : 1 + n], table[1 + n : 1 + 2 * n]
+        rates, diagonal = self._diagonal_rates(volatility, slice(None))
+        same = sparse.eye_array(len(self.t), format="csr")
+        terms = []
+        for i, ((above, below), (up, down)) in enumerate(zip(self._shifts, self._steps, strict=True)):
+            spread, moving = (
+                self._spread(drift[i], volatility[i], diagonal[i], up, down),
+                ~self.extinct[i] / (up + down),
+            )
+            terms.append((np.maximum(spread + drift[i] * down, 0) / up * moving, above - same))
+            terms.append((np.maximum(spread - drift[i] * up, 0) / down * moving, below - same))
+        for pair, both in zip(self._pairs, rates, strict=True):
+            terms += zip(both, self._corners(*pair), strict=True)
+        if grid.period:
+            onward = same[np.roll(np.arange(len(self.t)), -grid.size)]
+            terms.append((np.full(len(self.t), grid.phases / grid.period), onward - same))
+        generator = sum(sparse.diags_array(rate, format="csr") @ jump for rate, jump in terms)
+        broken = breach(table[1 + 2 * n :], self._limit_sizes)
+        payoff, ruined = self.finite_payoff(table[0])
+        return Chain(self.system, grid, generator, payoff, ruined, broken)
+
+    def check_monotone(self, u: np.ndarray) -> None:
+        """Diagonal jumps bring variance along each axis; more than the model has would change the model."""
+        n = len(self._shifts)
+        if not self._pairs:
+            return
+        volatility = self._replay.table(self.t, *self.alive, *u)[1 + n : 1 + 2 * n]
+        for i, diagonal in enumerate(self._diagonal_rates(volatility, slice(None))[1]):
+            up, down = self._steps[i]
+            with np.errstate(all="ignore"):
+                excess = np.nan_to_num(diagonal * (up**2 + down**2) / volatility[i] ** 2) * self._inner
+            if excess.max() > 1.01:
+                name = self.system.states[i]
+                raise InputError(
+                    f"this grid cannot keep the correlated noise monotone: at {self.where(int(excess.argmax()))} the "
+                    f"steps of {name} are {excess.max():.3g} times too long. Each state's step must be in about the "
+                    f"same proportion to its volatility. Give {name} more points or the others fewer; for "
+                    'volatility proportional to the state, use spacing = "log".',
+                    "correlations",
+                )

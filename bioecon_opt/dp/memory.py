@@ -1,0 +1,57 @@
+"""Refuses a grid that would not fit in memory, before any of it is built."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from bioecon_opt.dp.bellman import shock_points
+from bioecon_opt.dp.grid import Grid
+from bioecon_opt.errors import InputError
+from bioecon_opt.model.system import System
+
+_GB = 1e9
+
+
+def available() -> float:
+    """Bytes: the least of what the machine has free and what its container allows."""
+    found = []
+    with suppress(AttributeError, ValueError, OSError):
+        found.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError):
+        found += [1024 * int(kb) for kb in re.findall(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            found.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return float(min(found, default=8 * _GB))
+
+
+def needed(system: System, grid: Grid, points: int | None, fine: bool, finite: bool) -> float:
+    """Bytes at the peak, roughly and on the high side."""
+    size, dimensions = math.prod(axis.points for axis in grid.axes), len(grid.axes)
+    nodes = float(size * grid.phases)
+    arrays = nodes * 60 * (4 + 2 * dimensions + 2 * len(system.controls) + len(system.scope.definitions))
+    if system.continuous:
+        factors = {1: 500.0, 2: 110 * math.log2(nodes)}.get(dimensions + bool(grid.period), 1500.0)
+        return arrays + nodes * (factors + 250 * dimensions)
+    draws = max(math.prod(len(v._rule(shock_points(s, points, fine))[1]) for v in s.shocks) for s in system.stages)
+    return arrays + (size if finite else nodes) * 70 * min(draws * 2**dimensions, size) + 2e5 * draws * 2**dimensions
+
+
+def check(system: System, grid: Grid, limit_gb: float | None, points: int | None, fine: bool, finite: bool) -> None:
+    limit = limit_gb * _GB if limit_gb else 0.8 * available()
+    wanted, smaller = needed(system, grid, points, fine, finite), grid
+    if wanted <= limit:
+        return
+    while needed(system, smaller, points, fine, finite) > limit and any(axis.points > 5 for axis in smaller.axes):
+        smaller = replace(smaller, axes=tuple(replace(a, points=max(int(0.9 * a.points), 5)) for a in smaller.axes))
+    sizes = ", ".join(f"{name} = {axis.points}" for name, axis in zip(system.states, smaller.axes, strict=True))
+    fits = needed(system, smaller, points, fine, finite) <= limit
+    mend = f"points = {{ {sizes} }} would fit." if fits else "Use fewer periods, phases or shock points."
+    raise InputError(
+        f"this grid needs about {wanted / _GB:.3g} GB, and {limit / _GB:.3g} GB is at hand. {mend}", "points"
+    )

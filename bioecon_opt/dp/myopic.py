@@ -1,0 +1,62 @@
+"""The policy that takes the best payoff now, and ignores the future."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bioecon_opt.dp.bellman import shock_points
+from bioecon_opt.dp.scheme import breach, limit_sizes, links
+from bioecon_opt.dp.search import REACH, Objective, Search, groups, ranked
+from bioecon_opt.errors import InputError
+from bioecon_opt.model.shocks import quadrature
+from bioecon_opt.model.system import Stage, System, anchor
+from bioecon_opt.simulation.policy import given_states
+
+
+class Myopic:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._stages = {stage.name: self._prepared(stage) for stage in system.stages}
+
+    def _prepared(self, stage: Stage) -> tuple[Any, ...]:
+        kept = [
+            name
+            for name, limit in stage.constraints.items()
+            if set(self._system.scope.used(limit)) & set(self._system.controls)
+        ]
+        sizes = dict(zip(stage.constraints, limit_sizes(self._system, stage), strict=True))
+        replay = stage.replay([stage.payoff, *(stage.constraints[name] for name in kept)], shocks=True)
+        together = groups(links(stage, []), stage.own) if stage.own else []
+        return replay, [sizes[name] for name in kept], together, *quadrature(stage.shocks, shock_points(stage, None))
+
+    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        system, stage = self._system, self._system.stage_at(t)
+        replay, sizes, together, draws, weights = self._stages[stage.name]
+        given = given_states(system, states, named)
+        x = given.reshape(len(given), -1)
+        lower, upper = stage.bounds(t, x)
+        bounds, alive, u = (lower, system.possible(stage, t, x, upper)), system.alive(x), anchor(lower, upper)
+
+        def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
+            others = (None if j in free else u[j, nodes] for j in range(len(u)))
+            rest = replay.given(t, *alive[:, nodes], *others, *(draw[:, None] for draw in draws))
+
+            def payoff(*controls: np.ndarray) -> np.ndarray:
+                gain, *slacks = rest(*controls)
+                with np.errstate(all="ignore"):
+                    gain = weights @ gain if np.ndim(gain) == 2 else gain
+                    return ranked(np.broadcast_to(gain, nodes.shape), breach(slacks, sizes))
+
+            return payoff
+
+        for group in together:
+            Search(system.control_size).improve(objective, group, np.arange(x.shape[1]), bounds, u)
+        for j in np.flatnonzero((abs(u) > 0.5 * REACH * system.control_size[:, None]).any(axis=1)):
+            raise InputError(
+                "the payoff rises with it without limit, so there is no myopic policy. Give a finite range.",
+                f"controls.{system.controls[j]}.range",
+            )
+        return system.by_control(u.reshape(len(u), *given.shape[1:]), stage)
