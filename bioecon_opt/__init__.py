@@ -21,6 +21,10 @@ if TYPE_CHECKING:
         RecruitmentSeries,
         Ricker,
     )
+    from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
+    from bioecon_opt.dynamic.results import Feedback, LinearRule, OptimalPath
+    from bioecon_opt.model.parts import Control, Season, State
+    from bioecon_opt.model.shocks import Shock
     from bioecon_opt.nlp.compiled import CompiledModel, compile, solve
     from bioecon_opt.nlp.solution import Solution
     from bioecon_opt.result import Result, read_result
@@ -33,20 +37,29 @@ __all__ = [
     "BioeconError",
     "CompiledModel",
     "ConstantRecruitment",
+    "ContinuousModel",
+    "Control",
+    "DiscreteModel",
     "Economics",
     "Environment",
+    "Feedback",
     "HockeyStick",
     "InfeasibleError",
     "InputError",
     "Limits",
+    "LinearRule",
     "NotConvergedError",
+    "OptimalPath",
     "RecruitmentFunction",
     "RecruitmentSeries",
     "Result",
     "Ricker",
     "Scenario",
+    "Season",
+    "Shock",
     "Solution",
     "SolveError",
+    "State",
     "Stock",
     "Units",
     "__version__",
@@ -70,6 +83,10 @@ _HOMES = {
         "RecruitmentSeries",
         "Ricker",
     ],
+    "dynamic.models": ["ContinuousModel", "DiscreteModel"],
+    "dynamic.results": ["Feedback", "LinearRule", "OptimalPath"],
+    "model.parts": ["Control", "Season", "State"],
+    "model.shocks": ["Shock"],
     "nlp.compiled": ["CompiledModel", "compile", "solve"],
     "nlp.solution": ["Solution"],
     "result": ["Result", "read_result"],

@@ -61,7 +61,9 @@ class Record:
 
     def unit(self, dotted: str, table: str = "") -> str:
         """The unit of a column, or of the last part of a summary key that has one."""
-        names = [f"{table}.{dotted}", dotted, *dotted.split(".")[::-1]]
+        parts = dotted.split(".")
+        # `slopes.*` covers all that lies under `slopes`, whatever the units of the names there.
+        names = [f"{table}.{dotted}", dotted, ".".join(parts[-2:]), *(f"{part}.*" for part in parts), *parts[::-1]]
         return next((self.units[name] for name in names if name in self.units), "")
 
     def label(self, column: str, table: str) -> str:

@@ -81,7 +81,26 @@ def test_blocks_ranges_fixed_and_deactivated_parts(solver):
     assert solution.shadow_price(m.k) == pytest.approx(2)
 
 
-@pytest.mark.parametrize("name", ["log", "log10", "exp", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "atanh"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "log",
+        "log10",
+        "exp",
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "asinh",
+        "atanh",
+    ],
+)
 def test_intrinsic_functions(name, solver):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(0.05, 0.95))

@@ -1,0 +1,1 @@
+"""`ContinuousModel` and `DiscreteModel`, and their analyses: settings in, tables and evidence out."""

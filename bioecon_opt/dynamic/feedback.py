@@ -1,0 +1,197 @@
+"""The optimal feedback policy: the HJB equation in continuous time, and Bellman's in discrete time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._analysis import Run
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import Positive, Whole, key
+from bioecon_opt.dp.evidence import Assessed, assess
+from bioecon_opt.dp.grid import Grid
+from bioecon_opt.dp.scheme import check_controls
+from bioecon_opt.dp.solve import GridSolution, evaluate, induct, iterate
+from bioecon_opt.dynamic.grids import OnGrid, node_charts, node_table
+from bioecon_opt.errors import InputError
+from bioecon_opt.model.declaration import Declaration
+from bioecon_opt.model.parts import Formula
+from bioecon_opt.model.system import System
+from bioecon_opt.simulation.policy import Policy, given_states
+
+_RARE = 1e-6
+
+
+@dataclass(frozen=True)
+class GridPolicy:
+    """A solution on a grid as functions of time and state, linear between nodes."""
+
+    system: System
+    solution: GridSolution
+    finite: bool
+
+    def _at(self, values: np.ndarray, t: Any, x: np.ndarray) -> Any:
+        grid = self.solution.grid
+        if self.finite and np.any(np.asarray(t) >= grid.phases):
+            raise InputError(f"This policy ends with period {grid.phases - 1}, at its horizon.")
+        return grid.at(values, t, np.broadcast_arrays(*x, t)[:-1])
+
+    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        system, x = self.system, given_states(self.system, states, named)
+        u, stage = self._at(self.solution.controls, t, x), system.stage_at(t)
+        return system.by_control(np.clip(u, *stage.bounds(t, x)), stage)
+
+    def value(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
+        return self._at(self.solution.values, t, given_states(self.system, states, named))
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        return self.solution.grid.slopes(self.solution.values)
+
+    def shadow_prices(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        return self.system.by_state(self._at(self.slopes, t, given_states(self.system, states, named)))
+
+
+class Valued(OnGrid):
+    """Keys of the analyses that give a value."""
+
+    horizon: Whole | None = key(None, "Discrete models: the number of periods. Default: infinite.", ge=1, le=10**6)
+    terminal_value: Formula = key(None, "With a horizon: an equation in the states, discounted from it.")
+
+    def _horizon(self) -> int | None:
+        return self.horizon
+
+    def check(self, model: Declaration) -> None:
+        system = model._system
+        if self.horizon and system.continuous:
+            raise InputError(
+                "a continuous model has only an infinite horizon here. Use optimal_path or simulation.", "horizon"
+            )
+        if self.horizon is None:
+            system.decay_rate("an infinite horizon")
+            if self.terminal_value is not None:
+                raise InputError("needs a horizon. Give one, or remove this key.", "terminal_value")
+        system.of_states(self.terminal_value or 0, "terminal_value")
+        super().check(model)
+
+    def _to_horizon(self, system: System, scheme: Any, policy: Policy | None) -> GridSolution:
+        final = system.stages[0].replay([system.of_states(self.terminal_value or 0, "terminal_value")], controls=False)
+        values = final.table(float(scheme.grid.phases), *system.alive(scheme.grid.states))[0]
+        scheme.refuse_undefined(~np.isfinite(values), "The terminal value")
+        return induct(scheme, values, policy)
+
+    def value_of(self, system: System, policy: Policy) -> Assessed:
+        grid = self.grid(system)
+
+        def solve(level: Grid, start: GridSolution | None) -> GridSolution:
+            scheme = self.laid_on(system, level)
+            found = self._to_horizon(system, scheme, policy) if self.horizon else evaluate(scheme, policy)
+            if system.continuous and level is grid:
+                scheme.check_monotone(found.controls)
+            return found
+
+        return assess(system, grid, solve, self.check_grid, starts=False)
+
+    def _warnings(self, system: System, found: Assessed) -> list[str]:
+        solution, x = found.solution, list(system.initial)
+        warnings = list(found.warnings)
+        if (share := solution.grid.at(solution.breach, 0, x)) > _RARE:
+            warnings.append(f"A constraint is broken for {100 * share:.2g}% of the discounted future.")
+        if (share := solution.grid.at(solution.ruin, 0, x)) > _RARE:
+            warnings.append(
+                f"The payoff is minus infinity for {100 * share:.2g}% of the discounted future, so the true value is "
+                "too; the grid counts a low finite payoff there. If only the grid lets a stock die out, use "
+                'spacing = "log".'
+            )
+        return warnings
+
+
+class FeedbackAnalysis(Valued):
+    """The optimal policy at every state. Its summary is read at the initial state."""
+
+    tolerance: Positive = key(
+        1e-7, "Policy iteration stops when its error bound is this share of the value.", ge=1e-13, le=0.01
+    )
+    max_iterations: Whole = key(300, "Of policy iteration, on each grid.", ge=1, le=10**5)
+    scan_points: Whole = key(
+        16, "Even steps across a control's range, before the best two peaks are refined.", ge=4, le=10**4
+    )
+
+    def solved(self, model: Declaration, run: Run) -> Assessed:
+        if (name := f"feedback {id(self)}") in run.shared:
+            return run.shared[name]
+        system, grid = model._system, self.grid(model._system)
+        check_controls(system)
+        finest = self.laid_on(system, grid, self.scan_points)
+        if system.continuous:
+            finest.check_monotone(finest.first_controls())
+
+        def solve(level: Grid, start: GridSolution | None) -> GridSolution:
+            scheme = finest if level is grid else self.laid_on(system, level, self.scan_points)
+            if self.horizon:
+                return self._to_horizon(system, scheme, None)
+            return iterate(scheme, start, self.tolerance if level is grid else 10 * self.tolerance, self.max_iterations)
+
+        run.shared[name] = found = assess(system, grid, solve, self.check_grid, starts=not self.horizon)
+        if system.continuous:
+            finest.check_monotone(found.solution.controls)
+        return found
+
+    def policy(self, model: Declaration, run: Run) -> tuple[GridPolicy, list[str]]:
+        found = self.solved(model, run)
+        return GridPolicy(model._system, found.solution, bool(self.horizon)), self._warnings(model._system, found)
+
+    def run(self, model: Declaration, run: Run) -> Record:
+        system, found, (policy, warnings) = model._system, self.solved(model, run), self.policy(model, run)
+        run.shared["feedback"] = policy
+        solution, grid = found.solution, found.solution.grid
+
+        def reading(t: int) -> dict[str, Any]:
+            return {"value": policy.value(t), "controls": policy(t), "shadow_prices": policy.shadow_prices(t)}
+
+        summary = reading(0)
+        if system.seasonal and not self.horizon:
+            summary["seasons"] = {stage.name: reading(k) for k, stage in enumerate(system.stages)}
+        errors = None if found.control_error is None else system.by_control(found.control_error, system.stages[0])
+        summary["evidence"] = {
+            "residual": solution.residual,
+            "value_error": found.value_error,
+            "control_error": errors,
+            "edge_effect": found.edge_effect,
+            "iterations": solution.iterations,
+            "points": system.by_state(grid.shape),
+        }
+        columns = {"value": solution.values} | system.by_control(solution.controls)
+        columns |= {f"shadow_price_{name}": slopes for name, slopes in system.by_state(policy.slopes).items()}
+        tables = {"feedback": node_table(system, grid, columns, bool(self.horizon))}
+        drawn = (*system.controls, "value")
+        charts = node_charts(system, grid, "feedback", "The optimal policy and its value", drawn, bool(self.horizon))
+        if charts[0].kind == "contour":
+            charts.append(replace(charts[0], name="feedback_surface", kind="surface"))
+            by = str(charts[0].x2)
+            tables["feedback_sections"] = _sections(tables["feedback"], charts[0], by)
+            title = f"The optimal policy at some values of {by}"
+            charts.append(
+                Chart(
+                    "feedback_sections",
+                    title,
+                    "feedback_sections",
+                    system.states[0],
+                    charts[0].y,
+                    by=by,
+                    log_x=charts[0].log_x,
+                )
+            )
+        return Record({"feedback": summary}, tables, tuple(warnings), tuple(charts))
+
+
+def _sections(table: pd.DataFrame, chart: Chart, by: str) -> pd.DataFrame:
+    for column, value in chart.where.items():
+        table = table[table[column] == value]
+    levels = np.unique(table[by])
+    return table[table[by].isin(levels[(np.array([0.1, 0.3, 0.5, 0.7, 0.9]) * len(levels)).astype(int)])]

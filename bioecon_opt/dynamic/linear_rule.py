@@ -1,0 +1,112 @@
+"""The optimal policy to first order around the steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._analysis import Run
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import key
+from bioecon_opt.dynamic.steady_state import SteadyState
+from bioecon_opt.errors import InputError, SolveError
+from bioecon_opt.model.declaration import Declaration
+from bioecon_opt.model.system import System
+from bioecon_opt.simulation.policy import given_states
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`slopes` is by control and state."""
+
+    system: System
+    x: np.ndarray
+    u: np.ndarray
+    slopes: np.ndarray
+    logs: bool
+
+    def __post_init__(self) -> None:
+        if self.logs and not ((self.x > 0).all() and (self.u > 0).all()):
+            raise InputError(
+                'a rule in logs needs a steady state above 0 in every state and control. Use "levels".', "form"
+            )
+
+    @property
+    def elasticities(self) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.slopes * self.x / self.u[:, None])
+
+    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        system, x = self.system, given_states(self.system, states, named)
+        if self.logs:
+            u = self.u * np.exp(np.log(np.maximum(x.T, 1e-300) / self.x) @ self.elasticities.T)
+        else:
+            u = self.u + (x.T - self.x) @ self.slopes.T
+        return system.by_control(np.clip(u.T, *system.stages[0].bounds(t, x)))
+
+
+class LinearRuleAnalysis(SteadyState):
+    """Slopes and elasticities of the optimal policy at the steady state."""
+
+    form: Literal["levels", "logs"] = key(
+        "levels", "Whether the policy is linear in the states or in their logarithms."
+    )
+
+    def check(self, model: Declaration) -> None:
+        if model._system.seasonal:
+            raise InputError("needs a model without seasons. Use feedback.")
+        super().check(model)
+
+    def rule(self, model: Declaration, run: Run) -> tuple[Rule, np.ndarray]:
+        """The rule, and the slopes of the next states under it."""
+        found = self.found(model, run)
+        point = found.chosen
+        if point is None or point.binding:
+            cause = f"{', '.join(point.binding)} binds" if point else "a state is at the edge of its range"
+            raise SolveError(f"There is no linear rule: the steady state is at a bound ({cause}). Use feedback.")
+        if not (point.stable and point.maximum):
+            cause = "unstable" if not point.stable else "no maximum: cycles earn more"
+            raise SolveError(f"There is no stable linear rule: the steady state is {cause}. Use feedback.")
+        slopes, transition = found.conditions.slopes(point)
+        return Rule(model._system, point.x[:, 0], point.u[:, 0], slopes, self.form == "logs"), transition
+
+    def run(self, model: Declaration, run: Run) -> Record:
+        system, found, (rule, transition) = model._system, self.found(model, run), self.rule(model, run)
+        run.shared["linear_rule"] = rule
+
+        def nested(matrix: np.ndarray) -> dict[str, Any]:
+            return system.by_control([system.by_state(row) for row in matrix])
+
+        summary = {
+            "slopes": nested(rule.slopes),
+            "elasticities": nested(rule.elasticities),
+            "intercepts": system.by_control(rule.u - rule.slopes @ rule.x),
+            "states": system.by_state(rule.x),
+            "controls": system.by_control(rule.u),
+            "transition": system.by_state([system.by_state(row) for row in transition]),
+            "form": self.form,
+            "evidence": {
+                "residual": found.chosen and found.chosen.residual,
+                "spectral_radius": abs(np.linalg.eigvals(transition)).max(),
+            },
+        }
+        rows = [
+            {"control": control, "state": state, "slope": rule.slopes[j, i], "elasticity": rule.elasticities[j, i]}
+            for j, control in enumerate(system.controls)
+            for i, state in enumerate(system.states)
+        ]
+        x = np.repeat(rule.x[:, None], 101, axis=1)
+        reach = abs(rule.x[0]) or system.state_size[0]
+        x[0] = np.linspace(max(rule.x[0] - reach, system.lower[0]), min(rule.x[0] + reach, system.upper[0]), 101)
+        curve = pd.DataFrame(system.by_state(x) | rule(0, system.by_state(x)))
+        title = f"The linear rule in {self.form}" + ", other states at rest" * (len(x) > 1)
+        return Record(
+            summary={"linear_rule": summary},
+            tables={"linear_rule": pd.DataFrame(rows), "linear_rule_policy": curve},
+            warnings=tuple(found.warnings),
+            charts=(Chart("linear_rule", title, "linear_rule_policy", system.states[0], tuple(system.controls)),),
+        )

@@ -1,0 +1,170 @@
+"""`ContinuousModel` and `DiscreteModel`: declarations with their analyses as methods."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from bioecon_opt._analysis import Analysis, Model, Run
+from bioecon_opt._record import Record
+from bioecon_opt.dp.myopic import Myopic
+from bioecon_opt.dynamic.any_policy import LongRun, PolicyValue, Probability
+from bioecon_opt.dynamic.feedback import FeedbackAnalysis
+from bioecon_opt.dynamic.linear_rule import LinearRuleAnalysis
+from bioecon_opt.dynamic.optimal_path import ContinuousPath, DiscretePath
+from bioecon_opt.dynamic.results import Feedback, LinearRule, OptimalPath
+from bioecon_opt.dynamic.simulation import Simulation
+from bioecon_opt.dynamic.steady_state import SteadyState
+from bioecon_opt.model.declaration import Continuous, Declaration, Discrete
+from bioecon_opt.result import Result
+from bioecon_opt.simulation.policy import Policy
+
+_COMMON: dict[str, type[Analysis]] = {
+    "steady_state": SteadyState,
+    "feedback": FeedbackAnalysis,
+    "policy_value": PolicyValue,
+    "probability": Probability,
+    "long_run": LongRun,
+    "simulation": Simulation,
+}
+
+
+class _Dynamic(Declaration, Model):
+    """Each method takes the keys of the scenario table of the same name."""
+
+    def _solved(self, name: str, settings: Mapping[str, Any]) -> tuple[Record, Any]:
+        run = Run(analyses={name: self._settings(name, settings)})
+        return self._record(run), run.shared.get(name)
+
+    def steady_state(self, **settings: Any) -> Result:
+        """The optimal steady state or seasonal cycle, with shadow prices and stability."""
+        return self._analyse("steady_state", settings)
+
+    def optimal_path(self, **settings: Any) -> OptimalPath:
+        """The best path from the initial state, without noise."""
+        return OptimalPath(*self._solved("optimal_path", settings))
+
+    def feedback(self, **settings: Any) -> Feedback:
+        """The optimal policy and its value at every state, by dynamic programming."""
+        return Feedback(*self._solved("feedback", settings))
+
+    def myopic(self) -> Policy:
+        """The policy that takes the best payoff now."""
+        return Myopic(self._system)
+
+    def policy_value(self, policy: Any = "feedback", **settings: Any) -> Feedback:
+        """The expected NPV of any policy, from every state."""
+        return Feedback(*self._solved("policy_value", _with_policy(policy, settings)))
+
+    def probability(self, policy: Any = "feedback", **settings: Any) -> Result:
+        """The chance of an `event` at a `horizon` under any policy, from every state."""
+        return self._analyse("probability", _with_policy(policy, settings))
+
+    def long_run(self, policy: Any = "feedback", **settings: Any) -> Result:
+        """The long-run distribution under any policy given survival, and the extinction rate."""
+        return self._analyse("long_run", _with_policy(policy, settings))
+
+    def simulate(self, policy: Any = None, **settings: Any) -> Result:
+        """Runs of one policy, or of `policies={name: policy}` on common random numbers: the table `simulation`."""
+        if isinstance(policy, Mapping) and "type" not in policy:
+            settings = {"policies": policy, **settings}
+        elif policy is not None:
+            settings = {**settings, "policies": {"policy": policy, **settings.get("policies", {})}}
+        return self._analyse("simulation", settings)
+
+    def _about(self) -> Record:
+        units, system = dict(self.units), self._system
+        money, time = units.get("value", units.get("payoff", "")), units.get("t", "")
+        labels = dict.fromkeys(
+            [
+                "value",
+                "npv",
+                "npv_se",
+                "npv_difference",
+                "npv_difference_se",
+                "value_error",
+                "npv_gap",
+                "npv_change",
+                "gain",
+                "step_error",
+            ],
+            money,
+        )
+        labels |= dict.fromkeys(["horizon", "period", "start", "end", "closures", "step"], time)
+        labels |= {"start_spread_percent": "%", "extinction_rate": time and f"per {time.removesuffix('s')}"}
+        for name in [*system.states, *system.controls, "payoff"]:
+            labels |= dict.fromkeys([f"{name}_sd", f"mean_{name}", f"final_{name}"], units.get(name, ""))
+        for name in system.states:
+            price = f"{money} per {units[name]}" if money and name in units else ""
+            labels |= {
+                f"shadow_price_{name}": price,
+                f"shadow_prices.{name}": price,
+                f"initial_shadow_prices.{name}": price,
+            }
+        # These are keyed by a state's or control's name, but are not in its unit.
+        labels |= dict.fromkeys(["slopes.*", "elasticities.*", "transition.*", "points.*", "share_at_edge.*"], "")
+        labels["closures.*"] = time
+        return Record(units=labels | units, title=self.title, equations=tuple(_equations(self)))
+
+
+def _with_policy(policy: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A solved policy brings its grid's layout along."""
+    solved = (
+        policy.inputs.get("feedback") or policy.inputs.get("policy_value") or {} if isinstance(policy, Feedback) else {}
+    )
+    layout = {
+        name: solved[name]
+        for name in ("points", "spacing", "stretch", "lower_edge", "upper_edge", "time_points")
+        if name in solved
+    }
+    return {**layout, "policy": policy, **settings}
+
+
+def _equations(model: Any) -> list[str]:
+    def text(equation: Any) -> str:
+        return "a Python function" if callable(equation) else str(equation)
+
+    def shared(part: Any) -> list[str]:
+        lines = [
+            f"{name} = {text(getattr(part, name))}"
+            for name in ("payoff", "discount_rate", "discount_factor")
+            if getattr(part, name, None) is not None
+        ]
+        lines += [f"{text(c.range[0])} <= {name} <= {text(c.range[1])}" for name, c in (part.controls or {}).items()]
+        return lines + [f"{name}: {text(condition)}" for name, condition in part.constraints.items()]
+
+    lines = ["maximise the expected discounted sum of the payoff", *shared(model)]
+    for name, state in model.states.items():
+        if state.drift is not None:
+            lines.append(
+                f"d{name} = ({text(state.drift)}) dt"
+                + (f" + ({text(state.volatility)}) dW" if state.volatility else "")
+            )
+        elif state.next is not None:
+            lines.append(f"next {name} = {text(state.next)}")
+    for stage, season in zip(model._system.stages, getattr(model, "seasons", ()), strict=False):
+        own = shared(season) + [f"next {name} = {text(equation)}" for name, equation in season.next.items()]
+        lines += [f"season {stage.name}: {line}" for line in own]
+    return lines + [f"{name} = {text(equation)}" for name, equation in model.definitions.items()]
+
+
+class ContinuousModel(Continuous, _Dynamic):
+    """A model in continuous time: states with a drift and a volatility, controls, and a payoff rate."""
+
+    _kind: ClassVar[str] = "continuous"
+    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {"optimal_path": ContinuousPath, **_COMMON}
+
+
+class DiscreteModel(Discrete, _Dynamic):
+    """A model in discrete time: states with a transition, shocks, controls, a payoff, and perhaps seasons."""
+
+    _kind: ClassVar[str] = "discrete"
+    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
+        "optimal_path": DiscretePath,
+        "linear_rule": LinearRuleAnalysis,
+        **_COMMON,
+    }
+
+    def linear_rule(self, **settings: Any) -> LinearRule:
+        """The optimal policy to first order around the steady state."""
+        return LinearRule(*self._solved("linear_rule", settings))

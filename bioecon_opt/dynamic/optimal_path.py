@@ -1,0 +1,278 @@
+"""The optimal path of a continuous or discrete model, with its tables and evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, PlainValidator
+
+from bioecon_opt._analysis import Analysis, Run
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import Positive, Whole, key
+from bioecon_opt.control.path import Goal
+from bioecon_opt.control.planner import MAX_INTERVALS, Plan, Planner
+from bioecon_opt.control.pulse import pulse
+from bioecon_opt.control.rest_points import Optimality
+from bioecon_opt.control.shares import Shares
+from bioecon_opt.control.starts import guesses
+from bioecon_opt.errors import InputError, NotConvergedError
+from bioecon_opt.model.declaration import Declaration
+from bioecon_opt.model.parts import Formula, formula
+from bioecon_opt.model.scope import comparisons
+from bioecon_opt.model.system import System
+
+_DEFAULT_TOLERANCE = 1e-5
+_POOR = 1e-3
+_CLOSED = 1e-3
+
+
+@dataclass(frozen=True)
+class OpenLoop:
+    """A plan as a policy: the planned controls at each time, whatever the state."""
+
+    system: System
+    plan: Plan
+    finite: bool
+
+    @cached_property
+    def _shares(self) -> list[Shares]:
+        return [Shares(self.system, stage) for stage in self.system.stages]
+
+    def sample(self, times: Any, equations: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        system, t = self.system, np.atleast_1d(np.asarray(times, dtype=float)).ravel()
+        x, u = self._at(t)
+        columns: dict[str, Any] = {"t": t if system.continuous else t.astype(int)}
+        season = t.astype(int) % len(system.stages)
+        if system.seasonal:
+            columns["season"] = [system.stages[k].name for k in season]
+        columns |= system.by_state(x) | system.by_control(u)
+        given = set(columns)
+        extra = {name: system.scope.expression(formula(e), name) for name, e in (equations or {}).items()}
+        for k, stage in enumerate(system.stages):
+            at = t[season == k], system.alive(x[:, season == k]), u[:, season == k]
+            values = stage.replay([stage.payoff, *extra.values()]).table(at[0], *at[1], *at[2])
+            named = dict(zip(["payoff", *extra], values, strict=True))
+            for name, column in (named | system.definitions(stage, *at) | named).items():
+                if name not in given:
+                    columns.setdefault(name, np.zeros(len(t)))[season == k] = column
+        return pd.DataFrame(columns)
+
+    def _at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        end = self.plan.path.times[-1]
+        if (t < 0).any() or (self.finite and (t > end * (1 + 1e-9)).any()):
+            raise InputError(f"The optimal path runs from t = 0{f' to {end:g}' * self.finite}, and no further.")
+        x, z = self.plan.at(t)
+        u, season = np.empty_like(z), t.astype(int) % len(self._shares)
+        for k, shares in enumerate(self._shares):
+            u[:, season == k] = shares.controls(t[season == k], x[:, season == k], z[:, season == k])
+        return x, u
+
+    def __call__(self, t: Any = 0, states: Any = None, /, **named: Any) -> dict[str, Any]:
+        u = self._at(np.atleast_1d(np.asarray(t, dtype=float)).ravel())[1]
+        return self.system.by_control(u.reshape(len(u), *np.shape(t)))
+
+
+class DiscretePath(Analysis):
+    """The best path from the initial state. Noise is ignored, and shocks are at their means."""
+
+    horizon: Positive | None = key(None, "Its length. Default: infinite, which also finds a periodic optimum.", le=1e9)
+    terminal_value: Formula = key(None, "An equation in the states, discounted from the horizon.")
+    terminal_condition: Annotated[
+        tuple[Formula, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
+    ] = key((), 'What must hold at the horizon, as "x >= 500" or "x == 500"; one or a list.')
+    starts: Whole | None = key(
+        None,
+        "Starts, beside one for each steady state; 1 is a single start. Default: 2, or 6 in discrete time.",
+        ge=1,
+        le=1000,
+    )
+
+    def check(self, model: Declaration) -> None:
+        system = model._system
+        if self.horizon is None:
+            for name in {"terminal_value", "terminal_condition"} & self.model_fields_set:
+                raise InputError("needs a horizon. Give one, or remove this key.", name)
+            system.require_cycle("an infinite horizon")
+            system.decay_rate("an infinite horizon")
+        elif not system.continuous and not (self.horizon.is_integer() and self.horizon <= MAX_INTERVALS):
+            raise InputError(f"give a whole number of periods, up to {MAX_INTERVALS}.", "horizon")
+        self._goal(system)
+
+    def _goal(self, system: System) -> Goal:
+        name = "terminal_condition"
+        conditions = [c for e in self.terminal_condition for c in comparisons(system.of_states(e, name), name, True)]
+        return Goal(1, system.of_states(self.terminal_value or 0, "terminal_value"), conditions)
+
+    def _plan(self, model: Declaration, starts: Any) -> tuple[Plan, list[str]]:
+        system = model._system
+        return Planner(system, model.solver, self._goal(system), self.horizon, None).solve(starts, None, 0), []
+
+    def policy(self, model: Declaration, run: Run) -> tuple[OpenLoop, list[str]]:
+        if (name := f"optimal_path {id(self)}") not in run.shared:
+            system = model._system
+            steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
+            rests = Optimality(system).search(12) if steady else []
+            plan, warnings = self._plan(model, guesses(system, rests, self.starts or (2 if system.continuous else 6)))
+            run.shared[name] = OpenLoop(system, plan, self.horizon is not None), warnings
+        return run.shared[name]
+
+    def run(self, model: Declaration, run: Run) -> Record:
+        system, (policy, warnings) = model._system, self.policy(model, run)
+        run.shared["optimal_path"] = policy
+        plan, path = policy.plan, policy.plan.path
+        table = policy.sample(path.times)
+        if self.horizon is not None and not system.continuous:  # nothing is chosen at the horizon
+            table.loc[len(table) - 1, table.columns.difference(["t", "season", *system.states])] = np.nan
+        table["discount"] = np.exp(path.log_discount)
+        table = table.assign(
+            **{f"shadow_price_{name}": prices for name, prices in system.by_state(path.prices).items()}
+        )
+        table = table.assign(**{f"shadow_price_{name}": np.append(p, np.nan) for name, p in path.limit_prices.items()})
+        closures, reached = _closures(system, plan), np.array(plan.reached)
+        summary: dict[str, Any] = {
+            "npv": path.npv,
+            "horizon": self.horizon,
+            "initial_controls": system.by_control(table[system.controls].iloc[0].tolist(), system.stages[0]),
+            "initial_shadow_prices": system.by_state(path.prices[:, 0]),
+            "final_states": system.by_state(path.x[:, -1]),
+            "closures": {name: spans[:20] for name, spans in closures.items()},
+        }
+        if self._goal(system).pulse:
+            summary["pulse"] = {"gain": path.opening, "states": system.by_state(path.x[:, 0])}
+        rows = [(name, *span) for name, spans in closures.items() for span in spans]
+        tables = {"optimal_path": table} | (
+            {"closures": pd.DataFrame(rows, columns=["control", "start", "end"])} if rows else {}
+        )
+        panels = (*system.states, *system.controls, *(f"shadow_price_{name}" for name in system.states))[:12]
+        charts = [Chart("optimal_path", "The optimal path", "optimal_path", "t", panels)]
+        if self.horizon is None and system.period and plan.repeat:
+            summary["cycle"], tables["optimal_cycle"] = _cycle(system, system.period, table, closures)
+            charts.append(Chart("optimal_cycle", "The periodic optimum", "optimal_cycle", "t", panels))
+        summary["evidence"] = {
+            "status": path.status,
+            "constraint_violation": path.violation,
+            "intervals": len(path.times) - 1,
+            **(
+                {"ode_gap": plan.gap.states.max(), "npv_gap": plan.gap.npv, "npv_change": plan.npv_change}
+                if plan.gap
+                else {}
+            ),
+            "starts": len(reached),
+            "failed_starts": int(np.isnan(reached).sum()),
+            "start_spread_percent": 100 * (np.nanmax(reached) - np.nanmin(reached)) / plan.size,
+            "optimum": "the best found, not proven global",
+        }
+        return Record({"optimal_path": summary}, tables, (*warnings, *self._cautions(system, plan)), tuple(charts))
+
+    def _cautions(self, system: System, plan: Plan) -> list[str]:
+        found, path = [], plan.path
+        if self.horizon is None and not plan.repeat:
+            found.append(f"The path has not settled by t = {path.times[-1]:g}, after which nothing adds to the NPV.")
+        x, middle = path.x, path.times <= 0.8 * path.times[-1]
+        kept = x[:, middle & (path.times >= path.times[middle][-1] / 2)].min(axis=1)
+        free_end = (
+            self.horizon is not None and not self.terminal_condition and self._goal(system).terminal_value.is_zero()
+        )
+        if free_end and (system.absorbing & (x[:, -1] < 0.8 * kept)).any():
+            found.append(
+                "The path mines the stock at its end, because nothing after the horizon counts. Do not read that part "
+                "as advice: leave out the horizon, or set terminal_value."
+            )
+        inner = x[:, 1:][:, middle[1:]]
+        for i, name in enumerate(system.states):
+            for edge in (system.lower[i], system.upper[i]):
+                if edge != 0 and (abs(inner[i] - edge) < 1e-5 * abs(edge)).any():
+                    found.append(
+                        f"{name} is held at {edge:g}, the edge of its range. Widen it unless it is a true limit."
+                    )
+        return found
+
+
+class ContinuousPath(DiscretePath):
+    """The best path from the initial state, by Radau collocation. Noise is ignored."""
+
+    intervals: Whole | None = key(
+        None,
+        "Of the mesh: over the horizon, or in each period of an infinite one. Default: chosen, then refined.",
+        ge=1,
+        le=MAX_INTERVALS,
+    )
+    degree: Whole = key(3, "Collocation points in an interval.", ge=1, le=9)
+    tolerance: Positive | None = key(
+        None,
+        "Refine until the gap to an ODE solver, and the change in NPV, are within this share. Default without "
+        "intervals: aims at 1e-5.",
+        ge=1e-10,
+    )
+    initial_pulse: Annotated[Any, PlainValidator(lambda v: v if isinstance(v, bool) else formula(v))] = key(
+        False, "Allow fishing down at once at t = 0: true, or the value of the standing stock as an equation."
+    )
+
+    def _goal(self, system: System) -> Goal:
+        goal = super()._goal(system)
+        gain, pulsed = (None, []) if self.initial_pulse is False else pulse(system, self.initial_pulse)
+        return Goal(self.degree, goal.terminal_value, goal.conditions, gain, pulsed)
+
+    def _plan(self, model: Declaration, starts: Any) -> tuple[Plan, list[str]]:
+        planner = Planner(model._system, model.solver, self._goal(model._system), self.horizon, self.intervals)
+        tolerance = self.tolerance or (None if self.intervals else _DEFAULT_TOLERANCE)
+        plan = planner.solve(starts, tolerance, 20 if self.tolerance else 6)
+        gap = plan.gap.states.max() if plan.gap else 0.0
+        change = max(plan.npv_change or 0.0, plan.gap.npv if plan.gap else 0.0) / plan.size
+        found = f"the states are {gap:.2g} off an ODE solver's, and the NPV is uncertain by {change:.2g}, as shares"
+        if self.tolerance and not plan.meets(self.tolerance):
+            iterate = OpenLoop(model._system, plan, True).sample(plan.path.times)
+            raise NotConvergedError(f"Refining the mesh did not reach the tolerance: {found}. Loosen it.", iterate)
+        return plan, [f"The mesh is coarse: {found}. Give more intervals, or a tolerance."] * bool(
+            max(gap, change) > _POOR
+        )
+
+
+def _closures(system: System, plan: Plan) -> dict[str, list[list[float]]]:
+    """For each control that cannot be negative, the spans of time in which it is at a lower bound of 0."""
+    path, found = plan.path, {}
+    middle = path.times[:-1] + np.diff(path.times) / 2 * system.continuous
+    u = OpenLoop(system, plan, True)._at(middle)[1]
+    for j, name in enumerate(system.controls):
+        if all(stage.lower[j].is_zero() for stage in system.stages):
+            usual = max(np.average(u[j], weights=np.diff(path.times)), 0.01 * system.control_size[j])
+            offered = np.array([j in system.stage_at(t).own for t in middle])
+            closed = (u[j] < _CLOSED * usual) & (offered | offered.any())
+            edges = np.flatnonzero(np.diff(np.concatenate([[0], closed, [0]]))).reshape(-1, 2)
+            spans = [(a, b) for a, b in edges if offered[a:b].any()]
+            found[name] = [path.times[list(span)].tolist() for span in _without_ringing(system, spans)]
+    return found
+
+
+def _without_ringing(system: System, spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Beside a singular arc a collocated control rings for a few intervals, and may touch its bound."""
+    if not system.continuous:
+        return spans
+    long = [(a, b) for a, b in spans if b - a > 2]
+    return [(a, b) for a, b in spans if (a, b) in long or not any(a - 5 <= d and c <= b + 5 for c, d in long)]
+
+
+def _cycle(system: System, period: float, table: pd.DataFrame, closures: Any) -> tuple[dict[str, Any], pd.DataFrame]:
+    first = table["t"].iloc[-1] - period
+    cycle = (
+        table[table["t"] >= first - 1e-9 * period]
+        .assign(t=lambda rows: np.maximum(rows["t"] - first, 0))
+        .drop(columns="discount")
+    )
+    t = cycle["t"].to_numpy()
+    means = {name: np.trapezoid(cycle[name], t) / period for name in system.states}
+    means |= {name: cycle[name].to_numpy()[:-1] @ np.diff(t) / period for name in system.controls}
+    # A closure may run into the next cycle, so they are read from the last cycle but one.
+    spans = {
+        name: [
+            [a - first + period, b - first + period] for a, b in found if first - period <= a + 1e-9 * period < first
+        ]
+        or [[0.0, period] for a, b in found if a < first - period and b >= first + period]
+        for name, found in closures.items()
+    }
+    return {"period": period, "mean": means, "closures": spans}, cycle

@@ -1,0 +1,242 @@
+"""Policies compared by simulation, on common random numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Annotated, Any
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator, StrictBool
+
+from bioecon_opt._analysis import Analysis, Run
+from bioecon_opt._moments import describe, standard_error
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import Positive, Seed, Whole, key, number
+from bioecon_opt.dynamic.rules import AnyPolicy, built, check_policy
+from bioecon_opt.errors import InputError, SolveError
+from bioecon_opt.model.declaration import Declaration
+from bioecon_opt.model.parts import Formula, each, one_or_each
+from bioecon_opt.model.scope import event
+from bioecon_opt.model.system import System
+from bioecon_opt.simulation.policy import Policy, has_memory
+from bioecon_opt.simulation.simulator import Outcome, Simulator, Trial, halved
+
+MAX_RUNS = 10_000_000
+MAX_STEPS = 1_000_000
+
+
+def _starts(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise InputError("give a table by state, as { x = 500 }.")
+    return {
+        name: tuple(map(number, v)) if isinstance(v, list | tuple | np.ndarray) else number(v)
+        for name, v in value.items()
+    }
+
+
+class Simulation(Analysis):
+    """Runs of one policy or several. Every policy meets the same shocks and errors."""
+
+    policies: dict[str, AnyPolicy] = key(..., "By name. Differences are taken from the first.", min_length=1)
+    horizon: Positive | None = key(None, "The length of a run. Default: until the discount factor is 0.0001.")
+    runs: Whole | None = key(None, "How many. Default: 1000, or 1 if nothing is random.", ge=1, le=MAX_RUNS)
+    seed: Seed = key(0, "Of the random numbers.")
+    step: Positive | None = key(None, "Continuous models: the time step. Default: from the model's own pace.")
+    decision_interval: Positive | None = key(None, "Controls are set this often, and held in between. Default: always.")
+    observation_sd: Annotated[Any, one_or_each(number)] = key(
+        None,
+        "Policies see each state times a lognormal error with mean 1 and this log sd: one number, or one by state.",
+    )
+    initial: Annotated[Any, PlainValidator(_starts)] = key(
+        None, "Other initial states: by state, one number or one for each run."
+    )
+    terminal_value: Formula = key(None, "An equation in the states, discounted from the horizon.")
+    catch: Formula = key(None, "What counts as the catch. Default: the sum of the controls.")
+    collapse: Formula = key(None, "A comparison in the states. Default: a stock is at zero.")
+    within_range: StrictBool = key(False, "Keep the states within their ranges, as reflecting edges of a grid do.")
+    keep_runs: Whole = key(0, "How many runs' paths to keep, in the table simulation_paths.", ge=0, le=10_000)
+
+    def check(self, model: Declaration) -> None:
+        for name, policy in self.policies.items():
+            check_policy(policy, model, f"policies.{name}")
+        self._trial(model._system)
+
+    def _times(self, system: System) -> tuple[np.ndarray, int]:
+        horizon = self.horizon or math.ceil(math.log(1e4) / system.decay_rate("a simulation without a horizon"))
+        interval = self.decision_interval
+        if system.continuous:
+            step = self.step or min(horizon / 200, 0.2 / system.pace, (system.period or np.inf) / 24)
+            step = step if self.step else max(step, horizon / 50_000)
+            step = interval / math.ceil(interval / step - 1e-9) if interval else step
+        elif self.step:
+            raise InputError("a discrete model steps one period at a time. Remove this key.", "step")
+        elif not (float(horizon).is_integer() and float(interval or 1).is_integer()):
+            raise InputError(
+                "give a whole number of periods.", "decision_interval" if float(horizon).is_integer() else "horizon"
+            )
+        else:
+            step = 1
+        if (count := math.ceil(horizon / step - 1e-9)) > MAX_STEPS:
+            raise InputError(f"{count} steps is past the limit of {MAX_STEPS}.", "horizon")
+        times = (
+            np.linspace(0, horizon, count + 1) if not interval else np.minimum(np.arange(count + 1.0) * step, horizon)
+        )
+        return times, round(interval / step) if interval else 0
+
+    def _trial(self, system: System) -> Trial:
+        sd = np.array(each(self.observation_sd, system.states, 0.0, "observation_sd"))
+        if (sd < 0).any():
+            raise InputError("must be 0 or more.", "observation_sd")
+        starts = each(self.initial, system.states, system.initial, "initial")
+        lengths = {len(start) for start in starts if isinstance(start, tuple)}
+        runs = self.runs or max(lengths, default=1000 if system.random or sd.any() else 1)
+        if lengths - {runs} or not runs:
+            raise InputError(f"give one number, or a list with one for each of the {runs} runs.", "initial")
+        initial = np.array([np.broadcast_to(start, runs) for start in starts], dtype=float)
+        if (initial[system.lower >= 0] < 0).any():
+            raise InputError("a stock cannot start below 0.", "initial")
+        stage, scope = system.stages[0], system.scope
+        gone = [stage.x[i] <= 0 for i in np.flatnonzero(system.absorbing & (system.initial > 0))]
+        collapse = (
+            reduce(ca.logic_or, gone, ca.SX(0))
+            if self.collapse is None
+            else event(system.of_states(self.collapse, "collapse"), "collapse")
+        )
+        catch = (
+            ca.sum1(stage.u)
+            if self.catch is None
+            else scope.expression(self.catch, "catch", ["t", *system.states, *system.controls])
+        )
+        final, (times, every) = system.of_states(self.terminal_value or 0, "terminal_value"), self._times(system)
+        return Trial(
+            times,
+            initial,
+            self.seed,
+            catch,
+            collapse,
+            final,
+            sd,
+            every,
+            self.within_range,
+            kept_runs=min(self.keep_runs, runs),
+        )
+
+    def run(self, model: Declaration, run: Run) -> Record:
+        system, trial = model._system, self._trial(model._system)
+        simulator, step = Simulator(system, trial), trial.times[1] * max(trial.decide_every, 1)
+        names = [*system.states, *system.controls, "payoff", "catch"]
+        summaries, by_run, by_time, paths, warnings, first = {}, [], [], [], [], None
+        for name, rule in self.policies.items():
+            policy, remarks = built(rule, model, run, step)
+            outcome = simulator.run(policy)
+            first = outcome.npv if first is None else first
+            summaries[name] = part = _summary(outcome, names, first)
+            part["evidence"] = {
+                "step_error": self._step_error(system, trial, policy, outcome),
+                "share_outside_range": outcome.outside,
+            }
+            warnings += [*remarks, *(f"Policy {name}: {warning}" for warning in _warnings(outcome, part))]
+            runs = {"policy": name, "run": np.arange(len(first)), "npv": outcome.npv, "collapsed": outcome.collapsed}
+            runs |= {f"mean_{n}": values for n, values in zip(names, outcome.means, strict=True)}
+            by_run.append(
+                pd.DataFrame(runs | {f"final_{n}": values for n, values in system.by_state(outcome.final).items()})
+            )
+            columns = dict(zip(names, np.array(outcome.rows).T, strict=True))
+            if len(first) > 1:
+                columns |= {f"{n}_sd": values for n, values in zip(names, np.array(outcome.spreads).T, strict=True)}
+            by_time.append(
+                pd.DataFrame({"policy": name, "t": outcome.times, **columns, "collapse_risk": outcome.risks})
+            )
+            if kept := trial.kept_runs:
+                labels = {
+                    "policy": name,
+                    "run": np.repeat(np.arange(kept), len(outcome.times)),
+                    "t": np.tile(outcome.times, kept),
+                }
+                paths.append(
+                    pd.DataFrame(
+                        labels
+                        | dict(zip(names, np.transpose(outcome.paths, (1, 2, 0)).reshape(len(names), -1), strict=True))
+                    )
+                )
+        left = float(np.exp(system.log_discount(trial.times)[-1]))
+        summary = {
+            "npv": next(iter(summaries.values()))["npv"],
+            "policies": summaries,
+            "runs": trial.initial.shape[1],
+            "horizon": trial.times[-1],
+            "seed": self.seed,
+            "evidence": {"step": trial.times[1], "discount_at_horizon": left, "failed": 0},
+        }
+        rows = [
+            {"policy": name, "npv": s["npv"]["mean"], "npv_se": s["npv"]["se"]}
+            | {key: value for key, value in s.items() if not isinstance(value, dict)}
+            for name, s in summaries.items()
+        ]
+        tables = {
+            "simulation": pd.DataFrame(rows),
+            "simulation_by_time": pd.concat(by_time),
+            "simulation_runs": pd.concat(by_run),
+        }
+        title = "Simulated paths" + ": mean and one sd" * (summary["runs"] > 1)
+        chart = Chart("simulation", title, "simulation_by_time", "t", tuple(names[:-1][:12]), by="policy")
+        tables |= {"simulation_paths": pd.concat(paths)} if paths else {}
+        return Record({"simulation": summary}, tables, tuple(dict.fromkeys(warnings)), (chart,), seed=self.seed)
+
+    def _step_error(self, system: System, trial: Trial, policy: Policy, outcome: Outcome) -> float | None:
+        """How much the NPV of the first run, without noise, changes at half the step."""
+        if not system.continuous or has_memory(policy):
+            return None
+        every = trial.decide_every or int(trial.observation_sd.any())
+        calm = replace(trial, noise=False, observation_sd=0 * trial.observation_sd, decide_every=every, kept_runs=0)
+        # A policy may hold arrays with one entry for each run, so where runs differ by design, all are kept.
+        calm = calm if trial.initial.shape[1] <= 64 else replace(calm, initial=trial.initial[:, :1])
+        try:
+            noisy = system.random or trial.observation_sd.any()
+            usual = Simulator(system, calm).run(policy).npv[0] if noisy else outcome.npv[0]
+            finer = (
+                Simulator(system, replace(calm, times=halved(trial.times), decide_every=2 * every)).run(policy).npv[0]
+            )
+        except (InputError, SolveError, ValueError):
+            return None
+        return float(abs(finer - usual)) if np.isfinite(usual) else None
+
+
+def _summary(outcome: Outcome, names: list[str], first: np.ndarray) -> dict[str, Any]:
+    catch, fished = outcome.means[-1], outcome.means[-1] != 0
+    with np.errstate(invalid="ignore"):
+        difference = outcome.npv - first
+    return {
+        "npv": describe(outcome.npv),
+        "npv_difference": difference.mean(),
+        "npv_difference_se": standard_error(difference),
+        "catch": catch.mean(),
+        "catch_se": standard_error(catch),
+        "catch_cv": (outcome.catch_sd[fished] / abs(catch[fished])).mean() if fished.any() else None,
+        "collapse_risk": outcome.collapsed.mean(),
+        "collapse_risk_se": standard_error(outcome.collapsed),
+        "mean": dict(zip(names[:-1], outcome.means.mean(axis=1), strict=False)),
+    }
+
+
+def _warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
+    found = [f"it breaks the constraint {name}." for name in sorted(outcome.breaches)]
+    found += [
+        f"it takes more of {name} than there is, and is paid for it. Bound the control by the stock."
+        for name in sorted(outcome.overdrawn)
+    ]
+    if (ruined := np.isinf(outcome.npv)).any():
+        found.append(f"the payoff is infinite in {ruined.sum()} of {len(ruined)} runs, so the NPV has no finite value.")
+    if outcome.outside > 0.01:
+        found.append(
+            f"the states are outside their ranges {outcome.outside:.0%} of the time, where a policy from a grid "
+            "is only a guess."
+        )
+    if (error := summary["evidence"]["step_error"]) and error > 0.005 * abs(summary["npv"]["mean"]):
+        found.append(f"halving the step changes the NPV by {error:.3g}. Give a shorter step.")
+    return found

@@ -1,0 +1,180 @@
+"""The optimal steady state, or seasonal cycle."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._analysis import Analysis, Run
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import Whole, key
+from bioecon_opt.control.path import Goal
+from bioecon_opt.control.planner import Plan, Planner
+from bioecon_opt.control.rest_points import Optimality, RestPoint
+from bioecon_opt.control.shares import Shares
+from bioecon_opt.control.starts import guesses
+from bioecon_opt.errors import InputError, SolveError
+from bioecon_opt.model.declaration import Declaration
+from bioecon_opt.model.system import System
+
+
+@dataclass(frozen=True)
+class Found:
+    """`chosen` is None where the optimal path, `plan`, ends at an edge of the ranges and not at a root."""
+
+    conditions: Optimality
+    roots: list[RestPoint]
+    chosen: RestPoint | None
+    plan: Plan | None
+    warnings: list[str]
+
+
+def _where(system: System, x: np.ndarray) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in system.by_state(x).items())
+
+
+def find(model: Declaration, starts: int) -> Found:
+    """A lone root that is a stable maximum is the answer. Otherwise the optimal path from the initial state decides."""
+    system = model._system
+    conditions = Optimality(system)
+    roots = conditions.search(starts)
+    good = [root for root in roots if root.stable and root.maximum]
+    if len(roots) == len(good) == 1 or (len(good) == 1 and _undiscounted(system)):
+        return Found(conditions, roots, good[0], None, [])
+    if _undiscounted(system):
+        if not good:
+            raise SolveError("No optimal steady state was found inside the states' ranges.")
+        best = max(good, key=lambda root: root.payoff.sum())
+        return Found(
+            conditions, roots, best, None, [f"There are {len(good)} steady states; this has the highest payoff."]
+        )
+
+    planner = Planner(
+        system, model.solver, Goal(3 if system.continuous else 1), None, 60 if system.continuous else None
+    )
+    plan = planner.solve(guesses(system, roots, 3), None, 0)
+    x, z = plan.at(plan.path.times[-1] - len(system.stages) * (not system.continuous) + np.arange(len(system.stages)))
+    size = np.maximum(abs(plan.path.x).max(axis=1), 1e-3 * system.state_size)[:, None]
+    if (new := conditions.near(x, z, roots)) is not None:
+        roots = sorted([*roots, new], key=lambda root: tuple(root.x[:, 0]))
+    warnings, distance = [], [float((abs(root.x - x) / size).max()) for root in roots]
+    if len(roots) > 1:
+        listed = "; ".join(_where(system, root.x[:, 0]) for root in roots[:6])
+        warnings.append(
+            f"{len(roots)} points meet the optimality conditions ({listed}). The one given is where the optimal path "
+            "from the initial state leads; from another state it may lead elsewhere."
+        )
+    at_edge = (np.minimum(x - system.lower[:, None], system.upper[:, None] - x) < 1e-4 * size).any()
+    near = int(np.argmin(distance)) if roots else None
+    if near is not None and distance[near] < 0.02 and roots[near].stable:
+        chosen = roots[near]
+    elif at_edge and plan.repeat and _at_rest(system, plan, size):
+        edge = f"The optimal path runs to an edge of the states' ranges and stays there, at {_where(system, x[:, 0])}."
+        return Found(
+            conditions, roots, None, plan, [f"{edge} Either extinction pays, or the range is too narrow.", *warnings]
+        )
+    elif near is not None:
+        chosen = roots[near]
+        warnings = [
+            "The optimal path from the initial state does not settle at this steady state: cycles or pulses may "
+            "earn more. Use optimal_path or feedback for advice."
+        ]
+    else:
+        raise SolveError(
+            "No steady state was found, and the optimal path does not settle. See optimal_path.", plan.path.x
+        )
+    return Found(conditions, roots, chosen, plan, warnings)
+
+
+def _at_rest(system: System, plan: Plan, size: np.ndarray) -> bool:
+    x = plan.path.x
+    return bool((abs(x[:, -1] - x[:, -1 - len(system.stages)]) < 1e-3 * size[:, 0]).all())
+
+
+def _undiscounted(system: System) -> bool:
+    return bool((system.constant_discount("a steady state") == (not system.continuous)).all())
+
+
+class SteadyState(Analysis):
+    """The optimal steady state or seasonal cycle. Noise is ignored, and shocks are at their means."""
+
+    starts: Whole = key(24, "Starts of the search for roots of the optimality conditions.", ge=1, le=10_000)
+
+    def check(self, model: Declaration) -> None:
+        if model._system.timed:
+            raise InputError("the equations depend on t, so there is none. optimal_path finds a periodic optimum.")
+        model._system.constant_discount("a steady state")
+
+    def found(self, model: Declaration, run: Run) -> Found:
+        if (name := f"steady_state {self.starts}") not in run.shared:
+            run.shared[name] = find(model, self.starts)
+        return run.shared[name]
+
+    def run(self, model: Declaration, run: Run) -> Record:
+        system, found = model._system, self.found(model, run)
+        point, count = found.chosen, len(system.stages)
+        if point is not None:
+            x, u, prices = point.x, point.u, point.prices
+        elif found.plan is not None:
+            path = found.plan.path
+            x, prices = path.x[:, -1 - count : -1], path.prices[:, -1 - count : -1]
+            u = np.column_stack(
+                [Shares(system, s).controls(0.0, x[:, k], path.z[:, k - count]) for k, s in enumerate(system.stages)]
+            )
+        seasons: dict[str, dict[str, Any]] = {}
+        rows = []
+        for k, stage in enumerate(system.stages):
+            at = 0.0, system.alive(x[:, k]), u[:, k]
+            part: dict[str, Any] = {
+                "states": system.by_state(x[:, k]),
+                "controls": system.by_control(u[:, k], stage),
+                "payoff": float(stage.flow.table(0.0, *at[1], *at[2])[0]),
+                "shadow_prices": system.by_state(prices[:, k]) | (point.multipliers[k] if point else {}),
+            }
+            seasons[stage.name] = part
+            row: dict[str, Any] = {"season": stage.name} if system.seasonal else {}
+            row |= system.by_state(x[:, k]) | system.by_control(u[:, k]) | {"payoff": part["payoff"]}
+            row |= {f"shadow_price_{name}": price for name, price in part["shadow_prices"].items()}
+            rows.append(row | {n: float(v) for n, v in system.definitions(stage, *at).items() if n not in row})
+        roots = point.eigenvalues if point else np.zeros(0)
+        summary: dict[str, Any] = {
+            **seasons[system.stages[0].name],
+            "value": _value(system, np.array([row["payoff"] for row in rows])),
+            **({"seasons": seasons} if system.seasonal else {}),
+            "stable": point.stable if point else None,
+            "eigenvalues": roots.real.tolist(),
+            "eigenvalues_imaginary": roots.imag.tolist() if abs(roots.imag).max(initial=0) > 1e-12 else [],
+            "binding": point.binding if point else [],
+            "at_edge": point is None,
+            "evidence": {
+                "residual": point.residual if point else None,
+                "local_maximum": point.maximum if point else None,
+                "candidates": len(found.roots),
+                "checked_by_path": found.plan is not None,
+            },
+        }
+        candidates = [
+            system.by_state(root.x[:, 0]) | system.by_control(root.u[:, 0]) | {"payoff": root.payoff.sum()}
+            | {"stable": root.stable, "local_maximum": root.maximum, "chosen": root is point}
+            for root in found.roots
+        ]  # fmt: skip
+        tables = {"steady_state": pd.DataFrame(rows)} | (
+            {"steady_state_candidates": pd.DataFrame(candidates)} if len(candidates) > 1 else {}
+        )
+        chart = Chart(
+            "steady_state", "The optimal cycle", "steady_state", "season", (*system.states, *system.controls), "bars"
+        )
+        return Record({"steady_state": summary}, tables, tuple(found.warnings), (chart,) * system.seasonal)
+
+
+def _value(system: System, payoff: np.ndarray) -> float | None:
+    """Of staying there for ever."""
+    discount = system.constant_discount("a steady state")
+    if _undiscounted(system):
+        return None
+    if system.continuous:
+        return float(payoff[0] / discount[0])
+    return float(np.cumprod(np.append(1, discount[:-1])) @ payoff / (1 - discount.prod()))
