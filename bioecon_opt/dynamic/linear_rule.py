@@ -49,6 +49,32 @@ class Rule:
         return system.by_control(np.clip(u.T, *system.stages[0].bounds(t, x)))
 
 
+def _extinctions(rule: Rule) -> list[str]:
+    """Warnings of where the rule ends a stock that another choice would spare, moving one state at a time."""
+    system, stage, warnings = rule.system, rule.system.stages[0], []
+
+    def ends(i: int, values: np.ndarray) -> np.ndarray:
+        x = np.repeat(rule.x[:, None], len(values), axis=1)
+        x[i] = values
+        choices = [list(rule(0, system.by_state(x)).values()), *stage.bounds(0.0, x)]
+        own, *others = (stage.flow.table(0.0, *x, *u)[1:] > 1e-13 * system.state_size[:, None] for u in choices)
+        return np.asarray(~own & np.any(others, axis=0) & system.absorbing[:, None] & (x > 0))
+
+    for i, name in enumerate(system.states):
+        for side, edge in zip(("less", "more"), system.box, strict=True):
+            values = np.linspace(rule.x[i], edge[i], 1001)
+            if not (ended := ends(i, values)).any():
+                continue
+            k = max(int(ended.any(axis=0).argmax()), 1)
+            values = np.linspace(values[k - 1], values[k], 1001)
+            warnings.append(
+                f"The rule drives {system.states[ended[:, k].argmax()]} to zero in one period where {name} is "
+                f"{values[ends(i, values).any(axis=0).argmax()]:.4g} or {side}"
+                f"{', other states at rest' * (len(rule.x) > 1)}. Use probability or simulation for the risk."
+            )
+    return warnings
+
+
 class LinearRuleAnalysis(SteadyState):
     """Slopes and elasticities of the optimal policy at the steady state."""
 
@@ -107,6 +133,6 @@ class LinearRuleAnalysis(SteadyState):
         return Record(
             summary={"linear_rule": summary},
             tables={"linear_rule": pd.DataFrame(rows), "linear_rule_policy": curve},
-            warnings=tuple(found.warnings),
+            warnings=(*found.warnings, *_extinctions(rule)),
             charts=(Chart("linear_rule", title, "linear_rule_policy", system.states[0], tuple(system.controls)),),
         )

@@ -16,7 +16,7 @@ from bioecon_opt.control.planner import Plan, Planner
 from bioecon_opt.control.rest_points import Optimality, RestPoint
 from bioecon_opt.control.shares import Shares
 from bioecon_opt.control.starts import guesses
-from bioecon_opt.errors import InputError, SolveError
+from bioecon_opt.errors import InputError, NotConvergedError, SolveError
 from bioecon_opt.model.declaration import Declaration
 from bioecon_opt.model.system import System
 
@@ -47,7 +47,7 @@ def find(model: Declaration, starts: int) -> Found:
     if _undiscounted(system):
         if not good:
             raise SolveError("No optimal steady state was found inside the states' ranges.")
-        best = max(good, key=lambda root: root.payoff.sum())
+        best = _richest(good)
         return Found(
             conditions, roots, best, None, [f"There are {len(good)} steady states; this has the highest payoff."]
         )
@@ -55,22 +55,31 @@ def find(model: Declaration, starts: int) -> Found:
     planner = Planner(
         system, model.solver, Goal(3 if system.continuous else 1), None, 60 if system.continuous else None
     )
-    plan = planner.solve(guesses(system, roots, 3), None, 0)
+    try:
+        plan = planner.solve(guesses(system, roots, 3), None, 0)
+    except NotConvergedError:
+        if not good:
+            raise
+        return _unchecked(conditions, roots, good)
+    # The first starts aim at the stable roots. Where one of them failed, its root has had no hearing.
+    aimed = zip([root for root in roots if root.stable][:8], plan.reached, strict=False)
+    unheard = [root for root, npv in aimed if root.maximum and np.isnan(npv)]
     x, z = plan.at(plan.path.times[-1] - len(system.stages) * (not system.continuous) + np.arange(len(system.stages)))
     size = np.maximum(abs(plan.path.x).max(axis=1), 1e-3 * system.state_size)[:, None]
     if (new := conditions.near(x, z, roots)) is not None:
         roots = sorted([*roots, new], key=lambda root: tuple(root.x[:, 0]))
     warnings, distance = [], [float((abs(root.x - x) / size).max()) for root in roots]
     if len(roots) > 1:
-        listed = "; ".join(_where(system, root.x[:, 0]) for root in roots[:6])
         warnings.append(
-            f"{len(roots)} points meet the optimality conditions ({listed}). The one given is where the optimal path "
-            "from the initial state leads; from another state it may lead elsewhere."
+            f"{_several(system, roots)} The one given is where the optimal path from the initial state leads; from "
+            "another state it may lead elsewhere."
         )
     at_edge = (np.minimum(x - system.lower[:, None], system.upper[:, None] - x) < 1e-4 * size).any()
     near = int(np.argmin(distance)) if roots else None
     if near is not None and distance[near] < 0.02 and roots[near].stable:
         chosen = roots[near]
+        if _richest([chosen, *unheard]) is not chosen:
+            return _unchecked(conditions, roots, unheard)
     elif at_edge and plan.repeat and _at_rest(system, plan, size):
         edge = f"The optimal path runs to an edge of the states' ranges and stays there, at {_where(system, x[:, 0])}."
         return Found(
@@ -87,6 +96,25 @@ def find(model: Declaration, starts: int) -> Found:
             "No steady state was found, and the optimal path does not settle. See optimal_path.", plan.path.x
         )
     return Found(conditions, roots, chosen, plan, warnings)
+
+
+def _richest(roots: list[RestPoint]) -> RestPoint:
+    """The root with the highest payoff; of equals, the one with the larger states."""
+    top = max(root.payoff.sum() for root in roots)
+    return max((r for r in roots if r.payoff.sum() >= top - 1e-9 * abs(top)), key=lambda root: tuple(root.x[:, 0]))
+
+
+def _unchecked(conditions: Optimality, roots: list[RestPoint], good: list[RestPoint]) -> Found:
+    warning = (
+        f"{_several(conditions.system, roots)} The optimal path, which should choose among them, did not converge. The "
+        "one given is the stable maximum with the highest payoff; feedback shows whether it is the one to aim for."
+    )
+    return Found(conditions, roots, _richest(good), None, [warning])
+
+
+def _several(system: System, roots: list[RestPoint]) -> str:
+    listed = "; ".join(_where(system, root.x[:, 0]) for root in roots[:6])
+    return f"{len(roots)} points meet the optimality conditions ({listed})."
 
 
 def _at_rest(system: System, plan: Plan, size: np.ndarray) -> bool:

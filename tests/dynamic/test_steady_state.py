@@ -84,3 +84,27 @@ def test_no_linear_rule_at_a_bound(fish_war, two_seasons):
         fish_war.replace({"controls.h.range": [0, 100]}).linear_rule()
     with pytest.raises(bo.InputError, match="without seasons"):
         two_seasons.linear_rule()
+
+
+@pytest.mark.parametrize("power", [0.8, 0.9])
+def test_a_sated_market_rests_at_the_larger_stock(power):
+    """Price meets cost at a catch that two stocks can sustain. The flat optimum is hard on the path's solver."""
+    model = bo.DiscreteModel(
+        discount_factor=1 / 1.05,
+        payoff=f"10 * (s - x)^(1 - {power}) / (1 - {power}) - (s - x)",
+        states={"s": {"range": [0, 200], "initial": 50, "next": "10 * sqrt(x)"}},
+        controls={"x": [0, "s"]},
+    )
+    result = model.steady_state()
+    escapement = (5 + math.sqrt(25 - 10 ** (1 / power))) ** 2
+    assert result.summary["steady_state"]["controls"]["x"] == pytest.approx(escapement)
+    assert "3 points meet" in result.warnings[0]
+
+
+def test_a_linear_rule_warns_where_it_ends_the_stock(fish_war):
+    model = fish_war.replace({"payoff": "-1 / h^3", "states.x.range": [0, 4000]})
+    rule = model.linear_rule()
+    fit = rule.summary["linear_rule"]
+    everything = fit["intercepts"]["h"] / (1 - fit["slopes"]["h"]["x"])
+    assert f"drives x to zero in one period where x is {everything:.4g} or less." in rule.warnings[0]
+    assert not fish_war.replace({"states.x.range": [0, 4000]}).linear_rule().warnings
