@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from bioecon_opt.dp.chain import Chain
+from bioecon_opt.dp.chain import Chain, is_direct
 from bioecon_opt.dp.grid import Grid
+from bioecon_opt.dp.linear import CyclicSolver, LinearSolver
 from bioecon_opt.dp.scheme import CHUNK, Scheme, breach, enters, limit_sizes, links
 from bioecon_opt.dp.search import WORTHLESS, Objective, groups, ranked
 from bioecon_opt.model.shocks import quadrature
@@ -38,26 +41,45 @@ class _Season:
         return self.weights @ values if np.ndim(values) == 2 else values
 
 
+@dataclass(frozen=True)
+class _Cycle(Chain):
+    """`blocks` are the rows of `matrix` by season, discounted."""
+
+    blocks: list[Any]
+
+    @cached_property
+    def solve(self) -> LinearSolver:
+        return CyclicSolver(self.blocks)
+
+
 class Bellman(Scheme):
     def __init__(self, system: System, grid: Grid, scan: int = 16, points: int | None = None, fine: bool = False):
         super().__init__(system, grid, scan)
         self._seasons = {s.name: _Season(system, s, shock_points(s, points, fine)) for s in system.stages}
         self.factors = np.exp(np.diff(system.log_discount(np.arange(grid.phases + 1.0))))
+        # On fewer points than this, a search costs by its count of calls, and sparing some nodes gains nothing.
+        self.large = grid.size * max(len(season.weights) for season in self._seasons.values()) >= 2000
 
     def _chunks(self, season: _Season, nodes: np.ndarray) -> list[np.ndarray]:
         return np.array_split(nodes, -(-len(nodes) // max(CHUNK // len(season.weights), 1000)))
 
     def _staying_extinct(self, nodes: np.ndarray) -> Callable[[list[Any]], list[Any]]:
-        left = {i: ~gone for i, gone in enumerate(self.extinct[:, nodes]) if gone.any()}
+        left = {i: ~gone for i, gone in enumerate(self.extinct.take(nodes, axis=1)) if gone.any()}
         return lambda x: [values * left[i] if i in left else values for i, values in enumerate(x)]
 
-    def improve(self, values: np.ndarray, u: np.ndarray) -> None:
+    def improve(self, values: np.ndarray, u: np.ndarray, warm: bool = False, thorough: bool = True) -> None:
         ahead = np.roll(values.reshape(self.grid.phases, -1), -1, axis=0)
         for k in range(self.grid.phases):
-            self.improve_phase(k, ahead[k], u)
+            self.improve_phase(k, ahead[k], u, warm, thorough)
 
-    def improve_phase(self, k: int, ahead: np.ndarray, u: np.ndarray) -> None:
-        """`ahead` is the value at the start of the next phase."""
+    def improve_phase(
+        self, k: int, ahead: np.ndarray, u: np.ndarray, warm: bool = False, thorough: bool = True
+    ) -> None:
+        """`ahead` is the value at the start of the next phase.
+
+        `warm` says that `u` is near the best, so that a lone control is first moved to the peak beside it. Unless
+        `thorough`, no higher peak is then sought where that succeeds.
+        """
         system, grid, n = self.system, self.grid, len(self.system.states)
         season, ahead = self._seasons[system.stage_at(k).name], self.factors[k] * ahead
 
@@ -66,18 +88,18 @@ class Bellman(Scheme):
                 season.replay.given(*self.inputs(nodes, free, u), *season.draws),
                 self._staying_extinct(nodes),
             )
+            moving = [i for i in range(n) if season.moved_by[i, free].any()]
             # No control may send a state below the grid: it would be lifted back for nothing.
-            floors = [
-                i
-                for i in range(n)
-                if floored and season.moved_by[i, free].any() and grid.axes[i].lower_edge != "linear"
-            ]
+            floors = [i for i in moving if floored and grid.axes[i].lower_edge != "linear"]
+            later = None
 
             def worth(*controls: np.ndarray) -> np.ndarray:
+                nonlocal later
                 payoff, *rest = replay(*controls)
                 with np.errstate(all="ignore"):
                     x = kept(rest[:n])
-                    total = season.mean(payoff) + season.mean(grid.interpolate(ahead, x))
+                    later = later or grid.along(ahead, x, moving)
+                    total = season.mean(payoff) + season.mean(later(x))
                     low = [i for i in floors if not np.min(x[i]) >= grid.axes[i].nodes[0]]
                     slacks = [*rest[n:], *(season.mean(x[i]) - grid.axes[i].nodes[0] for i in low)]
                     broken = breach(slacks, [*season.limit_sizes, *system.state_size[low]])
@@ -88,8 +110,17 @@ class Bellman(Scheme):
             return worth
 
         bounds = self.lower, self.upper
-        for nodes in self._chunks(season, k * grid.size + np.arange(grid.size)):
-            for group in season.groups:
+        for group in season.groups:
+            left = k * grid.size + np.arange(grid.size)
+            if warm and len(group) == 1:
+                unsettled = []
+                for nodes in self._chunks(season, left):
+                    value, peak = self.search.climb(objective(nodes, group, u), group[0], nodes, bounds, u)
+                    if thorough and peak.any():
+                        self.search.challenge(objective, group[0], nodes[peak], bounds, u, value[peak])
+                    unsettled.append(nodes[~peak])
+                left = np.concatenate(unsettled)
+            for nodes in self._chunks(season, left) if len(left) else []:
                 stuck = nodes[self.search.improve(objective, group, nodes, bounds, u) <= WORTHLESS]
                 if len(stuck := stuck[(self.lower[group][:, stuck] < self.upper[group][:, stuck]).any(axis=0)]):
                     self.search.improve(lambda *given: objective(*given, False), group, stuck, bounds, u)  # type: ignore[call-arg]
@@ -128,7 +159,10 @@ class Bellman(Scheme):
             for k, m in enumerate(matrices)
         ]
         payoff, ruined = self.finite_payoff(np.concatenate(payoffs))
-        return Chain(self.system, self.grid, sparse.vstack(rows, "csr"), payoff, ruined, np.concatenate(breaches))
+        parts = self.system, self.grid, sparse.vstack(rows, "csr"), payoff, ruined, np.concatenate(breaches)
+        if count == 1 or is_direct(self.system, self.grid):
+            return Chain(*parts)
+        return _Cycle(*parts, [factor * matrix for factor, matrix in zip(self.factors, matrices, strict=True)])
 
 
 def _weighted(grid: Grid, x: np.ndarray, shock_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

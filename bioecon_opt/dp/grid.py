@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -44,16 +44,25 @@ class Axis:
         below = self.lower - _widening(nodes[1] - nodes[0], room)[::-1] if room else []
         return np.concatenate([below, nodes, above])
 
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        return np.arange(len(self.nodes), dtype=float)
+
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        return np.diff(self.nodes)
+
     def locate(self, x: Any) -> tuple[Any, Any]:
         """The cell of each value and the share of the way across it. A reflecting edge holds values in."""
         nodes = self.nodes
         if self.spacing == "uniform" and not self.widened:
             place = (x - self.lower) * ((self.points - 1) / (self.upper - self.lower))
-            cell = np.fmax(np.fmin(place, self.points - 2), 0).astype(np.intp)
-            share = place - cell
+            whole = np.floor(np.fmax(np.fmin(place, self.points - 2), 0))
+            cell, share = whole.astype(np.intp), place - whole
         else:
-            cell = np.searchsorted(nodes[1:-1], x, side="right")
-            share = (x - nodes[cell]) / np.diff(nodes)[cell]
+            # np.interp starts each search from the last, and so beats searchsorted on neighbouring points.
+            cell = np.fmin(np.interp(x, nodes, self._numbers), len(nodes) - 2).astype(np.intp)
+            share = (x - nodes.take(cell)) / self._steps.take(cell)
         if self.upper_edge != "linear":
             share = np.minimum(share, 1.0)
         return cell, share if self.lower_edge == "linear" else np.maximum(share, 0.0)
@@ -63,6 +72,17 @@ def _widening(step: float, distance: float) -> np.ndarray:
     """Offsets that start at about `step`, grow by a tenth each, and end at `distance`."""
     offsets = np.cumsum(1.1 ** np.arange(max(math.ceil(math.log1p(0.1 * distance / step) / math.log(1.1)), 1)))
     return offsets * distance / offsets[-1]
+
+
+def _across(values: np.ndarray, corner: Any, steps: list[tuple[int, Any]]) -> Any:
+    if not steps:
+        return values.take(corner, axis=-1, mode="clip")
+    (stride, share), rest = steps[0], steps[1:]
+    low, high = _across(values, corner, rest), _across(values[..., stride:], corner, rest)
+    high -= low
+    high *= share
+    high += low
+    return high
 
 
 @dataclass(frozen=True)
@@ -104,11 +124,11 @@ class Grid:
             self, axes=tuple(replace(a, lower_edge="reflecting", upper_edge="reflecting") for a in self.axes)
         )
 
-    def _cells(self, x: Any) -> tuple[Any, list[tuple[int, Any]]]:
+    def _cells(self, x: Any, axes: Sequence[int] | None = None) -> tuple[Any, list[tuple[int, Any]]]:
         """The first corner of each point's cell, and each axis's stride and share."""
         corner, steps = 0, []
-        for i, axis in enumerate(self.axes):
-            cell, share = axis.locate(x[i])
+        for i in range(len(self.axes)) if axes is None else axes:
+            cell, share = self.axes[i].locate(x[i])
             stride = math.prod(self.shape[i + 1 :])
             corner = corner + (cell if stride == 1 else cell * stride)
             steps.append((stride, share))
@@ -117,20 +137,17 @@ class Grid:
     def interpolate(self, values: np.ndarray, x: Any, offset: Any = None) -> Any:
         """Multilinear. `values` ends in the axis of nodes; `offset` is added to each point's node number."""
         corner, steps = self._cells(x)
-        if offset is not None:
-            corner = corner + offset
+        return _across(values, corner if offset is None else corner + offset, steps)
 
-        def across(level: int, shift: int) -> Any:
-            if level == len(steps):
-                return values[..., shift:].take(corner, axis=-1, mode="clip")
-            stride, share = steps[level]
-            low, high = across(level + 1, shift), across(level + 1, shift + stride)
-            high -= low
-            high *= share
-            high += low
-            return high
+    def along(self, values: np.ndarray, x: Any, moving: Sequence[int]) -> Callable[[Any], Any]:
+        """`interpolate` for points that differ from `x` only on the `moving` axes. The rest are located once."""
+        offset, fixed = self._cells(x, [i for i in range(len(self.axes)) if i not in moving])
 
-        return across(0, 0)
+        def interpolate(x: Any) -> Any:
+            corner, steps = self._cells(x, moving)
+            return _across(values, corner + offset if fixed else corner, steps + fixed)
+
+        return interpolate
 
     def weights(self, x: Any) -> tuple[np.ndarray, np.ndarray]:
         """The nodes around each point and their weights, along a new first axis."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -52,10 +53,7 @@ class LinearSolver:
         if size <= noise:
             return start
         residual, goal = residual / size, max(reduction, noise / size)
-
-        def good(step: np.ndarray) -> bool:
-            return bool(np.linalg.norm(residual - matrix @ step) <= max(10 * goal, 1e-14 * np.linalg.norm(step)))
-
+        good = partial(_solves, matrix, right=residual, goal=goal)
         with np.errstate(all="ignore"):
             if self._plain and good(step := bicgstab(matrix, residual, rtol=goal, maxiter=1000)[0]):
                 return np.asarray(start + size * step)
@@ -64,3 +62,57 @@ class LinearSolver:
             if good(step := gmres(matrix, residual, rtol=goal, restart=40, maxiter=40, M=helper)[0]):
                 return np.asarray(start + size * step)
         raise NotConvergedError("The linear solve on the grid did not converge. Use fewer points.")
+
+
+class CyclicSolver(LinearSolver):
+    """For v[k] = right[k] + blocks[k] @ v[k + 1], where the first phase follows the last.
+
+    Krylov methods see one phase's values a whole cycle apart. On all phases at once, each eigenvalue of the
+    cycle would appear as all its roots, and the count of steps would grow with the count of phases.
+    """
+
+    def __init__(self, blocks: Sequence[Any]) -> None:
+        self.blocks, size = blocks, len(blocks) * blocks[0].shape[0]
+        # No bound method: a cycle of references would keep the blocks in memory.
+        super().__init__(LinearOperator((size, size), partial(_less_next, blocks), dtype=float), direct=False)
+
+    @cached_property
+    def _whole(self) -> LinearSolver:
+        count = len(self.blocks)
+        rows = [[block if j == (k + 1) % count else None for j in range(count)] for k, block in enumerate(self.blocks)]
+        return LinearSolver(sparse.eye_array(self.matrix.shape[0], format="csr") - sparse.block_array(rows), False)
+
+    def _backward(self, right: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+        values = np.empty_like(right)
+        for k in reversed(range(len(right))):
+            values[k] = ahead = right[k] + self.blocks[k] @ ahead
+        return values
+
+    def _round_trip(self, values: np.ndarray) -> np.ndarray:
+        return values - reduce(lambda ahead, block: block @ ahead, self.blocks[::-1], values)
+
+    def __call__(self, right: np.ndarray, start: np.ndarray | None = None, reduction: float = 1e-11) -> np.ndarray:
+        phases = right.reshape(len(self.blocks), -1)
+        first = np.zeros(phases.shape[1]) if start is None else start[: phases.shape[1]]
+        residual = self._backward(phases, first)[0] - first
+        size, noise = np.linalg.norm(residual), 1e-14 * np.linalg.norm(first)
+        if size > noise:
+            matrix, goal = (
+                LinearOperator((len(first),) * 2, self._round_trip, dtype=float),
+                max(reduction, noise / size),
+            )
+            with np.errstate(all="ignore"):
+                step = bicgstab(matrix, residual / size, rtol=goal, maxiter=1000)[0]
+                if not _solves(matrix, step, residual / size, goal):
+                    return self._whole(right, start, reduction)
+            first = first + size * step
+        return self._backward(phases, first).ravel()
+
+
+def _less_next(blocks: Sequence[Any], values: np.ndarray) -> np.ndarray:
+    ahead = np.roll(values.reshape(len(blocks), -1), -1, axis=0)
+    return values - np.concatenate([block @ part for block, part in zip(blocks, ahead, strict=True)])
+
+
+def _solves(matrix: Any, step: np.ndarray, right: np.ndarray, goal: float) -> bool:
+    return bool(np.linalg.norm(right - matrix @ step) <= max(10 * goal, 1e-14 * np.linalg.norm(step)))

@@ -1,6 +1,6 @@
 """The best controls at many states at once: a scan of each range, then golden sections.
 
-No derivative is used, so payoffs may be linear, kinked, not concave, or minus infinity at a bound.
+No derivative is needed, so payoffs may be linear, kinked, not concave, or minus infinity at a bound.
 """
 
 from __future__ import annotations
@@ -25,6 +25,9 @@ REACH = 4.0**12
 
 _GOLDEN = (5**0.5 - 1) / 2
 _SECTIONS = 20
+_FIRST_SECTIONS = 3
+# Of a step of the scan: about the width to which the sections narrow a peak.
+_RESOLUTION = 1e-4
 _MOST_SWEEPS = 30
 
 
@@ -72,6 +75,47 @@ class Search:
                 break
         return value
 
+    def climb(
+        self, objective: Objective, j: int, nodes: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], u: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One Newton step on control `j` in `u`, where it helps. Returns the value, and whether it is a local peak.
+
+        From a good start this takes three to six evaluations, against twenty for the sections.
+        """
+        lower, upper, best = bounds[0][j, nodes], bounds[1][j, nodes], u[j, nodes]
+        span, reach = upper - lower, abs(best - anchor(lower, upper))
+        least = np.where(np.isfinite(span), 0.25, 1e-6) * self.size[j]
+        nudge = _RESOLUTION * np.minimum(span / self.scan, np.maximum(reach, least))
+
+        def beside(best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return objective(np.maximum(best - nudge, lower)), objective(np.minimum(best + nudge, upper))
+
+        value, (below, above) = objective(best), beside(best)
+        with np.errstate(all="ignore"):
+            step = np.nan_to_num(0.5 * nudge * (above - below) / (2 * value - above - below), posinf=0, neginf=0)
+        trial = np.clip(best + step, lower, upper)
+        score = objective(trial)
+        better, peak = score > value, np.maximum(below, above) <= value
+        u[j, nodes] = best = np.where(better, trial, best)
+        value = np.maximum(score, value)
+        if (better & ~peak).any():
+            peak = np.maximum(*beside(best)) <= value
+        return value, peak & (value > WORTHLESS)
+
+    def challenge(
+        self,
+        objective: Callable[[np.ndarray, list[int], np.ndarray], Objective],
+        j: int,
+        nodes: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+        u: np.ndarray,
+        value: np.ndarray,
+    ) -> None:
+        """`improve`, where control `j` is at a local peak of this `value`: that peak is not climbed again."""
+        trials = self._trials(j, bounds[0][j, nodes], bounds[1][j, nodes])
+        found, reached = self._line(lambda at: objective(at, [j], u), trials, nodes, (u[j, nodes], value))
+        u[j, nodes] = np.where(reached > value, found, u[j, nodes])
+
     def _best(self, objective: Any, free: list[int], nodes: np.ndarray, bounds: Any, u: np.ndarray) -> tuple[Any, Any]:
         def line(function: Callable[[np.ndarray], Objective], j: int, at: np.ndarray) -> tuple[Any, Any]:
             return self._line(function, self._trials(j, bounds[0][j, at], bounds[1][j, at]), at)
@@ -109,12 +153,20 @@ class Search:
         return np.clip(base + steps[:, None], lower, upper)
 
     def _line(
-        self, function: Callable[[np.ndarray], Objective], trials: np.ndarray, nodes: np.ndarray
+        self, function: Callable[[np.ndarray], Objective], trials: np.ndarray, nodes: np.ndarray, known: Any = None
     ) -> tuple[Any, Any]:
+        """`known` is the place and the value of a peak that needs no climbing."""
         objective = function(nodes)
         scores = np.array([objective(trial) for trial in trials])
         top = scores.argmax(axis=0)
-        found, value = _refined(objective, trials, scores, top)
+        bracket = _narrowed(objective, _bracket(trials, scores, top), _FIRST_SECTIONS if known else _SECTIONS)
+        found, value, far, near = bracket
+        if known:
+            offset = known[0] - found
+            within = (np.minimum(far, near) <= offset) & (offset <= np.maximum(far, near))
+            if len(some := np.flatnonzero(~within | (value > known[1]))):
+                rest = [part[some] for part in bracket]
+                found[some], value[some] = _narrowed(function(nodes[some]), rest, _SECTIONS - _FIRST_SECTIONS)[:2]
         # The scan can rank two peaks wrongly, so the runner-up is climbed too.
         peaks = np.ones(scores.shape, dtype=bool)
         peaks[1:] = scores[1:] > scores[:-1]
@@ -123,22 +175,27 @@ class Search:
         peaks &= scores > WORTHLESS
         if len(some := np.flatnonzero(peaks.any(axis=0))):
             second = np.where(peaks[:, some], scores[:, some], -np.inf).argmax(axis=0)
-            other, reached = _refined(function(nodes[some]), trials[:, some], scores[:, some], second)
+            bracket = _bracket(trials[:, some], scores[:, some], second)
+            other, reached = _narrowed(function(nodes[some]), bracket, _SECTIONS)[:2]
             better = reached > value[some]
             found[some[better]], value[some[better]] = other[better], reached[better]
         return found, value
 
 
-def _refined(objective: Objective, trials: np.ndarray, scores: np.ndarray, peak: np.ndarray) -> tuple[Any, Any]:
-    """Golden sections between the neighbours of each node's `peak`."""
+def _bracket(trials: np.ndarray, scores: np.ndarray, peak: np.ndarray) -> list[np.ndarray]:
+    """Each node's `peak`, its value, and the offsets to its neighbours, the farther one first."""
     columns = np.arange(len(peak))
     best, value = trials[peak, columns], scores[peak, columns]
     low = trials[np.maximum(peak - 1, 0), columns]
     high = trials[np.minimum((trials <= best).sum(axis=0), len(trials) - 1), columns]
-    # Held as the best point and the offsets to both ends, the farther one first.
     upward = high - best > best - low
-    far, near = np.where(upward, high, low) - best, np.where(upward, low, high) - best
-    for _ in range(_SECTIONS):
+    return [best, value, np.where(upward, high, low) - best, np.where(upward, low, high) - best]
+
+
+def _narrowed(objective: Objective, bracket: list[np.ndarray], sections: int) -> list[np.ndarray]:
+    """By golden sections."""
+    best, value, far, near = bracket
+    for _ in range(sections):
         step = (1 - _GOLDEN) * far
         trial = best + step
         score = objective(trial)
@@ -149,4 +206,4 @@ def _refined(objective: Objective, trials: np.ndarray, scores: np.ndarray, peak:
         best, value = best + moved, np.maximum(score, value)
         far = other + (abs(one) > abs(other)) * (one - other)
         near = one + other - far
-    return best, value
+    return [best, value, far, near]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,9 @@ from bioecon_opt.dp.grid import Grid
 from bioecon_opt.dp.scheme import Scheme
 from bioecon_opt.errors import InputError, NotConvergedError
 from bioecon_opt.simulation.policy import Policy
+
+_QUICK_STEPS = 2
+"""From the solution on another grid, the first steps mostly move each control to the peak beside it."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,15 @@ def evaluate(scheme: Scheme, policy: Policy) -> GridSolution:
     return _solution(chain, chain.solve(chain.payoff), u, 1)
 
 
+def _searches(scheme: Scheme, started: bool, iteration: int, last: bool) -> list[Callable[..., None]]:
+    """To be run in turn while the residual is small enough, so that only a global search ends the iteration."""
+    if not (isinstance(scheme, Bellman) and scheme.large and (started or iteration > 1)):
+        return [scheme.improve]
+    thorough = partial(scheme.improve, warm=True)
+    quick = started and iteration <= _QUICK_STEPS and not last
+    return [partial(thorough, thorough=False), thorough] if quick else [thorough]
+
+
 def iterate(scheme: Scheme, start: GridSolution | None, tolerance: float, most: int) -> GridSolution:
     """Howard's policy iteration, from the solution on another grid if there is one."""
     values: Any = None
@@ -53,15 +67,20 @@ def iterate(scheme: Scheme, start: GridSolution | None, tolerance: float, most: 
         # The controls carry over, not the values: between nodes those have kinks, which a search would chase.
         u = np.clip(start.grid.reflecting().at(start.controls, scheme.t, scheme.x), scheme.lower, scheme.upper)
         values = start.grid.at(start.values, scheme.t, scheme.x)
-    chain = scheme.chain(u)
+    # The next search undoes most of a solve's precision, and the residual judges the last.
+    chain, reduction = scheme.chain(u), 1e-3 if isinstance(scheme, Bellman) and scheme.large else 1e-6
     for iteration in range(1, most + 1):
-        before, values = values, chain.solve(chain.payoff, values, 1e-6)
-        scheme.improve(values, u)
-        chain = scheme.chain(u)
+        before, values = values, chain.solve(chain.payoff, values, reduction)
         allowed = tolerance * (abs(values) + np.median(abs(values)))
         # Where rates are huge, rounding keeps the residual up although the values have stopped moving.
         still = iteration > 1 and before is not None and (abs(values - before) <= allowed / 10).all()
-        if still or (chain.residual(values) <= allowed).all():
+        for improve in _searches(scheme, start is not None, iteration, bool(still)):
+            del chain  # so that two are never in memory at once
+            improve(values, u)
+            chain = scheme.chain(u)
+            if not (converged := still or (chain.residual(values) <= allowed).all()):
+                break
+        if converged:
             _refuse_runaway(scheme, u)
             return _solution(chain, values, u, iteration)
     _refuse_runaway(scheme, u)

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 import bioecon_opt as bo
+from bioecon_opt.dp import linear
+from bioecon_opt.dp.grid import Axis, Grid
 from bioecon_opt.dp.search import Search
 
 
@@ -108,3 +111,47 @@ def test_the_search_finds_the_higher_of_two_peaks(left, right, lead):
     u = np.zeros((1, 1))
     Search(np.ones(1)).improve(objective, [0], np.arange(1), (np.zeros((1, 1)), np.ones((1, 1))), u)
     assert u[0, 0] == pytest.approx(left if lead > 0 else right, abs=1e-4)
+
+
+@pytest.mark.parametrize("start", [0.0, 0.2, 0.21, 0.8])
+def test_a_warm_start_on_the_lower_peak_is_left(start):
+    def objective(nodes, free, u):
+        return lambda h: np.maximum(-30 * (h - 0.2) ** 2, 0.01 - 5 * abs(h - 0.77))
+
+    search, nodes, bounds = Search(np.ones(1)), np.arange(1), (np.zeros((1, 1)), np.ones((1, 1)))
+    u = np.full((1, 1), start)
+    value, peak = search.climb(objective(nodes, [0], u), 0, nodes, bounds, u)
+    assert peak[0] == (start in (0.2, 0.21))
+    search.challenge(objective, 0, nodes, bounds, u, value)
+    assert u[0, 0] == pytest.approx(0.77, abs=1e-4)
+
+
+def test_no_catch_beats_the_policy_where_a_fixed_cost_makes_two_peaks(fish_war):
+    model = fish_war.replace({"payoff": "10 * sqrt(h) - 100 * (h > 0)", "shocks.v.sd": 0})
+    policy = model.feedback(points=2000, check_grid=False)
+    x, value = policy.tables["feedback"][["x", "value"]].to_numpy()[:600].T
+    h = np.linspace(0, 0.9, 2001)[:, None] * x
+    worth = 10 * np.sqrt(h) - 100 * (h > 0) + 0.95 * policy.value(x=1000 * ((x - h) / 1000) ** 0.6)
+    assert (worth.max(axis=0) - value).max() < 1e-4 * value.max()
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_the_cyclic_solver_and_its_fallback(fails, monkeypatch):
+    rng = np.random.default_rng(0)
+    blocks = [sparse.csr_array(factor * rng.dirichlet(np.ones(20), 20)) for factor in (0.99, 0.9, 0.97)]
+    whole = sparse.block_array([[None, blocks[0], None], [None, None, blocks[1]], [blocks[2], None, None]])
+    if fails:
+        monkeypatch.setattr(linear, "bicgstab", lambda matrix, right, **keys: (np.nan * right, 1))
+    solver, right = linear.CyclicSolver(blocks), rng.random(60)
+    exact = np.linalg.solve(np.eye(60) - whole.toarray(), right)
+    assert solver(right) == pytest.approx(exact, rel=1e-9)
+    assert solver(right, exact) == pytest.approx(exact, rel=1e-9)
+    assert solver.matrix @ exact == pytest.approx(right)
+
+
+@pytest.mark.parametrize("moving", [[], [0], [1], [0, 1]])
+def test_interpolation_along_some_axes(moving):
+    grid = Grid((Axis(1, 9, 7, "log", "linear", "linear"), Axis(0, 4, 5)))
+    x = np.random.default_rng(0).uniform(-1, 11, (2, 50))
+    other = [part[::-1] if i in moving else part for i, part in enumerate(x)]
+    assert grid.along(grid.states.prod(axis=0), other, moving)(x) == pytest.approx(x[0] * x[1].clip(0, 4))
