@@ -29,10 +29,13 @@ if TYPE_CHECKING:
     from bioecon_opt.nlp.solution import Solution
     from bioecon_opt.result import Result, read_result
     from bioecon_opt.scenario.scenario import Scenario, load
+    from bioecon_opt.stock_io.assessment import Assessment, read_stock
     from bioecon_opt.studies.replication import replicate
+    from bioecon_opt.surplus_production import SurplusFit, fit_surplus_production
 
 __all__ = [
     "AgeStructured",
+    "Assessment",
     "BevertonHolt",
     "BioeconError",
     "CompiledModel",
@@ -61,11 +64,14 @@ __all__ = [
     "SolveError",
     "State",
     "Stock",
+    "SurplusFit",
     "Units",
     "__version__",
     "compile",
+    "fit_surplus_production",
     "load",
     "read_result",
+    "read_stock",
     "replicate",
     "solve",
 ]
@@ -91,7 +97,9 @@ _HOMES = {
     "nlp.solution": ["Solution"],
     "result": ["Result", "read_result"],
     "scenario.scenario": ["Scenario", "load"],
+    "stock_io.assessment": ["Assessment", "read_stock"],
     "studies.replication": ["replicate"],
+    "surplus_production": ["SurplusFit", "fit_surplus_production"],
 }
 
 

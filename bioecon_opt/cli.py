@@ -128,6 +128,36 @@ def new(
 
 
 @app.command()
+def inspect(
+    folder: Annotated[Path, typer.Argument(help="An assessment: a folder, an index file, a table or a workbook.")],
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="files.ROLE, decimal, fbar_ages or units.KEY."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show what an assessment's files hold, and a scenario to start from."""
+    from bioecon_opt import inspection
+    from bioecon_opt._spec import changed
+
+    reading = changed({}, {name.removeprefix("stock."): value for name, value in map(_change, changes or [])})
+    for name in set(reading) - set(known := ["files", "decimal", "fbar_ages", "units"]):
+        raise InputError(f"unknown key. {suggest(name, known)}", name)
+    found = inspection.inspect(folder, **reading)
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        _columns(found["tables"])
+        print(*(f"Not read: {line}" for line in found["skipped"]), sep="\n")
+        ssb, fbar = f"ssb ({found['units']['biomass']})", f"fbar {'-'.join(map(str, found['fbar_ages'] or ()))}"
+        if years := sorted({*found["ssb"], *found["fbar"]}):
+            _columns([{"year": y, ssb: found["ssb"].get(y), fbar: found["fbar"].get(y)} for y in years])
+        if found["scenario"]:
+            print(f"\nA scenario to start from:\n\n{found['scenario']}")
+    _warn(found["warnings"])
+
+
+@app.command()
 def replicate(
     study: Annotated[str | None, typer.Argument(help="One study. Default: all.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use fewer draws.")] = False,

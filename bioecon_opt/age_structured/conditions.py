@@ -64,7 +64,7 @@ def _autoregressive(shocks: np.ndarray, correlation: float) -> np.ndarray:
     return series
 
 
-def _lognormal(shocks: np.ndarray, sd: float, correlation: float, known: int, centred: bool) -> np.ndarray:
+def lognormal(shocks: np.ndarray, sd: float, correlation: float, known: int, centred: bool) -> np.ndarray:
     """Lognormal noise; beyond year `known`, its conditional mean."""
     unknown = 1 - correlation ** (2 * np.maximum(np.arange(shocks.shape[1]) - known, 0))
     return np.exp(sd * _autoregressive(shocks, correlation) + sd**2 / 2 * (unknown - centred))
@@ -91,11 +91,11 @@ def _conditions(arrays: Arrays, shocks: np.ndarray, known: int | None) -> Condit
         if environment.sd and environment.noise == "bounded_walk":
             index *= _walk(shocks[0], environment.sd, environment.band, environment.bound)
         elif environment.sd:
-            index *= _lognormal(shocks[0], environment.sd, environment.autocorrelation, known, True)
+            index *= lognormal(shocks[0], environment.sd, environment.autocorrelation, known, True)
         correlation = recruitment.autocorrelation or 0.0
         if recruitment.log_sd:
             centred = recruitment.bias_correction is not False
-            factor = _lognormal(shocks[1], recruitment.log_sd, correlation, known, centred)
+            factor = lognormal(shocks[1], recruitment.log_sd, correlation, known, centred)
         elif recruitment.sd or recruitment.cv:
             mean = arrays.expected_recruits
             cv = recruitment.cv or recruitment.sd / np.where(mean, mean, np.inf)  # type: ignore[arg-type]

@@ -9,9 +9,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, StrictBool, model_validator
 
-from bioecon_opt._spec import Number, Spec, Whole, key, one_of
+from bioecon_opt._spec import Number, Spec, Whole, key, one_of, to_data, under
 from bioecon_opt._units import Units
 from bioecon_opt.age_structured import recruitment as curves
+from bioecon_opt.age_structured import recruitment_fit
 from bioecon_opt.age_structured.parts import Economics, Environment, Limits, Stock
 from bioecon_opt.age_structured.schedule import (
     MAX_AGES,
@@ -23,6 +24,7 @@ from bioecon_opt.age_structured.schedule import (
 )
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.nlp.options import Solver
+from bioecon_opt.stock_io.plan import resolve
 
 
 def _recruitment(value: Any) -> Any:
@@ -47,6 +49,18 @@ class Fishery(Spec):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        if self.stock.path is not None:
+            # From here on the fishery holds the values, so a stored result does not depend on the files.
+            entries, year = resolve(to_data(self.stock), self.units)
+            with under("stock"):
+                self.__dict__["stock"] = Stock(**entries)
+            if "first_year" not in self.model_fields_set:
+                self.__dict__["first_year"] = year
+                self.model_fields_set.add("first_year")
+            elif self.first_year != year:
+                raise InputError(
+                    f"the assessment's numbers are of {year}. Remove this key, or set stock.year.", "first_year"
+                )
         _ = self._arrays
         return self
 
@@ -162,8 +176,9 @@ class Arrays:
             self.f_min[t] = self.f_max[t] = f
 
     def _set_recruitment(self, recruitment: Any) -> None:
-        self.recruitment = recruitment
         self.lag = int(self.ages[0] if recruitment.lag is None else recruitment.lag)
+        self.fit = recruitment_fit.fit(recruitment, self.stock.history, self.lag) if recruitment.fit else None
+        self.recruitment = recruitment = self.fit.recruitment if self.fit else recruitment
         self.expected_recruits = None
         if not recruitment.from_ssb:
             given = recruitment.values if recruitment.type == "series" else recruitment.mean

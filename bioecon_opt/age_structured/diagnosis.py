@@ -25,6 +25,10 @@ def pattern(f: np.ndarray) -> dict[str, Any]:
     rises = np.flatnonzero(~high[:-1] & high[1:])
     if len(rises) < 2 or middle[rises[0] : rises[-1] + 1].min() > middle[rises + 1].mean() / 2:
         return {"pattern": "smooth", "period": None}
+    # Swings that die away after the start are no pulses.
+    later = middle[len(middle) // 2 :]
+    if later.min() > later.max() / 2:
+        return {"pattern": "smooth", "period": None}
     return {"pattern": "pulse", "period": round(float(np.median(np.diff(rises))))}
 
 

@@ -31,6 +31,7 @@ FORESIGHT = (
 )
 _PILOT_DRAWS, _PILOT_STARTS = 3, 12
 _TOLERATED_LOSS_PERCENT = 0.1
+_HOPELESS_DRAWS = 20
 _MAX_KEPT_ROWS = 20_000_000
 
 
@@ -115,6 +116,8 @@ class Ensemble(Averaged):
         for draw, outcome in enumerate(outcomes):
             if "error" in outcome:
                 failed[draw] = outcome["error"]
+                if len(failed) == draw + 1 == _HOPELESS_DRAWS:
+                    raise SolveError(f"The first {_HOPELESS_DRAWS} draws all failed. Draw 0: {failed[0]}")
             else:
                 batch[draw], violation = outcome, max(violation, outcome["violation"])
             if batch and (len(batch) == 64 or draw == self.draws - 1):

@@ -10,13 +10,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bioecon_opt._analysis import Analysis, Model, Run
-from bioecon_opt._record import Record
+from bioecon_opt._record import Record, merged
 from bioecon_opt.age_structured import dynamics, pyomo_model
 from bioecon_opt.age_structured.conditions import without_noise
 from bioecon_opt.age_structured.declaration import Fishery
 from bioecon_opt.age_structured.ensemble import Ensemble
 from bioecon_opt.age_structured.optimal_path import OptimalPath
+from bioecon_opt.age_structured.policy_comparison import PolicyComparison
 from bioecon_opt.age_structured.projection import Projection
+from bioecon_opt.age_structured.reference_points import ReferencePoints
 from bioecon_opt.age_structured.shadow_cost import ShadowCost
 from bioecon_opt.age_structured.simulation import Scan, Simulation
 from bioecon_opt.result import Result
@@ -32,6 +34,8 @@ class AgeStructured(Fishery, Model):
         "ensemble": Ensemble,
         "simulation": Simulation,
         "scan": Scan,
+        "reference_points": ReferencePoints,
+        "policy_comparison": PolicyComparison,
     }
 
     def to_pyomo(self) -> Any:
@@ -63,17 +67,28 @@ class AgeStructured(Fishery, Model):
         """NPV against a constant f."""
         return self._analyse("scan", settings)
 
+    def reference_points(self, **settings: Any) -> Result:
+        """MSY, MEY and the other equilibria, and the equilibrium curves."""
+        return self._analyse("reference_points", settings)
+
+    def policy_comparison(
+        self, *, workers: int | None = None, executor: Executor | None = None, **settings: Any
+    ) -> Result:
+        """Harvest rules, re-optimising and perfect foresight, on common draws."""
+        return self._analyse("policy_comparison", settings, workers=workers, executor=executor)
+
     def _about(self) -> Record:
         arrays, units = self._arrays, self.units
         first = Projection(arrays, without_noise(arrays), np.full(self.years, self.limits.previous_f or 0.0))
         money, biomass = units.money, units.biomass
         names = {
             money: "npv npv_se npv_without simulated_npv present_cost revenue cost profit discounted_profit",
-            biomass: "landings discards ssb biomass catch_min catch_max min_ssb final_ssb",
-            units.numbers: "numbers recruits catch_numbers",
+            biomass: "landings discards ssb first_year_ssb biomass catch trigger catch_min catch_max min_ssb final_ssb",
+            units.numbers: "numbers recruits fitted catch_numbers",
             units.weight: "stock_weight",
             "per year": "f fishing_mortality f_min f_max",
             "years": "period",
+            f"{biomass} per {units.numbers.removesuffix('s')}": "landings_per_recruit",
             "%": "percent percent_se start_spread_percent single_start_loss_percent",
             f"{money} per {units.numbers.removesuffix('s')}, in that year": "fish_value",
             f"{money} per unit of the limit, discounted": "shadow_price",
@@ -82,10 +97,11 @@ class AgeStructured(Fishery, Model):
         labels |= {f"{name}_sd": labels[name] for name in ("f", "landings", "discards", "ssb", "biomass")}
         labels |= {f"{name}_sd": labels[name] for name in ("recruits", "revenue", "cost", "profit")}
         stock = {"ssb": first.ssb[0, 0], "biomass": first.biomass[0, 0], "year": self.first_year}
-        return Record(
-            summary={"stock": stock},
-            warnings=tuple(arrays.notes),
-            units=labels,
-            title=self.title,
-            equations=dynamics.equations(arrays),
+        history = self.stock.history
+        if history and 0 <= (t := self.first_year - history.first_year) < len(history.ssb):
+            # The plan's weights and maturity may be means of several years, so its first year can differ.
+            stock |= {"ssb": history.ssb[t], "first_year_ssb": stock["ssb"]}
+        about = Record(
+            {"stock": stock}, {}, tuple(arrays.notes), (), labels, self.title, equations=dynamics.equations(arrays)
         )
+        return merged([about, arrays.fit.record]) if arrays.fit else about

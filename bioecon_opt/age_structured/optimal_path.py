@@ -41,7 +41,9 @@ class OptimalPath(Averaged):
         f = np.where((optimum.f < 1e-5 * typical_f(arrays)) & (arrays.f_min == 0), 0.0, optimum.f)
         path = Projection(arrays, conditions, f)
         simulated, warnings = float(path.npv[0]), []
-        if abs(simulated - solution.objective) > 1e-5 * abs(path.revenue[0] + path.cost[0]) @ arrays.discount[:-1]:
+        # A plan that never opens has no turnover, so the solver's own scale counts too.
+        turnover = abs(path.revenue[0] + path.cost[0]) @ arrays.discount[:-1] + 10 * optimum.point.scales.f
+        if abs(simulated - solution.objective) > 1e-5 * turnover:
             cause = "the Pyomo model's own changes may explain that" if extended else "do not trust this plan"
             warnings.append(
                 f"The simulator values this plan at {simulated:.7g}, not {solution.objective:.7g}: {cause}."

@@ -22,6 +22,7 @@ from bioecon_opt.nlp.problem import Instance, Point
 _CHAIN = 16
 _LONGEST_PULSE = 9
 _MOST_CLOSURES = 12
+_INFEASIBLE = "Infeasible_Problem_Detected"
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Optimiser:
         self._given_f = np.array([m.f[year].value or 0.0 for year in m.years])
         self._row_years = np.array([_year_of(c) for c in layout.constraints], dtype=float)
         self._is_limit = np.array([c.parent_component() is not m.population for c in layout.constraints], dtype=bool)
+        self._on_ssb = np.array([c.parent_component().name.endswith("_ssb") for c in layout.constraints], dtype=bool)
 
     def with_parameters(self, instance: Instance, **values: np.ndarray) -> Instance:
         p = instance.p.copy()
@@ -76,7 +78,9 @@ class Optimiser:
         past = years < t
         lbx, ubx = instance.lbx.copy(), instance.ubx.copy()
         lbx[columns[past]] = ubx[columns[past]] = f[years[past]]
-        over = self._is_limit & (self._row_years < self.arrays.years[t])
+        # This year's SSB is past mending too, unless some fishing comes before spawning.
+        settled = self._on_ssb & ~self.arrays.f_before_spawning[t].any()
+        over = self._is_limit & (self._row_years < self.arrays.years[t] + settled)
         lbg, ubg = np.where(over, -np.inf, instance.lbg), np.where(over, np.inf, instance.ubg)
         ahead = np.arange(len(f)) - t
         discount = np.where(ahead < 0, 0.0, (1 + self.arrays.discount_rate) ** -np.maximum(ahead, 0.0))
@@ -121,13 +125,15 @@ class Optimiser:
     ) -> Optimum:
         """The best optimum from `starts`. With `shifts`, also from copies of the best with pulses moved."""
         tried = [self.started(instance, conditions, f) for f in starts[:1]]
-        first = self.problem.solve(tried[0])
-        if not first.converged and len(starts) < 8:
-            starts = [*starts, *self.usual_starts(8)]
+        first = self.problem.solve(tried[0], persist=False)
+        if not first.converged and first.status != _INFEASIBLE:
+            first = self.problem.solve(tried[0])
         points = [first]
-        for f in starts[1:]:
+        for f in [*starts[1:], *self.usual_starts(8)[:0:-1]]:
+            solved = any(point.converged for point in points)
             # Several failures in a row point to the limits, not to the starts.
-            if len(points) == 8 and not any(point.converged for point in points):
+            hopeless = len(points) == 8 or [point.status for point in points] == [_INFEASIBLE] * 3
+            if len(points) >= len(starts) if solved else hopeless:
                 break
             points.append(self.problem.solve(self.started(instance, conditions, f), persist=False))
         if not any(point.converged for point in points):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+import os
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import StrictBool, model_validator
+from pydantic import BeforeValidator, StrictBool, model_validator
 
 from bioecon_opt._spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.age_structured.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
@@ -25,20 +26,34 @@ class History(Spec):
         return self
 
 
+def _path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
 class Stock(Spec):
     """The fish. An entry by age is one number or a list; most may also vary by year."""
 
+    path: Annotated[str, BeforeValidator(_path)] | None = key(
+        None, "An assessment's folder or file. It supplies every entry that is not given here."
+    )
+    year: Whole | None = key(None, "With path: the year of the numbers. Default: the last with catches and F.")
+    average_years: Whole = key(
+        1, "With path: other entries are means of this many years, up to that one.", ge=1, le=1000
+    )
+    fbar_ages: tuple[Whole, Whole] | None = key(None, "With path: f is the mean F over these ages, inclusive.")
+    files: dict[str, str] = key({}, 'With path: files or sheets by role, as numbers = "N.csv".')
+    decimal: Literal[".", ","] | None = key(None, "With path: the decimal mark, where a table leaves it open.")
     first_age: Whole = key(0, "The age of recruits.", ge=0, le=MAX_AGES)
     last_age: Whole | None = key(None, "Default: from the length of the lists.", ge=0, le=2 * MAX_AGES)
     plus_group: StrictBool = key(False, "Whether survivors of the last age stay in it, or die.")
-    numbers: ByAge = key(..., "Numbers by age at the start of the first year.")
-    stock_weight: ByYearAndAge = key(..., "Weight of one fish in the sea.")
+    numbers: ByAge = key(None, "Numbers by age at the start of the first year.")
+    stock_weight: ByYearAndAge = key(None, "Weight of one fish in the sea.")
     landing_weight: ByYearAndAge | None = key(None, "Weight of one landed fish. Default: stock_weight.")
     discard_weight: ByYearAndAge | None = key(None, "Weight of one discarded fish. Default: landing_weight.")
     landed_share: ShareByYearAndAge = key(1.0, "Share of the caught fish that is landed.")
-    selectivity: ByYearAndAge = key(..., "Fishing mortality at age per unit of f.")
-    maturity: ShareByYearAndAge = key(..., "Share of the fish that spawn.")
-    natural_mortality: ByYearAndAge = key(..., "M, per year.")
+    selectivity: ByYearAndAge = key(None, "Fishing mortality at age per unit of f.")
+    maturity: ShareByYearAndAge = key(None, "Share of the fish that spawn.")
+    natural_mortality: ByYearAndAge = key(None, "M, per year.")
     f_before_spawning: ShareByYearAndAge = key(0.0, "Share of the year's F that comes before spawning.")
     m_before_spawning: ShareByYearAndAge = key(0.0, "Share of the year's M that comes before spawning.")
     weight_gain: ByAge | None = key(
@@ -47,6 +62,16 @@ class Stock(Spec):
     environment_gain: Number = key(0.0, "Extra weight gain for each unit by which the index exceeds 1.")
     history: History | None = key(None, "Past SSB and recruits.")
     notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.path is None:
+            for name in self.model_fields_set & {"year", "average_years", "fbar_ages", "files", "decimal"}:
+                raise InputError("says how to read an assessment, so it needs path.", name)
+            for name in ("numbers", "stock_weight", "selectivity", "maturity", "natural_mortality"):
+                if getattr(self, name) is None:
+                    raise InputError("this key is missing. Add it, or the path of an assessment.", name)
+        return self
 
 
 class Environment(Spec):

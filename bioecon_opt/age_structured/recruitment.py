@@ -11,6 +11,7 @@ from pydantic import StrictBool, model_validator
 from bioecon_opt._spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.age_structured.schedule import MAX_AGES, ByAge, ByYear
 from bioecon_opt.errors import InputError
+from bioecon_opt.nlp.numpy_symbols import applied
 
 
 class Recruitment(Spec):
@@ -30,6 +31,7 @@ class Recruitment(Spec):
         None, "Lognormal noise has mean 1 (the default) or, if false, median 1 (the default for a fit)."
     )
     fit: StrictBool = key(False, "Fit the parameters and the noise to the stock's history.")
+    fit_years: tuple[Whole, Whole] | None = key(None, "The first and last year of recruits to fit. Default: all.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -40,6 +42,8 @@ class Recruitment(Spec):
             raise InputError("noise around a curve is relative. Use cv or log_sd.", "sd")
         if self.fit and not self.needs:
             raise InputError("this type has nothing to fit.", "fit")
+        if self.fit_years and not self.fit:
+            raise InputError("needs fit = true.", "fit_years")
         for name in self.needs:
             if self.fit and getattr(self, name) is not None:
                 raise InputError("cannot be both given and fitted. Remove it, or fit = true.", name)
@@ -140,7 +144,7 @@ class RecruitmentFunction(Recruitment):
     def curve(self, ssb: Any, maths: Any) -> Any:
         try:
             if maths is not np:
-                return self.function(ssb)
+                return applied(self.function, ssb)
             try:
                 return np.broadcast_to(np.asarray(self.function(ssb), dtype=float), np.shape(ssb))
             except TypeError:  # Pyomo's functions take one number at a time

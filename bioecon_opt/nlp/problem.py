@@ -136,6 +136,10 @@ class Problem:
                 point = again
             if settled:
                 break
+        else:
+            # Each solve went on far beyond the last, as on log(x), whose slope fades but never ends.
+            if (self.scales(instance, point.x).x > 1e3 * point.scales.x).any():
+                return replace(point, status="Diverging_Iterates")
         return point
 
     def scales(self, instance: Instance, x: np.ndarray) -> Scales:

@@ -1,0 +1,107 @@
+"""The stock at rest under a constant f, from the same dynamics as the optimiser and the simulator."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from bioecon_opt.age_structured import dynamics
+from bioecon_opt.age_structured.conditions import without_noise
+from bioecon_opt.age_structured.declaration import Arrays
+from bioecon_opt.errors import InputError
+
+
+class Equilibrium:
+    """Biology and prices stay as they are in year `t` of the plan."""
+
+    def __init__(self, arrays: Arrays, t: int) -> None:
+        conditions, self.arrays, self.t = without_noise(arrays), arrays, t
+        self._factor, self._landing_weight = conditions.recruit_factor[0, t], conditions.landing_weight[0, t]
+        self._weight = conditions.stock_weight[0, t] * arrays.units.to_biomass
+        self._landed = self._landing_weight * arrays.landed_share[t] * arrays.units.to_biomass
+        self._sizes = (arrays.numbers @ self._weight or 1.0) * np.geomspace(1e-12, 1e9, 400)
+        if arrays.stock.plus_group and not arrays.natural_mortality[t, -1]:
+            raise InputError("A plus group without natural mortality has no equilibrium.")
+
+    def _recruits(self, ssb: Any) -> Any:
+        expected = self.arrays.expected_recruits
+        return self._factor * (
+            self.arrays.recruitment.curve(ssb, np) if expected is None else expected.mean() + 0 * ssb
+        )
+
+    def _next(self, f: float) -> np.ndarray:
+        """By age now and age next year: the share that survives."""
+        return np.asarray(dynamics.surviving_share(self.arrays, self.t, f, np)[:, None] * self.arrays.ageing)
+
+    def _per_recruit(self, f: float) -> np.ndarray:
+        same = np.eye(len(self.arrays.ages))
+        return np.linalg.solve(same - self._next(f).T, same[0])
+
+    def _spawners(self, f: float) -> np.ndarray:
+        return np.asarray(self._weight * dynamics.spawning_share(self.arrays, self.t, f, np))
+
+    def _catches(self, f: float) -> np.ndarray:
+        return np.asarray(self._landed * dynamics.caught_share(self.arrays, self.t, f, np))
+
+    def ssb_per_recruit(self, f: float) -> float:
+        return float(self._per_recruit(f) @ self._spawners(f))
+
+    def landings_per_recruit(self, f: float) -> float:
+        return float(self._per_recruit(f) @ self._catches(f))
+
+    def recruits(self, f: float) -> float:
+        """At the largest SSB that replaces itself; 0 where there is none, and infinite where growth has no limit."""
+        if self.arrays.expected_recruits is not None:
+            return float(self._recruits(0.0))
+        per_recruit = self.ssb_per_recruit(f)
+
+        def surplus(ssb: Any) -> Any:
+            return per_recruit * self._recruits(ssb) / ssb - 1
+
+        with np.errstate(all="ignore"):
+            growing = np.flatnonzero(surplus(self._sizes) > 0)
+        if not len(growing) or growing[-1] == len(self._sizes) - 1:
+            return np.inf if len(growing) else 0.0
+        low, high = self._sizes[growing[-1] : growing[-1] + 2]
+        return float(brentq(surplus, low, high, xtol=1e-14 * low) / per_recruit)
+
+    def _profit(self, f: float, numbers: np.ndarray) -> Any:
+        arrays, landed = self.arrays, numbers * self._catches(f)
+        landings = landed.sum(axis=-1)
+        revenue = (
+            landed @ dynamics.price(arrays, self.t, self._landing_weight) * dynamics.price_response(arrays, landings)
+        )
+        return revenue - dynamics.cost(arrays, self.t, f, landings)
+
+    def at(self, f: float) -> dict[str, float]:
+        recruits = self.recruits(f)
+        with np.errstate(invalid="ignore"):
+            numbers = recruits * self._per_recruit(f)
+            landings, ssb, profit = numbers @ self._catches(f), numbers @ self._spawners(f), self._profit(f, numbers)
+        return {"f": f, "landings": landings, "ssb": ssb, "recruits": recruits, "profit": profit}
+
+    def gain_from_more(self, f: float) -> float:
+        """The change in NPV per unit of extra f in one year, from the equilibrium at `f`."""
+        arrays, numbers = self.arrays, self.recruits(f) * self._per_recruit(f)
+        if not 0 < numbers[0] < np.inf:
+            return np.nan
+        discount, same, ssb = 1 / (1 + arrays.discount_rate), np.eye(len(numbers)), numbers @ self._spawners(f)
+        step = 1e-6 * numbers.max()
+        margin = (self._profit(f, numbers + step * same) - self._profit(f, numbers - step * same)) / (2 * step)
+        offspring = (self._recruits(ssb * (1 + 1e-6)) - self._recruits(ssb * (1 - 1e-6))) / (2e-6 * ssb or 1.0)
+        offspring *= discount**arrays.lag
+        # A fish is worth its own catch, its survivors and its offspring.
+        value = np.linalg.solve(
+            same - discount * self._next(f) - offspring * np.outer(self._spawners(f), same[0]), margin
+        )
+
+        def worth(level: float) -> float:
+            later = discount * numbers @ self._next(level) @ value + offspring * value[0] * numbers @ self._spawners(
+                level
+            )
+            return float(self._profit(level, numbers) + later)
+
+        step = 1e-5 * f
+        return (worth(f + step) - worth(f - step)) / (2 * step)

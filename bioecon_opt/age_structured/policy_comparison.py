@@ -1,0 +1,272 @@
+"""Policies that can be followed, scored on common draws against perfect foresight."""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import islice
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator, StrictBool
+
+from bioecon_opt._analysis import Analysis, Run
+from bioecon_opt._moments import Moments, describe, standard_error
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import Correlation, NonNegative, Seed, Share, Spec, Whole, key, one_of
+from bioecon_opt.age_structured.conditions import MAX_DRAWS, is_random
+from bioecon_opt.age_structured.declaration import Fishery
+from bioecon_opt.age_structured.ensemble import failure_warnings
+from bioecon_opt.age_structured.harvest_rules import (
+    ConstantCatch,
+    ConstantF,
+    FunctionRule,
+    HarvestRule,
+    HockeyStickRule,
+)
+from bioecon_opt.age_structured.policy_jobs import BOUND, Optimised, Tuning, breaks_limits, futures
+from bioecon_opt.age_structured.projection import YEARLY, Projection
+from bioecon_opt.age_structured.replanning import Reoptimise
+from bioecon_opt.age_structured.settings import MAX_STARTS
+from bioecon_opt.age_structured.simulation import batches
+from bioecon_opt.errors import InputError, spans
+from bioecon_opt.parallel.runner import run_job
+
+POLICIES: dict[str, type[Spec]] = {
+    "constant_f": ConstantF,
+    "constant_catch": ConstantCatch,
+    "hockey_stick": HockeyStickRule,
+    "function": FunctionRule,
+    "reoptimise": Reoptimise,
+}
+
+
+def _policy(value: Any) -> Any:
+    if callable(value):
+        return FunctionRule(function=value)
+    return one_of(POLICIES)({"type": value} if isinstance(value, str) else value)
+
+
+class PolicyComparison(Analysis):
+    """Harvest rules, re-optimising and perfect foresight, on the same draws."""
+
+    policies: dict[str, Annotated[Any, PlainValidator(_policy)]] = key(
+        {}, "By name. Default: constant_f, constant_catch and hockey_stick, each tuned."
+    )
+    draws: Whole = key(200, "How many, for the scores.", ge=1, le=MAX_DRAWS)
+    seed: Seed = key(0, "Of the draws; the same as an ensemble's.")
+    assessment_sd: NonNegative = key(0.0, "Log sd of the error in the stock's size, on which quotas are set.", le=3)
+    assessment_autocorrelation: Correlation = key(0.0, "Of that error, from one year to the next.")
+    blim: NonNegative | None = key(
+        None, "Risk is the highest yearly chance of SSB below this. Default: limits.min_ssb."
+    )
+    risk_years: tuple[Whole, Whole] | None = key(
+        None, "The first and last year that count for risk. Default: all but the first."
+    )
+    risk_limit: Share = key(0.05, "The most risk that a tuned rule may run.")
+    tuning_draws: Whole = key(200, "Draws for tuning; they are not used for the scores.", ge=1, le=10_000)
+    perfect_foresight: StrictBool = key(True, "Whether to compute the upper bound.")
+    starts: Whole = key(
+        1, "Starts of each draw's bound, beside the plan without noise and the best policy.", ge=1, le=MAX_STARTS
+    )
+
+    def check(self, model: Fishery) -> None:
+        years = model._arrays.years
+        if BOUND in self.policies:
+            raise InputError("this name is the bound's. Choose another.", f"policies.{BOUND}")
+        if self.risk_years and not years[0] <= self.risk_years[0] <= self.risk_years[1] <= years[-1]:
+            raise InputError(f"give a first and a last year within {spans(years)}.", "risk_years")
+        if "risk_limit" in self.model_fields_set and not self._has_blim(model):
+            raise InputError("this key is missing. A risk limit needs the SSB to stay above.", "blim")
+
+    def _has_blim(self, model: Fishery) -> bool:
+        return self.blim is not None or model.limits.min_ssb is not None
+
+    def below_blim(self, path: Projection) -> np.ndarray:
+        """By draw and year that counts."""
+        years = path.arrays.years
+        first, last = self.risk_years or (years[0] + 1, years[-1])
+        # An optimum that rests on its limit meets it only to the solver's tolerance.
+        below = path.ssb < (1 - 1e-6) * (path.arrays.min_ssb if self.blim is None else self.blim)
+        return np.asarray(below[:, (years >= first) & (years <= last)])
+
+    def _tuned(self, model: Fishery, run: Run) -> tuple[dict[str, Any], list[str]]:
+        policies = dict(self.policies) or {name: POLICIES[name](tune=True) for name in list(POLICIES)[:3]}
+        names = [name for name, policy in policies.items() if isinstance(policy, HarvestRule) and policy.tune]
+        warnings = []
+        if names and not self._has_blim(model):
+            warnings.append("Rules are tuned for NPV alone, and no risk is shown. Give policy_comparison.blim.")
+        job = Tuning(model, self, [policies[name] for name in names])
+        for name, found in zip(names, list(run_job(job, len(names), run.execution)), strict=True):
+            failure_warnings({0: found["error"]} if "error" in found else {}, 1)
+            policies[name] = policies[name]._with(found["parameters"])
+            if found["risk"] > self.risk_limit:
+                warnings.append(
+                    f"No setting of {name} keeps the risk limit, so the least risky is shown. See risk_years."
+                )
+            for parameter, (low, high) in found["ranges"].items():
+                if found["parameters"][parameter] > high - 0.01 * (high - low):
+                    warnings.append(
+                        f"The tuned {parameter} of {name} is at the top of its range, {high:.4g}. Give tune a "
+                        "wider one."
+                    )
+        return policies, warnings
+
+    def run(self, model: Fishery, run: Run) -> Record:
+        arrays, (policies, warnings) = model._arrays, self._tuned(model, run)
+        solved = self.perfect_foresight or any(isinstance(policy, Reoptimise) for policy in policies.values())
+        outcomes = run_job(Optimised(model, self, policies), self.draws * solved, run.execution)
+        scores = {name: _Score() for name in [*policies, *[BOUND] * self.perfect_foresight]}
+        failed: dict[int, str] = {}
+        fallbacks: Counter[str] = Counter()
+        for part in batches(arrays, range(self.draws)):
+            done = dict(zip(part, islice(outcomes, len(part)), strict=False))
+            failed |= {
+                draw: o.get("error") or o["unbounded"] for draw, o in done.items() if {"error", "unbounded"} & set(o)
+            }
+            for outcome in done.values():
+                fallbacks.update(outcome.get("fallbacks", {}))
+            conditions = futures(model, self, part)
+            for name, score in scores.items():
+                if isinstance(policy := policies.get(name), HarvestRule):
+                    score.add(list(part), policy.follow(arrays, *conditions), self)
+                elif f := {draw: o["f"][name] for draw, o in done.items() if name in o.get("f", ())}:
+                    score.add(
+                        list(f), Projection(arrays, futures(model, self, list(f))[0], np.array(list(f.values()))), self
+                    )
+        if failed:
+            first = next(iter(failed))
+            warnings.append(
+                f"Optimising failed in {len(failed)} of {self.draws} draws ({spans(list(failed)[:200])}); the "
+                "bound and "
+                f"shares of it leave them out. Draw {first}: {' '.join(failed[first].split())}"
+            )
+        if not is_random(arrays) and not self.assessment_sd:
+            warnings.append("Nothing in this scenario is random, so all draws are the same.")
+        scores = {name: score for name, score in scores.items() if score.parts}
+        bound = scores[BOUND].table["npv"] if BOUND in scores else None
+        summaries = {name: score.summary(bound, self._has_blim(model)) for name, score in scores.items()}
+        for name, summary in summaries.items():
+            policy = policies.get(name)
+            if isinstance(policy, HarvestRule):
+                summary["parameters"] = policy._parameters()
+                if policy.tune and (summary["risk"] or 0) > self.risk_limit:
+                    warnings.append(
+                        f"On fresh draws {name} has a risk of {summary['risk']:.1%}, above the limit. More "
+                        "tuning_draws narrow the gap."
+                    )
+            if isinstance(policy, Reoptimise):
+                summary["fallback_years"] = fallbacks[name]
+                if fallbacks[name]:
+                    warnings.append(
+                        f"{name} found no feasible plan in {fallbacks[name]} years over all draws, and fell back "
+                        f'on "{policy.fallback}".'
+                    )
+        if breaking := [f"{name} ({s['limits_broken']:.0%})" for name, s in summaries.items() if s["limits_broken"]]:
+            warnings.append(
+                "These break the scenario's limits in a share of the draws, and so may beat the bound: "
+                f"{', '.join(breaking)}."
+            )
+        return self._record(model, scores, summaries, failed, warnings)
+
+    def _record(
+        self, model: Fishery, scores: Any, summaries: Any, failed: dict[int, str], warnings: list[str]
+    ) -> Record:
+        failure_warnings(failed if not scores else {}, self.draws)
+        rows = [
+            {"policy": name, "npv": s["npv"]["mean"], "npv_se": s["npv"]["se"]}
+            | {
+                key: np.nan if value is None else value
+                for key, value in s.items()
+                if key not in ("npv", "parameters", "fallback_years")
+            }
+            | {"parameters": ", ".join(f"{key} = {value:.4g}" for key, value in s.get("parameters", {}).items())}
+            for name, s in summaries.items()
+        ]
+        years = model._arrays.years
+        tables = {
+            "policy_comparison": pd.DataFrame(rows),
+            "policy_comparison_draws": pd.concat(
+                {name: s.table for name, s in scores.items()}, names=["policy"]
+            ).reset_index(),
+            "policy_comparison_by_year": pd.concat(
+                pd.DataFrame({"policy": name, "year": years, **s.yearly.columns(YEARLY)}) for name, s in scores.items()
+            ),
+        }
+        against = "risk" if self._has_blim(model) else "catch_cv"
+        panels = ("npv", "catch_cv") if against == "risk" else ("npv",)
+        charts = (
+            Chart(
+                "policy_comparison",
+                "The trade-off between policies",
+                "policy_comparison",
+                against,
+                panels,
+                "points",
+                by="policy",
+            ),
+            Chart(
+                "policy_paths",
+                "Each policy over the draws: mean and one sd",
+                "policy_comparison_by_year",
+                "year",
+                ("f", "landings", "ssb"),
+                by="policy",
+            ),
+        )
+        summary = {
+            "policies": summaries,
+            "draws": self.draws,
+            "failed": len(failed),
+            "failed_draws": list(failed),
+            "seed": self.seed,
+        }
+        return Record({"policy_comparison": summary}, tables, tuple(warnings), charts, seed=self.seed)
+
+
+class _Score:
+    """One policy's results, gathered a batch of draws at a time."""
+
+    def __init__(self) -> None:
+        self.parts: list[pd.DataFrame] = []
+        self.yearly, self.below = Moments(), 0
+
+    def add(self, draws: list[int], path: Projection, settings: PolicyComparison) -> None:
+        below, mean = settings.below_blim(path), path.landings.mean(axis=1)
+        fished = np.where(mean > 0, mean, np.inf)
+        columns = {
+            "npv": path.npv,
+            "catch": mean,
+            "catch_cv": path.landings.std(axis=1) / fished,
+            "catch_aav": abs(np.diff(path.landings)).sum(axis=1) / max(path.f.shape[1] - 1, 1) / fished,
+            "ever_below_blim": below.any(axis=1),
+            "limits_broken": breaks_limits(path),
+        }
+        self.parts.append(pd.DataFrame(columns, pd.Index(draws, name="draw")))
+        self.yearly.add(path.yearly())
+        self.below = self.below + below.sum(axis=0)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.concat(self.parts)
+
+    def summary(self, bound: pd.Series | None, has_blim: bool) -> dict[str, Any]:
+        table = self.table
+        share = error = None
+        if bound is not None and bound.mean() > 0 and len(both := table.index.intersection(bound.index)):
+            share = table["npv"][both].mean() / bound[both].mean()
+            error = standard_error(table["npv"][both] - share * bound[both]) / bound[both].mean()
+        risk = float(np.max(self.below, initial=0)) / len(table)
+        risks = {
+            "risk": risk,
+            "risk_se": (risk * (1 - risk) / len(table)) ** 0.5,
+            "ever_below_blim": table["ever_below_blim"].mean(),
+        }
+        return {
+            "npv": describe(table["npv"]),
+            "share_of_bound": share,
+            "share_of_bound_se": error,
+            **table[["catch", "catch_cv", "catch_aav"]].mean().to_dict(),
+            **(risks if has_blim else dict.fromkeys(risks)),
+            "limits_broken": table["limits_broken"].mean(),
+        }

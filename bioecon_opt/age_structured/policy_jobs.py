@@ -1,0 +1,122 @@
+"""The work of a policy comparison, in tasks that can run anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import direct
+
+from bioecon_opt.age_structured.conditions import MAX_DRAWS, Conditions, drawn, lognormal, normals, without_noise
+from bioecon_opt.age_structured.declaration import Fishery
+from bioecon_opt.age_structured.harvest_rules import HarvestRule
+from bioecon_opt.age_structured.optimiser import Optimiser
+from bioecon_opt.age_structured.projection import Projection
+from bioecon_opt.age_structured.replanning import Reoptimise
+from bioecon_opt.age_structured.settings import ALL_STARTS
+from bioecon_opt.age_structured.simulation import batches
+from bioecon_opt.errors import SolveError
+from bioecon_opt.parallel.runner import Job
+
+BOUND = "perfect_foresight"
+_ERROR_STREAM = 2
+
+
+def futures(fishery: Fishery, settings: Any, draws: Iterable[int]) -> tuple[Conditions, np.ndarray]:
+    """What nature does, and the factor by which each year's assessment is off."""
+    shocks = normals(settings.seed, draws, _ERROR_STREAM, fishery.years)
+    errors = lognormal(shocks, settings.assessment_sd, settings.assessment_autocorrelation, fishery.years, True)
+    return drawn(fishery._arrays, settings.seed, draws), errors
+
+
+def breaks_limits(path: Projection) -> np.ndarray:
+    return np.any([where.any(axis=1) for where in path.breaches().values()], axis=0)
+
+
+@dataclass
+class Tuning(Job):
+    """One task for each rule. Its draws lie beyond any that a score can use."""
+
+    fishery: Fishery
+    settings: Any
+    rules: list[HarvestRule]
+    label = "rules"
+
+    def inputs(self) -> Any:
+        return [self.fishery, self.settings, self.rules]
+
+    def run(self, task: int) -> dict[str, Any]:
+        arrays, rule, settings = self.fishery._arrays, self.rules[task], self.settings
+        ranges, draws = rule.ranges(arrays), range(MAX_DRAWS, MAX_DRAWS + settings.tuning_draws)
+        parts = [futures(self.fishery, settings, part) for part in batches(arrays, draws)]
+        size: list[float] = []
+
+        def score(values: np.ndarray) -> tuple[float, float]:
+            trial, npv, below = rule._with(dict(zip(ranges, values.tolist(), strict=True))), 0.0, 0
+            for part in parts:
+                path = trial.follow(arrays, *part)
+                npv, below = npv + path.npv.sum(), below + settings.below_blim(path).sum(axis=0)
+                size.append((path.revenue + path.cost).mean(axis=0) @ arrays.discount[:-1] or 1.0)
+            return npv / len(draws), float(np.max(below, initial=0)) / len(draws)
+
+        def loss(values: np.ndarray) -> float:
+            npv, risk = score(values)
+            # Every rule within the risk limit ranks above every rule beyond it.
+            return float(2 + risk if risk > settings.risk_limit else -np.arctan(npv / size[0]))
+
+        best = direct(loss, list(ranges.values()), maxfun=30 + 45 * len(ranges) ** 2, len_tol=1e-4).x
+        return {"parameters": dict(zip(ranges, best.tolist(), strict=True)), "risk": score(best)[1], "ranges": ranges}
+
+
+@dataclass
+class Optimised(Job):
+    """One task for each draw: f of the policies that optimise, and of perfect foresight."""
+
+    fishery: Fishery
+    settings: Any
+    policies: dict[str, Any]
+
+    def inputs(self) -> Any:
+        return [self.fishery, self.settings, self.policies]
+
+    @cached_property
+    def optimiser(self) -> Optimiser:
+        return Optimiser(self.fishery)
+
+    @cached_property
+    def _calm_plan(self) -> np.ndarray:
+        optimiser = self.optimiser
+        starts = optimiser.usual_starts(ALL_STARTS // 4)
+        try:
+            return optimiser.solve(optimiser.base, without_noise(optimiser.arrays), starts).f
+        except SolveError:
+            return starts[0]
+
+    def run(self, task: int) -> dict[str, Any]:
+        optimiser, (truth, errors) = self.optimiser, futures(self.fishery, self.settings, [task])
+        outcome: dict[str, Any] = {"f": {}, "fallbacks": {}}
+        paths = []
+        for name, policy in self.policies.items():
+            if isinstance(policy, Reoptimise):
+                path, outcome["fallbacks"][name] = policy.follow(optimiser, truth, errors, self._calm_plan)
+                outcome["f"][name] = path.f[0]
+                paths.append(path)
+            elif self.settings.perfect_foresight:
+                paths.append(policy.follow(optimiser.arrays, truth, errors))
+        if self.settings.perfect_foresight:
+            try:
+                outcome["f"][BOUND] = self._foresight(truth, [path for path in paths if not breaks_limits(path)[0]])
+            except SolveError as error:
+                outcome["unbounded"] = str(error)
+        return outcome
+
+    def _foresight(self, truth: Conditions, rivals: list[Projection]) -> np.ndarray:
+        """The problem is not convex, so any rival that keeps the limits and does better is a start, and a candidate."""
+        optimiser, instance = self.optimiser, self.optimiser.instance(truth)
+        starts = [self._calm_plan, *optimiser.usual_starts(self.settings.starts)]
+        rivals = sorted(rivals, key=lambda path: path.npv[0])[-1:]
+        best = optimiser.solve(instance, truth, starts + [path.f[0] for path in rivals])
+        return rivals[0].f[0] if rivals and rivals[0].npv[0] > best.point.objective else best.f

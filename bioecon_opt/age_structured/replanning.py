@@ -1,0 +1,68 @@
+"""The policy that optimises again each year, on what is known by then."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from bioecon_opt._spec import Spec, key
+from bioecon_opt.age_structured.conditions import Conditions, forecast
+from bioecon_opt.age_structured.harvest_rules import Year
+from bioecon_opt.age_structured.optimiser import Optimiser
+from bioecon_opt.age_structured.projection import Projection
+
+_MOST_ITERATIONS = 150
+
+
+class Reoptimise(Spec):
+    """Each year, the first year of the best plan for the assessed stock and the expected future."""
+
+    type: Literal["reoptimise"] = "reoptimise"
+    fallback: Literal["cut", "close", "plan"] = key(
+        "cut",
+        'In a year with no feasible plan: "cut" f as far as the limits on change allow, "close" the fishery, or '
+        'keep to the last "plan".',
+    )
+
+    def follow(
+        self, optimiser: Optimiser, truth: Conditions, errors: np.ndarray, plan: np.ndarray
+    ) -> tuple[Projection, int]:
+        """One draw, from the `plan` without noise; and the count of years that fell back."""
+        arrays, plan, fallbacks = optimiser.arrays, plan.copy(), []
+
+        def choose(path: Projection, t: int) -> np.ndarray:
+            year, expected = Year(path, t, errors[:, t]), forecast(arrays, truth, t)
+            misjudged = np.zeros_like(path.numbers[0])
+            misjudged[t] = (errors[0, t] - 1) * path.numbers[0, t]
+            instance = optimiser.from_year(
+                optimiser.with_parameters(optimiser.instance(expected), added=misjudged), t, path.f[0]
+            )
+            for start, options in [(plan, {"mu_init": 1e-3}), (optimiser.usual_starts(1)[0], {})]:
+                started = replace(instance, x0=optimiser.started(instance, expected, start).x0)
+                point = optimiser.problem.solve(started, persist=False, max_iter=_MOST_ITERATIONS, **options)
+                if point.converged:
+                    plan[:] = optimiser.f_of(point.x)
+                    return year.aiming_at(plan[t])
+                if point.status == "Infeasible_Problem_Detected":
+                    break
+            fallbacks.append(t)
+            return self._fallback(year, plan[t])
+
+        return Projection(arrays, truth, choose), len(fallbacks)
+
+    def _fallback(self, year: Year, planned: float) -> np.ndarray:
+        if self.fallback != "cut":
+            return year.aiming_at(planned if self.fallback == "plan" else 0.0)
+        arrays = year.path.arrays
+        least_f, least_catch = (
+            0.0 if change is None else np.nan_to_num(last) * max(1 - change, 0)
+            for last, change in [
+                (year.previous_f, arrays.limits.f_change),
+                (year.previous_catch, arrays.limits.catch_change),
+            ]
+        )
+        return np.asarray(
+            np.maximum(year.aiming_at(least_f), year.taking(np.maximum(least_catch, arrays.catch_min[year.t])))
+        )

@@ -1,0 +1,70 @@
+"""`bioecon inspect`: what a folder holds, and a scenario to start from."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from bioecon_opt._frozen import plain
+from bioecon_opt._spec import to_data
+from bioecon_opt.errors import BioeconError
+from bioecon_opt.stock_io.aligned import Aligned
+from bioecon_opt.stock_io.assessment import Assessment, read_stock
+from bioecon_opt.surplus_production import fit_surplus_production
+
+_MADE_UP = "# The price, the costs and the discount rate are made up: put in your own.\n"
+
+
+def inspect(path: Path, **reading: Any) -> dict[str, Any]:
+    found = read_stock(path, **reading)
+    warnings, scenario, more = list(found.warnings), "", {}
+    if found._aligned.ages:
+        scenario = _age_structured(found)
+    elif "cpue" in found.tables:
+        with suppress(BioeconError):
+            fit = fit_surplus_production(path, decimal=reading.get("decimal"))
+            model = to_data(fit.model(price=1, discount_rate=0.05))
+            scenario = _MADE_UP + tomli_w.dumps(
+                {"format": 1, "kind": "discrete", **model, "steady_state": {}, "optimal_path": {}}
+            )
+            warnings, more = warnings + list(fit.warnings), dict(fit.summary)
+    report = {
+        "tables": found._contents(),
+        "skipped": found._finder.skipped,
+        "units": found.units.model_dump(exclude={"money"}),
+        "fbar_ages": found.fbar_ages,
+        "ssb": found.ssb.to_dict(),
+        "fbar": found.fbar.to_dict(),
+    }
+    return dict(plain(report | more | {"warnings": warnings, "scenario": scenario}))
+
+
+def _age_structured(found: Assessment) -> str:
+    finder, aligned = found._finder, found._aligned
+    stock: dict[str, Any] = {"path": str(finder.path.resolve()), "year": aligned.last_data_year(), "average_years": 3}
+    stock |= {"files": dict(finder.files), "decimal": finder.decimal, "fbar_ages": found.fbar_ages}
+    head = {"format": 1, "kind": "age_structured", "years": 40, "discount_rate": 0.05}
+    units = found._detected | found._given_units
+    text = _MADE_UP + tomli_w.dumps(head | ({"units": units} if units else {}))
+    text += "\n[stock]\n"
+    for name, value in stock.items():
+        if name == "files":
+            text += "".join(f"files.{tomli_w.dumps({role: file})}" for role, file in value.items())
+        elif value:
+            text += f"{name} = {list(value)}\n" if name == "fbar_ages" else tomli_w.dumps({name: value})
+    for role, key in Aligned.NEEDED.items():
+        if role not in found._found:
+            text += f"# {key} = ...    # needed: one number, or a list by age\n"
+    if aligned.plus_group() is None:
+        text += "# plus_group = ...    # needed: true or false\n"
+    recruitment = (
+        'type = "beverton_holt"\nfit = true' if len(found.ssb) >= 10 else 'type = "constant"\n# mean = ...    # needed'
+    )
+    # A cost at which about a third of the revenue at low f goes to effort.
+    cost = float(f"{0.3 * found.ssb.mean():.2g}") if len(found.ssb) else 0
+    tables = [f"[recruitment]\n{recruitment}", f"[economics]\nprice = 1\ncost_per_f = {cost:.10g}"]
+    tables += ["[limits]\nf_max = 2\nf_change = 0.2", "[reference_points]", "[optimal_path]\n"]
+    return f"{text}\n" + "\n\n".join(tables)

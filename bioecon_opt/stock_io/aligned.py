@@ -1,0 +1,153 @@
+"""An assessment's tables on the ages of its numbers, and what they give: SSB, Fbar, the plus group."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt.errors import InputError, spans
+from bioecon_opt.stock_io import roles
+from bioecon_opt.stock_io.roles import Table
+
+
+class Aligned:
+    """`given` holds the user's own entries, which replace tables: one number, or a Series by age."""
+
+    NEEDED: ClassVar = {role: role for role in ("numbers", "stock_weight", "maturity", "natural_mortality")} | {
+        "fishing_mortality": "selectivity"
+    }
+
+    def __init__(self, found: Mapping[str, Table], given: Mapping[str, Any], plus_group: bool | None = None) -> None:
+        self.found, self.given, self._plus_group = found, given, plus_group
+        self.notes: list[str] = []
+        at_age = [found[role].values for role in roles.AT_AGE if role in found]
+        self.ages = [int(age) for age in at_age[0].columns] if at_age else []
+        self.years = sorted({int(year) for values in at_age for year in values.index})
+        if self.ages != list(range(min(self.ages, default=0), max(self.ages, default=-1) + 1)):
+            raise InputError(
+                f"{next(iter(found.values())).source}: its ages are {spans(self.ages)}. Give every age between."
+            )
+
+    def table(self, role: str) -> pd.DataFrame | None:
+        """By all years and ages; NaN where nothing is known."""
+        if role in self.given:
+            return pd.DataFrame([pd.Series(self.given[role], self.ages, dtype=float)] * len(self.years), self.years)
+        if role == "landed_share" and role not in self.found:
+            return self._landed_share()
+        if role not in self.found:
+            return None
+        whole = self.found[role].values.reindex(self.years)
+        table, old = whole.reindex(columns=self.ages), whole.loc[:, self.ages[-1] :]
+        if old.shape[1] > 1 and role in roles.WEIGHTS + roles.COUNTS and self.plus_group():
+            counts = next(
+                (self.found[r].values for r in (role.replace("weight", "numbers"), "catch_numbers") if r in self.found),
+                None,
+            )
+            if role in roles.COUNTS:
+                table[self.ages[-1]] = old.sum(axis=1, min_count=1)
+            elif counts is not None:
+                counts = counts.reindex_like(old).ffill().where(old > 0)
+                table[self.ages[-1]] = ((old * counts).sum(axis=1) / counts.sum(axis=1)).fillna(table[self.ages[-1]])
+            how = "weights are means by numbers caught" if counts is not None else "it takes its first age's weights"
+            self.notes.append(
+                f"Some tables run past age {self.ages[-1]}, the plus group: {how}, and other entries are those of "
+                "that age."
+            )
+        return table
+
+    def _landed_share(self) -> pd.DataFrame | None:
+        caught, landed, discarded = (self.table(role) for role in roles.COUNTS[1:])
+        if landed is None and caught is not None and discarded is not None:
+            # Content code 2 marks landed numbers, whatever the file is called.
+            landed = caught if self.found["catch_numbers"].code == 2 else caught - discarded
+        total = caught if discarded is None or landed is None else landed + discarded
+        if landed is None or total is None:
+            return None
+        return (landed / total).clip(0, 1).mask(total == 0, 1.0)
+
+    def ssb(self) -> pd.Series:
+        """In numbers times weight."""
+        numbers, weight, maturity = (self.table(role) for role in ("numbers", "stock_weight", "maturity"))
+        if numbers is None or weight is None or maturity is None:
+            return pd.Series(dtype=float)
+        if young := [age for age in self.ages if maturity.loc[:, :age].isna().all(axis=None)]:
+            self.notes.append(f"There is no maturity at age {spans(young)}, which SSB counts as immature.")
+            maturity[young] = maturity[young].fillna(0.0)
+        spawners = numbers * weight * maturity
+        for share, rate in [("f_before_spawning", "fishing_mortality"), ("m_before_spawning", "natural_mortality")]:
+            before, mortality = self.table(share), self.table(rate)
+            if before is None:
+                self.notes.append(
+                    "Where no table gives the share of F or M before spawning it is 0, so SSB is at the start of the "
+                    "year. stock.f_before_spawning and stock.m_before_spawning change that."
+                )
+            else:
+                before = before.ffill()
+                spawners *= np.exp(-(before * (np.nan if mortality is None else mortality)).mask(before == 0, 0.0))
+        # The oldest age may have no entry in the years when the plus group began a year younger.
+        unused = numbers.isna() & weight.isna() & numbers.ffill(axis=1).notna() & numbers.bfill(axis=1).isna()
+        spawners = spawners.mask((maturity == 0) | (numbers == 0) | unused, 0.0)
+        return spawners.sum(axis=1, skipna=False)[numbers.notna().any(axis=1)].dropna()
+
+    def fbar(self, ages: tuple[int, int]) -> pd.Series:
+        f = self.found["fishing_mortality"].values
+        if not f.columns[0] <= ages[0] <= ages[1] <= f.columns[-1]:
+            raise InputError(f"give a first and a last age within {spans(f.columns)}.", "fbar_ages")
+        return f.loc[:, ages[0] : ages[1]].mean(axis=1, skipna=False)
+
+    def _last(self, *names: str) -> int | None:
+        return max(
+            (int(self.found[r].values.dropna(how="all").index[-1]) for r in names if r in self.found), default=None
+        )
+
+    def last_data_year(self) -> int:
+        """The last year with numbers, F and, where there are such tables, catches."""
+        ends = [
+            self._last("numbers"),
+            self._last("fishing_mortality"),
+            self._last("catch_numbers", "landing_numbers") or self._last("catch", "landings"),
+        ]
+        return min((end for end in ends if end), default=self.years[-1])
+
+    def forecast_note(self) -> list[str]:
+        last, end = self.last_data_year(), self._last("fishing_mortality") or 0
+        if end <= last or last == self._last("numbers"):
+            return []
+        return [
+            f"Catches end in {last}, so N and F in {spans(range(last + 1, end + 1))} are a forecast. A plan "
+            "leaves them out unless stock.year is later."
+        ]
+
+    def plus_group(self) -> bool | None:
+        """As given, or as labelled, or else as the numbers show: a plus group keeps its own survivors."""
+        if self._plus_group is not None:
+            return self._plus_group
+        for table in self.found.values():
+            if (
+                table.plus_group is not None
+                and table.role in roles.AT_AGE
+                and table.values.columns[-1] == self.ages[-1]
+            ):
+                return table.plus_group
+        if not {"numbers", "fishing_mortality"} <= set(self.found) or len(self.ages) < 2:
+            return None
+        numbers, natural = self.found["numbers"].values, self.table("natural_mortality")
+        # Without M, any usual value tells the two cases apart.
+        left = numbers * np.exp(-self.found["fishing_mortality"].values - (0.2 if natural is None else natural))
+        last, before = self.ages[-1], self.ages[-2]
+        with np.errstate(all="ignore"):
+            misses = [
+                abs(np.log(numbers[last].shift(-1) / s)).replace(np.inf, np.nan).dropna()
+                for s in (left[before], left[before] + left[last])
+            ]
+        if misses[0].empty or misses[1].empty:
+            return None
+        plus = bool(misses[1].median() < misses[0].median())
+        self.notes.append(
+            f"No label marks a plus group. By the numbers at age, age {last} is {'one' if plus else 'not one'}; "
+            "stock.plus_group overrides that."
+        )
+        return plus

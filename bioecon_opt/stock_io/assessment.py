@@ -1,0 +1,173 @@
+"""A stock assessment as read from its files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import combinations_with_replacement
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._format import aligned
+from bioecon_opt._spec import to_data, under
+from bioecon_opt._units import Units
+from bioecon_opt.errors import InputError, spans
+from bioecon_opt.stock_io import roles, scale
+from bioecon_opt.stock_io.aligned import Aligned
+from bioecon_opt.stock_io.discovery import Finder
+
+
+class Assessment:
+    """The tables that were found, and what follows from them. `read_stock` makes one."""
+
+    def __init__(self, finder: Finder, units: Mapping[str, Any], fbar_ages: Any) -> None:
+        self._finder, self._fbar_ages = finder, fbar_ages
+        self._found = found = finder.find()
+        years = sorted({int(year) for table in found.values() for year in table.values.index} - {0}) or [1]
+        for table in found.values():
+            if table.values.index[0] == 0:
+                table.values = table.values.loc[[0] * len(years)].set_axis(years)
+            if table.role in roles.SHARES and (most := table.values.max(axis=None)) > 1.001:
+                raise InputError(
+                    f"{table.source}: {table.role} reaches {most:g}. Give shares from 0 to 1, not percent."
+                )
+        self._aligned = Aligned(found, {})
+        self._detected, self._doubts, self._remarks = scale.detect(found, self._aligned)
+        self._given_units = dict(units)
+        with under("units"):
+            self._units = Units(**(self._detected | self._given_units))
+
+    @property
+    def units(self) -> Units:
+        """As given, or else as detected; `warnings` then says so."""
+        return self._units
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame | pd.Series]:
+        """By role: years down and ages across, or a yearly series that the assessment reports."""
+        return {
+            role: table.values.rename_axis(index="year", columns="age").copy()
+            if role in roles.AT_AGE
+            else table.values[0].rename(role).rename_axis("year").copy()
+            for role, table in self._found.items()
+        }
+
+    @property
+    def ssb(self) -> pd.Series:
+        """SSB at spawning time, computed for each year whose tables allow it."""
+        return (self._aligned.ssb() * self.units.to_biomass).rename("ssb").rename_axis("year")
+
+    @cached_property
+    def _reported_fbar_ages(self) -> tuple[int, int] | None:
+        """The ages whose mean F is the reported Fbar."""
+        if not {"fbar", "fishing_mortality"} <= set(self._found):
+            return None
+        f, reported = self._found["fishing_mortality"].values, self._found["fbar"].values[0]
+        gaps = {
+            (int(a), int(b)): abs(f.loc[:, a:b].mean(axis=1, skipna=False) - reported).mean()
+            for a, b in combinations_with_replacement(f.columns[:60], 2)
+        }
+        close = sorted((gap, ages) for ages, gap in gaps.items() if gap < 0.01 * reported.mean())
+        return close[0][1] if len(close) == 1 or (close and close[1][0] > 3 * close[0][0]) else None
+
+    @property
+    def fbar_ages(self) -> tuple[int, int] | None:
+        """As given; or those that give the reported Fbar; or else all but the first and last age."""
+        if "fishing_mortality" not in self._found:
+            return None
+        ages = list(self._found["fishing_mortality"].values.columns)
+        inner = ages[1:-1] or ages
+        return (
+            tuple(self._fbar_ages) if self._fbar_ages else self._reported_fbar_ages or (int(inner[0]), int(inner[-1]))
+        )
+
+    @property
+    def fbar(self) -> pd.Series:
+        """The mean F over `fbar_ages`."""
+        series = self._aligned.fbar(self.fbar_ages).dropna() if self.fbar_ages else pd.Series(dtype=float)
+        return series.rename("fbar").rename_axis("year")
+
+    @property
+    def _reading_notes(self) -> list[str]:
+        return [*self._finder.notes, *(note for table in self._found.values() for note in table.notes), *self._remarks]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was assumed, left out or is missing."""
+        asks = [
+            f'{why} Confirm it with units.{key} = "{self._detected[key]}".'
+            for key, why in self._doubts.items()
+            if key not in self._given_units
+        ]
+        notes = [*asks, *self._reading_notes]
+        if set(self._found) & set(roles.AT_AGE):
+            self._aligned.ssb()
+            notes += [*self._aligned.notes, *self._aligned.forecast_note()]
+            notes += [
+                f"There is no table of {role}. A scenario needs stock.{key}."
+                for role, key in Aligned.NEEDED.items()
+                if role not in self._found
+            ]
+        if self.fbar_ages and not self._fbar_ages and not self._reported_fbar_ages:
+            notes.append(
+                f"Nothing records the Fbar ages; {spans(range(self.fbar_ages[0], self.fbar_ages[1] + 1))} stand "
+                "in. Give stock.fbar_ages."
+            )
+        return tuple(dict.fromkeys(notes))
+
+    def stock(self, **keys: Any) -> Any:
+        """A `Stock` that reads these files. It takes that table's keys, such as `year` and `average_years`."""
+        from bioecon_opt import Stock
+
+        finder = self._finder
+        reading = {"path": str(finder.path.resolve()), "files": dict(finder.files) or None, "decimal": finder.decimal}
+        return Stock(**(reading | {"fbar_ages": self._fbar_ages} | keys))
+
+    def _contents(self) -> list[dict[str, Any]]:
+        rows = []
+        for role, table in self._found.items():
+            gaps = table.values.reindex(range(table.values.index[0], table.values.index[-1] + 1)).isna()
+            at_age = role in roles.AT_AGE
+            where = f"{spans(gaps.index[gaps.any(axis=1)])}" + f", age {spans(gaps.columns[gaps.any()])}" * at_age
+            folder = self._finder.path if self._finder.path.is_dir() else self._finder.path.parent
+            rows.append(
+                {
+                    "role": role,
+                    "file": table.source.removeprefix(f"{folder}{os.sep}"),
+                    "years": spans(table.values.index),
+                    "ages": spans(table.values.columns) + "+" * bool(table.plus_group) if at_age else "",
+                    "gaps": where if gaps.any(axis=None) else "",
+                }
+            )
+        return rows
+
+    def __repr__(self) -> str:
+        return "\n".join([aligned(self._contents()), *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def read_stock(
+    path: str | os.PathLike[str],
+    *,
+    files: Mapping[str, str] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    units: Units | Mapping[str, str] | None = None,
+    fbar_ages: tuple[int, int] | None = None,
+) -> Assessment:
+    """Read a folder of Lowestoft files or tables, an index file, a long table, a workbook or an FLR object.
+
+    `files` maps roles, such as "numbers", to files or sheets whose names do not say what they hold.
+    `decimal` settles the decimal mark where a table leaves it open.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError('give "." or ",".', "decimal")
+    if fbar_ages is not None and np.shape(fbar_ages) != (2,):
+        raise InputError("give the first and the last age.", "fbar_ages")
+    finder = Finder(Path(path).expanduser(), {role: str(name) for role, name in (files or {}).items()}, decimal)
+    try:
+        return Assessment(finder, to_data(units or {}), fbar_ages)
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}.") from None

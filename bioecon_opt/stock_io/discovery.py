@@ -1,0 +1,210 @@
+"""Finds the tables in a folder or a file, and one for each role."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from bioecon_opt._text import check_size, read_text
+from bioecon_opt.errors import InputError, suggest
+from bioecon_opt.stock_io import flr, labelled, lowestoft, roles
+from bioecon_opt.stock_io.roles import Table
+from bioecon_opt.stock_io.sheets import WORKBOOKS, Sheet, from_text, read_sheets
+
+MAX_FILES = 1000
+_SUBFOLDERS = ("data", "input", "output")
+_NOT_TABLES = ".pdf .png .jpg .jpeg .svg .doc .docx .zip .gz .r .rmd .py .md .toml .json .html .exe .log .bib .bak"
+
+
+@dataclass
+class Finder:
+    """`files` maps a role to a file or a sheet, and overrides every other sign."""
+
+    path: Path
+    files: Mapping[str, str]
+    decimal: str | None
+    tables: list[Table] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    _indices: list[list[str]] = field(default_factory=list)
+    _named: dict[str, Table] = field(default_factory=dict)
+
+    def find(self) -> dict[str, Table]:
+        for role in self.files:
+            if role not in roles.AT_AGE + roles.YEARLY:
+                raise InputError(f"unknown role. {suggest(role, roles.AT_AGE + roles.YEARLY)}", f"files.{role}")
+        if not self.path.exists():
+            raise InputError(f"{self.path}: there is no such folder or file. Check the path.")
+        folder = self.path if self.path.is_dir() else self.path.parent
+        if self.path.is_file():
+            self._read(self.path)
+        if self.path.is_dir() or self._indices:
+            for file in self._candidates(folder):
+                self._read(file)
+        for role, name in self.files.items():
+            if role not in self._named and (folder / name).is_file():
+                self._read(folder / name)
+            if role not in self._named:
+                raise InputError(f"'{name}' is no file or sheet with such a table in {self.path}.", f"files.{role}")
+        present = {file.name.lower() for file in folder.iterdir()}
+        if absent := [name for index in self._indices for name in index if name.lower() not in present]:
+            self.notes.append(f"The index lists files that are not there: {', '.join(absent)}.")
+        tables = [table for table in self.tables if table.values.notna().any(axis=None)]
+        if not tables:
+            raise InputError(
+                f"{self.path}: no assessment table was recognised. Name files or sheets as natage, fatage, wstock, "
+                'maturity and natmort, or say what each is, as files = { numbers = "N.csv" }.'
+            )
+        chosen: dict[str, Table] = {}
+        for role in roles.AT_AGE + roles.YEARLY:
+            if rivals := [table for table in tables if table.role == role]:
+                chosen[role] = self._named.get(role) or self._choose(rivals, chosen.get("numbers"))
+        return chosen
+
+    def _candidates(self, folder: Path) -> list[Path]:
+        def inside(place: Path) -> list[Path]:
+            return sorted(item for item in place.iterdir() if not item.name.startswith((".", "~$", "__")))
+
+        others = [item for item in inside(folder) if item.is_dir() and self.path.is_dir()]
+        usual = [item for item in others if item.name.lower() in _SUBFOLDERS]
+        files = [
+            f
+            for place in [folder, *usual]
+            for f in inside(place)
+            if f.is_file() and f.suffix.lower() not in _NOT_TABLES.split()
+        ]
+        if not files and len(others) == 1 and not others[0].is_symlink():
+            return self._candidates(others[0])
+        self.skipped += [f"{item}: a folder" for item in others if item not in usual]
+        if len(files) > MAX_FILES:
+            raise InputError(
+                f"{folder}: {len(files)} files is past the limit of {MAX_FILES}. Give the stock's own folder."
+            )
+        for file in files:
+            if file.suffix.lower() in (".csv", ".txt", ".dat", *WORKBOOKS) or roles.by_file(file.stem):
+                check_size(file)
+        return [file for file in files if file != self.path]
+
+    def _mapped(self, path: Path, sheet: str) -> list[str]:
+        place = path.as_posix().lower()
+        return [
+            r
+            for r, name in self.files.items()
+            if name.lower() == sheet.lower() or f"/{place}".endswith(f"/{name.lower()}")
+        ]
+
+    def _read(self, path: Path) -> None:
+        before = len(self.tables), len(self._indices)
+        try:
+            if path.suffix.lower() in flr.SUFFIXES:
+                self.tables += flr.tables(path)
+            elif path.suffix.lower() in WORKBOOKS:
+                sheets = [sheet for sheet in read_sheets(path, self.decimal) if sheet.rows]
+                for sheet in sheets:
+                    # The only sheet of a workbook goes by the file's name, unless its own says more.
+                    lone = len(sheets) == 1 and not roles.by_file(sheet.name) and not self._mapped(Path(), sheet.name)
+                    self._read_sheet(path, replace(sheet, name=path.stem) if lone else sheet, None)
+            elif path.suffix.lower() in (".xls", ".ods"):
+                raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx.")
+            else:
+                text = read_text(path)
+                self._read_sheet(path, lowestoft.sheet_of(path, text, self.decimal), text)
+        except InputError as error:
+            # A table that the stock needs must never be passed over.
+            known = roles.by_file(path.stem) or self._mapped(path, path.stem) or ", line " in str(error)
+            if path == self.path or known or path.suffix.lower() in WORKBOOKS:
+                raise
+            self.skipped.append(str(error))
+            return
+        if before == (len(self.tables), len(self._indices)):
+            self.skipped.append(f"{path}: no known table")
+
+    def _read_sheet(self, path: Path, sheet: Sheet, text: str | None) -> None:
+        mapped, name = self._mapped(path, sheet.name), sheet.name
+        if head := lowestoft.header(sheet):
+            found = self._from_lowestoft(sheet, head, mapped)
+        elif text is not None and (listed := lowestoft.index_names(sheet)):
+            self._indices.append(listed)
+            return
+        else:
+            found = self._from_labels(sheet if text is None else from_text(path, text, self.decimal), mapped)
+        self._named |= {table.role: table for table in found if table.role in mapped}
+        self.tables += found
+        if not found and roles.by_column(name) in roles.AT_AGE and not roles.by_column(name, True):
+            raise sheet.error(
+                sheet.rows[0][0] if sheet.rows else 1,
+                f"by its name this holds {roles.by_column(name)}, but it has no header of ages or years, and no "
+                "Lowestoft header.",
+            )
+
+    def _from_labels(self, sheet: Sheet, mapped: list[str]) -> list[Table]:
+        role = mapped[0] if mapped else roles.by_file(sheet.name)
+        if (found := labelled.long(sheet, role)) is not None:
+            return found
+        try:
+            table = labelled.wide(sheet)
+        except InputError:
+            if role:
+                raise
+            return []
+        if table is None or not (role := role or roles.by_title(table.label)):
+            return []
+        table.label, table.sure = f"{table.label} {sheet.name}", bool(mapped or roles.by_column(sheet.name))
+        return [replace(table, role=each) for each in mapped or [role] if each in roles.AT_AGE]
+
+    def _from_lowestoft(self, sheet: Sheet, head: lowestoft.Header, mapped: list[str]) -> list[Table]:
+        coded, titled = roles.by_code(head.code), roles.by_title(head.title)
+        total = roles.by_file(sheet.name, True) if head.layout == 5 else None
+        named = (total if total in ("catch", "landings", "discards") else None) or roles.by_file(sheet.name)
+        ending = roles.by_ending(sheet.name)
+        if not named and ending and any(other and roles.alike(ending, other) for other in (coded, titled)):
+            named = ending
+        # N and F have no code of their own, so they often carry that of the file which they were copied from.
+        if (
+            not named
+            and titled
+            and (coded is None or titled in ("numbers", "fishing_mortality") or roles.alike(titled, coded))
+        ):
+            named = titled
+        role = mapped[0] if mapped else named or (coded if titled is None else None)
+        if role is None:
+            if coded and titled:
+                self.notes.append(
+                    f"{sheet.source} is left out: its code says {coded}, its title {titled}. Name it under files."
+                )
+            return []
+        values, notes = lowestoft.values(sheet, head)
+        if role == "landed_share" and values.max(axis=None) > 1.001 and not mapped:
+            role = "landing_numbers"
+            notes.append(f"{sheet.source} has values above 1, so it is read as landed numbers, not as a share.")
+        elif not mapped and not named:
+            notes.append(f"{sheet.source} is read as {role} on the strength of its content code alone.")
+        elif not mapped and titled and not roles.alike(role, titled) and role not in (coded, *roles.YEARLY):
+            notes.append(f"{sheet.source} is read as {role} by its name, though its title says {titled}. Check it.")
+        sure = bool(mapped or roles.by_column(sheet.name, role in roles.YEARLY))
+        if role in roles.YEARLY:
+            values = values.iloc[:, :1].set_axis([0], axis=1)
+        return [
+            Table(each, sheet.source, values, head.title, sure, code=head.code, notes=notes)
+            for each in mapped or [role]
+        ]
+
+    def _choose(self, rivals: list[Table], numbers: Table | None) -> Table:
+        listed = {name.lower() for index in self._indices for name in index}
+
+        def rank(table: Table) -> tuple[bool, ...]:
+            ages = numbers is not None and list(table.values.columns) == list(numbers.values.columns)
+            return Path(table.source).name.lower() in listed, table.values.index[0] > 0, table.sure, ages
+
+        best, *others = sorted(rivals, key=rank, reverse=True)
+        for other in others:
+            if other.values.equals(best.values):
+                continue
+            if rank(other) == rank(best) and best.role in roles.AT_AGE:
+                raise InputError(
+                    f"{best.source} and {other.source} both hold {best.role}, and differ. Name one.",
+                    f"files.{best.role}",
+                )
+            self.notes.append(f"For {best.role}, {best.source} is used and {other.source} is left out.")
+        return best

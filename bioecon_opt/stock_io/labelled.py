@@ -1,0 +1,164 @@
+"""Tables with labels: years against ages either way round, long tables, and yearly series."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt.stock_io import roles
+from bioecon_opt.stock_io.lowestoft import check_signs
+from bioecon_opt.stock_io.roles import Table
+from bioecon_opt.stock_io.sheets import Sheet, body, clean, is_missing, is_number, simplified
+
+_HEADER_ROWS = 30
+_AGE = re.compile(r"(?:age|[axnfm])?[ _.]?([0-9]{1,3})(?:[.,]0+)?[ _]?(\+|\.|plus|p|\+ ?gp)?")
+_PLUS_GROUP = re.compile(r"\+ ?(gp|group)?|plus[ _]?(gp|group)?|pg|x\.gp")
+_YEAR = re.compile(r"(?:year|[xy])?[ _.]?([12])[ ,.']?([0-9]{3})(?:[.,]0+)?\**")
+_YEAR_NAMES, _AGE_NAMES = ("year", "years", "yr"), ("age", "ages")
+_SLOT_NAMES, _VALUE_NAMES = ("slot", "qname", "quantity", "variable"), ("data", "value", "values", "freq")
+
+
+def _year(cell: Any) -> int | None:
+    match = _YEAR.fullmatch(clean(cell).lower())
+    return int(match[1] + match[2]) if match else None
+
+
+def _age(cell: Any, before: int | None = None) -> tuple[int, bool] | None:
+    """The age, and whether it is marked as a plus group."""
+    text = clean(cell).lower()
+    if before is not None and _PLUS_GROUP.fullmatch(text):
+        return before + 1, True
+    match = _AGE.fullmatch(text)
+    return (int(match[1]), bool(match[2])) if match else None
+
+
+def _ages(cells: list[Any]) -> list[tuple[int, bool] | None]:
+    found: list[tuple[int, bool] | None] = []
+    for cell in cells:
+        found.append(_age(cell, found[-1][0] if found and found[-1] else None))
+    return found
+
+
+def wide(sheet: Sheet) -> Table | None:
+    """Years against ages. The role is left empty, and the label is the title above the header."""
+    for row, (line, cells) in enumerate(sheet.rows[:_HEADER_ROWS]):
+        years, ages = [_year(cell) for cell in cells], _ages(cells)
+        first = next(clean(cell) for cell in cells if clean(cell))
+        down = sum(year is not None for year in years) >= 2 and not any(ages)
+        if not down and (_year(first) is not None or sum(age is not None for age in ages) < 2):
+            if is_number(first) and sum(map(is_number, cells)) > 1:
+                return None
+            continue
+        across = years if down else [age and age[0] for age in ages]
+        columns = [i for i, label in enumerate(across) if label is not None]
+        labels = [across[i] for i in columns]
+        if len(set(labels)) < len(labels):
+            raise sheet.error(line, f"the header has {max(labels, key=labels.count)} twice.")
+        plus = not down and any(age and age[1] for age in ages)
+        table = _wide_body(sheet, row, columns, down)
+        table.values.columns = labels
+        table.values = (table.values.T if down else table.values).sort_index().sort_index(axis=1)
+        table.plus_group = table.plus_group or plus or None
+        if others := [clean(c) for i, c in enumerate(cells) if i > columns[0] and i not in columns and clean(c)]:
+            if any(clean(cells[i]) for i in range(columns[0], columns[-1]) if i not in columns):
+                raise sheet.error(line, f"'{others[0]}' is no {'year' if down else 'age'}. Mend the header.")
+            table.notes.append(f"{sheet.source}: the column(s) {', '.join(others)} are left out.")
+        return table
+    return None
+
+
+def _wide_body(sheet: Sheet, row: int, columns: list[int], down: bool) -> Table:
+    line, names = sheet.rows[row]
+    title = " ".join(clean(cell) for _, cells in sheet.rows[:row] for cell in cells)
+    later = [cells for _, cells in sheet.rows[row + 1 :] if any(map(is_number, cells))]
+    if not later:
+        raise sheet.error(line, "no values follow this header.")
+    if columns[0] == 0 and sum(bool(clean(cell)) for cell in later[0]) > len(columns):
+        # R leaves out the header's cell above the labels of the rows.
+        names, columns = ["", *names], [i + 1 for i in columns]
+        sheet = replace(sheet, rows=[*sheet.rows[:row], (line, names), *sheet.rows[row + 1 :]])
+    rows, notes = body(sheet, row), []
+    named = [i for i in range(columns[0]) if simplified(names[i]) in (_AGE_NAMES if down else _YEAR_NAMES)]
+    place = named[0] if named else columns[0] - 1
+    ages = _ages([cells[place] for _, cells in rows])
+    labels = [age and age[0] for age in ages] if down else [_year(cells[place]) for _, cells in rows]
+    if not down and labels == [None]:
+        labels = [0]
+    while labels and labels[-1] is None and re.match(r"(?i)total|sum|mean|av|fbar|sop|tons", clean(rows[-1][1][place])):
+        notes.append(f"{sheet.source}, line {rows[-1][0]}: the row '{clean(rows[-1][1][place])}' is left out.")
+        rows, labels = rows[:-1], labels[:-1]
+    numbers = replace(sheet, rows=[(n, [cells[i] for i in columns]) for n, cells in rows])
+    values = np.array([[numbers.number(cell, n) for cell in cells] for n, cells in numbers.rows]).reshape(len(rows), -1)
+    seen: set[int] = set()
+    for label, (n, cells), entries in zip(labels, rows, values, strict=True):
+        if label is None or label in seen:
+            cause = f"is no {'age' if down else 'year'}" if label is None else "comes twice"
+            raise sheet.error(
+                n, f"'{clean(cells[place])[:40]}' {cause}. Keep one table in a sheet, with one row for each."
+            )
+        seen.add(label)
+        check_signs(sheet, n, entries)
+    plus = down and any(age and age[1] for age in ages)
+    return Table(
+        "",
+        sheet.source,
+        pd.DataFrame(values, labels),
+        f"{title} {clean(names[0])}",
+        plus_group=plus or None,
+        notes=notes,
+    )
+
+
+def long(sheet: Sheet, own_role: str | None) -> list[Table] | None:
+    """A row for each year, each age, or each pair. A column named `value` holds the file's `own_role`."""
+    for row, (line, cells) in enumerate(sheet.rows[:_HEADER_ROWS]):
+        names = [simplified(cell) for cell in cells]
+        year, age, slot, value = (
+            next((i for i, name in enumerate(names) if name in wanted), None)
+            for wanted in (_YEAR_NAMES, _AGE_NAMES, _SLOT_NAMES, _VALUE_NAMES)
+        )
+        labelled = sum(_age(cell) is not None or _year(cell) is not None for cell in cells)
+        if labelled >= 2:
+            return None
+        columns = {i: role for i, cell in enumerate(cells) if (role := roles.by_column(cell, age is None))}
+        if value is not None and (slot is not None or own_role):
+            columns = {value: own_role or ""}
+        if (year is None and age is None) or not columns:
+            continue
+        if twice := [role for role in columns.values() if list(columns.values()).count(role) > 1]:
+            raise sheet.error(line, f"two columns hold {twice[0]}. Rename or remove one.")
+        rows = body(sheet, row)
+        numbers = replace(sheet, rows=[(n, [entries[i] for i in columns]) for n, entries in rows])
+        found: dict[tuple[str, str], dict[tuple[int, int], float]] = {}
+        plus = None
+        for n, entries in rows:
+            when = 0 if year is None else _year(entries[year])
+            total = (
+                age is None or clean(entries[age]).lower() == "all" or (slot is not None and is_missing(entries[age]))
+            )
+            which = (0, False) if total or age is None else _age(entries[age])
+            if when is None or which is None:
+                place = year if when is None else age
+                raise sheet.error(n, f"'{clean(entries[place or 0])[:40]}' is no {'year' if when is None else 'age'}.")
+            plus = plus or which[1] or None
+            for i, role in columns.items():
+                label = clean(cells[i] if slot is None else entries[slot])
+                if kind := role if slot is None else roles.by_column(label, total):
+                    series, number = found.setdefault((kind, label), {}), np.array([numbers.number(entries[i], n)])
+                    if (when, which[0]) in series:
+                        raise sheet.error(
+                            n,
+                            f"{label} is given twice for this year{' and age' * (not total)}. Keep one stock, "
+                            "area, season and iteration.",
+                        )
+                    check_signs(sheet, n, number)
+                    series[when, which[0]] = number[0]
+        return [
+            Table(role, f"{sheet.source}, {label}", pd.Series(series).unstack().sort_index(), label, plus_group=plus)
+            for (role, label), series in found.items()
+        ]
+    return None

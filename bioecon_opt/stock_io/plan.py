@@ -1,0 +1,192 @@
+"""From an assessment to the entries of a scenario's [stock] table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._spec import under
+from bioecon_opt._units import Units
+from bioecon_opt.errors import InputError, spans
+from bioecon_opt.stock_io import roles
+from bioecon_opt.stock_io.aligned import Aligned
+from bioecon_opt.stock_io.assessment import Assessment, read_stock
+
+READING_KEYS = ("path", "files", "decimal", "year", "average_years", "fbar_ages")
+_AVERAGED = ("stock_weight", "maturity", "natural_mortality", "selectivity", "landing_weight", "discard_weight")
+_AVERAGED_TOO = ("landed_share", "f_before_spawning", "m_before_spawning")
+_OLDEST_DATA_YEARS = 5
+
+
+def resolve(stock: Mapping[str, Any], units: Units) -> tuple[dict[str, Any], int]:
+    """The table with values in place of the path, and the year of its numbers."""
+    with under("stock"):
+        found = read_stock(stock["path"], files=stock.get("files"), decimal=stock.get("decimal"))
+    notes = found._reading_notes
+    for key, why in found._doubts.items():
+        if key not in units.model_fields_set:
+            raise InputError(
+                f'{why} Say which it is: {key} = "{found._detected[key]}", or "{getattr(units, key)}".', f"units.{key}"
+            )
+        if getattr(units, key) != found._detected[key]:
+            notes.append(f"{why} The scenario says {getattr(units, key)}, which is used.")
+    with under("stock"):
+        if not found._aligned.ages:
+            raise InputError("holds no table by age. For catch and CPUE, use fit_surplus_production.", "path")
+        plan = _Plan(found, stock)
+        entries = plan.entries(units)
+    kept = {name: value for name, value in stock.items() if name not in READING_KEYS}
+    return entries | kept | {"notes": list(dict.fromkeys([*kept.get("notes", ()), *notes, *plan.notes]))}, plan.year
+
+
+class _Plan:
+    def __init__(self, found: Assessment, stock: Mapping[str, Any]) -> None:
+        self.found, self.stock = found, stock
+        plain = Aligned(found._found, {}, stock.get("plus_group"))
+        self.year = stock.get("year", plain.last_data_year())
+        if (
+            "numbers" not in stock
+            and "numbers" in found._found
+            and self.year not in found._found["numbers"].values.index
+        ):
+            raise InputError(
+                f"the numbers cover {spans(found._found['numbers'].values.index)}. Choose one of those.", "year"
+            )
+        self.remarks = plain.forecast_note()
+        self.ages = self._ages(plain)
+        given = {name: stock[name] for name in roles.AT_AGE if name != "numbers" and self._by_age(stock.get(name))}
+        given = {name: pd.Series(value, self.ages) if np.ndim(value) else value for name, value in given.items()}
+        self.aligned = Aligned(found._found, given, stock.get("plus_group"))
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.remarks, *self.aligned.notes]
+
+    def _by_age(self, value: Any) -> bool:
+        if isinstance(value, list | tuple):
+            return len(value) == len(self.ages) and not any(isinstance(item, list | tuple) for item in value)
+        return isinstance(value, int | float)
+
+    def _ages(self, plain: Aligned) -> list[int]:
+        ages = plain.ages
+        if self.stock.get("last_age", ages[-1]) != ages[-1]:
+            raise InputError(f"must be the assessment's last age, {ages[-1]}. Remove it.", "last_age")
+        if "first_age" in self.stock:
+            if self.stock["first_age"] not in ages:
+                raise InputError(f"must be one of the assessment's ages, {spans(ages)}.", "first_age")
+            return [age for age in ages if age >= self.stock["first_age"]]
+        tables = [plain.table(role) for role, key in Aligned.NEEDED.items() if key not in self.stock]
+        young = [a for a in ages[:-1] if any(t is not None and t.loc[:, :a].isna().all(axis=None) for t in tables)]
+        if young:
+            self.remarks.append(
+                f"Age {spans(young)} is left out, as some tables have nothing for it. Recruits are of age "
+                f"{young[-1] + 1}."
+            )
+        return ages[len(young) :]
+
+    def _selectivity(self) -> pd.DataFrame | None:
+        f = self.aligned.table("fishing_mortality")
+        if f is None:
+            return None
+        ages = self.stock.get("fbar_ages") or self.found._reported_fbar_ages
+        if not ages:
+            raise InputError(
+                "this key is missing, and no file records it. Give the first and last age of Fbar, as [3, 6].",
+                "fbar_ages",
+            )
+        if "fbar_ages" not in self.stock:
+            self.remarks.append(f"f is the mean F over ages {ages[0]}-{ages[1]}, which gives the reported Fbar.")
+        fbar = self.aligned.fbar(ages)
+        return f.div(fbar[fbar > 0], axis=0)
+
+    def _source(self, name: str) -> pd.DataFrame | None:
+        table = self._selectivity() if name == "selectivity" else self.aligned.table(name)
+        if table is None and name == "landing_weight":
+            table = self.aligned.table("catch_weight")
+            if table is None or self.aligned.table("landed_share") is not None:
+                self.remarks.append(
+                    f"There are no landing weights, so {'stock' if table is None else 'catch'} weights stand in. "
+                    "stock.landing_weight supplies them."
+                )
+        return table
+
+    def _mean(self, name: str, table: pd.DataFrame) -> list[float]:
+        count = self.stock.get("average_years", 1)
+        known = table.loc[: self.year, self.ages].dropna(how="all")
+        if known.empty or known.index[-1] < self.year - _OLDEST_DATA_YEARS:
+            raise InputError(
+                f"its table has nothing for {self.year} or the years just before. Give this key, or another "
+                "stock.year.",
+                name,
+            )
+        rows = known.loc[known.index[-1] - count + 1 :]
+        if list(rows.index) != list(range(self.year - count + 1, self.year + 1)):
+            self.remarks.append(
+                f"stock.{name} comes from {spans(rows.index)}: its table lacks some of the years asked for."
+            )
+        # A weight of 0 means that no fish was weighed.
+        usable = rows.where(rows > 0) if name in roles.WEIGHTS else rows
+        mean = usable.mean().fillna(rows.mean())
+        if name in ("landing_weight", "discard_weight", "landed_share") and mean.isna().any():
+            # Ages that are never caught are often left out of these tables.
+            unfished = pd.Series(self._entries.get("selectivity", 1.0), self.ages) == 0
+            mean = mean.mask(mean.isna() & (unfished | (name == "discard_weight")), 0.0)
+        if mean.isna().any():
+            raise InputError(
+                f"its table has no value at age {spans(mean.index[mean.isna()])} in {spans(rows.index)}. Give "
+                "this key, or raise stock.average_years.",
+                name,
+            )
+        if (partial := usable.isna().any() & (mean > 0)).any() and name != "discard_weight":
+            self.remarks.append(
+                f"stock.{name} at age {spans(mean.index[partial])} is the mean of fewer years: the others are "
+                "empty or 0."
+            )
+        return list(mean.clip(upper=1.0) if name in roles.SHARES else mean)
+
+    def entries(self, units: Units) -> dict[str, Any]:
+        aligned, stock = self.aligned, self.stock
+        if missing := {
+            key: role for role, key in Aligned.NEEDED.items() if key not in stock and role not in self.found._found
+        }:
+            (key, role), *others = missing.items()
+            more = f" So are: {', '.join(f'stock.{other}' for other, _ in others)}." * bool(others)
+            raise InputError(f"there is no table of {role} in {stock['path']}, so this key is needed.{more}", key)
+        self._entries: dict[str, Any] = {"first_age": self.ages[0], "last_age": self.ages[-1]}
+        entries, numbers = self._entries, aligned.table("numbers")
+        if "numbers" not in stock and numbers is not None:
+            first = numbers.loc[self.year, self.ages]
+            if first.isna().any():
+                raise InputError(
+                    f"there are no numbers at age {spans(first.index[first.isna()])} in {self.year}. Choose "
+                    "another stock.year, or give this key.",
+                    "numbers",
+                )
+            entries["numbers"] = list(first)
+        for name in _AVERAGED + _AVERAGED_TOO:
+            if name not in stock and (table := self._source(name)) is not None:
+                entries[name] = self._mean(name, table)
+        for name, uses in [("stock_weight", ["maturity"]), ("landing_weight", ["selectivity", "landed_share"])]:
+            used = np.prod([np.broadcast_to(entries.get(other, 1.0), len(self.ages)) for other in uses], axis=0) > 0
+            if name in entries and (empty := used & (np.array(entries[name]) == 0)).any():
+                self.remarks.append(
+                    f"stock.{name} is 0 at age {spans(np.array(self.ages)[empty])}, so those fish count for nothing."
+                )
+        if (plus := aligned.plus_group()) is None:
+            raise InputError(
+                f"nothing shows whether age {self.ages[-1]} is a plus group. Give true or false.", "plus_group"
+            )
+        entries["plus_group"] = plus
+        if numbers is not None:
+            past = pd.concat([aligned.ssb() * units.to_biomass, numbers[self.ages[0]]], axis=1).dropna().sort_index()
+            past = past.loc[: self.year - ("numbers" in stock)]
+            if len(past):
+                unbroken = past[past.index - np.arange(len(past)) == past.index[-1] - len(past) + 1]
+                if len(unbroken) < len(past):
+                    self.remarks.append(f"The stock's history is taken from {unbroken.index[0]}, after its last gap.")
+                ssb, recruits = unbroken.T.to_numpy().tolist()
+                entries["history"] = {"first_year": int(unbroken.index[0]), "ssb": ssb, "recruits": recruits}
+        return entries

@@ -1,0 +1,134 @@
+"""What a table holds, from its name, its content code and its title."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from bioecon_opt.stock_io.sheets import clean, simplified
+
+_AT_AGE = {
+    "numbers": "n natage stock_n stockn stock_numbers numbers_at_age n_at_age naa ntable abundance number",
+    "fishing_mortality": "f fatage harvest f_at_age faa faytable fmort",
+    "natural_mortality": "m nm natmor natmort natural_mort m_at_age",
+    "maturity": "mo mat matprop propmat prop_mature maturity_ogive",
+    "stock_weight": "sw west wstock stock_wt stockwt stock_weights weight weights wt",
+    "catch_weight": "cw weca wcatch catch_wt catchwt catch_weights",
+    "landing_weight": "lw wela wlandings wland landings_wt landings_weight landing_weights",
+    "discard_weight": "dw wedi wdiscards wdis discards_wt discards_weight discard_weights",
+    "catch_numbers": "cn canum catage catch_n catch_at_age caa catch",
+    "landing_numbers": "ln lanum latage landings_n landings_numbers landings",
+    "discard_numbers": "dn dinum disnum datage discards_n discards_numbers discards",
+    "landed_share": "lf landfrac land_frac landed_fraction",
+    "f_before_spawning": "pf fprop propf prop_f harvest_spwn f_spwn",
+    "m_before_spawning": "pm mprop propm prop_m m_spwn",
+}
+_YEARLY = {
+    "ssb": "spawning_biomass",
+    "fbar": "f mean_f",
+    "catch": "caton catches yield",
+    "landings": "laton la",
+    "discards": "diton",
+    "cpue": "index",
+}
+AT_AGE, YEARLY = list(_AT_AGE), list(_YEARLY)
+SHARES = ("maturity", "landed_share", "f_before_spawning", "m_before_spawning")
+WEIGHTS = ("stock_weight", "catch_weight", "landing_weight", "discard_weight")
+COUNTS = ("numbers", "catch_numbers", "landing_numbers", "discard_numbers")
+
+_CODES = {1: "landings", 2: "catch_numbers", 3: "catch_weight", 4: "stock_weight", 5: "natural_mortality"}
+_CODES |= {6: "maturity", 7: "f_before_spawning", 8: "m_before_spawning", 21: "discards", 22: "discard_numbers"}
+_CODES |= {23: "discard_weight", 24: "catch", 25: "catch_numbers", 26: "catch_weight"}
+# The first that matches counts.
+_TITLES = {
+    "f_before_spawning": r"\b(f|fishing mortality)\b\W*before",
+    "m_before_spawning": r"\b(m|natural mortality)\b\W*before",
+    "stock_weight": r"weights?( at age)? in( the)? stock|stock (mean )?weight",
+    "discard_weight": r"weight.*discard|discard.*weight",
+    "landing_weight": r"weight.*landing|landing.*weight",
+    "catch_weight": r"weight.*catch|catch.*weight",
+    "natural_mortality": r"natural mortality",
+    "fishing_mortality": r"fishing mortalit|\bf[ -]at[ -]age",
+    "maturity": r"matur",
+    "discard_numbers": r"discard.*number",
+    "landing_numbers": r"landing.*number",
+    "catch_numbers": r"catch.*number|catch[ -]at[ -]age",
+    "numbers": r"(stock|population) (number|size)|\b(n|numbers)[ -]at[ -]age",
+}
+_UNITS = {
+    "billions": "billions billion",
+    "millions": "millions million",
+    "thousands": "thousands thousand 000s 000 1000s",
+    "kg": "kg kilograms kilogrammes",
+    "g": "g grams grammes gram",
+    "kt": "kt kilotonnes",
+    "t": "t tonnes tons",
+}
+_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+
+
+@dataclass
+class Table:
+    """`values` is by year and age; a yearly series has the one column 0, and a table for all years the one row 0.
+
+    `sure` is false where the name only resembles the role's. `label` is the text that may state a unit.
+    """
+
+    role: str
+    source: str
+    values: pd.DataFrame
+    label: str = ""
+    sure: bool = True
+    plus_group: bool | None = None
+    code: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def unit(self) -> str | None:
+        kinds = ("kg", "g") if self.role in WEIGHTS else ("kt", "t") if self.role in YEARLY else list(_UNITS)[:3]
+        words = [_UNIT_OF.get(word) for word in re.findall(r"[a-z]+|\b[01]+s?\b", clean(self.label).lower())]
+        # A lone g or t in a long title is more likely a part of an area's name.
+        lone = not re.search(r"[(\[_:]\s*[gt]\s*([)\]]|$|_)|\bin [gt]\b|gram|ton", self.label.lower())
+        return next((unit for unit in words if unit in kinds and not (lone and unit in ("g", "t"))), None)
+
+
+def _aliases(yearly: bool) -> dict[str, str]:
+    return {name: role for role, names in (_YEARLY if yearly else _AT_AGE).items() for name in [role, *names.split()]}
+
+
+def by_column(name: object, yearly: bool = False) -> str | None:
+    """A column's name must be a known one, but for its unit: `SSB_lo` is not `SSB`."""
+    bare = "_".join(word for word in simplified(name).split("_") if word not in _UNIT_OF and word != "in")
+    return "fbar" if yearly and re.fullmatch(r"f(bar)?_?\d+_\d+", bare) else _aliases(yearly).get(bare)
+
+
+def by_file(name: str, yearly: bool = False) -> str | None:
+    """A file's name may carry a stock's code or a remark. The longest known part counts, then the last."""
+    bare, aliases = simplified(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", name)), _aliases(yearly)
+    whole = [a for a in aliases if re.search(rf"(^|_|\d){a}($|_|\d)" if len(a) > 1 else rf"(^|_){a}(_\d+)?$", bare)]
+    joined = [a for a in aliases if len(a) > 3 and bare.endswith(a)]
+    # `catch` and `weight` say less than `cw` or `sw` beside them.
+    vague = ("catch", "landings", "discards", "weight", "weights", "wt", "number", "index")
+    found = max(whole + joined, key=lambda a: (a not in vague, len(a), bare.rfind(a)), default=None)
+    return by_column(name, yearly) or (aliases[found] if found else None)
+
+
+def by_ending(name: str) -> str | None:
+    """From the end of a name such as COD7SW, which is too weak a sign to stand alone."""
+    aliases = _aliases(False)
+    return next((aliases[name.lower()[-size:]] for size in (2, 1) if name.lower()[-size:] in aliases), None)
+
+
+def by_title(title: str) -> str | None:
+    return next((role for role, pattern in _TITLES.items() if re.search(pattern, title.lower())), None)
+
+
+def by_code(code: int | None) -> str | None:
+    return _CODES.get(code or 0)
+
+
+def alike(role: str, other: str) -> bool:
+    """Codes and titles do not tell catch, landings and discards apart reliably."""
+    return role == other or any({role, other} <= set(family) for family in (WEIGHTS[1:], COUNTS[1:], YEARLY))

@@ -1,0 +1,210 @@
+"""Surplus production models, fitted to catch and CPUE.
+
+B[t+1] = B[t] + growth(B[t]) - catch[t], and log CPUE[t] = log(q B[t]) + normal error. Growth is
+r / p B (1 - (B / K)^p): Schaefer's has p = 1, and Fox's is its limit at p = 0.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
+
+from bioecon_opt._record import Chart, Record
+from bioecon_opt._spec import Number, Positive, Spec, key
+from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
+from bioecon_opt.errors import InputError, NotConvergedError, spans, suggest
+from bioecon_opt.result import Result
+from bioecon_opt.stock_io.assessment import read_stock
+
+_SHAPES = {"schaefer": 1.0, "fox": 0.0, "pella_tomlinson": None}
+_LEAST = 1e-6
+_LOOSE_CV = 0.5
+
+
+class _Settings(Spec):
+    shape: Number | None = key(None, "", gt=-1, le=10)
+    initial_depletion: Positive | None = key(None, "")
+
+
+def _growth(b: Any, r: float, K: float, p: float) -> Any:
+    logs = np.log(b / K)
+    return -r * b * (logs if p == 0 else np.expm1(p * logs) / p)
+
+
+def _biomass(catch: np.ndarray, r: float, K: float, shape: float, initial_depletion: float) -> np.ndarray:
+    """One entry more than there are years. A smooth floor lets a search climb out of a collapse."""
+    biomass = [initial_depletion * K]
+    for taken in catch:
+        left = biomass[-1] + _growth(biomass[-1], r, K, shape) - taken
+        biomass.append(left if left > _LEAST * K else _LEAST * K / (2 - left / (_LEAST * K)))
+    return np.array(biomass)
+
+
+def _msy(r: float, K: float, shape: float, **_: float) -> tuple[float, float]:
+    best = K * np.exp(-1 if shape == 0 else -np.log1p(shape) / shape)
+    return float(_growth(best, r, K, shape)), float(best)
+
+
+def _series(data: Any, decimal: Any) -> pd.DataFrame:
+    if isinstance(data, str | os.PathLike):
+        found = read_stock(data, decimal=decimal).tables
+        series = {
+            name: found.get(name, found.get("landings") if name == "catch" else None) for name in ("catch", "cpue")
+        }
+        data = pd.DataFrame({name: values for name, values in series.items() if values is not None})
+    try:
+        table = pd.DataFrame(data).rename(columns=lambda name: str(name).strip().lower())
+        table = (table.set_index("year") if "year" in table else table)[["catch", "cpue"]].astype(float).sort_index()
+        table.index = table.index.astype(int)
+    except (KeyError, ValueError, TypeError):
+        raise InputError("Give a table of numbers with the columns year, catch and cpue.") from None
+    if table.index.has_duplicates or table.empty:
+        raise InputError("Give one row for each year.")
+    table = table.reindex(range(table.index[0], table.index[-1] + 1))
+    if len(bad := table.index[~(table["catch"] >= 0) | np.isinf(table).any(axis=1) | (table["cpue"] <= 0)]):
+        raise InputError(
+            f"Each year needs a catch of 0 or more, and a CPUE that is above 0 or missing: see {spans(bad)}."
+        )
+    return table
+
+
+class SurplusFit(Result):
+    """A fit, with its evidence. `model` turns it into a model for the engines."""
+
+    def model(
+        self,
+        *,
+        price: float,
+        discount_rate: float,
+        cost_per_effort: float = 0.0,
+        time: Literal["discrete", "continuous"] = "discrete",
+        process_sd: float = 0.0,
+        max_catch: float | None = None,
+    ) -> Any:
+        """The stock `x` after the last year of data, with the catch `h` as its control. Effort is h / (q x).
+
+        `process_sd` is relative noise in the stock; the fit does not estimate it. `max_catch` defaults to the
+        stock itself, or in continuous time to 5 times MSY. Continuous time takes the fitted r as a rate.
+        """
+        if time not in ("discrete", "continuous"):
+            raise InputError('give "discrete" or "continuous".', "time")
+        fit = self.summary["surplus_production"]
+        growth = "r * x * log(K / x)" if fit["shape"] == 0 else "r / shape * x * (1 - (x / K)^shape)"
+        state = {
+            "range": [0, max(1.5 * fit["K"], 1.2 * fit["biomass"]) * (1 + 2 * process_sd)],
+            "initial": fit["biomass"],
+        }
+        keys: dict[str, Any] = {
+            "title": self._record.title,
+            "payoff": "price * h - cost_per_effort * effort",
+            "parameters": {name: fit[name] for name in ("r", "K", "q", "shape")}
+            | {"price": price, "cost_per_effort": cost_per_effort},
+            "definitions": {"growth": growth, "effort": "h / (q * x)"},
+        }
+        if time == "continuous":
+            state |= {"drift": "growth - h", "volatility": f"{float(process_sd)} * x"}
+            return ContinuousModel(
+                **keys,
+                discount_rate=discount_rate,
+                states={"x": state},
+                controls={"h": [0, max_catch or 5 * fit["msy"]]},
+            )
+        state["next"] = "v * max(x + growth - h, 0)"
+        return DiscreteModel(
+            **keys,
+            discount_factor=1 / (1 + discount_rate),
+            shocks={"v": {"distribution": "lognormal", "mean": 1, "sd": process_sd}},
+            states={"x": state},
+            controls={"h": [0, f"min(x, x + growth{f', {float(max_catch)}' if max_catch else ''})"]},
+        )
+
+
+def fit_surplus_production(
+    data: str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any],
+    type: Literal["schaefer", "fox", "pella_tomlinson"] = "schaefer",
+    *,
+    shape: float | None = None,
+    initial_depletion: float | None = 1.0,
+    decimal: Literal[".", ","] | None = None,
+) -> SurplusFit:
+    """Fit by maximum likelihood to a table or file with the columns year, catch and cpue.
+
+    `shape` fixes Pella and Tomlinson's p. `initial_depletion` is the first year's biomass over K; None estimates it.
+    """
+    if type not in _SHAPES:
+        raise InputError(f"{type!r} is unknown. {suggest(type, _SHAPES)}", "type")
+    if shape is not None and type != "pella_tomlinson":
+        raise InputError('belongs to type = "pella_tomlinson".', "shape")
+    _Settings(shape=shape, initial_depletion=initial_depletion)
+    table = _series(data, decimal)
+    catch, seen = table["catch"].to_numpy(), table["cpue"].notna().to_numpy()
+    index, most = np.log(table["cpue"].to_numpy()[seen]), catch.max()
+    known = {"shape": _SHAPES[type] if shape is None else shape, "initial_depletion": initial_depletion}
+    fixed = {name: value for name, value in known.items() if value is not None}
+    # In logarithms, the shape as log(1 + p): bounds, then starts.
+    free = {"r": (0.005, 2.5, [0.1, 0.3, 0.9]), "K": (most, 1e4 * most, [4 * most, 12 * most, 50 * most])}
+    free |= {"shape": (0.1, 11, [1.2, 3]), "initial_depletion": (0.02, 2, [0.5, 1])}
+    free = {name: entry for name, entry in free.items() if name not in fixed}
+    if seen.sum() < len(free) + 4 or not most:
+        raise InputError(f"A fit needs some catch, and at least {len(free) + 4} years of CPUE; there are {seen.sum()}.")
+
+    def parameters(logs: np.ndarray) -> dict[str, float]:
+        return fixed | {name: float(np.exp(value) - (name == "shape")) for name, value in zip(free, logs, strict=True)}
+
+    def residuals(logs: np.ndarray) -> np.ndarray:
+        gaps = index - np.log(_biomass(catch, **parameters(logs))[:-1][seen])
+        return np.asarray(gaps - gaps.mean())
+
+    bounds = np.log([entry[:2] for entry in free.values()]).T
+    starts = product(*(entry[2] for entry in free.values()))
+    fits = [
+        least_squares(residuals, np.log(start), bounds=bounds, xtol=1e-12, ftol=1e-12, max_nfev=300) for start in starts
+    ]
+    best = min(fits, key=lambda fit: fit.cost)
+    found = parameters(best.x)
+    biomass = _biomass(catch, **found)
+    if biomass.min() <= _LEAST * found["K"]:
+        raise NotConvergedError("No fit was found in which the stock survives the catches.", found)
+    q, (msy, bmsy) = float(np.exp(np.mean(index - np.log(biomass[:-1][seen])))), _msy(**found)
+
+    _, sizes, axes = np.linalg.svd(best.jac, full_matrices=False)
+    root = axes.T / np.maximum(sizes, 1e-150) * np.sqrt(2 * best.cost / (len(index) - len(free) - 1))
+    slopes = [np.log(_msy(**parameters(best.x + step))[0] / msy) / 1e-6 for step in 1e-6 * np.eye(len(free))]
+    cv = dict(zip([*free, "msy"], np.linalg.norm(np.vstack([root, np.array(slopes) @ root]), axis=1), strict=True))
+    edge = [name for name, gap in zip(free, abs(best.x - bounds).min(axis=0), strict=True) if gap < 1e-3]
+    loose = [
+        f"{name} is at a bound of the search" if name in edge else f"{name} has a CV of {cv[name]:.2g}"
+        for name in cv
+        if name in edge or cv[name] > _LOOSE_CV
+    ]
+    warnings = [f"The data do not identify this model: {'; '.join(loose)}. Do not base advice on it."] * bool(loose)
+    if best.status == 0:
+        warnings.append("The search stopped on a flat ridge of the likelihood, before it converged.")
+    evidence = {
+        "cv": cv,
+        "r_K_correlation": root[0] @ root[1] / (cv["r"] * cv["K"] or 1),
+        "observations": len(index),
+        "starts": len(fits),
+    }
+    summary = {"msy": msy, "bmsy": bmsy, "fmsy": msy / bmsy, "r": found["r"], "K": found["K"], "q": q} | found
+    summary |= {"sigma": np.sqrt(2 * best.cost / len(index)), "biomass": biomass[-1]}
+    table = table.assign(fitted_cpue=q * biomass[:-1], biomass=biomass[:-1]).rename_axis("year").reset_index()
+    title = f"{type.replace('_', '-').title()} model, fitted to {spans(table['year'])}"
+    return SurplusFit(
+        Record(
+            summary={"surplus_production": summary | {"type": type, "evidence": evidence}},
+            tables={"surplus_production": table},
+            warnings=tuple(warnings),
+            charts=(
+                Chart("fit", title, "surplus_production", "year", (("cpue", "fitted_cpue"),), "fit"),
+                Chart("biomass", "Fitted biomass, and the catch", "surplus_production", "year", ("biomass", "catch")),
+            ),
+            title=title,
+        )
+    )
