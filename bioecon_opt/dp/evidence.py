@@ -16,6 +16,8 @@ Solve = Callable[[Grid, GridSolution | None], GridSolution]
 
 _VALUE_SHARE, _CONTROL_SHARE = 0.005, 0.05
 _COARSE_VALUE_SHARE = 0.02
+_EDGE_POINTS = 25
+"""Enough to show an edge's effect: it is a difference of two solutions, so most of the grid's error cancels."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,12 @@ def assess(system: System, grid: Grid, solve: Solve, check: bool = True, starts:
     (value, controls), (_, coarse_controls) = _read(system, fine), _read(system, half)
     smooth = [level.grid.cubic(level.values, system.initial) for level in (fine, half, quarter or half)]
     near, far = smooth[0] - smooth[1], smooth[1] - smooth[2]
-    # Richardson's extrapolation, at the order that three grids show, held between first and second.
-    gain = float(np.clip(far / near, 2, 4)) if near * far > 0 else 2.0
-    error = abs(smooth[0] + near / (gain - 1) - value)
+    if near * far > 0:
+        # Richardson's extrapolation, at the order that three grids show, held between first and second.
+        error = abs(smooth[0] + near / (float(np.clip(far / near, 2, 4)) - 1) - value)
+    else:
+        # The grids show no trend, so the error's sign is unknown and nothing may cancel.
+        error = abs(smooth[0] - value) + abs(near)
     # A value may be near zero by accident, as a sum of logarithms is.
     size = max(abs(value), 0.1 * float(np.ptp(np.percentile(fine.values, [25, 75]))), 1e-300)
     warnings = []
@@ -64,7 +69,7 @@ def assess(system: System, grid: Grid, solve: Solve, check: bool = True, starts:
         warnings.append(
             f"The grid is coarse: the value may be off by {error:.3g} ({error / size:.1%}). Use more points."
         )
-    base = quarter if quarter and len(grid.axes) > 1 and min(quarter.grid.shape) >= 40 else half
+    base = quarter if quarter and len(grid.axes) > 1 and min(quarter.grid.shape) >= _EDGE_POINTS else half
     effect, found = _edges(system, base, solve, size)
     return Assessed(fine, error, abs(controls - coarse_controls), effect, (*warnings, *found))
 

@@ -8,6 +8,7 @@ are monotone. The upwind scheme always adds |b| dx to the variance. Correlated n
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -23,14 +24,16 @@ from bioecon_opt.errors import InputError
 from bioecon_opt.model.system import System
 
 
-def _shift(axis: Axis, direction: int, mirror: bool) -> Any:
+def _shift(axis: Axis, place: np.ndarray, stride: int, direction: int, mirror: bool) -> Any:
     """The matrix that reads each node's neighbour. Past an edge it reads a ghost made of inner nodes."""
-    count = len(axis.nodes)
-    edge, kind = (count - 1, axis.upper_edge) if direction > 0 else (0, axis.lower_edge)
-    ghost = (2.0, -1.0) if kind == "linear" else (0.0, 1.0) if mirror else (1.0, 0.0)
-    inner = np.delete(np.arange(count), edge)
-    rows, columns = np.append(inner, [edge, edge]), np.append(inner + direction, [edge, edge - direction])
-    return sparse.csr_array((np.append(np.ones(count - 1), ghost), (rows, columns)), (count, count))
+    end, kind = (len(axis.nodes) - 1, axis.upper_edge) if direction > 0 else (0, axis.lower_edge)
+    own, inner = (2.0, -1.0) if kind == "linear" else (0.0, 1.0) if mirror else (1.0, 0.0)
+    nodes, edge, jump = np.arange(len(place)), place == end, direction * stride
+    columns = np.column_stack([nodes + jump * ~edge, nodes - jump * edge])
+    weights = np.column_stack([np.where(edge, own, 1.0), inner * edge])
+    matrix = sparse.csr_array((weights.ravel(), columns.ravel(), np.arange(0, weights.size + 1, 2)), 2 * nodes.shape)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 class Hjb(Scheme):
@@ -44,13 +47,7 @@ class Hjb(Scheme):
             place = np.tile(np.repeat(np.arange(grid.shape[i]), after), before)
             gaps = np.diff(axis.nodes)
             self._steps.append((np.append(gaps, gaps[-1])[place], np.append(gaps[0], gaps)[place]))
-            shifts = (_shift(axis, direction, not upwind) for direction in (1, -1))
-            self._shifts.append(
-                [
-                    sparse.kron(sparse.eye_array(before), sparse.kron(s, sparse.eye_array(after), "csr"), "csr")
-                    for s in shifts
-                ]
-            )
+            self._shifts.append([_shift(axis, place, after, direction, not upwind) for direction in (1, -1)])
             self._at_floor.append((place == 0) & (axis.lower_edge != "linear"))
             self._inner &= (place > 0) & (place < grid.shape[i] - 1)
         noisy = [i for i in range(n) if not stage.volatility[i].is_zero()]
@@ -91,6 +88,17 @@ class Hjb(Scheme):
             rising, falling = rising + needs[0], falling + needs[1]
         least = np.maximum(rising, falling)
         return volatility**2 + least if self.upwind else np.maximum(volatility**2, least)
+
+    @cached_property
+    def _jumps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The entries of every kind of jump at a rate of 1: which rate each takes, its row, column and weight."""
+        same, grid = sparse.eye_array(len(self.t), format="csr"), self.grid
+        kinds = [shift - same for shifts in self._shifts for shift in shifts]
+        kinds += [corner for pair in self._pairs for corner in self._corners(*pair)]
+        if grid.period:
+            kinds.append(same[np.roll(np.arange(len(self.t)), -grid.size)] - same)
+        entries = sparse.vstack(kinds, "csr").tocoo()
+        return entries.row, entries.row % len(self.t), entries.col, entries.data
 
     def _corners(self, i: int, j: int) -> list[Any]:
         """The generators of unit diagonal jumps, less the jumps along the axes that they replace."""
@@ -148,21 +156,18 @@ class Hjb(Scheme):
         self.refuse_undefined(~np.isfinite(table[1 : 1 + 2 * n]), "A drift or a volatility")
         drift, volatility = table[1 : 1 + n], table[1 + n : 1 + 2 * n]
         rates, diagonal = self._diagonal_rates(volatility, slice(None))
-        same = sparse.eye_array(len(self.t), format="csr")
-        terms = []
-        for i, ((above, below), (up, down)) in enumerate(zip(self._shifts, self._steps, strict=True)):
-            spread, moving = (
-                self._spread(drift[i], volatility[i], diagonal[i], up, down),
-                ~self.extinct[i] / (up + down),
-            )
-            terms.append((np.maximum(spread + drift[i] * down, 0) / up * moving, above - same))
-            terms.append((np.maximum(spread - drift[i] * up, 0) / down * moving, below - same))
-        for pair, both in zip(self._pairs, rates, strict=True):
-            terms += zip(both, self._corners(*pair), strict=True)
+        kinds = []
+        for i, (up, down) in enumerate(self._steps):
+            spread = self._spread(drift[i], volatility[i], diagonal[i], up, down)
+            moving = ~self.extinct[i] / (up + down)
+            kinds.append(np.maximum(spread + drift[i] * down, 0) / up * moving)
+            kinds.append(np.maximum(spread - drift[i] * up, 0) / down * moving)
+        kinds += [rate for both in rates for rate in both]
         if grid.period:
-            onward = same[np.roll(np.arange(len(self.t)), -grid.size)]
-            terms.append((np.full(len(self.t), grid.phases / grid.period), onward - same))
-        generator = sum(sparse.diags_array(rate, format="csr") @ jump for rate, jump in terms)
+            kinds.append(np.full(len(self.t), grid.phases / grid.period))
+        which, rows, columns, weights = self._jumps
+        generator = sparse.csr_array((np.concatenate(kinds)[which] * weights, (rows, columns)), 2 * self.t.shape)
+        generator.eliminate_zeros()
         broken = breach(table[1 + 2 * n :], self._limit_sizes)
         payoff, ruined = self.finite_payoff(table[0])
         return Chain(self.system, grid, generator, payoff, ruined, broken)
