@@ -1,0 +1,180 @@
+"""The chapter's figures and the independent check values, each beside what is computed here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from bioecon_opt._record import Record
+from bioecon_opt.dynamic.models import ContinuousModel
+from bioecon_opt.dynamic.results import Feedback
+from bioecon_opt.result import Result
+from bioecon_opt.scenario.scenario import load
+from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.cod_capelin import figures
+from bioecon_opt.studies.cod_capelin.baseline import Baseline
+from bioecon_opt.studies.cod_capelin.plans import SUPER_HARVEST, Plan
+
+PLANS = {
+    "SH 1.2": Plan.simple(1.2),
+    "SH 1.5": Plan.simple(1.5),
+    "RH 1.2": Plan.refined(1.2),
+    "RH 1.5": Plan.refined(1.5),
+    "TH 0.5": Plan.target(1.8, 0.5),
+    "TH 0.9": Plan.target(1.8, 0.9),
+}
+_MEASURES = {
+    "gain": "gain in recovery (points)",
+    "value_loss": "value loss (%)",
+    "elasticity": "value elasticity of recovery",
+    "largest_loss": "largest value loss (%)",
+}
+# As check/published, in the order of the measures.
+_SCORES = {
+    "SH 1.2": "12.32/12.87 1.19/1.25 10.3/10.3 1.28/1.3",
+    "SH 1.5": "28.22/28.79 5.60/5.56 5.0/5.2 6.19/6",
+    "RH 1.2": "11.90/12.30 1.12/0.99 10.7/12.4 1.23/1.3",
+    "RH 1.5": "27.64/27.76 5.24/4.58 5.3/6.1 5.98/5.8",
+    "TH 0.5": "15.97/ 4.40/ 3.63/4.36 5.34/4.5",
+    "TH 0.9": "26.78/ 7.25/ 3.70/4.03 9.12/8.3",
+}
+# By points, upwind: the value; both harvests at (6000, 2000); recovery by Monte Carlo, and by Kolmogorov.
+_GRIDS = {
+    100: (42462.9, (106.6, 468.1), 0.326, 0.324),
+    200: (42777.1, (109.4, 465.5), 0.343, 0.338),
+    400: (42925.5, (110.9, 464.1), 0.350, 0.346),
+}
+_CHECK_PATHS = 40_000
+_CLOSE = 0.05
+_LEFT_OUT = "The quick run leaves out 400 points a side, the simulation of the whole NPV, and the rows without noise."
+_COARSE_MAP = "The chapter draws this area from simulations at 100 states, which may be why; it is not established."
+
+
+def _holds(checks: Checks, figure: str, holds: bool, note: str = "") -> None:
+    """A statement that is ours, not the chapter's."""
+    checks.add(figure, bool(holds), check=1, tolerance=0, note=note)
+
+
+def _digit(printed: str) -> float:
+    """One unit of the last digit."""
+    return 10.0 ** -len(printed.partition(".")[2])
+
+
+def _plans(checks: Checks, record: Record) -> None:
+    table = record.tables["plans"].set_index("plan")
+    for name, entries in _SCORES.items():
+        for (column, label), entry in zip(_MEASURES.items(), entries.split(), strict=True):
+            check, published = entry.split("/")
+            differs, note = False, "The chapter gives no value."
+            if published:
+                gap = float(check) - float(published)
+                differs = abs(gap) > _CLOSE * float(published) + _digit(published) / 2
+                note = f"{abs(gap) / float(published):.1%} {'under' if gap < 0 else 'over'} the chapter"
+                note += f". {_COARSE_MAP}" if differs else f": within {_CLOSE:.0%} and rounding."
+            checks.add(
+                f"{name}: {label}",
+                table.loc[name, column],
+                check=float(check),
+                published=float(published) if published else None,
+                tolerance=_digit(check),
+                differs=differs,
+                note=note,
+            )
+    rises = [table.loc[f"RH {t}", "elasticity"] / table.loc[f"SH {t}", "elasticity"] - 1 for t in (1.2, 1.5)]
+    checks.claim("Section 3.4: RH has a higher elasticity than SH", min(rises) > 0)
+    note = f"It is {rises[0]:.0%} and {rises[1]:.0%} higher, at theta 1.2 and 1.5. {_COARSE_MAP}"
+    checks.claim("Section 3.4: higher by roughly 20%", min(rises) > 0.15, expected=False, note=note)
+
+
+def _maps(checks: Checks, baseline: Baseline) -> None:
+    nodes = baseline.nodes
+    share, peak = (nodes["super_harvest"] > SUPER_HARVEST).mean(), nodes.loc[nodes["super_harvest"].idxmax()]
+    checks.add("Fig. 3.3b: nodes with super-harvest (%)", 100 * share, check=55, tolerance=1)
+    for label, column, check in [("size", "super_harvest", 161), ("capelin", "x", 2727), ("cod", "y", 2182)]:
+        checks.add(f"Fig. 3.3b: the peak of super-harvest, {label}", peak[column], check=check, tolerance=1)
+    closed = nodes[(nodes["y"].round() == 3030) & (nodes["x"] > 0) & (nodes["ux"] == 0)]["x"]
+    for label, stock, check in [("from", closed.min(), 1515), ("to", closed.max(), 5556)]:
+        checks.add(f"Fig. 3.3a: at y = 3030 capelin is closed {label}", stock, check=check, tolerance=1)
+    settled = (figures.window(nodes).eval("recovery + collapse") > 0.95).mean()
+    note = f"They add up to over 0.95 on {settled:.0%} of the nodes drawn."
+    checks.claim("Fig. 3.4: recovery and collapse add up to 1 in most states", settled > 0.5, note=note)
+
+
+def _kolmogorov(model: ContinuousModel, policy: Feedback, scheme: str = "central") -> float:
+    result = model.probability(policy, event="x >= 4000", horizon=20, scheme=scheme, check_grid=False)
+    return float(result.summary["probability"]["probability"])
+
+
+def _simulated(model: ContinuousModel, policy: Feedback, runs: int, horizon: float = 20) -> pd.DataFrame:
+    return model.simulate(policy, runs=runs, horizon=horizon, step=0.125, within_range=True).tables["simulation_runs"]
+
+
+def _grids(checks: Checks, model: ContinuousModel, policies: Mapping[int, Feedback], runs: int) -> None:
+    for points, policy in policies.items():
+        (value, harvests, simulated, solved), figure = _GRIDS[points], f"Upwind, {points} points"
+        checks.add(f"{figure}: value", policy.value(), check=value, tolerance=0.1)
+        for (name, harvest), check in zip(policy(x=6000, y=2000).items(), harvests, strict=True):
+            checks.add(f"{figure}: {name} at (6000, 2000)", harvest, check=check, tolerance=0.1)
+        chance = _kolmogorov(model, policy)
+        checks.add(f"{figure}: recovery by Kolmogorov", chance, check=solved, tolerance=1e-3)
+        share, variance = (_simulated(model, policy, runs)["final_x"] >= 4000).mean(), simulated * (1 - simulated)
+        tolerance = 3 * math.sqrt(variance / runs + variance / _CHECK_PATHS)
+        note = f"{runs} paths; within three standard errors."
+        checks.add(f"{figure}: recovery by Monte Carlo", share, check=simulated, tolerance=tolerance, note=note)
+        tolerance = 3 * math.sqrt(variance / runs)
+        checks.add(f"{figure}: Monte Carlo against Kolmogorov", share, check=chance, tolerance=tolerance, note=note)
+    excess = 100 * (_kolmogorov(model, policies[100], "upwind") - _GRIDS[100][2])
+    note = "Against the check's Monte Carlo. The other rows take chances by central differences."
+    checks.add("Plain upwind overstates recovery on 100 points (points)", excess, check=2.3, tolerance=0.1, note=note)
+
+
+def _schemes(checks: Checks, model: ContinuousModel, policies: Mapping[int, Feedback], quick: bool) -> None:
+    central = model.feedback(check_grid=False)
+    *_, coarse, fine = (policy.value() for policy in policies.values())
+    low, off = (100 * (1 - policy.value() / (2 * fine - coarse)) for policy in (policies[100], central))
+    checks.add("Upwind on 100 points: value under the extrapolated one (%)", low, check=1.4, tolerance=0.1)
+    note = f"On 100 points they are {abs(off):.2f}% and {low:.2f}% from upwind's extrapolated value."
+    _holds(checks, "Central differences are more accurate than upwind", abs(off) < low, note)
+    runs = _simulated(model, central, 4000, horizon=5)
+    later = math.exp(-5 * model.discount_rate) * central.value(x=runs["final_x"], y=runs["final_y"])
+    samples = {"Five simulated years and the value after them": runs["npv"] + later}
+    if not quick:
+        samples["Simulated NPV"] = _simulated(model, central, 2000, horizon=150)["npv"]
+    for label, npv in samples.items():
+        note = f"{len(npv)} paths; within three standard errors."
+        checks.add(f"{label}, against the value", npv.mean(), check=central.value(), tolerance=3 * npv.sem(), note=note)
+
+
+def _without_noise(checks: Checks, calm: ContinuousModel) -> None:
+    """On a wider range: capelin's best resting stock lies beyond the chapter's 10,000."""
+    ranges = {"states.x.range": [0, 15_000], "states.y.range": [0, 5000]}
+    model = calm.replace(ranges | {"states.x.initial": 9000, "states.y.initial": 2000})
+    policy, figure = model.feedback(points=200, check_grid=False), "No noise, from (9000, 2000)"
+    npv = model.optimal_path(starts=1).summary["optimal_path"]["npv"]
+    checks.add(f"{figure}: the HJB value against collocation", policy.value(), check=npv, tolerance=1e-3 * npv)
+    end = model.simulate(policy, horizon=20, step=0.125).tables["simulation_runs"].iloc[0]
+    for name, stock in model.steady_state().summary["steady_state"]["states"].items():
+        label = f"{figure}: the HJB policy's resting {name} against the steady state"
+        checks.add(label, end[f"final_{name}"], check=stock, tolerance=0.005 * stock)
+
+
+def run(checks: Checks, quick: bool, workers: int | None) -> Record:
+    """One process does it all. Values are by plain upwind on the chapter's grid, as the check values are."""
+    model = load("cod-capelin").model
+    calm = model.replace({"parameters.sigma_x": 0, "parameters.sigma_y": 0})
+    baseline = Baseline(model, scheme="upwind")
+    scores: dict[str, Result] = {name: baseline.score(plan) for name, plan in PLANS.items()}
+    record = figures.record(baseline, scores, calm)
+    _plans(checks, record)
+    _maps(checks, baseline)
+    policies = {100: baseline.optimal}
+    for points in (200,) if quick else (200, 400):
+        policies[points] = model.feedback(points=points, scheme="upwind", check_grid=False)
+    _grids(checks, model, policies, 3000 if quick else 20_000)
+    _schemes(checks, model, policies, quick)
+    if not quick:
+        _without_noise(checks, calm)
+    return replace(record, warnings=(*baseline.optimal.warnings, *[_LEFT_OUT] * quick))

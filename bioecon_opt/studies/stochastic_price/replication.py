@@ -1,0 +1,213 @@
+"""The paper's figures and the independent check values, each beside what is computed here."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bioecon_opt._record import Record, merged
+from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.stochastic_price import figures
+from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases, noisy
+from bioecon_opt.studies.stochastic_price.frozen import frozen_price_equilibrium
+from bioecon_opt.studies.stochastic_price.shape import folding_price, zero_contour
+
+_SHARES = {"x": "x / k", "y": "y / p0", "h": "h / MSY"}
+# As published, the check for the printed model, and the check for the frozen price; each by x, y and h.
+_EQUILIBRIUM = (0.896, 0.775, 0.560), (0.92116, 0.81955, 0.45157), (0.89612, 0.77499, 0.56307)
+_LONG_RUN = {
+    "mean": ((0.815, 0.802, 0.485), (0.833, 0.841, 0.399), (0.813, 0.808, 0.480)),
+    "sd": ((0.191, 0.200, 0.195), (0.196, 0.217, 0.185), (0.192, 0.214, 0.194)),
+}
+_STARTS = {False: (817, 990, 850, 652), True: (919, 1124, 909, 645)}
+_REST_VALUE, _REST_HARVEST = 27639.35, 272.08
+# By points: the value at rest without noise; then values and harvests at stocks of 1000 and 2000, with noise.
+_GRIDS = {
+    100: (27644.3, (27275.9, 29122.9), (75.5, 334.9)),
+    200: (27640.1, (27360.4, 29157.4), (76.4, 334.5)),
+    400: (27639.4, (27399.2, 29172.8), (76.8, 334.3)),
+}
+_SMALL_BOX_VALUE, _WIDE_VALUE = 1168, 8047
+_HALF_A_CELL = 5000 / 99 / 2
+_BUNDLED = noisy(0.3, scheme="central", check_grid=True)
+_NOT_PRINTED = "The published figure fits a policy that takes the price as permanent, not the printed model."
+_INFERRED = "Optimised with alpha = 0 and run with alpha = 0.59: an inference, which the paper does not state."
+
+
+def _holds(checks: Checks, figure: str, holds: bool, note: str = "") -> None:
+    """A statement that is ours, not the paper's."""
+    checks.add(figure, bool(holds), check=1, tolerance=0, note=note)
+
+
+def _shares(checks: Checks, cases: Cases, figure: str, found: list, values: tuple, tolerance: float) -> None:
+    """`found` has the printed model's figures, then the frozen price's."""
+    published, *expected = values
+    for frozen, reading in enumerate(["printed model", "frozen price"]):
+        for (name, label), paper, check in zip(_SHARES.items(), published, expected[frozen], strict=True):
+            apart = f"{abs(check / paper - 1):.1%} from the paper."
+            checks.add(
+                f"{figure}, {reading}: {label}",
+                found[frozen][name] / cases.scale[name],
+                published=paper,
+                check=check,
+                tolerance=tolerance,
+                differs=not frozen or abs(check / paper - 1) > 0.05,
+                note=f"{apart} {_INFERRED if frozen else _NOT_PRINTED}",
+            )
+
+
+def _without_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
+    model, policy = cases.model(Case()), cases.policy(Case())
+    rest = model.steady_state().summary["steady_state"]
+    found = [{**rest["states"], **rest["controls"]}, frozen_price_equilibrium(model)]
+    _shares(checks, cases, "Equilibrium", found, _EQUILIBRIUM, 1e-5)
+    checks.add("Steady state: value", rest["value"], check=_REST_VALUE, tolerance=0.01)
+    checks.add("Steady state: harvest", rest["controls"]["h"], check=_REST_HARVEST, tolerance=0.01)
+    for points in sizes:
+        value = cases.policy(Case(points=points)).value(0, rest["states"])
+        checks.add(f"No noise, {points} points: value at rest", value, check=_GRIDS[points][0], tolerance=0.1)
+    npv = model.optimal_path(starts=1).summary["optimal_path"]["npv"]
+    checks.add("No noise: the HJB value against collocation", policy.value(), check=npv, tolerance=1e-3 * npv)
+    for reading, case, point in [("printed model", Case(), found[0]), ("frozen price", Case(frozen=True), found[1])]:
+        end = model.simulate(cases.policy(case), horizon=15, step=0.3).tables["simulation_runs"].iloc[0]
+        for name in ("x", "y"):
+            figure = f"No noise, {reading}: the HJB policy's resting {name} against the steady state"
+            checks.add(figure, end[f"final_{name}"], check=point[name], tolerance=0.005 * point[name])
+
+
+def _with_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
+    model, states = cases.model(noisy(0.3)), {"x": [1000, 2000], "y": cases.p0}
+    laws = [
+        model.long_run(cases.policy(noisy(0.3, frozen=frozen)), scheme="upwind", check_grid=False).summary["long_run"]
+        for frozen in (False, True)
+    ]
+    for moment, values in _LONG_RUN.items():
+        _shares(checks, cases, f"Long-run {moment} at sigma 0.3", [law[moment] for law in laws], values, 1e-3)
+    for points in sizes:
+        policy, (_, values, harvests) = cases.policy(noisy(0.3, points=points)), _GRIDS[points]
+        for i, stock in enumerate(states["x"]):
+            figure = f"Sigma 0.3, {points} points, at ({stock}, p0)"
+            checks.add(f"{figure}: value", policy.value(0, states)[i], check=values[i], tolerance=0.1)
+            checks.add(f"{figure}: harvest", policy(0, states)["h"][i], check=harvests[i], tolerance=0.1)
+    coarse, fine = (cases.policy(noisy(0.3, points=points)).value(x=1000, y=cases.p0) for points in sizes[-2:])
+    upwind, central = (
+        abs(cases.policy(case).value(x=1000, y=cases.p0) - (2 * fine - coarse)) for case in (noisy(0.3), _BUNDLED)
+    )
+    note = f"At (1000, p0) on 100 points they are {central:.0f} and {upwind:.0f} from upwind's extrapolated value."
+    _holds(checks, "Central differences are more accurate than upwind", central < upwind, note)
+
+
+def _against_simulation(checks: Checks, cases: Cases, quick: bool) -> None:
+    model, policy = cases.model(_BUNDLED), cases.policy(_BUNDLED)
+    runs = model.simulate(policy, runs=4000 if quick else 40_000, horizon=5, step=0.125).tables["simulation_runs"]
+    later = math.exp(-5 * model.discount_rate) * policy.value(x=runs["final_x"], y=runs["final_y"])
+    samples = {"five simulated years and the value after them": runs["npv"] + later}
+    if not quick:
+        whole = model.simulate(policy, runs=4000, horizon=185, step=0.25)
+        samples["simulated NPV"] = whole.tables["simulation_runs"]["npv"]
+    note = "Within three standard errors."
+    for label, npv in samples.items():
+        figure = f"Sigma 0.3: {label}, against the value"
+        checks.add(figure, npv.mean(), check=policy.value(), tolerance=3 * npv.sem(), note=note)
+    solved = model.probability(policy, event="x >= 2000", horizon=5, check_grid=False).summary["probability"]
+    figure, above = "Sigma 0.3: Monte Carlo against Kolmogorov, for x >= 2000 in year 5", runs["final_x"] >= 2000
+    checks.add(figure, above.mean(), check=solved["probability"], tolerance=3 * above.sem(), note=note)
+
+
+def _formulas(checks: Checks, cases: Cases) -> None:
+    p, policy, state = cases.base.parameters, cases.policy(_BUNDLED), {"x": np.array(2000.0), "y": np.array(cases.p0)}
+    margin, prices = cases.p0 - p["c1"] / 2000, policy.shadow_prices(0, state)
+    myopic = cases.base.myopic()(0, state)["h"]
+    checks.add("Myopic harvest at (2000, p0)", myopic, published=margin / (2 * p["gamma1"]), tolerance=0.01)
+    numerator = margin - prices["x"] - p["alpha"] * p["gamma2"] * prices["y"]
+    checks.add(
+        "Equation A3: the denominator",
+        numerator / policy(0, state)["h"],
+        published=2 * p["gamma2"],
+        check=2 * p["gamma1"],
+        tolerance=2e-5,
+        differs=True,
+        note="A misprint: equation A2 gives 2 gamma1, not 2 gamma2. Computed as the numerator over the harvest.",
+    )
+
+
+def _folds(cases: Cases, case: Case) -> bool:
+    return any(not math.isnan(folding_price(cases.policy(case), stock)) for stock in range(500, 2500, 100))
+
+
+def _folding(checks: Checks, cases: Cases) -> None:
+    note = "At stocks from 500 to 2400 the harvest never falls as the price rises."
+    checks.claim("Fig. 2a, printed model: backward folding", _folds(cases, Case()), expected=False, note=note)
+    price = folding_price(cases.policy(Case(frozen=True)), 1100)
+    figure = "Fig. 2a, frozen price: price above which harvest folds, at x = 1100"
+    checks.add(figure, price, published=13, check=13.1, tolerance=0.1, note=_INFERRED)
+    for variant in ("logistic growth", "gamma2 = 0"):
+        folds = _folds(cases, Case(variant=variant))
+        checks.claim(f"Printed model, {variant}: backward folding", folds, expected=False, note=note)
+    folds = _folds(cases, Case(variant="logistic growth", frozen=True))
+    checks.claim("Frozen price, logistic growth: backward folding", folds, note="With the base case's MSY.")
+
+
+def _start(cases: Cases, case: Case) -> float:
+    return float(zero_contour(cases.policy(case), cases.p0)["x"].iloc[0])
+
+
+def _volatility(checks: Checks, cases: Cases) -> None:
+    for frozen, reading in [(False, "printed model"), (True, "frozen price")]:
+        starts = [_start(cases, noisy(sigma, frozen=frozen)) for sigma in VOLATILITIES]
+        for sigma, start, check in zip(VOLATILITIES, starts, _STARTS[frozen], strict=True):
+            figure = f"Fig. 2, {reading}, sigma {sigma:g}: stock at which harvest starts"
+            note = "At y = p0 on 5000 by 30. A grid places it only to within half a cell."
+            checks.add(figure, start, check=check, tolerance=_HALF_A_CELL, note=note)
+        reverses = starts[0] < starts[1] > starts[2] > starts[3]
+        checks.claim(f"Fig. 2, {reading}: that stock rises with volatility, then falls", reverses)
+    box, wide = (_start(cases, Case(domain=d)) - _start(cases, noisy(1.5, domain=d)) for d in ("box", "wide"))
+    note = f"From sigma 0 to 1.5 that stock falls by {box:.0f} on 5000 by 30, and by {wide:.0f} on the wide grid."
+    _holds(checks, "Most of the aggressive response comes from the grid's edge", wide < box / 2, note)
+    for domain, where in figures.WHERE.items():
+        calm = figures.section(cases, Case(domain=domain))
+        stock, price = (
+            abs(figures.section(cases, Case(sigma_x, sigma_y, domain=domain)) - calm).max()
+            for sigma_x, sigma_y in [(1.5, 0), (0, 1.5)]
+        )
+        note = (
+            f"At 1.5 it moves the harvest at p0 by up to {price:.0f}, and growth's volatility by up to {stock:.0f}. "
+            "'Little' is read as under half as much."
+        )
+        checks.claim(f"Fig. 3, {where}: price volatility matters little", price < stock / 2, expected=False, note=note)
+
+
+def _reversion(checks: Checks, cases: Cases) -> None:
+    for sigma in (0, 0.3):
+        harvests = np.array([figures.section(cases, noisy(sigma, alpha=alpha)) for alpha in REVERSION_SPEEDS])
+        changes = np.diff(harvests, axis=0)
+        rises = (changes[:, (harvests[0] > 0) & (figures.STOCKS <= 1500)] > 0).all()
+        note = f"At stocks up to 1500. At high stocks the effect fades, and turns to as low as {changes.min():.0f}."
+        checks.claim(f"Fig. 4, sigma {sigma:g}: faster mean reversion raises the harvest", bool(rises), note=note)
+
+
+def _edges(checks: Checks, cases: Cases) -> None:
+    small = noisy(1.5, domain="small box", check_grid=True)
+    figure = "Sigma 1.5: value at (2000, p0)"
+    checks.add(f"{figure}, reflecting 3000 by 20", cases.policy(small).value(), check=_SMALL_BOX_VALUE, tolerance=1)
+    wide = replace(small, domain="wide")
+    note = "Within 0.5%, since the check's nodes are not known: other stretches of 100 points give up to 8070."
+    value = cases.policy(wide).value()
+    checks.add(f"{figure}, wide grid", value, check=_WIDE_VALUE, tolerance=0.005 * _WIDE_VALUE, note=note)
+    for where, case, expected in [("that box", small, 1), ("the wide grid", wide, 0), ("the base case", _BUNDLED, 0)]:
+        fires = any("edge shapes" in warning for warning in cases.policy(case).warnings)
+        checks.add(f"The edge warning on {where} (1 if it fires)", fires, check=expected, tolerance=0)
+
+
+def run(checks: Checks, quick: bool, workers: int | None) -> Record:
+    """One process does it all: the cases are too short to gain from more."""
+    cases, sizes = Cases(), [100, 200] if quick else list(_GRIDS)
+    _without_noise(checks, cases, sizes)
+    _with_noise(checks, cases, sizes)
+    for part in (_folding, _volatility, _reversion, _edges, _formulas):
+        part(checks, cases)
+    _against_simulation(checks, cases, quick)
+    left_out = ("The quick run leaves out the rows on 400 points a side, and the simulation of the whole NPV.",) * quick
+    return merged([figures.record(cases, 100 if quick else 1000), Record(warnings=left_out)])
