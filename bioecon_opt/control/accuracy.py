@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.integrate import solve_ivp
 
 from bioecon_opt.control.path import Path
 from bioecon_opt.control.shares import Shares
 from bioecon_opt.model.system import System
+
+_RINGING, _FITTED = 3, 4
 
 
 @dataclass(frozen=True)
@@ -61,3 +64,23 @@ def too_coarse(system: System, path: Path, gap: Gap, tolerance: float) -> np.nda
     marked = gap.states > tolerance / 2
     marked[order[: np.searchsorted(np.cumsum(loss[order]), 0.97 * loss.sum()) + 1]] = True
     return np.asarray(marked)
+
+
+def switch_time(times: np.ndarray, u: np.ndarray, edge: int, side: int, room: int) -> float:
+    """When a control jumps to or from 0 near the mesh point `edge`, with `room` open intervals on its `side`.
+
+    A constant control cannot jump within an interval, so the intervals beside the edge are partly open, and
+    ring. Their total is sound, though: the jump is where the control's later course would have given as much.
+    """
+    if room < _RINGING + _FITTED + 2:
+        return float(times[edge])
+    points = edge + side * np.arange(_RINGING + _FITTED + 1)
+    distance, rates = abs(times[points] - times[edge]), u[np.minimum(points[:-1], points[1:])]
+    total = np.append(0, np.cumsum(rates * np.diff(distance)))
+    course = Polynomial.fit(distance[_RINGING:], total[_RINGING:], 2)
+    rate, strays = course.deriv()(0), abs(course(distance) - total)[_RINGING:].max()
+    # A control that meets its bound smoothly, jumps on the mesh point, or has no smooth course is left as it is.
+    if rate < rates.max() / 4 or abs(course(0)) < max(0.02 * rate * distance[1], 5 * strays):
+        return float(times[edge])
+    shift = np.clip(-course(0) / rate, -abs(times[edge - side] - times[edge]), distance[1])
+    return float(times[edge] + side * shift)

@@ -21,6 +21,7 @@ _FAINT = math.log(1e-3)
 _HALF_WINDOW = math.log(30)
 _NEGLIGIBLE = math.log(1e-8)
 _REPEATED = 1e-5
+_SOLVER_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,14 @@ class Plan:
         """What relative errors of the NPV are measured against; gains and losses do not cancel in it."""
         return float(abs(self.path.opening) + abs(self.path.earnings).sum() + abs(self.path.closing)) or 1.0
 
-    def meets(self, tolerance: float) -> bool:
+    @property
+    def error(self) -> float:
         if self.gap is None or self.npv_change is None:
-            return False
-        return bool(max(self.gap.states.max(), self.gap.npv / self.size, self.npv_change / self.size) <= tolerance)
+            return math.inf
+        return float(max(self.gap.states.max(), self.gap.npv / self.size, self.npv_change / self.size))
+
+    def meets(self, tolerance: float) -> bool:
+        return self.error <= tolerance
 
 
 class Planner:
@@ -79,14 +84,21 @@ class Planner:
             self._beyond = np.linspace(span, 2 * span, 41)[1:]
 
     def solve(self, guesses: list[Guess], tolerance: float | None, rounds: int) -> Plan:
-        """Halves intervals until the plan meets `tolerance`, or `rounds` or the limit on intervals are used up."""
+        """Halves intervals until the plan meets `tolerance`, stops improving, or has used up `rounds` or the mesh."""
+        if tolerance and tolerance * _SOLVER_SHARE < self.solver.ipopt_options()["tol"] / 2:
+            # IPOPT's barrier holds each closed interval slightly open, at a cost that no finer mesh removes.
+            options = {"tol": max(tolerance * _SOLVER_SHARE, 1e-12), **self.solver.options}
+            self.solver = self.solver.replace({"options": options})
         solve = self._finite if self.horizon else self._infinite
         plan = solve(guesses)
         if not self.system.continuous:
             return plan
         plan = replace(plan, gap=ode_gap(self.system, plan.path))
+        errors: list[float] = []
         for _ in range(rounds):
-            if tolerance is None or plan.gap is None or plan.meets(tolerance):
+            errors.append(plan.error)
+            stalled = len(errors) > 5 and min(errors[-3:]) > max(errors[-5:-3]) / 2
+            if tolerance is None or plan.gap is None or plan.meets(tolerance) or stalled:
                 break
             marked = too_coarse(self.system, plan.path, plan.gap, tolerance).reshape(-1, len(self.mesh) - 1).any(axis=0)
             if len(self.mesh) + marked.sum() > MAX_INTERVALS:

@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, PlainValidator
 from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Positive, Whole, key
+from bioecon_opt.control.accuracy import switch_time
 from bioecon_opt.control.path import Goal
 from bioecon_opt.control.planner import MAX_INTERVALS, Plan, Planner
 from bioecon_opt.control.pulse import pulse
@@ -244,8 +245,13 @@ def _closures(system: System, plan: Plan) -> dict[str, list[list[float]]]:
             offered = np.array([j in system.stage_at(t).own for t in middle])
             closed = (u[j] < _CLOSED * usual) & (offered | offered.any())
             edges = np.flatnonzero(np.diff(np.concatenate([[0], closed, [0]]))).reshape(-1, 2)
-            spans = [(a, b) for a, b in edges if offered[a:b].any()]
-            found[name] = [path.times[list(span)].tolist() for span in _without_ringing(system, spans)]
+            spans = _without_ringing(system, [(a, b) for a, b in edges if offered[a:b].any()])
+            # The open intervals before each closure, and after the last. Discrete time has no edge within a period.
+            room = np.diff([0, *np.ravel(spans), len(middle)])[::2] * system.continuous
+            found[name] = [
+                [switch_time(path.times, u[j], a, -1, room[k]), switch_time(path.times, u[j], b, 1, room[k + 1])]
+                for k, (a, b) in enumerate(spans)
+            ]
     return found
 
 

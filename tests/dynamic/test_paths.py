@@ -101,3 +101,25 @@ def test_seasons(two_seasons):
 def test_an_infinite_horizon_needs_a_model_that_repeats(clark):
     with pytest.raises(bo.InputError, match="period"):
         clark.replace({"payoff": "exp(0.01 * t) * h"}).optimal_path()
+
+
+def test_a_closure_ends_within_its_interval(clark, clark_target):
+    arrival = math.log(clark_target / (1000 - clark_target) * 3) / 0.5
+    for intervals in (37, 40, 43):
+        path = clark.replace({"states.x.initial": 250}).optimal_path(
+            horizon=10, intervals=intervals, starts=1, terminal_value="10 * x - 2000 * log(x)"
+        )
+        assert path.summary["optimal_path"]["closures"]["h"] == [pytest.approx([0, arrival], abs=0.03)]
+
+
+def test_a_tight_tolerance_tightens_the_solver(cyclical):
+    wide = cyclical.replace({"parameters.amplitude": 0.075, "states.F.initial": 0.4})
+    path = wide.optimal_path(horizon=60, starts=1, tolerance=1e-9, terminal_value="225 * F - 2 * log(F)")
+    assert path.summary["optimal_path"]["evidence"]["intervals"] < 2000
+
+
+def test_refinement_that_stalls_is_given_up(clark):
+    loose = clark.replace({"solver.options.tol": 1e-3, "solver.options.compl_inf_tol": 1.0})
+    with pytest.raises(bo.NotConvergedError, match="tolerance") as error:
+        loose.optimal_path(horizon=10, intervals=4, starts=1, tolerance=1e-10)
+    assert len(error.value.iterate) < 2000
