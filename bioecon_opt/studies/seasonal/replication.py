@@ -1,0 +1,144 @@
+"""The chapter's figures and the independent check values, each beside what is computed here."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._record import Record
+from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.seasonal import findings, noise, tables
+from bioecon_opt.studies.seasonal.cases import Case, Cases
+from bioecon_opt.studies.seasonal.years import policy_cycle
+
+_EXACT, _GRID, _AFRESH = "no grid", "200 points, policy interpolated", "200 points, value interpolated"
+_BELOW, _ABOVE = "escapement on nodes, from below", "escapement on nodes, from above"
+_STANDARD_ERRORS = 3
+
+_ARTEFACT = "Probably the chapter's grid of escapements: held to nodes, the cycle locks at 57.4 from below."
+_SLOPES = "Probably an effect of the grid: slopes of an interpolated policy change from cell to cell."
+_EXHAUSTIVE = "The check is from an exhaustive search at the nodes; an independent implementation gave {}."
+
+
+def _hold(
+    checks: Checks, figure: str, computed: float, check: str, published: float | None = None, **keys: Any
+) -> None:
+    """To half a unit of the check's last digit."""
+    tolerance = 0.5 * 10.0 ** int(Decimal(check).as_tuple().exponent)
+    checks.add(figure, computed, check=float(check), published=published, tolerance=tolerance, **keys)
+
+
+def _cycles(case: Case) -> dict[str, dict[str, Any]]:
+    exact = {"eigenvalues": case.cycle["eigenvalues"]}
+    for k, season in enumerate(case.cycle["seasons"].values(), 1):
+        exact |= {f"{name}{k}": value for name, value in {**season["states"], **season["controls"]}.items()}
+    return {
+        _EXACT: exact,
+        _GRID: policy_cycle(case.model, case.policy),
+        _AFRESH: policy_cycle(case.model, case.chosen_afresh(100)),
+        _BELOW: policy_cycle(case.starting_at(200, 0), case.chosen_afresh(1)),
+        _ABOVE: policy_cycle(case.starting_at(4000, 4000), case.chosen_afresh(1)),
+    }
+
+
+def _cycle_rows(checks: Checks, cycles: dict[str, dict[str, Any]]) -> None:
+    exact, grid = cycles[_EXACT], cycles[_GRID]
+    _hold(checks, "Cycle, no grid: h1", exact["h1"], "61.917", 57, differs=True, note=_ARTEFACT)
+    _hold(checks, "Cycle, no grid: h2", exact["h2"], "0.000", 0)
+    for name, check in {"x1": "315.507", "y1": "602.144", "x2": "253.590", "y2": "626.573"}.items():
+        _hold(checks, f"Cycle, no grid: {name}", exact[name], check)
+    note = f"Each catch is chosen against the interpolated value; the interpolated policy gives {grid['h1']:.1f}."
+    _hold(checks, "Cycle, 200 points: h1", cycles[_AFRESH]["h1"], "60.3", 57, differs=True, note=f"{note} {_ARTEFACT}")
+    _hold(checks, "Cycle, 200 points: h2", cycles[_AFRESH]["h2"], "0.0", 0)
+    _hold(checks, f"Cycle, {_BELOW}: h1", cycles[_BELOW]["h1"], "57.4", 57)
+    _hold(checks, f"Cycle, {_ABOVE}: h1", cycles[_ABOVE]["h1"], "65.4")
+
+    gap: dict[str, Any] = {"differs": True, "note": _SLOPES}
+    _hold(checks, "Footnote 6, no grid: fast eigenvalue", exact["eigenvalues"][0], "0.632", 0.58, **gap)
+    _hold(checks, "Footnote 7, no grid: slow eigenvalue", exact["eigenvalues"][1], "0.937", 0.97, **gap)
+    _hold(checks, "Footnote 6, 200 points: fast eigenvalue", grid["eigenvalues"][0], "0.596", 0.58, **gap)
+    gap["note"] += " " + _EXHAUSTIVE.format(0.982)
+    _hold(checks, "Footnote 7, 200 points: slow eigenvalue", grid["eigenvalues"][1], "0.9813", 0.97, **gap)
+    for footnote, found, printed in zip((6, 7), grid["eigenvectors"], [(-0.82, 0.58), (0.48, 0.88)], strict=True):
+        angle, published = (float(np.degrees(np.arctan2(y, x))) for x, y in (found, printed))
+        note = "The angle from the x axis. No independent check; 'the same direction' is read as within 5 degrees."
+        figure = f"Footnote {footnote}, 200 points: its direction (degrees)"
+        checks.add(figure, angle, published=round(published, 1), tolerance=5, note=note)
+
+
+def _catches_and_values(checks: Checks, cases: Cases, quick: bool) -> None:
+    mih, mmh = cases["MIH"], cases["MMH"]
+
+    def path(case: Case, stock: float) -> Any:
+        return case.starting_at(stock, stock).optimal_path(starts=1 if quick else None).summary["optimal_path"]
+
+    paths = {stock: path(mih, stock) for stock in (960, 1500)}
+    for stock, published, on_grid, other, exact in [
+        (960, 174, "173.48", 173.6, "173.9"),
+        (1500, 152, "151.07", 151.2, "151.2"),
+    ]:
+        figure, h = f"Fig. 2.7, MIH: h1 at ({stock}, {stock})", mih.policy(x=stock, y=stock)["h"]
+        _hold(checks, f"{figure}, 200 points", h, on_grid, published, note=_EXHAUSTIVE.format(other))
+        _hold(checks, f"{figure}, no grid", paths[stock]["initial_controls"]["h"], exact, published)
+    gaps = (mih.at_nodes("value") - mmh.at_nodes("value")).mean(axis=1)
+    _hold(checks, "Section 2.4.3: mean V1, MIH less MMH", gaps[0], "1274.7", 1274)
+    _hold(checks, "Section 2.4.3: mean V2, MIH less MMH", gaps[1], "973.0", 972)
+    _hold(checks, "MIH: V1 at (960, 960), 200 points", mih.policy.value(x=960, y=960), "34915.8")
+    _hold(checks, "MIH: V1 at (960, 960), no grid", paths[960]["npv"], "34942.5")
+    _hold(checks, "MMH: V1 at (1500, 1500), 200 points", mmh.policy.value(x=1500, y=1500), "46308.9")
+    _hold(checks, "MMH: V1 at (1500, 1500), no grid", path(mmh, 1500)["npv"], "46330.9")
+
+
+def _sensitivity(checks: Checks, cases: Cases) -> None:
+    mixed = Case.solved("MIH", {"parameters.s": 0.5})
+    high, middle, low = (case.at_nodes("value").mean(axis=1) for case in (cases["MIH"], mixed, cases["MMH"]))
+    note = f"In mean value: V1 is {high[0]:.0f}, {middle[0]:.0f} and {low[0]:.0f} at s = 0, 0.5 and 1."
+    checks.claim("Section 2.3.3: s = 0.5 lies between the cases", all(high > middle) and all(middle > low), note=note)
+    base, note = cases["MIH"].at_nodes("h"), "The mean size of the change over the mean catch; held to one point."
+    for name, published in {"a": (3, 5), "alpha": (3, 4)}.items():
+        value = cases["MIH"].model.parameters[name]
+        changed = [Case.solved("MIH", {f"parameters.{name}": factor * value}).at_nodes("h") for factor in (0.9, 1.1)]
+        percent = 100 * abs(np.array(changed) - base).mean(axis=(0, 2)) / base.mean(axis=1)
+        for k in (0, 1):
+            figure = f"Section 2.3.3, MIH: 10% more or less {name} moves h{k + 1} (%)"
+            checks.add(figure, percent[k], published=published[k], tolerance=1, note=note)
+
+
+def _random_recruitment(checks: Checks, found: noise.Noise) -> None:
+    sd, value = found.by_sd["sd"].to_numpy(), found.by_sd["V1"].to_numpy()
+    checks.add(
+        "Random recruitment: simulated NPV against the Bellman value",
+        found.simulated["mean"],
+        check=value[0],
+        tolerance=_STANDARD_ERRORS * found.simulated["se"] + found.value_error,
+        note=f"Not in the chapter. {found.runs} runs; held to three standard errors plus the grid's estimated error.",
+    )
+    checks.add(
+        f"Random recruitment: V1 at an sd of {sd[-2]:g} against none",
+        value[-2],
+        check=value[-1],
+        tolerance=abs(value[-1] - value[0]) * sd[-2] / sd[0],
+        note=f"Not in the chapter. On one grid; the loss must shrink at least in step with the sd from {sd[0]:g}.",
+    )
+
+
+def run(checks: Checks, quick: bool, workers: int | None) -> Record:
+    """In one process: each solve takes about as long as a worker takes to start."""
+    cases = {name: Case.solved(name) for name in ("MIH", "MMH")}
+    cycles, random = _cycles(cases["MIH"]), noise.solve(quick)
+    _cycle_rows(checks, cycles)
+    _catches_and_values(checks, cases, quick)
+    findings.check(checks, cases)
+    if not quick:
+        _sensitivity(checks, cases)
+    _random_recruitment(checks, random)
+    rows = [
+        {"method": method}
+        | {name: cycle[name] for name in ("x1", "y1", "h1", "x2", "y2", "h2")}
+        | dict(zip(("fast_eigenvalue", "slow_eigenvalue"), cycle["eigenvalues"], strict=True))
+        for method, cycle in cycles.items()
+    ]
+    return tables.record(cases, pd.DataFrame(rows), random)
