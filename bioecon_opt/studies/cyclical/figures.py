@@ -1,0 +1,114 @@
+"""The study's tables, and charts after the paper's eight figures."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._record import Chart, Record
+from bioecon_opt.studies.cyclical.cases import BASE, COSTLESS, LEARNED, OPEN, PHASES, THREE, WIDE, Runs, trajectory
+from bioecon_opt.studies.cyclical.propositions import target_harvest, target_stock
+
+FITTED = ("growth", "amplitude", "cycle", "interaction")
+_NAMES = {
+    "paper": "the paper's rule",
+    "largest_harvest": "largest constant harvest",
+    "escapement": "constant escapement",
+    "quota": "average-growth quota",
+    "fraction": "constant fraction",
+    "refitting": "refitting regulator",
+}
+_RIVALS = {"3": ("largest_harvest",), "4": ("escapement",), "5": ("quota", "fraction")}
+_UNITS = {
+    **dict.fromkeys(["t", "phase", "offset_spread"], "years"),
+    **dict.fromkeys(["F", "target"], "stock units"),
+    **dict.fromkeys(["h", "growth"], "stock units a year"),
+    **dict.fromkeys([f"{name}_cv" for name in FITTED], "%"),
+    "npv": "money",
+}
+
+
+def _growth() -> pd.DataFrame:
+    community, curves = COSTLESS._community, []
+    for label, t in [("highest rate", 12.5), ("mean rate", 0.0), ("lowest rate", 37.5)]:
+        stock = np.linspace(0, -community.rate(t)[0] / COSTLESS.interaction, 60)
+        curves.append((label, stock, community.surplus(t, stock[:, None])[:, 0]))
+    times = np.linspace(-12.5, 12.5, 30)
+    target = community.target(times)
+    curves.append(("at the target", target[:, 0], community.surplus(times, target)[:, 0]))
+    return pd.concat(pd.DataFrame({"curve": name, "F": x, "growth": y}) for name, x, y in curves)
+
+
+def _costless() -> pd.DataFrame:
+    table = trajectory(COSTLESS, "paper", target_stock(COSTLESS, OPEN), OPEN + np.linspace(0, 100, 201))
+    return table.drop(columns="policy").assign(target=target_stock(COSTLESS, table["t"]))
+
+
+def precision(runs: Runs) -> pd.DataFrame:
+    """The spread of the estimates over the runs. The true offset is 0, so it has no coefficient of variation."""
+    sd = runs.learning.groupby("t").std()
+    columns = {f"{name}_cv": 100 * sd[name] / abs(getattr(LEARNED, name)) for name in FITTED}
+    return pd.DataFrame(columns | {"offset_spread": sd["offset"]}).reset_index()
+
+
+def _three() -> pd.DataFrame:
+    t = np.linspace(0, 100, 401)
+    parts = zip(["prey 1", "prey 2", "predator"], target_harvest(THREE, t), target_stock(THREE, t), strict=True)
+    return pd.concat(pd.DataFrame({"species": name, "t": t, "h": h, "F": stock}) for name, h, stock in parts)
+
+
+def _closure(runs: Runs) -> pd.DataFrame:
+    contest = runs.contests[WIDE.amplitude]
+    best = contest.optimal_cycle.tables["optimal_path"][["t", "h", "F"]]
+    return pd.concat([contest.paper_cycle, best.assign(policy="optimum", t=best["t"] + OPEN)])
+
+
+def _npv(runs: Runs) -> pd.DataFrame:
+    series = [(BASE.amplitude, "escapement", runs.escapement_npv["exact"])]
+    for amplitude, contest in runs.contests.items():
+        series += [(amplitude, "paper", contest.paper_npv["exact"]), (amplitude, "optimum", contest.optimal_npv)]
+    return pd.concat(
+        pd.DataFrame({"amplitude": amplitude, "policy": name, "phase": PHASES, "npv": npv})
+        for amplitude, name, npv in series
+    )
+
+
+def record(runs: Runs) -> Record:
+    rivals = [runs.rules[name].assign(figure=n) for n, names in _RIVALS.items() for name in ("paper", *names)]
+    noisy = runs.refitting.tables["simulation_paths"]
+    yearly = noisy.assign(t=np.floor(noisy["t"])).groupby(["policy", "t"], sort=False)[["h", "F"]].mean()
+    tables = {
+        "growth": _growth(),
+        "costless": _costless(),
+        "rules": pd.concat(rivals),
+        "refitting": yearly.reset_index(),
+        "precision": precision(runs),
+        "three_species": _three(),
+        "closure": _closure(runs),
+        "npv": _npv(runs),
+    }
+    tables = {name: table.replace({"policy": _NAMES}) for name, table in tables.items()}
+    both, spreads = ("h", "F"), (*(f"{name}_cv" for name in FITTED), "offset_spread")
+    titles = {"3": "the largest constant harvest", "4": "constant escapement", "5": "rules for the mean growth rate"}
+    charts = (
+        Chart("figure_1", "Figure 1, growth through the cycle", "growth", "F", ("growth",), by="curve"),
+        Chart("figure_2", "Figure 2, the paper's rule at a constant cost", "costless", "t", ("h", ("F", "target"))),
+        *(
+            Chart(f"figure_{n}", f"Figure {n}, {title}", "rules", "t", both, by="policy", where={"figure": n})
+            for n, title in titles.items()
+        ),
+        Chart("figure_6", "Figure 6, refitting every 5 years (one run)", "refitting", "t", both, by="policy"),
+        Chart("figure_7", "Figure 7, the spread of the estimates by length of record", "precision", "t", spreads),
+        Chart("figure_8", "Figure 8, three species on their targets", "three_species", "t", both, by="species"),
+        Chart("closure", "the optimum closes earlier (amplitude 0.12)", "closure", "t", both, by="policy"),
+        Chart(
+            "npv",
+            "NPV by starting phase (amplitude 0.12)",
+            "npv",
+            "phase",
+            ("npv",),
+            by="policy",
+            where={"amplitude": WIDE.amplitude},
+        ),
+    )
+    return Record(tables=tables, warnings=tuple(runs.refitting.warnings), charts=charts, units=_UNITS)
