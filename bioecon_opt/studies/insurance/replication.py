@@ -1,0 +1,199 @@
+"""The paper's figures and the independent check values, each beside what is computed here."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._record import Record
+from bioecon_opt.scenario.scenario import load
+from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.insurance import figures, logistic
+from bioecon_opt.studies.insurance.estimates import best_target, safe_target
+from bioecon_opt.studies.insurance.savings import portfolio
+from bioecon_opt.studies.mackerel.rows import STANDARD_ERRORS, rounding
+
+_EXAMPLE = 0.25, 1000, 0.05
+_COD = 1, 1_400_000, 0.05
+_PRICE, _STOCK_1993, _YEARS_TO_MATURE, _COST = 550, 74_000, 5, 3700
+_FIRMS = 4
+# By sigma, as (published, check).
+_BEST = {0.2: (540, 530), 0.4: (660, 640), 0.6: (720, 720), 0.8: (760, 770)}
+_SAFE = {0.2: (600, 560), 0.4: (None, 730), 0.6: (None, 830), 0.8: (900, 890)}
+_BEST_WITHIN = 20
+_SAFE_RISK, _TARGET_STEP = 0.001, 10
+_RISK_AT_BEST = {0.6: "26", 0.8: "49"}
+
+
+def _hold(checks: Checks, figure: str, value: float, published: str | None, check: str = "", **keys: Any) -> None:
+    """To half the last digit of the check value, or else of the published one."""
+    # A value on the very edge, as 262,500 for 263,000, must not fail by the last bit.
+    tolerance = rounding(check or str(published)) * (1 + 1e-9)
+    printed = None if published is None else float(published)
+    checks.add(figure, value, tolerance=tolerance, published=printed, check=float(check) if check else None, **keys)
+
+
+def _steady(scenario: str, **parameters: float) -> tuple[float, float]:
+    changes = {f"parameters.{name}": value for name, value in parameters.items()}
+    found = load(scenario, changes).model.steady_state().summary["steady_state"]
+    return found["states"]["N"], found["controls"]["h"]
+
+
+def _example(checks: Checks) -> None:
+    economic, stable = logistic.targets(*_EXAMPLE).to_dict("records")
+    for figure, value, published in [
+        ("Fig. 2: economic stock", economic["stock"], "400"),
+        ("Fig. 2: harvest", economic["harvest"], "60"),
+        ("Fig. 2: fishing mortality", economic["mortality"], "0.15"),
+        ("Fig. 3: stable stock", stable["stock"], "750"),
+        ("Fig. 3: harvest", stable["harvest"], "46.9"),
+        ("Fig. 3: fishing mortality", stable["mortality"], "0.06"),
+        ("Fig. 3: the domain of attraction begins at", stable["recovers_from"], "250"),
+    ]:
+        _hold(checks, figure, value, published)
+    checks.claim(
+        "Figs. 2, 3: a constant harvest is unstable at the economic target, and stable at 3K/4",
+        economic["eigenvalue_harvest"] > 0 > stable["eigenvalue_harvest"],
+    )
+    checks.claim(
+        "Footnote k: constant effort is the more stable",
+        all(row["eigenvalue_effort"] < min(row["eigenvalue_harvest"], 0) for row in (economic, stable)),
+    )
+    below, above = (logistic.cost_of_insurance(r, 1000, 0.05)["feasible"] for r in (0.199, 0.201))
+    checks.claim("Footnote l: insurance is feasible if r exceeds 4 rho", above and not below)
+    percent = logistic.cost_of_insurance(0.5, 1000, 0.05)["percent"]
+    _hold(checks, "Cost of insurance at r = 10 rho (%)", percent, "2")
+
+
+def _newfoundland(checks: Checks) -> None:
+    economic, stable = logistic.targets(*_COD, _PRICE).to_dict("records")
+    cost, (stock, catch) = logistic.cost_of_insurance(*_COD, _PRICE), _steady("newfoundland")
+    for figure, value, published in [
+        ("optimal stock (t)", stock, "665e3"),
+        ("optimal catch (t)", catch, "349e3"),
+        ("stable stock (t)", stable["stock"], "1050e3"),
+        ("stable catch (t)", stable["harvest"], "263e3"),
+        ("value of the optimal stock (million C$)", economic["stock_value"] / 1e6, "366"),
+        ("value of the optimal catch (million C$)", economic["profit"] / 1e6, "192"),
+        ("capital value (billion C$)", economic["capital_value"] / 1e9, "3.84"),
+        ("value of the stable catch (million C$)", stable["profit"] / 1e6, "144"),
+        ("interest forgone (million C$)", cost["forgone_interest"] / 1e6, "10.6"),
+        ("catch forgone (million C$)", cost["forgone_profit"] / 1e6, "47.6"),
+    ]:
+        _hold(checks, f"Newfoundland: {figure}", value, published)
+    x = _COD[2] / _COD[0]
+    note = (
+        f"Footnote l prints (1 - x)^2 for 1 - x^2, which gives {cost['percent'] * (1 + x) / (1 - x):.2f}%. The paper's "
+        "own sums, 10.6 plus 47.6 over 3840, give 1.5%."
+    )
+    _hold(checks, "Newfoundland: cost of insurance (%)", cost["percent"], "1.7", "1.516", differs=True, note=note)
+    stock = _steady("newfoundland", cost=_COST)[0]
+    note = "The formula of footnote h gives the same as the steady state here. The effect is 0.3%, not 0.4%."
+    _hold(checks, "Newfoundland: optimal stock at c = 3700 (t)", stock, "668e3", "667044", differs=True, note=note)
+    note = "0.1% under the paper's figure, which looks rounded up."
+    _hold(checks, "Newfoundland: threshold c", logistic.cost_threshold(*_COD), "637e2", "63636", note=note)
+    years = logistic.years_to_rebuild(*_COD[:2], _STOCK_1993, stable["stock"], delay=_YEARS_TO_MATURE)
+    _hold(checks, "Fig. 7: years to rebuild", years, "9", "8.98")
+    years = logistic.years_to_rebuild(*_COD[:2], _STOCK_1993, economic["stock"])
+    _hold(checks, "Fig. 7: years of growth to the economic target", years, "3")
+
+
+def _tax(checks: Checks) -> None:
+    schedule, K = logistic.price_schedule(*_COD), _COD[1]
+    _hold(checks, "Dockside price: a", schedule.a, "0.111", "0.1108")
+    _hold(checks, "Dockside price at K/2", schedule(K / 2), "0.48", "0.4803")
+    _hold(checks, "Dockside price at K/4", schedule(K / 4), "0.23", "0.2307")
+    note = "The paper's b fits a stock that is measured in dollars, though its N is in tons."
+    _hold(checks, "Dockside price: b per dollar of stock", schedule.b / _PRICE, "3.81e-9", "3.8095e-9", note=note)
+    _hold(checks, "Dockside price: b per ton", schedule.b, None, "2.0952e-6")
+    for firms in (1, _FIRMS):
+        stock = _steady("newfoundland-tax", firms=firms)[0]
+        _hold(checks, f"Stock that {firms} firm(s) choose under the tax (t)", stock, "1050e3", "1050000")
+    example, (r, size, _) = logistic.price_schedule(*_EXAMPLE), _EXAMPLE
+    paid = math.exp(example.b * example.target * (1 - r))
+    checks.claim(
+        "With a = exp(-3 b r K / 4) as printed, the target earns the market price",
+        math.isclose(paid, 1),
+        expected=False,
+        note=f"Only at r = 1. At r = {r} and K = {size} it earns {paid:.1f} times as much. Leave out the r.",
+    )
+    catch = _steady("newfoundland", firms=_FIRMS)[1]
+    printed = _COD[0] * K * (1 - (_FIRMS * _COD[2] / _COD[0]) ** 2) / 4
+    checks.add(
+        f"Catch of each of {_FIRMS} firms, without a tax (t)",
+        catch / _FIRMS,
+        published=printed,
+        check=printed / _FIRMS,
+        tolerance=0.5,
+        differs=True,
+        note="The printed formula is the catch of all firms together. Taken by each, it would far exceed the MSY.",
+    )
+
+
+def _risk_free(checks: Checks) -> pd.DataFrame:
+    table = portfolio(np.arange(5, 1001, 5), 0)
+    best = table.loc[table["value"].idxmax()]
+    _hold(checks, "Fig. 4, no risk: best target", best["target"], "475")
+    _hold(checks, "Fig. 4, no risk: value ($)", best["value"], "60000", "58701.5", note="The paper says nearly 60,000.")
+    return table
+
+
+def _risky(checks: Checks, table: pd.DataFrame, runs: int) -> pd.DataFrame:
+    found = []
+    for sigma, (published, check) in _BEST.items():
+        rows = table[table["sigma"] == sigma]
+        best, (safe, error) = best_target(rows), safe_target(rows, _SAFE_RISK, runs)
+        risk = np.interp(best, rows["target"], rows["collapse_risk"])
+        checks.add(
+            f"Fig. 4, sigma {sigma}: best target",
+            best,
+            published=published,
+            check=check,
+            tolerance=_BEST_WITHIN,
+            note=f"The top is flat. There the risk of collapse is {risk:.0%}.",
+        )
+        checks.add(
+            f"Fig. 5, sigma {sigma}: target from which the risk is under 0.1%",
+            safe,
+            published=_SAFE[sigma][0],
+            check=_SAFE[sigma][1],
+            tolerance=_TARGET_STEP / 2 + STANDARD_ERRORS * error,
+            note="The paper says roughly where the risk is about zero." * bool(_SAFE[sigma][0]),
+        )
+        if printed := _RISK_AT_BEST.get(sigma):
+            at = rows.set_index("target").loc[published]
+            checks.add(
+                f"Fig. 5, sigma {sigma}: risk of collapse at the paper's best target (%)",
+                100 * at["collapse_risk"],
+                check=float(printed),
+                tolerance=rounding(printed) + STANDARD_ERRORS * 100 * at["collapse_risk_se"],
+                note="The highest mean value does not make the stock safe.",
+            )
+        found.append(
+            {"sigma": sigma, "best_target": best, "collapse_risk": risk, "safe_target": safe, "safe_target_se": error}
+        )
+    best_targets = pd.DataFrame(found)
+    checks.claim("Fig. 4: the best target rises with the risk", best_targets["best_target"].is_monotonic_increasing)
+    return best_targets
+
+
+def run(checks: Checks, quick: bool, workers: int | None) -> Record:
+    for part in (_example, _newfoundland, _tax):
+        part(checks)
+    # Below 400 nearly every stock collapses, so a quick run tries few targets there.
+    stocks, runs = ([100, 200, 300, *range(400, 1001, _TARGET_STEP)], 1000) if quick else (None, 4000)
+    calm, risky, cod = _risk_free(checks), portfolio(stocks, runs=runs), logistic.targets(*_COD, _PRICE)
+    tables = {
+        "targets": cod.reset_index(),
+        "best_targets": _risky(checks, risky, runs),
+        "portfolio": pd.concat([calm, risky]),
+        "economic": figures.production(*_EXAMPLE, "economic"),
+        "stable": figures.production(*_EXAMPLE, "stable"),
+        "cod": figures.production(*_COD, "economic", "stable"),
+        "rebuilding": figures.rebuilding(cod["stock"], 1993, _YEARS_TO_MATURE),
+        "dockside": figures.dockside(*_COD),
+    }
+    return Record(tables=tables, charts=figures.CHARTS, units=figures.UNITS)
