@@ -23,8 +23,8 @@ def shown(value: Any, digits: int = 6) -> str:
     return str(value)
 
 
-def aligned(rows: Sequence[Mapping[str, Any]]) -> str:
+def aligned(rows: Sequence[Mapping[str, Any]], digits: int = 7) -> str:
     """Rows as columns of text under their names."""
-    cells = [list(rows[0]), *([shown(value) for value in row.values()] for row in rows)]
+    cells = [list(rows[0]), *([shown(value, digits) for value in row.values()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -11,6 +11,7 @@ from importlib import metadata
 from typing import Any, Literal
 
 import pandas as pd
+from pandas.api.types import is_string_dtype
 
 from bioecon_opt._frozen import plain
 from bioecon_opt._version import __version__
@@ -101,9 +102,15 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _text(value: Any) -> str:
+    return "" if pd.isna(value) is True else str(value)
+
+
 def _tidy(table: pd.DataFrame) -> pd.DataFrame:
     table = table.reset_index(drop=True).infer_objects().rename(columns=str).rename_axis(columns=None)
     for name in table.columns:
         if table[name].dtype.kind not in "biuf":
-            table[name] = pd.Series(["" if pd.isna(v) is True else str(v) for v in table[name]], dtype=str)
+            column = table[name].astype(object)
+            texts = column.fillna("") if is_string_dtype(column.dropna()) else column.map(_text)
+            table[name] = texts.astype(str)
     return table

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, StrictBool, model_validator
@@ -10,6 +11,7 @@ from pydantic import BeforeValidator, StrictBool, model_validator
 from bioecon_opt._spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.age_structured.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
 from bioecon_opt.errors import InputError
+from bioecon_opt.stock_io.assessment import Assessment
 
 
 class History(Spec):
@@ -62,6 +64,13 @@ class Stock(Spec):
     environment_gain: Number = key(0.0, "Extra weight gain for each unit by which the index exceeds 1.")
     history: History | None = key(None, "Past SSB and recruits.")
     notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_assessment(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and isinstance(data.get("path"), Assessment):
+            return data["path"]._keys() | {name: value for name, value in data.items() if name != "path"}
+        return data._keys() if isinstance(data, Assessment) else data
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -22,7 +22,7 @@ from bioecon_opt.stock_io.discovery import Finder
 
 
 class Assessment:
-    """The tables that were found, and what follows from them. `read_stock` makes one."""
+    """The tables that `read_stock` found, and what follows from them. It can stand for a `stock`, or its `path`."""
 
     def __init__(self, finder: Finder, units: Mapping[str, Any], fbar_ages: Any) -> None:
         self._finder, self._fbar_ages = finder, fbar_ages
@@ -119,13 +119,11 @@ class Assessment:
             )
         return tuple(dict.fromkeys(notes))
 
-    def stock(self, **keys: Any) -> Any:
-        """A `Stock` that reads these files. It takes that table's keys, such as `year` and `average_years`."""
-        from bioecon_opt import Stock
-
+    def _keys(self) -> dict[str, Any]:
+        """The keys of a [stock] table that reads the same files in the same way."""
         finder = self._finder
-        reading = {"path": str(finder.path.resolve()), "files": dict(finder.files) or None, "decimal": finder.decimal}
-        return Stock(**(reading | {"fbar_ages": self._fbar_ages} | keys))
+        keys = {"path": str(finder.path), "files": dict(finder.files), "decimal": finder.decimal, "fbar_ages": self._fbar_ages}
+        return {name: value for name, value in keys.items() if value}
 
     def _contents(self) -> list[dict[str, Any]]:
         rows = []

@@ -39,10 +39,10 @@ def test_ensemble_summary_agrees_with_its_paths(small):
 
 
 def test_failed_draws_are_reported_by_number(small):
-    risky = small.replace({"limits.final_ssb": 19_500})
+    risky = small.replace({"limits.final_ssb": 25_000})
     result = risky.ensemble(draws=8, workers=1, starts=1)
     ceiling = [risky.simulate(0, draws=n + 1).tables["simulation"]["ssb"].iloc[-1] * (n + 1) for n in range(8)]
-    short = np.flatnonzero(np.diff([0, *ceiling]) < 19_500).tolist()
+    short = np.flatnonzero(np.diff([0, *ceiling]) < 25_000).tolist()
     assert 0 < len(short) < 8
     assert result.summary["ensemble"]["failed_draws"] == short
     assert any("draws failed" in warning and "final_ssb" in warning for warning in result.warnings)
@@ -65,7 +65,7 @@ def test_the_bounded_walk_never_jumps():
 
 
 @pytest.mark.parametrize("draws", [None, 3])
-@pytest.mark.parametrize(("limit", "values"), [("f_change", [0.3, 0, 0.02]), ("final_ssb", [1000, 9000, 6000])])
+@pytest.mark.parametrize(("limit", "values"), [("f_change", [0.3, 0, 0.02]), ("final_ssb", [1000, 14_000, 11_000])])
 def test_a_looser_limit_never_costs_more(small, limit, values, draws):
     result = small.shadow_cost(limit=limit, values=values, draws=draws, starts=1, workers=1)
     loose, tight, middle = result.summary["shadow_cost"]["percent"]

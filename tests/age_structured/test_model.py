@@ -73,10 +73,10 @@ FEATURES = [
     {"economics.price_per_weight": 1.0, "economics.cost_per_tonne": 0.3, "economics.terminal_value": 1.5},
     {"economics.price_flexibility": 0.4, "economics.reference_landings": 900, "limits.f_fixed": {2003: 0}},
     {"economics.price_flexibility": 1.2, "economics.reference_landings": 900, "economics.demand": "linear"},
-    {"limits.f_change": 0.1, "limits.previous_f": 0.6, "limits.catch_max": {2010: 1000}},
+    {"limits.f_change": 0.1, "limits.previous_f": 0.6, "limits.catch_max": {2010: 2400}},
     {"limits.f_change": 0},
     {"limits.catch_change": 0.05, "limits.previous_catch": 700, "limits.catch_min": 720},
-    {"limits.min_ssb": 4300, "limits.final_ssb": 6000, "limits.f_min": 0.02},
+    {"limits.min_ssb": 6000, "limits.final_ssb": 11_000, "limits.f_min": 0.02},
 ]
 
 
@@ -94,12 +94,12 @@ def test_optimiser_simulator_and_full_model_agree(small, changes):
 
 @pytest.mark.parametrize(("money", "count"), [(1e-2, 1), (1e8, 1), (1, 1e6), (1e4, 1e-5)])
 def test_other_units_give_the_same_plan(small, solver, money, count):
-    base = small.replace({"limits.min_ssb": 4300, "limits.catch_change": 0.1, "solver": solver})
+    base = small.replace({"limits.min_ssb": 6000, "limits.catch_change": 0.1, "solver": solver})
     other = base.replace(
         {
             "stock.numbers": np.array(small.stock.numbers) * count,
             "recruitment.beta": 1.2e-3 / count,
-            "limits.min_ssb": 4300 * count,
+            "limits.min_ssb": 6000 * count,
             "economics": {"price": 2 * money / count, "cost_per_f": 2e3 * money, "cost_per_f_squared": 4e3 * money},
         }
     )
@@ -110,14 +110,14 @@ def test_other_units_give_the_same_plan(small, solver, money, count):
 
 
 def test_values_of_limits_and_of_fish_match_finite_differences(small, solver):
-    fishery = small.replace({"limits.final_ssb": 6000, "limits.f_fixed": {2004: 0.1}, "solver": solver})
+    fishery = small.replace({"limits.final_ssb": 11_000, "limits.f_fixed": {2004: 0.1}, "solver": solver})
     result = best(fishery)
     prices = result.tables["shadow_prices"].set_index(["limit", "year"])["shadow_price"]
 
     def slope(key, up, down, step):
         return (npv(fishery.replace({key: up})) - npv(fishery.replace({key: down}))) / step
 
-    assert prices["final_ssb", 2020] == pytest.approx(slope("limits.final_ssb", 6005, 5995, 10), rel=1e-3)
+    assert prices["final_ssb", 2020] == pytest.approx(slope("limits.final_ssb", 11_005, 10_995, 10), rel=1e-3)
     assert prices["f_fixed", 2004] == pytest.approx(slope("limits.f_fixed.2004", 0.101, 0.099, 2e-3), rel=1e-3)
     value = result.tables["optimal_path_by_age"].set_index(["year", "age"])["fish_value"]
     assert value[2001, 2] == pytest.approx(slope("stock.numbers.1", 3005, 2995, 10), rel=1e-3)
@@ -150,8 +150,8 @@ def test_changed_equations_and_bounds_on_numbers_are_honoured(small):
 def test_infeasible_names_the_limit_the_years_and_the_amount(small, solver):
     unfished = small.simulate(0).tables["simulation"]["ssb"]
     with pytest.raises(bo.InfeasibleError, match="min_ssb in 2002-2003") as caught:
-        best(small.replace({"limits.min_ssb": 7000, "solver": solver}))
-    assert list(caught.value.violations["amount"]) == pytest.approx(list(7000 - unfished[1:3]), rel=1e-4)
+        best(small.replace({"limits.min_ssb": 8000, "solver": solver}))
+    assert list(caught.value.violations["amount"]) == pytest.approx(list(8000 - unfished[1:3]), rel=1e-4)
 
 
 def test_warnings_of_mining_and_of_closure(small):

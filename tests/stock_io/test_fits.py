@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+import bioecon_opt as bo
+
+
+def series(shape, harvest_rate, sd=0.0):
+    biomass, rows = 1000.0, []
+    for year, (rate, z) in enumerate(
+        zip(harvest_rate, np.random.default_rng(0).standard_normal(99), strict=False), 1990
+    ):
+        rows.append((year, rate * biomass, 0.01 * biomass * np.exp(sd * z)))
+        growth = np.log(1000 / biomass) if shape == 0 else (1 - (biomass / 1000) ** shape) / shape
+        biomass += 0.4 * biomass * growth - rate * biomass
+    return dict(zip(["year", "catch", "cpue"], np.array(rows).T, strict=True))
+
+
+CONTRAST = np.interp(np.arange(30), [0, 14, 20, 29], [0.02, 0.45, 0.1, 0.05])
+
+
+@pytest.mark.parametrize(("kind", "shape"), [("schaefer", 1), ("fox", 0), ("pella_tomlinson", 0.5)])
+def test_surplus_production_is_recovered(kind, shape):
+    found = bo.fit_surplus_production(series(shape, CONTRAST), kind).summary["surplus_production"]
+    assert [found[name] for name in ("r", "K", "q", "shape")] == pytest.approx([0.4, 1000, 0.01, shape], rel=1e-5)
+
+
+def test_a_one_way_trip_is_flagged():
+    assert "do not identify" in bo.fit_surplus_production(series(1, [0.01] * 15, 0.2)).warnings[0]
+
+
+@pytest.mark.parametrize("time", ["discrete", "continuous"])
+def test_a_fit_is_a_model_for_every_engine(time):
+    model = bo.fit_surplus_production(series(1, CONTRAST)).model(price=2, discount_rate=0.05, time=time)
+    assert model.steady_state().summary["steady_state"]["states"]["x"] == pytest.approx(
+        500 * (1 - 0.05 / 0.4), rel=1e-5
+    )
+    npv = model.optimal_path().summary["optimal_path"]["npv"]
+    assert model.feedback(check_grid=False).value() == pytest.approx(npv, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [
+        {"type": "ricker", "alpha": 3, "beta": 1e-3},
+        {"type": "beverton_holt", "alpha": 3, "beta": 2e-3},
+        {"type": "hockey_stick", "alpha": 3, "breakpoint": 900},
+    ],
+)
+def test_recruitment_and_its_noise_are_recovered(small, curve):
+    rng, noise = np.random.default_rng(1), [0.0]
+    for z in rng.standard_normal(2999):
+        noise.append(0.5 * noise[-1] + 0.3 * 0.75**0.5 * z)
+    ssb = rng.uniform(100, 3000, 3000)
+    recruits = small.replace({"recruitment": curve}).recruitment.curve(np.roll(ssb, 1), np) * np.exp(noise)
+    history = {"first_year": 5000, "ssb": ssb, "recruits": recruits}
+    model = small.replace({"stock.history": history, "recruitment": {"type": curve["type"], "fit": True}})
+    found, expected = model.simulate(0.1).summary["recruitment"], curve | {"log_sd": 0.3, "autocorrelation": 0.5}
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=0.08)
+
+
+def test_recruits_that_never_level_off_are_flagged(small):
+    history = {"first_year": 1990, "ssb": np.arange(1.0, 11), "recruits": np.arange(10.0) * np.tile([1, 1.1], 5)}
+    model = small.replace({"stock.history": history, "recruitment": {"type": "beverton_holt", "fit": True}})
+    assert "levels off" in model.simulate(0.1).warnings[0]

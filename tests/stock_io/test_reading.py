@@ -1,0 +1,189 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bioecon_opt as bo
+
+ROLES = {
+    "natage": "numbers",
+    "fatage": "fishing_mortality",
+    "wstock": "stock_weight",
+    "wcatch": "catch_weight",
+    "maturity": "maturity",
+    "natmort": "natural_mortality",
+}
+
+
+def assert_same(found, frames):
+    for name, role in ROLES.items():
+        table = found.tables[role]
+        assert (list(table.index), list(table.columns)) == (list(frames[name].index), list(range(1, 8)))
+        np.testing.assert_allclose(table, frames[name], rtol=1e-12)
+
+
+@given(
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    marks=st.sampled_from(
+        [(",", ".", ""), (",", ".", ","), (";", ",", "."), (";", ",", " "), ("\t", ".", ""), ("\t", ",", "")]
+    ),
+    label=st.sampled_from(["{}", "a{}", "X{}", "Age {}", " {} "]),
+    title=st.sampled_from(["", "Table 3.2: brème grise, ages 1 to 7"]),
+    newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    case=st.sampled_from([str.lower, str.upper, "bream_{}_2025".format]),
+    turned=st.booleans(),
+)
+def test_tables_as_people_save_them(frames, tmp_path_factory, encoding, marks, label, title, newline, case, turned):
+    (delimiter, decimal, group), folder = marks, tmp_path_factory.mktemp("saved")
+    for name, frame in frames.items():
+        text = frame.map(lambda v: f"{v:,}".translate({ord(","): group, ord("."): decimal})).rename(
+            columns=label.format
+        )
+        text = text.T.rename_axis("age") if turned else text
+        lines = [title, *text.to_csv(sep=delimiter).splitlines()]
+        (folder / f"{case(name)}.csv").write_bytes(newline.join(lines).encode(encoding))
+    found = bo.read_stock(folder)
+    assert_same(found, frames)
+    assert found._aligned.plus_group()
+
+
+def lowestoft(frame, code, title="Grey bream", layout=1, row="{values}"):
+    head = f"{title}\r\n1 {code}\r\n{frame.index[0]}\t{frame.index[-1]}\t\r\n1 7\r\n{layout}\r\n"
+    rows = [
+        row.format(
+            year=year, values=" ".join(map(str, v)), head=" ".join(map(str, v[:4])), tail="\t".join(map(str, v[4:]))
+        )
+        for year, *v in frame.itertuples()
+    ]
+    return head + "\r\n".join(rows)
+
+
+LOWESTOFT = {"natage": "N", "fatage": "f", "wstock": "west", "wcatch": "cw", "maturity": "MO", "natmort": "natmor"}
+
+
+@pytest.mark.parametrize("row", ["{values}", "{year} {values}", "{values} # {year}", "{head}\r\n  {tail}"])
+@pytest.mark.parametrize("layout", [1, 2])
+def test_lowestoft_with_wrong_codes(frames, tmp_path, row, layout):
+    for name, frame in frames.items():
+        (tmp_path / f"bream_{LOWESTOFT[name]}.dat").write_text(lowestoft(frame, 2, layout=layout, row=row))
+    found = bo.read_stock(tmp_path)
+    assert_same(found, frames)
+    assert found._aligned.plus_group()
+
+
+def test_lowestoft_by_index_code_and_mapping(frames, tmp_path):
+    codes = {"natage": 12, "fatage": 11, "wstock": 4, "wcatch": 3, "maturity": 6, "natmort": 5}
+    for name, code in codes.items():
+        (tmp_path / f"part{code}.txt").write_text(lowestoft(frames[name], code))
+    (tmp_path / "part5.txt").write_text("Grey bream\n1 5\n1995 2024\n1 7\n3\n0.25")
+    (tmp_path / "survey.txt").write_text("Surveys\n101\nAutumn\n2000 2001\n1 1 0.7 0.8\n1 2\n1 5 3\n1 4 2\n")
+    (tmp_path / "index.txt").write_text("Grey bream\n1\npart4.txt\n*****\nsurvey.txt\nPART3.TXT\n")
+    assert_same(
+        bo.read_stock(tmp_path / "index.txt", files={"numbers": "part12.txt", "fishing_mortality": "part11.txt"}),
+        frames,
+    )
+
+
+def long(frames):
+    return pd.DataFrame({ROLES[name]: frame.stack() for name, frame in frames.items()}).rename_axis(["Year", "Age"])
+
+
+def test_long_tables_and_workbooks(frames, tmp_path):
+    long(frames).to_csv(tmp_path / "long.csv")
+    slots = dict(zip(ROLES.values(), ["stock.n", "harvest", "stock.wt", "catch.wt", "mat", "m"], strict=True))
+    long(frames).rename(columns=slots).rename_axis(columns="slot").stack().rename("data").to_csv(tmp_path / "flr.csv")
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for name, frame in frames.items():
+            frame.to_excel(book, sheet_name=name.title(), startrow=2, startcol=1)
+    for name in ("long.csv", "flr.csv", "book.xlsx"):
+        assert_same(bo.read_stock(tmp_path / name), frames)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1996,", "1995,", "line 3: '1995' comes twice"),
+        ("1995,50000.0", "1995,5OOOO", "line 2: '5OOOO' is not a number"),
+        ("1995,50000.0,", "1995,", "line 2: this row has 7 cells"),
+        ("1995,50000.0", "1995,-50", "line 2: -50 is negative"),
+        ("Year,1,2", "Year,1,1", "line 1: the header has 1 twice"),
+        ("Year,1,2,3,4,5,6,7+\n", "", "no header"),
+    ],
+)
+def test_errors_name_the_file_and_line(folder, old, new, message):
+    file = folder / "natage.csv"
+    file.write_text(file.read_text().replace(old, new))
+    with pytest.raises(bo.InputError, match=f"natage.csv.*{message}"):
+        bo.read_stock(folder)
+
+
+def test_rival_tables_and_huge_files_are_refused(folder, frames):
+    (2 * frames["natage"]).to_csv(folder / "N.csv")
+    with pytest.raises(bo.InputError, match=r"files\.numbers"):
+        bo.read_stock(folder)
+    assert fishery(bo.read_stock(folder, files={"numbers": "N.csv"}), year=2010).stock.history.recruits[0] == 100_000
+    with (folder / "catage.csv").open("wb") as file:
+        file.truncate(60_000_000)
+    with pytest.raises(bo.InputError, match="past the limit"):
+        bo.read_stock(folder)
+
+
+def fishery(folder, units=None, **stock):
+    return bo.AgeStructured(
+        years=10,
+        discount_rate=0.05,
+        units=units,
+        stock=bo.Stock(**{"path": folder, "fbar_ages": (3, 5)} | stock),
+        recruitment=bo.BevertonHolt(fit=True),
+        economics=bo.Economics(price=1),
+    )
+
+
+def test_a_plan_starts_where_the_assessment_is(folder, frames):
+    f = frames["fatage"].loc[2010:2019, ["3", "4", "5"]].mean(axis=1)
+    model = fishery(folder, year=2010, average_years=2)
+    numbers = model.simulate(f).tables["simulation_by_age"].query("year == 2011")["numbers"]
+    assert list(numbers)[1:] == pytest.approx(list(frames["natage"].loc[2011])[1:], rel=2e-4)
+    assert model.stock.history.first_year + len(model.stock.history.ssb) - 1 == model.first_year == 2010
+
+
+def test_what_is_missing_is_asked_for(folder):
+    with pytest.raises(bo.InputError, match=r"stock\.fbar_ages"):
+        fishery(folder, fbar_ages=None)
+    (folder / "natmort.csv").unlink()
+    with pytest.raises(bo.InputError, match=r"stock\.natural_mortality: there is no table"):
+        fishery(folder)
+    assert fishery(folder, natural_mortality=0.3).stock.natural_mortality == 0.3
+
+
+def test_grams_are_detected(folder, frames, bream):
+    (1000 * frames["wstock"]).to_csv(folder / "wstock.csv")
+    with pytest.raises(bo.InputError, match="thousandfold"):
+        bo.read_stock(folder)
+    (1000 * frames["wcatch"]).to_csv(folder / "wcatch.csv")
+    with pytest.raises(bo.InputError, match=r"units\.weight.*grams"):
+        fishery(folder)
+    assert fishery(folder, {"weight": "g"}).stock.history.ssb == pytest.approx(list(bo.read_stock(bream).ssb))
+
+
+def test_forecast_years_are_left_out_aloud(folder, frames):
+    frames["natage"].loc[:2021].to_csv(folder / "catage.csv")
+    model = fishery(folder)
+    assert model.first_year == 2021
+    assert any("2022-2024 are a forecast" in note for note in model.stock.notes)
+
+
+def test_a_stored_result_does_not_need_the_files(folder, tmp_path):
+    result = bo.Scenario(fishery(folder), reference_points={}).run(out=tmp_path / "out")
+    folder.rename(tmp_path / "gone")
+    assert bo.load(tmp_path / "out").run().summary == result.summary
+
+
+def test_inspect_offers_a_scenario_that_runs(bioecon, bream, tmp_path):
+    found = json.loads(bioecon("inspect", bream, "--json", "--set", "fbar_ages=[3,5]").stdout)
+    assert found["ssb"]["1995"] == pytest.approx(bo.read_stock(bream).ssb[1995])
+    (tmp_path / "start.toml").write_text(found["scenario"])
+    assert bo.load(tmp_path / "start.toml", {"optimal_path.starts": 1}).run().summary["optimal_path"]["npv"] > 0
