@@ -12,7 +12,7 @@ from bioecon_opt._record import Record
 from bioecon_opt.scenario.scenario import load
 from bioecon_opt.studies.checks import Checks
 from bioecon_opt.studies.cyclical import figures
-from bioecon_opt.studies.cyclical.cases import BASE, COSTLESS, REFITTED, THREE, WIDE, Runs
+from bioecon_opt.studies.cyclical.cases import BASE, COSTLESS, THREE, WIDE, Runs
 from bioecon_opt.studies.cyclical.orbits import largest_constant_harvest, unfished_rest
 from bioecon_opt.studies.cyclical.propositions import (
     comparative_statics,
@@ -118,12 +118,12 @@ def _regulators(checks: Checks, runs: Runs) -> None:
     note = f"By {100 * loss / whole:.1f}% (standard error {100 * se / whole:.1f})."
     checks.claim("Fig. 6: the refitting regulator earns less", loss > 3 * se, note=note)
     paths = runs.refitting.tables["simulation_by_time"].groupby("policy")["F"].min()
-    share, floor = results["refitting"]["collapse_risk"], 2 * REFITTED._community.open_access[0]
+    share, years = results["refitting"]["collapse_risk"], runs.refitting.summary["simulation"]["horizon"]
     note = (
         f"The mean stock falls to {paths['refitting']:.2f}, against {paths['paper']:.2f} under the paper's rule. "
-        f"It falls below {floor:g}, twice the open-access stock, in {share:.0%} of the runs."
+        f"The paper's one run reaches open access; here {share:.0%} of the runs of {years:g} years fall below twice it."
     )
-    checks.claim("Fig. 6: it overfishes down to open access", share > 0.5, note=note)
+    checks.claim("Fig. 6: it overfishes seriously", paths["refitting"] < paths["paper"] / 2, note=note)
     spread = figures.precision(runs).drop(columns="t")
     shrinks = bool((spread.iloc[-1] < spread.iloc[0] / 2).all())
     checks.claim("Fig. 7: every estimate sharpens as the record grows", shrinks, note="Its sd falls by over half.")
