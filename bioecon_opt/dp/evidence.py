@@ -60,8 +60,8 @@ def assess(system: System, grid: Grid, solve: Solve, check: bool = True, starts:
         # Richardson's extrapolation, at the order that three grids show, held between first and second.
         error = abs(smooth[0] + near / (float(np.clip(far / near, 2, 4)) - 1) - value)
     else:
-        # The grids show no trend, so the error's sign is unknown and nothing may cancel.
-        error = abs(smooth[0] - value) + abs(near)
+        # With no trend the sign is unknown, so nothing may cancel; and two grids may agree by accident.
+        error = abs(smooth[0] - value) + max(abs(near), abs(far) / 4)
     # A value may be near zero by accident, as a sum of logarithms is.
     size = max(abs(value), 0.1 * float(np.ptp(np.percentile(fine.values, [25, 75]))), 1e-300)
     warnings = []

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import casadi as ca
@@ -19,9 +19,9 @@ from scipy import sparse
 from bioecon_opt.dp.chain import Chain
 from bioecon_opt.dp.grid import Axis, Grid
 from bioecon_opt.dp.scheme import CHUNK, Scheme, breach, enters, limit_sizes, links
-from bioecon_opt.dp.search import Objective, groups, ranked
+from bioecon_opt.dp.search import REACH, Objective, groups, ranked
 from bioecon_opt.errors import InputError
-from bioecon_opt.model.system import System
+from bioecon_opt.model.system import Stage, System, anchor
 
 
 def _shift(axis: Axis, place: np.ndarray, stride: int, direction: int, mirror: bool) -> Any:
@@ -34,6 +34,29 @@ def _shift(axis: Axis, place: np.ndarray, stride: int, direction: int, mirror: b
     matrix = sparse.csr_array((weights.ravel(), columns.ravel(), np.arange(0, weights.size + 1, 2)), 2 * nodes.shape)
     matrix.eliminate_zeros()
     return matrix
+
+
+def _degree(stage: Stage, expression: Any, j: int) -> float:
+    """As a polynomial in control `j`; infinite if it is none. CasADi's own test takes a kink for a straight line."""
+    function = ca.Function("degree", [stage.u, stage.x, stage.t], [expression])
+    degrees: dict[int, float] = {}
+    highest = 0.0
+    for k in range(function.n_instructions()):
+        code, sources = function.instruction_id(k), function.instruction_input(k)
+        terms = [] if code in (ca.OP_INPUT, ca.OP_CONST) else [degrees[i] for i in sources]
+        if code == ca.OP_OUTPUT:
+            highest = max(highest, terms[0])
+            continue
+        if code == ca.OP_INPUT:
+            degree = float(list(sources) == [0, j])
+        elif code in (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE) or (code == ca.OP_DIV and not terms[1]):
+            degree = max(terms)
+        elif code in (ca.OP_MUL, ca.OP_SQ):
+            degree = terms[0] + terms[-1]
+        else:
+            degree = math.inf if any(terms) else 0.0
+        degrees[function.instruction_output(k)[0]] = degree
+    return highest
 
 
 class Hjb(Scheme):
@@ -60,6 +83,55 @@ class Hjb(Scheme):
         self._moved_by = np.array([enters(stage, side) for side in sides])
         self._limited_by = [enters(stage, limit) for limit in stage.constraints.values()]
         self._groups = groups(links(stage, sides), stage.own)
+        alone = [group[0] for group in self._groups if len(group) == 1 and not self._pairs]
+        self._quadratics = {j: self._expansion(j) for j in alone if self._is_quadratic(j)}
+
+    def _is_quadratic(self, j: int) -> bool:
+        """Whether the Hamiltonian is a quadratic in this control, between the points where a difference switches."""
+        stage = self.stage
+        parts = [(stage.payoff, 2), (stage.motion, 1), (stage.volatility, 0)]
+        limited = any(used[j] for used in self._limited_by)
+        return not limited and all(_degree(stage, part, j) <= most for part, most in parts)
+
+    def _expansion(self, j: int) -> np.ndarray:
+        """At each node, where the control is 0: two derivatives of the payoff; drifts, their slopes, volatilities."""
+        stage, control = self.stage, self.stage.u[j]
+        slope = ca.gradient(stage.payoff, control)
+        parts = [slope, ca.gradient(slope, control), stage.motion, ca.jacobian(stage.motion, control), stage.volatility]
+        u = self.first_controls()
+        u[j] = 0.0
+        return stage.replay(parts).table(self.t, *self.alive, *u)
+
+    def _peaks(self, j: int, nodes: np.ndarray, slope: list[Any], bend: list[Any]) -> list[np.ndarray]:
+        """The best value of a quadratic control on each piece of its range."""
+        table = self._quadratics[j][:, nodes]
+        (linear, curvature), (drift, effect, volatility) = table[:2], np.split(table[2:], 3)
+        lower, upper = self.lower[j, nodes], self.upper[j, nodes]
+        middle, reach = anchor(lower, upper), REACH * self.system.control_size[j]
+        lower, upper = (
+            np.where(np.isinf(lower), middle - reach, lower),
+            np.where(np.isinf(upper), middle + reach, upper),
+        )
+        cuts, switches = [], []
+        for i in np.flatnonzero(self._moved_by[:, j]):
+            up, down = (step[nodes] for step in self._steps[i])
+            variance = 0.0 if self.upwind else volatility[i] ** 2
+            # Between these drifts the difference is central. At a floor the drift may not fall below 0.
+            high, low = variance / up, -variance / down * ~self._at_floor[i][nodes]
+            cuts += [np.fmin(np.fmax((end - drift[i]) / effect[i], lower), upper) for end in (high, low)[self.upwind :]]
+            linear, second = linear + effect[i] * slope[i][nodes], effect[i] * bend[i][nodes]
+            switches.append((i, high, low, second * up, second * down))
+        for a, b in combinations(range(len(cuts)), 2):
+            cuts[a], cuts[b] = np.minimum(cuts[a], cuts[b]), np.maximum(cuts[a], cuts[b])
+        peaks = []
+        for start, end in pairwise([lower, *cuts, upper]):
+            middle, rise = (start + end) / 2, linear
+            for i, high, low, above, below in switches:
+                moving = drift[i] + effect[i] * middle
+                rise = rise + (moving > high) * above - (moving < low) * below
+            best = np.where(curvature < 0, -rise / curvature, np.where(rise + curvature * middle > 0, end, start))
+            peaks.append(np.fmin(np.fmax(best, start), end))
+        return peaks
 
     def _diagonal_rates(self, volatility: Any, nodes: Any) -> tuple[list[tuple[Any, Any]], list[Any]]:
         """By correlated pair, the rates of jumps in the same and in opposite directions; and their sum by state."""
@@ -148,7 +220,16 @@ class Hjb(Scheme):
 
         for nodes in np.array_split(np.arange(len(values)), -(-len(values) // CHUNK)):
             for group in self._groups:
-                self.search.improve(objective, group, nodes, (self.lower, self.upper), u)
+                if (j := group[0]) not in self._quadratics:
+                    self.search.improve(objective, group, nodes, (self.lower, self.upper), u)
+                    continue
+                score, best = objective(nodes, group, u), u[j, nodes]
+                value = score(best)
+                with np.errstate(all="ignore"):
+                    for peak in self._peaks(j, nodes, slope, bend):
+                        reached = score(peak)
+                        best, value = np.where(reached > value, peak, best), np.maximum(reached, value)
+                u[j, nodes] = best
 
     def chain(self, u: np.ndarray) -> Chain:
         n, grid = len(self._shifts), self.grid

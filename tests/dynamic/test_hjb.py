@@ -143,3 +143,34 @@ def test_simulation_agrees_with_the_grid(predator_prey):
     final = model.simulate(policy, runs=10_000, horizon=5, step=0.1).tables["simulation_runs"]["final_x"]
     chance = model.probability(policy, event="x > 600", horizon=5).summary["probability"]["probability"]
     assert chance == pytest.approx((final > 600).mean(), abs=0.02)
+
+
+@pytest.mark.parametrize("scheme", ["central", "upwind"])
+@pytest.mark.parametrize("payoff", ["(y - 0.2) * h - h^2", "(y - 0.5) * h * x", "(y - 1) * h + x * h^2"])
+def test_a_quadratic_control_in_closed_form_matches_the_search(payoff, scheme):
+    """Concave, linear and convex, with a floor that binds. A trace of h^3 forces the search."""
+    states = {
+        "x": {"range": [0.3, 1.5], "initial": 0.8, "drift": "x * (1 - x) - h", "volatility": "0.15 * x"},
+        "y": {"range": [0, 2], "initial": 1, "drift": "0.5 * (1 - y) - 0.3 * h * y", "volatility": "0.2 * y"},
+    }
+    exact, searched = (
+        bo.ContinuousModel(discount_rate=0.2, payoff=payoff + extra, states=states, controls={"h": [0, 0.9]})
+        .feedback(points=20, scheme=scheme, check_grid=False)
+        .tables["feedback"]["value"]
+        for extra in ("", " + 1e-15 * h^3")
+    )
+    assert (exact >= searched - 1e-6).all()
+    assert list(exact) == pytest.approx(list(searched), abs=1e-4)
+
+
+def test_a_kink_is_not_taken_for_a_quadratic(clark):
+    policy = clark.replace({"payoff": "h - 2 * abs(h - 40)"}).feedback(points=50, check_grid=False)
+    assert policy()["h"] == pytest.approx(40, abs=0.01)
+
+
+def test_two_grids_that_agree_by_accident_do_not_hide_the_error():
+    """25, 50 and 100 points give 8018, 8073 and 8070; better-placed nodes tend to about 8035."""
+    wide = {"states.x.range": [0, 40_000], "states.y.range": [0, 5000]}
+    model = bo.load("stochastic-price", {"parameters.sigma_x": 1.5, "parameters.sigma_y": 1.5, **wide}).model
+    summary = model.feedback(scheme="upwind", spacing="stretched", upper_edge="linear").summary["feedback"]
+    assert summary["evidence"]["value_error"] > abs(summary["value"] - 8035) / 3
