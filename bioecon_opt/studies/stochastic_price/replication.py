@@ -83,8 +83,8 @@ def _with_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
         model.long_run(cases.policy(noisy(0.3, frozen=frozen)), scheme="upwind", check_grid=False).summary["long_run"]
         for frozen in (False, True)
     ]
-    for moment, values in _LONG_RUN.items():
-        _shares(checks, cases, f"Long-run {moment} at sigma 0.3", [law[moment] for law in laws], values, 1e-3)
+    for moment, printed in _LONG_RUN.items():
+        _shares(checks, cases, f"Long-run {moment} at sigma 0.3", [law[moment] for law in laws], printed, 1e-3)
     for points in sizes:
         policy, (_, values, harvests) = cases.policy(noisy(0.3, points=points)), _GRIDS[points]
         for i, stock in enumerate(states["x"]):
