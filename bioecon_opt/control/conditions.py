@@ -150,7 +150,8 @@ class Conditions:
 
     def _stability(self, now: np.ndarray, ahead: np.ndarray) -> tuple[np.ndarray, bool]:
         """Roots come in pairs, and the optimum follows the slower-growing one of each."""
-        roots, n = eigvals(now, ahead), len(self.system.states)
+        with np.errstate(all="ignore"):  # a root that is all but infinite overflows
+            roots, n = eigvals(now, ahead), len(self.system.states)
         roots = roots[~np.isnan(roots)]
         if not self.system.continuous:
             roots = roots[np.argsort(abs(roots))][:n]

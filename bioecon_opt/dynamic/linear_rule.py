@@ -56,7 +56,7 @@ def _extinctions(rule: Rule) -> list[str]:
     def ends(i: int, values: np.ndarray) -> np.ndarray:
         x = np.repeat(rule.x[:, None], len(values), axis=1)
         x[i] = values
-        choices = [list(rule(0, system.by_state(x)).values()), *stage.bounds(0.0, x)]
+        choices: list[Any] = [list(rule(0, system.by_state(x)).values()), *stage.bounds(0.0, x)]
         own, *others = (stage.flow.table(0.0, *x, *u)[1:] > 1e-13 * system.state_size[:, None] for u in choices)
         return np.asarray(~own & np.any(others, axis=0) & system.absorbing[:, None] & (x > 0))
 

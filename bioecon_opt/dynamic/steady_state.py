@@ -11,7 +11,7 @@ import pandas as pd
 from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Whole, key
-from bioecon_opt.control.path import Goal
+from bioecon_opt.control.path import Goal, Guess
 from bioecon_opt.control.planner import Plan, Planner
 from bioecon_opt.control.rest_points import Optimality, RestPoint
 from bioecon_opt.control.shares import Shares
@@ -55,15 +55,16 @@ def find(model: Declaration, starts: int) -> Found:
     planner = Planner(
         system, model.solver, Goal(3 if system.continuous else 1), None, 60 if system.continuous else None
     )
+    # An interior-point method gains nothing from a start on a bound.
+    rivals = [root for root in good[:8] if not root.binding] if len(good) > 1 else []
     try:
-        plan = planner.solve(guesses(system, roots, 3), None, 0)
+        plan = planner.solve([*(_holding(system, root) for root in rivals), *guesses(system, roots, 3)], None, 0)
     except NotConvergedError:
         if not good:
             raise
         return _unchecked(conditions, roots, good)
-    # The first starts aim at the stable roots. Where one of them failed, its root has had no hearing.
-    aimed = zip([root for root in roots if root.stable][:8], plan.reached, strict=False)
-    unheard = [root for root, npv in aimed if root.maximum and np.isnan(npv)]
+    # Where its own start failed, a root has had no hearing.
+    unheard = [root for root, npv in zip(rivals, plan.reached, strict=False) if np.isnan(npv)]
     x, z = plan.at(plan.path.times[-1] - len(system.stages) * (not system.continuous) + np.arange(len(system.stages)))
     size = np.maximum(abs(plan.path.x).max(axis=1), 1e-3 * system.state_size)[:, None]
     if (new := conditions.near(x, z, roots)) is not None:
@@ -96,6 +97,12 @@ def find(model: Declaration, starts: int) -> Found:
             "No steady state was found, and the optimal path does not settle. See optimal_path.", plan.path.x
         )
     return Found(conditions, roots, chosen, plan, warnings)
+
+
+def _holding(system: System, root: RestPoint) -> Guess:
+    """A path to the root under the root's own controls: guessed controls can lead every start to one root."""
+    towards = guesses(system, [root], 0)[0]
+    return lambda t: (towards(t)[0], root.z[:, t.astype(int) % len(system.stages)])
 
 
 def _richest(roots: list[RestPoint]) -> RestPoint:

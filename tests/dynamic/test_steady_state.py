@@ -92,12 +92,16 @@ def test_a_sated_market_rests_at_the_larger_stock(power):
     model = bo.DiscreteModel(
         discount_factor=1 / 1.05,
         payoff=f"10 * (s - x)^(1 - {power}) / (1 - {power}) - (s - x)",
-        states={"s": {"range": [0, 200], "initial": 50, "next": "10 * sqrt(x)"}},
+        shocks={"v": {"mean": 1, "sd": 0.2, "lower": 0.01}},
+        states={
+            "s": {"range": [0, 200], "initial": 50, "next": "10 * sqrt(x) * v * sqrt(z)"},
+            "z": {"range": [0.05, 3], "initial": 1, "next": "v * sqrt(z)"},
+        },
         controls={"x": [0, "s"]},
     )
     result = model.steady_state()
     escapement = (5 + math.sqrt(25 - 10 ** (1 / power))) ** 2
-    assert result.summary["steady_state"]["controls"]["x"] == pytest.approx(escapement)
+    assert result.summary["steady_state"]["controls"]["x"] == pytest.approx(escapement, rel=1e-5)
     assert "3 points meet" in result.warnings[0]
 
 
