@@ -1,0 +1,101 @@
+"""The tables behind Figures 1 to 6, and their charts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._record import Chart
+from bioecon_opt.studies.escapement.comparison import Rivals
+from bioecon_opt.studies.escapement.model import fishery
+from bioecon_opt.studies.escapement.rule import coefficients, escapement_rule
+
+# By parameter: its figure, its meaning, and its values in tenths.
+_STATICS = {
+    "phi": (1, "the inverse demand elasticity", range(10)),
+    "theta": (2, "the stock effect on cost", range(10)),
+    "alpha": (3, "the power of growth", range(2, 8)),
+}
+_POLICIES = ("optimal", "levels", "logs")
+
+UNITS = dict.fromkeys(["s", "x", "levels_less_optimal", "mean_stock"], "fish") | {"year": "years"}
+UNITS |= dict.fromkeys(["loss", "loss_se", "loss_on_grid", "loss_error"], "%")
+UNITS |= dict.fromkeys(["profit", "mean_profit", "npv", "npv_error"], "money")
+CHARTS = (
+    *(
+        Chart(f"figure_{n}", f"Fig. {n}. The rule's slopes against {words}", name, name, ("A_bar", "B_bar"), by="rho")
+        for name, (n, words, _) in _STATICS.items()
+    ),
+    Chart("figure_4_1", "Fig. 4.1. Escapement in the base case, at z = 1", "base_policies", "s", ("x",), by="policy"),
+    Chart(
+        "figure_4_2", "Fig. 4.2. The rule's excess escapement", "gap", "s", ("levels_less_optimal",), "contour", x2="z"
+    ),
+    Chart("figure_4_3", "Fig. 4.3. The long-run distribution of the stock", "stock", "s", ("cdf",), by="policy"),
+    Chart("figure_4_4", "Fig. 4.4. The long-run distribution of profit", "profit", "profit", ("cdf",), by="policy"),
+    Chart("figure_5", "Fig. 5. A rule in levels that takes the last fish", "risky_policies", "s", ("x",), by="policy"),
+    Chart("figure_6", "Fig. 6. The chance of extinction", "extinction", "year", ("extinction_risk",), by="policy"),
+    Chart(
+        "losses",
+        "Section 5.2. Large losses of the rule in levels come with extinction",
+        "losses",
+        "extinction_risk",
+        ("loss",),
+        "points",
+        by="phi",
+    ),
+)
+
+
+def statics(quick: bool) -> dict[str, pd.DataFrame]:
+    """The rule as one parameter moves from the base case, for several serial correlations."""
+    rhos = (-0.9, 0.9) if quick else (-0.9, -0.54, -0.18, 0.18, 0.54, 0.9)
+
+    def row(**parameters: Any) -> dict[str, float]:
+        return parameters | coefficients(escapement_rule(fishery(**parameters), starts=1))
+
+    return {
+        name: pd.DataFrame(
+            [row(**{name: n / 10}, rho=rho) for rho in rhos for n in (tenths[::-3][::-1] if quick else tenths)]
+        )
+        for name, (_, _, tenths) in _STATICS.items()
+    }
+
+
+def policies(found: Rivals) -> pd.DataFrame:
+    s = np.linspace(0, 100, 201)
+    return pd.concat(pd.DataFrame({"policy": n, "s": s, "x": found.policies[n](s=s, z=1)["x"]}) for n in _POLICIES)
+
+
+def gap(found: Rivals) -> pd.DataFrame:
+    s, z = (part.ravel() for part in np.meshgrid(np.linspace(5, 120, 47), np.linspace(0.3, 1.8, 31)))
+    optimal, levels = (found.policies[name](s=s, z=z)["x"] for name in ("optimal", "levels"))
+    return pd.DataFrame({"s": s, "z": z, "levels_less_optimal": levels - optimal})
+
+
+def long_run(found: Rivals) -> dict[str, pd.DataFrame]:
+    """The distributions of the stock and of profit, and their means."""
+    stocks: list[pd.DataFrame] = []
+    profits: list[pd.DataFrame] = []
+    means = []
+    for name in ("optimal", "levels"):
+        nodes = found.model.long_run(found.policies[name], **found.grid).tables["long_run"]
+        nodes["profit"] = found.model._system.stages[0].flow.table(0.0, *nodes[["s", "z", "x"]].to_numpy().T)[0]
+        for column, parts in (("s", stocks), ("profit", profits)):
+            mass = nodes.groupby(column)["probability"].sum()
+            # A node stands for the cell around it, so half of its mass lies below it.
+            table = pd.DataFrame({"policy": name, "cdf": mass.cumsum() - mass / 2}).reset_index()
+            parts.append(table.loc[table["cdf"].between(1e-4, 1 - 1e-4), ["policy", column, "cdf"]])
+        stock, profit = nodes["probability"] @ nodes[["s", "profit"]]
+        means.append({"policy": name, "mean_stock": stock, "mean_profit": profit})
+    return {"stock": pd.concat(stocks), "profit": pd.concat(profits), "long_run": pd.DataFrame(means)}
+
+
+def extinction(found: Rivals, runs: int) -> pd.DataFrame:
+    """By simulation, the chance that the last fish has been taken by each year."""
+    table = found.model.simulate(policies=found.policies, runs=runs, horizon=52).tables["simulation_by_time"]
+    table = table[table["t"] > 0]
+    risk = table["collapse_risk"]
+    columns = {"policy": table["policy"], "year": table["t"].astype(int) - 1, "extinction_risk": risk}
+    return pd.DataFrame(columns | {"extinction_risk_se": np.sqrt(risk * (1 - risk) / runs)})

@@ -1,0 +1,180 @@
+"""The paper's statements and the independent check values, each beside what is computed here."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt._record import Record
+from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.escapement import factorial, figures
+from bioecon_opt.studies.escapement.appendix import Appendix
+from bioecon_opt.studies.escapement.comparison import POINTS, rivals
+from bioecon_opt.studies.escapement.model import fishery
+from bioecon_opt.studies.escapement.rule import coefficients, escapement_rule
+from bioecon_opt.studies.mackerel.rows import STANDARD_ERRORS, rounding
+
+_NAMES = ("x", "s", "A", "B", "A_bar", "B_bar", "C_bar")
+_CASES: dict[str, tuple[dict[str, Any], str]] = {
+    "Base": ({}, "24.6352 49.6339 0.805286 0.154636 0.399695 3.80948 0.987344"),
+    "phi 0.7, theta 0, rho 0": (
+        {"phi": 0.7, "theta": 0, "rho": 0},
+        "22.6757 47.6190 1.68397 0.000000 0.801891 0.000000 -15.5096",
+    ),
+    "sigma 2": ({"sigma": 2}, "24.6352 49.6339 1.13010 -0.0785187 0.560910 -1.93433 -1.27061"),
+    "W 0.02": ({"W": 0.02, "psi": 1}, "25.3997 50.3981 1.06184 -0.0156514 0.535147 -0.397539 -1.17319"),
+}
+_RISKY: dict[str, Any] = {"phi": 0.7, "theta": 0, "rho": 0, "sd": 0.3}
+_REED = {"rho": 0, "phi": 0, "sigma": 0, "W": 0}
+_BREACHES = {"rho": 0.5, "phi": 0.5, "sigma": 2, "W": 0.02}
+_ZERO = 1e-9
+
+
+def _hold(checks: Checks, figure: str, value: float, check: str, error: float = 0, **keys: Any) -> None:
+    """To half the last digit of the check value, plus the measured `error` of a grid or of sampling."""
+    checks.add(figure, value, check=float(check), tolerance=rounding(check) + error, **keys)
+
+
+def _solved(parameters: dict[str, Any], starts: int = 1) -> dict[str, float]:
+    return coefficients(escapement_rule(fishery(**parameters), starts=starts))
+
+
+def _rules(checks: Checks) -> pd.DataFrame:
+    found = {case: _solved(parameters, 24) for case, (parameters, _) in _CASES.items()}
+    for case, (_, values) in _CASES.items():
+        for name, check in zip(_NAMES, values.split(), strict=True):
+            published = 50 if (case, name) == ("Base", "s") else None
+            note = "The paper says about 50." if published else ""
+            _hold(checks, f"{case}: {name}", found[case][name], check, published=published, note=note)
+    return pd.DataFrame([{"case": case, **row} for case, row in found.items()])
+
+
+def _propositions(checks: Checks) -> None:
+    def depends(parameters: dict[str, Any]) -> tuple[bool, bool]:
+        rule = _solved(parameters)
+        return abs(rule["A"]) > _ZERO, abs(rule["B"]) > _ZERO
+
+    breached = {name: depends(_REED | {name: value}) for name, value in _BREACHES.items()}
+    checks.claim("Proposition 2: under A.1-A.4, escapement is constant", not any(depends(_REED)))
+    checks.claim("Proposition 3: without any one of them, it is not", all(map(any, breached.values())))
+    checks.claim("Proposition 4: under A.1 only the stock counts", depends(_BREACHES | {"rho": 0}) == (True, False))
+    checks.claim("Proposition 5: under A.2-A.4 only the shock counts", breached["rho"] == (False, True))
+
+
+def _misprints(checks: Checks) -> None:
+    cases = {"base": {}, "crowded": _CASES["W 0.02"][0], "all": _BREACHES, "Reed": _REED}
+    rules = {name: _solved(parameters) for name, parameters in cases.items()}
+    printed = {name: Appendix(fishery(**cases[name]).parameters, rules[name]["x"]) for name in cases}
+    checks.claim(
+        "Appendix, mended: its formulas give the same rule",
+        all(np.allclose(printed[n].rule(), (rules[n]["A"], rules[n]["B"]), rtol=0, atol=_ZERO) for n in cases),
+    )
+    note = f"b must end in s, not x. Mended, A is {rules['base']['A']:.3f}."
+    _hold(checks, "Appendix, b as printed: base A", printed["base"].rule("b")[0], "0.369", differs=True, note=note)
+    crowded, right = printed["crowded"], rules["crowded"]["A"]
+    wrong, gap = crowded.rule("e")[0], crowded.equation_6(printed=True)
+    note = f"Its last bracket lacks -c2(s, 0). At W = 0.02 that makes A {wrong:.3f}, not {right:.3f}."
+    checks.claim("Appendix, e as printed: gives the rule", abs(wrong - right) < _ZERO, expected=False, note=note)
+    note = f"The integral belongs inside delta f'(...). At W = 0.02 the two sides differ by {gap:.3f}."
+    checks.claim("Eq. 6 as printed: holds at the steady state", abs(gap) < _ZERO, expected=False, note=note)
+    note = "With linear profit R1 is 0, and eq. 14 is 0 / 0. Its limit, R2, is right."
+    checks.claim("Eq. 14: has a value in Reed's case", printed["Reed"].ratios()[0] != 0, expected=False, note=note)
+
+
+def _statics(checks: Checks, tables: dict[str, pd.DataFrame]) -> None:
+    for figure, (name, sign) in enumerate([("phi", 1), ("theta", -1), ("alpha", 1)], 1):
+        table = tables[name]
+        slopes = table.pivot(index=name, columns="rho", values="A_bar").to_numpy()
+        checks.claim(f"Fig. {figure}: A_bar is the same at every rho", np.ptp(slopes, axis=1).max() < _ZERO)
+        trend = "rises" if sign > 0 else "falls"
+        checks.claim(f"Fig. {figure}: A_bar {trend} with {name}", bool((sign * np.diff(slopes, axis=0) > 0).all()))
+        against = table.loc[table["B_bar"] * table["rho"] < 0, name]
+        note = (
+            f"At the base theta the sign turns by phi = {against.min():g}. The paper does not state this figure's "
+            "theta, and foresees such a turn when it discusses Fig. 2."
+        ) * (name == "phi")
+        checks.claim(f"Fig. {figure}: B_bar has the sign of rho", against.empty, expected=name != "phi", note=note)
+
+
+def _compared(parameters: dict[str, Any], points: int) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
+    """The policies, their table, and its change from a grid with half the points."""
+    found, coarse = (rivals(fishery(**parameters), n, starts=1) for n in (points, (points + 1) // 2))
+    table, other = (part.table(factorial.YEARS).set_index("policy") for part in (found, coarse))
+    return found, table, abs(table - other)
+
+
+def _base_case(checks: Checks, points: int) -> dict[str, pd.DataFrame]:
+    found, table, error = _compared({}, points)
+    note = "The paper says typically under 0.1%."
+    _hold(checks, "Base: loss in levels (%)", table["loss"]["levels"], "0.004", error["loss"]["levels"], note=note)
+    tables = figures.long_run(found)
+    means = tables["long_run"].set_index("policy")
+    stock, profit = 100 * (means.loc["levels"] / means.loc["optimal"] - 1)
+    checks.claim("Fig. 4.3: the rule keeps a slightly larger mean stock", 0 < stock < 3, note=f"By {stock:.2f}%.")
+    checks.claim("Fig. 4.4: mean profits differ by under 1%", abs(profit) < 1)
+    note = (
+        f"The rule's is {profit:.2f}% higher, as its larger stock yields more. The optimum has the higher NPV, which "
+        "need not mean the higher long-run profit."
+    )
+    checks.claim("Fig. 4.4: the optimum has the higher mean profit", profit < 0, expected=False, note=note)
+    return tables | {"base": table.reset_index(), "base_policies": figures.policies(found), "gap": figures.gap(found)}
+
+
+def _extinction(checks: Checks, points: int, runs: int) -> dict[str, pd.DataFrame]:
+    found, table, error = _compared(_RISKY, points)
+    stock = coefficients(found.policies["levels"])["extinction_stock"]
+    _hold(checks, "Fig. 5: the rule leaves nothing of a stock up to", stock, "19.34", published=20)
+    risks = figures.extinction(found, runs)
+    by_year = risks[risks["policy"] == "levels"].set_index("year")
+    for year, check in [(20, "86"), (30, "95")]:
+        risk, se = 100 * by_year.loc[year, ["extinction_risk", "extinction_risk_se"]].astype(float)
+        note = "The paper says that extinction is likely within 20-30 years."
+        _hold(checks, f"Fig. 6: extinct by year {year} (%)", risk, check, STANDARD_ERRORS * se, note=note)
+    for form, check in [("levels", "60"), ("logs", "1.3")]:
+        _hold(checks, f"Fig. 5: loss in {form} (%)", table["loss"][form], check, error["loss"][form])
+    for name, words in [("optimal", "the optimal policy"), ("logs", "the rule in logs")]:
+        never = not risks.loc[risks["policy"] == name, "extinction_risk"].any()
+        checks.claim(f"Fig. 6: no extinction under {words}", never, note=f"In {runs} runs.")
+    return {"risky": table.reset_index(), "risky_policies": figures.policies(found), "extinction": risks}
+
+
+def _factorial(checks: Checks, losses: pd.DataFrame, quick: bool) -> None:
+    loss, risky = losses["loss"], losses["extinction_risk"] > factorial.RISKY
+    note = f"Only without extinction: where that is likely, the rule loses up to {loss.max():.0f}%."
+    checks.claim("Section 5.2: the rule never loses over 1%", loss.max() <= 1, expected=False, note=note)
+    note = f"At most {loss[~risky].max():.3f}% in {(~risky).sum()} sets."
+    checks.claim("Section 5.2: without extinction, it never loses over 1%", loss[~risky].max() <= 1, note=note)
+    if quick:
+        return
+    note = f"The paper says typically under 0.1%, which holds in {(loss < 0.1).sum()} of {len(loss)} sets."
+    _hold(checks, "Section 5.2: median loss (%)", loss.median(), "0.011", note=note)
+    worst = losses.loc[loss.idxmax()]
+    _hold(checks, "Section 5.2: largest loss (%)", worst["loss"], "50", STANDARD_ERRORS * worst["loss_se"])
+    large = losses[losses["loss_on_grid"] > 1]
+    least = large.loc[large["loss_on_grid"].idxmin()]
+    note = f"On the grid. By simulation, {(loss > 1 + STANDARD_ERRORS * losses['loss_se']).sum()} clearly do."
+    checks.add("Section 5.2: sets that lose over 1%", len(large), check=8, tolerance=0, note=note)
+    note = (
+        f"On the grid, which overstates a rare extinction; so, it seems, does the check. Simulation gives "
+        f"{least['loss']:.2f}%, with a standard error of {least['loss_se']:.2f}. The tolerance holds that gap."
+    )
+    error = abs(least["loss_on_grid"] - least["loss"])
+    _hold(checks, "Section 5.2: the least of those losses (%)", least["loss_on_grid"], "1.3", error, note=note)
+
+
+def run(checks: Checks, quick: bool, workers: int | None) -> Record:
+    tables = {"rules": _rules(checks), **figures.statics(quick)}
+    _propositions(checks)
+    _misprints(checks)
+    _statics(checks, tables)
+    points = (POINTS + 1) // 2 if quick else POINTS
+    tables |= _base_case(checks, points) | _extinction(checks, points, 4000 if quick else 40_000)
+    tables["losses"] = losses = factorial.losses(quick, workers)
+    _factorial(checks, losses, quick)
+    warning = (
+        f"the quick run has coarser grids, fewer points in Figures 1 to 3, and only {len(losses)} parameter sets in "
+        "section 5.2, so it omits four rows about all 72."
+    )
+    return Record(tables=tables, warnings=(warning,) * quick, charts=figures.CHARTS, units=figures.UNITS)
