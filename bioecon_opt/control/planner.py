@@ -83,8 +83,8 @@ class Planner:
             )
             self._beyond = np.linspace(span, 2 * span, 41)[1:]
 
-    def solve(self, guesses: list[Guess], tolerance: float | None, rounds: int) -> Plan:
-        """Halves intervals until the plan meets `tolerance`, stops improving, or has used up `rounds` or the mesh."""
+    def solve(self, guesses: list[Guess], tolerance: float | None, rounds: int, most: int = MAX_INTERVALS) -> Plan:
+        """Halves intervals until the plan meets `tolerance`, stops improving, or would pass `rounds` or `most`."""
         if tolerance and tolerance * _SOLVER_SHARE < self.solver.ipopt_options()["tol"] / 2:
             # IPOPT's barrier holds each closed interval slightly open, at a cost that no finer mesh removes.
             options = {"tol": max(tolerance * _SOLVER_SHARE, 1e-12), **self.solver.options}
@@ -101,7 +101,7 @@ class Planner:
             if tolerance is None or plan.gap is None or plan.meets(tolerance) or stalled:
                 break
             marked = too_coarse(self.system, plan.path, plan.gap, tolerance).reshape(-1, len(self.mesh) - 1).any(axis=0)
-            if len(self.mesh) + marked.sum() > MAX_INTERVALS:
+            if len(self.mesh) + marked.sum() > (most if plan.npv_change is not None else MAX_INTERVALS):
                 break
             self.mesh = np.union1d(self.mesh, (self.mesh[:-1] + np.diff(self.mesh) / 2)[marked])
             finer = solve([plan.at])
@@ -146,11 +146,12 @@ class Planner:
         if self._final_prices is None:
             whole, reached = window.best(system.initial, guesses, pulse=True)
             self._final_prices = whole.prices[:, half]
-            guesses = [Plan(whole.head(half), [], self._last_stretch).at]
-        path, first = None, system.initial
+            guesses = [Plan(whole.head(half), [], self._last_stretch).at if system.continuous else whole.at]
+        # Later windows have prices of their own: those of a stock that runs out rise without end.
+        path, first, prices = None, system.initial, self._final_prices
         while True:
-            whole = window.best(first, guesses, pulse=path is None, final_prices=self._final_prices)[0]
-            kept, self._final_prices = whole.head(half), whole.prices[:, half]
+            whole = window.best(first, guesses, pulse=path is None, final_prices=prices)[0]
+            kept, prices = whole.head(half), whole.prices[:, half]
             path = kept if path is None else path.then(kept)
             first, size = kept.x[:, -1], np.maximum(abs(kept.x).max(axis=1), 1e-3 * system.state_size)
             for repeat in (self._last_stretch, length):

@@ -175,7 +175,7 @@ class FeedbackAnalysis(Valued):
             charts.append(replace(charts[0], name="feedback_surface", kind="surface"))
             by = str(charts[0].x2)
             tables["feedback_sections"] = _sections(tables["feedback"], charts[0], by)
-            title = f"The optimal policy at some values of {by}"
+            title = f"{charts[0].title}, at some values of {by}"
             charts.append(
                 Chart(
                     "feedback_sections",

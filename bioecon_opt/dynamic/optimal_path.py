@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,68 +11,24 @@ from pydantic import BeforeValidator, PlainValidator
 from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Positive, Whole, key
-from bioecon_opt.control.accuracy import switch_time
-from bioecon_opt.control.path import Goal
+from bioecon_opt.control.path import Goal, Guess
 from bioecon_opt.control.planner import MAX_INTERVALS, Plan, Planner
 from bioecon_opt.control.pulse import pulse
 from bioecon_opt.control.rest_points import Optimality
-from bioecon_opt.control.shares import Shares
 from bioecon_opt.control.starts import guesses
-from bioecon_opt.errors import InputError, NotConvergedError
+from bioecon_opt.dynamic.closures import closed_spans, last_cycle
+from bioecon_opt.dynamic.feedback import FeedbackAnalysis
+from bioecon_opt.dynamic.open_loop import OpenLoop
+from bioecon_opt.errors import BioeconError, InputError, NotConvergedError
 from bioecon_opt.model.declaration import Declaration
 from bioecon_opt.model.parts import Formula, formula
 from bioecon_opt.model.scope import comparisons
 from bioecon_opt.model.system import System
+from bioecon_opt.simulation.policy import decide
 
 _DEFAULT_TOLERANCE = 1e-5
+_DEFAULT_MOST = 1500
 _POOR = 1e-3
-_CLOSED = 1e-3
-
-
-@dataclass(frozen=True)
-class OpenLoop:
-    """A plan as a policy: the planned controls at each time, whatever the state."""
-
-    system: System
-    plan: Plan
-    finite: bool
-
-    @cached_property
-    def _shares(self) -> list[Shares]:
-        return [Shares(self.system, stage) for stage in self.system.stages]
-
-    def sample(self, times: Any, equations: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        system, t = self.system, np.atleast_1d(np.asarray(times, dtype=float)).ravel()
-        x, u = self._at(t)
-        columns: dict[str, Any] = {"t": t if system.continuous else t.astype(int)}
-        season = t.astype(int) % len(system.stages)
-        if system.seasonal:
-            columns["season"] = [system.stages[k].name for k in season]
-        columns |= system.by_state(x) | system.by_control(u)
-        given = set(columns)
-        extra = {name: system.scope.expression(formula(e), name) for name, e in (equations or {}).items()}
-        for k, stage in enumerate(system.stages):
-            at = t[season == k], system.alive(x[:, season == k]), u[:, season == k]
-            values = stage.replay([stage.payoff, *extra.values()]).table(at[0], *at[1], *at[2])
-            named = dict(zip(["payoff", *extra], values, strict=True))
-            for name, column in (named | system.definitions(stage, *at) | named).items():
-                if name not in given:
-                    columns.setdefault(name, np.zeros(len(t)))[season == k] = column
-        return pd.DataFrame(columns)
-
-    def _at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        end = self.plan.path.times[-1]
-        if (t < 0).any() or (self.finite and (t > end * (1 + 1e-9)).any()):
-            raise InputError(f"The optimal path runs from t = 0{f' to {end:g}' * self.finite}, and no further.")
-        x, z = self.plan.at(t)
-        u, season = np.empty_like(z), t.astype(int) % len(self._shares)
-        for k, shares in enumerate(self._shares):
-            u[:, season == k] = shares.controls(t[season == k], x[:, season == k], z[:, season == k])
-        return x, u
-
-    def __call__(self, t: Any = 0, states: Any = None, /, **named: Any) -> dict[str, Any]:
-        u = self._at(np.atleast_1d(np.asarray(t, dtype=float)).ravel())[1]
-        return self.system.by_control(u.reshape(len(u), *np.shape(t)))
 
 
 class DiscretePath(Analysis):
@@ -113,12 +66,38 @@ class DiscretePath(Analysis):
         system = model._system
         return Planner(system, model.solver, self._goal(system), self.horizon, None).solve(starts, None, 0), []
 
+    def _from_grid(self, model: Declaration) -> list[Guess]:
+        """Where pulses pay there are countless local optima. A grid's search is global, so its path is a good start."""
+        system = model._system
+        if system.continuous or len(system.states) * len(system.controls) > 2 or (self.horizon or 0) > 500:
+            return []
+        finite = {"horizon": self.horizon, "terminal_value": self.terminal_value}
+        settings = FeedbackAnalysis(check_grid=False, shock_points=1, **finite)
+        try:
+            settings.check(model)
+            policy = settings.policy(model, Run())[0]
+        except BioeconError:
+            return []
+        states = [system.initial]
+
+        def guess(times: np.ndarray) -> tuple[np.ndarray, None]:
+            for t in range(len(states) - 1, int(times.max())):
+                x, stage = states[-1], system.stage_at(t)
+                u = decide(system, stage, policy, t, x)
+                states.append(np.clip(stage.flow.table(t, *system.alive(x), *u)[1:], system.lower, system.upper))
+            return np.array(states).T[:, times.astype(int)], None
+
+        return [guess]
+
     def policy(self, model: Declaration, run: Run) -> tuple[OpenLoop, list[str]]:
         if (name := f"optimal_path {id(self)}") not in run.shared:
             system = model._system
             steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
             rests = Optimality(system).search(12) if steady else []
-            plan, warnings = self._plan(model, guesses(system, rests, self.starts or (2 if system.continuous else 6)))
+            starts = guesses(system, rests, self.starts or (2 if system.continuous else 6))
+            if steady and not any(rest.stable and rest.maximum for rest in rests):
+                starts += self._from_grid(model)
+            plan, warnings = self._plan(model, starts)
             run.shared[name] = OpenLoop(system, plan, self.horizon is not None), warnings
         return run.shared[name]
 
@@ -134,7 +113,7 @@ class DiscretePath(Analysis):
             **{f"shadow_price_{name}": prices for name, prices in system.by_state(path.prices).items()}
         )
         table = table.assign(**{f"shadow_price_{name}": np.append(p, np.nan) for name, p in path.limit_prices.items()})
-        closures, reached = _closures(system, plan), np.array(plan.reached)
+        closures, reached = closed_spans(system, plan), np.array(plan.reached)
         summary: dict[str, Any] = {
             "npv": path.npv,
             "horizon": self.horizon,
@@ -150,9 +129,18 @@ class DiscretePath(Analysis):
             {"closures": pd.DataFrame(rows, columns=["control", "start", "end"])} if rows else {}
         )
         panels = (*system.states, *system.controls, *(f"shadow_price_{name}" for name in system.states))[:12]
-        charts = [Chart("optimal_path", "The optimal path", "optimal_path", "t", panels)]
+        charts = [
+            Chart(
+                "optimal_path",
+                "The optimal path",
+                "optimal_path",
+                "t",
+                panels,
+                by="season" if system.seasonal else None,
+            )
+        ]
         if self.horizon is None and system.period and plan.repeat:
-            summary["cycle"], tables["optimal_cycle"] = _cycle(system, system.period, table, closures)
+            summary["cycle"], tables["optimal_cycle"] = last_cycle(system, system.period, table, closures)
             charts.append(Chart("optimal_cycle", "The periodic optimum", "optimal_cycle", "t", panels))
         summary["evidence"] = {
             "status": path.status,
@@ -222,7 +210,11 @@ class ContinuousPath(DiscretePath):
     def _plan(self, model: Declaration, starts: Any) -> tuple[Plan, list[str]]:
         planner = Planner(model._system, model.solver, self._goal(model._system), self.horizon, self.intervals)
         tolerance = self.tolerance or (None if self.intervals else _DEFAULT_TOLERANCE)
-        plan = planner.solve(starts, tolerance, 20 if self.tolerance else 6)
+        plan = (
+            planner.solve(starts, tolerance, 20)
+            if self.tolerance
+            else planner.solve(starts, tolerance, 6, _DEFAULT_MOST)
+        )
         gap = plan.gap.states.max() if plan.gap else 0.0
         change = max(plan.npv_change or 0.0, plan.gap.npv if plan.gap else 0.0) / plan.size
         found = f"the states are {gap:.2g} off an ODE solver's, and the NPV is uncertain by {change:.2g}, as shares"
@@ -232,53 +224,3 @@ class ContinuousPath(DiscretePath):
         return plan, [f"The mesh is coarse: {found}. Give more intervals, or a tolerance."] * bool(
             max(gap, change) > _POOR
         )
-
-
-def _closures(system: System, plan: Plan) -> dict[str, list[list[float]]]:
-    """For each control that cannot be negative, the spans of time in which it is at a lower bound of 0."""
-    path, found = plan.path, {}
-    middle = path.times[:-1] + np.diff(path.times) / 2 * system.continuous
-    u = OpenLoop(system, plan, True)._at(middle)[1]
-    for j, name in enumerate(system.controls):
-        if all(stage.lower[j].is_zero() for stage in system.stages):
-            usual = max(np.average(u[j], weights=np.diff(path.times)), 0.01 * system.control_size[j])
-            offered = np.array([j in system.stage_at(t).own for t in middle])
-            closed = (u[j] < _CLOSED * usual) & (offered | offered.any())
-            edges = np.flatnonzero(np.diff(np.concatenate([[0], closed, [0]]))).reshape(-1, 2)
-            spans = _without_ringing(system, [(a, b) for a, b in edges if offered[a:b].any()])
-            # The open intervals before each closure, and after the last. Discrete time has no edge within a period.
-            room = np.diff([0, *np.ravel(spans), len(middle)])[::2] * system.continuous
-            found[name] = [
-                [switch_time(path.times, u[j], a, -1, room[k]), switch_time(path.times, u[j], b, 1, room[k + 1])]
-                for k, (a, b) in enumerate(spans)
-            ]
-    return found
-
-
-def _without_ringing(system: System, spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Beside a singular arc a collocated control rings for a few intervals, and may touch its bound."""
-    if not system.continuous:
-        return spans
-    long = [(a, b) for a, b in spans if b - a > 2]
-    return [(a, b) for a, b in spans if (a, b) in long or not any(a - 5 <= d and c <= b + 5 for c, d in long)]
-
-
-def _cycle(system: System, period: float, table: pd.DataFrame, closures: Any) -> tuple[dict[str, Any], pd.DataFrame]:
-    first = table["t"].iloc[-1] - period
-    cycle = (
-        table[table["t"] >= first - 1e-9 * period]
-        .assign(t=lambda rows: np.maximum(rows["t"] - first, 0))
-        .drop(columns="discount")
-    )
-    t = cycle["t"].to_numpy()
-    means = {name: np.trapezoid(cycle[name], t) / period for name in system.states}
-    means |= {name: cycle[name].to_numpy()[:-1] @ np.diff(t) / period for name in system.controls}
-    # A closure may run into the next cycle, so they are read from the last cycle but one.
-    spans = {
-        name: [
-            [a - first + period, b - first + period] for a, b in found if first - period <= a + 1e-9 * period < first
-        ]
-        or [[0.0, period] for a, b in found if a < first - period and b >= first + period]
-        for name, found in closures.items()
-    }
-    return {"period": period, "mean": means, "closures": spans}, cycle

@@ -59,6 +59,9 @@ class Simulation(Analysis):
     catch: Formula = key(None, "What counts as the catch. Default: the sum of the controls.")
     collapse: Formula = key(None, "A comparison in the states. Default: a stock is at zero.")
     within_range: StrictBool = key(False, "Keep the states within their ranges, as reflecting edges of a grid do.")
+    check_step: StrictBool = key(
+        True, "Continuous models: run once more at half the step, for the evidence step_error."
+    )
     keep_runs: Whole = key(0, "How many runs' paths to keep, in the table simulation_paths.", ge=0, le=10_000)
 
     def check(self, model: Declaration) -> None:
@@ -149,6 +152,8 @@ class Simulation(Analysis):
             columns = dict(zip(names, np.array(outcome.rows).T, strict=True))
             if len(first) > 1:
                 columns |= {f"{n}_sd": values for n, values in zip(names, np.array(outcome.spreads).T, strict=True)}
+            if system.seasonal:
+                columns = {"season": [system.stage_at(t).name for t in outcome.times], **columns}
             by_time.append(
                 pd.DataFrame({"policy": name, "t": outcome.times, **columns, "collapse_risk": outcome.risks})
             )
@@ -186,11 +191,23 @@ class Simulation(Analysis):
         title = "Simulated paths" + ": mean and one sd" * (summary["runs"] > 1)
         chart = Chart("simulation", title, "simulation_by_time", "t", tuple(names[:-1][:12]), by="policy")
         tables |= {"simulation_paths": pd.concat(paths)} if paths else {}
-        return Record({"simulation": summary}, tables, tuple(dict.fromkeys(warnings)), (chart,), seed=self.seed)
+        return Record(
+            {"simulation": summary},
+            tables,
+            tuple(dict.fromkeys(warnings)),
+            _charts(system, chart),
+            self._units(model),
+            seed=self.seed,
+        )
+
+    def _units(self, model: Declaration) -> dict[str, str]:
+        names = model._system.controls if self.catch is None else [self.catch]
+        units = {model.units.get(name, "") for name in names}
+        return dict.fromkeys(["catch", "catch_se", "catch_sd", "mean_catch"], units.pop()) if len(units) == 1 else {}
 
     def _step_error(self, system: System, trial: Trial, policy: Policy, outcome: Outcome) -> float | None:
         """How much the NPV of the first run, without noise, changes at half the step."""
-        if not system.continuous or has_memory(policy):
+        if not (system.continuous and self.check_step) or has_memory(policy):
             return None
         every = trial.decide_every or int(trial.observation_sd.any())
         calm = replace(trial, noise=False, observation_sd=0 * trial.observation_sd, decide_every=every, kept_runs=0)
@@ -205,6 +222,22 @@ class Simulation(Analysis):
         except (InputError, SolveError, ValueError):
             return None
         return float(abs(finer - usual)) if np.isfinite(usual) else None
+
+
+def _charts(system: System, chart: Chart) -> tuple[Chart, ...]:
+    """One for each season: a single line through them all would only zigzag."""
+    if not system.seasonal:
+        return (chart,)
+    return tuple(
+        replace(
+            chart,
+            name=f"{chart.name}_{k + 1}",
+            title=f"{chart.title}, season {stage.name}",
+            y=tuple(c for c in chart.y if c not in system.controls or system.controls.index(str(c)) in stage.own),
+            where={"season": stage.name},
+        )
+        for k, stage in enumerate(system.stages[:4])
+    )
 
 
 def _summary(outcome: Outcome, names: list[str], first: np.ndarray) -> dict[str, Any]:

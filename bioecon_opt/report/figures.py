@@ -106,6 +106,7 @@ def _plane(axes: Any, chart: Chart, table: pd.DataFrame, column: str, record: Re
         axes.set_box_aspect(None, zoom=0.85)
         axes.view_init(25, -125)
         axes.tick_params(labelsize="small")
+        axes.locator_params(nbins=4)
         return
     axes.figure.colorbar(axes.contourf(x, y, z, 12, cmap="viridis"), label=label)
     if chart.log_x:

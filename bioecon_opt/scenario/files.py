@@ -35,7 +35,8 @@ def find(name: str | os.PathLike[str], beside: Path = Path()) -> Path:
 def read(path: Path, chain: tuple[Path, ...] = ()) -> dict[str, Any]:
     if path.resolve() in chain or len(chain) > _MAX_DEPTH:
         raise InputError(f"{path} extends itself, by way of {chain[-1].name}. Break the circle.", "extends")
-    text = read_text(path)
+    # Text copied from a web page has no-break spaces, which TOML refuses.
+    text = read_text(path).replace("\xa0", " ")
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

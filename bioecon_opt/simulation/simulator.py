@@ -120,7 +120,7 @@ class Simulator:
             shift = row[-1] - outcome.means[-1] / max(k, 1)
             outcome.catch_sd += shift**2 * k / (k + 1)
             outcome.means += row
-            if k % -(-steps // _MOST_ROWS) == 0:
+            if k // len(system.stages) % -(-steps // _MOST_ROWS) == 0:
                 with np.errstate(invalid="ignore"):
                     outcome.rows.append(row.mean(axis=1))
                     outcome.spreads.append(row.std(axis=1))

@@ -122,7 +122,12 @@ class Assessment:
     def _keys(self) -> dict[str, Any]:
         """The keys of a [stock] table that reads the same files in the same way."""
         finder = self._finder
-        keys = {"path": str(finder.path), "files": dict(finder.files), "decimal": finder.decimal, "fbar_ages": self._fbar_ages}
+        keys = {
+            "path": str(finder.path),
+            "files": dict(finder.files),
+            "decimal": finder.decimal,
+            "fbar_ages": self._fbar_ages,
+        }
         return {name: value for name, value in keys.items() if value}
 
     def _contents(self) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from bioecon_opt._text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.stock_io import flr, labelled, lowestoft, roles
 from bioecon_opt.stock_io.roles import Table
-from bioecon_opt.stock_io.sheets import WORKBOOKS, Sheet, from_text, read_sheets
+from bioecon_opt.stock_io.sheets import WORKBOOKS, Sheet, clean, from_text, read_sheets
 
 MAX_FILES = 1000
 _SUBFOLDERS = ("data", "input", "output")
@@ -145,7 +145,7 @@ class Finder:
         try:
             table = labelled.wide(sheet)
         except InputError:
-            if role:
+            if role or roles.by_title(" ".join(map(clean, sheet.rows[0][1]))):
                 raise
             return []
         if table is None or not (role := role or roles.by_title(table.label)):

@@ -43,6 +43,15 @@ def _ages(cells: list[Any]) -> list[tuple[int, bool] | None]:
     return found
 
 
+def _without_totals(sheet: Sheet, rows: list[tuple[int, list[Any]]], place: int) -> tuple[list[Any], list[str]]:
+    """The rows less any sums or means at the foot, and a remark on each of those."""
+    rows, notes = list(rows), []
+    while len(rows) > 1 and re.match(r"(?i)total|sum|mean|av|fbar|sop|tons", clean(rows[-1][1][place])):
+        line, cells = rows.pop()
+        notes.append(f"{sheet.source}, line {line}: the row '{clean(cells[place])}' is left out.")
+    return rows, notes
+
+
 def wide(sheet: Sheet) -> Table | None:
     """Years against ages. The role is left empty, and the label is the title above the header."""
     for row, (line, cells) in enumerate(sheet.rows[:_HEADER_ROWS]):
@@ -63,10 +72,6 @@ def wide(sheet: Sheet) -> Table | None:
         table.values.columns = labels
         table.values = (table.values.T if down else table.values).sort_index().sort_index(axis=1)
         table.plus_group = table.plus_group or plus or None
-        if others := [clean(c) for i, c in enumerate(cells) if i > columns[0] and i not in columns and clean(c)]:
-            if any(clean(cells[i]) for i in range(columns[0], columns[-1]) if i not in columns):
-                raise sheet.error(line, f"'{others[0]}' is no {'year' if down else 'age'}. Mend the header.")
-            table.notes.append(f"{sheet.source}: the column(s) {', '.join(others)} are left out.")
         return table
     return None
 
@@ -81,16 +86,22 @@ def _wide_body(sheet: Sheet, row: int, columns: list[int], down: bool) -> Table:
         # R leaves out the header's cell above the labels of the rows.
         names, columns = ["", *names], [i + 1 for i in columns]
         sheet = replace(sheet, rows=[*sheet.rows[:row], (line, names), *sheet.rows[row + 1 :]])
-    rows, notes = body(sheet, row), []
+    rows = body(sheet, row)
     named = [i for i in range(columns[0]) if simplified(names[i]) in (_AGE_NAMES if down else _YEAR_NAMES)]
     place = named[0] if named else columns[0] - 1
+    rows, notes = _without_totals(sheet, rows, place)
+    for i in range(max(place + 1, 0), len(rows[0][1]) if rows else 0):
+        if i not in columns and any(clean(cells[i]) for _, cells in rows):
+            # A column of totals has a name. One among the others, or with a broken label, is a lost age or year.
+            if i < columns[-1] and (
+                i > columns[0] or not re.fullmatch(r"[A-Za-z_ ]+", clean(names[i])) or is_missing(names[i])
+            ):
+                raise sheet.error(line, f"'{clean(names[i])[:40]}' is no {'year' if down else 'age'}. Mend the header.")
+            notes.append(f"{sheet.source}: the column '{clean(names[i])}' is left out.")
     ages = _ages([cells[place] for _, cells in rows])
     labels = [age and age[0] for age in ages] if down else [_year(cells[place]) for _, cells in rows]
     if not down and labels == [None]:
         labels = [0]
-    while labels and labels[-1] is None and re.match(r"(?i)total|sum|mean|av|fbar|sop|tons", clean(rows[-1][1][place])):
-        notes.append(f"{sheet.source}, line {rows[-1][0]}: the row '{clean(rows[-1][1][place])}' is left out.")
-        rows, labels = rows[:-1], labels[:-1]
     numbers = replace(sheet, rows=[(n, [cells[i] for i in columns]) for n, cells in rows])
     values = np.array([[numbers.number(cell, n) for cell in cells] for n, cells in numbers.rows]).reshape(len(rows), -1)
     seen: set[int] = set()
@@ -131,7 +142,9 @@ def long(sheet: Sheet, own_role: str | None) -> list[Table] | None:
             continue
         if twice := [role for role in columns.values() if list(columns.values()).count(role) > 1]:
             raise sheet.error(line, f"two columns hold {twice[0]}. Rename or remove one.")
-        rows = body(sheet, row)
+        rows, notes = _without_totals(sheet, body(sheet, row), next(i for i in (year, age) if i is not None))
+        if rows and not any(map(is_number, rows[0][1])):  # units, under the names
+            cells = [f"{clean(name)} ({clean(unit)})" for name, unit in zip(cells, rows.pop(0)[1], strict=False)]
         numbers = replace(sheet, rows=[(n, [entries[i] for i in columns]) for n, entries in rows])
         found: dict[tuple[str, str], dict[tuple[int, int], float]] = {}
         plus = None
@@ -158,7 +171,14 @@ def long(sheet: Sheet, own_role: str | None) -> list[Table] | None:
                     check_signs(sheet, n, number)
                     series[when, which[0]] = number[0]
         return [
-            Table(role, f"{sheet.source}, {label}", pd.Series(series).unstack().sort_index(), label, plus_group=plus)
+            Table(
+                role,
+                f"{sheet.source}, {label}",
+                pd.Series(series).unstack().sort_index(),
+                label,
+                plus_group=plus,
+                notes=notes,
+            )
             for (role, label), series in found.items()
         ]
     return None

@@ -18,7 +18,7 @@ from bioecon_opt.studies.checks import Checks
 
 STUDIES = ("mackerel", "cyclical", "stochastic-price", "cod-capelin", "seasonal", "escapement", "insurance")
 _VERDICTS = ("reproduced", "differs", "failed")
-_QUICK = "This was a quick run: it uses fewer draws, so Monte Carlo rows have wider tolerances."
+_QUICK = "This was a quick run: it uses fewer draws, starts and grids, so some rows are wider or left out."
 
 
 def _study(name: str, quick: bool, workers: int | None) -> tuple[Checks, Record]:

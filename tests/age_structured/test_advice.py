@@ -58,7 +58,7 @@ def test_without_noise_reoptimising_keeps_to_the_plan(small):
 
 
 def test_reoptimising_falls_back_aloud(small):
-    model = small.replace({"limits.min_ssb": 8000, "years": 8})
+    model = small.replace({"limits.min_ssb": 10_000, "years": 8})
     result = compare(model, policies={"again": "reoptimise"}, draws=1, perfect_foresight=False)
     assert list(result.tables["policy_comparison_by_year"]["f"][:2]) == [0, 0]
     assert "fell back" in result.warnings[0]

@@ -39,10 +39,10 @@ def test_ensemble_summary_agrees_with_its_paths(small):
 
 
 def test_failed_draws_are_reported_by_number(small):
-    risky = small.replace({"limits.final_ssb": 25_000})
+    risky = small.replace({"limits.final_ssb": 28_000})
     result = risky.ensemble(draws=8, workers=1, starts=1)
     ceiling = [risky.simulate(0, draws=n + 1).tables["simulation"]["ssb"].iloc[-1] * (n + 1) for n in range(8)]
-    short = np.flatnonzero(np.diff([0, *ceiling]) < 25_000).tolist()
+    short = np.flatnonzero(np.diff([0, *ceiling]) < 28_000).tolist()
     assert 0 < len(short) < 8
     assert result.summary["ensemble"]["failed_draws"] == short
     assert any("draws failed" in warning and "final_ssb" in warning for warning in result.warnings)

@@ -150,8 +150,8 @@ def test_changed_equations_and_bounds_on_numbers_are_honoured(small):
 def test_infeasible_names_the_limit_the_years_and_the_amount(small, solver):
     unfished = small.simulate(0).tables["simulation"]["ssb"]
     with pytest.raises(bo.InfeasibleError, match="min_ssb in 2002-2003") as caught:
-        best(small.replace({"limits.min_ssb": 8000, "solver": solver}))
-    assert list(caught.value.violations["amount"]) == pytest.approx(list(8000 - unfished[1:3]), rel=1e-4)
+        best(small.replace({"limits.min_ssb": 10_000, "solver": solver}))
+    assert list(caught.value.violations["amount"]) == pytest.approx(list(10_000 - unfished[1:3]), rel=1e-4)
 
 
 def test_warnings_of_mining_and_of_closure(small):

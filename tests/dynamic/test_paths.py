@@ -123,3 +123,16 @@ def test_refinement_that_stalls_is_given_up(clark):
     with pytest.raises(bo.NotConvergedError, match="tolerance") as error:
         loose.optimal_path(horizon=10, intervals=4, starts=1, tolerance=1e-10)
     assert len(error.value.iterate) < 2000
+
+
+def test_a_stock_that_runs_out():
+    """With the payoff 2 sqrt(h), a tenth of what is left is taken each year."""
+    states = {"x": {"range": [0, 100], "initial": 50, "drift": "-h"}}
+    cake = bo.ContinuousModel(discount_rate=0.05, payoff="2 * sqrt(h)", states=states, controls={"h": [0, "inf"]})
+    assert npv(cake.optimal_path()) == pytest.approx(20 * 5**0.5, rel=1e-5)
+
+
+def test_pulse_fishing_reaches_the_global_optimum():
+    states = {"x": {"range": [0, 1000], "initial": 400, "next": "1.6 * (x - h) / (1 + (x - h) / 1500)"}}
+    model = bo.DiscreteModel(discount_factor=0.9, payoff="h^1.5", states=states, controls={"h": [0, "0.9 * x"]})
+    assert npv(model.optimal_path(starts=2)) == pytest.approx(model.feedback(check_grid=False).value(), rel=2e-4)

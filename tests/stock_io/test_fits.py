@@ -55,6 +55,7 @@ def test_recruitment_and_its_noise_are_recovered(small, curve):
     history = {"first_year": 5000, "ssb": ssb, "recruits": recruits}
     model = small.replace({"stock.history": history, "recruitment": {"type": curve["type"], "fit": True}})
     found, expected = model.simulate(0.1).summary["recruitment"], curve | {"log_sd": 0.3, "autocorrelation": 0.5}
+    assert found["type"] == expected.pop("type")
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=0.08)
 
 

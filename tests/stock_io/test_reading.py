@@ -91,6 +91,14 @@ def long(frames):
     return pd.DataFrame({ROLES[name]: frame.stack() for name, frame in frames.items()}).rename_axis(["Year", "Age"])
 
 
+def test_rows_of_units_and_totals(tmp_path):
+    (tmp_path / "a.csv").write_text("year,age,numbers,weight\n,,millions,g\n2001,1,5,20\n2001,2,3,60\nTotal,,8,\n")
+    found = bo.read_stock(tmp_path)
+    assert (found.units.numbers, found.units.weight) == ("millions", "g")
+    assert found.tables["numbers"].to_numpy().tolist() == [[5, 3]]
+    assert any("'Total' is left out" in warning for warning in found.warnings)
+
+
 def test_long_tables_and_workbooks(frames, tmp_path):
     long(frames).to_csv(tmp_path / "long.csv")
     slots = dict(zip(ROLES.values(), ["stock.n", "harvest", "stock.wt", "catch.wt", "mat", "m"], strict=True))
@@ -109,6 +117,8 @@ def test_long_tables_and_workbooks(frames, tmp_path):
         ("1995,50000.0", "1995,5OOOO", "line 2: '5OOOO' is not a number"),
         ("1995,50000.0,", "1995,", "line 2: this row has 7 cells"),
         ("1995,50000.0", "1995,-50", "line 2: -50 is negative"),
+        ("Year,1,2", "Year,1e0,2", "line 1: '1e0' is no age"),
+        ("Year,1,2", "Year,,2", "line 1: '' is no age"),
         ("Year,1,2", "Year,1,1", "line 1: the header has 1 twice"),
         ("Year,1,2,3,4,5,6,7+\n", "", "no header"),
     ],
