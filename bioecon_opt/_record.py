@@ -10,7 +10,10 @@ from functools import cache
 from importlib import metadata
 from typing import Any, Literal
 
+import casadi
+import numpy
 import pandas as pd
+import scipy
 from pandas.api.types import is_string_dtype
 
 from bioecon_opt._frozen import plain
@@ -41,7 +44,8 @@ class Chart:
 
 @cache
 def _versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("casadi", "numpy", "pandas", "pyomo", "scipy")}
+    libraries = {module.__name__: module.__version__ for module in (casadi, numpy, pd, scipy)}
+    libraries["pyomo"] = metadata.version("pyomo")  # not imported: two kinds of model do without it
     return {"bioecon_opt": __version__, "python": platform.python_version(), **libraries}
 
 

@@ -64,6 +64,11 @@ class Shares:
         shares = qmc.Halton(count, scramble=False).random(1 + 32 * min(count, 4))[1:].T ** 2
         t = np.asarray(t, dtype=float)[..., None]
         u = system.sample_controls(self.stage, t, x[..., None], shares[:, None, :])
+        # A control need not be a catch: for an escapement, the calm values lie far from 0.
+        lower, upper = self.stage.bounds(t, x[..., None])
+        with np.errstate(invalid="ignore"):
+            across = lower + (upper - lower) * shares[:, None, :] ** 0.5
+        u = np.concatenate([u, np.where(np.isfinite(across), across, u)], axis=-1)
         flow = self.stage.flow.table(t, *x[..., None], *u)
         miss = (((flow[1:] - target[..., None]) / system.state_size[:, None, None]) ** 2).sum(axis=0)
         best = np.where(np.isfinite(flow).all(axis=0), miss, np.inf).argmin(axis=1)

@@ -15,7 +15,13 @@ from bioecon_opt.model.system import System
 def guesses(system: System, rests: Sequence[RestPoint], count: int) -> list[Guess]:
     """Paths to each likely rest point, then `count` others: held, run down, built up, and pulsing."""
     likely = [rest for rest in rests if rest.stable] or rests
-    return [_towards(system, rest.x) for rest in likely[:8]] + list(islice(_others(system, likely), count))
+    return [holding(system, rest) for rest in likely[:8]] + list(islice(_others(system, likely), count))
+
+
+def holding(system: System, rest: RestPoint) -> Guess:
+    """A path to the rest point under its own controls: guessed controls can lead every start to one optimum."""
+    towards = _towards(system, rest.x)
+    return lambda t: (towards(t)[0], rest.z[:, t.astype(int) % len(system.stages)])
 
 
 def _towards(system: System, target: np.ndarray) -> Guess:

@@ -113,13 +113,8 @@ class Bellman(Scheme):
         for group in season.groups:
             left = k * grid.size + np.arange(grid.size)
             if warm and len(group) == 1:
-                unsettled = []
-                for nodes in self._chunks(season, left):
-                    value, peak = self.search.climb(objective(nodes, group, u), group[0], nodes, bounds, u)
-                    if thorough and peak.any():
-                        self.search.challenge(objective, group[0], nodes[peak], bounds, u, value[peak])
-                    unsettled.append(nodes[~peak])
-                left = np.concatenate(unsettled)
+                chunks = self._chunks(season, left)
+                left = np.concatenate([self.search.polish(objective, group[0], c, bounds, u, thorough) for c in chunks])
             for nodes in self._chunks(season, left) if len(left) else []:
                 stuck = nodes[self.search.improve(objective, group, nodes, bounds, u) <= WORTHLESS]
                 if len(stuck := stuck[(self.lower[group][:, stuck] < self.upper[group][:, stuck]).any(axis=0)]):

@@ -69,9 +69,16 @@ def assess(system: System, grid: Grid, solve: Solve, check: bool = True, starts:
         warnings.append(
             f"The grid is coarse: the value may be off by {error:.3g} ({error / size:.1%}). Use more points."
         )
+    # A control that jumps between its bounds is unsure near the jump on any grid, which is worth knowing too.
+    gaps = abs(controls - coarse_controls)
+    for j in np.flatnonzero(gaps > _CONTROL_SHARE * np.maximum(abs(controls), 0.3 * system.control_size)):
+        warnings.append(
+            f"The grid is coarse: at the initial state {system.controls[j]} may be off by {gaps[j]:.3g}. Use more "
+            "points."
+        )
     base = quarter if quarter and len(grid.axes) > 1 and min(quarter.grid.shape) >= _EDGE_POINTS else half
     effect, found = _edges(system, base, solve, size)
-    return Assessed(fine, error, abs(controls - coarse_controls), effect, (*warnings, *found))
+    return Assessed(fine, error, gaps, effect, (*warnings, *found))
 
 
 def _attempt(solve: Solve, grid: Grid, start: GridSolution | None) -> GridSolution | None:
@@ -98,7 +105,13 @@ def _edges(system: System, base: GridSolution, solve: Solve, size: float) -> tup
     whole = change(states)
     if whole and whole[2] <= 1:
         return abs(whole[0]), []
-    singles = [change([i]) for i in states] if len(states) > 1 else [whole]
+    singles = [change([i]) for i in states[:-1]]
+    if whole and all(singles):
+        # What the other states do not explain is the last one's, which saves a solve.
+        rest = [whole[k] - sum(single[k] for single in singles if single) for k in (0, 1)]
+        singles.append((rest[0], rest[1], max(abs(rest[0]) / size / _VALUE_SHARE, rest[1] / _CONTROL_SHARE)))
+    else:
+        singles.append(change(states[-1:]) if singles else None)
     if unchecked := [system.states[i] for i in states if singles[i] is None]:
         warnings.append(
             f"The effect of the edges of {' and '.join(unchecked)} is unknown: on a wider range the model has no "

@@ -12,16 +12,16 @@ from functools import cached_property
 from itertools import combinations, pairwise
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from scipy import sparse
 
 from bioecon_opt.dp.chain import Chain
 from bioecon_opt.dp.grid import Axis, Grid
-from bioecon_opt.dp.scheme import CHUNK, Scheme, breach, enters, limit_sizes, links
-from bioecon_opt.dp.search import REACH, Objective, groups, ranked
+from bioecon_opt.dp.scheme import CHUNK, Scheme, breach
+from bioecon_opt.dp.search import REACH, Objective, ranked
+from bioecon_opt.dp.terms import terms_of
 from bioecon_opt.errors import InputError
-from bioecon_opt.model.system import Stage, System, anchor
+from bioecon_opt.model.system import System, anchor
 
 
 def _shift(axis: Axis, place: np.ndarray, stride: int, direction: int, mirror: bool) -> Any:
@@ -36,34 +36,10 @@ def _shift(axis: Axis, place: np.ndarray, stride: int, direction: int, mirror: b
     return matrix
 
 
-def _degree(stage: Stage, expression: Any, j: int) -> float:
-    """As a polynomial in control `j`; infinite if it is none. CasADi's own test takes a kink for a straight line."""
-    function = ca.Function("degree", [stage.u, stage.x, stage.t], [expression])
-    degrees: dict[int, float] = {}
-    highest = 0.0
-    for k in range(function.n_instructions()):
-        code, sources = function.instruction_id(k), function.instruction_input(k)
-        terms = [] if code in (ca.OP_INPUT, ca.OP_CONST) else [degrees[i] for i in sources]
-        if code == ca.OP_OUTPUT:
-            highest = max(highest, terms[0])
-            continue
-        if code == ca.OP_INPUT:
-            degree = float(list(sources) == [0, j])
-        elif code in (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE) or (code == ca.OP_DIV and not terms[1]):
-            degree = max(terms)
-        elif code in (ca.OP_MUL, ca.OP_SQ):
-            degree = terms[0] + terms[-1]
-        else:
-            degree = math.inf if any(terms) else 0.0
-        degrees[function.instruction_output(k)[0]] = degree
-    return highest
-
-
 class Hjb(Scheme):
     def __init__(self, system: System, grid: Grid, scan: int = 16, upwind: bool = False) -> None:
         super().__init__(system, grid, scan)
-        self.upwind, self.stage = upwind, system.stages[0]
-        stage, n = self.stage, len(system.states)
+        self.upwind = upwind
         self._shifts, self._steps, self._at_floor, self._inner = [], [], [], np.ones(len(self.t), dtype=bool)
         for i, axis in enumerate(grid.axes):
             before, after = grid.phases * math.prod(grid.shape[:i]), math.prod(grid.shape[i + 1 :])
@@ -73,34 +49,9 @@ class Hjb(Scheme):
             self._shifts.append([_shift(axis, place, after, direction, not upwind) for direction in (1, -1)])
             self._at_floor.append((place == 0) & (axis.lower_edge != "linear"))
             self._inner &= (place > 0) & (place < grid.shape[i] - 1)
-        noisy = [i for i in range(n) if not stage.volatility[i].is_zero()]
-        self._pairs = [(i, j) for i, j in combinations(noisy, 2) if system.correlation[i, j]]
-        self._replay = stage.replay([stage.payoff, stage.motion, stage.volatility, *stage.constraints.values()])
-        self._limit_sizes = limit_sizes(system, stage)
-        sides = [ca.vertcat(stage.motion[i], stage.volatility[i]) for i in range(n)]
-        for i, j in self._pairs:
-            sides[i], sides[j] = ca.vertcat(sides[i], stage.volatility[j]), ca.vertcat(sides[j], stage.volatility[i])
-        self._moved_by = np.array([enters(stage, side) for side in sides])
-        self._limited_by = [enters(stage, limit) for limit in stage.constraints.values()]
-        self._groups = groups(links(stage, sides), stage.own)
-        alone = [group[0] for group in self._groups if len(group) == 1 and not self._pairs]
-        self._quadratics = {j: self._expansion(j) for j in alone if self._is_quadratic(j)}
-
-    def _is_quadratic(self, j: int) -> bool:
-        """Whether the Hamiltonian is a quadratic in this control, between the points where a difference switches."""
-        stage = self.stage
-        parts = [(stage.payoff, 2), (stage.motion, 1), (stage.volatility, 0)]
-        limited = any(used[j] for used in self._limited_by)
-        return not limited and all(_degree(stage, part, j) <= most for part, most in parts)
-
-    def _expansion(self, j: int) -> np.ndarray:
-        """At each node, where the control is 0: two derivatives of the payoff; drifts, their slopes, volatilities."""
-        stage, control = self.stage, self.stage.u[j]
-        slope = ca.gradient(stage.payoff, control)
-        parts = [slope, ca.gradient(slope, control), stage.motion, ca.jacobian(stage.motion, control), stage.volatility]
-        u = self.first_controls()
-        u[j] = 0.0
-        return stage.replay(parts).table(self.t, *self.alive, *u)
+        self._terms = terms_of(system)
+        at = self.t, *self.alive, *self.first_controls()
+        self._quadratics = {j: expansion.table(*at) for j, expansion in self._terms.quadratics.items()}
 
     def _peaks(self, j: int, nodes: np.ndarray, slope: list[Any], bend: list[Any]) -> list[np.ndarray]:
         """The best value of a quadratic control on each piece of its range."""
@@ -113,7 +64,7 @@ class Hjb(Scheme):
             np.where(np.isinf(upper), middle + reach, upper),
         )
         cuts, switches = [], []
-        for i in np.flatnonzero(self._moved_by[:, j]):
+        for i in np.flatnonzero(self._terms.moved_by[:, j]):
             up, down = (step[nodes] for step in self._steps[i])
             variance = 0.0 if self.upwind else volatility[i] ** 2
             # Between these drifts the difference is central. At a floor the drift may not fall below 0.
@@ -136,7 +87,7 @@ class Hjb(Scheme):
     def _diagonal_rates(self, volatility: Any, nodes: Any) -> tuple[list[tuple[Any, Any]], list[Any]]:
         """By correlated pair, the rates of jumps in the same and in opposite directions; and their sum by state."""
         rates, totals = [], [0.0] * len(volatility)
-        for i, j in self._pairs:
+        for i, j in self._terms.pairs:
             (up, down), (other_up, other_down) = ([step[nodes] for step in self._steps[k]] for k in (i, j))
             covariance = (
                 self.system.correlation[i, j]
@@ -153,7 +104,7 @@ class Hjb(Scheme):
     def _spread(self, drift: Any, volatility: Any, diagonal: Any, up: Any, down: Any) -> Any:
         """The second moment of the jumps along one axis."""
         rising, falling = drift * up, drift * -down
-        if self._pairs:
+        if self._terms.pairs:
             needs = diagonal * (up + down) * down, diagonal * (up + down) * up
             if self.upwind:
                 return np.maximum(volatility**2, np.maximum(*needs)) + np.maximum(rising, falling)
@@ -166,7 +117,7 @@ class Hjb(Scheme):
         """The entries of every kind of jump at a rate of 1: which rate each takes, its row, column and weight."""
         same, grid = sparse.eye_array(len(self.t), format="csr"), self.grid
         kinds = [shift - same for shifts in self._shifts for shift in shifts]
-        kinds += [corner for pair in self._pairs for corner in self._corners(*pair)]
+        kinds += [corner for pair in self._terms.pairs for corner in self._corners(*pair)]
         if grid.period:
             kinds.append(same[np.roll(np.arange(len(self.t)), -grid.size)] - same)
         entries = sparse.vstack(kinds, "csr").tocoo()
@@ -185,13 +136,13 @@ class Hjb(Scheme):
             forward, backward = (above @ values - values) / up, (values - below @ values) / down
             slope.append((forward * down + backward * up) / (up + down) * ~extinct)
             bend.append((forward - backward) / (up + down) * ~extinct)
-        twists = [[corner @ values for corner in self._corners(i, j)] for i, j in self._pairs]
+        twists = [[corner @ values for corner in self._corners(i, j)] for i, j in self._terms.pairs]
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
-            replay = self._replay.given(*self.inputs(nodes, free, u))
-            moved = np.flatnonzero(self._moved_by[:, free].any(axis=1))
+            replay = self._terms.replay.given(*self.inputs(nodes, free, u))
+            moved = np.flatnonzero(self._terms.moved_by[:, free].any(axis=1))
             local = {i: (slope[i][nodes], bend[i][nodes], *(step[nodes] for step in self._steps[i])) for i in moved}
-            limits = [c for c, used in enumerate(self._limited_by) if used[free].any()]
+            limits = [c for c, used in enumerate(self._terms.limited_by) if used[free].any()]
             # No control may push a state out through its lower edge: that would be fish for nothing.
             floors = {i: edge for i in moved if (edge := np.flatnonzero(self._at_floor[i][nodes])).size}
 
@@ -208,7 +159,7 @@ class Hjb(Scheme):
                         )
                     for (same, opposite), twist in zip(rates, twists, strict=True):
                         total = total + same * twist[0][nodes] + opposite * twist[1][nodes]
-                    broken = breach([slacks[c] for c in limits], [self._limit_sizes[c] for c in limits])
+                    broken = breach([slacks[c] for c in limits], [self._terms.limit_sizes[c] for c in limits])
                     total = ranked(np.broadcast_to(total, nodes.shape), broken)
                     for i, edge in floors.items():
                         outward = drift[i][edge] if np.ndim(drift[i]) else drift[i]
@@ -219,7 +170,7 @@ class Hjb(Scheme):
             return hamiltonian
 
         for nodes in np.array_split(np.arange(len(values)), -(-len(values) // CHUNK)):
-            for group in self._groups:
+            for group in self._terms.groups:
                 if (j := group[0]) not in self._quadratics:
                     self.search.improve(objective, group, nodes, (self.lower, self.upper), u)
                     continue
@@ -233,7 +184,7 @@ class Hjb(Scheme):
 
     def chain(self, u: np.ndarray) -> Chain:
         n, grid = len(self._shifts), self.grid
-        table = self._replay.table(self.t, *self.alive, *u)
+        table = self._terms.replay.table(self.t, *self.alive, *u)
         self.refuse_undefined(~np.isfinite(table[1 : 1 + 2 * n]), "A drift or a volatility")
         drift, volatility = table[1 : 1 + n], table[1 + n : 1 + 2 * n]
         rates, diagonal = self._diagonal_rates(volatility, slice(None))
@@ -249,16 +200,16 @@ class Hjb(Scheme):
         which, rows, columns, weights = self._jumps
         generator = sparse.csr_array((np.concatenate(kinds)[which] * weights, (rows, columns)), 2 * self.t.shape)
         generator.eliminate_zeros()
-        broken = breach(table[1 + 2 * n :], self._limit_sizes)
+        broken = breach(table[1 + 2 * n :], self._terms.limit_sizes)
         payoff, ruined = self.finite_payoff(table[0])
         return Chain(self.system, grid, generator, payoff, ruined, broken)
 
     def check_monotone(self, u: np.ndarray) -> None:
         """Diagonal jumps bring variance along each axis; more than the model has would change the model."""
         n = len(self._shifts)
-        if not self._pairs:
+        if not self._terms.pairs:
             return
-        volatility = self._replay.table(self.t, *self.alive, *u)[1 + n : 1 + 2 * n]
+        volatility = self._terms.replay.table(self.t, *self.alive, *u)[1 + n : 1 + 2 * n]
         for i, diagonal in enumerate(self._diagonal_rates(volatility, slice(None))[1]):
             up, down = self._steps[i]
             with np.errstate(all="ignore"):

@@ -75,7 +75,19 @@ class Search:
                 break
         return value
 
-    def climb(
+    def polish(
+        self, objective: Any, j: int, nodes: np.ndarray, bounds: Any, u: np.ndarray, thorough: bool
+    ) -> np.ndarray:
+        """Moves a lone control that is near its best to the peak beside it; if `thorough`, to any higher one.
+
+        Returns the nodes at which that failed, and which need `improve`.
+        """
+        value, peak = self._climb(objective(nodes, [j], u), j, nodes, bounds, u)
+        if thorough and peak.any():
+            self._challenge(objective, j, nodes[peak], bounds, u, value[peak])
+        return np.asarray(nodes[~peak])
+
+    def _climb(
         self, objective: Objective, j: int, nodes: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], u: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """One Newton step on control `j` in `u`, where it helps. Returns the value, and whether it is a local peak.
@@ -102,7 +114,7 @@ class Search:
             peak = np.maximum(*beside(best)) <= value
         return value, peak & (value > WORTHLESS)
 
-    def challenge(
+    def _challenge(
         self,
         objective: Callable[[np.ndarray, list[int], np.ndarray], Objective],
         j: int,

@@ -27,7 +27,7 @@ _NOTABLE = 0.02
 
 
 class OfPolicy(OnGrid):
-    """Keys of the analyses of a given policy. The grid's layout defaults to that of [feedback]."""
+    """Keys of the analyses of a given policy. The grid, and a value's scheme, default to [feedback]'s."""
 
     policy: AnyPolicy = key(Solved(), 'The policy. Default: "feedback".')
 
@@ -53,7 +53,7 @@ class PolicyValue(OfPolicy, Valued):
 
     def run(self, model: Declaration, run: Run) -> Record:
         system, (policy, warnings) = model._system, self._policy(model, run)
-        found = self.like_feedback(model, run).value_of(system, policy)
+        found = self.like_feedback(model, run, "scheme").value_of(system, policy)
         solution = found.solution
         run.shared["policy_value"] = on_grid = GridPolicy(system, solution, bool(self.horizon))
         evidence = {"residual": solution.residual, "value_error": found.value_error, "edge_effect": found.edge_effect}

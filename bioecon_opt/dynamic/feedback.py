@@ -135,7 +135,10 @@ class FeedbackAnalysis(Valued):
             scheme = finest if level is grid else self.laid_on(system, level, self.scan_points)
             if self.horizon:
                 return self._to_horizon(system, scheme, None)
-            return iterate(scheme, start, self.tolerance if level is grid else 10 * self.tolerance, self.max_iterations)
+            # Other grids only give starts and evidence, and an edge's effect matters from half a percent.
+            widened = any(axis.widened for axis in level.axes)
+            tolerance = self.tolerance * (1 if level is grid else 10)
+            return iterate(scheme, start, max(tolerance, 1e-4 * widened), self.max_iterations)
 
         run.shared[name] = found = assess(system, grid, solve, self.check_grid, starts=not self.horizon)
         if system.continuous:

@@ -23,7 +23,7 @@ from bioecon_opt.model.system import System
 
 MAX_GRID_STATES = 3
 _POINTS = {1: 1000, 2: 100, 3: 30, 4: 16}
-_LAYOUT = ("points", "spacing", "stretch", "lower_edge", "upper_edge", "time_points", "memory_gb")
+LAYOUT = ("points", "spacing", "stretch", "lower_edge", "upper_edge", "time_points", "memory_gb")
 
 
 def _word(*words: str) -> Callable[[Any], str]:
@@ -100,10 +100,10 @@ class OnGrid(Analysis):
             system.require_cycle("a grid")
         memory.check(system, self.grid(system), self.memory_gb, self.shock_points, self._fine(), bool(self._horizon()))
 
-    def like_feedback(self, model: Declaration, run: Run) -> Self:
+    def like_feedback(self, model: Declaration, run: Run, *more: str) -> Self:
         """With the layout of the scenario's [feedback] table, where this table gives none."""
         other = run.analyses.get("feedback")
-        names = set(_LAYOUT) & other.model_fields_set - self.model_fields_set if other else set()
+        names = {*LAYOUT, *more} & other.model_fields_set - self.model_fields_set if other else set()
         laid_out = self.model_copy(update={name: getattr(other, name) for name in names})
         laid_out.check(model)
         return laid_out

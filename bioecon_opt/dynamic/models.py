@@ -10,6 +10,7 @@ from bioecon_opt._record import Record
 from bioecon_opt.dp.myopic import Myopic
 from bioecon_opt.dynamic.any_policy import LongRun, PolicyValue, Probability
 from bioecon_opt.dynamic.feedback import FeedbackAnalysis
+from bioecon_opt.dynamic.grids import LAYOUT
 from bioecon_opt.dynamic.linear_rule import LinearRuleAnalysis
 from bioecon_opt.dynamic.optimal_path import ContinuousPath, DiscretePath
 from bioecon_opt.dynamic.results import Feedback, LinearRule, OptimalPath
@@ -54,7 +55,7 @@ class _Dynamic(Declaration, Model):
 
     def policy_value(self, policy: Any = "feedback", **settings: Any) -> Feedback:
         """The expected NPV of any policy, from every state."""
-        return Feedback(*self._solved("policy_value", _with_policy(policy, settings)))
+        return Feedback(*self._solved("policy_value", _with_policy(policy, settings, (*LAYOUT, "scheme"))))
 
     def probability(self, policy: Any = "feedback", **settings: Any) -> Result:
         """The chance of an `event` at a `horizon` under any policy, from every state."""
@@ -103,20 +104,19 @@ class _Dynamic(Declaration, Model):
             }
         # These are keyed by a state's or control's name, but are not in its unit.
         labels |= dict.fromkeys(["slopes.*", "elasticities.*", "transition.*", "points.*", "share_at_edge.*"], "")
-        labels["closures.*"] = time
+        labels |= {"closures.*": time} | {
+            f"{name}.evidence.edge_effect": money for name in ("feedback", "policy_value")
+        }
+        labels |= {f"{name}.evidence.residual": money for name in ("feedback", "policy_value")}
         return Record(units=labels | units, title=self.title, equations=tuple(_equations(self)))
 
 
-def _with_policy(policy: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _with_policy(policy: Any, settings: Mapping[str, Any], keys: tuple[str, ...] = LAYOUT) -> dict[str, Any]:
     """A solved policy brings its grid's layout along."""
     solved = (
         policy.inputs.get("feedback") or policy.inputs.get("policy_value") or {} if isinstance(policy, Feedback) else {}
     )
-    layout = {
-        name: solved[name]
-        for name in ("points", "spacing", "stretch", "lower_edge", "upper_edge", "time_points")
-        if name in solved
-    }
+    layout = {name: solved[name] for name in keys if name in solved}
     return {**layout, "policy": policy, **settings}
 
 

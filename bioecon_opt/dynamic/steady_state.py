@@ -11,11 +11,11 @@ import pandas as pd
 from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Whole, key
-from bioecon_opt.control.path import Goal, Guess
+from bioecon_opt.control.path import Goal
 from bioecon_opt.control.planner import Plan, Planner
 from bioecon_opt.control.rest_points import Optimality, RestPoint
 from bioecon_opt.control.shares import Shares
-from bioecon_opt.control.starts import guesses
+from bioecon_opt.control.starts import guesses, holding
 from bioecon_opt.errors import InputError, NotConvergedError, SolveError
 from bioecon_opt.model.declaration import Declaration
 from bioecon_opt.model.system import System
@@ -58,7 +58,14 @@ def find(model: Declaration, starts: int) -> Found:
     # An interior-point method gains nothing from a start on a bound.
     rivals = [root for root in good[:8] if not root.binding] if len(good) > 1 else []
     try:
-        plan = planner.solve([*(_holding(system, root) for root in rivals), *guesses(system, roots, 3)], None, 0)
+        plan = planner.solve(
+            [
+                *(holding(system, root) for root in rivals),
+                *guesses(system, [root for root in roots if not any(root is r for r in rivals)], 3),
+            ],
+            None,
+            0,
+        )
     except NotConvergedError:
         if not good:
             raise
@@ -97,12 +104,6 @@ def find(model: Declaration, starts: int) -> Found:
             "No steady state was found, and the optimal path does not settle. See optimal_path.", plan.path.x
         )
     return Found(conditions, roots, chosen, plan, warnings)
-
-
-def _holding(system: System, root: RestPoint) -> Guess:
-    """A path to the root under the root's own controls: guessed controls can lead every start to one root."""
-    towards = guesses(system, [root], 0)[0]
-    return lambda t: (towards(t)[0], root.z[:, t.astype(int) % len(system.stages)])
 
 
 def _richest(roots: list[RestPoint]) -> RestPoint:

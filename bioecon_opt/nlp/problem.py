@@ -154,11 +154,10 @@ class Problem:
         g_size = np.zeros(count)
         np.maximum.at(g_size, rows, _magnitude(derivatives.evaluate.jacobian(*at)[1]))
         f_size = (_magnitude(derivatives.evaluate.gradient(*at)[1]) * free).max(initial=0)
-        if np.isnan(instance.size).any():
-            # The gradient vanishes at an interior optimum; the curvature does not.
-            rows, columns = derivatives.hessian_entries
-            curvature = _magnitude(derivatives.evaluate.hessian(*at, 1.0, 0.0)[0])
-            f_size = max(f_size, (curvature * free[rows] * free[columns]).max(initial=0))
+        # The gradient vanishes at an interior optimum; the curvature does not. Given sizes need it only as a floor.
+        rows, columns = derivatives.hessian_entries
+        curvature = _magnitude(derivatives.evaluate.hessian(*at, 1.0, 0.0)[0]) * free[rows] * free[columns]
+        f_size = max(f_size, curvature.max(initial=0) * (1.0 if np.isnan(instance.size).any() else 1e-3))
         return Scales(size, np.where(g_size > 0, g_size, 1.0), (f_size or 1.0) / _OBJECTIVE_SIZE)
 
     def _run(self, instance: Instance, scales: Scales, options: dict[str, Any]) -> Point:

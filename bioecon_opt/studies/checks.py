@@ -4,9 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 from bioecon_opt._format import shown
+
+STANDARD_ERRORS = 3
+"""How many of them a Monte Carlo row may be off."""
+
+
+def rounding(printed: str) -> float:
+    """Half a unit of the last digit."""
+    return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
 
 
 @dataclass

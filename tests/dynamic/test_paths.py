@@ -136,3 +136,9 @@ def test_pulse_fishing_reaches_the_global_optimum():
     states = {"x": {"range": [0, 1000], "initial": 400, "next": "1.6 * (x - h) / (1 + (x - h) / 1500)"}}
     model = bo.DiscreteModel(discount_factor=0.9, payoff="h^1.5", states=states, controls={"h": [0, "0.9 * x"]})
     assert npv(model.optimal_path(starts=2)) == pytest.approx(model.feedback(check_grid=False).value(), rel=2e-4)
+
+
+def test_an_optimum_where_more_fish_are_worth_nothing(fish_war):
+    """The payoff peaks at a catch that the stock can bear, so its gradient vanishes there."""
+    model = fish_war.replace({"payoff": "h - h^2 / 200"})
+    assert npv(model.optimal_path()) == pytest.approx(50 / 0.05, rel=1e-7)

@@ -202,3 +202,12 @@ def test_solver_factory_loads_values_and_duals(solver):
 def test_registration_in_either_import_order(order):
     code = f"import {order}; print(pyomo.environ.SolverFactory('bioecon_ipopt').available())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "True"
+
+
+def test_an_infinite_derivative_is_an_error_and_no_crash(solver):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=0), pyo.Var(initialize=0)
+    m.root = pyo.Constraint(expr=m.y == pyo.sqrt(m.x))
+    m.goal = pyo.Objective(expr=(m.x - 1) ** 2 + m.y**2)
+    with pytest.raises(bo.NotConvergedError, match="NaN or infinite"):
+        bo.solve(m, solver)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.integrate import simpson
 
 from bioecon_opt._record import Record
 from bioecon_opt.scenario.scenario import load
-from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.checks import Checks, rounding
 from bioecon_opt.studies.cyclical import figures
 from bioecon_opt.studies.cyclical.cases import BASE, COSTLESS, THREE, WIDE, Runs
 from bioecon_opt.studies.cyclical.orbits import largest_constant_harvest, unfished_rest
@@ -38,8 +37,7 @@ _GRID_SHARE = 1e-3
 
 def _hold(checks: Checks, figure: str, computed: Any, check: str, error: float = 0.0, **keys: Any) -> None:
     """To half a unit of the check's last digit, plus `error`."""
-    rounding = 0.5 * 10.0 ** int(Decimal(check).as_tuple().exponent)
-    checks.add(figure, float(computed), check=float(check), tolerance=rounding + error, **keys)
+    checks.add(figure, float(computed), check=float(check), tolerance=rounding(check) + error, **keys)
 
 
 def _propositions(checks: Checks, runs: Runs) -> None:

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt._record import Record
-from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
 from bioecon_opt.studies.escapement import factorial, figures
 from bioecon_opt.studies.escapement.appendix import Appendix
 from bioecon_opt.studies.escapement.comparison import POINTS, rivals
 from bioecon_opt.studies.escapement.model import fishery
 from bioecon_opt.studies.escapement.rule import coefficients, escapement_rule
-from bioecon_opt.studies.mackerel.rows import STANDARD_ERRORS, rounding
 
 _NAMES = ("x", "s", "A", "B", "A_bar", "B_bar", "C_bar")
 _CASES: dict[str, tuple[dict[str, Any], str]] = {

@@ -10,11 +10,10 @@ import pandas as pd
 
 from bioecon_opt._record import Record
 from bioecon_opt.scenario.scenario import load
-from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
 from bioecon_opt.studies.insurance import figures, logistic
 from bioecon_opt.studies.insurance.estimates import best_target, safe_target
 from bioecon_opt.studies.insurance.savings import portfolio
-from bioecon_opt.studies.mackerel.rows import STANDARD_ERRORS, rounding
 
 _EXAMPLE = 0.25, 1000, 0.05
 _COD = 1, 1_400_000, 0.05

@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
-
-from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
 from bioecon_opt.studies.mackerel.estimates import Estimate
 
-STANDARD_ERRORS = 3
 # The check values rest on 400 to 1000 draws; only the lower count is certain for each.
 CHECK_DRAWS = 400
 CHAPTER_DRAWS = 1000
 # The chapter does not print its starting stock, and ours gives values up to this share from its own.
 DATA_GAP = 0.05
-
-
-def rounding(printed: str) -> float:
-    """Half a unit of the last digit."""
-    return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
 
 
 def _noise(estimate: Estimate, other_draws: int) -> float:

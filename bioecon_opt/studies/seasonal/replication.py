@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bioecon_opt._record import Record
-from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.checks import Checks, rounding
 from bioecon_opt.studies.seasonal import findings, noise, tables
 from bioecon_opt.studies.seasonal.cases import Case, Cases
 from bioecon_opt.studies.seasonal.years import policy_cycle
@@ -27,7 +26,7 @@ def _hold(
     checks: Checks, figure: str, computed: float, check: str, published: float | None = None, **keys: Any
 ) -> None:
     """To half a unit of the check's last digit."""
-    tolerance = 0.5 * 10.0 ** int(Decimal(check).as_tuple().exponent)
+    tolerance = rounding(check)
     checks.add(figure, computed, check=float(check), published=published, tolerance=tolerance, **keys)
 
 

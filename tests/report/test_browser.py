@@ -1,0 +1,61 @@
+"""The report as a browser shows and prints it."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+import bioecon_opt as bo
+
+TITLE = '<script>document.title="run"</script><img src=x onerror=alert(1)> $a_b$ & co'
+
+
+@pytest.fixture(scope="module")
+def report(small, tmp_path_factory):
+    scenario = bo.Scenario(small, optimal_path={"starts": 1}, reference_points={})
+    folder = tmp_path_factory.mktemp("report")
+    scenario.replace({"title": TITLE, "units.money": "<b>EUR</b>"}).run(out=folder / "out")
+    # Alone in a folder, so that it can lean on no other file.
+    return shutil.copy(folder / "out" / "report.html", folder / "alone.html")
+
+
+@pytest.fixture
+def chromium(need, tmp_path):
+    need(shutil.which("chromium"), "Chromium")
+
+    def run(*arguments):
+        offline = [
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--host-resolver-rules=MAP * ~NOTFOUND",
+        ]
+        options = [
+            "--headless",
+            "--no-sandbox",
+            "--disable-gpu",
+            "--disable-dev-shm-usage",
+            f"--user-data-dir={tmp_path}",
+            *offline,
+        ]
+        return subprocess.run(
+            ["chromium", *options, *arguments], capture_output=True, text=True, timeout=120, check=True
+        ).stdout
+
+    return run
+
+
+def test_the_page_is_in_order_and_text_stays_text(report, chromium):
+    page = chromium("--dump-dom", report.as_uri())
+    order = ["answer", "warnings", "evidence", "figures", "tables", "equations", "inputs", "rerun"]
+    assert re.findall(r'<section id="(\w+)"', page) == order
+    assert "<h1>&lt;script&gt;" in page
+    assert not re.search(r"<script|<b>|<link", page)
+    assert {source[:22] for source in re.findall(r'<img [^>]*src="([^"]*)"', page)} == {"data:image/png;base64,"}
+
+
+def test_the_page_prints_with_its_figures(report, chromium, tmp_path):
+    chromium(f"--print-to-pdf={tmp_path / 'report.pdf'}", report.as_uri())
+    printed = (tmp_path / "report.pdf").read_bytes()
+    assert 3 < len(re.findall(rb"/Type /Page\b", printed)) < 25
+    assert len(re.findall(rb"/Subtype /Image", printed)) >= 3
