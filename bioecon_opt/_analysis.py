@@ -55,7 +55,14 @@ class Model(Spec):
     def _record(self, run: Run) -> Record:
         inputs = {"format": FORMAT, "kind": self._kind, **stored(self), **stored(run.analyses)}
         parts = [analysis.run(self, run) for analysis in run.analyses.values()]
-        return replace(merged([self._about(), *parts]), inputs=inputs)
+        whole = merged([self._about(), *parts])
+        # What was asked for comes first, before what every result says of its model.
+        return replace(
+            whole,
+            summary={**merged(parts).summary, **whole.summary},
+            inputs=inputs,
+            charts=merged([*parts, whole]).charts,
+        )
 
     def _analyse(self, name: str, settings: Mapping[str, Any], **execution: Any) -> Result:
         return Result(self._record(Run(Execution(**execution), {name: self._settings(name, settings)})))

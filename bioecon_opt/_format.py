@@ -25,6 +25,9 @@ def shown(value: Any, digits: int = 6) -> str:
 
 def aligned(rows: Sequence[Mapping[str, Any]], digits: int = 7) -> str:
     """Rows as columns of text under their names."""
-    cells = [list(rows[0]), *([shown(value, digits) for value in row.values()] for row in rows)]
+    return columns([list(rows[0]), *([shown(value, digits) for value in row.values()] for row in rows)])
+
+
+def columns(cells: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

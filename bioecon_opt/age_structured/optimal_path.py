@@ -27,14 +27,20 @@ _OUR_PARTS = {"f", "ssb", "recruits", "landings", "revenue", "cost", "profit"}
 class OptimalPath(Averaged):
     """The plan with the highest NPV, without noise."""
 
-    starts: Whole = key(ALL_STARTS, "Starting paths. Above 1, pulses of the best are moved too.", ge=1, le=MAX_STARTS)
+    starts: Whole | None = key(
+        None,
+        "Starting paths; above 1, pulses of the best are moved too. Default: 47, or 16 if those agree within 0.01%.",
+        ge=1,
+        le=MAX_STARTS,
+    )
 
     def run(self, model: Fishery, run: Run) -> Record:
         extended = run.shared.get("pyomo_model")
         optimiser = Optimiser(model, extended)
         arrays, m = optimiser.arrays, optimiser.model
         conditions = _conditions_of(m, arrays)
-        optimum = optimiser.solve(optimiser.base, conditions, optimiser.usual_starts(self.starts), self.starts > 1)
+        starts = optimiser.usual_starts(self.starts or ALL_STARTS)
+        optimum = optimiser.solve(optimiser.base, conditions, starts, len(starts) > 1, self.starts is None)
         solution = Solution(optimiser.problem, optimiser.compiled._layout, optimum.instance, optimum.point)
 
         # An interior-point method stops a hair above zero.
@@ -114,7 +120,7 @@ def _evidence(optimum: Optimum) -> dict[str, Any]:
         "status": optimum.point.status,
         "constraint_violation": optimum.point.violation,
         "starts": len(reached),
-        "starts_failed": int(np.isnan(reached).sum()),
+        "failed_starts": int(np.isnan(reached).sum()),
         "starts_at_best": int((gaps < 1e-6).sum()),
         "start_spread_percent": 100 * np.nanmax(gaps),
     }

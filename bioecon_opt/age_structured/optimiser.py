@@ -22,6 +22,7 @@ from bioecon_opt.nlp.problem import Instance, Point
 _CHAIN = 16
 _LONGEST_PULSE = 9
 _MOST_CLOSURES = 12
+_SPANNING_STARTS = 16
 _INFEASIBLE = "Infeasible_Problem_Detected"
 
 
@@ -121,9 +122,17 @@ class Optimiser:
             yield np.where(rng.random(len(years)) < 1 / period, level * period, 0.0)
 
     def solve(
-        self, instance: Instance, conditions: Conditions, starts: Sequence[np.ndarray], shifts: bool = False
+        self,
+        instance: Instance,
+        conditions: Conditions,
+        starts: Sequence[np.ndarray],
+        shifts: bool = False,
+        stop_early: bool = False,
     ) -> Optimum:
-        """The best optimum from `starts`. With `shifts`, also from copies of the best with pulses moved."""
+        """The best optimum from `starts`. With `shifts`, also from copies of the best with pulses moved.
+
+        With `stop_early`, the other starts are skipped if the first, which span the periods, all but agree.
+        """
         tried = [self.started(instance, conditions, f) for f in starts[:1]]
         first = self.problem.solve(tried[0], persist=False)
         if not first.converged and first.status != _INFEASIBLE:
@@ -134,6 +143,8 @@ class Optimiser:
             # Several failures in a row point to the limits, not to the starts.
             hopeless = len(points) == 8 or [point.status for point in points] == [_INFEASIBLE] * 3
             if len(points) >= len(starts) if solved else hopeless:
+                break
+            if stop_early and len(points) == _SPANNING_STARTS and _agree(points):
                 break
             points.append(self.problem.solve(self.started(instance, conditions, f), persist=False))
         if not any(point.converged for point in points):
@@ -169,6 +180,11 @@ class Optimiser:
             budget -= len(moves)
             if budget <= 0 or abs(self._best(points).objective - best.objective) <= 1e-7 * abs(best.objective):
                 return
+
+
+def _agree(points: list[Point]) -> bool:
+    reached = np.array([point.objective for point in points])
+    return all(point.converged for point in points) and bool(np.ptp(reached) <= 1e-4 * abs(reached).max())
 
 
 def _year_of(constraint: Any) -> float:

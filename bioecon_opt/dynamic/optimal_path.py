@@ -154,7 +154,7 @@ class DiscretePath(Analysis):
             "starts": len(reached),
             "failed_starts": int(np.isnan(reached).sum()),
             "start_spread_percent": 100 * (np.nanmax(reached) - np.nanmin(reached)) / plan.size,
-            "optimum": "the best found, not proven global",
+            "optimum": "the best found; not proven global",
         }
         return Record({"optimal_path": summary}, tables, (*warnings, *self._cautions(system, plan)), tuple(charts))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -13,7 +14,7 @@ import tomli_w
 from bioecon_opt._format import shown
 from bioecon_opt._record import Record
 from bioecon_opt._spec import PYTHON_FUNCTION
-from bioecon_opt.report.text import summary_rows
+from bioecon_opt.report.text import Part, parts
 
 # A longer table is cut to its start; the folder holds all of it.
 _WHOLE_ROWS, _FIRST_ROWS = 250, 20
@@ -27,12 +28,15 @@ def _template(name: str) -> jinja2.Template:
 
 
 def _parts(record: Record) -> dict[str, Any]:
-    answers: dict[str, list[tuple[str, str, str]]] = {}
-    evidence: dict[str, list[tuple[str, str, str]]] = {}
-    for analysis, name, value, unit in summary_rows(record):
-        if shown(value):
-            part = evidence if name.startswith("evidence.") else answers
-            part.setdefault(analysis, []).append((name.removeprefix("evidence."), shown(value, 7), unit))
+    answers, evidence = [], []
+    for part in parts(record):
+        own = [
+            (key.removeprefix("evidence."), value, unit)
+            for key, value, unit in part.entries
+            if key.startswith("evidence.")
+        ]
+        answers.append(replace(part, entries=[entry for entry in part.entries if not entry[0].startswith("evidence.")]))
+        evidence += [Part(part.analysis, own, [])] * bool(own)
     return {"record": record, "answers": answers, "evidence": evidence}
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-from bioecon_opt._format import shown
+from bioecon_opt._format import columns, shown
 from bioecon_opt._frozen import flatten
 from bioecon_opt._record import Record
 
@@ -28,15 +29,48 @@ def summary_rows(record: Record) -> list[tuple[str, str, Any, str]]:
     return [(*name.partition(".")[::2], v, record.unit(name)) for name, v in flatten(record.summary).items()]
 
 
+@dataclass(frozen=True)
+class Part:
+    """One analysis's summary: single entries as (key, value, unit), and like entries side by side as a grid."""
+
+    analysis: str
+    entries: list[tuple[str, str, str]]
+    grid: list[list[str]]
+
+
+def parts(record: Record) -> list[Part]:
+    found = []
+    for analysis, summary in record.summary.items():
+        nested = next((name for name in ("policies", "seasons") if len(summary.get(name, ())) > 1), None)
+        group = summary[nested] if nested else summary if all(isinstance(v, dict) for v in summary.values()) else {}
+        items = {name: flatten(item) for name, item in group.items()}
+        keys = [
+            key
+            for key in dict.fromkeys(key for item in items.values() for key in item)
+            if any(shown(item.get(key)) for item in items.values())
+        ]
+        grid = [["", *items]] * bool(items)
+        for key in keys:
+            unit = record.unit(f"{analysis}.{key}")
+            grid.append([f"{key} ({unit})" if unit else key, *(shown(item.get(key)) for item in items.values())])
+        rest = {name: value for name, value in summary.items() if name != nested} if nested or not items else {}
+        entries = [(key, shown(value, 7), record.unit(f"{analysis}.{key}")) for key, value in flatten(rest).items()]
+        wide = len(items) > len(keys)
+        found.append(
+            Part(
+                analysis, [e for e in entries if e[1]], [list(row) for row in zip(*grid, strict=True)] if wide else grid
+            )
+        )
+    return found
+
+
 def overview(record: Record) -> str:
-    lines, last = [record.title] if record.title else [], None
-    rows = [row for row in summary_rows(record) if shown(row[2])]
-    width = max((len(name) for _, name, _, _ in rows), default=0)
-    for analysis, name, value, unit in rows:
-        if analysis != last:
-            lines.append(analysis)
-            last = analysis
-        lines.append(f"  {name:<{width}}  {shown(value, 7)} {unit}".rstrip())
+    lines, found = [record.title] if record.title else [], parts(record)
+    width = max((len(key) for part in found for key, _, _ in part.entries), default=0)
+    for part in found:
+        lines.append(part.analysis)
+        lines += [f"  {line}" for line in columns(part.grid).splitlines()]
+        lines += [f"  {key:<{width}}  {value} {unit}".rstrip() for key, value, unit in part.entries]
     return "\n".join(lines)
 
 
@@ -62,6 +96,6 @@ def markdown(name: str, record: Record) -> str:
 
 def latex(name: str, record: Record) -> str:
     header, *rows = (" & ".join(row) + r" \\" for row in _cells(name, record, escape_latex))
-    columns = "".join("r" if dtype.kind in "iuf" else "l" for dtype in record.tables[name].dtypes)
-    top = [rf"\begin{{longtable}}{{{columns}}}", r"\toprule", header, r"\midrule", r"\endhead"]
+    kinds = "".join("r" if dtype.kind in "iuf" else "l" for dtype in record.tables[name].dtypes)
+    top = [rf"\begin{{longtable}}{{{kinds}}}", r"\toprule", header, r"\midrule", r"\endhead"]
     return "\n".join([*top, *rows, r"\bottomrule", r"\end{longtable}", ""])
