@@ -83,8 +83,10 @@ def under(table: str) -> Iterator[None]:
 
 class _Explaining(ModelMetaclass):
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        if args:
+            raise InputError(f"{cls.__name__} takes its keys by name, as key=value.")
         try:
-            return super().__call__(*args, **kwargs)
+            return super().__call__(**kwargs)
         except ValidationError as error:
             raise _explain(error) from None
 

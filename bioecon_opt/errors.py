@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -53,6 +54,20 @@ class InfeasibleError(SolveError):
     def __init__(self, message: str, iterate: Any = None, violations: Any = None) -> None:
         super().__init__(message, iterate)
         self.violations = violations
+
+
+@contextmanager
+def users_function(how: str) -> Iterator[None]:
+    """Explains the errors that come of writing a rule for single numbers, or with other arguments."""
+    try:
+        yield
+    except (TypeError, ValueError, KeyError, AttributeError) as error:
+        if isinstance(error, BioeconError):
+            raise
+        raise InputError(
+            f"The policy failed ({type(error).__name__}: {error}). {how} Those hold arrays, so use np.where and "
+            "np.maximum in place of if and max."
+        ) from error
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

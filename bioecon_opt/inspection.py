@@ -65,6 +65,7 @@ def _age_structured(found: Assessment) -> str:
     )
     # A cost at which about a third of the revenue at low f goes to effort.
     cost = float(f"{0.3 * found.ssb.mean():.2g}") if len(found.ssb) else 0
+    previous = f"\nprevious_f = {found.fbar[stock['year'] - 1]:.3g}" if stock["year"] - 1 in found.fbar.index else ""
     tables = [f"[recruitment]\n{recruitment}", f"[economics]\nprice = 1\ncost_per_f = {cost:.10g}"]
-    tables += ["[limits]\nf_max = 2\nf_change = 0.2", "[reference_points]", "[optimal_path]\n"]
+    tables += [f"[limits]\nf_max = 2\nf_change = 0.2{previous}", "[reference_points]", "[optimal_path]\n"]
     return f"{text}\n" + "\n\n".join(tables)

@@ -103,7 +103,7 @@ class SurplusFit(Result):
         keys: dict[str, Any] = {
             "title": self._record.title,
             "payoff": "price * h - cost_per_effort * effort",
-            "parameters": {name: fit[name] for name in ("r", "K", "q", "shape")}
+            "parameters": {name: fit[name] for name in ("r", "K", "q", "shape") if fit[name]}
             | {"price": price, "cost_per_effort": cost_per_effort},
             "definitions": {"growth": growth, "effort": "h / (q * x)"},
         }

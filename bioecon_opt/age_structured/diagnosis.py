@@ -32,6 +32,21 @@ def pattern(f: np.ndarray) -> dict[str, Any]:
     return {"pattern": "pulse", "period": round(float(np.median(np.diff(rises))))}
 
 
+def input_warnings(arrays: Arrays) -> list[str]:
+    """Values that are possible, but more likely a slip of units."""
+    heaviest, limits = arrays.stock_weight.max(), arrays.limits
+    doubts = {
+        f"stock.stock_weight reaches {heaviest:g} kg": arrays.units.weight == "kg" and heaviest > 700,
+        "stock.landing_weight is a hundred times stock_weight, or a hundredth": heaviest
+        and not 0.01 < (arrays.landing_weight.max() or heaviest) / heaviest < 100,
+        "stock.natural_mortality is a yearly rate, and is above 5 at every age": arrays.natural_mortality.min() > 5,
+        "stock.selectivity is F per unit of f, and reaches 50 or more": arrays.selectivity.max() >= 50,
+        "limits.f_change is a share, so 0.25 is 25%, and it is 5 or more": (limits.f_change or 0) >= 5,
+        "limits.catch_change is a share, so 0.15 is 15%, and it is 5 or more": (limits.catch_change or 0) >= 5,
+    }
+    return [f"Check the units: {doubt}." for doubt, holds in doubts.items() if holds]
+
+
 def horizon_warnings(arrays: Arrays) -> list[str]:
     faint = arrays.years[arrays.discount[:-1] < _LEAST_WEIGHT]
     if not len(faint):
@@ -46,9 +61,10 @@ def plan_warnings(path: Projection) -> list[str]:
     arrays, f, landings = path.arrays, path.f[0], path.landings[0]
     found = horizon_warnings(arrays)
     if _mines_the_stock(path):
+        verb = "raise" if arrays.terminal_value.any() else "set"
         found.append(
-            "The plan mines the stock in its last years, because nothing after the horizon counts. Do not "
-            "read those years as advice: lengthen the plan, or set economics.terminal_value."
+            "The plan mines the stock in its last years, because too little counts after the horizon. Do not "
+            f"read those years as advice: lengthen the plan, or {verb} economics.terminal_value."
         )
     limits = arrays.limits
     for name, series, previous in [("f", f, limits.previous_f), ("catch", landings, limits.previous_catch)]:
@@ -56,7 +72,7 @@ def plan_warnings(path: Projection) -> list[str]:
         if getattr(limits, f"{name}_change") is not None and (previous == 0 or (closed < arrays.years[-1]).any()):
             found.append(
                 f"The fishery is closed, or all but closed, in {(closed if len(closed) else arrays.years)[0]}. "
-                f"limits.{name}_change is a percentage, so a closed fishery can never reopen."
+                f"limits.{name}_change is relative, so a closed fishery can never reopen."
             )
     at_default = (f > 0.999 * arrays.f_max) & ("f_max" not in limits.model_fields_set) & ~arrays.fixed
     if at_default.any():

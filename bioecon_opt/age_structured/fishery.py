@@ -11,7 +11,7 @@ import numpy as np
 
 from bioecon_opt._analysis import Analysis, Model, Run
 from bioecon_opt._record import Record, merged
-from bioecon_opt.age_structured import dynamics, pyomo_model
+from bioecon_opt.age_structured import diagnosis, dynamics, pyomo_model
 from bioecon_opt.age_structured.conditions import without_noise
 from bioecon_opt.age_structured.declaration import Fishery
 from bioecon_opt.age_structured.ensemble import Ensemble
@@ -102,6 +102,12 @@ class AgeStructured(Fishery, Model):
             # The plan's weights and maturity may be means of several years, so its first year can differ.
             stock |= {"ssb": history.ssb[t], "first_year_ssb": stock["ssb"]}
         about = Record(
-            {"stock": stock}, {}, tuple(arrays.notes), (), labels, self.title, equations=dynamics.equations(arrays)
+            {"stock": stock},
+            {},
+            (*arrays.notes, *diagnosis.input_warnings(arrays)),
+            (),
+            labels,
+            self.title,
+            equations=dynamics.equations(arrays),
         )
         return merged([about, arrays.fit.record]) if arrays.fit else about

@@ -13,7 +13,7 @@ from bioecon_opt.age_structured.conditions import Conditions, without_noise
 from bioecon_opt.age_structured.declaration import Arrays
 from bioecon_opt.age_structured.projection import Projection
 from bioecon_opt.age_structured.pyomo_model import typical_f
-from bioecon_opt.errors import InputError, suggest
+from bioecon_opt.errors import InputError, suggest, users_function
 
 
 class Year:
@@ -181,7 +181,8 @@ class FunctionRule(HarvestRule):
             "previous_f": year.previous_f.copy(),
             "previous_catch": year.previous_catch,
         }
-        answer = self.function(int(path.arrays.years[t]), seen, **self.parameters)
+        with users_function(f"It is called as rule(year, seen), and seen has the keys {', '.join(seen)}."):
+            answer = self.function(int(path.arrays.years[t]), seen, **self.parameters)
         if not isinstance(answer, Mapping) or set(answer) not in ({"f"}, {"catch"}):
             raise InputError('A rule must return {"f": ...} or {"catch": ...}.')
         (name, value), *_ = answer.items()

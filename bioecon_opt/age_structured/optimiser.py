@@ -60,7 +60,7 @@ class Optimiser:
         self._given_f = np.array([m.f[year].value or 0.0 for year in m.years])
         self._row_years = np.array([_year_of(c) for c in layout.constraints], dtype=float)
         self._is_limit = np.array([c.parent_component() is not m.population for c in layout.constraints], dtype=bool)
-        self._on_ssb = np.array([c.parent_component().name.endswith("_ssb") for c in layout.constraints], dtype=bool)
+        self._row_names = [c.parent_component().name for c in layout.constraints]
 
     def with_parameters(self, instance: Instance, **values: np.ndarray) -> Instance:
         p = instance.p.copy()
@@ -80,12 +80,23 @@ class Optimiser:
         lbx, ubx = instance.lbx.copy(), instance.ubx.copy()
         lbx[columns[past]] = ubx[columns[past]] = f[years[past]]
         # This year's SSB is past mending too, unless some fishing comes before spawning.
-        settled = self._on_ssb & ~self.arrays.f_before_spawning[t].any()
+        settled = np.isin(self._row_names, ["min_ssb", "final_ssb"]) & ~self.arrays.f_before_spawning[t].any()
         over = self._is_limit & (self._row_years < self.arrays.years[t] + settled)
         lbg, ubg = np.where(over, -np.inf, instance.lbg), np.where(over, np.inf, instance.ubg)
         ahead = np.arange(len(f)) - t
         discount = np.where(ahead < 0, 0.0, (1 + self.arrays.discount_rate) ** -np.maximum(ahead, 0.0))
         return self.with_parameters(replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg), discount=discount)
+
+    def changing_from(self, instance: Instance, t: int, shift: float) -> Instance:
+        """With year `t`'s limit on the change of f counted from last year's f plus `shift`."""
+        change = self.arrays.limits.f_change or 0.0
+        factors = {"f_change_up": 1 + change, "f_change_down": 1 - change, "f_change": 1.0}
+        moved = (
+            shift
+            * np.array([factors.get(name, 0.0) for name in self._row_names])
+            * (self._row_years == self.arrays.years[t])
+        )
+        return replace(instance, lbg=instance.lbg + moved, ubg=instance.ubg + moved)
 
     def started(self, instance: Instance, conditions: Conditions, f: np.ndarray) -> Instance:
         """With a start that obeys the dynamics."""

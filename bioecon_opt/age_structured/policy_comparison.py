@@ -162,7 +162,11 @@ class PolicyComparison(Analysis):
                         f"{name} found no feasible plan in {fallbacks[name]} years over all draws, and fell back "
                         f'on "{policy.fallback}".'
                     )
-        if breaking := [f"{name} ({s['limits_broken']:.0%})" for name, s in summaries.items() if s["limits_broken"]]:
+        if breaking := [
+            f"{name} ({s['limits_broken']:.0%}: {', '.join(sorted(scores[name].broken))})"
+            for name, s in summaries.items()
+            if s["limits_broken"]
+        ]:
             warnings.append(
                 "These break the scenario's limits in a share of the draws, and so may beat the bound: "
                 f"{', '.join(breaking)}."
@@ -193,7 +197,7 @@ class PolicyComparison(Analysis):
                 pd.DataFrame({"policy": name, "year": years, **s.yearly.columns(YEARLY)}) for name, s in scores.items()
             ),
         }
-        against = "risk" if self._has_blim(model) else "catch_cv"
+        against = "risk" if any(s["risk"] for s in summaries.values()) else "catch_cv"
         panels = ("npv", "catch_cv") if against == "risk" else ("npv",)
         charts = (
             Chart(
@@ -230,6 +234,7 @@ class _Score:
     def __init__(self) -> None:
         self.parts: list[pd.DataFrame] = []
         self.yearly, self.below = Moments(), 0
+        self.broken: set[str] = set()
 
     def add(self, draws: list[int], path: Projection, settings: PolicyComparison) -> None:
         below, mean = settings.below_blim(path), path.landings.mean(axis=1)
@@ -243,6 +248,7 @@ class _Score:
             "limits_broken": breaks_limits(path),
         }
         self.parts.append(pd.DataFrame(columns, pd.Index(draws, name="draw")))
+        self.broken |= {name for name, where in path.breaches().items() if where.any()}
         self.yearly.add(path.yearly())
         self.below = self.below + below.sum(axis=0)
 

@@ -31,6 +31,7 @@ class Reoptimise(Spec):
     ) -> tuple[Projection, int]:
         """One draw, from the `plan` without noise; and the count of years that fell back."""
         arrays, plan, fallbacks = optimiser.arrays, plan.copy(), []
+        targets: list[float] = []
 
         def choose(path: Projection, t: int) -> np.ndarray:
             year, expected = Year(path, t, errors[:, t]), forecast(arrays, truth, t)
@@ -39,16 +40,23 @@ class Reoptimise(Spec):
             instance = optimiser.from_year(
                 optimiser.with_parameters(optimiser.instance(expected), added=misjudged), t, path.f[0]
             )
+            if t:
+                # The manager knows last year's target, not the f that came of it.
+                instance = optimiser.changing_from(instance, t, targets[-1] - path.f[0, t - 1])
+                year.previous_f = np.array(targets[-1:])
             for start, options in [(plan, {"mu_init": 1e-3}), (optimiser.usual_starts(1)[0], {})]:
                 started = replace(instance, x0=optimiser.started(instance, expected, start).x0)
                 point = optimiser.problem.solve(started, persist=False, max_iter=_MOST_ITERATIONS, **options)
                 if point.converged:
                     plan[:] = optimiser.f_of(point.x)
+                    targets.append(plan[t])
                     return year.aiming_at(plan[t])
                 if point.status == "Infeasible_Problem_Detected":
                     break
             fallbacks.append(t)
-            return self._fallback(year, plan[t])
+            f = self._fallback(year, plan[t])
+            targets.append(Year(path, t, 1 / year.error).aiming_at(f)[0])
+            return f
 
         return Projection(arrays, truth, choose), len(fallbacks)
 

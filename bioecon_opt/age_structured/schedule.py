@@ -21,6 +21,8 @@ MAX_CELLS = 500_000
 
 def _entry(value: Any, depth: int, most: float) -> Any:
     if hasattr(value, "to_numpy"):
+        if any(axis.dtype.kind in "iuf" and not axis.is_monotonic_increasing for axis in getattr(value, "axes", ())):
+            raise InputError("is read by position, so its ages or years must rise. Sort it first.")
         value = value.to_numpy()
     if isinstance(value, np.ndarray):
         value = value.tolist()
@@ -88,8 +90,14 @@ def _rows(value: Any, years: np.ndarray, name: str, before: float | None) -> lis
     starts = list(value)
     if not starts or starts[0] > years[-1] or (before is None and starts[0] > years[0]):
         raise InputError(f"its years miss the plan, which runs {years[0]}-{years[-1]}. Start at {years[0]}.", name)
-    if before is not None and starts[-1] < years[0] - 100:
-        raise InputError(f"its keys must be years of the plan, which runs {years[0]}-{years[-1]}.", name)
+    # A key a little outside is left over from a longer plan; one far outside is an age, or a slip.
+    for year in (starts[0], starts[-1]):
+        if not years[0] - 100 <= year <= years[-1] + 100:
+            raise InputError(
+                f"its keys must be years, and {year} is far from the plan's {years[0]}-{years[-1]}. By age, give "
+                "a list.",
+                name,
+            )
     return [value[starts[i - 1]] if i else before for i in np.searchsorted(starts, years, side="right")]
 
 
@@ -101,6 +109,13 @@ def by_year(value: Any, years: np.ndarray, name: str, before: float | None = Non
 
 
 def by_year_and_age(value: Any, years: np.ndarray, ages: np.ndarray, name: str) -> np.ndarray:
+    if (
+        isinstance(value, Mapping)
+        and len(ages) > 2
+        and list(value) == list(ages)
+        and not any(map(np.ndim, value.values()))
+    ):
+        raise InputError("its keys are the ages, but a table's keys are read as years. By age, give a list.", name)
     if isinstance(value, Mapping) or (isinstance(value, tuple) and any(isinstance(v, tuple) for v in value)):
         return np.array([by_age(row, ages, name) for row in _rows(value, years, name, None)])
     return np.broadcast_to(by_age(value, ages, name), (len(years), len(ages)))

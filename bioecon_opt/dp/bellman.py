@@ -22,7 +22,7 @@ from bioecon_opt.model.system import Stage, System
 
 def shock_points(stage: Stage, wanted: int | None, fine: bool = False) -> int:
     """Points for each shock. Probabilities need `fine` rules: they are averages of steps, not of smooth values."""
-    by_count = (61, 61, 15, 7, 3) if fine else (11, 11, 7, 5, 3)
+    by_count = (61, 401 if stage.x.numel() == 1 else 61, 15, 7, 3) if fine else (11, 11, 7, 5, 3)
     return wanted or by_count[min(sum(shock._is_random() for shock in stage.shocks), 4)]
 
 

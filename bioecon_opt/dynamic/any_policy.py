@@ -137,7 +137,9 @@ class Probability(OfPolicy):
             "evidence": {"probability_error": error, "edge_effect": edge},
         }
         what = self.event if isinstance(self.event, str) else "the event"
-        title = f"The chance that {what} {'by' if self.ever else 'at'} t = {self.horizon:g}"
+        title = (
+            f"The chance that {what} {'within' if self.ever else 'after'} a time of {self.horizon:g}, by starting state"
+        )
         return Record(
             summary={"probability": summary},
             tables={"probability": node_table(system, grid, {"probability": everywhere})},

@@ -108,7 +108,9 @@ class _Dynamic(Declaration, Model):
             f"{name}.evidence.edge_effect": money for name in ("feedback", "policy_value")
         }
         labels |= {f"{name}.evidence.residual": money for name in ("feedback", "policy_value")}
-        return Record(units=labels | units, title=self.title, equations=tuple(_equations(self)))
+        return Record(
+            warnings=tuple(_cautions(self)), units=labels | units, title=self.title, equations=tuple(_equations(self))
+        )
 
 
 def _with_policy(policy: Any, settings: Mapping[str, Any], keys: tuple[str, ...] = LAYOUT) -> dict[str, Any]:
@@ -118,6 +120,23 @@ def _with_policy(policy: Any, settings: Mapping[str, Any], keys: tuple[str, ...]
     )
     layout = {name: solved[name] for name in keys if name in solved}
     return {**layout, "policy": policy, **settings}
+
+
+def _cautions(model: Any) -> list[str]:
+    """What is allowed, but more likely a slip."""
+    system = model._system
+    found = [f"No equation uses parameters.{name}. Check its spelling." for name in sorted(system.scope.unused)]
+    if all(stage.discount.is_constant() for stage in system.stages):
+        discount = system.constant_discount("")
+        if system.continuous and discount[0] > 1:
+            found.append(f"discount_rate is {discount[0]:g}, which is {discount[0]:.0%}. For 5%, give 0.05.")
+        if not system.continuous and discount.min() < 0.3:
+            found.append(f"discount_factor is {discount.min():g}. For a rate of about 5%, give 0.95.")
+        if system.seasonal and any(season.discount_factor is None for season in model.seasons):
+            found.append(
+                f"discount_factor applies to each season that has none, so a whole cycle's is {discount.prod():.6g}."
+            )
+    return found
 
 
 def _equations(model: Any) -> list[str]:

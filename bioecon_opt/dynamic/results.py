@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bioecon_opt._record import Record
+from bioecon_opt.errors import InputError
 from bioecon_opt.result import Result
 
 
@@ -16,21 +17,29 @@ class _Policy(Result):
         super().__init__(record)
         self._policy = policy
 
-    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+    def _place(self, t: Any, states: Any, named: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        if isinstance(t, Mapping) and states is None:
+            t, states = None, t
+        lone = t is not None and states is None and not named and not isinstance(self, OptimalPath)
+        if lone or not isinstance(states, Mapping | None):
+            raise InputError('Give the states by name, as policy(x=300) or policy(t, {"x": 300}); a time alone as t=1.')
+        return named.pop("t", 0 if t is None else t), {**(states or {}), **named}
+
+    def __call__(self, t: Any = None, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         """The controls by name: `policy(t, {"x": x})`, or `policy(x=x)` at t = 0. States may be arrays."""
-        return self._policy(named.pop("t", t), states, **named)
+        return self._policy(*self._place(t, states, named))
 
 
 class Feedback(_Policy):
     """A policy and its value on a grid, linear between the nodes."""
 
-    def value(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
+    def value(self, t: Any = None, states: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
         """The expected NPV from these states, in the money of time `t`."""
-        return self._policy.value(named.pop("t", t), states, **named)
+        return self._policy.value(*self._place(t, states, named))
 
-    def shadow_prices(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+    def shadow_prices(self, t: Any = None, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         """The value of one more unit of each state."""
-        return self._policy.shadow_prices(named.pop("t", t), states, **named)
+        return self._policy.shadow_prices(*self._place(t, states, named))
 
 
 class LinearRule(_Policy):

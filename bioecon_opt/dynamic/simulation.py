@@ -56,7 +56,9 @@ class Simulation(Analysis):
         None, "Other initial states: by state, one number or one for each run."
     )
     terminal_value: Formula = key(None, "An equation in the states, discounted from the horizon.")
-    catch: Formula = key(None, "What counts as the catch. Default: the sum of the controls.")
+    catch: Formula = key(
+        None, "What counts as the catch. Default: the definition named catch, or else the sum of the controls."
+    )
     collapse: Formula = key(None, "A comparison in the states. Default: a stock is at zero.")
     within_range: StrictBool = key(False, "Keep the states within their ranges, as reflecting edges of a grid do.")
     check_step: StrictBool = key(
@@ -115,6 +117,8 @@ class Simulation(Analysis):
             if self.catch is None
             else scope.expression(self.catch, "catch", ["t", *system.states, *system.controls])
         )
+        if self.catch is None and "catch" in scope.definitions:
+            catch = scope.definitions["catch"]
         final, (times, every) = system.of_states(self.terminal_value or 0, "terminal_value"), self._times(system)
         return Trial(
             times,
@@ -170,6 +174,12 @@ class Simulation(Analysis):
                     )
                 )
         left = float(np.exp(system.log_discount(trial.times)[-1]))
+        endless = [n for n, other in run.analyses.items() if getattr(other, "horizon", 0) is None and other is not self]
+        if endless and left > 0.01 and self.terminal_value is None:
+            warnings.append(
+                f"Simulated NPVs stop at t = {trial.times[-1]:g}, where the discount factor is still {left:.2g}; "
+                f"{endless[0]} counts all time."
+            )
         summary = {
             "npv": next(iter(summaries.values()))["npv"],
             "policies": summaries,
@@ -201,7 +211,7 @@ class Simulation(Analysis):
         )
 
     def _units(self, model: Declaration) -> dict[str, str]:
-        names = model._system.controls if self.catch is None else [self.catch]
+        names = [self.catch] if self.catch else ["catch"] if "catch" in model.definitions else model._system.controls
         units = {model.units.get(name, "") for name in names}
         return dict.fromkeys(["catch", "catch_se", "catch_sd", "mean_catch"], units.pop()) if len(units) == 1 else {}
 

@@ -71,7 +71,7 @@ class Discrete(Declaration):
 
     _continuous: ClassVar[bool] = False
 
-    discount_factor: Formula = key(None, "Per period: a number, or an equation in t.")
+    discount_factor: Formula = key(None, "From one period, or season, to the next: a number, or an equation in t.")
     shocks: dict[str, Shock] = key({}, "Random numbers, by name.", max_length=MAX_NAMES)
     seasons: tuple[Season, ...] = key((), "The steps of a cycle, in order.", max_length=MAX_SEASONS)
 

@@ -25,6 +25,7 @@ class Scope:
         self.symbols = symbols
         self._values: dict[str, Any] = {**_CONSTANTS, **parameters, **symbols}
         self._parts: list[tuple[Equation, tuple[int, int], ca.SX]] = []
+        self.unused = set(parameters)
         self._known = [*self._values, *definitions]
         uses = {name: _names(item, f"definitions.{name}") for name, item in definitions.items()}
         try:
@@ -44,6 +45,7 @@ class Scope:
             def lookup(name: str, span: tuple[int, int]) -> Any:
                 if name not in self._values:
                     raise parsed.error(f"'{name}' is unknown. {suggest(name, self._known)}", span)
+                self.unused.discard(name)
                 return self._values[name]
 
             value = parsed.build(lookup, self._parts)
@@ -70,6 +72,7 @@ class Scope:
                 arguments[name] = self._values[name]
             elif parameter.default is parameter.empty:
                 raise InputError(f"the argument '{name}' is unknown. {suggest(name, self._known)}", key)
+        self.unused -= set(arguments)
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", r"\s*casadi: a numpy function")

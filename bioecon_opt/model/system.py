@@ -119,7 +119,10 @@ class System:
         discount = self.constant_discount(needed_by)
         rate = float(discount[0] if self.continuous else -np.log(discount).mean())
         if rate <= 0:
-            raise InputError(f"Without discounting, {needed_by} has no finite value. Give a horizon.")
+            where = "; optimal_path and simulation take one" * self.continuous
+            raise InputError(
+                f"Without discounting, {needed_by} has no finite value. Discount, or give a horizon{where}."
+            )
         return rate
 
     def require_cycle(self, needed_by: str) -> None:

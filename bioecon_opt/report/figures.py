@@ -60,7 +60,8 @@ def _series(axes: Any, chart: Chart, table: pd.DataFrame, columns: Any, record: 
     series = [(group, rows, column) for group, rows in groups for column in columns]
     names, handles = [], []
     for i, (group, rows, column) in enumerate(series):
-        colour = _COLOURS[i] if len(series) <= len(_COLOURS) else colormaps["viridis"](i / len(series))
+        few = len(series) <= len(_COLOURS) or chart.kind == "points"
+        colour = _COLOURS[i % len(_COLOURS)] if few else colormaps["viridis"](i / len(series))
         x, y = rows[chart.x].to_numpy(), rows[column].to_numpy(dtype=float)
         if x.dtype.kind not in "biuf":
             x = np.array([_literal(label, 14) for label in x])

@@ -35,6 +35,8 @@ def find(name: str | os.PathLike[str], beside: Path = Path()) -> Path:
 def read(path: Path, chain: tuple[Path, ...] = ()) -> dict[str, Any]:
     if path.resolve() in chain or len(chain) > _MAX_DEPTH:
         raise InputError(f"{path} extends itself, by way of {chain[-1].name}. Break the circle.", "extends")
+    if path.suffix.lower() in (".xlsx", ".csv", ".rdata"):
+        raise InputError(f"{path}: this is data, not a scenario. `bioecon inspect` offers a scenario for it.")
     # Text copied from a web page has no-break spaces, which TOML refuses.
     text = read_text(path).replace("\xa0", " ")
     try:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt.errors import InputError, suggest
+from bioecon_opt.errors import InputError, suggest, users_function
 from bioecon_opt.model.system import Stage, System
 
 Policy = Callable[[Any, Mapping[str, np.ndarray]], Any]
@@ -20,7 +20,7 @@ def has_memory(policy: Policy) -> bool:
 
 def decide(system: System, stage: Stage, policy: Policy, t: Any, x: np.ndarray) -> np.ndarray:
     """The policy's wish, by control. With one control, a policy may return its values alone."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), users_function("It is called as policy(t, states), with the states by name."):
         answer = policy(t, system.by_state(x.copy()))
     if not isinstance(answer, Mapping):
         if len(stage.own) > 1:

@@ -106,6 +106,7 @@ class Assessment:
         notes = [*asks, *self._reading_notes]
         if set(self._found) & set(roles.AT_AGE):
             self._aligned.ssb()
+            self._aligned.plus_group()
             notes += [*self._aligned.notes, *self._aligned.forecast_note()]
             notes += [
                 f"There is no table of {role}. A scenario needs stock.{key}."

@@ -10,7 +10,7 @@ from bioecon_opt._text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.stock_io import flr, labelled, lowestoft, roles
 from bioecon_opt.stock_io.roles import Table
-from bioecon_opt.stock_io.sheets import WORKBOOKS, Sheet, clean, from_text, read_sheets
+from bioecon_opt.stock_io.sheets import WORKBOOKS, Sheet, UnclearMarkError, clean, from_text, read_sheets
 
 MAX_FILES = 1000
 _SUBFOLDERS = ("data", "input", "output")
@@ -28,6 +28,7 @@ class Finder:
     notes: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     _indices: list[list[str]] = field(default_factory=list)
+    _marks: set[str] = field(default_factory=set)
     _named: dict[str, Table] = field(default_factory=dict)
 
     def find(self) -> dict[str, Table]:
@@ -40,8 +41,7 @@ class Finder:
         if self.path.is_file():
             self._read(self.path)
         if self.path.is_dir() or self._indices:
-            for file in self._candidates(folder):
-                self._read(file)
+            self._read_all(self._candidates(folder))
         for role, name in self.files.items():
             if role not in self._named and (folder / name).is_file():
                 self._read(folder / name)
@@ -61,6 +61,22 @@ class Finder:
             if rivals := [table for table in tables if table.role == role]:
                 chosen[role] = self._named.get(role) or self._choose(rivals, chosen.get("numbers"))
         return chosen
+
+    def _read_all(self, files: list[Path]) -> None:
+        unclear = {}
+        for file in files:
+            try:
+                self._read(file)
+            except UnclearMarkError as error:
+                unclear[file] = error
+        for file, doubt in unclear.items():
+            if len(self._marks) != 1:
+                raise doubt
+            self.decimal = next(iter(self._marks))
+            self.notes.append(
+                f"{file} leaves its decimal mark open, so it is taken to be '{self.decimal}', as in the other files."
+            )
+            self._read(file)
 
     def _candidates(self, folder: Path) -> list[Path]:
         def inside(place: Path) -> list[Path]:
@@ -122,6 +138,7 @@ class Finder:
 
     def _read_sheet(self, path: Path, sheet: Sheet, text: str | None) -> None:
         mapped, name = self._mapped(path, sheet.name), sheet.name
+        sheet.proven = self._marks
         if head := lowestoft.header(sheet):
             found = self._from_lowestoft(sheet, head, mapped)
         elif text is not None and (listed := lowestoft.index_names(sheet)):
@@ -139,7 +156,7 @@ class Finder:
             )
 
     def _from_labels(self, sheet: Sheet, mapped: list[str]) -> list[Table]:
-        role = mapped[0] if mapped else roles.by_file(sheet.name)
+        role, sheet.proven = mapped[0] if mapped else roles.by_file(sheet.name), self._marks
         if (found := labelled.long(sheet, role)) is not None:
             return found
         try:

@@ -42,6 +42,11 @@ def detect(found: Mapping[str, Table], aligned: Aligned) -> tuple[dict[str, str]
     for key, tables in [("weight", weights), ("numbers", counts)]:
         if tables and tables[0].unit:
             units[key], why[key] = tables[0].unit, f"{tables[0].source} is labelled as in {tables[0].unit}."
+    if "numbers" in found and len(counts) > 1 and (counts[1].values / counts[0].values).stack().median() > 5:
+        remarks.append(
+            f"{counts[1].source} has far more fish than {counts[0].source}. Check units.numbers, which is of the "
+            "latter."
+        )
     heaviest, lightest = (by_age[0].max(), by_age[0].min()) if weights else (0, 0)
     check = _against_totals(found, aligned)
     thousands = None

@@ -8,7 +8,7 @@ import math
 import re
 import zipfile
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -55,6 +55,10 @@ def is_number(cell: Any) -> bool:
     return any(style.fullmatch(_digits(clean(cell))) for style in _STYLE.values())
 
 
+class UnclearMarkError(InputError):
+    """No cell of a table shows which is its decimal mark."""
+
+
 @dataclass
 class Sheet:
     """`rows` holds each row that is not empty, with its line number. `decimal` is the user's word on the mark."""
@@ -64,6 +68,8 @@ class Sheet:
     rows: list[tuple[int, list[Any]]]
     delimiter: str = ""
     decimal: str | None = None
+    proven: set[str] = field(default_factory=set)
+    """The marks that cells have proved. Sheets that are read together may share it."""
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.source}, line {line}: {cause}")
@@ -84,14 +90,14 @@ class Sheet:
             (line, text), (other, first) = sorted(proof.values(), reverse=True)
             raise self.error(line, f"'{text}' and '{first}' (line {other}) use different decimal marks. Use one.")
         if proof:
+            self.proven.update(proof)
             return next(iter(proof))
         if self.decimal:
             return self.decimal
         if unclear := doubt.get(",") or (doubt.get(".") if self.delimiter == ";" else None):
-            raise self.error(
-                unclear[0],
-                f"'{unclear[1]}' may hold a decimal mark or a thousands separator. Save the table without "
-                'thousands separators and with decimal points, or give decimal = "," or ".".',
+            raise UnclearMarkError(
+                f"{self.source}, line {unclear[0]}: '{unclear[1]}' may hold a decimal mark or a thousands separator. "
+                'Say which is the decimal mark: decimal = "," or "." (on the command line, --set stock.decimal=,).'
             )
         return "."
 

@@ -87,3 +87,9 @@ def test_assessment_error_moves_the_true_f(small):
 def test_a_rule_needs_its_parameters(small):
     with pytest.raises(bo.InputError, match=r"policies\.ices\.trigger: this key is missing"):
         compare(small, policies={"ices": {"type": "hockey_stick", "f": 0.2}})
+
+
+def test_assessment_errors_do_not_pile_up_under_a_limit_on_change(small):
+    model = small.replace({"recruitment.log_sd": None, "limits.f_change": 0.01})
+    result = compare(model, policies={"again": "reoptimise"}, draws=3, assessment_sd=0.2)
+    assert result.summary["policy_comparison"]["policies"]["again"]["share_of_bound"] > 0.95

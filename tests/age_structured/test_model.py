@@ -172,3 +172,22 @@ def optimum(small):
 def test_no_nearby_plan_beats_the_optimum(small, optimum, change):
     f = np.clip(optimum.tables["optimal_path"]["f"] + change, 0, 1.5)
     assert small.simulate(f).summary["simulation"]["npv"] <= optimum.summary["optimal_path"]["npv"] * (1 + 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"stock.maturity": {1: 0, 2: 0.3, 3: 1, 4: 1}}, "keys are the ages"),
+        ({"economics.price": {2001: 2, 2330: 4}}, "2330 is far from"),
+    ],
+)
+def test_a_table_by_year_is_not_mistaken(small, changes, message):
+    with pytest.raises(bo.InputError, match=message):
+        small.replace(changes)
+
+
+def test_likely_slips_of_units_are_flagged(small):
+    warnings = (
+        small.replace({"stock.landing_weight": [100, 400, 800, 1400], "limits.f_change": 25}).simulate(0.1).warnings
+    )
+    assert ["landing_weight" in warnings[0], "f_change" in warnings[1]] == [True, True]

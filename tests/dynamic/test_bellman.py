@@ -43,7 +43,7 @@ def test_seasons(two_seasons):
 
 def test_finite_horizon(fish_war):
     policy = fish_war.replace({"states.x.range": [0, 3000]}).feedback(horizon=4, points=600)
-    assert [policy(t)["h"] for t in range(4)] == pytest.approx(
+    assert [policy(t=t)["h"] for t in range(4)] == pytest.approx(
         600 * 0.43 / (1 - 0.57 ** np.arange(4, 0, -1)), rel=0.005
     )
 

@@ -158,3 +158,14 @@ def test_shocks_have_their_moments(keys, mean, sd):
         assert (values @ weights, (values - mean) ** 2 @ weights) == pytest.approx((mean, sd**2), rel=1e-7)
     draws = shock._quantile((np.arange(100_000) + 0.5) / 100_000)
     assert (draws.mean(), draws.std()) == pytest.approx((mean, sd), rel=2e-3)
+
+
+def test_a_misspelt_parameter_is_flagged(gompertz):
+    assert "parameters.Sigma" in gompertz.replace({"parameters.Sigma": 0}).steady_state(starts=2).warnings[0]
+
+
+def test_a_stock_is_not_taken_for_a_time(fish_war):
+    rule = fish_war.linear_rule(starts=2)
+    assert rule({"x": 100}) == rule(x=100) == rule(3, {"x": 100})
+    with pytest.raises(bo.InputError, match="by name"):
+        rule(100)

@@ -73,6 +73,7 @@ def test_correlated_noise():
     ("policy", "message"),
     [
         (lambda t, s: {"g": 1}, "no control"),
+        (lambda t, s: max(s["x"] - 50, 0), "np.maximum"),
         (lambda t, s: math.nan, "NaN at x = 600"),
         ({"type": "constant_harvest"}, "harvest: this key is missing"),
         ({"type": "equation", "controls": {"h": "2 * y"}}, "'y' is unknown"),

@@ -91,6 +91,14 @@ def long(frames):
     return pd.DataFrame({ROLES[name]: frame.stack() for name, frame in frames.items()}).rename_axis(["Year", "Age"])
 
 
+def test_other_files_settle_the_decimal_mark(tmp_path):
+    (tmp_path / "natage.csv").write_text("year;1;2\n2001;40.000;900\n")
+    with pytest.raises(bo.InputError, match="line 2: '40.000' may hold"):
+        bo.read_stock(tmp_path)
+    (tmp_path / "wstock.csv").write_text("year;1;2\n2001;0,25;1,5\n")
+    assert bo.read_stock(tmp_path).tables["numbers"].iloc[0, 0] == 40_000
+
+
 def test_rows_of_units_and_totals(tmp_path):
     (tmp_path / "a.csv").write_text("year,age,numbers,weight\n,,millions,g\n2001,1,5,20\n2001,2,3,60\nTotal,,8,\n")
     found = bo.read_stock(tmp_path)
