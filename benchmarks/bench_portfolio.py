@@ -48,7 +48,7 @@ def hand_written():
 def ours():
     from bioecon_opt.studies.insurance import portfolio
 
-    return _cpu_timed(lambda: portfolio(sigmas=SIGMAS, runs=RUNS)["value"].to_numpy().reshape(4, -1))
+    return _cpu_timed(lambda: portfolio(sigmas=SIGMAS, draws=RUNS)["value"].to_numpy().reshape(4, -1))
 
 
 def rows():

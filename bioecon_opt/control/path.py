@@ -15,6 +15,17 @@ Guess = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
 
 
 @dataclass(frozen=True)
+class Exact:
+    """A guess that obeys the dynamics under controls of its own, and which the solver should not stray far from."""
+
+    at: Guess
+    delay: float = 0.0
+
+    def __call__(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        return self.at(times + self.delay)
+
+
+@dataclass(frozen=True)
 class Goal:
     """What a path problem adds to its model.
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bioecon_opt.control.accuracy import Gap, ode_gap, too_coarse
-from bioecon_opt.control.path import Goal, Guess, Path
+from bioecon_opt.control.path import Exact, Goal, Guess, Path
 from bioecon_opt.control.transcription import Transcription
 from bioecon_opt.errors import InputError
 from bioecon_opt.model.system import System
@@ -104,7 +104,7 @@ class Planner:
             if len(self.mesh) + marked.sum() > (most if plan.npv_change is not None else MAX_INTERVALS):
                 break
             self.mesh = np.union1d(self.mesh, (self.mesh[:-1] + np.diff(self.mesh) / 2)[marked])
-            finer = solve([plan.at])
+            finer = solve([self._like(plan.path, plan.at)])
             change = abs(finer.path.npv - plan.path.npv)
             plan = replace(finer, reached=plan.reached, gap=ode_gap(self.system, finer.path), npv_change=change)
         return plan
@@ -131,7 +131,7 @@ class Planner:
         goal = replace(self.goal, pulse=None) if whole else Goal(self.goal.degree)
         window = Transcription(self.system, self.solver, self.mesh[first : end + 1], goal)
         prices = 0.0 if whole else path.prices[:, first]
-        later = window.best(path.x[:, first], [path.at], pulse=False, final_prices=prices)[0]
+        later = window.best(path.x[:, first], [self._like(path, path.at)], pulse=False, final_prices=prices)[0]
         joined = path.head(first).then(later)
         return replace(joined if whole else joined.then(path.tail(end)), times=self.mesh)
 
@@ -143,15 +143,17 @@ class Planner:
         system, half, length = self.system, len(self.mesh) - 1, self.mesh[-1]
         window = Transcription(system, self.solver, np.concatenate([self.mesh, self._beyond]), self.goal)
         reached: list[float] = []
+        exact = [guess for guess in guesses if isinstance(guess, Exact) and not system.continuous]
         if self._final_prices is None:
             whole, reached = window.best(system.initial, guesses, pulse=True)
-            self._final_prices = whole.prices[:, half]
-            guesses = [Plan(whole.head(half), [], self._last_stretch).at if system.continuous else whole.at]
+            self._final_prices = self._prices(whole, half)
+            again = Plan(whole.head(half), [], self._last_stretch).at if system.continuous else whole.at
+            guesses = [self._like(whole, again)]
         # Later windows have prices of their own: those of a stock that runs out rise without end.
         path, first, prices = None, system.initial, self._final_prices
         while True:
             whole = window.best(first, guesses, pulse=path is None, final_prices=prices)[0]
-            kept, prices = whole.head(half), whole.prices[:, half]
+            kept, prices = whole.head(half), self._prices(whole, half)
             path = kept if path is None else path.then(kept)
             first, size = kept.x[:, -1], np.maximum(abs(kept.x).max(axis=1), 1e-3 * system.state_size)
             for repeat in (self._last_stretch, length):
@@ -165,6 +167,19 @@ class Planner:
             # In discrete time the best path may pulse, with a period of its own.
             repeats = [self._last_stretch] + [length // 2] * (not system.continuous)
             guesses = [_continuation(kept, repeat) for repeat in repeats]
+            guesses += [replace(guess, delay=path.times[-1]) for guess in exact]
+
+    def _prices(self, path: Path, k: int) -> np.ndarray:
+        """An extinct stock's costate is arbitrary, and as a price would pay for rebuilding it."""
+        return np.where(self._gone(path.x[:, k]), 0.0, path.prices[:, k])
+
+    def _gone(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(self.system.absorbing & (x < 1e-4 * self.system.state_size))
+
+    def _like(self, path: Path, guess: Guess) -> Guess:
+        """A solved path as a start. Paths that pulse or end a stock are local optima that are easily lost."""
+        fragile = not self.system.continuous or self._gone(path.x[:, 3 * len(path.times) // 4]).any()
+        return Exact(guess) if fragile else guess
 
 
 def _continuation(path: Path, repeat: float) -> Guess:

@@ -33,6 +33,7 @@ class Shares:
             elif ends[0] == -np.inf:
                 rows.append((high, 1, -np.inf, 0))
             else:
+                low = low if low.is_zero() else ca.fmin(low, ca.fmax(high, 0))  # as in Stage.bounds
                 rows.append((low, ca.fmax(high - low, 0), 0, 1))
         offset, width = (ca.vertcat(ca.SX(0, 1), *(row[i] for row in rows)) for i in (0, 1))
         self.lower, self.upper = (np.array([row[i] for row in rows], dtype=float) for i in (2, 3))
@@ -72,6 +73,10 @@ class Shares:
         flow = self.stage.flow.table(t, *x[..., None], *u)
         miss = (((flow[1:] - target[..., None]) / system.state_size[:, None, None]) ** 2).sum(axis=0)
         best = np.where(np.isfinite(flow).all(axis=0), miss, np.inf).argmin(axis=1)
-        offset, width = np.split(self._affine.table(t[..., 0], *x), 2)
-        z = (u[:, np.arange(len(best)), best] - offset) / np.where(width > 0, width, 1.0)
+        return self.variables(t[..., 0], x, u[:, np.arange(len(best)), best])
+
+    def variables(self, t: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The inverse of `controls`, for each column."""
+        offset, width = np.split(self._affine.table(t, *x), 2)
+        z = (u - offset) / np.where(width > 0, width, 1.0)
         return np.asarray(np.clip(z, self.lower[:, None], self.upper[:, None]))

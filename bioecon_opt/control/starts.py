@@ -7,8 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from bioecon_opt.control.path import Guess
+from bioecon_opt.control.path import Exact, Guess
 from bioecon_opt.control.rest_points import RestPoint
+from bioecon_opt.control.shares import Shares
 from bioecon_opt.model.system import System
 
 
@@ -22,6 +23,49 @@ def holding(system: System, rest: RestPoint) -> Guess:
     """A path to the rest point under its own controls: guessed controls can lead every start to one optimum."""
     towards = _towards(system, rest.x)
     return lambda t: (towards(t)[0], rest.z[:, t.astype(int) % len(system.stages)])
+
+
+def may_end(system: System, x: np.ndarray) -> np.ndarray:
+    """By state: whether a remnant of it, unfished and with the others at `x`, grows more slowly than money.
+
+    Only then can it be unable to recover, or be worth fishing out (Clark's criterion).
+    """
+    found = np.zeros(len(x), dtype=bool)
+    for i in np.flatnonzero(system.absorbing & (system.initial > 0)):
+        remnant, growth = x.copy(), 1.0
+        remnant[i] = max(system.lower[i], 1e-4 * system.state_size[i])
+        for stage in system.stages:
+            u = np.clip(np.column_stack(stage.bounds(0.0, remnant)), -1e300, 1e300)
+            motion, discount = stage.replay([stage.motion[i], stage.discount]).table(0.0, *remnant, *u)
+            best = np.fmax.reduce(motion) / remnant[i]
+            growth *= (
+                np.exp(np.clip((best - discount[0]) / system.pace, -1, 1)) if system.continuous else best * discount[0]
+            )
+        found[i] = not growth > 1
+    return found
+
+
+def emptying(system: System) -> list[Guess]:
+    """Where that may pay, a start that fishes hard until the stocks are gone, by Euler's steps."""
+    if not may_end(system, system.alive(system.initial)).any():
+        return []
+    step = 0.02 / system.pace if system.continuous else 1.0
+    shares, states = [Shares(system, stage) for stage in system.stages], [system.initial[:, None]]
+    variables = []
+    for k in range(1000 if system.continuous else 100):
+        x, stage = states[-1], system.stage_at(k)
+        u = system.possible(stage, k * step, x, system.sample_controls(stage, k * step, x, 1.0))
+        motion = np.nan_to_num(stage.flow.table(k * step, *system.alive(x), *u)[1:])
+        variables.append(shares[k % len(shares)].variables(k * step, x, u))
+        after = np.where(system.absorbing[:, None] & (x <= 0), 0.0, x + step * motion if system.continuous else motion)
+        states.append(np.clip(after, system.lower[:, None], system.upper[:, None]))
+    path, chosen = np.hstack(states), np.hstack(variables)
+
+    def guess(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        k = np.minimum(t / step, chosen.shape[1] - 1).astype(int)
+        return path[:, k], chosen[:, k]
+
+    return [Exact(guess)]
 
 
 def _towards(system: System, target: np.ndarray) -> Guess:

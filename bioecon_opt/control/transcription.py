@@ -12,12 +12,14 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.control.path import Goal, Guess, Path, radau
+from bioecon_opt.control.path import Exact, Goal, Guess, Path, radau
 from bioecon_opt.control.shares import Shares
 from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError
 from bioecon_opt.model.system import System
 from bioecon_opt.nlp.options import Solver
 from bioecon_opt.nlp.problem import Instance, Point, Problem
+
+_GENTLE = {"mu_init": 1e-5, "bound_push": 1e-4, "bound_frac": 1e-4}
 
 
 def _interval(system: System, shares: Shares, following: Shares, degree: int) -> tuple[ca.Function, list[str]]:
@@ -131,7 +133,11 @@ class Transcription:
     def best(self, first: np.ndarray, guesses: list[Guess], **data: Any) -> tuple[Path, list[float]]:
         """The best optimum from the guesses, and what each reached: NaN where it failed."""
         instances = [self.instance(first, guess, **data) for guess in guesses]
-        points = [self.problem.solve(instance, persist=False) for instance in instances]
+        # IPOPT's usual barrier would wash out late pulses, and lift an extinct stock.
+        gentle = [isinstance(guess, Exact) for guess in guesses]
+        points = [
+            self.problem.solve(i, False, **(_GENTLE if g else {})) for i, g in zip(instances, gentle, strict=True)
+        ]
         if not any(point.converged for point in points):
             points[0] = self.problem.solve(instances[0])
         reached = [point.objective if point.converged else np.nan for point in points]

@@ -142,7 +142,9 @@ class Bellman(Scheme):
             block.eliminate_zeros()
             blocks.append(block.copy())  # the copy drops the room that duplicates took
             payoffs.append(season.mean(table[0]))
-            broken = breach(table[1 + n :, 0], season.limit_sizes)
+            fished = np.flatnonzero(self.system.takes.any(axis=1))
+            slacks = [*table[1 + n :, 0], *(season.mean(x[i]) for i in fished)]
+            broken = breach(slacks, [*season.limit_sizes, *self.system.state_size[fished]])
             breaches.append(np.zeros(len(nodes)) if broken is None else broken)
         return np.concatenate(payoffs), sparse.vstack(blocks, "csr"), np.concatenate(breaches)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,14 @@ def _read(system: System, solution: GridSolution) -> tuple[float, np.ndarray]:
     return float(grid.at(solution.values, 0, x)), grid.at(solution.controls, 0, x)
 
 
-def assess(system: System, grid: Grid, solve: Solve, check: bool = True, starts: bool = True) -> Assessed:
+def assess(
+    system: System,
+    grid: Grid,
+    solve: Solve,
+    check: bool,
+    starts: bool,
+    quadrature: Callable[[GridSolution], float] | None,
+) -> Assessed:
     """Solves from coarse to fine. With `starts`, each level is worth solving as a start for the next."""
     grids = [grid]
     while (check and len(grids) < 3) or (starts and max(axis.points for axis in grids[-1].axes) > 40):
@@ -69,6 +77,13 @@ def assess(system: System, grid: Grid, solve: Solve, check: bool = True, starts:
         warnings.append(
             f"The grid is coarse: the value may be off by {error:.3g} ({error / size:.1%}). Use more points."
         )
+    with suppress(BioeconError):
+        gap = quadrature(quarter or half) if quadrature else 0.0
+        error += gap
+        if gap > _VALUE_SHARE * size:
+            warnings.append(
+                f"Quadrature over the shocks is coarse: the value may be off by {gap:.3g}. Raise shock_points."
+            )
     # A control that jumps between its bounds is unsure near the jump on any grid, which is worth knowing too.
     gaps = abs(controls - coarse_controls)
     for j in np.flatnonzero(gaps > _CONTROL_SHARE * np.maximum(abs(controls), 0.3 * system.control_size)):

@@ -38,7 +38,9 @@ class Myopic:
         given = given_states(system, states, named)
         x = given.reshape(len(given), -1)
         lower, upper = stage.bounds(t, x)
-        bounds, alive, u = (lower, system.possible(stage, t, x, upper)), system.alive(x), anchor(lower, upper)
+        upper = system.possible(stage, t, x, upper)
+        lower = np.minimum(lower, upper)
+        bounds, alive, u = (lower, upper), system.alive(x), anchor(lower, upper)
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
             others = (None if j in free else u[j, nodes] for j in range(len(u)))

@@ -69,6 +69,7 @@ def iterate(scheme: Scheme, start: GridSolution | None, tolerance: float, most: 
         values = start.grid.at(start.values, scheme.t, scheme.x)
     # The next search undoes most of a solve's precision, and the residual judges the last.
     chain, reduction = scheme.chain(u), 1e-3 if isinstance(scheme, Bellman) and scheme.large else 1e-6
+    residuals: list[float] = []
     for iteration in range(1, most + 1):
         before, values = values, chain.solve(chain.payoff, values, reduction)
         allowed = tolerance * (abs(values) + np.median(abs(values)))
@@ -83,10 +84,14 @@ def iterate(scheme: Scheme, start: GridSolution | None, tolerance: float, most: 
         if converged:
             _refuse_runaway(scheme, u)
             return _solution(chain, values, u, iteration)
+        # A monotone scheme never comes back to where it was; one with a linear edge can go round for ever.
+        residuals.append(chain.residual(values).max())
+        if np.isclose(residuals[:-1], residuals[-1], rtol=1e-6, atol=0).sum() > 3:
+            break
     _refuse_runaway(scheme, u)
     last = {**scheme.system.by_state(scheme.x), "value": values, **scheme.system.by_control(u)}
     raise NotConvergedError(
-        f"Policy iteration did not converge in {most} steps; the residual is {chain.residual(values).max():.3g}. "
+        f"Policy iteration did not converge in {iteration} steps; the residual is {chain.residual(values).max():.3g}. "
         'Raise max_iterations, or try edges that are "reflecting".',
         last,
     )
@@ -105,7 +110,7 @@ def _refuse_runaway(scheme: Scheme, u: np.ndarray) -> None:
 def induct(scheme: Bellman, final: np.ndarray, policy: Any = None) -> GridSolution:
     """Backward from the values `final` at the horizon, with the best controls or those of `policy`."""
     grid = scheme.grid
-    u = scheme.first_controls() if policy is None else scheme.controls_of(policy)
+    u = scheme.first_controls() if policy is None else scheme.controls_of(policy, finite=True)
     ahead, found = np.column_stack([final, np.zeros((grid.size, 2))]), np.empty((3, grid.phases, grid.size))
     for k in reversed(range(grid.phases)):
         if policy is None:

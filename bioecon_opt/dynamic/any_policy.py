@@ -82,8 +82,8 @@ def _share_inside(system: System, grid: Grid, condition: Any, parts: int) -> np.
             np.interp(p + s, np.arange(len(a.nodes)), a.nodes)
             for p, s, a in zip(places, shifts, grid.axes, strict=True)
         ]
-        # Zero is a state of its own, not the edge of a cell.
-        total += replay.table(t, *np.where(system.absorbing[:, None] & (x == 0), 0.0, samples))[0]
+        # An end of a range is often a state of its own, as zero is for a stock, and not the edge of a cell.
+        total += replay.table(t, *np.where((x == system.lower[:, None]) | (x == system.upper[:, None]), x, samples))[0]
     return total / parts ** len(x)
 
 
@@ -109,15 +109,23 @@ class Probability(OfPolicy):
         settings, condition = self.like_feedback(model, run), system.of_states(self.event, "event")
         grid, parts = settings.grid(system), 1 if self.ever else (16, 8, 4)[len(system.states) - 1]
 
-        def chances(level: Grid) -> tuple[np.ndarray, float]:
+        def chances(level: Grid, parts: int = parts) -> tuple[np.ndarray, float]:
             chain = settings._chain(system, level, policy, level is grid)[0]
             found = chain.probability(_share_inside(system, level, condition, parts), self.horizon, self.ever)
             return found, float(chain.grid.at(found, 0, list(system.initial)))
 
         (everywhere, chance), error, edge = chances(grid), None, None
+        if not _share_inside(system, grid, condition, 1).any():
+            warnings.append("The event holds at no node, so the grid cannot show it. Widen the states' ranges.")
         if self.check_grid:
             coarse = chances(grid.coarser())[1]
             error = abs(chance - coarse)
+            # Sharing out cells is wrong for probability that sits on the threshold itself, which then shows here.
+            if parts > 1 and not system.continuous and (atom := abs(chances(grid, 1)[1] - chance)) > _NOTABLE:
+                error = max(error, atom)
+                warnings.append(
+                    "Much probability lies within a cell of the event's threshold. Move the threshold a little."
+                )
             try:
                 edge = abs(chances(grid.coarser().widened(range(len(grid.axes))))[1] - coarse)
             except InputError:

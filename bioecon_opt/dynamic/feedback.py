@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 from bioecon_opt._analysis import Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Positive, Whole, key
+from bioecon_opt.dp.bellman import Bellman
 from bioecon_opt.dp.evidence import Assessed, assess
 from bioecon_opt.dp.grid import Grid
 from bioecon_opt.dp.scheme import check_controls
@@ -85,6 +86,18 @@ class Valued(OnGrid):
         scheme.refuse_undefined(~np.isfinite(values), "The terminal value")
         return induct(scheme, values, policy)
 
+    def _quadrature_error(self, system: System) -> Callable[[GridSolution], float] | None:
+        """How much a solution's value changes under a far finer rule for the shocks: much, if they meet a threshold."""
+        if system.continuous or not system.random:
+            return None
+
+        def change(solution: GridSolution) -> float:
+            policy, finer = GridPolicy(system, solution, bool(self.horizon)), Bellman(system, solution.grid, fine=True)
+            other = self._to_horizon(system, finer, policy) if self.horizon else evaluate(finer, policy)
+            return float(abs(GridPolicy(system, other, False).value() - policy.value()))
+
+        return change
+
     def value_of(self, system: System, policy: Policy) -> Assessed:
         grid = self.grid(system)
 
@@ -95,13 +108,16 @@ class Valued(OnGrid):
                 scheme.check_monotone(found.controls)
             return found
 
-        return assess(system, grid, solve, self.check_grid, starts=False)
+        return assess(system, grid, solve, self.check_grid, False, self._quadrature_error(system))
 
     def _warnings(self, system: System, found: Assessed) -> list[str]:
         solution, x = found.solution, list(system.initial)
         warnings = list(found.warnings)
         if (share := solution.grid.at(solution.breach, 0, x)) > _RARE:
-            warnings.append(f"A constraint is broken for {100 * share:.2g}% of the discounted future.")
+            warnings.append(
+                f"A constraint is broken, or more is taken than there is, for {100 * share:.2g}% of the "
+                "discounted future."
+            )
         if (share := solution.grid.at(solution.ruin, 0, x)) > _RARE:
             warnings.append(
                 f"The payoff is minus infinity for {100 * share:.2g}% of the discounted future, so the true value is "
@@ -140,7 +156,9 @@ class FeedbackAnalysis(Valued):
             tolerance = self.tolerance * (1 if level is grid else 10)
             return iterate(scheme, start, max(tolerance, 1e-4 * widened), self.max_iterations)
 
-        run.shared[name] = found = assess(system, grid, solve, self.check_grid, starts=not self.horizon)
+        run.shared[name] = found = assess(
+            system, grid, solve, self.check_grid, not self.horizon, self._quadrature_error(system)
+        )
         if system.continuous:
             finest.check_monotone(found.solution.controls)
         return found

@@ -94,8 +94,8 @@ class OnGrid(Analysis):
             raise InputError(f"a grid holds at most {MAX_GRID_STATES} states. Use optimal_path or simulation.")
         for name in self.model_fields_set & ({"shock_points"} if system.continuous else {"scheme"}):
             raise InputError("belongs to the other kind of model. Remove it.", name)
-        if self.time_points and not (system.period and system.timed):
-            raise InputError("needs a continuous model with a period, and equations in t.", "time_points")
+        if self.time_points and not system.period:
+            raise InputError("needs a continuous model with a period.", "time_points")
         if self._horizon() is None:
             system.require_cycle("a grid")
         memory.check(system, self.grid(system), self.memory_gb, self.shock_points, self._fine(), bool(self._horizon()))
@@ -109,7 +109,7 @@ class OnGrid(Analysis):
         return laid_out
 
     def grid(self, system: System) -> Grid:
-        names, period = system.states, system.period if system.timed else None
+        names, period = system.states, system.period
         defaults = {
             "points": _POINTS[len(names) + bool(period and len(names) > 1)] // (5 if period and len(names) == 1 else 1),
             "spacing": "uniform",

@@ -11,11 +11,12 @@ from pydantic import BeforeValidator, PlainValidator
 from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Positive, Whole, key
-from bioecon_opt.control.path import Goal, Guess
+from bioecon_opt.control.path import Exact, Goal, Guess
 from bioecon_opt.control.planner import MAX_INTERVALS, Plan, Planner
 from bioecon_opt.control.pulse import pulse
 from bioecon_opt.control.rest_points import Optimality
-from bioecon_opt.control.starts import guesses
+from bioecon_opt.control.shares import Shares
+from bioecon_opt.control.starts import emptying, guesses
 from bioecon_opt.dynamic.closures import closed_spans, last_cycle
 from bioecon_opt.dynamic.feedback import FeedbackAnalysis
 from bioecon_opt.dynamic.open_loop import OpenLoop
@@ -78,16 +79,20 @@ class DiscretePath(Analysis):
             policy = settings.policy(model, Run())[0]
         except BioeconError:
             return []
-        states = [system.initial]
+        states = [system.initial[:, None]]
+        variables: list[np.ndarray] = []
+        shares = [Shares(system, stage) for stage in system.stages]
 
-        def guess(times: np.ndarray) -> tuple[np.ndarray, None]:
-            for t in range(len(states) - 1, int(times.max())):
+        def guess(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            for t in range(len(variables), int(times.max()) + 1):
                 x, stage = states[-1], system.stage_at(t)
-                u = decide(system, stage, policy, t, x)
-                states.append(np.clip(stage.flow.table(t, *system.alive(x), *u)[1:], system.lower, system.upper))
-            return np.array(states).T[:, times.astype(int)], None
+                u = decide(system, stage, policy, min(t, (self.horizon or np.inf) - 1), x)
+                variables.append(shares[t % len(shares)].variables(t, x, u))
+                after = stage.flow.table(t, *system.alive(x), *u)[1:]
+                states.append(np.clip(after, system.lower[:, None], system.upper[:, None]))
+            return np.hstack(states)[:, times.astype(int)], np.hstack(variables)[:, times.astype(int)]
 
-        return [guess]
+        return [Exact(guess)]
 
     def policy(self, model: Declaration, run: Run) -> tuple[OpenLoop, list[str]]:
         if (name := f"optimal_path {id(self)}") not in run.shared:
@@ -95,6 +100,7 @@ class DiscretePath(Analysis):
             steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
             rests = Optimality(system).search(12) if steady else []
             starts = guesses(system, rests, self.starts or (2 if system.continuous else 6))
+            starts += emptying(system) if self.starts != 1 else []
             if steady and not any(rest.stable and rest.maximum for rest in rests):
                 starts += self._from_grid(model)
             plan, warnings = self._plan(model, starts)

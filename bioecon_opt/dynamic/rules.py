@@ -45,6 +45,26 @@ def _for_each_control(system: System, value: Any, key: str) -> list[Any]:
     return values
 
 
+def _effects(system: System) -> tuple[np.ndarray, np.ndarray]:
+    """By state and control: the slope of the motion, and whether the control is a catch and not an effort.
+
+    A catch lowers the motion at a fixed rate, or is taken from the stock one for one before it grows.
+    """
+    x = system.alive(system.initial)[:, None] * np.array([1.0, 0.7])
+    shape = len(system.states), len(system.controls)
+    slopes, catches = np.zeros(shape), np.zeros(shape, dtype=bool)
+    for stage in system.stages:
+        u = system.sample_controls(stage, 0.0, x, 0.05)
+        parts = [ca.vec(ca.jacobian(stage.motion, stage.u).T), ca.diag(ca.jacobian(stage.motion, stage.x))]
+        table = stage.replay(parts).table(0.0, *x, *u)
+        by_control, own = table[: slopes.size].reshape(*shape, 2), table[slopes.size :, None]
+        fixed = (by_control[..., 0] < 0) & np.isclose(by_control[..., 0], by_control[..., 1], rtol=1e-6, atol=0)
+        before = (by_control != 0).all(axis=2) & np.isclose(by_control, -own, rtol=1e-6, atol=0).all(axis=2)
+        catches |= fixed | (before & (not system.continuous))
+        slopes += np.nan_to_num(by_control[..., 0])
+    return np.where(catches, -1.0, slopes), catches
+
+
 class ConstantHarvest(Rule):
     """Each control is constant."""
 
@@ -53,7 +73,13 @@ class ConstantHarvest(Rule):
 
     def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
         values = model._system.by_control(_for_each_control(model._system, self.harvest, "harvest"))
-        return lambda t, states: values, []
+        slopes, catches = _effects(model._system)
+        others = [
+            name for j, name in enumerate(values) if values[name] and slopes[:, j].any() and not catches[:, j].any()
+        ]
+        return lambda t, states: values, [
+            f"constant_harvest holds {name} constant, but that is no catch." for name in others
+        ]
 
 
 class _OnStock(Rule):
@@ -64,7 +90,7 @@ class _OnStock(Rule):
     def _stocks(self, system: System) -> list[int]:
         found = []
         for j, name in enumerate(each(self.state, system.controls, None, "state")):
-            fished = np.flatnonzero(system.takes[:, j] & (system.absorbing | ~system.absorbing.any()))
+            fished = np.flatnonzero((_effects(system)[0][:, j] < 0) & (system.absorbing | ~system.absorbing.any()))
             if name is None and len(system.states) > 1 and len(fished) != 1:
                 raise InputError(f"say which stock {system.controls[j]} fishes: {', '.join(system.states)}.", "state")
             if name is not None and name not in system.states:
@@ -74,17 +100,25 @@ class _OnStock(Rule):
 
 
 class ConstantEffort(_OnStock):
-    """The harvest is a constant share of the stock."""
+    """A control that is a catch is a constant share of its stock; one that is an effort is constant."""
 
     type: Literal["constant_effort"] = "constant_effort"
     effort: Annotated[Any, one_or_each(number)] = key(
-        ..., "Harvest per unit of stock: one number, or one for each control."
+        ..., "That share, or that effort: one number, or one for each control."
     )
 
     def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
         system = model._system
         pairs = list(zip(_for_each_control(system, self.effort, "effort"), self._stocks(system), strict=True))
-        return _from_expressions(system, lambda stage: [effort * stage.x[i] for effort, i in pairs]), []
+        slopes, catches = _effects(system)
+        for j, (_, i) in enumerate(pairs):
+            if not slopes[i, j] < 0:
+                raise InputError(
+                    f"{system.controls[j]} is neither a catch nor an effort. Write the rule as an equation."
+                )
+        return _from_expressions(
+            system, lambda s: [e * s.x[i] if catches[i, j] else e for j, (e, i) in enumerate(pairs)]
+        ), []
 
 
 class ConstantEscapement(_OnStock):
@@ -105,6 +139,8 @@ class ConstantEscapement(_OnStock):
         def controls(stage: Any) -> list[Any]:
             gaps = [stage.x[i] - target for i, target in zip(stocks, targets, strict=True)]
             if not system.continuous:
+                if not _effects(system)[1][stocks, range(len(stocks))].all():
+                    raise InputError("needs each control to be a catch. Write the rule as an equation.")
                 return [ca.fmax(gap, 0) for gap in gaps]
             slopes = [ca.jacobian(stage.motion[i], stage.u[j]) for j, i in enumerate(stocks)]
             if any(slope.is_zero() or ca.depends_on(slope, stage.u) for slope in slopes):

@@ -44,7 +44,7 @@ class Simulation(Analysis):
 
     policies: dict[str, AnyPolicy] = key(..., "By name. Differences are taken from the first.", min_length=1)
     horizon: Positive | None = key(None, "The length of a run. Default: until the discount factor is 0.0001.")
-    runs: Whole | None = key(None, "How many. Default: 1000, or 1 if nothing is random.", ge=1, le=MAX_RUNS)
+    draws: Whole | None = key(None, "How many runs. Default: 1000, or 1 if nothing is random.", ge=1, le=MAX_RUNS)
     seed: Seed = key(0, "Of the random numbers.")
     step: Positive | None = key(None, "Continuous models: the time step. Default: from the model's own pace.")
     decision_interval: Positive | None = key(None, "Controls are set this often, and held in between. Default: always.")
@@ -64,7 +64,7 @@ class Simulation(Analysis):
     check_step: StrictBool = key(
         True, "Continuous models: run once more at half the step, for the evidence step_error."
     )
-    keep_runs: Whole = key(0, "How many runs' paths to keep, in the table simulation_paths.", ge=0, le=10_000)
+    keep_draws: Whole = key(0, "How many runs' paths to keep, in the table simulation_paths.", ge=0, le=10_000)
 
     def check(self, model: Declaration) -> None:
         for name, policy in self.policies.items():
@@ -99,7 +99,7 @@ class Simulation(Analysis):
             raise InputError("must be 0 or more.", "observation_sd")
         starts = each(self.initial, system.states, system.initial, "initial")
         lengths = {len(start) for start in starts if isinstance(start, tuple)}
-        runs = self.runs or max(lengths, default=1000 if system.random or sd.any() else 1)
+        runs = self.draws or max(lengths, default=1000 if system.random or sd.any() else 1)
         if lengths - {runs} or not runs:
             raise InputError(f"give one number, or a list with one for each of the {runs} runs.", "initial")
         initial = np.array([np.broadcast_to(start, runs) for start in starts], dtype=float)
@@ -130,7 +130,7 @@ class Simulation(Analysis):
             sd,
             every,
             self.within_range,
-            kept_runs=min(self.keep_runs, runs),
+            kept_runs=min(self.keep_draws, runs),
         )
 
     def run(self, model: Declaration, run: Run) -> Record:
@@ -148,7 +148,8 @@ class Simulation(Analysis):
                 "share_outside_range": outcome.outside,
             }
             warnings += [*remarks, *(f"Policy {name}: {warning}" for warning in _warnings(outcome, part))]
-            runs = {"policy": name, "run": np.arange(len(first)), "npv": outcome.npv, "collapsed": outcome.collapsed}
+            warnings += self._cut_short(system, trial, name, outcome)
+            runs = {"policy": name, "draw": np.arange(len(first)), "npv": outcome.npv, "collapsed": outcome.collapsed}
             runs |= {f"mean_{n}": values for n, values in zip(names, outcome.means, strict=True)}
             by_run.append(
                 pd.DataFrame(runs | {f"final_{n}": values for n, values in system.by_state(outcome.final).items()})
@@ -164,7 +165,7 @@ class Simulation(Analysis):
             if kept := trial.kept_runs:
                 labels = {
                     "policy": name,
-                    "run": np.repeat(np.arange(kept), len(outcome.times)),
+                    "draw": np.repeat(np.arange(kept), len(outcome.times)),
                     "t": np.tile(outcome.times, kept),
                 }
                 paths.append(
@@ -183,7 +184,7 @@ class Simulation(Analysis):
         summary = {
             "npv": next(iter(summaries.values()))["npv"],
             "policies": summaries,
-            "runs": trial.initial.shape[1],
+            "draws": trial.initial.shape[1],
             "horizon": trial.times[-1],
             "seed": self.seed,
             "evidence": {"step": trial.times[1], "discount_at_horizon": left, "failed": 0},
@@ -196,9 +197,9 @@ class Simulation(Analysis):
         tables = {
             "simulation": pd.DataFrame(rows),
             "simulation_by_time": pd.concat(by_time),
-            "simulation_runs": pd.concat(by_run),
+            "simulation_draws": pd.concat(by_run),
         }
-        title = "Simulated paths" + ": mean and one sd" * (summary["runs"] > 1)
+        title = "Simulated paths" + ": mean and one sd" * (summary["draws"] > 1)
         chart = Chart("simulation", title, "simulation_by_time", "t", tuple(names[:-1][:12]), by="policy")
         tables |= {"simulation_paths": pd.concat(paths)} if paths else {}
         return Record(
@@ -209,6 +210,18 @@ class Simulation(Analysis):
             self._units(model),
             seed=self.seed,
         )
+
+    def _cut_short(self, system: System, trial: Trial, name: str, outcome: Outcome) -> list[str]:
+        """The default horizon stands for an infinite one, which fails if the payoff grows."""
+        if self.horizon is not None:
+            return []
+        rate = system.decay_rate("a simulation")
+        rest = abs(outcome.rows[-1][-2]) * np.exp(-rate * trial.times[-1]) / rate
+        growing = rest > 0.005 * abs(outcome.npv).mean()
+        return [
+            f"Policy {name}: its payoff still matters at t = {trial.times[-1]:g}, where the NPV stops. Give a "
+            "longer horizon."
+        ] * bool(growing)
 
     def _units(self, model: Declaration) -> dict[str, str]:
         names = [self.catch] if self.catch else ["catch"] if "catch" in model.definitions else model._system.controls

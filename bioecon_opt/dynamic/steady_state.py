@@ -15,7 +15,7 @@ from bioecon_opt.control.path import Goal
 from bioecon_opt.control.planner import Plan, Planner
 from bioecon_opt.control.rest_points import Optimality, RestPoint
 from bioecon_opt.control.shares import Shares
-from bioecon_opt.control.starts import guesses, holding
+from bioecon_opt.control.starts import emptying, guesses, holding, may_end
 from bioecon_opt.errors import InputError, NotConvergedError, SolveError
 from bioecon_opt.model.declaration import Declaration
 from bioecon_opt.model.system import System
@@ -37,12 +37,13 @@ def _where(system: System, x: np.ndarray) -> str:
 
 
 def find(model: Declaration, starts: int) -> Found:
-    """A lone root that is a stable maximum is the answer. Otherwise the optimal path from the initial state decides."""
+    """A lone stable maximum is the answer, unless a stock may end. Otherwise the optimal path decides."""
     system = model._system
     conditions = Optimality(system)
     roots = conditions.search(starts)
     good = [root for root in roots if root.stable and root.maximum]
-    if len(roots) == len(good) == 1 or (len(good) == 1 and _undiscounted(system)):
+    safe = len(roots) == len(good) == 1 and not may_end(system, good[0].x[:, 0]).any()
+    if safe or (len(good) == 1 and _undiscounted(system)):
         return Found(conditions, roots, good[0], None, [])
     if _undiscounted(system):
         if not good:
@@ -58,14 +59,8 @@ def find(model: Declaration, starts: int) -> Found:
     # An interior-point method gains nothing from a start on a bound.
     rivals = [root for root in good[:8] if not root.binding] if len(good) > 1 else []
     try:
-        plan = planner.solve(
-            [
-                *(holding(system, root) for root in rivals),
-                *guesses(system, [root for root in roots if not any(root is r for r in rivals)], 3),
-            ],
-            None,
-            0,
-        )
+        others = guesses(system, [root for root in roots if not any(root is rival for rival in rivals)], 3)
+        plan = planner.solve([*(holding(system, root) for root in rivals), *others, *emptying(system)], None, 0)
     except NotConvergedError:
         if not good:
             raise
@@ -157,6 +152,8 @@ class SteadyState(Analysis):
         elif found.plan is not None:
             path = found.plan.path
             x, prices = path.x[:, -1 - count : -1], path.prices[:, -1 - count : -1]
+            for edge in (system.lower[:, None], system.upper[:, None]):  # IPOPT stops a hair inside
+                x = np.where(abs(x - edge) < 1e-5 * system.state_size[:, None], edge, x)
             u = np.column_stack(
                 [Shares(system, s).controls(0.0, x[:, k], path.z[:, k - count]) for k, s in enumerate(system.stages)]
             )

@@ -22,7 +22,7 @@ from bioecon_opt.nlp.options import Solver
 
 MAX_NAMES = 2000
 MAX_SEASONS = 366
-COLUMNS = ("t", "season", "payoff", "value", "policy", "run", "probability", "discount", "npv", "collapsed")
+COLUMNS = ("t", "season", "payoff", "value", "policy", "draw", "probability", "discount", "npv", "collapsed")
 """Result tables use these names, so no state or control may."""
 
 

@@ -135,6 +135,13 @@ def comparisons(condition: ca.SX, key: str, equalities: bool = False) -> list[tu
     raise InputError(f"give a comparison with {'<=, >= or ==' if equalities else '<= or >='}, as in x >= 100.", key)
 
 
+def margins(condition: ca.SX) -> list[ca.SX]:
+    """For a condition made of comparisons joined by `or`: how far each is from holding."""
+    if condition.is_op(ca.OP_OR):
+        return margins(condition.dep(0)) + margins(condition.dep(1))
+    return [condition.dep(0) - condition.dep(1)] if condition.is_op(ca.OP_LE) or condition.is_op(ca.OP_LT) else []
+
+
 def event(condition: ca.SX, key: str) -> ca.SX:
     """The same expression, if it is true or false."""
     logic = (ca.OP_LE, ca.OP_LT, ca.OP_EQ, ca.OP_NE, ca.OP_AND, ca.OP_OR, ca.OP_NOT)

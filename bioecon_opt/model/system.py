@@ -57,9 +57,10 @@ class Stage:
         return self.replay([self.lower, self.upper], controls=False)
 
     def bounds(self, t: Any, x: Any) -> tuple[np.ndarray, np.ndarray]:
-        """By control. Where bounds cross, as `x - 100` does below 100, the lower one holds."""
+        """By control. Where bounds cross, as [50, x] do below 50, the value between them that is nearest to 0 holds."""
         table = self._bounds.table(t, *x)
         lower, upper = table[: len(table) // 2], table[len(table) // 2 :]
+        lower = np.minimum(lower, np.maximum(upper, 0))
         return lower, np.maximum(lower, upper)
 
     @cached_property
@@ -218,14 +219,15 @@ class System:
     @cached_property
     def absorbing(self) -> np.ndarray:
         """By state: whether zero is for good."""
-        found, rng = self.lower >= 0, np.random.default_rng(0)
+        found, rng, count = self.lower >= 0, np.random.default_rng(0), 1000
         for i in np.flatnonzero(found):
-            x = self.sample_states(64)
+            x = self.sample_states(count)
             x[i] = 1e-100 * self.state_size[i]
-            t = rng.random(64) * (self.period or 100)
+            t = rng.random(count) * (self.period or 100) if self.continuous else np.arange(count) // 4.0
             for stage in self.stages:
-                u = self.sample_controls(stage, t, x, rng.random((len(self.controls), 64)).round())
-                v = [shock._quantile(rng.random(64)) for shock in stage.shocks]
+                u = self.sample_controls(stage, t, x, rng.random((len(self.controls), count)).round())
+                # Rare outcomes count as much as common ones.
+                v = [rng.choice(shock._rule(61)[0], count) for shock in stage.shocks]
                 motion = stage.replay([stage.motion[i]], shocks=True).table(t, *x, *u, *v)
                 found[i] &= not (motion > 1e-6 * self.state_size[i] * self.pace).any()
         return np.array(
@@ -252,7 +254,7 @@ class System:
             return u
         # Within a discrete period, fish may arrive before they are caught.
         for i, j in zip(*np.nonzero(self.takes & (self.absorbing[:, None] | self.continuous)), strict=True):
-            u[j] = np.where(x[i] <= 0, np.minimum(u[j], anchor(lower[j], upper[j])), u[j])
+            u[j] = np.where(x[i] <= 0, np.minimum(u[j], 0), u[j])
         return u
 
     def by_state(self, values: Any) -> dict[str, Any]:

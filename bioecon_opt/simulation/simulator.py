@@ -13,6 +13,7 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.errors import SolveError
+from bioecon_opt.model.scope import margins
 from bioecon_opt.model.system import Stage, System
 from bioecon_opt.simulation.policy import Policy, decide, has_memory
 
@@ -74,6 +75,11 @@ class Simulator:
         self._ceiling = np.where(trial.within_range, system.upper, np.inf)[:, None]
         roots, vectors = np.linalg.eigh(system.correlation)
         self._mixing = vectors * np.sqrt(np.maximum(roots, 0)) @ vectors.T
+        parts = []
+        for margin in margins(trial.collapse) if system.continuous and system.random else []:
+            exposure = ca.gradient(margin, first.x) * first.volatility
+            parts += [margin, ca.bilin(ca.DM(system.correlation), exposure, exposure)]
+        self._margins: Any = first.replay(parts) if parts else None
         self._proportional = self._vanishing_noise()[:, None]
 
     def _vanishing_noise(self) -> np.ndarray:
@@ -87,7 +93,7 @@ class Simulator:
     def run(self, policy: Policy) -> Outcome:
         """Every policy meets the same shocks and the same errors of observation."""
         system, trial = self.system, self.trial
-        nature, survey, own = map(np.random.default_rng, np.random.SeedSequence(trial.seed).spawn(3))
+        nature, survey, own, bridge = map(np.random.default_rng, np.random.SeedSequence(trial.seed).spawn(4))
         x, runs, steps = trial.initial.copy(), trial.initial.shape[1], len(trial.times) - 1
         if has_memory(policy):
             policy.reset(runs, own)  # type: ignore[attr-defined]
@@ -104,6 +110,8 @@ class Simulator:
             self._watch(outcome, stage, t, x, u)
             if system.continuous:
                 after, gain, rates = self._continuous_step(k, x, u, wish if every else policy, nature)
+                if self._margins and trial.noise:
+                    outcome.collapsed |= bridge.random(runs) < self._chance_of_crossing(k, x, after, u)
             else:
                 after, gain, rates = self._discrete_step(stage, k, x, u, nature)
             after = np.where(system.absorbing[:, None] & (x <= 0), 0.0, after)
@@ -147,6 +155,15 @@ class Simulator:
             outcome.breaches |= {
                 n for n, bad in zip(stage.constraints, (slack < -margin).any(axis=1), strict=True) if bad
             }
+
+    def _chance_of_crossing(self, k: int, x: np.ndarray, after: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """That a run has collapsed and recovered within the step, from the Brownian bridge between its ends."""
+        times = self.trial.times[k : k + 2]
+        ends = [self._margins.table(t, *self.system.alive(y), *u) for t, y in zip(times, (x, after), strict=True)]
+        with np.errstate(all="ignore"):
+            product = np.maximum(ends[0], 0) * np.maximum(ends[1], 0)
+            margin, variance = product[::2], np.sqrt(product[1::2]) * (times[1] - times[0])
+            return np.asarray(1 - np.nan_to_num(-np.expm1(-2 * margin / variance), nan=1.0).prod(axis=0))
 
     def _confined(self, x: np.ndarray) -> np.ndarray:
         return np.clip(x, self._floor, self._ceiling)

@@ -63,6 +63,10 @@ class Aligned:
         if landed is None and caught is not None and discarded is not None:
             # Content code 2 marks landed numbers, whatever the file is called.
             landed = caught if self.found["catch_numbers"].code == 2 else caught - discarded
+            meaning = "the landings" if landed is caught else "landings and discards together"
+            self.notes.append(
+                f"{self.found['catch_numbers'].source} is taken to hold {meaning}. stock.landed_share overrides that."
+            )
         total = caught if discarded is None or landed is None else landed + discarded
         if landed is None or total is None:
             return None

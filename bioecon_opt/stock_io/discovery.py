@@ -10,7 +10,7 @@ from bioecon_opt._text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.stock_io import flr, labelled, lowestoft, roles
 from bioecon_opt.stock_io.roles import Table
-from bioecon_opt.stock_io.sheets import WORKBOOKS, Sheet, UnclearMarkError, clean, from_text, read_sheets
+from bioecon_opt.stock_io.sheets import WORKBOOKS, Marks, Sheet, UnclearMarkError, clean, from_text, read_sheets
 
 MAX_FILES = 1000
 _SUBFOLDERS = ("data", "input", "output")
@@ -28,7 +28,7 @@ class Finder:
     notes: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     _indices: list[list[str]] = field(default_factory=list)
-    _marks: set[str] = field(default_factory=set)
+    _marks: Marks = field(default_factory=Marks)
     _named: dict[str, Table] = field(default_factory=dict)
 
     def find(self) -> dict[str, Table]:
@@ -60,6 +60,14 @@ class Finder:
         for role in roles.AT_AGE + roles.YEARLY:
             if rivals := [table for table in tables if table.role == role]:
                 chosen[role] = self._named.get(role) or self._choose(rivals, chosen.get("numbers"))
+        listed = {name.lower() for index in self._indices for name in index}
+        expected = ("numbers", "fishing_mortality", "natural_mortality", *self._named)
+        if extra := [
+            t.source
+            for r, t in chosen.items()
+            if listed and r not in expected and Path(t.source).name.lower() not in listed
+        ]:
+            self.notes.append(f"These are used though the index does not list them: {', '.join(extra)}.")
         return chosen
 
     def _read_all(self, files: list[Path]) -> None:
@@ -69,10 +77,16 @@ class Finder:
                 self._read(file)
             except UnclearMarkError as error:
                 unclear[file] = error
+        if self._marks.assumed and self._marks.proven == {","}:
+            # A point was taken for the decimal mark, but the other files show that it parts thousands.
+            self.decimal, self._marks = ",", Marks()
+            self.tables, self.skipped, self._indices, self._named = [], [], [], {}
+            self.notes = ["Some tables leave their decimal mark open, so it is taken to be ',', as in the others."]
+            return self._read_all([self.path] * self.path.is_file() + files)
         for file, doubt in unclear.items():
-            if len(self._marks) != 1:
+            if len(self._marks.proven) != 1:
                 raise doubt
-            self.decimal = next(iter(self._marks))
+            self.decimal = next(iter(self._marks.proven))
             self.notes.append(
                 f"{file} leaves its decimal mark open, so it is taken to be '{self.decimal}', as in the other files."
             )
@@ -138,7 +152,7 @@ class Finder:
 
     def _read_sheet(self, path: Path, sheet: Sheet, text: str | None) -> None:
         mapped, name = self._mapped(path, sheet.name), sheet.name
-        sheet.proven = self._marks
+        sheet.marks = self._marks
         if head := lowestoft.header(sheet):
             found = self._from_lowestoft(sheet, head, mapped)
         elif text is not None and (listed := lowestoft.index_names(sheet)):
@@ -156,7 +170,7 @@ class Finder:
             )
 
     def _from_labels(self, sheet: Sheet, mapped: list[str]) -> list[Table]:
-        role, sheet.proven = mapped[0] if mapped else roles.by_file(sheet.name), self._marks
+        role, sheet.marks = mapped[0] if mapped else roles.by_file(sheet.name), self._marks
         if (found := labelled.long(sheet, role)) is not None:
             return found
         try:
@@ -165,15 +179,24 @@ class Finder:
             if role or roles.by_title(" ".join(map(clean, sheet.rows[0][1]))):
                 raise
             return []
-        if table is None or not (role := role or roles.by_title(table.label)):
+        if table is None:
             return []
+        if not (role := role or roles.by_title(table.label)):
+            self.notes.append(f"{sheet.source} is left out, as its name does not say what it holds. files can say so.")
+            return []
+        if not mapped and len(roles.in_name(sheet.name)) > 1:
+            table.notes.append(
+                f"{sheet.source} is read as {role}, though its name could mean more. files can say otherwise."
+            )
         table.label, table.sure = f"{table.label} {sheet.name}", bool(mapped or roles.by_column(sheet.name))
         return [replace(table, role=each) for each in mapped or [role] if each in roles.AT_AGE]
 
     def _from_lowestoft(self, sheet: Sheet, head: lowestoft.Header, mapped: list[str]) -> list[Table]:
         coded, titled = roles.by_code(head.code), roles.by_title(head.title)
         total = roles.by_file(sheet.name, True) if head.layout == 5 else None
-        named = (total if total in ("catch", "landings", "discards") else None) or roles.by_file(sheet.name)
+        named = (total if total in ("catch", "landings", "discards") else None) or roles.by_file(
+            sheet.name, False, (titled, coded)
+        )
         ending = roles.by_ending(sheet.name)
         if not named and ending and any(other and roles.alike(ending, other) for other in (coded, titled)):
             named = ending

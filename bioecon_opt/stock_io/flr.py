@@ -19,7 +19,6 @@ from bioecon_opt.stock_io.roles import Table
 
 SUFFIXES = (".rdata", ".rda", ".rds")
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
-_SCALES = {"1000": "thousands", "10^3": "thousands", "10^6": "millions"}
 
 
 def _objects(path: Path) -> list[Any]:
@@ -72,7 +71,7 @@ def tables(path: Path) -> list[Table]:
                 values = pd.DataFrame(
                     array.reshape(len(ages), -1).T, list(map(int, years)), [0] if total else list(map(int, ages))
                 )
-                found.append(Table(role, f"{path}, {slot}", values, f"({_SCALES.get(unit, unit)})", plus_group=plus))
+                found.append(Table(role, f"{path}, {slot}", values, f"({unit})", plus_group=plus))
                 if role == "fishing_mortality" and len(spans) == 7:
                     found.append(
                         Table("fbar", f"{path}, range", values.loc[:, spans[5] : spans[6]].mean(axis=1).to_frame(0))

@@ -161,6 +161,10 @@ def long(sheet: Sheet, own_role: str | None) -> list[Table] | None:
             for i, role in columns.items():
                 label = clean(cells[i] if slot is None else entries[slot])
                 if kind := role if slot is None else roles.by_column(label, total):
+                    if "units" in names and not is_missing(unit := clean(entries[names.index("units")])):
+                        if unit == "hr":
+                            raise sheet.error(n, "these are harvest rates, where fishing mortality is needed.")
+                        label = f"{label} ({unit})"
                     series, number = found.setdefault((kind, label), {}), np.array([numbers.number(entries[i], n)])
                     if (when, which[0]) in series:
                         raise sheet.error(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from bioecon_opt.errors import InputError
 from bioecon_opt.stock_io.sheets import clean, simplified
 
 _AT_AGE = {
@@ -61,6 +62,7 @@ _UNITS = {
     "billions": "billions billion",
     "millions": "millions million",
     "thousands": "thousands thousand 000s 000 1000s",
+    "ones": "individuals",
     "kg": "kg kilograms kilogrammes",
     "g": "g grams grammes gram",
     "kt": "kt kilotonnes",
@@ -87,7 +89,15 @@ class Table:
 
     @property
     def unit(self) -> str | None:
-        kinds = ("kg", "g") if self.role in WEIGHTS else ("kt", "t") if self.role in YEARLY else list(_UNITS)[:3]
+        power = re.search(r"\b10\s*(?:\^|\*\*)\s*-?(\d)|\b1e[-+]?0?(\d)\b", self.label.lower())
+        if self.role in COUNTS and (power or re.search(r"000[ ,]?000", self.label)):
+            digits = int(power[1] or power[2]) if power else 6
+            if digits % 3:
+                raise InputError(
+                    f"{self.source}: its numbers are scaled by 10^{digits}. Give them in ones, thousands or millions."
+                )
+            return ["ones", "thousands", "millions", "billions"][digits // 3]
+        kinds = ("kg", "g") if self.role in WEIGHTS else ("kt", "t") if self.role in YEARLY else list(_UNITS)[:4]
         words = [_UNIT_OF.get(word) for word in re.findall(r"[a-z]+|\b[01]+s?\b", clean(self.label).lower())]
         # A lone g or t in a long title is more likely a part of an area's name.
         lone = not re.search(r"[(\[_:]\s*[gt]\s*([)\]]|$|_)|\bin [gt]\b|gram|ton", self.label.lower())
@@ -104,15 +114,34 @@ def by_column(name: object, yearly: bool = False) -> str | None:
     return "fbar" if yearly and re.fullmatch(r"f(bar)?_?\d+_\d+", bare) else _aliases(yearly).get(bare)
 
 
-def by_file(name: str, yearly: bool = False) -> str | None:
-    """A file's name may carry a stock's code or a remark. The longest known part counts, then the last."""
+def in_name(name: str, yearly: bool = False) -> list[str]:
+    """The roles that a file's name may stand for, likeliest first. A stock's code comes before the role."""
     bare, aliases = simplified(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", name)), _aliases(yearly)
-    whole = [a for a in aliases if re.search(rf"(^|_|\d){a}($|_|\d)" if len(a) > 1 else rf"(^|_){a}(_\d+)?$", bare)]
-    joined = [a for a in aliases if len(a) > 3 and bare.endswith(a)]
+    if exact := by_column(name, yearly):
+        return [exact]
+    if re.search(r"(^|_)(frac|fraction|share|ratio|rate)($|_)", bare):
+        return ["landed_share"] if "land" in bare and not yearly else []
+    if re.search(r"(^|_)(log|sd|se|cv|lo|hi|lower|upper|res|resid|residuals)($|_)", bare):
+        return []
+    if re.search(r"(^|_)(weights?|wt)($|_)", bare) and not yearly:
+        kinds = {"disc": "discard", "land": "landing", "catch": "catch", "stock": "stock"}
+        if kind := next((kind for sign, kind in kinds.items() if sign in bare), None):
+            return [f"{kind}_weight"]
+    ends = {}
+    for alias in aliases:
+        part = rf"(?:^|_|\d)({alias})(?:$|_|\d)" if len(alias) > 1 else rf"(?:^|_)({alias})(?:_\d+)?$"
+        if match := re.search(part, bare) or (len(alias) > 3 and re.search(f"({alias})$", bare)):
+            ends[alias] = match.span(1)
+    whole = [a for a, (i, j) in ends.items() if not any(b != a and k <= i and j <= m for b, (k, m) in ends.items())]
     # `catch` and `weight` say less than `cw` or `sw` beside them.
     vague = ("catch", "landings", "discards", "weight", "weights", "wt", "number", "index")
-    found = max(whole + joined, key=lambda a: (a not in vague, len(a), bare.rfind(a)), default=None)
-    return by_column(name, yearly) or (aliases[found] if found else None)
+    return list(dict.fromkeys(aliases[a] for a in sorted(whole, key=lambda a: (a in vague, -ends[a][1]))))
+
+
+def by_file(name: str, yearly: bool = False, hints: tuple[str | None, ...] = ()) -> str | None:
+    """`hints`, from a title or a code, choose where a name holds more than one role."""
+    found = in_name(name, yearly)
+    return next((role for hint in hints for role in found if hint and alike(role, hint)), found[0] if found else None)
 
 
 def by_ending(name: str) -> str | None:

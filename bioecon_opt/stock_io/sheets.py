@@ -60,6 +60,14 @@ class UnclearMarkError(InputError):
 
 
 @dataclass
+class Marks:
+    """For sheets that are read together: the decimal marks that cells prove, and whether a point was only assumed."""
+
+    proven: set[str] = field(default_factory=set)
+    assumed: bool = False
+
+
+@dataclass
 class Sheet:
     """`rows` holds each row that is not empty, with its line number. `decimal` is the user's word on the mark."""
 
@@ -68,8 +76,7 @@ class Sheet:
     rows: list[tuple[int, list[Any]]]
     delimiter: str = ""
     decimal: str | None = None
-    proven: set[str] = field(default_factory=set)
-    """The marks that cells have proved. Sheets that are read together may share it."""
+    marks: Marks = field(default_factory=Marks)
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.source}, line {line}: {cause}")
@@ -90,7 +97,7 @@ class Sheet:
             (line, text), (other, first) = sorted(proof.values(), reverse=True)
             raise self.error(line, f"'{text}' and '{first}' (line {other}) use different decimal marks. Use one.")
         if proof:
-            self.proven.update(proof)
+            self.marks.proven.update(proof)
             return next(iter(proof))
         if self.decimal:
             return self.decimal
@@ -99,6 +106,7 @@ class Sheet:
                 f"{self.source}, line {unclear[0]}: '{unclear[1]}' may hold a decimal mark or a thousands separator. "
                 'Say which is the decimal mark: decimal = "," or "." (on the command line, --set stock.decimal=,).'
             )
+        self.marks.assumed |= "." in doubt
         return "."
 
     def number(self, cell: Any, line: int) -> float:

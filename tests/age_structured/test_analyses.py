@@ -5,8 +5,14 @@ import bioecon_opt as bo
 from bioecon_opt.age_structured.conditions import drawn
 
 
+def test_plaice_from_one_start(shared):
+    fishery = bo.load(shared / "examples/plaice.toml").model
+    assert fishery.optimal_path(starts=1).summary["optimal_path"]["npv"] == pytest.approx(1661606.5, abs=0.05)
+
+
+@pytest.mark.slow
 def test_plaice(shared):
-    scenario = bo.load(shared / "examples/plaice.toml", {"reference_points": None})
+    scenario = bo.load(shared / "examples/plaice.toml")
     summary = scenario.run().summary
     assert summary["optimal_path"]["npv"] == pytest.approx(1661606.5, abs=0.05)
     assert summary["optimal_path"]["pattern"] == "smooth"

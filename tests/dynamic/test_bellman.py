@@ -120,9 +120,10 @@ def test_a_warm_start_on_the_lower_peak_is_left(start):
 
     search, nodes, bounds = Search(np.ones(1)), np.arange(1), (np.zeros((1, 1)), np.ones((1, 1)))
     u = np.full((1, 1), start)
-    value, peak = search.climb(objective(nodes, [0], u), 0, nodes, bounds, u)
-    assert peak[0] == (start in (0.2, 0.21))
-    search.challenge(objective, 0, nodes, bounds, u, value)
+    left = search.polish(objective, 0, nodes, bounds, u, thorough=True)
+    assert len(left) == (start not in (0.2, 0.21))
+    if len(left):
+        search.improve(objective, [0], left, bounds, u)
     assert u[0, 0] == pytest.approx(0.77, abs=1e-4)
 
 

@@ -37,7 +37,7 @@ def test_unbounded_linear_control_is_refused(clark):
 def test_two_states_agree_with_collocation_and_the_steady_state(predator_prey):
     policy = predator_prey.feedback(points=80)
     assert policy.value() == pytest.approx(predator_prey.optimal_path().summary["optimal_path"]["npv"], rel=1e-3)
-    end = predator_prey.simulate(policy, horizon=100).tables["simulation_runs"].iloc[0]
+    end = predator_prey.simulate(policy, horizon=100).tables["simulation_draws"].iloc[0]
     rest = predator_prey.steady_state().summary["steady_state"]["states"]
     assert (end["final_x"], end["final_y"]) == pytest.approx((rest["x"], rest["y"]), abs=500 / 79)  # one cell
 
@@ -138,9 +138,9 @@ def test_myopic_policy(predator_prey):
 def test_simulation_agrees_with_the_grid(predator_prey):
     model = predator_prey.replace({"states.x.volatility": "0.2 * x", "states.y.volatility": "0.15 * y"})
     policy = model.feedback(points=60, check_grid=False)
-    npv = model.simulate(policy, runs=1000, step=0.25).summary["simulation"]["npv"]
+    npv = model.simulate(policy, draws=1000, step=0.25).summary["simulation"]["npv"]
     assert policy.value() == pytest.approx(npv["mean"], abs=4 * npv["se"])
-    final = model.simulate(policy, runs=10_000, horizon=5, step=0.1).tables["simulation_runs"]["final_x"]
+    final = model.simulate(policy, draws=10_000, horizon=5, step=0.1).tables["simulation_draws"]["final_x"]
     chance = model.probability(policy, event="x > 600", horizon=5).summary["probability"]["probability"]
     assert chance == pytest.approx((final > 600).mean(), abs=0.02)
 

@@ -17,7 +17,7 @@ def test_ode_meets_the_closed_form(gompertz, gompertz_value):
 
 def test_sde_meets_the_closed_form_and_shares_its_draws(gompertz, gompertz_value):
     policies = {"best": effort(0.45), "again": lambda t, s: {"h": 0.45 * s["x"]}, "less": effort(0.4)}
-    found = gompertz.simulate(policies=policies, runs=500, seed=3, step=0.5).summary["simulation"]["policies"]
+    found = gompertz.simulate(policies=policies, draws=500, seed=3, step=0.5).summary["simulation"]["policies"]
     npv = found["best"]["npv"]
     assert npv["mean"] == pytest.approx(gompertz_value(300, 0.2), abs=4 * npv["se"])
     assert found["again"]["npv_difference"] == pytest.approx(0, abs=1e-9)
@@ -38,9 +38,12 @@ def test_extinction_absorbs_and_no_more_is_caught_than_there_was():
 
 def test_constant_escapement_holds_its_target(clark, clark_target):
     result = clark.simulate(
-        policies={"plan": "optimal_path", "rule": {"type": "constant_escapement", "escapement": clark_target}}, step=0.1
+        policies={"plan": "optimal_path", "rule": {"type": "constant_escapement", "escapement": clark_target}},
+        step=0.1,
+        horizon=40,
+        check_step=False,
     )
-    assert result.tables["simulation_runs"]["final_x"].iloc[1] == pytest.approx(clark_target)
+    assert result.tables["simulation_draws"]["final_x"].iloc[1] == pytest.approx(clark_target)
     assert abs(result.summary["simulation"]["policies"]["rule"]["npv_difference"]) < 20
 
 
@@ -54,8 +57,8 @@ def test_memory_and_noisy_observations(fish_war):
             return 0.3 * self.seen[-2]
 
     policy = Lagged()
-    result = fish_war.simulate(policy, horizon=5, runs=4000, observation_sd=0.25, keep_runs=4000)
-    true = result.tables["simulation_paths"].pivot(index="t", columns="run", values="x").to_numpy()
+    result = fish_war.simulate(policy, horizon=5, draws=4000, observation_sd=0.25, keep_draws=4000)
+    true = result.tables["simulation_paths"].pivot(index="t", columns="draw", values="x").to_numpy()
     errors = np.array(policy.seen[1:])[true > 0] / true[true > 0]
     assert (errors.mean(), np.log(errors).std()) == pytest.approx((1, 0.25), abs=0.01)
 
@@ -65,7 +68,7 @@ def test_correlated_noise():
     model = bo.ContinuousModel(
         discount_rate=0.1, payoff=0, states=states, controls={"u": [0, 1]}, correlations={"x": {"y": -0.5}}
     )
-    runs = model.simulate(lambda t, s: 0, horizon=1, step=0.25, runs=20_000).tables["simulation_runs"]
+    runs = model.simulate(lambda t, s: 0, horizon=1, step=0.25, draws=20_000).tables["simulation_draws"]
     assert np.cov(runs["final_x"], runs["final_y"]) == pytest.approx(np.array([[4, -2], [-2, 4]]), abs=0.15)
 
 

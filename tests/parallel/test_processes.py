@@ -22,6 +22,8 @@ import bioecon_opt as bo
 from bioecon_opt.parallel.execution import Execution
 from bioecon_opt.parallel.runner import Job, run_job
 
+pytestmark = pytest.mark.slow
+
 DRAWS = 240
 
 

@@ -33,6 +33,7 @@ def elsewhere(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_python_examples(page, elsewhere, capsys):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
@@ -59,6 +60,7 @@ def test_commands(page, elsewhere):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [*sorted(ROOT.glob("examples/*.toml")), *sorted(ROOT.glob("models/templates/*.toml"))],

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
+from bioecon_opt.stock_io.roles import by_file
 
 ROLES = {
     "natage": "numbers",
@@ -97,6 +98,34 @@ def test_other_files_settle_the_decimal_mark(tmp_path):
         bo.read_stock(tmp_path)
     (tmp_path / "wstock.csv").write_text("year;1;2\n2001;0,25;1,5\n")
     assert bo.read_stock(tmp_path).tables["numbers"].iloc[0, 0] == 40_000
+
+
+def test_thousands_points_between_tabs(tmp_path):
+    (tmp_path / "natage.txt").write_text("year\t1\t2\n2001\t40.000\t900\n")
+    (tmp_path / "wstock.txt").write_text("year\t1\t2\n2001\t0,25\t1,5\n")
+    assert bo.read_stock(tmp_path).tables["numbers"].iloc[0, 0] == 40_000
+
+
+@pytest.mark.parametrize(
+    ("name", "role"),
+    [
+        ("hom-west_n", "numbers"),
+        ("mac_sw_cw", "catch_weight"),
+        ("weight_in_catch", "catch_weight"),
+        ("landings_fraction", "landed_share"),
+        ("discards_fraction", None),
+        ("log_n", None),
+        ("natage_sd", None),
+    ],
+)
+def test_names_with_more_than_a_role(name, role):
+    assert by_file(name) == role
+
+
+@pytest.mark.parametrize("title", ["Stock numbers (x 10^6)", "Stock numbers ('000 000)", "Numbers*10**-6"])
+def test_a_title_gives_the_scale(frames, tmp_path, title):
+    (tmp_path / "n.dat").write_text(lowestoft(frames["natage"], 12, title))
+    assert bo.read_stock(tmp_path).units.numbers == "millions"
 
 
 def test_rows_of_units_and_totals(tmp_path):

@@ -122,7 +122,7 @@ def test_rules_for_three_species():
 
 def test_fishing_stops_at_open_access():
     result = BASE.model(0.05).simulate(cy.policy(BASE, "quota"), horizon=10, step=0.25)
-    assert result.tables["simulation_runs"]["final_F"][0] == pytest.approx(2 / 225, rel=1e-6)
+    assert result.tables["simulation_draws"]["final_F"][0] == pytest.approx(2 / 225, rel=1e-6)
 
 
 def test_the_cycle_fit_is_the_least_squares_over_whole_numbers():
@@ -141,7 +141,7 @@ def test_the_cycle_fit_is_the_least_squares_over_whole_numbers():
 
 
 def test_regulators_learn():
-    settings = {"step": 0.25, "decision_interval": 0.25, "runs": 5}
+    settings = {"step": 0.25, "decision_interval": 0.25, "draws": 5}
     fitting = cy.CycleRegulator(quick := LEARNED.replace({"cycle": 12}), cycles=range(5, 20))
     quick.model().simulate(fitting, horizon=31, **settings)
     last = fitting.estimates.query("t == 30").median()

@@ -60,7 +60,7 @@ def test_at_the_threshold_cost_the_optimum_is_the_peak():
 
 def test_years_to_rebuild_agree_with_the_simulator():
     years = insurance.years_to_rebuild(*COD[:2], 74_000, 1_050_000)
-    runs = bo.load("newfoundland").model.simulate(lambda t, states: 0, horizon=years).tables["simulation_runs"]
+    runs = bo.load("newfoundland").model.simulate(lambda t, states: 0, horizon=years).tables["simulation_draws"]
     assert runs["final_N"][0] == pytest.approx(1_050_000)
     assert insurance.years_to_rebuild(*COD[:2], 1_100_000, 1_050_000, delay=5) == 0
 
@@ -77,7 +77,9 @@ def test_a_year_of_the_portfolio_follows_the_differential_equation(stock, last, 
     year = solve_ivp(lambda t, N: 1.2 * N * (1 - N / 1200) - 0.5 * last, (0, 1), [stock], events=gone, rtol=1e-10)
     changes = {"definitions.stock": "N", "definitions.h": "last / 2", "definitions.peak": 600}
     model = bo.load("newfoundland-portfolio", changes).model
-    run = model.simulate(lambda t, states: 500, horizon=1, initial={"N": stock, "last": last}).tables["simulation_runs"]
+    run = model.simulate(lambda t, states: 500, horizon=1, initial={"N": stock, "last": last}).tables[
+        "simulation_draws"
+    ]
     assert (year.status == 1) == ends
     assert run["final_N"][0] == pytest.approx(year.y[0, -1], abs=1e-3)
     assert 1.05 * run["npv"][0] == pytest.approx(0.5 * last * year.t[-1], rel=1e-5)
@@ -91,7 +93,7 @@ def test_the_portfolio_without_risk():
 
 
 def test_insurance_pays_under_risk():
-    economic, stable = insurance.portfolio([475, 750], 0.6, runs=500).to_dict("records")
+    economic, stable = insurance.portfolio([475, 750], 0.6, draws=500).to_dict("records")
     assert stable["value"] - economic["value"] > 10 * stable["value_se"]
     assert economic["collapse_risk"] > 0.95
     assert stable["collapse_risk"] < 0.2

@@ -108,7 +108,7 @@ def test_random_recruitment():
     models = [scenario.model, scenario.model.replace({"shocks.v.sd": 0.001}), bo.load("seasonal-mih").model]
     noisy, calm, certain = (model.feedback(**layout).value() for model in models)
     assert noisy + 100 < calm == pytest.approx(certain, abs=0.1)
-    y = scenario.model.simulate(unfished, horizon=1, runs=20_000).tables["simulation_runs"]["final_y"]
+    y = scenario.model.simulate(unfished, horizon=1, draws=20_000).tables["simulation_draws"]["final_y"]
     assert (y.mean(), y.std()) == pytest.approx(((0.92 + 0.048 + 0.2) * 960, 0.5 * 0.2 * 960), rel=0.03)
 
 

@@ -109,7 +109,7 @@ def _kolmogorov(model: ContinuousModel, policy: Feedback, scheme: str = "central
 
 
 def _simulated(model: ContinuousModel, policy: Feedback, runs: int, horizon: float = 20) -> pd.DataFrame:
-    return model.simulate(policy, runs=runs, horizon=horizon, step=0.125, within_range=True).tables["simulation_runs"]
+    return model.simulate(policy, draws=runs, horizon=horizon, step=0.125, within_range=True).tables["simulation_draws"]
 
 
 def _grids(checks: Checks, model: ContinuousModel, policies: Mapping[int, Feedback], runs: int) -> None:
@@ -155,7 +155,7 @@ def _without_noise(checks: Checks, calm: ContinuousModel) -> None:
     policy, figure = model.feedback(points=200, check_grid=False), "No noise, from (9000, 2000)"
     npv = model.optimal_path(starts=1).summary["optimal_path"]["npv"]
     checks.add(f"{figure}: the HJB value against collocation", policy.value(), check=npv, tolerance=1e-3 * npv)
-    end = model.simulate(policy, horizon=20, step=0.125).tables["simulation_runs"].iloc[0]
+    end = model.simulate(policy, horizon=20, step=0.125).tables["simulation_draws"].iloc[0]
     for name, stock in model.steady_state().summary["steady_state"]["states"].items():
         label = f"{figure}: the HJB policy's resting {name} against the steady state"
         checks.add(label, end[f"final_{name}"], check=stock, tolerance=0.005 * stock)

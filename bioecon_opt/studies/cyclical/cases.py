@@ -127,10 +127,10 @@ class Runs:
         return fishery.model().simulate(
             policies,
             horizon=horizon,
-            runs=runs,
+            draws=runs,
             step=0.25,
             decision_interval=0.25,
-            keep_runs=1,
+            keep_draws=1,
             collapse=f"F < {floor}",
         )
 

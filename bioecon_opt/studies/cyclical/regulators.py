@@ -83,7 +83,7 @@ class _Regulator:
     @property
     def estimates(self) -> pd.DataFrame:
         """Every fit of the last simulation: a row for each year `t`, `run` and `species`."""
-        names = ["t", "run", "species", *_BIOLOGY[:-1], *self._truth.names("interaction")]
+        names = ["t", "draw", "species", *_BIOLOGY[:-1], *self._truth.names("interaction")]
         rows = [np.empty((0, len(names)))]
         for year, fit in self._fits.items():
             run, species = np.indices(fit.growth.shape)

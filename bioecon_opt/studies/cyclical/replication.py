@@ -164,7 +164,7 @@ def _noise(checks: Checks) -> None:
         "Noise: the grid's value as noise vanishes", value, check=exact, tolerance=_GRID_SHARE * exact, note=note
     )
     best = scenario.model.feedback(**grid)
-    npv = scenario.model.simulate(best, runs=2000, step=0.25, horizon=400).summary["simulation"]["npv"]
+    npv = scenario.model.simulate(best, draws=2000, step=0.25, horizon=400).summary["simulation"]["npv"]
     note = f"At sigma = 0.05, against the grid's value. Standard error {npv['se']:.2f}."
     tolerance = _GRID_SHARE * best.value() + 3 * npv["se"]
     checks.add("Noise: the policy's simulated NPV", npv["mean"], check=best.value(), tolerance=tolerance, note=note)

@@ -40,7 +40,7 @@ class Rivals:
     def simulated_loss(self, name: str, runs: int) -> tuple[float, float]:
         """In percent, and its standard error."""
         pair = {"optimal": self.policies["optimal"], name: self.policies[name]}
-        found = self.model.simulate(policies=pair, runs=runs).summary["simulation"]
+        found = self.model.simulate(policies=pair, draws=runs).summary["simulation"]
         scale, rule = 100 / abs(found["npv"]["mean"]), found["policies"][name]
         return -scale * rule["npv_difference"], scale * rule["npv_difference_se"]
 

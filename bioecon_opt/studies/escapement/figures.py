@@ -94,7 +94,7 @@ def long_run(found: Rivals) -> dict[str, pd.DataFrame]:
 
 def extinction(found: Rivals, runs: int) -> pd.DataFrame:
     """By simulation, the chance that the last fish has been taken by each year."""
-    table = found.model.simulate(policies=found.policies, runs=runs, horizon=52).tables["simulation_by_time"]
+    table = found.model.simulate(policies=found.policies, draws=runs, horizon=52).tables["simulation_by_time"]
     table = table[table["t"] > 0]
     risk = table["collapse_risk"]
     columns = {"policy": table["policy"], "year": table["t"].astype(int) - 1, "extinction_risk": risk}

@@ -184,7 +184,7 @@ def run(checks: Checks, quick: bool, workers: int | None) -> Record:
         part(checks)
     # Below 400 nearly every stock collapses, so a quick run tries few targets there.
     stocks, runs = ([100, 200, 300, *range(400, 1001, _TARGET_STEP)], 1000) if quick else (None, 4000)
-    calm, risky, cod = _risk_free(checks), portfolio(stocks, runs=runs), logistic.targets(*_COD, _PRICE)
+    calm, risky, cod = _risk_free(checks), portfolio(stocks, draws=runs), logistic.targets(*_COD, _PRICE)
     tables = {
         "targets": cod.reset_index(),
         "best_targets": _risky(checks, risky, runs),

@@ -24,7 +24,7 @@ class _Settings(Spec):
     K: Positive
     interest: NonNegative
     years: Annotated[Whole, Field(ge=1)]
-    runs: Annotated[Whole, Field(ge=1)]
+    draws: Annotated[Whole, Field(ge=1)]
     seed: Seed
 
 
@@ -32,13 +32,13 @@ def _listed(values: Any) -> Any:
     return None if values is None else list(values) if isinstance(values, Iterable) else [values]
 
 
-def _outcomes(model: Any, stocks: np.ndarray, runs: int, years: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def _outcomes(model: Any, stocks: np.ndarray, draws: int, years: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The NPV, and whether the stock collapsed, by target and run."""
-    chosen = np.repeat(stocks, runs)
+    chosen = np.repeat(stocks, draws)
     table = model.simulate(
-        lambda t, states: chosen, runs=len(chosen), horizon=years, terminal_value="N", collapse="N <= 0", seed=seed
-    ).tables["simulation_runs"]
-    return table["npv"].to_numpy().reshape(-1, runs), table["collapsed"].to_numpy().reshape(-1, runs)
+        lambda t, states: chosen, draws=len(chosen), horizon=years, terminal_value="N", collapse="N <= 0", seed=seed
+    ).tables["simulation_draws"]
+    return table["npv"].to_numpy().reshape(-1, draws), table["collapsed"].to_numpy().reshape(-1, draws)
 
 
 def portfolio(
@@ -49,7 +49,7 @@ def portfolio(
     K: float = 1000,
     interest: float = 0.05,
     years: int = 50,
-    runs: int = 1000,
+    draws: int = 1000,
     seed: int = 0,
 ) -> pd.DataFrame:
     """The mean final `value` of fish and savings, and the `collapse_risk`, each with its standard error.
@@ -58,18 +58,18 @@ def portfolio(
     Every target has draws of its own, so the rows of one risk level are independent.
     """
     given = _Settings(
-        stocks=_listed(stocks), sigmas=_listed(sigmas), r=r, K=K, interest=interest, years=years, runs=runs, seed=seed
+        stocks=_listed(stocks), sigmas=_listed(sigmas), r=r, K=K, interest=interest, years=years, draws=draws, seed=seed
     )
     levels = np.array(given.stocks) if given.stocks else K * np.arange(1, 101) / 100
     if levels.max() > K:
         raise InputError(f"a target cannot lie above K, which is {K:g}.", "stocks")
     changes = {"parameters.r": r, "parameters.K": K, "parameters.interest": interest}
     base = load("newfoundland-portfolio", changes | {"states.N.initial": K, "states.last.initial": K}).model
-    batches = np.array_split(levels, min(-(-len(levels) * given.runs // _BATCH), len(levels)))
+    batches = np.array_split(levels, min(-(-len(levels) * given.draws // _BATCH), len(levels)))
     seeds = np.random.default_rng(given.seed).integers(2**53, size=len(batches)).tolist()
     parts = []
     for sigma in given.sigmas:
-        model, count = base.replace({"parameters.sigma": sigma}), given.runs if sigma else 1
+        model, count = base.replace({"parameters.sigma": sigma}), given.draws if sigma else 1
         for batch, own_seed in zip(batches, seeds, strict=True):
             npv, collapsed = _outcomes(model, batch, count, given.years, own_seed)
             columns: dict[str, Any] = {"sigma": sigma, "target": batch}

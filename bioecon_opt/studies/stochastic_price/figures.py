@@ -95,11 +95,11 @@ def _mean_paths(cases: Cases, sigma: float, runs: int) -> pd.DataFrame:
     x, y = np.repeat(_STARTS, runs, axis=0).T
     case = noisy(sigma)
     result = cases.model(case).simulate(
-        cases.policy(case), initial={"x": x, "y": y}, runs=len(x), keep_runs=len(x), horizon=20, step=0.25
+        cases.policy(case), initial={"x": x, "y": y}, draws=len(x), keep_draws=len(x), horizon=20, step=0.25
     )
     paths = result.tables["simulation_paths"]
-    means = paths.groupby([paths["run"] // runs, "t"])[["x", "y", "h"]].mean().reset_index()
-    means.insert(0, "start", ["x {}, y {}".format(*_STARTS[i]) for i in means.pop("run")])
+    means = paths.groupby([paths["draw"] // runs, "t"])[["x", "y", "h"]].mean().reset_index()
+    means.insert(0, "start", ["x {}, y {}".format(*_STARTS[i]) for i in means.pop("draw")])
     return means
 
 

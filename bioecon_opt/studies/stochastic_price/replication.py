@@ -71,7 +71,7 @@ def _without_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
     npv = model.optimal_path(starts=1).summary["optimal_path"]["npv"]
     checks.add("No noise: the HJB value against collocation", policy.value(), check=npv, tolerance=1e-3 * npv)
     for reading, case, point in [("printed model", Case(), found[0]), ("frozen price", Case(frozen=True), found[1])]:
-        end = model.simulate(cases.policy(case), horizon=15, step=0.3).tables["simulation_runs"].iloc[0]
+        end = model.simulate(cases.policy(case), horizon=15, step=0.3).tables["simulation_draws"].iloc[0]
         for name in ("x", "y"):
             figure = f"No noise, {reading}: the HJB policy's resting {name} against the steady state"
             checks.add(figure, end[f"final_{name}"], check=point[name], tolerance=0.005 * point[name])
@@ -101,12 +101,12 @@ def _with_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
 
 def _against_simulation(checks: Checks, cases: Cases, quick: bool) -> None:
     model, policy = cases.model(_BUNDLED), cases.policy(_BUNDLED)
-    runs = model.simulate(policy, runs=4000 if quick else 40_000, horizon=5, step=0.125).tables["simulation_runs"]
+    runs = model.simulate(policy, draws=4000 if quick else 40_000, horizon=5, step=0.125).tables["simulation_draws"]
     later = math.exp(-5 * model.discount_rate) * policy.value(x=runs["final_x"], y=runs["final_y"])
     samples = {"five simulated years and the value after them": runs["npv"] + later}
     if not quick:
-        whole = model.simulate(policy, runs=4000, horizon=185, step=0.25)
-        samples["simulated NPV"] = whole.tables["simulation_runs"]["npv"]
+        whole = model.simulate(policy, draws=4000, horizon=185, step=0.25)
+        samples["simulated NPV"] = whole.tables["simulation_draws"]["npv"]
     note = "Within three standard errors."
     for label, npv in samples.items():
         figure = f"Sigma 0.3: {label}, against the value"
