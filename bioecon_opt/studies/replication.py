@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import importlib
 import os
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from bioecon_opt._record import Record
 from bioecon_opt.errors import InputError, SolveError, suggest
-from bioecon_opt.parallel.execution import Execution
+from bioecon_opt.parallel.execution import Execution, local_pool
 from bioecon_opt.report import export
 from bioecon_opt.result import Result
 from bioecon_opt.studies.checks import Checks
@@ -32,6 +34,18 @@ def _study(name: str, quick: bool, workers: int | None) -> tuple[Checks, Record]
         return checks, Record()
 
 
+def _studies(names: Sequence[str], quick: bool, workers: int | None) -> list[tuple[Checks, Record]]:
+    """Side by side, where there are several: most studies use one core."""
+    width = min(Execution(workers).width, len(names))
+    if width == 1:
+        return [_study(name, quick, workers) for name in names]
+    pool = local_pool(width)
+    try:
+        return list(pool.map(partial(_study, quick=quick, workers=1), names))
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
 def replicate(
     study: str | None = None,
     *,
@@ -42,10 +56,10 @@ def replicate(
     """Compute one study, or all. The table `replication` has a row for each figure, with its verdict."""
     if study is not None and study not in STUDIES:
         raise InputError(f"'{study}' is not a study. {suggest(study, STUDIES)}")
-    Execution(workers)
     if out is not None:
         export.check(Path(out))
-    parts = {name: _study(name, quick, workers) for name in ([study] if study else STUDIES)}
+    names = [study] if study else STUDIES
+    parts = dict(zip(names, _studies(names, quick, workers), strict=True))
     table = pd.DataFrame([{"study": name, **row} for name, (checks, _) in parts.items() for row in checks.rows])
     counts = {
         name: {verdict: int((rows["verdict"] == verdict).sum()) for verdict in _VERDICTS}

@@ -1,4 +1,7 @@
-"""Programs keep working, and stored files keep opening. Add to these fixtures; never change what they hold."""
+"""Programs keep working, and stored files keep opening. Add to these fixtures; never change what they hold.
+
+The result folders leave out their figures and report, which are drawn afresh from what is kept.
+"""
 
 import inspect
 import json
@@ -67,7 +70,7 @@ def test_a_stored_result_opens_whole(kind, tmp_path):
     assert result.summary == json.loads((folder / "summary.json").read_text())
     assert set(result.tables) == {path.stem for path in folder.glob("*.csv")}
     for name, table in result.tables.items():
-        stored = pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+        stored = pd.read_csv(folder / f"{name}.csv")
         pd.testing.assert_frame_equal(table.select_dtypes("float"), stored[table.select_dtypes("float").columns])
     assert all(result.plot(name).axes for name in result.figures)
 

@@ -148,7 +148,7 @@ def test_regulators_learn():
     assert (last["cycle"], last["amplitude"]) == pytest.approx((12, 0.1), abs=0.02)
     refitting = cy.RefittingRegulator(steady := THREE.replace({"amplitude": 0, "sigma": 0.001}), window=5)
     steady.model().simulate(refitting, horizon=6, **settings)
-    assert list(refitting.estimates.query("run == 0")["growth"]) == pytest.approx(THREE.growth, abs=0.01)
+    assert list(refitting.estimates.query("draw == 0")["growth"]) == pytest.approx(THREE.growth, abs=0.01)
 
 
 @pytest.mark.parametrize(

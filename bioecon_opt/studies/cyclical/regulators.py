@@ -82,7 +82,7 @@ class _Regulator:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """Every fit of the last simulation: a row for each year `t`, `run` and `species`."""
+        """Every fit of the last simulation: a row for each year `t`, `draw` and `species`."""
         names = ["t", "draw", "species", *_BIOLOGY[:-1], *self._truth.names("interaction")]
         rows = [np.empty((0, len(names)))]
         for year, fit in self._fits.items():
