@@ -42,8 +42,9 @@ def _studies(names: Sequence[str], quick: bool, workers: int | None) -> list[tup
     pool = local_pool(width)
     try:
         return list(pool.map(partial(_study, quick=quick, workers=1), names))
-    finally:
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
 
 
 def replicate(
