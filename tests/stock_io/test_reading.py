@@ -94,7 +94,7 @@ def long(frames):
 
 def test_other_files_settle_the_decimal_mark(tmp_path):
     (tmp_path / "natage.csv").write_text("year;1;2\n2001;40.000;900\n")
-    with pytest.raises(bo.InputError, match="line 2: '40.000' may hold"):
+    with pytest.raises(bo.InputError, match=r"line 2: '40\.000' may hold"):
         bo.read_stock(tmp_path)
     (tmp_path / "wstock.csv").write_text("year;1;2\n2001;0,25;1,5\n")
     assert bo.read_stock(tmp_path).tables["numbers"].iloc[0, 0] == 40_000
