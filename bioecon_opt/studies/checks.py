@@ -55,6 +55,10 @@ class Checks:
             }
         )
 
+    def holds(self, figure: str, holds: bool, note: str = "") -> None:
+        """A statement that is ours, not the paper's, so it has no published value."""
+        self.add(figure, bool(holds), check=1, tolerance=0, note=note)
+
     def claim(self, figure: str, holds: bool, *, expected: bool = True, note: str = "") -> None:
         """A statement of the paper, as 1 for true and 0 for false. `expected` false marks one known not to hold."""
         self.add(

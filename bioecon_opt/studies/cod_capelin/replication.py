@@ -53,11 +53,6 @@ _LEFT_OUT = "The quick run leaves out 400 points a side, the simulation of the w
 _COARSE_MAP = "The chapter draws this area from simulations at 100 states, which may be why; it is not established."
 
 
-def _holds(checks: Checks, figure: str, holds: bool, note: str = "") -> None:
-    """A statement that is ours, not the chapter's."""
-    checks.add(figure, bool(holds), check=1, tolerance=0, note=note)
-
-
 def _digit(printed: str) -> float:
     """One unit of the last digit."""
     return 10.0 ** -len(printed.partition(".")[2])
@@ -137,7 +132,7 @@ def _schemes(checks: Checks, model: ContinuousModel, policies: Mapping[int, Feed
     low, off = (100 * (1 - policy.value() / (2 * fine - coarse)) for policy in (policies[100], central))
     checks.add("Upwind on 100 points: value under the extrapolated one (%)", low, check=1.4, tolerance=0.1)
     note = f"On 100 points they are {abs(off):.2f}% and {low:.2f}% from upwind's extrapolated value."
-    _holds(checks, "Central differences are more accurate than upwind", abs(off) < low, note)
+    checks.holds("Central differences are more accurate than upwind", abs(off) < low, note)
     runs = _simulated(model, central, 4000, horizon=5)
     later = math.exp(-5 * model.discount_rate) * central.value(x=runs["final_x"], y=runs["final_y"])
     samples = {"Five simulated years and the value after them": runs["npv"] + later}

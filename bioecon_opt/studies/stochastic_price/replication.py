@@ -36,11 +36,6 @@ _NOT_PRINTED = "The published figure fits a policy that takes the price as perma
 _INFERRED = "Optimised with alpha = 0 and run with alpha = 0.59: an inference, which the paper does not state."
 
 
-def _holds(checks: Checks, figure: str, holds: bool, note: str = "") -> None:
-    """A statement that is ours, not the paper's."""
-    checks.add(figure, bool(holds), check=1, tolerance=0, note=note)
-
-
 def _shares(checks: Checks, cases: Cases, figure: str, found: list, values: tuple, tolerance: float) -> None:
     """`found` has the printed model's figures, then the frozen price's."""
     published, *expected = values
@@ -96,7 +91,7 @@ def _with_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
         abs(cases.policy(case).value(x=1000, y=cases.p0) - (2 * fine - coarse)) for case in (noisy(0.3), _BUNDLED)
     )
     note = f"At (1000, p0) on 100 points they are {central:.0f} and {upwind:.0f} from upwind's extrapolated value."
-    _holds(checks, "Central differences are more accurate than upwind", central < upwind, note)
+    checks.holds("Central differences are more accurate than upwind", central < upwind, note)
 
 
 def _against_simulation(checks: Checks, cases: Cases, quick: bool) -> None:
@@ -165,7 +160,7 @@ def _volatility(checks: Checks, cases: Cases) -> None:
         checks.claim(f"Fig. 2, {reading}: that stock rises with volatility, then falls", reverses)
     box, wide = (_start(cases, Case(domain=d)) - _start(cases, noisy(1.5, domain=d)) for d in ("box", "wide"))
     note = f"From sigma 0 to 1.5 that stock falls by {box:.0f} on 5000 by 30, and by {wide:.0f} on the wide grid."
-    _holds(checks, "Most of the aggressive response comes from the grid's edge", wide < box / 2, note)
+    checks.holds("Most of the aggressive response comes from the grid's edge", wide < box / 2, note)
     for domain, where in figures.WHERE.items():
         calm = figures.section(cases, Case(domain=domain))
         stock, price = (
