@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import importlib.util
 import sys
 from typing import Any
 
@@ -24,12 +23,17 @@ class _AfterPyomo:
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         if name != "pyomo.environ":
             return None
-        sys.meta_path.remove(self)
-        spec: Any = importlib.util.find_spec(name)
+        # A spec may be asked for and never loaded, so this finder stays until the import has happened.
+        others = (finder.find_spec(name, path, target) for finder in sys.meta_path if type(finder) is not type(self))
+        spec: Any = next(filter(None, others), None)
+        if spec is None:
+            return None
         execute = spec.loader.exec_module
 
         def execute_and_register(module: Any) -> None:
             execute(module)
+            if self in sys.meta_path:
+                sys.meta_path.remove(self)
             _register()
 
         spec.loader.exec_module = execute_and_register

@@ -56,7 +56,9 @@ class Draws(Job):
         conditions = drawn(optimiser.arrays, self.seed, [task])
         instance = optimiser.instance(conditions)
         optimum = optimiser.solve(instance, conditions, optimiser.usual_starts(self.starts))
-        outcome = {"npv": optimum.point.objective, "f": optimum.f, "violation": optimum.point.violation}
+        point = optimum.point
+        outcome = {"npv": point.objective, "f": optimum.f, "violation": point.violation}
+        outcome["optimality_error"] = point.optimality_error
         if task < self.pilot:
             best = optimiser.solve(instance, conditions, optimiser.usual_starts(_PILOT_STARTS)).point.objective
             outcome["loss"] = max(100 * (best - optimum.point.objective) / (abs(best) or 1.0), 0.0)
@@ -111,7 +113,7 @@ class Ensemble(Averaged):
 
         columns = ["npv", "present_cost", *YEARLY]
         table, failed, paths = np.full((self.draws, len(columns)), np.nan), {}, []
-        yearly, violation, batch = Moments(), 0.0, {}
+        yearly, violation, optimality_error, batch = Moments(), 0.0, 0.0, {}
         outcomes = chain(trials[: self.draws], run_job(job, self.draws, run.execution, len(trials)))
         for draw, outcome in enumerate(outcomes):
             if "error" in outcome:
@@ -120,6 +122,8 @@ class Ensemble(Averaged):
                     raise SolveError(f"The first {_HOPELESS_DRAWS} draws all failed. Draw 0: {failed[0]}")
             else:
                 batch[draw], violation = outcome, max(violation, outcome["violation"])
+                # Draws that an earlier release saved do not have it.
+                optimality_error = max(optimality_error, outcome.get("optimality_error", 0.0))
             if batch and (len(batch) == 64 or draw == self.draws - 1):
                 path = Projection(arrays, drawn(arrays, self.seed, batch), np.array([o["f"] for o in batch.values()]))
                 values = path.yearly()
@@ -151,6 +155,7 @@ class Ensemble(Averaged):
                 "starts": job.starts,
                 "single_start_loss_percent": loss,
                 "constraint_violation": violation,
+                "optimality_error": optimality_error,
             },
         }
         tables = {

@@ -46,7 +46,7 @@ class OptimalPath(Averaged):
         # An interior-point method stops a hair above zero.
         f = np.where((optimum.f < 1e-5 * typical_f(arrays)) & (arrays.f_min == 0), 0.0, optimum.f)
         path = Projection(arrays, conditions, f)
-        simulated, warnings = float(path.npv[0]), []
+        simulated, warnings = float(path.npv[0]), list(solution.warnings)
         # A plan that never opens has no turnover, so the solver's own scale counts too.
         turnover = abs(path.revenue[0] + path.cost[0]) @ arrays.discount[:-1] + 10 * optimum.point.scales.f
         if abs(simulated - solution.objective) > 1e-5 * turnover:
@@ -119,6 +119,7 @@ def _evidence(optimum: Optimum) -> dict[str, Any]:
         "optimum": "the best found; not proven global",
         "status": optimum.point.status,
         "constraint_violation": optimum.point.violation,
+        "optimality_error": optimum.point.optimality_error,
         "starts": len(reached),
         "failed_starts": int(np.isnan(reached).sum()),
         "starts_at_best": int((gaps < 1e-6).sum()),

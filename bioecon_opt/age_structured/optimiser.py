@@ -14,8 +14,10 @@ from bioecon_opt.age_structured.conditions import Conditions
 from bioecon_opt.age_structured.declaration import Fishery
 from bioecon_opt.age_structured.projection import Projection
 from bioecon_opt.errors import InputError
+from bioecon_opt.nlp.backends import INFEASIBLE
 from bioecon_opt.nlp.compiled import CompiledModel
-from bioecon_opt.nlp.problem import Instance, Point
+from bioecon_opt.nlp.diagnosis import failure
+from bioecon_opt.nlp.instance import Instance, Point
 
 # Numbers at age are substituted out along each cohort, for at most this many ages in a row: a longer
 # chain makes the Hessian dense.
@@ -23,7 +25,6 @@ _CHAIN = 16
 _LONGEST_PULSE = 9
 _MOST_CLOSURES = 12
 _SPANNING_STARTS = 16
-_INFEASIBLE = "Infeasible_Problem_Detected"
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,11 @@ class Optimiser:
         chained = [c for (year, age), c in m.population.items() if age not in kept or year == arrays.years[0]]
         self.compiled = CompiledModel(m, fishery.solver, eliminate=chained)
         self.problem, layout = self.compiled._problem, self.compiled._layout
-        self.base = self.compiled._instance()
         self._f, self._numbers = layout.find(layout.column, m.f), layout.find(layout.column, m.numbers)
+        # Each age is a kind, and so is f. A variable that the user added is a kind of its own.
+        kinds = np.arange(len(layout.variables)) + len(arrays.ages) + 1
+        kinds[self._f[1]], kinds[self._numbers[1]] = len(arrays.ages), self._numbers[0] % len(arrays.ages)
+        self.base = replace(self.compiled._instance(), kinds=kinds)
         names = ("stock_weight", "landing_weight", "recruit_factor", "added", "discount")
         self._slots = {name: layout.find(layout.slot, getattr(m, name)) for name in names}
         self._given_f = np.array([m.f[year].value or 0.0 for year in m.years])
@@ -146,20 +150,20 @@ class Optimiser:
         """
         tried = [self.started(instance, conditions, f) for f in starts[:1]]
         first = self.problem.solve(tried[0], persist=False)
-        if not first.converged and first.status != _INFEASIBLE:
+        if not first.converged and first.status != INFEASIBLE:
             first = self.problem.solve(tried[0])
         points = [first]
         for f in [*starts[1:], *self.usual_starts(8)[:0:-1]]:
             solved = any(point.converged for point in points)
             # Several failures in a row point to the limits, not to the starts.
-            hopeless = len(points) == 8 or [point.status for point in points] == [_INFEASIBLE] * 3
+            hopeless = len(points) == 8 or [point.status for point in points] == [INFEASIBLE] * 3
             if len(points) >= len(starts) if solved else hopeless:
                 break
             if stop_early and len(points) == _SPANNING_STARTS and _agree(points):
                 break
             points.append(self.problem.solve(self.started(instance, conditions, f), persist=False))
         if not any(point.converged for point in points):
-            raise self.compiled._failure(tried[0], first, hard=[self.model.population])
+            raise failure(self.problem, self.compiled._layout, tried[0], first, hard=[self.model.population])
         if shifts:
             self._shift_pulses(instance, conditions, points)
         best = self._best(points)
@@ -187,7 +191,7 @@ class Optimiser:
                 moved[-1] = f[-1]
                 # The usual barrier would wash out the late pulses, which discounting makes small.
                 start = self.started(instance, conditions, moved)
-                points.append(self.problem.solve(start, persist=False, mu_init=1e-3))
+                points.append(self.problem.solve(start, persist=False, options={"mu_init": 1e-3}))
             budget -= len(moves)
             if budget <= 0 or abs(self._best(points).objective - best.objective) <= 1e-7 * abs(best.objective):
                 return

@@ -46,7 +46,7 @@ class Reoptimise(Spec):
                 year.previous_f = np.array(targets[-1:])
             for start, options in [(plan, {"mu_init": 1e-3}), (optimiser.usual_starts(1)[0], {})]:
                 started = replace(instance, x0=optimiser.started(instance, expected, start).x0)
-                point = optimiser.problem.solve(started, persist=False, max_iter=_MOST_ITERATIONS, **options)
+                point = optimiser.problem.solve(started, False, {"max_iter": _MOST_ITERATIONS, **options})
                 if point.converged:
                     plan[:] = optimiser.f_of(point.x)
                     targets.append(plan[t])

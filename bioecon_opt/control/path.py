@@ -71,6 +71,7 @@ class Path:
     opening: float
     closing: float
     violation: float
+    optimality_error: float
     status: str
 
     @property
@@ -134,5 +135,6 @@ class Path:
             opening=self.opening,
             closing=weight * later.closing,
             violation=max(self.violation, later.violation),
+            optimality_error=max(self.optimality_error, later.optimality_error),
             status=later.status if self.status == "Solve_Succeeded" else self.status,
         )

@@ -85,7 +85,7 @@ class Planner:
 
     def solve(self, guesses: list[Guess], tolerance: float | None, rounds: int, most: int = MAX_INTERVALS) -> Plan:
         """Halves intervals until the plan meets `tolerance`, stops improving, or would pass `rounds` or `most`."""
-        if tolerance and tolerance * _SOLVER_SHARE < self.solver.ipopt_options()["tol"] / 2:
+        if tolerance and tolerance * _SOLVER_SHARE < float(self.solver.ipopt_options()["tol"]) / 2:
             # IPOPT's barrier holds each closed interval slightly open, at a cost that no finer mesh removes.
             options = {"tol": max(tolerance * _SOLVER_SHARE, 1e-12), **self.solver.options}
             self.solver = self.solver.replace({"options": options})

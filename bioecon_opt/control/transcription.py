@@ -16,8 +16,9 @@ from bioecon_opt.control.path import Exact, Goal, Guess, Path, radau
 from bioecon_opt.control.shares import Shares
 from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError
 from bioecon_opt.model.system import System
+from bioecon_opt.nlp.instance import Instance, Point
 from bioecon_opt.nlp.options import Solver
-from bioecon_opt.nlp.problem import Instance, Point, Problem
+from bioecon_opt.nlp.problem import Problem
 
 _GENTLE = {"mu_init": 1e-5, "bound_push": 1e-4, "bound_frac": 1e-4}
 
@@ -128,6 +129,7 @@ class Transcription:
             lbg=np.zeros(len(self._equal)),
             ubg=np.where(self._equal, 0.0, np.inf),
             size=np.concatenate([np.tile(state_size, len(x)), size.ravel()]),
+            kinds=np.concatenate([np.indices(x.shape)[1].ravel(), len(first) + np.indices(start.shape)[1].ravel()]),
         )
 
     def best(self, first: np.ndarray, guesses: list[Guess], **data: Any) -> tuple[Path, list[float]]:
@@ -136,7 +138,7 @@ class Transcription:
         # IPOPT's usual barrier would wash out late pulses, and lift an extinct stock.
         gentle = [isinstance(guess, Exact) for guess in guesses]
         points = [
-            self.problem.solve(i, False, **(_GENTLE if g else {})) for i, g in zip(instances, gentle, strict=True)
+            self.problem.solve(i, False, _GENTLE if g else None) for i, g in zip(instances, gentle, strict=True)
         ]
         if not any(point.converged for point in points):
             points[0] = self.problem.solve(instances[0])
@@ -150,7 +152,7 @@ class Transcription:
         n, count, degree = len(self.system.states), len(self.times) - 1, self.goal.degree
         x = point.x[: n * len(self._instants)].reshape(-1, n).T
         weight = np.exp(np.maximum(self.log_discount, -700))
-        slopes = self.problem.sensitivities(point, instance.p)[1][: n * (count + 1)]
+        slopes = self.problem.sensitivities(point, instance)[1][: n * (count + 1)]
         parts = np.array(self._parts(point.x, instance.p)).ravel()
         per_time = weight[:-1] * np.diff(self.times)
         names = dict.fromkeys(name for stage in self.system.stages for name in stage.constraints)
@@ -167,6 +169,7 @@ class Transcription:
             opening=float(parts[0]),
             closing=float(parts[-1]),
             violation=point.violation,
+            optimality_error=point.optimality_error,
             status=point.status,
         )
 

@@ -151,6 +151,7 @@ class DiscretePath(Analysis):
         summary["evidence"] = {
             "status": path.status,
             "constraint_violation": path.violation,
+            "optimality_error": path.optimality_error,
             "intervals": len(path.times) - 1,
             **(
                 {"ode_gap": plan.gap.states.max(), "npv_gap": plan.gap.npv, "npv_change": plan.npv_change}

@@ -37,7 +37,13 @@ _STATUS = {
     -12: "Invalid_Option",
     -13: "Invalid_Number_Detected",
 }
-CONVERGED = {_STATUS[0], _STATUS[1], _STATUS[6]}
+SUCCEEDED, INFEASIBLE, DIVERGED, INVALID_NUMBER = _STATUS[0], _STATUS[2], _STATUS[4], _STATUS[-13]
+CONVERGED = {SUCCEEDED, _STATUS[1], _STATUS[6]}
+STALLED = {_STATUS[3], _STATUS[-2], _STATUS[-3]}
+OUT_OF_TIME = {_STATUS[-4], _STATUS[-5]}
+
+# Otherwise IPOPT obeys any ipopt.opt that lies in the working folder.
+_NO_OPTION_FILE = {"option_file_name": ""}
 
 
 class Evaluator:
@@ -111,7 +117,7 @@ def _casadi(derivatives: Derivatives, options: Mapping[str, Any]) -> Backend:
         "grad_f": derivatives.gradient,
         "jac_g": derivatives.jacobian,
         "hess_lag": derivatives.hessian,
-        "ipopt": dict(options),
+        "ipopt": {**_NO_OPTION_FILE, **options},
         "print_time": False,
         "show_eval_warnings": False,
         "calc_lam_p": False,
@@ -155,23 +161,29 @@ def _cyipopt(derivatives: Derivatives, options: Mapping[str, Any]) -> Backend:
 
     def run(**given: np.ndarray) -> Iterate:
         p, steps = given["p"], [0]
+
+        def filled(multipliers: np.ndarray) -> np.ndarray:
+            return multipliers if len(multipliers) else np.zeros(len(given["lbg"]))
+
         callbacks = SimpleNamespace(
             objective=lambda x: finite(evaluate.values(x, p)[0])[0],
             constraints=lambda x: finite(evaluate.values(x, p)[1]),
             gradient=lambda x: finite(evaluate.gradient(x, p)[1]),
             jacobian=lambda x: finite(evaluate.jacobian(x, p)[1]),
             jacobianstructure=lambda: tuple(derivatives.jacobian_entries),
-            hessian=lambda x, multipliers, weight: finite(evaluate.hessian(x, p, weight, multipliers)[0]),
+            hessian=lambda x, multipliers, weight: finite(evaluate.hessian(x, p, weight, filled(multipliers))[0]),
             # cyipopt wants the lower triangle.
             hessianstructure=lambda: tuple(derivatives.hessian_entries[::-1]),
             intermediate=lambda mode, count, *rest: steps.append(count),
         )
-        bounds = [given[name] for name in ("lbx", "ubx", "lbg", "ubg")]
-        problem = cyipopt.Problem(len(given["x0"]), len(given["lbg"]), callbacks, *bounds)
-        for name, value in options.items():
+        # cyipopt refuses constraints without a Jacobian, and those have been freed of their bounds anyway.
+        count = len(given["lbg"]) if derivatives.jacobian_entries.size else 0
+        bounds = given["lbx"], given["ubx"], given["lbg"][:count], given["ubg"][:count]
+        problem = cyipopt.Problem(len(given["x0"]), count, callbacks, *bounds)
+        for name, value in {**_NO_OPTION_FILE, **options}.items():
             _add_option(problem, name, value)
         x, info = problem.solve(given["x0"])
-        return Iterate(x, info["mult_g"], _STATUS.get(info["status"], "Internal_Error"), steps[-1])
+        return Iterate(x, filled(info["mult_g"]), _STATUS.get(info["status"], "Internal_Error"), steps[-1])
 
     return run
 

@@ -14,20 +14,22 @@ from bioecon_opt._spec import Spec, key
 from bioecon_opt._text import read_text
 from bioecon_opt.errors import InputError, suggest
 
+Option = int | float | str
+
 
 class Solver(Spec):
     """Which IPOPT to use, and how."""
 
     name: Literal["ipopt", "cyipopt"] = key("ipopt", "CasADi's own IPOPT, or the system's through cyipopt.")
     profile: str = key("default", "A bundled profile, or the path of an IPOPT option file.")
-    options: dict[str, int | float | str] = key({}, "IPOPT options, laid over the profile.")
+    options: dict[str, Option] = key({}, "IPOPT options, laid over the profile.")
 
     @model_validator(mode="before")
     @classmethod
     def _by_name(cls, data: Any) -> Any:
         return {"name": data} if isinstance(data, str) else data
 
-    def ipopt_options(self) -> dict[str, Any]:
+    def ipopt_options(self) -> dict[str, Option]:
         return {**_bundled_profile("default"), **read_profile(self.profile), **self.options}
 
 

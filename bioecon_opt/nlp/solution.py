@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,52 +12,28 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import replace_expressions
+from pyomo.common.numeric_types import native_types
+from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
-from bioecon_opt.errors import InputError
-from bioecon_opt.nlp.problem import Instance, Point, Problem
-
-
-def _is_indexed(component: Any) -> bool:
-    return hasattr(component, "is_indexed") and bool(component.is_indexed())
-
-
-def members(component: Any) -> list[Any]:
-    return list(component.values()) if _is_indexed(component) else [component]
-
-
-class Layout:
-    """Where each part of a Pyomo model lies in the compiled program."""
-
-    def __init__(
-        self, variables: list[Any], parameters: list[Any], constraints: list[Any], symbols: dict[int, Any]
-    ) -> None:
-        self.variables, self.parameters, self.constraints = variables, parameters, constraints
-        self.symbols = symbols
-        self.column = {id(item): i for i, item in enumerate(variables)}
-        self.slot = {id(item): i for i, item in enumerate(parameters)}
-        self.row = {id(item): i for i, item in enumerate(constraints)}
-
-    @staticmethod
-    def find(places: dict[int, int], component: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Which of a component's entries are in the program, and where."""
-        found = np.array([places.get(id(item), -1) for item in members(component)], dtype=int)
-        return np.flatnonzero(found >= 0), found[found >= 0]
+from bioecon_opt.errors import InputError, suggest
+from bioecon_opt.nlp.instance import Instance, Point
+from bioecon_opt.nlp.layout import Layout, Snapshot, binding_part, is_choice, is_indexed
+from bioecon_opt.nlp.problem import Problem
+from bioecon_opt.nlp.translate import Translator
 
 
 class Solution:
-    """An optimum. Indexed components come back as a Series, others as a float."""
+    """An optimum. It stays as it is when the model later changes, and it can be pickled.
 
-    def __init__(
-        self,
-        problem: Problem,
-        layout: Layout,
-        instance: Instance,
-        point: Point,
-        changes: Iterable[tuple[Any, float]] = (),
-    ) -> None:
-        self._problem, self._layout, self._instance, self._point = problem, layout, instance, point
-        self._changes = {id(item): value for item, value in changes}
+    Parts of the model are given as themselves or by name. Indexed ones come back as a Series, others as a float.
+    """
+
+    def __init__(self, problem: Problem, layout: Layout, instance: Instance, point: Point) -> None:
+        self._point, self._warnings = point, tuple(_fixed_outside_bounds(layout))
+        self._source: _Solved | _Stored = _Solved(problem, layout, Snapshot.of(layout), instance, point)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_source": self._source.stored}
 
     @property
     def objective(self) -> float:
@@ -63,7 +41,7 @@ class Solution:
 
     @property
     def status(self) -> str:
-        """IPOPT's return status."""
+        """IPOPT's return status, once the answer has passed the check of optimality."""
         return self._point.status
 
     @property
@@ -72,80 +50,202 @@ class Solution:
 
     @property
     def constraint_violation(self) -> float:
-        """The largest breach of a constraint, relative to that constraint's scale."""
+        """The largest breach of a constraint, as a share of that constraint's terms."""
         return self._point.violation
+
+    @property
+    def optimality_error(self) -> float:
+        """What one more Newton step could gain, as a share of the objective's size."""
+        return self._point.optimality_error
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before trusting the answer."""
+        return self._warnings
 
     def __repr__(self) -> str:
         return f"Solution(objective={self.objective:.10g}, status={self.status!r})"
 
-    @cached_property
-    def _known(self) -> dict[int, float]:
-        layout, problem = self._layout, self._problem
-        symbols = ca.vertcat(ca.SX(0, 1), *layout.symbols.values())
-        values = ca.Function("all", [problem.x, problem.p], [symbols])(self._point.x, self._instance.p)
-        return self._changes | dict(zip(layout.symbols, values.full().ravel().tolist(), strict=True))
-
-    @cached_property
-    def _slopes(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._problem.sensitivities(self._point, self._instance.p)
-
     def value(self, component: Any) -> Any:
         """The value of a variable, parameter, expression or objective, or of a constraint's body."""
-        return _labelled(component, self._value)
-
-    def _value(self, item: Any) -> float:
-        if id(item) in self._known:
-            return self._known[id(item)]
-        if getattr(item, "ctype", None) is pyo.Constraint:
-            item = item.body
-        value = pyo.value(replace_expressions(item, self._known), exception=False)
-        return float("nan") if value is None else float(value)
+        if isinstance(component, str):
+            return self._source.stored.named(component, self._source.stored.values)
+        return _labelled(component, _Evaluator(self._source.content).value)
 
     def shadow_price(self, component: Any) -> Any:
         """The change in the objective per unit rise of the bound that binds, whatever the sense.
 
         For a variable this concerns its own bounds, and for a parameter or fixed variable its value.
         """
-        return _labelled(component, self._price)
+        if isinstance(component, str):
+            return self._source.stored.named(component, self._source.stored.prices)
+        return _labelled(component, self._source.price)
 
-    def _price(self, item: Any) -> float:
-        layout = self._layout
+
+class _Evaluator(StreamBasedExpressionVisitor):
+    """Evaluates with what `content` gives for each part of the model: a number, or another expression."""
+
+    def __init__(self, content: Callable[[Any], Any]) -> None:
+        super().__init__()
+        self._content = content
+
+    def value(self, expression: Any) -> float:
+        try:
+            return float(self.walk_expression(expression))
+        except (TypeError, ValueError, ArithmeticError):  # an unset value, or one outside a function's domain
+            return np.nan
+
+    def initializeWalker(self, node: Any) -> tuple[bool, Any]:
+        return self.beforeChild(None, node, 0)
+
+    def beforeChild(self, parent: Any, node: Any, position: int) -> tuple[bool, Any]:
+        content = self._content(node)
+        if type(content) in native_types:
+            return False, content
+        if content is node and not node.is_expression_type():
+            return False, pyo.value(node, exception=False)
+        return True, None
+
+    def enterNode(self, node: Any) -> tuple[Any, list[Any]]:
+        content = self._content(node)
+        return node.args if content is node else (content,), []
+
+    def exitNode(self, node: Any, arguments: list[Any]) -> Any:
+        return node._apply_operation(arguments) if self._content(node) is node else arguments[0]
+
+
+@dataclass(eq=False)
+class _Solved:
+    """Reads a solution through the model that was solved."""
+
+    problem: Problem
+    layout: Layout
+    snapshot: Snapshot
+    instance: Instance
+    point: Point
+
+    @cached_property
+    def _known(self) -> dict[int, float]:
+        symbols = self.layout.symbols
+        together = ca.vertcat(ca.SX(0, 1), *(symbol for _, symbol in symbols.values()))
+        values = ca.Function("all", [self.problem.x, self.problem.p], [together])(self.point.x, self.instance.p)
+        return dict(zip(symbols, values.full().ravel().tolist(), strict=True))
+
+    def content(self, item: Any) -> Any:
+        if id(item) in self._known:
+            return self._known[id(item)]
+        if id(item) in self.snapshot.contents:
+            return self.snapshot.contents[id(item)][1]
+        return item.body if getattr(item, "ctype", None) is pyo.Constraint else item
+
+    @cached_property
+    def _slopes(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.problem.sensitivities(self.point, self.instance)
+
+    def price(self, item: Any) -> float:
+        layout, kind = self.layout, getattr(item, "ctype", None)
         if id(item) in layout.row:
-            return float(self._point.prices[layout.row[id(item)]])
+            return float(self.point.prices[layout.row[id(item)]])
         if id(item) in layout.column:
             return float(self._slopes[0][layout.column[id(item)]])
-        if getattr(item, "ctype", None) in (pyo.Var, pyo.Param):
+        if kind in (pyo.Var, pyo.Param):
             direct = self._slopes[1][layout.slot[id(item)]] if id(item) in layout.slot else 0.0
             return float(direct) + self._through_bounds.get(id(item), 0.0)
-        if getattr(item, "ctype", None) is pyo.Constraint and not item.active:
+        if id(item) in self.snapshot.inactive:
             return 0.0
-        name = getattr(item, "name", item)
-        raise InputError(f"{name} has no shadow price: it is no constraint, variable or mutable Param of this solve.")
+        raise _no_price(item)
 
     @cached_property
     def _through_bounds(self) -> dict[int, float]:
-        """What each parameter is worth by way of the bounds in which it stands."""
-        from pyomo.core.expr.calculus.derivatives import differentiate
-        from pyomo.core.expr.visitor import identify_mutable_parameters
+        """What each parameter and fixed variable is worth by way of the bounds in which it stands."""
+        prices, evaluator = np.concatenate([self.point.prices, self._slopes[0]]), _Evaluator(self.content)
+        named = {name: then for name, (item, then) in self.snapshot.contents.items() if item.ctype is pyo.Expression}
+        translator, worth = Translator(named, constants=True), ca.SX(0)
+        for (lower, upper), price in zip(self.snapshot.limits, prices, strict=True):
+            # The sign tells which bound binds, even where the two are equal.
+            bound = upper if (price > 0) == self.problem.maximise else lower
+            if is_choice(bound):
+                bound = binding_part(bound, [evaluator.value(part) for part in bound.args])
+            if type(bound) not in native_types and price != 0:
+                worth += float(price) * translator.translate(bound, self.layout.model)
+        symbols = ca.vertcat(ca.SX(0, 1), *(translator.symbols[id(item)][1] for item in translator.parameters))
+        slopes = ca.Function("slopes", [symbols], [ca.gradient(worth, symbols)])
+        values = slopes([evaluator.value(item) for item in translator.parameters]).full().ravel()
+        return dict(zip(map(id, translator.parameters), values.tolist(), strict=True))
 
-        layout, point, instance = self._layout, self._point, self._instance
-        sides = [c.to_bounded_expression()[::2] for c in layout.constraints]
-        sides += [(v.lower, v.upper) for v in layout.variables]
-        prices = np.concatenate([point.prices, self._slopes[0]])
-        level = np.concatenate([point.g, point.x])
-        above = np.concatenate([instance.ubg, instance.ubx]) - level
-        below = level - np.concatenate([instance.lbg, instance.lbx])
-        worth: dict[int, float] = {}
-        for (lower, upper), price, at_upper in zip(sides, prices, above < below, strict=True):
-            bound = upper if at_upper else lower
-            for item in identify_mutable_parameters(bound) if hasattr(bound, "is_constant") else ():
-                slope = differentiate(bound, wrt=item, mode=differentiate.Modes.reverse_symbolic)
-                worth[id(item)] = worth.get(id(item), 0.0) + float(price) * self._value(slope)
-        return worth
+    @cached_property
+    def stored(self) -> _Stored:
+        evaluator, values, prices, indices = _Evaluator(self.content), {}, {}, {}
+        for component, entries in self.snapshot.components:
+            name = component.name
+            names = [item.name if hasattr(item, "name") else f"{name}[{index}]" for index, item in entries]
+            if is_indexed(component):
+                indices[name] = {index: entry for (index, _), entry in zip(entries, names, strict=True)}
+            for entry, (_, item) in zip(names, entries, strict=True):
+                values[entry] = evaluator.value(item)
+                with suppress(InputError):
+                    prices[entry] = self.price(item)
+        return _Stored(values, prices, indices)
+
+
+@dataclass(frozen=True)
+class _Stored:
+    """Reads a solution by the names of the model's parts, which outlast the model itself."""
+
+    values: dict[str, float]
+    prices: dict[str, float]
+    indices: dict[str, dict[Any, str]]
+
+    @property
+    def stored(self) -> _Stored:
+        return self
+
+    def content(self, item: Any) -> Any:
+        return self.values.get(item.name, item) if hasattr(item, "ctype") else item
+
+    def price(self, item: Any) -> float:
+        if getattr(item, "name", None) not in self.prices:
+            raise _no_price(item)
+        return self.prices[item.name]
+
+    def named(self, name: str, numbers: dict[str, float]) -> Any:
+        if name not in self.values and name not in self.indices:
+            whole = [part for part in [*self.indices, *self.values] if "[" not in part]
+            raise InputError(f"The model has no part named '{name}'. {suggest(name, whole)}")
+        entries = self.indices.get(name, {None: name})
+        if not all(entry in numbers for entry in entries.values()):
+            raise _no_price(name)
+        found = {index: numbers[entry] for index, entry in entries.items()}
+        return _series(name, found) if name in self.indices else found[None]
+
+
+def _no_price(item: Any) -> InputError:
+    name = getattr(item, "name", item)
+    return InputError(f"{name} has no shadow price: it is no constraint, variable or mutable Param of this solve.")
 
 
 def _labelled(component: Any, read: Callable[[Any], float]) -> Any:
-    if not _is_indexed(component):
+    if not is_indexed(component):
         return read(component)
-    values = [read(item) for item in component.values()]
-    return pd.Series(values, index=pd.Index(list(component.keys())), name=component.name, dtype=float)
+    return _series(component.name, {index: read(item) for index, item in component.items()})
+
+
+def _series(name: str, values: dict[Any, float]) -> pd.Series:
+    return pd.Series(list(values.values()), index=pd.Index(list(values)), name=name, dtype=float)
+
+
+def _fixed_outside_bounds(layout: Layout) -> list[str]:
+    found = []
+    candidates = [*layout.model.component_data_objects(pyo.Var, active=True), *layout.parameters]
+    for item in {id(item): item for item in candidates if item.is_variable_type() and item.fixed}.values():
+        with suppress(ValueError):  # bounds that have no value say nothing about a fixed variable
+            lower, upper = item.bounds
+            inside = np.clip(item.value or 0.0, -np.inf if lower is None else lower, np.inf if upper is None else upper)
+            if item.value is not None and not np.isclose(item.value, inside, rtol=1e-9, atol=0):
+                side = "below its lower" if item.value < inside else "above its upper"
+                found.append(
+                    f"{item.name} is fixed at {item.value:g}, {side} bound of {inside:g}. The bound is ignored."
+                )
+    return (
+        found if len(found) <= 6 else [*found[:5], f"{len(found) - 5} more variables are fixed outside their bounds."]
+    )

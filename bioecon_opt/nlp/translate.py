@@ -10,6 +10,7 @@ from typing import Any
 import casadi as ca
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as ex
+from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 from pyomo.environ import value
 
@@ -24,12 +25,19 @@ def _less(a: Any, b: Any, strict: bool) -> Any:
     return ca.lt(a, b) if strict else ca.le(a, b)
 
 
+def _power(node: Any, base: ca.SX, exponent: ca.SX | float) -> ca.SX:
+    if isinstance(exponent, float) or not is_fixed(node.args[0]) or is_fixed(node.args[1]):
+        return base**exponent
+    # The slope of 0^x is 0, but its formula takes the logarithm of the base.
+    return ca.if_else(base == 0, exponent == 0, (base + (base == 0)) ** exponent)
+
+
 _OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
     (ex.SumExpression, lambda node, *terms: reduce(operator.add, terms) if terms else 0.0),
     (ex.ProductExpression, lambda node, a, b: a * b),
     (ex.DivisionExpression, lambda node, a, b: ca.SX(a) / b),
     (ex.NegationExpression, lambda node, a: -a),
-    (ex.PowExpression, lambda node, a, b: ca.SX(a) ** b),
+    (ex.PowExpression, lambda node, a, b: _power(node, ca.SX(a), b)),
     (ex.UnaryFunctionExpression, lambda node, a: _FUNCTIONS[node.getname()](a)),
     (ex.numeric_expr.MaxExpression, lambda node, *terms: reduce(ca.fmax, terms)),
     (ex.numeric_expr.MinExpression, lambda node, *terms: reduce(ca.fmin, terms)),
@@ -43,18 +51,18 @@ _OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
 class Translator(StreamBasedExpressionVisitor):
     """Free variables become CasADi variables; mutable parameters and fixed variables become parameters.
 
-    `definitions` maps the id of a variable to an expression that takes its place.
+    `definitions` maps the id of a variable to an expression that takes its place. With `constants`, every
+    variable counts as fixed. `symbols` keeps each node beside its translation, so that its id stays its own.
     """
 
-    def __init__(self, definitions: Mapping[int, Any]) -> None:
+    def __init__(self, definitions: Mapping[int, Any], constants: bool = False) -> None:
         super().__init__()
         self.variables: list[Any] = []
         self.parameters: list[Any] = []
-        self.symbols: dict[int, Any] = {}
+        self.symbols: dict[int, tuple[Any, ca.SX | float]] = {}
         self.named: list[tuple[Any, Any]] = []
-        self._definitions = definitions
+        self._definitions, self._constants = definitions, constants
         self._operations: dict[type, Callable[..., Any]] = {}
-        self._seen: list[Any] = []  # keeps every id in `symbols` alive
         self._owner: Any = None
 
     def translate(self, expression: Any, owner: Any) -> Any:
@@ -70,7 +78,7 @@ class Translator(StreamBasedExpressionVisitor):
                 raise InputError(f"{self._owner.name} holds an expression that is not set.")
             return False, float(node)
         if id(node) in self.symbols:
-            return False, self.symbols[id(node)]
+            return False, self.symbols[id(node)][1]
         if isinstance(node, ex.ExternalFunctionExpression):
             raise InputError(
                 f"{self._owner.name} calls the external function '{node.getname()}', which has no exact "
@@ -91,8 +99,7 @@ class Translator(StreamBasedExpressionVisitor):
             self.named.append((node, node.expr))
         else:
             result = self._operation(node)(node, *arguments)
-        self.symbols[id(node)] = result
-        self._seen.append(node)
+        self.symbols[id(node)] = node, result
         return result
 
     def _operation(self, node: Any) -> Callable[..., Any]:
@@ -105,7 +112,7 @@ class Translator(StreamBasedExpressionVisitor):
         return self._operations[kind]
 
     def _leaf(self, node: Any) -> Any:
-        if node.is_variable_type() and not node.fixed:
+        if node.is_variable_type() and not (node.fixed or self._constants):
             if not node.is_continuous():
                 raise InputError(
                     f"The variable {node.name} is integer or binary, and IPOPT solves continuous models only. "
@@ -116,5 +123,5 @@ class Translator(StreamBasedExpressionVisitor):
             self.parameters.append(node)
         else:
             return float(value(node))
-        self.symbols[id(node)] = ca.SX.sym("s")
-        return self.symbols[id(node)]
+        self.symbols[id(node)] = node, ca.SX.sym("s")
+        return self.symbols[id(node)][1]

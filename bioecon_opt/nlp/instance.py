@@ -1,0 +1,70 @@
+"""What goes into one solve, and what comes out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bioecon_opt.nlp.backends import CONVERGED
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The numbers of one solve. `size` is a guess at each variable's typical size, NaN where there is none.
+
+    Variables with the same number in `kinds` are one quantity at different times. A value that is far
+    below the largest of its kind then counts as nothing, and need not be right to its own last digits.
+    """
+
+    x0: np.ndarray
+    p: np.ndarray
+    lbx: np.ndarray
+    ubx: np.ndarray
+    lbg: np.ndarray
+    ubg: np.ndarray
+    size: np.ndarray
+    kinds: np.ndarray | None = None
+
+    @property
+    def free(self) -> np.ndarray:
+        return np.asarray(self.lbx < self.ubx)
+
+    def inside(self) -> np.ndarray:
+        """The start, moved off its bounds as IPOPT will move it."""
+        x = np.clip(self.x0, self.lbx, self.ubx)
+        size = np.where(np.isnan(self.size), np.maximum(abs(x), 1.0), self.size)
+        margin = 0.01 * np.minimum(size, self.ubx - self.lbx)
+        return np.asarray(np.clip(x, self.lbx + margin, self.ubx - margin))
+
+
+@dataclass(frozen=True)
+class Scales:
+    """IPOPT sees each variable, each constraint and the objective divided by these."""
+
+    x: np.ndarray
+    g: np.ndarray
+    f: float
+
+
+@dataclass(frozen=True)
+class Point:
+    """The outcome of a solve, in the problem's own units and sense.
+
+    `prices` is the change in the objective per unit rise of each constraint's binding bound.
+    `violation` and `optimality_error` are the measures of `optimality.check`.
+    """
+
+    x: np.ndarray
+    objective: float
+    g: np.ndarray
+    prices: np.ndarray
+    status: str
+    iterations: int
+    violation: float
+    optimality_error: float
+    scales: Scales
+
+    @property
+    def converged(self) -> bool:
+        return self.status in CONVERGED

@@ -1,0 +1,66 @@
+"""The linear system of Newton's method on the optimality conditions."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from bioecon_opt.nlp.program import Entries
+
+_BALANCING_SWEEPS = 8
+# Just enough to make a singular matrix solvable; any more would hide the gain along a narrow valley.
+_RIDGE = 1e-12
+# Without pivoting, errors grow to rounding over the shift, and must stay below the shift itself.
+_SHIFT = 1e-7
+
+
+class NewtonMatrix:
+    """[[H, A'], [A, -diag(give)]], for a Hessian's upper triangle H and the limits' Jacobian A.
+
+    It is balanced, starting from the `sizes` of its unknowns, so that no choice of units shows in it.
+    """
+
+    def __init__(self, hessian: Entries, jacobian: Entries, give: np.ndarray, sizes: np.ndarray) -> None:
+        self._count = count = len(sizes) - len(give)
+        self._order, off = len(sizes), hessian.rows != hessian.columns
+        rows = np.concatenate([hessian.rows[off], jacobian.columns])
+        columns = np.concatenate([hessian.columns[off], count + jacobian.rows])
+        values = np.concatenate([hessian.values[off], jacobian.values])
+        diagonal = np.concatenate([np.bincount(hessian.rows[~off], hessian.values[~off], count), -give])
+        scale, magnitudes = sizes, abs(values)
+        for _ in range(_BALANCING_SWEEPS):
+            scaled = magnitudes * scale[rows] * scale[columns]
+            totals = abs(diagonal) * scale * scale
+            totals += np.bincount(rows, scaled, self._order) + np.bincount(columns, scaled, self._order)
+            scale = scale / np.sqrt(np.where(totals > 0, totals, 1.0))
+        self._scale, self._diagonal = scale, diagonal * scale * scale
+        every, values = np.arange(self._order), values * scale[rows] * scale[columns]
+        places = np.concatenate([rows, columns, every]), np.concatenate([columns, rows, every])
+        self._matrix = csc_array((np.concatenate([values, values, self._diagonal]), places), (self._order,) * 2)
+        self._on_diagonal = np.flatnonzero(self._matrix.indices == np.repeat(every, np.diff(self._matrix.indptr)))
+
+    def _shifted(self, of_variables: float, of_limits: float) -> csc_array:
+        shift = np.where(np.arange(self._order) < self._count, of_variables, -of_limits)
+        self._matrix.data[self._on_diagonal] = self._diagonal + shift
+        return self._matrix
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        """One solution for each column of `right`; NaN if there is none."""
+        try:
+            factors = splu(self._shifted(_RIDGE, _RIDGE), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        except RuntimeError:
+            return np.full_like(right, np.nan)
+        return np.asarray(factors.solve(right * self._scale[:, None]) * self._scale[:, None])
+
+    def curves_up(self, strictly: bool) -> bool:
+        """Whether the Lagrangian curves up along the limits that bind: the second-order condition.
+
+        Then the matrix has one positive eigenvalue for each variable, and by Sylvester's law as many pivots.
+        """
+        matrix = self._shifted(-_SHIFT if strictly else _SHIFT, _SHIFT)
+        try:
+            factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        except RuntimeError:
+            return False
+        return int((factors.U.diagonal() > 0).sum()) == self._count
