@@ -34,6 +34,7 @@ class RestPoint:
     payoff: np.ndarray
     binding: list[str]
     residual: float
+    optimality_error: float
     eigenvalues: np.ndarray
     stable: bool
     maximum: bool
@@ -98,25 +99,32 @@ class Conditions:
         self._slopes = Evaluator(ca.Function("slopes", [w, scales, money], [ca.densify(ca.jacobian(rows, w))]))
         self._values = ca.Function("values", [w, scales], values)
 
+    def _held(self, y: np.ndarray) -> np.ndarray:
+        """Which of the unknowns are controls that are pushed against a bound."""
+        held, bounds = np.zeros(len(y), dtype=bool), np.array([(s.lower, s.upper) for s in self.shares])
+        held[self._z] = (y[self._z] <= bounds[:, 0]) | (y[self._z] >= bounds[:, 1])
+        return held
+
     def _scales(self, y: np.ndarray, least_money: float) -> tuple[np.ndarray, float]:
-        system, scales, y = self.system, np.ones(len(y)), y.copy()
+        """Of the unknowns, and of the payoff. A control at its bound has no say in that, however steep its penalty."""
+        system, scales, moving, y = self.system, np.ones(len(y)), ~self._held(y), y.copy()
         scales[self._x] = np.maximum(abs(y[self._x]), system.state_size * np.where(system.lower < 0, 1, 1e-3))
         for k, shares in enumerate(self.shares):
             y[self._z[k]] = np.clip(y[self._z[k]], shares.lower, shares.upper)
             scales[self._z[k]] = np.maximum(shares.size(0.0, y[self._x[k], None]) / 10, abs(y[self._z[k]]))
         slope, bend, limits = (np.nan_to_num(abs(np.array(v)), posinf=0) for v in self._sizes(y))
-        money = max((slope.ravel() * scales).max(), (bend.ravel() * scales**2).max(), least_money) or 1.0
+        worth = np.maximum(slope.ravel() * scales, bend.ravel() * scales**2)
+        money = max(worth[moving].max() or worth.max(), least_money) or 1.0
         reach = (limits.reshape(-1, len(y)) * scales).max(axis=1)
         scales[self._first_limit :] = money / np.where(reach > 0, reach, 1.0)
         scales[self._prices] = money / (scales[self._x] * system.pace)
         return scales, float(money)
 
-    def _point(self, w: np.ndarray, scales: np.ndarray, money: float, residual: float) -> RestPoint:
+    def _point(self, w: np.ndarray, scales: np.ndarray, money: float, residual: float, error: float) -> RestPoint:
         system, count = self.system, len(self.shares)
         y, u, payoff, hessian, jacobian, _ = (np.array(v) for v in self._values(w, scales))
         y = y.ravel()
-        bounds = np.array([(shares.lower, shares.upper) for shares in self.shares])
-        held = (y[self._z] <= bounds[:, 0]) | (y[self._z] >= bounds[:, 1])
+        held = self._held(y)[self._z]
         multipliers = [
             dict(zip(stage.constraints, y[self._first_limit + self._limits[k] :].tolist(), strict=False))
             for k, stage in enumerate(system.stages)
@@ -136,6 +144,7 @@ class Conditions:
             payoff=payoff.ravel(),
             binding=binding,
             residual=residual,
+            optimality_error=error,
             eigenvalues=eigenvalues,
             stable=stable,
             maximum=self._is_maximum(hessian * np.outer(size, size) / money, jacobian[active] * size, size, moving),

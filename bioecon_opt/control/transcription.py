@@ -137,9 +137,7 @@ class Transcription:
         instances = [self.instance(first, guess, **data) for guess in guesses]
         # IPOPT's usual barrier would wash out late pulses, and lift an extinct stock.
         gentle = [isinstance(guess, Exact) for guess in guesses]
-        points = [
-            self.problem.solve(i, False, _GENTLE if g else None) for i, g in zip(instances, gentle, strict=True)
-        ]
+        points = [self.problem.solve(i, False, _GENTLE if g else None) for i, g in zip(instances, gentle, strict=True)]
         if not any(point.converged for point in points):
             points[0] = self.problem.solve(instances[0])
         reached = [point.objective if point.converged else np.nan for point in points]

@@ -21,6 +21,9 @@ class Myopic:
         self._system = system
         self._stages = {stage.name: self._prepared(stage) for stage in system.stages}
 
+    def __reduce__(self) -> tuple[type[Myopic], tuple[System]]:
+        return Myopic, (self._system,)
+
     def _prepared(self, stage: Stage) -> tuple[Any, ...]:
         kept = [
             name

@@ -25,6 +25,9 @@ class OpenLoop:
     plan: Plan
     finite: bool
 
+    def __reduce__(self) -> tuple[type[OpenLoop], tuple[System, Plan, bool]]:
+        return OpenLoop, (self.system, self.plan, self.finite)
+
     @cached_property
     def _shares(self) -> list[Shares]:
         return [Shares(self.system, stage) for stage in self.system.stages]

@@ -184,6 +184,9 @@ class SteadyState(Analysis):
             "at_edge": point is None,
             "evidence": {
                 "residual": point.residual if point else None,
+                "optimality_error": point.optimality_error
+                if point
+                else found.plan and found.plan.path.optimality_error,
                 "local_maximum": point.maximum if point else None,
                 "candidates": len(found.roots),
                 "checked_by_path": found.plan is not None,

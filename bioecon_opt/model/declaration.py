@@ -135,6 +135,7 @@ class _Builder:
             declared_absorbing=[state.absorbing for state in states],
             correlation=self._correlation(),
             period=self.model.period if self.continuous else None,
+            declaration=self.model,
         )
         if system.period:
             _check_period(system, system.period)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import casadi as ca
+import cloudpickle
 import numpy as np
 from scipy.stats import qmc
 
@@ -82,6 +83,11 @@ class System:
     declared_absorbing: list[bool | None]
     correlation: np.ndarray
     period: float | None
+    declaration: object
+
+    def __reduce__(self) -> tuple[Callable[[bytes], System], tuple[bytes]]:
+        # CasADi's symbols cannot be pickled, but the declaration can, with any lambdas in it.
+        return _rebuilt, (cloudpickle.dumps(self.declaration),)
 
     @property
     def seasonal(self) -> bool:
@@ -270,6 +276,10 @@ class System:
         names = [name for name, used in uses.items() if used and used <= known]
         values = stage.replay([self.scope.definitions[name] for name in names]).table(t, *x, *u)
         return dict(zip(names, values, strict=True))
+
+
+def _rebuilt(declaration: bytes) -> System:
+    return cloudpickle.loads(declaration)._system
 
 
 def anchor(lower: Any, upper: Any) -> np.ndarray:

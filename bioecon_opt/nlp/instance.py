@@ -52,7 +52,8 @@ class Point:
     """The outcome of a solve, in the problem's own units and sense.
 
     `prices` is the change in the objective per unit rise of each constraint's binding bound.
-    `violation` and `optimality_error` are the measures of `optimality.check`.
+    `violation` and `optimality_error` are the measures of `optimality.check`. `fading` says that the
+    objective only tends to its optimum of 0.
     """
 
     x: np.ndarray
@@ -64,6 +65,7 @@ class Point:
     violation: float
     optimality_error: float
     scales: Scales
+    fading: bool
 
     @property
     def converged(self) -> bool:

@@ -45,13 +45,16 @@ class NewtonMatrix:
         self._matrix.data[self._on_diagonal] = self._diagonal + shift
         return self._matrix
 
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        """One solution for each column of `right`; NaN if there is none."""
+    def solve(self, right: np.ndarray, exact_zeros: bool) -> np.ndarray:
+        """One solution for each column of `right`; NaN if there is none. `exact_zeros` drops the ridge's traces."""
         try:
-            factors = splu(self._shifted(_RIDGE, _RIDGE), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+            factors = splu(self._shifted(_RIDGE, _RIDGE), diag_pivot_thresh=0.01)
         except RuntimeError:
             return np.full_like(right, np.nan)
-        return np.asarray(factors.solve(right * self._scale[:, None]) * self._scale[:, None])
+        solved = factors.solve(right * self._scale[:, None])
+        if exact_zeros:
+            solved[abs(solved) < 100 * _RIDGE * abs(solved).max(axis=0)] = 0.0
+        return np.asarray(solved * self._scale[:, None])
 
     def curves_up(self, strictly: bool) -> bool:
         """Whether the Lagrangian curves up along the limits that bind: the second-order condition.

@@ -7,6 +7,7 @@ Neither IPOPT's status nor the scales that it was given take part in the verdict
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Step:
     gains: np.ndarray
     matrix: NewtonMatrix
 
-    @property
+    @cached_property
     def gain(self) -> float:
         return float(np.nan_to_num(self.gains.sum(), nan=np.inf, posinf=np.inf))
 
@@ -117,18 +118,20 @@ class _Limits:
         slope = local.gradient + np.bincount(jacobian.columns, jacobian.values * local.multipliers[jacobian.rows], n)
         bound = np.where(slope > 0, instance.lbx, instance.ubx)
         self.prices = np.concatenate([local.multipliers, np.where(np.isfinite(bound), -slope, 0.0)])
+        self.turnover = float(abs(local.multipliers) @ self.extent[:m])
         self.worth = self._worth(held=abs(bound - local.x) <= 1e-6 * abs(local.x))
 
     def _worth(self, held: np.ndarray) -> float:
         """The objective, or how much the variables that are free to move change it, whichever is less.
 
         The first is swollen by a constant or a penalty that is paid; the second by a steep penalty that is not.
+        Where either vanishes, what counts is the rounding in the other, and in the constraints at their prices.
         """
         local, size = self.local, np.where(held, 0.0, self.size)
         hessian = local.hessian
         swing = abs(local.gradient) @ size + abs(hessian.values) @ (size[hessian.rows] * size[hessian.columns])
         small, large = sorted([abs(local.f), float(swing)])
-        return max(small, 1e-6 * large)
+        return max(small, 1e-6 * large, 1e-8 * self.turnover)
 
     def _change(self, dx: np.ndarray) -> np.ndarray:
         return np.bincount(self.slopes.rows, self.slopes.values * dx[self.slopes.columns], len(self.level))
@@ -162,7 +165,7 @@ class _Limits:
         local, slopes, n, m = self.local, self.slopes, len(self.local.x), len(self.local.g)
         slack = np.where(side > 0, self.upper, self.lower) - self.level
         slack[abs(slack) <= _ROUNDING * self.extent] = 0.0
-        money = self.worth or 1.0
+        money = max(self.worth, self.turnover) or 1.0
         give = np.where(rigid, 0.0, abs(slack / prices) * money)
         used = (side != 0) & np.isfinite(give)
         kept, row = used[slopes.rows], np.cumsum(used) - 1
@@ -179,7 +182,7 @@ class _Limits:
         right[n:, 1] = (np.clip(self.level, self.lower, self.upper) - self.level)[used]
         # A constraint that nothing moves has no price to find.
         right[n:][reach == 0] = 0.0
-        solved = matrix.solve(right)
+        solved = matrix.solve(right, exact_zeros=not self.worth)
         dx, mending = solved[:n].T * self.instance.free
         after = prices * used
         after[used] += solved[n:, 0] * money

@@ -29,7 +29,13 @@ class Problem:
         self._general = Program(x, p, self._sign * self.f, self.g, solver)
         self._variants: dict[bytes, Program] = {}
 
-    def solve(self, instance: Instance, persist: bool = True, options: Mapping[str, Option] | None = None, thorough: bool = False) -> Point:
+    def solve(
+        self,
+        instance: Instance,
+        persist: bool = True,
+        options: Mapping[str, Option] | None = None,
+        thorough: bool = False,
+    ) -> Point:
         """With `persist`, a failure is tried again in other ways. For `thorough`, see `Search`."""
         program, start, _ = self._program(instance)
         end = Search(program, instance, start, options or {}, thorough).run(persist)
@@ -44,6 +50,7 @@ class Problem:
             violation=end.check.violation,
             optimality_error=end.check.error,
             scales=end.scales,
+            fading=end.fading,
         )
 
     def _program(self, instance: Instance) -> tuple[Program, Local, np.ndarray]:

@@ -11,7 +11,7 @@ import numpy as np
 from bioecon_opt.nlp import scaling
 from bioecon_opt.nlp.backends import CONVERGED, DIVERGED, OUT_OF_TIME, STALLED, SUCCEEDED
 from bioecon_opt.nlp.instance import Instance, Scales
-from bioecon_opt.nlp.optimality import OPTIMAL, Check, allowed_multipliers, check
+from bioecon_opt.nlp.optimality import FEASIBLE, OPTIMAL, Check, allowed_multipliers, check
 from bioecon_opt.nlp.options import Option
 from bioecon_opt.nlp.program import Local, Program
 
@@ -21,6 +21,7 @@ LEVELS_OUT = "No_Optimum_Attained"
 _MOST_ROUNDS = 6
 _MOST_NEWTON_STEPS = 10
 _MOST_ESCAPES = 4
+_FAR = 1e8
 # A gain below this share of the objective is rounding.
 _EXACT = 1e-20
 _WARM: dict[str, Option] = {"mu_init": 1e-3, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 300}
@@ -30,6 +31,7 @@ _IPOPTS_OWN: dict[str, Option] = {
     "nlp_scaling_method": "gradient-based",
     "bound_relax_factor": 1e-8,
     "max_iter": 3000,
+    "min_refinement_steps": 1,
     "constr_viol_tol": 1e-4,
     "acceptable_constr_viol_tol": 1e-2,
 }
@@ -41,6 +43,7 @@ class Attempt:
     status: str
     iterations: int
     scales: Scales
+    fading: bool = False
 
     @property
     def stopped(self) -> bool:
@@ -71,7 +74,7 @@ class Search:
             for instance, scales, options in self._ways():
                 attempt = self._escaped(self._settled(self._attempt(instance, scales, options)))
                 if attempt.passed:
-                    attempt = self._sharpened(attempt) if self._thorough else attempt
+                    attempt = self._sharpened(attempt) if self._thorough and not attempt.fading else attempt
                     return attempt if attempt.status in CONVERGED else replace(attempt, status=SUCCEEDED)
                 failures.append(self._explained(attempt))
                 if time.monotonic() > self._deadline or attempt.status in OUT_OF_TIME:
@@ -115,10 +118,12 @@ class Search:
 
     def _settled(self, attempt: Attempt) -> Attempt:
         """Solves on from where IPOPT stopped, in scales taken there, while that gets anywhere."""
-        finest = 1e-4
+        finest, first = 1e-4, abs(attempt.check.local.f)
         for turn in range(_MOST_ROUNDS + 1):
             if attempt.stopped and not attempt.passed:
                 attempt = self._polished(attempt)
+            if attempt.stopped and not attempt.passed and self._has_faded(attempt.check, first):
+                return replace(attempt, check=replace(attempt.check, worth=first), fading=True)
             if attempt.passed or not attempt.stopped or turn == _MOST_ROUNDS or time.monotonic() > self._deadline:
                 break
             before = attempt.check
@@ -133,6 +138,11 @@ class Search:
                 finest /= 100
             attempt = later
         return attempt
+
+    def _has_faded(self, now: Check, first: float) -> bool:
+        """An objective such as exp(-x) has no size at its limit of 0, so it is held against its `first` value."""
+        far = abs(now.local.x) > _FAR * self._guess.x
+        return bool(0 < now.gain <= 3 * now.local.f <= 1e-30 * first and now.violation <= FEASIBLE and not far.any())
 
     def _polished(self, attempt: Attempt) -> Attempt:
         """The best of a few Newton steps, which need no barrier and so can reach a bound, or 0, exactly."""
@@ -197,7 +207,7 @@ class Search:
         rng = np.random.default_rng(0)
         for _ in range(_MOST_ESCAPES):
             now = attempt.check
-            if not attempt.passed or now.step is None or not self._may_descend(now):
+            if not attempt.passed or attempt.fading or not self._may_descend(now):
                 break
             x = now.local.x
             size = np.maximum(abs(x), np.minimum(attempt.scales.x, self._instance.ubx - self._instance.lbx))
@@ -224,7 +234,7 @@ class Search:
     def _explained(self, attempt: Attempt) -> Attempt:
         """With a status that says why the attempt is no answer."""
         local = attempt.check.local
-        far = abs(local.x) > 1e8 * self._guess.x
+        far = abs(local.x) > _FAR * self._guess.x
         if attempt.status == DIVERGED or (attempt.stopped and far.any()):
             # On log(x) the slope fades, but each doubling of x is worth as much as the last.
             falling = not abs(local.gradient * local.x) @ far < 1e-3 * min(self._guess.f, abs(local.f - self._start.f))

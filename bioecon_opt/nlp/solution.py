@@ -21,6 +21,8 @@ from bioecon_opt.nlp.layout import Layout, Snapshot, binding_part, is_choice, is
 from bioecon_opt.nlp.problem import Problem
 from bioecon_opt.nlp.translate import Translator
 
+_FADING = "The objective tends to 0 and never gets there, so no point is best. Do not rely on the variables' values."
+
 
 class Solution:
     """An optimum. It stays as it is when the model later changes, and it can be pickled.
@@ -29,7 +31,7 @@ class Solution:
     """
 
     def __init__(self, problem: Problem, layout: Layout, instance: Instance, point: Point) -> None:
-        self._point, self._warnings = point, tuple(_fixed_outside_bounds(layout))
+        self._point, self._warnings = point, (*_fixed_outside_bounds(layout), *[_FADING] * point.fading)
         self._source: _Solved | _Stored = _Solved(problem, layout, Snapshot.of(layout), instance, point)
 
     def __getstate__(self) -> dict[str, object]:

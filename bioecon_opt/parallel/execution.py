@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -23,7 +24,7 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 @dataclass(frozen=True)
 class Execution:
-    """`workers` None means every core. `checkpoint` is the file that keeps finished tasks."""
+    """`workers` None means every core, or one inside another pool. `checkpoint` keeps finished tasks."""
 
     workers: int | None = None
     executor: Executor | None = None
@@ -40,7 +41,12 @@ class Execution:
     @property
     def width(self) -> int:
         """How many tasks may run at once."""
-        return self.workers or int(getattr(self.executor, "_max_workers", 0) or loky.cpu_count())
+        if self.executor is not None:
+            return self.workers or int(getattr(self.executor, "_max_workers", 0) or loky.cpu_count())
+        # In a worker of someone else's pool the cores are taken, and a daemon may have no children at all.
+        if multiprocessing.current_process().daemon:
+            return 1
+        return self.workers or (1 if multiprocessing.parent_process() else int(loky.cpu_count()))
 
 
 IN_PROCESS = Execution(workers=1, progress=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import threading
 import time
 import uuid
@@ -11,9 +12,9 @@ from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import cloudpickle
@@ -30,6 +31,7 @@ from bioecon_opt.parallel.store import Store
 _SECONDS_A_BATCH = 0.5
 _MAX_BATCH = 32
 _MAX_DEATHS = 3
+_DASK_LOSSES = ("KilledWorker", "CommClosedError", "ClosedClientError", "FutureCancelledError")
 
 
 @dataclass
@@ -80,8 +82,33 @@ _JOBS: dict[str, Job] = {}
 _TURN = threading.RLock()
 
 
-def _run_batch(name: str, pickled: bytes, tasks: list[int]) -> tuple[dict[int, Any], float]:
+def _run_here(job: Job, task: int) -> dict[int, Any]:
     with _TURN:
+        return {task: _outcome(job, task)}
+
+
+@contextmanager
+def _in_folder(folder: str) -> Iterator[None]:
+    """A worker outlives a run, and must read relative paths as the caller does now."""
+    before = _working_folder()
+    with suppress(OSError):  # another machine may not have it
+        os.chdir(folder)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.chdir(before)
+
+
+def _working_folder() -> str:
+    try:
+        return os.getcwd()
+    except OSError:  # it has been deleted
+        return ""
+
+
+def _run_batch(name: str, pickled: bytes, folder: str, tasks: list[int]) -> tuple[dict[int, Any], float]:
+    with _TURN, _in_folder(folder):
         if name not in _JOBS:
             _JOBS.clear()
             _JOBS[name] = cloudpickle.loads(pickled)
@@ -100,7 +127,7 @@ class _Farm:
     def __post_init__(self) -> None:
         self._running: dict[Future[Any], list[int]] = {}
         self._deaths: Counter[int] = Counter()
-        self._batch = 1
+        self._batch, self._folder = 1, _working_folder()
         self._executor: Any = None
 
     def _submit(self) -> None:
@@ -109,12 +136,18 @@ class _Farm:
         alone = self._deaths[self.waiting[0]] >= _MAX_DEATHS - 1
         size = 1 if alone else max(1, min(self._batch, len(self.waiting) // (2 * width)))
         tasks = [self.waiting.popleft() for _ in range(size)]
-        self._executor = self.execution.executor or local_pool(width)
+        self._executor, parcel = self.execution.executor or local_pool(width), self.job.parcel
         try:
-            future = self._executor.submit(_run_batch, *self.job.parcel, tasks)
-        except BrokenExecutor as error:
+            future = self._executor.submit(_run_batch, *parcel, self._folder, tasks)
+        except Exception as error:
+            # Each kind of executor has an error of its own for this.
             if self.execution.executor:
-                raise SolveError(f"The executor is broken ({error}). Make a new one and run again.") from None
+                raise SolveError(
+                    f"The executor takes no more work ({error}): it is broken or closed, or has lost its scheduler. "
+                    "Run again on a new one. With out, the run goes on from what was saved."
+                ) from None
+            if not isinstance(error, BrokenExecutor):
+                raise
             future = Future()
             future.set_exception(error)
         self._running[future] = tasks
@@ -138,7 +171,7 @@ class _Farm:
             try:
                 outcomes, seconds = future.result()
             except Exception as error:
-                if not (isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker"):
+                if not (isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES):
                     raise
                 self._deaths.update(tasks)
                 lost = [task for task in tasks if self._deaths[task] >= _MAX_DEATHS]
@@ -167,7 +200,7 @@ def run_job(job: Job, count: int, execution: Execution, first: int = 0) -> Itera
         waiting = deque(task for task in range(first, count) if task not in saved)
         more: Callable[[int], dict[int, Any]]
         if execution.executor is None and (execution.width == 1 or len(waiting) <= 1):
-            more = lambda task: {task: _outcome(job, task)}  # noqa: E731
+            more = partial(_run_here, job)
         else:
             more = stack.enter_context(closing(_Farm(job, execution, waiting))).more
 

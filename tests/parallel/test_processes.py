@@ -13,6 +13,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -196,3 +197,43 @@ def test_a_dask_cluster_that_loses_a_worker(command, tmp_path, unbroken, need):
         wait_for(lambda: saved(out) >= 5 or run.poll() is not None)
         workers[0].kill()
         assert json.loads(run.communicate(timeout=200)[0]) == unbroken
+
+
+@pytest.mark.parametrize("pool", ["Pool", "ProcessPoolExecutor", "threads"])
+def test_inside_someone_elses_pool(small, pool):
+    work = partial(small.ensemble, draws=6, starts=1)
+    context = multiprocessing.get_context("spawn")
+    if pool == "Pool":
+        with context.Pool(1) as workers:
+            results = [workers.apply(work), workers.apply(work, kwds={"workers": 2})]
+    else:
+        with ThreadPoolExecutor(2) if pool == "threads" else ProcessPoolExecutor(1, context) as workers:
+            results = [future.result() for future in [workers.submit(work), workers.submit(work)]]
+    assert [result.summary for result in results] == [work(workers=1).summary] * 2
+
+
+def test_kept_workers_follow_the_working_folder(small, tmp_path, monkeypatch):
+    small.ensemble(draws=6, starts=1, workers=2)
+    monkeypatch.chdir(tmp_path)
+    Path("mine.opt").write_text("tol 1e-9\n")
+    fishery = small.replace({"solver": {"profile": "mine.opt"}})
+    one, two = (fishery.ensemble(draws=6, starts=1, workers=workers).summary for workers in (1, 2))
+    assert one == two
+
+
+def test_a_closed_executor_is_named(scenario):
+    with ThreadPoolExecutor(1) as executor:
+        pass
+    with pytest.raises(bo.SolveError, match="takes no more work"):
+        scenario.run(executor=executor)
+
+
+def test_a_lost_scheduler_is_named(small, need):
+    need(importlib.util.find_spec("distributed"), "Dask")
+    from distributed import LocalCluster
+
+    here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **here) as cluster, ThreadPoolExecutor(1) as aside:
+        aside.submit(lambda: (wait_for(lambda: cluster.scheduler.n_tasks >= 40), cluster.close()))
+        with pytest.raises(bo.SolveError, match="lost its scheduler"):
+            bo.Scenario(small, ensemble={"draws": 100_000, "starts": 1}).run(scheduler=cluster.scheduler_address)

@@ -1,0 +1,112 @@
+"""Points that IPOPT calls converged, and that are no optimum."""
+
+import math
+
+import pyomo.environ as pyo
+import pytest
+
+import bioecon_opt as bo
+
+
+def test_a_small_bounded_variable(solver):
+    m = pyo.ConcreteModel()
+    m.log_alpha, m.beta = pyo.Var(initialize=1), pyo.Var(within=pyo.NonNegativeReals, initialize=2e-6)
+    ssb = [2e5, 4e5, 6e5, 9e5, 1.3e6, 2e6]
+    m.squares = pyo.Objective(expr=sum((math.log(3) - 1e-6 * s - m.log_alpha + m.beta * s) ** 2 for s in ssb))
+    fit = bo.solve(m, solver)
+    assert (fit.value(m.log_alpha), fit.value(m.beta)) == pytest.approx((math.log(3), 1e-6), rel=1e-8)
+    assert fit.optimality_error <= 1e-7
+
+
+@pytest.mark.parametrize("weight", [1e3, 1e9, 1e12])
+@pytest.mark.parametrize("form", ["idle", "paid", "by constraint", "quadratic"])
+def test_a_steep_penalty_leaves_the_rest_exact(m, solver, form, weight):
+    least = float(form == "paid")
+    m.over = pyo.Var(bounds=(None if form in ("by constraint", "quadratic") else least, None), initialize=least)
+    m.limit = pyo.Constraint(expr=m.x + m.y <= 4 + m.over - least)
+    if form == "by constraint":
+        m.positive = pyo.Constraint(expr=m.over >= 0)
+    m.cost.expr += weight * m.over ** (2 if form == "quadratic" else 1)
+    slack = 1 / (1 + 2 * weight) if form == "quadratic" else 0
+    found = bo.solve(m, solver)
+    assert (found.value(m.x), found.value(m.y)) == pytest.approx((2.5 + slack / 2, 1.5 + slack / 2), abs=1e-6)
+
+
+@pytest.mark.parametrize("factor", [1e-12, 1e-6, 1e6, 1e12])
+def test_a_wrong_scaling_factor(m, factor):
+    m.limit = pyo.Constraint(expr=m.x + m.y <= 4)
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor[m.x] = factor
+    assert bo.solve(m).objective == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("big", [1e6, 1e9, 1e10])
+@pytest.mark.parametrize("at", [0, 1])
+def test_a_huge_coefficient_hides_no_breach(m, solver, big, at):
+    m.w = pyo.Var(bounds=(at, at + 1), initialize=at + 0.5)
+    m.floor = pyo.Constraint(expr=m.x - big * (m.w - at) >= 11)
+    with pytest.raises(bo.InfeasibleError, match="floor") as caught:
+        bo.solve(m, solver)
+    assert caught.value.violations["amount"].item() == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("goal", "best"),
+    [
+        (lambda x, y: x**2 + (y**2 - 1) ** 2, 0),
+        (lambda x, y: -(x**2) - y**2, -8),
+        (lambda x, y: x * y, -4),
+        (lambda x, y: x**3 + y**2, -8),
+        (lambda x, y: x**4 + (x - y) ** 4, 0),
+    ],
+)
+def test_a_start_on_a_saddle_or_a_summit(solver, goal, best):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(-2, 2), initialize=0), pyo.Var(bounds=(-2, 2), initialize=0)
+    m.goal = pyo.Objective(expr=goal(m.x, m.y))
+    assert bo.solve(m, solver).objective == pytest.approx(best, abs=1e-12)
+
+
+@pytest.mark.parametrize("power", [1, 2, 4])
+def test_an_optimum_where_everything_is_zero(power):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, None), initialize=3), pyo.Var(initialize=1)
+    m.curve = pyo.Constraint(expr=m.y == m.x + m.x**2)
+    m.goal = pyo.Objective(expr=m.y**power)
+    assert bo.solve(m).value(m.x) == 0
+
+
+def test_a_flat_valley_is_not_called_unbounded():
+    times, levels = [8, 10, 12, 16, 20, 26, 32, 40], [0.49, 0.475, 0.455, 0.437, 0.423, 0.405, 0.395, 0.39]
+    m = pyo.ConcreteModel()
+    m.floor, m.rate = pyo.Var(bounds=(0.4, None), initialize=0.42), pyo.Var(bounds=(-4, None), initialize=5)
+    m.limit = pyo.Constraint(expr=m.rate * (0.49 - m.floor) >= 0.09)
+    curve = [m.floor + (0.49 - m.floor) * pyo.exp(-m.rate * (t - 8)) for t in times]
+    m.squares = pyo.Objective(expr=sum((y - fit) ** 2 for y, fit in zip(levels, curve, strict=True)))
+    # Far along the valley the curve is a constant after the first time.
+    mean = sum(levels[1:]) / 7
+    assert bo.solve(m).objective <= sum((y - mean) ** 2 for y in levels[1:]) * (1 + 1e-9)
+
+
+def test_an_optimum_that_is_never_reached_is_said_so():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(1, None), initialize=2)
+    m.goal = pyo.Objective(expr=pyo.exp(-m.x))
+    with pytest.warns(UserWarning, match="never gets there"):
+        assert bo.solve(m).objective < 1e-30
+    m.goal.expr = 1 / m.x
+    with pytest.raises(bo.NotConvergedError, match="x runs off"):
+        bo.solve(m)
+
+
+def test_a_penalty_in_an_extended_fishery(small):
+    def plan(weight):
+        m = small.to_pyomo()
+        m.over = pyo.Var(m.years, within=pyo.NonNegativeReals, initialize=0)
+        m.plant = pyo.Constraint(m.years, rule=lambda m, year: m.landings[year] <= 900 + m.over[year] * min(weight, 1))
+        m.npv.expr -= (weight or 1) * sum(m.over.values())
+        return small.optimal_path(model=m, starts=1).summary["optimal_path"]
+
+    hard, soft = plan(0), plan(1e9)
+    assert soft["npv"] == pytest.approx(hard["npv"], rel=1e-6)
+    assert soft["evidence"]["optimality_error"] <= 1e-7
