@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice, pairwise
 from typing import Any
 
@@ -18,6 +19,7 @@ from bioecon_opt.nlp.backends import INFEASIBLE
 from bioecon_opt.nlp.compiled import CompiledModel
 from bioecon_opt.nlp.diagnosis import failure
 from bioecon_opt.nlp.instance import Instance, Point
+from bioecon_opt.nlp.options import Option
 
 # Numbers at age are substituted out along each cohort, for at most this many ages in a row: a longer
 # chain makes the Hessian dense.
@@ -25,6 +27,8 @@ _CHAIN = 16
 _LONGEST_PULSE = 9
 _MOST_CLOSURES = 12
 _SPANNING_STARTS = 16
+# A first try spares IPOPT's safeguards in its linear solves. The answer is checked anyway.
+_QUICK: dict[str, Option] = {"fast_step_computation": "yes", "mumps_scaling": 0, "mumps_permuting_scaling": 0}
 
 
 @dataclass(frozen=True)
@@ -117,6 +121,10 @@ class Optimiser:
         f[self._f[0]] = x[self._f[1]]
         return f
 
+    @cached_property
+    def _spare_starts(self) -> list[np.ndarray]:
+        return self.usual_starts(8)[:0:-1]
+
     def usual_starts(self, count: int) -> list[np.ndarray]:
         return list(islice(self._starts(), count))
 
@@ -149,11 +157,11 @@ class Optimiser:
         With `stop_early`, the other starts are skipped if the first, which span the periods, all but agree.
         """
         tried = [self.started(instance, conditions, f) for f in starts[:1]]
-        first = self.problem.solve(tried[0], persist=False)
+        first = self.problem.solve(tried[0], persist=False, options=_QUICK)
         if not first.converged and first.status != INFEASIBLE:
             first = self.problem.solve(tried[0])
         points = [first]
-        for f in [*starts[1:], *self.usual_starts(8)[:0:-1]]:
+        for f in [*starts[1:], *self._spare_starts]:
             solved = any(point.converged for point in points)
             # Several failures in a row point to the limits, not to the starts.
             hopeless = len(points) == 8 or [point.status for point in points] == [INFEASIBLE] * 3

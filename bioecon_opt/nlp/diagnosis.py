@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import casadi as ca
@@ -13,13 +13,13 @@ from scipy.linalg import qr
 from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError, spans
 from bioecon_opt.nlp.backends import DIVERGED, OUT_OF_TIME
 from bioecon_opt.nlp.instance import Instance, Point
-from bioecon_opt.nlp.layout import Layout
-from bioecon_opt.nlp.optimality import FEASIBLE
+from bioecon_opt.nlp.layout import Layout, listed
 from bioecon_opt.nlp.problem import Problem
 from bioecon_opt.nlp.search import LEVELS_OUT, NOT_OPTIMAL
 from bioecon_opt.nlp.solution import Solution
 
 _MOST_CELLS_FOR_RANK = 4_000_000
+_KINKS = {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_LT, ca.OP_LE, ca.OP_FLOOR, ca.OP_CEIL}
 
 
 def failure(problem: Problem, layout: Layout, instance: Instance, point: Point, hard: Iterable[Any] = ()) -> SolveError:
@@ -30,9 +30,9 @@ def failure(problem: Problem, layout: Layout, instance: Instance, point: Point, 
         return NotConvergedError(f"{stopped} Allow it more time.", iterate)
     if undefined := _undefined(problem, layout, instance, point.x):
         return NotConvergedError(f"{stopped} {undefined}", iterate)
-    if point.violation > FEASIBLE and (table := _breaches(problem, layout, instance, hard)) is not None:
+    if point.violation > 1e-14 and (table := _breaches(problem, layout, instance, hard)) is not None:
         return InfeasibleError(_describe(table), iterate, table)
-    far = _listed([layout.variables[i] for i in np.argsort(-abs(point.x) / np.maximum(abs(instance.x0), 1))[:1]])
+    far = listed([layout.variables[i] for i in np.argsort(-abs(point.x) / np.maximum(abs(instance.x0), 1))[:1]])
     advice = {
         DIVERGED: f"The objective seems unbounded as {far} grows: bound the variables.",
         LEVELS_OUT: f"{far} runs off while the objective levels out, so that no point is best. Bound it.",
@@ -41,13 +41,22 @@ def failure(problem: Problem, layout: Layout, instance: Instance, point: Point, 
             f"constraint is broken by {point.violation:.2g} of its size. Look for kinks, and for limits that leave no "
             "room; or try other starting values."
         ),
-    }.get(point.status, "Try other starting values, or the solver profile 'robust'.")
+    }.get(point.status, _other_advice(problem, point, far))
     redundant = "" if point.status in (DIVERGED, LEVELS_OUT) else _redundant(problem, layout, instance)
     return NotConvergedError(f"{stopped} {redundant or advice}", iterate)
 
 
-def _listed(items: Sequence[Any]) -> str:
-    return ", ".join(item.name for item in items[:5]) + (f" and {len(items) - 5} more" if len(items) > 5 else "")
+def _other_advice(problem: Problem, point: Point, far: str) -> str:
+    program = ca.Function("whole", [problem.x, problem.p], [problem.f, problem.g])
+    if any(program.instruction_id(k) in _KINKS for k in range(program.n_instructions())):
+        return (
+            "The model has a kink or a jump (abs, min, max or Expr_if), and IPOPT cannot stop on one. Write abs(e) "
+            "in a cost as a new variable that is at least e and at least -e."
+        )
+    growing = f" {far} has grown large: if the objective is unbounded, bound it." * bool(
+        (abs(point.x) > 1e6 * point.scales.x).any()
+    )
+    return f"Try other starting values, or the solver profile 'robust'.{growing}"
 
 
 def _undefined(problem: Problem, layout: Layout, instance: Instance, x: np.ndarray) -> str:
@@ -116,7 +125,7 @@ def _redundant(problem: Problem, layout: Layout, instance: Instance) -> str:
     spare = np.sort(rows[order[(abs(np.diag(triangle)) > 1e-11).sum() :]])
     if not len(spare):
         return ""
-    names = _listed([layout.constraints[i] for i in spare])
+    names = listed([layout.constraints[i] for i in spare])
     return f"Some equalities are redundant: the others already settle {names}. Remove those, or others in their place."
 
 

@@ -53,7 +53,7 @@ class Point:
 
     `prices` is the change in the objective per unit rise of each constraint's binding bound.
     `violation` and `optimality_error` are the measures of `optimality.check`. `fading` says that the
-    objective only tends to its optimum of 0.
+    objective only tends to its optimum of 0. `flat` are the variables that the optimum does not pin down.
     """
 
     x: np.ndarray
@@ -66,6 +66,7 @@ class Point:
     optimality_error: float
     scales: Scales
     fading: bool
+    flat: tuple[int, ...]
 
     @property
     def converged(self) -> bool:

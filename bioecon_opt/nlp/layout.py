@@ -20,6 +20,10 @@ def members(component: Any) -> list[Any]:
     return list(component.values()) if is_indexed(component) else [component]
 
 
+def listed(items: list[Any]) -> str:
+    return ", ".join(item.name for item in items[:5]) + (f" and {len(items) - 5} more" if len(items) > 5 else "")
+
+
 class Layout:
     """`symbols` holds each translated node with its CasADi expression, by the node's id.
 

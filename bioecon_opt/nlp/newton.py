@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from bioecon_opt.nlp.program import Entries
 
 _BALANCING_SWEEPS = 8
-# Just enough to make a singular matrix solvable; any more would hide the gain along a narrow valley.
-_RIDGE = 1e-12
+# Just enough to make a singular matrix solvable. Beside curvature, any more would hide the gain along a valley.
+_RIDGE, _RIDGE_BESIDE_CURVATURE = 1e-12, 1e-15
 # Without pivoting, errors grow to rounding over the shift, and must stay below the shift itself.
 _SHIFT = 1e-7
 
@@ -40,18 +43,38 @@ class NewtonMatrix:
         self._matrix = csc_array((np.concatenate([values, values, self._diagonal]), places), (self._order,) * 2)
         self._on_diagonal = np.flatnonzero(self._matrix.indices == np.repeat(every, np.diff(self._matrix.indptr)))
 
-    def _shifted(self, of_variables: float, of_limits: float) -> csc_array:
+    def _shifted(self, of_variables: np.ndarray | float, of_limits: float) -> csc_array:
         shift = np.where(np.arange(self._order) < self._count, of_variables, -of_limits)
         self._matrix.data[self._on_diagonal] = self._diagonal + shift
         return self._matrix
 
+    @cached_property
+    def _factors(self) -> SuperLU | None:
+        for ridge in (np.where(abs(self._diagonal) > 1e-3, _RIDGE_BESIDE_CURVATURE, _RIDGE), _RIDGE):
+            if np.isfinite(self._matrix.data).all():
+                with suppress(RuntimeError):
+                    return splu(self._shifted(ridge, _RIDGE), diag_pivot_thresh=0.01)
+        return None
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """Of the variables, once balanced."""
+        return self._scale[: self._count]
+
+    def flat_variables(self) -> np.ndarray:
+        """Which variables take part in a direction whose curvature is lost in rounding."""
+        if self._factors is None:
+            return np.zeros(self._count, dtype=bool)
+        force = np.random.default_rng(0).normal(size=(self._order, 8))
+        force[self._count :] = 0.0
+        give = abs(self._factors.solve(force)[: self._count]).max(axis=1)
+        return np.asarray(give > max(1e14, 0.01 * give.max(initial=0)))
+
     def solve(self, right: np.ndarray, exact_zeros: bool) -> np.ndarray:
         """One solution for each column of `right`; NaN if there is none. `exact_zeros` drops the ridge's traces."""
-        try:
-            factors = splu(self._shifted(_RIDGE, _RIDGE), diag_pivot_thresh=0.01)
-        except RuntimeError:
+        if self._factors is None:
             return np.full_like(right, np.nan)
-        solved = factors.solve(right * self._scale[:, None])
+        solved = self._factors.solve(right * self._scale[:, None])
         if exact_zeros:
             solved[abs(solved) < 100 * _RIDGE * abs(solved).max(axis=0)] = 0.0
         return np.asarray(solved * self._scale[:, None])

@@ -45,11 +45,15 @@ class Step:
 
 @dataclass(frozen=True)
 class Check:
-    """`worth` is the objective's size. `step` is None where the derivatives have no value."""
+    """`worth` is the objective's size, and `turnover` that of the constraints' terms at their prices.
+
+    `step` is None where the derivatives have no value.
+    """
 
     local: Local
     violations: np.ndarray
     worth: float
+    turnover: float
     step: Step | None
 
     @property
@@ -82,9 +86,9 @@ def check(instance: Instance, local: Local, guessed_size: np.ndarray, thorough: 
     with np.errstate(all="ignore"):
         limits = _Limits(instance, local, guessed_size)
         if not local.finite:
-            return Check(local, np.nan_to_num(limits.violations(None), nan=np.inf), 0.0, None)
+            return Check(local, np.nan_to_num(limits.violations(None), nan=np.inf), 0.0, 0.0, None)
         step = limits.step(thorough)
-        return Check(local, limits.violations(step.mending), limits.worth, step)
+        return Check(local, limits.violations(step.mending), limits.worth, limits.turnover, step)
 
 
 def allowed_multipliers(instance: Instance, multipliers: np.ndarray) -> np.ndarray:
@@ -129,9 +133,12 @@ class _Limits:
         """
         local, size = self.local, np.where(held, 0.0, self.size)
         hessian = local.hessian
-        swing = abs(local.gradient) @ size + abs(hessian.values) @ (size[hessian.rows] * size[hessian.columns])
-        small, large = sorted([abs(local.f), float(swing)])
-        return max(small, 1e-6 * large, 1e-8 * self.turnover)
+        slope = float(abs(local.gradient) @ size)
+        bend = float(abs(hessian.values) @ (size[hessian.rows] * size[hessian.columns]))
+        rounding = max(
+            1e-6 * abs(local.f), 1e-6 * slope, 1e-9 * bend * (abs(local.f) < 1e-15 * bend), 1e-8 * self.turnover
+        )
+        return max(min(abs(local.f), slope + bend), rounding)
 
     def _change(self, dx: np.ndarray) -> np.ndarray:
         return np.bincount(self.slopes.rows, self.slopes.values * dx[self.slopes.columns], len(self.level))

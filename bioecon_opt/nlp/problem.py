@@ -51,6 +51,7 @@ class Problem:
             optimality_error=end.check.error,
             scales=end.scales,
             fading=end.fading,
+            flat=end.flat,
         )
 
     def _program(self, instance: Instance) -> tuple[Program, Local, np.ndarray]:

@@ -27,7 +27,7 @@ def guessed(instance: Instance, start: Local) -> Scales:
     size = np.where(np.isnan(instance.size), np.maximum(abs(start.x), floor), instance.size)
     # The gradient vanishes at an interior optimum; the curvature does not. Given sizes need it only as a floor.
     weight = 1.0 if np.isnan(instance.size).any() else 1e-3
-    return _for_sizes(start, size, max(_slope(start, size), weight * _bend(start, size)) / _OBJECTIVE_SIZE)
+    return for_sizes(start, size, max(_slope(start, size), weight * _bend(start, size)) / _OBJECTIVE_SIZE)
 
 
 def balanced(instance: Instance, start: Local) -> Scales:
@@ -56,7 +56,7 @@ def balanced(instance: Instance, start: Local) -> Scales:
         normal = normal + weight**2 * (design.T @ design)
         right += weight**2 * (design.T @ np.log(abs(numbers[known])))
     scales = np.exp(np.clip(spsolve(normal.tocsc(), right), -200, 200))
-    return _for_sizes(start, np.maximum(scales[:n], abs(instance.x0)), float(scales[f]))
+    return for_sizes(start, np.maximum(scales[:n], abs(instance.x0)), float(scales[f]))
 
 
 def refined(check: Check, before: Scales, finest: float) -> Scales:
@@ -76,10 +76,10 @@ def refined(check: Check, before: Scales, finest: float) -> Scales:
     with np.errstate(divide="ignore", over="ignore"):
         matters = np.minimum(money / pull, np.sqrt(money / bend))
     step = _magnitude(check.step.dx) if check.step else np.zeros_like(size)
-    return _for_sizes(local, np.maximum(size, np.minimum(matters, np.maximum(before.x, step))), money)
+    return for_sizes(local, np.maximum(size, np.minimum(matters, np.maximum(before.x, step))), money)
 
 
-def _for_sizes(local: Local, size: np.ndarray, money: float) -> Scales:
+def for_sizes(local: Local, size: np.ndarray, money: float) -> Scales:
     """Each constraint's scale is how far a step of these sizes moves it."""
     size, reach = np.clip(size, 1e-100, 1e100), np.zeros(len(local.g))
     np.maximum.at(reach, local.jacobian.rows, _magnitude(local.jacobian.values * size[local.jacobian.columns]))

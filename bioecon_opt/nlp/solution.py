@@ -16,12 +16,11 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from bioecon_opt.errors import InputError, suggest
+from bioecon_opt.nlp.cautions import cautions
 from bioecon_opt.nlp.instance import Instance, Point
 from bioecon_opt.nlp.layout import Layout, Snapshot, binding_part, is_choice, is_indexed
 from bioecon_opt.nlp.problem import Problem
 from bioecon_opt.nlp.translate import Translator
-
-_FADING = "The objective tends to 0 and never gets there, so no point is best. Do not rely on the variables' values."
 
 
 class Solution:
@@ -31,7 +30,7 @@ class Solution:
     """
 
     def __init__(self, problem: Problem, layout: Layout, instance: Instance, point: Point) -> None:
-        self._point, self._warnings = point, (*_fixed_outside_bounds(layout), *[_FADING] * point.fading)
+        self._point, self._warnings = point, cautions(layout, point)
         self._source: _Solved | _Stored = _Solved(problem, layout, Snapshot.of(layout), instance, point)
 
     def __getstate__(self) -> dict[str, object]:
@@ -234,20 +233,3 @@ def _labelled(component: Any, read: Callable[[Any], float]) -> Any:
 
 def _series(name: str, values: dict[Any, float]) -> pd.Series:
     return pd.Series(list(values.values()), index=pd.Index(list(values)), name=name, dtype=float)
-
-
-def _fixed_outside_bounds(layout: Layout) -> list[str]:
-    found = []
-    candidates = [*layout.model.component_data_objects(pyo.Var, active=True), *layout.parameters]
-    for item in {id(item): item for item in candidates if item.is_variable_type() and item.fixed}.values():
-        with suppress(ValueError):  # bounds that have no value say nothing about a fixed variable
-            lower, upper = item.bounds
-            inside = np.clip(item.value or 0.0, -np.inf if lower is None else lower, np.inf if upper is None else upper)
-            if item.value is not None and not np.isclose(item.value, inside, rtol=1e-9, atol=0):
-                side = "below its lower" if item.value < inside else "above its upper"
-                found.append(
-                    f"{item.name} is fixed at {item.value:g}, {side} bound of {inside:g}. The bound is ignored."
-                )
-    return (
-        found if len(found) <= 6 else [*found[:5], f"{len(found) - 5} more variables are fixed outside their bounds."]
-    )

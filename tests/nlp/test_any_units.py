@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
@@ -79,6 +79,8 @@ def distance(seed, solver="ipopt"):
 
 
 @given(st.integers(0, 10**9))
+@example(1245)
+@example(1352)
 def test_the_answer_is_right_or_there_is_an_error(seed):
     assert not distance(seed) > 1e-5
 

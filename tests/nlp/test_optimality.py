@@ -93,7 +93,7 @@ def test_an_optimum_that_is_never_reached_is_said_so():
     m.x = pyo.Var(bounds=(1, None), initialize=2)
     m.goal = pyo.Objective(expr=pyo.exp(-m.x))
     with pytest.warns(UserWarning, match="never gets there"):
-        assert bo.solve(m).objective < 1e-30
+        assert bo.solve(m).objective < 1e-60
     m.goal.expr = 1 / m.x
     with pytest.raises(bo.NotConvergedError, match="x runs off"):
         bo.solve(m)
@@ -110,3 +110,49 @@ def test_a_penalty_in_an_extended_fishery(small):
     hard, soft = plan(0), plan(1e9)
     assert soft["npv"] == pytest.approx(hard["npv"], rel=1e-6)
     assert soft["evidence"]["optimality_error"] <= 1e-7
+
+
+@pytest.mark.parametrize("radius", [1e-8, 1, 1e8])
+def test_the_lowest_point_of_a_circle_is_not_its_highest(radius):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=radius), pyo.Var(initialize=0)
+    m.circle = pyo.Constraint(expr=m.x**2 + m.y**2 == radius**2)
+    m.goal = pyo.Objective(expr=m.x**2 + 2 * m.y**2, sense=pyo.maximize)
+    assert bo.solve(m).objective / radius**2 == pytest.approx(2)
+
+
+@pytest.mark.parametrize("factor", [1e-8, 1e-6, 1e8])
+def test_the_prices_of_redundant_equalities_do_not_loosen_the_check(factor):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([1, 2, 4], initialize=1)
+    m.sums = pyo.Constraint([1, 3], rule=lambda m, k: sum(k * x for x in m.x.values()) == k)
+    m.risk = pyo.Objective(expr=pyo.sqrt(sum(k * x**2 for k, x in m.x.items())))
+    m.scaling_factor = pyo.Suffix()
+    m.scaling_factor[m.x[1]], m.scaling_factor[m.x[2]] = factor, 1 / factor
+    assert list(bo.solve(m).value(m.x)) == pytest.approx([4 / 7, 2 / 7, 1 / 7])
+
+
+@pytest.mark.parametrize("offset", [1e2, 1e6, 1e8])
+def test_a_narrow_valley_far_from_zero(offset):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.goal = pyo.Objective(expr=1e12 * (m.x - m.y) ** 2 + (m.x - offset - 1) ** 2 + (m.y - offset - 3) ** 2)
+    assert bo.solve(m).value(m.x) - offset == pytest.approx(2, abs=1e-5)
+
+
+def test_a_fit_that_rounding_hides_is_a_warning():
+    m = pyo.ConcreteModel()
+    m.b = pyo.Var(range(5), initialize=0)
+    misses = [sum(b * float(year) ** k for k, b in m.b.items()) - math.sin(year / 4) for year in range(1990, 2021)]
+    m.squares = pyo.Objective(expr=sum(miss**2 for miss in misses))
+    with pytest.warns(UserWarning, match=r"flat along b\["):
+        bo.solve(m)
+
+
+def test_a_plateau_is_a_warning():
+    m = pyo.ConcreteModel()
+    m.length, m.rate = pyo.Var(initialize=700), pyo.Var(bounds=(0, None), initialize=200)
+    misses = [m.length * (1 - pyo.exp(-m.rate * age)) - 1000 * (1 - math.exp(-age / 4)) for age in range(1, 13)]
+    m.squares = pyo.Objective(expr=sum(miss**2 for miss in misses))
+    with pytest.warns(UserWarning, match="flat along rate"):
+        bo.solve(m)

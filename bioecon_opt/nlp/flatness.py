@@ -1,0 +1,51 @@
+"""Finds the variables that an optimum does not pin down."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bioecon_opt.nlp.instance import Instance
+from bioecon_opt.nlp.optimality import Check
+from bioecon_opt.nlp.program import Local, Program
+
+_UNSEEN = 1e-13
+_MOST_PROBES = 20
+
+
+def flat_variables(program: Program, instance: Instance, now: Check, guessed_size: np.ndarray) -> tuple[int, ...]:
+    """Those along which a curved objective is flat to rounding, so that a better point could lie unseen beyond.
+
+    A tie in a linear program hides nothing, and does not count.
+    """
+    local, hessian, jacobian, n = now.local, now.local.hessian, now.local.jacobian, len(now.local.x)
+    if now.step is None or program.f.is_constant():
+        return ()
+    curved = np.isin(np.arange(n), np.concatenate([hessian.rows, hessian.columns])) & instance.free
+    # On a plateau, as where an exponential has vanished, a variable has lost its effect by itself.
+    size = np.where(local.x != 0, abs(local.x), guessed_size)
+    bends = abs(hessian.values) * size[hessian.rows] * size[hessian.columns]
+    priced = abs(jacobian.values * local.multipliers[jacobian.rows])
+    effect = (abs(local.gradient) + np.bincount(jacobian.columns, priced, n)) * size
+    effect += np.bincount(hessian.rows, bends, n) + np.bincount(hessian.columns, bends, n)
+    tied = np.isin(np.arange(n), jacobian.columns[(instance.lbg == instance.ubg)[jacobian.rows]])
+    idle = curved & ~tied & (effect < _UNSEEN * abs(local.f)) & (instance.lbx < local.x) & (local.x < instance.ubx)
+    own_bend = np.bincount(hessian.rows, hessian.values * (hessian.rows == hessian.columns), n)
+    suspects = np.flatnonzero(idle)
+    for j in suspects[:_MOST_PROBES]:
+        idle[j] = _is_idle(program, instance, local, j, size[j], own_bend[j])
+    idle &= idle[suspects[:_MOST_PROBES]].any()
+    return tuple(np.flatnonzero(idle | (curved & now.step.matrix.flat_variables())).tolist())
+
+
+def _is_idle(program: Program, instance: Instance, local: Local, j: int, size: float, bend: float) -> bool:
+    """Not if a small step shows, nor if the variable is merely near 0 at the bottom of a true parabola."""
+
+    def rise(step: float) -> float:
+        moved = program.at(instance, local.x + step * (np.arange(len(local.x)) == j))
+        return float(moved.f - local.f + local.multipliers @ (moved.g - local.g)) / abs(local.f)
+
+    if bend > 0:
+        step = np.sqrt(2e-9 * abs(local.f) / bend)
+        if all(1e-10 < rise(side * step) < 1e-8 for side in (1, -1)):
+            return False
+    return abs(rise(0.01 * size)) < _UNSEEN
