@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -16,6 +17,22 @@ _BALANCING_SWEEPS = 8
 _RIDGE, _RIDGE_BESIDE_CURVATURE = 1e-12, 1e-15
 # Without pivoting, errors grow to rounding over the shift, and must stay below the shift itself.
 _SHIFT = 1e-7
+_DENSE = 450
+
+
+class _DenseFactors:
+    """LAPACK's symmetric factors, which solve a small system and count its positive eigenvalues in one go."""
+
+    def __init__(self, matrix: csc_array) -> None:
+        self._factors, self._pivots, singular = lapack.dsytrf(matrix.toarray(), lwork=32 * matrix.shape[0] + 1)
+        if singular:
+            raise RuntimeError("singular")
+        # Each block of two pivots has one eigenvalue of either sign.
+        single = self._pivots > 0
+        self.positive = int((self._factors.diagonal()[single] > 0).sum() + (~single).sum() // 2)
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        return np.asarray(lapack.dsytrs(self._factors, self._pivots, right)[0])
 
 
 class NewtonMatrix:
@@ -49,11 +66,12 @@ class NewtonMatrix:
         return self._matrix
 
     @cached_property
-    def _factors(self) -> SuperLU | None:
+    def _factors(self) -> SuperLU | _DenseFactors | None:
         for ridge in (np.where(abs(self._diagonal) > 1e-3, _RIDGE_BESIDE_CURVATURE, _RIDGE), _RIDGE):
-            if np.isfinite(self._matrix.data).all():
+            if self._order and np.isfinite(self._matrix.data).all():
                 with suppress(RuntimeError):
-                    return splu(self._shifted(ridge, _RIDGE), diag_pivot_thresh=0.01)
+                    matrix = self._shifted(ridge, _RIDGE)
+                    return _DenseFactors(matrix) if self._order <= _DENSE else splu(matrix, diag_pivot_thresh=0.01)
         return None
 
     @property
@@ -84,6 +102,10 @@ class NewtonMatrix:
 
         Then the matrix has one positive eigenvalue for each variable, and by Sylvester's law as many pivots.
         """
+        if not self._order:
+            return True
+        if not strictly and isinstance(self._factors, _DenseFactors) and self._factors.positive == self._count:
+            return True
         matrix = self._shifted(-_SHIFT if strictly else _SHIFT, _SHIFT)
         try:
             factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})

@@ -114,7 +114,9 @@ class _Limits:
         if instance.kinds is not None:
             largest = np.zeros(instance.kinds.max(initial=0) + 1)
             np.maximum.at(largest, instance.kinds, self.size)
-            self.size = np.maximum(self.size, _SHARE_OF_KIND * largest[instance.kinds])
+            # A quantity that is 0 throughout holds only noise, and has no size but the one it was declared with.
+            declared = np.nan_to_num(instance.size) * (np.bincount(instance.kinds) > 1)[instance.kinds]
+            self.size = np.maximum(self.size, _SHARE_OF_KIND * np.maximum(largest[instance.kinds], 1e-3 * declared))
         self.some_size = np.where(self.size > 0, self.size, guessed_size)
         self.terms = abs(self.slopes.values) * self.size[self.slopes.columns]
         self.extent = np.bincount(self.slopes.rows, self.terms, m + n) + abs(self.level)

@@ -71,6 +71,8 @@ class Polisher:
         if step is None or not np.isfinite(step.dx).all():
             return
         if now.error <= OPTIMAL and not now.passed:
+            if (noise := (x != 0) & (abs(x) < 1e-11 * scales.x)).any():
+                yield np.clip(np.where(noise, 0.0, x), lower, upper), now.local.multipliers
             yield np.clip(x + step.mending, lower, upper), now.local.multipliers
         after = np.clip(x + step.dx, lower, upper)
         exact = np.where((abs(after) <= 1e-9 * abs(x)) | (abs(after) <= 1e-14 * scales.x), 0.0, after)

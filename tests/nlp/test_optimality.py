@@ -156,3 +156,14 @@ def test_a_plateau_is_a_warning():
     m.squares = pyo.Objective(expr=sum(miss**2 for miss in misses))
     with pytest.warns(UserWarning, match="flat along rate"):
         bo.solve(m)
+
+
+def test_a_quantity_that_stays_at_zero():
+    m = pyo.ConcreteModel()
+    m.x, m.z, m.u = (pyo.Var(range(30), initialize=0.3) for _ in range(3))
+    m.x[0].fix(1)
+    m.z[0].fix(0)
+    m.moves = pyo.Constraint(range(29), rule=lambda m, t: m.x[t + 1] == m.x[t] + m.u[t] + 0.3 * m.z[t])
+    m.decays = pyo.Constraint(range(29), rule=lambda m, t: m.z[t + 1] == 0.7 * m.z[t])
+    m.cost = pyo.Objective(expr=sum(m.x[t] ** 2 + m.u[t] ** 2 + m.z[t] ** 2 for t in range(30)))
+    assert bo.solve(m).objective == pytest.approx((1 + 5**0.5) / 2)
