@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi as ca
@@ -14,31 +14,45 @@ from scipy import sparse
 from bioecon_opt.dp.chain import Chain, is_direct
 from bioecon_opt.dp.grid import Grid
 from bioecon_opt.dp.linear import CyclicSolver, LinearSolver
+from bioecon_opt.dp.quadrature import NO_EVENTS, Events, Quadrature, mean, shock_points
 from bioecon_opt.dp.scheme import CHUNK, Scheme, breach, enters, limit_sizes, links
 from bioecon_opt.dp.search import WORTHLESS, Objective, groups, ranked
-from bioecon_opt.model.shocks import quadrature
 from bioecon_opt.model.system import Stage, System
-
-
-def shock_points(stage: Stage, wanted: int | None, fine: bool = False) -> int:
-    """Points for each shock. Probabilities need `fine` rules: they are averages of steps, not of smooth values."""
-    by_count = (61, 401 if stage.x.numel() == 1 else 61, 15, 7, 3) if fine else (11, 11, 7, 5, 3)
-    return wanted or by_count[min(sum(shock._is_random() for shock in stage.shocks), 4)]
 
 
 class _Season:
     """One stage, ready to be evaluated."""
 
-    def __init__(self, system: System, stage: Stage, points: int) -> None:
+    def __init__(self, system: System, stage: Stage, quadrature: Quadrature) -> None:
         self.replay = stage.replay([stage.payoff, stage.motion, *stage.constraints.values()], shocks=True)
-        draws, self.weights = quadrature(stage.shocks, points)
-        self.draws = [draw[:, None] if len(draw) > 1 else draw[0] for draw in draws]
-        self.limit_sizes = limit_sizes(system, stage)
+        self.quadrature, self.limit_sizes = quadrature, limit_sizes(system, stage)
+        # A control that moves the odds weighs everything that the others bring about.
+        self.odds_moved_by = enters(stage, quadrature.moves_with)
+        joined = ca.vertcat(stage.motion, *[quadrature.moves_with, stage.payoff] * bool(self.odds_moved_by.any()))
         self.moved_by = np.array([enters(stage, stage.motion[i]) for i in range(len(system.states))])
-        self.groups = groups(links(stage, [ca.vertcat(stage.motion)]), stage.own) if stage.own else []
+        self.groups = groups(links(stage, [joined]), stage.own) if stage.own else []
 
-    def mean(self, values: Any) -> Any:
-        return self.weights @ values if np.ndim(values) == 2 else values
+
+@lru_cache(maxsize=4)
+def _seasons(system: System, points: int | None, fine: bool, events: Events) -> dict[str, _Season]:
+    seasons = {}
+    for stage in system.stages:
+        tests = [test for test in events.tests if _is_chancy(system, stage, test)]
+        seasons[stage.name] = _Season(system, stage, Quadrature(stage, shock_points(stage, points, fine), tests))
+    return seasons
+
+
+def _is_chancy(system: System, stage: Stage, test: ca.SX) -> bool:
+    """Whether a shock can decide the test next period, other than by a jump, at any of a sample of states."""
+    if not stage.shocks:
+        return False
+    rng, x = np.random.default_rng(0), system.alive(system.sample_states(512))
+    u = system.sample_controls(stage, 0.0, x, rng.random((len(system.controls), 512)))
+    draws = [rng.choice(shock._rule(61)[0], (64, 1)) for shock in stage.shocks]
+    after = stage.replay([stage.motion], shocks=True).table(0.0, *x, *u, *draws)
+    # Landing on zero exactly is the work of a jump, whose threshold is cut anyway.
+    holds = stage.replay([test], controls=False).table(0.0, *np.where(after == 0, x[:, None], after))[0]
+    return bool(np.ptp(holds, axis=0).any())
 
 
 @dataclass(frozen=True)
@@ -53,15 +67,23 @@ class _Cycle(Chain):
 
 
 class Bellman(Scheme):
-    def __init__(self, system: System, grid: Grid, scan: int = 16, points: int | None = None, fine: bool = False):
+    def __init__(
+        self,
+        system: System,
+        grid: Grid,
+        scan: int = 16,
+        points: int | None = None,
+        fine: bool = False,
+        events: Events = NO_EVENTS,
+    ) -> None:
         super().__init__(system, grid, scan)
-        self._seasons = {s.name: _Season(system, s, shock_points(s, points, fine)) for s in system.stages}
+        self._seasons = _seasons(system, points, fine, events)
         self.factors = np.exp(np.diff(system.log_discount(np.arange(grid.phases + 1.0))))
         # On fewer points than this, a search costs by its count of calls, and sparing some nodes gains nothing.
-        self.large = grid.size * max(len(season.weights) for season in self._seasons.values()) >= 2000
+        self.large = grid.size * max(season.quadrature.count for season in self._seasons.values()) >= 2000
 
     def _chunks(self, season: _Season, nodes: np.ndarray) -> list[np.ndarray]:
-        return np.array_split(nodes, -(-len(nodes) // max(CHUNK // len(season.weights), 1000)))
+        return np.array_split(nodes, -(-len(nodes) // max(CHUNK // season.quadrature.count, 1000)))
 
     def _staying_extinct(self, nodes: np.ndarray) -> Callable[[list[Any]], list[Any]]:
         left = {i: ~gone for i, gone in enumerate(self.extinct.take(nodes, axis=1)) if gone.any()}
@@ -81,13 +103,15 @@ class Bellman(Scheme):
         `thorough`, no higher peak is then sought where that succeeds.
         """
         system, grid, n = self.system, self.grid, len(self.system.states)
-        season, ahead = self._seasons[system.stage_at(k).name], self.factors[k] * ahead
+        stage = system.stage_at(k)
+        season, ahead = self._seasons[stage.name], self.factors[k] * ahead
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray, floored: bool = True) -> Objective:
-            replay, kept = (
-                season.replay.given(*self.inputs(nodes, free, u), *season.draws),
-                self._staying_extinct(nodes),
-            )
+            inputs, kept = self.inputs(nodes, free, u), self._staying_extinct(nodes)
+            rule = None
+            if not season.odds_moved_by[free].any():
+                rule = season.quadrature.at(self.inputs(nodes, [], u))
+            replay = season.replay.given(*inputs, *(rule[0] if rule else [None] * len(stage.shocks)))
             moving = [i for i in range(n) if season.moved_by[i, free].any()]
             # No control may send a state below the grid: it would be lifted back for nothing.
             floors = [i for i in moving if floored and grid.axes[i].lower_edge != "linear"]
@@ -95,13 +119,15 @@ class Bellman(Scheme):
 
             def worth(*controls: np.ndarray) -> np.ndarray:
                 nonlocal later
-                payoff, *rest = replay(*controls)
+                chosen = iter(controls)
+                draws, weights = rule or season.quadrature.at([next(chosen) if v is None else v for v in inputs])
+                payoff, *rest = replay(*controls, *([] if rule else draws))
                 with np.errstate(all="ignore"):
                     x = kept(rest[:n])
-                    later = later or grid.along(ahead, x, moving)
-                    total = season.mean(payoff) + season.mean(later(x))
+                    later = later or grid.along(ahead, x, moving if rule else range(n))
+                    total = mean(weights, payoff) + mean(weights, later(x))
                     low = [i for i in floors if not np.min(x[i]) >= grid.axes[i].nodes[0]]
-                    slacks = [*rest[n:], *(season.mean(x[i]) - grid.axes[i].nodes[0] for i in low)]
+                    slacks = [*rest[n:], *(mean(weights, x[i]) - grid.axes[i].nodes[0] for i in low)]
                     broken = breach(slacks, [*season.limit_sizes, *system.state_size[low]])
                     return ranked(
                         total if np.shape(total) == nodes.shape else np.broadcast_to(total, nodes.shape), broken
@@ -125,25 +151,30 @@ class Bellman(Scheme):
         season, grid, n = self._seasons[self.system.stage_at(k).name], self.grid, len(self.system.states)
         payoffs, blocks, breaches = [], [], []
         for nodes in self._chunks(season, k * grid.size + np.arange(grid.size)):
-            table = season.replay.table(*self.inputs(nodes, [], u), *season.draws)
-            table = table.reshape(len(table), len(season.weights), -1)
+            inputs = self.inputs(nodes, [], u)
+            draws, chances = season.quadrature.at(inputs, checked=True)
+            table = season.replay.table(*inputs, *draws)
+            table = table.reshape(len(table), len(chances), -1)
             x = np.array(self._staying_extinct(nodes)(list(table[1 : 1 + n])))
+            if not chances.all():
+                x = np.where(chances > 0, x, self.x[:, None, nodes])
             if not np.isfinite(x).all():
                 self.refuse_undefined(
                     np.isin(np.arange(len(self.t)), nodes[~np.isfinite(x).all(axis=(0, 1))]), "A next state"
                 )
-            columns, weights = (part.reshape(-1, len(nodes)).T for part in _weighted(grid, x, season.weights))
+            columns, weights = grid.weights(list(self.system.on_lists(x, "its next value")))
+            columns, weights = (part.reshape(-1, len(nodes)).T for part in (columns, weights * chances))
             starts = np.arange(len(nodes) + 1, dtype=np.int32) * columns.shape[1]
             block = sparse.csr_array(
                 (weights.ravel(), columns.ravel().astype(np.int32), starts), (len(nodes), grid.size)
             )
-            if len(season.weights) > 1:
+            if len(chances) > 1:
                 block.sum_duplicates()
             block.eliminate_zeros()
             blocks.append(block.copy())  # the copy drops the room that duplicates took
-            payoffs.append(season.mean(table[0]))
+            payoffs.append(mean(chances, table[0]))
             fished = np.flatnonzero(self.system.takes.any(axis=1))
-            slacks = [*table[1 + n :, 0], *(season.mean(x[i]) for i in fished)]
+            slacks = [*table[1 + n :, 0], *(mean(chances, x[i]) for i in fished)]
             broken = breach(slacks, [*season.limit_sizes, *self.system.state_size[fished]])
             breaches.append(np.zeros(len(nodes)) if broken is None else broken)
         return np.concatenate(payoffs), sparse.vstack(blocks, "csr"), np.concatenate(breaches)
@@ -160,8 +191,3 @@ class Bellman(Scheme):
         if count == 1 or is_direct(self.system, self.grid):
             return Chain(*parts)
         return _Cycle(*parts, [factor * matrix for factor, matrix in zip(self.factors, matrices, strict=True)])
-
-
-def _weighted(grid: Grid, x: np.ndarray, shock_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    columns, weights = grid.weights(list(x))
-    return columns, weights * shock_weights[:, None]

@@ -14,7 +14,7 @@ from bioecon_opt.dp.linear import LinearSolver
 from bioecon_opt.errors import InputError, NotConvergedError
 from bioecon_opt.model.system import System
 
-_TIME_STEPS = 64
+TIME_STEPS = 64
 
 
 def is_direct(system: System, grid: Grid) -> bool:
@@ -68,7 +68,14 @@ class Chain:
         """From each node, the discounted share of the future that is spent at the `marked` nodes."""
         return self.solve(marked / self.duration) if marked.any() else np.zeros(len(marked))
 
-    def probability(self, inside: np.ndarray, horizon: float, ever: bool) -> np.ndarray:
+    def visited(self, rate: float) -> np.ndarray:
+        """Each node's share of the time from the initial state, where later times lose weight at this `rate`."""
+        system, start = self.system, self.grid.reflecting().around(self.system.initial)
+        matrix = (rate if system.continuous else np.exp(rate)) * self._identity - self.matrix.T
+        shares = np.maximum(LinearSolver(sparse.csr_array(matrix), is_direct(system, self.grid))(start, None, 1e-5), 0)
+        return np.asarray(shares / shares.sum())
+
+    def probability(self, inside: np.ndarray, horizon: float, ever: bool, steps: int = TIME_STEPS) -> np.ndarray:
         """The backward Kolmogorov equation. `inside` is each node's share in the event."""
         moving = 1.0 - (inside >= 1) * ever
         if not self.system.continuous:
@@ -78,7 +85,7 @@ class Chain:
                 chance = inside + (1 - inside) * chance if ever else chance
             return np.clip(chance, 0, 1)
         # Two implicit stages of second order (SDIRK), which damp the step in `inside`, with one factorisation.
-        steps = _TIME_STEPS * (max(1, round(horizon / self.grid.period)) if self.grid.period else 1)
+        steps *= max(1, round(horizon / self.grid.period)) if self.grid.period else 1
         gamma, chance = 1 - 0.5**0.5, inside
         generator = sparse.diags_array(moving, format="csr") @ self.matrix
         solve = LinearSolver(self._identity - gamma * horizon / steps * generator, is_direct(self.system, self.grid))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,20 +16,28 @@ from bioecon_opt.model.system import System
 Solve = Callable[[Grid, GridSolution | None], GridSolution]
 
 _VALUE_SHARE, _CONTROL_SHARE = 0.005, 0.05
-_COARSE_VALUE_SHARE = 0.02
 _EDGE_POINTS = 25
 """Enough to show an edge's effect: it is a difference of two solutions, so most of the grid's error cancels."""
 
 
 @dataclass(frozen=True)
 class Assessed:
-    """Errors and edge effects are sizes, at the initial state. None means that it could not be measured."""
+    """Errors and edge effects are sizes, at the initial state. None means that it could not be measured.
+
+    `size` is what they are held against. `coarser` are the solutions with half and a quarter of the points.
+    """
 
     solution: GridSolution
+    coarser: tuple[GridSolution, ...] = ()
+    size: float = 1.0
     value_error: float | None = None
     control_error: np.ndarray | None = None
     edge_effect: float | None = None
     warnings: tuple[str, ...] = ()
+
+    @property
+    def shortfall(self) -> float:
+        return (self.value_error or 0.0) / self.size / _VALUE_SHARE
 
 
 def _read(system: System, solution: GridSolution) -> tuple[float, np.ndarray]:
@@ -37,17 +45,12 @@ def _read(system: System, solution: GridSolution) -> tuple[float, np.ndarray]:
     return float(grid.at(solution.values, 0, x)), grid.at(solution.controls, 0, x)
 
 
-def assess(
-    system: System,
-    grid: Grid,
-    solve: Solve,
-    check: bool,
-    starts: bool,
-    quadrature: Callable[[GridSolution], float] | None,
-) -> Assessed:
+def assess(system: System, grid: Grid, solve: Solve, check: bool, starts: bool) -> Assessed:
     """Solves from coarse to fine. With `starts`, each level is worth solving as a start for the next."""
     grids = [grid]
-    while (check and len(grids) < 3) or (starts and max(axis.points for axis in grids[-1].axes) > 40):
+    while (check and len(grids) < 3) or (
+        starts and max(axis.points * (not axis.listed) for axis in grids[-1].axes) > 40
+    ):
         grids.append(grids[-1].coarser())
     levels: list[GridSolution | None] = [None]
     for coarse in grids[:0:-1]:
@@ -57,9 +60,8 @@ def assess(
         return Assessed(fine)
     half, quarter = levels[-1], levels[-2]
     if half is None:
-        return Assessed(
-            fine, warnings=("A coarser grid gave no answer, so the grid's error is unknown. Try more points.",)
-        )
+        warning = "A coarser grid gave no answer, so the grid's error is unknown. Try more points."
+        return Assessed(fine, warnings=(warning,))
 
     (value, controls), (_, coarse_controls) = _read(system, fine), _read(system, half)
     smooth = [level.grid.cubic(level.values, system.initial) for level in (fine, half, quarter or half)]
@@ -70,30 +72,53 @@ def assess(
     else:
         # With no trend the sign is unknown, so nothing may cancel; and two grids may agree by accident.
         error = abs(smooth[0] - value) + max(abs(near), abs(far) / 4)
-    # A value may be near zero by accident, as a sum of logarithms is.
-    size = max(abs(value), 0.1 * float(np.ptp(np.percentile(fine.values, [25, 75]))), 1e-300)
-    warnings = []
-    if error > _COARSE_VALUE_SHARE * size:
+    coarser = (half, quarter) if quarter else (half,)
+    return Assessed(fine, coarser, _size(system, fine), error, abs(controls - coarse_controls))
+
+
+def _size(system: System, solution: GridSolution) -> float:
+    """The value asked for. Where that is near zero by accident, as a sum of logarithms is, its change nearby."""
+    step = 0.1 * np.where(system.lower < 0, system.state_size, abs(system.initial))
+    step[list(system.listed)] = 0.0
+    nearby = np.clip(system.initial + np.diag(step), system.lower, system.upper).T
+    value, spread = _read(system, solution)[0], float(np.ptp(np.percentile(solution.values, [25, 75])))
+    return max(
+        abs(value), float(abs(solution.grid.at(solution.values, 0, nearby) - value).max()), 1e-6 * spread, 1e-300
+    )
+
+
+def completed(
+    system: System, found: Assessed, solve: Solve, quadrature: Callable[[GridSolution], float] | None, refined: bool
+) -> Assessed:
+    """With the effects of the shocks' rule and of the edges, and with warnings.
+
+    A grid that was `refined` for the user is held to its aim; the user's own, to twice that.
+    """
+    if found.value_error is None or found.control_error is None:
+        return found
+    error, size, gaps, warnings = found.value_error, found.size, found.control_error, []
+    if found.shortfall > (1 if refined else 2):
         warnings.append(
             f"The grid is coarse: the value may be off by {error:.3g} ({error / size:.1%}). Use more points."
         )
     with suppress(BioeconError):
-        gap = quadrature(quarter or half) if quadrature else 0.0
+        gap = quadrature(found.coarser[-1]) if quadrature else 0.0
         error += gap
         if gap > _VALUE_SHARE * size:
             warnings.append(
                 f"Quadrature over the shocks is coarse: the value may be off by {gap:.3g}. Raise shock_points."
             )
     # A control that jumps between its bounds is unsure near the jump on any grid, which is worth knowing too.
-    gaps = abs(controls - coarse_controls)
+    controls = _read(system, found.solution)[1]
     for j in np.flatnonzero(gaps > _CONTROL_SHARE * np.maximum(abs(controls), 0.3 * system.control_size)):
         warnings.append(
             f"The grid is coarse: at the initial state {system.controls[j]} may be off by {gaps[j]:.3g}. Use more "
             "points."
         )
-    base = quarter if quarter and len(grid.axes) > 1 and min(quarter.grid.shape) >= _EDGE_POINTS else half
-    effect, found = _edges(system, base, solve, size)
-    return Assessed(fine, error, gaps, effect, (*warnings, *found))
+    half, quarter = found.coarser[0], found.coarser[-1]
+    base = quarter if len(half.grid.axes) > 1 and min(quarter.grid.shape) >= _EDGE_POINTS else half
+    effect, remarks = _edges(system, base, solve, size)
+    return replace(found, value_error=error, edge_effect=effect, warnings=(*warnings, *remarks))
 
 
 def _attempt(solve: Solve, grid: Grid, start: GridSolution | None) -> GridSolution | None:

@@ -15,7 +15,11 @@ from scipy.interpolate import BarycentricInterpolator
 
 @dataclass(frozen=True)
 class Axis:
-    """One state's nodes. `stretch` is the width of the dense part of a stretched axis, around `centre`."""
+    """One state's nodes. `stretch` is the width of the dense part of a stretched axis, around `centre`.
+
+    A placed axis has equally many nodes between each two of its `knots`. `pins` are nodes whatever the spacing,
+    and a listed axis has no others.
+    """
 
     lower: float
     upper: float
@@ -26,15 +30,28 @@ class Axis:
     stretch: float = 1.0
     centre: float = 0.0
     widened: bool = False
+    knots: tuple[float, ...] = ()
+    pins: tuple[float, ...] = ()
+
+    @property
+    def listed(self) -> bool:
+        return self.spacing == "listed"
 
     @cached_property
     def nodes(self) -> np.ndarray:
-        if self.spacing == "stretched":
+        if self.listed:
+            return np.array(self.pins)
+        if self.knots:
+            nodes = np.interp(np.linspace(0, 1, self.points), np.linspace(0, 1, len(self.knots)), self.knots)
+        elif self.spacing == "stretched":
             ends = np.arcsinh((np.array([self.lower, self.upper]) - self.centre) / self.stretch)
             nodes = self.centre + self.stretch * np.sinh(np.linspace(ends[0], ends[1], self.points))
         else:
             nodes = (np.geomspace if self.spacing == "log" else np.linspace)(self.lower, self.upper, self.points)
         nodes[[0, -1]] = self.lower, self.upper
+        if self.pins:
+            apart = abs(nodes[:, None] - self.pins).min(axis=1) > 0.3 * np.gradient(nodes)
+            nodes = np.union1d(nodes[apart], [self.lower, *self.pins, self.upper])
         if not self.widened:
             return nodes
         # The old nodes stay, so that a change in the answer is due to the edges alone.
@@ -55,7 +72,7 @@ class Axis:
     def locate(self, x: Any) -> tuple[Any, Any]:
         """The cell of each value and the share of the way across it. A reflecting edge holds values in."""
         nodes = self.nodes
-        if self.spacing == "uniform" and not self.widened:
+        if self.spacing == "uniform" and not (self.widened or self.pins):
             place = (x - self.lower) * ((self.points - 1) / (self.upper - self.lower))
             whole = np.floor(np.fmax(np.fmin(place, self.points - 2), 0))
             cell, share = whole.astype(np.intp), place - whole
@@ -179,6 +196,11 @@ class Grid:
             first = int(np.clip(axis.locate(place)[0] - 1, 0, max(len(axis.nodes) - 4, 0)))
             block = BarycentricInterpolator(axis.nodes[first : first + 4], block[first : first + 4])(place)
         return float(block)
+
+    def around(self, x: np.ndarray) -> np.ndarray:
+        """One point as a distribution over the nodes of all phases."""
+        nodes, weights = self.weights(list(x))
+        return np.bincount(nodes, weights, self.size * self.phases)
 
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """The gradient at every node, by state."""

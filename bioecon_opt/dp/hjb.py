@@ -129,13 +129,17 @@ class Hjb(Scheme):
         sides = up + down + other_up + other_down - 2 * sparse.eye_array(len(self.t))
         return [up @ other_up + down @ other_down - sides, up @ other_down + down @ other_up - sides]
 
-    def improve(self, values: np.ndarray, u: np.ndarray) -> None:
-        n, system = len(self._shifts), self.system
+    def _differences(self, values: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """By state: the central slope, and half the second derivative."""
         slope, bend = [], []
         for (above, below), (up, down), extinct in zip(self._shifts, self._steps, self.extinct, strict=True):
             forward, backward = (above @ values - values) / up, (values - below @ values) / down
             slope.append((forward * down + backward * up) / (up + down) * ~extinct)
             bend.append((forward - backward) / (up + down) * ~extinct)
+        return slope, bend
+
+    def improve(self, values: np.ndarray, u: np.ndarray) -> None:
+        n, system, (slope, bend) = len(self._shifts), self.system, self._differences(values)
         twists = [[corner @ values for corner in self._corners(i, j)] for i, j in self._terms.pairs]
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
@@ -204,16 +208,32 @@ class Hjb(Scheme):
         payoff, ruined = self.finite_payoff(table[0])
         return Chain(self.system, grid, generator, payoff, ruined, broken)
 
-    def check_monotone(self, u: np.ndarray) -> None:
-        """Diagonal jumps bring variance along each axis; more than the model has would change the model."""
+    def _excess(self, u: np.ndarray) -> np.ndarray:
+        """By state and node: the variance that diagonal jumps bring along the axis, over the model's own."""
         n = len(self._shifts)
-        if not self._terms.pairs:
-            return
         volatility = self._terms.replay.table(self.t, *self.alive, *u)[1 + n : 1 + 2 * n]
-        for i, diagonal in enumerate(self._diagonal_rates(volatility, slice(None))[1]):
-            up, down = self._steps[i]
-            with np.errstate(all="ignore"):
-                excess = np.nan_to_num(diagonal * (up**2 + down**2) / volatility[i] ** 2) * self._inner
+        diagonals = zip(self._diagonal_rates(volatility, slice(None))[1], self._steps, volatility, strict=True)
+        with np.errstate(all="ignore"):
+            found = [np.nan_to_num(rate * (up**2 + down**2) / sd**2) for rate, (up, down), sd in diagonals]
+        return np.array(found) * self._inner
+
+    def added_variance(self, u: np.ndarray, visited: np.ndarray) -> float:
+        """The largest share by which the grid overstates a state's variance, on average over the `visited` nodes."""
+        return float((np.clip(self._excess(u) - 1, 0, 10) @ visited).max())
+
+    def variance_effect(self, u: np.ndarray, values: np.ndarray, visited: np.ndarray) -> float:
+        """What that added variance does to the value, per unit of time."""
+        n = len(self._shifts)
+        volatility = self._terms.replay.table(self.t, *self.alive, *u)[1 + n : 1 + 2 * n]
+        added = np.maximum(self._excess(u) - 1, 0) * volatility**2
+        return float(abs((added * self._differences(values)[1]) @ visited).sum())
+
+    def is_monotone(self, u: np.ndarray) -> bool:
+        return not self._terms.pairs or bool(self._excess(u).max() <= 1.01)
+
+    def check_monotone(self, u: np.ndarray) -> None:
+        """More variance than the model has would change the model."""
+        for i, excess in enumerate(self._excess(u) if self._terms.pairs else []):
             if excess.max() > 1.01:
                 name = self.system.states[i]
                 raise InputError(

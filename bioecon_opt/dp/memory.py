@@ -7,10 +7,11 @@ import os
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
-from bioecon_opt.dp.bellman import shock_points
 from bioecon_opt.dp.grid import Grid
+from bioecon_opt.dp.quadrature import Quadrature, shock_points
 from bioecon_opt.errors import InputError
 from bioecon_opt.model.system import System
 
@@ -30,6 +31,11 @@ def available() -> float:
     return float(min(found, default=8 * _GB))
 
 
+@lru_cache(maxsize=4)
+def _most_draws(system: System, points: int | None, fine: bool) -> int:
+    return max(Quadrature(stage, shock_points(stage, points, fine)).count for stage in system.stages)
+
+
 def needed(system: System, grid: Grid, points: int | None, fine: bool, finite: bool) -> float:
     """Bytes at the peak, roughly and on the high side."""
     size, dimensions = math.prod(axis.points for axis in grid.axes), len(grid.axes)
@@ -38,20 +44,24 @@ def needed(system: System, grid: Grid, points: int | None, fine: bool, finite: b
     if system.continuous:
         factors = {1: 500.0, 2: 110 * math.log2(nodes)}.get(dimensions + bool(grid.period), 1500.0)
         return arrays + nodes * (factors + 250 * dimensions)
-    draws = max(math.prod(len(v._rule(shock_points(s, points, fine))[1]) for v in s.shocks) for s in system.stages)
+    draws = _most_draws(system, points, fine)
     return arrays + (size if finite else nodes) * 70 * min(draws * 2**dimensions, size) + 2e5 * draws * 2**dimensions
 
 
+def limit(limit_gb: float | None) -> float:
+    return limit_gb * _GB if limit_gb else 0.8 * available()
+
+
 def check(system: System, grid: Grid, limit_gb: float | None, points: int | None, fine: bool, finite: bool) -> None:
-    limit = limit_gb * _GB if limit_gb else 0.8 * available()
+    most = limit(limit_gb)
     wanted, smaller = needed(system, grid, points, fine, finite), grid
-    if wanted <= limit:
+    if wanted <= most:
         return
-    while needed(system, smaller, points, fine, finite) > limit and any(axis.points > 5 for axis in smaller.axes):
+    while needed(system, smaller, points, fine, finite) > most and any(axis.points > 5 for axis in smaller.axes):
         smaller = replace(smaller, axes=tuple(replace(a, points=max(int(0.9 * a.points), 5)) for a in smaller.axes))
     sizes = ", ".join(f"{name} = {axis.points}" for name, axis in zip(system.states, smaller.axes, strict=True))
-    fits = needed(system, smaller, points, fine, finite) <= limit
+    fits = needed(system, smaller, points, fine, finite) <= most
     mend = f"points = {{ {sizes} }} would fit." if fits else "Use fewer periods, phases or shock points."
     raise InputError(
-        f"this grid needs about {wanted / _GB:.3g} GB, and {limit / _GB:.3g} GB is at hand. {mend}", "points"
+        f"this grid needs about {wanted / _GB:.3g} GB, and {most / _GB:.3g} GB is at hand. {mend}", "points"
     )

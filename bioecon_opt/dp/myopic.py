@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt.dp.bellman import shock_points
-from bioecon_opt.dp.scheme import breach, limit_sizes, links
+from bioecon_opt.dp.quadrature import Quadrature, mean, shock_points
+from bioecon_opt.dp.scheme import breach, enters, limit_sizes, links
 from bioecon_opt.dp.search import REACH, Objective, Search, groups, ranked
 from bioecon_opt.errors import InputError
-from bioecon_opt.model.shocks import quadrature
 from bioecon_opt.model.system import Stage, System, anchor
 from bioecon_opt.simulation.policy import given_states
 
@@ -32,12 +31,14 @@ class Myopic:
         ]
         sizes = dict(zip(stage.constraints, limit_sizes(self._system, stage), strict=True))
         replay = stage.replay([stage.payoff, *(stage.constraints[name] for name in kept)], shocks=True)
-        together = groups(links(stage, []), stage.own) if stage.own else []
-        return replay, [sizes[name] for name in kept], together, *quadrature(stage.shocks, shock_points(stage, None))
+        quadrature = Quadrature(stage, shock_points(stage, None))
+        joined = [stage.u] * bool(enters(stage, quadrature.moves_with).any())
+        together = groups(links(stage, joined), stage.own) if stage.own else []
+        return replay, [sizes[name] for name in kept], together, quadrature
 
     def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         system, stage = self._system, self._system.stage_at(t)
-        replay, sizes, together, draws, weights = self._stages[stage.name]
+        replay, sizes, together, quadrature = self._stages[stage.name]
         given = given_states(system, states, named)
         x = given.reshape(len(given), -1)
         lower, upper = stage.bounds(t, x)
@@ -46,14 +47,13 @@ class Myopic:
         bounds, alive, u = (lower, upper), system.alive(x), anchor(lower, upper)
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
-            others = (None if j in free else u[j, nodes] for j in range(len(u)))
-            rest = replay.given(t, *alive[:, nodes], *others, *(draw[:, None] for draw in draws))
-
             def payoff(*controls: np.ndarray) -> np.ndarray:
-                gain, *slacks = rest(*controls)
+                chosen = iter(controls)
+                inputs = [t, *alive[:, nodes], *(next(chosen) if j in free else u[j, nodes] for j in range(len(u)))]
+                draws, weights = quadrature.at(inputs)
+                gain, *slacks = replay(*inputs, *draws)
                 with np.errstate(all="ignore"):
-                    gain = weights @ gain if np.ndim(gain) == 2 else gain
-                    return ranked(np.broadcast_to(gain, nodes.shape), breach(slacks, sizes))
+                    return ranked(np.broadcast_to(mean(weights, gain), nodes.shape), breach(slacks, sizes))
 
             return payoff
 

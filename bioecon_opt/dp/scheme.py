@@ -13,36 +13,22 @@ from bioecon_opt.dp.chain import Chain
 from bioecon_opt.dp.grid import Grid
 from bioecon_opt.dp.search import REACH, Search
 from bioecon_opt.errors import InputError
+from bioecon_opt.model.switches import JUMPS, KINKS, moves, switches_in
 from bioecon_opt.model.system import Stage, System, anchor
 from bioecon_opt.simulation.policy import Policy, decide, has_memory
 
 CHUNK = 12_000
 """Numbers in one array of the search: few enough to stay in the processor's cache."""
+AT_ONCE = 1e5
+"""In place of an infinite rate, this multiple of a control's typical size."""
 
 
 def links(stage: Stage, joined: Sequence[Any]) -> np.ndarray:
     """By control and control: whether they meet in the payoff, a constraint, or one of the `joined` expressions."""
     found = np.array(ca.DM(ca.hessian(stage.payoff, stage.u)[0].sparsity(), 1)) > 0
-    steps = (
-        ca.OP_IF_ELSE_ZERO,
-        ca.OP_FMIN,
-        ca.OP_FMAX,
-        ca.OP_FABS,
-        ca.OP_SIGN,
-        ca.OP_FLOOR,
-        ca.OP_CEIL,
-        ca.OP_LT,
-        ca.OP_LE,
-    )
     # A kink or a jump has no second derivative to show that it joins two controls.
-    waiting, seen, kinks = [stage.payoff], set(), []
-    while waiting:
-        node = waiting.pop()
-        if node.element_hash() not in seen:
-            seen.add(node.element_hash())
-            kinks += [node] * (node.op() in steps)
-            waiting += [node.dep(i) for i in range(node.n_dep())]
-    if any(node.op() in steps[4:] and enters(stage, node).any() for node in kinks):
+    kinks = switches_in([stage.payoff], stage.u, (*JUMPS, *KINKS))
+    if any(node.op() in JUMPS for node in kinks):
         kinks.append(stage.payoff)
     for expression in [*joined, *kinks, *stage.constraints.values()]:
         used = enters(stage, expression)
@@ -52,7 +38,7 @@ def links(stage: Stage, joined: Sequence[Any]) -> np.ndarray:
 
 def enters(stage: Stage, expression: Any) -> np.ndarray:
     """By control: whether the expression depends on it."""
-    return np.array([ca.depends_on(expression, stage.u[j]) for j in range(stage.u.numel())])
+    return np.array([moves(expression, stage.u[j]) for j in range(stage.u.numel())])
 
 
 def breach(slacks: Any, sizes: Sequence[float]) -> Any:
@@ -84,17 +70,6 @@ def check_controls(system: System) -> None:
                     "put it in the state's range, or write it as a limit on the controls.",
                     f"constraints.{name}",
                 )
-        limited = enters(stage, ca.vertcat(0, *stage.constraints.values()))
-        for j in stage.own:
-            unbounded = any(end[j].is_constant() and not end[j].is_regular() for end in (stage.lower, stage.upper))
-            parts = ca.vertcat(stage.payoff, stage.motion)
-            linear = ca.is_linear(parts, stage.u[j]) and not enters(stage, stage.volatility)[j]
-            if system.continuous and unbounded and linear and not limited[j]:
-                raise InputError(
-                    "is unbounded, and the payoff is linear in it, so the best rate is infinite. Give it a finite "
-                    "range, such as the fleet's capacity, or a cost that rises with it.",
-                    f"controls.{system.controls[j]}.range",
-                )
 
 
 class Scheme(ABC):
@@ -112,6 +87,9 @@ class Scheme(ABC):
             if np.isnan(upper).any():
                 lower, upper = stage.bounds(t, self.alive[:, nodes])
             self.lower[:, nodes], self.upper[:, nodes] = lower, system.possible(stage, t, x, upper)
+        for j in np.flatnonzero(system.impulsive):
+            fastest = AT_ONCE * system.control_size[j]
+            self.lower[j], self.upper[j] = np.maximum(self.lower[j], -fastest), np.minimum(self.upper[j], fastest)
         self.lower = np.minimum(self.lower, self.upper)
         self.refuse_undefined(np.isnan(self.lower) | np.isnan(self.upper), "A control's range")
         self._floor: float | None = None

@@ -12,7 +12,7 @@ import numpy as np
 from bioecon_opt.dp.bellman import Bellman
 from bioecon_opt.dp.chain import Chain
 from bioecon_opt.dp.grid import Grid
-from bioecon_opt.dp.scheme import Scheme
+from bioecon_opt.dp.scheme import AT_ONCE, Scheme
 from bioecon_opt.errors import InputError, NotConvergedError
 from bioecon_opt.simulation.policy import Policy
 
@@ -83,6 +83,7 @@ def iterate(scheme: Scheme, start: GridSolution | None, tolerance: float, most: 
                 break
         if converged:
             _refuse_runaway(scheme, u)
+            _refuse_endless_impulse(scheme, chain, u)
             return _solution(chain, values, u, iteration)
         # A monotone scheme never comes back to where it was; one with a linear edge can go round for ever.
         residuals.append(chain.residual(values).max())
@@ -104,6 +105,19 @@ def _refuse_runaway(scheme: Scheme, u: np.ndarray) -> None:
                 f"at {scheme.where(int(nodes.argmax()))} more of it is always better, without limit. Give it a "
                 "finite range.",
                 f"controls.{scheme.system.controls[j]}.range",
+            )
+
+
+def _refuse_endless_impulse(scheme: Scheme, chain: Chain, u: np.ndarray) -> None:
+    """An impulse that pays without ever running out would earn in step with the rate that stands for infinity."""
+    system = scheme.system
+    for j in np.flatnonzero(system.impulsive):
+        lasting = chain.share_of_time(abs(u[j]) >= 0.99 * AT_ONCE * system.control_size[j]) > 0.01
+        if lasting.any():
+            raise InputError(
+                f"from {scheme.where(int(lasting.argmax()))} an infinite rate pays for ever. Give it a finite range, "
+                "such as the fleet's capacity, or a cost that rises with it.",
+                f"controls.{system.controls[j]}.range",
             )
 
 

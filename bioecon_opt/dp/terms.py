@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from functools import lru_cache
 from itertools import combinations
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -13,30 +11,8 @@ import numpy as np
 from bioecon_opt.dp.scheme import enters, limit_sizes, links
 from bioecon_opt.dp.search import groups
 from bioecon_opt.model.replay import Replay
+from bioecon_opt.model.switches import degree
 from bioecon_opt.model.system import Stage, System
-
-
-def _degree(stage: Stage, expression: Any, j: int) -> float:
-    """As a polynomial in control `j`; infinite if it is none. CasADi's own test takes a kink for a straight line."""
-    function = ca.Function("degree", [stage.u, stage.x, stage.t], [expression])
-    degrees: dict[int, float] = {}
-    highest = 0.0
-    for k in range(function.n_instructions()):
-        code, sources = function.instruction_id(k), function.instruction_input(k)
-        terms = [] if code in (ca.OP_INPUT, ca.OP_CONST) else [degrees[i] for i in sources]
-        if code == ca.OP_OUTPUT:
-            highest = max(highest, terms[0])
-            continue
-        if code == ca.OP_INPUT:
-            degree = float(list(sources) == [0, j])
-        elif code in (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE) or (code == ca.OP_DIV and not terms[1]):
-            degree = max(terms)
-        elif code in (ca.OP_MUL, ca.OP_SQ):
-            degree = terms[0] + terms[-1]
-        else:
-            degree = math.inf if any(terms) else 0.0
-        degrees[function.instruction_output(k)[0]] = degree
-    return highest
 
 
 class Terms:
@@ -61,7 +37,7 @@ class Terms:
         """Whether the Hamiltonian is a quadratic in this control, between the points where a difference switches."""
         parts = [(stage.payoff, 2), (stage.motion, 1), (stage.volatility, 0)]
         limited = any(used[j] for used in self.limited_by)
-        return not limited and all(_degree(stage, part, j) <= most for part, most in parts)
+        return not limited and all(degree(part, stage.u[j]) <= most for part, most in parts)
 
 
 def _expansion(stage: Stage, j: int) -> Replay:

@@ -14,9 +14,9 @@ from bioecon_opt._analysis import Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Positive, Whole, key
 from bioecon_opt.dp.bellman import Bellman
-from bioecon_opt.dp.evidence import Assessed, assess
+from bioecon_opt.dp.evidence import Assessed, assess, completed
 from bioecon_opt.dp.grid import Grid
-from bioecon_opt.dp.scheme import check_controls
+from bioecon_opt.dp.scheme import AT_ONCE, check_controls
 from bioecon_opt.dp.solve import GridSolution, evaluate, induct, iterate
 from bioecon_opt.dynamic.grids import OnGrid, node_charts, node_table
 from bioecon_opt.errors import InputError
@@ -98,17 +98,37 @@ class Valued(OnGrid):
 
         return change
 
+    def _assessed(
+        self, system: System, grid: Grid, solve: Callable[[Grid, GridSolution | None, bool], GridSolution], starts: bool
+    ) -> Assessed:
+        """`solve` takes a grid, a solution to start from, and whether its answer may be the final one."""
+
+        def with_error(fine: Grid) -> Assessed:
+            return assess(
+                system, fine, lambda level, start: solve(level, start, level is fine), self.check_grid, starts
+            )
+
+        def visited(level: Grid, found: Assessed) -> np.ndarray:
+            chain = self.laid_on(system, level.reflecting()).chain(found.solution.controls)
+            return chain.visited(system.decay_rate("a value"))
+
+        grid, found = self.refined(system, grid, with_error, visited)
+        solution = found.solution
+        if scheme := self.strained_scheme(system, grid, solution.controls):
+            effect = scheme.variance_effect(solution.controls, solution.values, visited(grid, found))
+            if found.value_error is not None:
+                found = replace(found, value_error=found.value_error + effect / system.decay_rate("a value"))
+        quadrature = self._quadrature_error(system)
+        return completed(
+            system, found, lambda level, start: solve(level, start, False), quadrature, self._ours_to_refine
+        )
+
     def value_of(self, system: System, policy: Policy) -> Assessed:
-        grid = self.grid(system)
-
-        def solve(level: Grid, start: GridSolution | None) -> GridSolution:
+        def solve(level: Grid, start: GridSolution | None, final: bool) -> GridSolution:
             scheme = self.laid_on(system, level)
-            found = self._to_horizon(system, scheme, policy) if self.horizon else evaluate(scheme, policy)
-            if system.continuous and level is grid:
-                scheme.check_monotone(found.controls)
-            return found
+            return self._to_horizon(system, scheme, policy) if self.horizon else evaluate(scheme, policy)
 
-        return assess(system, grid, solve, self.check_grid, False, self._quadrature_error(system))
+        return self._assessed(system, self.first_grid(system, policy), solve, False)
 
     def _warnings(self, system: System, found: Assessed) -> list[str]:
         solution, x = found.solution, list(system.initial)
@@ -138,30 +158,24 @@ class FeedbackAnalysis(Valued):
         16, "Even steps across a control's range, before the best two peaks are refined.", ge=4, le=10**4
     )
 
-    def solved(self, model: Declaration, run: Run) -> Assessed:
-        if (name := f"feedback {id(self)}") in run.shared:
-            return run.shared[name]
-        system, grid = model._system, self.grid(model._system)
+    def best_for(self, system: System) -> Assessed:
         check_controls(system)
-        finest = self.laid_on(system, grid, self.scan_points)
-        if system.continuous:
-            finest.check_monotone(finest.first_controls())
 
-        def solve(level: Grid, start: GridSolution | None) -> GridSolution:
-            scheme = finest if level is grid else self.laid_on(system, level, self.scan_points)
+        def solve(level: Grid, start: GridSolution | None, final: bool) -> GridSolution:
+            scheme = self.laid_on(system, level, self.scan_points)
             if self.horizon:
                 return self._to_horizon(system, scheme, None)
             # Other grids only give starts and evidence, and an edge's effect matters from half a percent.
             widened = any(axis.widened for axis in level.axes)
-            tolerance = self.tolerance * (1 if level is grid else 10)
+            tolerance = self.tolerance * (1 if final else 10)
             return iterate(scheme, start, max(tolerance, 1e-4 * widened), self.max_iterations)
 
-        run.shared[name] = found = assess(
-            system, grid, solve, self.check_grid, not self.horizon, self._quadrature_error(system)
-        )
-        if system.continuous:
-            finest.check_monotone(found.solution.controls)
-        return found
+        return self._assessed(system, self.first_grid(system), solve, not self.horizon)
+
+    def solved(self, model: Declaration, run: Run) -> Assessed:
+        if (name := f"feedback {id(self)}") not in run.shared:
+            run.shared[name] = self.best_for(model._system)
+        return run.shared[name]
 
     def policy(self, model: Declaration, run: Run) -> tuple[GridPolicy, list[str]]:
         found = self.solved(model, run)
@@ -179,6 +193,9 @@ class FeedbackAnalysis(Valued):
         if system.seasonal and not self.horizon:
             summary["seasons"] = {stage.name: reading(k) for k, stage in enumerate(system.stages)}
         errors = None if found.control_error is None else system.by_control(found.control_error, system.stages[0])
+        if thresholds := _thresholds(system, solution):
+            summary["thresholds"] = thresholds
+        warnings += [_impulse_note(system, int(j), thresholds) for j in np.flatnonzero(system.impulsive)]
         summary["evidence"] = {
             "residual": solution.residual,
             "value_error": found.value_error,
@@ -209,6 +226,28 @@ class FeedbackAnalysis(Valued):
                 )
             )
         return Record({"feedback": summary}, tables, tuple(warnings), tuple(charts))
+
+
+def _thresholds(system: System, solution: GridSolution) -> dict[str, dict[str, float]]:
+    """For each control that is used all at once: the stock to which it fishes down, with other states as they start."""
+    found, grid = {}, solution.grid
+    for j in np.flatnonzero(system.impulsive):
+        for i in np.flatnonzero(system.takes[:, j])[:1]:
+            x = np.repeat(system.initial[:, None], grid.shape[i], axis=1)
+            x[i] = grid.axes[i].nodes
+            full = grid.at(solution.controls[j], 0, x) > 0.5 * AT_ONCE * system.control_size[j]
+            if full[-1] and not full.all():
+                found[system.controls[j]] = {system.states[i]: float(x[i][~full][-1])}
+    return found
+
+
+def _impulse_note(system: System, j: int, thresholds: dict[str, dict[str, float]]) -> str:
+    name = system.controls[j]
+    rule = "".join(f" It takes all of {state} above {level:.4g}." for state, level in thresholds.get(name, {}).items())
+    return (
+        f"{name} is unbounded and pays in proportion, so it is best used all at once or not at all.{rule} In the "
+        f"policy, a rate of {AT_ONCE * system.control_size[j]:.3g} stands for at once."
+    )
 
 
 def _sections(table: pd.DataFrame, chart: Chart, by: str) -> pd.DataFrame:

@@ -16,13 +16,20 @@ from bioecon_opt.dp import memory
 from bioecon_opt.dp.bellman import Bellman
 from bioecon_opt.dp.grid import Axis, Grid
 from bioecon_opt.dp.hjb import Hjb
+from bioecon_opt.dp.placing import pinned, placed
+from bioecon_opt.dp.quadrature import NO_EVENTS, Events
+from bioecon_opt.dp.terms import terms_of
+from bioecon_opt.dynamic.refining import Answer, refined
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.model.declaration import Declaration
 from bioecon_opt.model.parts import each, one_or_each
 from bioecon_opt.model.system import System
+from bioecon_opt.simulation.policy import Policy, decide, has_memory
 
 MAX_GRID_STATES = 3
 _POINTS = {1: 1000, 2: 100, 3: 30, 4: 16}
+_MOST_BYTES_UNASKED = 1.5e9
+_NOTABLE_VARIANCE = 0.01
 LAYOUT = ("points", "spacing", "stretch", "lower_edge", "upper_edge", "time_points", "memory_gb")
 
 
@@ -54,10 +61,11 @@ class OnGrid(Analysis):
     """Keys of every analysis on a grid. The first five take one value, or one for each state."""
 
     points: Annotated[Any, one_or_each(_count)] = key(
-        None, "Nodes. Default: 1000, 100 or 30 for one, two or three states."
+        None, "Nodes. Default: 1000, 100 or 30 for one, two or three states, and more if the error asks for it."
     )
     spacing: Annotated[Any, one_or_each(_word("uniform", "log", "stretched"))] = key(
-        None, '"uniform" (the default), "log" or "stretched".'
+        None,
+        '"uniform", "log" or "stretched". Default: uniform, or without points placed as the error asks.',
     )
     stretch: Annotated[Any, one_or_each(_width)] = key(
         None, "Width of a stretched axis's dense part. Default: the initial state's size."
@@ -110,8 +118,9 @@ class OnGrid(Analysis):
 
     def grid(self, system: System) -> Grid:
         names, period = system.states, system.period
+        count = max(len(names) - len(system.listed), 1)
         defaults = {
-            "points": _POINTS[len(names) + bool(period and len(names) > 1)] // (5 if period and len(names) == 1 else 1),
+            "points": _POINTS[count + bool(period and count > 1)] // (5 if period and count == 1 else 1),
             "spacing": "uniform",
         }
         defaults |= {"stretch": system.state_size, "lower_edge": "reflecting", "upper_edge": "reflecting"}
@@ -119,6 +128,9 @@ class OnGrid(Analysis):
         axes = []
         for i, name in enumerate(names):
             lower, upper = float(system.lower[i]), float(system.upper[i])
+            if i in system.listed:
+                axes.append(Axis(lower, upper, len(system.listed[i]), "listed", pins=tuple(system.listed[i])))
+                continue
             if not np.isfinite(upper - lower):
                 raise InputError(f"a grid needs a finite range. Give states.{name}.range one.")
             if given["spacing"][i] == "log" and lower <= 0:
@@ -131,10 +143,68 @@ class OnGrid(Analysis):
             return Grid(tuple(axes), self.time_points or (200 if len(names) == 1 else 24), period)
         return Grid(tuple(axes), self._horizon() or len(system.stages))
 
-    def laid_on(self, system: System, grid: Grid, scan: int = 16) -> Any:
+    def laid_on(self, system: System, grid: Grid, scan: int = 16, events: Events = NO_EVENTS) -> Hjb | Bellman:
         if system.continuous:
             return Hjb(system, grid, scan, self.scheme == "upwind")
-        return Bellman(system, grid, scan, self.shock_points, self._fine())
+        return Bellman(system, grid, scan, self.shock_points, self._fine(), events)
+
+    @property
+    def _ours_to_place(self) -> bool:
+        return self.points is None and self.spacing is None
+
+    @property
+    def _ours_to_refine(self) -> bool:
+        return self.points is None and self.check_grid
+
+    def first_grid(self, system: System, policy: Policy | None = None) -> Grid:
+        """The grid of these keys, fitted to correlated noise, or to the few states that a `policy` can reach."""
+        grid = self.grid(system)
+        if system.continuous and terms_of(system).pairs:
+            scheme = Hjb(system, grid)
+            u = scheme.first_controls() if policy is None else scheme.controls_of(policy)
+            if self._ours_to_place and not scheme.is_monotone(u):
+                return placed(system, grid, None)
+            scheme.check_monotone(u)
+        if policy is None or has_memory(policy):
+            return grid
+
+        def controls(t: int, x: np.ndarray) -> np.ndarray:
+            stage = system.stage_at(t)
+            return system.possible(stage, t, x, decide(system, stage, policy, t, system.alive(x)))
+
+        return pinned(system, grid, controls)
+
+    def refined(
+        self, system: System, grid: Grid, solve: Callable[[Grid], Answer], visited: Callable[[Grid, Answer], np.ndarray]
+    ) -> tuple[Grid, Answer]:
+        if not self._ours_to_refine:
+            return grid, solve(grid)
+
+        def fits(other: Grid) -> bool:
+            needed = memory.needed(system, other, self.shock_points, self._fine(), bool(self._horizon()))
+            return needed <= min(memory.limit(self.memory_gb), _MOST_BYTES_UNASKED)
+
+        placing = visited if self._ours_to_place and not self._horizon() else None
+        return refined(system, grid, solve, placing, fits, bool(system.period) and self.time_points is None)
+
+    def strained_scheme(self, system: System, grid: Grid, u: np.ndarray) -> Hjb | None:
+        """The scheme, if it must add variance somewhere to stay monotone. On a grid of the user's, that is refused."""
+        if not (system.continuous and terms_of(system).pairs) or (scheme := Hjb(system, grid)).is_monotone(u):
+            return None
+        if not self._ours_to_place:
+            scheme.check_monotone(u)
+        return scheme
+
+    def correlation_warnings(
+        self, system: System, grid: Grid, u: np.ndarray, visited: Callable[[], np.ndarray]
+    ) -> list[str]:
+        if (scheme := self.strained_scheme(system, grid, u)) is None:
+            return []
+        added = scheme.added_variance(u, visited())
+        return [
+            f"To keep the correlated noise monotone, the grid adds {added:.0%} to a state's variance, and the error "
+            "estimate does not count that. Give points and spacing with steps in proportion to each volatility."
+        ] * (added > _NOTABLE_VARIANCE)
 
 
 def node_table(system: System, grid: Grid, columns: dict[str, Any], finite: bool = False) -> pd.DataFrame:
@@ -157,7 +227,11 @@ def node_charts(
         by = "t" if finite else "season" if system.seasonal else None
         return [Chart(table, title, table, names[0], columns, by=by, log_x=log_x)]
     where: dict[str, Any] = {"t": 0} if finite or grid.period else {}
-    for name, axis, x in list(zip(names, grid.axes, system.initial, strict=True))[2:]:
+    # A map would shade the values between those that a listed state takes.
+    order = sorted(range(len(names)), key=lambda i: i in system.listed)
+    names, log_x = [names[i] for i in order], grid.axes[order[0]].spacing == "log"
+    layout: dict[str, Any] = {"by": names[1]} if order[1] in system.listed else {"kind": "contour", "x2": names[1]}
+    for name, axis, x in [(system.states[i], grid.axes[i], system.initial[i]) for i in order[2:]]:
         where[name] = float(axis.nodes[abs(axis.nodes - x).argmin()])
     charts = []
     for k, stage in enumerate(system.stages[: 1 if finite else 12]):
@@ -171,10 +245,9 @@ def node_charts(
                 table,
                 names[0],
                 shown,
-                "contour",
-                x2=names[1],
                 where=fixed,
                 log_x=log_x,
+                **layout,
             )
         )
     return charts

@@ -8,11 +8,13 @@ from typing import Any, ClassVar
 from bioecon_opt._analysis import Analysis, Model, Run
 from bioecon_opt._record import Record
 from bioecon_opt.dp.myopic import Myopic
-from bioecon_opt.dynamic.any_policy import LongRun, PolicyValue, Probability
+from bioecon_opt.dynamic.any_policy import PolicyValue
 from bioecon_opt.dynamic.feedback import FeedbackAnalysis
 from bioecon_opt.dynamic.grids import LAYOUT
 from bioecon_opt.dynamic.linear_rule import LinearRuleAnalysis
+from bioecon_opt.dynamic.long_run import LongRun
 from bioecon_opt.dynamic.optimal_path import ContinuousPath, DiscretePath
+from bioecon_opt.dynamic.probability import Probability
 from bioecon_opt.dynamic.results import Feedback, LinearRule, OptimalPath
 from bioecon_opt.dynamic.simulation import Simulation
 from bioecon_opt.dynamic.steady_state import SteadyState

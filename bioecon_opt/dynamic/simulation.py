@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
 from typing import Annotated, Any
 
 import casadi as ca
@@ -106,9 +105,8 @@ class Simulation(Analysis):
         if (initial[system.lower >= 0] < 0).any():
             raise InputError("a stock cannot start below 0.", "initial")
         stage, scope = system.stages[0], system.scope
-        gone = [stage.x[i] <= 0 for i in np.flatnonzero(system.absorbing & (system.initial > 0))]
         collapse = (
-            reduce(ca.logic_or, gone, ca.SX(0))
+            system.extinction
             if self.collapse is None
             else event(system.of_states(self.collapse, "collapse"), "collapse")
         )

@@ -113,7 +113,7 @@ class _Builder:
             if name not in (known := [*seen, "t", "payoff", "value"]):
                 raise InputError(f"unknown name. {suggest(name, known)}", f"units.{name}")
         for name, state in self.model.states.items():
-            for part in ("next",) if self.continuous else ("drift", "volatility"):
+            for part in ("next", "values") if self.continuous else ("drift", "volatility"):
                 if getattr(state, part) is not None:
                     mend = "A continuous model has drift" if self.continuous else "A discrete model has next and shocks"
                     raise InputError(f"belongs to the other kind of model. {mend}.", f"states.{name}.{part}")
@@ -129,14 +129,16 @@ class _Builder:
             controls=self.controls,
             stages=stages,
             scope=self.scope,
-            lower=np.array([state.range[0] for state in states]),
-            upper=np.array([state.range[1] for state in states]),
+            lower=np.array([state._ends()[0] for state in states]),
+            upper=np.array([state._ends()[1] for state in states]),
             initial=self.initial,
-            declared_absorbing=[state.absorbing for state in states],
+            declared_absorbing=[bool(state.absorbing) if state.values else state.absorbing for state in states],
+            listed={i: np.sort(state.values) for i, state in enumerate(states) if state.values},
             correlation=self._correlation(),
             period=self.model.period if self.continuous else None,
             declaration=self.model,
         )
+        _check_chances(system)
         if system.period:
             _check_period(system, system.period)
         return system
@@ -188,6 +190,16 @@ class _Builder:
             constraints |= {f"{name}_{i + 1}" if len(parts) > 1 else name: part for i, (part, _) in enumerate(parts)}
             built += [(part, key) for part, _ in parts]
         shocks = {name: shocks[name] for name in scope.used(payoff, *motion) if name in shocks}
+        keys = [f"{here * (name in season.shocks)}shocks.{name}.probabilities" for name in shocks]
+        chances = [
+            ca.vertcat(*(scope.expression(p, key, chosen) for p in shock.probabilities or ()))
+            if shock._varies()
+            else None
+            for shock, key in zip(shocks.values(), keys, strict=True)
+        ]
+        for name, shock in self._shocks(season).items():
+            for chance in shock.probabilities or () if name not in shocks else ():
+                scope.expression(chance, f"shocks.{name}.probabilities", chosen)
         stage = Stage(
             name=season.name or str(k + 1),
             t=symbols["t"],
@@ -196,6 +208,7 @@ class _Builder:
             v=ca.vertcat(ca.SX(0, 1), *(symbols[name] for name in shocks)),
             own=[self.controls.index(name) for name in controls],
             shocks=list(shocks.values()),
+            chances=chances,
             discount=discount,
             payoff=payoff,
             motion=ca.vertcat(*motion),
@@ -250,6 +263,14 @@ def _check_discount(discount: ca.SX, key: str, continuous: bool, seasonal: bool)
         raise InputError(
             f"must be above 0 and at most 1, as 0.95 for about 5% a {'season' if seasonal else 'year'}.", key
         )
+
+
+def _check_chances(system: System) -> None:
+    """At the initial state. Elsewhere they are checked where a policy goes."""
+    for t, stage in enumerate(system.stages):
+        for k in (k for k, chance in enumerate(stage.chances) if chance is not None):
+            x = system.alive(system.initial)
+            stage.chances_at(k, [float(t), *x, *system.sample_controls(stage, t, x, 0.05)], checked=True)
 
 
 def _check_period(system: System, period: float) -> None:

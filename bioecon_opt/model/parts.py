@@ -41,7 +41,10 @@ def each(value: Any, names: Sequence[str], default: Any, key: str) -> list[Any]:
 class State(Spec):
     """A stock, a price, or anything else that carries over in time."""
 
-    range: tuple[_Edge, _Edge] = key(..., "The grid's extent, and bounds on the optimal path.")
+    range: tuple[_Edge, _Edge] | None = key(None, "The grid's extent, and bounds on the optimal path.")
+    values: tuple[Number, ...] | None = key(
+        None, "Discrete models, in place of range: the only values that it takes, as for a regime.", max_length=1000
+    )
     initial: Number = key(..., "The value at time 0.")
     drift: Formula = key(None, "Continuous models: the rate of change.")
     volatility: Formula = key(None, "Continuous models: what multiplies this state's Brownian motion.")
@@ -50,13 +53,26 @@ class State(Spec):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if not self.range[0] < self.range[1]:
+        if self.range is None and self.values is None:
+            raise InputError("this key is missing. Add it.", "range")
+        if self.values is not None:
+            if self.range is not None:
+                raise InputError("give range or values, not both.", "values")
+            if not 1 < len(set(self.values)) == len(self.values):
+                raise InputError("give two or more values, each once.", "values")
+            if self.initial not in self.values:
+                raise InputError(f"{self.initial:g} is none of the values {list(self.values)}.", "initial")
+        lower, upper = self._ends()
+        if not lower < upper:
             raise InputError("give the lower end first, and the upper end above it.", "range")
-        if not self.range[0] <= self.initial <= self.range[1]:
-            raise InputError(f"{self.initial:g} lies outside the range {list(self.range)}.", "initial")
-        if self.absorbing and self.range[0] < 0:
+        if not lower <= self.initial <= upper:
+            raise InputError(f"{self.initial:g} lies outside the range {[lower, upper]}.", "initial")
+        if self.absorbing and lower < 0:
             raise InputError("a state that can be negative cannot be absorbed at zero.", "absorbing")
         return self
+
+    def _ends(self) -> tuple[float, float]:
+        return self.range or (min(self.values or ()), max(self.values or ()))
 
 
 class Control(Spec):

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PlainValidator, model_validator
 from scipy.special import ndtr, ndtri
 
-from bioecon_opt._spec import NonNegative, Number, Share, Spec, key
+from bioecon_opt._spec import NonNegative, Number, Spec, key, number
 from bioecon_opt.errors import InputError
 
 _KEYS = {
@@ -25,6 +24,14 @@ _MOST_GAUSS_POINTS = 25
 _legendre = lru_cache(np.polynomial.legendre.leggauss)
 
 
+def _chance(value: Any) -> Any:
+    if isinstance(value, str) or callable(value):
+        return value
+    if not 0 <= number(value) <= 1:
+        raise InputError(f"should be from 0 to 1; it is {value}.")
+    return float(value)
+
+
 class Shock(Spec):
     """A random number, drawn anew each period after the controls are chosen. Shocks are independent."""
 
@@ -34,7 +41,9 @@ class Shock(Spec):
     lower: Number | None = key(None, "The least value of a uniform shock, or where a normal one is truncated.")
     upper: Number | None = key(None, "The greatest value, likewise.")
     values: tuple[Number, ...] | None = key(None, "The outcomes of a discrete shock.", max_length=1000)
-    probabilities: tuple[Share, ...] | None = key(None, "Their probabilities.")
+    probabilities: tuple[Annotated[Any, PlainValidator(_chance)], ...] | None = key(
+        None, "Their probabilities: numbers, or equations in the states, the controls and t."
+    )
 
     @model_validator(mode="after")
     def _complete(self: Any) -> Any:
@@ -54,10 +63,15 @@ class Shock(Spec):
             if low >= high or (outside and not self.sd):
                 raise InputError("lower and upper leave nothing of this distribution.")
         if self.values is not None and (
-            len(self.values) != len(self.probabilities) or abs(sum(self.probabilities) - 1) > 1e-9
+            len(self.values) != len(self.probabilities)
+            or (not self._varies() and abs(sum(self.probabilities) - 1) > 1e-9)
         ):
             raise InputError("give one for each value, with a sum of 1.", "probabilities")
         return self
+
+    def _varies(self) -> bool:
+        """Whether its probabilities are equations. The stage then holds them."""
+        return not all(isinstance(chance, float) for chance in self.probabilities or ())
 
     def _cuts(self: Any) -> tuple[float, float]:
         """The range of the standard variable behind the shock."""
@@ -74,6 +88,23 @@ class Shock(Spec):
             return self.mean + self.sd * z
         variance = np.log1p((self.sd / self.mean) ** 2)
         return self.mean * np.exp(np.sqrt(variance) * z - variance / 2)
+
+    def _to_standard(self: Any, values: np.ndarray) -> np.ndarray:
+        if self.distribution == "uniform":
+            return (values - self.lower) / (self.upper - self.lower)
+        if self.distribution == "normal":
+            return (values - self.mean) / self.sd
+        variance = np.log1p((self.sd / self.mean) ** 2)
+        return (np.log(np.maximum(values, 0) / self.mean) + variance / 2) / np.sqrt(variance)
+
+    def _pieces(self, ends: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Values and weights, by piece and point, between rising `ends` in the standard variable."""
+        flat, (z, weights) = self.distribution == "uniform", _legendre(count)
+        shape = (count,) + (1,) * (ends.ndim - 1)
+        z = ends[:-1, None] + (z.reshape(shape) + 1) / 2 * np.diff(ends, axis=0)[:, None]
+        weights = weights.reshape(shape) * np.exp(-(z**2) / 2 * (not flat))
+        mass = np.diff(ends if flat else ndtr(ends), axis=0)
+        return self._from_standard(z), weights * (mass / mass.sum(axis=0) / weights.sum(axis=1))[:, None]
 
     def _is_random(self) -> bool:
         return bool(np.ptp(self._rule(2)[0]))
@@ -92,7 +123,11 @@ class Shock(Spec):
     def _rule(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Values and weights: Gauss's rule for this distribution."""
         if self.distribution == "discrete":
-            weights = np.array(self.probabilities)
+            weights = (
+                np.ones(len(self.values or ())) / len(self.values or ())
+                if self._varies()
+                else np.array(self.probabilities)
+            )
             return np.array(self.values)[weights > 0], weights[weights > 0]
         if self.sd == 0 or (self.distribution == "uniform" and self.lower == self.upper):
             return self._from_standard(np.zeros(1)), np.ones(1)
@@ -108,13 +143,3 @@ class Shock(Spec):
             z, vectors = np.linalg.eigh(basis.T @ (z[:, None] * basis))
             weights = vectors[0] ** 2
         return self._from_standard(z), weights
-
-
-def quadrature(shocks: Sequence[Shock], count: int) -> tuple[list[np.ndarray], np.ndarray]:
-    """The product rule: each shock's values at every point, and the points' weights."""
-    rules = [shock._rule(count) for shock in shocks]
-    values = [axis.ravel() for axis in np.meshgrid(*(rule[0] for rule in rules), indexing="ij")]
-    weights = np.ones(1)
-    for rule in rules:
-        weights = np.outer(weights, rule[1]).ravel()
-    return values, weights

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import casadi as ca
@@ -16,6 +16,7 @@ from bioecon_opt.errors import InputError
 from bioecon_opt.model.replay import Replay, scalars
 from bioecon_opt.model.scope import Scope
 from bioecon_opt.model.shocks import Shock
+from bioecon_opt.model.switches import JUMPS, applied, degree, has_any, moves, rewritten
 
 _TINY = 1e-12
 
@@ -25,7 +26,8 @@ class Stage:
     """One season, or the whole of a model without seasons.
 
     Every stage has all the model's controls: those that are not its `own` are held at 0. `motion` is the
-    drift, or the next state. Each of `constraints` must be at least 0.
+    drift, or the next state. Each of `constraints` must be at least 0. `chances` has, for each shock, its
+    probabilities where those are equations. `trace` is what stands in for each state at zero.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Stage:
     v: ca.SX
     own: list[int]
     shocks: list[Shock]
+    chances: list[ca.SX | None]
     discount: ca.SX
     payoff: ca.SX
     motion: ca.SX
@@ -42,16 +45,52 @@ class Stage:
     lower: ca.SX
     upper: ca.SX
     constraints: dict[str, ca.SX]
+    trace: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def replay(self, outputs: Sequence[Any], controls: bool = True, shocks: bool = False) -> Replay:
         """A NumPy function of t, each state, and if asked each control and each shock."""
         inputs = [self.t, *scalars(self.x), *scalars(self.u) * controls, *scalars(self.v) * shocks]
-        return Replay(inputs, outputs if shocks else [self.expected(output) for output in outputs])
+        return Replay(inputs, self.true_at_zero(outputs if shocks else [self.expected(output) for output in outputs]))
+
+    def true_at_zero(self, outputs: Sequence[ca.SX]) -> Sequence[ca.SX]:
+        """A trace keeps x log x and h / x defined, but must not pass for fish in a test such as x > 0."""
+        if not self.trace.any() or not has_any(outputs, JUMPS):
+            return outputs
+        true = ca.if_else(ca.fabs(self.x) <= ca.DM(self.trace), 0, self.x, False)
+
+        def rule(node: ca.SX, parts: list[ca.SX]) -> ca.SX | None:
+            if node.op() not in JUMPS:
+                return None
+            return applied(node, ca.substitute([node.dep(i) for i in range(node.n_dep())], [self.x], [true]))
+
+        return rewritten(outputs, rule)
+
+    @cached_property
+    def _chances(self) -> list[Replay]:
+        return [self.replay([] if chance is None else [chance]) for chance in self.chances]
+
+    def chances_at(self, k: int, inputs: Sequence[np.ndarray | float], checked: bool) -> np.ndarray:
+        """Shock k's probabilities at this t, these states and these controls. NaN, or an error, where they are none."""
+        chances = self._chances[k].table(*inputs)
+        good = (abs(chances.sum(axis=0) - 1) <= 1e-6) & (chances >= -1e-9).all(axis=0)
+        if checked and not good.all():
+            place, symbols = int(np.argmin(good)), [*scalars(self.x), *scalars(self.u)]
+            values = [np.broadcast_to(values, good.shape).flat[place] for values in inputs[1:]]
+            at = ", ".join(f"{symbol.name()} = {value:g}" for symbol, value in zip(symbols, values, strict=True))
+            found = ", ".join(f"{chance:.6g}" for chance in chances.reshape(len(chances), -1)[:, place])
+            raise InputError(
+                f"at {at} these are {found}. They must lie from 0 to 1 and sum to 1; min and max can keep them so.",
+                f"shocks.{self.v[k].name()}.probabilities",
+            )
+        return np.where(good, np.maximum(chances, 0.0), np.nan)
 
     def expected(self, expression: Any) -> ca.SX:
         """With the shocks at their means."""
-        means = ca.SX([shock._expected() for shock in self.shocks])
-        return ca.substitute(ca.SX(expression), self.v, means) if self.shocks else ca.SX(expression)
+        means = [
+            shock._expected() if chance is None else ca.dot(ca.DM(shock.values), chance)
+            for shock, chance in zip(self.shocks, self.chances, strict=True)
+        ]
+        return ca.substitute(ca.SX(expression), self.v, ca.SX(ca.vertcat(*means))) if means else ca.SX(expression)
 
     @cached_property
     def _bounds(self) -> Replay:
@@ -72,6 +111,8 @@ class Stage:
 
 @dataclass(eq=False)
 class System:
+    """`listed` has the values of each state that takes no others."""
+
     continuous: bool
     states: list[str]
     controls: list[str]
@@ -83,7 +124,12 @@ class System:
     declared_absorbing: list[bool | None]
     correlation: np.ndarray
     period: float | None
+    listed: dict[int, np.ndarray]
     declaration: object
+
+    def __post_init__(self) -> None:
+        for stage in self.stages:
+            stage.trace = self._trace
 
     def __reduce__(self) -> tuple[Callable[[bytes], System], tuple[bytes]]:
         # CasADi's symbols cannot be pickled, but the declaration can, with any lambdas in it.
@@ -103,7 +149,8 @@ class System:
     def _depends(self, name: str, *parts: str) -> bool:
         expressions = [getattr(stage, part) for stage in self.stages for part in parts]
         limits = [limit for stage in self.stages for limit in stage.constraints.values()] * ("motion" in parts)
-        return name in self.scope.used(*expressions, *limits)
+        chances = [c for stage in self.stages for c in stage.chances if c is not None] * ("motion" in parts)
+        return name in self.scope.used(*expressions, *limits, *chances)
 
     @cached_property
     def timed(self) -> bool:
@@ -170,8 +217,41 @@ class System:
         x = np.asarray(x, dtype=float)
         if x.all():
             return x
-        trace = (_TINY * self.state_size * (self.lower >= 0)).reshape(-1, *[1] * (x.ndim - 1))
-        return np.where(x == 0, trace, x)
+        return np.where(x == 0, self._trace.reshape(-1, *[1] * (x.ndim - 1)), x)
+
+    @cached_property
+    def _trace(self) -> np.ndarray:
+        stocks = (self.lower >= 0) & ~np.isin(np.arange(len(self.states)), list(self.listed))
+        return np.asarray(_TINY * self.state_size * stocks)
+
+    def on_lists(self, x: np.ndarray, what: str, used: np.ndarray | bool = True) -> np.ndarray:
+        """The states, with each listed one at exactly its value. Where it is `used`, any other value is refused."""
+        for i, values in self.listed.items():
+            nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, x[i])]
+            if (off := ~(abs(x[i] - nearest) <= 1e-9 * np.ptp(values)) & used).any():
+                raise InputError(
+                    f"{what} is {np.asarray(x[i])[off].flat[0]:g}, which is none of {values.tolist()}.",
+                    f"states.{self.states[i]}.values",
+                )
+            x[i] = nearest
+        return x
+
+    @cached_property
+    def calm(self) -> System:
+        """Without noise, and with the shocks at their means."""
+        stages = [
+            replace(
+                stage,
+                v=ca.SX(0, 1),
+                shocks=[],
+                chances=[],
+                payoff=stage.expected(stage.payoff),
+                motion=stage.expected(stage.motion),
+                volatility=ca.SX.zeros(len(self.states)),
+            )
+            for stage in self.stages
+        ]
+        return replace(self, stages=stages) if self.random else self
 
     @cached_property
     def pace(self) -> float:
@@ -212,7 +292,10 @@ class System:
         least = np.where(lower > 0, lower, np.minimum(1e-3 * (upper - lower), 0.1 * self.state_size[:, None]))
         with np.errstate(all="ignore"):
             logs = np.where(lower >= 0, least * (upper / least) ** shares, even)
-        return np.where(np.arange(count) % 4 < 2, even, logs)
+        points = np.where(np.arange(count) % 4 < 2, even, logs)
+        for i, values in self.listed.items():
+            points[i] = values[(shares[i] * len(values)).astype(int)]
+        return points
 
     def sample_controls(self, stage: Stage, t: Any, x: Any, shares: Any) -> np.ndarray:
         """Controls of ordinary size at the states `x`, from `shares` between 0 and 1."""
@@ -228,7 +311,7 @@ class System:
         found, rng, count = self.lower >= 0, np.random.default_rng(0), 1000
         for i in np.flatnonzero(found):
             x = self.sample_states(count)
-            x[i] = 1e-100 * self.state_size[i]
+            x[i] = 1e-88 * self._trace[i]
             t = rng.random(count) * (self.period or 100) if self.continuous else np.arange(count) // 4.0
             for stage in self.stages:
                 u = self.sample_controls(stage, t, x, rng.random((len(self.controls), count)).round())
@@ -241,16 +324,33 @@ class System:
         )
 
     @cached_property
+    def extinction(self) -> ca.SX:
+        """The condition that a stock which was there at the start is gone for good."""
+        gone = [self.stages[0].x[i] <= 0 for i in np.flatnonzero(self.absorbing & (self.initial > 0))]
+        return reduce(ca.logic_or, gone, ca.SX(0))
+
+    @cached_property
     def takes(self) -> np.ndarray:
         """By state and control: whether the control would take from the state when nothing is left of it."""
         takes = np.zeros((len(self.states), len(self.controls)), dtype=bool)
         for stage in self.stages:
             u = self.sample_controls(stage, 0.0, self.alive(self.initial), 0.1)
-            for i in np.flatnonzero(self.lower >= 0):
+            for i in np.flatnonzero(self._trace):
                 x = self.alive(np.where(np.arange(len(self.states)) == i, 0.0, self.initial))
                 slopes = stage.replay([ca.gradient(stage.motion[i], stage.u)]).table(0.0, *x, *u)
                 takes[i] |= slopes * self.control_size < -1e-4 * self.state_size[i] * self.pace
         return takes
+
+    @cached_property
+    def impulsive(self) -> np.ndarray:
+        """By control: whether it is unbounded and linear, and so best used all at once or not at all."""
+        stage, found = self.stages[0], np.zeros(len(self.controls), dtype=bool)
+        for j in stage.own if self.continuous else []:
+            unbounded = any(end[j].is_constant() and not end[j].is_regular() for end in (stage.lower, stage.upper))
+            others = ca.vertcat(stage.volatility, *stage.constraints.values())
+            linear = degree(ca.vertcat(stage.payoff, stage.motion), stage.u[j]) <= 1
+            found[j] = unbounded and linear and moves(stage.motion, stage.u[j]) and not moves(others, stage.u[j])
+        return found
 
     def possible(self, stage: Stage, t: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         """The controls within their bounds, and taking nothing from an extinct stock."""

@@ -55,4 +55,5 @@ def given_states(system: System, states: Mapping[str, Any] | None, named: Mappin
             raise InputError(f"'{name}' is no state. {suggest(name, system.states)}")
     if missing := [name for name in system.states if name not in states]:
         raise InputError(f"Give a value for each state: {', '.join(missing)} is missing.")
-    return np.array(np.broadcast_arrays(*(states[name] for name in system.states)), dtype=float)
+    x = np.array(np.broadcast_arrays(*(states[name] for name in system.states)), dtype=float)
+    return system.on_lists(x, "the value given")
