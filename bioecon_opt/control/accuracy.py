@@ -13,6 +13,7 @@ from bioecon_opt.control.shares import Shares
 from bioecon_opt.model.system import System
 
 _RINGING, _FITTED = 3, 4
+_STEP = 1 / 128
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,13 @@ def ode_gap(system: System, path: Path) -> Gap:
         return np.asarray(np.nan_to_num(change, posinf=0, neginf=0).ravel())
 
     start = np.vstack([path.x[:, :-1] / size, np.zeros((2, len(lengths)))])
-    solution = solve_ivp(slope, (0, 1), start.ravel(), t_eval=[1], rtol=1e-10, atol=1e-11)
+    if system.jumps or system.kinks:
+        # An adaptive step would shrink without end where a path slides along a switch.
+        solution = solve_ivp(
+            slope, (0, 1), start.ravel(), t_eval=[1], rtol=1e3, atol=1e3, first_step=_STEP, max_step=_STEP
+        )
+    else:
+        solution = solve_ivp(slope, (0, 1), start.ravel(), t_eval=[1], rtol=1e-10, atol=1e-11)
     if not solution.success:
         return Gap(np.full(len(lengths), np.inf), np.inf)
     end = solution.y[:, -1].reshape(n + 2, -1)

@@ -189,12 +189,28 @@ class Conditions:
         return True
 
     def slopes(self, point: RestPoint) -> tuple[np.ndarray, np.ndarray]:
-        """Along the stable solution, the change in each control, and in each next state, by state."""
+        """Along the stable solution, the change in each control, and in each next state or drift, by state."""
         n, scales = len(self.system.states), point.scales[:-1]
         now, ahead = self._linearised(point.unknowns, scales, point.scales[-1])
-        radius = max(1 + _ROUNDING, (1 + self.discount[0] ** -0.5) / 2)
-        b, a, alpha, beta, _, vectors = ordqz(now, ahead, sort=lambda p, q: abs(p) < radius * abs(q))
-        stable = int((abs(alpha) < radius * abs(beta)).sum())
+        radius = max(1 + _ROUNDING, (1 + (self.discount[0] or 1.0) ** -0.5) / 2)
+
+        def is_stable(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
+            if not self.system.continuous:
+                return np.asarray(abs(alpha) < radius * abs(beta))
+            # Roots pair off around half the discount rate. The conditions on the controls add infinite ones.
+            finite, middle = (
+                abs(alpha) < 1e8 * self.system.pace * abs(beta),
+                self.discount[0] / 4 + _ROUNDING * self.system.pace,
+            )
+            return np.asarray(finite & ((alpha * beta).real < middle * abs(beta) ** 2))
+
+        b, a, alpha, beta, _, vectors = ordqz(now, ahead, sort=is_stable)
+        stable = int(is_stable(alpha, beta).sum())
+        if stable < n and self.system.continuous and len(point.eigenvalues) < n:
+            raise SolveError(
+                "There is no linear rule: the payoff is linear in a control, so the best policy jumps between its "
+                "bounds at the steady state. Use feedback."
+            )
         if stable != n or np.linalg.cond(vectors[:n, :n]) > 1e10:
             raise SolveError(f"There is no single stable linear rule: {stable} stable root(s) for {n} state(s).")
         inverse = np.linalg.inv(vectors[:n, :n] * scales[:n, None])

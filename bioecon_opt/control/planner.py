@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from bioecon_opt.control.accuracy import Gap, ode_gap, too_coarse
+from bioecon_opt.control.conditions import RestPoint
 from bioecon_opt.control.path import Exact, Goal, Guess, Path
 from bioecon_opt.control.transcription import Transcription
-from bioecon_opt.errors import InputError
+from bioecon_opt.errors import InputError, NotConvergedError
 from bioecon_opt.model.system import System
 from bioecon_opt.nlp.options import Solver
 
@@ -21,6 +22,7 @@ _FAINT = math.log(1e-3)
 _HALF_WINDOW = math.log(30)
 _NEGLIGIBLE = math.log(1e-8)
 _REPEATED = 1e-5
+_SETTLING_TIME = 250
 _SOLVER_SHARE = 1e-3
 
 
@@ -55,14 +57,33 @@ class Plan:
         return self.error <= tolerance
 
 
-class Planner:
-    """`horizon` None is infinite. `intervals` counts over the horizon, or else over one period or half window."""
+def is_slow_to_discount(system: System) -> bool:
+    """Whether a window that lets the future fade would be far longer than a path needs to settle."""
+    return _HALF_WINDOW / system.decay_rate("an infinite horizon") * system.pace > 4 * _SETTLING_TIME
 
-    def __init__(self, system: System, solver: Solver, goal: Goal, horizon: float | None, intervals: int | None):
+
+class Planner:
+    """`horizon` None is infinite. `intervals` counts over the horizon, or else over one period or half window.
+
+    With a `rest` point, one short window ends at that point's prices, and fails unless the path gets there.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        solver: Solver,
+        goal: Goal,
+        horizon: float | None,
+        intervals: int | None,
+        rest: RestPoint | None = None,
+    ):
         self.system, self.solver, self.goal, self.horizon = system, solver, goal, horizon
-        self._final_prices: Any = None
+        self._final_prices: Any = None if rest is None else rest.prices[:, 0]
+        self._rest = rest
         cycle = system.period if system.continuous else len(system.stages)
         span = horizon or _HALF_WINDOW / system.decay_rate("an infinite horizon")
+        if rest is not None:
+            span = min(span, _SETTLING_TIME / system.pace)
         if horizon is None and cycle:
             span = cycle * max(math.ceil(span / cycle), 2)
         if not system.continuous:
@@ -152,11 +173,14 @@ class Planner:
         # Later windows have prices of their own: those of a stock that runs out rise without end.
         path, first, prices = None, system.initial, self._final_prices
         while True:
-            whole = window.best(first, guesses, pulse=path is None, final_prices=prices)[0]
+            whole, tried = window.best(first, guesses, pulse=path is None, final_prices=prices)
+            reached = reached or tried * (self._rest is not None)
             kept, prices = whole.head(half), self._prices(whole, half)
             path = kept if path is None else path.then(kept)
             first, size = kept.x[:, -1], np.maximum(abs(kept.x).max(axis=1), 1e-3 * system.state_size)
-            for repeat in (self._last_stretch, length):
+            if self._rest is not None and not (abs(first - self._rest.x[:, 0]) <= _REPEATED * size).all():
+                raise NotConvergedError("The path does not reach its steady state within a short window.")
+            for repeat in self._repeats(kept, size):
                 k = int(abs(self.mesh - (length - repeat)).argmin())
                 if (abs(kept.x[:, k] - first) <= _REPEATED * size).all():
                     decay = np.exp(kept.log_discount[-1] - kept.log_discount[k])
@@ -168,6 +192,14 @@ class Planner:
             repeats = [self._last_stretch] + [length // 2] * (not system.continuous)
             guesses = [_continuation(kept, repeat) for repeat in repeats]
             guesses += [replace(guess, delay=path.times[-1]) for guess in exact]
+
+    def _repeats(self, kept: Path, size: np.ndarray) -> list[float]:
+        """The lengths with which the path may recur. In discrete time, pulses have a period of their own."""
+        found, x, cycle = [self._last_stretch, self.mesh[-1]], kept.x, len(self.system.stages)
+        for k in range(cycle, 0 if self.system.continuous else x.shape[1] // 3, cycle):
+            if (abs(x[:, -k:] - x[:, -2 * k : -k]) <= _REPEATED * size[:, None]).all():
+                return [*found[:1], k]
+        return found
 
     def _prices(self, path: Path, k: int) -> np.ndarray:
         """An extinct stock's costate is arbitrary, and as a price would pay for rebuilding it."""

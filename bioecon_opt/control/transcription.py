@@ -6,21 +6,26 @@ quadrature for payoff and dynamics. A control at each collocation point would ch
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.control.branching import GENTLE, Branching, Solved
 from bioecon_opt.control.path import Exact, Goal, Guess, Path, radau
 from bioecon_opt.control.shares import Shares
 from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError
+from bioecon_opt.model.switches import JUMPS, KINKS, Branched, branched, switches_in
 from bioecon_opt.model.system import System
-from bioecon_opt.nlp.instance import Instance, Point
+from bioecon_opt.nlp.instance import Instance
 from bioecon_opt.nlp.options import Solver
 from bioecon_opt.nlp.problem import Problem
 
-_GENTLE = {"mu_init": 1e-5, "bound_push": 1e-4, "bound_frac": 1e-4}
+_PLAIN_STEPS_NEAR_KINKS = 100
+_SMOOTH_ADVICE = "Look for ranges that reach where the equations have no value."
 
 
 def _interval(system: System, shares: Shares, following: Shares, degree: int) -> tuple[ca.Function, list[str]]:
@@ -55,6 +60,19 @@ def _interval(system: System, shares: Shares, following: Shares, degree: int) ->
     return function, names
 
 
+def _mapped(function: ca.Function, arguments: list[Any], count: int, smooth: bool | None) -> Branched:
+    """The function over `count` columns. Unless `smooth` is None, with its switches branched or rounded off."""
+    nothing = ca.SX(0, 1)
+    if smooth is None:
+        return Branched(list(function.map(count)(*arguments)), nothing, nothing, [])
+    inputs = function.sx_in()
+    one = branched(function(*inputs), ca.vertcat(*map(ca.vec, inputs[:3])), smooth)
+    choice = ca.SX.sym("choice", len(one.kinds), count)
+    whole = ca.Function("branched", [*inputs, one.choice], [*one.expressions, one.margins])
+    *expressions, margins = whole.map(count)(*arguments, choice)
+    return Branched(expressions, ca.vec(choice), ca.vec(margins), one.kinds * count)
+
+
 class Transcription:
     """Compiled once, and solved for any first state and any linear value of the last."""
 
@@ -74,36 +92,74 @@ class Transcription:
         # Each jump is 0; the optimum's slope in it is the costate.
         jumps, before, final_prices = ca.SX.sym("jump", n, count + 1), ca.SX.sym("before", n), ca.SX.sym("price", n)
         starts = x[:, ::degree] + jumps
-        rows, earnings, names, owners = [], ca.SX.zeros(1, count), [], []
+        self._pieces: list[tuple[ca.Function, list[Any], list[int]]] = []
+        names, owners = [], []
         for k in map(int, np.unique(self.season)):
             cells = np.flatnonzero(self.season == k)
             interval, labels = _interval(system, shares[k], shares[(k + 1) % len(shares)], degree)
             inner, chosen = x[:, (cells[:, None] * degree + np.arange(1, degree + 1)).ravel().tolist()], cells.tolist()
             data = times[None, cells], lengths[None, cells], weights[cells].T
-            block, earnings[0, chosen] = interval.map(len(cells))(starts[:, chosen], inner, z[:, chosen], *data)
-            rows.append(ca.vec(block))
+            self._pieces.append((interval, [starts[:, chosen], inner, z[:, chosen], *data], chosen))
             names += labels * len(cells)
             owners += [np.repeat(cells, len(labels))]
 
         stage, last = system.stages[0], ca.vertcat(times[-1], starts[:, -1])
         ends = ca.vertcat(goal.terminal_value, *(condition for condition, _ in goal.conditions))
-        ends = ca.substitute(ends, ca.vertcat(stage.t, stage.x), last)
-        closing = np.exp(logs[-1]) * (ends[0] + ca.dot(final_prices, starts[:, -1]))
-        opening = goal.pulse(before, x[:, 0]) if goal.pulse else ca.SX(0)
+        self._jumps = bool(system.jumps or switches_in([ends], stage.x, JUMPS))
+        self._kinks = bool(system.kinks or switches_in([ends], stage.x, KINKS))
+        ends = ca.densify(ca.substitute(ends, ca.vertcat(stage.t, stage.x), last))
+        ends[0] = np.exp(logs[-1]) * (ends[0] + ca.dot(final_prices, starts[:, -1]))
+        self._ends, self._opening = ends, goal.pulse(before, x[:, 0]) if goal.pulse else ca.SX(0)
         self._names = np.array(names + ["terminal_condition"] * len(goal.conditions))
         self._owners = np.concatenate([*owners, [count] * len(goal.conditions)]).astype(int)
         self._equal = np.concatenate([self._names[: len(names)] == "", [equal for _, equal in goal.conditions]]) > 0
-        variables, parameters = ca.vertcat(ca.vec(x), ca.vec(z)), ca.vertcat(ca.vec(jumps), before, final_prices)
-        objective = opening + ca.sum2(earnings) + closing
-        g = ca.vertcat(*rows, *(ends[i + 1] for i in range(len(goal.conditions))))
-        self.problem = Problem(variables, parameters, objective, g, True, solver)
-        self._parts = ca.Function(
-            "parts", [variables, parameters], [ca.densify(ca.horzcat(opening, earnings, closing))]
+        self._x, self._p = ca.vertcat(ca.vec(x), ca.vec(z)), ca.vertcat(ca.vec(jumps), before, final_prices)
+        objective, g, parts = self._program(None).expressions
+        self.problem = Problem(self._x, self._p, objective, g, True, solver)
+        self._parts = ca.Function("parts", [self._x, self._p], [ca.densify(parts)])
+
+    def _program(self, smooth: bool | None) -> Branched:
+        """The objective, the constraints and the objective's parts. For `smooth`, see `_mapped`."""
+        pieces, earnings = [], ca.SX.zeros(1, len(self.times) - 1)
+        for function, arguments, cells in self._pieces:
+            pieces.append(_mapped(function, arguments, len(cells), smooth))
+            earnings[0, cells] = pieces[-1].expressions[1]
+        rows, ends = [ca.vec(piece.expressions[0]) for piece in pieces], self._ends
+        if smooth is not None:
+            pieces.append(branched([ends], self._x, smooth))
+            ends = pieces[-1].expressions[0]
+        parts = ca.horzcat(self._opening, earnings, ends[0])
+        return Branched(
+            [ca.sum2(parts), ca.vertcat(*rows, *(ends[i] for i in range(1, ends.numel()))), parts],
+            ca.vertcat(*(piece.choice for piece in pieces)),
+            ca.vertcat(*(piece.margins for piece in pieces)),
+            [kind for piece in pieces for kind in piece.kinds],
         )
+
+    @cached_property
+    def _branching(self) -> Branching:
+        fixed, rounded = (self._program(smooth) for smooth in (False, True))
+        fixed = replace(fixed, expressions=fixed.expressions[:2])
+        states = np.arange(self._x.numel()) < len(self._instants) * len(self.system.states)
+        return Branching(self._x, self._p, fixed, rounded, [~states, states], self.problem.solver)
+
+    def _solved(self, instance: Instance, exact: bool) -> Solved:
+        """An optimum off every kink is an ordinary one, so kinks get their own treatment only where that fails."""
+        if not self._jumps and "_branching" not in vars(self):
+            options = {**(GENTLE if exact else {}), **({"max_iter": _PLAIN_STEPS_NEAR_KINKS} if self._kinks else {})}
+            plain = Solved(self.problem, instance, self.problem.solve(instance, False, options))
+            if plain.point.converged or not self._kinks:
+                return plain
+        return self._branching.solve(instance, exact)
 
     def instance(self, first: np.ndarray, guess: Guess, pulse: bool, final_prices: Any = 0.0) -> Instance:
         system, times, degree = self.system, self.times, self.goal.degree
-        lower, upper = (np.tile(end, (len(self._instants), 1)) for end in (system.lower, system.upper))
+        # A state that no control reaches goes where it goes: its range is only a grid's extent.
+        ends = (
+            np.where(system.steered, system.lower, np.where(system.lower >= 0, 0.0, -np.inf)),
+            np.where(system.steered, system.upper, np.inf),
+        )
+        lower, upper = (np.tile(end, (len(self._instants), 1)) for end in ends)
         lower[0] = upper[0] = first
         if pulse:
             lower[0, self.goal.pulsed] = system.lower[list(self.goal.pulsed)]
@@ -135,27 +191,26 @@ class Transcription:
     def best(self, first: np.ndarray, guesses: list[Guess], **data: Any) -> tuple[Path, list[float]]:
         """The best optimum from the guesses, and what each reached: NaN where it failed."""
         instances = [self.instance(first, guess, **data) for guess in guesses]
-        # IPOPT's usual barrier would wash out late pulses, and lift an extinct stock.
-        gentle = [isinstance(guess, Exact) for guess in guesses]
-        points = [self.problem.solve(i, False, _GENTLE if g else None) for i, g in zip(instances, gentle, strict=True)]
-        if not any(point.converged for point in points):
-            points[0] = self.problem.solve(instances[0])
-        reached = [point.objective if point.converged else np.nan for point in points]
+        found = [self._solved(i, isinstance(guess, Exact)) for i, guess in zip(instances, guesses, strict=True)]
+        if not (self._jumps or any(solved.point.converged for solved in found)):
+            found[0] = Solved(self.problem, instances[0], self.problem.solve(instances[0]))
+        reached = [solved.point.objective if solved.point.converged else np.nan for solved in found]
         if np.isnan(reached).all():
-            raise self._failure(instances[0], points[0])
-        best = int(np.nanargmax(reached))
-        return self._path(instances[best], points[best]), reached
+            raise self._failure(instances[0], found[0])
+        return self._path(found[int(np.nanargmax(reached))]), reached
 
-    def _path(self, instance: Instance, point: Point) -> Path:
+    def _path(self, solved: Solved) -> Path:
+        point, instance = solved.point, solved.instance
         n, count, degree = len(self.system.states), len(self.times) - 1, self.goal.degree
         x = point.x[: n * len(self._instants)].reshape(-1, n).T
         weight = np.exp(np.maximum(self.log_discount, -700))
-        slopes = self.problem.sensitivities(point, instance)[1][: n * (count + 1)]
-        parts = np.array(self._parts(point.x, instance.p)).ravel()
+        slopes = solved.problem.sensitivities(point, instance)[1][: n * (count + 1)]
+        parts = np.array(self._parts(point.x, instance.p[: self._p.numel()])).ravel()
         per_time = weight[:-1] * np.diff(self.times)
         names = dict.fromkeys(name for stage in self.system.stages for name in stage.constraints)
         # A constraint is looser when its lower bound of 0 falls.
-        totals = {name: np.bincount(self._owners, -point.prices * (self._names == name), count + 1) for name in names}
+        prices = point.prices[: len(self._names)]
+        totals = {name: np.bincount(self._owners, -prices * (self._names == name), count + 1) for name in names}
         return Path(
             times=self.times,
             nodes=x[:, np.arange(count)[:, None] * degree + np.arange(degree + 1)],
@@ -171,27 +226,54 @@ class Transcription:
             status=point.status,
         )
 
-    def _failure(self, instance: Instance, point: Point) -> SolveError:
-        path, system = self._path(instance, point), self.system
+    def _leaving_ranges(self, instance: Instance) -> pd.DataFrame | None:
+        """Where the path that strays least from the states' ranges lies outside them."""
+        n, count, rows = len(self.system.states), len(self._instants) * len(self.system.states), len(instance.lbg)
+        problem = Problem(
+            self._x, self._p, 0.0, ca.vertcat(self.problem.g, self._x[n:count]), True, self.problem.solver
+        )
+        lbx, ubx = instance.lbx.copy(), instance.ubx.copy()
+        lbx[n:count], ubx[n:count] = -np.inf, np.inf
+        lbg, ubg = np.append(instance.lbg, instance.lbx[n:count]), np.append(instance.ubg, instance.ubx[n:count])
+        gaps = problem.least_violation(
+            replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg), np.arange(len(lbg)) >= rows
+        )
+        if gaps is None:
+            return None
+        labels = [f"states.{name}.range" for name in self.system.states] * (len(self._instants) - 1)
+        return pd.DataFrame(
+            {"constraint": labels, "index": np.repeat(self._instants[1:], n), "amount": abs(gaps[rows:])}
+        )
+
+    def _breaches(self, instance: Instance, soft: np.ndarray) -> pd.DataFrame | None:
+        gaps = self.problem.least_violation(instance, soft) if soft.any() else None
+        if gaps is None:
+            return None
+        states, names = np.cumsum(self._names == "") - 1, self.system.states
+        labels = [name or f"states.{names[i % len(names)]}.range" for name, i in zip(self._names, states, strict=True)]
+        return pd.DataFrame({"constraint": labels, "index": self.times[self._owners], "amount": abs(gaps)})
+
+    def _failure(self, instance: Instance, solved: Solved) -> SolveError:
+        path, system, status = self._path(solved), self.system, solved.point.status
         iterate = pd.DataFrame({"t": path.times, **system.by_state(path.x)})
-        if point.status == "Diverging_Iterates":
+        if status == "Diverging_Iterates":
             return NotConvergedError("The payoff seems to have no upper limit. Bound the controls and states.", iterate)
-        for soft in (self._names != "", np.ones(len(self._names), dtype=bool)):
-            gaps = self.problem.least_violation(instance, soft) if soft.any() else None
-            if gaps is not None:
-                break
-        if gaps is None or not gaps.any():
+        table = self._breaches(instance, self._names != "")
+        if table is None:
+            table = self._leaving_ranges(instance)
+        if table is None:
+            table = self._breaches(instance, np.ones(len(self._names), dtype=bool))
+        if table is None or not len(table := table[table["amount"] > 0]):
+            rough = [*system.jumps, *system.kinks][:3]
+            cause = (
+                f"The equations are not smooth at {', '.join(rough)}; feedback does not need that."
+                if rough
+                else _SMOOTH_ADVICE
+            )
             return NotConvergedError(
-                f"IPOPT did not converge ({point.status}). Look for kinks in the equations, or ranges that reach "
-                "where they have no value; or try more intervals or starts.",
+                f"IPOPT did not converge ({status}). {cause} Or try more intervals or starts.",
                 iterate,
             )
-        states = np.cumsum(self._names == "") - 1
-        labels = [
-            name or f"states.{system.states[i % len(system.states)]}.range"
-            for name, i in zip(self._names, states, strict=True)
-        ]
-        table = pd.DataFrame({"constraint": labels, "index": self.times[self._owners], "amount": abs(gaps)})[gaps != 0]
         lines = [
             f"  {name}, from t = {rows['index'].min():g} to {rows['index'].max():g}, by up to "
             f"{rows['amount'].max():.6g}"

@@ -47,6 +47,17 @@ class GridPolicy:
         u, stage = self._at(self.solution.controls, t, x), system.stage_at(t)
         return system.by_control(np.clip(u, *stage.bounds(t, x)), stage)
 
+    def controls_at(self, t: float, x: np.ndarray) -> np.ndarray:
+        """Before the controls' bounds are applied."""
+        grid, controls = self.solution.grid, self.solution.controls
+        if (
+            len(x) == 1 == grid.phases
+            and not self.finite
+            and "linear" not in (grid.axes[0].lower_edge, grid.axes[0].upper_edge)
+        ):
+            return np.array([np.interp(x[0], grid.axes[0].nodes, row) for row in controls])
+        return np.asarray(self._at(controls, t, x))
+
     def value(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
         return self._at(self.solution.values, t, given_states(self.system, states, named))
 
@@ -67,8 +78,7 @@ class Valued(OnGrid):
     def _horizon(self) -> int | None:
         return self.horizon
 
-    def check(self, model: Declaration) -> None:
-        system = model._system
+    def check_system(self, system: System) -> None:
         if self.horizon and system.continuous:
             raise InputError(
                 "a continuous model has only an infinite horizon here. Use optimal_path or simulation.", "horizon"
@@ -78,7 +88,7 @@ class Valued(OnGrid):
             if self.terminal_value is not None:
                 raise InputError("needs a horizon. Give one, or remove this key.", "terminal_value")
         system.of_states(self.terminal_value or 0, "terminal_value")
-        super().check(model)
+        super().check_system(system)
 
     def _to_horizon(self, system: System, scheme: Any, policy: Policy | None) -> GridSolution:
         final = system.stages[0].replay([system.of_states(self.terminal_value or 0, "terminal_value")], controls=False)

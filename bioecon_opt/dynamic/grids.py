@@ -97,7 +97,9 @@ class OnGrid(Analysis):
         return False
 
     def check(self, model: Declaration) -> None:
-        system = model._system
+        self.check_system(model._system)
+
+    def check_system(self, system: System) -> None:
         if len(system.states) > MAX_GRID_STATES:
             raise InputError(f"a grid holds at most {MAX_GRID_STATES} states. Use optimal_path or simulation.")
         for name in self.model_fields_set & ({"shock_points"} if system.continuous else {"scheme"}):

@@ -88,11 +88,12 @@ class LinearRuleAnalysis(SteadyState):
         super().check(model)
 
     def rule(self, model: Declaration, run: Run) -> tuple[Rule, np.ndarray]:
-        """The rule, and the slopes of the next states under it."""
+        """The rule, and the slopes of the next states, or of the drifts, under it."""
         found = self.found(model, run)
         point = found.chosen
         if point is None or point.binding:
             cause = f"{', '.join(point.binding)} binds" if point else "a state is at the edge of its range"
+            cause = f"it lies on {found.switches[0]}" if found.switches else cause
             raise SolveError(f"There is no linear rule: the steady state is at a bound ({cause}). Use feedback.")
         if not (point.stable and point.maximum):
             cause = "unstable" if not point.stable else "no maximum: cycles earn more"
@@ -107,6 +108,7 @@ class LinearRuleAnalysis(SteadyState):
         def nested(matrix: np.ndarray) -> dict[str, Any]:
             return system.by_control([system.by_state(row) for row in matrix])
 
+        roots = np.linalg.eigvals(transition)
         summary = {
             "slopes": nested(rule.slopes),
             "elasticities": nested(rule.elasticities),
@@ -117,7 +119,8 @@ class LinearRuleAnalysis(SteadyState):
             "form": self.form,
             "evidence": {
                 "residual": found.chosen and found.chosen.residual,
-                "spectral_radius": abs(np.linalg.eigvals(transition)).max(),
+                "optimality_error": found.chosen and found.chosen.optimality_error,
+                **({"slowest_rate": roots.real.max()} if system.continuous else {"spectral_radius": abs(roots).max()}),
             },
         }
         rows = [
@@ -133,6 +136,6 @@ class LinearRuleAnalysis(SteadyState):
         return Record(
             summary={"linear_rule": summary},
             tables={"linear_rule": pd.DataFrame(rows), "linear_rule_policy": curve},
-            warnings=(*found.warnings, *_extinctions(rule)),
+            warnings=(*found.warnings, *([] if system.continuous else _extinctions(rule))),
             charts=(Chart("linear_rule", title, "linear_rule_policy", system.states[0], tuple(system.controls)),),
         )

@@ -24,6 +24,7 @@ from bioecon_opt.simulation.policy import Policy
 
 _COMMON: dict[str, type[Analysis]] = {
     "steady_state": SteadyState,
+    "linear_rule": LinearRuleAnalysis,
     "feedback": FeedbackAnalysis,
     "policy_value": PolicyValue,
     "probability": Probability,
@@ -50,6 +51,10 @@ class _Dynamic(Declaration, Model):
     def feedback(self, **settings: Any) -> Feedback:
         """The optimal policy and its value at every state, by dynamic programming."""
         return Feedback(*self._solved("feedback", settings))
+
+    def linear_rule(self, **settings: Any) -> LinearRule:
+        """The optimal policy to first order around the steady state."""
+        return LinearRule(*self._solved("linear_rule", settings))
 
     def myopic(self) -> Policy:
         """The policy that takes the best payoff now."""
@@ -182,10 +187,5 @@ class DiscreteModel(Discrete, _Dynamic):
     _kind: ClassVar[str] = "discrete"
     _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
         "optimal_path": DiscretePath,
-        "linear_rule": LinearRuleAnalysis,
         **_COMMON,
     }
-
-    def linear_rule(self, **settings: Any) -> LinearRule:
-        """The optimal policy to first order around the steady state."""
-        return LinearRule(*self._solved("linear_rule", settings))

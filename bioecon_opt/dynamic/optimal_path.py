@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,21 +12,20 @@ from pydantic import BeforeValidator, PlainValidator
 from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Positive, Whole, key
-from bioecon_opt.control.path import Exact, Goal, Guess
-from bioecon_opt.control.planner import MAX_INTERVALS, Plan, Planner
+from bioecon_opt.control.path import Goal, Guess
+from bioecon_opt.control.planner import MAX_INTERVALS, Plan, Planner, is_slow_to_discount
 from bioecon_opt.control.pulse import pulse
-from bioecon_opt.control.rest_points import Optimality
-from bioecon_opt.control.shares import Shares
+from bioecon_opt.control.rest_points import Optimality, RestPoint
 from bioecon_opt.control.starts import emptying, guesses
 from bioecon_opt.dynamic.closures import closed_spans, last_cycle
-from bioecon_opt.dynamic.feedback import FeedbackAnalysis
 from bioecon_opt.dynamic.open_loop import OpenLoop
-from bioecon_opt.errors import BioeconError, InputError, NotConvergedError
+from bioecon_opt.dynamic.planning import GridOpinion, has_increasing_returns, means_warnings
+from bioecon_opt.errors import InputError, NotConvergedError, SolveError
 from bioecon_opt.model.declaration import Declaration
 from bioecon_opt.model.parts import Formula, formula
 from bioecon_opt.model.scope import comparisons
+from bioecon_opt.model.switches import JUMPS, switches_in
 from bioecon_opt.model.system import System
-from bioecon_opt.simulation.policy import decide
 
 _DEFAULT_TOLERANCE = 1e-5
 _DEFAULT_MOST = 1500
@@ -49,6 +49,7 @@ class DiscretePath(Analysis):
 
     def check(self, model: Declaration) -> None:
         system = model._system
+        system.refuse_listed("an optimal path")
         if self.horizon is None:
             for name in {"terminal_value", "terminal_condition"} & self.model_fields_set:
                 raise InputError("needs a horizon. Give one, or remove this key.", name)
@@ -63,48 +64,34 @@ class DiscretePath(Analysis):
         conditions = [c for e in self.terminal_condition for c in comparisons(system.of_states(e, name), name, True)]
         return Goal(1, system.of_states(self.terminal_value or 0, "terminal_value"), conditions)
 
-    def _plan(self, model: Declaration, starts: Any) -> tuple[Plan, list[str]]:
+    def _plan(self, model: Declaration, starts: list[Guess], rest: RestPoint | None) -> tuple[Plan, list[str]]:
         system = model._system
-        return Planner(system, model.solver, self._goal(system), self.horizon, None).solve(starts, None, 0), []
+        return Planner(system, model.solver, self._goal(system), self.horizon, None, rest).solve(starts, None, 0), []
 
-    def _from_grid(self, model: Declaration) -> list[Guess]:
-        """Where pulses pay there are countless local optima. A grid's search is global, so its path is a good start."""
-        system = model._system
-        if system.continuous or len(system.states) * len(system.controls) > 2 or (self.horizon or 0) > 500:
-            return []
-        finite = {"horizon": self.horizon, "terminal_value": self.terminal_value}
-        settings = FeedbackAnalysis(check_grid=False, shock_points=1, **finite)
-        try:
-            settings.check(model)
-            policy = settings.policy(model, Run())[0]
-        except BioeconError:
-            return []
-        states = [system.initial[:, None]]
-        variables: list[np.ndarray] = []
-        shares = [Shares(system, stage) for stage in system.stages]
-
-        def guess(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            for t in range(len(variables), int(times.max()) + 1):
-                x, stage = states[-1], system.stage_at(t)
-                u = decide(system, stage, policy, min(t, (self.horizon or np.inf) - 1), x)
-                variables.append(shares[t % len(shares)].variables(t, x, u))
-                after = stage.flow.table(t, *system.alive(x), *u)[1:]
-                states.append(np.clip(after, system.lower[:, None], system.upper[:, None]))
-            return np.hstack(states)[:, times.astype(int)], np.hstack(variables)[:, times.astype(int)]
-
-        return [Exact(guess)]
+    def _planned(self, model: Declaration) -> tuple[Plan, list[str]]:
+        system, goal = model._system, self._goal(model._system)
+        steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
+        rests = Optimality(system).search(12) if steady else []
+        good, ending = [rest for rest in rests if rest.stable and rest.maximum], emptying(system) * (self.starts != 1)
+        starts = guesses(system, rests, self.starts or (2 if system.continuous else 6)) + ending
+        opinion = GridOpinion(system, self.horizon, self.terminal_value)
+        if system.jumps or (self.starts != 1 and ((steady and not good) or has_increasing_returns(system))):
+            starts += opinion.starts()
+        elif self.horizon is None and len(rests) == len(good) == 1 and not ending and is_slow_to_discount(system):
+            with suppress(SolveError):
+                return self._plan(model, starts, good[0])
+        plan, warnings = self._plan(model, starts, None)
+        warnings += opinion.doubts(plan, not (goal.conditions or goal.pulse))
+        if not system.jumps and (jumps := switches_in([goal.terminal_value], system.stages[0].x, JUMPS)):
+            warnings.append(
+                f"The terminal value jumps at {system.scope.written(jumps)[0]}. Its other side may earn more."
+            )
+        return plan, warnings
 
     def policy(self, model: Declaration, run: Run) -> tuple[OpenLoop, list[str]]:
         if (name := f"optimal_path {id(self)}") not in run.shared:
-            system = model._system
-            steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
-            rests = Optimality(system).search(12) if steady else []
-            starts = guesses(system, rests, self.starts or (2 if system.continuous else 6))
-            starts += emptying(system) if self.starts != 1 else []
-            if steady and not any(rest.stable and rest.maximum for rest in rests):
-                starts += self._from_grid(model)
-            plan, warnings = self._plan(model, starts)
-            run.shared[name] = OpenLoop(system, plan, self.horizon is not None), warnings
+            plan, warnings = self._planned(model)
+            run.shared[name] = OpenLoop(model._system, plan, self.horizon is not None), warnings
         return run.shared[name]
 
     def run(self, model: Declaration, run: Run) -> Record:
@@ -166,7 +153,7 @@ class DiscretePath(Analysis):
         return Record({"optimal_path": summary}, tables, (*warnings, *self._cautions(system, plan)), tuple(charts))
 
     def _cautions(self, system: System, plan: Plan) -> list[str]:
-        found, path = [], plan.path
+        found, path = means_warnings(system), plan.path
         if self.horizon is None and not plan.repeat:
             found.append(f"The path has not settled by t = {path.times[-1]:g}, after which nothing adds to the NPV.")
         x, middle = path.x, path.times <= 0.8 * path.times[-1]
@@ -181,6 +168,21 @@ class DiscretePath(Analysis):
             )
         inner = x[:, 1:][:, middle[1:]]
         for i, name in enumerate(system.states):
+            if not system.steered[i]:
+                if (
+                    excess := abs(x[i] - np.clip(x[i], system.lower[i], system.upper[i]))
+                ).max() > 1e-6 * system.state_size[i]:
+                    k = int((excess > 1e-6 * system.state_size[i]).argmax())
+                    left = (
+                        np.interp(excess[k], [0, abs(x[i, k] - x[i, k - 1])], path.times[[k, k - 1]])
+                        if system.continuous
+                        else k
+                    )
+                    found.append(
+                        f"{name} leaves its range at t = {left:.3g}. No control moves it, so "
+                        "the path follows it there; a grid would not."
+                    )
+                continue
             for edge in (system.lower[i], system.upper[i]):
                 if edge != 0 and (abs(inner[i] - edge) < 1e-5 * abs(edge)).any():
                     found.append(
@@ -214,8 +216,8 @@ class ContinuousPath(DiscretePath):
         gain, pulsed = (None, []) if self.initial_pulse is False else pulse(system, self.initial_pulse)
         return Goal(self.degree, goal.terminal_value, goal.conditions, gain, pulsed)
 
-    def _plan(self, model: Declaration, starts: Any) -> tuple[Plan, list[str]]:
-        planner = Planner(model._system, model.solver, self._goal(model._system), self.horizon, self.intervals)
+    def _plan(self, model: Declaration, starts: list[Guess], rest: RestPoint | None) -> tuple[Plan, list[str]]:
+        planner = Planner(model._system, model.solver, self._goal(model._system), self.horizon, self.intervals, rest)
         tolerance = self.tolerance or (None if self.intervals else _DEFAULT_TOLERANCE)
         plan = (
             planner.solve(starts, tolerance, 20)

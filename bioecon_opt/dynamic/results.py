@@ -10,6 +10,7 @@ import pandas as pd
 from bioecon_opt._record import Record
 from bioecon_opt.errors import InputError
 from bioecon_opt.result import Result
+from bioecon_opt.simulation.policy import Policy
 
 
 class _Policy(Result):
@@ -28,6 +29,11 @@ class _Policy(Result):
     def __call__(self, t: Any = None, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         """The controls by name: `policy(t, {"x": x})`, or `policy(x=x)` at t = 0. States may be arrays."""
         return self._policy(*self._place(t, states, named))
+
+
+def unwrapped(policy: Policy) -> Policy:
+    """The policy inside a result, or any other as it is."""
+    return policy._policy if isinstance(policy, _Policy) else policy
 
 
 class Feedback(_Policy):

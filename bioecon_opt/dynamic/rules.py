@@ -12,6 +12,7 @@ from pydantic import PlainValidator
 from bioecon_opt._analysis import Run
 from bioecon_opt._spec import NonNegative, Spec, key, number, one_of, under
 from bioecon_opt.dp.myopic import Myopic
+from bioecon_opt.dynamic.results import unwrapped
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.model.parts import Formula, each, one_or_each
 from bioecon_opt.model.system import System, anchor
@@ -183,8 +184,6 @@ class Solved(Rule):
     form: Literal["levels", "logs"] | None = key(None, "Of a linear rule. Default: as in its table.")
 
     def check(self, model: Any) -> None:
-        if self.type not in model._analyses:
-            raise InputError(f"this kind of model has no {self.type}.", "type")
         if self.form and self.type != "linear_rule":
             raise InputError("belongs to a linear rule.", "form")
 
@@ -225,4 +224,4 @@ def check_policy(policy: Any, model: Any, key: str) -> None:
 
 
 def built(policy: Any, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
-    return policy.build(model, run, step) if isinstance(policy, Rule) else (policy, [])
+    return policy.build(model, run, step) if isinstance(policy, Rule) else (unwrapped(policy), [])

@@ -27,6 +27,9 @@ from bioecon_opt.simulation.simulator import Outcome, Simulator, Trial, halved
 
 MAX_RUNS = 10_000_000
 MAX_STEPS = 1_000_000
+_MOST_STEPS_UNASKED, _MOST_HALVINGS = 50_000, 2
+_STEP_SHARE = 0.005
+_CHECKED_RUNS = 100
 
 
 def _starts(value: Any) -> Any:
@@ -75,7 +78,7 @@ class Simulation(Analysis):
         interval = self.decision_interval
         if system.continuous:
             step = self.step or min(horizon / 200, 0.2 / system.pace, (system.period or np.inf) / 24)
-            step = step if self.step else max(step, horizon / 50_000)
+            step = step if self.step else max(step, horizon / _MOST_STEPS_UNASKED)
             step = interval / math.ceil(interval / step - 1e-9) if interval else step
         elif self.step:
             raise InputError("a discrete model steps one period at a time. Remove this key.", "step")
@@ -102,6 +105,7 @@ class Simulation(Analysis):
         if lengths - {runs} or not runs:
             raise InputError(f"give one number, or a list with one for each of the {runs} runs.", "initial")
         initial = np.array([np.broadcast_to(start, runs) for start in starts], dtype=float)
+        system.on_lists(initial, "an initial value")
         if (initial[system.lower >= 0] < 0).any():
             raise InputError("a stock cannot start below 0.", "initial")
         stage, scope = system.stages[0], system.scope
@@ -133,16 +137,14 @@ class Simulation(Analysis):
 
     def run(self, model: Declaration, run: Run) -> Record:
         system, trial = model._system, self._trial(model._system)
-        simulator, step = Simulator(system, trial), trial.times[1] * max(trial.decide_every, 1)
+        trial, played = self._played(model, run, trial)
         names = [*system.states, *system.controls, "payoff", "catch"]
         summaries, by_run, by_time, paths, warnings, first = {}, [], [], [], [], None
-        for name, rule in self.policies.items():
-            policy, remarks = built(rule, model, run, step)
-            outcome = simulator.run(policy)
+        for name, (outcome, step_error, remarks) in played.items():
             first = outcome.npv if first is None else first
             summaries[name] = part = _summary(outcome, names, first)
             part["evidence"] = {
-                "step_error": self._step_error(system, trial, policy, outcome),
+                "step_error": step_error,
                 "share_outside_range": outcome.outside,
             }
             warnings += [*remarks, *(f"Policy {name}: {warning}" for warning in _warnings(outcome, part))]
@@ -209,6 +211,26 @@ class Simulation(Analysis):
             seed=self.seed,
         )
 
+    def _played(
+        self, model: Declaration, run: Run, trial: Trial
+    ) -> tuple[Trial, dict[str, tuple[Outcome, float | None, list[str]]]]:
+        """By policy: the outcome, the step's error and warnings. Where a policy switches, a default step is halved
+        until its error is small.
+        """
+        system, played = model._system, {}
+        for turn in range(_MOST_HALVINGS + 1):
+            for name, rule in self.policies.items():
+                policy, remarks = built(rule, model, run, trial.times[1] * max(trial.decide_every, 1))
+                outcome = Simulator(system, trial).run(policy)
+                played[name] = outcome, self._step_error(system, trial, policy, outcome), remarks
+            coarse = any(
+                o.switched and (error or 0) > _STEP_SHARE / 2 * abs(o.npv.mean()) for o, error, _ in played.values()
+            )
+            if self.step or not coarse or turn == _MOST_HALVINGS or len(trial.times) > _MOST_STEPS_UNASKED / 2:
+                break
+            trial = replace(trial, times=halved(trial.times), decide_every=2 * trial.decide_every)
+        return trial, played
+
     def _cut_short(self, system: System, trial: Trial, name: str, outcome: Outcome) -> list[str]:
         """The default horizon stands for an infinite one, which fails if the payoff grows."""
         if self.horizon is not None:
@@ -227,7 +249,10 @@ class Simulation(Analysis):
         return dict.fromkeys(["catch", "catch_se", "catch_sd", "mean_catch"], units.pop()) if len(units) == 1 else {}
 
     def _step_error(self, system: System, trial: Trial, policy: Policy, outcome: Outcome) -> float | None:
-        """How much the NPV of the first run, without noise, changes at half the step."""
+        """How much the NPV changes at half the step: that of the first run, without noise.
+
+        Noise carries a state past a switch by more the longer the step, so there runs with noise count too.
+        """
         if not (system.continuous and self.check_step) or has_memory(policy):
             return None
         every = trial.decide_every or int(trial.observation_sd.any())
@@ -240,9 +265,17 @@ class Simulation(Analysis):
             finer = (
                 Simulator(system, replace(calm, times=halved(trial.times), decide_every=2 * every)).run(policy).npv[0]
             )
+            error = abs(finer - usual)
+            if outcome.switched and system.random and not every:
+                some = replace(calm, noise=True, initial=trial.initial[:, :_CHECKED_RUNS])
+                twice = replace(some, times=halved(trial.times), split_noise=True)
+                error = max(
+                    error,
+                    abs(np.mean(Simulator(system, twice).run(policy).npv - Simulator(system, some).run(policy).npv)),
+                )
         except (InputError, SolveError, ValueError):
             return None
-        return float(abs(finer - usual)) if np.isfinite(usual) else None
+        return float(error) if np.isfinite(error) else None
 
 
 def _charts(system: System, chart: Chart) -> tuple[Chart, ...]:
@@ -291,6 +324,6 @@ def _warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
             f"the states are outside their ranges {outcome.outside:.0%} of the time, where a policy from a grid "
             "is only a guess."
         )
-    if (error := summary["evidence"]["step_error"]) and error > 0.005 * abs(summary["npv"]["mean"]):
+    if (error := summary["evidence"]["step_error"]) and error > _STEP_SHARE * abs(summary["npv"]["mean"]):
         found.append(f"halving the step changes the NPV by {error:.3g}. Give a shorter step.")
     return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,12 @@ import pandas as pd
 from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Whole, key
-from bioecon_opt.control.path import Goal
-from bioecon_opt.control.planner import Plan, Planner
+from bioecon_opt.control.path import Goal, Guess
+from bioecon_opt.control.planner import Plan, Planner, is_slow_to_discount
 from bioecon_opt.control.rest_points import Optimality, RestPoint
 from bioecon_opt.control.shares import Shares
 from bioecon_opt.control.starts import emptying, guesses, holding, may_end
+from bioecon_opt.dynamic.planning import GridOpinion, has_increasing_returns, means_warnings
 from bioecon_opt.errors import InputError, NotConvergedError, SolveError
 from bioecon_opt.model.declaration import Declaration
 from bioecon_opt.model.system import System
@@ -23,13 +25,17 @@ from bioecon_opt.model.system import System
 
 @dataclass(frozen=True)
 class Found:
-    """`chosen` is None where the optimal path, `plan`, ends at an edge of the ranges and not at a root."""
+    """`chosen` is None where the optimal path, `plan`, comes to rest elsewhere than at a root.
+
+    That is at an edge of the ranges, or else on one of the `switches`.
+    """
 
     conditions: Optimality
     roots: list[RestPoint]
     chosen: RestPoint | None
     plan: Plan | None
     warnings: list[str]
+    switches: tuple[str, ...] = ()
 
 
 def _where(system: System, x: np.ndarray) -> str:
@@ -42,25 +48,35 @@ def find(model: Declaration, starts: int) -> Found:
     conditions = Optimality(system)
     roots = conditions.search(starts)
     good = [root for root in roots if root.stable and root.maximum]
-    safe = len(roots) == len(good) == 1 and not may_end(system, good[0].x[:, 0]).any()
-    if safe or (len(good) == 1 and _undiscounted(system)):
+    rough, lumpy = (*system.jumps, *system.kinks), has_increasing_returns(system)
+    lone = len(roots) == len(good) == 1 and not may_end(system, good[0].x[:, 0]).any()
+    if lone and not (rough or lumpy):
         return Found(conditions, roots, good[0], None, [])
     if _undiscounted(system):
+        unseen = [
+            f"Without discounting, a steady state on {part} cannot be found. Give a small discount."
+            for part in rough[:1]
+        ]
         if not good:
-            raise SolveError("No optimal steady state was found inside the states' ranges.")
-        best = _richest(good)
-        return Found(
-            conditions, roots, best, None, [f"There are {len(good)} steady states; this has the highest payoff."]
-        )
+            raise SolveError(" ".join(["No optimal steady state was found inside the states' ranges.", *unseen]))
+        several = [f"There are {len(good)} steady states; this has the highest payoff."] * (len(good) > 1)
+        return Found(conditions, roots, _richest(good), None, [*several, *unseen])
 
-    planner = Planner(
-        system, model.solver, Goal(3 if system.continuous else 1), None, 60 if system.continuous else None
-    )
+    def planned(starts: list[Guess], rest: RestPoint | None) -> Plan:
+        degree, intervals = (3, 60) if system.continuous else (1, None)
+        return Planner(system, model.solver, Goal(degree), None, intervals, rest).solve(starts, None, 0)
+
     # An interior-point method gains nothing from a start on a bound.
     rivals = [root for root in good[:8] if not root.binding] if len(good) > 1 else []
+    opinion = GridOpinion(system)
+    paths = [holding(system, root) for root in rivals]
+    paths += guesses(system, [root for root in roots if not any(root is rival for rival in rivals)], 3)
+    paths += emptying(system) + (opinion.starts() if system.jumps or lumpy or not good else [])
+    if lone and not (system.jumps or lumpy) and is_slow_to_discount(system):
+        with suppress(SolveError):
+            return Found(conditions, roots, good[0], planned(paths, good[0]), [])
     try:
-        others = guesses(system, [root for root in roots if not any(root is rival for rival in rivals)], 3)
-        plan = planner.solve([*(holding(system, root) for root in rivals), *others, *emptying(system)], None, 0)
+        plan = planned(paths, None)
     except NotConvergedError:
         if not good:
             raise
@@ -71,7 +87,7 @@ def find(model: Declaration, starts: int) -> Found:
     size = np.maximum(abs(plan.path.x).max(axis=1), 1e-3 * system.state_size)[:, None]
     if (new := conditions.near(x, z, roots)) is not None:
         roots = sorted([*roots, new], key=lambda root: tuple(root.x[:, 0]))
-    warnings, distance = [], [float((abs(root.x - x) / size).max()) for root in roots]
+    warnings, distance = opinion.doubts(plan), [float((abs(root.x - x) / size).max()) for root in roots]
     if len(roots) > 1:
         warnings.append(
             f"{_several(system, roots)} The one given is where the optimal path from the initial state leads; from "
@@ -79,15 +95,31 @@ def find(model: Declaration, starts: int) -> Found:
         )
     at_edge = (np.minimum(x - system.lower[:, None], system.upper[:, None] - x) < 1e-4 * size).any()
     near = int(np.argmin(distance)) if roots else None
-    if near is not None and distance[near] < 0.02 and roots[near].stable:
+    resting = bool(plan.repeat) and _at_rest(system, plan, size)
+    pulsing = not system.continuous and _swings(system, plan, size)
+    if (
+        near is not None
+        and distance[near] < (1e-3 if rough and resting else 0.02)
+        and roots[near].stable
+        and not pulsing
+    ):
         chosen = roots[near]
         if _richest([chosen, *unheard]) is not chosen:
             return _unchecked(conditions, roots, unheard)
-    elif at_edge and plan.repeat and _at_rest(system, plan, size):
+    elif at_edge and resting:
         edge = f"The optimal path runs to an edge of the states' ranges and stays there, at {_where(system, x[:, 0])}."
         return Found(
             conditions, roots, None, plan, [f"{edge} Either extinction pays, or the range is too narrow.", *warnings]
         )
+    elif rough and resting:
+        return Found(conditions, roots, None, plan, opinion.doubts(plan), rough)
+    elif pulsing and (system.jumps or near is None):
+        raise SolveError(f"{_pulses(plan)} See optimal_path or feedback.", plan.path.x)
+    elif pulsing and near is not None:
+        chosen = roots[near]
+        warnings = [
+            f"{_pulses(plan)} The path does not settle at the one given. Use optimal_path or feedback for advice."
+        ]
     elif near is not None:
         chosen = roots[near]
         warnings = [
@@ -125,6 +157,19 @@ def _at_rest(system: System, plan: Plan, size: np.ndarray) -> bool:
     return bool((abs(x[:, -1] - x[:, -1 - len(system.stages)]) < 1e-3 * size[:, 0]).all())
 
 
+def _swings(system: System, plan: Plan, size: np.ndarray) -> bool:
+    """Whether the states go on rising and falling from one cycle to the next, by as much late as earlier."""
+    steps = np.diff(plan.path.x[:, :: len(system.stages)] / size)
+    earlier, late = np.array_split(steps, 3, axis=1)[1:]
+    turns = np.minimum(late.max(axis=1, initial=0), -late.min(axis=1, initial=0))
+    return bool((turns > 1e-3).any() and abs(late).max() > 0.5 * abs(earlier).max())
+
+
+def _pulses(plan: Plan) -> str:
+    every = f", every {plan.repeat:g} periods," if plan.repeat and plan.repeat > 1 else ""
+    return f"No steady state is optimal: pulses{every} earn more than any constant catch."
+
+
 def _undiscounted(system: System) -> bool:
     return bool((system.constant_discount("a steady state") == (not system.continuous)).all())
 
@@ -138,6 +183,7 @@ class SteadyState(Analysis):
         if model._system.timed:
             raise InputError("the equations depend on t, so there is none. optimal_path finds a periodic optimum.")
         model._system.constant_discount("a steady state")
+        model._system.refuse_listed("a steady state")
 
     def found(self, model: Declaration, run: Run) -> Found:
         if (name := f"steady_state {self.starts}") not in run.shared:
@@ -180,8 +226,8 @@ class SteadyState(Analysis):
             "stable": point.stable if point else None,
             "eigenvalues": roots.real.tolist(),
             "eigenvalues_imaginary": roots.imag.tolist() if abs(roots.imag).max(initial=0) > 1e-12 else [],
-            "binding": point.binding if point else [],
-            "at_edge": point is None,
+            "binding": point.binding if point else list(found.switches),
+            "at_edge": point is None and not found.switches,
             "evidence": {
                 "residual": point.residual if point else None,
                 "optimality_error": point.optimality_error
@@ -203,7 +249,9 @@ class SteadyState(Analysis):
         chart = Chart(
             "steady_state", "The optimal cycle", "steady_state", "season", (*system.states, *system.controls), "bars"
         )
-        return Record({"steady_state": summary}, tables, tuple(found.warnings), (chart,) * system.seasonal)
+        return Record(
+            {"steady_state": summary}, tables, (*found.warnings, *means_warnings(system)), (chart,) * system.seasonal
+        )
 
 
 def _value(system: System, payoff: np.ndarray) -> float | None:

@@ -14,6 +14,7 @@ import numpy as np
 
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.model.equations import Equation
+from bioecon_opt.model.switches import nodes
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf}
 
@@ -62,6 +63,14 @@ class Scope:
         """The symbols that the expressions depend on."""
         found = {symbol.name() for expression in expressions for symbol in ca.symvar(ca.SX(expression))}
         return [name for name in self.symbols if name in found]
+
+    def written(self, switches: Iterable[ca.SX]) -> list[str]:
+        """For each switch, the smallest part of an equation that holds it, as the user wrote it."""
+        holders = {}
+        for equation, span, value in reversed(self._parts):
+            for node in nodes([value]):
+                holders[node.element_hash()] = f"'{equation.text[slice(*span)]}' in {equation.key}"
+        return list(dict.fromkeys(holders.get(node.element_hash(), "a Python function") for node in switches))
 
     def _called(self, function: Any, key: str) -> ca.SX:
         arguments: dict[str, Any] = {}

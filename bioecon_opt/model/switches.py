@@ -87,7 +87,7 @@ def degree(expression: ca.SX, symbol: ca.SX) -> float:
 class Branched:
     """Expressions in which each switch follows the symbol in `choice` instead of its own `margins` entry.
 
-    A choice is 1 on the side where the margin is positive, else 0; for `floor` and `ceil` it is their value.
+    A choice is 1 on the side where the margin is positive, else 0; for `sign`, `floor` and `ceil` it is their value.
     `kinds` are the switches' operations.
     """
 
@@ -97,12 +97,13 @@ class Branched:
     kinds: list[int]
 
 
-def branched(expressions: Sequence[ca.SX], symbols: ca.SX, ignored: Collection[int], smooth: bool) -> Branched:
+def branched(expressions: Sequence[ca.SX], symbols: ca.SX, smooth: bool) -> Branched:
     """With `smooth`, each switch is rounded off instead, over a width that its symbol gives.
 
-    Only switches that `symbols` move count, less those whose hashes are `ignored`.
+    Only switches that `symbols` move count.
     """
-    chosen = {node.element_hash() for node in switches_in(expressions, symbols, (*JUMPS, *KINKS))} - set(ignored)
+    expressions = ca.cse([ca.densify(ca.SX(e)) for e in expressions])
+    chosen = {node.element_hash() for node in switches_in(expressions, symbols, (*JUMPS, *KINKS))}
     choices: list[ca.SX] = []
     margins: list[ca.SX] = []
     kinds: list[int] = []
@@ -122,8 +123,8 @@ def branched(expressions: Sequence[ca.SX], symbols: ca.SX, ignored: Collection[i
 def _on_branch(code: int, parts: list[ca.SX], choice: ca.SX) -> ca.SX:
     if code in (ca.OP_FMIN, ca.OP_FMAX):
         return ca.if_else(choice, *(parts if code == ca.OP_FMIN else parts[::-1]))
-    if code in (ca.OP_FABS, ca.OP_SIGN):
-        return (2 * choice - 1) * (parts[0] if code == ca.OP_FABS else 1)
+    if code == ca.OP_FABS:
+        return (2 * choice - 1) * parts[0]
     return 1 - choice if code == ca.OP_NE else choice
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -16,7 +16,7 @@ from bioecon_opt.errors import InputError
 from bioecon_opt.model.replay import Replay, scalars
 from bioecon_opt.model.scope import Scope
 from bioecon_opt.model.shocks import Shock
-from bioecon_opt.model.switches import JUMPS, applied, degree, has_any, moves, rewritten
+from bioecon_opt.model.switches import JUMPS, KINKS, applied, degree, has_any, moves, rewritten, switches_in
 
 _TINY = 1e-12
 
@@ -156,6 +156,40 @@ class System:
     def timed(self) -> bool:
         """Whether anything but the discounting changes with t."""
         return self._depends("t", "payoff", "motion", "volatility", "lower", "upper")
+
+    def _switches(self, kinds: Collection[int]) -> list[str]:
+        found = []
+        for stage in self.stages:
+            chances = [chance for chance in stage.chances if chance is not None]
+            parts = [stage.payoff, stage.motion, stage.lower, stage.upper, *stage.constraints.values(), *chances]
+            found += switches_in(parts, ca.vertcat(stage.x, stage.u), kinds)
+        return self.scope.written(found) if found else []
+
+    @cached_property
+    def jumps(self) -> list[str]:
+        """The parts of the equations that jump as a state or a control changes, in the user's words."""
+        return self._switches(JUMPS)
+
+    @cached_property
+    def kinks(self) -> list[str]:
+        return self._switches(KINKS)
+
+    @cached_property
+    def steered(self) -> np.ndarray:
+        """By state: whether any control reaches it, if only by way of other states."""
+        found, motions = np.zeros(len(self.states), dtype=bool), [(s, s.expected(s.motion)) for s in self.stages]
+        for _ in self.states:
+            for stage, motion in motions:
+                causes = ca.vertcat(stage.u, *(stage.x[i] for i in np.flatnonzero(found)))
+                found |= [moves(part, causes) for part in scalars(motion)]
+        return found
+
+    def refuse_listed(self, needed_by: str) -> None:
+        for i in self.listed:
+            raise InputError(
+                f"{self.states[i]} takes listed values only, but {needed_by} needs states that vary smoothly. Use "
+                "feedback or a simulation."
+            )
 
     @cached_property
     def random(self) -> bool:
@@ -352,14 +386,19 @@ class System:
             found[j] = unbounded and linear and moves(stage.motion, stage.u[j]) and not moves(others, stage.u[j])
         return found
 
+    @cached_property
+    def taking(self) -> list[list[int]]:
+        """Pairs of a stock and a control that must stop when that stock is at zero."""
+        # Within a discrete period, fish may arrive before they are caught.
+        return np.argwhere(self.takes & (self.absorbing[:, None] | self.continuous)).tolist()
+
     def possible(self, stage: Stage, t: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         """The controls within their bounds, and taking nothing from an extinct stock."""
         lower, upper = stage.bounds(t, x)
         u = np.minimum(np.maximum(u, lower), upper)
         if x.min() > 0:
             return u
-        # Within a discrete period, fish may arrive before they are caught.
-        for i, j in zip(*np.nonzero(self.takes & (self.absorbing[:, None] | self.continuous)), strict=True):
+        for i, j in self.taking:
             u[j] = np.where(x[i] <= 0, np.minimum(u[j], 0), u[j])
         return u
 

@@ -19,7 +19,13 @@ def has_memory(policy: Policy) -> bool:
 
 
 def decide(system: System, stage: Stage, policy: Policy, t: Any, x: np.ndarray) -> np.ndarray:
-    """The policy's wish, by control. With one control, a policy may return its values alone."""
+    """The policy's wish, by control. With one control, a policy may return its values alone.
+
+    Our own policies have `controls_at(t, x)` on arrays, which spares the checks.
+    """
+    direct = getattr(policy, "controls_at", None)
+    if direct and policy.system is system:  # type: ignore[attr-defined]
+        return np.asarray(direct(t, x))
     with np.errstate(all="ignore"), users_function("It is called as policy(t, states), with the states by name."):
         answer = policy(t, system.by_state(x.copy()))
     if not isinstance(answer, Mapping):
