@@ -115,6 +115,8 @@ class Transcription:
         self._equal = np.concatenate([self._names[: len(names)] == "", [equal for _, equal in goal.conditions]]) > 0
         self._x, self._p = ca.vertcat(ca.vec(x), ca.vec(z)), ca.vertcat(ca.vec(jumps), before, final_prices)
         objective, g, parts = self._program(None).expressions
+        # MUMPS's own permutation can fill in the factors of a refined mesh until it runs out of room.
+        solver = solver.replace({"options": {"mumps_permuting_scaling": 0, **solver.options}})
         self.problem = Problem(self._x, self._p, objective, g, True, solver)
         self._parts = ca.Function("parts", [self._x, self._p], [ca.densify(parts)])
 

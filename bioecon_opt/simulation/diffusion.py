@@ -131,6 +131,7 @@ class Diffusion:
                 length,
                 rough,
                 self._least_size,
+                self._stocks & self._system.absorbing[:, None],
                 np.log(weights[2] / weights[0]),
             )
             after, mean = np.where(rough, end, after), np.where(rough, plain, mean)

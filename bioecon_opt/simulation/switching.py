@@ -35,6 +35,7 @@ def across_switches(
     length: float,
     rough: np.ndarray,
     least_size: np.ndarray,
+    absorbing: np.ndarray,
     log_weight: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The `rough` runs' states at the step's end, and their mean rates: as they are, and discounted.
@@ -78,7 +79,12 @@ def across_switches(
             flow = rates(confined(x + (low + reach) * now[:n]))
             before = (normal * flow[:n]).sum(axis=0) > middle
             low, inner, beyond = low + reach * before, np.where(before, flow, inner), np.where(before, beyond, flow)
-        x = advance(now, np.where(slides, low, np.minimum(low + reach, left)) * met)
+        # If the switch is that a stock runs out, the run goes all the way to zero.
+        lasts = np.where(absorbing & (now[:n] < 0), -x / now[:n], np.inf)
+        ends = met & (lasts.min(axis=0) <= (low + reach) * (1 + 1e-9))
+        slides &= ~ends
+        time = np.where(ends, lasts.min(axis=0), np.where(slides, low, np.minimum(low + reach, left))) * met
+        x = np.where(ends & (lasts <= time), 0.0, advance(now, time))
         near, far = ((normal * flow[:n]).sum(axis=0) for flow in (inner, beyond))
         share = np.clip(np.nan_to_num(near / (near - far)), 0, 1)
         # With more states the switch is a curve, which a straight slide leaves.

@@ -71,11 +71,10 @@ def test_a_rare_shift_of_regime_happens():
     assert chance == pytest.approx(1 - 0.995**3)
 
 
-def test_a_threshold_in_a_shock_shows_in_the_error():
+def test_a_threshold_in_a_shock_is_integrated_exactly():
     result = regime({"mean": 0, "sd": 1}, "v < -1").feedback(points=21)
-    error = abs(result.value() - 1 / (1 - 0.95 * norm.cdf(1)))
-    assert result.summary["feedback"]["evidence"]["value_error"] == pytest.approx(error, rel=0.2)
-    assert "shock_points" in result.warnings[0]
+    assert result.value() == pytest.approx(1 / (1 - 0.95 * norm.cdf(1)), rel=1e-9)
+    assert not result.warnings
 
 
 def test_a_collapse_between_steps_counts():

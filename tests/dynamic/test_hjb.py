@@ -29,9 +29,20 @@ def test_linear_payoff_is_bang_bang(clark, clark_target):
     assert policy.value(x=0) == 0
 
 
-def test_unbounded_linear_control_is_refused(clark):
-    with pytest.raises(bo.InputError, match=r"controls\.h\.range: is unbounded"):
-        clark.replace({"controls.h.range": [0, math.inf]}).feedback()
+def test_an_unbounded_linear_harvest_is_a_threshold_policy(clark, clark_target):
+    model = clark.replace({"controls.h.range": [0, math.inf]})
+    policy, target = model.feedback(), clark_target
+    assert policy.summary["feedback"]["thresholds"]["h"]["x"] == pytest.approx(target, abs=2.5)
+    at_once = 10 * (900 - target) - 2000 * math.log(900 / target)
+    value = at_once + (10 - 2000 / target) * 0.5 * target * (1 - target / 1000) / 0.05
+    assert policy.value() == pytest.approx(value, rel=2e-3)
+    assert model.simulate(policy, horizon=150).summary["simulation"]["npv"]["mean"] == pytest.approx(value, rel=2e-3)
+
+
+def test_an_impulse_that_never_runs_out_is_refused(clark):
+    endless = clark.replace({"controls.h.range": [0, math.inf], "states.x.drift": "h - x", "payoff": "h"})
+    with pytest.raises(bo.InputError, match=r"controls\.h\.range: .* infinite rate pays for ever"):
+        endless.feedback()
 
 
 def test_two_states_agree_with_collocation_and_the_steady_state(predator_prey):
