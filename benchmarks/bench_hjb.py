@@ -12,6 +12,8 @@ STUDIES = ("stochastic-price", "cod-capelin")
 POINTS, TEN_TIMES_THE_NODES, LARGE = 100, 316, 400
 TIMED_SWEEPS = 300
 CLOSE_ENOUGH = 1e-5
+WITHIN = 1e-3
+LADDER = (20, 25, 32, 40, 50, 63, 80, 100, 125, 160, 200, 250, 320, 400)
 
 
 def _clocked(work: Callable[[], Any]) -> Callable[[], tuple[float, Any]]:
@@ -33,11 +35,11 @@ def ours(study: str, settings: dict[str, Any]) -> Callable[[], Any]:
     return _clocked(work)
 
 
-def discrete_dp(study: str) -> Callable[[], Any]:
+def discrete_dp(study: str, points: int = POINTS, thinning: int = 1) -> Callable[[], Any]:
     from hjb_baselines import PROBLEMS, by_discrete_dp
     from quantecon.markov import DiscreteDP
 
-    return _clocked(lambda: by_discrete_dp(PROBLEMS[study](POINTS), DiscreteDP))
+    return _clocked(lambda: by_discrete_dp(PROBLEMS[study](points, thinning), DiscreteDP))
 
 
 def value_iteration(study: str) -> Callable[[], Any]:
@@ -64,6 +66,39 @@ def _against(study: str, rival: str, theirs: float, detail: str, times: tuple[fl
         Row(f"{study}: {rival}", f"{checked:.2f} s against {detail}", ratio, f"at least {goal}", ratio >= goal),
         Row(f"{study}: {rival}, check_grid=False", f"{bare:.2f} s against {theirs:.3g} s", theirs / bare),
     ]
+
+
+def _time_to_accuracy(study: str, exact: float) -> Row:
+    """Each side climbs one ladder of grids. DiscreteDP may also drop actions, and its quickest success counts."""
+    import bioecon_opt as bo
+
+    def close(value: float) -> bool:
+        return abs(value / exact - 1) <= WITHIN
+
+    # Every finer grid must be close too, or ours could win by an accident of cancelling errors.
+    model = bo.load(study).model
+    far = [points for points in LADDER if points <= POINTS and not close(model.feedback(points=points).value())]
+    points = next(points for points in LADDER if points > max(far, default=0))
+    seconds = _fastest(ours, study, {"points": points}).answer[0]
+
+    # More actions only bring the chain's value up to the upwind scheme's, so a grid that fails there cannot do.
+    def best_case(points: int) -> float:
+        return model.feedback(points=points, scheme="upwind", check_grid=False, upper_edge="reflecting").value()
+
+    for theirs in [points for points in LADDER if points >= POINTS and close(best_case(points))] or LADDER[-1:]:
+        for thinning in (4, 2, 1):
+            needed, value = measure(discrete_dp, study, theirs, thinning).answer
+            if close(value):
+                detail = f"{needed:.1f} s on {theirs} points, with 1/{thinning} of the actions"
+                return _accuracy_row(study, seconds, points, needed, detail)
+    needed = measure(discrete_dp, study, LADDER[-1], 4).answer[0]
+    detail = f"over {needed:.1f} s, its least on {LADDER[-1]} points, where it is {value / exact - 1:+.2%} off at best"
+    return _accuracy_row(study, seconds, points, needed, detail)
+
+
+def _accuracy_row(study: str, seconds: float, points: int, needed: float, detail: str) -> Row:
+    name, ratio = f"{study}: time to a value within {WITHIN:.1%}", needed / seconds
+    return Row(name, f"{seconds:.2f} s on {points} points against {detail}", ratio, "at least 5", ratio >= 5)
 
 
 def rows() -> Iterator[Row]:
@@ -93,3 +128,4 @@ def rows() -> Iterator[Row]:
         large = measure(ours, study, {"points": LARGE})
         detail = f"{large.peak_mb:.0f} MB at the peak, imports included; {large.answer[0]:.1f} s"
         yield Row(f"{study}: {LARGE} by {LARGE}, GB", detail, large.peak_mb / 1e3, "under 1", large.peak_mb < 1e3)
+        yield _time_to_accuracy(study, large.answer[1][0])

@@ -17,8 +17,9 @@ class Problem:
     initial: tuple[float, float]
     sigma: float
 
-    def __init__(self, points: int) -> None:
-        self.points = points
+    def __init__(self, points: int, thinning: int = 1) -> None:
+        """`thinning` divides the count of actions."""
+        self.points, self.thinning = points, thinning
         self.x = np.linspace(0, self.top[0], points)[:, None, None]
         self.y = np.linspace(0, self.top[1], points)[None, :, None]
         self.steps = [top / (points - 1) for top in self.top]
@@ -55,14 +56,14 @@ def _transport(drift, forward, backward):
 class StochasticPrice(Problem):
     top, initial, sigma = (5000, 30), (2000, 12.65), 0.3
 
-    def __init__(self, points: int) -> None:
-        super().__init__(points)
+    def __init__(self, points: int, thinning: int = 1) -> None:
+        super().__init__(points, thinning)
         self.growth = 0.000665 * self.x**2 * (1 - self.x / 2473)
         self.margin = self.y - 5848.1 / np.maximum(self.x, 1e-9)
         self.pull = 0.59 * (12.65 - self.y)
 
     def actions(self):
-        return (np.linspace(0, 1200, 150) * (self.x > 0),)
+        return (np.linspace(0, 1200, 150 // self.thinning) * (self.x > 0),)
 
     def flows(self, h):
         return (self.margin - 0.01 * h) * h, (self.growth - h, self.pull - 0.59 * 0.00839 * h)
@@ -81,15 +82,15 @@ class StochasticPrice(Problem):
 class CodCapelin(Problem):
     top, initial, sigma = (10000, 12000), (2500, 3000), 0.2
 
-    def __init__(self, points: int) -> None:
-        super().__init__(points)
+    def __init__(self, points: int, thinning: int = 1) -> None:
+        super().__init__(points, thinning)
         x, y = self.x, self.y
         self.capelin = 1.8e-4 * x**2 - 1.19e-8 * x**3 - 2.1e-4 * x * y
         self.cod = 2.2e-4 * y**2 - 3.49e-11 * y**4 + 1.82e-5 * x * y
         self.margin = 12.65 - 5848.1 / np.maximum(y, 1e-9)
 
     def actions(self):
-        ux, uy = np.meshgrid(np.linspace(0, 335, 8), np.linspace(0, 860, 25))
+        ux, uy = np.meshgrid(*(np.linspace(0, top, round(n / self.thinning**0.5)) for top, n in ((335, 8), (860, 25))))
         return ux.ravel() * (self.x > 0), uy.ravel() * (self.y > 0)
 
     def flows(self, ux, uy):

@@ -51,12 +51,16 @@ class Hjb(Scheme):
             self._inner &= (place > 0) & (place < grid.shape[i] - 1)
         self._terms = terms_of(system)
         at = self.t, *self.alive, *self.first_controls()
-        self._quadratics = {j: expansion.table(*at) for j, expansion in self._terms.quadratics.items()}
+        self._powers = {}
+        for j, (exponent, expansion) in self._terms.powers.items():
+            table = expansion.table(*at)
+            if (exponent == 1 or (self.lower[j] >= 0).all()) and not (abs(table[0] - exponent) > 1e-6).any():
+                self._powers[j] = table[1:]
 
     def _peaks(self, j: int, nodes: np.ndarray, slope: list[Any], bend: list[Any]) -> list[np.ndarray]:
-        """The best value of a quadratic control on each piece of its range."""
-        table = self._quadratics[j][:, nodes]
-        (linear, curvature), (drift, effect, volatility) = table[:2], np.split(table[2:], 3)
+        """The best value of a `Power` control on each piece of its range."""
+        table, k = self._powers[j][:, nodes], self._terms.powers[j].exponent
+        (linear, weight), (drift, effect, volatility) = table[:2], np.split(table[2:], 3)
         lower, upper = self.lower[j, nodes], self.upper[j, nodes]
         middle, reach = anchor(lower, upper), REACH * self.system.control_size[j]
         lower, upper = (
@@ -80,7 +84,13 @@ class Hjb(Scheme):
             for i, high, low, above, below in switches:
                 moving = drift[i] + effect[i] * middle
                 rise = rise + (moving > high) * above - (moving < low) * below
-            best = np.where(curvature < 0, -rise / curvature, np.where(rise + curvature * middle > 0, end, start))
+            if k == 1:
+                level, gain = -rise / weight, rise + weight * middle
+            else:
+                level = np.maximum(-rise / weight, 0) ** (1 / k)
+                area = np.log(end / start) if abs(k + 1) < 1e-9 else (end ** (k + 1) - start ** (k + 1)) / (k + 1)
+                gain = rise * (end - start) + np.nan_to_num(weight * area)
+            best = np.where(weight * k < 0, level, np.where(gain > 0, end, start))
             peaks.append(np.fmin(np.fmax(best, start), end))
         return peaks
 
@@ -175,7 +185,7 @@ class Hjb(Scheme):
 
         for nodes in np.array_split(np.arange(len(values)), -(-len(values) // CHUNK)):
             for group in self._terms.groups:
-                if (j := group[0]) not in self._quadratics:
+                if (j := group[0]) not in self._powers:
                     self.search.improve(objective, group, nodes, (self.lower, self.upper), u)
                     continue
                 score, best = objective(nodes, group, u), u[j, nodes]

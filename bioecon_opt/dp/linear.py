@@ -18,6 +18,8 @@ _ORDERING: dict[str, Any] = {
     "diag_pivot_thresh": 0.0,
     "options": {"SymmetricMode": True},
 }
+# A factorisation costs about as much as thirty solves with its factors.
+_MOST_CORRECTIONS = 12
 
 
 class LinearSolver:
@@ -41,6 +43,19 @@ class LinearSolver:
     def _scaled(self) -> tuple[np.ndarray, Any]:
         diagonal = self.matrix.diagonal()
         return diagonal, sparse.diags_array(1 / diagonal, format="csr") @ self.matrix
+
+    def corrected(self, matrix: sparse.csr_array, right: np.ndarray, start: np.ndarray) -> np.ndarray | None:
+        """Solves with a nearby `matrix` by these factors, to a small share of the error of `start`, if that is quick."""
+        values, sizes = start, []
+        for _ in range(_MOST_CORRECTIONS):
+            step = self._factors.solve(right - matrix @ values)
+            values = values + step
+            sizes.append(abs(step).max())
+            if sizes[-1] <= 1e-4 * sizes[0]:
+                return np.asarray(values)
+            if not sizes[-1] <= sizes[0] * 0.4 ** (len(sizes) - 1):
+                break
+        return None
 
     def __call__(self, right: np.ndarray, start: np.ndarray | None = None, reduction: float = 1e-11) -> np.ndarray:
         """The solution; if iterative, with a residual that is `reduction` times that of `start`."""

@@ -12,6 +12,7 @@ import numpy as np
 from bioecon_opt.dp.bellman import Bellman
 from bioecon_opt.dp.chain import Chain
 from bioecon_opt.dp.grid import Grid
+from bioecon_opt.dp.linear import LinearSolver
 from bioecon_opt.dp.scheme import AT_ONCE, Scheme
 from bioecon_opt.errors import InputError, NotConvergedError
 from bioecon_opt.simulation.policy import Policy
@@ -70,8 +71,13 @@ def iterate(scheme: Scheme, start: GridSolution | None, tolerance: float, most: 
     # The next search undoes most of a solve's precision, and the residual judges the last.
     chain, reduction = scheme.chain(u), 1e-3 if isinstance(scheme, Bellman) and scheme.large else 1e-6
     residuals: list[float] = []
+    factored: LinearSolver | None = None
     for iteration in range(1, most + 1):
-        before, values = values, chain.solve(chain.payoff, values, reduction)
+        # Late steps change the chain so little that the last factors still serve.
+        before, values = values, factored and factored.corrected(chain.solve.matrix, chain.payoff, values)
+        if values is None:
+            factored = chain.solve if chain.solve.direct else None
+            values = chain.solve(chain.payoff, before, reduction)
         allowed = tolerance * (abs(values) + np.median(abs(values)))
         # Where rates are huge, rounding keeps the residual up although the values have stopped moving.
         still = iteration > 1 and before is not None and (abs(values - before) <= allowed / 10).all()

@@ -113,7 +113,9 @@ def test_a_rare_collapse_is_for_good_and_has_its_exact_chance(sds, test):
 
 def test_the_events_own_threshold_is_cut():
     uniform = {"distribution": "uniform", "lower": 0, "upper": 1}
-    model = constant_recruits("0 > 1", v=uniform, w=uniform, z=uniform).replace({"states.x.next": "2 * (v + w + z) / 3"})
+    model = constant_recruits("0 > 1", v=uniform, w=uniform, z=uniform).replace(
+        {"states.x.next": "2 * (v + w + z) / 3"}
+    )
     found = model.probability(IDLE, event="x < 0.2", horizon=1).summary["probability"]
     assert found["probability"] == pytest.approx(0.3**3 / 6, rel=0.02)
     assert abs(found["probability"] - 0.3**3 / 6) <= 3 * found["evidence"]["probability_error"]

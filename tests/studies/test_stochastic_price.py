@@ -33,7 +33,9 @@ def test_upwind_values_and_harvests():
 
 
 def test_a_small_box_is_warned_of():
-    policy = model_at(1.5, **{"states.x.range": [0, 3000], "states.y.range": [0, 20]}).feedback(scheme="upwind")
+    policy = model_at(1.5, **{"states.x.range": [0, 3000], "states.y.range": [0, 20]}).feedback(
+        points=100, scheme="upwind"
+    )
     assert policy.value() == pytest.approx(1168, abs=0.5)
     assert "edge shapes the answer" in policy.warnings[0]
 
