@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from bioecon_opt._frozen import freeze, plain
+from bioecon_opt._labels import Labelled, from_table, is_table
 from bioecon_opt.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -113,7 +115,27 @@ class Spec(BaseModel, metaclass=_Explaining):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some dotted keys changed. None removes a key."""
-        return type(self)(**changed(to_data(self), changes))
+        return type(self)(**changed(self._opened(self._declared(), changes), changes))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Unlike pydantic's own, this checks the new keys and derives everything from them afresh."""
+        return type(self)(**self._opened(self._declared(), update or {}) | dict(update or {}))
+
+    def _unchecked(self, update: Mapping[str, object]) -> Self:
+        """A quick copy, for values of our own, of a table from which nothing is derived."""
+        return super().model_copy(update=update)
+
+    def _declared(self) -> dict[str, Any]:
+        """The keys as they were given, before anything was read or inferred."""
+        return dict(to_data(self))
+
+    def _opened(self, data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The declared `data`, made ready for these changes."""
+        return dict(data)
+
+    def _standalone(self, data: Mapping[str, Any], changes: Iterable[str] = ()) -> dict[str, Any]:
+        """The declared `data` with values in place of what Python read, unless `changes` to these keys need that."""
+        return dict(data)
 
 
 def to_data(value: Any, function: Callable[[Any], Any] = lambda f: f) -> Any:
@@ -125,34 +147,57 @@ def to_data(value: Any, function: Callable[[Any], Any] = lambda f: f) -> Any:
     if isinstance(value, Mapping):
         return {str(name): to_data(item, function) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [to_data(item, function) for item in value]
+        items = [to_data(item, function) for item in value]
+        return value.holding(items) if isinstance(value, Labelled) else items
+    if is_table(value):
+        return copy.deepcopy(value)
     return function(value) if callable(value) else plain(value)
 
 
 def stored(value: Any) -> Any:
     """Declarations as they go into a result."""
-    return to_data(value, lambda _: PYTHON_FUNCTION)
+    return with_keys(to_data(value, lambda _: PYTHON_FUNCTION))
+
+
+def with_keys(data: Any) -> Any:
+    """With labels as the keys of tables, as a scenario file would hold them."""
+    data = from_table(data) if is_table(data) else data
+    if isinstance(data, Labelled) and data.labels:
+        return {name: with_keys(item) for name, item in data.as_keys().items()}
+    if isinstance(data, Mapping):
+        return {name: with_keys(item) for name, item in data.items()}
+    return [with_keys(item) for item in data] if isinstance(data, list | tuple) else data
 
 
 def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Scenario data with dotted keys set, or removed by None or "none". A number picks a list's entry."""
     result: dict[str, Any] = to_data(data)
     for dotted, value in changes.items():
-        *parents, last = str(dotted).split(".")
-        table: Any = result
-        for part in parents:
-            slot = _slot(table, part, dotted)
-            table = table[slot] if isinstance(table, list) else table.setdefault(slot, {})
-        slot = _slot(table, last, dotted)
-        if value is None or (isinstance(value, str) and value == "none"):
-            if isinstance(table, list) or slot in table:
-                del table[slot]
-            else:
-                # Left for validation to see, so that a misspelt removal is no silent success.
-                table[slot] = None
-        else:
-            table[slot] = to_data(value)
+        result = _set(result, str(dotted).split("."), value, dotted)
     return result
+
+
+def _set(table: Any, parts: list[str], value: Any, dotted: str) -> Any:
+    (part, *rest), removed = parts, value is None or (isinstance(value, str) and value == "none")
+    with under(dotted):
+        table = from_table(table) if is_table(table) else table
+    if isinstance(table, Labelled):
+        if part.isdecimal() and int(part) < len(table) and not (removed and not rest and table.labels):
+            return table.holding(_set(list(table), parts, value, dotted))
+        table = table.as_keys() if table.labels else list(table)
+        if part not in table and isinstance(table, dict) and removed:
+            raise InputError(f"there is no label '{part}' to remove. {suggest(part, table)}", dotted)
+    slot = _slot(table, part, dotted)
+    if rest:
+        table[slot] = _set(table[slot] if isinstance(table, list) else table.get(slot, {}), rest, value, dotted)
+    elif not removed:
+        table[slot] = to_data(value)
+    elif isinstance(table, list) or slot in table:
+        del table[slot]
+    else:
+        # Left for validation to see, so that a misspelt removal is no silent success.
+        table[slot] = None
+    return table
 
 
 def _slot(table: Any, part: str, dotted: str) -> Any:

@@ -132,7 +132,7 @@ def inspect(
     folder: Annotated[Path, typer.Argument(help="An assessment: a folder, an index file, a table or a workbook.")],
     changes: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="files.ROLE, decimal, fbar_ages or units.KEY."),
+        typer.Option("--set", metavar="KEY=VALUE", help="files.ROLE, object, decimal, fbar_ages or units.KEY."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -141,7 +141,7 @@ def inspect(
     from bioecon_opt._spec import changed
 
     reading = changed({}, {name.removeprefix("stock."): value for name, value in map(_change, changes or [])})
-    for name in set(reading) - set(known := ["files", "decimal", "fbar_ages", "units"]):
+    for name in set(reading) - set(known := ["files", "object", "decimal", "fbar_ages", "units"]):
         raise InputError(f"unknown key. {suggest(name, known)}", name)
     found = inspection.inspect(folder, **reading)
     if as_json:

@@ -15,11 +15,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from bioecon_opt._labels import kind_named
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Number, Positive, Spec, key
 from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
 from bioecon_opt.errors import InputError, NotConvergedError, spans, suggest
 from bioecon_opt.result import Result
+from bioecon_opt.stock_io import roles
 from bioecon_opt.stock_io.assessment import read_stock
 
 _SHAPES = {"schaefer": 1.0, "fox": 0.0, "pella_tomlinson": None}
@@ -51,19 +53,34 @@ def _msy(r: float, K: float, shape: float, **_: float) -> tuple[float, float]:
     return float(_growth(best, r, K, shape)), float(best)
 
 
+def _by_role(table: pd.DataFrame) -> pd.DataFrame:
+    """With the columns under their usual names. A column that has such a name already comes first."""
+    columns: dict[str, pd.Series | None] = {}
+    for name in sorted(table.columns, key=lambda name: str(name).strip().lower() in ("year", "catch", "cpue")):
+        role = kind_named(name) or roles.by_column(name, yearly=True)
+        if role in columns and str(name).strip().lower() != role:
+            columns[role] = None
+        elif role:
+            columns[role] = table[name]
+    columns.setdefault("catch", columns.get("landings"))
+    return pd.DataFrame({role: column for role, column in columns.items() if column is not None})
+
+
 def _series(data: Any, decimal: Any) -> pd.DataFrame:
+    source, held = "The table", ""
     if isinstance(data, str | os.PathLike):
-        found = read_stock(data, decimal=decimal).tables
-        series = {
-            name: found.get(name, found.get("landings") if name == "catch" else None) for name in ("catch", "cpue")
-        }
-        data = pd.DataFrame({name: values for name, values in series.items() if values is not None})
+        source, found = str(data), read_stock(data, decimal=decimal).tables
+        held, data = ", ".join(found), {name: found[name] for name in ("catch", "landings", "cpue") if name in found}
     try:
-        table = pd.DataFrame(data).rename(columns=lambda name: str(name).strip().lower())
-        table = (table.set_index("year") if "year" in table else table)[["catch", "cpue"]].astype(float).sort_index()
-        table.index = table.index.astype(int)
+        table = pd.DataFrame(data)
+        held = held or ", ".join(map(str, table.columns))
+        table = _by_role(table)
+        table = (table.set_index("year") if "year" in table else table)[["catch", "cpue"]].astype(float)
+        table = table.set_axis([int(getattr(year, "year", year)) for year in table.index]).sort_index()
     except (KeyError, ValueError, TypeError):
-        raise InputError("Give a table of numbers with the columns year, catch and cpue.") from None
+        raise InputError(
+            f"{source} needs numbers in the columns year, catch and cpue. Found: {held or 'none of them'}."
+        ) from None
     if table.index.has_duplicates or table.empty:
         raise InputError("Give one row for each year.")
     table = table.reindex(range(table.index[0], table.index[-1] + 1))

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import PlainValidator, StrictBool, model_validator
 
-from bioecon_opt._spec import Number, Spec, Whole, key, one_of, to_data, under
+from bioecon_opt._labels import Labelled
+from bioecon_opt._spec import Number, Spec, Whole, key, one_of, to_data
 from bioecon_opt._units import Units
 from bioecon_opt.age_structured import recruitment as curves
 from bioecon_opt.age_structured import recruitment_fit
@@ -21,10 +22,12 @@ from bioecon_opt.age_structured.schedule import (
     by_age,
     by_year,
     by_year_and_age,
+    past_years,
 )
+from bioecon_opt.age_structured.settling import settle
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.nlp.options import Solver
-from bioecon_opt.stock_io.plan import resolve
+from bioecon_opt.stock_io.assessment import FROM_PYTHON, ReadPath
 
 
 def _recruitment(value: Any) -> Any:
@@ -49,20 +52,41 @@ class Fishery(Spec):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.stock.path is not None:
-            # From here on the fishery holds the values, so a stored result does not depend on the files.
-            entries, year = resolve(to_data(self.stock), self.units)
-            with under("stock"):
-                self.__dict__["stock"] = Stock(**entries)
-            if "first_year" not in self.model_fields_set:
-                self.__dict__["first_year"] = year
-                self.model_fields_set.add("first_year")
-            elif self.first_year != year:
-                raise InputError(
-                    f"the assessment's numbers are of {year}. Remove this key, or set stock.year.", "first_year"
-                )
+        # Copies start from the keys as they were given, so that all that follows from them is derived afresh.
+        self.__dict__["_given"] = given = to_data(self)
+        settled, path = settle(self)
+        if path is not None:
+            given["stock"]["path"] = path
+        self.__dict__.update(settled)
+        self.model_fields_set.update(settled)
         _ = self._arrays
         return self
+
+    def _declared(self) -> dict[str, Any]:
+        return dict(to_data(self.__dict__["_given"]))
+
+    def _opened(self, data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        opened = to_data(data)
+        if "path" in (stock := opened.get("stock") or {}):
+            # A change inside an entry that the assessment supplied needs that entry.
+            inside = {parts[1] for name in changes if len(parts := name.split(".")) > 2 and parts[0] == "stock"}
+            stock |= {name: value for name, value in to_data(self.stock).items() if name in inside - set(stock)}
+            other = to_data(changes.get("stock"))
+            if isinstance(other, dict) and "path" not in other and other.get("numbers") == list(self.stock.numbers):
+                opened.setdefault("first_year", self.first_year)  # the same numbers are of the same year
+        curve = changes.get("recruitment.type")
+        if isinstance(curve, str) and curve in curves.TYPES and isinstance(opened.get("recruitment"), dict):
+            opened["recruitment"] = {
+                n: v for n, v in opened["recruitment"].items() if n in curves.TYPES[curve].model_fields
+            }
+        return dict(opened)
+
+    def _standalone(self, data: Mapping[str, Any], changes: Iterable[str] = ()) -> dict[str, Any]:
+        path = data["stock"].get("path")
+        reread = path != FROM_PYTHON and any(name.split(".")[0] in ("stock", "units") for name in changes)
+        if not isinstance(path, ReadPath) or reread:
+            return dict(data)
+        return {**data, **{name: to_data(getattr(self, name)) for name in ("stock", "units", "first_year")}}
 
     @cached_property
     def _arrays(self) -> Arrays:
@@ -133,8 +157,24 @@ class Arrays:
             for name in ("fixed_cost", "cost_per_f", "cost_per_f_squared", "cost_per_tonne")
         )
         self.terminal_value = by_age(economics.terminal_value, ages, "economics.terminal_value")
+        self.fbar_ages = self._fbar_ages()
         self._set_limits(fishery.limits)
         self._set_recruitment(fishery.recruitment)
+
+    def _fbar_ages(self) -> tuple[int, int] | None:
+        """The ages over which f is the mean F, where the stock names them and its selectivity agrees."""
+        if (named := self.stock.fbar_ages) is None:
+            return None
+        if not named[0] <= named[1] <= self.ages[-1] or named[1] < self.ages[0]:
+            raise InputError(f"give a first and a last age within {spans(self.ages)}.", "stock.fbar_ages")
+        means = self.selectivity[:, (self.ages >= named[0]) & (self.ages <= named[1])].mean(axis=1)
+        if named[0] < self.ages[0] or abs(means - 1).max() < 0.005:
+            return named
+        self.notes.append(
+            f"f is not the mean F over ages {named[0]}-{named[1]}: stock.selectivity averages "
+            f"{means[abs(means - 1).argmax()]:.3g} there, not 1."
+        )
+        return None
 
     def _weight_gain(self) -> np.ndarray | None:
         stock = self.stock
@@ -167,9 +207,12 @@ class Arrays:
             values = given if isinstance(given, tuple) else [] if given is None else [given] * len(years)
             given = dict(enumerate(values, years[0]))
         self.fixed = np.isin(years, list(given))
-        for year, f in given.items():
-            if year not in years:
-                raise InputError(f"{year} is not in the plan ({spans(years)}).", "limits.f_fixed")
+        if outside := [year for year in given if year not in years]:
+            if not self.fixed.any() or not isinstance(limits.f_fixed, Mapping):
+                raise InputError(f"{spans(outside)} is not in the plan ({spans(years)}).", "limits.f_fixed")
+            self.notes.append(f"limits.f_fixed in {spans(outside)} is not used: the plan runs {spans(years)}.")
+        for year in years[self.fixed]:
+            f = given[year]
             t = year - years[0]
             if not self.f_min[t] <= f <= self.f_max[t]:
                 raise InputError(f"{f} in {year} lies outside f_min and f_max.", "limits.f_fixed")
@@ -188,12 +231,22 @@ class Arrays:
     def _previous_ssb(self) -> np.ndarray | None:
         """SSB in the `lag` - 1 years before the plan, whose offspring are still to recruit."""
         count, given, history = self.lag - 1, self.recruitment.previous_ssb, self.stock.history
-        if isinstance(given, tuple) and len(given) < count:
-            raise InputError(f"a lag of {self.lag} needs the last {count} years.", "recruitment.previous_ssb")
+        before = range(self.years[0] - count, self.years[0])
+        if isinstance(given, Labelled) and given.labels:
+            given = tuple(past_years(given, "recruitment.previous_ssb").get(year, np.nan) for year in before)
+        if isinstance(given, tuple) and (len(given) < count or np.isnan(given[-count:]).any()):
+            raise InputError(
+                f"a lag of {self.lag} needs the last {count} years, {spans(before)}.", "recruitment.previous_ssb"
+            )
         if given is not None:
             return np.array(given[-count:]) if isinstance(given, tuple) else np.full(count, given)
-        if history and count <= (end := self.years[0] - history.first_year) <= len(history.ssb):
-            return np.array(history.ssb[end - count : end])
+        if history and np.isfinite(known := history._ssb_in(before)).any():
+            if (gaps := np.isnan(known)).any():
+                self.notes.append(
+                    f"SSB in {spans(np.array(before)[gaps])} is not on record, so the years around it stand in. Give "
+                    "recruitment.previous_ssb to change that."
+                )
+            return np.interp(before, np.array(before)[~gaps], known[~gaps])
         self.notes.append(
             f"Recruits come {self.lag} years after spawning, and SSB before the plan is taken to equal the "
             "first year's. Give recruitment.previous_ssb to change that."

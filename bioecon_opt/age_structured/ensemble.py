@@ -16,7 +16,7 @@ from bioecon_opt._analysis import Run
 from bioecon_opt._moments import Moments, describe
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Seed, Whole, key
-from bioecon_opt.age_structured import diagnosis
+from bioecon_opt.age_structured import diagnosis, extrapolation
 from bioecon_opt.age_structured.conditions import MAX_DRAWS, drawn, is_random
 from bioecon_opt.age_structured.declaration import Fishery
 from bioecon_opt.age_structured.optimiser import Optimiser
@@ -138,6 +138,8 @@ class Ensemble(Averaged):
                     paths.append(pd.DataFrame(labels | {n: values[:, i].ravel() for i, n in enumerate(YEARLY)}))
                 batch = {}
         warnings += failure_warnings(failed, self.draws) + diagnosis.horizon_warnings(arrays)
+        warnings += extrapolation.path_warnings(arrays, yearly.mean[YEARLY.index("ssb")], "The mean plan")
+        warnings += self._means_warnings(arrays)
 
         draws = pd.DataFrame(table, columns=columns)
         good = draws.dropna()

@@ -21,6 +21,7 @@ from bioecon_opt.age_structured.projection import Projection
 from bioecon_opt.age_structured.reference_points import ReferencePoints
 from bioecon_opt.age_structured.shadow_cost import ShadowCost
 from bioecon_opt.age_structured.simulation import Scan, Simulation
+from bioecon_opt.errors import spans
 from bioecon_opt.result import Result
 
 
@@ -94,13 +95,17 @@ class AgeStructured(Fishery, Model):
             f"{money} per unit of the limit, discounted": "shadow_price",
         }
         labels = {name: unit for unit, columns in names.items() for name in columns.split()}
+        if ages := arrays.fbar_ages:
+            labels |= dict.fromkeys(("f", "f_min", "f_max"), f"per year, ages {spans(range(ages[0], ages[1] + 1))}")
         labels |= {f"{name}_sd": labels[name] for name in ("f", "landings", "discards", "ssb", "biomass")}
         labels |= {f"{name}_sd": labels[name] for name in ("recruits", "revenue", "cost", "profit")}
         stock = {"ssb": first.ssb[0, 0], "biomass": first.biomass[0, 0], "year": self.first_year}
         history = self.stock.history
-        if history and 0 <= (t := self.first_year - history.first_year) < len(history.ssb):
+        if ages:
+            stock["fbar_ages"] = ages
+        if history and np.isfinite(ssb := history._ssb_in(range(self.first_year, self.first_year + 1))[0]):
             # The plan's weights and maturity may be means of several years, so its first year can differ.
-            stock |= {"ssb": history.ssb[t], "first_year_ssb": stock["ssb"]}
+            stock |= {"ssb": ssb, "first_year_ssb": stock["ssb"]}
         about = Record(
             {"stock": stock},
             {},

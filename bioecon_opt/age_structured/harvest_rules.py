@@ -69,7 +69,7 @@ class HarvestRule(Spec):
         return {name: getattr(self, name) for name in self.tunable}
 
     def _with(self, values: Mapping[str, float]) -> Self:
-        return self.model_copy(update=dict(values))
+        return self._unchecked(dict(values))
 
     def _tuned(self) -> list[str]:
         if isinstance(self.tune, Mapping):
@@ -168,7 +168,7 @@ class FunctionRule(HarvestRule):
         return dict(self.parameters)
 
     def _with(self, values: Mapping[str, float]) -> Self:
-        return self.model_copy(update={"parameters": {**self.parameters, **values}})
+        return self._unchecked({"parameters": {**self.parameters, **values}})
 
     def choose(self, year: Year) -> np.ndarray:
         path, t = year.path, year.t

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from bioecon_opt._analysis import Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Whole, key
-from bioecon_opt.age_structured import diagnosis
+from bioecon_opt.age_structured import diagnosis, extrapolation
 from bioecon_opt.age_structured.conditions import Conditions, without_noise
 from bioecon_opt.age_structured.declaration import Arrays, Fishery
 from bioecon_opt.age_structured.optimiser import Optimiser, Optimum
@@ -56,6 +56,7 @@ class OptimalPath(Averaged):
             )
         if extended is not None:
             _take_values(path, m, solution)
+        warnings += [*extrapolation.path_warnings(arrays, path.ssb[0], "The plan"), *self._means_warnings(arrays)]
 
         years = path.by_year()
         for part in m.component_objects((pyo.Var, pyo.Expression)):

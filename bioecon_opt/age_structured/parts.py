@@ -6,48 +6,42 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, StrictBool, model_validator
+from pydantic import PlainValidator, StrictBool, model_validator
 
 from bioecon_opt._spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
+from bioecon_opt.age_structured.history import History
 from bioecon_opt.age_structured.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
 from bioecon_opt.errors import InputError
 from bioecon_opt.stock_io.assessment import Assessment
 
 
-class History(Spec):
-    """The stock's past, for fitting recruitment. An assessment supplies it."""
-
-    first_year: Whole = key(..., "The year of the first entries.")
-    ssb: ByAge = key(..., "SSB in each year.")
-    recruits: ByAge = key(..., "Numbers at the first age in each year.")
-
-    @model_validator(mode="after")
-    def _paired(self) -> Self:
-        if not isinstance(self.ssb, tuple) or len(self.ssb) != len(self.recruits or ()):
-            raise InputError("give lists of the same length for ssb and recruits.", "recruits")
-        return self
-
-
-def _path(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+def _path(value: object) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError("give the path of a folder or a file, or what read_stock returns.")
+    return value if isinstance(value, str) else os.fspath(value)
 
 
 class Stock(Spec):
     """The fish. An entry by age is one number or a list; most may also vary by year."""
 
-    path: Annotated[str, BeforeValidator(_path)] | None = key(
+    path: Annotated[str, PlainValidator(_path)] | None = key(
         None, "An assessment's folder or file. It supplies every entry that is not given here."
     )
     year: Whole | None = key(None, "With path: the year of the numbers. Default: the last with catches and F.")
     average_years: Whole = key(
         1, "With path: other entries are means of this many years, up to that one.", ge=1, le=1000
     )
-    fbar_ages: tuple[Whole, Whole] | None = key(None, "With path: f is the mean F over these ages, inclusive.")
+    fbar_ages: tuple[Whole, Whole] | None = key(
+        None, "f is the mean F over these ages, inclusive. With path, selectivity is scaled to that."
+    )
     files: dict[str, str] = key({}, 'With path: files or sheets by role, as numbers = "N.csv".')
-    decimal: Literal[".", ","] | None = key(None, "With path: the decimal mark, where a table leaves it open.")
-    first_age: Whole = key(0, "The age of recruits.", ge=0, le=MAX_AGES)
+    object: str | None = key(None, "With path: the stock to read, where an R file holds several.")
+    decimal: Literal[".", ","] | None = key(None, "The decimal mark, where a table leaves it open.")
+    first_age: Whole = key(0, "The age of recruits. Labelled entries set it.", ge=0, le=MAX_AGES)
     last_age: Whole | None = key(None, "Default: from the length of the lists.", ge=0, le=2 * MAX_AGES)
-    plus_group: StrictBool = key(False, "Whether survivors of the last age stay in it, or die.")
+    plus_group: StrictBool = key(
+        False, 'Whether survivors of the last age stay in it, or die. A label such as "10+" sets it.'
+    )
     numbers: ByAge = key(None, "Numbers by age at the start of the first year.")
     stock_weight: ByYearAndAge = key(None, "Weight of one fish in the sea.")
     landing_weight: ByYearAndAge | None = key(None, "Weight of one landed fish. Default: stock_weight.")
@@ -69,13 +63,13 @@ class Stock(Spec):
     @classmethod
     def _from_assessment(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and isinstance(data.get("path"), Assessment):
-            return data["path"]._keys() | {name: value for name, value in data.items() if name != "path"}
+            return data["path"]._keys() | {n: v for n, v in data.items() if n != "path" and v is not None}
         return data._keys() if isinstance(data, Assessment) else data
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.path is None:
-            for name in self.model_fields_set & {"year", "average_years", "fbar_ages", "files", "decimal"}:
+            for name in self.model_fields_set & {"year", "average_years", "files", "object"}:
                 raise InputError("says how to read an assessment, so it needs path.", name)
             for name in ("numbers", "stock_weight", "selectivity", "maturity", "natural_mortality"):
                 if getattr(self, name) is None:

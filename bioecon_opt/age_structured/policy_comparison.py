@@ -14,6 +14,7 @@ from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._moments import Moments, describe, standard_error
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Correlation, NonNegative, Seed, Share, Spec, Whole, key, one_of
+from bioecon_opt.age_structured import extrapolation
 from bioecon_opt.age_structured.conditions import MAX_DRAWS, is_random
 from bioecon_opt.age_structured.declaration import Fishery
 from bioecon_opt.age_structured.ensemble import failure_warnings
@@ -188,6 +189,9 @@ class PolicyComparison(Analysis):
             for name, s in summaries.items()
         ]
         years = model._arrays.years
+        for name, score in scores.items():
+            ssb = score.yearly.mean[YEARLY.index("ssb")]
+            warnings += extrapolation.path_warnings(model._arrays, ssb, f"On average, the policy {name}")
         tables = {
             "policy_comparison": pd.DataFrame(rows),
             "policy_comparison_draws": pd.concat(

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import StrictBool, model_validator
 
 from bioecon_opt._spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
-from bioecon_opt.age_structured.schedule import MAX_AGES, ByAge, ByYear
+from bioecon_opt.age_structured.schedule import MAX_AGES, ByYear, Past
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp.numpy_symbols import applied
 
@@ -19,9 +19,11 @@ class Recruitment(Spec):
 
     needs: ClassVar[tuple[str, ...]] = ()
     from_ssb: ClassVar[bool] = True
+    if TYPE_CHECKING:
+        type: str
 
     lag: Whole | None = key(None, "Years from spawning to recruitment. Default: the first age.", ge=0, le=MAX_AGES)
-    previous_ssb: ByAge | None = key(None, "SSB in the years before the plan, oldest first, for a lag above 1.")
+    previous_ssb: Past | None = key(None, "SSB in the years before the plan, oldest first, for a lag above 1.")
     environment_effect: Number = key(0.0, "Recruits are multiplied by the spawning year's index to this power.")
     sd: NonNegative | None = key(None, "Normal noise, in numbers, for constant or given recruits. Cut off at 0.")
     cv: NonNegative | None = key(None, "Normal noise, as a share of the expected recruits. Cut off at 0.")

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, StrictBool
 from scipy.optimize import bisect, brentq, minimize_scalar
 
 from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Number, Whole, key
-from bioecon_opt.age_structured.declaration import Fishery
+from bioecon_opt.age_structured import extrapolation
+from bioecon_opt.age_structured.declaration import Arrays, Fishery
 from bioecon_opt.age_structured.equilibrium import Equilibrium
 from bioecon_opt.errors import InputError, spans
 
 # The search ends where the most selected age has this F.
 _HIGHEST_F = 10.0
 _Curve = Callable[[float], float]
+_Points = dict[str, Mapping[str, float | None]]
 
 
 def _peak(curve: _Curve, grid: np.ndarray) -> float | None:
@@ -38,6 +40,28 @@ def _fall(curve: _Curve, grid: np.ndarray) -> float | None:
     return float(brentq(curve, *grid[falls[0] : falls[0] + 2], xtol=1e-13)) if len(falls) else None
 
 
+def _within_record(arrays: Arrays, points: _Points, most: float) -> tuple[_Points, list[str]]:
+    """Without the figures of points above the SSB `most`, and with a word on the others above the record."""
+    if (record := extrapolation.on_record(arrays)) is None:
+        return points, []
+    above = {name: ssb for name, point in points.items() if (ssb := point["ssb"] or 0) > record[1]}
+    far, highest = [name for name, ssb in above.items() if ssb > most], f"{record[1]:,.0f} {arrays.units.biomass}"
+    warnings = []
+    if far:
+        warnings.append(
+            f"These reference points are withheld: {', '.join(far)}. Their SSB would be over {most / record[1]:.0f} "
+            f"times the highest on record ({highest}), so they rest on nothing but extrapolation. An f that follows "
+            "from growth and mortality alone is still given. reference_points.extrapolate = true shows them all."
+        )
+    if near := [f"{name} ({ssb / record[1]:.2g} times)" for name, ssb in above.items() if name not in far]:
+        warnings.append(f"These reference points lie above the highest SSB on record ({highest}): {', '.join(near)}.")
+    withheld: _Points = {name: dict.fromkeys(points[name]) for name in far}
+    for name in far:
+        if name.startswith(("unfished", "f01", "fmax", "spr")):
+            withheld[name] = {**withheld[name], "f": points[name]["f"]}
+    return {**points, **withheld}, warnings
+
+
 class ReferencePoints(Analysis):
     """Equilibria under constant f, without noise. Limits do not apply."""
 
@@ -46,6 +70,7 @@ class ReferencePoints(Analysis):
         BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v]),
     ] = key((0.3, 0.4), "Shares of the unfished SSB per recruit; 0.3 gives the point spr30.", max_length=100)
     year: Whole | None = key(None, "The year whose biology and prices hold for ever. Default: the plan's last.")
+    extrapolate: StrictBool = key(False, "Give the points of a fitted curve even far above the SSB on record.")
 
     def check(self, model: Fishery) -> None:
         if self.year is not None and self.year not in model._arrays.years:
@@ -105,9 +130,16 @@ class ReferencePoints(Analysis):
                 f"Biology or prices change over the plan; reference points use those of {arrays.years[t]}. "
                 "reference_points.year picks another."
             )
-        summary = {name: dict.fromkeys(stock.at(0.0)) if f is None else stock.at(f) for name, f in points.items()}
+        summary: _Points = {
+            name: dict.fromkeys(stock.at(0.0)) if f is None else stock.at(f) for name, f in points.items()
+        }
+        most = np.inf if self.extrapolate else extrapolation.most_supported(arrays)
+        summary, remarks = _within_record(arrays, summary, most)
+        warnings += remarks
         table = pd.DataFrame([{"point": name, **row} for name, row in summary.items() if row["f"] is not None])
-        top = min(1.1 * table["f"].max(), 5 * (points["msy"] or np.inf)) or grid[-1] / 10
+        table = table.astype(dict.fromkeys(table.columns[1:], float))
+        highest = max(f for f in points.values() if f is not None)
+        top = min(1.1 * highest, 5 * (points["msy"] or np.inf)) or grid[-1] / 10
         curves = pd.DataFrame(
             stock.at(f)
             | {
@@ -116,6 +148,7 @@ class ReferencePoints(Analysis):
             }
             for f in np.linspace(0, top, 201)
         )
+        curves.loc[curves["ssb"] > most, ["landings", "ssb", "recruits", "profit"]] = np.nan
         charts = (
             Chart(
                 "equilibrium",

@@ -4,68 +4,103 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from enum import Enum
+from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
 
 from bioecon_opt._frozen import FrozenDict
-from bioecon_opt._spec import number
-from bioecon_opt.errors import InputError
+from bioecon_opt._labels import Labelled, from_table, is_table, labels_of
+from bioecon_opt._spec import number, under
+from bioecon_opt.errors import InputError, spans
+from bioecon_opt.stock_io.columns import read_reference
 
 MAX_YEARS = 5_000
 MAX_AGES = 500
 MAX_CELLS = 500_000
 """Years times ages."""
+NEAR_YEARS = 100
 
 
-def _entry(value: Any, depth: int, most: float) -> Any:
-    if hasattr(value, "to_numpy"):
-        if any(axis.dtype.kind in "iuf" and not axis.is_monotonic_increasing for axis in getattr(value, "axes", ())):
-            raise InputError("is read by position, so its ages or years must rise. Sort it first.")
-        value = value.to_numpy()
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
+class Shape(Enum):
+    """What an entry runs over."""
+
+    AGE = "age"
+    YEAR = "year"
+    BOTH = "year and age"
+
+
+def _read(value: Any) -> Any:
+    """Tables from pandas or a file, and arrays, as nested values."""
+    if isinstance(value, Mapping) and "file" in value:
+        return read_reference(value, Path())
+    if is_table(value):
+        return from_table(value)
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _entry(value: Any, depth: int, most: float, gaps: bool = False) -> Any:
+    """`gaps` lets a value be NaN. Under a label it may, since the plan may not need that year."""
+    value = _read(value)
+    if isinstance(value, Mapping):
+        given = {name: item for name, item in value.items() if item is not None}
+        value = Labelled(given.values(), labels_of(given))
     if not isinstance(value, list | tuple | range):
+        if gaps and isinstance(value, float) and math.isnan(value):
+            return math.nan
         if not 0 <= number(value) <= most:
             rule = "cannot be negative" if most == math.inf else f"must lie between 0 and {most:g}"
             raise InputError(f"{rule}; it is {value}.")
         return float(value)
     if depth == 0 or not 0 < len(value) <= MAX_YEARS:
         raise InputError("give a number here, not a list." if depth == 0 else f"give 1 to {MAX_YEARS} entries.")
-    entries = []
-    for position, item in enumerate(value, 1):
+    labels, entries = value.labels if isinstance(value, Labelled) else (), []
+    for position, item in enumerate(value):
         try:
-            entries.append(_entry(item, depth - 1, most))
+            entries.append(_entry(item, depth - 1, most, gaps or bool(labels)))
         except InputError as error:
-            raise InputError(f"entry {position}: {error.message}") from None
-    return tuple(entries)
+            place = f"at {labels[position]}" if labels else f"entry {position + 1}"
+            raise InputError(f"{place}: {error.message}") from None
+    return value.holding(entries) if isinstance(value, Labelled) else tuple(entries)
 
 
-def _form(depth: int, most: float = math.inf, steps: bool = True) -> PlainValidator:
+def _form(depth: int, most: float = math.inf, steps: bool = True, gaps: bool = False) -> PlainValidator:
     def check(value: Any) -> Any:
+        value = _read(value)
+        if isinstance(value, float):
+            number(value)
         if not (steps and isinstance(value, Mapping)):
+            # By age alone, a row for each year is taken too, so that the plan's first can be picked.
+            return _entry(value, depth + (not steps and not gaps and _has_rows(value)), most, gaps)
+        if any(not str(name).removeprefix("-").isdecimal() for name in value):
             return _entry(value, depth, most)
         table = {}
-        for year, item in value.items():
-            if not str(year).removeprefix("-").isdecimal():
-                raise InputError(f"the keys of this table are years, and '{year}' is not one.")
-            try:
-                table[int(year)] = None if item is None else _entry(item, depth - 1, most)
-            except InputError as error:
-                raise error.under(str(year)) from None
+        for label, item in zip(labels_of(value), value.values(), strict=True):
+            with under(str(label.number)):
+                table[label.number] = None if item is None else _entry(item, depth - 1, most, True)
         return FrozenDict({year: table[year] for year in sorted(table) if table[year] is not None})
 
     return PlainValidator(check)
 
 
-ByAge = Annotated[Any, _form(1, steps=False)]
-"""One number, or a list by age."""
-ByYear = Annotated[Any, _form(1)]
+def _has_rows(value: object) -> bool:
+    return isinstance(value, Labelled | Mapping) and any(
+        isinstance(row, Labelled | Mapping | list) for row in (value.values() if isinstance(value, Mapping) else value)
+    )
+
+
+ByAge = Annotated[Any, _form(1, steps=False), Shape.AGE]
+"""One number, a list by age, or values labelled by age."""
+ByYear = Annotated[Any, _form(1), Shape.YEAR]
 """One number, a list by year, or a table from a year to the value that holds from then on."""
-ByYearAndAge = Annotated[Any, _form(2)]
+ByYearAndAge = Annotated[Any, _form(2), Shape.BOTH]
 """As `ByAge`; or a list of those by year; or a table from a year to the one that holds from then on."""
-ShareByYearAndAge = Annotated[Any, _form(2, most=1)]
+ShareByYearAndAge = Annotated[Any, _form(2, most=1), Shape.BOTH]
+Past = Annotated[Any, _form(1, steps=False, gaps=True)]
+"""A list by past year, or values labelled by year. NaN stands for a year that is not known."""
 
 
 def by_age(value: Any, ages: np.ndarray, name: str) -> np.ndarray:
@@ -91,31 +126,54 @@ def _rows(value: Any, years: np.ndarray, name: str, before: float | None) -> lis
     if not starts or starts[0] > years[-1] or (before is None and starts[0] > years[0]):
         raise InputError(f"its years miss the plan, which runs {years[0]}-{years[-1]}. Start at {years[0]}.", name)
     # A key a little outside is left over from a longer plan; one far outside is an age, or a slip.
-    for year in (starts[0], starts[-1]):
-        if not years[0] - 100 <= year <= years[-1] + 100:
-            raise InputError(
-                f"its keys must be years, and {year} is far from the plan's {years[0]}-{years[-1]}. By age, give "
-                "a list.",
-                name,
-            )
+    earlier, later = (
+        [*(y for y in starts if y < years[0]), years[0]],
+        [years[-1], *(y for y in starts if y > years[-1])],
+    )
+    far = [a for a, b in pairwise(earlier) if b - a > NEAR_YEARS]
+    for year in far + [b for a, b in pairwise(later) if b - a > NEAR_YEARS]:
+        raise InputError(
+            f"its keys must be years, and {year} is far from the plan's {years[0]}-{years[-1]}. Mend it, or set "
+            "first_year.",
+            name,
+        )
     return [value[starts[i - 1]] if i else before for i in np.searchsorted(starts, years, side="right")]
 
 
-def by_year(value: Any, years: np.ndarray, name: str, before: float | None = None) -> np.ndarray:
+def past_years(value: Labelled, name: str) -> dict[int, Any]:
+    """The values by the years of their labels."""
+    if value.labels[0].kind == "age":
+        raise InputError(f"is by year, but its labels are the ages {spans(a.number for a in value.labels)}.", name)
+    return {label.number: item for label, item in zip(value.labels, value, strict=True)}
+
+
+def year_table(value: object, years: np.ndarray, name: str, notes: list[str], holds: bool = True) -> object:
+    """Labelled values as a table by year, less empty years that are not needed. `holds`: each from its year on."""
+    if isinstance(value, Labelled) and not value.labels:
+        return tuple(value)
+    if not isinstance(value, Labelled | Mapping):
+        return value
+    table = past_years(value, name) if isinstance(value, Labelled) else dict(value)
+    start = max((year for year in table if year <= years[0]), default=years[0])
+    empty = {year for year, item in table.items() if np.isnan(item).any()}
+    if holds and (needed := [year for year in empty if start <= year <= years[-1]]):
+        raise InputError(f"has an empty value in {spans(needed)}, which the plan needs.", name)
+    if holds and isinstance(value, Labelled) and (held := [y for y in years if y > min(table) and y not in table]):
+        notes.append(f"{name} has no value for {spans(held)}, so the last one before holds.")
+    return {year: item for year, item in table.items() if year not in empty}
+
+
+def by_year(
+    value: Any, years: np.ndarray, name: str, before: float | None = None, notes: list[str] | None = None
+) -> np.ndarray:
     """`before` holds where nothing is given; without it, every year must have a value."""
+    value = year_table(value, years, name, [] if notes is None else notes)
     if isinstance(value, tuple | Mapping):
         return np.array(_rows(value, years, name, before), dtype=float)
     return np.full(len(years), before if value is None else value, dtype=float)
 
 
 def by_year_and_age(value: Any, years: np.ndarray, ages: np.ndarray, name: str) -> np.ndarray:
-    if (
-        isinstance(value, Mapping)
-        and len(ages) > 2
-        and list(value) == list(ages)
-        and not any(map(np.ndim, value.values()))
-    ):
-        raise InputError("its keys are the ages, but a table's keys are read as years. By age, give a list.", name)
     if isinstance(value, Mapping) or (isinstance(value, tuple) and any(isinstance(v, tuple) for v in value)):
         return np.array([by_age(row, ages, name) for row in _rows(value, years, name, None)])
     return np.broadcast_to(by_age(value, ages, name), (len(years), len(ages)))

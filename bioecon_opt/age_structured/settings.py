@@ -22,11 +22,24 @@ class Averaged(Analysis):
 
     def check(self, model: Fishery) -> None:
         years = model._arrays.years
-        if self.mean_years and not years[0] <= self.mean_years[0] <= self.mean_years[1] <= years[-1]:
+        if self.mean_years and not max(years[0], self.mean_years[0]) <= self.mean_years[1]:
             raise InputError(f"give a first and a last year within {spans(years)}.", "mean_years")
+
+    def _averaged(self, arrays: Arrays) -> np.ndarray:
+        """By year: whether it counts in the means. A plan may have been shortened since mean_years was set."""
+        first, last = self.mean_years or arrays.years[[0, -1]]
+        asked = (arrays.years >= first) & (arrays.years <= last)
+        return np.asarray(asked | ~asked.any())
+
+    def _means_warnings(self, arrays: Arrays) -> list[str]:
+        if self.mean_years is None or set(self.mean_years) <= set(arrays.years):
+            return []
+        return [
+            f"mean_years is {self.mean_years[0]}-{self.mean_years[1]}, but the plan runs {spans(arrays.years)}. The "
+            f"means are over {spans(arrays.years[self._averaged(arrays)])}."
+        ]
 
     def _means(self, arrays: Arrays, yearly: np.ndarray) -> dict[str, np.ndarray]:
         """`yearly` ends in the axes of `YEARLY` and of years."""
-        first, last = self.mean_years or arrays.years[[0, -1]]
-        means = yearly[..., (arrays.years >= first) & (arrays.years <= last)].mean(axis=-1)
+        means = yearly[..., self._averaged(arrays)].mean(axis=-1)
         return {name: means[..., i] for i, name in enumerate(YEARLY)}

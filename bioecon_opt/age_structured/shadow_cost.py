@@ -13,11 +13,13 @@ from bioecon_opt._analysis import Analysis, Run
 from bioecon_opt._moments import standard_error
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import NonNegative, Seed, Whole, key
+from bioecon_opt.age_structured import extrapolation
 from bioecon_opt.age_structured.conditions import MAX_DRAWS, drawn, without_noise
 from bioecon_opt.age_structured.declaration import Fishery
 from bioecon_opt.age_structured.ensemble import FORESIGHT, failure_warnings
 from bioecon_opt.age_structured.optimiser import Optimiser
 from bioecon_opt.age_structured.parts import Limits
+from bioecon_opt.age_structured.projection import Projection
 from bioecon_opt.age_structured.settings import ALL_STARTS, MAX_STARTS
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.runner import Job, run_job
@@ -56,7 +58,8 @@ class _Ladder(Job):
             if not npv or optimum.point.objective > npv[-1]:
                 tighter = [optimum.f]
             npv.append(max([optimum.point.objective, *npv[-1:]]))
-        return {"npv": npv}
+        path = Projection(arrays, conditions, tighter[0])
+        return {"npv": npv, "warnings": extrapolation.path_warnings(arrays, path.ssb[0], "The plan without the limit")}
 
 
 class ShadowCost(Analysis):
@@ -96,6 +99,7 @@ class ShadowCost(Analysis):
             warnings = [FORESIGHT, *failure_warnings(failed, self.draws)]
         ladder = np.array([outcome["npv"] for outcome in outcomes if "npv" in outcome])
         free = ladder[:, -1]
+        warnings += next((outcome["warnings"] for outcome in outcomes if "warnings" in outcome), [])
         npv = ladder[:, [list(fisheries).index(f"{self.limit} = {value!r}") for value in self.values]]
         size = abs(free.mean()) or np.nan
         percent = 100 * (free.mean() - npv.mean(axis=0)) / size

@@ -13,6 +13,7 @@ from bioecon_opt._analysis import Run
 from bioecon_opt._moments import Moments, describe, standard_error
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import NonNegative, Seed, Whole, key
+from bioecon_opt.age_structured import extrapolation
 from bioecon_opt.age_structured.conditions import MAX_DRAWS, Conditions, drawn, without_noise
 from bioecon_opt.age_structured.declaration import Arrays, Fishery
 from bioecon_opt.age_structured.projection import YEARLY, Projection
@@ -54,8 +55,10 @@ class Simulation(_Simulated):
     def run(self, model: Fishery, run: Run) -> Record:
         arrays, yearly, npv = model._arrays, Moments(), []
         broken: dict[str, Any] = {}
+        warnings = [*getattr(self.f, "notes", ()), *self._means_warnings(arrays)]
+        f = by_year(self.f, arrays.years, "simulation.f", notes=warnings)
         for conditions in self._conditions(arrays):
-            path = Projection(arrays, conditions, by_year(self.f, arrays.years, "f"))
+            path = Projection(arrays, conditions, f)
             yearly.add(path.yearly())
             npv.append(path.npv)
             broken = {name: broken.get(name, False) | where.any(axis=0) for name, where in path.breaches().items()}
@@ -66,15 +69,17 @@ class Simulation(_Simulated):
         else:
             tables = {"simulation": path.by_year(), "simulation_by_age": path.by_age()}
         some = " in some draws" if self.draws else ""
+        warnings += [
+            f"The simulated f breaks limits.{name} in {spans(arrays.years[where])}{some}."
+            for name, where in broken.items()
+            if where.any()
+        ]
+        warnings += extrapolation.path_warnings(arrays, yearly.mean[YEARLY.index("ssb")], "The simulated f")
         title = "The simulated path" + ": mean and one sd" * bool(self.draws)
         return Record(
             summary={"simulation": summary},
             tables=tables,
-            warnings=tuple(
-                f"The simulated f breaks limits.{name} in {spans(arrays.years[where])}{some}."
-                for name, where in broken.items()
-                if where.any()
-            ),
+            warnings=tuple(warnings),
             charts=(Chart("simulation", title, "simulation", "year", ("f", "landings", "ssb", "profit")),),
             seed=self.seed if self.draws else None,
         )
@@ -109,7 +114,7 @@ class Scan(_Simulated):
         arrays = model._arrays
         top = min(arrays.f_max.max(), 8 * typical_f(arrays))
         table = self._rows(arrays, sorted(set(self.f or np.linspace(0, top, 41))))
-        at, last, warnings = int(table["npv"].argmax()), len(table) - 1, []
+        at, last, warnings = int(table["npv"].argmax()), len(table) - 1, self._means_warnings(arrays)
         if self.f is None and last:
             bracket = table["f"][max(at - 1, 0)], table["f"][min(at + 1, last)]
             peak = minimize_scalar(lambda f: -self._rows(arrays, [f])["npv"][0], bounds=bracket, method="bounded")
@@ -119,6 +124,8 @@ class Scan(_Simulated):
             warnings.append("The best constant f lies at the end of the scan. Widen scan.f.")
         if best["limits_broken"]:
             warnings.append("The best constant f breaks the scenario's limits, which a scan does not enforce.")
+        path = Projection(arrays, without_noise(arrays), np.full(len(arrays.years), best["f"]))
+        warnings += extrapolation.path_warnings(arrays, path.ssb[0], "The best constant f")
         return Record(
             summary={"scan": {"best": best.to_dict()}},
             tables={"scan": table},

@@ -45,7 +45,7 @@ class LinearSolver:
         return diagonal, sparse.diags_array(1 / diagonal, format="csr") @ self.matrix
 
     def corrected(self, matrix: sparse.csr_array, right: np.ndarray, start: np.ndarray) -> np.ndarray | None:
-        """Solves with a nearby `matrix` by these factors, to a small share of the error of `start`, if that is quick."""
+        """Solves with a nearby `matrix` by these factors, to a small share of the error of `start`, or gives up."""
         values, sizes = start, []
         for _ in range(_MOST_CORRECTIONS):
             step = self._factors.solve(right - matrix @ values)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import sys
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -16,19 +17,53 @@ from bioecon_opt.errors import InputError
 from bioecon_opt.model.system import System
 
 _GB = 1e9
+# A factorisation reserves more addresses than it fills, and ulimit counts those.
+_USABLE_ADDRESSES = 0.7
+
+
+def _kilobytes(file: str, name: str) -> list[int]:
+    """In bytes, one line of a file such as /proc/meminfo; nothing where there is no such file."""
+    with suppress(OSError):
+        return [1024 * int(kb) for kb in re.findall(rf"{name}:\s*(\d+)", Path(file).read_text())]
+    return []
+
+
+def _left_by_ulimit() -> list[float]:
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    found: list[float] = []
+    for kind, used in [(resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")]:
+        if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            found.append((most - sum(_kilobytes("/proc/self/status", used))) * _USABLE_ADDRESSES)
+    return found
+
+
+def _left_by_container(groups: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> list[float]:
+    """Each control group of this process limits it, and so does each one above. Cached files can be dropped."""
+    places = ["/"]
+    with suppress(OSError):
+        places += re.findall(r"^\d+:(?:|[^:]*memory[^:]*):(/.*)$", groups.read_text(), re.MULTILINE)
+    found: list[float] = []
+    for folder in {part.relative_to("/") for place in places for part in (Path(place), *Path(place).parents)}:
+        for here, most, used in [
+            (root / folder, "memory.max", "memory.current"),
+            (root / "memory" / folder, "memory.limit_in_bytes", "memory.usage_in_bytes"),
+        ]:
+            with suppress(OSError, ValueError):
+                found.append(int((here / most).read_text()))
+                cached = re.findall(r"^(?:total_)?(?:in)?active_file (\d+)", (here / "memory.stat").read_text(), re.M)
+                found[-1] -= max(int((here / used).read_text()) - sum(map(int, cached[-2:])), 0)
+    return found
 
 
 def available() -> float:
-    """Bytes: the least of what the machine has free and what its container allows."""
-    found = []
+    """Bytes: the least of what the machine has free, and what a container, a batch job or ulimit leaves."""
+    found = [*_kilobytes("/proc/meminfo", "MemAvailable"), *_left_by_ulimit(), *_left_by_container()]
     with suppress(AttributeError, ValueError, OSError):
         found.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError):
-        found += [1024 * int(kb) for kb in re.findall(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            found.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return float(min(found, default=8 * _GB))
+    return max(float(min(found, default=8 * _GB)), 0.0)
 
 
 @lru_cache(maxsize=4)
@@ -49,7 +84,7 @@ def needed(system: System, grid: Grid, points: int | None, fine: bool, finite: b
 
 
 def limit(limit_gb: float | None) -> float:
-    return limit_gb * _GB if limit_gb else 0.8 * available()
+    return min([limit_gb * _GB, *_left_by_ulimit()]) if limit_gb else 0.8 * available()
 
 
 def check(system: System, grid: Grid, limit_gb: float | None, points: int | None, fine: bool, finite: bool) -> None:

@@ -47,7 +47,7 @@ class OfPolicy(OnGrid):
         if all(s.distribution == "discrete" or not s._is_random() for stage in system.stages for s in stage.shocks):
             return None
         points = min(shock_points(stage, self.shock_points, True) for stage in system.stages)
-        return self.model_copy(update={"shock_points": (points * 2) // 3 or 2})
+        return self._unchecked({"shock_points": (points * 2) // 3 or 2})
 
 
 class PolicyValue(OfPolicy, Valued):

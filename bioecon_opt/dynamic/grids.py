@@ -114,7 +114,7 @@ class OnGrid(Analysis):
         """With the layout of the scenario's [feedback] table, where this table gives none."""
         other = run.analyses.get("feedback")
         names = {*LAYOUT, *more} & other.model_fields_set - self.model_fields_set if other else set()
-        laid_out = self.model_copy(update={name: getattr(other, name) for name in names})
+        laid_out = self._unchecked({name: getattr(other, name) for name in names})
         laid_out.check(model)
         return laid_out
 

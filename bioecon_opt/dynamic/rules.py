@@ -192,7 +192,7 @@ class Solved(Rule):
             run.shared[name] = run.analyses.get(self.type) or model._settings(self.type, {})
         analysis = run.shared[name]
         if self.type == "linear_rule":
-            return analysis.model_copy(update={"form": self.form or analysis.form}).rule(model, run)[0], []
+            return analysis._unchecked({"form": self.form or analysis.form}).rule(model, run)[0], []
         policy, warnings = analysis.policy(model, run)
         if getattr(analysis, "initial_pulse", False) is not False:
             warnings = [*warnings, "The optimal path's initial pulse is not simulated: only its later controls are."]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import zipfile
 from collections.abc import Sequence
@@ -21,34 +22,52 @@ from bioecon_opt.errors import InputError
 from bioecon_opt.report.text import summary_rows
 
 _CREATOR = "bioecon_opt"
-_MAX_ROWS = 1_048_576
+_MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
 _MAX_WIDTH = 80
 
 
+def _seal(archive: zipfile.ZipFile) -> bytes:
+    """Of all that a workbook holds. It is kept as the archive's comment, which no spreadsheet shows."""
+    parts = sorted((item.filename, item.CRC) for item in archive.infolist())
+    return f"{_CREATOR} {hashlib.sha256(repr(parts).encode()).hexdigest()}".encode()
+
+
 def is_ours(path: Path) -> bool:
-    """A workbook that someone has edited and saved is theirs: Excel then records who did."""
+    """A workbook that anyone has edited and saved, by any program, is theirs."""
     try:
         with zipfile.ZipFile(path) as archive:
-            return archive.read("docProps/core.xml").count(f">{_CREATOR}<".encode()) >= 2
+            return archive.comment == _seal(archive) or _is_unsealed_and_ours(archive)
     except (zipfile.BadZipFile, KeyError):
         return False
 
 
+def _is_unsealed_and_ours(archive: zipfile.ZipFile) -> bool:
+    """Early releases wrote no seal. Their sheets are streamed, and so lack the size that any later save adds."""
+    about = archive.read("docProps/core.xml")
+    sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/sheet")]
+    streamed = not any(b"<dimension" in archive.open(name).read(2000) for name in sheets)
+    return not archive.comment and about.count(f">{_CREATOR}<".encode()) >= 2 and streamed
+
+
 def write(record: Record, path: Path) -> None:
     for name, table in record.tables.items():
-        if len(table) >= _MAX_ROWS:
-            raise InputError(f"The table {name} has more rows than Excel holds. Export to a folder.")
+        if len(table) >= _MAX_ROWS or table.shape[1] > _MAX_COLUMNS:
+            raise InputError(f"The table {name} has more rows or columns than Excel holds. Export to a folder.")
     book = Workbook(write_only=True)
     book.properties.creator = book.properties.lastModifiedBy = _CREATOR
-    summary = [(f"{part}.{name}", unit, *_spread(value)) for part, name, value, unit in summary_rows(record)]
+    summary = [
+        (f"{part}.{name}", unit, *cells) for part, name, value, unit in summary_rows(record) for cells in _spread(value)
+    ]
     _sheet(book, "summary", ["key", "unit", "value"], summary, by_column=False)
     _sheet(book, "warnings", ["warning"], [(warning,) for warning in record.warnings])
     for name, table in record.tables.items():
         _sheet(book, name, [record.label(c, name) for c in table.columns], list(table.itertuples(index=False)))
     inputs = flatten({"title": record.title, **record.inputs, "versions": record.versions})
-    rows = [(name, *_spread(row)) for name, value in inputs.items() for row in _rows(value)]
+    rows = [(name, *cells) for name, value in inputs.items() for row in _rows(value) for cells in _spread(row)]
     _sheet(book, "inputs", ["key", "value"], rows, by_column=False)
     book.save(path)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.comment = _seal(archive)
 
 
 def _rows(value: Any) -> list[Any]:
@@ -56,8 +75,11 @@ def _rows(value: Any) -> list[Any]:
     return value if nested else [value]
 
 
-def _spread(value: Any) -> list[Any]:
-    return [str(v) if isinstance(v, list | dict) else v for v in (value if isinstance(value, list) else [value])]
+def _spread(value: Any) -> list[list[Any]]:
+    """A cell for each entry. A list that is too long for one row goes on in the next."""
+    cells = [str(v) if isinstance(v, list | dict) else v for v in (value if isinstance(value, list) else [value])]
+    width = len(cells) if len(cells) < _MAX_COLUMNS - 2 else 10_000
+    return [cells[first : first + width] for first in range(0, len(cells), width)] if cells else [[]]
 
 
 def _number_format(values: Sequence[Any]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +15,8 @@ from bioecon_opt.report import folder, text
 
 _MARK = "Written by bioecon_opt"
 _FILES = (".xlsx", ".tex", ".md", ".html")
-_MISTAKES = (".csv", ".xls", ".json", ".toml", ".pdf", ".png", ".svg", ".txt", ".ods")
+# What looks like a kind of file. Folders such as rate_0.05, cod.27.47d20 and plan.v2 do not.
+_SUFFIX = re.compile(r"\.(?!v\d+$)([a-z][a-z0-9]{0,7}|7z)")
 
 
 def is_file(path: Path) -> bool:
@@ -36,11 +38,16 @@ def check(path: Path) -> None:
         if not nearest.is_dir() or not os.access(path if path.is_dir() else nearest, os.W_OK):
             raise InputError(f"{path}: cannot be written, as {nearest} is no folder that you may write to.")
         if not is_file(path):
-            if path.suffix.lower() in _MISTAKES and not path.is_dir():
-                raise InputError(f"{path}: give a folder, or a file that ends in {', '.join(_FILES)}.")
+            if _SUFFIX.fullmatch(path.suffix.lower()) and not path.is_dir():
+                raise InputError(
+                    f"{path}: no {path.suffix} file can be written. Give a folder, or a file that ends in "
+                    f"{', '.join(_FILES)}. For a folder of just this name, make it first."
+                )
             folder.check(path)
         elif path.exists() and not _is_ours(path):
-            raise InputError(f"{path} exists and is not a result of ours. Choose another name, or move it.")
+            raise InputError(
+                f"{path} exists and is not a result of ours, or has been edited since. Choose another name, or move it."
+            )
 
 
 def _is_ours(path: Path) -> bool:

@@ -32,7 +32,8 @@ def find(name: str | os.PathLike[str], beside: Path = Path()) -> Path:
     raise InputError(f"'{name}' is no file and no bundled scenario. {suggest(name, bundled)}")
 
 
-def read(path: Path, chain: tuple[Path, ...] = ()) -> dict[str, Any]:
+def read(path: Path, changes: dict[str, Any], chain: tuple[Path, ...] = (), decimal: object = None) -> dict[str, Any]:
+    """Those `changes` that say how to read a table are used here, and taken out. `decimal` is from an heir."""
     if path.resolve() in chain or len(chain) > _MAX_DEPTH:
         raise InputError(f"{path} extends itself, by way of {chain[-1].name}. Break the circle.", "extends")
     if path.suffix.lower() in (".xlsx", ".csv", ".rdata"):
@@ -45,7 +46,9 @@ def read(path: Path, chain: tuple[Path, ...] = ()) -> dict[str, Any]:
         raise InputError(f"{path}: this is not valid TOML: {error}.") from None
     if data.get("format", FORMAT) != FORMAT:
         raise InputError(f"{path} has format {data['format']!r}; this version reads format {FORMAT}.", "format")
-    data = located(data, path.parent)
+    own = data["stock"].get("decimal") if isinstance(data.get("stock"), dict) else None
+    decimal = changes.get("stock.decimal") or decimal or own
+    data = located(data, path.parent, "", changes, decimal)
     base = data.pop("extends", None)
     if base is None:
         return laid_over({}, data)
@@ -53,7 +56,7 @@ def read(path: Path, chain: tuple[Path, ...] = ()) -> dict[str, Any]:
         raise InputError("give the name or path of one scenario.", "extends")
     with under("extends"):
         parent = find(base, path.parent)
-    return laid_over(read(parent, (*chain, path.resolve())), data)
+    return laid_over(read(parent, changes, (*chain, path.resolve()), decimal), data)
 
 
 def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,27 +76,20 @@ def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     return result
 
 
-def located(value: Any, folder: Path, name: str = "") -> Any:
+def located(value: Any, folder: Path, name: str, changes: dict[str, Any], decimal: object = None) -> Any:
     """With paths made absolute, and each `{ file = ..., column = ... }` replaced by its numbers."""
-    if name in ("stock.path", "solver.profile") and isinstance(value, str):
+    if name in ("stock.path", "solver.profile") and type(value) is str:
         path = folder / Path(value).expanduser()
         return str(path.resolve()) if name == "stock.path" or path.is_file() else value
     if not isinstance(value, Mapping):
         return value
     if "file" in value and not name.startswith(("parameters", "definitions", "states", "controls")):
+        from bioecon_opt.stock_io.columns import REFERENCE_KEYS, read_reference
+
+        keys = {key: changes.pop(f"{name}.{key}") for key in REFERENCE_KEYS if f"{name}.{key}" in changes}
         with under(name):
-            return _numbers(value, folder)
+            usual = {"decimal": decimal} if decimal in (".", ",") else {}
+            return read_reference(usual | dict(value) | keys, Path() if "file" in keys else folder)
     if name.count(".") > _MAX_DEPTH:
         raise InputError("tables are nested too deeply.", name.split(".")[0])
-    return {key: located(item, folder, f"{name}.{key}".lstrip(".")) for key, item in value.items()}
-
-
-def _numbers(reference: Mapping[str, Any], folder: Path) -> list[Any]:
-    from bioecon_opt.stock_io.sheets import read_column
-
-    if set(reference) != {"file", "column"} or not all(isinstance(v, str) for v in reference.values()):
-        raise InputError('write { file = "table.csv", column = "name" }.')
-    path = folder / reference["file"]
-    # So that a copy of a bundled scenario still finds its tables.
-    bundled = _bundled.folder("data") / reference["file"]
-    return read_column(bundled if bundled.is_file() and not path.is_file() else path, reference["column"])
+    return {key: located(item, folder, f"{name}.{key}".lstrip("."), changes, decimal) for key, item in value.items()}

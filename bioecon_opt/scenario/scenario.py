@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import importlib
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -39,7 +41,7 @@ class Scenario:
     """
 
     def __init__(self, model: Any, **analyses: Any) -> None:
-        given = {"kind": model._kind, **to_data(model)} if isinstance(model, Model) else to_data(model)
+        given = {"kind": model._kind, **model._declared()} if isinstance(model, Model) else to_data(model)
         if not isinstance(given, dict):
             raise InputError("Give a model, or the keys of a scenario file. To read a file, use load().")
         self._data = data = given | to_data(analyses)
@@ -68,14 +70,14 @@ class Scenario:
     @property
     def data(self) -> Mapping[str, Any]:
         """The scenario's keys."""
-        return freeze(self._data, list)
+        return freeze(self._model._standalone(self._data), list)
 
     def __repr__(self) -> str:
         return f"Scenario({self._data['kind']}: {', '.join(self._analyses) or 'no analyses'})"
 
     def replace(self, changes: Mapping[str, Any]) -> Scenario:
         """A copy with some dotted keys changed. None removes a key or a table."""
-        return _changed(self._data, changes)
+        return _changed(self._data, changes, self._model)
 
     def sweep(self, values: Mapping[str, Any], **run: Any) -> Result:
         """Run every combination of the values, given by dotted key, into one table. Takes `run`'s arguments."""
@@ -114,15 +116,20 @@ class Scenario:
             return self._model._record(Run(execution, self._analyses))
         single = self.replace({"sweep": None})
         record = self._sweep.run(single, execution)
-        return replace(record, inputs=single._inputs() | {"sweep": stored(self._sweep)})
+        return replace(record, inputs=single._inputs(self._sweep.values) | {"sweep": stored(self._sweep)})
 
-    def _inputs(self) -> dict[str, Any]:
+    def _inputs(self, swept: Iterable[str]) -> dict[str, Any]:
         # A sweep may vary how the stock is read, so it keeps the keys as they were given.
-        return {"format": FORMAT, **stored(_present(self._data))}
+        return {"format": FORMAT, **stored(_present(self._model._standalone(self._data, swept)))}
 
 
-def _changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> Scenario:
-    return Scenario(changed(data, {name: files.located(value, Path(), name) for name, value in changes.items()}))
+def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], model: Model | None = None) -> Scenario:
+    changes = {name: files.located(value, Path(), name, {}) for name, value in changes.items()}
+    if model is None and any(re.match(r"recruitment\.type|stock\..*\.", name) for name in changes):
+        # Only a model knows what these changes need. The file alone may be incomplete, and then they go in as given.
+        with suppress(InputError):
+            model = Scenario(data).model
+    return Scenario(changed(model._opened(data, changes) if model else data, changes))
 
 
 def _present(table: Any) -> Any:
@@ -139,8 +146,9 @@ def load(scenario: str | os.PathLike[str], changes: Mapping[str, Any] | None = N
     """Read a bundled scenario by name, or a scenario file. `changes` apply as in `Scenario.replace`."""
     path = files.find(scenario)
     try:
-        data = {"title": path.stem} | files.read(path)
-        return _changed(data, changes or {})
+        changes = dict(changes or {})
+        data = {"title": path.stem} | files.read(path, changes)
+        return _changed(data, changes)
     except InputError as error:
         if str(path) in str(error):
             raise

@@ -41,7 +41,14 @@ class Aligned:
             return None
         whole = self.found[role].values.reindex(self.years)
         table, old = whole.reindex(columns=self.ages), whole.loc[:, self.ages[-1] :]
-        if old.shape[1] > 1 and role in roles.WEIGHTS + roles.COUNTS and self.plus_group():
+        folded = old.shape[1] > 1 and role in roles.WEIGHTS + roles.COUNTS and self.plus_group()
+        beyond = [a for a in whole.dropna(axis=1, how="all") if a < self.ages[0] or (a > self.ages[-1] and not folded)]
+        if beyond:
+            self.notes.append(
+                f"Age {spans(beyond)} of {self.found[role].source} is left out: the stock's ages are "
+                f"{spans(self.ages)}, as in {next(iter(self.found.values())).source}."
+            )
+        if folded:
             counts = next(
                 (self.found[r].values for r in (role.replace("weight", "numbers"), "catch_numbers") if r in self.found),
                 None,
@@ -107,8 +114,7 @@ class Aligned:
             (int(self.found[r].values.dropna(how="all").index[-1]) for r in names if r in self.found), default=None
         )
 
-    def last_data_year(self) -> int:
-        """The last year with numbers, F and, where there are such tables, catches."""
+    def _last_with_data(self) -> int:
         ends = [
             self._last("numbers"),
             self._last("fishing_mortality"),
@@ -116,26 +122,58 @@ class Aligned:
         ]
         return min((end for end in ends if end), default=self.years[-1])
 
+    def _is_placeholder(self, year: int) -> bool:
+        """Whether zeros stand for what was not estimated: F of 0, where nothing shows that the fishery was closed."""
+
+        def total(role: str) -> float:
+            values = self.found[role].values if role in self.found else pd.DataFrame()
+            return float(values.loc[year].sum(min_count=1)) if year in values.index else np.nan
+
+        caught = [total(role) for role in ("catch_numbers", "landing_numbers", "catch", "landings")]
+        closed = 0 in caught and not any(amount > 0 for amount in caught)
+        return total("numbers") == 0 or (total("fishing_mortality") == 0 and not closed)
+
+    def last_data_year(self) -> int:
+        """The last year with numbers, F and, where there are such tables, catches."""
+        last = self._last_with_data()
+        return next((year for year in range(last, self.years[0] - 1, -1) if not self._is_placeholder(year)), last)
+
     def forecast_note(self) -> list[str]:
-        last, end = self.last_data_year(), self._last("fishing_mortality") or 0
-        if end <= last or last == self._last("numbers"):
-            return []
-        return [
-            f"Catches end in {last}, so N and F in {spans(range(last + 1, end + 1))} are a forecast. A plan "
-            "leaves them out unless stock.year is later."
-        ]
+        last, end, notes = self._last_with_data(), self._last("fishing_mortality") or 0, []
+        if unestimated := range(self.last_data_year() + 1, last + 1):
+            notes.append(
+                f"F or N is 0 at every age in {spans(unestimated)}, and no catch of 0 shows a closure, so that is "
+                "taken as not estimated. A plan starts before it, unless stock.year is later."
+            )
+        if end > last != self._last("numbers"):
+            notes.append(
+                f"Catches end in {last}, so N and F in {spans(range(last + 1, end + 1))} are a forecast. A plan "
+                "leaves them out unless stock.year is later."
+            )
+        return notes
 
     def plus_group(self) -> bool | None:
         """As given, or as labelled, or else as the numbers show: a plus group keeps its own survivors."""
         if self._plus_group is not None:
             return self._plus_group
-        for table in self.found.values():
-            if (
-                table.plus_group is not None
-                and table.role in roles.AT_AGE
-                and table.values.columns[-1] == self.ages[-1]
-            ):
-                return table.plus_group
+        at_age = [table for table in self.found.values() if table.role in roles.AT_AGE]
+        labels = [t.plus_group for t in at_age if t.plus_group is not None and t.values.columns[-1] == self.ages[-1]]
+        if any(labels):
+            return True
+        shown = self._plus_group_in_numbers()
+        if labels and shown:
+            self.notes.append(
+                f"The file marks no plus group, and that is followed, but by the numbers age {self.ages[-1]} is one. "
+                "stock.plus_group settles it."
+            )
+        elif not labels and shown is not None:
+            self.notes.append(
+                f"No label marks a plus group. By the numbers at age, age {self.ages[-1]} is "
+                f"{'one' if shown else 'not one'}; stock.plus_group overrides that."
+            )
+        return False if labels else shown
+
+    def _plus_group_in_numbers(self) -> bool | None:
         if not {"numbers", "fishing_mortality"} <= set(self.found) or len(self.ages) < 2:
             return None
         numbers, natural = self.found["numbers"].values, self.table("natural_mortality")
@@ -149,9 +187,4 @@ class Aligned:
             ]
         if misses[0].empty or misses[1].empty:
             return None
-        plus = bool(misses[1].median() < misses[0].median())
-        self.notes.append(
-            f"No label marks a plus group. By the numbers at age, age {last} is {'one' if plus else 'not one'}; "
-            "stock.plus_group overrides that."
-        )
-        return plus
+        return bool(misses[1].median() < misses[0].median())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -16,9 +17,26 @@ from bioecon_opt._format import aligned
 from bioecon_opt._spec import to_data, under
 from bioecon_opt._units import Units
 from bioecon_opt.errors import InputError, spans
-from bioecon_opt.stock_io import roles, scale
+from bioecon_opt.stock_io import roles
 from bioecon_opt.stock_io.aligned import Aligned
 from bioecon_opt.stock_io.discovery import Finder
+from bioecon_opt.stock_io.frames import Frames
+from bioecon_opt.stock_io.scale import Scale
+
+FROM_PYTHON = "<tables from Python>"
+"""Stands for the path of an assessment that has none."""
+
+
+class ReadPath(str):
+    """A path that carries what was read there, so that a copy of a fishery needs neither the files nor the time."""
+
+    assessment: Assessment
+
+    @classmethod
+    def of(cls, assessment: Assessment) -> ReadPath:
+        made = cls(assessment._place)
+        made.assessment = assessment
+        return made
 
 
 class Assessment:
@@ -26,6 +44,8 @@ class Assessment:
 
     def __init__(self, finder: Finder, units: Mapping[str, Any], fbar_ages: Any) -> None:
         self._finder, self._fbar_ages = finder, fbar_ages
+        self._place = str(finder.path.absolute()) if finder.frames is None else FROM_PYTHON
+        self._asked = dict(finder.files), finder.decimal, finder.object
         self._found = found = finder.find()
         years = sorted({int(year) for table in found.values() for year in table.values.index} - {0}) or [1]
         for table in found.values():
@@ -36,10 +56,10 @@ class Assessment:
                     f"{table.source}: {table.role} reaches {most:g}. Give shares from 0 to 1, not percent."
                 )
         self._aligned = Aligned(found, {})
-        self._detected, self._doubts, self._remarks = scale.detect(found, self._aligned)
+        self._scale = Scale(found, self._aligned)
         self._given_units = dict(units)
         with under("units"):
-            self._units = Units(**(self._detected | self._given_units))
+            self._units = Units(**(self._scale.unusual | self._given_units))
 
     @property
     def units(self) -> Units:
@@ -63,7 +83,9 @@ class Assessment:
 
     @cached_property
     def _reported_fbar_ages(self) -> tuple[int, int] | None:
-        """The ages whose mean F is the reported Fbar."""
+        """The ages that a file states, or those whose mean F is the reported Fbar."""
+        if "fishing_mortality" in self._found and (stated := self._found["fishing_mortality"].fbar_ages):
+            return stated
         if not {"fbar", "fishing_mortality"} <= set(self._found):
             return None
         f, reported = self._found["fishing_mortality"].values, self._found["fbar"].values[0]
@@ -93,17 +115,17 @@ class Assessment:
 
     @property
     def _reading_notes(self) -> list[str]:
-        return [*self._finder.notes, *(note for table in self._found.values() for note in table.notes), *self._remarks]
+        return [*self._finder.notes, *(note for table in self._found.values() for note in table.notes)]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was assumed, left out or is missing."""
         asks = [
-            f'{why} Confirm it with units.{key} = "{self._detected[key]}".'
-            for key, why in self._doubts.items()
+            f'{self._scale.reason(key)} Confirm it with units.{key} = "{unit}".'
+            for key, unit in self._scale.unusual.items()
             if key not in self._given_units
         ]
-        notes = [*asks, *self._reading_notes]
+        notes = [*asks, *self._scale.doubts(self.units), *self._reading_notes]
         if set(self._found) & set(roles.AT_AGE):
             self._aligned.ssb()
             self._aligned.plus_group()
@@ -124,12 +146,21 @@ class Assessment:
         """The keys of a [stock] table that reads the same files in the same way."""
         finder = self._finder
         keys = {
-            "path": str(finder.path),
+            "path": ReadPath.of(self),
+            "object": finder.object,
             "files": dict(finder.files),
             "decimal": finder.decimal,
             "fbar_ages": self._fbar_ages,
         }
         return {name: value for name, value in keys.items() if value}
+
+    def _read_with(self, files: Mapping[str, str], decimal: str | None, stock: str | None) -> Assessment:
+        """The same source under other keys."""
+        finder = self._finder
+        if (dict(files), decimal, stock) in (self._asked, (finder.files, finder.decimal, finder.object)):
+            return self
+        path = finder.path if finder.frames is not None else Path(self._place)
+        return _assessment(Finder(path, files, decimal, stock, finder.frames), self._given_units, self._fbar_ages)
 
     def _contents(self) -> list[dict[str, Any]]:
         rows = []
@@ -154,24 +185,37 @@ class Assessment:
 
 
 def read_stock(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Frames,
     *,
     files: Mapping[str, str] | None = None,
     decimal: Literal[".", ","] | None = None,
     units: Units | Mapping[str, str] | None = None,
     fbar_ages: tuple[int, int] | None = None,
+    object: str | None = None,
 ) -> Assessment:
     """Read a folder of Lowestoft files or tables, an index file, a long table, a workbook or an FLR object.
 
+    In place of a path, give one long DataFrame, or a dict of DataFrames and Series by role.
     `files` maps roles, such as "numbers", to files or sheets whose names do not say what they hold.
-    `decimal` settles the decimal mark where a table leaves it open.
+    `decimal` settles the decimal mark where a table leaves it open. `object` names the stock in an R file
+    that holds several.
     """
     if decimal not in (None, ".", ","):
         raise InputError('give "." or ",".', "decimal")
     if fbar_ages is not None and np.shape(fbar_ages) != (2,):
         raise InputError("give the first and the last age.", "fbar_ages")
-    finder = Finder(Path(path).expanduser(), {role: str(name) for role, name in (files or {}).items()}, decimal)
+    names = {role: str(name) for role, name in (files or {}).items()}
+    if isinstance(path, pd.DataFrame | Mapping):
+        finder = Finder(Path(FROM_PYTHON), names, decimal, object, copy.deepcopy(path))
+    elif isinstance(path, str | os.PathLike):
+        finder = Finder(Path(path).expanduser(), names, decimal, object)
+    else:
+        raise InputError("give a folder or a file, one long DataFrame, or a dict of tables by role.", "path")
+    return _assessment(finder, to_data(units or {}), fbar_ages)
+
+
+def _assessment(finder: Finder, units: Mapping[str, Any], fbar_ages: tuple[int, int] | None) -> Assessment:
     try:
-        return Assessment(finder, to_data(units or {}), fbar_ages)
+        return Assessment(finder, units, fbar_ages)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}.") from None

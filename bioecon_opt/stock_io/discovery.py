@@ -6,11 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from bioecon_opt._text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.stock_io import flr, labelled, lowestoft, roles
+from bioecon_opt.stock_io.frames import Frames, sheets_of
+from bioecon_opt.stock_io.r_data import is_r_file
 from bioecon_opt.stock_io.roles import Table
-from bioecon_opt.stock_io.sheets import WORKBOOKS, Marks, Sheet, UnclearMarkError, clean, from_text, read_sheets
+from bioecon_opt.stock_io.sheets import Marks, Sheet, UnclearMarkError, clean, from_text
+from bioecon_opt.stock_io.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
 
 MAX_FILES = 1000
 _SUBFOLDERS = ("data", "input", "output")
@@ -19,42 +24,45 @@ _NOT_TABLES = ".pdf .png .jpg .jpeg .svg .doc .docx .zip .gz .r .rmd .py .md .to
 
 @dataclass
 class Finder:
-    """`files` maps a role to a file or a sheet, and overrides every other sign."""
+    """`files` maps a role to a file or a sheet, and overrides every other sign.
+
+    `object` names the stock in an R file. `frames` stand in for the files at `path`.
+    """
 
     path: Path
     files: Mapping[str, str]
     decimal: str | None
+    object: str | None = None
+    frames: Frames | None = None
     tables: list[Table] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     _indices: list[list[str]] = field(default_factory=list)
     _marks: Marks = field(default_factory=Marks)
     _named: dict[str, Table] = field(default_factory=dict)
+    _object_read: bool = False
 
     def find(self) -> dict[str, Table]:
         for role in self.files:
             if role not in roles.AT_AGE + roles.YEARLY:
                 raise InputError(f"unknown role. {suggest(role, roles.AT_AGE + roles.YEARLY)}", f"files.{role}")
-        if not self.path.exists():
-            raise InputError(f"{self.path}: there is no such folder or file. Check the path.")
-        folder = self.path if self.path.is_dir() else self.path.parent
-        if self.path.is_file():
-            self._read(self.path)
-        if self.path.is_dir() or self._indices:
-            self._read_all(self._candidates(folder))
+        if self.frames is None:
+            self._read_files()
+        else:
+            self._read_frames(self.frames)
         for role, name in self.files.items():
-            if role not in self._named and (folder / name).is_file():
-                self._read(folder / name)
             if role not in self._named:
                 raise InputError(f"'{name}' is no file or sheet with such a table in {self.path}.", f"files.{role}")
-        present = {file.name.lower() for file in folder.iterdir()}
-        if absent := [name for index in self._indices for name in index if name.lower() not in present]:
-            self.notes.append(f"The index lists files that are not there: {', '.join(absent)}.")
+        if self.object is not None and not self._object_read:
+            raise InputError(f"no R file in {self.path} has this stock. {' '.join(self.skipped[:5])}".strip(), "object")
         tables = [table for table in self.tables if table.values.notna().any(axis=None)]
+        self.notes += [f"{table.source} is empty, and left out." for table in self.tables if table not in tables]
         if not tables:
+            causes = [*self.notes, *(text for text in self.skipped if text.endswith("."))]
             raise InputError(
-                f"{self.path}: no assessment table was recognised. Name files or sheets as natage, fatage, wstock, "
-                'maturity and natmort, or say what each is, as files = { numbers = "N.csv" }.'
+                " ".join([f"{self.path}: no assessment table was recognised.", *causes[:5]])
+                + " A table needs labels of years or ages. Name files, sheets or columns as natage, fatage, wstock, "
+                'maturity and natmort, or as catch and cpue; or say what each is, as files = { numbers = "N.csv" }.'
             )
         chosen: dict[str, Table] = {}
         for role in roles.AT_AGE + roles.YEARLY:
@@ -69,6 +77,36 @@ class Finder:
         ]:
             self.notes.append(f"These are used though the index does not list them: {', '.join(extra)}.")
         return chosen
+
+    def _read_files(self) -> None:
+        if not self.path.exists():
+            raise InputError(f"{self.path}: there is no such folder or file. Check the path.")
+        folder = self.path if self.path.is_dir() else self.path.parent
+        if self.path.is_file():
+            self._read(self.path)
+        if self.path.is_dir() or self._indices:
+            self._read_all(self._candidates(folder))
+        # R saves its workspace under a hidden name, which counts only where there is nothing else.
+        for file in [] if self.tables or self.path.is_file() else folder.glob(".[Rr][Dd]ata"):
+            self._read(file)
+        for role, name in self.files.items():
+            if role not in self._named and (folder / name).is_file():
+                self._read(folder / name)
+        present = {file.name.lower() for file in folder.iterdir()}
+        if absent := [name for index in self._indices for name in index if name.lower() not in present]:
+            self.notes.append(f"The index lists files that are not there: {', '.join(absent)}.")
+
+    def _read_frames(self, frames: Frames) -> None:
+        for sheet in sheets_of(frames, self.decimal):
+            before = len(self.tables)
+            self._read_sheet(Path(), sheet, None)
+            if len(self.tables) == before:
+                known = roles.AT_AGE + roles.YEARLY
+                mend = "Label it by year, by age or both." if roles.by_file(sheet.name) or sheet.name in known else None
+                mend = mend or (
+                    suggest(sheet.name, known) if sheet.name else "Give columns year, age and one for a role."
+                )
+                raise InputError(f"{sheet.source} holds nothing that is known. {mend}")
 
     def _read_all(self, files: list[Path]) -> None:
         unclear = {}
@@ -127,16 +165,11 @@ class Finder:
     def _read(self, path: Path) -> None:
         before = len(self.tables), len(self._indices)
         try:
-            if path.suffix.lower() in flr.SUFFIXES:
-                self.tables += flr.tables(path)
-            elif path.suffix.lower() in WORKBOOKS:
-                sheets = [sheet for sheet in read_sheets(path, self.decimal) if sheet.rows]
-                for sheet in sheets:
-                    # The only sheet of a workbook goes by the file's name, unless its own says more.
-                    lone = len(sheets) == 1 and not roles.by_file(sheet.name) and not self._mapped(Path(), sheet.name)
-                    self._read_sheet(path, replace(sheet, name=path.stem) if lone else sheet, None)
-            elif path.suffix.lower() in (".xls", ".ods"):
-                raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx.")
+            if is_r_file(path):
+                self.tables += flr.tables(path, self.object)
+                self._object_read = True
+            elif path.suffix.lower() in WORKBOOKS + OTHER_WORKBOOKS:
+                self._read_workbook(path)
             else:
                 text = read_text(path)
                 self._read_sheet(path, lowestoft.sheet_of(path, text, self.decimal), text)
@@ -149,6 +182,30 @@ class Finder:
             return
         if before == (len(self.tables), len(self._indices)):
             self.skipped.append(f"{path}: no known table")
+
+    def _read_workbook(self, path: Path) -> None:
+        sheets = [sheet for sheet in read_sheets(path, self.decimal) if sheet.rows]
+        shown = [sheet for sheet in sheets if not sheet.hidden or self._mapped(Path(), sheet.name)]
+        for sheet in sheets:
+            before = len(self.tables)
+            if sheet in shown:
+                # The only sheet of a workbook goes by the file's name, unless its own says more.
+                lone = len(shown) == 1 and not roles.by_file(sheet.name) and not self._mapped(Path(), sheet.name)
+                self._read_sheet(path, replace(sheet, name=path.stem) if lone else sheet, None)
+            else:
+                self._read_hidden(sheet)
+            if len(self.tables) == before and len(sheets) > 1:
+                self.skipped.append(f"{sheet.source}: no known table")
+
+    def _read_hidden(self, sheet: Sheet) -> None:
+        """Its tables count only where no visible one has their role."""
+        before = len(self.tables)
+        try:
+            self._read_sheet(Path(), sheet, None)
+        except InputError as error:
+            self.notes.append(f"A hidden sheet is left out. {error}")
+        for table in self.tables[before:]:
+            table.hidden, table.notes = True, [*table.notes, f"{sheet.source} is used, though it is hidden."]
 
     def _read_sheet(self, path: Path, sheet: Sheet, text: str | None) -> None:
         mapped, name = self._mapped(path, sheet.name), sheet.name
@@ -224,6 +281,13 @@ class Finder:
             notes.append(f"{sheet.source} is read as {role} by its name, though its title says {titled}. Check it.")
         sure = bool(mapped or roles.by_column(sheet.name, role in roles.YEARLY))
         if role in roles.YEARLY:
+            others = values.iloc[:, 1:]
+            if (others.fillna(0).ne(0) & others.ne(values.iloc[:, 0], axis=0)).any(axis=None):
+                self.notes.append(
+                    f"{sheet.source} is left out: it should hold {role}, one total a year, but has a column for each "
+                    "of several ages."
+                )
+                return []
             values = values.iloc[:, :1].set_axis([0], axis=1)
         return [
             Table(each, sheet.source, values, head.title, sure, code=head.code, notes=notes)
@@ -235,11 +299,16 @@ class Finder:
 
         def rank(table: Table) -> tuple[bool, ...]:
             ages = numbers is not None and list(table.values.columns) == list(numbers.values.columns)
-            return Path(table.source).name.lower() in listed, table.values.index[0] > 0, table.sure, ages
+            indexed = Path(table.source).name.lower() in listed
+            return not table.hidden, indexed, table.values.index[0] > 0, table.sure, ages
 
         best, *others = sorted(rivals, key=rank, reverse=True)
         for other in others:
-            if other.values.equals(best.values):
+            if _same(best, other):
+                # A copy may have lost what the original says of itself.
+                best.label = best.label if best.unit else other.label
+                best.plus_group = other.plus_group if best.plus_group is None else best.plus_group
+                best.fbar_ages = best.fbar_ages or other.fbar_ages
                 continue
             if rank(other) == rank(best) and best.role in roles.AT_AGE:
                 raise InputError(
@@ -248,3 +317,10 @@ class Finder:
                 )
             self.notes.append(f"For {best.role}, {best.source} is used and {other.source} is left out.")
         return best
+
+
+def _same(one: Table, other: Table) -> bool:
+    """But for the digits that a copy as text loses, and for empty years."""
+    a, b = (table.values.dropna(how="all") for table in (one, other))
+    labels = a.index.equals(b.index) and a.columns.equals(b.columns)
+    return labels and np.allclose(a, b, rtol=1e-6, atol=0, equal_nan=True)

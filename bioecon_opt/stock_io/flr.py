@@ -1,79 +1,146 @@
-"""An FLR stock object (FLStock) in an R data file. The file is parsed as data; no R code runs."""
+"""An FLR stock (FLStock) in an R data file, wherever in it that lies."""
 
 from __future__ import annotations
 
-import bz2
-import gzip
-import lzma
+import math
 import warnings
+from collections import deque
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._text import MAX_FILE_BYTES, check_size
-from bioecon_opt.errors import InputError
-from bioecon_opt.stock_io import roles
+from bioecon_opt._labels import age_in
+from bioecon_opt.errors import InputError, suggest
+from bioecon_opt.stock_io import r_data, roles
+from bioecon_opt.stock_io.r_data import RObject
 from bioecon_opt.stock_io.roles import Table
 
-SUFFIXES = (".rdata", ".rda", ".rds")
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
+_RANGE = ("min", "max", "plusgroup", "minyear", "maxyear", "minfbar", "maxfbar")
+_FITTED = ("stock.n", "harvest")
 
 
-def _objects(path: Path) -> list[Any]:
-    import rdata
-
-    check_size(path)
-    try:
-        with path.open("rb") as file:
-            opener = _PACKED.get(file.read(2), open)
-        with opener(path, "rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-        if len(raw) > MAX_FILE_BYTES:
-            raise InputError(f"{path}: unpacked, it is past the limit of {MAX_FILE_BYTES // 10**6} MB.")
-        with warnings.catch_warnings(action="ignore"):
-            parsed = rdata.parser.parse_data(raw, extension=path.suffix.lower().replace(".rdata", ".rda"))
-            found = rdata.conversion.convert(
-                parsed, constructor_dict={"FLQuant": lambda array, attributes: (array, attributes)}
-            )
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{path}: cannot be read ({error}). In R, save as.data.frame(stock) with write.csv.") from None
-    return list(found.values()) if isinstance(found, dict) else [found]
-
-
-def tables(path: Path) -> list[Table]:
-    stocks = [item for item in _objects(path) if hasattr(item, "stock.n")]
-    if len(stocks) > 1:
-        raise InputError(f"{path} holds {len(stocks)} stocks. Save one in a file of its own.")
-    found = []
-    for stock in stocks:
-        # By position: the first and last age, the plus group, the first and last year, and the ages of Fbar.
-        spans: Any = np.ma.filled(np.ma.asarray(stock.range, dtype=float), np.nan)
-        plus = bool(np.isfinite(spans[2]))
-        for slot, content in vars(stock).items():
-            if not isinstance(content, tuple):
-                continue
-            array, (ages, years) = (
-                np.ma.filled(np.asarray(content[0], dtype=float), np.nan),
-                list(content[1]["dimnames"].values())[:2],
-            )
-            total, unit = str(ages[0]) == "all", str(content[1].get("units", [""])[0])
-            if array.size != len(ages) * len(years):
-                raise InputError(
-                    f"{path}: {slot} has several units, seasons, areas or iterations. Keep one, with simplify()."
-                )
-            if slot == "harvest" and unit == "hr":
-                raise InputError(f"{path}: harvest holds harvest rates, where fishing mortality is needed.")
-            if role := roles.by_column(slot, total):
-                values = pd.DataFrame(
-                    array.reshape(len(ages), -1).T, list(map(int, years)), [0] if total else list(map(int, ages))
-                )
-                found.append(Table(role, f"{path}, {slot}", values, f"({unit})", plus_group=plus))
-                if role == "fishing_mortality" and len(spans) == 7:
-                    found.append(
-                        Table("fbar", f"{path}, range", values.loc[:, spans[5] : spans[6]].mean(axis=1).to_frame(0))
-                    )
+def _with_numbers(root: RObject) -> dict[str, RObject]:
+    """Every object that has the slot stock.n, by the way that R would reach it."""
+    found, seen, waiting = {}, {id(root)}, deque([("", root)])
+    while waiting:
+        place, item = waiting.popleft()
+        if (numbers := item.parts.get("stock.n")) and numbers.numbers is not None and "dim" in numbers.attributes:
+            found[place] = item
+            continue
+        entries = [(f"${name}" if name else f"[[{i}]]") for i, name in enumerate(item.names[: len(item.items)], 1)]
+        steps = [*zip(entries, item.items, strict=True), *((f"@{n}", part) for n, part in item.attributes.items())]
+        for step, part in steps:
+            if (part.items or part.attributes) and id(part) not in seen:
+                seen.add(id(part))
+                waiting.append(((place + step).removeprefix("$"), part))
     return found
+
+
+def _is_stock(item: RObject) -> bool:
+    """A fit has numbers and F too, but no biology."""
+    return {"stock.wt", "mat"} <= set(item.parts) or "FLStock" in item.words("class")
+
+
+def _is_assessed(item: RObject) -> bool:
+    numbers = item.parts["stock.n"].numbers
+    return numbers is not None and bool((numbers > 0).any())
+
+
+def _same(one: RObject, other: RObject) -> bool:
+    def content(item: RObject) -> dict[str, bytes]:
+        return {name: part.numbers.tobytes() for name, part in item.parts.items() if part.numbers is not None}
+
+    return content(one) == content(other)
+
+
+def _chosen(path: Path, found: dict[str, RObject], wanted: str | None) -> tuple[str, list[str]]:
+    """The place of the stock to read, and remarks."""
+    stocks = {place: item for place, item in found.items() if _is_stock(item)} or found
+    if wanted is not None:
+        titles = {place: item.parts["name"].texts for place, item in found.items() if "name" in item.parts}
+        named = [p for p in found if p == wanted]
+        named = named or [p for p in found if p.endswith((f"${wanted}", f"@{wanted}")) or wanted in titles.get(p, ())]
+        if len(named) != 1:
+            cause = f"'{wanted}' could be {' or '.join(named)}." if named else f"there is no stock '{wanted}'."
+            raise InputError(f"in {path}, {cause} {suggest(wanted, named or stocks)}", "object")
+        return named[0], []
+    usable = [place for place, item in stocks.items() if _is_assessed(item)] or list(stocks)
+    if not all(_same(stocks[usable[0]], stocks[place]) for place in usable[1:]):
+        raise InputError(
+            f'{path} holds {len(usable)} stocks: {", ".join(usable)}. Choose one, as object = "{usable[0]}" (on the '
+            "command line, --set stock.object=NAME)."
+        )
+    empty = [place for place in stocks if place not in usable]
+    return usable[0], [f"In {path}, {usable[0]} is read; {', '.join(empty)} has no numbers at age."] * bool(empty)
+
+
+def tables(path: Path, wanted: str | None = None) -> list[Table]:
+    """`wanted` names the stock, where the file holds several."""
+    if not (found := _with_numbers(r_data.read(path))):
+        raise InputError(f"{path}: it holds no FLStock.")
+    place, notes = _chosen(path, found, wanted)
+    slots, source = found[place].parts, f"{path}, {place}" if len(found) > 1 else str(path)
+    fits = [name for name, item in found.items() if not _is_stock(item) and _is_assessed(item)]
+    if not _is_assessed(found[place]) and len(fits) == 1:
+        slots |= {name: part for name, part in found[fits[0]].parts.items() if name in _FITTED}
+        notes.append(f"In {path}, {place} has no numbers at age, so N and F are those of the fit {fits[0]}.")
+    limits = _range(slots.get("range"))
+    made = [table for slot, content in slots.items() if (table := _table(source, slot, content, notes))]
+    for table in made:
+        table.notes, ages = notes, table.values.columns
+        if "plusgroup" in limits:
+            # A plus group above the oldest age is left over from before the ages were cut.
+            table.plus_group = limits["plusgroup"] == ages[-1] or (False if math.isnan(limits["plusgroup"]) else None)
+        first, last = limits.get("minfbar", math.nan), limits.get("maxfbar", math.nan)
+        if table.role == "fishing_mortality" and ages[0] <= first <= last <= ages[-1]:
+            table.fbar_ages = int(first), int(last)
+            made.append(Table("fbar", f"{source}, range", table.values.loc[:, first:last].mean(axis=1).to_frame(0)))
+    return made
+
+
+def _range(item: RObject | None) -> dict[str, float]:
+    if item is None:
+        return {}
+    values = [part.numbers[0] for part in item.items if part.numbers is not None and len(part.numbers)]
+    names = [name.lower() for name in item.names] if any(item.names) else _RANGE
+    return dict(zip(names, map(float, values if item.numbers is None else item.numbers), strict=False))
+
+
+def _table(source: str, slot: str, content: RObject, notes: list[str]) -> Table | None:
+    dimensions = content.attributes.get("dimnames", RObject())
+    labels = [part.texts for part in dimensions.items]
+    if content.numbers is None or len(labels) < 2 or not all(labels[:2]):
+        return None
+    total = labels[0] == ["all"]
+    if not (role := roles.by_column(slot, total)) or np.isnan(content.numbers).all():
+        return None
+    ages, shape = [age_in(label) for label in labels[0]], [max(len(part), 1) for part in labels]
+    if dimensions.names[0].lower().startswith("len") or not (total or all(ages)):
+        raise InputError(f"{source}: {slot} is not by age. Give a stock by age.")
+    if not all(label.isdecimal() for label in labels[1]) or math.prod(shape) != len(content.numbers):
+        raise InputError(f"{source}: the labels of {slot} do not fit its values. Check it in R, with validObject().")
+    if several := [name for name, size in zip(("units", "seasons", "areas"), shape[2:], strict=False) if size > 1]:
+        raise InputError(f"{source}: {slot} has several {' and '.join(several)}. In R, pool them with simplify().")
+    unit = "".join(content.words("units"))
+    if slot == "harvest" and unit.lower() in roles.HARVEST_RATES:
+        raise InputError(
+            f"{source}: the unit of harvest is '{unit}', which marks harvest rates. Fishing mortality is needed; if "
+            'that is what it holds, set units(harvest(stock)) <- "f" in R.'
+        )
+    if slot == "harvest" and unit.lower() != "f":
+        notes.append(f"{source}: the unit of harvest is '{unit}', not 'f'. It is read as fishing mortality.")
+    values = content.numbers.astype(float).reshape(-1, shape[1], shape[0])
+    if len(values) > 1:
+        notes.append(
+            f"{source} has {len(values)} iterations. Their median is used, cell by cell, so the plan leaves out the "
+            "assessment's uncertainty."
+        )
+    with warnings.catch_warnings(action="ignore"):  # of cells that are empty in every iteration
+        median = np.nanmedian(values, axis=0) if len(values) > 1 else values[0]
+    frame = pd.DataFrame(median, list(map(int, labels[1])), [age[0] if age else 0 for age in ages])
+    if frame.index.has_duplicates or frame.columns.has_duplicates:
+        raise InputError(f"{source}: {slot} has a year or an age twice.")
+    if (wrong := (frame < 0) | np.isinf(frame)).any(axis=None):
+        notes.append(f"{source}: {slot} has negative or infinite values, which are read as missing.")
+    return Table(role, f"{source}, {slot}", frame.mask(wrong).sort_index().sort_index(axis=1), f"({unit})")

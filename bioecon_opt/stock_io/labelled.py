@@ -9,31 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bioecon_opt._labels import age_in, year_in
 from bioecon_opt.stock_io import roles
 from bioecon_opt.stock_io.lowestoft import check_signs
 from bioecon_opt.stock_io.roles import Table
-from bioecon_opt.stock_io.sheets import Sheet, body, clean, is_missing, is_number, simplified
+from bioecon_opt.stock_io.sheets import Sheet, body, clean, is_missing, is_number, simplified, without_totals
 
 _HEADER_ROWS = 30
-_AGE = re.compile(r"(?:age|[axnfm])?[ _.]?([0-9]{1,3})(?:[.,]0+)?[ _]?(\+|\.|plus|p|\+ ?gp)?")
-_PLUS_GROUP = re.compile(r"\+ ?(gp|group)?|plus[ _]?(gp|group)?|pg|x\.gp")
-_YEAR = re.compile(r"(?:year|[xy])?[ _.]?([12])[ ,.']?([0-9]{3})(?:[.,]0+)?\**")
 _YEAR_NAMES, _AGE_NAMES = ("year", "years", "yr"), ("age", "ages")
 _SLOT_NAMES, _VALUE_NAMES = ("slot", "qname", "quantity", "variable"), ("data", "value", "values", "freq")
 
 
 def _year(cell: Any) -> int | None:
-    match = _YEAR.fullmatch(clean(cell).lower())
-    return int(match[1] + match[2]) if match else None
+    return year_in(clean(cell))
 
 
 def _age(cell: Any, before: int | None = None) -> tuple[int, bool] | None:
-    """The age, and whether it is marked as a plus group."""
-    text = clean(cell).lower()
-    if before is not None and _PLUS_GROUP.fullmatch(text):
-        return before + 1, True
-    match = _AGE.fullmatch(text)
-    return (int(match[1]), bool(match[2])) if match else None
+    return age_in(clean(cell), before)
 
 
 def _ages(cells: list[Any]) -> list[tuple[int, bool] | None]:
@@ -41,15 +33,6 @@ def _ages(cells: list[Any]) -> list[tuple[int, bool] | None]:
     for cell in cells:
         found.append(_age(cell, found[-1][0] if found and found[-1] else None))
     return found
-
-
-def _without_totals(sheet: Sheet, rows: list[tuple[int, list[Any]]], place: int) -> tuple[list[Any], list[str]]:
-    """The rows less any sums or means at the foot, and a remark on each of those."""
-    rows, notes = list(rows), []
-    while len(rows) > 1 and re.match(r"(?i)total|sum|mean|av|fbar|sop|tons", clean(rows[-1][1][place])):
-        line, cells = rows.pop()
-        notes.append(f"{sheet.source}, line {line}: the row '{clean(cells[place])}' is left out.")
-    return rows, notes
 
 
 def wide(sheet: Sheet) -> Table | None:
@@ -76,22 +59,27 @@ def wide(sheet: Sheet) -> Table | None:
     return None
 
 
+def _is_longer(row: list[Any], names: list[Any]) -> bool:
+    return sum(bool(clean(cell)) for cell in row) > sum(bool(clean(cell)) for cell in names)
+
+
 def _wide_body(sheet: Sheet, row: int, columns: list[int], down: bool) -> Table:
     line, names = sheet.rows[row]
     title = " ".join(clean(cell) for _, cells in sheet.rows[:row] for cell in cells)
     later = [cells for _, cells in sheet.rows[row + 1 :] if any(map(is_number, cells))]
     if not later:
         raise sheet.error(line, "no values follow this header.")
-    if columns[0] == 0 and sum(bool(clean(cell)) for cell in later[0]) > len(columns):
+    key_names = _AGE_NAMES if down else _YEAR_NAMES
+    if columns[0] == 0 and not any(simplified(name) in key_names for name in names) and _is_longer(later[0], names):
         # R leaves out the header's cell above the labels of the rows.
         names, columns = ["", *names], [i + 1 for i in columns]
         sheet = replace(sheet, rows=[*sheet.rows[:row], (line, names), *sheet.rows[row + 1 :]])
     rows = body(sheet, row)
-    named = [i for i in range(columns[0]) if simplified(names[i]) in (_AGE_NAMES if down else _YEAR_NAMES)]
+    named = [i for i, name in enumerate(names) if simplified(name) in key_names]
     place = named[0] if named else columns[0] - 1
-    rows, notes = _without_totals(sheet, rows, place)
-    for i in range(max(place + 1, 0), len(rows[0][1]) if rows else 0):
-        if i not in columns and any(clean(cells[i]) for _, cells in rows):
+    rows, notes = without_totals(sheet, rows, place)
+    for i in range(place + 1 if 0 <= place < columns[0] else 0, len(rows[0][1]) if rows else 0):
+        if i not in (*columns, place) and any(clean(cells[i]) for _, cells in rows):
             # A column of totals has a name. One among the others, or with a broken label, is a lost age or year.
             if i < columns[-1] and (
                 i > columns[0] or not re.fullmatch(r"[A-Za-z_ ]+", clean(names[i])) or is_missing(names[i])
@@ -142,8 +130,12 @@ def long(sheet: Sheet, own_role: str | None) -> list[Table] | None:
             continue
         if twice := [role for role in columns.values() if list(columns.values()).count(role) > 1]:
             raise sheet.error(line, f"two columns hold {twice[0]}. Rename or remove one.")
-        rows, notes = _without_totals(sheet, body(sheet, row), next(i for i in (year, age) if i is not None))
-        if rows and not any(map(is_number, rows[0][1])):  # units, under the names
+        rows, notes = without_totals(sheet, body(sheet, row), next(i for i in (year, age) if i is not None))
+        oldest = max((_age(entries[age]) or (0,))[0] for _, entries in rows) if rows and age is not None else None
+        first = [rows[0][1][i] for i in (year, age) if i is not None] if rows else []
+        if (
+            rows and not any(map(is_number, rows[0][1])) and not any(_year(c) or _age(c) for c in first)
+        ):  # units, under the names
             cells = [f"{clean(name)} ({clean(unit)})" for name, unit in zip(cells, rows.pop(0)[1], strict=False)]
         numbers = replace(sheet, rows=[(n, [entries[i] for i in columns]) for n, entries in rows])
         found: dict[tuple[str, str], dict[tuple[int, int], float]] = {}
@@ -153,7 +145,7 @@ def long(sheet: Sheet, own_role: str | None) -> list[Table] | None:
             total = (
                 age is None or clean(entries[age]).lower() == "all" or (slot is not None and is_missing(entries[age]))
             )
-            which = (0, False) if total or age is None else _age(entries[age])
+            which = (0, False) if total or age is None else _age(entries[age], oldest)
             if when is None or which is None:
                 place = year if when is None else age
                 raise sheet.error(n, f"'{clean(entries[place or 0])[:40]}' is no {'year' if when is None else 'age'}.")
@@ -162,7 +154,7 @@ def long(sheet: Sheet, own_role: str | None) -> list[Table] | None:
                 label = clean(cells[i] if slot is None else entries[slot])
                 if kind := role if slot is None else roles.by_column(label, total):
                     if "units" in names and not is_missing(unit := clean(entries[names.index("units")])):
-                        if unit == "hr":
+                        if kind == "fishing_mortality" and unit.lower() in roles.HARVEST_RATES:
                             raise sheet.error(n, "these are harvest rates, where fishing mortality is needed.")
                         label = f"{label} ({unit})"
                     series, number = found.setdefault((kind, label), {}), np.array([numbers.number(entries[i], n)])

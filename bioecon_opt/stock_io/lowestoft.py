@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.stock_io.sheets import Sheet, clean, is_missing, is_number
+from bioecon_opt.stock_io.sheets import ERROR_CELL, Sheet, clean, is_missing, is_number
 
 _Rows = list[tuple[int, list[Any]]]
 
@@ -30,11 +30,16 @@ def sheet_of(path: Path, text: str, decimal: str | None) -> Sheet:
     marks = re.search(r'^[ \t"]*\d{4}[ \t"]*([,;])[ \t"]*\d{4}[,; \t"]*$', text[:3000], re.MULTILINE)
     rows: _Rows = []
     for line, content in enumerate(text.split("\n"), 1):
-        content = (content.split("#")[0] if rows else content).strip()
+        content = (_without_comment(content) if rows else content).strip()
         cells = [clean(cell) for cell in content.rstrip(marks[1]).split(marks[1])] if marks else content.split()
         if any(cells):
             rows.append((line, cells))
     return Sheet(path.stem, str(path), rows, marks[1] if marks else " ", decimal)
+
+
+def _without_comment(line: str) -> str:
+    starts = (mark.start() for mark in re.finditer("#", line))
+    return line[: next((start for start in starts if not ERROR_CELL.match(line, start)), None)]
 
 
 def _leading(cells: list[Any]) -> list[int]:

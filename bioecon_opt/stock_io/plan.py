@@ -8,42 +8,48 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._spec import under
 from bioecon_opt._units import Units
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.stock_io import roles
 from bioecon_opt.stock_io.aligned import Aligned
-from bioecon_opt.stock_io.assessment import Assessment, read_stock
+from bioecon_opt.stock_io.assessment import Assessment, ReadPath, read_stock
 
-READING_KEYS = ("path", "files", "decimal", "year", "average_years", "fbar_ages")
+READING_KEYS = ("path", "files", "decimal", "object", "year", "average_years")
 _AVERAGED = ("stock_weight", "maturity", "natural_mortality", "selectivity", "landing_weight", "discard_weight")
 _AVERAGED_TOO = ("landed_share", "f_before_spawning", "m_before_spawning")
 _OLDEST_DATA_YEARS = 5
 
 
-def resolve(stock: Mapping[str, Any], units: Units) -> tuple[dict[str, Any], int]:
-    """The table with values in place of the path, and the year of its numbers."""
-    with under("stock"):
-        found = read_stock(stock["path"], files=stock.get("files"), decimal=stock.get("decimal"))
-    notes = found._reading_notes
-    for key, why in found._doubts.items():
+def assessment_of(stock: Mapping[str, Any]) -> Assessment:
+    """What the `path` of a [stock] table holds."""
+    path, files, decimal, name = stock["path"], stock.get("files", {}), stock.get("decimal"), stock.get("object")
+    if isinstance(path, ReadPath):
+        return path.assessment._read_with(files, decimal, name)
+    return read_stock(path, files=files, decimal=decimal, object=name)
+
+
+def units_for(found: Assessment, units: Units) -> Units:
+    """With those that `read_stock` was given. Units that are not the usual ones must have been confirmed."""
+    for key, unit in found._given_units.items():
+        if key not in units.model_fields_set:
+            units = units.replace({key: unit})
+        elif key in ("numbers", "weight") and getattr(units, key) != unit:
+            raise InputError(f"is {getattr(units, key)}, but the stock was read as in {unit}.", f"units.{key}")
+    for key, unit in found._scale.unusual.items():
         if key not in units.model_fields_set:
             raise InputError(
-                f'{why} Say which it is: {key} = "{found._detected[key]}", or "{getattr(units, key)}".', f"units.{key}"
+                f'{found._scale.reason(key)} Say which it is: {key} = "{unit}", or "{getattr(units, key)}".',
+                f"units.{key}",
             )
-        if getattr(units, key) != found._detected[key]:
-            notes.append(f"{why} The scenario says {getattr(units, key)}, which is used.")
-    with under("stock"):
+    return units
+
+
+class Plan:
+    """`ages` and `year` depend only on which keys the [stock] table has, so its labels can be held against them."""
+
+    def __init__(self, found: Assessment, stock: Mapping[str, Any]) -> None:
         if not found._aligned.ages:
             raise InputError("holds no table by age. For catch and CPUE, use fit_surplus_production.", "path")
-        plan = _Plan(found, stock)
-        entries = plan.entries(units)
-    kept = {name: value for name, value in stock.items() if name not in READING_KEYS}
-    return entries | kept | {"notes": list(dict.fromkeys([*kept.get("notes", ()), *notes, *plan.notes]))}, plan.year
-
-
-class _Plan:
-    def __init__(self, found: Assessment, stock: Mapping[str, Any]) -> None:
         self.found, self.stock = found, stock
         plain = Aligned(found._found, {}, stock.get("plus_group"))
         self.year = stock.get("year", plain.last_data_year())
@@ -57,9 +63,16 @@ class _Plan:
             )
         self.remarks = plain.forecast_note()
         self.ages = self._ages(plain)
+
+    def table(self, stock: Mapping[str, Any], units: Units) -> dict[str, Any]:
+        """The `stock` table, whose entries are now in the order of the ages, with values in place of the path."""
+        found, self.stock = self.found, stock
         given = {name: stock[name] for name in roles.AT_AGE if name != "numbers" and self._by_age(stock.get(name))}
         given = {name: pd.Series(value, self.ages) if np.ndim(value) else value for name, value in given.items()}
         self.aligned = Aligned(found._found, given, stock.get("plus_group"))
+        entries, kept = self.entries(units), {name: value for name, value in stock.items() if name not in READING_KEYS}
+        notes = [*kept.get("notes", ()), *found._scale.doubts(units), *found._reading_notes, *self.notes]
+        return entries | kept | {"notes": list(dict.fromkeys(notes))}
 
     @property
     def notes(self) -> list[str]:
@@ -98,7 +111,8 @@ class _Plan:
                 "fbar_ages",
             )
         if "fbar_ages" not in self.stock:
-            self.remarks.append(f"f is the mean F over ages {ages[0]}-{ages[1]}, which gives the reported Fbar.")
+            self.remarks.append(f"f is the mean F over ages {ages[0]}-{ages[1]}, as in the assessment.")
+        self._entries["fbar_ages"] = list(ages)
         fbar = self.aligned.fbar(ages)
         return f.div(fbar[fbar > 0], axis=0)
 
@@ -180,13 +194,20 @@ class _Plan:
                 f"nothing shows whether age {self.ages[-1]} is a plus group. Give true or false.", "plus_group"
             )
         entries["plus_group"] = plus
-        if numbers is not None:
-            past = pd.concat([aligned.ssb() * units.to_biomass, numbers[self.ages[0]]], axis=1).dropna().sort_index()
-            past = past.loc[: self.year - ("numbers" in stock)]
-            if len(past):
-                unbroken = past[past.index - np.arange(len(past)) == past.index[-1] - len(past) + 1]
-                if len(unbroken) < len(past):
-                    self.remarks.append(f"The stock's history is taken from {unbroken.index[0]}, after its last gap.")
-                ssb, recruits = unbroken.T.to_numpy().tolist()
-                entries["history"] = {"first_year": int(unbroken.index[0]), "ssb": ssb, "recruits": recruits}
+        if history := self.history(aligned, units):
+            entries["history"] = history
         return entries
+
+    def history(self, aligned: Aligned, units: Units) -> dict[str, Any] | None:
+        """The keys of [stock.history], up to the plan's first year."""
+        if (numbers := aligned.table("numbers")) is None:
+            return None
+        past = pd.concat([aligned.ssb() * units.to_biomass, numbers[self.ages[0]]], axis=1).sort_index()
+        past = past.loc[: self.year - ("numbers" in self.stock)]
+        if (whole := past.dropna()).empty:
+            return None
+        past = past.reindex(range(past.dropna(how="all").index[0], whole.index[-1] + 1))
+        if len(gaps := past.index.difference(whole.index)):
+            self.remarks.append(f"The stock's history lacks SSB or recruits in {spans(gaps)}.")
+        ssb, recruits = past.T.to_numpy().tolist()
+        return {"first_year": int(past.index[0]), "ssb": ssb, "recruits": recruits}

@@ -39,6 +39,9 @@ SHARES = ("maturity", "landed_share", "f_before_spawning", "m_before_spawning")
 WEIGHTS = ("stock_weight", "catch_weight", "landing_weight", "discard_weight")
 COUNTS = ("numbers", "catch_numbers", "landing_numbers", "discard_numbers")
 
+HARVEST_RATES = ("hr", "harvest", "harvest rate", "u")
+"""Units of FLR's slot harvest that do not mean F."""
+
 _CODES = {1: "landings", 2: "catch_numbers", 3: "catch_weight", 4: "stock_weight", 5: "natural_mortality"}
 _CODES |= {6: "maturity", 7: "f_before_spawning", 8: "m_before_spawning", 21: "discards", 22: "discard_numbers"}
 _CODES |= {23: "discard_weight", 24: "catch", 25: "catch_numbers", 26: "catch_weight"}
@@ -61,17 +64,17 @@ _TITLES = {
 _UNITS = {
     "billions": "billions billion",
     "millions": "millions million",
-    "thousands": "thousands thousand 000s 000 1000s",
+    "thousands": "thousands thousand 000s 000 1000s 1000",
     "ones": "individuals",
     "kg": "kg kilograms kilogrammes",
     "g": "g grams grammes gram",
     "kt": "kt kilotonnes",
-    "t": "t tonnes tons",
+    "t": "t tonnes tons tonne mt",
 }
 _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 
 
-@dataclass
+@dataclass(eq=False)
 class Table:
     """`values` is by year and age; a yearly series has the one column 0, and a table for all years the one row 0.
 
@@ -86,6 +89,8 @@ class Table:
     plus_group: bool | None = None
     code: int | None = None
     notes: list[str] = field(default_factory=list)
+    fbar_ages: tuple[int, int] | None = None
+    hidden: bool = False
 
     @property
     def unit(self) -> str | None:
@@ -97,6 +102,12 @@ class Table:
                     f"{self.source}: its numbers are scaled by 10^{digits}. Give them in ones, thousands or millions."
                 )
             return ["ones", "thousands", "millions", "billions"][digits // 3]
+        if self.role in COUNTS and self.label.endswith("(1)"):
+            return "ones"
+        if self.role in YEARLY and re.search(r"(000s?|thousands?( of)?|10\^3) ?(t|tonnes|tons)\b", self.label.lower()):
+            return "kt"
+        if self.role in WEIGHTS and re.search(r"\((t|tonnes|tons)\)$", self.label.lower()):
+            return "t"
         kinds = ("kg", "g") if self.role in WEIGHTS else ("kt", "t") if self.role in YEARLY else list(_UNITS)[:4]
         words = [_UNIT_OF.get(word) for word in re.findall(r"[a-z]+|\b[01]+s?\b", clean(self.label).lower())]
         # A lone g or t in a long title is more likely a part of an area's name.
@@ -111,6 +122,8 @@ def _aliases(yearly: bool) -> dict[str, str]:
 def by_column(name: object, yearly: bool = False) -> str | None:
     """A column's name must be a known one, but for its unit: `SSB_lo` is not `SSB`."""
     bare = "_".join(word for word in simplified(name).split("_") if word not in _UNIT_OF and word != "in")
+    if yearly and re.fullmatch(r"cpue(_(per|h|hr|hour|day|hook|hooks|tow|trip|set|haul|n|no|\d+))+", bare):
+        return "cpue"
     return "fbar" if yearly and re.fullmatch(r"f(bar)?_?\d+_\d+", bare) else _aliases(yearly).get(bare)
 
 

@@ -1,8 +1,9 @@
-"""The units of an assessment, from its labels, its reported totals and the plausible sizes of fish."""
+"""The units of an assessment, from three witnesses: its labels, its reported totals and the sizes of its fish."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 
@@ -12,63 +13,124 @@ from bioecon_opt.stock_io import roles
 from bioecon_opt.stock_io.aligned import Aligned
 from bioecon_opt.stock_io.roles import Table
 
+# How much speaks against each reading. Labels of totals are the ones most often wrong, and fish have no wrong size.
+_UNLABELLED = {"thousands": 0, "ones": 1, "millions": 1, "billions": 2, "kg": 0, "g": 0.9, "t": 2}
+_AGAINST_LABEL = {"numbers": 3, "weight": 2}
+_TOTAL_IN_KT, _TOTAL_AGAINST_LABEL, _TOTAL_UNEXPLAINED = 1.1, 1.5, 3.5
+_UNUSUAL_FISH, _IMPOSSIBLE_FISH = 1.0, 10.0
+_KG = {"g": 1e-3, "kg": 1.0, "t": 1e3}
+_USUAL_TONNES = (100, 5e7)
 
-def _against_totals(found: Mapping[str, Table], aligned: Aligned) -> tuple[float, str] | None:
-    """Numbers times weights over a reported total in tonnes, and that total's name."""
+
+def _against_totals(found: Mapping[str, Table], aligned: Aligned) -> tuple[float, Table] | None:
+    """Numbers times weights over a reported total in tonnes, and that total."""
     sums = {"ssb": aligned.ssb()}
     for numbers, weight in [("catch_numbers", "catch_weight"), ("landing_numbers", "landing_weight")]:
         if numbers in found and weight in found:
-            product = (found[numbers].values * found[weight].values).sum(axis=1, min_count=1)
-            sums |= {"landings": product, "catch": sums.get("catch", product)}
+            caught = (found[numbers].values * found[weight].values).sum(axis=1, min_count=1)
+            sums |= {"landings": caught, "catch": sums.get("catch", caught)}
     for role, computed in sums.items():
         if role in found:
             reported = found[role].values[0] * (1000 if found[role].unit == "kt" else 1)
             if len(ratios := (computed / reported[reported > 0]).dropna()) and ratios.median() > 0:
-                return float(ratios.median()), role
+                return float(ratios.median()), found[role]
     return None
 
 
-def detect(found: Mapping[str, Table], aligned: Aligned) -> tuple[dict[str, str], dict[str, str], list[str]]:
-    """The units that are not the defaults, the reason for each, and remarks."""
-    weights = [found[role] for role in roles.WEIGHTS if role in found and (found[role].values > 0).any(axis=None)]
-    counts = [found[role] for role in roles.COUNTS if role in found]
-    by_age = [table.values.where(table.values > 0).median() for table in weights]
-    for table, sizes in zip(weights[1:], by_age[1:], strict=True):
-        if abs(np.log10((sizes / by_age[0]).dropna())).min() > 2:
-            raise InputError(
-                f"{table.source} and {weights[0].source} differ about a thousandfold. Give all weights in one unit."
+class Scale:
+    """`likeliest` holds the units that the witnesses agree with best."""
+
+    def __init__(self, found: Mapping[str, Table], aligned: Aligned) -> None:
+        weights = [found[role] for role in roles.WEIGHTS if role in found and (found[role].values > 0).any(axis=None)]
+        counts = [found[role] for role in roles.COUNTS if role in found]
+        by_age = [table.values.where(table.values > 0).median() for table in weights]
+        for table, sizes in zip(weights[1:], by_age[1:], strict=True):
+            if abs(np.log10((sizes / by_age[0]).dropna())).min() > 2:
+                raise InputError(
+                    f"{table.source} and {weights[0].source} differ about a thousandfold. Give all weights in one unit."
+                )
+        self._remarks = []
+        if "numbers" in found and len(counts) > 1 and (counts[1].values / counts[0].values).stack().median() > 5:
+            self._remarks.append(
+                f"{counts[1].source} has far more fish than {counts[0].source}. Check units.numbers, which is of the "
+                "latter."
             )
-    units, why, remarks = {}, {}, []
-    for key, tables in [("weight", weights), ("numbers", counts)]:
-        if tables and tables[0].unit:
-            units[key], why[key] = tables[0].unit, f"{tables[0].source} is labelled as in {tables[0].unit}."
-    if "numbers" in found and len(counts) > 1 and (counts[1].values / counts[0].values).stack().median() > 5:
-        remarks.append(
-            f"{counts[1].source} has far more fish than {counts[0].source}. Check units.numbers, which is of the "
-            "latter."
-        )
-    heaviest, lightest = (by_age[0].max(), by_age[0].min()) if weights else (0, 0)
-    check = _against_totals(found, aligned)
-    thousands = None
-    if check:
-        ratio, total = check[0] * Units(**units).to_biomass, found[check[1]]
-        thousands = round(np.log10(ratio) / 3)
-        seen = f"Numbers times weights come to {ratio:.4g} times the {total.role} in {total.source}"
-        if thousands == 1 and units.get("weight") != "g" and heaviest > 3:
-            units["weight"], why["weight"] = "g", f"{seen}, so weights seem to be in grams (or that total in kt)."
-        elif thousands == 2 and units.get("weight") != "g" and heaviest > 50:
-            units["weight"], why["weight"] = "g", f"{seen}, so weights seem to be in grams. Check units.numbers too."
-        elif abs(thousands) == 1 and "numbers" not in units:
-            units["numbers"] = "ones" if thousands > 0 else "millions"
-            why["numbers"] = (
-                f"{seen}, so numbers seem to be in {units['numbers']}{' (or that total in kt)' * (thousands > 0)}."
+        firsts = {"weight": weights[:1], "numbers": counts[:1]}
+        self._labelled = {key: table for key, tables in firsts.items() for table in tables if table.unit}
+        self._sizes = (float(by_age[0].min()), float(by_age[0].max())) if weights else None
+        self._total, self._most_ssb = _against_totals(found, aligned), aligned.ssb().max()
+        readings = product(("thousands", "ones", "millions", "billions"), _KG)
+        self.likeliest = min((Units(numbers=n, weight=w) for n, w in readings), key=self._weight_against)
+
+    def _weight_against(self, units: Units) -> float:
+        total = sum(weight for weight, _ in self._objections(units))
+        return total + sum(_UNLABELLED[getattr(units, key)] for key in _AGAINST_LABEL if key not in self._labelled)
+
+    def _objections(self, units: Units) -> list[tuple[float, str]]:
+        """What each witness has against these units, and how much that counts."""
+        found: list[tuple[float, str]] = [
+            (_AGAINST_LABEL[key], f"{table.source} is labelled as in {table.unit}.")
+            for key, table in self._labelled.items()
+            if table.unit != getattr(units, key)
+        ]
+        if self._sizes:
+            lightest, heaviest = (size * _KG[units.weight] for size in self._sizes)
+            impossible, unusual = not 0.005 <= heaviest <= 700, not 0.02 <= heaviest <= 50 or lightest > 3
+            said = f"In {units.weight}, the fish would weigh from {lightest:.3g} to {heaviest:.3g} kg."
+            if impossible or (unusual and "weight" not in self._labelled):
+                found.append((_IMPOSSIBLE_FISH if impossible else _UNUSUAL_FISH, said))
+        if self._total:
+            ratio, total = self._total[0] * units.to_biomass * units.tonnes, self._total[1]
+            said = f"Numbers times weights come to {ratio:.4g} times the {total.role} in {total.source}."
+            if thousands := round(np.log10(ratio) / 3):
+                in_kt = _TOTAL_AGAINST_LABEL if total.unit else _TOTAL_IN_KT
+                found.append((in_kt if thousands == 1 and total.unit != "kt" else _TOTAL_UNEXPLAINED, said))
+        return found
+
+    @property
+    def unusual(self) -> dict[str, str]:
+        """Those of the likeliest units that are not the defaults."""
+        return {
+            k: getattr(self.likeliest, k) for k in _AGAINST_LABEL if getattr(self.likeliest, k) != getattr(Units(), k)
+        }
+
+    def reason(self, key: str) -> str:
+        """For one of the unusual units."""
+        usual = self.likeliest.replace({key: None})
+        unit = {"g": "grams", "t": "tonnes"}.get(self.unusual[key], self.unusual[key])
+        what = "Numbers seem" if key == "numbers" else "Weights seem"
+        return " ".join([*(said for _, said in self._objections(usual)), f"{what} to be in {unit}."])
+
+    def doubts(self, units: Units) -> list[str]:
+        """What must be said beside any figure in these units."""
+        used, found = f"numbers in {units.numbers} and weights in {units.weight}", list(self._remarks)
+        objections = self._objections(units)
+        # Large or small fish are no worry where the totals bear them out.
+        said = [text for weight, text in objections if weight != _UNUSUAL_FISH or not self._total]
+        guessed = [
+            key for key, unit in self.unusual.items() if key not in self._labelled and getattr(units, key) == unit
+        ]
+        if said:
+            found.append(
+                f"The units are in doubt, and all biomass may be off a thousandfold. The run takes {used}. "
+                f"{' '.join(said)} Check [units] against the assessment's report."
             )
-        elif not 0.95 < ratio < 1.05 and (total.role == "ssb" or not 0.5 < ratio < 2):
-            remarks.append(f"{seen}. Check the units, the timing of spawning, and that the files belong together.")
-    if "weight" not in units and thousands != 0 and (heaviest > 50 or lightest > 3):
-        units["weight"], why["weight"] = (
-            "g",
-            f"Weights run from {lightest:.4g} to {heaviest:.4g}, so they seem to be in grams.",
-        )
-    odd = {key: unit for key, unit in units.items() if unit != getattr(Units(), key)}
-    return odd, {key: why[key] for key in odd}, remarks
+        elif guessed:
+            found.append(
+                f"No label gives the units, so {used} are a guess. By the usual units: {self.reason(guessed[0])} Check "
+                "[units] against the assessment's report."
+            )
+        tonnes = self._most_ssb * units.to_biomass * units.tonnes
+        if not said and (0 < tonnes < _USUAL_TONNES[0] or tonnes > _USUAL_TONNES[1]):
+            found.append(
+                f"With {used}, the largest SSB is {tonnes:.3g} t, unlikely for an assessed stock. Check [units]."
+            )
+        if self._total:
+            ratio, total = self._total[0] * units.to_biomass * units.tonnes, self._total[1]
+            low, high = (0.95, 1.05) if total.role == "ssb" else (0.5, 2)
+            if not low < ratio < high and not round(np.log10(ratio) / 3):
+                found.append(
+                    f"Numbers times weights come to {ratio:.4g} times the {total.role} in {total.source}. Check the "
+                    "units, the timing of spawning, and that the files belong together."
+                )
+        return found

@@ -1,4 +1,4 @@
-"""Rows of cells from a delimited file or a workbook, and the numbers in them."""
+"""Rows of cells, as a delimited file holds them, and the numbers in them."""
 
 from __future__ import annotations
 
@@ -6,19 +6,22 @@ import csv
 import io
 import math
 import re
-import zipfile
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from bioecon_opt._text import MAX_FILE_BYTES, check_size, read_text
-from bioecon_opt.errors import InputError, suggest
+from bioecon_opt._labels import age_in
+from bioecon_opt.errors import InputError
 
-WORKBOOKS = (".xlsx", ".xlsm")
-_MAX_CELLS = 5_000_000
-_MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-", "--", ".", "\u2013", "\u2014"}
+Row = tuple[int, list[Any]]
+"""A line's number and its cells."""
+ERROR_CELL = re.compile(
+    r"#(N/A|N/?V|N/[DB]|[A-Z\u00c0-\u00de\u00a1\u00bf][A-Z\u00c0-\u00de/0_]+[!?]|GETTING_DATA|#{3,}(?=[,;\t]))"
+)
+"""What a spreadsheet shows for a failed formula, in several languages."""
+_MISSING = {"", "na", "nan", "n/a", "#n/a", "#nv", "<na>", "null", "none", "-", "--", ".", "\u2013", "\u2014"}
 _GROUPED_BY_SPACE = re.compile(r"[+-]?\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?")
 
 
@@ -55,8 +58,19 @@ def is_number(cell: Any) -> bool:
     return any(style.fullmatch(_digits(clean(cell))) for style in _STYLE.values())
 
 
+_SAY_WHICH = 'Say which is the decimal mark: decimal = "," or "." (on the command line, --set stock.decimal=,).'
+
+
 class UnclearMarkError(InputError):
     """No cell of a table shows which is its decimal mark."""
+
+    @property
+    def doubt(self) -> str:
+        return self.message.removesuffix(_SAY_WHICH).strip()
+
+
+class UnsavedFormula(str):
+    """A formula whose value is not in the file."""
 
 
 @dataclass
@@ -67,16 +81,17 @@ class Marks:
     assumed: bool = False
 
 
-@dataclass
+@dataclass(eq=False)
 class Sheet:
     """`rows` holds each row that is not empty, with its line number. `decimal` is the user's word on the mark."""
 
     name: str
     source: str
-    rows: list[tuple[int, list[Any]]]
+    rows: list[Row]
     delimiter: str = ""
     decimal: str | None = None
     marks: Marks = field(default_factory=Marks)
+    hidden: bool = False
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.source}, line {line}: {cause}")
@@ -104,15 +119,19 @@ class Sheet:
         if unclear := doubt.get(",") or (doubt.get(".") if self.delimiter == ";" else None):
             raise UnclearMarkError(
                 f"{self.source}, line {unclear[0]}: '{unclear[1]}' may hold a decimal mark or a thousands separator. "
-                'Say which is the decimal mark: decimal = "," or "." (on the command line, --set stock.decimal=,).'
+                + _SAY_WHICH
             )
         self.marks.assumed |= "." in doubt
         return "."
 
     def number(self, cell: Any, line: int) -> float:
         """NaN for a cell that is marked as missing."""
-        if isinstance(cell, int | float) and not isinstance(cell, bool):
+        if isinstance(cell, int | float) and not isinstance(cell, bool) and not math.isinf(cell):
             return float(cell)
+        if isinstance(cell, UnsavedFormula):
+            raise self.error(
+                line, f"the formula {cell[:40]} has no saved value. Open the workbook in a spreadsheet, and save it."
+            )
         if is_missing(cell):
             return math.nan
         text = _digits(clean(cell))
@@ -131,64 +150,59 @@ def _delimiter(lines: list[str]) -> str:
     for delimiter in ";\t|,":
         counts = Counter(line.strip("\t " if delimiter == "\t" else " ").count(delimiter) for line in sample)
         if counts.total() - counts[0] >= len(sample) / 2:
-            return delimiter
+            return " " if delimiter == "\t" and _is_typed(sample) else delimiter
     return " "
 
 
+def _is_typed(lines: list[str]) -> bool:
+    """Whether tabs and spaces were typed alike, to line the columns up."""
+    table = [line for line in lines if "\t" in line.strip() or is_number(line.split()[0])]
+    by_tab = {len([cell for cell in line.split("\t") if cell.strip()]) for line in table}
+    doubled = any("\t\t" in line.strip() for line in table) and len({line.count("\t") for line in table}) > 1
+    return len({len(line.split()) for line in table}) == 1 and (len(by_tab) > 1 or doubled)
+
+
+def _is_comment(text: str) -> bool:
+    return text.lstrip().startswith("#") and not ERROR_CELL.match(text.lstrip())
+
+
 def from_text(path: Path, text: str, decimal: str | None = None) -> Sheet:
-    lines = [line for line in text.split("\n") if line.strip() and not line.lstrip().startswith("#")]
+    lines = [line for line in text.split("\n") if line.strip() and not _is_comment(line)]
     delimiter = _delimiter(lines) if lines else ","
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    spaced = text.replace("\t", " ") if delimiter == " " else text
+    reader = csv.reader(io.StringIO(spaced), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, cells) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
-    return Sheet(path.stem, str(path), _filled(rows), delimiter, decimal)
+    return Sheet(path.stem, str(path), filled(rows), delimiter, decimal)
 
 
-def _filled(rows: list[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
-    return [(n, cells) for n, cells in rows if any(map(clean, cells)) and not clean(cells[0]).startswith("#")]
+def filled(rows: list[Row]) -> list[Row]:
+    """Without empty rows and comments."""
+    return [(n, cells) for n, cells in rows if any(map(clean, cells)) and not _is_comment(clean(cells[0]))]
 
 
-def _from_workbook(path: Path, decimal: str | None) -> list[Sheet]:
-    import openpyxl
-
-    check_size(path)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(item.file_size for item in archive.infolist()) > 5 * MAX_FILE_BYTES:
-                raise InputError(f"{path}: unpacked, it is past the limit of {5 * MAX_FILE_BYTES // 10**6} MB.")
-        # A formula gives the value that Excel last saved for it.
-        book = openpyxl.load_workbook(path, read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
-        raise InputError(f"{path}: this is not an Excel workbook ({error}). Save it as .xlsx.") from None
-    sheets, cells = [], 0
-    try:
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs store a wrong size, which would cut the sheet short
-            rows = []
-            for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-                rows.append((line, list(row)))
-                if (cells := cells + len(row) + 1) > _MAX_CELLS:
-                    raise InputError(f"{path}: it is past the limit of {_MAX_CELLS} cells.")
-            sheets.append(Sheet(sheet.title, f"{path}, sheet {sheet.title}", _filled(rows), "", decimal))
-    finally:
-        book.close()
-    return sheets
+def _is_footnote(cells: list[Any], width: int) -> bool:
+    """A row of words. One with anything that stands for a value is data, however broken."""
+    texts = [text for text in map(clean, cells) if text]
+    if any(map(is_number, texts)):
+        return False
+    if re.match(r"(?i)source|note|\*|\(?[a-z1-9]\)", texts[0]):
+        return True
+    if any(isinstance(cell, UnsavedFormula) for cell in cells) or any(map(ERROR_CELL.match, texts)):
+        return False
+    if all(map(is_missing, texts)) or age_in(texts[0], 0) or re.fullmatch(r"[<>~]?[\d.,]+\S{0,4}", texts[0]):
+        return False
+    return len(texts) != width or any(" " in text for text in texts)
 
 
-def read_sheets(path: Path, decimal: str | None = None) -> list[Sheet]:
-    if path.suffix.lower() in WORKBOOKS:
-        return _from_workbook(path, decimal)
-    return [from_text(path, read_text(path), decimal)]
-
-
-def body(sheet: Sheet, header: int) -> list[tuple[int, list[Any]]]:
+def body(sheet: Sheet, header: int) -> list[Row]:
     """The rows under a header, each as long as the header. Lines of words at the end are notes."""
     names = sheet.rows[header][1]
     width = max(i for i, name in enumerate(names) if clean(name)) + 1
     rows = [(line, cells) for line, cells in sheet.rows[header + 1 :] if cells != names]
-    while rows and not any(map(is_number, rows[-1][1])):
+    while rows and _is_footnote(rows[-1][1], width):
         rows.pop()
     for line, cells in rows:
         # A workbook drops the empty cells at a row's end; in a text file a short row has lost something.
@@ -197,24 +211,10 @@ def body(sheet: Sheet, header: int) -> list[tuple[int, list[Any]]]:
     return [(line, [*cells, *[None] * width][:width]) for line, cells in rows]
 
 
-def read_columns(path: Path, names: list[str], decimal: str | None = None) -> list[tuple[int, list[float]]]:
-    """The named columns of a table: each row's line number and values."""
-    wanted, seen = [simplified(name) for name in names], []
-    for sheet in read_sheets(path, decimal):
-        for header, (line, cells) in enumerate(sheet.rows[:30]):
-            found = [simplified(cell) for cell in cells]
-            seen += [clean(cell) for cell in cells if clean(cell) and not is_number(cell)]
-            if set(wanted) <= set(found):
-                if twice := [name for name in wanted if found.count(name) > 1]:
-                    raise sheet.error(line, f"two columns are named '{twice[0]}'. Rename one.")
-                return [(n, [sheet.number(row[found.index(w)], n) for w in wanted]) for n, row in body(sheet, header)]
-    absent = next((name for name in names if simplified(name) not in map(simplified, seen)), names[0])
-    raise InputError(f"{path} has no column '{absent}'. {suggest(absent, seen[:30])}")
-
-
-def read_column(path: Path, name: str) -> list[float]:
-    rows = read_columns(path, [name])
-    for line, (value,) in rows:
-        if math.isnan(value):
-            raise InputError(f"{path}, line {line}: the column '{name}' has no value here.")
-    return [value for _, (value,) in rows]
+def without_totals(sheet: Sheet, rows: list[Row], place: int) -> tuple[list[Row], list[str]]:
+    """The rows less any sums or means at the foot, and a remark on each of those."""
+    rows, notes = list(rows), []
+    while len(rows) > 1 and re.match(r"(?i)total|sum|mean|av|fbar|sop|tons", clean(rows[-1][1][place])):
+        line, cells = rows.pop()
+        notes.append(f"{sheet.source}, line {line}: the row '{clean(cells[place])}' is left out.")
+    return rows, notes

@@ -1,4 +1,4 @@
-"""Models with known answers, at default settings. Each file's header gives the true values, and where they come from."""
+"""Models with known answers, at default settings. Each file's header gives the true values and their source."""
 
 import re
 import tomllib

@@ -1,0 +1,52 @@
+"""The stock's past: SSB and recruits by year."""
+
+from __future__ import annotations
+
+import math
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from bioecon_opt._labels import Labelled
+from bioecon_opt._spec import Spec, Whole, key
+from bioecon_opt.age_structured.schedule import Past, past_years
+from bioecon_opt.errors import InputError, spans
+
+
+class History(Spec):
+    """The stock's past, for fitting recruitment. An assessment supplies it."""
+
+    first_year: Whole = key(None, "The year of the first entries. Default: from their labels.")
+    ssb: Past = key(..., "SSB in each year; nan where it is not known.")
+    recruits: Past = key(..., "Numbers at the first age in each year; nan where they are not known.")
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        self._in_lists()
+        return self
+
+    def _in_lists(self) -> dict[str, object]:
+        """The keys, with both series as lists over the same years."""
+        series = {"ssb": self.ssb, "recruits": self.recruits}
+        known = {n: past_years(v, n) for n, v in series.items() if isinstance(v, Labelled) and v.labels}
+        if len(known) < 2 and not (
+            isinstance(self.ssb, tuple) and isinstance(self.recruits, tuple) and len(self.ssb) == len(self.recruits)
+        ):
+            raise InputError("give lists of the same length for ssb and recruits.", "recruits")
+        first = min((min(table) for table in known.values()), default=self.first_year)
+        if first is None:
+            raise InputError("this key is missing. Add it, or label the entries by year.", "first_year")
+        if self.first_year not in (None, first):
+            raise InputError(f"is {self.first_year}, but the labels start at {first}. Remove it.", "first_year")
+        for name, table in known.items():
+            if missing := set(range(min(table), max(table))) - set(table):
+                raise InputError(f"its labels leave out {spans(missing)}. Give nan for a year that is not known.", name)
+        tables = {name: known.get(name) or dict(enumerate(values, first)) for name, values in series.items()}
+        years = range(first, max(map(max, tables.values())) + 1)
+        return {"first_year": first} | {n: [table.get(y, math.nan) for y in years] for n, table in tables.items()}
+
+    def _ssb_in(self, years: range) -> np.ndarray:
+        """NaN where it is not known."""
+        known = dict(enumerate(self.ssb, self.first_year))
+        return np.array([known.get(year, np.nan) for year in years])

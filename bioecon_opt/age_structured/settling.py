@@ -1,0 +1,55 @@
+"""From a fishery's tables as they were given to plain values: the assessment read, and every label aligned."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bioecon_opt._spec import Spec, to_data, under
+from bioecon_opt.age_structured.alignment import Alignment
+from bioecon_opt.age_structured.parts import Stock
+from bioecon_opt.errors import InputError
+from bioecon_opt.stock_io.assessment import ReadPath
+from bioecon_opt.stock_io.plan import Plan, assessment_of, units_for
+
+if TYPE_CHECKING:
+    from bioecon_opt.age_structured.declaration import Fishery
+
+_TABLES = ("recruitment", "environment", "economics", "limits")
+
+
+def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None]:
+    """The keys that change, and the stock's path with what was read there.
+
+    The fishery then holds the values, so a stored result does not depend on the files.
+    """
+    stock, units, first_year = to_data(fishery.stock), fishery.units, fishery.first_year
+    settled: dict[str, object] = {}
+    dated, plan = "first_year" in fishery.model_fields_set, None
+    if "path" in stock:
+        with under("stock"):
+            plan = Plan(assessment_of(stock), stock)
+        if dated and first_year != plan.year:
+            raise InputError(
+                f"the assessment's numbers are of {plan.year}. Remove this key, or set stock.year.", "first_year"
+            )
+        settled["first_year"] = first_year = plan.year
+        if (units := units_for(plan.found, units)) != fishery.units:
+            settled["units"] = units
+
+    others: dict[str, Spec] = {name: getattr(fishery, name) for name in _TABLES}
+    years = first_year + np.arange(fishery.years)
+    alignment = Alignment(fishery.stock, others, years, dated or bool(plan), plan.ages if plan else ())
+    for name, table in others.items():
+        if name in alignment.changes:
+            with under(name):
+                settled[name] = table.model_copy(update=alignment.changes[name])
+    stock |= to_data(alignment.changes["stock"])
+    if fishery.stock.history:
+        stock["history"] = fishery.stock.history._in_lists()
+    if alignment.notes:
+        stock["notes"] = list(dict.fromkeys([*stock.get("notes", ()), *alignment.notes]))
+    with under("stock"):
+        settled["stock"] = Stock(**(plan.table(stock, units) if plan else stock))
+    return settled, ReadPath.of(plan.found) if plan else None

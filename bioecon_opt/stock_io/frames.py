@@ -1,0 +1,47 @@
+"""Tables from pandas as sheets, so that they are read as the same tables in a workbook would be."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import pandas as pd
+
+from bioecon_opt._labels import kind_named, year_in
+from bioecon_opt.errors import InputError
+from bioecon_opt.stock_io.sheets import Sheet, clean, filled
+
+Frames: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame | pd.Series]
+"""One long table, or tables by role."""
+
+
+def sheets_of(frames: Frames, decimal: str | None) -> list[Sheet]:
+    if isinstance(frames, pd.DataFrame):
+        return [_sheet("", frames, decimal)]
+    return [_sheet(str(name), table, decimal) for name, table in frames.items()]
+
+
+def _sheet(name: str, table: object, decimal: str | None) -> Sheet:
+    source = f"the table {name}".strip()
+    if isinstance(table, pd.Series):
+        table = table.to_frame(name)
+    if not isinstance(table, pd.DataFrame) or table.columns.nlevels > 1:
+        raise InputError(
+            "give a DataFrame with one row of labels, or a Series. One number for all ages belongs beside the "
+            "stock's path.",
+            name,
+        )
+    header, labels = list(table.columns), []
+    # Rows that have their labels in a column were only numbered, in whatever order that has left them.
+    numbered = table.index.dtype.kind in "iu" and not table.index.name and any(map(kind_named, header))
+    numbered = numbered and not all(year_in(clean(label)) for label in table.index)
+    for level in range(0 if numbered else table.index.nlevels):
+        index = table.index.get_level_values(level)
+        cells = [getattr(label, "year", label) for label in index]
+        kind = kind_named(index.name) or ("year" if all(year_in(clean(cell)) for cell in cells) else "")
+        if not kind and not index.name and cells == list(range(len(cells))):
+            continue
+        labels.append([kind or index.name or "age", *cells])
+    rows = [[getattr(label, "year", label) for label in header], *table.astype(object).to_numpy().tolist()]
+    rows = [[column[i] for column in labels] + [None if pd.isna(c) else c for c in row] for i, row in enumerate(rows)]
+    return Sheet(name, source, filled(list(enumerate(rows, 1))), "", decimal)
