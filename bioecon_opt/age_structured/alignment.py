@@ -182,7 +182,11 @@ class Alignment:
         ages, stock, given = _numbers(labels), self._stock, self._stock.model_fields_set
         if labels[0].kind == "year":
             raise InputError(f"is by age, but its labels are the years {spans(ages)}.", name)
-        hint = "" if labels[0].kind else f" If they are years, the plan's are {spans(self._years)}."
+        hint = (
+            ""
+            if labels[0].kind or name == "stock.numbers"
+            else f" If they are years, the plan's are {spans(self._years)}."
+        )
         if missing := set(range(ages[0], ages[-1])) - set(ages):
             raise InputError(f"its labels leave out age {spans(missing)}. Give every age.{hint}", name)
         if self._ages and ages != self._ages:

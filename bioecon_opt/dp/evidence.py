@@ -121,6 +121,25 @@ def completed(
     return replace(found, value_error=error, edge_effect=effect, warnings=(*warnings, *remarks))
 
 
+def cliffs(system: System, found: Assessed, visited: np.ndarray) -> list[str]:
+    """Warns where the policy rests at a node, and the value falls abruptly at the next one."""
+    grid, warnings = found.solution.grid, []
+    values, shares = (part.reshape(grid.phases, *grid.shape) for part in (found.solution.values, visited))
+    for i, axis in enumerate(grid.axes):
+        steps = np.diff(np.moveaxis(values, i + 1, 0), axis=0)
+        below, above, there = steps[:-1], -steps[1:], np.moveaxis(shares, i + 1, 0)[1:-1]
+        fall = np.maximum(below, above)
+        perched = there * ((fall > 0.05 * found.size) & (fall > 10 * abs(np.minimum(below, above))))
+        if not axis.listed and perched.sum() > 0.1:
+            place = np.unravel_index(perched.argmax(), perched.shape)
+            warnings.append(
+                f"The policy holds {system.states[i]} at {axis.nodes[place[0] + 1]:.4g}, on the edge of a jump: just "
+                f"past it the value is lower by {fall[place]:.3g}. Any noise, delay or error would lose that, so keep "
+                "a margin, or put the noise in the model."
+            )
+    return warnings
+
+
 def _attempt(solve: Solve, grid: Grid, start: GridSolution | None) -> GridSolution | None:
     try:
         return solve(grid, start)

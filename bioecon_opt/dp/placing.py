@@ -17,6 +17,7 @@ from bioecon_opt.model.system import System
 _KNOTS = 1025
 _EVEN_SHARE = 0.2
 _RARE = 2e-3
+_DEPLETED = 2e-3
 _MOST_REACHED = 3000
 
 
@@ -24,6 +25,17 @@ def _with_shares(axis: Axis, nodes: np.ndarray, shares: np.ndarray) -> Axis:
     """With each cell between `nodes` holding this share of the points."""
     total = np.append(0, np.cumsum(shares))
     return replace(axis, spacing="placed", knots=tuple(np.interp(np.linspace(0, total[-1], _KNOTS), total, nodes)))
+
+
+def near_zero(system: System, grid: Grid) -> Grid:
+    """Stretched for a stock that starts all but gone, since an even grid has no node below it."""
+    axes = [
+        replace(axis, spacing="stretched", stretch=(start - axis.lower) / 20, centre=axis.lower)
+        if axis.lower >= 0 and 0 < start - axis.lower < _DEPLETED * (axis.upper - axis.lower) and not axis.listed
+        else axis
+        for axis, start in zip(grid.axes, system.initial, strict=True)
+    ]
+    return replace(grid, axes=tuple(axes))
 
 
 def placed(system: System, grid: Grid, visited: np.ndarray | None) -> Grid:

@@ -7,7 +7,7 @@ threshold, its range is cut there, and each piece gets its exact probability and
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -147,20 +147,37 @@ def _straight_root(shock: Shock, gap: Replay) -> list[np.ndarray]:
 def _outer_roots(shock: Shock, gap: Replay, shape: tuple[int, int]) -> list[np.ndarray]:
     """The first and the last change of sign, in the standard variable: from a scan, then by halving."""
 
-    def side(z: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(np.sign(gap(shock._from_standard(z))[0]), (len(z), *shape))
+    def margin_at(z: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(gap(shock._from_standard(z))[0], (len(z), *shape))
 
     scan = np.linspace(*shock._cuts(), _SCAN)
-    signs = side(scan[:, None, None])
+    margins = margin_at(scan[:, None, None])
+    signs = np.sign(margins)
     flips = signs[1:] != signs[:-1]
-    if not flips.any():
-        return [scan[-1]] * 2
     cells = np.array([flips.argmax(axis=0), _SCAN - 2 - flips[::-1].argmax(axis=0)])
-    low, sign, width = scan[cells], np.take_along_axis(signs, cells, axis=0), scan[1] - scan[0]
+    low, high, found = scan[cells], scan[cells + 1], flips.any(axis=0)
+    # A narrow band lies between two points of the scan, beside the one where the margin is least.
+    least = abs(margins).argmin(axis=0)
+    if (dips := ~found & (least > 0) & (least < _SCAN - 1)).any():
+        left, right = scan[np.maximum(least - 1, 0)], scan[np.minimum(least + 1, _SCAN - 1)]
+        deepest = _lowest(lambda z: signs[0] * margin_at(z), left, right)
+        bands = dips & (signs[0] * margin_at(deepest[None])[0] < 0)
+        low, high, found = np.where(bands, [left, deepest], low), np.where(bands, [deepest, right], high), found | bands
+    if not found.any():
+        return [scan[-1]] * 2
+    sign, width = np.sign(margin_at(low)), high - low
     for _ in range(_HALVINGS):
         width /= 2
-        low = low + width * (side(low + width) == sign)
-    return list(np.where(flips.any(axis=0), low + width / 2, scan[-1]))
+        low = low + width * (np.sign(margin_at(low + width)) == sign)
+    return list(np.where(found, low + width / 2, scan[-1]))
+
+
+def _lowest(function: Callable[[np.ndarray], np.ndarray], left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    for _ in range(_HALVINGS):
+        inner = np.array([0.51 * left + 0.49 * right, 0.49 * left + 0.51 * right])
+        one, other = function(inner)
+        left, right = np.where(one < other, left, inner[0]), np.where(one < other, inner[1], right)
+    return (left + right) / 2
 
 
 def mean(weights: np.ndarray, values: Values) -> Values:

@@ -14,7 +14,7 @@ from bioecon_opt._analysis import Run
 from bioecon_opt._record import Chart, Record
 from bioecon_opt._spec import Positive, Whole, key
 from bioecon_opt.dp.bellman import Bellman
-from bioecon_opt.dp.evidence import Assessed, assess, completed
+from bioecon_opt.dp.evidence import Assessed, assess, cliffs, completed
 from bioecon_opt.dp.grid import Grid
 from bioecon_opt.dp.scheme import AT_ONCE, check_controls
 from bioecon_opt.dp.solve import GridSolution, evaluate, induct, iterate
@@ -46,6 +46,11 @@ class GridPolicy:
         system, x = self.system, given_states(self.system, states, named)
         u, stage = self._at(self.solution.controls, t, x), system.stage_at(t)
         return system.by_control(np.clip(u, *stage.bounds(t, x)), stage)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """Of the first state."""
+        return self.solution.grid.axes[0].nodes
 
     def controls_at(self, t: float, x: np.ndarray) -> np.ndarray:
         """Before the controls' bounds are applied."""
@@ -129,9 +134,12 @@ class Valued(OnGrid):
             if found.value_error is not None:
                 found = replace(found, value_error=found.value_error + effect / system.decay_rate("a value"))
         quadrature = self._quadrature_error(system)
-        return completed(
+        found = completed(
             system, found, lambda level, start: solve(level, start, False), quadrature, self._ours_to_refine
         )
+        if starts and system.continuous and system.jumps:
+            found = replace(found, warnings=(*found.warnings, *cliffs(system, found, visited(grid, found))))
+        return found
 
     def value_of(self, system: System, policy: Policy) -> Assessed:
         def solve(level: Grid, start: GridSolution | None, final: bool) -> GridSolution:
@@ -150,9 +158,9 @@ class Valued(OnGrid):
             )
         if (share := solution.grid.at(solution.ruin, 0, x)) > _RARE:
             warnings.append(
-                f"The payoff is minus infinity for {100 * share:.2g}% of the discounted future, so the true value is "
-                "too; the grid counts a low finite payoff there. If only the grid lets a stock die out, use "
-                'spacing = "log".'
+                f"On the grid, the payoff is minus infinity for {100 * share:.2g}% of the discounted future, and a low "
+                "finite payoff stands in. If the stock can truly die out, the value is minus infinity too. If only the "
+                'grid lets it, start its range above 0 and use spacing = "log".'
             )
         return warnings
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from bioecon_opt.dp import memory
 from bioecon_opt.dp.bellman import Bellman
 from bioecon_opt.dp.grid import Axis, Grid
 from bioecon_opt.dp.hjb import Hjb
-from bioecon_opt.dp.placing import pinned, placed
+from bioecon_opt.dp.placing import near_zero, pinned, placed
 from bioecon_opt.dp.quadrature import NO_EVENTS, Events
 from bioecon_opt.dp.terms import terms_of
 from bioecon_opt.dynamic.refining import Answer, refined
@@ -24,6 +25,7 @@ from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.model.declaration import Declaration
 from bioecon_opt.model.parts import each, one_or_each
 from bioecon_opt.model.system import System
+from bioecon_opt.simulation.ledges import ledges
 from bioecon_opt.simulation.policy import Policy, decide, has_memory
 
 MAX_GRID_STATES = 3
@@ -160,7 +162,7 @@ class OnGrid(Analysis):
 
     def first_grid(self, system: System, policy: Policy | None = None) -> Grid:
         """The grid of these keys, fitted to correlated noise, or to the few states that a `policy` can reach."""
-        grid = self.grid(system)
+        grid = near_zero(system, self.grid(system)) if self._ours_to_place else self.grid(system)
         if system.continuous and terms_of(system).pairs:
             scheme = Hjb(system, grid)
             u = scheme.first_controls() if policy is None else scheme.controls_of(policy)
@@ -169,6 +171,9 @@ class OnGrid(Analysis):
             scheme.check_monotone(u)
         if policy is None or has_memory(policy):
             return grid
+        if len(rests := ledges(system, policy)[0]):
+            axis = grid.axes[0]
+            return replace(grid, axes=(replace(axis, pins=tuple(rests[(rests > axis.lower) & (rests < axis.upper)])),))
 
         def controls(t: int, x: np.ndarray) -> np.ndarray:
             stage = system.stage_at(t)

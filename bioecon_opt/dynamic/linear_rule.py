@@ -38,7 +38,8 @@ class Rule:
     @property
     def elasticities(self) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.asarray(self.slopes * self.x / self.u[:, None])
+            used = np.where(abs(self.u) > 1e-9 * self.system.control_size, self.u, np.nan)
+            return np.asarray(self.slopes * self.x / used[:, None])
 
     def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
         system, x = self.system, given_states(self.system, states, named)

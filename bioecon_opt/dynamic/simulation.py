@@ -77,7 +77,9 @@ class Simulation(Analysis):
         horizon = self.horizon or math.ceil(math.log(1e4) / system.decay_rate("a simulation without a horizon"))
         interval = self.decision_interval
         if system.continuous:
-            step = self.step or min(horizon / 200, 0.2 / system.pace, (system.period or np.inf) / 24)
+            step = self.step or min(
+                horizon / 200, 0.2 / max(system.pace, _noise_pace(system)), (system.period or np.inf) / 24
+            )
             step = step if self.step else max(step, horizon / _MOST_STEPS_UNASKED)
             step = interval / math.ceil(interval / step - 1e-9) if interval else step
         elif self.step:
@@ -269,13 +271,19 @@ class Simulation(Analysis):
             if outcome.switched and system.random and not every:
                 some = replace(calm, noise=True, initial=trial.initial[:, :_CHECKED_RUNS])
                 twice = replace(some, times=halved(trial.times), split_noise=True)
-                error = max(
-                    error,
-                    abs(np.mean(Simulator(system, twice).run(policy).npv - Simulator(system, some).run(policy).npv)),
-                )
+                changes = Simulator(system, twice).run(policy).npv - Simulator(system, some).run(policy).npv
+                # A few runs that collapse at one step and not at the other are chance, and no bias.
+                error = max(error, abs(changes.mean()) - np.nan_to_num(standard_error(changes) or 0.0) * 1.5)
         except (InputError, SolveError, ValueError):
             return None
         return float(error) if np.isfinite(error) else None
+
+
+def _noise_pace(system: System) -> float:
+    """How fast noise alone could end a stock, from the initial state."""
+    stage, x = system.stages[0], system.alive(system.initial)
+    sd = stage.replay([stage.volatility]).table(0.0, *x, *system.sample_controls(stage, 0.0, x, 0.1))
+    return float((np.nan_to_num(sd / system.state_size)[system.absorbing] ** 2).max(initial=0))
 
 
 def _charts(system: System, chart: Chart) -> tuple[Chart, ...]:

@@ -132,7 +132,8 @@ class _Builder:
             lower=np.array([state._ends()[0] for state in states]),
             upper=np.array([state._ends()[1] for state in states]),
             initial=self.initial,
-            declared_absorbing=[bool(state.absorbing) if state.values else state.absorbing for state in states],
+            # Two listed values are a switch between regimes, and no stock.
+            declared_absorbing=[bool(s.absorbing) if len(s.values or ()) == 2 else s.absorbing for s in states],
             listed={i: np.sort(state.values) for i, state in enumerate(states) if state.values},
             correlation=self._correlation(),
             period=self.model.period if self.continuous else None,

@@ -49,7 +49,9 @@ class State(Spec):
     drift: Formula = key(None, "Continuous models: the rate of change.")
     volatility: Formula = key(None, "Continuous models: what multiplies this state's Brownian motion.")
     next: Formula = key(None, "Discrete models: the value in the next period.")
-    absorbing: StrictBool | None = key(None, "Whether zero is for good. Default: true if nothing lifts it from zero.")
+    absorbing: StrictBool | None = key(
+        None, "Whether zero is for good. Default: true if nothing lifts it from zero, but for a state of two values."
+    )
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

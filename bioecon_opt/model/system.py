@@ -352,7 +352,11 @@ class System:
                 # Rare outcomes count as much as common ones.
                 v = [rng.choice(shock._rule(61)[0], count) for shock in stage.shocks]
                 motion = stage.replay([stage.motion[i]], shocks=True).table(t, *x, *u, *v)
-                found[i] &= not (motion > 1e-6 * self.state_size[i] * self.pace).any()
+                lifted = motion[0] > 1e-6 * self.state_size[i] * self.pace
+                for k in (k for k, chance in enumerate(stage.chances) if chance is not None):
+                    drawn = np.array(stage.shocks[k].values)[:, None] == v[k]
+                    lifted &= (stage.chances_at(k, [t, *x, *u], False) * drawn).sum(axis=0) > 1e-15
+                found[i] &= not lifted.any()
         return np.array(
             [f if given is None else given for f, given in zip(found, self.declared_absorbing, strict=True)]
         )

@@ -14,16 +14,20 @@ from bioecon_opt.errors import SolveError
 from bioecon_opt.model.system import Stage, System
 from bioecon_opt.simulation.diffusion import Diffusion
 from bioecon_opt.simulation.kernel import Kernel, alive, possible
+from bioecon_opt.simulation.ledges import ledges
 from bioecon_opt.simulation.policy import Policy, decide, has_memory
 
 _MOST_ROWS = 1000
+_Step = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""The next states, the discounted payoff, and the mean controls, payoff and catch."""
 
 
 @dataclass(frozen=True)
 class Trial:
     """What every policy of a comparison faces. `initial` is by state and run; `catch` and `collapse` are
     expressions; `decide_every` counts steps, and 0 means at every instant. With `split_noise`, each two
-    steps share out the noise of one step of a trial with half as many.
+    steps share out the noise of one step of a trial with half as many. Unless a policy may be `abrupt`, no
+    switch is looked for within a step.
     """
 
     times: np.ndarray
@@ -38,6 +42,7 @@ class Trial:
     noise: bool = True
     kept_runs: int = 0
     split_noise: bool = False
+    abrupt: bool = True
 
 
 @dataclass
@@ -74,7 +79,7 @@ class Simulator:
         self._floor, self._ceiling, self._absorbing = floor[:, None], ceiling[:, None], system.absorbing[:, None]
         self._watchers = {s.name: Kernel([s.t, s.x, s.u], self._watched(s), runs) for s in system.stages}
         if system.continuous:
-            self._diffusion = Diffusion(system, trial.catch, trial.collapse, floor, ceiling, runs)
+            self._diffusion = Diffusion(system, trial.catch, trial.collapse, floor, ceiling, runs, trial.abrupt)
         else:
             self._flows = {s.name: s.replay([s.motion, s.payoff, trial.catch], shocks=True) for s in system.stages}
 
@@ -103,6 +108,7 @@ class Simulator:
         outcome = Outcome(np.zeros(runs), np.zeros((width, runs)), np.zeros(runs), np.zeros(runs, dtype=bool), x)
         sd, self._overdrawn = trial.observation_sd[:, None], outcome.overdrawn
         blurred, noise = bool(sd.any()), _normals(nature, split if trial.split_noise else None, x.shape)
+        edges = ledges(system, policy)
         flags = {s.name: np.zeros((2 + len(s.constraints), runs)) for s in system.stages}
         for k, t in enumerate(trial.times[:-1].tolist()):
             stage = system.stage_at(t)
@@ -118,9 +124,12 @@ class Simulator:
             if system.continuous:
                 after, gain, rates = self._continuous_step(k, x, u, wish, None if every else policy, noise)
                 if system.random and trial.noise:
-                    chance = self._diffusion.chance_of_crossing(t, x, u, after, trial.times[k + 1] - t)
-                    if chance is not None:
-                        outcome.collapsed |= bridge.random(runs) < chance
+                    touched, emptied = self._diffusion.crossings(t, x, u, after, trial.times[k + 1] - t, bridge)
+                    outcome.collapsed |= touched
+                    # A stock that noise ended within the step was there for about half of it.
+                    gain, after[emptied] = np.where(emptied.any(axis=0), gain / 2, gain), 0.0
+                elif not every and len(edges[0]):
+                    after, gain, rates = self._held(k, x, (after, gain, rates), policy, edges)
             else:
                 after, gain, rates = self._discrete_step(stage, k, x, u, nature)
             after[self._absorbing & (x <= 0)] = 0.0
@@ -194,6 +203,27 @@ class Simulator:
             t, start, length, self._weights[2 * k : 2 * k + 3], asked, None if noisy else wish
         )
         return diffusion.shaken(t + length, after, u, length / 2, next(noise)) if noisy else after, gain, rates
+
+    def _held(self, k: int, x: np.ndarray, step: _Step, policy: Policy, edges: tuple[np.ndarray, np.ndarray]) -> _Step:
+        """The `step`, with each run that it carried past a ledge stopped there."""
+        system, (after, gain, rates) = self.system, step
+        t, length = self.trial.times[k], self.trial.times[k + 1] - self.trial.times[k]
+        for edge, side in zip(*edges, strict=True):
+            if not (passed := (side * (x[0] - edge) <= 0) & (side * (after[0] - edge) > 0)).any():
+                continue
+            there = np.full_like(x, edge)
+            moving, resting = (
+                self._diffusion.rates(t, y, decide(system, system.stages[0], policy, t, y))
+                for y in ((x + there) / 2, there)
+            )
+            share = np.clip(np.nan_to_num((edge - x[0]) / (moving[0] * length)), 0, 1)
+            mean = share * moving + (1 - share) * resting
+            after, gain = (
+                np.where(passed, edge, after),
+                np.where(passed, self._weights[2 * k + 1] * length * mean[1], gain),
+            )
+            rates = np.where(passed, np.concatenate([mean[3:], mean[1:3]]), rates)
+        return after, gain, rates
 
 
 def _normals(

@@ -134,3 +134,82 @@ def test_gamblers_ruin(top, up):
     found = model.probability(IDLE, event=f"x >= {top}", horizon=3000, ever=True, points=60).summary["probability"]
     odds = math.log((1 - up) / up)
     assert found["probability"] == pytest.approx(np.expm1(2 * odds) / np.expm1(top * odds))
+
+
+@pytest.mark.parametrize("band", ["abs(z - 0.4) < 0.0015", "(z - 0.4)^2 < 0.0015^2"])
+def test_a_narrow_band_of_a_shock_is_found(band):
+    model = bo.DiscreteModel(
+        discount_factor=0.95,
+        payoff="h",
+        shocks={"z": bo.Shock(distribution="uniform", lower=0, upper=1)},
+        states={"x": bo.State(range=(0, 120), initial=80, next=f"where({band}, 0, 2 * (x - h) / (1 + (x - h) / 100))")},
+        controls={"h": (0, "x")},
+    )
+    found = model.probability({"type": "constant_escapement", "escapement": 40}, event="x <= 0", horizon=20)
+    assert found.summary["probability"]["probability"] == pytest.approx(1 - 0.997**20, rel=1e-5)
+
+
+def test_a_counted_stock_can_die_out():
+    model = bo.DiscreteModel(
+        discount_factor=0.95,
+        payoff="h * x",
+        definitions={"up": "0.3 * (1 - x / 5) * (x > 0)", "down": "(0.02 * x + 0.2 * h) * (x > 0)"},
+        shocks={
+            "z": bo.Shock(distribution="discrete", values=[-1, 0, 1], probabilities=["down", "1 - up - down", "up"])
+        },
+        states={"x": bo.State(values=[0, 1, 2, 3, 4, 5], initial=3, next="x + z")},
+        controls={"h": (0, 1)},
+    )
+    x = np.arange(1, 6)
+    up, down = 0.3 * (1 - x / 5), 0.02 * x + 0.1
+    moves = np.diag(1 - up - down) + np.diag(up[:-1], 1) + np.diag(down[1:], -1)
+    found = model.long_run({"type": "equation", "controls": {"h": "0.5"}}).summary["long_run"]
+    assert found["extinction_rate"] == pytest.approx(1 - np.linalg.eigvals(moves).real.max(), rel=1e-5)
+
+
+def ruined(drift, volatility, initial):
+    state = bo.State(range=(0, 400), initial=initial, drift=drift, volatility=volatility, absorbing=True)
+    model = bo.ContinuousModel(discount_rate=0.05, payoff="x > 0", states={"x": state}, controls={"h": (0, 1)})
+    policy = {"type": "equation", "controls": {"h": "0"}}
+    return model.simulate(policy, draws=4000, check_step=False).summary["simulation"]["npv"]
+
+
+def test_a_stock_that_noise_ends_within_a_step_earns_no_more():
+    rate = (0.5 + np.sqrt(0.25 + 2 * 0.05 * 4)) / 4
+    npv = ruined("0.5 - h", "2", 3)
+    assert npv["mean"] == pytest.approx(20 * (1 - np.exp(-3 * rate)), abs=3 * npv["se"])
+
+
+def test_demographic_noise_ends_a_stock_at_fellers_rate():
+    t = np.linspace(1e-9, 400, 400_001)
+    survival = 1 - np.exp(-0.2 / np.expm1(0.05 * t))
+    npv = ruined("-0.05 * x - h * x", "sqrt(x)", 2)
+    assert npv["mean"] == pytest.approx(np.trapezoid(np.exp(-0.05 * t) * survival, t), abs=3 * npv["se"])
+
+
+@pytest.mark.parametrize("initial", [0.03, 1e-4])
+def test_a_stock_that_is_all_but_gone(initial):
+    a, b = 0.6, 0.95
+    slope = 1 / (1 - a * b)
+    level = (np.log(1 - a * b) + b * slope * (np.log(6) + a * np.log(a * b))) / (1 - b)
+    state = bo.State(range=(0, 200), initial=initial, next="6 * (x - h)^0.6")
+    found = bo.DiscreteModel(
+        discount_factor=b, payoff="log(h)", states={"x": state}, controls={"h": (0, "x")}
+    ).feedback()
+    assert found.value() == pytest.approx(level + slope * np.log(initial), rel=1e-3)
+    assert not found.warnings
+
+
+def test_a_policy_on_the_edge_of_a_tipping_point():
+    state = bo.State(range=(0, 120), initial=90, drift="where(x < 60, -0.1 * x, 0.5 * x * (1 - x / 100)) - h")
+    model = bo.ContinuousModel(discount_rate=0.05, payoff="h", states={"x": state}, controls={"h": (0, 30)})
+    x = np.linspace(60, 90, 10_001)
+    weight = np.exp(-0.05 * np.trapezoid(1 / (30 - 0.5 * x * (1 - x / 100)), x))
+    exact, policy = (30 * (1 - weight) + 12 * weight) / 0.05, model.feedback()
+    values = (
+        policy.value(),
+        model.policy_value(policy).value(),
+        model.simulate(policy).summary["simulation"]["npv"]["mean"],
+    )
+    assert values == pytest.approx([exact] * 3, rel=2e-3)
+    assert any("edge of a jump" in warning for warning in policy.warnings)

@@ -19,6 +19,7 @@ from bioecon_opt.simulation.policy import Policy
 from bioecon_opt.studies.cod_capelin.plans import CONTROLS, Plan, applied
 
 UNITS = {"gain": "points", "value_loss": "%", "elasticity": "points per %"}
+_POINTS = 100
 _LAYOUT = ("points", "spacing", "stretch", "lower_edge", "upper_edge")
 # A loss under this many percent is rounding, and no divisor.
 _NO_LOSS = 1e-4
@@ -43,6 +44,8 @@ class Baseline:
         if not isinstance(model, ContinuousModel) or (*model.states, *model.controls) != ("x", "y", *CONTROLS):
             raise InputError('Give a model with states x and y and controls ux and uy, as load("cod-capelin").model.')
         self._model, self._events, self._horizon = model, {"recovery": recovery, "collapse": collapse}, horizon
+        # Maps and plans are compared node by node, so no analysis may choose a grid of its own.
+        settings["points"] = settings.get("points") or _POINTS
         self._optimal = optimal = model.feedback(**settings)
         self._grid = {name: settings[name] for name in _LAYOUT if name in settings} | {"check_grid": False}
         self._scheme = settings.get("scheme", "central")

@@ -26,9 +26,12 @@ def period_mesh(community: Community, step: float) -> np.ndarray:
 
 
 def simulated(model: ContinuousModel, rule: Policy, stocks: np.ndarray, phases: Any, mesh: np.ndarray) -> Outcome:
-    """Without noise, and without the rerun at half the step by which `simulate` triples the time."""
+    """Without noise, and without the rerun at half the step by which `simulate` triples the time.
+
+    The rules are continuous, and for those plain Runge-Kutta steps are the more accurate.
+    """
     initial, nothing = np.vstack([stocks.T, phases]), ca.SX(0)
-    trial = Trial(mesh, initial, 0, nothing, nothing, nothing, np.zeros(len(initial)), noise=False)
+    trial = Trial(mesh, initial, 0, nothing, nothing, nothing, np.zeros(len(initial)), noise=False, abrupt=False)
     return Simulator(model._system, trial).run(rule)
 
 
