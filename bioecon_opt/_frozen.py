@@ -5,6 +5,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from bioecon_opt._labels import Labelled
+
 
 class FrozenDict(dict[Any, Any]):
     """A dict that refuses change."""
@@ -22,6 +24,8 @@ def freeze(value: Any, sequence: type = tuple) -> Any:
     """A deep copy with read-only mappings."""
     if isinstance(value, Mapping):
         return FrozenDict({key: freeze(item, sequence) for key, item in value.items()})
+    if isinstance(value, Labelled) and (value.labels or value.notes):
+        return value.holding(freeze(item, sequence) for item in value)
     if isinstance(value, list | tuple):
         return sequence(freeze(item, sequence) for item in value)
     return value

@@ -21,7 +21,10 @@ _PLUS_GROUP = re.compile(r"\+ ?(gp|group)?|plus[ _]?(gp|group)?|pg|x\.gp")
 _YEAR = re.compile(r"(?:year|yr|[xy])?[ _.:=-]?([12])[ ,.']?([0-9]{3})(?:[.,]0+)?\**")
 _DATE = re.compile(r"([12][0-9]{3})-[01][0-9]-[0-3][0-9]( 00:00:00)?")
 _COUNTED_YEAR = re.compile(r"(year|yr|y)?[ _.]?(-?[0-9]{1,6})(?:\.0+)?")
-_KIND_OF_NAME: dict[str, Kind] = {"age": "age", "ages": "age", "year": "year", "years": "year", "yr": "year"}
+_KIND_OF_NAME: dict[str, Kind] = {
+    **dict.fromkeys(["age", "ages", "ageclass", "agegroup", "ageyears", "ageyrs", "ageyr"], "age"),
+    **dict.fromkeys(["year", "years", "yr"], "year"),
+}
 
 
 def year_in(text: str) -> int | None:
@@ -45,7 +48,7 @@ def age_in(text: str, before: int | None = None) -> tuple[int, bool] | None:
 
 def kind_named(name: object) -> Kind:
     """What a column or an index of this name holds."""
-    return _KIND_OF_NAME.get(re.sub(r"[(\[].*|[^a-z]", "", str(name).lower()), "")
+    return _KIND_OF_NAME.get(re.sub(r"[(\[].*|[^a-z0-9+]", "", str(name).lower()), "")
 
 
 class Label(NamedTuple):

@@ -39,9 +39,9 @@ class Recruitment(Spec):
     def _consistent(self) -> Self:
         given = [name for name in ("sd", "cv", "log_sd") if getattr(self, name) is not None]
         if len(given) > 1:
-            raise InputError(f"give one kind of noise; {given[0]} is given too.", given[1])
+            raise InputError(f"give one kind of noise; {given[0]} is given too. The value none removes a key.", given[1])
         if self.from_ssb and self.sd is not None:
-            raise InputError("noise around a curve is relative. Use cv or log_sd.", "sd")
+            raise InputError("noise around a curve is relative. Remove this key, and use cv or log_sd.", "sd")
         if self.fit and not self.needs:
             raise InputError("this type has nothing to fit.", "fit")
         if self.fit_years and not self.fit:

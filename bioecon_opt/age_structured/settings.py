@@ -22,11 +22,11 @@ class Averaged(Analysis):
 
     def check(self, model: Fishery) -> None:
         years = model._arrays.years
-        if self.mean_years and not max(years[0], self.mean_years[0]) <= self.mean_years[1]:
+        if self.mean_years and self.mean_years[0] > self.mean_years[1]:
             raise InputError(f"give a first and a last year within {spans(years)}.", "mean_years")
 
     def _averaged(self, arrays: Arrays) -> np.ndarray:
-        """By year: whether it counts in the means. A plan may have been shortened since mean_years was set."""
+        """By year: whether it counts in the means. A plan may have been shortened or moved since mean_years was set."""
         first, last = self.mean_years or arrays.years[[0, -1]]
         asked = (arrays.years >= first) & (arrays.years <= last)
         return np.asarray(asked | ~asked.any())

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from bioecon_opt import _bundled
 from bioecon_opt._labels import Kind, Labelled, kind_named, labels_of
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.stock_io.sheets import Sheet, UnclearMarkError, body, clean, is_number, simplified, without_totals
+from bioecon_opt.stock_io.sheets import Row, Sheet, UnclearMarkError, body, clean, is_number, simplified, without_totals
 from bioecon_opt.stock_io.workbook import read_sheets
 
 REFERENCE_KEYS = ("file", "column", "sheet", "decimal")
@@ -67,6 +68,13 @@ def _place(sheet: Sheet, name: str) -> tuple[int, int] | None:
     return None
 
 
+def _unnamed_labels(rows: list[Row]) -> Kind:
+    """What a first column without a name holds, as pandas and R write one. Bare small numbers only count the rows."""
+    with suppress(InputError, IndexError):
+        return labels_of(clean(cells[0]) for _, cells in rows)[0].kind
+    return ""
+
+
 def _column(sheet: Sheet, header: int, place: int) -> Labelled:
     line, names = sheet.rows[header]
     keys: dict[Kind, int] = {}
@@ -74,6 +82,8 @@ def _column(sheet: Sheet, header: int, place: int) -> Labelled:
         if (kind := kind_named(clean(cell))) and i != place and keys.setdefault(kind, i) != i:
             raise sheet.error(line, f"two columns are named '{kind}'. Keep one table in a sheet.")
     rows, notes = without_totals(sheet, body(sheet, header), min(keys.values(), default=0))
+    if not keys and not clean(names[0]) and (kind := _unnamed_labels(rows)):
+        keys[kind] = 0
     if not rows:
         raise sheet.error(line, "no values follow this header.")
     numbers = replace(sheet, rows=[(n, [c for i, c in enumerate(row) if i not in keys.values()]) for n, row in rows])

@@ -177,7 +177,6 @@ def test_no_nearby_plan_beats_the_optimum(small, optimum, change):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"stock.maturity": {1: 0, 2: 0.3, 3: 1, 4: 1}}, "keys are the ages"),
         ({"economics.price": {2001: 2, 2330: 4}}, "2330 is far from"),
     ],
 )

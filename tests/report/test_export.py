@@ -1,4 +1,6 @@
 import json
+import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
@@ -105,3 +107,43 @@ def test_results_and_inputs_cannot_be_changed(result, small):
     assert result.tables["optimal_path"]["f"].min() >= 0
     with pytest.raises(ValueError, match="frozen"):
         small.years = 3
+
+
+@pytest.mark.parametrize(
+    "edit", [lambda book: book.create_sheet("mine", 1), lambda book: book.active.cell(1, 9, "mine")]
+)
+def test_a_workbook_that_was_edited_is_kept(small, tmp_path, edit):
+    result, path = small.simulate(0.3), tmp_path / "plan.xlsx"
+    result.export(result.export(path))
+    book = openpyxl.load_workbook(path)
+    edit(book)
+    book.save(path)
+    before = path.read_bytes()
+    with pytest.raises(bo.InputError, match="edited"):
+        result.export(path)
+    assert path.read_bytes() == before
+
+
+def test_a_workbook_without_a_seal_is_still_replaced(small, tmp_path):
+    path = small.simulate(0.3).export(tmp_path / "plan.xlsx")
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.comment = b""
+    assert "scan" in openpyxl.load_workbook(small.scan().export(path)).sheetnames
+
+
+def test_an_input_longer_than_excels_rows_is_wrapped(tmp_path):
+    state = bo.State(range=(0, 2000), initial=300, next="1.1 * (x - h)")
+    model = bo.DiscreteModel(discount_factor=0.95, payoff="h", states={"x": state}, controls={"h": (0, "x")})
+    starts = [float(x) for x in range(17_000)]
+    record = model.simulate("myopic", horizon=1)._record
+    path = bo.Result(replace(record, inputs={"starts": starts})).export(tmp_path / "wide.xlsx")
+    rows = [row for row in openpyxl.load_workbook(path)["inputs"].values if row[0] == "starts"]
+    assert len(rows[0]) <= 16_384
+    assert [cell for row in rows for cell in row[1:] if cell is not None] == starts
+
+
+def test_an_unknown_suffix_is_no_folder(small, tmp_path):
+    result = small.simulate(0.3)
+    with pytest.raises(bo.InputError, match=r"no \.docx file"):
+        result.export(tmp_path / "plan.docx")
+    assert result.export(tmp_path / "rate_0.05").is_dir()

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import bioecon_opt as bo
 
@@ -63,3 +64,34 @@ def test_recruits_that_never_level_off_are_flagged(small):
     history = {"first_year": 1990, "ssb": np.arange(1.0, 11), "recruits": np.arange(10.0) * np.tile([1, 1.1], 5)}
     model = small.replace({"stock.history": history, "recruitment": {"type": "beverton_holt", "fit": True}})
     assert "levels off" in model.simulate(0.1).warnings[0]
+
+
+def fitted(small, kind, ssb, recruits):
+    history = {"first_year": 1970, "ssb": ssb, "recruits": np.roll(recruits, 1)}
+    return small.replace({"stock.history": history, "recruitment": {"type": kind, "fit": True}})
+
+
+def test_rickers_errors_are_those_of_a_regression(small):
+    rng = np.random.default_rng(2)
+    ssb = rng.uniform(500, 4000, 30)
+    recruits = 6 * ssb * np.exp(-4e-4 * ssb + 0.3 * rng.standard_normal(30))
+    found = fitted(small, "ricker", ssb, recruits).simulate(0.3).summary["recruitment"]
+    line, t = stats.linregress(-ssb[:-1], np.log(recruits / ssb)[:-1]), stats.t.ppf(0.975, 27) * np.array([-1, 1])
+    errors = {"alpha": np.exp(line.intercept) * line.intercept_stderr, "beta": line.stderr}
+    assert found["standard_errors"] == pytest.approx(errors, rel=1e-4)
+    assert found["intervals"]["beta"] == pytest.approx(line.slope + t * line.stderr, rel=1e-6)
+    assert found["intervals"]["alpha"] == pytest.approx(np.exp(line.intercept + t * line.intercept_stderr), rel=1e-4)
+
+
+def test_what_rests_on_extrapolation_is_withheld(small):
+    ssb = np.linspace(1000, 3000, 20)
+    model = fitted(small, "beverton_holt", ssb, 4 * ssb * np.tile([0.9, 1.1], 10))
+    result = model.reference_points()
+    points = result.summary["reference_points"]
+    assert (points["msy"]["f"], points["unfished"]["ssb"], points["f01"]["landings"]) == (None, None, None)
+    assert points["f01"]["f"] == small.reference_points().summary["reference_points"]["f01"]["f"]
+    assert result.summary["recruitment"]["intervals"]["beta"][0] is None
+    assert any("withheld: msy" in warning for warning in result.warnings)
+    assert model.reference_points(extrapolate=True).summary["reference_points"]["msy"]["ssb"] > 9000
+    assert any("above the highest on record" in warning for warning in model.simulate(0.1).warnings)
+    assert any("below the lowest on record" in warning for warning in model.simulate(4).warnings)

@@ -234,3 +234,54 @@ def test_inspect_offers_a_scenario_that_runs(bioecon, bream, tmp_path):
     assert found["ssb"]["1995"] == pytest.approx(bo.read_stock(bream).ssb[1995])
     (tmp_path / "start.toml").write_text(found["scenario"])
     assert bo.load(tmp_path / "start.toml", {"optimal_path.starts": 1}).run().summary["optimal_path"]["npv"] > 0
+
+
+@pytest.mark.parametrize("form", ["long", "long, indexed", "wide", "turned", "year as a column", "stacked"])
+def test_tables_from_pandas(frames, bream, form):
+    by_role = {role: frames[name] for name, role in ROLES.items()}
+    data = {
+        "long": long(frames).reset_index().sample(frac=1, random_state=0),
+        "long, indexed": long(frames),
+        "wide": by_role,
+        "turned": {role: table.T.iloc[::-1] for role, table in by_role.items()},
+        "year as a column": {role: table.reset_index() for role, table in by_role.items()},
+        "stacked": {role: table.stack() for role, table in by_role.items()},
+    }[form]
+    found = bo.read_stock(data)
+    assert_same(found, frames)
+    ours, files = (fishery(source).replace({"stock.average_years": 3}) for source in (found, bream))
+    assert ours.simulate(0.2).summary == files.simulate(0.2).summary
+
+
+def test_a_table_from_pandas_that_holds_nothing_is_named(frames):
+    with pytest.raises(bo.InputError, match=r"the table maturty .* Did you mean 'maturity'"):
+        bo.read_stock({"numbers": frames["natage"], "maturty": frames["maturity"]})
+
+
+def test_units_given_to_the_reader_reach_the_fishery(bream):
+    found = bo.read_stock(bream, units={"numbers": "millions"})
+    assert fishery(found).stock.history.ssb == pytest.approx(list(found.ssb))
+    with pytest.raises(bo.InputError, match=r"units\.numbers"):
+        fishery(found, {"numbers": "ones"})
+
+
+def test_a_copy_is_what_the_constructor_gives(folder, tmp_path):
+    base = fishery(folder)
+    changes = [{"average_years": 3}, {"year": 2010}, {"fbar_ages": (2, 4)}, {"maturity": 0.5}, {"first_age": 2}]
+    built = [fishery(folder, **change) for change in changes]
+    in_kt = fishery(folder, {"biomass": "kt"})
+    folder.rename(tmp_path / "gone")
+    for change, expected in zip(changes, built, strict=True):
+        dotted = {f"stock.{name}": value for name, value in change.items()}
+        assert base.replace(dotted) == expected == bo.Scenario(base).replace(dotted).model
+    assert base.model_copy(update={"units": bo.Units(biomass="kt")}) == in_kt
+    assert base.replace({"stock.numbers.0": 7}).stock.numbers == (7, *base.stock.numbers[1:])
+    assert base.replace({"stock": base.stock.replace({"maturity": 1})}).first_year == base.first_year
+    for copy in (base.replace, lambda update: base.model_copy(update=update)):
+        with pytest.raises(bo.InputError, match="first_year: the assessment's numbers are of 2024"):
+            copy({"first_year": 2030})
+
+
+def test_ages_that_the_numbers_lack_are_named(folder, frames):
+    frames["natage"].iloc[:, :-1].to_csv(folder / "natage.csv")
+    assert any("Age 7 of" in note for note in fishery(folder).stock.notes)
