@@ -84,6 +84,8 @@ def _column(sheet: Sheet, header: int, place: int) -> Labelled:
     rows, notes = without_totals(sheet, body(sheet, header), min(keys.values(), default=0))
     if not keys and not clean(names[0]) and (kind := _unnamed_labels(rows)):
         keys[kind] = 0
+    if keys and rows and not any(map(is_number, rows[0][1])) and not any(clean(rows[0][1][i]) for i in keys.values()):
+        notes.append(f"{sheet.source}, line {rows.pop(0)[0]}: a row of words under the header is left out.")
     if not rows:
         raise sheet.error(line, "no values follow this header.")
     numbers = replace(sheet, rows=[(n, [c for i, c in enumerate(row) if i not in keys.values()]) for n, row in rows])
