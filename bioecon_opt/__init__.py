@@ -5,12 +5,11 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from bioecon_opt import _register
-from bioecon_opt._version import __version__
+from bioecon_opt.core import registration
+from bioecon_opt.core.version import __version__
 from bioecon_opt.errors import BioeconError, InfeasibleError, InputError, NotConvergedError, SolveError
 
 if TYPE_CHECKING:
-    from bioecon_opt._units import Units
     from bioecon_opt.age_structured.fishery import AgeStructured
     from bioecon_opt.age_structured.parts import Economics, Environment, Limits, Stock
     from bioecon_opt.age_structured.recruitment import (
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
         RecruitmentSeries,
         Ricker,
     )
+    from bioecon_opt.core.units import Units
     from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
     from bioecon_opt.dynamic.results import Feedback, LinearRule, OptimalPath
     from bioecon_opt.model.parts import Control, Season, State
@@ -78,7 +78,7 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without a numerical library.
 _HOMES = {
-    "_units": ["Units"],
+    "core.units": ["Units"],
     "age_structured.fishery": ["AgeStructured"],
     "age_structured.parts": ["Economics", "Environment", "Limits", "Stock"],
     "age_structured.recruitment": [
@@ -114,4 +114,4 @@ def __dir__() -> list[str]:
     return __all__
 
 
-_register.with_pyomo()
+registration.with_pyomo()

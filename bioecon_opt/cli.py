@@ -13,9 +13,9 @@ from typing import Annotated, Any
 
 import typer
 
-from bioecon_opt import _bundled
-from bioecon_opt._format import aligned
-from bioecon_opt._version import __version__
+from bioecon_opt.core import bundled
+from bioecon_opt.core.format import aligned
+from bioecon_opt.core.version import __version__
 from bioecon_opt.errors import BioeconError, InputError, suggest
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -103,7 +103,7 @@ def run(
 @app.command("list")
 def list_scenarios() -> None:
     """List the bundled scenarios."""
-    files = _bundled.files("models", ".toml")
+    files = bundled.files("models", ".toml")
     _columns([{"name": n, "title": tomllib.loads(p.read_text("utf-8"))["title"]} for n, p in files.items()])
 
 
@@ -115,7 +115,7 @@ def new(
     ] = "age_structured",
 ) -> None:
     """Write a scenario file to start from."""
-    templates = _bundled.files("models/templates", ".toml") | _bundled.files("models", ".toml")
+    templates = bundled.files("models/templates", ".toml") | bundled.files("models", ".toml")
     if like not in templates:
         raise InputError(f"'{like}' is unknown. {suggest(like, templates)}", "--like")
     path = Path(name if name.endswith(".toml") else f"{name}.toml")
@@ -138,7 +138,7 @@ def inspect(
 ) -> None:
     """Show what an assessment's files hold, and a scenario to start from."""
     from bioecon_opt import inspection
-    from bioecon_opt._spec import changed
+    from bioecon_opt.core.spec import changed
 
     reading = changed({}, {name.removeprefix("stock."): value for name, value in map(_change, changes or [])})
     for name in set(reading) - set(known := ["files", "object", "decimal", "fbar_ages", "units"]):
@@ -194,7 +194,7 @@ def solvers(as_json: Json = False) -> None:
         print(json.dumps(rows, indent=2))
     else:
         _columns(rows)
-        print(f"\nOption profiles: {', '.join(_bundled.files('solvers', '.opt'))}")
+        print(f"\nOption profiles: {', '.join(bundled.files('solvers', '.opt'))}")
 
 
 def main() -> None:

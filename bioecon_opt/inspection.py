@@ -8,10 +8,10 @@ from typing import Any
 
 import tomli_w
 
-from bioecon_opt._frozen import plain
-from bioecon_opt._spec import to_data
 from bioecon_opt.age_structured.history import History
 from bioecon_opt.age_structured.recruitment_fit import supported_type
+from bioecon_opt.core.frozen import plain
+from bioecon_opt.core.spec import to_data
 from bioecon_opt.errors import BioeconError
 from bioecon_opt.stock_io.aligned import Aligned
 from bioecon_opt.stock_io.assessment import Assessment, read_stock

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bioecon_opt._frozen import freeze
-from bioecon_opt._record import Record
+from bioecon_opt.core.frozen import freeze
+from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.report import export, folder, text
 

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from bioecon_opt._labels import kind_named
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import Number, Positive, Spec, key
+from bioecon_opt.core.labels import kind_named
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Number, Positive, Spec, key
 from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
 from bioecon_opt.errors import InputError, NotConvergedError, spans, suggest
 from bioecon_opt.result import Result

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import bioecon_opt as bo
-from bioecon_opt._spec import Spec
 from bioecon_opt.age_structured import parts, recruitment
 from bioecon_opt.age_structured.harvest_rules import HarvestRule
 from bioecon_opt.age_structured.policy_comparison import POLICIES
+from bioecon_opt.core.spec import Spec
 from bioecon_opt.dynamic.any_policy import OfPolicy
 from bioecon_opt.dynamic.feedback import Valued
 from bioecon_opt.dynamic.grids import OnGrid

@@ -9,9 +9,6 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, StrictBool, model_validator
 
-from bioecon_opt._labels import Labelled
-from bioecon_opt._spec import Number, Spec, Whole, key, one_of, to_data
-from bioecon_opt._units import Units
 from bioecon_opt.age_structured import recruitment as curves
 from bioecon_opt.age_structured import recruitment_fit
 from bioecon_opt.age_structured.parts import Economics, Environment, Limits, Stock
@@ -25,6 +22,9 @@ from bioecon_opt.age_structured.schedule import (
     past_years,
 )
 from bioecon_opt.age_structured.settling import settle
+from bioecon_opt.core.labels import Labelled
+from bioecon_opt.core.spec import Number, Spec, Whole, key, one_of, to_data
+from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.nlp.options import Solver
 from bioecon_opt.stock_io.assessment import FROM_PYTHON, ReadPath

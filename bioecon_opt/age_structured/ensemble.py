@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
-from bioecon_opt._analysis import Run
-from bioecon_opt._moments import Moments, describe
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import Seed, Whole, key
 from bioecon_opt.age_structured import diagnosis, extrapolation
 from bioecon_opt.age_structured.conditions import MAX_DRAWS, drawn, is_random
 from bioecon_opt.age_structured.declaration import Fishery
 from bioecon_opt.age_structured.optimiser import Optimiser
 from bioecon_opt.age_structured.projection import YEARLY, Projection
 from bioecon_opt.age_structured.settings import MAX_STARTS, Averaged
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.moments import Moments, describe
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Seed, Whole, key
 from bioecon_opt.errors import InputError, SolveError, spans
 from bioecon_opt.parallel.runner import Job, run_job
 

@@ -9,8 +9,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bioecon_opt._analysis import Analysis, Model, Run
-from bioecon_opt._record import Record, merged
 from bioecon_opt.age_structured import diagnosis, dynamics, pyomo_model
 from bioecon_opt.age_structured.conditions import without_noise
 from bioecon_opt.age_structured.declaration import Fishery
@@ -21,6 +19,8 @@ from bioecon_opt.age_structured.projection import Projection
 from bioecon_opt.age_structured.reference_points import ReferencePoints
 from bioecon_opt.age_structured.shadow_cost import ShadowCost
 from bioecon_opt.age_structured.simulation import Scan, Simulation
+from bioecon_opt.analysis import Analysis, Model, Run
+from bioecon_opt.core.record import Record, merged
 from bioecon_opt.errors import spans
 from bioecon_opt.result import Result
 

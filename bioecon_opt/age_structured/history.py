@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from bioecon_opt._labels import Labelled
-from bioecon_opt._spec import Spec, Whole, key
 from bioecon_opt.age_structured.schedule import Past, past_years
+from bioecon_opt.core.labels import Labelled
+from bioecon_opt.core.spec import Spec, Whole, key
 from bioecon_opt.errors import InputError, spans
 
 

@@ -9,9 +9,6 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from bioecon_opt._analysis import Run
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import Whole, key
 from bioecon_opt.age_structured import diagnosis, extrapolation
 from bioecon_opt.age_structured.conditions import Conditions, without_noise
 from bioecon_opt.age_structured.declaration import Arrays, Fishery
@@ -19,6 +16,9 @@ from bioecon_opt.age_structured.optimiser import Optimiser, Optimum
 from bioecon_opt.age_structured.projection import Projection
 from bioecon_opt.age_structured.pyomo_model import typical_f
 from bioecon_opt.age_structured.settings import ALL_STARTS, MAX_STARTS, Averaged
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.nlp.solution import Solution
 
 _OUR_PARTS = {"f", "ssb", "recruits", "landings", "revenue", "cost", "profit"}

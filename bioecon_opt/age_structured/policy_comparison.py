@@ -10,10 +10,6 @@ import numpy as np
 import pandas as pd
 from pydantic import PlainValidator, StrictBool
 
-from bioecon_opt._analysis import Analysis, Run
-from bioecon_opt._moments import Moments, describe, standard_error
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import Correlation, NonNegative, Seed, Share, Spec, Whole, key, one_of
 from bioecon_opt.age_structured import extrapolation
 from bioecon_opt.age_structured.conditions import MAX_DRAWS, is_random
 from bioecon_opt.age_structured.declaration import Fishery
@@ -30,6 +26,10 @@ from bioecon_opt.age_structured.projection import YEARLY, Projection
 from bioecon_opt.age_structured.replanning import Reoptimise
 from bioecon_opt.age_structured.settings import MAX_STARTS
 from bioecon_opt.age_structured.simulation import batches
+from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.moments import Moments, describe, standard_error
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Correlation, NonNegative, Seed, Share, Spec, Whole, key, one_of
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.parallel.runner import run_job
 

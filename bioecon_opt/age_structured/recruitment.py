@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import StrictBool, model_validator
 
-from bioecon_opt._spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.age_structured.schedule import MAX_AGES, ByYear, Past
+from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp.numpy_symbols import applied
 
@@ -39,7 +39,9 @@ class Recruitment(Spec):
     def _consistent(self) -> Self:
         given = [name for name in ("sd", "cv", "log_sd") if getattr(self, name) is not None]
         if len(given) > 1:
-            raise InputError(f"give one kind of noise; {given[0]} is given too. The value none removes a key.", given[1])
+            raise InputError(
+                f"give one kind of noise; {given[0]} is given too. The value none removes a key.", given[1]
+            )
         if self.from_ssb and self.sd is not None:
             raise InputError("noise around a curve is relative. Remove this key, and use cv or log_sd.", "sd")
         if self.fit and not self.needs:

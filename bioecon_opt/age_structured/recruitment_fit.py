@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
 
-from bioecon_opt._record import Chart, Record
 from bioecon_opt.age_structured.history import History
 from bioecon_opt.age_structured.recruitment import BevertonHolt, Recruitment
+from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.errors import InputError
 
 _LEAST_PAIRS, _PAIRS_FOR_A_CURVE = 5, 7

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from bioecon_opt._spec import Spec, key
 from bioecon_opt.age_structured.conditions import Conditions, forecast
 from bioecon_opt.age_structured.harvest_rules import Year
 from bioecon_opt.age_structured.optimiser import Optimiser
 from bioecon_opt.age_structured.projection import Projection
+from bioecon_opt.core.spec import Spec, key
 
 _MOST_ITERATIONS = 150
 

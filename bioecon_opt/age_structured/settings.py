@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from bioecon_opt._analysis import Analysis
-from bioecon_opt._spec import Whole, key
 from bioecon_opt.age_structured.declaration import Arrays, Fishery
 from bioecon_opt.age_structured.projection import YEARLY
+from bioecon_opt.analysis import Analysis
+from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.errors import InputError, spans
 
 MAX_STARTS = 10_000

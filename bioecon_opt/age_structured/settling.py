@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bioecon_opt._spec import Spec, to_data, under
 from bioecon_opt.age_structured.alignment import Alignment
 from bioecon_opt.age_structured.parts import Stock
+from bioecon_opt.core.spec import Spec, to_data, under
 from bioecon_opt.errors import InputError
 from bioecon_opt.stock_io.assessment import ReadPath
 from bioecon_opt.stock_io.plan import Plan, assessment_of, units_for

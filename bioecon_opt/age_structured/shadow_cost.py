@@ -9,10 +9,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._analysis import Analysis, Run
-from bioecon_opt._moments import standard_error
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import NonNegative, Seed, Whole, key
 from bioecon_opt.age_structured import extrapolation
 from bioecon_opt.age_structured.conditions import MAX_DRAWS, drawn, without_noise
 from bioecon_opt.age_structured.declaration import Fishery
@@ -21,6 +17,10 @@ from bioecon_opt.age_structured.optimiser import Optimiser
 from bioecon_opt.age_structured.parts import Limits
 from bioecon_opt.age_structured.projection import Projection
 from bioecon_opt.age_structured.settings import ALL_STARTS, MAX_STARTS
+from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.moments import standard_error
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import NonNegative, Seed, Whole, key
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.runner import Job, run_job
 

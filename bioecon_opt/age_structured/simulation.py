@@ -9,10 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 
-from bioecon_opt._analysis import Run
-from bioecon_opt._moments import Moments, describe, standard_error
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import NonNegative, Seed, Whole, key
 from bioecon_opt.age_structured import extrapolation
 from bioecon_opt.age_structured.conditions import MAX_DRAWS, Conditions, drawn, without_noise
 from bioecon_opt.age_structured.declaration import Arrays, Fishery
@@ -20,6 +16,10 @@ from bioecon_opt.age_structured.projection import YEARLY, Projection
 from bioecon_opt.age_structured.pyomo_model import typical_f
 from bioecon_opt.age_structured.schedule import ByYear, by_year
 from bioecon_opt.age_structured.settings import Averaged
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.moments import Moments, describe, standard_error
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import NonNegative, Seed, Whole, key
 from bioecon_opt.errors import spans
 
 _CELLS_A_BATCH = 1_000_000

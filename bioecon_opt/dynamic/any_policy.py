@@ -8,9 +8,9 @@ from typing import Self
 import casadi as ca
 import numpy as np
 
-from bioecon_opt._analysis import Run
-from bioecon_opt._record import Record
-from bioecon_opt._spec import key
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.record import Record
+from bioecon_opt.core.spec import key
 from bioecon_opt.dp.chain import Chain
 from bioecon_opt.dp.grid import Grid
 from bioecon_opt.dp.quadrature import Events, shock_points

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._analysis import Run
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import Positive, Whole, key
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Positive, Whole, key
 from bioecon_opt.dp.bellman import Bellman
 from bioecon_opt.dp.evidence import Assessed, assess, cliffs, completed
 from bioecon_opt.dp.grid import Grid

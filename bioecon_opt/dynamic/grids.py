@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
-from bioecon_opt._analysis import Analysis, Run
-from bioecon_opt._record import Chart
-from bioecon_opt._spec import Positive, Whole, key, number
+from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.record import Chart
+from bioecon_opt.core.spec import Positive, Whole, key, number
 from bioecon_opt.dp import memory
 from bioecon_opt.dp.bellman import Bellman
 from bioecon_opt.dp.grid import Axis, Grid

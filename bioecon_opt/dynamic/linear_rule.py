@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._analysis import Run
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import key
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import key
 from bioecon_opt.dynamic.steady_state import SteadyState
 from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.model.declaration import Declaration

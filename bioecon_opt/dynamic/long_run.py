@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt._analysis import Run
-from bioecon_opt._record import Record
-from bioecon_opt._spec import key
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.record import Record
+from bioecon_opt.core.spec import key
 from bioecon_opt.dp.grid import Grid
 from bioecon_opt.dp.quadrature import Events
 from bioecon_opt.dynamic.any_policy import OfPolicy, share_inside

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from bioecon_opt._analysis import Analysis, Model, Run
-from bioecon_opt._record import Record
+from bioecon_opt.analysis import Analysis, Model, Run
+from bioecon_opt.core.record import Record
 from bioecon_opt.dp.myopic import Myopic
 from bioecon_opt.dynamic.any_policy import PolicyValue
 from bioecon_opt.dynamic.feedback import FeedbackAnalysis

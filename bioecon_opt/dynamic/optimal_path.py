@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, PlainValidator
 
-from bioecon_opt._analysis import Analysis, Run
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import Positive, Whole, key
+from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.control.path import Goal, Guess
 from bioecon_opt.control.planner import MAX_INTERVALS, Plan, Planner, is_slow_to_discount
 from bioecon_opt.control.pulse import pulse
 from bioecon_opt.control.rest_points import Optimality, RestPoint
 from bioecon_opt.control.starts import emptying, guesses
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Positive, Whole, key
 from bioecon_opt.dynamic.closures import closed_spans, last_cycle
 from bioecon_opt.dynamic.open_loop import OpenLoop
 from bioecon_opt.dynamic.planning import GridOpinion, has_increasing_returns, means_warnings

@@ -8,9 +8,9 @@ import casadi as ca
 import numpy as np
 from pydantic import StrictBool
 
-from bioecon_opt._analysis import Run
-from bioecon_opt._record import Record
-from bioecon_opt._spec import Positive, key
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.record import Record
+from bioecon_opt.core.spec import Positive, key
 from bioecon_opt.dp.chain import TIME_STEPS, Chain
 from bioecon_opt.dp.grid import Grid
 from bioecon_opt.dp.quadrature import Events

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
 from bioecon_opt.result import Result
 from bioecon_opt.simulation.policy import Policy

@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 from pydantic import PlainValidator
 
-from bioecon_opt._analysis import Run
-from bioecon_opt._spec import NonNegative, Spec, key, number, one_of, under
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.spec import NonNegative, Spec, key, number, one_of, under
 from bioecon_opt.dp.myopic import Myopic
 from bioecon_opt.dynamic.results import unwrapped
 from bioecon_opt.errors import InputError, suggest

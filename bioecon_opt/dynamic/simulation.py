@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from pydantic import PlainValidator, StrictBool
 
-from bioecon_opt._analysis import Analysis, Run
-from bioecon_opt._moments import describe, standard_error
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import Positive, Seed, Whole, key, number
+from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.moments import describe, standard_error
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Positive, Seed, Whole, key, number
 from bioecon_opt.dynamic.rules import AnyPolicy, built, check_policy
 from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.model.declaration import Declaration

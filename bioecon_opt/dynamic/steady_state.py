@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._analysis import Analysis, Run
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import Whole, key
+from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.control.path import Goal, Guess
 from bioecon_opt.control.planner import Plan, Planner, is_slow_to_discount
 from bioecon_opt.control.rest_points import Optimality, RestPoint
 from bioecon_opt.control.shares import Shares
 from bioecon_opt.control.starts import emptying, guesses, holding, may_end
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.dynamic.planning import GridOpinion, has_increasing_returns, means_warnings
 from bioecon_opt.errors import InputError, NotConvergedError, SolveError
 from bioecon_opt.model.declaration import Declaration

@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 from pydantic import model_validator
 
-from bioecon_opt._spec import Number, Positive, Spec, key
+from bioecon_opt.core.spec import Number, Positive, Spec, key
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.model.equations import KEYWORDS, NAME
 from bioecon_opt.model.parts import Control, Formula, Season, State

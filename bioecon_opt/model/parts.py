@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator, StrictBool, model_validator
 
-from bioecon_opt._spec import Number, Spec, key, number
+from bioecon_opt.core.spec import Number, Spec, key, number
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.model.shocks import Shock
 

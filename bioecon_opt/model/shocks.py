@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PlainValidator, model_validator
 from scipy.special import ndtr, ndtri
 
-from bioecon_opt._spec import NonNegative, Number, Spec, key, number
+from bioecon_opt.core.spec import NonNegative, Number, Spec, key, number
 from bioecon_opt.errors import InputError
 
 _KEYS = {

@@ -13,7 +13,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 
-from bioecon_opt._spec import number, under
+from bioecon_opt.core.spec import number, under
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp.backends import OUT_OF_TIME
 from bioecon_opt.nlp.diagnosis import failure

@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 from pydantic import model_validator
 
-from bioecon_opt import _bundled
-from bioecon_opt._spec import Spec, key
-from bioecon_opt._text import read_text
+from bioecon_opt.core import bundled
+from bioecon_opt.core.spec import Spec, key
+from bioecon_opt.core.text import read_text
 from bioecon_opt.errors import InputError, suggest
 
 Option = int | float | str
@@ -35,11 +35,11 @@ class Solver(Spec):
 
 @cache
 def _bundled_profile(name: str) -> Mapping[str, Any]:
-    return _parse(_bundled.files("solvers", ".opt")[name])
+    return _parse(bundled.files("solvers", ".opt")[name])
 
 
 def read_profile(profile: str) -> Mapping[str, Any]:
-    bundled = _bundled.files("solvers", ".opt")
+    bundled = bundled.files("solvers", ".opt")
     if profile in bundled:
         return _bundled_profile(profile)
     if not Path(profile).is_file():

@@ -19,7 +19,7 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution as PyomoSolution
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from bioecon_opt._version import __version__
+from bioecon_opt.core.version import __version__
 from bioecon_opt.errors import BioeconError, InfeasibleError, InputError, SolveError, suggest
 from bioecon_opt.nlp.backends import DIVERGED, OUT_OF_TIME
 from bioecon_opt.nlp.compiled import compile, solve

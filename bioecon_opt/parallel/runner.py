@@ -21,9 +21,9 @@ import cloudpickle
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from bioecon_opt._frozen import plain
-from bioecon_opt._record import Record
-from bioecon_opt._spec import PYTHON_FUNCTION, stored
+from bioecon_opt.core.frozen import plain
+from bioecon_opt.core.record import Record
+from bioecon_opt.core.spec import PYTHON_FUNCTION, stored
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.execution import Execution, local_pool
 from bioecon_opt.parallel.store import Store

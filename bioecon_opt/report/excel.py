@@ -15,9 +15,9 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from bioecon_opt._format import shown
-from bioecon_opt._frozen import flatten
-from bioecon_opt._record import Record
+from bioecon_opt.core.format import shown
+from bioecon_opt.core.frozen import flatten
+from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
 from bioecon_opt.report.text import summary_rows
 

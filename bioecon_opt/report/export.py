@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
 from bioecon_opt.report import folder, text
 

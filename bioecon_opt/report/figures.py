@@ -14,8 +14,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bioecon_opt._format import shown
-from bioecon_opt._record import Chart, Record
+from bioecon_opt.core.format import shown
+from bioecon_opt.core.record import Chart, Record
 
 # The Okabe-Ito palette, which stays distinct under colour blindness.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]

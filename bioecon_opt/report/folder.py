@@ -21,8 +21,8 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from bioecon_opt._frozen import freeze
-from bioecon_opt._record import Chart, Record
+from bioecon_opt.core.frozen import freeze
+from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.errors import InputError
 
 FORMAT = 1

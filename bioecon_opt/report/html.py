@@ -11,9 +11,9 @@ from typing import Any
 import jinja2
 import tomli_w
 
-from bioecon_opt._format import shown
-from bioecon_opt._record import Record
-from bioecon_opt._spec import PYTHON_FUNCTION
+from bioecon_opt.core.format import shown
+from bioecon_opt.core.record import Record
+from bioecon_opt.core.spec import PYTHON_FUNCTION
 from bioecon_opt.report.text import Part, parts
 
 # A longer table is cut to its start; the folder holds all of it.

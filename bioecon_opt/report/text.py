@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from bioecon_opt._format import columns, shown
-from bioecon_opt._frozen import flatten
-from bioecon_opt._record import Record
+from bioecon_opt.core.format import columns, shown
+from bioecon_opt.core.frozen import flatten
+from bioecon_opt.core.record import Record
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

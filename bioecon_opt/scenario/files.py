@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bioecon_opt import _bundled
-from bioecon_opt._analysis import FORMAT
-from bioecon_opt._spec import under
-from bioecon_opt._text import read_text
+from bioecon_opt.analysis import FORMAT
+from bioecon_opt.core import bundled
+from bioecon_opt.core.spec import under
+from bioecon_opt.core.text import read_text
 from bioecon_opt.errors import InputError, suggest
 
 _MAX_DEPTH = 20
@@ -19,17 +19,17 @@ _MAX_DEPTH = 20
 
 def find(name: str | os.PathLike[str], beside: Path = Path()) -> Path:
     """A file if there is one by that name, else a bundled scenario."""
-    path, bundled = beside / Path(name).expanduser(), _bundled.files("models", ".toml")
+    path, names = beside / Path(name).expanduser(), bundled.files("models", ".toml")
     if os.path.isfile(path):
         return path
-    if str(name) in bundled:
-        return bundled[str(name)]
+    if str(name) in names:
+        return names[str(name)]
     for guess in (Path(f"{path}.toml"), path / "scenario.toml"):
         if os.path.isfile(guess):
             return guess
     if Path(name).suffix or len(Path(name).parts) > 1:
         raise InputError(f"{path}: there is no such file. Check the path.")
-    raise InputError(f"'{name}' is no file and no bundled scenario. {suggest(name, bundled)}")
+    raise InputError(f"'{name}' is no file and no bundled scenario. {suggest(name, names)}")
 
 
 def read(path: Path, changes: dict[str, Any], chain: tuple[Path, ...] = (), decimal: object = None) -> dict[str, Any]:

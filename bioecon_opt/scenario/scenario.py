@@ -12,10 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bioecon_opt._analysis import FORMAT, Analysis, Model, Run
-from bioecon_opt._frozen import freeze
-from bioecon_opt._record import Record
-from bioecon_opt._spec import PYTHON_FUNCTION, changed, stored, to_data, under
+from bioecon_opt.analysis import FORMAT, Analysis, Model, Run
+from bioecon_opt.core.frozen import freeze
+from bioecon_opt.core.record import Record
+from bioecon_opt.core.spec import PYTHON_FUNCTION, changed, stored, to_data, under
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.parallel.execution import Execution, connected
 from bioecon_opt.report import export

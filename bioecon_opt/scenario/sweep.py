@@ -11,9 +11,9 @@ from typing import Any, Self
 import pandas as pd
 from pydantic import field_validator
 
-from bioecon_opt._frozen import flatten, plain
-from bioecon_opt._record import Chart, Record
-from bioecon_opt._spec import Spec, key
+from bioecon_opt.core.frozen import flatten, plain
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Spec, key
 from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.execution import IN_PROCESS, Execution
 from bioecon_opt.parallel.runner import Job, digest, run_job

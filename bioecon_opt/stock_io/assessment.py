@@ -13,9 +13,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._format import aligned
-from bioecon_opt._spec import to_data, under
-from bioecon_opt._units import Units
+from bioecon_opt.core.format import aligned
+from bioecon_opt.core.spec import to_data, under
+from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.stock_io import roles
 from bioecon_opt.stock_io.aligned import Aligned

@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bioecon_opt import _bundled
-from bioecon_opt._labels import Kind, Labelled, kind_named, labels_of
+from bioecon_opt.core import bundled
+from bioecon_opt.core.labels import Kind, Labelled, kind_named, labels_of
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.stock_io.sheets import Row, Sheet, UnclearMarkError, body, clean, is_number, simplified, without_totals
 from bioecon_opt.stock_io.workbook import read_sheets
@@ -26,9 +26,9 @@ def read_reference(reference: Mapping[str, object], folder: Path) -> Labelled:
         raise InputError('write { file = "table.csv", column = "name" }; sheet and decimal may be added.')
     if text.get("decimal") not in (None, ".", ","):
         raise InputError('give "." or ",".', "decimal")
-    path, bundled = folder / Path(text["file"]).expanduser(), _bundled.folder("data") / text["file"]
+    path, ours = folder / Path(text["file"]).expanduser(), bundled.folder("data") / text["file"]
     # So that a copy of a bundled scenario still finds its tables.
-    path = bundled if bundled.is_file() and not path.is_file() else path
+    path = ours if ours.is_file() and not path.is_file() else path
     sheets = read_sheets(path, text.get("decimal"))
     if "sheet" in text:
         names = [sheet.name for sheet in sheets]

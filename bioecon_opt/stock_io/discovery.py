@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bioecon_opt._text import check_size, read_text
+from bioecon_opt.core.text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.stock_io import flr, labelled, lowestoft, roles
 from bioecon_opt.stock_io.frames import Frames, sheets_of

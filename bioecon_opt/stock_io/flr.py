@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._labels import age_in
+from bioecon_opt.core.labels import age_in
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.stock_io import r_data, roles
 from bioecon_opt.stock_io.r_data import RObject

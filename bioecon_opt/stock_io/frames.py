@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from bioecon_opt._labels import kind_named, year_in
+from bioecon_opt.core.labels import kind_named, year_in
 from bioecon_opt.errors import InputError
 from bioecon_opt.stock_io.sheets import Sheet, clean, filled
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._labels import age_in, year_in
+from bioecon_opt.core.labels import age_in, year_in
 from bioecon_opt.stock_io import roles
 from bioecon_opt.stock_io.lowestoft import check_signs
 from bioecon_opt.stock_io.roles import Table

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._units import Units
+from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.stock_io import roles
 from bioecon_opt.stock_io.aligned import Aligned

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bioecon_opt._text import MAX_FILE_BYTES, check_size
+from bioecon_opt.core.text import MAX_FILE_BYTES, check_size
 from bioecon_opt.errors import InputError
 
 _MOST_BYTES = 5 * MAX_FILE_BYTES

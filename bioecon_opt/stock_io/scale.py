@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from bioecon_opt._units import Units
+from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError
 from bioecon_opt.stock_io import roles
 from bioecon_opt.stock_io.aligned import Aligned

@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from bioecon_opt._labels import age_in
+from bioecon_opt.core.labels import age_in
 from bioecon_opt.errors import InputError
 
 Row = tuple[int, list[Any]]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from bioecon_opt._format import shown
+from bioecon_opt.core.format import shown
 
 STANDARD_ERRORS = 3
 """How many of them a Monte Carlo row may be off."""

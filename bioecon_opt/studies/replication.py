@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError, SolveError, suggest
 from bioecon_opt.parallel.execution import Execution, local_pool
 from bioecon_opt.report import export

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt._frozen import flatten
 from bioecon_opt.cli import app
+from bioecon_opt.core.frozen import flatten
 
 HERE = Path(__file__).parent
 KINDS = ["age_structured", "continuous", "discrete"]

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.report import html
 
 HOSTILE = '=1+1 <script>alert("x")</script> $\\bad{ 50% & _#'

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt._frozen import flatten
+from bioecon_opt.core.frozen import flatten
 
 pytestmark = pytest.mark.slow
 

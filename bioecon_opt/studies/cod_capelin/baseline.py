@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
-from bioecon_opt._record import Chart, Record
+from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.dynamic.results import Feedback
 from bioecon_opt.errors import InputError

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._record import Chart, Record
+from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.result import Result
 from bioecon_opt.studies.cod_capelin.baseline import UNITS, Baseline

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._spec import number, under
+from bioecon_opt.core.spec import number, under
 from bioecon_opt.errors import InputError, suggest
 
 CONTROLS = ("ux", "uy")

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.dynamic.results import Feedback
 from bioecon_opt.result import Result

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._record import Chart, Record
+from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.studies.cyclical.cases import BASE, COSTLESS, LEARNED, OPEN, PHASES, THREE, WIDE, Runs, trajectory
 from bioecon_opt.studies.cyclical.propositions import target_harvest, target_stock
 

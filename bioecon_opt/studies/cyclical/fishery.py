@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
-from bioecon_opt._spec import Positive, Spec, key, number
+from bioecon_opt.core.spec import Positive, Spec, key, number
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.errors import InputError
 from bioecon_opt.studies.cyclical.community import Community

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt._spec import number, under
+from bioecon_opt.core.spec import number, under
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.simulation.policy import Policy
 from bioecon_opt.studies.cyclical.community import Community

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import simpson
 
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.scenario.scenario import load
 from bioecon_opt.studies.checks import Checks, rounding
 from bioecon_opt.studies.cyclical import figures

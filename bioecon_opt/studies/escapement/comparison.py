@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bioecon_opt._spec import Spec, Whole, key
+from bioecon_opt.core.spec import Spec, Whole, key
 from bioecon_opt.dynamic.models import DiscreteModel
 from bioecon_opt.studies.escapement.rule import coefficients, escapement_rule
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._record import Chart
+from bioecon_opt.core.record import Chart
 from bioecon_opt.studies.escapement.comparison import Rivals
 from bioecon_opt.studies.escapement.model import fishery
 from bioecon_opt.studies.escapement.rule import coefficients, escapement_rule

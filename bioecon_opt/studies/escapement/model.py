@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import expit
 
-from bioecon_opt._spec import NonNegative, Number, Positive, Spec
+from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec
 from bioecon_opt.dynamic.models import DiscreteModel
 from bioecon_opt.errors import InputError
 from bioecon_opt.scenario.scenario import load

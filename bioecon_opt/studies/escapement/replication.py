@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
 from bioecon_opt.studies.escapement import factorial, figures
 from bioecon_opt.studies.escapement.appendix import Appendix

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._record import Chart
+from bioecon_opt.core.record import Chart
 from bioecon_opt.scenario.scenario import load
 from bioecon_opt.studies.insurance.logistic import price_schedule, targets
 

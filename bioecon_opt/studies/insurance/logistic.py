@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bioecon_opt._spec import NonNegative, Number, Positive, Spec, Whole
+from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, Whole
 from bioecon_opt.errors import InputError
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bioecon_opt._spec import NonNegative, Positive, Seed, Share, Spec, Whole
+from bioecon_opt.core.spec import NonNegative, Positive, Seed, Share, Spec, Whole
 from bioecon_opt.errors import InputError
 from bioecon_opt.scenario.scenario import load
 

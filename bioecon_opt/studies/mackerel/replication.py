@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.studies.checks import Checks
 from bioecon_opt.studies.mackerel import pulses, tables
 from bioecon_opt.studies.mackerel.cases import COMBINATIONS, EXACT_LIMITS, LIMITS, RANDOM, UNLIMITED, cases, run_of

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.execution import Execution
 from bioecon_opt.parallel.runner import Job, run_job

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bioecon_opt._record import Chart, Record
+from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.studies.mackerel import pulses
 from bioecon_opt.studies.mackerel.cases import (
     COMBINATIONS,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._record import Record
+from bioecon_opt.core.record import Record
 from bioecon_opt.studies.checks import Checks, rounding
 from bioecon_opt.studies.seasonal import findings, noise, tables
 from bioecon_opt.studies.seasonal.cases import Case, Cases

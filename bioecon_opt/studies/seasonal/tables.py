@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._record import Chart, Record
+from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.studies.seasonal.cases import Case, Cases
 from bioecon_opt.studies.seasonal.noise import Noise
 from bioecon_opt.studies.seasonal.years import (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt._record import Chart, Record, merged
+from bioecon_opt.core.record import Chart, Record, merged
 from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases, noisy
 from bioecon_opt.studies.stochastic_price.shape import zero_contour
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bioecon_opt._record import Record, merged
+from bioecon_opt.core.record import Record, merged
 from bioecon_opt.studies.checks import Checks
 from bioecon_opt.studies.stochastic_price import figures
 from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases, noisy

@@ -16,8 +16,8 @@ import pandas as pd
 import scipy
 from pandas.api.types import is_string_dtype
 
-from bioecon_opt._frozen import plain
-from bioecon_opt._version import __version__
+from bioecon_opt.core.frozen import plain
+from bioecon_opt.core.version import __version__
 
 
 @dataclass(frozen=True)

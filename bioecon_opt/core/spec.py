@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from bioecon_opt._frozen import freeze, plain
-from bioecon_opt._labels import Labelled, from_table, is_table
+from bioecon_opt.core.frozen import freeze, plain
+from bioecon_opt.core.labels import Labelled, from_table, is_table
 from bioecon_opt.errors import InputError, suggest
 
 if TYPE_CHECKING:

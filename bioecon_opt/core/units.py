@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from bioecon_opt._spec import Spec, key
+from bioecon_opt.core.spec import Spec, key
 
 _COUNT = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 _TONNES = {"g": 1e-6, "kg": 1e-3, "t": 1.0, "kt": 1e3, "Mt": 1e6}

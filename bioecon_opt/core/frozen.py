@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from bioecon_opt._labels import Labelled
+from bioecon_opt.core.labels import Labelled
 
 
 class FrozenDict(dict[Any, Any]):

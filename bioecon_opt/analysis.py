@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
-from bioecon_opt._record import Record, merged
-from bioecon_opt._spec import Spec, stored, under
+from bioecon_opt.core.record import Record, merged
+from bioecon_opt.core.spec import Spec, stored, under
 from bioecon_opt.errors import InputError
 from bioecon_opt.parallel.execution import Execution
 from bioecon_opt.result import Result

@@ -1,0 +1,1 @@
+"""What every layer shares: specs, records, units and text."""
