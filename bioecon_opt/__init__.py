@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         RecruitmentSeries,
         Ricker,
     )
+    from bioecon_opt.assessments.assessment import Assessment, read_stock
     from bioecon_opt.core.units import Units
     from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
     from bioecon_opt.dynamic.results import Feedback, LinearRule, OptimalPath
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from bioecon_opt.nlp.solution import Solution
     from bioecon_opt.result import Result, read_result
     from bioecon_opt.scenario.scenario import Scenario, load
-    from bioecon_opt.stock_io.assessment import Assessment, read_stock
     from bioecon_opt.studies.replication import replicate
     from bioecon_opt.surplus_production import SurplusFit, fit_surplus_production
 
@@ -97,7 +97,7 @@ _HOMES = {
     "nlp.solution": ["Solution"],
     "result": ["Result", "read_result"],
     "scenario.scenario": ["Scenario", "load"],
-    "stock_io.assessment": ["Assessment", "read_stock"],
+    "assessments.assessment": ["Assessment", "read_stock"],
     "studies.replication": ["replicate"],
     "surplus_production": ["SurplusFit", "fit_surplus_production"],
 }

@@ -1,4 +1,4 @@
-from bioecon_opt.cli import main
+from bioecon_opt.cli.commands import main
 
 if __name__ == "__main__":
     main()

@@ -15,14 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.assessment import read_stock
 from bioecon_opt.core.labels import kind_named
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Number, Positive, Spec, key
 from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
 from bioecon_opt.errors import InputError, NotConvergedError, spans, suggest
 from bioecon_opt.result import Result
-from bioecon_opt.stock_io import roles
-from bioecon_opt.stock_io.assessment import read_stock
 
 _SHAPES = {"schaefer": 1.0, "fox": 0.0, "pella_tomlinson": None}
 _LEAST = 1e-6

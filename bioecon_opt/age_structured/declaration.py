@@ -22,12 +22,12 @@ from bioecon_opt.age_structured.schedule import (
     past_years,
 )
 from bioecon_opt.age_structured.settling import settle
+from bioecon_opt.assessments.assessment import FROM_PYTHON, ReadPath
 from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.spec import Number, Spec, Whole, key, one_of, to_data
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.nlp.options import Solver
-from bioecon_opt.stock_io.assessment import FROM_PYTHON, ReadPath
 
 
 def _recruitment(value: Any) -> Any:

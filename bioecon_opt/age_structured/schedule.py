@@ -12,11 +12,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
+from bioecon_opt.assessments.columns import read_reference
 from bioecon_opt.core.frozen import FrozenDict
 from bioecon_opt.core.labels import Labelled, from_table, is_table, labels_of
 from bioecon_opt.core.spec import number, under
 from bioecon_opt.errors import InputError, spans
-from bioecon_opt.stock_io.columns import read_reference
 
 MAX_YEARS = 5_000
 MAX_AGES = 500

@@ -8,10 +8,10 @@ import numpy as np
 
 from bioecon_opt.age_structured.alignment import Alignment
 from bioecon_opt.age_structured.parts import Stock
+from bioecon_opt.assessments.assessment import ReadPath
+from bioecon_opt.assessments.plan import Plan, assessment_of, units_for
 from bioecon_opt.core.spec import Spec, to_data, under
 from bioecon_opt.errors import InputError
-from bioecon_opt.stock_io.assessment import ReadPath
-from bioecon_opt.stock_io.plan import Plan, assessment_of, units_for
 
 if TYPE_CHECKING:
     from bioecon_opt.age_structured.declaration import Fishery

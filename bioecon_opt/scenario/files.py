@@ -84,7 +84,7 @@ def located(value: Any, folder: Path, name: str, changes: dict[str, Any], decima
     if not isinstance(value, Mapping):
         return value
     if "file" in value and not name.startswith(("parameters", "definitions", "states", "controls")):
-        from bioecon_opt.stock_io.columns import REFERENCE_KEYS, read_reference
+        from bioecon_opt.assessments.columns import REFERENCE_KEYS, read_reference
 
         keys = {key: changes.pop(f"{name}.{key}") for key in REFERENCE_KEYS if f"{name}.{key}" in changes}
         with under(name):

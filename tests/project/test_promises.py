@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt.cli import app
+from bioecon_opt.cli.commands import app
 from bioecon_opt.core.frozen import flatten
 
 HERE = Path(__file__).parent

@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt.stock_io import workbook
-from bioecon_opt.stock_io.columns import read_reference
+from bioecon_opt.assessments import workbook
+from bioecon_opt.assessments.columns import read_reference
 
 ROWS = [["n", "w"], [100, 0.1], [80, 0.2], [50, 0.3], [20, 0.4]]
 

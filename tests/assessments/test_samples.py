@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
-from bioecon_opt.inspection import inspect
+from bioecon_opt.cli.inspection import inspect
 
 SAMPLES = Path(__file__).parent / "samples"
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.lowestoft import check_signs
+from bioecon_opt.assessments.roles import Table
+from bioecon_opt.assessments.sheets import Sheet, body, clean, is_missing, is_number, simplified, without_totals
 from bioecon_opt.core.labels import age_in, year_in
-from bioecon_opt.stock_io import roles
-from bioecon_opt.stock_io.lowestoft import check_signs
-from bioecon_opt.stock_io.roles import Table
-from bioecon_opt.stock_io.sheets import Sheet, body, clean, is_missing, is_number, simplified, without_totals
 
 _HEADER_ROWS = 30
 _YEAR_NAMES, _AGE_NAMES = ("year", "years", "yr"), ("age", "ages")

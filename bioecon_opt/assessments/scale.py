@@ -7,11 +7,11 @@ from itertools import product
 
 import numpy as np
 
+from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.aligned import Aligned
+from bioecon_opt.assessments.roles import Table
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError
-from bioecon_opt.stock_io import roles
-from bioecon_opt.stock_io.aligned import Aligned
-from bioecon_opt.stock_io.roles import Table
 
 # How much speaks against each reading. Labels of totals are the ones most often wrong, and fish have no wrong size.
 _UNLABELLED = {"thousands": 0, "ones": 1, "millions": 1, "billions": 2, "kg": 0, "g": 0.9, "t": 2}

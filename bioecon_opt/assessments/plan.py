@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.aligned import Aligned
+from bioecon_opt.assessments.assessment import Assessment, ReadPath, read_stock
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
-from bioecon_opt.stock_io import roles
-from bioecon_opt.stock_io.aligned import Aligned
-from bioecon_opt.stock_io.assessment import Assessment, ReadPath, read_stock
 
 READING_KEYS = ("path", "files", "decimal", "object", "year", "average_years")
 _AVERAGED = ("stock_weight", "maturity", "natural_mortality", "selectivity", "landing_weight", "discard_weight")

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from bioecon_opt.assessments import flr, labelled, lowestoft, roles
+from bioecon_opt.assessments.frames import Frames, sheets_of
+from bioecon_opt.assessments.r_data import is_r_file
+from bioecon_opt.assessments.roles import Table
+from bioecon_opt.assessments.sheets import Marks, Sheet, UnclearMarkError, clean, from_text
+from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
 from bioecon_opt.core.text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.stock_io import flr, labelled, lowestoft, roles
-from bioecon_opt.stock_io.frames import Frames, sheets_of
-from bioecon_opt.stock_io.r_data import is_r_file
-from bioecon_opt.stock_io.roles import Table
-from bioecon_opt.stock_io.sheets import Marks, Sheet, UnclearMarkError, clean, from_text
-from bioecon_opt.stock_io.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
 
 MAX_FILES = 1000
 _SUBFOLDERS = ("data", "input", "output")

@@ -13,15 +13,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.aligned import Aligned
+from bioecon_opt.assessments.discovery import Finder
+from bioecon_opt.assessments.frames import Frames
+from bioecon_opt.assessments.scale import Scale
 from bioecon_opt.core.format import aligned
 from bioecon_opt.core.spec import to_data, under
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
-from bioecon_opt.stock_io import roles
-from bioecon_opt.stock_io.aligned import Aligned
-from bioecon_opt.stock_io.discovery import Finder
-from bioecon_opt.stock_io.frames import Frames
-from bioecon_opt.stock_io.scale import Scale
 
 FROM_PYTHON = "<tables from Python>"
 """Stands for the path of an assessment that has none."""

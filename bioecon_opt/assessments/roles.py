@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from bioecon_opt.assessments.sheets import clean, simplified
 from bioecon_opt.errors import InputError
-from bioecon_opt.stock_io.sheets import clean, simplified
 
 _AT_AGE = {
     "numbers": "n natage stock_n stockn stock_numbers numbers_at_age n_at_age naa ntable abundance number",

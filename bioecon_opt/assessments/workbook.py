@@ -10,9 +10,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bioecon_opt.assessments.sheets import Sheet, UnsavedFormula, filled, from_text
 from bioecon_opt.core.text import MAX_FILE_BYTES, check_size, read_text
 from bioecon_opt.errors import InputError
-from bioecon_opt.stock_io.sheets import Sheet, UnsavedFormula, filled, from_text
 
 if TYPE_CHECKING:
     from openpyxl import Workbook

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.roles import Table
 from bioecon_opt.errors import InputError, spans
-from bioecon_opt.stock_io import roles
-from bioecon_opt.stock_io.roles import Table
 
 
 class Aligned:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.stock_io.sheets import ERROR_CELL, Sheet, clean, is_missing, is_number
+from bioecon_opt.assessments.sheets import ERROR_CELL, Sheet, clean, is_missing, is_number
 
 _Rows = list[tuple[int, list[Any]]]
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
-from bioecon_opt.stock_io.roles import by_file
+from bioecon_opt.assessments.roles import by_file
 
 ROLES = {
     "natage": "numbers",

@@ -10,12 +10,12 @@ import tomli_w
 
 from bioecon_opt.age_structured.history import History
 from bioecon_opt.age_structured.recruitment_fit import supported_type
+from bioecon_opt.assessments.aligned import Aligned
+from bioecon_opt.assessments.assessment import Assessment, read_stock
+from bioecon_opt.assessments.plan import Plan
 from bioecon_opt.core.frozen import plain
 from bioecon_opt.core.spec import to_data
 from bioecon_opt.errors import BioeconError
-from bioecon_opt.stock_io.aligned import Aligned
-from bioecon_opt.stock_io.assessment import Assessment, read_stock
-from bioecon_opt.stock_io.plan import Plan
 from bioecon_opt.surplus_production import fit_surplus_production
 
 _MADE_UP = "# The price, the costs and the discount rate are made up: put in your own.\n"

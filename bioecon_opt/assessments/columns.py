@@ -9,11 +9,20 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from bioecon_opt.assessments.sheets import (
+    Row,
+    Sheet,
+    UnclearMarkError,
+    body,
+    clean,
+    is_number,
+    simplified,
+    without_totals,
+)
+from bioecon_opt.assessments.workbook import read_sheets
 from bioecon_opt.core import bundled
 from bioecon_opt.core.labels import Kind, Labelled, kind_named, labels_of
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.stock_io.sheets import Row, Sheet, UnclearMarkError, body, clean, is_number, simplified, without_totals
-from bioecon_opt.stock_io.workbook import read_sheets
 
 REFERENCE_KEYS = ("file", "column", "sheet", "decimal")
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.assessments import r_data, roles
+from bioecon_opt.assessments.r_data import RObject
+from bioecon_opt.assessments.roles import Table
 from bioecon_opt.core.labels import age_in
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.stock_io import r_data, roles
-from bioecon_opt.stock_io.r_data import RObject
-from bioecon_opt.stock_io.roles import Table
 
 _RANGE = ("min", "max", "plusgroup", "minyear", "maxyear", "minfbar", "maxfbar")
 _FITTED = ("stock.n", "harvest")

@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from bioecon_opt.assessments.sheets import Sheet, clean, filled
 from bioecon_opt.core.labels import kind_named, year_in
 from bioecon_opt.errors import InputError
-from bioecon_opt.stock_io.sheets import Sheet, clean, filled
 
 Frames: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame | pd.Series]
 """One long table, or tables by role."""

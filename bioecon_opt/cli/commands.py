@@ -137,7 +137,7 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Show what an assessment's files hold, and a scenario to start from."""
-    from bioecon_opt import inspection
+    from bioecon_opt.cli import inspection
     from bioecon_opt.core.spec import changed
 
     reading = changed({}, {name.removeprefix("stock."): value for name, value in map(_change, changes or [])})
