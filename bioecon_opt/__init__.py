@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     )
     from bioecon_opt.assessments.assessment import Assessment, read_stock
     from bioecon_opt.core.units import Units
+    from bioecon_opt.dynamic.analyses.results import Feedback, LinearRule, OptimalPath
+    from bioecon_opt.dynamic.declaration.parts import Control, Season, State
+    from bioecon_opt.dynamic.declaration.shocks import Shock
     from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
-    from bioecon_opt.dynamic.results import Feedback, LinearRule, OptimalPath
-    from bioecon_opt.model.parts import Control, Season, State
-    from bioecon_opt.model.shocks import Shock
     from bioecon_opt.nlp.compiled import CompiledModel, compile, solve
     from bioecon_opt.nlp.solution import Solution
     from bioecon_opt.result import Result, read_result
@@ -90,9 +90,9 @@ _HOMES = {
         "Ricker",
     ],
     "dynamic.models": ["ContinuousModel", "DiscreteModel"],
-    "dynamic.results": ["Feedback", "LinearRule", "OptimalPath"],
-    "model.parts": ["Control", "Season", "State"],
-    "model.shocks": ["Shock"],
+    "dynamic.analyses.results": ["Feedback", "LinearRule", "OptimalPath"],
+    "dynamic.declaration.parts": ["Control", "Season", "State"],
+    "dynamic.declaration.shocks": ["Shock"],
     "nlp.compiled": ["CompiledModel", "compile", "solve"],
     "nlp.solution": ["Solution"],
     "result": ["Result", "read_result"],

@@ -16,11 +16,11 @@ from bioecon_opt.age_structured import parts, recruitment
 from bioecon_opt.age_structured.harvest_rules import HarvestRule
 from bioecon_opt.age_structured.policy_comparison import POLICIES
 from bioecon_opt.core.spec import Spec
-from bioecon_opt.dynamic.any_policy import OfPolicy
-from bioecon_opt.dynamic.feedback import Valued
-from bioecon_opt.dynamic.grids import OnGrid
-from bioecon_opt.dynamic.rules import RULES
-from bioecon_opt.model.declaration import Declaration
+from bioecon_opt.dynamic.analyses.any_policy import OfPolicy
+from bioecon_opt.dynamic.analyses.feedback import Valued
+from bioecon_opt.dynamic.analyses.grids import OnGrid
+from bioecon_opt.dynamic.analyses.rules import RULES
+from bioecon_opt.dynamic.declaration.model import Declaration
 from bioecon_opt.nlp.options import Solver
 from bioecon_opt.scenario.sweep import Sweep
 from bioecon_opt.studies.replication import STUDIES

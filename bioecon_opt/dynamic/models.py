@@ -7,20 +7,20 @@ from typing import Any, ClassVar
 
 from bioecon_opt.analysis import Analysis, Model, Run
 from bioecon_opt.core.record import Record
-from bioecon_opt.dp.myopic import Myopic
-from bioecon_opt.dynamic.any_policy import PolicyValue
-from bioecon_opt.dynamic.feedback import FeedbackAnalysis
-from bioecon_opt.dynamic.grids import LAYOUT
-from bioecon_opt.dynamic.linear_rule import LinearRuleAnalysis
-from bioecon_opt.dynamic.long_run import LongRun
-from bioecon_opt.dynamic.optimal_path import ContinuousPath, DiscretePath
-from bioecon_opt.dynamic.probability import Probability
-from bioecon_opt.dynamic.results import Feedback, LinearRule, OptimalPath
-from bioecon_opt.dynamic.simulation import Simulation
-from bioecon_opt.dynamic.steady_state import SteadyState
-from bioecon_opt.model.declaration import Continuous, Declaration, Discrete
+from bioecon_opt.dynamic.analyses.any_policy import PolicyValue
+from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
+from bioecon_opt.dynamic.analyses.grids import LAYOUT
+from bioecon_opt.dynamic.analyses.linear_rule import LinearRuleAnalysis
+from bioecon_opt.dynamic.analyses.long_run import LongRun
+from bioecon_opt.dynamic.analyses.optimal_path import ContinuousPath, DiscretePath
+from bioecon_opt.dynamic.analyses.probability import Probability
+from bioecon_opt.dynamic.analyses.results import Feedback, LinearRule, OptimalPath
+from bioecon_opt.dynamic.analyses.simulation import Simulation
+from bioecon_opt.dynamic.analyses.steady_state import SteadyState
+from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete
+from bioecon_opt.dynamic.declaration.policy import Policy
+from bioecon_opt.dynamic.grid.myopic import Myopic
 from bioecon_opt.result import Result
-from bioecon_opt.simulation.policy import Policy
 
 _COMMON: dict[str, type[Analysis]] = {
     "steady_state": SteadyState,

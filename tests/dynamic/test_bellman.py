@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import bioecon_opt as bo
-from bioecon_opt.dp import linear
-from bioecon_opt.dp.grid import Axis, Grid
-from bioecon_opt.dp.search import Search
+from bioecon_opt.dynamic.grid import linear
+from bioecon_opt.dynamic.grid.grid import Axis, Grid
+from bioecon_opt.dynamic.grid.search import Search
 
 
 def fish_war_value(x, sd):

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
-from bioecon_opt.model.replay import Replay
-from bioecon_opt.model.scope import Scope
+from bioecon_opt.dynamic.declaration.replay import Replay
+from bioecon_opt.dynamic.declaration.scope import Scope
 
 X, Y = ca.SX.sym("x"), ca.SX.sym("y")
 

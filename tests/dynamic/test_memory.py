@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from bioecon_opt.dp.memory import _left_by_container
+from bioecon_opt.dynamic.grid.memory import _left_by_container
 
 SCRIPT = """
 import resource, sys

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt.dp.terms import terms_of
+from bioecon_opt.dynamic.grid.terms import terms_of
 
 
 def fishery(payoff, **more):

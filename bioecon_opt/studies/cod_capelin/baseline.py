@@ -10,12 +10,12 @@ import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
 from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.dynamic.analyses.results import Feedback
+from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.models import ContinuousModel
-from bioecon_opt.dynamic.results import Feedback
 from bioecon_opt.errors import InputError
 from bioecon_opt.result import Result
 from bioecon_opt.scenario.scenario import load
-from bioecon_opt.simulation.policy import Policy
 from bioecon_opt.studies.cod_capelin.plans import CONTROLS, Plan, applied
 
 UNITS = {"gain": "points", "value_loss": "%", "elasticity": "points per %"}

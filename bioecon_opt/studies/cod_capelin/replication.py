@@ -9,8 +9,8 @@ from dataclasses import replace
 import pandas as pd
 
 from bioecon_opt.core.record import Record
+from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.dynamic.models import ContinuousModel
-from bioecon_opt.dynamic.results import Feedback
 from bioecon_opt.result import Result
 from bioecon_opt.scenario.scenario import load
 from bioecon_opt.studies.checks import Checks

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from bioecon_opt.dynamic.results import OptimalPath
+from bioecon_opt.dynamic.analyses.results import OptimalPath
 from bioecon_opt.result import Result
 from bioecon_opt.studies.cyclical import orbits, values
 from bioecon_opt.studies.cyclical.fishery import CyclicalFishery, standing_value

@@ -9,10 +9,10 @@ import casadi as ca
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
+from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.models import ContinuousModel
+from bioecon_opt.dynamic.simulator.simulator import Outcome, Simulator, Trial
 from bioecon_opt.errors import InputError, NotConvergedError
-from bioecon_opt.simulation.policy import Policy
-from bioecon_opt.simulation.simulator import Outcome, Simulator, Trial
 from bioecon_opt.studies.cyclical.community import Community
 from bioecon_opt.studies.cyclical.fishery import CyclicalFishery, declaration, times
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bioecon_opt.core.spec import number, under
+from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.simulation.policy import Policy
 from bioecon_opt.studies.cyclical.community import Community
 from bioecon_opt.studies.cyclical.fishery import PHASE, CyclicalFishery
 from bioecon_opt.studies.cyclical.orbits import average_optimum, largest_harvest

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
+from bioecon_opt.dynamic.analyses.results import OptimalPath
 from bioecon_opt.dynamic.models import ContinuousModel
-from bioecon_opt.dynamic.results import OptimalPath
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.nlp.options import Solver
 from bioecon_opt.studies.cyclical.community import Community

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Literal
 
+from bioecon_opt.dynamic.analyses.results import LinearRule
 from bioecon_opt.dynamic.models import DiscreteModel
-from bioecon_opt.dynamic.results import LinearRule
 from bioecon_opt.errors import InputError
 
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.dynamic.analyses.results import Feedback
+from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.models import DiscreteModel
-from bioecon_opt.dynamic.results import Feedback
 from bioecon_opt.scenario.scenario import load
-from bioecon_opt.simulation.policy import Policy
 from bioecon_opt.studies.seasonal.years import first_season_share, outcome, yearly_paths
 
 POINTS = 200

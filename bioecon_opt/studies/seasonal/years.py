@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.dynamic.declaration.policy import Policy, decide, has_memory
+from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.models import DiscreteModel
 from bioecon_opt.errors import InputError, NotConvergedError
-from bioecon_opt.model.system import System
-from bioecon_opt.simulation.policy import Policy, decide, has_memory
 
 CLOSED = 1e-6
 """A smaller catch counts as none."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.dynamic.models import ContinuousModel
-from bioecon_opt.dynamic.results import Feedback
 from bioecon_opt.scenario.scenario import load
 from bioecon_opt.studies.stochastic_price.frozen import frozen_price_policy
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.dynamic.models import ContinuousModel
-from bioecon_opt.dynamic.results import Feedback
 from bioecon_opt.errors import InputError, NotConvergedError
 
 _MOST_STEPS = 30

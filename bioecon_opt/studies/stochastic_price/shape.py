@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.dynamic.results import Feedback
+from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.errors import InputError
 
 # A fall smaller than this share of the harvest may be no more than the search's imprecision.

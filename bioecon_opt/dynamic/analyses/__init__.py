@@ -1,0 +1,1 @@
+"""The analyses of continuous and discrete models: settings in, tables and evidence out."""

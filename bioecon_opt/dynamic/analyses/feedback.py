@@ -1,0 +1,275 @@
+"""The optimal feedback policy: the HJB equation in continuous time, and Bellman's in discrete time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Positive, Whole, key
+from bioecon_opt.dynamic.analyses.grids import OnGrid, node_charts, node_table
+from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.parts import Formula
+from bioecon_opt.dynamic.declaration.policy import Policy, given_states
+from bioecon_opt.dynamic.declaration.system import System
+from bioecon_opt.dynamic.grid.bellman import Bellman
+from bioecon_opt.dynamic.grid.evidence import Assessed, assess, cliffs, completed
+from bioecon_opt.dynamic.grid.grid import Grid
+from bioecon_opt.dynamic.grid.scheme import AT_ONCE, check_controls
+from bioecon_opt.dynamic.grid.solve import GridSolution, evaluate, induct, iterate
+from bioecon_opt.errors import InputError
+
+_RARE = 1e-6
+
+
+@dataclass(frozen=True)
+class GridPolicy:
+    """A solution on a grid as functions of time and state, linear between nodes."""
+
+    system: System
+    solution: GridSolution
+    finite: bool
+
+    def _at(self, values: np.ndarray, t: Any, x: np.ndarray) -> Any:
+        grid = self.solution.grid
+        if self.finite and np.any(np.asarray(t) >= grid.phases):
+            raise InputError(f"This policy ends with period {grid.phases - 1}, at its horizon.")
+        return grid.at(values, t, np.broadcast_arrays(*x, t)[:-1])
+
+    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        system, x = self.system, given_states(self.system, states, named)
+        u, stage = self._at(self.solution.controls, t, x), system.stage_at(t)
+        return system.by_control(np.clip(u, *stage.bounds(t, x)), stage)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """Of the first state."""
+        return self.solution.grid.axes[0].nodes
+
+    def controls_at(self, t: float, x: np.ndarray) -> np.ndarray:
+        """Before the controls' bounds are applied."""
+        grid, controls = self.solution.grid, self.solution.controls
+        if (
+            len(x) == 1 == grid.phases
+            and not self.finite
+            and "linear" not in (grid.axes[0].lower_edge, grid.axes[0].upper_edge)
+        ):
+            return np.array([np.interp(x[0], grid.axes[0].nodes, row) for row in controls])
+        return np.asarray(self._at(controls, t, x))
+
+    def value(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
+        return self._at(self.solution.values, t, given_states(self.system, states, named))
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        return self.solution.grid.slopes(self.solution.values)
+
+    def shadow_prices(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        return self.system.by_state(self._at(self.slopes, t, given_states(self.system, states, named)))
+
+
+class Valued(OnGrid):
+    """Keys of the analyses that give a value."""
+
+    horizon: Whole | None = key(None, "Discrete models: the number of periods. Default: infinite.", ge=1, le=10**6)
+    terminal_value: Formula = key(None, "With a horizon: an equation in the states, discounted from it.")
+
+    def _horizon(self) -> int | None:
+        return self.horizon
+
+    def check_system(self, system: System) -> None:
+        if self.horizon and system.continuous:
+            raise InputError(
+                "a continuous model has only an infinite horizon here. Use optimal_path or simulation.", "horizon"
+            )
+        if self.horizon is None:
+            system.decay_rate("an infinite horizon")
+            if self.terminal_value is not None:
+                raise InputError("needs a horizon. Give one, or remove this key.", "terminal_value")
+        system.of_states(self.terminal_value or 0, "terminal_value")
+        super().check_system(system)
+
+    def _to_horizon(self, system: System, scheme: Any, policy: Policy | None) -> GridSolution:
+        final = system.stages[0].replay([system.of_states(self.terminal_value or 0, "terminal_value")], controls=False)
+        values = final.table(float(scheme.grid.phases), *system.alive(scheme.grid.states))[0]
+        scheme.refuse_undefined(~np.isfinite(values), "The terminal value")
+        return induct(scheme, values, policy)
+
+    def _quadrature_error(self, system: System) -> Callable[[GridSolution], float] | None:
+        """How much a solution's value changes under a far finer rule for the shocks: much, if they meet a threshold."""
+        if system.continuous or not system.random:
+            return None
+
+        def change(solution: GridSolution) -> float:
+            policy, finer = GridPolicy(system, solution, bool(self.horizon)), Bellman(system, solution.grid, fine=True)
+            other = self._to_horizon(system, finer, policy) if self.horizon else evaluate(finer, policy)
+            return float(abs(GridPolicy(system, other, False).value() - policy.value()))
+
+        return change
+
+    def _assessed(
+        self, system: System, grid: Grid, solve: Callable[[Grid, GridSolution | None, bool], GridSolution], starts: bool
+    ) -> Assessed:
+        """`solve` takes a grid, a solution to start from, and whether its answer may be the final one."""
+
+        def with_error(fine: Grid) -> Assessed:
+            return assess(
+                system, fine, lambda level, start: solve(level, start, level is fine), self.check_grid, starts
+            )
+
+        def visited(level: Grid, found: Assessed) -> np.ndarray:
+            chain = self.laid_on(system, level.reflecting()).chain(found.solution.controls)
+            return chain.visited(system.decay_rate("a value"))
+
+        grid, found = self.refined(system, grid, with_error, visited)
+        solution = found.solution
+        if scheme := self.strained_scheme(system, grid, solution.controls):
+            effect = scheme.variance_effect(solution.controls, solution.values, visited(grid, found))
+            if found.value_error is not None:
+                found = replace(found, value_error=found.value_error + effect / system.decay_rate("a value"))
+        quadrature = self._quadrature_error(system)
+        found = completed(
+            system, found, lambda level, start: solve(level, start, False), quadrature, self._ours_to_refine
+        )
+        if starts and system.continuous and system.jumps:
+            found = replace(found, warnings=(*found.warnings, *cliffs(system, found, visited(grid, found))))
+        return found
+
+    def value_of(self, system: System, policy: Policy) -> Assessed:
+        def solve(level: Grid, start: GridSolution | None, final: bool) -> GridSolution:
+            scheme = self.laid_on(system, level)
+            return self._to_horizon(system, scheme, policy) if self.horizon else evaluate(scheme, policy)
+
+        return self._assessed(system, self.first_grid(system, policy), solve, False)
+
+    def _warnings(self, system: System, found: Assessed) -> list[str]:
+        solution, x = found.solution, list(system.initial)
+        warnings = list(found.warnings)
+        if (share := solution.grid.at(solution.breach, 0, x)) > _RARE:
+            warnings.append(
+                f"A constraint is broken, or more is taken than there is, for {100 * share:.2g}% of the "
+                "discounted future."
+            )
+        if (share := solution.grid.at(solution.ruin, 0, x)) > _RARE:
+            warnings.append(
+                f"On the grid, the payoff is minus infinity for {100 * share:.2g}% of the discounted future, and a low "
+                "finite payoff stands in. If the stock can truly die out, the value is minus infinity too. If only the "
+                'grid lets it, start its range above 0 and use spacing = "log".'
+            )
+        return warnings
+
+
+class FeedbackAnalysis(Valued):
+    """The optimal policy at every state. Its summary is read at the initial state."""
+
+    tolerance: Positive = key(
+        1e-7, "Policy iteration stops when its error bound is this share of the value.", ge=1e-13, le=0.01
+    )
+    max_iterations: Whole = key(300, "Of policy iteration, on each grid.", ge=1, le=10**5)
+    scan_points: Whole = key(
+        16, "Even steps across a control's range, before the best two peaks are refined.", ge=4, le=10**4
+    )
+
+    def best_for(self, system: System) -> Assessed:
+        check_controls(system)
+
+        def solve(level: Grid, start: GridSolution | None, final: bool) -> GridSolution:
+            scheme = self.laid_on(system, level, self.scan_points)
+            if self.horizon:
+                return self._to_horizon(system, scheme, None)
+            # Other grids only give starts and evidence, and an edge's effect matters from half a percent.
+            widened = any(axis.widened for axis in level.axes)
+            tolerance = self.tolerance * (1 if final else 10)
+            return iterate(scheme, start, max(tolerance, 1e-4 * widened), self.max_iterations)
+
+        return self._assessed(system, self.first_grid(system), solve, not self.horizon)
+
+    def solved(self, model: Declaration, run: Run) -> Assessed:
+        if (name := f"feedback {id(self)}") not in run.shared:
+            run.shared[name] = self.best_for(model._system)
+        return run.shared[name]
+
+    def policy(self, model: Declaration, run: Run) -> tuple[GridPolicy, list[str]]:
+        found = self.solved(model, run)
+        return GridPolicy(model._system, found.solution, bool(self.horizon)), self._warnings(model._system, found)
+
+    def run(self, model: Declaration, run: Run) -> Record:
+        system, found, (policy, warnings) = model._system, self.solved(model, run), self.policy(model, run)
+        run.shared["feedback"] = policy
+        solution, grid = found.solution, found.solution.grid
+
+        def reading(t: int) -> dict[str, Any]:
+            return {"value": policy.value(t), "controls": policy(t), "shadow_prices": policy.shadow_prices(t)}
+
+        summary = reading(0)
+        if system.seasonal and not self.horizon:
+            summary["seasons"] = {stage.name: reading(k) for k, stage in enumerate(system.stages)}
+        errors = None if found.control_error is None else system.by_control(found.control_error, system.stages[0])
+        if thresholds := _thresholds(system, solution):
+            summary["thresholds"] = thresholds
+        warnings += [_impulse_note(system, int(j), thresholds) for j in np.flatnonzero(system.impulsive)]
+        summary["evidence"] = {
+            "residual": solution.residual,
+            "value_error": found.value_error,
+            "control_error": errors,
+            "edge_effect": found.edge_effect,
+            "iterations": solution.iterations,
+            "points": system.by_state(grid.shape),
+        }
+        columns = {"value": solution.values} | system.by_control(solution.controls)
+        columns |= {f"shadow_price_{name}": slopes for name, slopes in system.by_state(policy.slopes).items()}
+        tables = {"feedback": node_table(system, grid, columns, bool(self.horizon))}
+        drawn = (*system.controls, "value")
+        charts = node_charts(system, grid, "feedback", "The optimal policy and its value", drawn, bool(self.horizon))
+        if charts[0].kind == "contour":
+            charts.append(replace(charts[0], name="feedback_surface", kind="surface"))
+            by = str(charts[0].x2)
+            tables["feedback_sections"] = _sections(tables["feedback"], charts[0], by)
+            title = f"{charts[0].title}, at some values of {by}"
+            charts.append(
+                Chart(
+                    "feedback_sections",
+                    title,
+                    "feedback_sections",
+                    system.states[0],
+                    charts[0].y,
+                    by=by,
+                    log_x=charts[0].log_x,
+                )
+            )
+        return Record({"feedback": summary}, tables, tuple(warnings), tuple(charts))
+
+
+def _thresholds(system: System, solution: GridSolution) -> dict[str, dict[str, float]]:
+    """For each control that is used all at once: the stock to which it fishes down, with other states as they start."""
+    found, grid = {}, solution.grid
+    for j in np.flatnonzero(system.impulsive):
+        for i in np.flatnonzero(system.takes[:, j])[:1]:
+            x = np.repeat(system.initial[:, None], grid.shape[i], axis=1)
+            x[i] = grid.axes[i].nodes
+            full = grid.at(solution.controls[j], 0, x) > 0.5 * AT_ONCE * system.control_size[j]
+            if full[-1] and not full.all():
+                found[system.controls[j]] = {system.states[i]: float(x[i][~full][-1])}
+    return found
+
+
+def _impulse_note(system: System, j: int, thresholds: dict[str, dict[str, float]]) -> str:
+    name = system.controls[j]
+    rule = "".join(f" It takes all of {state} above {level:.4g}." for state, level in thresholds.get(name, {}).items())
+    return (
+        f"{name} is unbounded and pays in proportion, so it is best used all at once or not at all.{rule} In the "
+        f"policy, a rate of {AT_ONCE * system.control_size[j]:.3g} stands for at once."
+    )
+
+
+def _sections(table: pd.DataFrame, chart: Chart, by: str) -> pd.DataFrame:
+    for column, value in chart.where.items():
+        table = table[table[column] == value]
+    levels = np.unique(table[by])
+    return table[table[by].isin(levels[(np.array([0.1, 0.3, 0.5, 0.7, 0.9]) * len(levels)).astype(int)])]

@@ -1,0 +1,235 @@
+"""The optimal path of a continuous or discrete model, with its tables and evidence."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, PlainValidator
+
+from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Positive, Whole, key
+from bioecon_opt.dynamic.analyses.closures import closed_spans, last_cycle
+from bioecon_opt.dynamic.analyses.open_loop import OpenLoop
+from bioecon_opt.dynamic.analyses.planning import GridOpinion, has_increasing_returns, means_warnings
+from bioecon_opt.dynamic.collocation.path import Goal, Guess
+from bioecon_opt.dynamic.collocation.planner import MAX_INTERVALS, Plan, Planner, is_slow_to_discount
+from bioecon_opt.dynamic.collocation.pulse import pulse
+from bioecon_opt.dynamic.collocation.rest_points import Optimality, RestPoint
+from bioecon_opt.dynamic.collocation.starts import emptying, guesses
+from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.parts import Formula, formula
+from bioecon_opt.dynamic.declaration.scope import comparisons
+from bioecon_opt.dynamic.declaration.switches import JUMPS, switches_in
+from bioecon_opt.dynamic.declaration.system import System
+from bioecon_opt.errors import InputError, NotConvergedError, SolveError
+
+_DEFAULT_TOLERANCE = 1e-5
+_DEFAULT_MOST = 1500
+_POOR = 1e-3
+
+
+class DiscretePath(Analysis):
+    """The best path from the initial state. Noise is ignored, and shocks are at their means."""
+
+    horizon: Positive | None = key(None, "Its length. Default: infinite, which also finds a periodic optimum.", le=1e9)
+    terminal_value: Formula = key(None, "An equation in the states, discounted from the horizon.")
+    terminal_condition: Annotated[
+        tuple[Formula, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
+    ] = key((), 'What must hold at the horizon, as "x >= 500" or "x == 500"; one or a list.')
+    starts: Whole | None = key(
+        None,
+        "Starts, beside one for each steady state; 1 is a single start. Default: 2, or 6 in discrete time.",
+        ge=1,
+        le=1000,
+    )
+
+    def check(self, model: Declaration) -> None:
+        system = model._system
+        system.refuse_listed("an optimal path")
+        if self.horizon is None:
+            for name in {"terminal_value", "terminal_condition"} & self.model_fields_set:
+                raise InputError("needs a horizon. Give one, or remove this key.", name)
+            system.require_cycle("an infinite horizon")
+            system.decay_rate("an infinite horizon")
+        elif not system.continuous and not (self.horizon.is_integer() and self.horizon <= MAX_INTERVALS):
+            raise InputError(f"give a whole number of periods, up to {MAX_INTERVALS}.", "horizon")
+        self._goal(system)
+
+    def _goal(self, system: System) -> Goal:
+        name = "terminal_condition"
+        conditions = [c for e in self.terminal_condition for c in comparisons(system.of_states(e, name), name, True)]
+        return Goal(1, system.of_states(self.terminal_value or 0, "terminal_value"), conditions)
+
+    def _plan(self, model: Declaration, starts: list[Guess], rest: RestPoint | None) -> tuple[Plan, list[str]]:
+        system = model._system
+        return Planner(system, model.solver, self._goal(system), self.horizon, None, rest).solve(starts, None, 0), []
+
+    def _planned(self, model: Declaration) -> tuple[Plan, list[str]]:
+        system, goal = model._system, self._goal(model._system)
+        steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
+        rests = Optimality(system).search(12) if steady else []
+        good, ending = [rest for rest in rests if rest.stable and rest.maximum], emptying(system) * (self.starts != 1)
+        starts = guesses(system, rests, self.starts or (2 if system.continuous else 6)) + ending
+        opinion = GridOpinion(system, self.horizon, self.terminal_value)
+        if system.jumps or (self.starts != 1 and ((steady and not good) or has_increasing_returns(system))):
+            starts += opinion.starts()
+        elif self.horizon is None and len(rests) == len(good) == 1 and not ending and is_slow_to_discount(system):
+            with suppress(SolveError):
+                return self._plan(model, starts, good[0])
+        plan, warnings = self._plan(model, starts, None)
+        warnings += opinion.doubts(plan, not (goal.conditions or goal.pulse))
+        if not system.jumps and (jumps := switches_in([goal.terminal_value], system.stages[0].x, JUMPS)):
+            warnings.append(
+                f"The terminal value jumps at {system.scope.written(jumps)[0]}. Its other side may earn more."
+            )
+        return plan, warnings
+
+    def policy(self, model: Declaration, run: Run) -> tuple[OpenLoop, list[str]]:
+        if (name := f"optimal_path {id(self)}") not in run.shared:
+            plan, warnings = self._planned(model)
+            run.shared[name] = OpenLoop(model._system, plan, self.horizon is not None), warnings
+        return run.shared[name]
+
+    def run(self, model: Declaration, run: Run) -> Record:
+        system, (policy, warnings) = model._system, self.policy(model, run)
+        run.shared["optimal_path"] = policy
+        plan, path = policy.plan, policy.plan.path
+        table = policy.sample(path.times)
+        if self.horizon is not None and not system.continuous:  # nothing is chosen at the horizon
+            table.loc[len(table) - 1, table.columns.difference(["t", "season", *system.states])] = np.nan
+        table["discount"] = np.exp(path.log_discount)
+        table = table.assign(
+            **{f"shadow_price_{name}": prices for name, prices in system.by_state(path.prices).items()}
+        )
+        table = table.assign(**{f"shadow_price_{name}": np.append(p, np.nan) for name, p in path.limit_prices.items()})
+        closures, reached = closed_spans(system, plan), np.array(plan.reached)
+        summary: dict[str, Any] = {
+            "npv": path.npv,
+            "horizon": self.horizon,
+            "initial_controls": system.by_control(table[system.controls].iloc[0].tolist(), system.stages[0]),
+            "initial_shadow_prices": system.by_state(path.prices[:, 0]),
+            "final_states": system.by_state(path.x[:, -1]),
+            "closures": {name: spans[:20] for name, spans in closures.items()},
+        }
+        if self._goal(system).pulse:
+            summary["pulse"] = {"gain": path.opening, "states": system.by_state(path.x[:, 0])}
+        rows = [(name, *span) for name, spans in closures.items() for span in spans]
+        tables = {"optimal_path": table} | (
+            {"closures": pd.DataFrame(rows, columns=["control", "start", "end"])} if rows else {}
+        )
+        panels = (*system.states, *system.controls, *(f"shadow_price_{name}" for name in system.states))[:12]
+        charts = [
+            Chart(
+                "optimal_path",
+                "The optimal path",
+                "optimal_path",
+                "t",
+                panels,
+                by="season" if system.seasonal else None,
+            )
+        ]
+        if self.horizon is None and system.period and plan.repeat:
+            summary["cycle"], tables["optimal_cycle"] = last_cycle(system, system.period, table, closures)
+            charts.append(Chart("optimal_cycle", "The periodic optimum", "optimal_cycle", "t", panels))
+        summary["evidence"] = {
+            "status": path.status,
+            "constraint_violation": path.violation,
+            "optimality_error": path.optimality_error,
+            "intervals": len(path.times) - 1,
+            **(
+                {"ode_gap": plan.gap.states.max(), "npv_gap": plan.gap.npv, "npv_change": plan.npv_change}
+                if plan.gap
+                else {}
+            ),
+            "starts": len(reached),
+            "failed_starts": int(np.isnan(reached).sum()),
+            "start_spread_percent": 100 * (np.nanmax(reached) - np.nanmin(reached)) / plan.size,
+            "optimum": "the best found; not proven global",
+        }
+        return Record({"optimal_path": summary}, tables, (*warnings, *self._cautions(system, plan)), tuple(charts))
+
+    def _cautions(self, system: System, plan: Plan) -> list[str]:
+        found, path = means_warnings(system), plan.path
+        if self.horizon is None and not plan.repeat:
+            found.append(f"The path has not settled by t = {path.times[-1]:g}, after which nothing adds to the NPV.")
+        x, middle = path.x, path.times <= 0.8 * path.times[-1]
+        kept = x[:, middle & (path.times >= path.times[middle][-1] / 2)].min(axis=1)
+        free_end = (
+            self.horizon is not None and not self.terminal_condition and self._goal(system).terminal_value.is_zero()
+        )
+        if free_end and (system.absorbing & (x[:, -1] < 0.8 * kept)).any():
+            found.append(
+                "The path mines the stock at its end, because nothing after the horizon counts. Do not read that part "
+                "as advice: leave out the horizon, or set terminal_value."
+            )
+        inner = x[:, 1:][:, middle[1:]]
+        for i, name in enumerate(system.states):
+            if not system.steered[i]:
+                if (
+                    excess := abs(x[i] - np.clip(x[i], system.lower[i], system.upper[i]))
+                ).max() > 1e-6 * system.state_size[i]:
+                    k = int((excess > 1e-6 * system.state_size[i]).argmax())
+                    left = (
+                        np.interp(excess[k], [0, abs(x[i, k] - x[i, k - 1])], path.times[[k, k - 1]])
+                        if system.continuous
+                        else k
+                    )
+                    found.append(
+                        f"{name} leaves its range at t = {left:.3g}. No control moves it, so "
+                        "the path follows it there; a grid would not."
+                    )
+                continue
+            for edge in (system.lower[i], system.upper[i]):
+                if edge != 0 and (abs(inner[i] - edge) < 1e-5 * abs(edge)).any():
+                    found.append(
+                        f"{name} is held at {edge:g}, the edge of its range. Widen it unless it is a true limit."
+                    )
+        return found
+
+
+class ContinuousPath(DiscretePath):
+    """The best path from the initial state, by Radau collocation. Noise is ignored."""
+
+    intervals: Whole | None = key(
+        None,
+        "Of the mesh: over the horizon, or in each period of an infinite one. Default: chosen, then refined.",
+        ge=1,
+        le=MAX_INTERVALS,
+    )
+    degree: Whole = key(3, "Collocation points in an interval.", ge=1, le=9)
+    tolerance: Positive | None = key(
+        None,
+        "Refine until the gap to an ODE solver, and the change in NPV, are within this share. Default without "
+        "intervals: aims at 1e-5.",
+        ge=1e-10,
+    )
+    initial_pulse: Annotated[Any, PlainValidator(lambda v: v if isinstance(v, bool) else formula(v))] = key(
+        False, "Allow fishing down at once at t = 0: true, or the value of the standing stock as an equation."
+    )
+
+    def _goal(self, system: System) -> Goal:
+        goal = super()._goal(system)
+        gain, pulsed = (None, []) if self.initial_pulse is False else pulse(system, self.initial_pulse)
+        return Goal(self.degree, goal.terminal_value, goal.conditions, gain, pulsed)
+
+    def _plan(self, model: Declaration, starts: list[Guess], rest: RestPoint | None) -> tuple[Plan, list[str]]:
+        planner = Planner(model._system, model.solver, self._goal(model._system), self.horizon, self.intervals, rest)
+        tolerance = self.tolerance or (None if self.intervals else _DEFAULT_TOLERANCE)
+        plan = (
+            planner.solve(starts, tolerance, 20)
+            if self.tolerance
+            else planner.solve(starts, tolerance, 6, _DEFAULT_MOST)
+        )
+        gap = plan.gap.states.max() if plan.gap else 0.0
+        change = max(plan.npv_change or 0.0, plan.gap.npv if plan.gap else 0.0) / plan.size
+        found = f"the states are {gap:.2g} off an ODE solver's, and the NPV is uncertain by {change:.2g}, as shares"
+        if self.tolerance and not plan.meets(self.tolerance):
+            iterate = OpenLoop(model._system, plan, True).sample(plan.path.times)
+            raise NotConvergedError(f"Refining the mesh did not reach the tolerance: {found}. Loosen it.", iterate)
+        return plan, [f"The mesh is coarse: {found}. Give more intervals, or a tolerance."] * bool(
+            max(gap, change) > _POOR
+        )

@@ -1,0 +1,227 @@
+"""Policies that a scenario file can name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal
+
+import casadi as ca
+import numpy as np
+from pydantic import PlainValidator
+
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.spec import NonNegative, Spec, key, number, one_of, under
+from bioecon_opt.dynamic.analyses.results import unwrapped
+from bioecon_opt.dynamic.declaration.parts import Formula, each, one_or_each
+from bioecon_opt.dynamic.declaration.policy import Policy, given_states
+from bioecon_opt.dynamic.declaration.system import System, anchor
+from bioecon_opt.dynamic.grid.myopic import Myopic
+from bioecon_opt.errors import InputError, suggest
+
+
+class Rule(Spec):
+    """A policy as a table. `build` gives the callable and its warnings; `step` is the time between decisions."""
+
+    def check(self, model: Any) -> None:
+        self.build(model, Run(), 1.0)
+
+    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+        raise NotImplementedError
+
+
+def _from_expressions(system: System, by_stage: Callable[[Any], list[Any]]) -> Policy:
+    replays = {stage.name: stage.replay(by_stage(stage), controls=False) for stage in system.stages}
+
+    def policy(t: Any, states: Mapping[str, Any]) -> dict[str, Any]:
+        x = system.alive(given_states(system, states, {}))
+        return system.by_control(replays[system.stage_at(t).name].table(t, *x))
+
+    return policy
+
+
+def _for_each_control(system: System, value: Any, key: str) -> list[Any]:
+    values = each(value, system.controls, None, key)
+    if None in values:
+        raise InputError(f"give a value for {system.controls[values.index(None)]} too.", key)
+    return values
+
+
+def _effects(system: System) -> tuple[np.ndarray, np.ndarray]:
+    """By state and control: the slope of the motion, and whether the control is a catch and not an effort.
+
+    A catch lowers the motion at a fixed rate, or is taken from the stock one for one before it grows.
+    """
+    x = system.alive(system.initial)[:, None] * np.array([1.0, 0.7])
+    shape = len(system.states), len(system.controls)
+    slopes, catches = np.zeros(shape), np.zeros(shape, dtype=bool)
+    for stage in system.stages:
+        u = system.sample_controls(stage, 0.0, x, 0.05)
+        parts = [ca.vec(ca.jacobian(stage.motion, stage.u).T), ca.diag(ca.jacobian(stage.motion, stage.x))]
+        table = stage.replay(parts).table(0.0, *x, *u)
+        by_control, own = table[: slopes.size].reshape(*shape, 2), table[slopes.size :, None]
+        fixed = (by_control[..., 0] < 0) & np.isclose(by_control[..., 0], by_control[..., 1], rtol=1e-6, atol=0)
+        before = (by_control != 0).all(axis=2) & np.isclose(by_control, -own, rtol=1e-6, atol=0).all(axis=2)
+        catches |= fixed | (before & (not system.continuous))
+        slopes += np.nan_to_num(by_control[..., 0])
+    return np.where(catches, -1.0, slopes), catches
+
+
+class ConstantHarvest(Rule):
+    """Each control is constant."""
+
+    type: Literal["constant_harvest"] = "constant_harvest"
+    harvest: Annotated[Any, one_or_each(number)] = key(..., "One number, or one for each control.")
+
+    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+        values = model._system.by_control(_for_each_control(model._system, self.harvest, "harvest"))
+        slopes, catches = _effects(model._system)
+        others = [
+            name for j, name in enumerate(values) if values[name] and slopes[:, j].any() and not catches[:, j].any()
+        ]
+        return lambda t, states: values, [
+            f"constant_harvest holds {name} constant, but that is no catch." for name in others
+        ]
+
+
+class _OnStock(Rule):
+    state: Annotated[Any, one_or_each(str)] = key(
+        None, "The stock that each control fishes. Default: the one that it lowers."
+    )
+
+    def _stocks(self, system: System) -> list[int]:
+        found = []
+        for j, name in enumerate(each(self.state, system.controls, None, "state")):
+            fished = np.flatnonzero((_effects(system)[0][:, j] < 0) & (system.absorbing | ~system.absorbing.any()))
+            if name is None and len(system.states) > 1 and len(fished) != 1:
+                raise InputError(f"say which stock {system.controls[j]} fishes: {', '.join(system.states)}.", "state")
+            if name is not None and name not in system.states:
+                raise InputError(f"'{name}' is no state. {suggest(name, system.states)}", "state")
+            found.append(system.states.index(name) if name else int(fished[0]) if len(system.states) > 1 else 0)
+        return found
+
+
+class ConstantEffort(_OnStock):
+    """A control that is a catch is a constant share of its stock; one that is an effort is constant."""
+
+    type: Literal["constant_effort"] = "constant_effort"
+    effort: Annotated[Any, one_or_each(number)] = key(
+        ..., "That share, or that effort: one number, or one for each control."
+    )
+
+    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+        system = model._system
+        pairs = list(zip(_for_each_control(system, self.effort, "effort"), self._stocks(system), strict=True))
+        slopes, catches = _effects(system)
+        for j, (_, i) in enumerate(pairs):
+            if not slopes[i, j] < 0:
+                raise InputError(
+                    f"{system.controls[j]} is neither a catch nor an effort. Write the rule as an equation."
+                )
+        return _from_expressions(
+            system, lambda s: [e * s.x[i] if catches[i, j] else e for j, (e, i) in enumerate(pairs)]
+        ), []
+
+
+class ConstantEscapement(_OnStock):
+    """The harvest takes what lies above a target. In continuous time it holds the stock there."""
+
+    type: Literal["constant_escapement"] = "constant_escapement"
+    escapement: Annotated[Any, one_or_each(number)] = key(
+        ..., "The stock to leave: one number, or one for each control."
+    )
+    approach_time: NonNegative | None = key(
+        None, "Continuous models: the time in which a gap is closed. Default: one step."
+    )
+
+    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+        system = model._system
+        targets, stocks = _for_each_control(system, self.escapement, "escapement"), self._stocks(system)
+
+        def controls(stage: Any) -> list[Any]:
+            gaps = [stage.x[i] - target for i, target in zip(stocks, targets, strict=True)]
+            if not system.continuous:
+                if not _effects(system)[1][stocks, range(len(stocks))].all():
+                    raise InputError("needs each control to be a catch. Write the rule as an equation.")
+                return [ca.fmax(gap, 0) for gap in gaps]
+            slopes = [ca.jacobian(stage.motion[i], stage.u[j]) for j, i in enumerate(stocks)]
+            if any(slope.is_zero() or ca.depends_on(slope, stage.u) for slope in slopes):
+                raise InputError(
+                    "needs each control to enter its stock's drift linearly. Write the rule as an equation."
+                )
+            idle = ca.substitute(stage.motion, stage.u, ca.SX(anchor(*stage.bounds(0.0, system.initial))))
+            time = max(self.approach_time or 0.0, step)
+            return [(idle[i] + gap / time) / -slope for i, gap, slope in zip(stocks, gaps, slopes, strict=True)]
+
+        return _from_expressions(system, controls), []
+
+
+class EquationRule(Rule):
+    """Each control is an equation in the states and t."""
+
+    type: Literal["equation"] = "equation"
+    controls: dict[str, Formula] = key(..., 'As h = "0.3 * x".')
+
+    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+        system = model._system
+        equations = zip(system.controls, _for_each_control(system, self.controls, "controls"), strict=True)
+        expressions = [system.of_states(equation, f"controls.{name}") for name, equation in equations]
+        return _from_expressions(system, lambda stage: expressions), []
+
+
+class MyopicRule(Rule):
+    """The best payoff now, with no thought for the future."""
+
+    type: Literal["myopic"] = "myopic"
+
+    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+        return Myopic(model._system), []
+
+
+class Solved(Rule):
+    """The policy of another analysis, with the settings of that table if the scenario has one."""
+
+    type: Literal["feedback", "optimal_path", "linear_rule"] = "feedback"
+    form: Literal["levels", "logs"] | None = key(None, "Of a linear rule. Default: as in its table.")
+
+    def check(self, model: Any) -> None:
+        if self.form and self.type != "linear_rule":
+            raise InputError("belongs to a linear rule.", "form")
+
+    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+        if (name := f"settings of {self.type}") not in run.shared:
+            run.shared[name] = run.analyses.get(self.type) or model._settings(self.type, {})
+        analysis = run.shared[name]
+        if self.type == "linear_rule":
+            return analysis._unchecked({"form": self.form or analysis.form}).rule(model, run)[0], []
+        policy, warnings = analysis.policy(model, run)
+        if getattr(analysis, "initial_pulse", False) is not False:
+            warnings = [*warnings, "The optimal path's initial pulse is not simulated: only its later controls are."]
+        return policy, warnings
+
+
+RULES: dict[str, type[Spec]] = {
+    "constant_harvest": ConstantHarvest,
+    "constant_effort": ConstantEffort,
+    "constant_escapement": ConstantEscapement,
+    "equation": EquationRule,
+    "myopic": MyopicRule,
+    **dict.fromkeys(["feedback", "optimal_path", "linear_rule"], Solved),
+}
+
+
+def _policy(value: Any) -> Any:
+    return value if callable(value) else one_of(RULES)({"type": value} if isinstance(value, str) else value)
+
+
+AnyPolicy = Annotated[Any, PlainValidator(_policy)]
+"""A callable, a rule's table, or the type alone of a rule that needs no keys."""
+
+
+def check_policy(policy: Any, model: Any, key: str) -> None:
+    if isinstance(policy, Rule):
+        with under(key):
+            policy.check(model)
+
+
+def built(policy: Any, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+    return policy.build(model, run, step) if isinstance(policy, Rule) else (unwrapped(policy), [])

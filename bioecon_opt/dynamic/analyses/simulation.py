@@ -1,0 +1,337 @@
+"""Policies compared by simulation, on common random numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator, StrictBool
+
+from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.moments import describe, standard_error
+from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import Positive, Seed, Whole, key, number
+from bioecon_opt.dynamic.analyses.rules import AnyPolicy, built, check_policy
+from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.parts import Formula, each, one_or_each
+from bioecon_opt.dynamic.declaration.policy import Policy, has_memory
+from bioecon_opt.dynamic.declaration.scope import event
+from bioecon_opt.dynamic.declaration.system import System
+from bioecon_opt.dynamic.simulator.simulator import Outcome, Simulator, Trial, halved
+from bioecon_opt.errors import InputError, SolveError
+
+MAX_RUNS = 10_000_000
+MAX_STEPS = 1_000_000
+_MOST_STEPS_UNASKED, _MOST_HALVINGS = 50_000, 2
+_STEP_SHARE = 0.005
+_CHECKED_RUNS = 100
+
+
+def _starts(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise InputError("give a table by state, as { x = 500 }.")
+    return {
+        name: tuple(map(number, v)) if isinstance(v, list | tuple | np.ndarray) else number(v)
+        for name, v in value.items()
+    }
+
+
+class Simulation(Analysis):
+    """Runs of one policy or several. Every policy meets the same shocks and errors."""
+
+    policies: dict[str, AnyPolicy] = key(..., "By name. Differences are taken from the first.", min_length=1)
+    horizon: Positive | None = key(None, "The length of a run. Default: until the discount factor is 0.0001.")
+    draws: Whole | None = key(None, "How many runs. Default: 1000, or 1 if nothing is random.", ge=1, le=MAX_RUNS)
+    seed: Seed = key(0, "Of the random numbers.")
+    step: Positive | None = key(None, "Continuous models: the time step. Default: from the model's own pace.")
+    decision_interval: Positive | None = key(None, "Controls are set this often, and held in between. Default: always.")
+    observation_sd: Annotated[Any, one_or_each(number)] = key(
+        None,
+        "Policies see each state times a lognormal error with mean 1 and this log sd: one number, or one by state.",
+    )
+    initial: Annotated[Any, PlainValidator(_starts)] = key(
+        None, "Other initial states: by state, one number or one for each run."
+    )
+    terminal_value: Formula = key(None, "An equation in the states, discounted from the horizon.")
+    catch: Formula = key(
+        None, "What counts as the catch. Default: the definition named catch, or else the sum of the controls."
+    )
+    collapse: Formula = key(None, "A comparison in the states. Default: a stock is at zero.")
+    within_range: StrictBool = key(False, "Keep the states within their ranges, as reflecting edges of a grid do.")
+    check_step: StrictBool = key(
+        True, "Continuous models: run once more at half the step, for the evidence step_error."
+    )
+    keep_draws: Whole = key(0, "How many runs' paths to keep, in the table simulation_paths.", ge=0, le=10_000)
+
+    def check(self, model: Declaration) -> None:
+        for name, policy in self.policies.items():
+            check_policy(policy, model, f"policies.{name}")
+        self._trial(model._system)
+
+    def _times(self, system: System) -> tuple[np.ndarray, int]:
+        horizon = self.horizon or math.ceil(math.log(1e4) / system.decay_rate("a simulation without a horizon"))
+        interval = self.decision_interval
+        if system.continuous:
+            step = self.step or min(
+                horizon / 200, 0.2 / max(system.pace, _noise_pace(system)), (system.period or np.inf) / 24
+            )
+            step = step if self.step else max(step, horizon / _MOST_STEPS_UNASKED)
+            step = interval / math.ceil(interval / step - 1e-9) if interval else step
+        elif self.step:
+            raise InputError("a discrete model steps one period at a time. Remove this key.", "step")
+        elif not (float(horizon).is_integer() and float(interval or 1).is_integer()):
+            raise InputError(
+                "give a whole number of periods.", "decision_interval" if float(horizon).is_integer() else "horizon"
+            )
+        else:
+            step = 1
+        if (count := math.ceil(horizon / step - 1e-9)) > MAX_STEPS:
+            raise InputError(f"{count} steps is past the limit of {MAX_STEPS}.", "horizon")
+        times = (
+            np.linspace(0, horizon, count + 1) if not interval else np.minimum(np.arange(count + 1.0) * step, horizon)
+        )
+        return times, round(interval / step) if interval else 0
+
+    def _trial(self, system: System) -> Trial:
+        sd = np.array(each(self.observation_sd, system.states, 0.0, "observation_sd"))
+        if (sd < 0).any():
+            raise InputError("must be 0 or more.", "observation_sd")
+        starts = each(self.initial, system.states, system.initial, "initial")
+        lengths = {len(start) for start in starts if isinstance(start, tuple)}
+        runs = self.draws or max(lengths, default=1000 if system.random or sd.any() else 1)
+        if lengths - {runs} or not runs:
+            raise InputError(f"give one number, or a list with one for each of the {runs} runs.", "initial")
+        initial = np.array([np.broadcast_to(start, runs) for start in starts], dtype=float)
+        system.on_lists(initial, "an initial value")
+        if (initial[system.lower >= 0] < 0).any():
+            raise InputError("a stock cannot start below 0.", "initial")
+        stage, scope = system.stages[0], system.scope
+        collapse = (
+            system.extinction
+            if self.collapse is None
+            else event(system.of_states(self.collapse, "collapse"), "collapse")
+        )
+        catch = (
+            ca.sum1(stage.u)
+            if self.catch is None
+            else scope.expression(self.catch, "catch", ["t", *system.states, *system.controls])
+        )
+        if self.catch is None and "catch" in scope.definitions:
+            catch = scope.definitions["catch"]
+        final, (times, every) = system.of_states(self.terminal_value or 0, "terminal_value"), self._times(system)
+        return Trial(
+            times,
+            initial,
+            self.seed,
+            catch,
+            collapse,
+            final,
+            sd,
+            every,
+            self.within_range,
+            kept_runs=min(self.keep_draws, runs),
+        )
+
+    def run(self, model: Declaration, run: Run) -> Record:
+        system, trial = model._system, self._trial(model._system)
+        trial, played = self._played(model, run, trial)
+        names = [*system.states, *system.controls, "payoff", "catch"]
+        summaries, by_run, by_time, paths, warnings, first = {}, [], [], [], [], None
+        for name, (outcome, step_error, remarks) in played.items():
+            first = outcome.npv if first is None else first
+            summaries[name] = part = _summary(outcome, names, first)
+            part["evidence"] = {
+                "step_error": step_error,
+                "share_outside_range": outcome.outside,
+            }
+            warnings += [*remarks, *(f"Policy {name}: {warning}" for warning in _warnings(outcome, part))]
+            warnings += self._cut_short(system, trial, name, outcome)
+            runs = {"policy": name, "draw": np.arange(len(first)), "npv": outcome.npv, "collapsed": outcome.collapsed}
+            runs |= {f"mean_{n}": values for n, values in zip(names, outcome.means, strict=True)}
+            by_run.append(
+                pd.DataFrame(runs | {f"final_{n}": values for n, values in system.by_state(outcome.final).items()})
+            )
+            columns = dict(zip(names, np.array(outcome.rows).T, strict=True))
+            if len(first) > 1:
+                columns |= {f"{n}_sd": values for n, values in zip(names, np.array(outcome.spreads).T, strict=True)}
+            if system.seasonal:
+                columns = {"season": [system.stage_at(t).name for t in outcome.times], **columns}
+            by_time.append(
+                pd.DataFrame({"policy": name, "t": outcome.times, **columns, "collapse_risk": outcome.risks})
+            )
+            if kept := trial.kept_runs:
+                labels = {
+                    "policy": name,
+                    "draw": np.repeat(np.arange(kept), len(outcome.times)),
+                    "t": np.tile(outcome.times, kept),
+                }
+                paths.append(
+                    pd.DataFrame(
+                        labels
+                        | dict(zip(names, np.transpose(outcome.paths, (1, 2, 0)).reshape(len(names), -1), strict=True))
+                    )
+                )
+        left = float(np.exp(system.log_discount(trial.times)[-1]))
+        endless = [n for n, other in run.analyses.items() if getattr(other, "horizon", 0) is None and other is not self]
+        if endless and left > 0.01 and self.terminal_value is None:
+            warnings.append(
+                f"Simulated NPVs stop at t = {trial.times[-1]:g}, where the discount factor is still {left:.2g}; "
+                f"{endless[0]} counts all time."
+            )
+        summary = {
+            "npv": next(iter(summaries.values()))["npv"],
+            "policies": summaries,
+            "draws": trial.initial.shape[1],
+            "horizon": trial.times[-1],
+            "seed": self.seed,
+            "evidence": {"step": trial.times[1], "discount_at_horizon": left, "failed": 0},
+        }
+        rows = [
+            {"policy": name, "npv": s["npv"]["mean"], "npv_se": s["npv"]["se"]}
+            | {key: value for key, value in s.items() if not isinstance(value, dict)}
+            for name, s in summaries.items()
+        ]
+        tables = {
+            "simulation": pd.DataFrame(rows),
+            "simulation_by_time": pd.concat(by_time),
+            "simulation_draws": pd.concat(by_run),
+        }
+        title = "Simulated paths" + ": mean and one sd" * (summary["draws"] > 1)
+        chart = Chart("simulation", title, "simulation_by_time", "t", tuple(names[:-1][:12]), by="policy")
+        tables |= {"simulation_paths": pd.concat(paths)} if paths else {}
+        return Record(
+            {"simulation": summary},
+            tables,
+            tuple(dict.fromkeys(warnings)),
+            _charts(system, chart),
+            self._units(model),
+            seed=self.seed,
+        )
+
+    def _played(
+        self, model: Declaration, run: Run, trial: Trial
+    ) -> tuple[Trial, dict[str, tuple[Outcome, float | None, list[str]]]]:
+        """By policy: the outcome, the step's error and warnings. Where a policy switches, a default step is halved
+        until its error is small.
+        """
+        system, played = model._system, {}
+        for turn in range(_MOST_HALVINGS + 1):
+            for name, rule in self.policies.items():
+                policy, remarks = built(rule, model, run, trial.times[1] * max(trial.decide_every, 1))
+                outcome = Simulator(system, trial).run(policy)
+                played[name] = outcome, self._step_error(system, trial, policy, outcome), remarks
+            coarse = any(
+                o.switched and (error or 0) > _STEP_SHARE / 2 * abs(o.npv.mean()) for o, error, _ in played.values()
+            )
+            if self.step or not coarse or turn == _MOST_HALVINGS or len(trial.times) > _MOST_STEPS_UNASKED / 2:
+                break
+            trial = replace(trial, times=halved(trial.times), decide_every=2 * trial.decide_every)
+        return trial, played
+
+    def _cut_short(self, system: System, trial: Trial, name: str, outcome: Outcome) -> list[str]:
+        """The default horizon stands for an infinite one, which fails if the payoff grows."""
+        if self.horizon is not None:
+            return []
+        rate = system.decay_rate("a simulation")
+        rest = abs(outcome.rows[-1][-2]) * np.exp(-rate * trial.times[-1]) / rate
+        growing = rest > 0.005 * abs(outcome.npv).mean()
+        return [
+            f"Policy {name}: its payoff still matters at t = {trial.times[-1]:g}, where the NPV stops. Give a "
+            "longer horizon."
+        ] * bool(growing)
+
+    def _units(self, model: Declaration) -> dict[str, str]:
+        names = [self.catch] if self.catch else ["catch"] if "catch" in model.definitions else model._system.controls
+        units = {model.units.get(name, "") for name in names}
+        return dict.fromkeys(["catch", "catch_se", "catch_sd", "mean_catch"], units.pop()) if len(units) == 1 else {}
+
+    def _step_error(self, system: System, trial: Trial, policy: Policy, outcome: Outcome) -> float | None:
+        """How much the NPV changes at half the step: that of the first run, without noise.
+
+        Noise carries a state past a switch by more the longer the step, so there runs with noise count too.
+        """
+        if not (system.continuous and self.check_step) or has_memory(policy):
+            return None
+        every = trial.decide_every or int(trial.observation_sd.any())
+        calm = replace(trial, noise=False, observation_sd=0 * trial.observation_sd, decide_every=every, kept_runs=0)
+        # A policy may hold arrays with one entry for each run, so where runs differ by design, all are kept.
+        calm = calm if trial.initial.shape[1] <= 64 else replace(calm, initial=trial.initial[:, :1])
+        try:
+            noisy = system.random or trial.observation_sd.any()
+            usual = Simulator(system, calm).run(policy).npv[0] if noisy else outcome.npv[0]
+            finer = (
+                Simulator(system, replace(calm, times=halved(trial.times), decide_every=2 * every)).run(policy).npv[0]
+            )
+            error = abs(finer - usual)
+            if outcome.switched and system.random and not every:
+                some = replace(calm, noise=True, initial=trial.initial[:, :_CHECKED_RUNS])
+                twice = replace(some, times=halved(trial.times), split_noise=True)
+                changes = Simulator(system, twice).run(policy).npv - Simulator(system, some).run(policy).npv
+                # A few runs that collapse at one step and not at the other are chance, and no bias.
+                error = max(error, abs(changes.mean()) - np.nan_to_num(standard_error(changes) or 0.0) * 1.5)
+        except (InputError, SolveError, ValueError):
+            return None
+        return float(error) if np.isfinite(error) else None
+
+
+def _noise_pace(system: System) -> float:
+    """How fast noise alone could end a stock, from the initial state."""
+    stage, x = system.stages[0], system.alive(system.initial)
+    sd = stage.replay([stage.volatility]).table(0.0, *x, *system.sample_controls(stage, 0.0, x, 0.1))
+    return float((np.nan_to_num(sd / system.state_size)[system.absorbing] ** 2).max(initial=0))
+
+
+def _charts(system: System, chart: Chart) -> tuple[Chart, ...]:
+    """One for each season: a single line through them all would only zigzag."""
+    if not system.seasonal:
+        return (chart,)
+    return tuple(
+        replace(
+            chart,
+            name=f"{chart.name}_{k + 1}",
+            title=f"{chart.title}, season {stage.name}",
+            y=tuple(c for c in chart.y if c not in system.controls or system.controls.index(str(c)) in stage.own),
+            where={"season": stage.name},
+        )
+        for k, stage in enumerate(system.stages[:4])
+    )
+
+
+def _summary(outcome: Outcome, names: list[str], first: np.ndarray) -> dict[str, Any]:
+    catch, fished = outcome.means[-1], outcome.means[-1] != 0
+    with np.errstate(invalid="ignore"):
+        difference = outcome.npv - first
+    return {
+        "npv": describe(outcome.npv),
+        "npv_difference": difference.mean(),
+        "npv_difference_se": standard_error(difference),
+        "catch": catch.mean(),
+        "catch_se": standard_error(catch),
+        "catch_cv": (outcome.catch_sd[fished] / abs(catch[fished])).mean() if fished.any() else None,
+        "collapse_risk": outcome.collapsed.mean(),
+        "collapse_risk_se": standard_error(outcome.collapsed),
+        "mean": dict(zip(names[:-1], outcome.means.mean(axis=1), strict=False)),
+    }
+
+
+def _warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
+    found = [f"it breaks the constraint {name}." for name in sorted(outcome.breaches)]
+    found += [
+        f"it takes more of {name} than there is, and is paid for it. Bound the control by the stock."
+        for name in sorted(outcome.overdrawn)
+    ]
+    if (ruined := np.isinf(outcome.npv)).any():
+        found.append(f"the payoff is infinite in {ruined.sum()} of {len(ruined)} runs, so the NPV has no finite value.")
+    if outcome.outside > 0.01:
+        found.append(
+            f"the states are outside their ranges {outcome.outside:.0%} of the time, where a policy from a grid "
+            "is only a guess."
+        )
+    if (error := summary["evidence"]["step_error"]) and error > _STEP_SHARE * abs(summary["npv"]["mean"]):
+        found.append(f"halving the step changes the NPV by {error:.3g}. Give a shorter step.")
+    return found

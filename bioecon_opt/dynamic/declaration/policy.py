@@ -1,0 +1,65 @@
+"""What a policy is: a vectorised callable `policy(t, states)`, from states by name to controls by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bioecon_opt.dynamic.declaration.system import Stage, System
+from bioecon_opt.errors import InputError, suggest, users_function
+
+Policy = Callable[[Any, Mapping[str, np.ndarray]], Any]
+
+
+def has_memory(policy: Policy) -> bool:
+    """A policy with memory has a method `reset(runs, rng)`, and is asked once for each decision, in order."""
+    return hasattr(policy, "reset")
+
+
+def decide(system: System, stage: Stage, policy: Policy, t: Any, x: np.ndarray) -> np.ndarray:
+    """The policy's wish, by control. With one control, a policy may return its values alone.
+
+    Our own policies have `controls_at(t, x)` on arrays, which spares the checks.
+    """
+    direct = getattr(policy, "controls_at", None)
+    if direct and policy.system is system:  # type: ignore[attr-defined]
+        return np.asarray(direct(t, x))
+    with np.errstate(all="ignore"), users_function("It is called as policy(t, states), with the states by name."):
+        answer = policy(t, system.by_state(x.copy()))
+    if not isinstance(answer, Mapping):
+        if len(stage.own) > 1:
+            raise InputError(f"The policy must return a value for each control by name: {', '.join(system.controls)}.")
+        answer = {system.controls[j]: answer for j in stage.own}
+    for name in answer:
+        if name not in system.controls:
+            raise InputError(f"The policy sets '{name}', which is no control. {suggest(name, system.controls)}")
+    u = np.zeros((len(system.controls), *x.shape[1:]))
+    for j in stage.own:
+        name = system.controls[j]
+        if name not in answer:
+            raise InputError(f"The policy gives no value for the control '{name}'.")
+        try:
+            u[j] = answer[name]
+        except (ValueError, TypeError):
+            raise InputError(
+                f"The policy must give '{name}' one number, or one for each of the states given."
+            ) from None
+    if np.isnan(u).any():
+        where = np.isnan(u).any(axis=0).argmax()
+        at = ", ".join(f"{name} = {values.flat[where]:g}" for name, values in system.by_state(x).items())
+        raise InputError(f"The policy gives NaN at {at}.")
+    return u
+
+
+def given_states(system: System, states: Mapping[str, Any] | None, named: Mapping[str, Any]) -> np.ndarray:
+    """States by name as one array. With none given, the initial state."""
+    states = {**(states or {}), **named} or system.by_state(system.initial)
+    for name in states:
+        if name not in system.states:
+            raise InputError(f"'{name}' is no state. {suggest(name, system.states)}")
+    if missing := [name for name in system.states if name not in states]:
+        raise InputError(f"Give a value for each state: {', '.join(missing)} is missing.")
+    x = np.array(np.broadcast_arrays(*(states[name] for name in system.states)), dtype=float)
+    return system.on_lists(x, "the value given")

@@ -1,0 +1,439 @@
+"""A model as the engines see it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any
+
+import casadi as ca
+import cloudpickle
+import numpy as np
+from scipy.stats import qmc
+
+from bioecon_opt.dynamic.declaration.replay import Replay, scalars
+from bioecon_opt.dynamic.declaration.scope import Scope
+from bioecon_opt.dynamic.declaration.shocks import Shock
+from bioecon_opt.dynamic.declaration.switches import (
+    JUMPS,
+    KINKS,
+    applied,
+    degree,
+    has_any,
+    moves,
+    rewritten,
+    switches_in,
+)
+from bioecon_opt.errors import InputError
+
+_TINY = 1e-12
+
+
+@dataclass(eq=False)
+class Stage:
+    """One season, or the whole of a model without seasons.
+
+    Every stage has all the model's controls: those that are not its `own` are held at 0. `motion` is the
+    drift, or the next state. Each of `constraints` must be at least 0. `chances` has, for each shock, its
+    probabilities where those are equations. `trace` is what stands in for each state at zero.
+    """
+
+    name: str
+    t: ca.SX
+    x: ca.SX
+    u: ca.SX
+    v: ca.SX
+    own: list[int]
+    shocks: list[Shock]
+    chances: list[ca.SX | None]
+    discount: ca.SX
+    payoff: ca.SX
+    motion: ca.SX
+    volatility: ca.SX
+    lower: ca.SX
+    upper: ca.SX
+    constraints: dict[str, ca.SX]
+    trace: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    def replay(self, outputs: Sequence[Any], controls: bool = True, shocks: bool = False) -> Replay:
+        """A NumPy function of t, each state, and if asked each control and each shock."""
+        inputs = [self.t, *scalars(self.x), *scalars(self.u) * controls, *scalars(self.v) * shocks]
+        return Replay(inputs, self.true_at_zero(outputs if shocks else [self.expected(output) for output in outputs]))
+
+    def true_at_zero(self, outputs: Sequence[ca.SX]) -> Sequence[ca.SX]:
+        """A trace keeps x log x and h / x defined, but must not pass for fish in a test such as x > 0."""
+        if not self.trace.any() or not has_any(outputs, JUMPS):
+            return outputs
+        true = ca.if_else(ca.fabs(self.x) <= ca.DM(self.trace), 0, self.x, False)
+
+        def rule(node: ca.SX, parts: list[ca.SX]) -> ca.SX | None:
+            if node.op() not in JUMPS:
+                return None
+            return applied(node, ca.substitute([node.dep(i) for i in range(node.n_dep())], [self.x], [true]))
+
+        return rewritten(outputs, rule)
+
+    @cached_property
+    def _chances(self) -> list[Replay]:
+        return [self.replay([] if chance is None else [chance]) for chance in self.chances]
+
+    def chances_at(self, k: int, inputs: Sequence[np.ndarray | float], checked: bool) -> np.ndarray:
+        """Shock k's probabilities at this t, these states and these controls. NaN, or an error, where they are none."""
+        chances = self._chances[k].table(*inputs)
+        good = (abs(chances.sum(axis=0) - 1) <= 1e-6) & (chances >= -1e-9).all(axis=0)
+        if checked and not good.all():
+            place, symbols = int(np.argmin(good)), [*scalars(self.x), *scalars(self.u)]
+            values = [np.broadcast_to(values, good.shape).flat[place] for values in inputs[1:]]
+            at = ", ".join(f"{symbol.name()} = {value:g}" for symbol, value in zip(symbols, values, strict=True))
+            found = ", ".join(f"{chance:.6g}" for chance in chances.reshape(len(chances), -1)[:, place])
+            raise InputError(
+                f"at {at} these are {found}. They must lie from 0 to 1 and sum to 1; min and max can keep them so.",
+                f"shocks.{self.v[k].name()}.probabilities",
+            )
+        return np.where(good, np.maximum(chances, 0.0), np.nan)
+
+    def expected(self, expression: Any) -> ca.SX:
+        """With the shocks at their means."""
+        means = [
+            shock._expected() if chance is None else ca.dot(ca.DM(shock.values), chance)
+            for shock, chance in zip(self.shocks, self.chances, strict=True)
+        ]
+        return ca.substitute(ca.SX(expression), self.v, ca.SX(ca.vertcat(*means))) if means else ca.SX(expression)
+
+    @cached_property
+    def _bounds(self) -> Replay:
+        return self.replay([self.lower, self.upper], controls=False)
+
+    def bounds(self, t: Any, x: Any) -> tuple[np.ndarray, np.ndarray]:
+        """By control. Where bounds cross, as [50, x] do below 50, the value between them that is nearest to 0 holds."""
+        table = self._bounds.table(t, *x)
+        lower, upper = table[: len(table) // 2], table[len(table) // 2 :]
+        lower = np.minimum(lower, np.maximum(upper, 0))
+        return lower, np.maximum(lower, upper)
+
+    @cached_property
+    def flow(self) -> Replay:
+        """The payoff, then each state's motion, with the shocks at their means."""
+        return self.replay([self.payoff, self.motion])
+
+
+@dataclass(eq=False)
+class System:
+    """`listed` has the values of each state that takes no others."""
+
+    continuous: bool
+    states: list[str]
+    controls: list[str]
+    stages: list[Stage]
+    scope: Scope
+    lower: np.ndarray
+    upper: np.ndarray
+    initial: np.ndarray
+    declared_absorbing: list[bool | None]
+    correlation: np.ndarray
+    period: float | None
+    listed: dict[int, np.ndarray]
+    declaration: object
+
+    def __post_init__(self) -> None:
+        for stage in self.stages:
+            stage.trace = self._trace
+
+    def __reduce__(self) -> tuple[Callable[[bytes], System], tuple[bytes]]:
+        # CasADi's symbols cannot be pickled, but the declaration can, with any lambdas in it.
+        return _rebuilt, (cloudpickle.dumps(self.declaration),)
+
+    @property
+    def seasonal(self) -> bool:
+        return len(self.stages) > 1
+
+    def stage_at(self, t: Any) -> Stage:
+        return self.stages[int(t) % len(self.stages)] if self.seasonal else self.stages[0]
+
+    def of_states(self, equation: Any, key: str) -> ca.SX:
+        """An equation in the states and t."""
+        return self.scope.expression(equation, key, ["t", *self.states])
+
+    def _depends(self, name: str, *parts: str) -> bool:
+        expressions = [getattr(stage, part) for stage in self.stages for part in parts]
+        limits = [limit for stage in self.stages for limit in stage.constraints.values()] * ("motion" in parts)
+        chances = [c for stage in self.stages for c in stage.chances if c is not None] * ("motion" in parts)
+        return name in self.scope.used(*expressions, *limits, *chances)
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether anything but the discounting changes with t."""
+        return self._depends("t", "payoff", "motion", "volatility", "lower", "upper")
+
+    def _switches(self, kinds: Collection[int]) -> list[str]:
+        found = []
+        for stage in self.stages:
+            chances = [chance for chance in stage.chances if chance is not None]
+            parts = [stage.payoff, stage.motion, stage.lower, stage.upper, *stage.constraints.values(), *chances]
+            found += switches_in(parts, ca.vertcat(stage.x, stage.u), kinds)
+        return self.scope.written(found) if found else []
+
+    @cached_property
+    def jumps(self) -> list[str]:
+        """The parts of the equations that jump as a state or a control changes, in the user's words."""
+        return self._switches(JUMPS)
+
+    @cached_property
+    def kinks(self) -> list[str]:
+        return self._switches(KINKS)
+
+    @cached_property
+    def steered(self) -> np.ndarray:
+        """By state: whether any control reaches it, if only by way of other states."""
+        found, motions = np.zeros(len(self.states), dtype=bool), [(s, s.expected(s.motion)) for s in self.stages]
+        for _ in self.states:
+            for stage, motion in motions:
+                causes = ca.vertcat(stage.u, *(stage.x[i] for i in np.flatnonzero(found)))
+                found |= [moves(part, causes) for part in scalars(motion)]
+        return found
+
+    def refuse_listed(self, needed_by: str) -> None:
+        for i in self.listed:
+            raise InputError(
+                f"{self.states[i]} takes listed values only, but {needed_by} needs states that vary smoothly. Use "
+                "feedback or a simulation."
+            )
+
+    @cached_property
+    def random(self) -> bool:
+        return any(not s.volatility.is_zero() or any(shock._is_random() for shock in s.shocks) for s in self.stages)
+
+    def constant_discount(self, needed_by: str) -> np.ndarray:
+        """The rate, or each season's factor."""
+        key = "discount_rate" if self.continuous else "discount_factor"
+        if self._depends("t", "discount"):
+            raise InputError(f"varies in time, but {needed_by} needs a constant.", key)
+        return np.array([float(ca.evalf(stage.discount)) for stage in self.stages])
+
+    def decay_rate(self, needed_by: str) -> float:
+        """The constant rate at which the future loses weight, per unit of t. It must be above 0."""
+        discount = self.constant_discount(needed_by)
+        rate = float(discount[0] if self.continuous else -np.log(discount).mean())
+        if rate <= 0:
+            where = "; optimal_path and simulation take one" * self.continuous
+            raise InputError(
+                f"Without discounting, {needed_by} has no finite value. Discount, or give a horizon{where}."
+            )
+        return rate
+
+    def require_cycle(self, needed_by: str) -> None:
+        if self.timed and self.period is None:
+            mend = "If they repeat, give period" if self.continuous else "If they repeat, write them as seasons"
+            raise InputError(f"The equations depend on t, but {needed_by} needs a model that repeats. {mend}.")
+
+    def log_discount(self, times: np.ndarray) -> np.ndarray:
+        """The logarithm of the discount factor from the first of the rising `times` to each."""
+        rates = [Replay([stage.t], [stage.discount]) for stage in self.stages]
+        if self.continuous:
+            nodes, weights = np.polynomial.legendre.leggauss(5)
+            within = times[:-1, None] + np.diff(times)[:, None] * (nodes + 1) / 2
+            steps = -rates[0].table(within)[0] @ weights * np.diff(times) / 2
+        else:
+            factors = np.array([rate.table(times[:-1])[0] for rate in rates])
+            with np.errstate(all="ignore"):
+                steps = np.log(factors[times[:-1].astype(int) % len(rates), np.arange(len(times) - 1)])
+        if not np.isfinite(steps).all():
+            raise InputError(f"The discounting has no value at t = {times[:-1][~np.isfinite(steps)][0]:g}.")
+        return np.concatenate([[0.0], np.cumsum(steps)])
+
+    @cached_property
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ranges, with finite ends in place of infinite ones."""
+        reach = 10 * np.where(self.initial == 0, 1.0, abs(self.initial))
+        lower = np.where(np.isfinite(self.lower), self.lower, self.initial - reach)
+        return lower, np.where(np.isfinite(self.upper), self.upper, self.initial + reach)
+
+    @cached_property
+    def state_size(self) -> np.ndarray:
+        span = self.box[1] - self.box[0]
+        least = np.where(self.lower > 0, 0.0, np.where((self.lower == 0) & (self.initial > 0), 1e-3, 0.1))
+        return np.asarray(np.maximum(abs(self.initial), least * span))
+
+    def alive(self, x: Any) -> np.ndarray:
+        """The states, with a trace in place of each zero stock: there, x log x and h / x have no value."""
+        x = np.asarray(x, dtype=float)
+        if x.all():
+            return x
+        return np.where(x == 0, self._trace.reshape(-1, *[1] * (x.ndim - 1)), x)
+
+    @cached_property
+    def _trace(self) -> np.ndarray:
+        stocks = (self.lower >= 0) & ~np.isin(np.arange(len(self.states)), list(self.listed))
+        return np.asarray(_TINY * self.state_size * stocks)
+
+    def on_lists(self, x: np.ndarray, what: str, used: np.ndarray | bool = True) -> np.ndarray:
+        """The states, with each listed one at exactly its value. Where it is `used`, any other value is refused."""
+        for i, values in self.listed.items():
+            nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, x[i])]
+            if (off := ~(abs(x[i] - nearest) <= 1e-9 * np.ptp(values)) & used).any():
+                raise InputError(
+                    f"{what} is {np.asarray(x[i])[off].flat[0]:g}, which is none of {values.tolist()}.",
+                    f"states.{self.states[i]}.values",
+                )
+            x[i] = nearest
+        return x
+
+    @cached_property
+    def calm(self) -> System:
+        """Without noise, and with the shocks at their means."""
+        stages = [
+            replace(
+                stage,
+                v=ca.SX(0, 1),
+                shocks=[],
+                chances=[],
+                payoff=stage.expected(stage.payoff),
+                motion=stage.expected(stage.motion),
+                volatility=ca.SX.zeros(len(self.states)),
+            )
+            for stage in self.stages
+        ]
+        return replace(self, stages=stages) if self.random else self
+
+    @cached_property
+    def pace(self) -> float:
+        """A typical rate of change: of the states at their initial values, or of the discounting."""
+        if not self.continuous:
+            return 1.0
+        stage, x = self.stages[0], self.alive(self.initial)
+        slopes = [ca.jacobian(stage.motion[i], stage.x[i]) for i in range(len(x))]
+        rates = stage.replay([*slopes, stage.motion / ca.DM(self.state_size), stage.discount])
+        found = abs(rates.table(0.0, *x, *anchor(*stage.bounds(0.0, x))))
+        return float(found[np.isfinite(found)].max(initial=0)) or 1.0
+
+    @cached_property
+    def control_size(self) -> np.ndarray:
+        """How much of each control moves a state by about a third of its size in the typical time."""
+        sizes, x = np.zeros(len(self.controls)), self.alive(self.initial)
+        amounts = 2.0 ** np.arange(-80, 81)
+        for stage in self.stages:
+            lower, upper = stage.bounds(0.0, x)
+            base = anchor(lower, upper)
+            for j in stage.own:
+                u = np.repeat(base[:, None], len(amounts), axis=1)
+                u[j] += amounts if base[j] < upper[j] else -amounts
+                motion = stage.flow.table(0.0, *x, *u)[1:]
+                with np.errstate(invalid="ignore"):
+                    moved = abs(motion - motion[:, :1]) / (self.state_size[:, None] * self.pace)
+                enough = (moved > 0.3).any(axis=0) | (np.isnan(moved).any(axis=0) & ~np.isnan(moved[:, 0]).any())
+                span = (upper[j] - lower[j]) or np.inf
+                size = min(amounts[enough.argmax()] if enough.any() else np.inf, span)
+                sizes[j] = max(sizes[j], size if np.isfinite(size) else max(abs(base[j]), 1.0))
+        return sizes
+
+    def sample_states(self, count: int) -> np.ndarray:
+        """Points spread over the ranges, by state; every other one is spread in logarithms."""
+        lower, upper = (end[:, None] for end in self.box)
+        shares = qmc.Halton(len(self.states), scramble=False).random(count + 1)[1:].T
+        even = lower + shares * (upper - lower)
+        least = np.where(lower > 0, lower, np.minimum(1e-3 * (upper - lower), 0.1 * self.state_size[:, None]))
+        with np.errstate(all="ignore"):
+            logs = np.where(lower >= 0, least * (upper / least) ** shares, even)
+        points = np.where(np.arange(count) % 4 < 2, even, logs)
+        for i, values in self.listed.items():
+            points[i] = values[(shares[i] * len(values)).astype(int)]
+        return points
+
+    def sample_controls(self, stage: Stage, t: Any, x: Any, shares: Any) -> np.ndarray:
+        """Controls of ordinary size at the states `x`, from `shares` between 0 and 1."""
+        lower, upper = stage.bounds(t, x)
+        size = self.control_size.reshape(-1, *[1] * (lower.ndim - 1))
+        base = anchor(lower, upper)
+        low, high = np.maximum(lower, base - 3 * size), np.minimum(upper, base + 3 * size)
+        return np.asarray(low + shares * (high - low))
+
+    @cached_property
+    def absorbing(self) -> np.ndarray:
+        """By state: whether zero is for good."""
+        found, rng, count = self.lower >= 0, np.random.default_rng(0), 1000
+        for i in np.flatnonzero(found):
+            x = self.sample_states(count)
+            x[i] = 1e-88 * self._trace[i]
+            t = rng.random(count) * (self.period or 100) if self.continuous else np.arange(count) // 4.0
+            for stage in self.stages:
+                u = self.sample_controls(stage, t, x, rng.random((len(self.controls), count)).round())
+                # Rare outcomes count as much as common ones.
+                v = [rng.choice(shock._rule(61)[0], count) for shock in stage.shocks]
+                motion = stage.replay([stage.motion[i]], shocks=True).table(t, *x, *u, *v)
+                lifted = motion[0] > 1e-6 * self.state_size[i] * self.pace
+                for k in (k for k, chance in enumerate(stage.chances) if chance is not None):
+                    drawn = np.array(stage.shocks[k].values)[:, None] == v[k]
+                    lifted &= (stage.chances_at(k, [t, *x, *u], False) * drawn).sum(axis=0) > 1e-15
+                found[i] &= not lifted.any()
+        return np.array(
+            [f if given is None else given for f, given in zip(found, self.declared_absorbing, strict=True)]
+        )
+
+    @cached_property
+    def extinction(self) -> ca.SX:
+        """The condition that a stock which was there at the start is gone for good."""
+        gone = [self.stages[0].x[i] <= 0 for i in np.flatnonzero(self.absorbing & (self.initial > 0))]
+        return reduce(ca.logic_or, gone, ca.SX(0))
+
+    @cached_property
+    def takes(self) -> np.ndarray:
+        """By state and control: whether the control would take from the state when nothing is left of it."""
+        takes = np.zeros((len(self.states), len(self.controls)), dtype=bool)
+        for stage in self.stages:
+            u = self.sample_controls(stage, 0.0, self.alive(self.initial), 0.1)
+            for i in np.flatnonzero(self._trace):
+                x = self.alive(np.where(np.arange(len(self.states)) == i, 0.0, self.initial))
+                slopes = stage.replay([ca.gradient(stage.motion[i], stage.u)]).table(0.0, *x, *u)
+                takes[i] |= slopes * self.control_size < -1e-4 * self.state_size[i] * self.pace
+        return takes
+
+    @cached_property
+    def impulsive(self) -> np.ndarray:
+        """By control: whether it is unbounded and linear, and so best used all at once or not at all."""
+        stage, found = self.stages[0], np.zeros(len(self.controls), dtype=bool)
+        for j in stage.own if self.continuous else []:
+            unbounded = any(end[j].is_constant() and not end[j].is_regular() for end in (stage.lower, stage.upper))
+            others = ca.vertcat(stage.volatility, *stage.constraints.values())
+            linear = degree(ca.vertcat(stage.payoff, stage.motion), stage.u[j]) <= 1
+            found[j] = unbounded and linear and moves(stage.motion, stage.u[j]) and not moves(others, stage.u[j])
+        return found
+
+    @cached_property
+    def taking(self) -> list[list[int]]:
+        """Pairs of a stock and a control that must stop when that stock is at zero."""
+        # Within a discrete period, fish may arrive before they are caught.
+        return np.argwhere(self.takes & (self.absorbing[:, None] | self.continuous)).tolist()
+
+    def possible(self, stage: Stage, t: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The controls within their bounds, and taking nothing from an extinct stock."""
+        lower, upper = stage.bounds(t, x)
+        u = np.minimum(np.maximum(u, lower), upper)
+        if x.min() > 0:
+            return u
+        for i, j in self.taking:
+            u[j] = np.where(x[i] <= 0, np.minimum(u[j], 0), u[j])
+        return u
+
+    def by_state(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.states, values, strict=True))
+
+    def by_control(self, values: Any, stage: Stage | None = None) -> dict[str, Any]:
+        return {name: values[j] for j, name in enumerate(self.controls) if stage is None or j in stage.own}
+
+    def definitions(self, stage: Stage, t: Any, x: Any, u: Any) -> dict[str, np.ndarray]:
+        """The values of the definitions that vary, and that no shock enters."""
+        known = {"t", *self.states, *self.controls}
+        uses = {name: set(self.scope.used(value)) for name, value in self.scope.definitions.items()}
+        names = [name for name, used in uses.items() if used and used <= known]
+        values = stage.replay([self.scope.definitions[name] for name in names]).table(t, *x, *u)
+        return dict(zip(names, values, strict=True))
+
+
+def _rebuilt(declaration: bytes) -> System:
+    return cloudpickle.loads(declaration)._system
+
+
+def anchor(lower: Any, upper: Any) -> np.ndarray:
+    """The allowed control that is nearest to doing nothing."""
+    return np.asarray(np.clip(0.0, lower, upper))

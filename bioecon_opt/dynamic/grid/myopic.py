@@ -1,0 +1,67 @@
+"""The policy that takes the best payoff now, and ignores the future."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bioecon_opt.dynamic.declaration.policy import given_states
+from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
+from bioecon_opt.dynamic.grid.quadrature import Quadrature, mean, shock_points
+from bioecon_opt.dynamic.grid.scheme import breach, enters, limit_sizes, links
+from bioecon_opt.dynamic.grid.search import REACH, Objective, Search, groups, ranked
+from bioecon_opt.errors import InputError
+
+
+class Myopic:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._stages = {stage.name: self._prepared(stage) for stage in system.stages}
+
+    def __reduce__(self) -> tuple[type[Myopic], tuple[System]]:
+        return Myopic, (self._system,)
+
+    def _prepared(self, stage: Stage) -> tuple[Any, ...]:
+        kept = [
+            name
+            for name, limit in stage.constraints.items()
+            if set(self._system.scope.used(limit)) & set(self._system.controls)
+        ]
+        sizes = dict(zip(stage.constraints, limit_sizes(self._system, stage), strict=True))
+        replay = stage.replay([stage.payoff, *(stage.constraints[name] for name in kept)], shocks=True)
+        quadrature = Quadrature(stage, shock_points(stage, None))
+        joined = [stage.u] * bool(enters(stage, quadrature.moves_with).any())
+        together = groups(links(stage, joined), stage.own) if stage.own else []
+        return replay, [sizes[name] for name in kept], together, quadrature
+
+    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+        system, stage = self._system, self._system.stage_at(t)
+        replay, sizes, together, quadrature = self._stages[stage.name]
+        given = given_states(system, states, named)
+        x = given.reshape(len(given), -1)
+        lower, upper = stage.bounds(t, x)
+        upper = system.possible(stage, t, x, upper)
+        lower = np.minimum(lower, upper)
+        bounds, alive, u = (lower, upper), system.alive(x), anchor(lower, upper)
+
+        def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
+            def payoff(*controls: np.ndarray) -> np.ndarray:
+                chosen = iter(controls)
+                inputs = [t, *alive[:, nodes], *(next(chosen) if j in free else u[j, nodes] for j in range(len(u)))]
+                draws, weights = quadrature.at(inputs)
+                gain, *slacks = replay(*inputs, *draws)
+                with np.errstate(all="ignore"):
+                    return ranked(np.broadcast_to(mean(weights, gain), nodes.shape), breach(slacks, sizes))
+
+            return payoff
+
+        for group in together:
+            Search(system.control_size).improve(objective, group, np.arange(x.shape[1]), bounds, u)
+        for j in np.flatnonzero((abs(u) > 0.5 * REACH * system.control_size[:, None]).any(axis=1)):
+            raise InputError(
+                "the payoff rises with it without limit, so there is no myopic policy. Give a finite range.",
+                f"controls.{system.controls[j]}.range",
+            )
+        return system.by_control(u.reshape(len(u), *given.shape[1:]), stage)

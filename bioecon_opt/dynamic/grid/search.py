@@ -1,0 +1,221 @@
+"""The best controls at many states at once: a scan of each range, then golden sections.
+
+No derivative is needed, so payoffs may be linear, kinked, not concave, or minus infinity at a bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from bioecon_opt.dynamic.declaration.system import anchor
+
+Objective = Callable[..., np.ndarray]
+"""From one array for each control of a group to the value at each node."""
+
+WORTHLESS = -1e150
+BREACH = -1e200
+REACH = 4.0**12
+"""An unbounded control is searched to this multiple of its typical size."""
+
+_GOLDEN = (5**0.5 - 1) / 2
+_SECTIONS = 20
+_FIRST_SECTIONS = 3
+# Of a step of the scan: about the width to which the sections narrow a peak.
+_RESOLUTION = 1e-4
+_MOST_SWEEPS = 30
+
+
+def ranked(value: Any, breach: Any = None) -> np.ndarray:
+    """Any finite value beats one that is not, and that beats a breach of a limit; a smaller breach is better."""
+    value = np.fmax(value, WORTHLESS)
+    return value if breach is None else np.where(breach > 0, BREACH * (1 + np.fmin(breach, 1e50)), value)
+
+
+def groups(links: np.ndarray, own: Sequence[int]) -> list[list[int]]:
+    """Sets of controls that must be chosen together. `links` is true where two controls interact."""
+    labels = connected_components(links[np.ix_(own, own)], directed=False)[1]
+    return [[own[int(i)] for i in np.flatnonzero(labels == label)] for label in np.unique(labels)]
+
+
+@dataclass(frozen=True)
+class Search:
+    """`size` is each control's typical size; `scan` is the number of even steps across a range."""
+
+    size: np.ndarray
+    scan: int = 16
+
+    def improve(
+        self,
+        objective: Callable[[np.ndarray, list[int], np.ndarray], Objective],
+        group: list[int],
+        nodes: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+        u: np.ndarray,
+    ) -> np.ndarray:
+        """Raises the controls of `group` in `u` to their best at `nodes`, and returns the value reached.
+
+        `objective(nodes, free, u)` is a function of the `free` controls, with the others as in `u`. Two
+        controls are searched one inside the other, which follows any ridge; more, a pair at a time.
+        """
+        parts = [group] if len(group) <= 2 else [list(pair) for pair in combinations(group, 2)]
+        value = objective(nodes, group, u)(*(u[j, nodes] for j in group))
+        for _ in range(_MOST_SWEEPS):
+            before = value
+            for free in parts:
+                found, reached = self._best(objective, free, nodes, bounds, u)
+                better = reached > value
+                u[np.c_[free], nodes[better]], value = found[:, better], np.maximum(reached, value)
+            if len(parts) == 1 or np.allclose(value, before, rtol=1e-9, atol=0):
+                break
+        return value
+
+    def polish(
+        self, objective: Any, j: int, nodes: np.ndarray, bounds: Any, u: np.ndarray, thorough: bool
+    ) -> np.ndarray:
+        """Moves a lone control that is near its best to the peak beside it; if `thorough`, to any higher one.
+
+        Returns the nodes at which that failed, and which need `improve`.
+        """
+        value, peak = self._climb(objective(nodes, [j], u), j, nodes, bounds, u)
+        if thorough and peak.any():
+            self._challenge(objective, j, nodes[peak], bounds, u, value[peak])
+        return np.asarray(nodes[~peak])
+
+    def _climb(
+        self, objective: Objective, j: int, nodes: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], u: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One Newton step on control `j` in `u`, where it helps. Returns the value, and whether it is a local peak.
+
+        From a good start this takes three to six evaluations, against twenty for the sections.
+        """
+        lower, upper, best = bounds[0][j, nodes], bounds[1][j, nodes], u[j, nodes]
+        span, reach = upper - lower, abs(best - anchor(lower, upper))
+        least = np.where(np.isfinite(span), 0.25, 1e-6) * self.size[j]
+        nudge = _RESOLUTION * np.minimum(span / self.scan, np.maximum(reach, least))
+
+        def beside(best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return objective(np.maximum(best - nudge, lower)), objective(np.minimum(best + nudge, upper))
+
+        value, (below, above) = objective(best), beside(best)
+        with np.errstate(all="ignore"):
+            step = np.nan_to_num(0.5 * nudge * (above - below) / (2 * value - above - below), posinf=0, neginf=0)
+        trial = np.clip(best + step, lower, upper)
+        score = objective(trial)
+        better, peak = score > value, np.maximum(below, above) <= value
+        u[j, nodes] = best = np.where(better, trial, best)
+        value = np.maximum(score, value)
+        if (better & ~peak).any():
+            peak = np.maximum(*beside(best)) <= value
+        return value, peak & (value > WORTHLESS)
+
+    def _challenge(
+        self,
+        objective: Callable[[np.ndarray, list[int], np.ndarray], Objective],
+        j: int,
+        nodes: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+        u: np.ndarray,
+        value: np.ndarray,
+    ) -> None:
+        """`improve`, where control `j` is at a local peak of this `value`: that peak is not climbed again."""
+        trials = self._trials(j, bounds[0][j, nodes], bounds[1][j, nodes])
+        found, reached = self._line(lambda at: objective(at, [j], u), trials, nodes, (u[j, nodes], value))
+        u[j, nodes] = np.where(reached > value, found, u[j, nodes])
+
+    def _best(self, objective: Any, free: list[int], nodes: np.ndarray, bounds: Any, u: np.ndarray) -> tuple[Any, Any]:
+        def line(function: Callable[[np.ndarray], Objective], j: int, at: np.ndarray) -> tuple[Any, Any]:
+            return self._line(function, self._trials(j, bounds[0][j, at], bounds[1][j, at]), at)
+
+        if len(free) == 1:
+            found, value = line(lambda at: objective(at, free, u), free[0], nodes)
+            return found[None], value
+        trial = u.copy()
+
+        def inner(at: np.ndarray, first: np.ndarray) -> tuple[Any, Any]:
+            trial[free[0], at] = first
+            return line(lambda within: objective(within, free[1:], trial), free[1], at)
+
+        first = line(lambda at: lambda values: inner(at, values)[1], free[0], nodes)[0]
+        second, value = inner(nodes, first)
+        return np.array([first, second]), value
+
+    def _trials(self, j: int, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """Rising values of control `j`, by trial and node."""
+        span, size = upper - lower, self.size[j]
+        if np.isfinite(span).all():
+            even = np.linspace(0, 1, self.scan + 1)
+            # Where a range is far wider than the control's usual size, the answer lies within the first step.
+            count = int(np.clip(np.ceil(np.log2(max(span.max() / size / self.scan, 1e-9) * 4)), 0, 40))
+            small = even[1] * 0.5 ** np.arange(count, 0, -1)
+            if not count or (lower >= 0).all():
+                return np.minimum(lower + np.concatenate([[0], small, even[1:]])[:, None] * span, upper)
+            near = anchor(lower, upper) + np.concatenate([-small, [0], small])[:, None] * span
+            return np.sort(np.clip(np.vstack([lower + even[:, None] * span, near]), lower, upper), axis=0)
+        steps = size * np.unique(
+            [0, *(16.0 ** np.arange(-5, 6)), *(2.0 ** np.arange(-6, 7)), *np.linspace(0, 4, self.scan // 2 + 1), REACH]
+        )
+        base = anchor(lower, upper)
+        steps = steps if (base == lower).all() else np.concatenate([-steps[:0:-1], steps])
+        return np.clip(base + steps[:, None], lower, upper)
+
+    def _line(
+        self, function: Callable[[np.ndarray], Objective], trials: np.ndarray, nodes: np.ndarray, known: Any = None
+    ) -> tuple[Any, Any]:
+        """`known` is the place and the value of a peak that needs no climbing."""
+        objective = function(nodes)
+        scores = np.array([objective(trial) for trial in trials])
+        top = scores.argmax(axis=0)
+        bracket = _narrowed(objective, _bracket(trials, scores, top), _FIRST_SECTIONS if known else _SECTIONS)
+        found, value, far, near = bracket
+        if known:
+            offset = known[0] - found
+            within = (np.minimum(far, near) <= offset) & (offset <= np.maximum(far, near))
+            if len(some := np.flatnonzero(~within | (value > known[1]))):
+                rest = [part[some] for part in bracket]
+                found[some], value[some] = _narrowed(function(nodes[some]), rest, _SECTIONS - _FIRST_SECTIONS)[:2]
+        # The scan can rank two peaks wrongly, so the runner-up is climbed too.
+        peaks = np.ones(scores.shape, dtype=bool)
+        peaks[1:] = scores[1:] > scores[:-1]
+        peaks[:-1] &= scores[:-1] >= scores[1:]
+        peaks[top, np.arange(len(top))] = False
+        peaks &= scores > WORTHLESS
+        if len(some := np.flatnonzero(peaks.any(axis=0))):
+            second = np.where(peaks[:, some], scores[:, some], -np.inf).argmax(axis=0)
+            bracket = _bracket(trials[:, some], scores[:, some], second)
+            other, reached = _narrowed(function(nodes[some]), bracket, _SECTIONS)[:2]
+            better = reached > value[some]
+            found[some[better]], value[some[better]] = other[better], reached[better]
+        return found, value
+
+
+def _bracket(trials: np.ndarray, scores: np.ndarray, peak: np.ndarray) -> list[np.ndarray]:
+    """Each node's `peak`, its value, and the offsets to its neighbours, the farther one first."""
+    columns = np.arange(len(peak))
+    best, value = trials[peak, columns], scores[peak, columns]
+    low = trials[np.maximum(peak - 1, 0), columns]
+    high = trials[np.minimum((trials <= best).sum(axis=0), len(trials) - 1), columns]
+    upward = high - best > best - low
+    return [best, value, np.where(upward, high, low) - best, np.where(upward, low, high) - best]
+
+
+def _narrowed(objective: Objective, bracket: list[np.ndarray], sections: int) -> list[np.ndarray]:
+    """By golden sections."""
+    best, value, far, near = bracket
+    for _ in range(sections):
+        step = (1 - _GOLDEN) * far
+        trial = best + step
+        score = objective(trial)
+        better = score > value
+        # Arithmetic in place of np.where, which is slow when the choice is unpredictable.
+        moved = better * step
+        one, other = step + better * (far - 2 * step), near - better * (near + step)
+        best, value = best + moved, np.maximum(score, value)
+        far = other + (abs(one) > abs(other)) * (one - other)
+        near = one + other - far
+    return [best, value, far, near]
