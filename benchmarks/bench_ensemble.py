@@ -36,7 +36,7 @@ def _by_hand(name: str, draws: int, rebuild: bool) -> Callable[[], Any]:
     from hand_written import HandWritten
 
     import bioecon_opt as bo
-    from bioecon_opt.age_structured.conditions import drawn
+    from bioecon_opt.age_structured.equations.conditions import drawn
 
     fishery = bo.load(name).model
     futures = drawn(fishery._arrays, 0, range(draws))

@@ -10,9 +10,8 @@ from bioecon_opt.core.version import __version__
 from bioecon_opt.errors import BioeconError, InfeasibleError, InputError, NotConvergedError, SolveError
 
 if TYPE_CHECKING:
-    from bioecon_opt.age_structured.fishery import AgeStructured
-    from bioecon_opt.age_structured.parts import Economics, Environment, Limits, Stock
-    from bioecon_opt.age_structured.recruitment import (
+    from bioecon_opt.age_structured.declaration.parts import Economics, Environment, Limits, Stock
+    from bioecon_opt.age_structured.declaration.recruitment import (
         BevertonHolt,
         ConstantRecruitment,
         HockeyStick,
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
         RecruitmentSeries,
         Ricker,
     )
+    from bioecon_opt.age_structured.fishery import AgeStructured
     from bioecon_opt.assessments.assessment import Assessment, read_stock
     from bioecon_opt.core.units import Units
     from bioecon_opt.dynamic.analyses.results import Feedback, LinearRule, OptimalPath
@@ -80,8 +80,8 @@ __all__ = [
 _HOMES = {
     "core.units": ["Units"],
     "age_structured.fishery": ["AgeStructured"],
-    "age_structured.parts": ["Economics", "Environment", "Limits", "Stock"],
-    "age_structured.recruitment": [
+    "age_structured.declaration.parts": ["Economics", "Environment", "Limits", "Stock"],
+    "age_structured.declaration.recruitment": [
         "BevertonHolt",
         "ConstantRecruitment",
         "HockeyStick",

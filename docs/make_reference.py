@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import bioecon_opt as bo
-from bioecon_opt.age_structured import parts, recruitment
-from bioecon_opt.age_structured.harvest_rules import HarvestRule
-from bioecon_opt.age_structured.policy_comparison import POLICIES
+from bioecon_opt.age_structured.analyses.policy_comparison import POLICIES
+from bioecon_opt.age_structured.declaration import parts, recruitment
+from bioecon_opt.age_structured.policies.harvest_rules import HarvestRule
 from bioecon_opt.core.spec import Spec
 from bioecon_opt.dynamic.analyses.any_policy import OfPolicy
 from bioecon_opt.dynamic.analyses.feedback import Valued

@@ -9,16 +9,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bioecon_opt.age_structured import diagnosis, dynamics, pyomo_model
-from bioecon_opt.age_structured.conditions import without_noise
-from bioecon_opt.age_structured.declaration import Fishery
-from bioecon_opt.age_structured.ensemble import Ensemble
-from bioecon_opt.age_structured.optimal_path import OptimalPath
-from bioecon_opt.age_structured.policy_comparison import PolicyComparison
-from bioecon_opt.age_structured.projection import Projection
-from bioecon_opt.age_structured.reference_points import ReferencePoints
-from bioecon_opt.age_structured.shadow_cost import ShadowCost
-from bioecon_opt.age_structured.simulation import Scan, Simulation
+from bioecon_opt.age_structured.analyses import diagnosis
+from bioecon_opt.age_structured.analyses.ensemble import Ensemble
+from bioecon_opt.age_structured.analyses.optimal_path import OptimalPath
+from bioecon_opt.age_structured.analyses.policy_comparison import PolicyComparison
+from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
+from bioecon_opt.age_structured.analyses.shadow_cost import ShadowCost
+from bioecon_opt.age_structured.analyses.simulation import Scan, Simulation
+from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.equations import dynamics, pyomo_model
+from bioecon_opt.age_structured.equations.conditions import without_noise
+from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.analysis import Analysis, Model, Run
 from bioecon_opt.core.record import Record, merged
 from bioecon_opt.errors import spans

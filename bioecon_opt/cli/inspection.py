@@ -8,8 +8,8 @@ from typing import Any
 
 import tomli_w
 
-from bioecon_opt.age_structured.history import History
-from bioecon_opt.age_structured.recruitment_fit import supported_type
+from bioecon_opt.age_structured.declaration.history import History
+from bioecon_opt.age_structured.declaration.recruitment_fit import supported_type
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.assessment import Assessment, read_stock
 from bioecon_opt.assessments.plan import Plan

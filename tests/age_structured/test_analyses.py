@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt.age_structured.conditions import drawn
+from bioecon_opt.age_structured.equations.conditions import drawn
 
 
 def test_plaice_from_one_start(shared):

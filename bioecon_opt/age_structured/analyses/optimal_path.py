@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from bioecon_opt.age_structured import diagnosis, extrapolation
-from bioecon_opt.age_structured.conditions import Conditions, without_noise
-from bioecon_opt.age_structured.declaration import Arrays, Fishery
-from bioecon_opt.age_structured.optimiser import Optimiser, Optimum
-from bioecon_opt.age_structured.projection import Projection
-from bioecon_opt.age_structured.pyomo_model import typical_f
-from bioecon_opt.age_structured.settings import ALL_STARTS, MAX_STARTS, Averaged
+from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, Averaged
+from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+from bioecon_opt.age_structured.equations.conditions import Conditions, without_noise
+from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
+from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.equations.pyomo_model import typical_f
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Whole, key

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, StrictBool, model_validator
 
-from bioecon_opt.age_structured.history import History
-from bioecon_opt.age_structured.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
+from bioecon_opt.age_structured.declaration.history import History
+from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
 from bioecon_opt.assessments.assessment import Assessment
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.errors import InputError

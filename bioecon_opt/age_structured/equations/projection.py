@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured import dynamics
-from bioecon_opt.age_structured.conditions import Conditions
-from bioecon_opt.age_structured.declaration import Arrays
+from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.equations import dynamics
+from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.errors import InputError, NotConvergedError
 
 YEARLY = ("f", "landings", "discards", "ssb", "biomass", "recruits", "revenue", "cost", "profit")

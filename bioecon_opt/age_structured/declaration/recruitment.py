@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import StrictBool, model_validator
 
-from bioecon_opt.age_structured.schedule import MAX_AGES, ByYear, Past
+from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByYear, Past
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp.numpy_symbols import applied

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
 
-from bioecon_opt.age_structured.history import History
-from bioecon_opt.age_structured.recruitment import BevertonHolt, Recruitment
+from bioecon_opt.age_structured.declaration.history import History
+from bioecon_opt.age_structured.declaration.recruitment import BevertonHolt, Recruitment
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.errors import InputError
 

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from bioecon_opt.age_structured.conditions import Conditions, forecast
-from bioecon_opt.age_structured.harvest_rules import Year
-from bioecon_opt.age_structured.optimiser import Optimiser
-from bioecon_opt.age_structured.projection import Projection
+from bioecon_opt.age_structured.equations.conditions import Conditions, forecast
+from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.policies.harvest_rules import Year
 from bioecon_opt.core.spec import Spec, key
 
 _MOST_ITERATIONS = 150

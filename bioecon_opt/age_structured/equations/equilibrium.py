@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from bioecon_opt.age_structured import dynamics
-from bioecon_opt.age_structured.conditions import without_noise
-from bioecon_opt.age_structured.declaration import Arrays
+from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.equations import dynamics
+from bioecon_opt.age_structured.equations.conditions import without_noise
 from bioecon_opt.errors import InputError
 
 

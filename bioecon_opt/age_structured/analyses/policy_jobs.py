@@ -10,14 +10,21 @@ from typing import Any
 import numpy as np
 from scipy.optimize import direct
 
-from bioecon_opt.age_structured.conditions import MAX_DRAWS, Conditions, drawn, lognormal, normals, without_noise
-from bioecon_opt.age_structured.declaration import Fishery
-from bioecon_opt.age_structured.harvest_rules import HarvestRule
-from bioecon_opt.age_structured.optimiser import Optimiser
-from bioecon_opt.age_structured.projection import Projection
-from bioecon_opt.age_structured.replanning import Reoptimise
-from bioecon_opt.age_structured.settings import ALL_STARTS
-from bioecon_opt.age_structured.simulation import batches
+from bioecon_opt.age_structured.analyses.settings import ALL_STARTS
+from bioecon_opt.age_structured.analyses.simulation import batches
+from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.equations.conditions import (
+    MAX_DRAWS,
+    Conditions,
+    drawn,
+    lognormal,
+    normals,
+    without_noise,
+)
+from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.policies.harvest_rules import HarvestRule
+from bioecon_opt.age_structured.policies.replanning import Reoptimise
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.runner import Job
 

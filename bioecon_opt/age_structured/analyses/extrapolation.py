@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration import Arrays
+from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.errors import spans
 
 _MARGIN = 0.02

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration import Arrays
-from bioecon_opt.age_structured.dynamics import surviving_share
-from bioecon_opt.age_structured.projection import Projection
+from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.equations.dynamics import surviving_share
+from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.errors import spans
 
 # Below this discount factor a year's profit is lost in the solver's tolerance.

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bioecon_opt.age_structured.alignment import Alignment
-from bioecon_opt.age_structured.parts import Stock
+from bioecon_opt.age_structured.declaration.alignment import Alignment
+from bioecon_opt.age_structured.declaration.parts import Stock
 from bioecon_opt.assessments.assessment import ReadPath
 from bioecon_opt.assessments.plan import Plan, assessment_of, units_for
 from bioecon_opt.core.spec import Spec, to_data, under
 from bioecon_opt.errors import InputError
 
 if TYPE_CHECKING:
-    from bioecon_opt.age_structured.declaration import Fishery
+    from bioecon_opt.age_structured.declaration.fishery import Fishery
 
 _TABLES = ("recruitment", "environment", "economics", "limits")
 

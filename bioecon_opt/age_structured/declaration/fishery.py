@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import PlainValidator, StrictBool, model_validator
 
 from bioecon_opt.age_structured import recruitment as curves
-from bioecon_opt.age_structured import recruitment_fit
-from bioecon_opt.age_structured.parts import Economics, Environment, Limits, Stock
-from bioecon_opt.age_structured.schedule import (
+from bioecon_opt.age_structured.declaration import recruitment_fit
+from bioecon_opt.age_structured.declaration.parts import Economics, Environment, Limits, Stock
+from bioecon_opt.age_structured.declaration.schedule import (
     MAX_AGES,
     MAX_CELLS,
     MAX_YEARS,
@@ -21,7 +21,7 @@ from bioecon_opt.age_structured.schedule import (
     by_year_and_age,
     past_years,
 )
-from bioecon_opt.age_structured.settling import settle
+from bioecon_opt.age_structured.declaration.settling import settle
 from bioecon_opt.assessments.assessment import FROM_PYTHON, ReadPath
 from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.spec import Number, Spec, Whole, key, one_of, to_data

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
-from bioecon_opt.age_structured import diagnosis, extrapolation
-from bioecon_opt.age_structured.conditions import MAX_DRAWS, drawn, is_random
-from bioecon_opt.age_structured.declaration import Fishery
-from bioecon_opt.age_structured.optimiser import Optimiser
-from bioecon_opt.age_structured.projection import YEARLY, Projection
-from bioecon_opt.age_structured.settings import MAX_STARTS, Averaged
+from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, Averaged
+from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, drawn, is_random
+from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.projection import YEARLY, Projection
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import Moments, describe
 from bioecon_opt.core.record import Chart, Record

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bioecon_opt.age_structured import dynamics
-from bioecon_opt.age_structured.conditions import without_noise
-from bioecon_opt.age_structured.declaration import Arrays
-from bioecon_opt.age_structured.projection import Projection
+from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.equations import dynamics
+from bioecon_opt.age_structured.equations.conditions import without_noise
+from bioecon_opt.age_structured.equations.projection import Projection
 
 
 def typical_f(arrays: Arrays) -> float:

@@ -10,9 +10,9 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, StrictBool
 from scipy.optimize import bisect, brentq, minimize_scalar
 
-from bioecon_opt.age_structured import extrapolation
-from bioecon_opt.age_structured.declaration import Arrays, Fishery
-from bioecon_opt.age_structured.equilibrium import Equilibrium
+from bioecon_opt.age_structured.analyses import extrapolation
+from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+from bioecon_opt.age_structured.equations.equilibrium import Equilibrium
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Number, Whole, key

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration import Arrays, Fishery
-from bioecon_opt.age_structured.projection import YEARLY
+from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+from bioecon_opt.age_structured.equations.projection import YEARLY
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.errors import InputError, spans

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration import Arrays
+from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.errors import InputError
 
 MAX_DRAWS = 1_000_000

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt.age_structured import pyomo_model
-from bioecon_opt.age_structured.conditions import Conditions
-from bioecon_opt.age_structured.declaration import Fishery
-from bioecon_opt.age_structured.projection import Projection
+from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.equations import pyomo_model
+from bioecon_opt.age_structured.equations.conditions import Conditions
+from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp.backends import INFEASIBLE
 from bioecon_opt.nlp.compiled import CompiledModel

@@ -9,14 +9,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured import extrapolation
-from bioecon_opt.age_structured.conditions import MAX_DRAWS, drawn, without_noise
-from bioecon_opt.age_structured.declaration import Fishery
-from bioecon_opt.age_structured.ensemble import FORESIGHT, failure_warnings
-from bioecon_opt.age_structured.optimiser import Optimiser
-from bioecon_opt.age_structured.parts import Limits
-from bioecon_opt.age_structured.projection import Projection
-from bioecon_opt.age_structured.settings import ALL_STARTS, MAX_STARTS
+from bioecon_opt.age_structured.analyses import extrapolation
+from bioecon_opt.age_structured.analyses.ensemble import FORESIGHT, failure_warnings
+from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS
+from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.parts import Limits
+from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, drawn, without_noise
+from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.moments import standard_error
 from bioecon_opt.core.record import Chart, Record

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from bioecon_opt.age_structured.schedule import Past, past_years
+from bioecon_opt.age_structured.declaration.schedule import Past, past_years
 from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.spec import Spec, Whole, key
 from bioecon_opt.errors import InputError, spans

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import StrictBool, model_validator
 
-from bioecon_opt.age_structured.conditions import Conditions, without_noise
-from bioecon_opt.age_structured.declaration import Arrays
-from bioecon_opt.age_structured.projection import Projection
-from bioecon_opt.age_structured.pyomo_model import typical_f
+from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.equations.conditions import Conditions, without_noise
+from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.equations.pyomo_model import typical_f
 from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, key
 from bioecon_opt.errors import InputError, suggest, users_function
 

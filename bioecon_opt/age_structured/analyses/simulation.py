@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 
-from bioecon_opt.age_structured import extrapolation
-from bioecon_opt.age_structured.conditions import MAX_DRAWS, Conditions, drawn, without_noise
-from bioecon_opt.age_structured.declaration import Arrays, Fishery
-from bioecon_opt.age_structured.projection import YEARLY, Projection
-from bioecon_opt.age_structured.pyomo_model import typical_f
-from bioecon_opt.age_structured.schedule import ByYear, by_year
-from bioecon_opt.age_structured.settings import Averaged
+from bioecon_opt.age_structured.analyses import extrapolation
+from bioecon_opt.age_structured.analyses.settings import Averaged
+from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+from bioecon_opt.age_structured.declaration.schedule import ByYear, by_year
+from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, Conditions, drawn, without_noise
+from bioecon_opt.age_structured.equations.projection import YEARLY, Projection
+from bioecon_opt.age_structured.equations.pyomo_model import typical_f
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import Moments, describe, standard_error
 from bioecon_opt.core.record import Chart, Record

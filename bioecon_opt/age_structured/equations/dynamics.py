@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration import Arrays
+from bioecon_opt.age_structured.declaration.fishery import Arrays
 
 # Keeps Baranov's equation defined where nothing dies, at a relative error of this size.
 _LEAST_MORTALITY = 1e-7

@@ -10,22 +10,22 @@ import numpy as np
 import pandas as pd
 from pydantic import PlainValidator, StrictBool
 
-from bioecon_opt.age_structured import extrapolation
-from bioecon_opt.age_structured.conditions import MAX_DRAWS, is_random
-from bioecon_opt.age_structured.declaration import Fishery
-from bioecon_opt.age_structured.ensemble import failure_warnings
-from bioecon_opt.age_structured.harvest_rules import (
+from bioecon_opt.age_structured.analyses import extrapolation
+from bioecon_opt.age_structured.analyses.ensemble import failure_warnings
+from bioecon_opt.age_structured.analyses.policy_jobs import BOUND, Optimised, Tuning, breaks_limits, futures
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
+from bioecon_opt.age_structured.analyses.simulation import batches
+from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, is_random
+from bioecon_opt.age_structured.equations.projection import YEARLY, Projection
+from bioecon_opt.age_structured.policies.harvest_rules import (
     ConstantCatch,
     ConstantF,
     FunctionRule,
     HarvestRule,
     HockeyStickRule,
 )
-from bioecon_opt.age_structured.policy_jobs import BOUND, Optimised, Tuning, breaks_limits, futures
-from bioecon_opt.age_structured.projection import YEARLY, Projection
-from bioecon_opt.age_structured.replanning import Reoptimise
-from bioecon_opt.age_structured.settings import MAX_STARTS
-from bioecon_opt.age_structured.simulation import batches
+from bioecon_opt.age_structured.policies.replanning import Reoptimise
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.moments import Moments, describe, standard_error
 from bioecon_opt.core.record import Chart, Record

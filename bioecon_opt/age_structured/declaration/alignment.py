@@ -7,8 +7,8 @@ from typing import get_args
 
 import numpy as np
 
-from bioecon_opt.age_structured.parts import Stock
-from bioecon_opt.age_structured.schedule import NEAR_YEARS, Shape, by_year, year_table
+from bioecon_opt.age_structured.declaration.parts import Stock
+from bioecon_opt.age_structured.declaration.schedule import NEAR_YEARS, Shape, by_year, year_table
 from bioecon_opt.core.labels import Label, Labelled, labels_of
 from bioecon_opt.core.spec import Spec
 from bioecon_opt.errors import InputError, spans

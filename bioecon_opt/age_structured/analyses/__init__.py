@@ -1,0 +1,1 @@
+"""The analyses of a fishery: settings in, tables and evidence out."""

@@ -1,0 +1,1 @@
+"""A fishery as it is declared, checked and expanded to arrays."""
