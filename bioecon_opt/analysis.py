@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar, cast
 
+from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Record, merged
 from bioecon_opt.core.spec import Spec, stored, under
 from bioecon_opt.errors import InputError
@@ -13,15 +14,26 @@ from bioecon_opt.parallel.execution import Execution
 from bioecon_opt.result import Result
 
 FORMAT = 1
+Answer = TypeVar("Answer")
 
 
 @dataclass
 class Run:
-    """What the analyses of one run share: where to work, each other's settings, and solved policies."""
+    """What the analyses of one run share: where to work, each other's settings, and what they have solved.
+
+    `compiled` outlasts the run where that is one case of a sweep.
+    """
 
     execution: Execution = field(default_factory=Execution)
     analyses: Mapping[str, Analysis] = field(default_factory=dict)
-    shared: dict[str, Any] = field(default_factory=dict)
+    compiled: Kept = field(default_factory=Kept)
+    _solved: dict[Hashable, object] = field(default_factory=dict)
+
+    def once(self, name: Hashable, solve: Callable[[], Answer]) -> Answer:
+        """What `solve` gave when this name was first asked for."""
+        if name not in self._solved:
+            self._solved[name] = solve()
+        return cast(Answer, self._solved[name])
 
 
 class Analysis(Spec):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
 import numpy as np
 
@@ -17,12 +17,15 @@ from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
 from bioecon_opt.age_structured.analyses.shadow_cost import ShadowCost
 from bioecon_opt.age_structured.analyses.simulation import Scan, Simulation
 from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.quantities import quantities
 from bioecon_opt.age_structured.equations import dynamics, pyomo_model
 from bioecon_opt.age_structured.equations.conditions import without_noise
 from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.analysis import Analysis, Model, Run
+from bioecon_opt.core import keys
+from bioecon_opt.core.help import shows_keys
+from bioecon_opt.core.quantity import names_of, units_of
 from bioecon_opt.core.record import Record, merged
-from bioecon_opt.errors import spans
 from bioecon_opt.result import Result
 
 
@@ -40,41 +43,64 @@ class AgeStructured(Fishery, Model):
         "policy_comparison": PolicyComparison,
     }
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.AgeStructured]) -> None: ...
+
     def to_pyomo(self) -> Any:
         """A new Pyomo model of the fishery, to extend and pass to `optimal_path` or `bioecon_opt.solve`."""
         return pyomo_model.build(self._arrays)
 
-    def optimal_path(self, model: Any = None, **settings: Any) -> Result:
+    @shows_keys(OptimalPath)
+    def optimal_path(self, model: Any = None, **settings: Unpack[keys.FisheryOptimalPath]) -> Result:
         """The plan with the highest NPV. `model` is an extended model from `to_pyomo`."""
         if model is None:
             return self._analyse("optimal_path", settings)
         analyses = {"optimal_path": self._settings("optimal_path", settings)}
-        record = self._record(Run(analyses=analyses, shared={"pyomo_model": model}))
+        record = self._record(Run(analyses=analyses))
         # The mark keeps the stored scenario from being run as if it were the whole model.
         return Result(replace(record, inputs={"pyomo_model": "extended in Python", **record.inputs}))
 
-    def shadow_cost(self, *, workers: int | None = None, executor: Executor | None = None, **settings: Any) -> Result:
+    @shows_keys(ShadowCost)
+    def shadow_cost(
+        self,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        **settings: Unpack[keys.FisheryShadowCost],
+    ) -> Result:
         """What one limit costs, for one path or over draws."""
         return self._analyse("shadow_cost", settings, workers=workers, executor=executor)
 
-    def ensemble(self, *, workers: int | None = None, executor: Executor | None = None, **settings: Any) -> Result:
+    @shows_keys(Ensemble)
+    def ensemble(
+        self, *, workers: int | None = None, executor: Executor | None = None, **settings: Unpack[keys.FisheryEnsemble]
+    ) -> Result:
         """Seeded draws, each optimised with perfect foresight, on every core unless told otherwise."""
         return self._analyse("ensemble", settings, workers=workers, executor=executor)
 
-    def simulate(self, f: Any, **settings: Any) -> Result:
+    @shows_keys(Simulation)
+    def simulate(self, f: Any, **settings: Unpack[keys.FisherySimulate]) -> Result:
         """The stock under a given or constant f: the scenario table `simulation`."""
         return self._analyse("simulation", {"f": f, **settings})
 
-    def scan(self, **settings: Any) -> Result:
+    @shows_keys(Scan)
+    def scan(self, **settings: Unpack[keys.FisheryScan]) -> Result:
         """NPV against a constant f."""
         return self._analyse("scan", settings)
 
-    def reference_points(self, **settings: Any) -> Result:
+    @shows_keys(ReferencePoints)
+    def reference_points(self, **settings: Unpack[keys.FisheryReferencePoints]) -> Result:
         """MSY, MEY and the other equilibria, and the equilibrium curves."""
         return self._analyse("reference_points", settings)
 
+    @shows_keys(PolicyComparison)
     def policy_comparison(
-        self, *, workers: int | None = None, executor: Executor | None = None, **settings: Any
+        self,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        **settings: Unpack[keys.FisheryPolicyComparison],
     ) -> Result:
         """Harvest rules, re-optimising and perfect foresight, on common draws."""
         return self._analyse("policy_comparison", settings, workers=workers, executor=executor)
@@ -82,24 +108,7 @@ class AgeStructured(Fishery, Model):
     def _about(self) -> Record:
         arrays, units = self._arrays, self.units
         first = Projection(arrays, without_noise(arrays), np.full(self.years, self.limits.previous_f or 0.0))
-        money, biomass = units.money, units.biomass
-        names = {
-            money: "npv npv_se npv_without simulated_npv present_cost revenue cost profit discounted_profit",
-            biomass: "landings discards ssb first_year_ssb biomass catch trigger catch_min catch_max min_ssb final_ssb",
-            units.numbers: "numbers recruits fitted catch_numbers",
-            units.weight: "stock_weight",
-            "per year": "f fishing_mortality f_min f_max",
-            "years": "period",
-            f"{biomass} per {units.numbers.removesuffix('s')}": "landings_per_recruit",
-            "%": "percent percent_se start_spread_percent single_start_loss_percent",
-            f"{money} per {units.numbers.removesuffix('s')}, in that year": "fish_value",
-            f"{money} per unit of the limit, discounted": "shadow_price",
-        }
-        labels = {name: unit for unit, columns in names.items() for name in columns.split()}
-        if ages := arrays.fbar_ages:
-            labels |= dict.fromkeys(("f", "f_min", "f_max"), f"per year, ages {spans(range(ages[0], ages[1] + 1))}")
-        labels |= {f"{name}_sd": labels[name] for name in ("f", "landings", "discards", "ssb", "biomass")}
-        labels |= {f"{name}_sd": labels[name] for name in ("recruits", "revenue", "cost", "profit")}
+        ages, known = arrays.fbar_ages, quantities(units, arrays.fbar_ages)
         stock = {"ssb": first.ssb[0, 0], "biomass": first.biomass[0, 0], "year": self.first_year}
         history = self.stock.history
         if ages:
@@ -112,8 +121,9 @@ class AgeStructured(Fishery, Model):
             {},
             (*arrays.notes, *diagnosis.input_warnings(arrays)),
             (),
-            labels,
+            {key: unit for key, unit in units_of(known).items() if unit},
             self.title,
             equations=dynamics.equations(arrays),
+            names=names_of(known),
         )
         return merged([about, arrays.fit.record]) if arrays.fit else about

@@ -145,6 +145,10 @@ class Aligned:
                 f"F or N is 0 at every age in {spans(unestimated)}, and no catch of 0 shows a closure, so that is "
                 "taken as not estimated. A plan starts before it, unless stock.year is later."
             )
+        needed = [self.found[role] for role in ("numbers", "fishing_mortality") if role in self.found]
+        for table in needed:
+            if (known := self._last(table.role)) == last < table.values.index[-1]:
+                notes.append(f"{table.source} has no values after {known}, so that is the last year with data.")
         if end > last != self._last("numbers"):
             notes.append(
                 f"Catches end in {last}, so N and F in {spans(range(last + 1, end + 1))} are a forecast. A plan "

@@ -77,11 +77,20 @@ def _place(sheet: Sheet, name: str) -> tuple[int, int] | None:
     return None
 
 
-def _unnamed_labels(rows: list[Row]) -> Kind:
-    """What a first column without a name holds, as pandas and R write one. Bare small numbers only count the rows."""
-    with suppress(InputError, IndexError):
-        return labels_of(clean(cells[0]) for _, cells in rows)[0].kind
-    return ""
+def _labels_by_content(names: list[object], rows: list[Row], place: int) -> tuple[dict[Kind, int], list[str]]:
+    """A column of years under any name; or a first column without a name, as pandas and R write their labels."""
+    for i, name in enumerate(names):
+        with suppress(InputError, IndexError):
+            labels = labels_of(clean(cells[i]) for _, cells in rows)
+            numbers, kind = [label.number for label in labels], labels[0].kind
+            run = len(numbers) > 1 and max(numbers) - min(numbers) == len(numbers) - 1
+            unnamed = i == 0 and not clean(name)
+            if i != place and kind and (unnamed or (run and (kind == "age" or 1800 < min(numbers) < 2300))):
+                return {kind: i}, []
+            # Small numbers that rise may only count the rows.
+            if unnamed and run and numbers != sorted(numbers):
+                return {"": i}, ["its first column has no name and is out of order, and is read as labels."]
+    return {}, []
 
 
 def _column(sheet: Sheet, header: int, place: int) -> Labelled:
@@ -91,8 +100,9 @@ def _column(sheet: Sheet, header: int, place: int) -> Labelled:
         if (kind := kind_named(clean(cell))) and i != place and keys.setdefault(kind, i) != i:
             raise sheet.error(line, f"two columns are named '{kind}'. Keep one table in a sheet.")
     rows, notes = without_totals(sheet, body(sheet, header), min(keys.values(), default=0))
-    if not keys and not clean(names[0]) and (kind := _unnamed_labels(rows)):
-        keys[kind] = 0
+    if not keys:
+        keys, remarks = _labels_by_content(names, rows, place)
+        notes += remarks
     if keys and rows and not any(map(is_number, rows[0][1])) and not any(clean(rows[0][1][i]) for i in keys.values()):
         notes.append(f"{sheet.source}, line {rows.pop(0)[0]}: a row of words under the header is left out.")
     if not rows:
@@ -102,7 +112,9 @@ def _column(sheet: Sheet, header: int, place: int) -> Labelled:
     for (n, _), value in zip(rows, values, strict=True):
         # A plan may not need every year, and says so if it does.
         if math.isnan(value) and "year" not in keys:
-            raise sheet.error(n, f"the column '{clean(names[place])}' has no value here.")
+            raise sheet.error(
+                n, f"the column '{clean(names[place])}' has no value here. Fill it in, and unmerge any cells."
+            )
     labels = {kind: [clean(row[i]) for _, row in rows] for kind, i in keys.items()}
     try:
         if len(keys) < 2:

@@ -60,7 +60,8 @@ def _chosen(path: Path, found: dict[str, RObject], wanted: str | None) -> tuple[
     if wanted is not None:
         titles = {place: item.parts["name"].texts for place, item in found.items() if "name" in item.parts}
         named = [p for p in found if p == wanted]
-        named = named or [p for p in found if p.endswith((f"${wanted}", f"@{wanted}")) or wanted in titles.get(p, ())]
+        named = named or [p for p in found if p.endswith((f"${wanted}", f"@{wanted}"))]
+        named = named or [p for p in found if wanted in titles.get(p, ())]
         if len(named) != 1:
             cause = f"'{wanted}' could be {' or '.join(named)}." if named else f"there is no stock '{wanted}'."
             raise InputError(f"in {path}, {cause} {suggest(wanted, named or stocks)}", "object")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
-from bioecon_opt.assessments.assessment import Assessment, ReadPath, read_stock
+from bioecon_opt.assessments.assessment import FROM_PYTHON, Assessment, ReadPath, read_stock
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 
@@ -25,6 +25,8 @@ def assessment_of(stock: Mapping[str, Any]) -> Assessment:
     path, files, decimal, name = stock["path"], stock.get("files", {}), stock.get("decimal"), stock.get("object")
     if isinstance(path, ReadPath):
         return path.assessment._read_with(files, decimal, name)
+    if path == FROM_PYTHON:
+        raise InputError("these tables came from Python, and are not stored. Run the program that made them.", "path")
     return read_stock(path, files=files, decimal=decimal, object=name)
 
 
@@ -62,6 +64,8 @@ class Plan:
                 f"the numbers cover {spans(found._found['numbers'].values.index)}. Choose one of those.", "year"
             )
         self.remarks = plain.forecast_note()
+        if "numbers" in stock and "year" in stock and "numbers" in found._found:
+            self.remarks.append(f"stock.numbers is given, and stands in for the assessment's numbers of {self.year}.")
         self.ages = self._ages(plain)
 
     def table(self, stock: Mapping[str, Any], units: Units) -> dict[str, Any]:

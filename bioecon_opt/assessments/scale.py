@@ -19,7 +19,7 @@ _AGAINST_LABEL = {"numbers": 3, "weight": 2}
 _TOTAL_IN_KT, _TOTAL_AGAINST_LABEL, _TOTAL_UNEXPLAINED = 1.1, 1.5, 3.5
 _UNUSUAL_FISH, _IMPOSSIBLE_FISH = 1.0, 10.0
 _KG = {"g": 1e-3, "kg": 1.0, "t": 1e3}
-_USUAL_TONNES = (100, 5e7)
+_USUAL_TONNES = (300, 5e7)
 
 
 def _against_totals(found: Mapping[str, Table], aligned: Aligned) -> tuple[float, Table] | None:

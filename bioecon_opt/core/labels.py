@@ -23,7 +23,7 @@ _DATE = re.compile(r"([12][0-9]{3})-[01][0-9]-[0-3][0-9]( 00:00:00)?")
 _COUNTED_YEAR = re.compile(r"(year|yr|y)?[ _.]?(-?[0-9]{1,6})(?:\.0+)?")
 _KIND_OF_NAME: dict[str, Kind] = {
     **dict.fromkeys(["age", "ages", "ageclass", "agegroup", "ageyears", "ageyrs", "ageyr"], "age"),
-    **dict.fromkeys(["year", "years", "yr"], "year"),
+    **dict.fromkeys(["year", "years", "yr", "date", "fishingyear", "calendaryear"], "year"),
 }
 
 
@@ -132,6 +132,8 @@ def from_table(table: object) -> object:
 
 
 def _from_frame(table: pd.DataFrame) -> object:
+    while table.columns.nlevels > 1 and table.columns.get_level_values(0).nunique() == 1:
+        table = table.droplevel(0, axis=1)  # as pivot leaves it
     if keys := [name for name in table.columns if kind_named(name)]:
         table = table.set_index(keys, append=bool(kind_named(table.index.name)))
     if table.shape[1] == 1 and (table.index.nlevels > 1 or not _is_label(table.columns[0])):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import metadata
@@ -51,7 +51,7 @@ def _versions() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Record:
-    """`units` maps the name of a column or summary key, or `table.column`, to its unit."""
+    """`units` maps the name of a column or summary key, or `table.column`, to its unit; `names`, to words."""
 
     summary: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
@@ -63,6 +63,7 @@ class Record:
     equations: tuple[str, ...] = ()
     seed: int | None = None
     versions: Mapping[str, str] = field(default_factory=_versions)
+    names: Mapping[str, str] = field(default_factory=dict)
 
     def unit(self, dotted: str, table: str = "") -> str:
         """The unit of a column, or of the last part of a summary key that has one."""
@@ -73,6 +74,11 @@ class Record:
 
     def label(self, column: str, table: str) -> str:
         return f"{column} ({unit})" if (unit := self.unit(column, table)) else column
+
+    def caption(self, columns: Sequence[str], table: str) -> str:
+        """In words, for an axis or a heading that these columns share."""
+        words, unit = ", ".join(self.names.get(column, column) for column in columns), self.unit(columns[0], table)
+        return f"{words} ({unit})" if unit else words
 
     def tidied(self) -> Record:
         """With a summary that JSON can hold, and tables whose columns have one type each."""
@@ -90,6 +96,7 @@ def merged(records: Iterable[Record]) -> Record:
             warnings=tuple(dict.fromkeys(whole.warnings + part.warnings)),
             charts=tuple({chart.name: chart for chart in whole.charts + part.charts}.values()),
             units={**whole.units, **part.units},
+            names={**whole.names, **part.names},
             title=whole.title or part.title,
             inputs={**whole.inputs, **part.inputs},
             equations=whole.equations or part.equations,

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import copy
+import inspect
 import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from bioecon_opt.core.frozen import freeze, plain
+from bioecon_opt.core.help import parameters, with_keys_described
 from bioecon_opt.core.labels import Labelled, from_table, is_table
 from bioecon_opt.errors import InputError, suggest
 
@@ -92,11 +94,28 @@ class _Explaining(ModelMetaclass):
         except ValidationError as error:
             raise _explain(error) from None
 
+    def __dir__(cls) -> list[str]:
+        # Without pydantic's own members, which would bury ours in help().
+        theirs = {*dir(BaseModel), "__annotations__", "__class_vars__", "__private_attributes__", "__signature__"}
+        return [name for name in super().__dir__() if name not in theirs and not name.startswith("__pydantic")]
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        return inspect.Signature(parameters(cls.model_fields))  # type: ignore[attr-defined]
+
+    @__signature__.setter
+    def __signature__(cls, _: object) -> None:
+        """Pydantic's own would come only once the class is first used."""
+
 
 class Spec(BaseModel, metaclass=_Explaining):
     """A table of keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: object) -> None:
+        cls.__doc__ = with_keys_described(cls.__doc__, cls.model_fields)
 
     @model_validator(mode="before")
     @classmethod
@@ -121,10 +140,6 @@ class Spec(BaseModel, metaclass=_Explaining):
         """Unlike pydantic's own, this checks the new keys and derives everything from them afresh."""
         return type(self)(**self._opened(self._declared(), update or {}) | dict(update or {}))
 
-    def _unchecked(self, update: Mapping[str, object]) -> Self:
-        """A quick copy, for values of our own, of a table from which nothing is derived."""
-        return super().model_copy(update=update)
-
     def _declared(self) -> dict[str, Any]:
         """The keys as they were given, before anything was read or inferred."""
         return dict(to_data(self))
@@ -136,6 +151,9 @@ class Spec(BaseModel, metaclass=_Explaining):
     def _standalone(self, data: Mapping[str, Any], changes: Iterable[str] = ()) -> dict[str, Any]:
         """The declared `data` with values in place of what Python read, unless `changes` to these keys need that."""
         return dict(data)
+
+
+Table = TypeVar("Table", bound=Spec)
 
 
 def to_data(value: Any, function: Callable[[Any], Any] = lambda f: f) -> Any:
@@ -223,3 +241,8 @@ def one_of(types: Mapping[str, type[Spec]], default: str | None = None) -> Calla
         return types[name](**value)
 
     return pick
+
+
+def unchecked(table: Table, update: Mapping[str, object]) -> Table:
+    """A quick copy, for values of our own, of a table from which nothing is derived."""
+    return BaseModel.model_copy(table, update=update)  # type: ignore[return-value]

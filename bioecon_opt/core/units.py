@@ -1,7 +1,8 @@
 """Units of a stock's numbers, weights and biomass."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Unpack
 
+from bioecon_opt.core import keys
 from bioecon_opt.core.spec import Spec, key
 
 _COUNT = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
@@ -15,6 +16,10 @@ class Units(Spec):
     weight: Literal["g", "kg", "t"] = key("kg", "Of one fish.")
     biomass: Literal["kg", "t", "kt", "Mt"] = key("t", "Of SSB, landings and discards.")
     money: str = key("money", "A label.")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Units]) -> None: ...
 
     @property
     def tonnes(self) -> float:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
 from bioecon_opt.analysis import Analysis, Model, Run
+from bioecon_opt.core import keys
+from bioecon_opt.core.help import shows_keys
 from bioecon_opt.core.record import Record
 from bioecon_opt.dynamic.analyses.any_policy import PolicyValue
 from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
@@ -17,7 +19,7 @@ from bioecon_opt.dynamic.analyses.probability import Probability
 from bioecon_opt.dynamic.analyses.results import Feedback, LinearRule, OptimalPath
 from bioecon_opt.dynamic.analyses.simulation import Simulation
 from bioecon_opt.dynamic.analyses.steady_state import SteadyState
-from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete
+from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete, system_of
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.grid.myopic import Myopic
 from bioecon_opt.result import Result
@@ -38,21 +40,20 @@ class _Dynamic(Declaration, Model):
 
     def _solved(self, name: str, settings: Mapping[str, Any]) -> tuple[Record, Any]:
         run = Run(analyses={name: self._settings(name, settings)})
-        return self._record(run), run.shared.get(name)
+        return self._record(run), run.once(f"policy of {name}", lambda: None)
 
-    def steady_state(self, **settings: Any) -> Result:
+    @shows_keys(SteadyState)
+    def steady_state(self, **settings: Unpack[keys.DynamicSteadyState]) -> Result:
         """The optimal steady state or seasonal cycle, with shadow prices and stability."""
         return self._analyse("steady_state", settings)
 
-    def optimal_path(self, **settings: Any) -> OptimalPath:
-        """The best path from the initial state, without noise."""
-        return OptimalPath(*self._solved("optimal_path", settings))
-
-    def feedback(self, **settings: Any) -> Feedback:
+    @shows_keys(FeedbackAnalysis)
+    def feedback(self, **settings: Unpack[keys.DynamicFeedback]) -> Feedback:
         """The optimal policy and its value at every state, by dynamic programming."""
         return Feedback(*self._solved("feedback", settings))
 
-    def linear_rule(self, **settings: Any) -> LinearRule:
+    @shows_keys(LinearRuleAnalysis)
+    def linear_rule(self, **settings: Unpack[keys.DynamicLinearRule]) -> LinearRule:
         """The optimal policy to first order around the steady state."""
         return LinearRule(*self._solved("linear_rule", settings))
 
@@ -60,25 +61,30 @@ class _Dynamic(Declaration, Model):
         """The policy that takes the best payoff now."""
         return Myopic(self._system)
 
-    def policy_value(self, policy: Any = "feedback", **settings: Any) -> Feedback:
+    @shows_keys(PolicyValue)
+    def policy_value(self, policy: Any = "feedback", **settings: Unpack[keys.DynamicPolicyValue]) -> Feedback:
         """The expected NPV of any policy, from every state."""
         return Feedback(*self._solved("policy_value", _with_policy(policy, settings, (*LAYOUT, "scheme"))))
 
-    def probability(self, policy: Any = "feedback", **settings: Any) -> Result:
+    @shows_keys(Probability)
+    def probability(self, policy: Any = "feedback", **settings: Unpack[keys.DynamicProbability]) -> Result:
         """The chance of an `event` at a `horizon` under any policy, from every state."""
         return self._analyse("probability", _with_policy(policy, settings))
 
-    def long_run(self, policy: Any = "feedback", **settings: Any) -> Result:
+    @shows_keys(LongRun)
+    def long_run(self, policy: Any = "feedback", **settings: Unpack[keys.DynamicLongRun]) -> Result:
         """The long-run distribution under any policy given survival, and the extinction rate."""
         return self._analyse("long_run", _with_policy(policy, settings))
 
-    def simulate(self, policy: Any = None, **settings: Any) -> Result:
+    @shows_keys(Simulation)
+    def simulate(self, policy: Any = None, **settings: Unpack[keys.DynamicSimulate]) -> Result:
         """Runs of one policy, or of `policies={name: policy}` on common random numbers: the table `simulation`."""
+        table: dict[str, Any] = dict(settings)
         if isinstance(policy, Mapping) and "type" not in policy:
-            settings = {"policies": policy, **settings}
+            table = {"policies": policy, **table}
         elif policy is not None:
-            settings = {**settings, "policies": {"policy": policy, **settings.get("policies", {})}}
-        return self._analyse("simulation", settings)
+            table["policies"] = {"policy": policy, **table.get("policies", {})}
+        return self._analyse("simulation", table)
 
     def _about(self) -> Record:
         units, system = dict(self.units), self._system
@@ -131,7 +137,7 @@ def _with_policy(policy: Any, settings: Mapping[str, Any], keys: tuple[str, ...]
 
 def _cautions(model: Any) -> list[str]:
     """What is allowed, but more likely a slip."""
-    system = model._system
+    system = system_of(model)
     found = [f"No equation uses parameters.{name}. Check its spelling." for name in sorted(system.scope.unused)]
     if all(stage.discount.is_constant() for stage in system.stages):
         discount = system.constant_discount("")
@@ -168,7 +174,7 @@ def _equations(model: Any) -> list[str]:
             )
         elif state.next is not None:
             lines.append(f"next {name} = {text(state.next)}")
-    for stage, season in zip(model._system.stages, getattr(model, "seasons", ()), strict=False):
+    for stage, season in zip(system_of(model).stages, getattr(model, "seasons", ()), strict=False):
         own = shared(season) + [f"next {name} = {text(equation)}" for name, equation in season.next.items()]
         lines += [f"season {stage.name}: {line}" for line in own]
     return lines + [f"{name} = {text(equation)}" for name, equation in model.definitions.items()]
@@ -180,12 +186,27 @@ class ContinuousModel(Continuous, _Dynamic):
     _kind: ClassVar[str] = "continuous"
     _analyses: ClassVar[Mapping[str, type[Analysis]]] = {"optimal_path": ContinuousPath, **_COMMON}
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.ContinuousModel]) -> None: ...
+
+    @shows_keys(ContinuousPath)
+    def optimal_path(self, **settings: Unpack[keys.ContinuousModelOptimalPath]) -> OptimalPath:
+        """The best path from the initial state, without noise."""
+        return OptimalPath(*self._solved("optimal_path", settings))
+
 
 class DiscreteModel(Discrete, _Dynamic):
     """A model in discrete time: states with a transition, shocks, controls, a payoff, and perhaps seasons."""
 
     _kind: ClassVar[str] = "discrete"
-    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
-        "optimal_path": DiscretePath,
-        **_COMMON,
-    }
+    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {"optimal_path": DiscretePath, **_COMMON}
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.DiscreteModel]) -> None: ...
+
+    @shows_keys(DiscretePath)
+    def optimal_path(self, **settings: Unpack[keys.DiscreteModelOptimalPath]) -> OptimalPath:
+        """The best path from the initial state, without noise."""
+        return OptimalPath(*self._solved("optimal_path", settings))

@@ -39,11 +39,11 @@ def _bundled_profile(name: str) -> Mapping[str, Any]:
 
 
 def read_profile(profile: str) -> Mapping[str, Any]:
-    bundled = bundled.files("solvers", ".opt")
-    if profile in bundled:
+    known = bundled.files("solvers", ".opt")
+    if profile in known:
         return _bundled_profile(profile)
     if not Path(profile).is_file():
-        raise InputError(f"'{profile}' is no profile and no file. {suggest(profile, bundled)}", "solver.profile")
+        raise InputError(f"'{profile}' is no profile and no file. {suggest(profile, known)}", "solver.profile")
     return _parse(Path(profile))
 
 

@@ -47,7 +47,7 @@ def draw(chart: Chart, record: Record) -> Figure:
     figure.suptitle(_literal(chart.title))
     for i, columns in enumerate(panels):
         axes = figure.add_subplot(down, across, i + 1, projection="3d" if chart.kind == "surface" else None)
-        axes.set_xlabel(_literal(record.label(chart.x, chart.table)))
+        axes.set_xlabel(_literal(record.caption([chart.x], chart.table)))
         if plane:
             _plane(axes, chart, table, columns[0], record)
         else:
@@ -81,8 +81,7 @@ def _series(axes: Any, chart: Chart, table: pd.DataFrame, columns: Any, record: 
                 axes.fill_between(x, low, y + spread, color=colour, alpha=0.18, linewidth=0)
         parts = [] if group is None else [group if isinstance(group, str) else f"{chart.by} {shown(group)}"]
         names.append(_literal(", ".join(parts + ([column] if len(columns) > 1 else [])), 30))
-    unit = record.unit(columns[0], chart.table)
-    axes.set_ylabel(_literal(", ".join(columns) + (f" ({unit})" if unit else ""), 28))
+    axes.set_ylabel(_literal(record.caption(columns, chart.table), 28))
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
@@ -99,8 +98,8 @@ def _plane(axes: Any, chart: Chart, table: pd.DataFrame, column: str, record: Re
     grid = table.pivot_table(index=chart.x2, columns=chart.x, values=column, dropna=False)
     x, y = np.meshgrid(grid.columns.to_numpy(dtype=float), grid.index.to_numpy(dtype=float))
     z = np.ma.masked_invalid(grid.to_numpy(dtype=float))
-    label = _literal(record.label(column, chart.table), 40)
-    axes.set_ylabel(_literal(record.label(chart.x2 or "", chart.table)))
+    label = _literal(record.caption([column], chart.table), 40)
+    axes.set_ylabel(_literal(record.caption([chart.x2 or ""], chart.table)))
     if chart.kind == "surface":
         axes.plot_surface(x, y, z.filled(np.nan), cmap="viridis", rcount=40, ccount=40, rasterized=True)
         axes.set_zlabel(label, labelpad=10)

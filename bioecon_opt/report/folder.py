@@ -109,7 +109,7 @@ def _write_files(record: Record, path: Path) -> list[str]:
         (path / "scenario.toml").write_text(tomli_w.dumps(record.inputs), encoding="utf-8")
     names = sorted([_MANIFEST, *(p.relative_to(path).as_posix() for p in path.rglob("*") if p.is_file())])
     manifest = {"written_by": "bioecon_opt", "format": FORMAT, "files": names, "tables": types}
-    manifest |= {name: getattr(record, name) for name in ("title", "warnings", "units", "seed", "versions")}
+    manifest |= {name: getattr(record, name) for name in ("title", "warnings", "units", "names", "seed", "versions")}
     manifest |= {"equations": record.equations, "charts": [asdict(chart) for chart in record.charts]}
     (path / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
     return names
@@ -131,6 +131,7 @@ def read(path: Path) -> Record:
             charts=tuple(Chart(**{**chart, "y": freeze(chart["y"])}) for chart in manifest["charts"]),
             inputs=tomllib.loads(scenario),
             equations=tuple(manifest["equations"]),
+            names=manifest.get("names", {}),
             **{name: manifest[name] for name in ("title", "units", "seed", "versions")},
         )
     except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:

@@ -49,7 +49,7 @@ def page(record: Record, pictures: Mapping[str, bytes]) -> str:
     tables = []
     for name, table in record.tables.items():
         kept = table if len(table) <= _WHOLE_ROWS or name == "replication" else table.head(_FIRST_ROWS)
-        columns = [(c, record.unit(c, name), table[c].dtype.kind in "iuf") for c in table.columns]
+        columns = [(record.names.get(c, c), record.unit(c, name), table[c].dtype.kind in "iuf") for c in table.columns]
         rows = [[shown(value) for value in row] for row in kept.itertuples(index=False)]
         tables.append({"name": name, "columns": columns, "rows": rows, "length": len(table)})
     scenario = tomli_w.dumps(record.inputs)

@@ -86,6 +86,7 @@ class Sweep(Spec):
             warnings=tuple(warnings),
             charts=self._charts(table),
             units=units,
+            names=about.names,
             title=about.title,
             equations=about.equations,
         )

@@ -227,3 +227,34 @@ def test_means_past_the_plans_end_are_cut_aloud():
 def test_another_type_of_recruitment_drops_the_old_ones_keys():
     changes = {"recruitment.type": "ricker", "recruitment.alpha": 6, "recruitment.beta": 5e-4}
     assert bo.load("mackerel", changes).model.recruitment == bo.Ricker(alpha=6, beta=5e-4, type="ricker")
+
+
+@pytest.mark.parametrize("maturity", [{1: 0, 2: 1}, {1: 0, 3: 1}, pd.Series([0, 1, 1, 1], [1, 2, 3, 4])])
+def test_ages_with_one_too_few_or_many_do_not_pass_for_years_in_silence(maturity):
+    model = fishery({"first_age": 1, "maturity": maturity}, first_year=None, years=4)
+    assert "could be ages or years" in model.simulate(0.3).warnings[0]
+
+
+def test_a_dotted_key_names_a_label_of_a_table():
+    model = fishery({"numbers": {3: 300, 1: 900, 2: 500}}).replace({"stock.numbers.1": 7})
+    assert model.stock.numbers == (7, 500, 300)
+
+
+def test_years_are_known_under_any_heading(scenario):
+    (scenario.parent / "years.csv").write_text("Jahr,price\n2026,9\n2027,1\n2028,2\n2029,4\n")
+    (scenario.parent / "ages.csv").write_text(",weight\n3,2.0\n2,0.8\n1,0.2\n")
+    model = bo.load(scenario).model
+    assert (model._arrays.price[:, 0].tolist(), model.stock.stock_weight) == ([1, 2, 4], (0.2, 0.8, 2))
+
+
+def test_a_history_as_one_table_and_a_pivot():
+    past = pd.DataFrame({"Year": [2021, 2020], "SSB": [2, 1], "recruits": [20, 10]})
+    rows = pd.DataFrame(WEIGHTS, [2027, 2028, 2029], [1, 2, 3]).stack().rename_axis(["Year", "Age"]).reset_index()
+    model = fishery({"history": past, "stock_weight": rows.pivot(index="Year", columns="Age")})
+    assert (model.stock.history.first_year, model.stock.history.ssb) == (2020, (1, 2))
+    np.testing.assert_array_equal(model._arrays.stock_weight, WEIGHTS)
+
+
+def test_recruits_may_start_in_the_second_year():
+    model = fishery(recruitment=bo.RecruitmentSeries(values=pd.Series({2028: 5, 2029: 6})))
+    assert model.simulate(0.3).tables["simulation"]["recruits"].tolist() == [900, 5, 6]

@@ -285,3 +285,13 @@ def test_a_copy_is_what_the_constructor_gives(folder, tmp_path):
 def test_ages_that_the_numbers_lack_are_named(folder, frames):
     frames["natage"].iloc[:, :-1].to_csv(folder / "natage.csv")
     assert any("Age 7 of" in note for note in fishery(folder).stock.notes)
+
+
+def test_one_number_changed_in_another_year(bream, frames):
+    model = fishery(bream).replace({"stock.numbers.0": 1000, "stock.year": 2015})
+    assert model.stock.numbers == (1000, *frames["natage"].loc[2015].iloc[1:])
+
+
+def test_an_empty_last_year_is_named(folder, frames):
+    frames["fatage"].loc[:2023].reindex(frames["fatage"].index).to_csv(folder / "fatage.csv", na_rep="NA")
+    assert any("no values after 2023" in note for note in fishery(folder).stock.notes)

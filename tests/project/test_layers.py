@@ -3,29 +3,44 @@ import ast
 LAYERS = [
     "__main__",
     "cli",
-    "inspection studies",
+    "studies",
     "scenario surplus_production",
-    "dynamic age_structured",
-    "stock_io",
-    "dp control",
-    "simulation",
-    "model",
-    "_analysis _register",
-    "nlp parallel",
+    "dynamic.models age_structured.fishery",
+    "dynamic.analyses age_structured.analyses",
+    "dynamic.collocation dynamic.grid dynamic.simulator age_structured.policies",
+    "age_structured.equations",
+    "dynamic.declaration age_structured.declaration",
+    "analysis",
     "result",
-    "report",
+    "assessments",
+    "nlp parallel report",
+    "core",
+    "errors",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 
 
-def test_imports_point_downwards(root):
-    package, upward = root / "bioecon_opt", []
+def layer(dotted):
+    parts = dotted.split(".")
+    return next((name for name in (".".join(parts[:2]), parts[0]) if name in DEPTH), None)
+
+
+def imports(root):
+    """Each module of the package with each name that it takes from the package."""
+    package = root / "bioecon_opt"
     for path in package.rglob("*.py"):
-        own = path.relative_to(package).parts[0].removesuffix(".py")
+        own = ".".join(path.relative_to(package).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("bioecon_opt") and own != "__init__":
-                for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    public = used[0].isupper() and own != "studies"
-                    if public or (used != own and used in DEPTH and DEPTH[used] <= DEPTH.get(own, len(LAYERS))):
-                        upward.append(f"{path.relative_to(package)} imports {used}")
+                for alias in node.names:
+                    yield own, f"{node.module}.{alias.name}".removeprefix("bioecon_opt.")
+
+
+def test_imports_point_downwards(root):
+    upward = [
+        f"{own} imports {used}"
+        for own, used in imports(root)
+        if layer(own) != layer(used)
+        and (DEPTH[layer(used)] <= DEPTH[layer(own)] if layer(used) else layer(own) != "studies")
+    ]
     assert not upward

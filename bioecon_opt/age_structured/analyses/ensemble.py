@@ -14,7 +14,7 @@ from pydantic import StrictBool
 
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, Averaged
-from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, drawn, is_random
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
 from bioecon_opt.age_structured.equations.projection import YEARLY, Projection
@@ -97,7 +97,7 @@ class Ensemble(Averaged):
             raise InputError(f"draws times years is past the limit of {_MAX_KEPT_ROWS} kept rows.", "keep_paths")
 
     def run(self, model: Fishery, run: Run) -> Record:
-        arrays, warnings, loss = model._arrays, [FORESIGHT], None
+        arrays, warnings, loss = arrays_of(model), [FORESIGHT], None
         job = Draws(model, self.seed, self.starts or 1, 0 if self.starts else _PILOT_DRAWS)
         trials = list(run_job(job, job.pilot, run.execution))
         if losses := [trial["loss"] for trial in trials if "loss" in trial]:

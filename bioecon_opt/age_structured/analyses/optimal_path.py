@@ -35,7 +35,7 @@ class OptimalPath(Averaged):
     )
 
     def run(self, model: Fishery, run: Run) -> Record:
-        extended = run.shared.get("pyomo_model")
+        extended = None
         optimiser = Optimiser(model, extended)
         arrays, m = optimiser.arrays, optimiser.model
         conditions = _conditions_of(m, arrays)

@@ -15,7 +15,7 @@ from bioecon_opt.age_structured.analyses.ensemble import failure_warnings
 from bioecon_opt.age_structured.analyses.policy_jobs import BOUND, Optimised, Tuning, breaks_limits, futures
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
 from bioecon_opt.age_structured.analyses.simulation import batches
-from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, is_random
 from bioecon_opt.age_structured.equations.projection import YEARLY, Projection
 from bioecon_opt.age_structured.policies.harvest_rules import (
@@ -72,7 +72,7 @@ class PolicyComparison(Analysis):
     )
 
     def check(self, model: Fishery) -> None:
-        years = model._arrays.years
+        years = arrays_of(model).years
         if BOUND in self.policies:
             raise InputError("this name is the bound's. Choose another.", f"policies.{BOUND}")
         if self.risk_years and not years[0] <= self.risk_years[0] <= self.risk_years[1] <= years[-1]:
@@ -114,7 +114,7 @@ class PolicyComparison(Analysis):
         return policies, warnings
 
     def run(self, model: Fishery, run: Run) -> Record:
-        arrays, (policies, warnings) = model._arrays, self._tuned(model, run)
+        arrays, (policies, warnings) = arrays_of(model), self._tuned(model, run)
         solved = self.perfect_foresight or any(isinstance(policy, Reoptimise) for policy in policies.values())
         outcomes = run_job(Optimised(model, self, policies), self.draws * solved, run.execution)
         scores = {name: _Score() for name in [*policies, *[BOUND] * self.perfect_foresight]}
@@ -188,10 +188,10 @@ class PolicyComparison(Analysis):
             | {"parameters": ", ".join(f"{key} = {value:.4g}" for key, value in s.get("parameters", {}).items())}
             for name, s in summaries.items()
         ]
-        years = model._arrays.years
+        years = arrays_of(model).years
         for name, score in scores.items():
             ssb = score.yearly.mean[YEARLY.index("ssb")]
-            warnings += extrapolation.path_warnings(model._arrays, ssb, f"On average, the policy {name}")
+            warnings += extrapolation.path_warnings(arrays_of(model), ssb, f"On average, the policy {name}")
         tables = {
             "policy_comparison": pd.DataFrame(rows),
             "policy_comparison_draws": pd.concat(

@@ -12,7 +12,7 @@ from scipy.optimize import direct
 
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS
 from bioecon_opt.age_structured.analyses.simulation import batches
-from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.equations.conditions import (
     MAX_DRAWS,
     Conditions,
@@ -36,7 +36,7 @@ def futures(fishery: Fishery, settings: Any, draws: Iterable[int]) -> tuple[Cond
     """What nature does, and the factor by which each year's assessment is off."""
     shocks = normals(settings.seed, draws, _ERROR_STREAM, fishery.years)
     errors = lognormal(shocks, settings.assessment_sd, settings.assessment_autocorrelation, fishery.years, True)
-    return drawn(fishery._arrays, settings.seed, draws), errors
+    return drawn(arrays_of(fishery), settings.seed, draws), errors
 
 
 def breaks_limits(path: Projection) -> np.ndarray:
@@ -56,7 +56,7 @@ class Tuning(Job):
         return [self.fishery, self.settings, self.rules]
 
     def run(self, task: int) -> dict[str, Any]:
-        arrays, rule, settings = self.fishery._arrays, self.rules[task], self.settings
+        arrays, rule, settings = arrays_of(self.fishery), self.rules[task], self.settings
         ranges, draws = rule.ranges(arrays), range(MAX_DRAWS, MAX_DRAWS + settings.tuning_draws)
         parts = [futures(self.fishery, settings, part) for part in batches(arrays, draws)]
         size: list[float] = []

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, StrictBool
 from scipy.optimize import bisect, brentq, minimize_scalar
 
 from bioecon_opt.age_structured.analyses import extrapolation
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
 from bioecon_opt.age_structured.equations.equilibrium import Equilibrium
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.record import Chart, Record
@@ -73,11 +73,11 @@ class ReferencePoints(Analysis):
     extrapolate: StrictBool = key(False, "Give the points of a fitted curve even far above the SSB on record.")
 
     def check(self, model: Fishery) -> None:
-        if self.year is not None and self.year not in model._arrays.years:
-            raise InputError(f"give a year of the plan, {spans(model._arrays.years)}.", "year")
+        if self.year is not None and self.year not in arrays_of(model).years:
+            raise InputError(f"give a year of the plan, {spans(arrays_of(model).years)}.", "year")
 
     def run(self, model: Fishery, run: Run) -> Record:
-        arrays = model._arrays
+        arrays = arrays_of(model)
         t = len(arrays.years) - 1 if self.year is None else self.year - model.first_year
         stock, warnings = Equilibrium(arrays, t), []
         if not 0 < stock.recruits(0.0) < np.inf:

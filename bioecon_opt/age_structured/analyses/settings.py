@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
 from bioecon_opt.age_structured.equations.projection import YEARLY
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core.spec import Whole, key
@@ -21,7 +21,7 @@ class Averaged(Analysis):
     mean_years: tuple[Whole, Whole] | None = key(None, "The first and last year of the means. Default: all.")
 
     def check(self, model: Fishery) -> None:
-        years = model._arrays.years
+        years = arrays_of(model).years
         if self.mean_years and self.mean_years[0] > self.mean_years[1]:
             raise InputError(f"give a first and a last year within {spans(years)}.", "mean_years")
 

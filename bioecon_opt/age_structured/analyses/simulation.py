@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from bioecon_opt.age_structured.analyses import extrapolation
 from bioecon_opt.age_structured.analyses.settings import Averaged
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
 from bioecon_opt.age_structured.declaration.schedule import ByYear, by_year
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, Conditions, drawn, without_noise
 from bioecon_opt.age_structured.equations.projection import YEARLY, Projection
@@ -50,10 +50,10 @@ class Simulation(_Simulated):
 
     def check(self, model: Fishery) -> None:
         super().check(model)
-        by_year(self.f, model._arrays.years, "f")
+        by_year(self.f, arrays_of(model).years, "f")
 
     def run(self, model: Fishery, run: Run) -> Record:
-        arrays, yearly, npv = model._arrays, Moments(), []
+        arrays, yearly, npv = arrays_of(model), Moments(), []
         broken: dict[str, Any] = {}
         warnings = [*getattr(self.f, "notes", ()), *self._means_warnings(arrays)]
         f = by_year(self.f, arrays.years, "simulation.f", notes=warnings)
@@ -111,7 +111,7 @@ class Scan(_Simulated):
         return table
 
     def run(self, model: Fishery, run: Run) -> Record:
-        arrays = model._arrays
+        arrays = arrays_of(model)
         top = min(arrays.f_max.max(), 8 * typical_f(arrays))
         table = self._rows(arrays, sorted(set(self.f or np.linspace(0, top, 41))))
         at, last, warnings = int(table["npv"].argmax()), len(table) - 1, self._means_warnings(arrays)

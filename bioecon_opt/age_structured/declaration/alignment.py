@@ -13,6 +13,9 @@ from bioecon_opt.core.labels import Label, Labelled, labels_of
 from bioecon_opt.core.spec import Spec
 from bioecon_opt.errors import InputError, spans
 
+# Above this, bare labels may be the row numbers that a filter left behind.
+_USUAL_FIRST_AGE = 4
+
 
 def _shaped(tables: Mapping[str, Spec]) -> dict[str, tuple[Shape, object]]:
     """The entries by age or by year that are more than one number, by dotted key."""
@@ -166,11 +169,12 @@ class Alignment:
         elif written:
             known = self._ages or "first_age" in self._stock.model_fields_set
             by_age = fits and len(outer) > 2 and bool(known or name.startswith("stock."))
-            unsure = fits and len(outer) > 1
+            # One value for all ages is rare in biology, so these may be ages with one left out.
+            unsure = len(outer) > 1 and (fits or name.startswith("stock.") or _numbers(outer)[:3] == [1, 2, 3])
         else:
             whole = set(self._years) <= set(_numbers(outer))
             by_age = fits or (name.startswith("stock.") and not whole)
-            unsure = fits == whole or not name.startswith("stock.")
+            unsure = whole or not name.startswith("stock.")
         if unsure:
             self.notes.append(
                 f"{name}: {'its rows' if row else 'its labels'} could be ages or years, and are read as "
@@ -198,6 +202,10 @@ class Alignment:
                 raise InputError(f"its ages are {spans(ages)}, but stock.{key} is {getattr(stock, key)}.{hint}", name)
             if key not in given:
                 self.changes["stock"][key] = age
+        if "first_age" not in given and not self._ages and not labels[0].kind and ages[0] > _USUAL_FIRST_AGE:
+            self.notes.append(
+                f"The first age is {ages[0]}, by the labels of {name}. Give stock.first_age to confirm it."
+            )
         if plus := [label.number for label in labels if label.plus]:
             if plus != ages[-1:]:
                 raise InputError(f"age {plus[0]} is marked as a plus group, but is not the last age.", name)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, StrictBool, model_validator
 
-from bioecon_opt.age_structured import recruitment as curves
+from bioecon_opt.age_structured.declaration import recruitment as curves
 from bioecon_opt.age_structured.declaration import recruitment_fit
 from bioecon_opt.age_structured.declaration.parts import Economics, Environment, Limits, Stock
 from bioecon_opt.age_structured.declaration.schedule import (
@@ -23,6 +23,7 @@ from bioecon_opt.age_structured.declaration.schedule import (
 )
 from bioecon_opt.age_structured.declaration.settling import settle
 from bioecon_opt.assessments.assessment import FROM_PYTHON, ReadPath
+from bioecon_opt.assessments.plan import READING_KEYS
 from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.spec import Number, Spec, Whole, key, one_of, to_data
 from bioecon_opt.core.units import Units
@@ -70,7 +71,10 @@ class Fishery(Spec):
         if "path" in (stock := opened.get("stock") or {}):
             # A change inside an entry that the assessment supplied needs that entry.
             inside = {parts[1] for name in changes if len(parts := name.split(".")) > 2 and parts[0] == "stock"}
-            stock |= {name: value for name, value in to_data(self.stock).items() if name in inside - set(stock)}
+            if inside := inside - set(stock):
+                reading = {n: v for n, v in changes.items() if n.startswith(("stock.", "units")) and n.count(".") < 2}
+                source = self.replace(reading) if reading else self
+                stock |= {name: value for name, value in to_data(source.stock).items() if name in inside}
             other = to_data(changes.get("stock"))
             if isinstance(other, dict) and "path" not in other and other.get("numbers") == list(self.stock.numbers):
                 opened.setdefault("first_year", self.first_year)  # the same numbers are of the same year
@@ -79,11 +83,16 @@ class Fishery(Spec):
             opened["recruitment"] = {
                 n: v for n, v in opened["recruitment"].items() if n in curves.TYPES[curve].model_fields
             }
+            kept = [n for n in ("alpha", "beta") if n in opened["recruitment"] and f"recruitment.{n}" not in changes]
+            if kept and curve != self.recruitment.type and "stock.notes" not in changes:
+                note = f"recruitment.{' and '.join(kept)} were set for {self.recruitment.type}, and now serve {curve}."
+                stock["notes"] = [*stock.get("notes", ()), note]
         return dict(opened)
 
     def _standalone(self, data: Mapping[str, Any], changes: Iterable[str] = ()) -> dict[str, Any]:
         path = data["stock"].get("path")
-        reread = path != FROM_PYTHON and any(name.split(".")[0] in ("stock", "units") for name in changes)
+        keys = tuple(f"stock.{name}" for name in READING_KEYS) if path == FROM_PYTHON else ("stock", "units")
+        reread = any(name.startswith(keys) for name in changes)
         if not isinstance(path, ReadPath) or reread:
             return dict(data)
         return {**data, **{name: to_data(getattr(self, name)) for name in ("stock", "units", "first_year")}}
@@ -225,6 +234,8 @@ class Arrays:
         self.expected_recruits = None
         if not recruitment.from_ssb:
             given = recruitment.values if recruitment.type == "series" else recruitment.mean
+            if isinstance(given, Mapping) and min(given, default=0) == self.years[0] + 1:
+                given = {self.years[0]: given[min(given)], **given}  # the first year's are not used
             self.expected_recruits = by_year(given, self.years, "recruitment.values")
         self.previous_ssb = self._previous_ssb() if recruitment.from_ssb and self.lag > 1 else None
 
@@ -252,3 +263,8 @@ class Arrays:
             "first year's. Give recruitment.previous_ssb to change that."
         )
         return None
+
+
+def arrays_of(fishery: Fishery) -> Arrays:
+    """The fishery as the engines see it. This is a function, since a fishery's own members are public for good."""
+    return fishery._arrays

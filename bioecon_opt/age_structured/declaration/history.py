@@ -6,6 +6,7 @@ import math
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from pydantic import model_validator
 
 from bioecon_opt.age_structured.declaration.schedule import Past, past_years
@@ -20,6 +21,15 @@ class History(Spec):
     first_year: Whole = key(None, "The year of the first entries. Default: from their labels.")
     ssb: Past = key(..., "SSB in each year; nan where it is not known.")
     recruits: Past = key(..., "Numbers at the first age in each year; nan where they are not known.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_frame(cls, data: object) -> object:
+        if not isinstance(data, pd.DataFrame):
+            return data
+        table = data.rename(columns=lambda name: str(name).strip().lower())
+        table = table.set_index("year") if "year" in table else table
+        return {name: table[name] for name in ("ssb", "recruits") if name in table}
 
     @model_validator(mode="after")
     def _paired(self) -> Self:

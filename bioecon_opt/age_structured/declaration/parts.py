@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
 from pydantic import PlainValidator, StrictBool, model_validator
 
 from bioecon_opt.age_structured.declaration.history import History
 from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
 from bioecon_opt.assessments.assessment import Assessment
+from bioecon_opt.core import keys
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.errors import InputError
 
@@ -59,6 +60,10 @@ class Stock(Spec):
     history: History | None = key(None, "Past SSB and recruits.")
     notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Stock]) -> None: ...
+
     @model_validator(mode="before")
     @classmethod
     def _from_assessment(cls, data: Any) -> Any:
@@ -70,7 +75,11 @@ class Stock(Spec):
     def _complete(self) -> Self:
         if self.path is None:
             for name in self.model_fields_set & {"year", "average_years", "files", "object"}:
-                raise InputError("says how to read an assessment, so it needs path.", name)
+                raise InputError(
+                    "says how to read an assessment, so it needs path. A fishery's own stock holds the values alone: "
+                    f'use fishery.replace({{"stock.{name}": ...}}).',
+                    name,
+                )
             for name in ("numbers", "stock_weight", "selectivity", "maturity", "natural_mortality"):
                 if getattr(self, name) is None:
                     raise InputError("this key is missing. Add it, or the path of an assessment.", name)
@@ -87,6 +96,10 @@ class Environment(Spec):
     band: Positive = key(0.4, "The walk is free within this distance, and pulled back beyond it.")
     bound: Positive = key(0.5, "The walk never goes beyond this distance.", le=1)
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Environment]) -> None: ...
+
 
 class Economics(Spec):
     """Profit = revenue - fixed_cost - cost_per_f * f - cost_per_f_squared * f^2 - cost_per_tonne * landings."""
@@ -101,6 +114,10 @@ class Economics(Spec):
     cost_per_f_squared: ByYear = key(0.0, "Money a year per unit of f squared.")
     cost_per_tonne: ByYear = key(0.0, "Money per tonne landed, whatever the unit of biomass.")
     terminal_value: ByAge = key(0.0, "Money per unit of biomass that survives the last year, a year later.")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Economics]) -> None: ...
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -130,3 +147,7 @@ class Limits(Spec):
     previous_catch: NonNegative | None = key(None, "Landings in the year before the plan.")
     min_ssb: ByYear | None = key(None, "The least SSB, from the second year on.")
     final_ssb: NonNegative | None = key(None, "The least SSB in the last year.")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Limits]) -> None: ...

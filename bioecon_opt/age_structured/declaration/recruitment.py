@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 
 import numpy as np
 from pydantic import StrictBool, model_validator
 
 from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByYear, Past
+from bioecon_opt.core import keys
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp.numpy_symbols import applied
@@ -71,6 +72,10 @@ class ConstantRecruitment(Recruitment):
     type: Literal["constant"] = "constant"
     mean: NonNegative | None = key(None, "Recruits a year.")
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.ConstantRecruitment]) -> None: ...
+
     def curve(self, ssb: Any, maths: Any) -> Any:
         return self.mean
 
@@ -85,6 +90,10 @@ class RecruitmentSeries(Recruitment):
     type: Literal["series"] = "series"
     values: ByYear = key(..., "Recruits by year. The first year's come from stock.numbers instead.")
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.RecruitmentSeries]) -> None: ...
+
     def equation(self) -> str:
         return "values[t]"
 
@@ -96,6 +105,10 @@ class Ricker(Recruitment):
     type: Literal["ricker"] = "ricker"
     alpha: Positive | None = key(None, "Recruits per unit of SSB, at low SSB.")
     beta: NonNegative | None = key(None, "Density dependence, per unit of SSB.")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Ricker]) -> None: ...
 
     def curve(self, ssb: Any, maths: Any) -> Any:
         return self.alpha * ssb * maths.exp(-(self.beta * ssb))
@@ -111,6 +124,10 @@ class BevertonHolt(Recruitment):
     type: Literal["beverton_holt"] = "beverton_holt"
     alpha: Positive | None = key(None, "Recruits per unit of SSB, at low SSB.")
     beta: NonNegative | None = key(None, "Density dependence, per unit of SSB.")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.BevertonHolt]) -> None: ...
 
     def curve(self, ssb: Any, maths: Any) -> Any:
         return self.alpha * ssb / (1 + self.beta * ssb)
@@ -128,6 +145,10 @@ class HockeyStick(Recruitment):
     breakpoint: Positive | None = key(None, "The SSB above which recruits level off.")
     smoothing: Positive = key(0.05, "The width of the corner, as a share of the breakpoint.")
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.HockeyStick]) -> None: ...
+
     def curve(self, ssb: Any, maths: Any) -> Any:
         corner: Any = self.breakpoint
         share, width = ssb / corner, self.smoothing**2
@@ -144,6 +165,10 @@ class RecruitmentFunction(Recruitment):
 
     type: Literal["function"] = "function"
     function: Callable[[Any], Any] = key(..., "Recruits from SSB, written with NumPy's or Pyomo's functions.")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.RecruitmentFunction]) -> None: ...
 
     def curve(self, ssb: Any, maths: Any) -> Any:
         try:

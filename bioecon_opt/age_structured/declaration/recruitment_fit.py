@@ -12,6 +12,7 @@ from scipy.optimize import brentq, minimize_scalar
 from bioecon_opt.age_structured.declaration.history import History
 from bioecon_opt.age_structured.declaration.recruitment import BevertonHolt, Recruitment
 from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.spec import unchecked
 from bioecon_opt.errors import InputError
 
 _LEAST_PAIRS, _PAIRS_FOR_A_CURVE = 5, 7
@@ -59,7 +60,7 @@ class _Profile:
         self._accepted = losses <= self._limit
 
     def _gaps(self, shape: float) -> np.ndarray:
-        unit = self._recruitment._unchecked({self._height: 1.0, **dict.fromkeys(self._shape, shape)})
+        unit = unchecked(self._recruitment, {self._height: 1.0, **dict.fromkeys(self._shape, shape)})
         return np.asarray(self.logs - np.log(unit.curve(self.ssb, np)))
 
     def _loss(self, shape: float) -> float:
@@ -141,7 +142,7 @@ def fit(recruitment: Recruitment, history: History | None, lag: int) -> Fit:
     own = {name: value for name, value in noise.items() if getattr(recruitment, name) is None}
     if recruitment.sd is not None or recruitment.cv is not None:
         own.pop("log_sd", None)
-    fitted = recruitment._unchecked(profile.values | own | {"bias_correction": bool(recruitment.bias_correction)})
+    fitted = unchecked(recruitment, profile.values | own | {"bias_correction": bool(recruitment.bias_correction)})
     summary = {**profile.values, **noise, "type": fitted.type, "years": len(pairs)}
     summary |= {"standard_errors": profile.standard_errors(), "intervals": profile.intervals()}
     pairs = pairs.assign(fitted=np.exp(profile.logs - gaps), residual=gaps)

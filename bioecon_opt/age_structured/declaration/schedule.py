@@ -74,7 +74,12 @@ def _form(depth: int, most: float = math.inf, steps: bool = True, gaps: bool = F
             number(value)
         if not (steps and isinstance(value, Mapping)):
             # By age alone, a row for each year is taken too, so that the plan's first can be picked.
-            return _entry(value, depth + (not steps and not gaps and _has_rows(value)), most, gaps)
+            found = _entry(value, depth + (not steps and not gaps and _has_rows(value)), most, gaps)
+            if isinstance(value, Mapping) and not gaps:
+                # Its own keys stay, so that a dotted key can name one.
+                names = [name for name, item in value.items() if item is not None]
+                return FrozenDict(zip(Labelled(names, labels_of(names)), found, strict=True))
+            return found
         if any(not str(name).removeprefix("-").isdecimal() for name in value):
             return _entry(value, depth, most)
         table = {}

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.equations import pyomo_model
 from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.age_structured.equations.projection import Projection
@@ -45,7 +45,7 @@ class Optimiser:
     """`model` is the fishery's own Pyomo model, perhaps extended by the user."""
 
     def __init__(self, fishery: Fishery, model: Any = None) -> None:
-        self.arrays = arrays = fishery._arrays
+        self.arrays = arrays = arrays_of(fishery)
         self.model = m = pyomo_model.build(arrays) if model is None else model
         if not hasattr(m, "population") or (list(m.years), list(m.ages)) != (
             list(arrays.years),

@@ -12,7 +12,7 @@ from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.age_structured.equations.conditions import Conditions, without_noise
 from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.age_structured.equations.pyomo_model import typical_f
-from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, key
+from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, key, unchecked
 from bioecon_opt.errors import InputError, suggest, users_function
 
 
@@ -69,7 +69,7 @@ class HarvestRule(Spec):
         return {name: getattr(self, name) for name in self.tunable}
 
     def _with(self, values: Mapping[str, float]) -> Self:
-        return self._unchecked(dict(values))
+        return unchecked(self, dict(values))
 
     def _tuned(self) -> list[str]:
         if isinstance(self.tune, Mapping):
@@ -168,7 +168,7 @@ class FunctionRule(HarvestRule):
         return dict(self.parameters)
 
     def _with(self, values: Mapping[str, float]) -> Self:
-        return self._unchecked({"parameters": {**self.parameters, **values}})
+        return unchecked(self, {"parameters": {**self.parameters, **values}})
 
     def choose(self, year: Year) -> np.ndarray:
         path, t = year.path, year.t

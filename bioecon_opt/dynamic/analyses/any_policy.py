@@ -10,11 +10,11 @@ import numpy as np
 
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Record
-from bioecon_opt.core.spec import key
+from bioecon_opt.core.spec import key, unchecked
 from bioecon_opt.dynamic.analyses.feedback import GridPolicy, Valued
 from bioecon_opt.dynamic.analyses.grids import OnGrid, node_charts, node_table
 from bioecon_opt.dynamic.analyses.rules import AnyPolicy, Solved, built, check_policy
-from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.chain import Chain
@@ -35,7 +35,7 @@ class OfPolicy(OnGrid):
     def _policy(self, model: Declaration, run: Run) -> tuple[Policy, list[str]]:
         if isinstance(self.policy, Solved) and self.policy.type == "optimal_path":
             raise InputError("An optimal path is a plan in time, not a function of the state. Use a simulation for it.")
-        return built(self.policy, model, run, 0.01 / model._system.pace)
+        return built(self.policy, model, run, 0.01 / system_of(model).pace)
 
     def _chain(self, system: System, grid: Grid, policy: Policy, events: Events) -> tuple[Chain, np.ndarray]:
         scheme = self.laid_on(system, grid.reflecting(), events=events)
@@ -47,17 +47,17 @@ class OfPolicy(OnGrid):
         if all(s.distribution == "discrete" or not s._is_random() for stage in system.stages for s in stage.shocks):
             return None
         points = min(shock_points(stage, self.shock_points, True) for stage in system.stages)
-        return self._unchecked({"shock_points": (points * 2) // 3 or 2})
+        return unchecked(self, {"shock_points": (points * 2) // 3 or 2})
 
 
 class PolicyValue(OfPolicy, Valued):
     """The expected NPV of a policy from every state, by one linear solve."""
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, (policy, warnings) = model._system, self._policy(model, run)
+        system, (policy, warnings) = system_of(model), self._policy(model, run)
         found = self.like_feedback(model, run, "scheme").value_of(system, policy)
         solution = found.solution
-        run.shared["policy_value"] = on_grid = GridPolicy(system, solution, bool(self.horizon))
+        on_grid = run.once("policy of policy_value", lambda: GridPolicy(system, solution, bool(self.horizon)))
         evidence = {"residual": solution.residual, "value_error": found.value_error, "edge_effect": found.edge_effect}
         columns = {"value": solution.values} | system.by_control(solution.controls)
         drawn = (*system.controls, "value")

@@ -14,7 +14,7 @@ from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Positive, Whole, key
 from bioecon_opt.dynamic.analyses.grids import OnGrid, node_charts, node_table
-from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula
 from bioecon_opt.dynamic.declaration.policy import Policy, given_states
 from bioecon_opt.dynamic.declaration.system import System
@@ -191,17 +191,15 @@ class FeedbackAnalysis(Valued):
         return self._assessed(system, self.first_grid(system), solve, not self.horizon)
 
     def solved(self, model: Declaration, run: Run) -> Assessed:
-        if (name := f"feedback {id(self)}") not in run.shared:
-            run.shared[name] = self.best_for(model._system)
-        return run.shared[name]
+        return run.once(id(self), lambda: self.best_for(system_of(model)))
 
     def policy(self, model: Declaration, run: Run) -> tuple[GridPolicy, list[str]]:
         found = self.solved(model, run)
-        return GridPolicy(model._system, found.solution, bool(self.horizon)), self._warnings(model._system, found)
+        return GridPolicy(system_of(model), found.solution, bool(self.horizon)), self._warnings(system_of(model), found)
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, found, (policy, warnings) = model._system, self.solved(model, run), self.policy(model, run)
-        run.shared["feedback"] = policy
+        system, found, (policy, warnings) = system_of(model), self.solved(model, run), self.policy(model, run)
+        run.once("policy of feedback", lambda: policy)
         solution, grid = found.solution, found.solution.grid
 
         def reading(t: int) -> dict[str, Any]:

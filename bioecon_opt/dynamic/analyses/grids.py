@@ -12,9 +12,9 @@ from pydantic import StrictBool
 
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.record import Chart
-from bioecon_opt.core.spec import Positive, Whole, key, number
+from bioecon_opt.core.spec import Positive, Whole, key, number, unchecked
 from bioecon_opt.dynamic.analyses.refining import Answer, refined
-from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import each, one_or_each
 from bioecon_opt.dynamic.declaration.policy import Policy, decide, has_memory
 from bioecon_opt.dynamic.declaration.system import System
@@ -99,7 +99,7 @@ class OnGrid(Analysis):
         return False
 
     def check(self, model: Declaration) -> None:
-        self.check_system(model._system)
+        self.check_system(system_of(model))
 
     def check_system(self, system: System) -> None:
         if len(system.states) > MAX_GRID_STATES:
@@ -116,7 +116,7 @@ class OnGrid(Analysis):
         """With the layout of the scenario's [feedback] table, where this table gives none."""
         other = run.analyses.get("feedback")
         names = {*LAYOUT, *more} & other.model_fields_set - self.model_fields_set if other else set()
-        laid_out = self._unchecked({name: getattr(other, name) for name in names})
+        laid_out = unchecked(self, {name: getattr(other, name) for name in names})
         laid_out.check(model)
         return laid_out
 

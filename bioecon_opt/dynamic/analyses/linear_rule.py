@@ -13,7 +13,7 @@ from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import key
 from bioecon_opt.dynamic.analyses.steady_state import SteadyState
-from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.policy import given_states
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InputError, SolveError
@@ -84,7 +84,7 @@ class LinearRuleAnalysis(SteadyState):
     )
 
     def check(self, model: Declaration) -> None:
-        if model._system.seasonal:
+        if system_of(model).seasonal:
             raise InputError("needs a model without seasons. Use feedback.")
         super().check(model)
 
@@ -100,11 +100,11 @@ class LinearRuleAnalysis(SteadyState):
             cause = "unstable" if not point.stable else "no maximum: cycles earn more"
             raise SolveError(f"There is no stable linear rule: the steady state is {cause}. Use feedback.")
         slopes, transition = found.conditions.slopes(point)
-        return Rule(model._system, point.x[:, 0], point.u[:, 0], slopes, self.form == "logs"), transition
+        return Rule(system_of(model), point.x[:, 0], point.u[:, 0], slopes, self.form == "logs"), transition
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, found, (rule, transition) = model._system, self.found(model, run), self.rule(model, run)
-        run.shared["linear_rule"] = rule
+        system, found, (rule, transition) = system_of(model), self.found(model, run), self.rule(model, run)
+        run.once("policy of linear_rule", lambda: rule)
 
         def nested(matrix: np.ndarray) -> dict[str, Any]:
             return system.by_control([system.by_state(row) for row in matrix])

@@ -12,7 +12,7 @@ from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import key
 from bioecon_opt.dynamic.analyses.any_policy import OfPolicy, share_inside
 from bioecon_opt.dynamic.analyses.grids import node_charts, node_table
-from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.declaration.scope import event
@@ -72,7 +72,7 @@ class LongRun(OfPolicy):
         return True
 
     def check(self, model: Declaration) -> None:
-        event(model._system.scope.expression(self.collapse or 0, "collapse", model._system.states), "collapse")
+        event(system_of(model).scope.expression(self.collapse or 0, "collapse", system_of(model).states), "collapse")
         super().check(model)
 
     def _law(self, system: System, grid: Grid, policy: Policy, events: Events) -> _Law:
@@ -117,7 +117,7 @@ class LongRun(OfPolicy):
         return {"mean_error": means, "sd_error": sds, "extinction_rate_error": errors[-1]}, warnings
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, (policy, warnings) = model._system, self._policy(model, run)
+        system, (policy, warnings) = system_of(model), self._policy(model, run)
         settings, names = self.like_feedback(model, run), [*system.states, *system.controls]
         events = Events([system.extinction if self.collapse is None else system.of_states(self.collapse, "collapse")])
         grid, found = settings.refined(

@@ -20,7 +20,7 @@ from bioecon_opt.dynamic.collocation.planner import MAX_INTERVALS, Plan, Planner
 from bioecon_opt.dynamic.collocation.pulse import pulse
 from bioecon_opt.dynamic.collocation.rest_points import Optimality, RestPoint
 from bioecon_opt.dynamic.collocation.starts import emptying, guesses
-from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula, formula
 from bioecon_opt.dynamic.declaration.scope import comparisons
 from bioecon_opt.dynamic.declaration.switches import JUMPS, switches_in
@@ -48,7 +48,7 @@ class DiscretePath(Analysis):
     )
 
     def check(self, model: Declaration) -> None:
-        system = model._system
+        system = system_of(model)
         system.refuse_listed("an optimal path")
         if self.horizon is None:
             for name in {"terminal_value", "terminal_condition"} & self.model_fields_set:
@@ -65,11 +65,11 @@ class DiscretePath(Analysis):
         return Goal(1, system.of_states(self.terminal_value or 0, "terminal_value"), conditions)
 
     def _plan(self, model: Declaration, starts: list[Guess], rest: RestPoint | None) -> tuple[Plan, list[str]]:
-        system = model._system
+        system = system_of(model)
         return Planner(system, model.solver, self._goal(system), self.horizon, None, rest).solve(starts, None, 0), []
 
     def _planned(self, model: Declaration) -> tuple[Plan, list[str]]:
-        system, goal = model._system, self._goal(model._system)
+        system, goal = system_of(model), self._goal(system_of(model))
         steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
         rests = Optimality(system).search(12) if steady else []
         good, ending = [rest for rest in rests if rest.stable and rest.maximum], emptying(system) * (self.starts != 1)
@@ -89,14 +89,12 @@ class DiscretePath(Analysis):
         return plan, warnings
 
     def policy(self, model: Declaration, run: Run) -> tuple[OpenLoop, list[str]]:
-        if (name := f"optimal_path {id(self)}") not in run.shared:
-            plan, warnings = self._planned(model)
-            run.shared[name] = OpenLoop(model._system, plan, self.horizon is not None), warnings
-        return run.shared[name]
+        plan, warnings = run.once(id(self), lambda: self._planned(model))
+        return OpenLoop(system_of(model), plan, self.horizon is not None), warnings
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, (policy, warnings) = model._system, self.policy(model, run)
-        run.shared["optimal_path"] = policy
+        system, (policy, warnings) = system_of(model), self.policy(model, run)
+        run.once("policy of optimal_path", lambda: policy)
         plan, path = policy.plan, policy.plan.path
         table = policy.sample(path.times)
         if self.horizon is not None and not system.continuous:  # nothing is chosen at the horizon
@@ -217,7 +215,9 @@ class ContinuousPath(DiscretePath):
         return Goal(self.degree, goal.terminal_value, goal.conditions, gain, pulsed)
 
     def _plan(self, model: Declaration, starts: list[Guess], rest: RestPoint | None) -> tuple[Plan, list[str]]:
-        planner = Planner(model._system, model.solver, self._goal(model._system), self.horizon, self.intervals, rest)
+        planner = Planner(
+            system_of(model), model.solver, self._goal(system_of(model)), self.horizon, self.intervals, rest
+        )
         tolerance = self.tolerance or (None if self.intervals else _DEFAULT_TOLERANCE)
         plan = (
             planner.solve(starts, tolerance, 20)
@@ -228,7 +228,7 @@ class ContinuousPath(DiscretePath):
         change = max(plan.npv_change or 0.0, plan.gap.npv if plan.gap else 0.0) / plan.size
         found = f"the states are {gap:.2g} off an ODE solver's, and the NPV is uncertain by {change:.2g}, as shares"
         if self.tolerance and not plan.meets(self.tolerance):
-            iterate = OpenLoop(model._system, plan, True).sample(plan.path.times)
+            iterate = OpenLoop(system_of(model), plan, True).sample(plan.path.times)
             raise NotConvergedError(f"Refining the mesh did not reach the tolerance: {found}. Loosen it.", iterate)
         return plan, [f"The mesh is coarse: {found}. Give more intervals, or a tolerance."] * bool(
             max(gap, change) > _POOR

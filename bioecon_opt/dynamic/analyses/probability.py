@@ -13,7 +13,7 @@ from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import Positive, key
 from bioecon_opt.dynamic.analyses.any_policy import OfPolicy, share_inside
 from bioecon_opt.dynamic.analyses.grids import node_charts, node_table
-from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.declaration.scope import event
@@ -56,7 +56,7 @@ class Probability(OfPolicy):
         return True
 
     def check(self, model: Declaration) -> None:
-        system = model._system
+        system = system_of(model)
         event(system.scope.expression(self.event, "event", system.states), "event")
         if not system.continuous and not self.horizon.is_integer():
             raise InputError("give a whole number of periods.", "horizon")
@@ -125,7 +125,7 @@ class Probability(OfPolicy):
         return error, edge, warnings
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, (policy, warnings) = model._system, self._policy(model, run)
+        system, (policy, warnings) = system_of(model), self._policy(model, run)
         settings, events = self.like_feedback(model, run), Events([system.of_states(self.event, "event")])
 
         def visited(level: Grid, found: _Chances) -> np.ndarray:

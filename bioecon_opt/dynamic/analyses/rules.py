@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import PlainValidator
 
 from bioecon_opt.analysis import Run
-from bioecon_opt.core.spec import NonNegative, Spec, key, number, one_of, under
+from bioecon_opt.core.spec import NonNegative, Spec, key, number, one_of, unchecked, under
 from bioecon_opt.dynamic.analyses.results import unwrapped
+from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.dynamic.declaration.parts import Formula, each, one_or_each
 from bioecon_opt.dynamic.declaration.policy import Policy, given_states
 from bioecon_opt.dynamic.declaration.system import System, anchor
@@ -73,8 +74,8 @@ class ConstantHarvest(Rule):
     harvest: Annotated[Any, one_or_each(number)] = key(..., "One number, or one for each control.")
 
     def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
-        values = model._system.by_control(_for_each_control(model._system, self.harvest, "harvest"))
-        slopes, catches = _effects(model._system)
+        values = system_of(model).by_control(_for_each_control(system_of(model), self.harvest, "harvest"))
+        slopes, catches = _effects(system_of(model))
         others = [
             name for j, name in enumerate(values) if values[name] and slopes[:, j].any() and not catches[:, j].any()
         ]
@@ -109,7 +110,7 @@ class ConstantEffort(_OnStock):
     )
 
     def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
-        system = model._system
+        system = system_of(model)
         pairs = list(zip(_for_each_control(system, self.effort, "effort"), self._stocks(system), strict=True))
         slopes, catches = _effects(system)
         for j, (_, i) in enumerate(pairs):
@@ -134,7 +135,7 @@ class ConstantEscapement(_OnStock):
     )
 
     def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
-        system = model._system
+        system = system_of(model)
         targets, stocks = _for_each_control(system, self.escapement, "escapement"), self._stocks(system)
 
         def controls(stage: Any) -> list[Any]:
@@ -162,7 +163,7 @@ class EquationRule(Rule):
     controls: dict[str, Formula] = key(..., 'As h = "0.3 * x".')
 
     def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
-        system = model._system
+        system = system_of(model)
         equations = zip(system.controls, _for_each_control(system, self.controls, "controls"), strict=True)
         expressions = [system.of_states(equation, f"controls.{name}") for name, equation in equations]
         return _from_expressions(system, lambda stage: expressions), []
@@ -174,7 +175,7 @@ class MyopicRule(Rule):
     type: Literal["myopic"] = "myopic"
 
     def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
-        return Myopic(model._system), []
+        return Myopic(system_of(model)), []
 
 
 class Solved(Rule):
@@ -188,11 +189,11 @@ class Solved(Rule):
             raise InputError("belongs to a linear rule.", "form")
 
     def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
-        if (name := f"settings of {self.type}") not in run.shared:
-            run.shared[name] = run.analyses.get(self.type) or model._settings(self.type, {})
-        analysis = run.shared[name]
+        analysis: Any = run.once(
+            ("settings", self.type), lambda: run.analyses.get(self.type) or model._settings(self.type, {})
+        )
         if self.type == "linear_rule":
-            return analysis._unchecked({"form": self.form or analysis.form}).rule(model, run)[0], []
+            return unchecked(analysis, {"form": self.form or analysis.form}).rule(model, run)[0], []
         policy, warnings = analysis.policy(model, run)
         if getattr(analysis, "initial_pulse", False) is not False:
             warnings = [*warnings, "The optimal path's initial pulse is not simulated: only its later controls are."]

@@ -17,7 +17,7 @@ from bioecon_opt.core.moments import describe, standard_error
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Positive, Seed, Whole, key, number
 from bioecon_opt.dynamic.analyses.rules import AnyPolicy, built, check_policy
-from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula, each, one_or_each
 from bioecon_opt.dynamic.declaration.policy import Policy, has_memory
 from bioecon_opt.dynamic.declaration.scope import event
@@ -71,7 +71,7 @@ class Simulation(Analysis):
     def check(self, model: Declaration) -> None:
         for name, policy in self.policies.items():
             check_policy(policy, model, f"policies.{name}")
-        self._trial(model._system)
+        self._trial(system_of(model))
 
     def _times(self, system: System) -> tuple[np.ndarray, int]:
         horizon = self.horizon or math.ceil(math.log(1e4) / system.decay_rate("a simulation without a horizon"))
@@ -138,7 +138,7 @@ class Simulation(Analysis):
         )
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, trial = model._system, self._trial(model._system)
+        system, trial = system_of(model), self._trial(system_of(model))
         trial, played = self._played(model, run, trial)
         names = [*system.states, *system.controls, "payoff", "catch"]
         summaries, by_run, by_time, paths, warnings, first = {}, [], [], [], [], None
@@ -219,7 +219,7 @@ class Simulation(Analysis):
         """By policy: the outcome, the step's error and warnings. Where a policy switches, a default step is halved
         until its error is small.
         """
-        system, played = model._system, {}
+        system, played = system_of(model), {}
         for turn in range(_MOST_HALVINGS + 1):
             for name, rule in self.policies.items():
                 policy, remarks = built(rule, model, run, trial.times[1] * max(trial.decide_every, 1))
@@ -246,7 +246,7 @@ class Simulation(Analysis):
         ] * bool(growing)
 
     def _units(self, model: Declaration) -> dict[str, str]:
-        names = [self.catch] if self.catch else ["catch"] if "catch" in model.definitions else model._system.controls
+        names = [self.catch] if self.catch else ["catch"] if "catch" in model.definitions else system_of(model).controls
         units = {model.units.get(name, "") for name in names}
         return dict.fromkeys(["catch", "catch_se", "catch_sd", "mean_catch"], units.pop()) if len(units) == 1 else {}
 

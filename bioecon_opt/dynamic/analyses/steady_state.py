@@ -18,7 +18,7 @@ from bioecon_opt.dynamic.collocation.planner import Plan, Planner, is_slow_to_di
 from bioecon_opt.dynamic.collocation.rest_points import Optimality, RestPoint
 from bioecon_opt.dynamic.collocation.shares import Shares
 from bioecon_opt.dynamic.collocation.starts import emptying, guesses, holding, may_end
-from bioecon_opt.dynamic.declaration.model import Declaration
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InputError, NotConvergedError, SolveError
 
@@ -44,7 +44,7 @@ def _where(system: System, x: np.ndarray) -> str:
 
 def find(model: Declaration, starts: int) -> Found:
     """A lone stable maximum is the answer, unless a stock may end. Otherwise the optimal path decides."""
-    system = model._system
+    system = system_of(model)
     conditions = Optimality(system)
     roots = conditions.search(starts)
     good = [root for root in roots if root.stable and root.maximum]
@@ -180,18 +180,16 @@ class SteadyState(Analysis):
     starts: Whole = key(24, "Starts of the search for roots of the optimality conditions.", ge=1, le=10_000)
 
     def check(self, model: Declaration) -> None:
-        if model._system.timed:
+        if system_of(model).timed:
             raise InputError("the equations depend on t, so there is none. optimal_path finds a periodic optimum.")
-        model._system.constant_discount("a steady state")
-        model._system.refuse_listed("a steady state")
+        system_of(model).constant_discount("a steady state")
+        system_of(model).refuse_listed("a steady state")
 
     def found(self, model: Declaration, run: Run) -> Found:
-        if (name := f"steady_state {self.starts}") not in run.shared:
-            run.shared[name] = find(model, self.starts)
-        return run.shared[name]
+        return run.once(("steady_state", self.starts), lambda: find(model, self.starts))
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, found = model._system, self.found(model, run)
+        system, found = system_of(model), self.found(model, run)
         point, count = found.chosen, len(system.stages)
         if point is not None:
             x, u, prices = point.x, point.u, point.prices

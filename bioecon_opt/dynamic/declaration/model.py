@@ -283,3 +283,8 @@ def _check_period(system: System, period: float) -> None:
     size = np.where(np.isfinite(now), abs(now), 0).max(axis=1, keepdims=True) + 1e-300
     if not np.allclose(now / size, later / size, rtol=0, atol=1e-4, equal_nan=True):
         raise InputError(f"the equations do not repeat after {period:g}. Give their true period.", "period")
+
+
+def system_of(model: Declaration) -> System:
+    """The model as the engines see it. This is a function, since a model's own members are public for good."""
+    return model._system

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, Unpack
 
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator, StrictBool, model_validator
 
+from bioecon_opt.core import keys
 from bioecon_opt.core.spec import Number, Spec, key, number
 from bioecon_opt.dynamic.declaration.shocks import Shock
 from bioecon_opt.errors import InputError, suggest
@@ -53,6 +54,10 @@ class State(Spec):
         None, "Whether zero is for good. Default: true if nothing lifts it from zero, but for a state of two values."
     )
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.State]) -> None: ...
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.range is None and self.values is None:
@@ -82,6 +87,10 @@ class Control(Spec):
 
     range: tuple[Formula, Formula] = key(..., "Its bounds: numbers, inf, or equations in the states and t.")
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Control]) -> None: ...
+
     @model_validator(mode="before")
     @classmethod
     def _from_range(cls, data: Any) -> Any:
@@ -98,3 +107,7 @@ class Season(Spec):
     next: dict[str, Formula] = key({}, "Each state at the start of the next season.")
     shocks: dict[str, Shock] = key({}, "Shocks beside the model's.")
     constraints: dict[str, Formula] = key({}, "Constraints beside the model's.")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Season]) -> None: ...

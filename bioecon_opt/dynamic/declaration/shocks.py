@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Unpack
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
 from scipy.special import ndtr, ndtri
 
+from bioecon_opt.core import keys
 from bioecon_opt.core.spec import NonNegative, Number, Spec, key, number
 from bioecon_opt.errors import InputError
 
@@ -44,6 +45,10 @@ class Shock(Spec):
     probabilities: tuple[Annotated[Any, PlainValidator(_chance)], ...] | None = key(
         None, "Their probabilities: numbers, or equations in the states, the controls and t."
     )
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Shock]) -> None: ...
 
     @model_validator(mode="after")
     def _complete(self: Any) -> Any:

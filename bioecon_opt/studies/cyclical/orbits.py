@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
+from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.dynamic.simulator.simulator import Outcome, Simulator, Trial
@@ -32,7 +33,7 @@ def simulated(model: ContinuousModel, rule: Policy, stocks: np.ndarray, phases: 
     """
     initial, nothing = np.vstack([stocks.T, phases]), ca.SX(0)
     trial = Trial(mesh, initial, 0, nothing, nothing, nothing, np.zeros(len(initial)), noise=False, abrupt=False)
-    return Simulator(model._system, trial).run(rule)
+    return Simulator(system_of(model), trial).run(rule)
 
 
 def repeats(before: np.ndarray, after: np.ndarray) -> bool:

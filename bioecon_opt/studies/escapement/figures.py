@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.core.record import Chart
+from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.studies.escapement.comparison import Rivals
 from bioecon_opt.studies.escapement.model import fishery
 from bioecon_opt.studies.escapement.rule import coefficients, escapement_rule
@@ -81,7 +82,7 @@ def long_run(found: Rivals) -> dict[str, pd.DataFrame]:
     means = []
     for name in ("optimal", "levels"):
         nodes = found.model.long_run(found.policies[name], **found.grid).tables["long_run"]
-        nodes["profit"] = found.model._system.stages[0].flow.table(0.0, *nodes[["s", "z", "x"]].to_numpy().T)[0]
+        nodes["profit"] = system_of(found.model).stages[0].flow.table(0.0, *nodes[["s", "z", "x"]].to_numpy().T)[0]
         for column, parts in (("s", stocks), ("profit", profits)):
             mass = nodes.groupby(column)["probability"].sum()
             # A node stands for the cell around it, so half of its mass lies below it.

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.dynamic.analyses.results import Feedback
+from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.models import DiscreteModel
 from bioecon_opt.scenario.scenario import load
@@ -57,7 +58,7 @@ class Case:
 
     def chosen_afresh(self, divisions: int) -> Policy:
         """The grid's value read as a policy: each first-season escapement is the best of `divisions` to a cell."""
-        system = self.model._system
+        system = system_of(self.model)
         step, factor = system.upper[0] / (POINTS - 1) / divisions, system.constant_discount("a policy")[0]
 
         def best(x: float, y: float) -> float:

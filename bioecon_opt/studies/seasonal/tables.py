@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.studies.seasonal.cases import Case, Cases
 from bioecon_opt.studies.seasonal.noise import Noise
 from bioecon_opt.studies.seasonal.years import (
@@ -37,7 +38,7 @@ _UNITS = {
 
 def _profit(case: Case, season: int, states: Any, h: Any) -> np.ndarray:
     """At the season's end: the model's payoff has discounted it."""
-    system = case.model._system
+    system = system_of(case.model)
     return np.asarray(outcome(system, season, states, h)[0] / system.constant_discount("a profit")[season])
 
 
@@ -62,7 +63,7 @@ def _unfished(case: Case, starts: Any, years: int) -> pd.DataFrame:
 
 
 def _transitions(case: Case) -> pd.DataFrame:
-    system = case.model._system
+    system = system_of(case.model)
     states = lattice(system, 41)
     first, second = (outcome(system, season, states, 0.0)[1][1] for season in (0, 1))
     return pd.DataFrame({**system.by_state(states), "F": first, "Dy": second})
@@ -86,7 +87,7 @@ def _unit_costs(case: Case) -> pd.DataFrame:
 
 
 def _policies(case: Case) -> pd.DataFrame:
-    states = case.model._system.by_state(lattice(case.model._system, _DRAWN))
+    states = system_of(case.model).by_state(lattice(system_of(case.model), _DRAWN))
     catches = {f"h{season + 1}": case.policy(season, states)["h"] for season in (0, 1)}
     return pd.DataFrame(states | catches | {f"V{season + 1}": case.policy.value(season, states) for season in (0, 1)})
 

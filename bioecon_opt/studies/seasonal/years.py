@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.dynamic.declaration.policy import Policy, decide, has_memory
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.models import DiscreteModel
@@ -23,7 +24,7 @@ _REST, _NUDGE = 1e-9, 1e-5
 def _system(model: DiscreteModel, policy: Policy) -> System:
     if not callable(policy) or has_memory(policy):
         raise InputError("give a function of the season and the states alone, as model.feedback().", "policy")
-    system = model._system if isinstance(model, DiscreteModel) else None
+    system = system_of(model) if isinstance(model, DiscreteModel) else None
     if system is None or (system.states, system.controls, len(system.stages)) != (["x", "y"], ["h"], 2):
         raise InputError(
             'give a model with two seasons, states x and y, and a control h, as bo.load("seasonal-mih").model.', "model"
@@ -102,7 +103,7 @@ def moratorium_areas(model: DiscreteModel, policy: Policy, points: int = 200) ->
     `first_season` and `second_season` count the states at that season's start; `all_year` those at the year's.
     """
     year = first_season_share(model, policy, points)
-    second = _catch(model._system, policy, 1, lattice(model._system, points))
+    second = _catch(system_of(model), policy, 1, lattice(system_of(model), points))
     closed = {"first_season": year["h1"] <= CLOSED, "second_season": second <= CLOSED, "all_year": year["share"].isna()}
     return {name: float(where.mean()) for name, where in closed.items()}
 

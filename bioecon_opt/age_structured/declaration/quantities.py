@@ -1,0 +1,68 @@
+"""The quantities in a fishery's results."""
+
+from __future__ import annotations
+
+from bioecon_opt.core.quantity import Quantity
+from bioecon_opt.core.units import Units
+from bioecon_opt.errors import spans
+
+# Key, name and unit; the units in braces are the fishery's.
+_YEARLY = [
+    ("f", "Fishing mortality f", "{f}"),
+    ("landings", "Landings", "{biomass}"),
+    ("discards", "Discards", "{biomass}"),
+    ("ssb", "SSB", "{biomass}"),
+    ("biomass", "Biomass", "{biomass}"),
+    ("recruits", "Recruits", "{numbers}"),
+    ("revenue", "Revenue", "{money}"),
+    ("cost", "Cost", "{money}"),
+    ("profit", "Profit", "{money}"),
+]
+_OTHERS = [
+    ("year", "Year", ""),
+    ("age", "Age", ""),
+    ("npv", "NPV", "{money}"),
+    ("npv_se", "Standard error of the NPV", "{money}"),
+    ("npv_without", "NPV without the limit", "{money}"),
+    ("simulated_npv", "NPV by simulation", "{money}"),
+    ("present_cost", "Present value of costs", "{money}"),
+    ("discounted_profit", "Discounted profit", "{money}"),
+    ("first_year_ssb", "SSB in the plan's first year", "{biomass}"),
+    ("catch", "Catch", "{biomass}"),
+    ("trigger", "Trigger SSB", "{biomass}"),
+    ("catch_min", "Least landings", "{biomass}"),
+    ("catch_max", "Most landings", "{biomass}"),
+    ("min_ssb", "Least SSB", "{biomass}"),
+    ("final_ssb", "Least final SSB", "{biomass}"),
+    ("f_min", "Least f", "{f}"),
+    ("f_max", "Most f", "{f}"),
+    ("f_change", "Most yearly change of f", ""),
+    ("catch_change", "Most yearly change of landings", ""),
+    ("numbers", "Numbers", "{numbers}"),
+    ("fitted", "Fitted recruits", "{numbers}"),
+    ("residual", "Log residual", ""),
+    ("catch_numbers", "Numbers caught", "{numbers}"),
+    ("stock_weight", "Weight in the sea", "{weight}"),
+    ("fishing_mortality", "F at age", "per year"),
+    ("period", "Time between pulses", "years"),
+    ("landings_per_recruit", "Landings per recruit", "{biomass} per {fish}"),
+    ("spr", "SSB per recruit, share of unfished", ""),
+    ("percent", "NPV given up", "%"),
+    ("percent_se", "Standard error of the NPV given up", "%"),
+    ("start_spread_percent", "Spread of the starts' optima", "%"),
+    ("single_start_loss_percent", "Loss from a single start", "%"),
+    ("risk", "Risk of low SSB", ""),
+    ("catch_cv", "CV of landings", ""),
+    ("fish_value", "Value of a fish", "{money} per {fish}, in that year"),
+    ("shadow_price", "Shadow price", "{money} per unit of the limit, discounted"),
+]
+
+YEARLY = tuple(key for key, _, _ in _YEARLY)
+"""The columns of every table by year."""
+
+
+def quantities(units: Units, fbar_ages: tuple[int, int] | None) -> list[Quantity]:
+    f = f"per year, ages {spans(range(fbar_ages[0], fbar_ages[1] + 1))}" if fbar_ages else "per year"
+    known = {**dict(units), "f": f, "fish": units.numbers.removesuffix("s")}
+    found = [Quantity(key, name, unit.format_map(known)) for key, name, unit in _YEARLY + _OTHERS]
+    return found + [quantity.spread() for quantity in found[: len(YEARLY)]]

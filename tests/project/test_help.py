@@ -1,0 +1,42 @@
+"""The keys show wherever a user looks for them."""
+
+import inspect
+import pydoc
+import subprocess
+import sys
+
+import pytest
+
+import bioecon_opt as bo
+
+
+def test_a_method_shows_its_keys():
+    shown = inspect.signature(bo.AgeStructured.ensemble).parameters
+    assert (shown["draws"].default, shown["seed"].default) == (100, 0)
+    assert "Draw i depends on the seed" in bo.AgeStructured.ensemble.__doc__
+
+
+def test_help_describes_a_declarations_keys_and_little_else():
+    text = pydoc.plain(pydoc.render_doc(bo.Stock))
+    assert "Weight of one fish in the sea." in text
+    assert len(text.splitlines()) < 100
+    assert list(inspect.signature(bo.Economics).parameters) == list(bo.Economics.model_fields)
+
+
+@pytest.mark.slow
+def test_mypy_rejects_unknown_keys_and_no_others(root, tmp_path):
+    lines = [
+        "import bioecon_opt as bo",
+        'stock = bo.Stock(path=bo.read_stock("cod"), fbar_ages=[2, 4], maturity={"a1": 0})',
+        'money = {"price": 2}',
+        "fishery = bo.AgeStructured(stock=stock, economics=money, years=9, discount_rate=0, recruitment=bo.Ricker())",
+        "fishery.ensemble(draws=10, seed=1, workers=2)",
+        'bo.DiscreteModel(controls={"h": (0, "x")}).feedback(points={"x": 50}).value()',
+        "fishery.optimal_path(startz=1)",
+        "bo.Economics(prise=1)",
+        'fishery.ensemble(draws="many")',
+    ]
+    (tmp_path / "user.py").write_text("\n".join(lines))
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", str(tmp_path / "user.py")]
+    said = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False).stdout
+    assert {line.split(":")[1] for line in said.splitlines() if ": error:" in line} == {"7", "8", "9"}, said
