@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
 
 import numpy as np
 
@@ -18,14 +18,18 @@ from bioecon_opt.age_structured.analyses.shadow_cost import ShadowCost
 from bioecon_opt.age_structured.analyses.simulation import Scan, Simulation
 from bioecon_opt.age_structured.declaration.fishery import Fishery
 from bioecon_opt.age_structured.declaration.quantities import quantities
-from bioecon_opt.age_structured.equations import dynamics, pyomo_model
+from bioecon_opt.age_structured.equations import dynamics
 from bioecon_opt.age_structured.equations.conditions import without_noise
-from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.equations.simulator import Simulator
+from bioecon_opt.age_structured.equations.structure import structure_of
+from bioecon_opt.age_structured.equations.trajectory import Trajectory
 from bioecon_opt.analysis import Analysis, Model, Run
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
 from bioecon_opt.core.quantity import names_of, units_of
 from bioecon_opt.core.record import Record, merged
+from bioecon_opt.errors import InputError
+from bioecon_opt.nlp import Node
 from bioecon_opt.result import Result
 
 
@@ -47,17 +51,24 @@ class AgeStructured(Fishery, Model):
 
         def __init__(self, **given: Unpack[keys.AgeStructured]) -> None: ...
 
-    def to_pyomo(self) -> Any:
-        """A new Pyomo model of the fishery, to extend and pass to `optimal_path` or `bioecon_opt.solve`."""
-        return pyomo_model.build(self._arrays)
+    def to_pyomo(self) -> Node:
+        """A new Pyomo model of the fishery, with its extensions, for `optimal_path` or `bioecon_opt.solve`."""
+        return Simulator(self).to_pyomo()
+
+    def extend(self, function: Callable[[Node], object]) -> Self:
+        """A fishery like any other, whose Pyomo model `function` changes in place."""
+        if not callable(function):
+            raise InputError("Give a function that takes the Pyomo model and changes it in place.")
+        return self.model_copy(update={"extensions": (*self.extensions, function)})
 
     @shows_keys(OptimalPath)
-    def optimal_path(self, model: Any = None, **settings: Unpack[keys.FisheryOptimalPath]) -> Result:
+    def optimal_path(self, model: Node = None, **settings: Unpack[keys.FisheryOptimalPath]) -> Result:
         """The plan with the highest NPV. `model` is an extended model from `to_pyomo`."""
         if model is None:
             return self._analyse("optimal_path", settings)
-        analyses = {"optimal_path": self._settings("optimal_path", settings)}
-        record = self._record(Run(analyses=analyses))
+        run = Run(analyses={"optimal_path": self._settings("optimal_path", settings)})
+        run.once(Simulator, lambda: Simulator(self, model))
+        record = self._record(run)
         # The mark keeps the stored scenario from being run as if it were the whole model.
         return Result(replace(record, inputs={"pyomo_model": "extended in Python", **record.inputs}))
 
@@ -107,15 +118,19 @@ class AgeStructured(Fishery, Model):
 
     def _about(self) -> Record:
         arrays, units = self._arrays, self.units
-        first = Projection(arrays, without_noise(arrays), np.full(self.years, self.limits.previous_f or 0.0))
+        # The stock as it is declared, under last year's f.
+        first = Trajectory(structure_of(arrays), [without_noise(arrays)], 1)
+        first.start_year(0, 0, effort := np.full((1, 1), self.limits.previous_f or 0.0))
+        biomass = arrays.numbers @ arrays.stock_weight[0] * units.to_biomass
         ages, known = arrays.fbar_ages, quantities(units, arrays.fbar_ages)
-        stock = {"ssb": first.ssb[0, 0], "biomass": first.biomass[0, 0], "year": self.first_year}
+        stock = {"ssb": first.ssb_at(0, 0, effort)[0], "biomass": biomass, "year": self.first_year}
         history = self.stock.history
         if ages:
             stock["fbar_ages"] = ages
         if history and np.isfinite(ssb := history._ssb_in(range(self.first_year, self.first_year + 1))[0]):
             # The plan's weights and maturity may be means of several years, so its first year can differ.
             stock |= {"ssb": ssb, "first_year_ssb": stock["ssb"]}
+        names = [getattr(function, "__name__", "a function") for function in self.extensions]
         about = Record(
             {"stock": stock},
             {},
@@ -123,7 +138,7 @@ class AgeStructured(Fishery, Model):
             (),
             {key: unit for key, unit in units_of(known).items() if unit},
             self.title,
-            equations=dynamics.equations(arrays),
+            equations=(*dynamics.equations(arrays), *(f"then changed in Python by {name}" for name in names)),
             names=names_of(known),
         )
         return merged([about, arrays.fit.record]) if arrays.fit else about

@@ -16,6 +16,7 @@ class AgeStructured(TypedDict, total=False):
     economics: object
     limits: object
     solver: object
+    extensions: object
 
 
 class BevertonHolt(TypedDict, total=False):

@@ -245,4 +245,4 @@ def one_of(types: Mapping[str, type[Spec]], default: str | None = None) -> Calla
 
 def unchecked(table: Table, update: Mapping[str, object]) -> Table:
     """A quick copy, for values of our own, of a table from which nothing is derived."""
-    return BaseModel.model_copy(table, update=update)  # type: ignore[return-value]
+    return BaseModel.model_copy(table, update=update)

@@ -11,8 +11,9 @@ from bioecon_opt.nlp.instance import Point
 from bioecon_opt.nlp.layout import Layout, listed
 
 
-def cautions(layout: Layout, point: Point) -> tuple[str, ...]:
-    found = _fixed_outside_bounds(layout)
+def cautions_for(layout: Layout, point: Point, fixed: bool = True) -> tuple[str, ...]:
+    """Unless variables may be `fixed`, they are not looked through."""
+    found = _fixed_outside_bounds(layout) if fixed else []
     if point.fading:
         found.append(
             "The objective tends to 0 and never gets there, so no point is best. Do not rely on the variables."

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -14,21 +13,26 @@ from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError, s
 from bioecon_opt.nlp.backends import DIVERGED, OUT_OF_TIME
 from bioecon_opt.nlp.instance import Instance, Point
 from bioecon_opt.nlp.layout import Layout, listed
+from bioecon_opt.nlp.model_program import ModelProgram
 from bioecon_opt.nlp.problem import Problem
 from bioecon_opt.nlp.search import LEVELS_OUT, NOT_OPTIMAL
 from bioecon_opt.nlp.solution import Solution
+from bioecon_opt.nlp.tape import Tape
+from bioecon_opt.nlp.taped import TapedProblem
+from bioecon_opt.nlp.translate import Node
 
 _MOST_CELLS_FOR_RANK = 4_000_000
 _KINKS = {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_LT, ca.OP_LE, ca.OP_FLOOR, ca.OP_CEIL}
 
 
-def failure(problem: Problem, layout: Layout, instance: Instance, point: Point, hard: Iterable[Any] = ()) -> SolveError:
+def failure(program: ModelProgram, instance: Instance, point: Point, hard: Iterable[Node] = ()) -> SolveError:
     """Constraints in `hard` are never blamed."""
-    iterate = Solution(problem, layout, instance, point)
+    problem, layout = program.problem.plain, program.layout
+    iterate = Solution(program.problem, layout, instance, point)
     stopped = f"IPOPT did not converge ({point.status})."
     if point.status in OUT_OF_TIME:
         return NotConvergedError(f"{stopped} Allow it more time.", iterate)
-    if undefined := _undefined(problem, layout, instance, point.x):
+    if undefined := _undefined(program, instance, point.x):
         return NotConvergedError(f"{stopped} {undefined}", iterate)
     if point.violation > 1e-14 and (table := _breaches(problem, layout, instance, hard)) is not None:
         return InfeasibleError(_describe(table), iterate, table)
@@ -41,14 +45,13 @@ def failure(problem: Problem, layout: Layout, instance: Instance, point: Point, 
             f"constraint is broken by {point.violation:.2g} of its size. Look for kinks, and for limits that leave no "
             "room; or try other starting values."
         ),
-    }.get(point.status, _other_advice(problem, point, far))
+    }.get(point.status, _other_advice(program.problem.tape, point, far))
     redundant = "" if point.status in (DIVERGED, LEVELS_OUT) else _redundant(problem, layout, instance)
     return NotConvergedError(f"{stopped} {redundant or advice}", iterate)
 
 
-def _other_advice(problem: Problem, point: Point, far: str) -> str:
-    program = ca.Function("whole", [problem.x, problem.p], [problem.f, problem.g])
-    if any(program.instruction_id(k) in _KINKS for k in range(program.n_instructions())):
+def _other_advice(tape: Tape, point: Point, far: str) -> str:
+    if _KINKS & set(tape.code[tape.varies].tolist()):
         return (
             "The model has a kink or a jump (abs, min, max or Expr_if), and IPOPT cannot stop on one. Write abs(e) "
             "in a cost as a new variable that is at least e and at least -e."
@@ -59,8 +62,9 @@ def _other_advice(problem: Problem, point: Point, far: str) -> str:
     return f"Try other starting values, or the solver profile 'robust'.{growing}"
 
 
-def _undefined(problem: Problem, layout: Layout, instance: Instance, x: np.ndarray) -> str:
+def _undefined(program: ModelProgram, instance: Instance, x: np.ndarray) -> str:
     """Names the first constraint or objective that has no value, or no derivative, at `x`."""
+    problem, layout = program.problem.plain, program.layout
     for where in (x, instance.inside()):
         local = problem.local(instance, where, np.ones(len(instance.lbg)))
         if not local.finite:
@@ -77,9 +81,9 @@ def _undefined(problem: Problem, layout: Layout, instance: Instance, x: np.ndarr
             row for row in rows if not problem.local(instance, where, 1.0 * (np.arange(len(local.g)) == row)).finite
         ][:1]
     owner = f"The constraint {layout.constraints[rows[0]].name}" if rows else f"The objective {layout.objective.name}"
-    expression, value = (problem.g[int(rows[0])], local.g[rows[0]]) if rows else (problem.f, local.f)
+    output, value = (1 + rows[0], local.g[rows[0]]) if rows else (0, local.f)
     if not np.isfinite(value):
-        leaves, fault = _source(expression, problem, where, instance.p), "is NaN or infinite"
+        leaves, fault = _source(program.problem, output, where, instance.given), "is NaN or infinite"
     else:
         columns = (
             jacobian.columns[steep & (jacobian.rows == rows[0])]
@@ -87,23 +91,21 @@ def _undefined(problem: Problem, layout: Layout, instance: Instance, x: np.ndarr
             else np.flatnonzero(~np.isfinite(local.gradient))
         )
         leaves, fault = list(columns if len(columns) else np.unique(bent)), "has a derivative that is NaN or infinite"
-    items, values = layout.variables + layout.parameters, np.concatenate([where, instance.p])
+    items, values = layout.variables + layout.parameters, np.concatenate([where, instance.given])
     at = ", ".join(f"{items[i].name} = {values[i]:.6g}" for i in leaves[:5])
     if not at:
         return f"{owner} holds a number that is NaN or infinite. Check the data."
     return f"{owner} {fault} at {at}. Give bounds and starting values that keep it defined."
 
 
-def _source(expression: ca.SX, problem: Problem, x: np.ndarray, p: np.ndarray) -> list[int]:
-    """The variables and parameters under the innermost part of `expression` that has no value."""
-    symbols, node = ca.vertcat(problem.x, problem.p), expression
-    while node.n_dep():
-        parts = [node.dep(i) for i in range(node.n_dep())]
-        values = ca.Function("parts", [symbols], [ca.vertcat(*parts)])(np.concatenate([x, p])).full().ravel()
-        if np.isfinite(values).all():
-            break
-        node = parts[int(np.argmin(np.isfinite(values)))]
-    return [i for i, used in enumerate(ca.which_depends(node, symbols, 1, False)) if used]
+def _source(problem: TapedProblem, output: int, x: np.ndarray, given: np.ndarray) -> list[int]:
+    """The variables and parameters under the innermost part of an output that has no value."""
+    tape, node, values = problem.tape, problem.outputs[output], problem.values(x, given)
+    while tape.code[node] >= 0 and (
+        bad := [n for n in (tape.left[node], tape.right[node]) if not np.isfinite(values[n])]
+    ):
+        node = bad[0]
+    return list(np.flatnonzero(np.isin(tape.leaves, tape.under([node]))))
 
 
 def _redundant(problem: Problem, layout: Layout, instance: Instance) -> str:
@@ -129,7 +131,7 @@ def _redundant(problem: Problem, layout: Layout, instance: Instance) -> str:
     return f"Some equalities are redundant: the others already settle {names}. Remove those, or others in their place."
 
 
-def _breaches(problem: Problem, layout: Layout, instance: Instance, hard: Iterable[Any]) -> pd.DataFrame | None:
+def _breaches(problem: Problem, layout: Layout, instance: Instance, hard: Iterable[Node]) -> pd.DataFrame | None:
     constraints, blameless = layout.constraints, {id(component) for component in hard}
     soft = np.array([id(c.parent_component()) not in blameless for c in constraints], dtype=bool)
     # Blame inequalities where they alone explain it: equations are mostly laws, not choices.

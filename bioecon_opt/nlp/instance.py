@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ class Instance:
 
     Variables with the same number in `kinds` are one quantity at different times. A value that is far
     below the largest of its kind then counts as nothing, and need not be right to its own last digits.
+    `given` are a Pyomo model's own parameters, from which `p` follows.
     """
 
     x0: np.ndarray
@@ -25,6 +26,7 @@ class Instance:
     ubg: np.ndarray
     size: np.ndarray
     kinds: np.ndarray | None = None
+    given: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
     def free(self) -> np.ndarray:

@@ -2,58 +2,45 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import Any
 
-import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
 from bioecon_opt.errors import InfeasibleError, InputError
+from bioecon_opt.nlp.translate import Node, Translator
 
 
-def is_indexed(component: Any) -> bool:
+def is_indexed(component: Node) -> bool:
     return hasattr(component, "is_indexed") and bool(component.is_indexed())
 
 
-def members(component: Any) -> list[Any]:
+def members(component: Node) -> list[Node]:
     return list(component.values()) if is_indexed(component) else [component]
 
 
-def listed(items: list[Any]) -> str:
+def listed(items: list[Node]) -> str:
     return ", ".join(item.name for item in items[:5]) + (f" and {len(items) - 5} more" if len(items) > 5 else "")
 
 
 class Layout:
-    """`symbols` holds each translated node with its CasADi expression, by the node's id.
+    """`places` gives each translated node's place on the tape, by the node's id.
 
     `substituted` are the ids of the constraints that were removed by substitution.
     """
 
     def __init__(
-        self,
-        model: Any,
-        objective: Any,
-        variables: list[Any],
-        parameters: list[Any],
-        constraints: list[Any],
-        symbols: dict[int, tuple[Any, ca.SX | float]],
-        substituted: set[int],
+        self, model: Node, objective: Node, translator: Translator, constraints: list[Node], substituted: set[int]
     ) -> None:
-        self.model, self.objective, self.symbols = model, objective, symbols
-        self.variables, self.parameters, self.constraints = variables, parameters, constraints
-        self.substituted = substituted
-        self.column = {id(item): i for i, item in enumerate(variables)}
-        self.slot = {id(item): i for i, item in enumerate(parameters)}
+        self.model, self.objective, self.constraints, self.substituted = model, objective, constraints, substituted
+        self.variables, self.parameters, self.named = translator.variables, translator.parameters, translator.named
+        self.places, self._walked = translator.places, translator.walked
+        self.column = {id(item): i for i, item in enumerate(self.variables)}
+        self.slot = {id(item): i for i, item in enumerate(self.parameters)}
         self.row = {id(item): i for i, item in enumerate(constraints)}
 
-    @staticmethod
-    def find(places: dict[int, int], component: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Which of a component's entries are in the program, and where."""
-        found = np.array([places.get(id(item), -1) for item in members(component)], dtype=int)
-        return np.flatnonzero(found >= 0), found[found >= 0]
-
-    def limits(self) -> list[tuple[Any, Any]]:
+    def limits(self) -> list[tuple[Node, Node]]:
         """The lower and upper limit of each constraint and then each variable, as expressions or None."""
         return [sides(c)[::2] for c in self.constraints] + [(v.lower, v.upper) for v in self.variables]
 
@@ -69,7 +56,7 @@ class Layout:
         return lower, upper
 
 
-def sides(constraint: Any) -> tuple[Any, Any, Any]:
+def sides(constraint: Node) -> tuple[Node, Node, Node]:
     """The lower limit, the body and the upper limit."""
     try:
         return constraint.to_bounded_expression()
@@ -80,9 +67,11 @@ def sides(constraint: Any) -> tuple[Any, Any, Any]:
         ) from None
 
 
-def _bound(owner: Any, limit: Any, none: float) -> float:
+def _bound(owner: Node, limit: Node, none: float) -> float:
     if limit is None:
         return none
+    if type(limit) in (float, int) and math.isfinite(limit):
+        return float(limit)
     # Beside a domain, Pyomo takes the tighter of two limits, and a comparison would lose a NaN.
     parts = limit.args if is_choice(limit) else [limit]
     try:
@@ -98,11 +87,11 @@ def _bound(owner: Any, limit: Any, none: float) -> float:
     return float(value)
 
 
-def is_choice(limit: Any) -> bool:
+def is_choice(limit: Node) -> bool:
     return type(limit).__name__ in ("NPV_MaxExpression", "NPV_MinExpression")
 
 
-def binding_part(limit: Any, values: list[float]) -> Any:
+def binding_part(limit: Node, values: list[float]) -> Node:
     """Of a bound and a domain's bound with these `values`, the one that holds once the bound has risen a little."""
     own_holds = values[0] >= values[1] if limit.getname() == "max" else values[0] < values[1]
     return limit.args[0 if own_holds else 1]
@@ -116,9 +105,9 @@ class Snapshot:
     expression, objective and constraint. It is keyed by id, and keeps the part itself so that the id stays its own.
     """
 
-    contents: dict[int, tuple[Any, Any]]
-    components: list[tuple[Any, list[tuple[Any, Any]]]]
-    limits: list[tuple[Any, Any]]
+    contents: dict[int, tuple[Node, Node]]
+    components: list[tuple[Node, list[tuple[Node, Node]]]]
+    limits: list[tuple[Node, Node]]
     inactive: set[int]
 
     @classmethod
@@ -132,10 +121,10 @@ class Snapshot:
         return cls(contents, components, layout.limits(), constraints - layout.row.keys() - layout.substituted)
 
 
-def _content(item: Any) -> Any:
+def _content(item: Node) -> Node:
     if item.ctype is pyo.Constraint:
         try:
             return item.body
         except ValueError:  # an inactive constraint need not be one that can be solved
             return None
-    return item.expr if item.is_named_expression_type() else pyo.value(item, exception=False)
+    return item.expr if item.is_named_expression_type() else item(exception=False)

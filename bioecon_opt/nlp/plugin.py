@@ -22,7 +22,7 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 from bioecon_opt.core.version import __version__
 from bioecon_opt.errors import BioeconError, InfeasibleError, InputError, SolveError, suggest
 from bioecon_opt.nlp.backends import DIVERGED, OUT_OF_TIME
-from bioecon_opt.nlp.compiled import compile, solve
+from bioecon_opt.nlp.compiled import program_of, solve, solved
 from bioecon_opt.nlp.layout import Layout
 from bioecon_opt.nlp.options import Option
 from bioecon_opt.nlp.solution import Solution
@@ -122,15 +122,15 @@ class PyomoSolver:
         began, results = time.perf_counter(), SolverResults()
         results.solver.name = self.name
         try:
-            compiled = compile(model, self.backend, profile=self.profile, options=settings)
+            program = program_of(model, self.backend, self.profile, settings)
             with _logged(logfile, tee):
-                solution = compiled.solve()
+                solution = solved(program)
         except SolveError as error:
             if load_solutions:
                 raise
             _describe_failure(results, error)
         else:
-            _describe(results, compiled._layout, solution)
+            _describe(results, program.layout, solution)
         results.solver.time = results.solver.wallclock_time = time.perf_counter() - began
         if load_solutions:
             _load(model, results)

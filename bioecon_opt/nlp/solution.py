@@ -6,9 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
-import casadi as ca
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -16,11 +14,12 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.nlp.cautions import cautions
+from bioecon_opt.nlp.cautions import cautions_for
 from bioecon_opt.nlp.instance import Instance, Point
 from bioecon_opt.nlp.layout import Layout, Snapshot, binding_part, is_choice, is_indexed
-from bioecon_opt.nlp.problem import Problem
-from bioecon_opt.nlp.translate import Translator
+from bioecon_opt.nlp.tape import Routine
+from bioecon_opt.nlp.taped import TapedProblem
+from bioecon_opt.nlp.translate import Node, Translator
 
 
 class Solution:
@@ -29,8 +28,8 @@ class Solution:
     Parts of the model are given as themselves or by name. Indexed ones come back as a Series, others as a float.
     """
 
-    def __init__(self, problem: Problem, layout: Layout, instance: Instance, point: Point) -> None:
-        self._point, self._warnings = point, cautions(layout, point)
+    def __init__(self, problem: TapedProblem, layout: Layout, instance: Instance, point: Point) -> None:
+        self._point, self._warnings = point, cautions_for(layout, point)
         self._source: _Solved | _Stored = _Solved(problem, layout, Snapshot.of(layout), instance, point)
 
     def __getstate__(self) -> dict[str, object]:
@@ -67,13 +66,13 @@ class Solution:
     def __repr__(self) -> str:
         return f"Solution(objective={self.objective:.10g}, status={self.status!r})"
 
-    def value(self, component: Any) -> Any:
+    def value(self, component: Node) -> Node:
         """The value of a variable, parameter, expression or objective, or of a constraint's body."""
         if isinstance(component, str):
             return self._source.stored.named(component, self._source.stored.values)
         return _labelled(component, _Evaluator(self._source.content).value)
 
-    def shadow_price(self, component: Any) -> Any:
+    def shadow_price(self, component: Node) -> Node:
         """The change in the objective per unit rise of the bound that binds, whatever the sense.
 
         For a variable this concerns its own bounds, and for a parameter or fixed variable its value.
@@ -86,20 +85,20 @@ class Solution:
 class _Evaluator(StreamBasedExpressionVisitor):
     """Evaluates with what `content` gives for each part of the model: a number, or another expression."""
 
-    def __init__(self, content: Callable[[Any], Any]) -> None:
+    def __init__(self, content: Callable[[Node], Node]) -> None:
         super().__init__()
         self._content = content
 
-    def value(self, expression: Any) -> float:
+    def value(self, expression: Node) -> float:
         try:
             return float(self.walk_expression(expression))
         except (TypeError, ValueError, ArithmeticError):  # an unset value, or one outside a function's domain
             return np.nan
 
-    def initializeWalker(self, node: Any) -> tuple[bool, Any]:
+    def initializeWalker(self, node: Node) -> tuple[bool, Node]:
         return self.beforeChild(None, node, 0)
 
-    def beforeChild(self, parent: Any, node: Any, position: int) -> tuple[bool, Any]:
+    def beforeChild(self, parent: Node, node: Node, position: int) -> tuple[bool, Node]:
         content = self._content(node)
         if type(content) in native_types:
             return False, content
@@ -107,11 +106,11 @@ class _Evaluator(StreamBasedExpressionVisitor):
             return False, pyo.value(node, exception=False)
         return True, None
 
-    def enterNode(self, node: Any) -> tuple[Any, list[Any]]:
+    def enterNode(self, node: Node) -> tuple[Node, list[Node]]:
         content = self._content(node)
         return node.args if content is node else (content,), []
 
-    def exitNode(self, node: Any, arguments: list[Any]) -> Any:
+    def exitNode(self, node: Node, arguments: list[Node]) -> Node:
         return node._apply_operation(arguments) if self._content(node) is node else arguments[0]
 
 
@@ -119,7 +118,7 @@ class _Evaluator(StreamBasedExpressionVisitor):
 class _Solved:
     """Reads a solution through the model that was solved."""
 
-    problem: Problem
+    problem: TapedProblem
     layout: Layout
     snapshot: Snapshot
     instance: Instance
@@ -127,12 +126,11 @@ class _Solved:
 
     @cached_property
     def _known(self) -> dict[int, float]:
-        symbols = self.layout.symbols
-        together = ca.vertcat(ca.SX(0, 1), *(symbol for _, symbol in symbols.values()))
-        values = ca.Function("all", [self.problem.x, self.problem.p], [together])(self.point.x, self.instance.p)
-        return dict(zip(symbols, values.full().ravel().tolist(), strict=True))
+        places = self.layout.places
+        values = self.problem.values(self.point.x, self.instance.given, np.array(list(places.values()), dtype=int))
+        return dict(zip(places, values.tolist(), strict=True))
 
-    def content(self, item: Any) -> Any:
+    def content(self, item: Node) -> Node:
         if id(item) in self._known:
             return self._known[id(item)]
         if id(item) in self.snapshot.contents:
@@ -143,7 +141,7 @@ class _Solved:
     def _slopes(self) -> tuple[np.ndarray, np.ndarray]:
         return self.problem.sensitivities(self.point, self.instance)
 
-    def price(self, item: Any) -> float:
+    def price(self, item: Node) -> float:
         layout, kind = self.layout, getattr(item, "ctype", None)
         if id(item) in layout.row:
             return float(self.point.prices[layout.row[id(item)]])
@@ -161,17 +159,17 @@ class _Solved:
         """What each parameter and fixed variable is worth by way of the bounds in which it stands."""
         prices, evaluator = np.concatenate([self.point.prices, self._slopes[0]]), _Evaluator(self.content)
         named = {name: then for name, (item, then) in self.snapshot.contents.items() if item.ctype is pyo.Expression}
-        translator, worth = Translator(named, constants=True), ca.SX(0)
+        translator, places, weights = Translator(named, constants=True), [], []
         for (lower, upper), price in zip(self.snapshot.limits, prices, strict=True):
             # The sign tells which bound binds, even where the two are equal.
             bound = upper if (price > 0) == self.problem.maximise else lower
             if is_choice(bound):
                 bound = binding_part(bound, [evaluator.value(part) for part in bound.args])
             if type(bound) not in native_types and price != 0:
-                worth += float(price) * translator.translate(bound, self.layout.model)
-        symbols = ca.vertcat(ca.SX(0, 1), *(translator.symbols[id(item)][1] for item in translator.parameters))
-        slopes = ca.Function("slopes", [symbols], [ca.gradient(worth, symbols)])
-        values = slopes([evaluator.value(item) for item in translator.parameters]).full().ravel()
+                places.append(translator.translate(bound, self.layout.model))
+                weights.append(price)
+        tape, given = translator.tape(), np.array([evaluator.value(item) for item in translator.parameters])
+        values = Routine(tape, places, tape.parameters).slopes(given, np.array(weights))
         return dict(zip(map(id, translator.parameters), values.tolist(), strict=True))
 
     @cached_property
@@ -195,21 +193,21 @@ class _Stored:
 
     values: dict[str, float]
     prices: dict[str, float]
-    indices: dict[str, dict[Any, str]]
+    indices: dict[str, dict[Node, str]]
 
     @property
     def stored(self) -> _Stored:
         return self
 
-    def content(self, item: Any) -> Any:
+    def content(self, item: Node) -> Node:
         return self.values.get(item.name, item) if hasattr(item, "ctype") else item
 
-    def price(self, item: Any) -> float:
+    def price(self, item: Node) -> float:
         if getattr(item, "name", None) not in self.prices:
             raise _no_price(item)
         return self.prices[item.name]
 
-    def named(self, name: str, numbers: dict[str, float]) -> Any:
+    def named(self, name: str, numbers: dict[str, float]) -> Node:
         if name not in self.values and name not in self.indices:
             whole = [part for part in [*self.indices, *self.values] if "[" not in part]
             raise InputError(f"The model has no part named '{name}'. {suggest(name, whole)}")
@@ -220,16 +218,16 @@ class _Stored:
         return _series(name, found) if name in self.indices else found[None]
 
 
-def _no_price(item: Any) -> InputError:
+def _no_price(item: Node) -> InputError:
     name = getattr(item, "name", item)
     return InputError(f"{name} has no shadow price: it is no constraint, variable or mutable Param of this solve.")
 
 
-def _labelled(component: Any, read: Callable[[Any], float]) -> Any:
+def _labelled(component: Node, read: Callable[[Node], float]) -> Node:
     if not is_indexed(component):
         return read(component)
     return _series(component.name, {index: read(item) for index, item in component.items()})
 
 
-def _series(name: str, values: dict[Any, float]) -> pd.Series:
+def _series(name: str, values: dict[Node, float]) -> pd.Series:
     return pd.Series(list(values.values()), index=pd.Index(list(values)), name=name, dtype=float)

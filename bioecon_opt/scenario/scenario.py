@@ -14,6 +14,7 @@ from typing import Any
 
 from bioecon_opt.analysis import FORMAT, Analysis, Model, Run
 from bioecon_opt.core.frozen import freeze
+from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import PYTHON_FUNCTION, changed, stored, to_data, under
 from bioecon_opt.errors import InputError, suggest
@@ -111,9 +112,9 @@ class Scenario:
             checkpoint.unlink(missing_ok=True)
         return result
 
-    def _record(self, execution: Execution) -> Record:
+    def _record(self, execution: Execution, compiled: Kept | None = None) -> Record:
         if self._sweep is None:
-            return self._model._record(Run(execution, self._analyses))
+            return self._model._record(Run(execution, self._analyses, compiled or Kept()))
         single = self.replace({"sweep": None})
         record = self._sweep.run(single, execution)
         return replace(record, inputs=single._inputs(self._sweep.values) | {"sweep": stored(self._sweep)})

@@ -5,13 +5,15 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
 from pydantic import field_validator
 
 from bioecon_opt.core.frozen import flatten, plain
+from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Spec, key
 from bioecon_opt.errors import InputError, SolveError
@@ -19,6 +21,7 @@ from bioecon_opt.parallel.execution import IN_PROCESS, Execution
 from bioecon_opt.parallel.runner import Job, digest, run_job
 
 MAX_CASES = 100_000
+_KEPT_PROGRAMS = 8
 
 
 @dataclass
@@ -31,8 +34,13 @@ class _Cases(Job):
     def inputs(self) -> Any:
         return [self.scenario.data, self.cases, self.models]
 
+    @cached_property
+    def compiled(self) -> Kept:
+        return Kept(_KEPT_PROGRAMS)
+
     def run(self, task: int) -> dict[str, Any]:
-        record = self.scenario.replace(self.cases[task])._record(IN_PROCESS).tidied()
+        record = self.scenario.replace(self.cases[task])._record(IN_PROCESS, self.compiled)
+        record = replace(record, tables={}).tidied()
         return {"summary": record.summary, "warnings": record.warnings, "units": record.units}
 
 

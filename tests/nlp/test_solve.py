@@ -50,10 +50,10 @@ def test_shadow_prices_match_finite_differences(solver, sense):
 def test_new_parameters_need_no_compile_but_new_structure_is_noticed():
     m = hs71()
     compiled = bo.compile(m)
-    problem = compiled._problem
+    problem = compiled._program
     m.least = 30
     assert compiled.solve().value(m.product) == pytest.approx(30)
-    assert compiled._problem is problem
+    assert compiled._program is problem
     m.extra = pyo.Constraint(expr=m.x[1] <= 4.5)
     assert compiled.solve().value(m.x[1]) == pytest.approx(4.5)
     m.x[0].fix(1.2)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bioecon_opt.age_structured.declaration.fishery import Arrays
-from bioecon_opt.age_structured.equations.dynamics import surviving_share
 from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.errors import spans
 
@@ -82,9 +81,8 @@ def plan_warnings(path: Projection) -> list[str]:
 
 def _mines_the_stock(path: Projection) -> bool:
     """Whether the plan leaves much less behind than it keeps in any of its middle years."""
-    arrays, years = path.arrays, len(path.arrays.years)
-    left = path.numbers[0] * surviving_share(arrays, slice(None), path.f[0, :, None], np)
-    biomass = (left * path.conditions.stock_weight[0]).sum(axis=1)
+    years = len(path.arrays.years)
+    biomass = (path.survivors[0] * path.stock_weight[0]).sum(axis=1)
     middle = slice(years // 4, max(3 * years // 4, 1))
     rising = path.f[0, -3:].mean() > 1.1 * path.f[0, middle].mean()
     return bool(years > 2 and rising and biomass[-1] < 0.9 * biomass[middle].min())

@@ -15,9 +15,10 @@ from pydantic import StrictBool
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, Averaged
 from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.quantities import YEARLY
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, drawn, is_random
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
-from bioecon_opt.age_structured.equations.projection import YEARLY, Projection
+from bioecon_opt.age_structured.equations.simulator import Simulator
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import Moments, describe
 from bioecon_opt.core.record import Chart, Record
@@ -44,12 +45,12 @@ class Draws(Job):
     starts: int
     pilot: int = 0
 
-    def inputs(self) -> Any:
+    def inputs(self) -> list[object]:
         return [self.fishery, self.seed, self.starts, self.pilot]
 
     @cached_property
     def optimiser(self) -> Optimiser:
-        return Optimiser(self.fishery)
+        return Optimiser(Simulator(self.fishery))
 
     def run(self, task: int) -> dict[str, Any]:
         optimiser = self.optimiser
@@ -57,11 +58,11 @@ class Draws(Job):
         instance = optimiser.instance(conditions)
         optimum = optimiser.solve(instance, conditions, optimiser.usual_starts(self.starts))
         point = optimum.point
-        outcome = {"npv": point.objective, "f": optimum.f, "violation": point.violation}
+        outcome = {"npv": point.objective, **optimiser.plan(instance, point), "violation": point.violation}
         outcome["optimality_error"] = point.optimality_error
         if task < self.pilot:
             best = optimiser.solve(instance, conditions, optimiser.usual_starts(_PILOT_STARTS)).point.objective
-            outcome["loss"] = max(100 * (best - optimum.point.objective) / (abs(best) or 1.0), 0.0)
+            outcome["loss"] = 100 * abs(best - optimum.point.objective) / (abs(best) or 1.0)
         return outcome
 
 
@@ -98,6 +99,9 @@ class Ensemble(Averaged):
 
     def run(self, model: Fishery, run: Run) -> Record:
         arrays, warnings, loss = arrays_of(model), [FORESIGHT], None
+        simulator = Simulator(model)
+        # A faulty extension is reported here, and not by a worker.
+        own_objective = simulator.has_own_objective
         job = Draws(model, self.seed, self.starts or 1, 0 if self.starts else _PILOT_DRAWS)
         trials = list(run_job(job, job.pilot, run.execution))
         if losses := [trial["loss"] for trial in trials if "loss" in trial]:
@@ -111,8 +115,7 @@ class Ensemble(Averaged):
         if not is_random(arrays):
             warnings.append("Nothing in this scenario is random, so all draws are the same.")
 
-        columns = ["npv", "present_cost", *YEARLY]
-        table, failed, paths = np.full((self.draws, len(columns)), np.nan), {}, []
+        parts, failed, paths, columns, added = [], {}, [], list(YEARLY), []
         yearly, violation, optimality_error, batch = Moments(), 0.0, 0.0, {}
         outcomes = chain(trials[: self.draws], run_job(job, self.draws, run.execution, len(trials)))
         for draw, outcome in enumerate(outcomes):
@@ -125,30 +128,35 @@ class Ensemble(Averaged):
                 # Draws that an earlier release saved do not have it.
                 optimality_error = max(optimality_error, outcome.get("optimality_error", 0.0))
             if batch and (len(batch) == 64 or draw == self.draws - 1):
-                path = Projection(arrays, drawn(arrays, self.seed, batch), np.array([o["f"] for o in batch.values()]))
+                path = simulator.replay(drawn(arrays, self.seed, batch), list(batch.values()))
                 values = path.yearly()
                 yearly.add(values)
-                npv = [o["npv"] for o in batch.values()]
-                table[list(batch)] = np.column_stack([npv, path.present_cost, *self._means(arrays, values).values()])
+                reached, columns = [o["npv"] for o in batch.values()], path.columns
+                totals = {"npv": path.npv, "objective": reached} if own_objective else {"npv": reached}
+                added = list(chosen := path.added.single | path.added.rest)
+                means = self._means(arrays, values, columns)
+                parts.append(pd.DataFrame(totals | {"present_cost": path.present_cost} | means | chosen, list(batch)))
                 if self.keep_paths:
                     labels = {
                         "draw": np.repeat(list(batch), model.years),
                         "year": np.tile(arrays.years, len(batch)),
                     }
-                    paths.append(pd.DataFrame(labels | {n: values[:, i].ravel() for i, n in enumerate(YEARLY)}))
+                    paths.append(pd.DataFrame(labels | {n: values[:, i].ravel() for i, n in enumerate(columns)}))
                 batch = {}
         warnings += failure_warnings(failed, self.draws) + diagnosis.horizon_warnings(arrays)
         warnings += extrapolation.path_warnings(arrays, yearly.mean[YEARLY.index("ssb")], "The mean plan")
         warnings += self._means_warnings(arrays)
 
-        draws = pd.DataFrame(table, columns=columns)
-        good = draws.dropna()
+        good = pd.concat(parts)
+        draws = good.reindex(range(self.draws))
         draws.insert(0, "draw", np.arange(self.draws))
         draws["error"] = [failed.get(draw, "") for draw in range(self.draws)]
         summary = {
             "npv": describe(good["npv"]),
             "present_cost": describe(good["present_cost"]),
-            "mean": good[list(YEARLY)].mean().to_dict(),
+            "mean": good[columns].mean().to_dict(),
+            **({"objective": describe(good["objective"])} if own_objective else {}),
+            **({"added": good[added].mean().to_dict()} if added else {}),
             "draws": self.draws,
             "failed": len(failed),
             "failed_draws": list(failed),
@@ -162,7 +170,7 @@ class Ensemble(Averaged):
         }
         tables = {
             "ensemble": draws,
-            "ensemble_by_year": pd.DataFrame({"year": arrays.years, **yearly.columns(YEARLY)}),
+            "ensemble_by_year": pd.DataFrame({"year": arrays.years, **yearly.columns(columns)}),
         }
         title = "Optimal plans over the draws: mean and one sd"
         return Record(

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, Averaged
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
-from bioecon_opt.age_structured.equations.conditions import Conditions, without_noise
+from bioecon_opt.age_structured.declaration.fishery import Fishery
 from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.pyomo_model import typical_f
+from bioecon_opt.age_structured.equations.simulator import Simulator, typical_f
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Whole, key
-from bioecon_opt.nlp.solution import Solution
-
-_OUR_PARTS = {"f", "ssb", "recruits", "landings", "revenue", "cost", "profit"}
+from bioecon_opt.errors import BioeconError
+from bioecon_opt.nlp import cautions_for
 
 
 class OptimalPath(Averaged):
@@ -35,50 +31,51 @@ class OptimalPath(Averaged):
     )
 
     def run(self, model: Fishery, run: Run) -> Record:
-        extended = None
-        optimiser = Optimiser(model, extended)
-        arrays, m = optimiser.arrays, optimiser.model
-        conditions = _conditions_of(m, arrays)
+        simulator = run.once(Simulator, lambda: Simulator(model))
+        optimiser, arrays = Optimiser(simulator, self.starts or ALL_STARTS, run.compiled), simulator.arrays
         starts = optimiser.usual_starts(self.starts or ALL_STARTS)
-        optimum = optimiser.solve(optimiser.base, conditions, starts, len(starts) > 1, self.starts is None)
-        solution = Solution(optimiser.problem, optimiser.compiled._layout, optimum.instance, optimum.point)
-
+        optimum = optimiser.solve(optimiser.base, simulator.calm, starts, len(starts) > 1, self.starts is None)
+        plan, reached = optimiser.plan(optimum.instance, optimum.point), optimum.point.objective
         # An interior-point method stops a hair above zero.
-        f = np.where((optimum.f < 1e-5 * typical_f(arrays)) & (arrays.f_min == 0), 0.0, optimum.f)
-        path = Projection(arrays, conditions, f)
-        simulated, warnings = float(path.npv[0]), list(solution.warnings)
+        closed = (optimum.f < 1e-5 * typical_f(arrays)) & (arrays.f_min == 0)
+        f = np.where(closed, 0.0, optimum.f)
+        path = simulator.replay(simulator.calm, [plan if simulator.extension else {"f": f}])
+        npv = path.npv[0] if simulator.has_own_objective else reached
+        simulated = _simulated_npv(simulator, path)
+        warnings = [*_cautions(optimiser, optimum), *extrapolation.path_warnings(arrays, path.ssb[0], "The plan")]
         # A plan that never opens has no turnover, so the solver's own scale counts too.
-        turnover = abs(path.revenue[0] + path.cost[0]) @ arrays.discount[:-1] + 10 * optimum.point.scales.f
-        if abs(simulated - solution.objective) > 1e-5 * turnover:
-            cause = "the Pyomo model's own changes may explain that" if extended else "do not trust this plan"
+        turnover = abs(path.revenue[0] + path.cost[0]) @ path.discount + 10 * optimum.point.scales.f
+        if simulated is not None and not abs(simulated - npv) <= 1e-5 * turnover:
             warnings.append(
-                f"The simulator values this plan at {simulated:.7g}, not {solution.objective:.7g}: {cause}."
+                f"The simulator values this plan at {simulated:.7g}, not {npv:.7g}: do not trust this plan."
             )
-        if extended is not None:
-            _take_values(path, m, solution)
-        warnings += [*extrapolation.path_warnings(arrays, path.ssb[0], "The plan"), *self._means_warnings(arrays)]
+        warnings += self._means_warnings(arrays)
 
-        years = path.by_year()
-        for part in m.component_objects((pyo.Var, pyo.Expression)):
-            if part.name not in _OUR_PARTS and list(part.keys()) == list(m.years):
-                years[part.name] = solution.value(part).to_numpy()
-        fish_value = solution.shadow_price(m.added).to_numpy() / np.repeat(arrays.discount[:-1], len(arrays.ages))
+        fish_value, f_prices = optimiser.fish_values(optimum)
+        with np.errstate(all="ignore"):
+            fish_value = (fish_value / path.discount[:, None]).ravel()
+        added = {name: values[0] for name, values in (path.added.single | path.added.rest).items()}
         summary = {
-            "npv": solution.objective,
+            "npv": npv,
+            **({"objective": reached} if simulator.has_own_objective else {}),
             "present_cost": path.present_cost[0],
             "first_year": {"f": f[0], "landings": path.landings[0, 0]},
             **diagnosis.pattern(f),
-            "mean": self._means(arrays, path.yearly()[0]),
+            "mean": self._means(arrays, path.yearly()[0], path.columns),
+            **({"added": added} if added else {}),
             "evidence": {**_evidence(optimum), "simulated_npv": simulated, "solver": model.solver.name},
         }
+        # The prices are in the objective's unit, which is the user's to know.
+        units = dict.fromkeys(["fish_value", "shadow_price"], "") if simulator.has_own_objective else {}
         return Record(
             summary={"optimal_path": summary},
             tables={
-                "optimal_path": years,
+                "optimal_path": path.by_year().assign(f=f),
                 "optimal_path_by_age": path.by_age().assign(fish_value=fish_value),
-                "shadow_prices": _shadow_prices(optimiser, solution),
+                "shadow_prices": _shadow_prices(optimiser, optimum, f_prices),
             },
             warnings=(*warnings, *diagnosis.plan_warnings(path)),
+            units=units,
             charts=(
                 Chart(
                     "optimal_path",
@@ -91,26 +88,30 @@ class OptimalPath(Averaged):
         )
 
 
-def _conditions_of(m: Any, arrays: Arrays) -> Conditions:
-    """The user may have changed the model's parameters."""
-    usual, given = without_noise(arrays), {}
-    for name in ("stock_weight", "landing_weight", "recruit_factor"):
-        values = [item.value for item in getattr(m, name).values()]
-        given[name] = np.reshape(values, getattr(usual, name).shape)
-    return replace(usual, **given)
+def _simulated_npv(simulator: Simulator, path: Projection) -> float | None:
+    """From f and the user's own variables alone; None where the numbers do not follow from those."""
+    if simulator.equations is None:
+        return float(path.npv[0])
+    try:
+        simulator.equations.require_forward("")
+        return float(simulator.follow(simulator.calm, path.f, path.plan()).npv[0])
+    except BioeconError:
+        return None
 
 
-def _take_values(path: Projection, m: Any, solution: Solution) -> None:
-    """The user may have changed the equations, so the tables follow the Pyomo model, not the simulator."""
-
-    def take(*names: str) -> None:
-        for name in names:
-            setattr(path, name, solution.value(getattr(m, name)).to_numpy().reshape(getattr(path, name).shape))
-
-    take("numbers", "ssb")
-    path._account()
-    take("landed", "landings", "revenue", "cost", "profit")
-    path.present_cost = path.cost @ path.arrays.discount[:-1]
+def _cautions(optimiser: Optimiser, optimum: Optimum) -> list[str]:
+    extension, layout = optimiser.simulator.extension, optimiser.program.layout
+    found = list(cautions_for(layout, optimum.point, fixed=extension is not None))
+    for name, old in extension.replaced.items() if extension else ():
+        stand_ins = all(
+            getattr(entry.expr, "parent_component", bool)() is layout.model.component(name) for entry in old.values()
+        )
+        if not stand_ins and (optimiser.program.places(old.values()) >= 0).any():
+            found.append(
+                f"m.{name} was replaced, but the equations still use the fishery's own. To change them, set its "
+                "entries, or use extend."
+            )
+    return found
 
 
 def _evidence(optimum: Optimum) -> dict[str, Any]:
@@ -128,19 +129,22 @@ def _evidence(optimum: Optimum) -> dict[str, Any]:
     }
 
 
-def _shadow_prices(optimiser: Optimiser, solution: Solution) -> pd.DataFrame:
-    arrays, m = optimiser.arrays, optimiser.model
+def _shadow_prices(optimiser: Optimiser, optimum: Optimum, f_prices: np.ndarray) -> pd.DataFrame:
+    arrays, constraints = optimiser.arrays, optimiser.program.layout.constraints
+    extension, fixed = optimiser.simulator.extension, arrays.fixed
+    if extension:
+        fixed = np.array([variable.fixed or variable.lb == variable.ub for variable in extension.own["f"].values()])
     rows: list[tuple[str, float, float]] = []
-    for year, fixed, price in zip(m.years, arrays.fixed, solution.shadow_price(m.f), strict=True):
-        if fixed or m.f[year].fixed:
+    for year, is_fixed, price in zip(arrays.years.tolist(), fixed, f_prices.tolist(), strict=True):
+        if is_fixed:
             rows.append(("f_fixed", year, price))
         else:
-            rows += [("f_min", year, min(price, 0.0)), ("f_max", year, max(price, 0.0))]
+            low, high = sorted([price, 0.0], reverse=not optimiser.problem.maximise)
+            rows += [("f_min", year, low), ("f_max", year, high)]
     rows.sort()
-    for constraint in m.component_data_objects(pyo.Constraint, active=True):
-        component, index = constraint.parent_component(), constraint.index()
-        if component is not m.population:
-            yearly = isinstance(index, int) and index in m.years
-            name, year = (component.name, index) if yearly else (constraint.name, np.nan)
-            rows.append((name, year, solution.shadow_price(constraint)))
+    for row, name, when in optimiser.limits:
+        yearly = constraints[row].index() == when
+        rows.append(
+            (name if yearly else constraints[row].name, int(when) if yearly else np.nan, optimum.point.prices[row])
+        )
     return pd.DataFrame(rows, columns=["limit", "year", "shadow_price"])

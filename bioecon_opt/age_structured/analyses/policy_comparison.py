@@ -16,8 +16,10 @@ from bioecon_opt.age_structured.analyses.policy_jobs import BOUND, Optimised, Tu
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
 from bioecon_opt.age_structured.analyses.simulation import batches
 from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.quantities import YEARLY
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, is_random
-from bioecon_opt.age_structured.equations.projection import YEARLY, Projection
+from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.equations.simulator import Simulator
 from bioecon_opt.age_structured.policies.harvest_rules import (
     ConstantCatch,
     ConstantF,
@@ -80,6 +82,19 @@ class PolicyComparison(Analysis):
         if "risk_limit" in self.model_fields_set and not self._has_blim(model):
             raise InputError("this key is missing. A risk limit needs the SSB to stay above.", "blim")
 
+    def _check_extension(self, simulator: Simulator) -> None:
+        if (equations := simulator.equations) is None:
+            return
+        equations.require_forward("policy_comparison")
+        if not self.policies or any(isinstance(policy, HarvestRule) for policy in self.policies.values()):
+            simulator.require_only_f("policy_comparison.policies")
+        # A variable that stands for this year's true catch or stock would be set from the assessed one.
+        if self.assessment_sd and equations.others and any(c.equality for c in equations.extension.constraints):
+            raise InputError(
+                "cannot be used where an extension defines its variables by equations. Write those as expressions.",
+                "policy_comparison.assessment_sd",
+            )
+
     def _has_blim(self, model: Fishery) -> bool:
         return self.blim is not None or model.limits.min_ssb is not None
 
@@ -100,7 +115,7 @@ class PolicyComparison(Analysis):
         job = Tuning(model, self, [policies[name] for name in names])
         for name, found in zip(names, list(run_job(job, len(names), run.execution)), strict=True):
             failure_warnings({0: found["error"]} if "error" in found else {}, 1)
-            policies[name] = policies[name]._with(found["parameters"])
+            policies[name] = policies[name].with_values(found["parameters"])
             if found["risk"] > self.risk_limit:
                 warnings.append(
                     f"No setting of {name} keeps the risk limit, so the least risky is shown. See risk_years."
@@ -114,7 +129,14 @@ class PolicyComparison(Analysis):
         return policies, warnings
 
     def run(self, model: Fishery, run: Run) -> Record:
-        arrays, (policies, warnings) = arrays_of(model), self._tuned(model, run)
+        arrays, simulator = arrays_of(model), Simulator(model)
+        self._check_extension(simulator)
+        policies, warnings = self._tuned(model, run)
+        if simulator.has_own_objective:
+            warnings.append(
+                "Re-optimising and perfect foresight pursue the extension's objective, so the latter is no bound on "
+                "the NPV. Rules are tuned, and all policies are scored, by NPV."
+            )
         solved = self.perfect_foresight or any(isinstance(policy, Reoptimise) for policy in policies.values())
         outcomes = run_job(Optimised(model, self, policies), self.draws * solved, run.execution)
         scores = {name: _Score() for name in [*policies, *[BOUND] * self.perfect_foresight]}
@@ -130,11 +152,9 @@ class PolicyComparison(Analysis):
             conditions = futures(model, self, part)
             for name, score in scores.items():
                 if isinstance(policy := policies.get(name), HarvestRule):
-                    score.add(list(part), policy.follow(arrays, *conditions), self)
-                elif f := {draw: o["f"][name] for draw, o in done.items() if name in o.get("f", ())}:
-                    score.add(
-                        list(f), Projection(arrays, futures(model, self, list(f))[0], np.array(list(f.values()))), self
-                    )
+                    score.add(list(part), policy.follow(simulator, *conditions), self)
+                elif plans := {draw: o["plans"][name] for draw, o in done.items() if name in o.get("plans", ())}:
+                    score.add(list(plans), simulator.replay(futures(model, self, plans)[0], list(plans.values())), self)
         if failed:
             first = next(iter(failed))
             warnings.append(
@@ -150,7 +170,7 @@ class PolicyComparison(Analysis):
         for name, summary in summaries.items():
             policy = policies.get(name)
             if isinstance(policy, HarvestRule):
-                summary["parameters"] = policy._parameters()
+                summary["parameters"] = policy.values()
                 if policy.tune and (summary["risk"] or 0) > self.risk_limit:
                     warnings.append(
                         f"On fresh draws {name} has a risk of {summary['risk']:.1%}, above the limit. More "
@@ -175,7 +195,12 @@ class PolicyComparison(Analysis):
         return self._record(model, scores, summaries, failed, warnings)
 
     def _record(
-        self, model: Fishery, scores: Any, summaries: Any, failed: dict[int, str], warnings: list[str]
+        self,
+        model: Fishery,
+        scores: dict[str, _Score],
+        summaries: dict[str, Any],
+        failed: dict[int, str],
+        warnings: list[str],
     ) -> Record:
         failure_warnings(failed if not scores else {}, self.draws)
         rows = [
@@ -198,7 +223,8 @@ class PolicyComparison(Analysis):
                 {name: s.table for name, s in scores.items()}, names=["policy"]
             ).reset_index(),
             "policy_comparison_by_year": pd.concat(
-                pd.DataFrame({"policy": name, "year": years, **s.yearly.columns(YEARLY)}) for name, s in scores.items()
+                pd.DataFrame({"policy": name, "year": years, **s.yearly.columns(s.columns)})
+                for name, s in scores.items()
             ),
         }
         against = "risk" if any(s["risk"] for s in summaries.values()) else "catch_cv"
@@ -239,6 +265,7 @@ class _Score:
         self.parts: list[pd.DataFrame] = []
         self.yearly, self.below = Moments(), 0
         self.broken: set[str] = set()
+        self.columns: list[str] = []
 
     def add(self, draws: list[int], path: Projection, settings: PolicyComparison) -> None:
         below, mean = settings.below_blim(path), path.landings.mean(axis=1)
@@ -250,10 +277,11 @@ class _Score:
             "catch_aav": abs(np.diff(path.landings)).sum(axis=1) / max(path.f.shape[1] - 1, 1) / fished,
             "ever_below_blim": below.any(axis=1),
             "limits_broken": breaks_limits(path),
-        }
+        } | path.added.single
         self.parts.append(pd.DataFrame(columns, pd.Index(draws, name="draw")))
         self.broken |= {name for name, where in path.breaches().items() if where.any()}
         self.yearly.add(path.yearly())
+        self.columns = path.columns
         self.below = self.below + below.sum(axis=0)
 
     @property

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import direct
@@ -19,20 +19,23 @@ from bioecon_opt.age_structured.equations.conditions import (
     drawn,
     lognormal,
     normals,
-    without_noise,
 )
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
 from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.equations.simulator import Plan, Simulator
 from bioecon_opt.age_structured.policies.harvest_rules import HarvestRule
 from bioecon_opt.age_structured.policies.replanning import Reoptimise
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.runner import Job
 
+if TYPE_CHECKING:
+    from bioecon_opt.age_structured.analyses.policy_comparison import PolicyComparison
+
 BOUND = "perfect_foresight"
 _ERROR_STREAM = 2
 
 
-def futures(fishery: Fishery, settings: Any, draws: Iterable[int]) -> tuple[Conditions, np.ndarray]:
+def futures(fishery: Fishery, settings: PolicyComparison, draws: Iterable[int]) -> tuple[Conditions, np.ndarray]:
     """What nature does, and the factor by which each year's assessment is off."""
     shocks = normals(settings.seed, draws, _ERROR_STREAM, fishery.years)
     errors = lognormal(shocks, settings.assessment_sd, settings.assessment_autocorrelation, fishery.years, True)
@@ -48,23 +51,24 @@ class Tuning(Job):
     """One task for each rule. Its draws lie beyond any that a score can use."""
 
     fishery: Fishery
-    settings: Any
+    settings: PolicyComparison
     rules: list[HarvestRule]
     label = "rules"
 
-    def inputs(self) -> Any:
+    def inputs(self) -> list[object]:
         return [self.fishery, self.settings, self.rules]
 
     def run(self, task: int) -> dict[str, Any]:
-        arrays, rule, settings = arrays_of(self.fishery), self.rules[task], self.settings
-        ranges, draws = rule.ranges(arrays), range(MAX_DRAWS, MAX_DRAWS + settings.tuning_draws)
+        simulator, rule, settings = Simulator(self.fishery), self.rules[task], self.settings
+        arrays = simulator.arrays
+        ranges, draws = rule.ranges(simulator), range(MAX_DRAWS, MAX_DRAWS + settings.tuning_draws)
         parts = [futures(self.fishery, settings, part) for part in batches(arrays, draws)]
         size: list[float] = []
 
         def score(values: np.ndarray) -> tuple[float, float]:
-            trial, npv, below = rule._with(dict(zip(ranges, values.tolist(), strict=True))), 0.0, 0
+            trial, npv, below = rule.with_values(dict(zip(ranges, values.tolist(), strict=True))), 0.0, 0
             for part in parts:
-                path = trial.follow(arrays, *part)
+                path = trial.follow(simulator, *part)
                 npv, below = npv + path.npv.sum(), below + settings.below_blim(path).sum(axis=0)
                 size.append((path.revenue + path.cost).mean(axis=0) @ arrays.discount[:-1] or 1.0)
             return npv / len(draws), float(np.max(below, initial=0)) / len(draws)
@@ -80,50 +84,55 @@ class Tuning(Job):
 
 @dataclass
 class Optimised(Job):
-    """One task for each draw: f of the policies that optimise, and of perfect foresight."""
+    """One task for each draw: the plans of the policies that optimise, and of perfect foresight."""
 
     fishery: Fishery
-    settings: Any
-    policies: dict[str, Any]
+    settings: PolicyComparison
+    policies: dict[str, HarvestRule | Reoptimise]
 
-    def inputs(self) -> Any:
+    def inputs(self) -> list[object]:
         return [self.fishery, self.settings, self.policies]
 
     @cached_property
     def optimiser(self) -> Optimiser:
-        return Optimiser(self.fishery)
+        return Optimiser(Simulator(self.fishery))
 
     @cached_property
-    def _calm_plan(self) -> np.ndarray:
+    def _calm_plan(self) -> Plan:
         optimiser = self.optimiser
         starts = optimiser.usual_starts(ALL_STARTS // 4)
         try:
-            return optimiser.solve(optimiser.base, without_noise(optimiser.arrays), starts).f
+            return optimiser.plan(
+                optimiser.base, optimiser.solve(optimiser.base, optimiser.simulator.calm, starts).point
+            )
         except SolveError:
-            return starts[0]
+            others = optimiser.simulator.equations.other_variables if optimiser.simulator.equations else []
+            return {"f": starts[0], "others": {variable.name: variable.value or 0.0 for variable in others}}
 
     def run(self, task: int) -> dict[str, Any]:
         optimiser, (truth, errors) = self.optimiser, futures(self.fishery, self.settings, [task])
-        outcome: dict[str, Any] = {"f": {}, "fallbacks": {}}
+        outcome: dict[str, Any] = {"plans": {}, "fallbacks": {}}
         paths = []
         for name, policy in self.policies.items():
             if isinstance(policy, Reoptimise):
                 path, outcome["fallbacks"][name] = policy.follow(optimiser, truth, errors, self._calm_plan)
-                outcome["f"][name] = path.f[0]
+                outcome["plans"][name] = path.plan()
                 paths.append(path)
             elif self.settings.perfect_foresight:
-                paths.append(policy.follow(optimiser.arrays, truth, errors))
+                paths.append(policy.follow(optimiser.simulator, truth, errors))
         if self.settings.perfect_foresight:
             try:
-                outcome["f"][BOUND] = self._foresight(truth, [path for path in paths if not breaks_limits(path)[0]])
+                outcome["plans"][BOUND] = self._foresight(truth, [path for path in paths if not breaks_limits(path)[0]])
             except SolveError as error:
                 outcome["unbounded"] = str(error)
         return outcome
 
-    def _foresight(self, truth: Conditions, rivals: list[Projection]) -> np.ndarray:
+    def _foresight(self, truth: Conditions, rivals: list[Projection]) -> Plan:
         """The problem is not convex, so any rival that keeps the limits and does better is a start, and a candidate."""
         optimiser, instance = self.optimiser, self.optimiser.instance(truth)
-        starts = [self._calm_plan, *optimiser.usual_starts(self.settings.starts)]
-        rivals = sorted(rivals, key=lambda path: path.npv[0])[-1:]
+        starts = [self._calm_plan["f"], *optimiser.usual_starts(self.settings.starts)]
+        sign = 1 if optimiser.problem.maximise else -1
+        rivals = sorted(rivals, key=lambda path: sign * path.objective[0])[-1:]
         best = optimiser.solve(instance, truth, starts + [path.f[0] for path in rivals])
-        return rivals[0].f[0] if rivals and rivals[0].npv[0] > best.point.objective else best.f
+        beaten = rivals and sign * rivals[0].objective[0] > sign * best.point.objective
+        return rivals[0].plan() if beaten else optimiser.plan(instance, best.point)

@@ -73,6 +73,12 @@ class ReferencePoints(Analysis):
     extrapolate: StrictBool = key(False, "Give the points of a fitted curve even far above the SSB on record.")
 
     def check(self, model: Fishery) -> None:
+        if model.extensions:
+            names = ", ".join(getattr(function, "__name__", "a function") for function in model.extensions)
+            raise InputError(
+                f"cannot honour the extension {names}, which is written for the plan's years and not for a stock at "
+                "rest. Use scan on this fishery, or reference_points on the one without the extension."
+            )
         if self.year is not None and self.year not in arrays_of(model).years:
             raise InputError(f"give a year of the plan, {spans(arrays_of(model).years)}.", "year")
 

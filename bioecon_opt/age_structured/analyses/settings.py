@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
-from bioecon_opt.age_structured.equations.projection import YEARLY
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.errors import InputError, spans
@@ -39,7 +40,7 @@ class Averaged(Analysis):
             f"means are over {spans(arrays.years[self._averaged(arrays)])}."
         ]
 
-    def _means(self, arrays: Arrays, yearly: np.ndarray) -> dict[str, np.ndarray]:
-        """`yearly` ends in the axes of `YEARLY` and of years."""
+    def _means(self, arrays: Arrays, yearly: np.ndarray, columns: Sequence[str]) -> dict[str, np.ndarray]:
+        """`yearly` ends in the axes of `columns` and of years."""
         means = yearly[..., self._averaged(arrays)].mean(axis=-1)
-        return {name: means[..., i] for i, name in enumerate(YEARLY)}
+        return {name: means[..., i] for i, name in enumerate(columns)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -14,10 +15,12 @@ from bioecon_opt.age_structured.analyses.ensemble import FORESIGHT, failure_warn
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS
 from bioecon_opt.age_structured.declaration.fishery import Fishery
 from bioecon_opt.age_structured.declaration.parts import Limits
-from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, drawn, without_noise
-from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, drawn
+from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
 from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.equations.simulator import Simulator
 from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.moments import standard_error
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, Seed, Whole, key
@@ -35,31 +38,35 @@ class _Ladder(Job):
     seed: int | None
     starts: int
 
-    def inputs(self) -> Any:
+    def inputs(self) -> list[object]:
         return [list(self.fisheries.values()), self.seed, self.starts]
 
     @cached_property
     def optimisers(self) -> dict[str, Optimiser]:
-        return {name: Optimiser(fishery) for name, fishery in self.fisheries.items()}
+        # The values of a limit differ in their numbers alone, so they share one compiled model.
+        kept, solves = Kept(2), self.starts * len(self.fisheries) if self.seed is None else math.inf
+        return {name: Optimiser(Simulator(fishery), solves, kept) for name, fishery in self.fisheries.items()}
 
     def run(self, task: int) -> dict[str, Any]:
-        npv: list[float] = []
-        tighter: list[np.ndarray] = []
+        outcome: dict[str, Any] = {"npv": [], "objective": []}
+        best: tuple[Optimum, Projection] | None = None
         for name, optimiser in self.optimisers.items():
-            arrays = optimiser.arrays
-            conditions = without_noise(arrays) if self.seed is None else drawn(arrays, self.seed, [task])
-            starts = optimiser.usual_starts(self.starts) + tighter
+            simulator, sign = optimiser.simulator, 1 if optimiser.problem.maximise else -1
+            conditions = simulator.calm if self.seed is None else drawn(optimiser.arrays, self.seed, [task])
+            starts = optimiser.usual_starts(self.starts) + ([best[0].f] if best else [])
             try:
                 optimum = optimiser.solve(optimiser.instance(conditions), conditions, starts, self.seed is None)
             except SolveError as error:
                 error.args = (f"With {name}: {error}",)
                 raise
             # The tighter plan keeps the looser limit too, so it stands unless it is beaten.
-            if not npv or optimum.point.objective > npv[-1]:
-                tighter = [optimum.f]
-            npv.append(max([optimum.point.objective, *npv[-1:]]))
-        path = Projection(arrays, conditions, tighter[0])
-        return {"npv": npv, "warnings": extrapolation.path_warnings(arrays, path.ssb[0], "The plan without the limit")}
+            if best is None or sign * optimum.point.objective > sign * best[0].point.objective:
+                best = optimum, simulator.replay(conditions, [optimiser.plan(optimum.instance, optimum.point)])
+            outcome["objective"].append(best[0].point.objective)
+            outcome["npv"].append(best[1].npv[0] if simulator.has_own_objective else best[0].point.objective)
+        assert best is not None
+        outcome["warnings"] = extrapolation.path_warnings(best[1].arrays, best[1].ssb[0], "The plan without the limit")
+        return outcome if simulator.has_own_objective else {**outcome, "objective": None}
 
 
 class ShadowCost(Analysis):
@@ -100,12 +107,18 @@ class ShadowCost(Analysis):
         ladder = np.array([outcome["npv"] for outcome in outcomes if "npv" in outcome])
         free = ladder[:, -1]
         warnings += next((outcome["warnings"] for outcome in outcomes if "warnings" in outcome), [])
-        npv = ladder[:, [list(fisheries).index(f"{self.limit} = {value!r}") for value in self.values]]
+        order = [list(fisheries).index(f"{self.limit} = {value!r}") for value in self.values]
+        npv = ladder[:, order]
         size = abs(free.mean()) or np.nan
         percent = 100 * (free.mean() - npv.mean(axis=0)) / size
         table = pd.DataFrame({self.limit: self.values, "npv": npv.mean(axis=0), "percent": percent})
         summary = {"percent": percent, "limit": self.limit, "values": self.values, "npv": npv.mean(axis=0)}
         summary["npv_without"] = free.mean()
+        if goals := [outcome["objective"] for outcome in outcomes if outcome.get("objective")]:
+            means = np.mean(goals, axis=0)
+            table["objective"] = summary["objective"] = means[order]
+            summary["objective_without"] = means[-1]
+            warnings.append("The plans pursue the extension's objective, so a limit may even raise their NPV.")
         if self.draws:
             # The delta method for a ratio of means.
             residuals = 100 * (free[:, None] - npv) - percent * np.sign(free.mean()) * free[:, None]

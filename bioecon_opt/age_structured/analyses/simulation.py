@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,11 @@ from scipy.optimize import minimize_scalar
 from bioecon_opt.age_structured.analyses import extrapolation
 from bioecon_opt.age_structured.analyses.settings import Averaged
 from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.parts import Limits
+from bioecon_opt.age_structured.declaration.quantities import YEARLY
 from bioecon_opt.age_structured.declaration.schedule import ByYear, by_year
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, Conditions, drawn, without_noise
-from bioecon_opt.age_structured.equations.projection import YEARLY, Projection
-from bioecon_opt.age_structured.equations.pyomo_model import typical_f
+from bioecon_opt.age_structured.equations.simulator import Simulator, typical_f
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import Moments, describe, standard_error
 from bioecon_opt.core.record import Chart, Record
@@ -53,24 +53,37 @@ class Simulation(_Simulated):
         by_year(self.f, arrays_of(model).years, "f")
 
     def run(self, model: Fishery, run: Run) -> Record:
-        arrays, yearly, npv = arrays_of(model), Moments(), []
-        broken: dict[str, Any] = {}
+        arrays, simulator, yearly, npv, objective = arrays_of(model), Simulator(model), Moments(), [], []
+        simulator.require_only_f("simulation")
+        broken: dict[str, np.ndarray] = {}
+        single: list[dict[str, np.ndarray]] = []
         warnings = [*getattr(self.f, "notes", ()), *self._means_warnings(arrays)]
         f = by_year(self.f, arrays.years, "simulation.f", notes=warnings)
         for conditions in self._conditions(arrays):
-            path = Projection(arrays, conditions, f)
+            path = simulator.follow(conditions, f)
             yearly.add(path.yearly())
             npv.append(path.npv)
-            broken = {name: broken.get(name, False) | where.any(axis=0) for name, where in path.breaches().items()}
+            objective.append(path.objective)
+            single.append(path.added.single | path.added.rest)
+            for name, where in path.breaches().items():
+                label = f"limits.{name}" if name in Limits.model_fields else name
+                broken[label] = np.vstack([where, broken.get(label, where[0])]).any(axis=0)
         spread = describe(np.concatenate(npv))
-        summary = {"npv": spread if self.draws else spread["mean"], "mean": self._means(arrays, yearly.mean)}
+        summary = {
+            "npv": spread if self.draws else spread["mean"],
+            "mean": self._means(arrays, yearly.mean, path.columns),
+        }
+        if simulator.has_own_objective:
+            summary["objective"] = np.concatenate(objective).mean()
+        if single[0]:
+            summary["added"] = {name: np.concatenate([part[name] for part in single]).mean() for name in single[0]}
         if self.draws:
-            tables = {"simulation": pd.DataFrame({"year": arrays.years, **yearly.columns(YEARLY)})}
+            tables = {"simulation": pd.DataFrame({"year": arrays.years, **yearly.columns(path.columns)})}
         else:
             tables = {"simulation": path.by_year(), "simulation_by_age": path.by_age()}
         some = " in some draws" if self.draws else ""
         warnings += [
-            f"The simulated f breaks limits.{name} in {spans(arrays.years[where])}{some}."
+            f"The simulated f breaks {name} in {spans(arrays.years[where])}{some}."
             for name, where in broken.items()
             if where.any()
         ]
@@ -95,15 +108,18 @@ class Scan(_Simulated):
         max_length=10_000,
     )
 
-    def _rows(self, arrays: Arrays, values: Any) -> pd.DataFrame:
+    def _rows(self, simulator: Simulator, values: Sequence[float]) -> pd.DataFrame:
+        arrays = simulator.arrays
         scores: list[list[np.ndarray]] = [[] for _ in values]
         for conditions in self._conditions(arrays):
             for f, score in zip(values, scores, strict=True):
-                path = Projection(arrays, conditions, np.full(len(arrays.years), f))
+                path = simulator.follow(conditions, np.full(len(arrays.years), f))
                 broken = np.any([where.any(axis=1) for where in path.breaches().values()], axis=0)
-                score.append(np.column_stack([path.npv, broken, *self._means(arrays, path.yearly()).values()]))
+                means = self._means(arrays, path.yearly(), path.columns)
+                means |= {"objective": path.objective} if simulator.has_own_objective else {}
+                score.append(np.column_stack([path.npv, broken, *means.values()]))
         runs = [np.concatenate(score) for score in scores]
-        table = pd.DataFrame([run.mean(axis=0) for run in runs], columns=["npv", "limits_broken", *YEARLY])
+        table = pd.DataFrame([run.mean(axis=0) for run in runs], columns=["npv", "limits_broken", *means])
         if self.draws:
             table.insert(1, "npv_se", [standard_error(run[:, 0]) for run in runs])
         table.pop("f")
@@ -111,20 +127,23 @@ class Scan(_Simulated):
         return table
 
     def run(self, model: Fishery, run: Run) -> Record:
-        arrays = arrays_of(model)
+        arrays, simulator = arrays_of(model), Simulator(model)
+        simulator.require_only_f("scan")
         top = min(arrays.f_max.max(), 8 * typical_f(arrays))
-        table = self._rows(arrays, sorted(set(self.f or np.linspace(0, top, 41))))
+        table = self._rows(simulator, sorted(set(self.f or np.linspace(0, top, 41))))
         at, last, warnings = int(table["npv"].argmax()), len(table) - 1, self._means_warnings(arrays)
         if self.f is None and last:
             bracket = table["f"][max(at - 1, 0)], table["f"][min(at + 1, last)]
-            peak = minimize_scalar(lambda f: -self._rows(arrays, [f])["npv"][0], bounds=bracket, method="bounded")
-            table = pd.concat([table, self._rows(arrays, [peak.x])]).sort_values("f", ignore_index=True)
+            peak = minimize_scalar(lambda f: -self._rows(simulator, [f])["npv"][0], bounds=bracket, method="bounded")
+            table = pd.concat([table, self._rows(simulator, [peak.x])]).sort_values("f", ignore_index=True)
         best = table.loc[table["npv"].idxmax()]
         if last and best["f"] in (table["f"].min() or None, table["f"].max()):
             warnings.append("The best constant f lies at the end of the scan. Widen scan.f.")
+        if simulator.has_own_objective:
+            warnings.append("The best constant f is that with the highest NPV. The extension's objective is a column.")
         if best["limits_broken"]:
             warnings.append("The best constant f breaks the scenario's limits, which a scan does not enforce.")
-        path = Projection(arrays, without_noise(arrays), np.full(len(arrays.years), best["f"]))
+        path = simulator.follow(simulator.calm, np.full(len(arrays.years), best["f"]))
         warnings += extrapolation.path_warnings(arrays, path.ssb[0], "The best constant f")
         return Record(
             summary={"scan": {"best": best.to_dict()}},

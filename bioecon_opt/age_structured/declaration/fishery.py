@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -28,7 +28,7 @@ from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.spec import Number, Spec, Whole, key, one_of, to_data
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
-from bioecon_opt.nlp.options import Solver
+from bioecon_opt.nlp import Solver
 
 
 def _recruitment(value: Any) -> Any:
@@ -50,6 +50,9 @@ class Fishery(Spec):
     economics: Economics = key(..., "Prices and costs.")
     limits: Limits = key(Limits(), "Limits on the plan.")
     solver: Solver = key(Solver(), "The NLP solver.")
+    extensions: tuple[Callable[..., object], ...] = key(
+        (), "Functions that change the Pyomo model. Python only: see extend."
+    )
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -12,7 +12,7 @@ from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByYear, Pa
 from bioecon_opt.core import keys
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.errors import InputError
-from bioecon_opt.nlp.numpy_symbols import applied
+from bioecon_opt.nlp import applied
 
 
 class Recruitment(Spec):
@@ -187,6 +187,12 @@ class RecruitmentFunction(Recruitment):
 
     def equation(self) -> str:
         return "function(S)"
+
+
+def curve_parameters(recruitment: Recruitment) -> dict[str, float]:
+    """The numbers in its curve."""
+    names = (*recruitment.needs, "smoothing") if isinstance(recruitment, HockeyStick) else recruitment.needs
+    return {name: getattr(recruitment, name) for name in names}
 
 
 TYPES: dict[str, type[Spec]] = {

@@ -1,71 +1,125 @@
-"""The one statement of the dynamics and the accounts.
+"""The one statement of the dynamics and the accounts, for stocks by fleets.
 
-Each function takes NumPy arrays or Pyomo expressions alike; `maths` is `numpy` or `pyomo.environ`.
+Each function takes arrays of numbers or of Pyomo expressions alike, whose last axis is a stock's cells. `at` picks
+years. `maths` has the function `exp` for such arrays.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
 from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.equations.structure import Catch, Fleet, Numbers, Population
+from bioecon_opt.core.spec import unchecked
 
-# Keeps Baranov's equation defined where nothing dies, at a relative error of this size.
-_LEAST_MORTALITY = 1e-7
+Years = int | slice
+Maths = ModuleType | SimpleNamespace
+EVERY_YEAR = slice(None)
 # Keeps an isoelastic price finite at zero landings; a share of the reference landings.
 _LEAST_LANDINGS = 1e-6
 
 
-def surviving_share(arrays: Arrays, at: Any, f: Any, maths: Any) -> Any:
-    """`at` picks a year, or a year and an age, from the arrays."""
-    return maths.exp(-arrays.natural_mortality[at] - arrays.selectivity[at] * f)
+@dataclass
+class Mortality:
+    """What becomes of a stock's fish under the `natural` mortality, and the `partial` F of each catch at once."""
+
+    stock: Population
+    at: Years
+    natural: Numbers
+    partial: Sequence[Numbers]
+    maths: Maths = np
+
+    @cached_property
+    def fishing(self) -> Numbers:
+        return sum(self.partial[1:], self.partial[0]) if self.partial else 0.0 * self.natural
+
+    @cached_property
+    def _total(self) -> Numbers:
+        return self.natural + self.fishing
+
+    @cached_property
+    def surviving(self) -> Numbers:
+        return self.maths.exp(-self._total)
+
+    @cached_property
+    def _exposure(self) -> Numbers:
+        """The mean share that is alive during the year."""
+        if self.stock.least_mortality is None:
+            return (1 - self.surviving) / self._total
+        total = self._total + self.stock.least_mortality[self.at]
+        return (1 - self.maths.exp(-total)) / total
+
+    def caught(self, which: int) -> Numbers:
+        """Baranov's catch equation, for one of the `partial` F."""
+        return self.partial[which] * self._exposure
+
+    @property
+    def spawning(self) -> Numbers:
+        """Mature, and still alive at spawning time."""
+        stock, share = self.stock, self.stock.maturity[self.at]
+        if stock.m_before_spawning is not None:
+            share = share * self.maths.exp(-(stock.m_before_spawning[self.at] * self.natural))
+        if stock.f_before_spawning is not None:
+            share = share * self.maths.exp(-(stock.f_before_spawning[self.at] * self.fishing))
+        return share
 
 
-def caught_share(arrays: Arrays, at: Any, f: Any, maths: Any) -> Any:
-    """Baranov's catch equation."""
-    fishing = arrays.selectivity[at] * f
-    total = np.maximum(arrays.natural_mortality[at], _LEAST_MORTALITY) + fishing
-    return fishing / total * (1 - maths.exp(-total))
+def ssb(mortality: Mortality, numbers: Numbers, stock_weight: Numbers) -> Numbers:
+    return (numbers * (stock_weight * mortality.spawning)).sum(axis=-1) * mortality.stock.to_biomass
 
 
-def spawning_share(arrays: Arrays, at: Any, f: Any, maths: Any) -> Any:
-    """Mature, and still alive at spawning time."""
-    natural = arrays.m_before_spawning[at] * arrays.natural_mortality[at]
-    fishing = arrays.f_before_spawning[at] * arrays.selectivity[at]
-    share = arrays.maturity[at] * np.exp(-natural)
-    return share * maths.exp(-fishing * f) if np.any(fishing) else share
+def landed(stock: Population, catch: Catch, at: Years, caught: Numbers, landing_weight: Numbers) -> Numbers:
+    """The biomass landed, from the numbers `caught`."""
+    return caught * (landing_weight * (catch.landed_share[at] * stock.to_biomass))
 
 
-def price(arrays: Arrays, at: Any, landing_weight: Any) -> Any:
+def price(catch: Catch, at: Years, landing_weight: Numbers) -> Numbers:
     """Before the market's response to the landings."""
-    per_weight = arrays.economics.price_per_weight
-    return arrays.price[at] + per_weight * landing_weight if per_weight else arrays.price[at]
+    per_weight = catch.price_per_weight
+    return catch.price[at] if per_weight is None else catch.price[at] + per_weight * landing_weight
 
 
-def price_response(arrays: Arrays, landings: Any) -> Any:
-    economics = arrays.economics
-    if not economics.price_flexibility:
-        return 1.0
-    relative = landings / economics.reference_landings
-    if economics.demand == "linear":
-        return 1 - economics.price_flexibility * (relative - 1)
-    return ((relative + _LEAST_LANDINGS) / (1 + _LEAST_LANDINGS)) ** -economics.price_flexibility
+def sales(stock: Population, landed: Numbers, price: Numbers, landings: Numbers) -> Numbers:
+    """Of one catch, where all fleets together have these `landings` of the stock."""
+    value = (landed * price).sum(axis=-1)
+    if (market := stock.market) is None:
+        return value
+    relative = landings / market.reference_landings
+    if market.linear:
+        return value * (1 - market.flexibility * (relative - 1))
+    return value * ((relative + _LEAST_LANDINGS) / (1 + _LEAST_LANDINGS)) ** -market.flexibility
 
 
-def cost(arrays: Arrays, t: Any, f: Any, landings: Any) -> Any:
-    effort = arrays.cost_per_f[t] * f + arrays.cost_per_f_squared[t] * f**2
-    return arrays.fixed_cost[t] + effort + arrays.cost_per_tonne[t] * arrays.units.tonnes * landings
+def cost(fleet: Fleet, at: Years, f: Numbers, revenue: Numbers, tonnes: Numbers) -> Numbers:
+    total = fleet.fixed_cost[at] + fleet.cost_per_f[at] * f
+    if fleet.cost_per_f_squared is not None:
+        total = total + fleet.cost_per_f_squared[at] * f**2
+    if fleet.cost_per_tonne is not None:
+        total = total + fleet.cost_per_tonne[at] * tonnes
+    return total if fleet.crew_share is None else total + fleet.crew_share * revenue
 
 
-def expected_recruits(arrays: Arrays, t: int, ssb_in: Any, maths: Any) -> Any:
-    """Recruits in year `t` before noise; `ssb_in(t)` gives SSB in a year of the plan."""
-    if arrays.expected_recruits is not None:
-        return arrays.expected_recruits[t]
-    spawned = t - arrays.lag
-    if spawned < 0 and arrays.previous_ssb is not None:
-        return float(arrays.recruitment.curve(arrays.previous_ssb[spawned], np))
-    return arrays.recruitment.curve(ssb_in(max(spawned, 0)), maths)
+def terminal_value(stock: Population, survivors: Numbers, stock_weight: Numbers) -> Numbers:
+    return (survivors * (stock_weight * (stock.terminal_value * stock.to_biomass))).sum(axis=-1)
+
+
+def recruitment(stock: Population, maths: ModuleType) -> Callable[[int, Callable[[int], Numbers]], Numbers]:
+    """A function of a year's place, and of SSB by place, that gives that year's recruits before noise."""
+    if stock.curve is None:
+        expected: Numbers = stock.expected_recruits
+        return lambda t, _: expected[t]
+    curve = unchecked(stock.curve, {name: np.ravel(v)[0] for name, v in (stock.curve_parameters or {}).items()})
+
+    def recruits(t: int, ssb_in: Callable[[int], Numbers]) -> Numbers:
+        spawned, before = t - stock.lag, stock.previous_ssb
+        return curve.curve(before[spawned] if spawned < 0 and before is not None else ssb_in(max(spawned, 0)), maths)
+
+    return recruits
 
 
 def equations(arrays: Arrays) -> tuple[str, ...]:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy.optimize import brentq
 
 from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.age_structured.equations import dynamics
 from bioecon_opt.age_structured.equations.conditions import without_noise
+from bioecon_opt.age_structured.equations.structure import Numbers, structure_of
 from bioecon_opt.errors import InputError
 
 
@@ -20,30 +19,37 @@ class Equilibrium:
         conditions, self.arrays, self.t = without_noise(arrays), arrays, t
         self._factor, self._landing_weight = conditions.recruit_factor[0, t], conditions.landing_weight[0, t]
         self._weight = conditions.stock_weight[0, t] * arrays.units.to_biomass
-        self._landed = self._landing_weight * arrays.landed_share[t] * arrays.units.to_biomass
+        structure = structure_of(arrays)
+        self._stock, self._fleet, self._catch = structure.stocks[0], structure.fleets[0], structure.catches[0]
         self._sizes = (arrays.numbers @ self._weight or 1.0) * np.geomspace(1e-12, 1e9, 400)
         if arrays.stock.plus_group and not arrays.natural_mortality[t, -1]:
             raise InputError("A plus group without natural mortality has no equilibrium.")
 
-    def _recruits(self, ssb: Any) -> Any:
+    def _recruits(self, ssb: Numbers) -> Numbers:
         expected = self.arrays.expected_recruits
         return self._factor * (
             self.arrays.recruitment.curve(ssb, np) if expected is None else expected.mean() + 0 * ssb
         )
 
+    def _mortality(self, f: float) -> dynamics.Mortality:
+        natural, selectivity = self._stock.natural_mortality[self.t], self._catch.selectivity[self.t]
+        return dynamics.Mortality(self._stock, self.t, natural, [selectivity * f])
+
     def _next(self, f: float) -> np.ndarray:
         """By age now and age next year: the share that survives."""
-        return np.asarray(dynamics.surviving_share(self.arrays, self.t, f, np)[:, None] * self.arrays.ageing)
+        return np.asarray(self._mortality(f).surviving[:, None] * self.arrays.ageing)
 
     def _per_recruit(self, f: float) -> np.ndarray:
         same = np.eye(len(self.arrays.ages))
         return np.linalg.solve(same - self._next(f).T, same[0])
 
     def _spawners(self, f: float) -> np.ndarray:
-        return np.asarray(self._weight * dynamics.spawning_share(self.arrays, self.t, f, np))
+        return np.asarray(self._weight * self._mortality(f).spawning)
 
     def _catches(self, f: float) -> np.ndarray:
-        return np.asarray(self._landed * dynamics.caught_share(self.arrays, self.t, f, np))
+        return np.asarray(
+            dynamics.landed(self._stock, self._catch, self.t, self._mortality(f).caught(0), self._landing_weight)
+        )
 
     def ssb_per_recruit(self, f: float) -> float:
         return float(self._per_recruit(f) @ self._spawners(f))
@@ -57,7 +63,7 @@ class Equilibrium:
             return float(self._recruits(0.0))
         per_recruit = self.ssb_per_recruit(f)
 
-        def surplus(ssb: Any) -> Any:
+        def surplus(ssb: Numbers) -> Numbers:
             return per_recruit * self._recruits(ssb) / ssb - 1
 
         with np.errstate(all="ignore"):
@@ -67,13 +73,11 @@ class Equilibrium:
         low, high = self._sizes[growing[-1] : growing[-1] + 2]
         return float(brentq(surplus, low, high, xtol=1e-14 * low) / per_recruit)
 
-    def _profit(self, f: float, numbers: np.ndarray) -> Any:
-        arrays, landed = self.arrays, numbers * self._catches(f)
+    def _profit(self, f: float, numbers: np.ndarray) -> Numbers:
+        landed, price = numbers * self._catches(f), dynamics.price(self._catch, self.t, self._landing_weight)
         landings = landed.sum(axis=-1)
-        revenue = (
-            landed @ dynamics.price(arrays, self.t, self._landing_weight) * dynamics.price_response(arrays, landings)
-        )
-        return revenue - dynamics.cost(arrays, self.t, f, landings)
+        revenue = dynamics.sales(self._stock, landed, price, landings)
+        return revenue - dynamics.cost(self._fleet, self.t, f, revenue, self._stock.tonnes * landings)
 
     def at(self, f: float) -> dict[str, float]:
         recruits = self.recruits(f)

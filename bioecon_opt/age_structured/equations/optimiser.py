@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,20 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.equations import pyomo_model
 from bioecon_opt.age_structured.equations.conditions import Conditions
-from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.errors import InputError
-from bioecon_opt.nlp.backends import INFEASIBLE
-from bioecon_opt.nlp.compiled import CompiledModel
-from bioecon_opt.nlp.diagnosis import failure
-from bioecon_opt.nlp.instance import Instance, Point
-from bioecon_opt.nlp.options import Option
+from bioecon_opt.age_structured.equations.extension import DRAWN, year_of
+from bioecon_opt.age_structured.equations.simulator import Plan, Simulator, typical_f
+from bioecon_opt.age_structured.equations.structure import numbers_in, outline
+from bioecon_opt.core.kept import Kept
+from bioecon_opt.core.spec import stored
+from bioecon_opt.nlp import INFEASIBLE, Instance, ModelProgram, Option, Point, failure, present_values
 
 # Numbers at age are substituted out along each cohort, for at most this many ages in a row: a longer
 # chain makes the Hessian dense.
 _CHAIN = 16
+# Substitution makes each solve quicker and the compiling slower.
+_SOLVES_THAT_REPAY = 8
+_CHANGING = (*DRAWN, "added", "discount")
 _LONGEST_PULSE = 9
 _MOST_CLOSURES = 12
 _SPANNING_STARTS = 16
@@ -41,69 +43,157 @@ class Optimum:
     objectives: tuple[float, ...]
 
 
-class Optimiser:
-    """`model` is the fishery's own Pyomo model, perhaps extended by the user."""
+class _Compiled:
+    """A Pyomo model as a program, with the places of its parts. It serves every fishery of the same outline."""
 
-    def __init__(self, fishery: Fishery, model: Any = None) -> None:
-        self.arrays = arrays = arrays_of(fishery)
-        self.model = m = pyomo_model.build(arrays) if model is None else model
-        if not hasattr(m, "population") or (list(m.years), list(m.ages)) != (
-            list(arrays.years),
-            list(arrays.ages),
-        ):
-            raise InputError("give a model made by this fishery's to_pyomo().", "model")
-        kept = set(arrays.ages[_CHAIN::_CHAIN])
-        kept |= {arrays.ages[0]} if arrays.recruitment.from_ssb else set()
-        kept |= {arrays.ages[-1]} if arrays.stock.plus_group else set()
-        chained = [c for (year, age), c in m.population.items() if age not in kept or year == arrays.years[0]]
-        self.compiled = CompiledModel(m, fishery.solver, eliminate=chained)
-        self.problem, layout = self.compiled._problem, self.compiled._layout
-        self._f, self._numbers = layout.find(layout.column, m.f), layout.find(layout.column, m.numbers)
+    def __init__(self, simulator: Simulator, substitute: bool, kept: Kept | None) -> None:
+        arrays, extension = simulator.arrays, simulator.extension
+        self.model = m = extension.model if extension else pyomo_model.build(simulator.start, [typical_f(arrays)])
+        own = extension.own if extension else {name: m.component(name) for name in ("f", "numbers", *_CHANGING)}
+        free = set(arrays.ages[_CHAIN::_CHAIN] if substitute else arrays.ages)
+        free |= {arrays.ages[0]} if arrays.recruitment.from_ssb else set()
+        free |= {arrays.ages[-1]} if arrays.stock.plus_group else set()
+        self.population = m.component("population")
+        rows = self.population.items() if substitute and self.population is not None else ()
+        chained = [c for (year, age), c in rows if age not in free or year == arrays.years[0]]
+        self.program = program = ModelProgram(m, simulator.fishery.solver, chained, kept)
+        self.f, self.numbers = program.columns(own["f"]), program.columns(own["numbers"])
         # Each age is a kind, and so is f. A variable that the user added is a kind of its own.
-        kinds = np.arange(len(layout.variables)) + len(arrays.ages) + 1
-        kinds[self._f[1]], kinds[self._numbers[1]] = len(arrays.ages), self._numbers[0] % len(arrays.ages)
-        self.base = replace(self.compiled._instance(), kinds=kinds)
-        names = ("stock_weight", "landing_weight", "recruit_factor", "added", "discount")
-        self._slots = {name: layout.find(layout.slot, getattr(m, name)) for name in names}
-        self._given_f = np.array([m.f[year].value or 0.0 for year in m.years])
-        self._row_years = np.array([_year_of(c) for c in layout.constraints], dtype=float)
-        self._is_limit = np.array([c.parent_component() is not m.population for c in layout.constraints], dtype=bool)
-        self._row_names = [c.parent_component().name for c in layout.constraints]
+        kinds = np.arange(len(program.layout.variables)) + len(arrays.ages) + 1
+        kinds[self.f[1]], kinds[self.numbers[1]] = len(arrays.ages), self.numbers[0] % len(arrays.ages)
+        self.base, self._structure = replace(program.instance(), kinds=kinds), simulator.structure
+        self.slots = {name: program.slots(own[name]) for name in _CHANGING}
+        self.first_f = np.nan_to_num(present_values(list(own["f"].values())))
+
+    @cached_property
+    def limits(self) -> list[tuple[int, str, float]]:
+        """The row, name and year of each constraint that is not of the dynamics."""
+        return [
+            (row, c.parent_component().name, year_of(c, self.model))
+            for row, c in enumerate(self.program.layout.constraints)
+            if c.parent_component() is not self.population
+        ]
+
+    @cached_property
+    def _given(self) -> dict[str, list[tuple[np.ndarray, np.ndarray]]]:
+        program, parameters = self.program, self.model.given.component_objects()
+        return {p.local_name: [program.slots(p), program.limits.slots(p)] for p in parameters}
+
+    def instance_for(self, simulator: Simulator) -> Instance:
+        """With the numbers of another fishery, just as its own model would hold them."""
+        if simulator.structure is self._structure:
+            return self.base
+        program, start = self.program, simulator.start
+        given, limits = self.base.given.copy(), program.limits.values.copy()
+        for name, values in numbers_in(simulator.structure).items():
+            for target, (entries, slots) in zip((given, limits), self._given[name], strict=True):
+                target[slots] = values.ravel()[entries]
+        changing = {name: getattr(simulator.calm, name) for name in DRAWN} | {"discount": simulator.structure.discount}
+        for name, values in changing.items():
+            given[self.slots[name][1]] = values.ravel()[self.slots[name][0]]
+        x0, size, sizes = self.base.x0.copy(), self.base.size.copy(), pyomo_model.sizes(start, 0)
+        x0[self.f[1]], size[self.f[1]] = start.effort.ravel()[self.f[0]], 1 / (1 / typical_f(simulator.arrays))
+        x0[self.numbers[1]] = start.numbers[0].ravel()[self.numbers[0]]
+        size[self.numbers[1]] = 1 / (1 / sizes[self.numbers[0] % len(sizes)])
+        return program.limits.applied(program.with_given(replace(self.base, x0=x0, size=size), given), limits)
+
+
+class Optimiser:
+    """`solves` is about how many there will be. A program that is `kept` is not compiled again."""
+
+    def __init__(self, simulator: Simulator, solves: float = math.inf, kept: Kept | None = None) -> None:
+        self.simulator, self.arrays, self._extension = simulator, simulator.arrays, simulator.extension
+        substitute = solves >= _SOLVES_THAT_REPAY
+        if self._extension or not kept:
+            # An extension may read any number as it builds, so its model is built anew. Its derivatives may be kept.
+            self._compiled = _Compiled(simulator, substitute, kept)
+        else:
+            same = outline(simulator.structure), substitute, repr(stored(simulator.fishery.solver))
+            self._compiled = kept.get(same, lambda: _Compiled(simulator, substitute, None))
+        self.program, self.base = self._compiled.program, self._compiled.instance_for(simulator)
+        self.problem, self._f, self._numbers = self.program.problem, self._compiled.f, self._compiled.numbers
+        self._given_f = self._compiled.first_f if self._extension else simulator.start.effort[0, :, 0]
 
     def with_parameters(self, instance: Instance, **values: np.ndarray) -> Instance:
-        p = instance.p.copy()
+        given = instance.given.copy()
         for name, array in values.items():
-            entries, slots = self._slots[name]
-            p[slots] = array.ravel()[entries]
-        return replace(instance, p=p)
+            entries, slots = self._compiled.slots[name]
+            given[slots] = array.ravel()[entries]
+        return self.program.with_given(instance, given)
 
     def instance(self, conditions: Conditions) -> Instance:
-        names = ("stock_weight", "landing_weight", "recruit_factor")
-        return self.with_parameters(self.base, **{name: getattr(conditions, name)[0] for name in names})
+        values, extension = {name: getattr(conditions, name)[0] for name in DRAWN}, self._extension
+        return self.with_parameters(
+            self.base, **{n: extension.drawn(n, v) if extension else v for n, v in values.items()}
+        )
 
-    def from_year(self, instance: Instance, t: int, f: np.ndarray) -> Instance:
-        """The problem that is left in year `t`, when the years before it were fished at `f`."""
-        years, columns = self._f
+    def misjudging(self, instance: Instance, fish: np.ndarray) -> Instance:
+        """With this many more `fish`, by year and age."""
+        entries, slots = self._compiled.slots["added"]
+        total = fish.flatten()
+        total[entries] += instance.given[slots]
+        return self.with_parameters(instance, added=total)
+
+    def fish_values(self, optimum: Optimum) -> tuple[np.ndarray, np.ndarray]:
+        """The objective's gain from one more fish, by year and age; and from raising the bound on each year's f."""
+        by_variable, by_parameter = self.problem.sensitivities(optimum.point, optimum.instance)
+        fish, f = np.zeros(self.arrays.maturity.size), np.zeros(len(self.arrays.years))
+        entries, slots = self._compiled.slots["added"]
+        fish[entries], f[self._f[0]] = by_parameter[slots], by_variable[self._f[1]]
+        if self._extension:
+            fixed, slots = self.program.slots(self._extension.own["f"])
+            f[fixed] = by_parameter[slots]
+        return fish.reshape(self.arrays.maturity.shape), f
+
+    @property
+    def limits(self) -> list[tuple[int, str, float]]:
+        return self._compiled.limits
+
+    @cached_property
+    def _others(self) -> dict[str, tuple[int, float]]:
+        """The column and the year of each variable that an extension added."""
+        equations, columns = self.simulator.equations, self.program.layout.column
+        variables = equations.other_variables if equations else []
+        return {v.name: (columns[id(v)], year_of(v, self._compiled.model)) for v in variables if id(v) in columns}
+
+    def plan(self, instance: Instance, point: Point) -> dict[str, Any]:
+        """In the form that `Simulator.replay` takes."""
+        plan: dict[str, Any] = {"f": self.f_of(point.x)}
+        if equations := self.simulator.equations:
+            numbers = list(equations.extension.own["numbers"].values())
+            places = self.program.places(numbers)
+            values = np.where(places < 0, present_values(numbers), self.problem.values(point.x, instance.given, places))
+            others = {name: equations.leaves[slot] for name, slot in equations.others.items()}
+            others |= {name: point.x[column] for name, (column, _) in self._others.items()}
+            plan |= {"numbers": values.reshape(equations.shape), "others": others}
+        return plan
+
+    def from_year(self, instance: Instance, t: int, so_far: Plan) -> Instance:
+        """The problem that is left in year `t`. What was chosen for earlier years stays, and so does whatever an
+        extension chooses once for all years.
+        """
+        (years, columns), now = self._f, self.arrays.years[t]
         past = years < t
-        lbx, ubx = instance.lbx.copy(), instance.ubx.copy()
-        lbx[columns[past]] = ubx[columns[past]] = f[years[past]]
+        lbx, ubx, lbg, ubg = (bound.copy() for bound in (instance.lbx, instance.ubx, instance.lbg, instance.ubg))
+        lbx[columns[past]] = ubx[columns[past]] = so_far["f"][years[past]]
+        for name, (column, year) in self._others.items():
+            if t and not year >= now:
+                lbx[column] = ubx[column] = so_far["others"][name]
         # This year's SSB is past mending too, unless some fishing comes before spawning.
-        settled = np.isin(self._row_names, ["min_ssb", "final_ssb"]) & ~self.arrays.f_before_spawning[t].any()
-        over = self._is_limit & (self._row_years < self.arrays.years[t] + settled)
-        lbg, ubg = np.where(over, -np.inf, instance.lbg), np.where(over, np.inf, instance.ubg)
-        ahead = np.arange(len(f)) - t
-        discount = np.where(ahead < 0, 0.0, (1 + self.arrays.discount_rate) ** -np.maximum(ahead, 0.0))
+        settled = () if self.arrays.f_before_spawning[t].any() else ("min_ssb", "final_ssb")
+        over = [row for row, name, year in self.limits if year < now + (name in settled)]
+        lbg[over], ubg[over] = -np.inf, np.inf
+        discount = self._extension.discount if self._extension else self.simulator.structure.discount
+        discount = np.where(self.arrays.years < now, 0.0, discount / (discount[t] or 1.0))
         return self.with_parameters(replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg), discount=discount)
 
     def changing_from(self, instance: Instance, t: int, shift: float) -> Instance:
         """With year `t`'s limit on the change of f counted from last year's f plus `shift`."""
         change = self.arrays.limits.f_change or 0.0
         factors = {"f_change_up": 1 + change, "f_change_down": 1 - change, "f_change": 1.0}
-        moved = (
-            shift
-            * np.array([factors.get(name, 0.0) for name in self._row_names])
-            * (self._row_years == self.arrays.years[t])
-        )
+        moved = np.zeros(len(instance.lbg))
+        for row, name, year in self.limits:
+            moved[row] = shift * factors.get(name, 0.0) * (year == self.arrays.years[t])
         return replace(instance, lbg=instance.lbg + moved, ubg=instance.ubg + moved)
 
     def started(self, instance: Instance, conditions: Conditions, f: np.ndarray) -> Instance:
@@ -112,7 +202,7 @@ class Optimiser:
         x0[self._f[1]] = f[self._f[0]]
         x0 = np.clip(x0, instance.lbx, instance.ubx)
         if len(self._numbers[0]):
-            numbers = Projection(self.arrays, conditions, self.f_of(x0)).numbers
+            numbers = self.simulator.unextended(conditions, self.f_of(x0)).numbers[0]
             x0[self._numbers[1]] = numbers.ravel()[self._numbers[0]]
         return replace(instance, x0=x0)
 
@@ -130,7 +220,7 @@ class Optimiser:
 
     def _starts(self) -> Iterator[np.ndarray]:
         """The model's own values, two constants, pulses of each period in each phase, then random paths."""
-        years, level = np.arange(len(self._given_f)), pyomo_model.typical_f(self.arrays)
+        years, level = np.arange(len(self._given_f)), typical_f(self.arrays)
         yield self._given_f
         pulses = [(period, phase) for period in range(2, _LONGEST_PULSE + 1) for phase in range(period)]
         # One phase of every period comes first, so that a few starts already span the periods.
@@ -171,7 +261,7 @@ class Optimiser:
                 break
             points.append(self.problem.solve(self.started(instance, conditions, f), persist=False))
         if not any(point.converged for point in points):
-            raise failure(self.problem, self.compiled._layout, tried[0], first, hard=[self.model.population])
+            raise failure(self.program, tried[0], first, hard=[self._compiled.population])
         if shifts:
             self._shift_pulses(instance, conditions, points)
         best = self._best(points)
@@ -208,8 +298,3 @@ class Optimiser:
 def _agree(points: list[Point]) -> bool:
     reached = np.array([point.objective for point in points])
     return all(point.converged for point in points) and bool(np.ptp(reached) <= 1e-4 * abs(reached).max())
-
-
-def _year_of(constraint: Any) -> float:
-    index = constraint.index()
-    return float(index) if isinstance(index, int) else np.nan

@@ -1,162 +1,199 @@
-"""The age-structured fishery as an ordinary Pyomo model."""
+"""Stocks and fleets as an ordinary Pyomo model, in which every number is a parameter.
+
+Each stock, fleet and catch has a block. One stock and one fleet share the model itself, as `m.f` and `m.ssb`.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Sequence
+from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.age_structured.equations import dynamics
-from bioecon_opt.age_structured.equations.conditions import without_noise
-from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.equations.dynamics import EVERY_YEAR, Mortality
+from bioecon_opt.age_structured.equations.structure import (
+    ChangeLimit,
+    Limit,
+    Numbers,
+    Structure,
+    distinct,
+    with_numbers,
+)
+from bioecon_opt.age_structured.equations.trajectory import Trajectory
+from bioecon_opt.nlp import Node
+
+_MATHS = SimpleNamespace(exp=np.frompyfunc(pyo.exp, 1, 1))
 
 
-def typical_f(arrays: Arrays) -> float:
-    """The f at which the most selected age dies as fast from fishing as from nature: a start, and a scale."""
-    natural = np.clip(np.median(arrays.natural_mortality), 0.1, 0.5)
-    return float(natural / (arrays.selectivity.max() or 1.0))
+def sizes(start: Trajectory, s: int) -> np.ndarray:
+    """The typical numbers in each cell of a stock."""
+    numbers = start.numbers[s][0]
+    return np.asarray(np.maximum(numbers.max(axis=0), 1e-6 * numbers.max() or 1.0))
 
 
-def build(arrays: Arrays) -> Any:
-    m = pyo.ConcreteModel(name="fishery")
-    m.years = pyo.Set(initialize=arrays.years.tolist())
-    m.ages = pyo.Set(initialize=arrays.ages.tolist())
-    start = Projection(arrays, without_noise(arrays), np.clip(typical_f(arrays) / 2, arrays.f_min, arrays.f_max))
-    _add_stock(m, arrays, start)
-    _add_economics(m, arrays)
-    _add_limits(m, arrays)
-
-    # Pyomo's own way to give each variable's size; it makes the solve independent of the units.
-    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    m.scaling_factor[m.f] = 1 / typical_f(arrays)
-    sizes = np.maximum(start.numbers[0].max(axis=0), 1e-6 * start.numbers.max() or 1.0)
-    for (_, age), variable in m.numbers.items():
-        m.scaling_factor[variable] = 1 / sizes[age - arrays.ages[0]]
-    return m
+def build(start: Trajectory, typical_efforts: Sequence[float]) -> Node:
+    """The `start` gives the fishery, its conditions, and the variables' first values."""
+    return _Builder(start, typical_efforts).m
 
 
-def _position(arrays: Arrays, year: int, age: int) -> tuple[int, int]:
-    return year - int(arrays.years[0]), age - int(arrays.ages[0])
+def entries(component: Node, shape: tuple[int, ...]) -> np.ndarray:
+    return np.fromiter(component.values(), object).reshape(shape)
 
 
-def _add_stock(m: Any, arrays: Arrays, start: Projection) -> None:
-    first, youngest, conditions = m.years.first(), m.ages.first(), start.conditions
-
-    def from_array(values: np.ndarray) -> Any:
-        return lambda m, year, age: float(values[0][_position(arrays, year, age)])
-
-    # What nature does is mutable, so that one compiled model serves every draw.
-    m.stock_weight = pyo.Param(m.years, m.ages, initialize=from_array(conditions.stock_weight), mutable=True)
-    m.landing_weight = pyo.Param(m.years, m.ages, initialize=from_array(conditions.landing_weight), mutable=True)
-    factors = dict(zip(m.years, conditions.recruit_factor[0].tolist(), strict=True))
-    m.recruit_factor = pyo.Param(m.years, initialize=factors, mutable=True)
-    m.added = pyo.Param(m.years, m.ages, initialize=0.0, mutable=True, doc="Fish added at the start of a year")
-
-    m.f = pyo.Var(
-        m.years,
-        bounds=lambda m, year: (float(arrays.f_min[year - first]), float(arrays.f_max[year - first])),
-        initialize=lambda m, year: float(start.f[0, year - first]),
-    )
-    m.numbers = pyo.Var(m.years, m.ages, initialize=from_array(start.numbers))
-
-    @m.Expression(m.years, m.ages)
-    def survivors(m: Any, year: int, age: int) -> Any:
-        return m.numbers[year, age] * dynamics.surviving_share(arrays, _position(arrays, year, age), m.f[year], pyo)
-
-    @m.Expression(m.years)
-    def ssb(m: Any, year: int) -> Any:
-        return arrays.units.to_biomass * sum(
-            m.numbers[year, age]
-            * (
-                m.stock_weight[year, age]
-                * dynamics.spawning_share(arrays, _position(arrays, year, age), m.f[year], pyo)
+class _Builder:
+    def __init__(self, start: Trajectory, typical_efforts: Sequence[float]) -> None:
+        self.m = m = pyo.ConcreteModel(name="fishery")
+        m.years, m.given = pyo.Set(initialize=start.structure.years), pyo.Block()
+        self.structure: Structure = with_numbers(start.structure, self._given)
+        structure, self.start = self.structure, start
+        alone = len(structure.stocks) == len(structure.fleets) == len(structure.catches) == 1
+        if not alone:
+            m.stock, m.fleet, m.catch = (
+                pyo.Block(range(len(p))) for p in (structure.stocks, structure.fleets, structure.catches)
             )
-            for age in m.ages
+        self.stocks, self.fleets, self.catches = (
+            [m] if alone else list(m.component(n).values()) for n in ("stock", "fleet", "catch")
+        )
+        # Pyomo's own way to give each variable's size; it makes the solve independent of the units.
+        m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+        self.effort = [self._effort(k, size) for k, size in enumerate(typical_efforts)]
+        self.revenue: list[list[Numbers]] = [[] for _ in structure.fleets]
+        self.tonnes: list[list[Numbers]] = [[] for _ in structure.fleets]
+        for s in range(len(structure.stocks)):
+            self._stock(s)
+        profit = sum(self._accounts(k) for k in range(len(structure.fleets)))
+        discount = self._add(m, "discount", pyo.Param, start.structure.discount)
+        terminal = sum(block.terminal_value for block in self.stocks)
+        m.npv = pyo.Objective(
+            expr=sum(discount * profit) + discount[-1] * structure.later[0] * terminal, sense=pyo.maximize
         )
 
-    @m.Expression(m.years)
-    def recruits(m: Any, year: int) -> Any:
-        if year == first:
-            return float(arrays.numbers[0])
-        return m.recruit_factor[year] * dynamics.expected_recruits(
-            arrays, year - first, lambda t: m.ssb[first + t], pyo
+    def _given(self, name: str, values: np.ndarray) -> np.ndarray:
+        own = distinct(values)
+        parameter = pyo.Param(range(own.size), initialize=dict(enumerate(own.ravel().tolist())), mutable=True)
+        self.m.given.add_component(name.lstrip("_"), parameter)
+        return np.broadcast_to(entries(parameter, own.shape or (1,)), values.shape or (1,))
+
+    def _add(self, block: Node, name: str, kind: type, values: np.ndarray, cells: Node = None) -> np.ndarray:
+        """A component by year, or by year and cell, and its entries in that shape."""
+        sets = [self.m.years] if cells is None else [self.m.years, cells]
+        shape = tuple(map(len, sets))
+        index: Iterable[object] = self.m.years if cells is None else product(*sets)
+        if cells is not None and cells.dimen > 1:
+            index = ((year, *cell) for year, cell in product(*sets))
+        given = dict(zip(index, np.broadcast_to(values, shape).ravel().tolist(), strict=True))
+        block.add_component(name, kind(*sets, initialize=given, **({"mutable": True} if kind is pyo.Param else {})))
+        return entries(block.component(name), shape)
+
+    def _effort(self, k: int, size: float) -> np.ndarray:
+        fleet, block = self.structure.fleets[k], self.fleets[k]
+        f = self._add(block, "f", pyo.Var, self.start.effort[0, :, k])
+        for variable, *bounds in zip(f, fleet.f_min, fleet.f_max, strict=True):
+            variable.bounds = bounds
+        self.m.scaling_factor[block.f] = 1 / size
+        return f
+
+    def _stock(self, s: int) -> None:
+        structure, block, conditions = self.structure, self.stocks[s], self.start.conditions[s]
+        stock, own = structure.stocks[s], structure.catches_of(s)
+        block.ages = cells = pyo.Set(initialize=stock.cells)
+        # What nature does is by year and age, so that one compiled model serves every draw.
+        stock_weight = self._add(block, "stock_weight", pyo.Param, conditions.stock_weight[0], cells)
+        landing_weight = self._add(block, "landing_weight", pyo.Param, conditions.landing_weight[0], cells)
+        numbers = self._add(block, "numbers", pyo.Var, self.start.numbers[s][0], cells)
+        for variable, size in zip(numbers.flat, np.tile(sizes(self.start, s), len(numbers)).tolist(), strict=True):
+            self.m.scaling_factor[variable] = 1 / size
+
+        natural = self._add(block, "natural_mortality", pyo.Expression, stock.natural_mortality, cells)
+        partial = [
+            self._add(self.catches[c], "selectivity", pyo.Expression, structure.catches[c].selectivity, cells)
+            * self.effort[structure.catches[c].fleet][:, None]
+            for c in own
+        ]
+        mortality = Mortality(stock, EVERY_YEAR, natural, partial, _MATHS)
+        survivors = self._add(block, "survivors", pyo.Expression, numbers * mortality.surviving, cells)
+        ssb = self._add(block, "ssb", pyo.Expression, dynamics.ssb(mortality, numbers, stock_weight))
+        self._population(s, numbers, survivors, ssb)
+        block.terminal_value = pyo.Expression(expr=dynamics.terminal_value(stock, survivors[-1], stock_weight[-1]))
+
+        landed = {}
+        for i, c in enumerate(own):
+            biomass = dynamics.landed(
+                stock, structure.catches[c], EVERY_YEAR, numbers * mortality.caught(i), landing_weight
+            )
+            landed[c] = self._add(self.catches[c], "landed", pyo.Expression, biomass, cells)
+        totals = {c: part.sum(axis=1) for c, part in landed.items()}
+        landings = self._add(block, "landings", pyo.Expression, np.asarray(sum(totals.values())))
+        for c in own:
+            catch = structure.catches[c]
+            price = self._add(
+                self.catches[c], "price", pyo.Expression, dynamics.price(catch, EVERY_YEAR, landing_weight), cells
+            )
+            self.revenue[catch.fleet].append(dynamics.sales(stock, landed[c], price, landings))
+            self.tonnes[catch.fleet].append(stock.tonnes * (landings if len(own) == 1 else totals[c]))
+
+        self._limit(block, "catch_max", landings, stock.catch_max, upper=True)
+        self._limit(block, "catch_min", landings, stock.catch_min)
+        self._limit(block, "min_ssb", ssb, stock.min_ssb)
+        self._limit(block, "final_ssb", ssb, stock.final_ssb)
+        self._limit_change(block, "catch_change", landings, stock.catch_change)
+
+    def _population(self, s: int, numbers: np.ndarray, survivors: np.ndarray, ssb: np.ndarray) -> None:
+        stock, block, years = self.structure.stocks[s], self.stocks[s], range(1, len(numbers))
+        factor = self._add(block, "recruit_factor", pyo.Param, self.start.conditions[s].recruit_factor[0])
+        # Fish that are put in at the start of a year. Their price is the value of a fish.
+        added = self._add(block, "added", pyo.Param, np.zeros(1), block.ages)
+        expected, cells = dynamics.recruitment(stock, pyo), list(stock.recruit_cells)
+        later = (factor[t] * expected(t, ssb.__getitem__) for t in years)
+        recruits = self._add(
+            block, "recruits", pyo.Expression, np.fromiter([sum(stock.numbers[cells]), *later], object)
         )
 
-    @m.Constraint(m.years, m.ages)
-    def population(m: Any, year: int, age: int) -> Any:
-        if year == first:
-            return m.numbers[year, age] == float(arrays.numbers[age - youngest]) + m.added[year, age]
-        aged = sum(m.survivors[year - 1, youngest + a] for a in np.flatnonzero(arrays.ageing[:, age - youngest]))
-        return m.numbers[year, age] == aged + (m.recruits[year] if age == youngest else 0) + m.added[year, age]
-
-
-def _add_economics(m: Any, arrays: Arrays) -> None:
-    first, last, to_biomass = m.years.first(), m.years.last(), arrays.units.to_biomass
-
-    @m.Expression(m.years, m.ages)
-    def landed(m: Any, year: int, age: int) -> Any:
-        at = _position(arrays, year, age)
-        caught = m.numbers[year, age] * dynamics.caught_share(arrays, at, m.f[year], pyo)
-        return caught * (m.landing_weight[year, age] * float(arrays.landed_share[at] * to_biomass))
-
-    @m.Expression(m.years)
-    def landings(m: Any, year: int) -> Any:
-        return sum(m.landed[year, age] for age in m.ages)
-
-    @m.Expression(m.years)
-    def revenue(m: Any, year: int) -> Any:
-        prices = {a: dynamics.price(arrays, _position(arrays, year, a), m.landing_weight[year, a]) for a in m.ages}
-        return sum(m.landed[year, a] * prices[a] for a in m.ages) * dynamics.price_response(arrays, m.landings[year])
-
-    m.cost = pyo.Expression(m.years, rule=lambda m, y: dynamics.cost(arrays, y - first, m.f[y], m.landings[y]))
-    m.profit = pyo.Expression(m.years, rule=lambda m, year: m.revenue[year] - m.cost[year])
-    m.terminal_value = pyo.Expression(
-        expr=sum(
-            m.survivors[last, age] * m.stock_weight[last, age] * float(value * to_biomass)
-            for age, value in zip(m.ages, arrays.terminal_value, strict=True)
+        arriving = np.zeros(numbers.shape, dtype=object)
+        arriving[0] = stock.numbers
+        for cell, sources in enumerate(stock.ageing.T):
+            if sources.any():
+                arriving[1:, cell] = survivors[:-1, sources].sum(axis=1)
+        arriving[1:, cells] += recruits[1:, None] * (1 if stock.recruit_share is None else stock.recruit_share)
+        equations = (there == come for there, come in zip(numbers.flat, (arriving + added).flat, strict=True))
+        block.population = pyo.Constraint(
+            self.m.years, block.ages, rule=dict(zip(block.numbers, equations, strict=True))
         )
-    )
-    m.discount = pyo.Param(m.years, initialize=dict(zip(m.years, arrays.discount.tolist(), strict=False)), mutable=True)
-    m.npv = pyo.Objective(
-        expr=sum(m.discount[year] * m.profit[year] for year in m.years)
-        + m.discount[last] / (1 + arrays.discount_rate) * m.terminal_value,
-        sense=pyo.maximize,
-    )
 
+    def _accounts(self, k: int) -> np.ndarray:
+        """Returns the fleet's profit."""
+        fleet, block, f = self.structure.fleets[k], self.fleets[k], self.effort[k]
+        revenue = self._add(block, "revenue", pyo.Expression, np.asarray(sum(self.revenue[k])))
+        cost = self._add(
+            block, "cost", pyo.Expression, dynamics.cost(fleet, EVERY_YEAR, f, revenue, sum(self.tonnes[k]))
+        )
+        self._limit_change(block, "f_change", f, fleet.f_change)
+        return self._add(block, "profit", pyo.Expression, revenue - cost)
 
-def _add_limits(m: Any, arrays: Arrays) -> None:
-    limits, first = arrays.limits, m.years.first()
+    def _constrain(self, block: Node, name: str, rows: dict[int, Node]) -> None:
+        by_year = {self.structure.years[t]: row for t, row in rows.items()}
+        block.add_component(name, pyo.Constraint(list(by_year), rule=lambda _, year: by_year[year]))
 
-    def given(values: np.ndarray) -> dict[int, float]:
-        return {year: float(v) for year, v in zip(m.years, values, strict=True) if v < np.inf}
+    def _limit(self, block: Node, name: str, series: np.ndarray, limit: Limit, upper: bool = False) -> None:
+        rows = {
+            t: series[t] <= limit.values[i] if upper else series[t] >= limit.values[i] for i, t in enumerate(limit.at)
+        }
+        self._constrain(block, name, rows)
 
-    most = given(arrays.catch_max)
-    least, floor = ({y: v for y, v in given(a).items() if v} for a in (arrays.catch_min, arrays.min_ssb))
-    final = [m.years.last()] if limits.final_ssb else []
-    m.catch_max = pyo.Constraint(list(most), rule=lambda m, year: m.landings[year] <= most[year])
-    m.catch_min = pyo.Constraint(list(least), rule=lambda m, year: m.landings[year] >= least[year])
-    m.min_ssb = pyo.Constraint(list(floor), rule=lambda m, year: m.ssb[year] >= floor[year])
-    m.final_ssb = pyo.Constraint(final, rule=lambda m, year: m.ssb[year] >= limits.final_ssb)
-
-    def limit_change(name: str, series: Any, change: float | None, previous: float | None) -> None:
-        if change is None:
+    def _limit_change(self, block: Node, name: str, series: np.ndarray, limit: ChangeLimit | None) -> None:
+        if limit is None:
             return
-        before: Any = {year: series[year - 1] if year > first else previous for year in m.years}
-        years = [year for year in m.years if before[year] is not None]
+        first = {} if limit.previous is None else {0: limit.previous[0]}
+        before, share = first | dict(enumerate(series[:-1], 1)), limit.share[0]
         # Differences, not ratios: a closed fishery is an ordinary case.
-        if change == 0:
-            m.add_component(name, pyo.Constraint(years, rule=lambda m, y: series[y] - before[y] == 0))
+        if limit.frozen:
+            self._constrain(block, name, {t: series[t] - last == 0 for t, last in before.items()})
             return
-        m.add_component(
-            f"{name}_up", pyo.Constraint(years, rule=lambda m, y: series[y] - (1 + change) * before[y] <= 0)
-        )
-        if change < 1:
-            m.add_component(
-                f"{name}_down",
-                pyo.Constraint(years, rule=lambda m, y: series[y] - (1 - change) * before[y] >= 0),
+        self._constrain(block, f"{name}_up", {t: series[t] - (1 + share) * last <= 0 for t, last in before.items()})
+        if limit.binds_down:
+            self._constrain(
+                block, f"{name}_down", {t: series[t] - (1 - share) * last >= 0 for t, last in before.items()}
             )
-
-    limit_change("f_change", m.f, limits.f_change, limits.previous_f)
-    limit_change("catch_change", m.landings, limits.catch_change, limits.previous_catch)

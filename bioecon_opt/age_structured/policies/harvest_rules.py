@@ -8,10 +8,9 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import StrictBool, model_validator
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
-from bioecon_opt.age_structured.equations.conditions import Conditions, without_noise
+from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.pyomo_model import typical_f
+from bioecon_opt.age_structured.equations.simulator import Simulator, typical_f
 from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, key, unchecked
 from bioecon_opt.errors import InputError, suggest, users_function
 
@@ -30,16 +29,16 @@ class Year:
         """At spawning time, if fishing goes on as last year."""
         return np.asarray(self.error * self.path.ssb_at(self.t, np.nan_to_num(self.previous_f)))
 
-    def quota_at(self, f: Any) -> np.ndarray:
+    def quota_at(self, f: np.ndarray | float) -> np.ndarray:
         return np.asarray(self.error * self.path.landings_at(self.t, np.broadcast_to(f, len(self.path.f))))
 
-    def aiming_at(self, f: Any) -> np.ndarray:
+    def aiming_at(self, f: np.ndarray | float) -> np.ndarray:
         """The true f, when the quota is set to give `f`."""
         if (self.error == 1).all():
             return np.clip(f + 0 * self.error, self.path.arrays.f_min[self.t], self.path.arrays.f_max[self.t])
         return self.taking(self.quota_at(f))
 
-    def taking(self, quota: Any) -> np.ndarray:
+    def taking(self, quota: np.ndarray | float) -> np.ndarray:
         """The f that lands the quota, within f_min and f_max. By Newton's method, from below."""
         path, t, most = self.path, self.t, self.path.arrays.f_max[self.t]
         f, nudge = np.full(len(path.f), path.arrays.f_min[t]), 1e-7 * typical_f(path.arrays)
@@ -65,21 +64,21 @@ class HarvestRule(Spec):
         "Find the parameters with the best NPV under the risk limit: true for those left out, or a range for each.",
     )
 
-    def _parameters(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.tunable}
 
-    def _with(self, values: Mapping[str, float]) -> Self:
+    def with_values(self, values: Mapping[str, float]) -> Self:
         return unchecked(self, dict(values))
 
     def _tuned(self) -> list[str]:
         if isinstance(self.tune, Mapping):
             return list(self.tune)
-        missing = [name for name, value in self._parameters().items() if value is None]
+        missing = [name for name, value in self.values().items() if value is None]
         return (missing or list(self.tunable)) if self.tune else []
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        known = list(self._parameters())
+        known = list(self.values())
         for name, (low, high) in self.tune.items() if isinstance(self.tune, Mapping) else ():
             if self.tunable and name not in known:
                 raise InputError(f"cannot be tuned. {suggest(name, known)}", f"tune.{name}")
@@ -87,25 +86,26 @@ class HarvestRule(Spec):
                 raise InputError("give a lower end, and an upper end above it.", f"tune.{name}")
         if self.tune is True and not self.tunable:
             raise InputError("give a range for each parameter, as { share = [0, 1] }.", "tune")
-        for name, value in self._parameters().items():
+        for name, value in self.values().items():
             if value is None and name not in self._tuned():
                 raise InputError("this key is missing. Add it, or tune = true.", name)
         return self
 
-    def ranges(self, arrays: Arrays) -> dict[str, tuple[float, float]]:
+    def ranges(self, simulator: Simulator) -> dict[str, tuple[float, float]]:
         """Of the parameters to tune."""
         if isinstance(self.tune, Mapping):
             return dict(self.tune)
+        arrays = simulator.arrays
         top = min(arrays.f_max.max(), 10 * typical_f(arrays))
-        paths = Projection(arrays, without_noise(arrays), np.linspace(0, top, 41)[:, None] * np.ones(len(arrays.years)))
+        paths = simulator.follow(simulator.calm, np.linspace(0, top, 41)[:, None] * np.ones(len(arrays.years)))
         usual = {"f": top, "catch": 1.5 * paths.landings.mean(axis=1).max(), "trigger": paths.ssb[0].mean()}
         return {name: (0.0, float(usual[name]) or 1.0) for name in self._tuned()}
 
     def choose(self, year: Year) -> np.ndarray:
         raise NotImplementedError
 
-    def follow(self, arrays: Arrays, conditions: Conditions, errors: np.ndarray) -> Projection:
-        return Projection(arrays, conditions, lambda path, t: self.choose(Year(path, t, errors[:, t])))
+    def follow(self, simulator: Simulator, conditions: Conditions, errors: np.ndarray) -> Projection:
+        return simulator.follow(conditions, lambda path, t: self.choose(Year(path, t, errors[:, t])))
 
 
 class ConstantF(HarvestRule):
@@ -116,7 +116,7 @@ class ConstantF(HarvestRule):
     f: NonNegative | None = key(None, "The target.")
 
     def choose(self, year: Year) -> np.ndarray:
-        return year.aiming_at(self.f)
+        return year.aiming_at(self.f or 0.0)
 
 
 class ConstantCatch(HarvestRule):
@@ -127,7 +127,7 @@ class ConstantCatch(HarvestRule):
     catch: NonNegative | None = key(None, "The landings.")
 
     def choose(self, year: Year) -> np.ndarray:
-        return year.taking(self.catch)
+        return year.taking(self.catch or 0.0)
 
 
 class HockeyStickRule(HarvestRule):
@@ -164,16 +164,16 @@ class FunctionRule(HarvestRule):
     )
     parameters: dict[str, Number] = key({}, "Passed to the function.")
 
-    def _parameters(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Any]:
         return dict(self.parameters)
 
-    def _with(self, values: Mapping[str, float]) -> Self:
+    def with_values(self, values: Mapping[str, float]) -> Self:
         return unchecked(self, {"parameters": {**self.parameters, **values}})
 
     def choose(self, year: Year) -> np.ndarray:
         path, t = year.path, year.t
         numbers = path.numbers[:, t] * year.error[:, None]
-        biomass = (numbers * path.conditions.stock_weight[:, t]).sum(axis=1) * path.arrays.units.to_biomass
+        biomass = (numbers * path.stock_weight[:, t]).sum(axis=1) * path.arrays.units.to_biomass
         seen = {
             "ssb": year.ssb,
             "biomass": biomass,

@@ -8,8 +8,10 @@ from typing import Literal
 import numpy as np
 
 from bioecon_opt.age_structured.equations.conditions import Conditions, forecast
+from bioecon_opt.age_structured.equations.model_equations import ModelTrajectory
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
 from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.equations.simulator import Plan
 from bioecon_opt.age_structured.policies.harvest_rules import Year
 from bioecon_opt.core.spec import Spec, key
 
@@ -27,10 +29,10 @@ class Reoptimise(Spec):
     )
 
     def follow(
-        self, optimiser: Optimiser, truth: Conditions, errors: np.ndarray, plan: np.ndarray
+        self, optimiser: Optimiser, truth: Conditions, errors: np.ndarray, first: Plan
     ) -> tuple[Projection, int]:
-        """One draw, from the `plan` without noise; and the count of years that fell back."""
-        arrays, plan, fallbacks = optimiser.arrays, plan.copy(), []
+        """One draw, from the `first` plan, without noise; and the count of years that fell back."""
+        arrays, plan, fallbacks = optimiser.arrays, np.array(first["f"]), []
         targets: list[float] = []
 
         def choose(path: Projection, t: int) -> np.ndarray:
@@ -38,7 +40,7 @@ class Reoptimise(Spec):
             misjudged = np.zeros_like(path.numbers[0])
             misjudged[t] = (errors[0, t] - 1) * path.numbers[0, t]
             instance = optimiser.from_year(
-                optimiser.with_parameters(optimiser.instance(expected), added=misjudged), t, path.f[0]
+                optimiser.misjudging(optimiser.instance(expected), misjudged), t, path.plan()
             )
             if t:
                 # The manager knows last year's target, not the f that came of it.
@@ -50,6 +52,8 @@ class Reoptimise(Spec):
                 if point.converged:
                     plan[:] = optimiser.f_of(point.x)
                     targets.append(plan[t])
+                    if isinstance(path.trajectory, ModelTrajectory):
+                        path.trajectory.choose(optimiser.plan(started, point)["others"])
                     return year.aiming_at(plan[t])
                 if point.status == "Infeasible_Problem_Detected":
                     break
@@ -58,7 +62,7 @@ class Reoptimise(Spec):
             targets.append(Year(path, t, 1 / year.error).aiming_at(f)[0])
             return f
 
-        return Projection(arrays, truth, choose), len(fallbacks)
+        return optimiser.simulator.follow(truth, choose, first), len(fallbacks)
 
     def _fallback(self, year: Year, planned: float) -> np.ndarray:
         if self.fallback != "cut":

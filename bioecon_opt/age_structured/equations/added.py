@@ -1,0 +1,40 @@
+"""The variables and expressions that an extension added, sorted by their index into the shapes of a result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bioecon_opt.age_structured.equations.extension import Extension, is_by
+
+
+@dataclass
+class Added:
+    """By name, then by run. A year or an age that a part leaves out is NaN. `rest` are by their entries' names."""
+
+    single: dict[str, np.ndarray] = field(default_factory=dict)
+    by_year: dict[str, np.ndarray] = field(default_factory=dict)
+    by_age: dict[str, np.ndarray] = field(default_factory=dict)
+    rest: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, extension: Extension, values: Mapping[str, np.ndarray]) -> Added:
+        m, found = extension.model, cls()
+        years, ages = ({label: i for i, label in enumerate(labels)} for labels in (m.years, m.ages))
+        for part in extension.added:
+            own, keys = values[part.name], list(part.keys())
+            if not part.is_indexed():
+                found.single[part.name] = own[:, 0] if keys else np.full(len(own), np.nan)
+            elif part.index_set() is not m.ages and keys and all(key in years for key in keys):
+                found.by_year[part.name] = np.full((len(own), len(years)), np.nan)
+                found.by_year[part.name][:, [years[key] for key in keys]] = own
+            elif is_by(part, m.ages, m.years):
+                found.by_age[part.name] = np.repeat(own[:, None], len(years), axis=1)
+            elif part.dim() == 2 and keys and all(year in years and age in ages for year, age in keys):
+                found.by_age[part.name] = table = np.full((len(own), len(years), len(ages)), np.nan)
+                table[:, [years[year] for year, _ in keys], [ages[age] for _, age in keys]] = own
+            else:
+                found.rest |= {item.name: column for item, column in zip(part.values(), own.T, strict=True)}
+        return found

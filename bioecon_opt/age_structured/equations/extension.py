@@ -1,0 +1,152 @@
+"""A fishery's Pyomo model after the user has changed it: what is still ours, and what was added."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
+
+from bioecon_opt.age_structured.equations.conditions import Conditions
+from bioecon_opt.errors import BioeconError, InputError
+from bioecon_opt.nlp import Node, present_values
+
+DRAWN = ("stock_weight", "landing_weight", "recruit_factor")
+"""The parameters that a draw sets."""
+_MARK = "_as_built"
+
+
+@dataclass
+class _AsBuilt:
+    components: dict[str, Node]
+    npv: Node
+
+
+def marked(m: Node) -> Node:
+    """The model, remembering its parts as they are now. A clone of it remembers its own."""
+    kinds = pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint
+    setattr(m, _MARK, _AsBuilt({c.name: c for c in m.component_objects(kinds, descend_into=False)}, m.npv.expr))
+    return m
+
+
+def extended(m: Node, extensions: Sequence[Callable[[Node], object]]) -> Node:
+    for extension in extensions:
+        name = getattr(extension, "__name__", "function")
+        try:
+            returned: Node = extension(m)
+        except BioeconError:
+            raise
+        except Exception as error:
+            raise InputError(f"The extension {name} failed ({type(error).__name__}: {error}).") from error
+        if getattr(returned, "ctype", None) is pyo.Block and returned.parent_block() is None and returned is not m:
+            raise InputError(f"The extension {name} returns another model. Change the one that it is given.")
+        _adopt_replacements(m, name)
+    return m
+
+
+def _adopt_replacements(m: Node, extension: str) -> None:
+    """The equations hold on to the parts that they were built from, so those are made to stand for the new ones."""
+    built: _AsBuilt = getattr(m, _MARK)
+    for name, old in built.components.items():
+        if (new := m.component(name)) is old or old.ctype is pyo.Constraint:
+            continue
+        if old.ctype is not pyo.Expression or new is None or new.ctype not in (pyo.Var, pyo.Param, pyo.Expression):
+            raise InputError(
+                f"The extension {extension} removes m.{name}, which the equations need. Change its entries."
+            )
+        pick = _picker(m, old, new)
+        if pick is None:
+            raise InputError(f"The extension {extension} replaces m.{name} by a part with another index. Rename it.")
+        for index, entry in old.items():
+            entry.set_value(new[pick(index)])
+
+
+def _picker(m: Node, old: Node, new: Node) -> Callable[[Node], Node] | None:
+    """From an index of the `old` part to one of the `new`, which may leave out years or ages."""
+    if not new.is_indexed():
+        return lambda _: None
+    if set(new.keys()) == set(old.keys()):
+        return lambda index: index
+    if old.dim() == 2 and (by_age := is_by(new, m.ages, m.years)) != is_by(new, m.years, m.ages):
+        return lambda index: index[int(by_age)]
+    return None
+
+
+def is_by(component: Node, wanted: Node, other: Node) -> bool:
+    """Whether it is indexed by the whole of the set `wanted`."""
+    return component.index_set() is not other and list(component.keys()) == list(wanted)
+
+
+def year_of(item: Node, m: Node) -> float:
+    """The year in a variable's or a constraint's index; NaN where it has none."""
+    index, sets = item.index(), item.parent_component().index_set()
+    if index is None:
+        block = item.parent_block()
+        return np.nan if block is m or block is None or block.parent_block() is None else year_of(block, m)
+    parts = list(sets.subsets()) if isinstance(index, tuple) else [sets]
+    labels = index if isinstance(index, tuple) else (index,)
+    # A list's rows are numbered from 1, as the years of a plan may be.
+    listed = isinstance(item.parent_component(), pyo.ConstraintList | pyo.VarList)
+    for label, source in zip(labels, parts, strict=False):
+        if source is not m.ages and not listed and label in m.years:
+            return float(label)
+    return np.nan
+
+
+class Extension:
+    """`own` are the fishery's parts by name, and `added` the user's variables and expressions.
+
+    `npv` is the plan's profit, and `objective` the expression to optimise where that is something else.
+    """
+
+    def __init__(self, m: Node, calm: Conditions) -> None:
+        built: _AsBuilt | None = getattr(m, _MARK, None)
+        if built is None or built.components["stock_weight"].dim() != 2:
+            raise InputError("give a model made by this fishery's to_pyomo().", "model")
+        self.model, self.own, self.replaced = m, dict(built.components), {}
+        for name, old in built.components.items():
+            if (new := m.component(name)) is not None and new is not old and old.ctype is pyo.Expression:
+                self.replaced[name] = old
+                self.own[name] = new if list(new.keys()) == list(old.keys()) else old
+        ours = {id(part) for part in (*built.components.values(), *self.own.values())}
+        self.added = [c for c in m.component_objects((pyo.Var, pyo.Expression)) if id(c) not in ours]
+        population = m.component("population")
+        self.constraints = [
+            c
+            for c in m.component_data_objects(pyo.Constraint, active=True)
+            if c.parent_component() is not population and id(c.parent_component()) not in ours
+        ]
+        goal = next(iter(m.component_data_objects(pyo.Objective, active=True)), None)
+        if goal is None:
+            raise InputError("The model has no active objective. Activate m.npv, or add one.")
+        is_money = goal.sense == pyo.maximize and _adds_to(goal.expr, built.npv)
+        kept = m.component("npv")
+        usual = kept.expr if kept is not None and _adds_to(getattr(kept, "expr", None), built.npv) else built.npv
+        self.npv: Node = goal.expr if is_money else usual
+        self.objective: Node = None if is_money else goal.expr
+        self.discount = present_values(list(self.own["discount"].values()))
+        self._changes = {}
+        for name in DRAWN:
+            now, before = present_values(list(self.own[name].values())), getattr(calm, name)[0]
+            if now.size != before.size:
+                raise InputError("give a model made by this fishery's to_pyomo().", "model")
+            self._changes[name] = now.reshape(before.shape), before
+
+    def drawn(self, name: str, values: np.ndarray) -> np.ndarray:
+        """A draw's values of a parameter. Where the user has changed that, the draw is changed in proportion."""
+        now, before = self._changes[name]
+        scaled = values * now / np.where(before == 0, 1.0, before)
+        return np.asarray(np.where(now == before, values, np.where(before == 0, values + now, scaled)))
+
+
+def _adds_to(expression: Node, npv: Node) -> bool:
+    """Whether it is the NPV, perhaps with further terms such as an investment."""
+    while getattr(expression, "is_named_expression_type", bool)():
+        expression = expression.expr
+    if expression is npv or not isinstance(expression, SumExpression):
+        return expression is npv
+    terms = {id(term) for term in expression.args}
+    whole = isinstance(npv, SumExpression) and all(id(term) in terms for term in npv.args)
+    return whole or any(_adds_to(term, npv) for term in expression.args)

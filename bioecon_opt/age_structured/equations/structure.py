@@ -1,0 +1,216 @@
+"""Stocks, fleets and what each fleet catches: all that the equations know of a fishery.
+
+Every float here, alone or in an array, is a number of the scenario and becomes a parameter of the compiled model.
+All else is structure. A term that is absent is None, so that it costs nothing.
+
+A stock's fish are in cells: its ages, or its ages for each sex in turn. Arrays are by year, by cell, or by both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.recruitment import Recruitment, curve_parameters
+
+Numbers = Any
+"""Floats, or in the same shape the Pyomo parameters or expressions that stand for them."""
+Part = TypeVar("Part")
+
+# Keeps Baranov's equation defined where nothing dies, at a relative error of this size.
+_LEAST_MORTALITY = 1e-7
+
+
+@dataclass(frozen=True)
+class Limit:
+    """`values` hold in the years at the places `at`."""
+
+    at: tuple[int, ...] = ()
+    values: Numbers = None
+
+    @classmethod
+    def where(cls, holds: np.ndarray, values: np.ndarray) -> Limit:
+        return cls(tuple(np.flatnonzero(holds).tolist()), values[holds]) if holds.any() else cls()
+
+
+@dataclass(frozen=True)
+class ChangeLimit:
+    """A `share` of last year's level. `previous` is the level before the plan."""
+
+    share: Numbers
+    previous: Numbers | None
+    frozen: bool
+    binds_down: bool
+
+    @classmethod
+    def of(cls, share: float | None, previous: float | None) -> ChangeLimit | None:
+        return None if share is None else cls(share, previous, share == 0, share < 1)
+
+
+@dataclass(frozen=True)
+class Market:
+    """How prices fall as a stock's landings rise."""
+
+    linear: bool
+    flexibility: Numbers
+    reference_landings: Numbers
+
+
+@dataclass(frozen=True)
+class Population:
+    """One stock. `ageing[a, b]` holds where survivors of cell a are in cell b next year.
+
+    Recruits come from `curve` after `lag` years, or are `expected_recruits`; `recruit_share` splits them over
+    `recruit_cells`. `least_mortality` is added where M is all but 0.
+    """
+
+    cells: tuple[Hashable, ...]
+    ageing: np.ndarray
+    numbers: Numbers
+    natural_mortality: Numbers
+    maturity: Numbers
+    to_biomass: Numbers
+    tonnes: Numbers
+    terminal_value: Numbers
+    lag: int
+    curve: Recruitment | None = None
+    curve_parameters: dict[str, Numbers] | None = None
+    previous_ssb: Numbers | None = None
+    expected_recruits: Numbers | None = None
+    recruit_cells: tuple[int, ...] = (0,)
+    recruit_share: Numbers | None = None
+    least_mortality: Numbers | None = None
+    f_before_spawning: Numbers | None = None
+    m_before_spawning: Numbers | None = None
+    market: Market | None = None
+    catch_min: Limit = Limit()
+    catch_max: Limit = Limit()
+    min_ssb: Limit = Limit()
+    final_ssb: Limit = Limit()
+    catch_change: ChangeLimit | None = None
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Its effort is f. Arrays are by year."""
+
+    f_min: Numbers
+    f_max: Numbers
+    fixed_cost: Numbers
+    cost_per_f: Numbers
+    cost_per_f_squared: Numbers | None = None
+    cost_per_tonne: Numbers | None = None
+    crew_share: Numbers | None = None
+    f_change: ChangeLimit | None = None
+
+
+@dataclass(frozen=True)
+class Catch:
+    """What one fleet, or one of its metiers, takes of one stock. `selectivity` is F per unit of the fleet's effort."""
+
+    stock: int
+    fleet: int
+    selectivity: Numbers
+    landed_share: Numbers
+    price: Numbers
+    price_per_weight: Numbers | None = None
+
+
+@dataclass(frozen=True)
+class Structure:
+    """`later` discounts the terminal value from the last year to the next."""
+
+    years: tuple[int, ...]
+    discount: Numbers
+    later: Numbers
+    stocks: tuple[Population, ...]
+    fleets: tuple[Fleet, ...]
+    catches: tuple[Catch, ...]
+
+    def catches_of(self, stock: int) -> list[int]:
+        return [c for c, catch in enumerate(self.catches) if catch.stock == stock]
+
+
+def _unless_zero(values: np.ndarray | float) -> np.ndarray | float | None:
+    return values if np.any(values) else None
+
+
+def structure_of(arrays: Arrays) -> Structure:
+    """One stock and one fleet."""
+    economics, limits, curve = arrays.economics, arrays.limits, arrays.recruitment
+    last = np.where(arrays.years == arrays.years[-1], limits.final_ssb or 0.0, 0.0)
+    market = Market(economics.demand == "linear", economics.price_flexibility, economics.reference_landings)
+    stock = Population(
+        cells=tuple(arrays.ages.tolist()),
+        ageing=arrays.ageing > 0,
+        numbers=arrays.numbers,
+        natural_mortality=arrays.natural_mortality,
+        maturity=arrays.maturity,
+        to_biomass=arrays.units.to_biomass,
+        tonnes=arrays.units.tonnes,
+        terminal_value=arrays.terminal_value,
+        lag=arrays.lag,
+        curve=curve if curve.from_ssb else None,
+        curve_parameters=curve_parameters(curve) if curve.from_ssb else None,
+        previous_ssb=arrays.previous_ssb,
+        expected_recruits=arrays.expected_recruits,
+        least_mortality=_unless_zero(np.maximum(_LEAST_MORTALITY - arrays.natural_mortality, 0)),
+        f_before_spawning=_unless_zero(arrays.f_before_spawning),
+        m_before_spawning=_unless_zero(arrays.m_before_spawning),
+        market=market if economics.price_flexibility else None,
+        catch_min=Limit.where(arrays.catch_min > 0, arrays.catch_min),
+        catch_max=Limit.where(arrays.catch_max < np.inf, arrays.catch_max),
+        min_ssb=Limit.where(arrays.min_ssb > 0, arrays.min_ssb),
+        final_ssb=Limit.where(last > 0, last),
+        catch_change=ChangeLimit.of(limits.catch_change, limits.previous_catch),
+    )
+    fleet = Fleet(
+        f_min=arrays.f_min,
+        f_max=arrays.f_max,
+        fixed_cost=arrays.fixed_cost,
+        cost_per_f=arrays.cost_per_f,
+        cost_per_f_squared=_unless_zero(arrays.cost_per_f_squared),
+        cost_per_tonne=_unless_zero(arrays.cost_per_tonne),
+        f_change=ChangeLimit.of(limits.f_change, limits.previous_f),
+    )
+    catch = Catch(0, 0, arrays.selectivity, arrays.landed_share, arrays.price, _unless_zero(economics.price_per_weight))
+    later = 1 / (1 + arrays.discount_rate)
+    return Structure(tuple(arrays.years.tolist()), arrays.discount[:-1], later, (stock,), (fleet,), (catch,))
+
+
+def with_numbers(part: Part, change: Callable[[str, np.ndarray], Numbers], name: str = "") -> Part:
+    """With `change(name, numbers)` in place of every float or array of floats, in a fixed order."""
+    whole: Any = part
+    if isinstance(whole, float) or (isinstance(whole, np.ndarray) and whole.dtype.kind == "f"):
+        whole = change(name, np.asarray(whole))
+    elif is_dataclass(whole) and not isinstance(whole, type):
+        inner = {f.name: with_numbers(getattr(whole, f.name), change, f"{name}_{f.name}") for f in fields(whole)}
+        whole = replace(whole, **inner)
+    elif isinstance(whole, dict):
+        whole = {key: with_numbers(item, change, f"{name}_{key}") for key, item in whole.items()}
+    elif isinstance(whole, tuple) and whole and is_dataclass(whole[0]):
+        whole = tuple(with_numbers(item, change, f"{name}{i}" * (len(whole) > 1)) for i, item in enumerate(whole))
+    return whole
+
+
+def distinct(values: np.ndarray) -> np.ndarray:
+    """One row in place of a table whose years are all alike."""
+    return values[:1] if values.ndim == 2 and (values == values[0]).all() else values
+
+
+def numbers_in(structure: Structure) -> dict[str, np.ndarray]:
+    found: dict[str, np.ndarray] = {}
+    with_numbers(structure, lambda name, values: found.setdefault(name.lstrip("_"), distinct(values)))
+    return found
+
+
+def outline(structure: Structure) -> tuple[object, ...]:
+    """The same for two fisheries that differ in their numbers alone."""
+    shapes = with_numbers(structure, lambda _, values: distinct(values).shape)
+    curves = tuple((type(stock.curve), getattr(stock.curve, "function", None)) for stock in shapes.stocks)
+    stocks = tuple(replace(stock, curve=None, ageing=np.zeros(0)) for stock in shapes.stocks)
+    return repr(replace(shapes, stocks=stocks)), curves, tuple(stock.ageing.tobytes() for stock in shapes.stocks)

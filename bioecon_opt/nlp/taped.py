@@ -1,0 +1,132 @@
+"""A nonlinear program whose expressions lie on a tape.
+
+CasADi sees only what the variables move. Whatever follows from the parameters alone is worked out beforehand, so
+a model can have any number of parameters at no cost to an iteration.
+
+A long sum inside a nonlinear function, as SSB is inside a recruitment curve, would join all its terms in the
+Hessian. Such a sum is lifted: it gets a variable and an equation of its own, which the caller never sees.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from bioecon_opt.nlp.backends import OUT_OF_TIME
+from bioecon_opt.nlp.instance import Instance, Point, Scales
+from bioecon_opt.nlp.options import Option, Solver
+from bioecon_opt.nlp.problem import Problem
+from bioecon_opt.nlp.tape import CONSTANT, NO_NODES, Routine, Tape
+
+_LEAST_TERMS, _LEAST_SAVED_ENTRIES = 8, 4000
+
+
+class TapedProblem:
+    """`outputs` are the places of the objective and then the constraints. `sums` has the length of each sum."""
+
+    def __init__(
+        self, tape: Tape, outputs: np.ndarray, sums: Mapping[int, int], maximise: bool, solver: Solver
+    ) -> None:
+        self.tape, self.outputs, self.maximise, self._solver = tape, outputs, maximise, solver
+        moved = np.flatnonzero(tape.varies & (tape.code >= 0))
+        used = np.unique(np.concatenate([tape.left[moved], tape.right[moved], outputs]))
+        self._derived = used[~tape.varies[used] & (tape.code[used] != CONSTANT)]
+        self._derive = Routine(tape, self._derived, tape.parameters)
+        self._sums = _worth_lifting(tape, moved, sums)
+
+    def derived(self, given: np.ndarray) -> np.ndarray:
+        """An instance's `p`, from the values of the tape's parameters."""
+        return self._derive(given)
+
+    def _problem(self, sums: np.ndarray) -> Problem:
+        tape, count = self.tape, len(self.outputs)
+        x, p = ca.SX.sym("x", len(tape.variables) + len(sums)), ca.SX.sym("p", len(self._derived))
+        outputs = np.concatenate([self.outputs, tape.left[sums], tape.right[sums]])
+        routine = Routine(tape, outputs, np.concatenate([tape.variables, sums, self._derived]))
+        f, g, left, right = ca.vertsplit(
+            routine.symbolic(ca.vertcat(x, p)), [0, 1, count, count + len(sums), len(outputs)]
+        )
+        lifted = ca.vertsplit(x, [0, len(tape.variables), x.numel()])[1] - (left + right)
+        return Problem(x, p, f, ca.vertcat(g, lifted), self.maximise, self._solver)
+
+    @cached_property
+    def plain(self) -> Problem:
+        """The program as it was written."""
+        return self._problem(NO_NODES)
+
+    @cached_property
+    def _lifted(self) -> tuple[Problem, Routine]:
+        inputs = np.concatenate([self.tape.variables, self._derived])
+        return self._problem(self._sums), Routine(self.tape, self._sums, inputs)
+
+    def solve(
+        self,
+        instance: Instance,
+        persist: bool = True,
+        options: Mapping[str, Option] | None = None,
+        thorough: bool = False,
+    ) -> Point:
+        """As `Problem.solve`. With `persist`, the program as it was written has the last word."""
+        if len(self._sums):
+            (problem, sums), n, m = self._lifted, len(instance.x0), len(instance.lbg)
+            start = sums(np.concatenate([instance.inside(), instance.p]))
+            point = problem.solve(_with_sums(instance, start), False, options, thorough)
+            if point.converged or not persist or point.status in OUT_OF_TIME:
+                scales, flat = Scales(point.scales.x[:n], point.scales.g[:m], point.scales.f), point.flat
+                flat = tuple(i for i in flat if i < n)
+                return replace(point, x=point.x[:n], g=point.g[:m], prices=point.prices[:m], scales=scales, flat=flat)
+        return self.plain.solve(instance, persist, options, thorough)
+
+    @cached_property
+    def whole(self) -> Routine:
+        """Of the variables and the parameters."""
+        return Routine(self.tape, self.outputs, self.tape.leaves)
+
+    def values(self, x: np.ndarray, given: np.ndarray, places: np.ndarray | None = None) -> np.ndarray:
+        """At these places of the tape, or at all."""
+        routine, values = self._everything, np.empty(len(self.tape.code))
+        values[routine.nodes] = routine.everywhere(np.concatenate([x, given]))
+        return values if places is None else values[places]
+
+    @cached_property
+    def _everything(self) -> Routine:
+        return Routine(self.tape, np.arange(len(self.tape.code)), self.tape.leaves)
+
+    def sensitivities(self, point: Point, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
+        """The change in the optimum per unit rise of each variable's binding bound, and of each parameter."""
+        slopes = self.whole.slopes(np.concatenate([point.x, instance.given]), np.append(1.0, -point.prices)) + 0.0
+        return slopes[: len(point.x)], slopes[len(point.x) :]
+
+
+def _with_sums(instance: Instance, start: np.ndarray) -> Instance:
+    start, kinds = np.nan_to_num(start, posinf=0, neginf=0), instance.kinds
+    free, none = np.full(len(start), np.inf), np.zeros(len(start))
+    # Where the other sizes are known, a sum's is its start, unless that is far below the other sums'.
+    known = not np.isnan(instance.size).all() and start.any()
+    size = np.maximum(abs(start), 0.1 * np.median(abs(start[start != 0]))) if known else none + np.nan
+    return replace(
+        instance,
+        x0=np.append(instance.x0, start),
+        lbx=np.append(instance.lbx, -free),
+        ubx=np.append(instance.ubx, free),
+        lbg=np.append(instance.lbg, none),
+        ubg=np.append(instance.ubg, none),
+        size=np.append(instance.size, size),
+        kinds=None if kinds is None else np.append(kinds, kinds.max(initial=0) + 1 + np.arange(len(start))),
+    )
+
+
+def _worth_lifting(tape: Tape, moved: np.ndarray, sums: Mapping[int, int]) -> np.ndarray:
+    long = [place for place, terms in sums.items() if terms >= _LEAST_TERMS]
+    code, left, right = tape.code[moved], tape.left[moved], tape.right[moved]
+    straight = np.isin(code, (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG))
+    straight |= (code == ca.OP_MUL) & ~(tape.varies[left] & tape.varies[right])
+    straight |= (code == ca.OP_DIV) & ~tape.varies[right]
+    curved = np.intersect1d(long, tape.under(np.concatenate([left[~straight], right[~straight]]))) if long else NO_NODES
+    return (
+        curved.astype(int) if sum(sums[place] ** 2 for place in curved.tolist()) >= _LEAST_SAVED_ENTRIES else NO_NODES
+    )
