@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from typing import Any, SupportsFloat
 
 from bioecon_opt.core.format import shown
 
@@ -53,6 +53,29 @@ class Checks:
                 "verdict": "failed" if not met else "differs" if differs else "reproduced",
                 "note": note if met else f"Misses {shown(float(target))}. {note}".strip(),
             }
+        )
+
+    def to_digits(
+        self,
+        figure: str,
+        computed: SupportsFloat,
+        check: str,
+        error: float = 0.0,
+        *,
+        published: float | None = None,
+        differs: bool = False,
+        note: str = "",
+    ) -> None:
+        """To half a unit of the check's last digit, plus the `error` of a grid, a step or sampling."""
+        tolerance = rounding(check) + error
+        self.add(
+            figure,
+            float(computed),
+            tolerance=tolerance,
+            published=published,
+            check=float(check),
+            differs=differs,
+            note=note,
         )
 
     def holds(self, figure: str, holds: bool, note: str = "") -> None:

@@ -13,7 +13,7 @@ from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.result import Result
 from bioecon_opt.scenario.scenario import load
-from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
 from bioecon_opt.studies.cod_capelin import figures
 from bioecon_opt.studies.cod_capelin.baseline import Baseline
 from bioecon_opt.studies.cod_capelin.plans import SUPER_HARVEST, Plan
@@ -53,11 +53,6 @@ _LEFT_OUT = "The quick run leaves out 400 points a side, the simulation of the w
 _COARSE_MAP = "The chapter draws this area from simulations at 100 states, which may be why; it is not established."
 
 
-def _digit(printed: str) -> float:
-    """One unit of the last digit."""
-    return 10.0 ** -len(printed.partition(".")[2])
-
-
 def _plans(checks: Checks, record: Record) -> None:
     table = record.tables["plans"].set_index("plan")
     for name, entries in _SCORES.items():
@@ -66,7 +61,7 @@ def _plans(checks: Checks, record: Record) -> None:
             differs, note = False, "The chapter gives no value."
             if published:
                 gap = float(check) - float(published)
-                differs = abs(gap) > _CLOSE * float(published) + _digit(published) / 2
+                differs = abs(gap) > _CLOSE * float(published) + rounding(published)
                 note = f"{abs(gap) / float(published):.1%} {'under' if gap < 0 else 'over'} the chapter"
                 note += f". {_COARSE_MAP}" if differs else f": within {_CLOSE:.0%} and rounding."
             checks.add(
@@ -74,7 +69,7 @@ def _plans(checks: Checks, record: Record) -> None:
                 table.loc[name, column],
                 check=float(check),
                 published=float(published) if published else None,
-                tolerance=_digit(check),
+                tolerance=2 * rounding(check),
                 differs=differs,
                 note=note,
             )
@@ -116,10 +111,10 @@ def _grids(checks: Checks, model: ContinuousModel, policies: Mapping[int, Feedba
         chance = _kolmogorov(model, policy)
         checks.add(f"{figure}: recovery by Kolmogorov", chance, check=solved, tolerance=1e-3)
         share, variance = (_simulated(model, policy, runs)["final_x"] >= 4000).mean(), simulated * (1 - simulated)
-        tolerance = 3 * math.sqrt(variance / runs + variance / _CHECK_PATHS)
+        tolerance = STANDARD_ERRORS * math.sqrt(variance / runs + variance / _CHECK_PATHS)
         note = f"{runs} paths; within three standard errors."
         checks.add(f"{figure}: recovery by Monte Carlo", share, check=simulated, tolerance=tolerance, note=note)
-        tolerance = 3 * math.sqrt(variance / runs)
+        tolerance = STANDARD_ERRORS * math.sqrt(variance / runs)
         checks.add(f"{figure}: Monte Carlo against Kolmogorov", share, check=chance, tolerance=tolerance, note=note)
     excess = 100 * (_kolmogorov(model, policies[100], "upwind") - _GRIDS[100][2])
     note = "Against the check's Monte Carlo. The other rows take chances by central differences."
@@ -140,7 +135,8 @@ def _schemes(checks: Checks, model: ContinuousModel, policies: Mapping[int, Feed
         samples["Simulated NPV"] = _simulated(model, central, 2000, horizon=150)["npv"]
     for label, npv in samples.items():
         note = f"{len(npv)} paths; within three standard errors."
-        checks.add(f"{label}, against the value", npv.mean(), check=central.value(), tolerance=3 * npv.sem(), note=note)
+        tolerance = STANDARD_ERRORS * npv.sem()
+        checks.add(f"{label}, against the value", npv.mean(), check=central.value(), tolerance=tolerance, note=note)
 
 
 def _without_noise(checks: Checks, calm: ContinuousModel) -> None:

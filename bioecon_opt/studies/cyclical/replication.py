@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy.integrate import simpson
 
 from bioecon_opt.core.record import Record
 from bioecon_opt.scenario.scenario import load
-from bioecon_opt.studies.checks import Checks, rounding
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.cyclical import figures
 from bioecon_opt.studies.cyclical.cases import BASE, COSTLESS, THREE, WIDE, Runs
 from bioecon_opt.studies.cyclical.orbits import largest_constant_harvest, unfished_rest
@@ -35,14 +33,9 @@ _NPV_ERROR, _QUICK_NPV_ERROR, _CLOSURE_ERROR = 5e-5, 2e-3, 0.005
 _GRID_SHARE = 1e-3
 
 
-def _hold(checks: Checks, figure: str, computed: Any, check: str, error: float = 0.0, **keys: Any) -> None:
-    """To half a unit of the check's last digit, plus `error`."""
-    checks.add(figure, float(computed), check=float(check), tolerance=rounding(check) + error, **keys)
-
-
 def _propositions(checks: Checks, runs: Runs) -> None:
-    _hold(checks, "Section 3: least amplitude for a closure", least_amplitude(BASE), "0.061308")
-    _hold(checks, "Section 3: lag of the harvest peak (years)", harvest_lag(BASE), "4.206")
+    checks.to_digits("Section 3: least amplitude for a closure", least_amplitude(BASE), "0.061308")
+    checks.to_digits("Section 3: lag of the harvest peak (years)", harvest_lag(BASE), "4.206")
     least = least_amplitude(COSTLESS)
     more = {name: least_amplitude(COSTLESS.replace({name: 1.1 * getattr(BASE, name)})) for name in ("growth", "cycle")}
     checks.claim(
@@ -63,8 +56,10 @@ def _section_3(checks: Checks, runs: Runs) -> None:
         ("its greatest NPV", npv.max(), "573.24", 573),
         ("mean NPV of constant escapement", runs.escapement_npv["paper"].mean(), "451.31", 451),
     ]:
-        _hold(checks, f"Section 3: {label}", value, check, published=published, note=note)
-    _hold(checks, "Section 3: largest constant harvest", largest_constant_harvest(BASE), "0.031746", published=0.0317)
+        checks.to_digits(f"Section 3: {label}", value, check, published=published, note=note)
+    checks.to_digits(
+        "Section 3: largest constant harvest", largest_constant_harvest(BASE), "0.031746", published=0.0317
+    )
     steady = largest_constant_harvest(BASE.replace({"amplitude": 0}))
     checks.add("Section 3: the same without the cycle", steady, published=0.0375, tolerance=5e-5)
     mean, pulse = runs.base.paper_cycle["h"].mean(), (runs.base.unfished[:, 0] - target_stock(BASE, range(50))).mean()
@@ -72,7 +67,9 @@ def _section_3(checks: Checks, runs: Runs) -> None:
         "The paper does not say how it averages. The first pulse spread over 1000 years would give "
         f"{mean + pulse / 1000:.4f}. Either way it exceeds the largest constant harvest, as the paper argues."
     )
-    _hold(checks, "Section 3: mean harvest over a cycle", mean, "0.041099", published=0.0417, differs=True, note=note)
+    checks.to_digits(
+        "Section 3: mean harvest over a cycle", mean, "0.041099", published=0.0417, differs=True, note=note
+    )
     floor = BASE._community.open_access[0]
     checks.claim("Fig. 5: the quota takes the stock down to open access", runs.rules["quota"]["F"].min() < 1.01 * floor)
     checks.claim("Fig. 5: a constant fraction does not", runs.rules["fraction"]["F"].min() > 10 * floor)
@@ -86,12 +83,12 @@ def _closures(checks: Checks, runs: Runs) -> None:
         npv = contest.optimal_npv if best else contest.paper_npv["exact"]
         closure = contest.optimal_closure if best else contest.paper_closure
         where = f"Amplitude {amplitude}, " + ("collocation" if best else "the paper's rule")
-        _hold(checks, f"{where}: closes at t", closure[0], start, _CLOSURE_ERROR * best)
-        _hold(checks, f"{where}: opens at t", closure[1], end, _CLOSURE_ERROR * best)
-        _hold(checks, f"{where}: mean NPV", npv.mean(), mean, error, note=note)
-        _hold(checks, f"{where}: NPV from phase 0", npv[0], first, error, note=note)
+        checks.to_digits(f"{where}: closes at t", closure[0], start, _CLOSURE_ERROR * best)
+        checks.to_digits(f"{where}: opens at t", closure[1], end, _CLOSURE_ERROR * best)
+        checks.to_digits(f"{where}: mean NPV", npv.mean(), mean, error, note=note)
+        checks.to_digits(f"{where}: NPV from phase 0", npv[0], first, error, note=note)
     gains = {a: 100 * (c.optimal_npv.mean() / c.paper_npv["exact"].mean() - 1) for a, c in runs.contests.items()}
-    _hold(checks, "Amplitude 0.12: collocation's gain over the paper's rule (%)", gains[WIDE.amplitude], "6.5")
+    checks.to_digits("Amplitude 0.12: collocation's gain over the paper's rule (%)", gains[WIDE.amplitude], "6.5")
     checks.claim(
         "Section 1: it cannot pay to close before the target outruns growth",
         min(gains.values()) <= 0,
@@ -114,7 +111,7 @@ def _regulators(checks: Checks, runs: Runs) -> None:
     loss, se = -results["refitting"]["npv_difference"], results["refitting"]["npv_difference_se"]
     whole = results["paper"]["npv"]["mean"]
     note = f"By {100 * loss / whole:.1f}% (standard error {100 * se / whole:.1f})."
-    checks.claim("Fig. 6: the refitting regulator earns less", loss > 3 * se, note=note)
+    checks.claim("Fig. 6: the refitting regulator earns less", loss > STANDARD_ERRORS * se, note=note)
     paths = runs.refitting.tables["simulation_by_time"].groupby("policy")["F"].min()
     share, years = results["refitting"]["collapse_risk"], runs.refitting.summary["simulation"]["horizon"]
     note = (
@@ -134,12 +131,12 @@ def _three_species(checks: Checks, runs: Runs) -> None:
     npv = simpson(profits, x=t, axis=0) / (1 - np.exp(-rate * t[-1]))
     for value, (name, (check, published)) in zip(npv, _SPECIES_NPV.items(), strict=True):
         note = f"Starting on the target. {100 * (1 - value / published):.2f}% under the paper."
-        _hold(checks, f"Fig. 8: NPV of {name}", value, check, published=published, note=note)
+        checks.to_digits(f"Fig. 8: NPV of {name}", value, check, published=published, note=note)
     for name, value, check in zip(_SPECIES_NPV, unfished_rest(community), _UNFISHED, strict=True):
-        _hold(checks, f"Section 4: unfished equilibrium of {name}", value, check, published=float(check))
+        checks.to_digits(f"Section 4: unfished equilibrium of {name}", value, check, published=float(check))
     predator = target_harvest(THREE, t)[-1]
-    _hold(checks, "Section 4: the predator's least harvest", predator.min(), "0.0494", published=0.049)
-    _hold(checks, "Section 4: the predator's greatest harvest", predator.max(), "0.4252", published=0.43)
+    checks.to_digits("Section 4: the predator's least harvest", predator.min(), "0.0494", published=0.049)
+    checks.to_digits("Section 4: the predator's greatest harvest", predator.max(), "0.4252", published=0.43)
 
 
 def _three_by_collocation(checks: Checks) -> None:
@@ -166,7 +163,7 @@ def _noise(checks: Checks) -> None:
     best = scenario.model.feedback(**grid)
     npv = scenario.model.simulate(best, draws=2000, step=0.25, horizon=400).summary["simulation"]["npv"]
     note = f"At sigma = 0.05, against the grid's value. Standard error {npv['se']:.2f}."
-    tolerance = _GRID_SHARE * best.value() + 3 * npv["se"]
+    tolerance = _GRID_SHARE * best.value() + STANDARD_ERRORS * npv["se"]
     checks.add("Noise: the policy's simulated NPV", npv["mean"], check=best.value(), tolerance=tolerance, note=note)
 
 

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from bioecon_opt.core.record import Chart
 from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.studies.escapement.comparison import Rivals
-from bioecon_opt.studies.escapement.model import fishery
-from bioecon_opt.studies.escapement.rule import coefficients, escapement_rule
+from bioecon_opt.studies.escapement.rule import coefficients_at
 
 # By parameter: its figure, its meaning, and its values in tenths.
 _STATICS = {
@@ -52,16 +49,11 @@ CHARTS = (
 def statics(quick: bool) -> dict[str, pd.DataFrame]:
     """The rule as one parameter moves from the base case, for several serial correlations."""
     rhos = (-0.9, 0.9) if quick else (-0.9, -0.54, -0.18, 0.18, 0.54, 0.9)
-
-    def row(**parameters: Any) -> dict[str, float]:
-        return parameters | coefficients(escapement_rule(fishery(**parameters), starts=1))
-
-    return {
-        name: pd.DataFrame(
-            [row(**{name: n / 10}, rho=rho) for rho in rhos for n in (tenths[::-3][::-1] if quick else tenths)]
-        )
-        for name, (_, _, tenths) in _STATICS.items()
-    }
+    tables = {}
+    for name, (_, _, tenths) in _STATICS.items():
+        sets = [{name: n / 10, "rho": rho} for rho in rhos for n in (tenths[::-3][::-1] if quick else tenths)]
+        tables[name] = pd.DataFrame([parameters | coefficients_at(parameters) for parameters in sets])
+    return tables
 
 
 def policies(found: Rivals) -> pd.DataFrame:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.core.record import Record
-from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.escapement import factorial, figures
 from bioecon_opt.studies.escapement.appendix import Appendix
 from bioecon_opt.studies.escapement.comparison import POINTS, rivals
 from bioecon_opt.studies.escapement.model import fishery
-from bioecon_opt.studies.escapement.rule import coefficients, escapement_rule
+from bioecon_opt.studies.escapement.rule import coefficients, coefficients_at
 
 _NAMES = ("x", "s", "A", "B", "A_bar", "B_bar", "C_bar")
 _CASES: dict[str, tuple[dict[str, Any], str]] = {
@@ -31,28 +31,19 @@ _BREACHES = {"rho": 0.5, "phi": 0.5, "sigma": 2, "W": 0.02}
 _ZERO = 1e-9
 
 
-def _hold(checks: Checks, figure: str, value: float, check: str, error: float = 0, **keys: Any) -> None:
-    """To half the last digit of the check value, plus the measured `error` of a grid or of sampling."""
-    checks.add(figure, value, check=float(check), tolerance=rounding(check) + error, **keys)
-
-
-def _solved(parameters: dict[str, Any], starts: int = 1) -> dict[str, float]:
-    return coefficients(escapement_rule(fishery(**parameters), starts=starts))
-
-
 def _rules(checks: Checks) -> pd.DataFrame:
-    found = {case: _solved(parameters, 24) for case, (parameters, _) in _CASES.items()}
+    found = {case: coefficients_at(parameters, 24) for case, (parameters, _) in _CASES.items()}
     for case, (_, values) in _CASES.items():
         for name, check in zip(_NAMES, values.split(), strict=True):
             published = 50 if (case, name) == ("Base", "s") else None
             note = "The paper says about 50." if published else ""
-            _hold(checks, f"{case}: {name}", found[case][name], check, published=published, note=note)
+            checks.to_digits(f"{case}: {name}", found[case][name], check, published=published, note=note)
     return pd.DataFrame([{"case": case, **row} for case, row in found.items()])
 
 
 def _propositions(checks: Checks) -> None:
     def depends(parameters: dict[str, Any]) -> tuple[bool, bool]:
-        rule = _solved(parameters)
+        rule = coefficients_at(parameters)
         return abs(rule["A"]) > _ZERO, abs(rule["B"]) > _ZERO
 
     breached = {name: depends(_REED | {name: value}) for name, value in _BREACHES.items()}
@@ -64,14 +55,14 @@ def _propositions(checks: Checks) -> None:
 
 def _misprints(checks: Checks) -> None:
     cases = {"base": {}, "crowded": _CASES["W 0.02"][0], "all": _BREACHES, "Reed": _REED}
-    rules = {name: _solved(parameters) for name, parameters in cases.items()}
+    rules = {name: coefficients_at(parameters) for name, parameters in cases.items()}
     printed = {name: Appendix(fishery(**cases[name]).parameters, rules[name]["x"]) for name in cases}
     checks.claim(
         "Appendix, mended: its formulas give the same rule",
         all(np.allclose(printed[n].rule(), (rules[n]["A"], rules[n]["B"]), rtol=0, atol=_ZERO) for n in cases),
     )
     note = f"b must end in s, not x. Mended, A is {rules['base']['A']:.3f}."
-    _hold(checks, "Appendix, b as printed: base A", printed["base"].rule("b")[0], "0.369", differs=True, note=note)
+    checks.to_digits("Appendix, b as printed: base A", printed["base"].rule("b")[0], "0.369", differs=True, note=note)
     crowded, right = printed["crowded"], rules["crowded"]["A"]
     wrong, gap = crowded.rule("e")[0], crowded.equation_6(printed=True)
     note = f"Its last bracket lacks -c2(s, 0). At W = 0.02 that makes A {wrong:.3f}, not {right:.3f}."
@@ -107,7 +98,7 @@ def _compared(parameters: dict[str, Any], points: int) -> tuple[Any, pd.DataFram
 def _base_case(checks: Checks, points: int) -> dict[str, pd.DataFrame]:
     found, table, error = _compared({}, points)
     note = "The paper says typically under 0.1%."
-    _hold(checks, "Base: loss in levels (%)", table["loss"]["levels"], "0.004", error["loss"]["levels"], note=note)
+    checks.to_digits("Base: loss in levels (%)", table["loss"]["levels"], "0.004", error["loss"]["levels"], note=note)
     tables = figures.long_run(found)
     means = tables["long_run"].set_index("policy")
     stock, profit = 100 * (means.loc["levels"] / means.loc["optimal"] - 1)
@@ -124,15 +115,15 @@ def _base_case(checks: Checks, points: int) -> dict[str, pd.DataFrame]:
 def _extinction(checks: Checks, points: int, runs: int) -> dict[str, pd.DataFrame]:
     found, table, error = _compared(_RISKY, points)
     stock = coefficients(found.policies["levels"])["extinction_stock"]
-    _hold(checks, "Fig. 5: the rule leaves nothing of a stock up to", stock, "19.34", published=20)
+    checks.to_digits("Fig. 5: the rule leaves nothing of a stock up to", stock, "19.34", published=20)
     risks = figures.extinction(found, runs)
     by_year = risks[risks["policy"] == "levels"].set_index("year")
     for year, check in [(20, "86"), (30, "95")]:
         risk, se = 100 * by_year.loc[year, ["extinction_risk", "extinction_risk_se"]].astype(float)
         note = "The paper says that extinction is likely within 20-30 years."
-        _hold(checks, f"Fig. 6: extinct by year {year} (%)", risk, check, STANDARD_ERRORS * se, note=note)
+        checks.to_digits(f"Fig. 6: extinct by year {year} (%)", risk, check, STANDARD_ERRORS * se, note=note)
     for form, check in [("levels", "60"), ("logs", "1.3")]:
-        _hold(checks, f"Fig. 5: loss in {form} (%)", table["loss"][form], check, error["loss"][form])
+        checks.to_digits(f"Fig. 5: loss in {form} (%)", table["loss"][form], check, error["loss"][form])
     for name, words in [("optimal", "the optimal policy"), ("logs", "the rule in logs")]:
         never = not risks.loc[risks["policy"] == name, "extinction_risk"].any()
         checks.claim(f"Fig. 6: no extinction under {words}", never, note=f"In {runs} runs.")
@@ -148,9 +139,9 @@ def _factorial(checks: Checks, losses: pd.DataFrame, quick: bool) -> None:
     if quick:
         return
     note = f"The paper says typically under 0.1%, which holds in {(loss < 0.1).sum()} of {len(loss)} sets."
-    _hold(checks, "Section 5.2: median loss (%)", loss.median(), "0.011", note=note)
+    checks.to_digits("Section 5.2: median loss (%)", loss.median(), "0.011", note=note)
     worst = losses.loc[loss.idxmax()]
-    _hold(checks, "Section 5.2: largest loss (%)", worst["loss"], "50", STANDARD_ERRORS * worst["loss_se"])
+    checks.to_digits("Section 5.2: largest loss (%)", worst["loss"], "50", STANDARD_ERRORS * worst["loss_se"])
     large = losses[losses["loss_on_grid"] > 1]
     least = large.loc[large["loss_on_grid"].idxmin()]
     note = f"On the grid. By simulation, {(loss > 1 + STANDARD_ERRORS * losses['loss_se']).sum()} clearly do."
@@ -160,7 +151,7 @@ def _factorial(checks: Checks, losses: pd.DataFrame, quick: bool) -> None:
         f"{least['loss']:.2f}%, with a standard error of {least['loss_se']:.2f}. The tolerance holds that gap."
     )
     error = abs(least["loss_on_grid"] - least["loss"])
-    _hold(checks, "Section 5.2: the least of those losses (%)", least["loss_on_grid"], "1.3", error, note=note)
+    checks.to_digits("Section 5.2: the least of those losses (%)", least["loss_on_grid"], "1.3", error, note=note)
 
 
 def run(checks: Checks, quick: bool, workers: int | None) -> Record:

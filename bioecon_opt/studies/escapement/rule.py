@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 from bioecon_opt.dynamic.analyses.results import LinearRule
 from bioecon_opt.dynamic.models import DiscreteModel
 from bioecon_opt.errors import InputError
+from bioecon_opt.studies.escapement.model import fishery
 
 
 def escapement_rule(
@@ -40,3 +41,8 @@ def coefficients(rule: LinearRule) -> dict[str, float]:
         "C_bar": intercept,
         "extinction_stock": -at_zero / slopes["s"] if at_zero < 0 else 0.0,
     }
+
+
+def coefficients_at(parameters: dict[str, Any], starts: int = 1) -> dict[str, float]:
+    """For the fishery with these parameters."""
+    return coefficients(escapement_rule(fishery(**parameters), starts=starts))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,22 @@ _SAFE_RISK, _TARGET_STEP = 0.001, 10
 _RISK_AT_BEST = {0.6: "26", 0.8: "49"}
 
 
-def _hold(checks: Checks, figure: str, value: float, published: str | None, check: str = "", **keys: Any) -> None:
+def _hold(
+    checks: Checks,
+    figure: str,
+    value: SupportsFloat,
+    published: str | None,
+    check: str = "",
+    *,
+    differs: bool = False,
+    note: str = "",
+) -> None:
     """To half the last digit of the check value, or else of the published one."""
     # A value on the very edge, as 262,500 for 263,000, must not fail by the last bit.
     tolerance = rounding(check or str(published)) * (1 + 1e-9)
     printed = None if published is None else float(published)
-    checks.add(figure, value, tolerance=tolerance, published=printed, check=float(check) if check else None, **keys)
+    target = float(check) if check else None
+    checks.add(figure, float(value), tolerance=tolerance, published=printed, check=target, differs=differs, note=note)
 
 
 def _steady(scenario: str, **parameters: float) -> tuple[float, float]:
@@ -164,11 +174,11 @@ def _risky(checks: Checks, table: pd.DataFrame, runs: int) -> pd.DataFrame:
         )
         if printed := _RISK_AT_BEST.get(sigma):
             at = rows.set_index("target").loc[published]
-            checks.add(
+            checks.to_digits(
                 f"Fig. 5, sigma {sigma}: risk of collapse at the paper's best target (%)",
                 100 * at["collapse_risk"],
-                check=float(printed),
-                tolerance=rounding(printed) + STANDARD_ERRORS * 100 * at["collapse_risk_se"],
+                printed,
+                STANDARD_ERRORS * 100 * at["collapse_risk_se"],
                 note="The highest mean value does not make the stock safe.",
             )
         found.append(

@@ -8,26 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.core.record import Record
-from bioecon_opt.studies.checks import Checks, rounding
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.seasonal import findings, noise, tables
 from bioecon_opt.studies.seasonal.cases import Case, Cases
 from bioecon_opt.studies.seasonal.years import policy_cycle
 
 _EXACT, _GRID, _AFRESH = "no grid", "200 points, policy interpolated", "200 points, value interpolated"
 _BELOW, _ABOVE = "escapement on nodes, from below", "escapement on nodes, from above"
-_STANDARD_ERRORS = 3
 
 _ARTEFACT = "Probably the chapter's grid of escapements: held to nodes, the cycle locks at 57.4 from below."
 _SLOPES = "Probably an effect of the grid: slopes of an interpolated policy change from cell to cell."
 _EXHAUSTIVE = "The check is from an exhaustive search at the nodes; an independent implementation gave {}."
-
-
-def _hold(
-    checks: Checks, figure: str, computed: float, check: str, published: float | None = None, **keys: Any
-) -> None:
-    """To half a unit of the check's last digit."""
-    tolerance = rounding(check)
-    checks.add(figure, computed, check=float(check), published=published, tolerance=tolerance, **keys)
 
 
 def _cycles(case: Case) -> dict[str, dict[str, Any]]:
@@ -45,22 +36,31 @@ def _cycles(case: Case) -> dict[str, dict[str, Any]]:
 
 def _cycle_rows(checks: Checks, cycles: dict[str, dict[str, Any]]) -> None:
     exact, grid = cycles[_EXACT], cycles[_GRID]
-    _hold(checks, "Cycle, no grid: h1", exact["h1"], "61.917", 57, differs=True, note=_ARTEFACT)
-    _hold(checks, "Cycle, no grid: h2", exact["h2"], "0.000", 0)
+    checks.to_digits("Cycle, no grid: h1", exact["h1"], "61.917", published=57, differs=True, note=_ARTEFACT)
+    checks.to_digits("Cycle, no grid: h2", exact["h2"], "0.000", published=0)
     for name, check in {"x1": "315.507", "y1": "602.144", "x2": "253.590", "y2": "626.573"}.items():
-        _hold(checks, f"Cycle, no grid: {name}", exact[name], check)
+        checks.to_digits(f"Cycle, no grid: {name}", exact[name], check)
     note = f"Each catch is chosen against the interpolated value; the interpolated policy gives {grid['h1']:.1f}."
-    _hold(checks, "Cycle, 200 points: h1", cycles[_AFRESH]["h1"], "60.3", 57, differs=True, note=f"{note} {_ARTEFACT}")
-    _hold(checks, "Cycle, 200 points: h2", cycles[_AFRESH]["h2"], "0.0", 0)
-    _hold(checks, f"Cycle, {_BELOW}: h1", cycles[_BELOW]["h1"], "57.4", 57)
-    _hold(checks, f"Cycle, {_ABOVE}: h1", cycles[_ABOVE]["h1"], "65.4")
+    checks.to_digits(
+        "Cycle, 200 points: h1", cycles[_AFRESH]["h1"], "60.3", published=57, differs=True, note=f"{note} {_ARTEFACT}"
+    )
+    checks.to_digits("Cycle, 200 points: h2", cycles[_AFRESH]["h2"], "0.0", published=0)
+    checks.to_digits(f"Cycle, {_BELOW}: h1", cycles[_BELOW]["h1"], "57.4", published=57)
+    checks.to_digits(f"Cycle, {_ABOVE}: h1", cycles[_ABOVE]["h1"], "65.4")
 
-    gap: dict[str, Any] = {"differs": True, "note": _SLOPES}
-    _hold(checks, "Footnote 6, no grid: fast eigenvalue", exact["eigenvalues"][0], "0.632", 0.58, **gap)
-    _hold(checks, "Footnote 7, no grid: slow eigenvalue", exact["eigenvalues"][1], "0.937", 0.97, **gap)
-    _hold(checks, "Footnote 6, 200 points: fast eigenvalue", grid["eigenvalues"][0], "0.596", 0.58, **gap)
-    gap["note"] += " " + _EXHAUSTIVE.format(0.982)
-    _hold(checks, "Footnote 7, 200 points: slow eigenvalue", grid["eigenvalues"][1], "0.9813", 0.97, **gap)
+    for figure, found, check, paper, note in [
+        ("Footnote 6, no grid: fast", exact["eigenvalues"][0], "0.632", 0.58, _SLOPES),
+        ("Footnote 7, no grid: slow", exact["eigenvalues"][1], "0.937", 0.97, _SLOPES),
+        ("Footnote 6, 200 points: fast", grid["eigenvalues"][0], "0.596", 0.58, _SLOPES),
+        (
+            "Footnote 7, 200 points: slow",
+            grid["eigenvalues"][1],
+            "0.9813",
+            0.97,
+            f"{_SLOPES} {_EXHAUSTIVE.format(0.982)}",
+        ),
+    ]:
+        checks.to_digits(f"{figure} eigenvalue", found, check, published=paper, differs=True, note=note)
     for footnote, found, printed in zip((6, 7), grid["eigenvectors"], [(-0.82, 0.58), (0.48, 0.88)], strict=True):
         angle, published = (float(np.degrees(np.arctan2(y, x))) for x, y in (found, printed))
         note = "The angle from the x axis. No independent check; 'the same direction' is read as within 5 degrees."
@@ -80,15 +80,15 @@ def _catches_and_values(checks: Checks, cases: Cases, quick: bool) -> None:
         (1500, 152, "151.07", 151.2, "151.2"),
     ]:
         figure, h = f"Fig. 2.7, MIH: h1 at ({stock}, {stock})", mih.policy(x=stock, y=stock)["h"]
-        _hold(checks, f"{figure}, 200 points", h, on_grid, published, note=_EXHAUSTIVE.format(other))
-        _hold(checks, f"{figure}, no grid", paths[stock]["initial_controls"]["h"], exact, published)
+        checks.to_digits(f"{figure}, 200 points", h, on_grid, published=published, note=_EXHAUSTIVE.format(other))
+        checks.to_digits(f"{figure}, no grid", paths[stock]["initial_controls"]["h"], exact, published=published)
     gaps = (mih.at_nodes("value") - mmh.at_nodes("value")).mean(axis=1)
-    _hold(checks, "Section 2.4.3: mean V1, MIH less MMH", gaps[0], "1274.7", 1274)
-    _hold(checks, "Section 2.4.3: mean V2, MIH less MMH", gaps[1], "973.0", 972)
-    _hold(checks, "MIH: V1 at (960, 960), 200 points", mih.policy.value(x=960, y=960), "34915.8")
-    _hold(checks, "MIH: V1 at (960, 960), no grid", paths[960]["npv"], "34942.5")
-    _hold(checks, "MMH: V1 at (1500, 1500), 200 points", mmh.policy.value(x=1500, y=1500), "46308.9")
-    _hold(checks, "MMH: V1 at (1500, 1500), no grid", path(mmh, 1500)["npv"], "46330.9")
+    checks.to_digits("Section 2.4.3: mean V1, MIH less MMH", gaps[0], "1274.7", published=1274)
+    checks.to_digits("Section 2.4.3: mean V2, MIH less MMH", gaps[1], "973.0", published=972)
+    checks.to_digits("MIH: V1 at (960, 960), 200 points", mih.policy.value(x=960, y=960), "34915.8")
+    checks.to_digits("MIH: V1 at (960, 960), no grid", paths[960]["npv"], "34942.5")
+    checks.to_digits("MMH: V1 at (1500, 1500), 200 points", mmh.policy.value(x=1500, y=1500), "46308.9")
+    checks.to_digits("MMH: V1 at (1500, 1500), no grid", path(mmh, 1500)["npv"], "46330.9")
 
 
 def _sensitivity(checks: Checks, cases: Cases) -> None:
@@ -112,7 +112,7 @@ def _random_recruitment(checks: Checks, found: noise.Noise) -> None:
         "Random recruitment: simulated NPV against the Bellman value",
         found.simulated["mean"],
         check=value[0],
-        tolerance=_STANDARD_ERRORS * found.simulated["se"] + found.value_error,
+        tolerance=STANDARD_ERRORS * found.simulated["se"] + found.value_error,
         note=f"Not in the chapter. {found.runs} runs; held to three standard errors plus the grid's estimated error.",
     )
     checks.add(

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bioecon_opt.core.record import Record, merged
-from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.stochastic_price import figures
 from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases, noisy
 from bioecon_opt.studies.stochastic_price.frozen import frozen_price_equilibrium
@@ -105,10 +105,10 @@ def _against_simulation(checks: Checks, cases: Cases, quick: bool) -> None:
     note = "Within three standard errors."
     for label, npv in samples.items():
         figure = f"Sigma 0.3: {label}, against the value"
-        checks.add(figure, npv.mean(), check=policy.value(), tolerance=3 * npv.sem(), note=note)
+        checks.add(figure, npv.mean(), check=policy.value(), tolerance=STANDARD_ERRORS * npv.sem(), note=note)
     solved = model.probability(policy, event="x >= 2000", horizon=5, check_grid=False).summary["probability"]
     figure, above = "Sigma 0.3: Monte Carlo against Kolmogorov, for x >= 2000 in year 5", runs["final_x"] >= 2000
-    checks.add(figure, above.mean(), check=solved["probability"], tolerance=3 * above.sem(), note=note)
+    checks.add(figure, above.mean(), check=solved["probability"], tolerance=STANDARD_ERRORS * above.sem(), note=note)
 
 
 def _formulas(checks: Checks, cases: Cases) -> None:
