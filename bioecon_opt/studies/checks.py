@@ -67,16 +67,8 @@ class Checks:
         note: str = "",
     ) -> None:
         """To half a unit of the check's last digit, plus the `error` of a grid, a step or sampling."""
-        tolerance = rounding(check) + error
-        self.add(
-            figure,
-            float(computed),
-            tolerance=tolerance,
-            published=published,
-            check=float(check),
-            differs=differs,
-            note=note,
-        )
+        value, target, tolerance = float(computed), float(check), rounding(check) + error
+        self.add(figure, value, tolerance=tolerance, published=published, check=target, differs=differs, note=note)
 
     def holds(self, figure: str, holds: bool, note: str = "") -> None:
         """A statement that is ours, not the paper's, so it has no published value."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.interpolate import RegularGridInterpolator
 
 from bioecon_opt.core.record import Chart, Record
@@ -47,7 +48,8 @@ class Baseline:
         # Maps and plans are compared node by node, so no analysis may choose a grid of its own.
         settings["points"] = settings.get("points") or _POINTS
         self._optimal = optimal = model.feedback(**settings)
-        self._grid = {name: settings[name] for name in _LAYOUT if name in settings} | {"check_grid": False}
+        layout = {name: settings[name] for name in _LAYOUT if name in settings}
+        self._grid: dict[str, Any] = {**layout, "check_grid": False}
         self._scheme = settings.get("scheme", "central")
         nodes = optimal.tables["feedback"][["x", "y", "value", *CONTROLS]]
         myopic = model.myopic()(0, {name: nodes[name].to_numpy() for name in ("x", "y")})
@@ -104,7 +106,9 @@ class Baseline:
         return Result(Record({"plan": summary}, {"plan": table}, tuple(warnings), (chart,), units, plan.name))
 
 
-def _compared(plan: Any, best: Any) -> dict[str, Any]:
+def _compared(
+    plan: pd.DataFrame | Mapping[str, float], best: pd.DataFrame | Mapping[str, float]
+) -> dict[str, ArrayLike]:
     gain, worth = 100 * (plan["recovery"] - best["recovery"]), abs(best["value"])
     loss = 100 * (best["value"] - plan["value"]) / np.where(worth > 1e-9 * np.max(worth), worth, np.inf)
     loss = np.where(abs(loss) > _NO_LOSS, loss, 0.0)[()]
@@ -115,7 +119,7 @@ def _between_nodes(table: pd.DataFrame) -> Policy:
     x, y = np.unique(table["x"]), np.unique(table["y"])
     harvests = RegularGridInterpolator((x, y), table[list(CONTROLS)].to_numpy().reshape(len(x), len(y), -1))
 
-    def policy(t: Any, states: Mapping[str, Any]) -> dict[str, Any]:
+    def policy(t: float, states: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         found = harvests((np.clip(states["x"], x[0], x[-1]), np.clip(states["y"], y[0], y[-1])))
         return dict(zip(CONTROLS, np.moveaxis(found, -1, 0), strict=True))
 

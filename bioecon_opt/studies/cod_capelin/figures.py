@@ -23,8 +23,10 @@ def window(table: pd.DataFrame) -> pd.DataFrame:
 
 def _paths(calm: ContinuousModel) -> pd.DataFrame:
     x, y = np.array(_STARTS).T
-    runs = {"initial": {"x": x, "y": y}, "draws": len(x), "keep_draws": len(x)}
-    result = calm.simulate(calm.feedback(check_grid=False), horizon=12, step=0.075, within_range=True, **runs)
+    policy, runs = calm.feedback(check_grid=False), len(_STARTS)
+    result = calm.simulate(
+        policy, horizon=12, step=0.075, within_range=True, initial={"x": x, "y": y}, draws=runs, keep_draws=runs
+    )
     paths = result.tables["simulation_paths"]
     paths.insert(0, "start", ["x {}, y {}".format(*_STARTS[run]) for run in paths["draw"]])
     return paths[["start", "t", "x", "y", "ux", "uy"]]

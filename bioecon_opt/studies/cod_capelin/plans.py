@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.core.spec import number, under
 from bioecon_opt.errors import InputError, suggest
@@ -23,8 +23,8 @@ class Plan:
     the harvests there by name; one that it leaves out stays optimal. No plan acts where a stock is extinct.
     """
 
-    area: Callable[[pd.DataFrame], Any]
-    change: Callable[[pd.DataFrame], Mapping[str, Any]]
+    area: Callable[[pd.DataFrame], ArrayLike]
+    change: Callable[[pd.DataFrame], Mapping[str, ArrayLike]]
     name: str = "own plan"
 
     def __post_init__(self) -> None:
@@ -46,13 +46,15 @@ class Plan:
     def target(cls, theta: float, threshold: float = 0.9) -> Plan:
         """TH: as RH, but only where the optimal policy super-harvests."""
 
-        def area(nodes: pd.DataFrame) -> Any:
+        def area(nodes: pd.DataFrame) -> pd.Series:
             return (nodes["recovery"] < threshold) & (nodes["super_harvest"] > SUPER_HARVEST)
 
         return _heuristic("TH", theta, threshold, 1, area)
 
 
-def _heuristic(kind: str, theta: float, threshold: float, most: float, area: Callable[[pd.DataFrame], Any]) -> Plan:
+def _heuristic(
+    kind: str, theta: float, threshold: float, most: float, area: Callable[[pd.DataFrame], ArrayLike]
+) -> Plan:
     for key, value, top in [("theta", theta, np.inf), ("threshold", threshold, most)]:
         with under(key):
             if not 0 <= number(value) <= top:
@@ -61,7 +63,7 @@ def _heuristic(kind: str, theta: float, threshold: float, most: float, area: Cal
     return Plan(area, lambda nodes: {"ux": 0.0, "uy": theta * nodes["uy"]}, name)
 
 
-def _by_node(value: Any, nodes: pd.DataFrame, key: str) -> np.ndarray:
+def _by_node(value: ArrayLike, nodes: pd.DataFrame, key: str) -> np.ndarray:
     if np.shape(value) not in ((), (len(nodes),)):
         raise InputError("must give one value, or one for each row of the table of nodes.", key)
     return np.broadcast_to(value, len(nodes))

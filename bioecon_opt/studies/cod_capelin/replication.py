@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Literal
 
 import pandas as pd
 
@@ -93,7 +94,7 @@ def _maps(checks: Checks, baseline: Baseline) -> None:
     checks.claim("Fig. 3.4: recovery and collapse add up to 1 in most states", settled > 0.5, note=note)
 
 
-def _kolmogorov(model: ContinuousModel, policy: Feedback, scheme: str = "central") -> float:
+def _kolmogorov(model: ContinuousModel, policy: Feedback, scheme: Literal["central", "upwind"] = "central") -> float:
     result = model.probability(policy, event="x >= 4000", horizon=20, scheme=scheme, check_grid=False)
     return float(result.summary["probability"]["probability"])
 

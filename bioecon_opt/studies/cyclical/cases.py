@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from bioecon_opt.dynamic.analyses.results import OptimalPath
+from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.result import Result
 from bioecon_opt.studies.cyclical import orbits, values
-from bioecon_opt.studies.cyclical.fishery import CyclicalFishery, standing_value
+from bioecon_opt.studies.cyclical.fishery import CyclicalFishery, community_of, standing_value
 from bioecon_opt.studies.cyclical.policies import policy
 from bioecon_opt.studies.cyclical.propositions import target_harvest, target_stock
 from bioecon_opt.studies.cyclical.regulators import CycleRegulator, RefittingRegulator
@@ -36,7 +37,7 @@ PHASES = np.arange(50.0)
 OPEN = 20.0
 
 
-def trajectory(fishery: CyclicalFishery, name: str, first: float, times: np.ndarray) -> pd.DataFrame:
+def trajectory(fishery: CyclicalFishery, name: str, first: ArrayLike, times: np.ndarray) -> pd.DataFrame:
     """One species under a rule, without noise. Each harvest is the mean over the step that follows."""
     rule = policy(fishery, name, approach_time=times[1] - times[0])
     outcome = orbits.simulated(fishery.model(phases=True), rule, np.array([[first]]), [0.0], times)
@@ -53,11 +54,11 @@ class Contest:
 
     @cached_property
     def unfished(self) -> np.ndarray:
-        return orbits.unfished(self.fishery._community, PHASES)
+        return orbits.unfished(community_of(self.fishery), PHASES)
 
     def rule_npv(self, name: str, step: float) -> dict[str, np.ndarray]:
         """By the way that the pulse is valued."""
-        community = self.fishery._community
+        community = community_of(self.fishery)
         after = values.fished_down(community, name, PHASES, self.unfished)
         later = values.rule_values(community, name, PHASES, after, step)
         return {way: later + values.pulse_gain(community, self.unfished, after, way) for way in ("exact", "paper")}
@@ -68,7 +69,7 @@ class Contest:
 
     @cached_property
     def optimal_npv(self) -> np.ndarray:
-        community, mesh = self.fishery._community, 0.5 if self.quick else 0.25
+        community, mesh = community_of(self.fishery), 0.5 if self.quick else 0.25
         path = values.optimum(community, 0.0, self.unfished[0], mesh)
         return values.optimal_values(community, path, PHASES, self.unfished, mesh)
 
@@ -82,13 +83,13 @@ class Contest:
         fishery, t = self.fishery, OPEN + np.linspace(0, 50, 201)
         start = brentq(lambda s: target_harvest(fishery, s), OPEN, t[target_harvest(fishery, t).argmin()])
         first, t = np.atleast_1d(target_stock(fishery, start)), np.linspace(start, OPEN + 50, 100)
-        stock = orbits.unfished_path(fishery._community, first, t)
+        stock = orbits.unfished_path(community_of(fishery), first, t)
         return [start, brentq(lambda s: stock(s)[0] - target_stock(fishery, s), t[1], t[-1])]
 
     @cached_property
     def optimal_cycle(self) -> OptimalPath:
         """One cycle on a fine mesh, with t counted from `OPEN`. It starts and ends on the target."""
-        community = self.fishery._community
+        community = community_of(self.fishery)
         model = values.from_phase(community, OPEN, community.target(OPEN))
         return model.optimal_path(horizon=50, intervals=500, starts=1, terminal_value=standing_value(community))
 
@@ -116,14 +117,14 @@ class Runs:
     @cached_property
     def rules(self) -> dict[str, pd.DataFrame]:
         """Two cycles from the unfished stock, after any pulse."""
-        community, times = BASE._community, np.linspace(0, 100, 201)
+        community, times = community_of(BASE), np.linspace(0, 100, 201)
         return {
             name: trajectory(BASE, name, values.fished_down(community, name, PHASES, self.base.unfished)[0, 0], times)
             for name in ("paper", "largest_harvest", "escapement", "quota", "fraction")
         }
 
-    def _regulated(self, fishery: CyclicalFishery, policies: dict[str, Any], horizon: int, runs: int) -> Result:
-        floor = 2 * fishery._community.open_access[0]
+    def _regulated(self, fishery: CyclicalFishery, policies: dict[str, Policy], horizon: int, runs: int) -> Result:
+        floor = 2 * community_of(fishery).open_access[0]
         return fishery.model().simulate(
             policies,
             horizon=horizon,
@@ -136,7 +137,7 @@ class Runs:
 
     @cached_property
     def refitting(self) -> Result:
-        policies = {"paper": policy(REFITTED, "paper"), "refitting": RefittingRegulator(REFITTED)}
+        policies: dict[str, Policy] = {"paper": policy(REFITTED, "paper"), "refitting": RefittingRegulator(REFITTED)}
         return self._regulated(REFITTED, policies, *((100, 50) if self.quick else (200, 400)))
 
     @cached_property

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bioecon_opt.errors import InputError, NotConvergedError
 
@@ -36,6 +37,9 @@ class Community:
 
     def names(self, stem: str) -> list[str]:
         return [stem] if self.count == 1 else [f"{stem}{i + 1}" for i in range(self.count)]
+
+    def with_arrays(self, arrays: Mapping[str, np.ndarray]) -> Community:
+        return replace(self, discount_rate=self.discount_rate, **arrays)
 
     @cached_property
     def open_access(self) -> np.ndarray:
@@ -67,13 +71,13 @@ class Community:
         turning = 2 * np.pi / self.cycle * (self.amplitude > 0)
         return float(np.max([abs(self.growth) + self.amplitude, crowded, turning]))
 
-    def _angle(self, t: Any) -> np.ndarray:
+    def _angle(self, t: ArrayLike) -> np.ndarray:
         return 2 * np.pi * (np.asarray(t, dtype=float)[..., None] + self.offset) / self.cycle
 
-    def rate(self, t: Any) -> np.ndarray:
+    def rate(self, t: ArrayLike) -> np.ndarray:
         return np.asarray(self.growth + self.amplitude * np.sin(self._angle(t)))
 
-    def surplus(self, t: Any, stock: np.ndarray) -> np.ndarray:
+    def surplus(self, t: ArrayLike, stock: np.ndarray) -> np.ndarray:
         """Each stock's natural growth."""
         return np.asarray((self.rate(t) + (self.interaction @ stock[..., None])[..., 0]) * stock)
 
@@ -96,12 +100,12 @@ class Community:
         """Whether Proposition 7's conditions have one solution, and it is a maximum."""
         return np.asarray(np.linalg.eigvalsh(self.coupling)[..., -1] < 0)
 
-    def condition(self, t: Any, stock: np.ndarray) -> np.ndarray:
+    def condition(self, t: ArrayLike, stock: np.ndarray) -> np.ndarray:
         """Proposition 7, divided by -catchability times the stock. It is 0 at the target."""
         interest = self.discount_rate * self.price * self.open_access
         return np.asarray(self._linear(t) + (self.coupling @ stock[..., None])[..., 0] + interest / stock)
 
-    def _linear(self, t: Any) -> np.ndarray:
+    def _linear(self, t: ArrayLike) -> np.ndarray:
         return np.asarray(
             self.price * (self.rate(t) - self.discount_rate) - (self.price * self.open_access) @ self.interaction
         )
@@ -113,7 +117,7 @@ class Community:
         slopes = self.coupling * (alive[..., None] & alive[..., None, :]) - own[..., None] * np.eye(self.count)
         return np.asarray(-np.linalg.solve(slopes, (push * alive)[..., None])[..., 0])
 
-    def target(self, t: Any) -> np.ndarray:
+    def target(self, t: ArrayLike) -> np.ndarray:
         """Proposition 4 for each species in turn, given the others; Newton's steps hasten the agreement."""
         linear, coupling = self._linear(t), self.coupling
         interest = self.discount_rate * self.price * self.open_access
@@ -135,10 +139,10 @@ class Community:
             stock += step / np.maximum((-step / np.maximum(stock, 1e-300)).max(axis=-1, keepdims=True), 1)
         raise NotConvergedError("The target stocks were not found: the species are too nearly interchangeable.")
 
-    def target_slope(self, t: Any, target: np.ndarray) -> np.ndarray:
+    def target_slope(self, t: ArrayLike, target: np.ndarray) -> np.ndarray:
         return self.response(target, self.price * self.amplitude * np.cos(self._angle(t)) * 2 * np.pi / self.cycle)
 
-    def harvest(self, t: Any) -> np.ndarray:
+    def harvest(self, t: ArrayLike) -> np.ndarray:
         """What holds the stocks on their targets; below 0 where they cannot grow fast enough."""
         target = self.target(t)
         return np.asarray(self.surplus(t, target) - self.target_slope(t, target))

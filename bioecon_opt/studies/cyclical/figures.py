@@ -7,7 +7,8 @@ import pandas as pd
 
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.studies.cyclical.cases import BASE, COSTLESS, LEARNED, OPEN, PHASES, THREE, WIDE, Runs, trajectory
-from bioecon_opt.studies.cyclical.propositions import target_harvest, target_stock
+from bioecon_opt.studies.cyclical.fishery import community_of
+from bioecon_opt.studies.cyclical.propositions import target_stock
 
 FITTED = ("growth", "amplitude", "cycle", "interaction")
 _NAMES = {
@@ -29,7 +30,7 @@ _UNITS = {
 
 
 def _growth() -> pd.DataFrame:
-    community, curves = COSTLESS._community, []
+    community, curves = community_of(COSTLESS), []
     for label, t in [("highest rate", 12.5), ("mean rate", 0.0), ("lowest rate", 37.5)]:
         stock = np.linspace(0, -community.rate(t)[0] / COSTLESS.interaction, 60)
         curves.append((label, stock, community.surplus(t, stock[:, None])[:, 0]))
@@ -52,8 +53,8 @@ def precision(runs: Runs) -> pd.DataFrame:
 
 
 def _three() -> pd.DataFrame:
-    t = np.linspace(0, 100, 401)
-    parts = zip(["prey 1", "prey 2", "predator"], target_harvest(THREE, t), target_stock(THREE, t), strict=True)
+    community, t = community_of(THREE), np.linspace(0, 100, 401)
+    parts = zip(["prey 1", "prey 2", "predator"], community.harvest(t).T, community.target(t).T, strict=True)
     return pd.concat(pd.DataFrame({"species": name, "t": t, "h": h, "F": stock}) for name, h, stock in parts)
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import PlainValidator, model_validator
 
 from bioecon_opt.core.spec import Positive, Spec, key, number
@@ -15,17 +16,19 @@ from bioecon_opt.studies.cyclical.community import Community
 
 _BY_SPECIES = ("growth", "amplitude", "cycle", "offset", "price", "cost", "catchability", "sigma")
 PHASE = "phase"
+BySpecies = np.float64 | np.ndarray
 
 
-def _numbers(value: Any) -> Any:
-    listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
-    return tuple(map(_numbers, value)) if listed else number(value[()] if isinstance(value, np.ndarray) else value)
+def _numbers(value: object) -> float | tuple[object, ...]:
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+        return tuple(map(_numbers, value))
+    return number(value[()] if isinstance(value, np.ndarray) else value)
 
 
 _Numbers = Annotated[Any, PlainValidator(_numbers)]
 
 
-def _shaped(value: Any, shape: tuple[int, ...], name: str, mend: str) -> np.ndarray:
+def _shaped(value: object, shape: tuple[int, ...], name: str, mend: str) -> np.ndarray:
     if np.shape(np.array(value, dtype=object)) == shape and all(
         isinstance(item, float) for item in np.array(value, dtype=object).flat
     ):
@@ -85,11 +88,7 @@ class CyclicalFishery(Spec):
         arrays["interaction"] = _shaped(matrix, (n, n), "interaction", f"give {n} lists of {n} numbers.")
         return Community(**arrays, discount_rate=self.discount_rate)
 
-    def _by_species(self, values: np.ndarray) -> Any:
-        """Species first, or no such axis where `growth` is a plain number."""
-        return np.moveaxis(values, -1, 0) if isinstance(self.growth, tuple) else values[..., 0][()]
-
-    def model(self, initial: Any = None, *, phases: bool = False) -> ContinuousModel:
+    def model(self, initial: ArrayLike | None = None, *, phases: bool = False) -> ContinuousModel:
         """States `F` and controls `h`, or `F1`, `h1` and so on. The stocks start at `initial`, or on their targets.
 
         `phases` adds a constant state `phase` to the time, so that each run can start elsewhere in the cycle.
@@ -100,6 +99,15 @@ class CyclicalFishery(Spec):
         except ValueError:
             raise InputError(f"give one number, or a list of {community.count}.", "initial") from None
         return ContinuousModel(**declaration(community, first, phases))
+
+
+def community_of(fishery: CyclicalFishery) -> Community:
+    return fishery._community
+
+
+def by_species(fishery: CyclicalFishery, values: np.ndarray) -> BySpecies:
+    """Species first, or no such axis where `growth` is a plain number."""
+    return np.moveaxis(values, -1, 0) if isinstance(fishery.growth, tuple) else values[..., 0][()]
 
 
 def declaration(community: Community, initial: np.ndarray, phases: bool = False) -> dict[str, Any]:
@@ -152,7 +160,7 @@ def rent(community: Community) -> str:
     return f"{' + '.join(profits)} - {community.discount_rate!r} * ({standing_value(community)})"
 
 
-def times(t: Any, name: str = "t") -> np.ndarray:
+def times(t: ArrayLike, name: str = "t") -> np.ndarray:
     try:
         values = np.asarray(t, dtype=float)
     except (TypeError, ValueError):

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicHermiteSpline
 
 from bioecon_opt.dynamic.declaration.model import system_of
@@ -15,7 +15,14 @@ from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.dynamic.simulator.simulator import Outcome, Simulator, Trial
 from bioecon_opt.errors import InputError, NotConvergedError
 from bioecon_opt.studies.cyclical.community import Community
-from bioecon_opt.studies.cyclical.fishery import CyclicalFishery, declaration, times
+from bioecon_opt.studies.cyclical.fishery import (
+    BySpecies,
+    CyclicalFishery,
+    by_species,
+    community_of,
+    declaration,
+    times,
+)
 
 # The simulator keeps the stocks at every step of a run only up to this many.
 _MOST_STEPS = 1000
@@ -26,7 +33,7 @@ def period_mesh(community: Community, step: float) -> np.ndarray:
     return np.linspace(0, period, math.ceil(period / step - 1e-9) + 1)
 
 
-def simulated(model: ContinuousModel, rule: Policy, stocks: np.ndarray, phases: Any, mesh: np.ndarray) -> Outcome:
+def simulated(model: ContinuousModel, rule: Policy, stocks: np.ndarray, phases: ArrayLike, mesh: np.ndarray) -> Outcome:
     """Without noise, and without the rerun at half the step by which `simulate` triples the time.
 
     The rules are continuous, and for those plain Runge-Kutta steps are the more accurate.
@@ -71,9 +78,9 @@ def unfished(community: Community, t: np.ndarray) -> np.ndarray:
     return np.asarray(path(t % period))
 
 
-def unfished_stock(fishery: CyclicalFishery, t: Any = 0.0) -> Any:
+def unfished_stock(fishery: CyclicalFishery, t: ArrayLike = 0.0) -> BySpecies:
     """The periodic orbit on which the stock settles without fishing, at the times `t`."""
-    return fishery._by_species(unfished(fishery._community, times(t)))
+    return by_species(fishery, unfished(community_of(fishery), times(t)))
 
 
 def average_optimum(community: Community) -> tuple[np.ndarray, np.ndarray]:
@@ -97,9 +104,9 @@ def largest_harvest(community: Community) -> np.ndarray:
     ceiling = (2 * community.pace * stocks[mix > 0] / mix[mix > 0]).min()
     states["factor"] = {"range": [0, np.inf], "initial": ceiling, "drift": 0}
     keys["definitions"] |= {h: f"factor * {share:.17g}" for h, share in zip(community.names("h"), mix, strict=True)}
-    model = ContinuousModel(**keys | {"discount_rate": 0, "payoff": 0, "controls": {"nothing": [0, 0]}})
+    keys.update(discount_rate=0, payoff=0, controls={"nothing": [0, 0]})
     total = f"({' + '.join(names)}) / {stocks.sum():.17g}"
-    path = model.optimal_path(
+    path = ContinuousModel(**keys).optimal_path(
         horizon=period,
         intervals=max(math.ceil(2 * period * community.pace), 24),
         starts=1,
@@ -110,9 +117,9 @@ def largest_harvest(community: Community) -> np.ndarray:
     return np.asarray(path.summary["optimal_path"]["final_states"]["factor"] * mix)
 
 
-def largest_constant_harvest(fishery: CyclicalFishery) -> Any:
+def largest_constant_harvest(fishery: CyclicalFishery) -> BySpecies:
     """The largest constant harvest that leaves the stock a periodic orbit.
 
     Several species are taken in the proportions that are best at their mean growth rates.
     """
-    return fishery._by_species(largest_harvest(fishery._community))
+    return by_species(fishery, largest_harvest(community_of(fishery)))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -12,21 +11,23 @@ from bioecon_opt.core.spec import number, under
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.studies.cyclical.community import Community
-from bioecon_opt.studies.cyclical.fishery import PHASE, CyclicalFishery
+from bioecon_opt.studies.cyclical.fishery import PHASE, CyclicalFishery, community_of
 from bioecon_opt.studies.cyclical.orbits import average_optimum, largest_harvest
 
 RULES = ("paper", "largest_harvest", "escapement", "quota", "fraction")
 _Wish = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def positive(value: Any, name: str) -> float:
+def positive(value: object, name: str) -> float:
     with under(name):
-        if number(value) <= 0:
+        if (given := number(value)) <= 0:
             raise InputError("must be above 0.")
-    return float(value)
+    return given
 
 
-def observed(community: Community, t: Any, states: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+def observed(
+    community: Community, t: float | np.ndarray, states: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
     """The time in the cycle, and the stocks."""
     names = community.names("F")
     if missing := [name for name in names if name not in states]:
@@ -35,13 +36,15 @@ def observed(community: Community, t: Any, states: Mapping[str, Any]) -> tuple[n
     return np.asarray(t + states.get(PHASE, 0.0), dtype=float), stocks
 
 
-def taken(community: Community, t: np.ndarray, stocks: np.ndarray, wish: np.ndarray, time: Any) -> np.ndarray:
+def taken(
+    community: Community, t: np.ndarray, stocks: np.ndarray, wish: np.ndarray, time: float | np.ndarray
+) -> np.ndarray:
     """Fishers stop at the open-access stock, whatever they are allowed."""
     paying = community.surplus(t, stocks) + (stocks - community.open_access) / time
     return np.asarray(np.maximum(np.minimum(wish, paying), 0))
 
 
-def by_control(community: Community, harvests: np.ndarray) -> dict[str, Any]:
+def by_control(community: Community, harvests: np.ndarray) -> dict[str, np.ndarray]:
     return {name: harvests[..., i] for i, name in enumerate(community.names("h"))}
 
 
@@ -69,7 +72,7 @@ def rule(community: Community, name: str, time: float) -> Policy:
         raise InputError(f"{name!r} is no policy of the paper. {suggest(name, RULES)}")
     wish = _wish(community, name, time)
 
-    def decide(t: Any, states: Mapping[str, Any]) -> dict[str, Any]:
+    def decide(t: float | np.ndarray, states: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         now, stocks = observed(community, t, states)
         return by_control(community, taken(community, now, stocks, wish(now, stocks), time))
 
@@ -85,4 +88,4 @@ def policy(fishery: CyclicalFishery, name: str, *, approach_time: float = 0.25) 
 
     A gap to a stock that is aimed at closes at the rate 1 / `approach_time`. Simulate with no longer a step.
     """
-    return rule(fishery._community, name, positive(approach_time, "approach_time"))
+    return rule(community_of(fishery), name, positive(approach_time, "approach_time"))

@@ -7,28 +7,29 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize_scalar
 
 from bioecon_opt.errors import InputError
 from bioecon_opt.studies.cyclical.community import Community
-from bioecon_opt.studies.cyclical.fishery import CyclicalFishery, times
+from bioecon_opt.studies.cyclical.fishery import BySpecies, CyclicalFishery, by_species, community_of, times
 
 
-def target_stock(fishery: CyclicalFishery, t: Any = 0.0) -> Any:
+def target_stock(fishery: CyclicalFishery, t: ArrayLike = 0.0) -> BySpecies:
     """The stock to hold at the times `t` (Propositions 1, 4 and 7). It is optimal unless a closure is near.
 
     With c = cost / catchability, it maximises sum_i (price_i - c_i / F_i) growth_i(F, t) - discount_rate V(F),
     where V = sum_i price_i F_i - c_i log F_i. It is 0 where fishing is free and a stock is not worth keeping.
     """
-    return fishery._by_species(fishery._community.target(times(t)))
+    return by_species(fishery, community_of(fishery).target(times(t)))
 
 
-def target_harvest(fishery: CyclicalFishery, t: Any = 0.0) -> Any:
+def target_harvest(fishery: CyclicalFishery, t: ArrayLike = 0.0) -> BySpecies:
     """The growth at the target less the target's rise. Below 0, the stock cannot follow and the fishery closes."""
-    return fishery._by_species(fishery._community.harvest(times(t)))
+    return by_species(fishery, community_of(fishery).harvest(times(t)))
 
 
-def _peak(function: Callable[[Any], Any], start: float, end: float, cycle: float) -> float:
+def _peak(function: Callable[[ArrayLike], np.ndarray], start: float, end: float, cycle: float) -> float:
     """Where the function is highest: a scan of every cycle, then the best point refined."""
     grid, step = np.linspace(start, end, 1 + 200 * round((end - start) / cycle), retstep=True)
     best = grid[function(grid).argmax()]
@@ -37,22 +38,22 @@ def _peak(function: Callable[[Any], Any], start: float, end: float, cycle: float
 
 
 def _least_harvest(community: Community) -> float:
-    def shortfall(t: Any) -> Any:
+    def shortfall(t: ArrayLike) -> np.ndarray:
         return -community.harvest(t).min(axis=-1)
 
     period = community.require_period()
     return -float(shortfall(_peak(shortfall, 0, period, min(community.cycle.min(), period))))
 
 
-def least_amplitude(fishery: CyclicalFishery) -> Any:
+def least_amplitude(fishery: CyclicalFishery) -> BySpecies:
     """The least amplitude at which the fishery must close (Proposition 2, extended to costly effort).
 
     Several species keep the proportions of their amplitudes, or without any, of their growth rates.
     """
-    community = fishery._community
+    community = community_of(fishery)
     direction = community.amplitude if community.amplitude.any() else abs(community.growth)
     if _least_harvest(community.average) <= 0:
-        return fishery._by_species(0 * direction)
+        return by_species(fishery, 0 * direction)
     direction = direction / direction.max() * community.average.pace
 
     def least(factor: float) -> float:
@@ -62,16 +63,16 @@ def least_amplitude(fishery: CyclicalFishery) -> Any:
     factor = 1e-3
     while least(factor) > 0:
         factor *= 2
-    return fishery._by_species(brentq(least, 0, factor, xtol=1e-12) * direction)
+    return by_species(fishery, brentq(least, 0, factor, xtol=1e-12) * direction)
 
 
-def harvest_lag(fishery: CyclicalFishery) -> Any:
+def harvest_lag(fishery: CyclicalFishery) -> BySpecies:
     """The time from the peak of the growth rate to the peak of the target harvest (Propositions 3 and 6).
 
     Each species' highest harvest is timed from the nearest peak of its own growth rate, or if that is constant,
     from the nearest peak of its target stock.
     """
-    community = fishery._community
+    community = community_of(fishery)
     if not community.amplitude.any():
         raise InputError("without a cycle there is no peak to lag behind. Give one above 0.", "amplitude")
     period, shortest = community.require_period(), community.cycle[community.amplitude > 0].min()
@@ -84,18 +85,18 @@ def harvest_lag(fishery: CyclicalFishery) -> Any:
             )
         return peak - _peak(lambda t: community.target(t)[..., i], peak - shortest / 2, peak + shortest / 2, shortest)
 
-    return fishery._by_species(np.array([lag(i) for i in range(community.count)]))
+    return by_species(fishery, np.array([lag(i) for i in range(community.count)]))
 
 
-def comparative_statics(fishery: CyclicalFishery, t: Any = 0.0) -> dict[str, Any]:
+def comparative_statics(fishery: CyclicalFishery, t: ArrayLike = 0.0) -> dict[str, BySpecies]:
     """The derivatives of the target stock (Proposition 5), by the name of the parameter.
 
     With several species the first axis is the stock's, then come the parameter's own, then those of `t`.
     """
-    community, at = fishery._community, times(t)
+    community, at = community_of(fishery), times(t)
     target, n = community.target(at), community.count
     stock = np.maximum(target, 1e-300)
-    found = {}
+    found: dict[str, BySpecies] = {}
     for name in ("growth", "interaction", "price", "cost", "catchability", "discount_rate"):
         value = np.asarray(getattr(community, name))
         slopes = np.empty((n, *value.shape, *at.shape))

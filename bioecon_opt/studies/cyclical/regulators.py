@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.errors import InputError
 from bioecon_opt.studies.cyclical.community import Community
-from bioecon_opt.studies.cyclical.fishery import CyclicalFishery, times
+from bioecon_opt.studies.cyclical.fishery import CyclicalFishery, community_of, times
 from bioecon_opt.studies.cyclical.policies import by_control, observed, positive, taken
 
 _BIOLOGY = ("growth", "amplitude", "cycle", "offset", "interaction")
 
 
-def _years(value: Any, name: str, least: int) -> int:
+def _years(value: float, name: str, least: int) -> int:
     if not positive(value, name).is_integer() or value < least:
         raise InputError(f"give a whole number of years, from {least} up.", name)
     return int(value)
@@ -27,7 +27,7 @@ class _Regulator:
     """Starts out believing in the mean growth rates. Its clock starts at 0, whatever the phase of the cycle."""
 
     def __init__(self, fishery: CyclicalFishery, step: float) -> None:
-        self._truth, self._step = fishery._community, positive(step, "step")
+        self._truth, self._step = community_of(fishery), positive(step, "step")
         self._per_year = round(1 / self._step)
         if abs(self._per_year * self._step - 1) > 1e-9:
             raise InputError("must divide a year, as 0.25 does.", "step")
@@ -35,16 +35,16 @@ class _Regulator:
         self._approach = self._step * (1 + self._truth.pace * self._step + 5 * self._truth.sigma * self._step**0.5)
         self.reset(1, None)
 
-    def reset(self, runs: int, rng: Any) -> None:
+    def reset(self, runs: int, rng: np.random.Generator | None) -> None:
         prior = self._truth.average
-        copies: dict[str, Any] = {name: np.repeat(getattr(prior, name)[None], runs, axis=0) for name in _BIOLOGY}
-        self._prior = self._belief = replace(prior, **copies)
+        copies = {name: np.repeat(getattr(prior, name)[None], runs, axis=0) for name in _BIOLOGY}
+        self._prior = self._belief = prior.with_arrays(copies)
         self._asked = 0
         self._stocks: list[np.ndarray] = []
         self._catches: list[np.ndarray] = []
         self._fits: dict[int, Community] = {}
 
-    def __call__(self, t: Any, states: Mapping[str, Any]) -> dict[str, Any]:
+    def __call__(self, t: float, states: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         if abs(t - self._asked * self._step) > 1e-6:
             raise InputError(
                 f"This regulator decides every {self._step:g} years. Give simulate that decision_interval."
@@ -75,10 +75,8 @@ class _Regulator:
         """A run whose estimates give no target keeps its last belief."""
         self._fits[year] = fit
         usable = fit.concave
-        kept: dict[str, Any] = {
-            name: np.where(usable, getattr(fit, name).T, getattr(self._belief, name).T).T for name in _BIOLOGY
-        }
-        self._belief = replace(fit, **kept)
+        kept = {name: np.where(usable, getattr(fit, name).T, getattr(self._belief, name).T).T for name in _BIOLOGY}
+        self._belief = fit.with_arrays(kept)
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -132,9 +130,9 @@ class CycleRegulator(_Regulator):
     """
 
     def __init__(
-        self, fishery: CyclicalFishery, *, history: int = 10, cycles: Any = range(3, 101), step: float = 0.25
+        self, fishery: CyclicalFishery, *, history: int = 10, cycles: ArrayLike = range(3, 101), step: float = 0.25
     ) -> None:
-        self._history = _years(history, "history", fishery._community.count + 4)
+        self._history = _years(history, "history", community_of(fishery).count + 4)
         self._cycles = np.array([_years(cycle, "cycles", 3) for cycle in times(cycles, "cycles").ravel()])
         if not len(self._cycles):
             raise InputError("give at least one length.", "cycles")
@@ -146,14 +144,14 @@ class CycleRegulator(_Regulator):
             # The mean of a year's two counts would hold that year's noise, and bias the fit. An expected one does not.
             expected = self._belief.surplus(np.arange(year)[:, None] + 0.5, past) - np.array(self._catches)
             middle = past + np.clip(expected / 2, -past / 2, past / 2)
-            self._adopt(year, replace(self._prior, **fit_cycles(middle, grown, self._cycles)))
+            self._adopt(year, self._prior.with_arrays(fit_cycles(middle, grown, self._cycles)))
         self._quota = self._belief.surplus(year + 0.5, stocks) + stocks - self._belief.target(year + 1.0)
 
     def _allowed(self, stocks: np.ndarray) -> np.ndarray:
         return self._quota
 
 
-def fit_cycles(stocks: np.ndarray, grown: np.ndarray, cycles: np.ndarray) -> dict[str, Any]:
+def fit_cycles(stocks: np.ndarray, grown: np.ndarray, cycles: np.ndarray) -> dict[str, np.ndarray]:
     """The global least-squares fit of grown / stock, for arrays by year, run and species.
 
     Given the cycle's length and offset the model is linear. Given the length alone it is linear in a sine and a

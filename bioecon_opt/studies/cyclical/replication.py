@@ -10,12 +10,12 @@ from bioecon_opt.scenario.scenario import load
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.cyclical import figures
 from bioecon_opt.studies.cyclical.cases import BASE, COSTLESS, THREE, WIDE, Runs
+from bioecon_opt.studies.cyclical.fishery import community_of
 from bioecon_opt.studies.cyclical.orbits import largest_constant_harvest, unfished_rest
 from bioecon_opt.studies.cyclical.propositions import (
     comparative_statics,
     harvest_lag,
     least_amplitude,
-    target_harvest,
     target_stock,
 )
 
@@ -36,13 +36,16 @@ _GRID_SHARE = 1e-3
 def _propositions(checks: Checks, runs: Runs) -> None:
     checks.to_digits("Section 3: least amplitude for a closure", least_amplitude(BASE), "0.061308")
     checks.to_digits("Section 3: lag of the harvest peak (years)", harvest_lag(BASE), "4.206")
-    least = least_amplitude(COSTLESS)
-    more = {name: least_amplitude(COSTLESS.replace({name: 1.1 * getattr(BASE, name)})) for name in ("growth", "cycle")}
+
+    def raised(name: str) -> float:
+        return float(least_amplitude(COSTLESS.replace({name: 1.1 * getattr(BASE, name)})))
+
     checks.claim(
         "Proposition 2: the least amplitude rises with growth and period, and falls with interest",
-        min(more.values()) > least > least_amplitude(COSTLESS.replace({"discount_rate": 1.1 * BASE.discount_rate})),
+        min(raised("growth"), raised("cycle")) > float(least_amplitude(COSTLESS)) > raised("discount_rate"),
     )
-    checks.claim("Propositions 3 and 6: the harvest lags growth", min(map(harvest_lag, (COSTLESS, BASE))) > 0)
+    lags = [float(harvest_lag(fishery)) for fishery in (COSTLESS, BASE)]
+    checks.claim("Propositions 3 and 6: the harvest lags growth", min(lags) > 0)
     slopes = comparative_statics(BASE, np.arange(50))
     signs = {"growth": 1, "cost": 1, "interaction": 1, "catchability": -1, "price": -1}
     checks.claim("Proposition 5: the five signs", all((sign * slopes[name] > 0).all() for name, sign in signs.items()))
@@ -60,7 +63,7 @@ def _section_3(checks: Checks, runs: Runs) -> None:
     checks.to_digits(
         "Section 3: largest constant harvest", largest_constant_harvest(BASE), "0.031746", published=0.0317
     )
-    steady = largest_constant_harvest(BASE.replace({"amplitude": 0}))
+    steady = float(largest_constant_harvest(BASE.replace({"amplitude": 0})))
     checks.add("Section 3: the same without the cycle", steady, published=0.0375, tolerance=5e-5)
     mean, pulse = runs.base.paper_cycle["h"].mean(), (runs.base.unfished[:, 0] - target_stock(BASE, range(50))).mean()
     note = (
@@ -70,7 +73,7 @@ def _section_3(checks: Checks, runs: Runs) -> None:
     checks.to_digits(
         "Section 3: mean harvest over a cycle", mean, "0.041099", published=0.0417, differs=True, note=note
     )
-    floor = BASE._community.open_access[0]
+    floor = community_of(BASE).open_access[0]
     checks.claim("Fig. 5: the quota takes the stock down to open access", runs.rules["quota"]["F"].min() < 1.01 * floor)
     checks.claim("Fig. 5: a constant fraction does not", runs.rules["fraction"]["F"].min() > 10 * floor)
 
@@ -125,7 +128,7 @@ def _regulators(checks: Checks, runs: Runs) -> None:
 
 
 def _three_species(checks: Checks, runs: Runs) -> None:
-    community, t = THREE._community, np.linspace(0, 50, 5001)
+    community, t = community_of(THREE), np.linspace(0, 50, 5001)
     harvests, rate = community.harvest(t), community.discount_rate
     profits = np.exp(-rate * t)[:, None] * community.margin(community.target(t)) * harvests
     npv = simpson(profits, x=t, axis=0) / (1 - np.exp(-rate * t[-1]))
@@ -134,13 +137,13 @@ def _three_species(checks: Checks, runs: Runs) -> None:
         checks.to_digits(f"Fig. 8: NPV of {name}", value, check, published=published, note=note)
     for name, value, check in zip(_SPECIES_NPV, unfished_rest(community), _UNFISHED, strict=True):
         checks.to_digits(f"Section 4: unfished equilibrium of {name}", value, check, published=float(check))
-    predator = target_harvest(THREE, t)[-1]
+    predator = harvests[:, -1]
     checks.to_digits("Section 4: the predator's least harvest", predator.min(), "0.0494", published=0.049)
     checks.to_digits("Section 4: the predator's greatest harvest", predator.max(), "0.4252", published=0.43)
 
 
 def _three_by_collocation(checks: Checks) -> None:
-    community, path = THREE._community, load("three-species").model.optimal_path(intervals=200, starts=1)
+    community, path = community_of(THREE), load("three-species").model.optimal_path(intervals=200, starts=1)
     total = sum(float(check) for check, _ in _SPECIES_NPV.values())
     found, note = path.summary["optimal_path"]["npv"], "Held to the sum of the three check values."
     checks.add("Fig. 8: NPV of all three, by collocation", found, check=total, tolerance=3 * 0.05, note=note)

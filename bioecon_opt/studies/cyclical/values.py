@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from bioecon_opt.dynamic.analyses.results import OptimalPath
@@ -15,7 +15,14 @@ from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.nlp.options import Solver
 from bioecon_opt.studies.cyclical.community import Community
-from bioecon_opt.studies.cyclical.fishery import CyclicalFishery, declaration, rent, standing_value, times
+from bioecon_opt.studies.cyclical.fishery import (
+    CyclicalFishery,
+    community_of,
+    declaration,
+    rent,
+    standing_value,
+    times,
+)
 from bioecon_opt.studies.cyclical.orbits import average_optimum, period_mesh, repeats, simulated, unfished
 from bioecon_opt.studies.cyclical.policies import RULES, positive, rule
 
@@ -26,7 +33,12 @@ _FAINT = 1e-5
 
 
 def npv_by_phase(
-    fishery: CyclicalFishery, name: str, phases: Any = None, *, pulse: str = "exact", step: float | None = None
+    fishery: CyclicalFishery,
+    name: str,
+    phases: ArrayLike | None = None,
+    *,
+    pulse: str = "exact",
+    step: float | None = None,
 ) -> pd.Series:
     """The NPV without noise of a rule of `policy`, or of the `optimum`, from the unfished stock at each phase.
 
@@ -36,7 +48,7 @@ def npv_by_phase(
 
     `step` is that of the simulator, or of the collocation mesh. By default it follows the fishery's pace.
     """
-    community = fishery._community
+    community = community_of(fishery)
     if name not in (known := (*RULES, "optimum")):
         raise InputError(f"{name!r} is no policy of the paper. {suggest(name, known)}")
     if pulse not in _PULSES:
@@ -126,7 +138,7 @@ def optimal_values(
     def ahead(phase: float) -> float:
         return float(np.exp(rate * phase) * (earned(period) / (1 - np.exp(-rate * period)) - earned(phase)))
 
-    def distance(phase: Any) -> Any:
+    def distance(phase: float | np.ndarray) -> np.ndarray:
         """To the nearest closure."""
         spans = [span for spans in summary["cycle"]["closures"].values() for span in spans]
         gaps = [abs((phase - (a + b - period) / 2) % period - period / 2) - (b - a) / 2 for a, b in spans]

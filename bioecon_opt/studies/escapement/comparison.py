@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 
 from bioecon_opt.core.spec import Spec, Whole, key
+from bioecon_opt.dynamic.analyses.results import Feedback, LinearRule
 from bioecon_opt.dynamic.models import DiscreteModel
 from bioecon_opt.studies.escapement.rule import coefficients, escapement_rule
 
@@ -21,13 +23,27 @@ class _Settings(Spec):
     years: Whole = key(30, "Within which extinction is counted.", ge=1)
 
 
+class _Grid(TypedDict, total=False):
+    """The keys that every analysis on a grid takes."""
+
+    points: object
+    spacing: object
+    shock_points: int
+    check_grid: bool
+
+
 @dataclass(frozen=True)
 class Rivals:
     """The three policies, with the model started at its steady state, and the grid that judges them all."""
 
     model: DiscreteModel
-    policies: dict[str, Any]
-    grid: dict[str, Any]
+    optimal: Feedback
+    rules: Mapping[str, LinearRule]
+    grid: _Grid
+
+    @property
+    def policies(self) -> dict[str, Feedback | LinearRule]:
+        return {"optimal": self.optimal, **self.rules}
 
     def value(self, name: str) -> float:
         return float(self.model.policy_value(self.policies[name], **self.grid).value())
@@ -39,7 +55,7 @@ class Rivals:
 
     def simulated_loss(self, name: str, runs: int) -> tuple[float, float]:
         """In percent, and its standard error."""
-        pair = {"optimal": self.policies["optimal"], name: self.policies[name]}
+        pair = {"optimal": self.optimal, name: self.policies[name]}
         found = self.model.simulate(policies=pair, draws=runs).summary["simulation"]
         scale, rule = 100 / abs(found["npv"]["mean"]), found["policies"][name]
         return -scale * rule["npv_difference"], scale * rule["npv_difference_se"]
@@ -52,16 +68,16 @@ class Rivals:
 
 
 def rivals(model: DiscreteModel, points: int = POINTS, starts: int = 24) -> Rivals:
-    rules = {form: escapement_rule(model, form, starts=starts) for form in ("levels", "logs")}
+    rules: dict[str, LinearRule] = {form: escapement_rule(model, form, starts=starts) for form in ("levels", "logs")}
     model = model.replace({"states.s.initial": coefficients(rules["levels"])["s"], "states.z.initial": 1})
     nodes = {"s": points, "z": max(points // 3 + 1, 5)}
     if model.parameters.get("rho") == 0:
         # Then z tells nothing about the future, and its nodes are better spent on the stock.
         nodes = {"s": 5 * points, "z": 5}
-    grid = {"points": nodes, "spacing": "stretched", "check_grid": False}
+    grid: _Grid = {"points": nodes, "spacing": "stretched", "check_grid": False}
     # The quadrature is refined with the grid, so that a coarser grid shows the error of both.
-    optimal = model.feedback(shock_points=points // 8 + 2, **grid)
-    return Rivals(model, {"optimal": optimal, **rules}, grid | {"shock_points": _FINE_SHOCK_POINTS})
+    optimal = model.feedback(**grid | {"shock_points": points // 8 + 2})
+    return Rivals(model, optimal, rules, grid | {"shock_points": _FINE_SHOCK_POINTS})
 
 
 def compare(model: DiscreteModel, *, years: int = 30, points: int = POINTS) -> pd.DataFrame:

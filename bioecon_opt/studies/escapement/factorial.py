@@ -30,7 +30,7 @@ class _Sets(Job):
 
     label = "parameter sets"
 
-    def inputs(self) -> Any:
+    def inputs(self) -> list[object]:
         return [self.sets, self.runs]
 
     def run(self, task: int) -> dict[str, Any]:

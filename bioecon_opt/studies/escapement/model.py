@@ -36,7 +36,7 @@ class _Parameters(Spec):
 
 
 @cache
-def _base() -> Any:
+def _base() -> DiscreteModel:
     return load("escapement").model
 
 
@@ -73,7 +73,7 @@ def fishery(
         raise InputError("with a growth of your own, give a typical stock too.", "stock")
     # By default, the stock at which a fish left in the sea earns the rate of interest.
     typical = p.stock or p.G * (p.alpha * p.G / (1 + p.interest)) ** (p.alpha / (1 - p.alpha))
-    changes: dict[str, Any] = {f"parameters.{name}": getattr(p, name) for name in _base().parameters}
+    changes: dict[str, object] = {f"parameters.{name}": getattr(p, name) for name in _base().parameters}
     changes |= {"shocks.v.sd": p.sd, "states.s.initial": typical, "states.s.range": [0, RANGE * typical]}
     # A trace of a fish keeps an infinite price or cost from being multiplied by no harvest.
     trace = 1e-30 * typical

@@ -11,7 +11,7 @@ from bioecon_opt.core.record import Record
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.escapement import factorial, figures
 from bioecon_opt.studies.escapement.appendix import Appendix
-from bioecon_opt.studies.escapement.comparison import POINTS, rivals
+from bioecon_opt.studies.escapement.comparison import POINTS, Rivals, rivals
 from bioecon_opt.studies.escapement.model import fishery
 from bioecon_opt.studies.escapement.rule import coefficients, coefficients_at
 
@@ -88,7 +88,7 @@ def _statics(checks: Checks, tables: dict[str, pd.DataFrame]) -> None:
         checks.claim(f"Fig. {figure}: B_bar has the sign of rho", against.empty, expected=name != "phi", note=note)
 
 
-def _compared(parameters: dict[str, Any], points: int) -> tuple[Any, pd.DataFrame, pd.DataFrame]:
+def _compared(parameters: dict[str, Any], points: int) -> tuple[Rivals, pd.DataFrame, pd.DataFrame]:
     """The policies, their table, and its change from a grid with half the points."""
     found, coarse = (rivals(fishery(**parameters), n, starts=1) for n in (points, (points + 1) // 2))
     table, other = (part.table(factorial.YEARS).set_index("policy") for part in (found, coarse))
@@ -114,7 +114,7 @@ def _base_case(checks: Checks, points: int) -> dict[str, pd.DataFrame]:
 
 def _extinction(checks: Checks, points: int, runs: int) -> dict[str, pd.DataFrame]:
     found, table, error = _compared(_RISKY, points)
-    stock = coefficients(found.policies["levels"])["extinction_stock"]
+    stock = coefficients(found.rules["levels"])["extinction_stock"]
     checks.to_digits("Fig. 5: the rule leaves nothing of a stock up to", stock, "19.34", published=20)
     risks = figures.extinction(found, runs)
     by_year = risks[risks["policy"] == "levels"].set_index("year")

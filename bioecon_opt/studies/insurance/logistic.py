@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, Whole
@@ -68,7 +69,9 @@ def cost_threshold(r: float, K: float, interest: float) -> float:
     return K / (2 + r / interest)
 
 
-def cost_of_insurance(r: float, K: float, interest: float, price: float = 1, *, share: float = 0.75) -> dict[str, Any]:
+def cost_of_insurance(
+    r: float, K: float, interest: float, price: float = 1, *, share: float = 0.75
+) -> dict[str, float]:
     """What the stable target costs a year: `forgone_interest` plus `forgone_profit` is `annual_cost`.
 
     `percent` is that cost against the capital value at the economic target; NaN where that is to mine the
@@ -98,7 +101,7 @@ class PriceSchedule:
     def a(self) -> float:
         return math.exp(-self.b * self.target)
 
-    def __call__(self, stock: Any) -> Any:
+    def __call__(self, stock: ArrayLike) -> np.float64 | np.ndarray:
         return np.exp(self.b * (np.asarray(stock) - self.target))
 
 

@@ -72,7 +72,7 @@ def _example(checks: Checks) -> None:
         all(row["eigenvalue_effort"] < min(row["eigenvalue_harvest"], 0) for row in (economic, stable)),
     )
     below, above = (logistic.cost_of_insurance(r, 1000, 0.05)["feasible"] for r in (0.199, 0.201))
-    checks.claim("Footnote l: insurance is feasible if r exceeds 4 rho", above and not below)
+    checks.claim("Footnote l: insurance is feasible if r exceeds 4 rho", bool(above and not below))
     percent = logistic.cost_of_insurance(0.5, 1000, 0.05)["percent"]
     _hold(checks, "Cost of insurance at r = 10 rho (%)", percent, "2")
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from bioecon_opt.core.spec import NonNegative, Positive, Seed, Share, Spec, Whole
+from bioecon_opt.dynamic.models import DiscreteModel
 from bioecon_opt.errors import InputError
 from bioecon_opt.scenario.scenario import load
 
@@ -28,11 +30,13 @@ class _Settings(Spec):
     seed: Seed
 
 
-def _listed(values: Any) -> Any:
+def _listed(values: Iterable[float] | float | None) -> list[float] | None:
     return None if values is None else list(values) if isinstance(values, Iterable) else [values]
 
 
-def _outcomes(model: Any, stocks: np.ndarray, draws: int, years: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def _outcomes(
+    model: DiscreteModel, stocks: np.ndarray, draws: int, years: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The NPV, and whether the stock collapsed, by target and run."""
     chosen = np.repeat(stocks, draws)
     table = model.simulate(
@@ -72,7 +76,7 @@ def portfolio(
         model, count = base.replace({"parameters.sigma": sigma}), given.draws if sigma else 1
         for batch, own_seed in zip(batches, seeds, strict=True):
             npv, collapsed = _outcomes(model, batch, count, given.years, own_seed)
-            columns: dict[str, Any] = {"sigma": sigma, "target": batch}
+            columns: dict[str, ArrayLike] = {"sigma": sigma, "target": batch}
             for name, values in {"value": npv * (1 + interest) ** given.years, "collapse_risk": collapsed}.items():
                 error = values.std(axis=1, ddof=1) / count**0.5 if count > 1 else np.nan if sigma else 0.0
                 columns |= {name: values.mean(axis=1), f"{name}_se": error}

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 SEED = 1
 DETERMINISTIC = ("DF", "DC")
@@ -25,12 +25,12 @@ COMBINATIONS = dict(zip("abcdefgh", product(_PRICES, _SELECTIVITIES, _MORTALITIE
 @dataclass(frozen=True)
 class Case:
     scenario: str
-    changes: dict[str, Any]
+    changes: Mapping[str, object]
 
 
 def combination(panel: str) -> Case:
     price, selectivity, mortality = COMBINATIONS[panel]
-    changes: dict[str, Any] = {**_PRICES[price], **_SELECTIVITIES[selectivity], **_MORTALITIES[mortality]}
+    changes: dict[str, object] = {**_PRICES[price], **_SELECTIVITIES[selectivity], **_MORTALITIES[mortality]}
     return Case("mackerel", changes)
 
 
@@ -60,5 +60,5 @@ def cases(quick: bool) -> dict[str, Case]:
     runs["DC"] = Case("mackerel-dc", path | {"scan": scan})
     runs["DF"] = Case("mackerel", path | {"scan": scan})
     for panel in COMBINATIONS:
-        runs.setdefault(run_of(panel), Case("mackerel", combination(panel).changes | path))
+        runs.setdefault(run_of(panel), Case("mackerel", {**combination(panel).changes, **path}))
     return runs

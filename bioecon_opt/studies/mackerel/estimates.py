@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
@@ -28,24 +28,24 @@ class Estimate:
         return Estimate(offset + factor * self.value, abs(factor) * self.spread, self.draws)
 
 
-def mean(values: Any) -> Estimate:
+def mean(values: ArrayLike) -> Estimate:
     x = np.asarray(values, dtype=float)
     return Estimate(x.mean(), x.std(ddof=1), len(x))
 
 
-def sd(values: Any) -> Estimate:
+def sd(values: ArrayLike) -> Estimate:
     """By the delta method, which does not take the draws to be normal."""
     x = np.asarray(values, dtype=float)
     value = x.std(ddof=1)
     return Estimate(value, ((x - x.mean()) ** 2).std(ddof=1) / (2 * value), len(x))
 
 
-def ratio(top: Any, bottom: Any) -> Estimate:
+def ratio(top: ArrayLike, bottom: ArrayLike) -> Estimate:
     """Of two means over the same draws, by the delta method."""
     x, y = np.asarray(top, dtype=float), np.asarray(bottom, dtype=float)
     value = x.mean() / y.mean()
     return Estimate(value, (x - value * y).std(ddof=1) / abs(y.mean()), len(x))
 
 
-def percent_below(low: Any, high: Any) -> Estimate:
+def percent_below(low: ArrayLike, high: ArrayLike) -> Estimate:
     return ratio(low, high).scaled(-100, 100)

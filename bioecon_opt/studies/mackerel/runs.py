@@ -24,7 +24,7 @@ class _Cases(Job):
 
     label = "mackerel scenarios"
 
-    def inputs(self) -> Any:
+    def inputs(self) -> list[object]:
         return [[case.scenario, case.changes] for case in self.cases]
 
     def run(self, task: int) -> dict[str, Any]:

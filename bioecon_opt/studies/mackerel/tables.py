@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 
@@ -90,7 +89,7 @@ def _means(runs: Runs) -> pd.DataFrame:
     rows = []
     for name in (*SCENARIOS, "HT", *LIMITS, UNLIMITED):
         values, ensemble = indicators(runs[name]), runs[name].summary.get("ensemble")
-        row: dict[str, Any] = {"scenario": name, **{column: entry.value for column, entry in values.items()}}
+        row: dict[str, object] = {"scenario": name, **{column: entry.value for column, entry in values.items()}}
         if ensemble:
             loss = ensemble["evidence"]["single_start_loss_percent"]
             row |= {"npv_se": values["npv"].se, "draws": ensemble["draws"], "starts": ensemble["evidence"]["starts"]}

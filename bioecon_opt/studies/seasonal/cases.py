@@ -28,7 +28,7 @@ class Case:
     policy: Feedback
 
     @classmethod
-    def solved(cls, name: str, changes: Mapping[str, Any] | None = None) -> Case:
+    def solved(cls, name: str, changes: Mapping[str, object] | None = None) -> Case:
         model = load(f"seasonal-{name.lower()}", changes).model
         # The rows beside the solutions without a grid show the grid's error, so its own checks are spared.
         return cls(model, model.feedback(points=POINTS, check_grid=False))
@@ -66,7 +66,7 @@ class Case:
             payoff, later = outcome(system, 0, [x, y], h)
             return float(h[np.argmax(payoff + factor * self.policy.value(1, x=later[0], y=later[1]))])
 
-        def policy(t: Any, states: Mapping[str, Any]) -> dict[str, Any]:
+        def policy(t: float, states: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
             return self.policy(t, states) if t % 2 else {"h": np.vectorize(best, [float])(states["x"], states["y"])}
 
         return policy

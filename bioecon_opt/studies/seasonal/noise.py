@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -30,5 +29,5 @@ def solve(quick: bool) -> Noise:
         policies[sd] = model.replace({"shocks.v.sd": sd}).feedback(**layout, check_grid=False)
     policies[0.0] = load("seasonal-mih").model.feedback(**layout, check_grid=False)
     rows = [{"sd": sd, "V1": float(found.value()), "h1": float(found()["h"])} for sd, found in policies.items()]
-    simulation: Any = model.simulate(policy, draws=runs, seed=scenario.data["simulation"]["seed"]).summary["simulation"]
+    simulation = model.simulate(policy, draws=runs, seed=scenario.data["simulation"]["seed"]).summary["simulation"]
     return Noise(pd.DataFrame(rows), policy.summary["feedback"]["evidence"]["value_error"], simulation["npv"], runs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -41,24 +42,18 @@ def _cycle_rows(checks: Checks, cycles: dict[str, dict[str, Any]]) -> None:
     for name, check in {"x1": "315.507", "y1": "602.144", "x2": "253.590", "y2": "626.573"}.items():
         checks.to_digits(f"Cycle, no grid: {name}", exact[name], check)
     note = f"Each catch is chosen against the interpolated value; the interpolated policy gives {grid['h1']:.1f}."
-    checks.to_digits(
-        "Cycle, 200 points: h1", cycles[_AFRESH]["h1"], "60.3", published=57, differs=True, note=f"{note} {_ARTEFACT}"
-    )
+    note += f" {_ARTEFACT}"
+    checks.to_digits("Cycle, 200 points: h1", cycles[_AFRESH]["h1"], "60.3", published=57, differs=True, note=note)
     checks.to_digits("Cycle, 200 points: h2", cycles[_AFRESH]["h2"], "0.0", published=0)
     checks.to_digits(f"Cycle, {_BELOW}: h1", cycles[_BELOW]["h1"], "57.4", published=57)
     checks.to_digits(f"Cycle, {_ABOVE}: h1", cycles[_ABOVE]["h1"], "65.4")
 
+    searched = f"{_SLOPES} {_EXHAUSTIVE.format(0.982)}"
     for figure, found, check, paper, note in [
         ("Footnote 6, no grid: fast", exact["eigenvalues"][0], "0.632", 0.58, _SLOPES),
         ("Footnote 7, no grid: slow", exact["eigenvalues"][1], "0.937", 0.97, _SLOPES),
         ("Footnote 6, 200 points: fast", grid["eigenvalues"][0], "0.596", 0.58, _SLOPES),
-        (
-            "Footnote 7, 200 points: slow",
-            grid["eigenvalues"][1],
-            "0.9813",
-            0.97,
-            f"{_SLOPES} {_EXHAUSTIVE.format(0.982)}",
-        ),
+        ("Footnote 7, 200 points: slow", grid["eigenvalues"][1], "0.9813", 0.97, searched),
     ]:
         checks.to_digits(f"{figure} eigenvalue", found, check, published=paper, differs=True, note=note)
     for footnote, found, printed in zip((6, 7), grid["eigenvectors"], [(-0.82, 0.58), (0.48, 0.88)], strict=True):
@@ -71,7 +66,7 @@ def _cycle_rows(checks: Checks, cycles: dict[str, dict[str, Any]]) -> None:
 def _catches_and_values(checks: Checks, cases: Cases, quick: bool) -> None:
     mih, mmh = cases["MIH"], cases["MMH"]
 
-    def path(case: Case, stock: float) -> Any:
+    def path(case: Case, stock: float) -> Mapping[str, Any]:
         return case.starting_at(stock, stock).optimal_path(starts=1 if quick else None).summary["optimal_path"]
 
     paths = {stock: path(mih, stock) for stock in (960, 1500)}

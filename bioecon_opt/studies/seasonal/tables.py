@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.dynamic.declaration.model import system_of
@@ -36,7 +37,7 @@ _UNITS = {
 }
 
 
-def _profit(case: Case, season: int, states: Any, h: Any) -> np.ndarray:
+def _profit(case: Case, season: int, states: ArrayLike, h: ArrayLike) -> np.ndarray:
     """At the season's end: the model's payoff has discounted it."""
     system = system_of(case.model)
     return np.asarray(outcome(system, season, states, h)[0] / system.constant_discount("a profit")[season])
@@ -58,7 +59,7 @@ def _labelled(paths: pd.DataFrame) -> pd.DataFrame:
     return paths.assign(start=[f"from ({x:g}, {y:g})" for x, y in first.to_numpy()])
 
 
-def _unfished(case: Case, starts: Any, years: int) -> pd.DataFrame:
+def _unfished(case: Case, starts: ArrayLike, years: int) -> pd.DataFrame:
     return _labelled(yearly_paths(case.model, lambda t, states: 0.0, starts, years))
 
 
@@ -111,27 +112,20 @@ def _charts(names: list[str]) -> list[Chart]:
         Chart("fig_2_4", "Fig. 2.4, each season's profit", "profits", "h", ("profit",), by="season"),
         Chart("fig_2_5", "Fig. 2.5, unit costs along x = y", "unit_costs", "stock", (("unit_cost1", "unit_cost2"),)),
     ]
-    unit_profits = ("unit_profit1", "unit_profit2", "unit_profit_gap")
-    for name in names:
-        each: list[tuple[str, str, str, str, Any, dict[str, Any]]] = [
-            ("fig_2_6", "Fig. 2.6, optimal paths", "paths", "x1", ("y1",), {"by": "start"}),
-            ("paths", "The paths of Fig. 2.6 by year", "paths", "year", ("x1", "y1", "h1", "h2"), {"by": "start"}),
-            ("fig_2_7", "Fig. 2.7, the valley along x = y", "diagonal", "stock", (("h1", "h2"), unit_profits), {}),
-            ("fig_2_8", "Fig. 2.8, optimal catches", "policies", "x", ("h1", "h2"), {"kind": "surface", "x2": "y"}),
-            ("values", "Each season's value", "policies", "x", ("V1", "V2"), {"kind": "contour", "x2": "y"}),
-            (
-                "fig_2_9",
-                "Fig. 2.9, first season's share, and moratoria",
-                "shares",
-                "x1",
-                ("share", "closed_seasons"),
-                {"kind": "contour", "x2": "y1"},
-            ),
-        ]
-        charts += [
-            Chart(f"{label}_{name.lower()}", f"{title}, {name}", table, x, y, where={"case": name}, **keys)
-            for label, title, table, x, y, keys in each
-        ]
+    unit_profits, shares = ("unit_profit1", "unit_profit2", "unit_profit_gap"), ("share", "closed_seasons")
+    each = [
+        Chart("fig_2_6", "Fig. 2.6, optimal paths", "paths", "x1", ("y1",), by="start"),
+        Chart("paths", "The paths of Fig. 2.6 by year", "paths", "year", ("x1", "y1", "h1", "h2"), by="start"),
+        Chart("fig_2_7", "Fig. 2.7, the valley along x = y", "diagonal", "stock", (("h1", "h2"), unit_profits)),
+        Chart("fig_2_8", "Fig. 2.8, optimal catches", "policies", "x", ("h1", "h2"), "surface", x2="y"),
+        Chart("values", "Each season's value", "policies", "x", ("V1", "V2"), "contour", x2="y"),
+        Chart("fig_2_9", "Fig. 2.9, first season's share, and moratoria", "shares", "x1", shares, "contour", x2="y1"),
+    ]
+    charts += [
+        replace(chart, name=f"{chart.name}_{name.lower()}", title=f"{chart.title}, {name}", where={"case": name})
+        for name in names
+        for chart in each
+    ]
     title = "Random recruitment: value and first catch at (960, 960)"
     return [*charts, Chart("noise", title, "noise", "sd", ("V1", "h1"))]
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.dynamic.declaration.policy import Policy, decide, has_memory
@@ -32,13 +33,13 @@ def _system(model: DiscreteModel, policy: Policy) -> System:
     return system
 
 
-def _count(value: Any, least: int, key: str) -> int:
+def _count(value: object, least: int, key: str) -> int:
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"give a whole number from {least} up, not {value!r}.", key)
     return int(value)
 
 
-def outcome(system: System, season: int, states: Any, h: Any) -> tuple[np.ndarray, np.ndarray]:
+def outcome(system: System, season: int, states: ArrayLike, h: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The payoff and the next states. As in the chapter, a state beyond its range is set to the bound."""
     payoff, *later = system.stages[season].flow.table(float(season), *system.alive(states), h)
     return payoff, np.array([np.clip(*parts) for parts in zip(later, system.lower, system.upper, strict=True)])
@@ -64,7 +65,7 @@ def lattice(system: System, points: int) -> np.ndarray:
     return np.array([part.ravel() for part in np.meshgrid(*axes, indexing="ij")])
 
 
-def yearly_paths(model: DiscreteModel, policy: Policy, starts: Any, years: int = 200) -> pd.DataFrame:
+def yearly_paths(model: DiscreteModel, policy: Policy, starts: ArrayLike, years: int = 200) -> pd.DataFrame:
     """The path from each `(x, y)` in `starts`, with a row for each `start` (its position) and `year` (from 0).
 
     `x1`, `y1` and `h1` are the stocks at the start of the first season and its catch; `x2`, `y2` and `h2` the second's.

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Literal
 
+from bioecon_opt.core import keys
 from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.scenario.scenario import load
@@ -12,14 +13,14 @@ from bioecon_opt.studies.stochastic_price.frozen import frozen_price_policy
 
 VOLATILITIES = (0.0, 0.5, 0.9, 1.5)
 REVERSION_SPEEDS = (0.3, 0.59, 1.0)
-VARIANTS: dict[str, dict[str, Any]] = {
+VARIANTS: dict[str, dict[str, object]] = {
     "base": {},
     # The paper prints no growth rate for this variant. This one keeps the maximum sustainable yield.
     "logistic growth": {"definitions.growth": "16 / 27 * r * k * x * (1 - x / k)"},
     "gamma2 = 0": {"parameters.gamma2": 0},
 }
 # The top of each state's range, and how the grid is laid on it.
-DOMAINS: dict[str, tuple[float, float, dict[str, Any]]] = {
+DOMAINS: dict[str, tuple[float, float, keys.DynamicFeedback]] = {
     "box": (5000, 30, {"upper_edge": "linear"}),
     "small box": (3000, 20, {"upper_edge": "reflecting"}),
     "wide": (40_000, 5000, {"upper_edge": "linear", "spacing": "stretched", "stretch": {"x": 500, "y": 3}}),
@@ -37,12 +38,11 @@ class Case:
     variant: str = "base"
     domain: str = "box"
     points: int = 100
-    scheme: str = "upwind"
+    scheme: Literal["central", "upwind"] = "upwind"
     check_grid: bool = False
 
-
-def noisy(sigma: float, **keys: Any) -> Case:
-    return Case(sigma, sigma, **keys)
+    def noisy(self, sigma: float) -> Case:
+        return replace(self, sigma_x=sigma, sigma_y=sigma)
 
 
 class Cases:
@@ -62,6 +62,6 @@ class Cases:
     def policy(self, case: Case) -> Feedback:
         if case not in self._solved:
             solve = frozen_price_policy if case.frozen else ContinuousModel.feedback
-            grid = {"points": case.points, "scheme": case.scheme, "check_grid": case.check_grid}
-            self._solved[case] = solve(self.model(case), **grid, **DOMAINS[case.domain][2])
+            grid: keys.DynamicFeedback = {"points": case.points, "scheme": case.scheme, "check_grid": case.check_grid}
+            self._solved[case] = solve(self.model(case), **grid | DOMAINS[case.domain][2])
         return self._solved[case]

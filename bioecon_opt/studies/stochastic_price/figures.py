@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from bioecon_opt.core.record import Chart, Record, merged
-from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases, noisy
+from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases
 from bioecon_opt.studies.stochastic_price.shape import zero_contour
 
 STOCKS = np.linspace(0, 3000, 121)
@@ -22,21 +22,24 @@ def section(cases: Cases, case: Case) -> np.ndarray:
     return np.asarray(cases.policy(case)(x=STOCKS, y=cases.p0)["h"])
 
 
-def _drawn(name: str, title: str, table: pd.DataFrame, x: str, y: tuple[Any, ...], **chart: Any) -> Record:
-    return Record(tables={name: table}, charts=(Chart(name, title, name, x, y, **chart),))
+def _drawn(name: str, title: str, table: pd.DataFrame, x: str, y: tuple[str, ...], by: str) -> Record:
+    return Record(tables={name: table}, charts=(Chart(name, title, name, x, y, by=by),))
 
 
-def _map(cases: Cases, name: str, title: str, panels: dict[str, Case], kind: str = "contour") -> Record:
+def _map(
+    cases: Cases, name: str, title: str, panels: dict[str, Case], kind: Literal["contour", "surface"] = "contour"
+) -> Record:
     x, y = (axis.ravel() for axis in np.meshgrid(STOCKS[::2], _PRICES, indexing="ij"))
     columns = {column: cases.policy(case)(x=x, y=y)["h"] for column, case in panels.items()}
-    return _drawn(name, title, pd.DataFrame({"x": x, "y": y, **columns}), "x", tuple(columns), kind=kind, x2="y")
+    chart = Chart(name, title, name, "x", tuple(columns), kind, x2="y")
+    return Record(tables={name: pd.DataFrame({"x": x, "y": y, **columns})}, charts=(chart,))
 
 
 def _maps(cases: Cases) -> list[Record]:
     readings = {"h_printed_model": Case(), "h_frozen_price": Case(frozen=True)}
     found = [_map(cases, "surface", "Fig. 1: the harvest without noise", readings, "surface")]
     for name, reading, frozen in [("contours", "printed model", False), ("contours_frozen", "frozen price", True)]:
-        panels = {f"h_at_sigma_{sigma:g}": noisy(sigma, frozen=frozen) for sigma in VOLATILITIES}
+        panels = {f"h_at_sigma_{sigma:g}": Case(frozen=frozen).noisy(sigma) for sigma in VOLATILITIES}
         found.append(_map(cases, name, f"Fig. 2: the harvest by volatility, {reading}, {WHERE['box']}", panels))
     variants = {
         "h_logistic": Case(variant="logistic growth"),
@@ -47,7 +50,7 @@ def _maps(cases: Cases) -> list[Record]:
     return [*found, _map(cases, "variants", "The harvest without noise, in the two variants", variants)]
 
 
-def _curves(curves: dict[str, dict[str, Any]]) -> pd.DataFrame:
+def _curves(curves: dict[str, dict[str, np.ndarray]]) -> pd.DataFrame:
     return pd.concat(pd.DataFrame({"case": label, "x": STOCKS, **columns}) for label, columns in curves.items())
 
 
@@ -66,7 +69,7 @@ def _sections(cases: Cases) -> list[Record]:
         title = f"Fig. 3: the harvest at the price p0, {where}"
         found.append(_drawn(f"sections_{domain}", title, table, "x", tuple(panels), by="case"))
     curves = {
-        f"alpha {alpha:g}, sigma {sigma:g}": {"h": section(cases, noisy(sigma, alpha=alpha))}
+        f"alpha {alpha:g}, sigma {sigma:g}": {"h": section(cases, Case(alpha=alpha).noisy(sigma))}
         for sigma in (0, 0.3)
         for alpha in REVERSION_SPEEDS
     }
@@ -79,12 +82,11 @@ def _sections(cases: Cases) -> list[Record]:
 
 def _zero_contours(cases: Cases) -> Record:
     prices = _PRICES[_PRICES >= 3]
-    panels: dict[str, dict[str, Any]] = {"x_printed_model": {}, "x_frozen_price": {"frozen": True}}
-    panels["x_wide_grid"] = {"domain": "wide"}
+    panels = {"x_printed_model": Case(), "x_frozen_price": Case(frozen=True), "x_wide_grid": Case(domain="wide")}
     table = pd.concat(
         pd.DataFrame(
             {"sigma": sigma, "y": prices}
-            | {name: zero_contour(cases.policy(noisy(sigma, **keys)), prices)["x"] for name, keys in panels.items()}
+            | {name: zero_contour(cases.policy(case.noisy(sigma)), prices)["x"] for name, case in panels.items()}
         )
         for sigma in VOLATILITIES
     )
@@ -93,7 +95,7 @@ def _zero_contours(cases: Cases) -> Record:
 
 def _mean_paths(cases: Cases, sigma: float, runs: int) -> pd.DataFrame:
     x, y = np.repeat(_STARTS, runs, axis=0).T
-    case = noisy(sigma)
+    case = Case().noisy(sigma)
     result = cases.model(case).simulate(
         cases.policy(case), initial={"x": x, "y": y}, draws=len(x), keep_draws=len(x), horizon=20, step=0.25
     )

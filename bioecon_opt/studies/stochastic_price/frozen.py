@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Unpack
 
+from bioecon_opt.core import keys
 from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.errors import InputError, NotConvergedError
@@ -17,12 +18,13 @@ def _frozen(model: ContinuousModel) -> ContinuousModel:
     return model.replace({"parameters.alpha": 0})
 
 
-def frozen_price_policy(model: ContinuousModel, **settings: Any) -> Feedback:
+def frozen_price_policy(model: ContinuousModel, **settings: Unpack[keys.DynamicFeedback]) -> Feedback:
     """The policy that would be best if the price did not revert (alpha = 0). `settings` go to `feedback`.
 
     Its own `value` is what that manager expects. `model.policy_value(policy)` is what the policy earns.
     """
-    return _frozen(model).feedback(**{"upper_edge": "linear", **settings})
+    settings.setdefault("upper_edge", "linear")
+    return _frozen(model).feedback(**settings)
 
 
 def frozen_price_equilibrium(model: ContinuousModel) -> dict[str, float]:

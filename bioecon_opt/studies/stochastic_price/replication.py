@@ -10,7 +10,7 @@ import numpy as np
 from bioecon_opt.core.record import Record, merged
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.stochastic_price import figures
-from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases, noisy
+from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases
 from bioecon_opt.studies.stochastic_price.frozen import frozen_price_equilibrium
 from bioecon_opt.studies.stochastic_price.shape import folding_price, zero_contour
 
@@ -31,7 +31,8 @@ _GRIDS = {
 }
 _SMALL_BOX_VALUE, _WIDE_VALUE = 1168, 8047
 _HALF_A_CELL = 5000 / 99 / 2
-_BUNDLED = noisy(0.3, scheme="central", check_grid=True)
+_NOISY = Case().noisy(0.3)
+_BUNDLED = Case(scheme="central", check_grid=True).noisy(0.3)
 _NOT_PRINTED = "The published figure fits a policy that takes the price as permanent, not the printed model."
 _INFERRED = "Optimised with alpha = 0 and run with alpha = 0.59: an inference, which the paper does not state."
 
@@ -73,22 +74,20 @@ def _without_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
 
 
 def _with_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
-    model, states = cases.model(noisy(0.3)), {"x": [1000, 2000], "y": cases.p0}
-    laws = [
-        model.long_run(cases.policy(noisy(0.3, frozen=frozen)), scheme="upwind", check_grid=False).summary["long_run"]
-        for frozen in (False, True)
-    ]
+    model, states = cases.model(_NOISY), {"x": [1000, 2000], "y": cases.p0}
+    readings = (cases.policy(Case(frozen=frozen).noisy(0.3)) for frozen in (False, True))
+    laws = [model.long_run(policy, scheme="upwind", check_grid=False).summary["long_run"] for policy in readings]
     for moment, printed in _LONG_RUN.items():
         _shares(checks, cases, f"Long-run {moment} at sigma 0.3", [law[moment] for law in laws], printed, 1e-3)
     for points in sizes:
-        policy, (_, values, harvests) = cases.policy(noisy(0.3, points=points)), _GRIDS[points]
+        policy, (_, values, harvests) = cases.policy(Case(points=points).noisy(0.3)), _GRIDS[points]
         for i, stock in enumerate(states["x"]):
             figure = f"Sigma 0.3, {points} points, at ({stock}, p0)"
             checks.add(f"{figure}: value", policy.value(0, states)[i], check=values[i], tolerance=0.1)
             checks.add(f"{figure}: harvest", policy(0, states)["h"][i], check=harvests[i], tolerance=0.1)
-    coarse, fine = (cases.policy(noisy(0.3, points=points)).value(x=1000, y=cases.p0) for points in sizes[-2:])
+    coarse, fine = (cases.policy(Case(points=points).noisy(0.3)).value(x=1000, y=cases.p0) for points in sizes[-2:])
     upwind, central = (
-        abs(cases.policy(case).value(x=1000, y=cases.p0) - (2 * fine - coarse)) for case in (noisy(0.3), _BUNDLED)
+        abs(cases.policy(case).value(x=1000, y=cases.p0) - (2 * fine - coarse)) for case in (_NOISY, _BUNDLED)
     )
     note = f"At (1000, p0) on 100 points they are {central:.0f} and {upwind:.0f} from upwind's extrapolated value."
     checks.holds("Central differences are more accurate than upwind", central < upwind, note)
@@ -151,14 +150,14 @@ def _start(cases: Cases, case: Case) -> float:
 
 def _volatility(checks: Checks, cases: Cases) -> None:
     for frozen, reading in [(False, "printed model"), (True, "frozen price")]:
-        starts = [_start(cases, noisy(sigma, frozen=frozen)) for sigma in VOLATILITIES]
+        starts = [_start(cases, Case(frozen=frozen).noisy(sigma)) for sigma in VOLATILITIES]
         for sigma, start, check in zip(VOLATILITIES, starts, _STARTS[frozen], strict=True):
             figure = f"Fig. 2, {reading}, sigma {sigma:g}: stock at which harvest starts"
             note = "At y = p0 on 5000 by 30. A grid places it only to within half a cell."
             checks.add(figure, start, check=check, tolerance=_HALF_A_CELL, note=note)
         reverses = starts[0] < starts[1] > starts[2] > starts[3]
         checks.claim(f"Fig. 2, {reading}: that stock rises with volatility, then falls", reverses)
-    box, wide = (_start(cases, Case(domain=d)) - _start(cases, noisy(1.5, domain=d)) for d in ("box", "wide"))
+    box, wide = (_start(cases, Case(domain=d)) - _start(cases, Case(domain=d).noisy(1.5)) for d in ("box", "wide"))
     note = f"From sigma 0 to 1.5 that stock falls by {box:.0f} on 5000 by 30, and by {wide:.0f} on the wide grid."
     checks.holds("Most of the aggressive response comes from the grid's edge", wide < box / 2, note)
     for domain, where in figures.WHERE.items():
@@ -176,7 +175,7 @@ def _volatility(checks: Checks, cases: Cases) -> None:
 
 def _reversion(checks: Checks, cases: Cases) -> None:
     for sigma in (0, 0.3):
-        harvests = np.array([figures.section(cases, noisy(sigma, alpha=alpha)) for alpha in REVERSION_SPEEDS])
+        harvests = np.array([figures.section(cases, Case(alpha=alpha).noisy(sigma)) for alpha in REVERSION_SPEEDS])
         changes = np.diff(harvests, axis=0)
         rises = (changes[:, (harvests[0] > 0) & (figures.STOCKS <= 1500)] > 0).all()
         note = f"At stocks up to 1500. At high stocks the effect fades, and turns to as low as {changes.min():.0f}."
@@ -184,7 +183,7 @@ def _reversion(checks: Checks, cases: Cases) -> None:
 
 
 def _edges(checks: Checks, cases: Cases) -> None:
-    small = noisy(1.5, domain="small box", check_grid=True)
+    small = Case(domain="small box", check_grid=True).noisy(1.5)
     figure = "Sigma 1.5: value at (2000, p0)"
     checks.add(f"{figure}, reflecting 3000 by 20", cases.policy(small).value(), check=_SMALL_BOX_VALUE, tolerance=1)
     wide = replace(small, domain="wide")

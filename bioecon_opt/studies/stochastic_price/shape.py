@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.errors import InputError
@@ -23,7 +23,7 @@ def _nodes(policy: Feedback, state: str) -> np.ndarray:
     raise InputError("Give a policy on a grid, with states x and y and a control h: from feedback or policy_value.")
 
 
-def zero_contour(policy: Feedback, prices: Any = None, harvest: float = 5.0) -> pd.DataFrame:
+def zero_contour(policy: Feedback, prices: ArrayLike | None = None, harvest: float = 5.0) -> pd.DataFrame:
     """For each price `y`, the least stock `x` at which the policy takes more than `harvest`; NaN if at none.
 
     Between nodes a policy is linear, so a `harvest` of 0 would give the last closed node. The default is
