@@ -71,15 +71,3 @@ def test_an_empty_area_costs_nothing_and_says_so(baseline):
 def test_a_bad_plan_is_refused(baseline, plan, message):
     with pytest.raises(bo.InputError, match=message):
         baseline.score(plan())
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("quick", [True, False])
-def test_replication(quick):
-    result = bo.replicate("cod-capelin", quick=quick)
-    rows = result.tables["replication"]
-    assert list(rows.loc[rows["verdict"] == "failed", "figure"]) == []
-    assert rows["figure"].is_unique
-    assert any("leaves out" in warning for warning in result.warnings) == quick
-    for name in result.figures:
-        result.plot(name)

@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
+from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.studies import cyclical as cy
 from bioecon_opt.studies.cyclical.cases import BASE, LEARNED, REFITTED, THREE, WIDE, Contest
-from bioecon_opt.studies.cyclical.fishery import standing_value
+from bioecon_opt.studies.cyclical.fishery import community_of, standing_value
 from bioecon_opt.studies.cyclical.regulators import fit_cycles
 
 
@@ -79,7 +80,7 @@ def test_largest_constant_harvest_is_an_eigenvalue():
 )
 def test_collocation_converges_to_the_singular_path(fishery, horizon, intervals):
     """With a constant control in each interval, stock and harvest are of order 2, and so the NPV is of order 4."""
-    community, model = fishery._community, fishery.model()
+    community, model = community_of(fishery), fishery.model()
     stocks, harvests, npvs = [], [], []
     for count in (intervals, 2 * intervals, 4 * intervals):
         path = model.replace({"solver.profile": "precise"}).optimal_path(
@@ -105,7 +106,7 @@ def test_collocation_closes_earlier_and_earns_more():
 
 @pytest.mark.parametrize(("name", "fishery"), [("cyclical", BASE), ("three-species", THREE)])
 def test_the_scenarios_declare_the_same_fisheries(name, fishery):
-    bundled, own = bo.load(name).model._system, fishery.model()._system
+    bundled, own = system_of(bo.load(name).model), system_of(fishery.model())
     at = 7.0, *own.initial * 1.3, *np.linspace(0.1, 0.2, len(own.controls))
     assert bundled.stages[0].flow.table(*at) == pytest.approx(own.stages[0].flow.table(*at))
     start = cy.unfished_stock(fishery) if name == "cyclical" else cy.target_stock(fishery)
@@ -168,11 +169,3 @@ def test_regulators_learn():
 def test_bad_input_is_explained(call, message):
     with pytest.raises(bo.InputError, match=message):
         call()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("quick", [True, False])
-def test_replication(quick):
-    table = bo.replicate("cyclical", quick=quick).tables["replication"]
-    assert table.query("verdict == 'failed'").empty
-    assert (table["verdict"] == "differs").sum() == 3

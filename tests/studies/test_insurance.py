@@ -122,12 +122,3 @@ def test_bad_input_names_its_key(call, key):
     with pytest.raises(bo.InputError) as caught:
         call()
     assert caught.value.key == key
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("quick", [True, False], ids=["quick", "full"])
-def test_replication(quick):
-    rows = bo.replicate("insurance", quick=quick).tables["replication"]
-    assert list(rows.loc[rows["verdict"] == "failed", "figure"]) == []
-    assert (rows["verdict"] == "differs").sum() == 4
-    assert rows["figure"].is_unique

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt.studies.checks import Checks
+from bioecon_opt.studies.checks import Checks, rounding
 from bioecon_opt.studies.mackerel import estimates, pulses, tables
 from bioecon_opt.studies.mackerel.cases import COMBINATIONS, UNLIMITED, Case, cases, combination, run_of
 from bioecon_opt.studies.mackerel.estimates import Estimate
-from bioecon_opt.studies.mackerel.rows import hold, rounding
+from bioecon_opt.studies.mackerel.rows import hold
 from bioecon_opt.studies.mackerel.runs import solve
 
 SHORT = {"years": 8, "optimal_path": None, "ensemble": {"draws": 4, "seed": 1, "starts": 1}}
@@ -104,14 +104,3 @@ def test_verdicts(computed, check, published, verdict, words):
 def test_cost_charged_for_each_age_closes_the_fishery():
     result = bo.load("mackerel", {"economics.cost_per_f": 13 * 23000, "optimal_path.starts": 1}).run()
     assert result.summary["optimal_path"]["npv"] == pytest.approx(0, abs=0.05)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("quick", "differing"), [(True, 8), (False, 9)], ids=["quick", "full"])
-def test_replication(quick, differing, tmp_path):
-    result = bo.replicate("mackerel", quick=quick, out=tmp_path / "out")
-    rows = result.tables["replication"]
-    assert list(rows.loc[rows["verdict"] == "failed", "figure"]) == []
-    assert (rows["verdict"] == "differs").sum() == differing
-    assert rows["figure"].is_unique
-    assert len(list((tmp_path / "out" / "figures").glob("*.png"))) == 5

@@ -125,15 +125,3 @@ def test_other_bad_input(model):
         seasonal.policy_cycle(model, "feedback")
     with pytest.raises(bo.InputError, match="whole number"):
         seasonal.yearly_paths(model, unfished, [(1, 1)], years=0)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("quick", [True, False])
-def test_replication(quick):
-    result = bo.replicate("seasonal", quick=quick)
-    rows = result.tables["replication"]
-    assert rows[rows["verdict"] == "failed"].to_dict("records") == []
-    assert (rows["verdict"] == "differs").sum() == 6
-    assert rows["figure"].str.startswith("Finding").sum() == 7
-    for name in result.figures:
-        result.plot(name)

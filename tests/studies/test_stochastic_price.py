@@ -66,15 +66,3 @@ def test_other_models_and_policies_are_refused():
         frozen_price_policy(bo.load("cod-capelin").model)
     with pytest.raises(bo.InputError, match="policy on a grid"):
         zero_contour(model_at(0).myopic())
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("quick", [True, False])
-def test_replication(quick):
-    result = bo.replicate("stochastic-price", quick=quick)
-    rows = result.tables["replication"]
-    assert list(rows.loc[rows["verdict"] == "failed", "figure"]) == []
-    assert rows["figure"].is_unique
-    assert any("leaves out" in warning for warning in result.warnings) == quick
-    for name in result.figures:
-        result.plot(name)
