@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from typing import Any, SupportsFloat
 
 from bioecon_opt.core.format import shown
 
@@ -54,6 +54,21 @@ class Checks:
                 "note": note if met else f"Misses {shown(float(target))}. {note}".strip(),
             }
         )
+
+    def to_digits(
+        self,
+        figure: str,
+        computed: SupportsFloat,
+        check: str,
+        error: float = 0.0,
+        *,
+        published: float | None = None,
+        differs: bool = False,
+        note: str = "",
+    ) -> None:
+        """To half a unit of the check's last digit, plus the `error` of a grid, a step or sampling."""
+        value, target, tolerance = float(computed), float(check), rounding(check) + error
+        self.add(figure, value, tolerance=tolerance, published=published, check=target, differs=differs, note=note)
 
     def holds(self, figure: str, holds: bool, note: str = "") -> None:
         """A statement that is ours, not the paper's, so it has no published value."""
