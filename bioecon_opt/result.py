@@ -115,6 +115,11 @@ class Result:
         return notebook(self._record)
 
 
+def record_of(result: Result) -> Record:
+    """This is a function, since a result's own members are public for good."""
+    return result._record
+
+
 def read_result(path: str | os.PathLike[str]) -> Result:
     """Open a folder that `Result.export` or `bioecon run --out` wrote."""
     return Result(folder.read(Path(path)))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
-from bioecon_opt.assessments.assessment import FROM_PYTHON, Assessment, ReadPath, read_stock
+from bioecon_opt.assessments.assessment import FROM_PYTHON, Assessment, ReadPath, read_stock, reading_of
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 
@@ -24,7 +24,7 @@ def assessment_of(stock: Mapping[str, Any]) -> Assessment:
     """What the `path` of a [stock] table holds."""
     path, files, decimal, name = stock["path"], stock.get("files", {}), stock.get("decimal"), stock.get("object")
     if isinstance(path, ReadPath):
-        return path.assessment._read_with(files, decimal, name)
+        return Assessment(reading_of(path.assessment).under_keys(files, decimal, name))
     if path == FROM_PYTHON:
         raise InputError("these tables came from Python, and are not stored. Run the program that made them.", "path")
     return read_stock(path, files=files, decimal=decimal, object=name)
@@ -32,15 +32,16 @@ def assessment_of(stock: Mapping[str, Any]) -> Assessment:
 
 def units_for(found: Assessment, units: Units) -> Units:
     """With those that `read_stock` was given. Units that are not the usual ones must have been confirmed."""
-    for key, unit in found._given_units.items():
+    reading = reading_of(found)
+    for key, unit in reading.given_units.items():
         if key not in units.model_fields_set:
             units = units.replace({key: unit})
         elif key in ("numbers", "weight") and getattr(units, key) != unit:
             raise InputError(f"is {getattr(units, key)}, but the stock was read as in {unit}.", f"units.{key}")
-    for key, unit in found._scale.unusual.items():
+    for key, unit in reading.scale.unusual.items():
         if key not in units.model_fields_set:
             raise InputError(
-                f'{found._scale.reason(key)} Say which it is: {key} = "{unit}", or "{getattr(units, key)}".',
+                f'{reading.scale.reason(key)} Say which it is: {key} = "{unit}", or "{getattr(units, key)}".',
                 f"units.{key}",
             )
     return units
@@ -50,39 +51,40 @@ class Plan:
     """`ages` and `year` depend only on which keys the [stock] table has, so its labels can be held against them."""
 
     def __init__(self, found: Assessment, stock: Mapping[str, Any]) -> None:
-        if not found._aligned.ages:
+        self.reading = reading = reading_of(found)
+        if not reading.aligned.ages:
             raise InputError("holds no table by age. For catch and CPUE, use fit_surplus_production.", "path")
         self.found, self.stock = found, stock
-        plain = Aligned(found._found, {}, stock.get("plus_group"))
+        plain = Aligned(reading.found, {}, stock.get("plus_group"))
         self.year = stock.get("year", plain.last_data_year())
         if (
             "numbers" not in stock
-            and "numbers" in found._found
-            and self.year not in found._found["numbers"].values.index
+            and "numbers" in reading.found
+            and self.year not in reading.found["numbers"].values.index
         ):
             raise InputError(
-                f"the numbers cover {spans(found._found['numbers'].values.index)}. Choose one of those.", "year"
+                f"the numbers cover {spans(reading.found['numbers'].values.index)}. Choose one of those.", "year"
             )
         self.remarks = plain.forecast_note()
-        if "numbers" in stock and "year" in stock and "numbers" in found._found:
+        if "numbers" in stock and "year" in stock and "numbers" in reading.found:
             self.remarks.append(f"stock.numbers is given, and stands in for the assessment's numbers of {self.year}.")
         self.ages = self._ages(plain)
 
     def table(self, stock: Mapping[str, Any], units: Units) -> dict[str, Any]:
         """The `stock` table, whose entries are now in the order of the ages, with values in place of the path."""
-        found, self.stock = self.found, stock
+        reading, self.stock = self.reading, stock
         given = {name: stock[name] for name in roles.AT_AGE if name != "numbers" and self._by_age(stock.get(name))}
         given = {name: pd.Series(value, self.ages) if np.ndim(value) else value for name, value in given.items()}
-        self.aligned = Aligned(found._found, given, stock.get("plus_group"))
+        self.aligned = Aligned(reading.found, given, stock.get("plus_group"))
         entries, kept = self.entries(units), {name: value for name, value in stock.items() if name not in READING_KEYS}
-        notes = [*kept.get("notes", ()), *found._scale.doubts(units), *found._reading_notes, *self.notes]
+        notes = [*kept.get("notes", ()), *reading.scale.doubts(units), *reading.notes, *self.notes]
         return entries | kept | {"notes": list(dict.fromkeys(notes))}
 
     @property
     def notes(self) -> list[str]:
         return [*self.remarks, *self.aligned.notes]
 
-    def _by_age(self, value: Any) -> bool:
+    def _by_age(self, value: object) -> bool:
         if isinstance(value, list | tuple):
             return len(value) == len(self.ages) and not any(isinstance(item, list | tuple) for item in value)
         return isinstance(value, int | float)
@@ -108,7 +110,7 @@ class Plan:
         f = self.aligned.table("fishing_mortality")
         if f is None:
             return None
-        ages = self.stock.get("fbar_ages") or self.found._reported_fbar_ages
+        ages = self.stock.get("fbar_ages") or self.reading.reported_fbar_ages
         if not ages:
             raise InputError(
                 "this key is missing, and no file records it. Give the first and last age of Fbar, as [3, 6].",
@@ -168,7 +170,7 @@ class Plan:
     def entries(self, units: Units) -> dict[str, Any]:
         aligned, stock = self.aligned, self.stock
         if missing := {
-            key: role for role, key in Aligned.NEEDED.items() if key not in stock and role not in self.found._found
+            key: role for role, key in Aligned.NEEDED.items() if key not in stock and role not in self.reading.found
         }:
             (key, role), *others = missing.items()
             more = f" So are: {', '.join(f'stock.{other}' for other, _ in others)}." * bool(others)

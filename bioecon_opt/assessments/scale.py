@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
@@ -18,7 +19,13 @@ _UNLABELLED = {"thousands": 0, "ones": 1, "millions": 1, "billions": 2, "kg": 0,
 _AGAINST_LABEL = {"numbers": 3, "weight": 2}
 _TOTAL_IN_KT, _TOTAL_AGAINST_LABEL, _TOTAL_UNEXPLAINED = 1.1, 1.5, 3.5
 _UNUSUAL_FISH, _IMPOSSIBLE_FISH = 1.0, 10.0
-_KG = {"g": 1e-3, "kg": 1.0, "t": 1e3}
+_NUMBERS: tuple[Literal["thousands", "ones", "millions", "billions"], ...] = (
+    "thousands",
+    "ones",
+    "millions",
+    "billions",
+)
+_KG: dict[Literal["g", "kg", "t"], float] = {"g": 1e-3, "kg": 1.0, "t": 1e3}
 _USUAL_TONNES = (300, 5e7)
 
 
@@ -59,7 +66,7 @@ class Scale:
         self._labelled = {key: table for key, tables in firsts.items() for table in tables if table.unit}
         self._sizes = (float(by_age[0].min()), float(by_age[0].max())) if weights else None
         self._total, self._most_ssb = _against_totals(found, aligned), aligned.ssb().max()
-        readings = product(("thousands", "ones", "millions", "billions"), _KG)
+        readings = product(_NUMBERS, _KG)
         self.likeliest = min((Units(numbers=n, weight=w) for n, w in readings), key=self._weight_against)
 
     def _weight_against(self, units: Units) -> float:

@@ -89,12 +89,13 @@ def run(
 ) -> None:
     """Run a scenario's analyses. With --out, a broken run goes on from its saved draws."""
     from bioecon_opt.report.text import overview
+    from bioecon_opt.result import record_of
     from bioecon_opt.scenario.scenario import load
 
     settings = dict(map(_change, changes or [])) | ({"solver.name": solver} if solver else {})
     with _quiet_stdout():
         result = load(scenario, settings).run(out=out, workers=workers, scheduler=scheduler)
-    print(json.dumps(result.summary, indent=2) if as_json else overview(result._record))
+    print(json.dumps(result.summary, indent=2) if as_json else overview(record_of(result)))
     _warn(result.warnings)
     if out:
         print(f"Written to {out}", file=sys.stderr)

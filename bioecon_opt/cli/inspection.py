@@ -11,7 +11,7 @@ import tomli_w
 from bioecon_opt.age_structured.declaration.history import History
 from bioecon_opt.age_structured.declaration.recruitment_fit import supported_type
 from bioecon_opt.assessments.aligned import Aligned
-from bioecon_opt.assessments.assessment import Assessment, read_stock
+from bioecon_opt.assessments.assessment import Assessment, read_stock, reading_of
 from bioecon_opt.assessments.plan import Plan
 from bioecon_opt.core.frozen import plain
 from bioecon_opt.core.spec import to_data
@@ -21,22 +21,23 @@ from bioecon_opt.surplus_production import fit_surplus_production
 _MADE_UP = "# The price, the costs and the discount rate are made up: put in your own.\n"
 
 
-def inspect(path: Path, **reading: Any) -> dict[str, Any]:
-    found = read_stock(path, **reading)
+def inspect(path: Path, **keys: Any) -> dict[str, Any]:
+    found = read_stock(path, **keys)
+    reading = reading_of(found)
     warnings, scenario, more = list(found.warnings), "", {}
-    if found._aligned.ages:
+    if reading.aligned.ages:
         scenario = _age_structured(found)
     elif "cpue" in found.tables:
         with suppress(BioeconError):
-            fit = fit_surplus_production(path, decimal=reading.get("decimal"))
+            fit = fit_surplus_production(path, decimal=keys.get("decimal"))
             model = to_data(fit.model(price=1, discount_rate=0.05))
             scenario = _MADE_UP + tomli_w.dumps(
                 {"format": 1, "kind": "discrete", **model, "steady_state": {}, "optimal_path": {}}
             )
             warnings, more = warnings + list(fit.warnings), dict(fit.summary)
     report = {
-        "tables": found._contents(),
-        "skipped": found._finder.skipped,
+        "tables": reading.contents(),
+        "skipped": reading.finder.skipped,
         "units": found.units.model_dump(exclude={"money"}),
         "fbar_ages": found.fbar_ages,
         "ssb": found.ssb.to_dict(),
@@ -47,7 +48,7 @@ def inspect(path: Path, **reading: Any) -> dict[str, Any]:
 
 def _recruitment(found: Assessment) -> str:
     plan = Plan(found, {})
-    past = plan.history(found._aligned, found.units)
+    past = plan.history(plan.reading.aligned, found.units)
     if past is None or sum(recruits > 0 for recruits in past["recruits"]) < 5:
         return 'type = "constant"\n# mean = ...    # needed: recruits a year'
     kind = supported_type(History(**past), plan.ages[0])
@@ -59,24 +60,25 @@ def _recruitment(found: Assessment) -> str:
 
 
 def _age_structured(found: Assessment) -> str:
-    finder, aligned = found._finder, found._aligned
+    reading = reading_of(found)
+    finder, aligned = reading.finder, reading.aligned
     stock: dict[str, Any] = {"path": str(finder.path.resolve()), "year": aligned.last_data_year(), "average_years": 3}
     stock |= {"object": finder.object, "files": dict(finder.files), "decimal": finder.decimal}
     stock["fbar_ages"] = found.fbar_ages
     head = {"format": 1, "kind": "age_structured", "years": 40, "discount_rate": 0.05}
-    units = found._scale.unusual | found._given_units
+    units = reading.scale.unusual | reading.given_units
     text = _MADE_UP + tomli_w.dumps(head | ({"units": units} if units else {}))
     text += "\n[stock]\n"
     for name, value in stock.items():
         if name == "files":
             text += "".join(f"files.{tomli_w.dumps({role: file})}" for role, file in value.items())
         elif name == "fbar_ages" and value:
-            known = found._fbar_ages or found._reported_fbar_ages
+            known = reading.given_fbar_ages or reading.reported_fbar_ages
             text += f"{name} = {list(value)}{'' if known else '    # a guess: no file records them'}\n"
         elif value:
             text += tomli_w.dumps({name: value})
     for role, key in Aligned.NEEDED.items():
-        if role not in found._found:
+        if role not in reading.found:
             text += f"# {key} = ...    # needed: one number, or a list by age\n"
     if aligned.plus_group() is None:
         text += "# plus_group = ...    # needed: true or false\n"

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
+from bioecon_opt.assessments.assessment import reading_of
 from bioecon_opt.assessments.roles import by_file
 
 ROLES = {
@@ -48,7 +49,7 @@ def test_tables_as_people_save_them(frames, tmp_path_factory, encoding, marks, l
         (folder / f"{case(name)}.csv").write_bytes(newline.join(lines).encode(encoding))
     found = bo.read_stock(folder)
     assert_same(found, frames)
-    assert found._aligned.plus_group()
+    assert reading_of(found).aligned.plus_group()
 
 
 def lowestoft(frame, code, title="Grey bream", layout=1, row="{values}"):
@@ -72,7 +73,7 @@ def test_lowestoft_with_wrong_codes(frames, tmp_path, row, layout):
         (tmp_path / f"bream_{LOWESTOFT[name]}.dat").write_text(lowestoft(frame, 2, layout=layout, row=row))
     found = bo.read_stock(tmp_path)
     assert_same(found, frames)
-    assert found._aligned.plus_group()
+    assert reading_of(found).aligned.plus_group()
 
 
 def test_lowestoft_by_index_code_and_mapping(frames, tmp_path):

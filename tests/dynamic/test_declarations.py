@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import bioecon_opt as bo
 from bioecon_opt.dynamic.declaration.replay import Replay
 from bioecon_opt.dynamic.declaration.scope import Scope
+from bioecon_opt.dynamic.declaration.shocks import law_of
 
 X, Y = ca.SX.sym("x"), ca.SX.sym("y")
 
@@ -153,10 +154,10 @@ def test_a_model_survives_pickling(fish_war):
     ],
 )
 def test_shocks_have_their_moments(keys, mean, sd):
-    shock = bo.Shock(**keys)
-    for values, weights in (shock._rule(11), shock._rule(61)):
+    law = law_of(bo.Shock(**keys))
+    for values, weights in (law.rule(11), law.rule(61)):
         assert (values @ weights, (values - mean) ** 2 @ weights) == pytest.approx((mean, sd**2), rel=1e-7)
-    draws = shock._quantile((np.arange(100_000) + 0.5) / 100_000)
+    draws = law.quantile((np.arange(100_000) + 0.5) / 100_000)
     assert (draws.mean(), draws.std()) == pytest.approx((mean, sd), rel=2e-3)
 
 

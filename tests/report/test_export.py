@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import bioecon_opt as bo
 from bioecon_opt.core.record import Record
 from bioecon_opt.report import html
+from bioecon_opt.result import record_of
 
 HOSTILE = '=1+1 <script>alert("x")</script> $\\bad{ 50% & _#'
 
@@ -135,7 +136,7 @@ def test_an_input_longer_than_excels_rows_is_wrapped(tmp_path):
     state = bo.State(range=(0, 2000), initial=300, next="1.1 * (x - h)")
     model = bo.DiscreteModel(discount_factor=0.95, payoff="h", states={"x": state}, controls={"h": (0, "x")})
     starts = [float(x) for x in range(17_000)]
-    record = model.simulate("myopic", horizon=1)._record
+    record = record_of(model.simulate("myopic", horizon=1))
     path = bo.Result(replace(record, inputs={"starts": starts})).export(tmp_path / "wide.xlsx")
     rows = [row for row in openpyxl.load_workbook(path)["inputs"].values if row[0] == "starts"]
     assert len(rows[0]) <= 16_384

@@ -37,14 +37,14 @@ class OfPolicy(OnGrid):
             raise InputError("An optimal path is a plan in time, not a function of the state. Use a simulation for it.")
         return built(self.policy, model, run, 0.01 / system_of(model).pace)
 
-    def _chain(self, system: System, grid: Grid, policy: Policy, events: Events) -> tuple[Chain, np.ndarray]:
+    def chain_on(self, system: System, grid: Grid, policy: Policy, events: Events) -> tuple[Chain, np.ndarray]:
         scheme = self.laid_on(system, grid.reflecting(), events=events)
         u = scheme.controls_of(policy)
         return scheme.chain(u), u
 
     def _other_rule(self, system: System) -> Self | None:
         """With fewer points for the shocks, and other ones. None where the rule is exact."""
-        if all(s.distribution == "discrete" or not s._is_random() for stage in system.stages for s in stage.shocks):
+        if all(s.distribution == "discrete" or not s.is_random() for stage in system.stages for s in stage.shocks):
             return None
         points = min(shock_points(stage, self.shock_points, True) for stage in system.stages)
         return unchecked(self, {"shock_points": (points * 2) // 3 or 2})

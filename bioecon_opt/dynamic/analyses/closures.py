@@ -19,7 +19,7 @@ def closed_spans(system: System, plan: Plan) -> dict[str, list[list[float]]]:
     """For each control that cannot be negative, the spans of time in which it is at a lower bound of 0."""
     path, found = plan.path, {}
     middle = path.times[:-1] + np.diff(path.times) / 2 * system.continuous
-    u = OpenLoop(system, plan, True)._at(middle)[1]
+    u = OpenLoop(system, plan, True).at(middle)[1]
     for j, name in enumerate(system.controls):
         if all(stage.lower[j].is_zero() for stage in system.stages):
             usual = max(np.average(u[j], weights=np.diff(path.times)), 0.01 * system.control_size[j])

@@ -76,7 +76,7 @@ class LongRun(OfPolicy):
         super().check(model)
 
     def _law(self, system: System, grid: Grid, policy: Policy, events: Events) -> _Law:
-        (chain, u), x = self._chain(system, grid, policy, events), grid.everywhere()[1]
+        (chain, u), x = self.chain_on(system, grid, policy, events), grid.everywhere()[1]
         gone = share_inside(system, grid, events.tests[0], 1) > 0
         return _Law(*chain.long_run(chain.grid.around(system.initial), ~gone), np.vstack([x, u]))
 

@@ -34,7 +34,7 @@ class OpenLoop:
 
     def sample(self, times: Any, equations: Mapping[str, Any] | None = None) -> pd.DataFrame:
         system, t = self.system, np.atleast_1d(np.asarray(times, dtype=float)).ravel()
-        x, u = self._at(t)
+        x, u = self.at(t)
         columns: dict[str, Any] = {"t": t if system.continuous else t.astype(int)}
         season = t.astype(int) % len(system.stages)
         if system.seasonal:
@@ -51,7 +51,8 @@ class OpenLoop:
                     columns.setdefault(name, np.zeros(len(t)))[season == k] = column
         return pd.DataFrame(columns)
 
-    def _at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states and the controls."""
         end = self.plan.path.times[-1]
         if (t < 0).any() or (self.finite and (t > end * (1 + 1e-9)).any()):
             raise InputError(f"The optimal path runs from t = 0{f' to {end:g}' * self.finite}, and no further.")
@@ -62,5 +63,5 @@ class OpenLoop:
         return x, u
 
     def __call__(self, t: Any = 0, states: Any = None, /, **named: Any) -> dict[str, Any]:
-        u = self._at(np.atleast_1d(np.asarray(t, dtype=float)).ravel())[1]
+        u = self.at(np.atleast_1d(np.asarray(t, dtype=float)).ravel())[1]
         return self.system.by_control(u.reshape(len(u), *np.shape(t)))

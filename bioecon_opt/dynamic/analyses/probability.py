@@ -72,12 +72,12 @@ class Probability(OfPolicy):
         return found, float(chain.grid.at(found, 0, list(system.initial)))
 
     def _solved(self, system: System, grid: Grid, policy: Policy, events: Events) -> _Chances:
-        (chain, u), condition = self._chain(system, grid, policy, events), events.tests[0]
+        (chain, u), condition = self.chain_on(system, grid, policy, events), events.tests[0]
         everywhere, chance = self._from_nodes(chain, condition)
         if not self.check_grid:
             return _Chances(chain, u, everywhere, chance, chance, 0.0)
         half, quarter = (
-            self._from_nodes(self._chain(system, level, policy, events)[0], condition)[1]
+            self._from_nodes(self.chain_on(system, level, policy, events)[0], condition)[1]
             for level in (grid.coarser(), grid.coarser().coarser())
         )
         # Two grids may agree by accident, as where a threshold lies between nodes.
@@ -90,7 +90,7 @@ class Probability(OfPolicy):
         warnings, condition, notable, half = [], events.tests[0], _notable(found.chance), grid.coarser()
 
         def change(settings: Probability, level: Grid, steps: int = TIME_STEPS) -> float:
-            chain = settings._chain(system, level, policy, events)[0]
+            chain = settings.chain_on(system, level, policy, events)[0]
             return abs(self._from_nodes(chain, condition, steps=steps)[1] - found.coarse)
 
         error = found.error + (change(self, half, TIME_STEPS // 2) if system.continuous else 0.0)

@@ -15,6 +15,9 @@ import casadi as ca
 
 from bioecon_opt.errors import InputError, suggest
 
+Written = float | str | Callable[..., object]
+"""An equation as the user gave it."""
+
 MAX_LENGTH = 4000
 MAX_DEPTH = 200
 

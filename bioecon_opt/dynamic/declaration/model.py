@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from functools import cached_property
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
+from typing import Any, Self
 
 import casadi as ca
 import numpy as np
 from pydantic import model_validator
 
 from bioecon_opt.core.spec import Number, Positive, Spec, key
-from bioecon_opt.dynamic.declaration.equations import KEYWORDS, NAME
-from bioecon_opt.dynamic.declaration.parts import Control, Formula, Season, State
+from bioecon_opt.dynamic.declaration.equations import KEYWORDS, NAME, Written
+from bioecon_opt.dynamic.declaration.parts import Control, Formula, Season, State, ends_of
 from bioecon_opt.dynamic.declaration.scope import Scope, comparisons
-from bioecon_opt.dynamic.declaration.shocks import Shock
+from bioecon_opt.dynamic.declaration.shocks import Shock, law_of
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.nlp.options import Solver
@@ -28,8 +28,6 @@ COLUMNS = ("t", "season", "payoff", "value", "policy", "draw", "probability", "d
 
 class Declaration(Spec):
     """What both kinds of model have."""
-
-    _continuous: ClassVar[bool]
 
     title: str = key("", "Shown above results.")
     payoff: Formula = key(None, "What is maximised, summed over time with discounting.")
@@ -59,8 +57,6 @@ class Declaration(Spec):
 class Continuous(Declaration):
     """dx = drift dt + volatility dW, for each state."""
 
-    _continuous: ClassVar[bool] = True
-
     discount_rate: Formula = key(..., "Per unit of time: a number, or an equation in t.")
     correlations: dict[str, dict[str, Number]] = key({}, "Between two states' noise, as x.y = 0.5.")
     period: Positive | None = key(None, "The time after which equations in t repeat.")
@@ -69,17 +65,15 @@ class Continuous(Declaration):
 class Discrete(Declaration):
     """x[t + 1] = next, for each state. With seasons, t counts seasons."""
 
-    _continuous: ClassVar[bool] = False
-
     discount_factor: Formula = key(None, "From one period, or season, to the next: a number, or an equation in t.")
     shocks: dict[str, Shock] = key({}, "Random numbers, by name.", max_length=MAX_NAMES)
     seasons: tuple[Season, ...] = key((), "The steps of a cycle, in order.", max_length=MAX_SEASONS)
 
 
 class _Builder:
-    def __init__(self, model: Any) -> None:
-        self.model, self.continuous = model, model._continuous
-        self.seasons = (not self.continuous and model.seasons) or (Season(),)
+    def __init__(self, model: Declaration) -> None:
+        self.model, self.continuous = model, isinstance(model, Continuous)
+        self.seasons = seasons_of(model) or (Season(),)
         self.states = list(model.states)
         self.controls = list({n: 0 for season in self.seasons for n in self._controls(season)})
         shocks = list({name: 0 for season in self.seasons for name in self._shocks(season)})
@@ -92,9 +86,9 @@ class _Builder:
         return self.model.controls if season.controls is None else season.controls
 
     def _shocks(self, season: Season) -> dict[str, Shock]:
-        return {} if self.continuous else {**self.model.shocks, **season.shocks}
+        return {**self.model.shocks, **season.shocks} if isinstance(self.model, Discrete) else {}
 
-    def _check_names(self, tables: dict[str, Any]) -> None:
+    def _check_names(self, tables: dict[str, Iterable[str]]) -> None:
         if not self.controls:
             raise InputError("this table is missing. Add a control, as [controls.h] with a range.", "controls")
         seen: dict[str, str] = {}
@@ -129,15 +123,15 @@ class _Builder:
             controls=self.controls,
             stages=stages,
             scope=self.scope,
-            lower=np.array([state._ends()[0] for state in states]),
-            upper=np.array([state._ends()[1] for state in states]),
+            lower=np.array([ends_of(state)[0] for state in states]),
+            upper=np.array([ends_of(state)[1] for state in states]),
             initial=self.initial,
             # Two listed values are a switch between regimes, and no stock.
             declared_absorbing=[bool(s.absorbing) if len(s.values or ()) == 2 else s.absorbing for s in states],
             listed={i: np.sort(state.values) for i, state in enumerate(states) if state.values},
             correlation=self._correlation(),
-            period=self.model.period if self.continuous else None,
-            declaration=self.model,
+            period=self.model.period if isinstance(self.model, Continuous) else None,
+            rebuild=partial(system_of, self.model),
         )
         _check_chances(system)
         if system.period:
@@ -147,12 +141,14 @@ class _Builder:
     def _stage(self, k: int, season: Season) -> Stage:
         model, scope, symbols = self.model, self.scope, self.scope.symbols
         controls, shocks = self._controls(season), self._shocks(season)
-        here = f"seasons.{k}." if not self.continuous and model.seasons else ""
+        here = f"seasons.{k}." if seasons_of(model) else ""
         seen = ["t", *self.states]
         chosen = [*seen, *controls]
         built: list[tuple[ca.SX, str]] = []
 
-        def build(own: Any, own_key: str, common: Any, common_key: str, allowed: list[str]) -> ca.SX:
+        def build(
+            own: Written | None, own_key: str, common: Written | None, common_key: str, allowed: list[str]
+        ) -> ca.SX:
             equation, key = (common, common_key) if own is None else (own, here + own_key)
             if equation is None:
                 raise InputError("this key is missing. Add it.", here + own_key if here else common_key)
@@ -194,7 +190,7 @@ class _Builder:
         keys = [f"{here * (name in season.shocks)}shocks.{name}.probabilities" for name in shocks]
         chances = [
             ca.vertcat(*(scope.expression(p, key, chosen) for p in shock.probabilities or ()))
-            if shock._varies()
+            if law_of(shock).varies
             else None
             for shock, key in zip(shocks.values(), keys, strict=True)
         ]
@@ -208,7 +204,7 @@ class _Builder:
             u=ca.vertcat(*(symbols[name] for name in self.controls)),
             v=ca.vertcat(ca.SX(0, 1), *(symbols[name] for name in shocks)),
             own=[self.controls.index(name) for name in controls],
-            shocks=list(shocks.values()),
+            shocks=[law_of(shock) for shock in shocks.values()],
             chances=chances,
             discount=discount,
             payoff=payoff,
@@ -235,12 +231,12 @@ class _Builder:
             **dict(zip(self.states, self.initial, strict=True)),
             **dict(zip(self.controls, u, strict=True)),
         }
-        values |= {name: shock._expected() for name, shock in shocks.items()}
+        values |= {name: law_of(shock).expected() for name, shock in shocks.items()}
         return np.array([np.broadcast_to(values.get(name, 1.0), u.shape[1]) for name in self.scope.symbols])
 
     def _correlation(self) -> np.ndarray:
         matrix = np.eye(len(self.states))
-        for first, row in (self.model.correlations if self.continuous else {}).items():
+        for first, row in (self.model.correlations if isinstance(self.model, Continuous) else {}).items():
             for second, value in row.items():
                 key = f"correlations.{first}.{second}"
                 for name in {first, second} - set(self.states):
@@ -283,6 +279,10 @@ def _check_period(system: System, period: float) -> None:
     size = np.where(np.isfinite(now), abs(now), 0).max(axis=1, keepdims=True) + 1e-300
     if not np.allclose(now / size, later / size, rtol=0, atol=1e-4, equal_nan=True):
         raise InputError(f"the equations do not repeat after {period:g}. Give their true period.", "period")
+
+
+def seasons_of(model: Declaration) -> tuple[Season, ...]:
+    return model.seasons if isinstance(model, Discrete) else ()
 
 
 def system_of(model: Declaration) -> System:

@@ -69,7 +69,7 @@ class State(Spec):
                 raise InputError("give two or more values, each once.", "values")
             if self.initial not in self.values:
                 raise InputError(f"{self.initial:g} is none of the values {list(self.values)}.", "initial")
-        lower, upper = self._ends()
+        lower, upper = ends_of(self)
         if not lower < upper:
             raise InputError("give the lower end first, and the upper end above it.", "range")
         if not lower <= self.initial <= upper:
@@ -78,8 +78,9 @@ class State(Spec):
             raise InputError("a state that can be negative cannot be absorbed at zero.", "absorbing")
         return self
 
-    def _ends(self) -> tuple[float, float]:
-        return self.range or (min(self.values or ()), max(self.values or ()))
+
+def ends_of(state: State) -> tuple[float, float]:
+    return state.range or (min(state.values or ()), max(state.values or ()))
 
 
 class Control(Spec):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -14,15 +14,12 @@ from scipy.stats import qmc
 
 from bioecon_opt.dynamic.declaration.replay import Replay, scalars
 from bioecon_opt.dynamic.declaration.scope import Scope
-from bioecon_opt.dynamic.declaration.shocks import Shock
+from bioecon_opt.dynamic.declaration.stage import Stage
 from bioecon_opt.dynamic.declaration.switches import (
     JUMPS,
     KINKS,
-    applied,
     degree,
-    has_any,
     moves,
-    rewritten,
     switches_in,
 )
 from bioecon_opt.errors import InputError
@@ -31,96 +28,8 @@ _TINY = 1e-12
 
 
 @dataclass(eq=False)
-class Stage:
-    """One season, or the whole of a model without seasons.
-
-    Every stage has all the model's controls: those that are not its `own` are held at 0. `motion` is the
-    drift, or the next state. Each of `constraints` must be at least 0. `chances` has, for each shock, its
-    probabilities where those are equations. `trace` is what stands in for each state at zero.
-    """
-
-    name: str
-    t: ca.SX
-    x: ca.SX
-    u: ca.SX
-    v: ca.SX
-    own: list[int]
-    shocks: list[Shock]
-    chances: list[ca.SX | None]
-    discount: ca.SX
-    payoff: ca.SX
-    motion: ca.SX
-    volatility: ca.SX
-    lower: ca.SX
-    upper: ca.SX
-    constraints: dict[str, ca.SX]
-    trace: np.ndarray = field(default_factory=lambda: np.zeros(0))
-
-    def replay(self, outputs: Sequence[Any], controls: bool = True, shocks: bool = False) -> Replay:
-        """A NumPy function of t, each state, and if asked each control and each shock."""
-        inputs = [self.t, *scalars(self.x), *scalars(self.u) * controls, *scalars(self.v) * shocks]
-        return Replay(inputs, self.true_at_zero(outputs if shocks else [self.expected(output) for output in outputs]))
-
-    def true_at_zero(self, outputs: Sequence[ca.SX]) -> Sequence[ca.SX]:
-        """A trace keeps x log x and h / x defined, but must not pass for fish in a test such as x > 0."""
-        if not self.trace.any() or not has_any(outputs, JUMPS):
-            return outputs
-        true = ca.if_else(ca.fabs(self.x) <= ca.DM(self.trace), 0, self.x, False)
-
-        def rule(node: ca.SX, parts: list[ca.SX]) -> ca.SX | None:
-            if node.op() not in JUMPS:
-                return None
-            return applied(node, ca.substitute([node.dep(i) for i in range(node.n_dep())], [self.x], [true]))
-
-        return rewritten(outputs, rule)
-
-    @cached_property
-    def _chances(self) -> list[Replay]:
-        return [self.replay([] if chance is None else [chance]) for chance in self.chances]
-
-    def chances_at(self, k: int, inputs: Sequence[np.ndarray | float], checked: bool) -> np.ndarray:
-        """Shock k's probabilities at this t, these states and these controls. NaN, or an error, where they are none."""
-        chances = self._chances[k].table(*inputs)
-        good = (abs(chances.sum(axis=0) - 1) <= 1e-6) & (chances >= -1e-9).all(axis=0)
-        if checked and not good.all():
-            place, symbols = int(np.argmin(good)), [*scalars(self.x), *scalars(self.u)]
-            values = [np.broadcast_to(values, good.shape).flat[place] for values in inputs[1:]]
-            at = ", ".join(f"{symbol.name()} = {value:g}" for symbol, value in zip(symbols, values, strict=True))
-            found = ", ".join(f"{chance:.6g}" for chance in chances.reshape(len(chances), -1)[:, place])
-            raise InputError(
-                f"at {at} these are {found}. They must lie from 0 to 1 and sum to 1; min and max can keep them so.",
-                f"shocks.{self.v[k].name()}.probabilities",
-            )
-        return np.where(good, np.maximum(chances, 0.0), np.nan)
-
-    def expected(self, expression: Any) -> ca.SX:
-        """With the shocks at their means."""
-        means = [
-            shock._expected() if chance is None else ca.dot(ca.DM(shock.values), chance)
-            for shock, chance in zip(self.shocks, self.chances, strict=True)
-        ]
-        return ca.substitute(ca.SX(expression), self.v, ca.SX(ca.vertcat(*means))) if means else ca.SX(expression)
-
-    @cached_property
-    def _bounds(self) -> Replay:
-        return self.replay([self.lower, self.upper], controls=False)
-
-    def bounds(self, t: Any, x: Any) -> tuple[np.ndarray, np.ndarray]:
-        """By control. Where bounds cross, as [50, x] do below 50, the value between them that is nearest to 0 holds."""
-        table = self._bounds.table(t, *x)
-        lower, upper = table[: len(table) // 2], table[len(table) // 2 :]
-        lower = np.minimum(lower, np.maximum(upper, 0))
-        return lower, np.maximum(lower, upper)
-
-    @cached_property
-    def flow(self) -> Replay:
-        """The payoff, then each state's motion, with the shocks at their means."""
-        return self.replay([self.payoff, self.motion])
-
-
-@dataclass(eq=False)
 class System:
-    """`listed` has the values of each state that takes no others."""
+    """`listed` has the values of each state that takes no others. `rebuild` makes the system from its declaration."""
 
     continuous: bool
     states: list[str]
@@ -134,7 +43,7 @@ class System:
     correlation: np.ndarray
     period: float | None
     listed: dict[int, np.ndarray]
-    declaration: object
+    rebuild: Callable[[], System]
 
     def __post_init__(self) -> None:
         for stage in self.stages:
@@ -142,7 +51,7 @@ class System:
 
     def __reduce__(self) -> tuple[Callable[[bytes], System], tuple[bytes]]:
         # CasADi's symbols cannot be pickled, but the declaration can, with any lambdas in it.
-        return _rebuilt, (cloudpickle.dumps(self.declaration),)
+        return _rebuilt, (cloudpickle.dumps(self.rebuild),)
 
     @property
     def seasonal(self) -> bool:
@@ -202,7 +111,7 @@ class System:
 
     @cached_property
     def random(self) -> bool:
-        return any(not s.volatility.is_zero() or any(shock._is_random() for shock in s.shocks) for s in self.stages)
+        return any(not s.volatility.is_zero() or any(shock.is_random() for shock in s.shocks) for s in self.stages)
 
     def constant_discount(self, needed_by: str) -> np.ndarray:
         """The rate, or each season's factor."""
@@ -359,7 +268,7 @@ class System:
             for stage in self.stages:
                 u = self.sample_controls(stage, t, x, rng.random((len(self.controls), count)).round())
                 # Rare outcomes count as much as common ones.
-                v = [rng.choice(shock._rule(61)[0], count) for shock in stage.shocks]
+                v = [rng.choice(shock.rule(61)[0], count) for shock in stage.shocks]
                 motion = stage.replay([stage.motion[i]], shocks=True).table(t, *x, *u, *v)
                 lifted = motion[0] > 1e-6 * self.state_size[i] * self.pace
                 for k in (k for k, chance in enumerate(stage.chances) if chance is not None):
@@ -430,8 +339,8 @@ class System:
         return dict(zip(names, values, strict=True))
 
 
-def _rebuilt(declaration: bytes) -> System:
-    return cloudpickle.loads(declaration)._system
+def _rebuilt(rebuild: bytes) -> System:
+    return cloudpickle.loads(rebuild)()
 
 
 def anchor(lower: Any, upper: Any) -> np.ndarray:

@@ -48,7 +48,7 @@ def _is_chancy(system: System, stage: Stage, test: ca.SX) -> bool:
         return False
     rng, x = np.random.default_rng(0), system.alive(system.sample_states(512))
     u = system.sample_controls(stage, 0.0, x, rng.random((len(system.controls), 512)))
-    draws = [rng.choice(shock._rule(61)[0], (64, 1)) for shock in stage.shocks]
+    draws = [rng.choice(shock.rule(61)[0], (64, 1)) for shock in stage.shocks]
     after = stage.replay([stage.motion], shocks=True).table(0.0, *x, *u, *draws)
     # Landing on zero exactly is the work of a jump, whose threshold is cut anyway.
     holds = stage.replay([test], controls=False).table(0.0, *np.where(after == 0, x[:, None], after))[0]

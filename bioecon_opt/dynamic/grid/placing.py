@@ -85,7 +85,7 @@ def pinned(system: System, grid: Grid, controls: Callable[[int, np.ndarray], np.
     Interpolation would blur a walk on whole numbers, and carry it past a threshold that it lands on exactly.
     """
     shocks = [shock for stage in system.stages for shock in stage.shocks]
-    if system.continuous or not system.random or any(s._is_random() and s.distribution != "discrete" for s in shocks):
+    if system.continuous or not system.random or any(s.is_random() and s.distribution != "discrete" for s in shocks):
         return grid
     steps = [(Quadrature(s, 1), s.replay([s.motion], shocks=True)) for s in system.stages]
     span, lower, upper = (system.upper - system.lower)[:, None], system.lower[:, None], system.upper[:, None]

@@ -14,8 +14,8 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from bioecon_opt.dynamic.declaration.laws import Law
 from bioecon_opt.dynamic.declaration.replay import Replay
-from bioecon_opt.dynamic.declaration.shocks import Shock
 from bioecon_opt.dynamic.declaration.switches import JUMPS, STAIRS, degree, margin, moves, rewritten, switches_in
 from bioecon_opt.dynamic.declaration.system import Stage
 
@@ -26,7 +26,7 @@ _SCAN, _HALVINGS = 29, 30
 def shock_points(stage: Stage, wanted: int | None, fine: bool = False) -> int:
     """Points for each shock. Probabilities need `fine` rules: they are averages of steps, not of smooth values."""
     by_count = (61, 401 if stage.x.numel() == 1 else 61, 15, 7, 3) if fine else (11, 11, 7, 5, 3)
-    graded = [shock._is_random() and _is_graded(stage, k) for k, shock in enumerate(stage.shocks)]
+    graded = [shock.is_random() and _is_graded(stage, k) for k, shock in enumerate(stage.shocks)]
     return wanted or by_count[min(sum(graded), 4)]
 
 
@@ -66,7 +66,7 @@ class Quadrature:
         later = [ca.substitute(event, stage.x, stage.motion) for event in events]
         tests = [n for n in switches_in([stage.payoff, stage.motion, *later], stage.v, JUMPS) if n.op() not in STAIRS]
         margins = [margin([node.dep(i) for i in range(node.n_dep())]) for node in tests] if count else []
-        spread = [s.distribution != "discrete" and s._is_random() for s in stage.shocks]
+        spread = [s.distribution != "discrete" and s.is_random() for s in stage.shocks]
         graded = [_is_graded(stage, k) for k in range(count)]
         # A threshold is located in the last shock that moves it, given the others.
         self._order = sorted(range(count), key=lambda k: (spread[k], not graded[k]))
@@ -84,7 +84,7 @@ class Quadrature:
         """The expressions that the points and weights depend on."""
         self._pieces = [1 + sum(1 if t.straight else 2 for t in own) for own in self._thresholds]
         self._points = [points if graded[k] else 1 for k in range(count)]
-        self._rules = [shock._rule(n) for shock, n in zip(stage.shocks, self._points, strict=True)]
+        self._rules = [shock.rule(n) for shock, n in zip(stage.shocks, self._points, strict=True)]
         for k in range(count):
             if self._thresholds[k] and graded[k]:
                 # Points that lie evenly over a normal's whole range do less than Gauss's own.
@@ -123,14 +123,14 @@ class Quadrature:
 
     def _cut_rule(self, k: int, inputs: list[Values], shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         shock, slot = self._stage.shocks[k], len(inputs) - len(self._stage.shocks) + k
-        low, high = shock._cuts()
+        low, high = shock.cuts()
         cuts = [np.full(shape, low), np.full(shape, high)]
         with np.errstate(all="ignore"):
             for threshold in self._thresholds[k]:
                 gap = threshold.margin.given(*inputs[:slot], None, *inputs[slot + 1 :])
                 found = _straight_root(shock, gap) if threshold.straight else _outer_roots(shock, gap, shape)
                 cuts += [np.broadcast_to(np.fmax(np.fmin(root, high), low), shape) for root in found]
-            values, weights = shock._pieces(np.sort(cuts, axis=0), self._points[k])
+            values, weights = shock.pieces(np.sort(cuts, axis=0), self._points[k])
         return values.reshape(-1, *shape), weights.reshape(-1, *shape)
 
 
@@ -138,19 +138,19 @@ def _flat(array: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     return np.broadcast_to(array, (*shape, array.shape[-1])).reshape(-1, array.shape[-1])
 
 
-def _straight_root(shock: Shock, gap: Replay) -> list[np.ndarray]:
-    a, b = shock._from_standard(np.array([0.0, 1.0]))
+def _straight_root(shock: Law, gap: Replay) -> list[np.ndarray]:
+    a, b = shock.from_standard(np.array([0.0, 1.0]))
     first, second = gap(a)[0], gap(b)[0]
-    return [shock._to_standard(a + (b - a) * first / (first - second))]
+    return [shock.to_standard(a + (b - a) * first / (first - second))]
 
 
-def _outer_roots(shock: Shock, gap: Replay, shape: tuple[int, int]) -> list[np.ndarray]:
+def _outer_roots(shock: Law, gap: Replay, shape: tuple[int, int]) -> list[np.ndarray]:
     """The first and the last change of sign, in the standard variable: from a scan, then by halving."""
 
     def margin_at(z: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(gap(shock._from_standard(z))[0], (len(z), *shape))
+        return np.broadcast_to(gap(shock.from_standard(z))[0], (len(z), *shape))
 
-    scan = np.linspace(*shock._cuts(), _SCAN)
+    scan = np.linspace(*shock.cuts(), _SCAN)
     margins = margin_at(scan[:, None, None])
     signs = np.sign(margins)
     flips = signs[1:] != signs[:-1]

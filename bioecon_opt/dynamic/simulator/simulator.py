@@ -185,7 +185,7 @@ class Simulator:
     def _draw(self, stage: Stage, i: int, inputs: list[np.ndarray], rng: np.random.Generator) -> np.ndarray | float:
         shock, runs = stage.shocks[i], len(inputs[-1])
         if stage.chances[i] is None:
-            return shock._quantile(rng.random(runs)) if self.trial.noise else shock._expected()
+            return shock.quantile(rng.random(runs)) if self.trial.noise else shock.expected()
         values, chances = np.array(shock.values), stage.chances_at(i, inputs, checked=True)
         if not self.trial.noise:
             return np.asarray(values @ chances)

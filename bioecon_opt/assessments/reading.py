@@ -1,0 +1,132 @@
+"""What was found in an assessment's files, and what had to be assumed."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import combinations_with_replacement
+from pathlib import Path
+from typing import Any
+
+from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.aligned import Aligned
+from bioecon_opt.assessments.discovery import Finder
+from bioecon_opt.assessments.scale import Scale
+from bioecon_opt.core.spec import under
+from bioecon_opt.core.units import Units
+from bioecon_opt.errors import InputError, spans
+
+FROM_PYTHON = "<tables from Python>"
+"""Stands for the path of an assessment that has none."""
+
+
+class Reading:
+    """`found` has the tables by role. The `given_` members are what the user said."""
+
+    def __init__(self, finder: Finder, units: Mapping[str, Any], fbar_ages: tuple[int, int] | None) -> None:
+        self.finder, self.given_fbar_ages = finder, fbar_ages
+        self.place = str(finder.path.absolute()) if finder.frames is None else FROM_PYTHON
+        self._asked = dict(finder.files), finder.decimal, finder.object
+        self.found = found = finder.find()
+        years = sorted({int(year) for table in found.values() for year in table.values.index} - {0}) or [1]
+        for table in found.values():
+            if table.values.index[0] == 0:
+                table.values = table.values.loc[[0] * len(years)].set_axis(years)
+            if table.role in roles.SHARES and (most := table.values.max(axis=None)) > 1.001:
+                raise InputError(
+                    f"{table.source}: {table.role} reaches {most:g}. Give shares from 0 to 1, not percent."
+                )
+        self.aligned = Aligned(found, {})
+        self.scale = Scale(found, self.aligned)
+        self.given_units = dict(units)
+        with under("units"):
+            chosen: dict[str, Any] = self.scale.unusual | self.given_units
+            self.units = Units(**chosen)
+
+    @cached_property
+    def reported_fbar_ages(self) -> tuple[int, int] | None:
+        """The ages that a file states, or those whose mean F is the reported Fbar."""
+        if "fishing_mortality" in self.found and (stated := self.found["fishing_mortality"].fbar_ages):
+            return stated
+        if not {"fbar", "fishing_mortality"} <= set(self.found):
+            return None
+        f, reported = self.found["fishing_mortality"].values, self.found["fbar"].values[0]
+        gaps = {
+            (int(a), int(b)): abs(f.loc[:, a:b].mean(axis=1, skipna=False) - reported).mean()
+            for a, b in combinations_with_replacement(f.columns[:60], 2)
+        }
+        close = sorted((gap, ages) for ages, gap in gaps.items() if gap < 0.01 * reported.mean())
+        return close[0][1] if len(close) == 1 or (close and close[1][0] > 3 * close[0][0]) else None
+
+    @property
+    def fbar_ages(self) -> tuple[int, int] | None:
+        """As given; or those that give the reported Fbar; or else all but the first and last age."""
+        if "fishing_mortality" not in self.found:
+            return None
+        ages = list(self.found["fishing_mortality"].values.columns)
+        inner = ages[1:-1] or ages
+        given = self.given_fbar_ages
+        return (given[0], given[1]) if given else self.reported_fbar_ages or (int(inner[0]), int(inner[-1]))
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.finder.notes, *(note for table in self.found.values() for note in table.notes)]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was assumed, left out or is missing."""
+        asks = [
+            f'{self.scale.reason(key)} Confirm it with units.{key} = "{unit}".'
+            for key, unit in self.scale.unusual.items()
+            if key not in self.given_units
+        ]
+        notes = [*asks, *self.scale.doubts(self.units), *self.notes]
+        if set(self.found) & set(roles.AT_AGE):
+            self.aligned.ssb()
+            self.aligned.plus_group()
+            notes += [*self.aligned.notes, *self.aligned.forecast_note()]
+            notes += [
+                f"There is no table of {role}. A scenario needs stock.{key}."
+                for role, key in Aligned.NEEDED.items()
+                if role not in self.found
+            ]
+        if self.fbar_ages and not self.given_fbar_ages and not self.reported_fbar_ages:
+            notes.append(
+                f"Nothing records the Fbar ages; {spans(range(self.fbar_ages[0], self.fbar_ages[1] + 1))} stand "
+                "in. Give stock.fbar_ages."
+            )
+        return tuple(dict.fromkeys(notes))
+
+    def under_keys(self, files: Mapping[str, str], decimal: str | None, stock: str | None) -> Reading:
+        """The same source under other keys."""
+        finder = self.finder
+        if (dict(files), decimal, stock) in (self._asked, (finder.files, finder.decimal, finder.object)):
+            return self
+        path = finder.path if finder.frames is not None else Path(self.place)
+        return read(Finder(path, files, decimal, stock, finder.frames), self.given_units, self.given_fbar_ages)
+
+    def contents(self) -> list[dict[str, str]]:
+        rows = []
+        for role, table in self.found.items():
+            gaps = table.values.reindex(range(table.values.index[0], table.values.index[-1] + 1)).isna()
+            at_age = role in roles.AT_AGE
+            where = f"{spans(gaps.index[gaps.any(axis=1)])}" + f", age {spans(gaps.columns[gaps.any()])}" * at_age
+            folder = self.finder.path if self.finder.path.is_dir() else self.finder.path.parent
+            rows.append(
+                {
+                    "role": role,
+                    "file": table.source.removeprefix(f"{folder}{os.sep}"),
+                    "years": spans(table.values.index),
+                    "ages": spans(table.values.columns) + "+" * bool(table.plus_group) if at_age else "",
+                    "gaps": where if gaps.any(axis=None) else "",
+                }
+            )
+        return rows
+
+
+def read(finder: Finder, units: Mapping[str, Any], fbar_ages: tuple[int, int] | None) -> Reading:
+    try:
+        return Reading(finder, units, fbar_ages)
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}.") from None
