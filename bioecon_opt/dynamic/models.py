@@ -21,6 +21,7 @@ from bioecon_opt.dynamic.analyses.simulation import Simulation
 from bioecon_opt.dynamic.analyses.steady_state import SteadyState
 from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete, system_of
 from bioecon_opt.dynamic.declaration.policy import Policy
+from bioecon_opt.dynamic.declaration.quantities import names_in, units_in
 from bioecon_opt.dynamic.grid.myopic import Myopic
 from bioecon_opt.result import Result
 
@@ -87,42 +88,12 @@ class _Dynamic(Declaration, Model):
         return self._analyse("simulation", table)
 
     def _about(self) -> Record:
-        units, system = dict(self.units), self._system
-        money, time = units.get("value", units.get("payoff", "")), units.get("t", "")
-        labels = dict.fromkeys(
-            [
-                "value",
-                "npv",
-                "npv_se",
-                "npv_difference",
-                "npv_difference_se",
-                "value_error",
-                "npv_gap",
-                "npv_change",
-                "gain",
-                "step_error",
-            ],
-            money,
-        )
-        labels |= dict.fromkeys(["horizon", "period", "start", "end", "closures", "step"], time)
-        labels |= {"start_spread_percent": "%", "extinction_rate": time and f"per {time.removesuffix('s')}"}
-        for name in [*system.states, *system.controls, "payoff"]:
-            labels |= dict.fromkeys([f"{name}_sd", f"mean_{name}", f"final_{name}"], units.get(name, ""))
-        for name in system.states:
-            price = f"{money} per {units[name]}" if money and name in units else ""
-            labels |= {
-                f"shadow_price_{name}": price,
-                f"shadow_prices.{name}": price,
-                f"initial_shadow_prices.{name}": price,
-            }
-        # These are keyed by a state's or control's name, but are not in its unit.
-        labels |= dict.fromkeys(["slopes.*", "elasticities.*", "transition.*", "points.*", "share_at_edge.*"], "")
-        labels |= {"closures.*": time} | {
-            f"{name}.evidence.edge_effect": money for name in ("feedback", "policy_value")
-        }
-        labels |= {f"{name}.evidence.residual": money for name in ("feedback", "policy_value")}
         return Record(
-            warnings=tuple(_cautions(self)), units=labels | units, title=self.title, equations=tuple(_equations(self))
+            warnings=tuple(_cautions(self)),
+            units=units_in(self),
+            names=names_in(self),
+            title=self.title,
+            equations=tuple(_equations(self)),
         )
 
 

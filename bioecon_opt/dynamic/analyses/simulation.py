@@ -13,9 +13,18 @@ import pandas as pd
 from pydantic import PlainValidator, StrictBool
 
 from bioecon_opt.analysis import Analysis, Run
-from bioecon_opt.core.moments import describe, standard_error
+from bioecon_opt.core.moments import standard_error
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Positive, Seed, Whole, key, number
+from bioecon_opt.dynamic.analyses.outcomes import (
+    STEP_SHARE,
+    by_season,
+    summary_of,
+    table_by_run,
+    table_by_time,
+    table_of_paths,
+    warnings_of,
+)
 from bioecon_opt.dynamic.analyses.rules import AnyPolicy, built, check_policy
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula, each, one_or_each
@@ -28,7 +37,6 @@ from bioecon_opt.errors import InputError, SolveError
 MAX_RUNS = 10_000_000
 MAX_STEPS = 1_000_000
 _MOST_STEPS_UNASKED, _MOST_HALVINGS = 50_000, 2
-_STEP_SHARE = 0.005
 _CHECKED_RUNS = 100
 
 
@@ -144,38 +152,17 @@ class Simulation(Analysis):
         summaries, by_run, by_time, paths, warnings, first = {}, [], [], [], [], None
         for name, (outcome, step_error, remarks) in played.items():
             first = outcome.npv if first is None else first
-            summaries[name] = part = _summary(outcome, names, first)
+            summaries[name] = part = summary_of(outcome, names, first)
             part["evidence"] = {
                 "step_error": step_error,
                 "share_outside_range": outcome.outside,
             }
-            warnings += [*remarks, *(f"Policy {name}: {warning}" for warning in _warnings(outcome, part))]
+            warnings += [*remarks, *(f"Policy {name}: {warning}" for warning in warnings_of(outcome, part))]
             warnings += self._cut_short(system, trial, name, outcome)
-            runs = {"policy": name, "draw": np.arange(len(first)), "npv": outcome.npv, "collapsed": outcome.collapsed}
-            runs |= {f"mean_{n}": values for n, values in zip(names, outcome.means, strict=True)}
-            by_run.append(
-                pd.DataFrame(runs | {f"final_{n}": values for n, values in system.by_state(outcome.final).items()})
-            )
-            columns = dict(zip(names, np.array(outcome.rows).T, strict=True))
-            if len(first) > 1:
-                columns |= {f"{n}_sd": values for n, values in zip(names, np.array(outcome.spreads).T, strict=True)}
-            if system.seasonal:
-                columns = {"season": [system.stage_at(t).name for t in outcome.times], **columns}
-            by_time.append(
-                pd.DataFrame({"policy": name, "t": outcome.times, **columns, "collapse_risk": outcome.risks})
-            )
-            if kept := trial.kept_runs:
-                labels = {
-                    "policy": name,
-                    "draw": np.repeat(np.arange(kept), len(outcome.times)),
-                    "t": np.tile(outcome.times, kept),
-                }
-                paths.append(
-                    pd.DataFrame(
-                        labels
-                        | dict(zip(names, np.transpose(outcome.paths, (1, 2, 0)).reshape(len(names), -1), strict=True))
-                    )
-                )
+            by_run.append(table_by_run(system, name, outcome, names))
+            by_time.append(table_by_time(system, name, outcome, names))
+            if trial.kept_runs:
+                paths.append(table_of_paths(name, outcome, names, trial.kept_runs))
         left = float(np.exp(system.log_discount(trial.times)[-1]))
         endless = [n for n, other in run.analyses.items() if getattr(other, "horizon", 0) is None and other is not self]
         if endless and left > 0.01 and self.terminal_value is None:
@@ -208,7 +195,7 @@ class Simulation(Analysis):
             {"simulation": summary},
             tables,
             tuple(dict.fromkeys(warnings)),
-            _charts(system, chart),
+            by_season(system, chart),
             self._units(model),
             seed=self.seed,
         )
@@ -226,7 +213,7 @@ class Simulation(Analysis):
                 outcome = Simulator(system, trial).run(policy)
                 played[name] = outcome, self._step_error(system, trial, policy, outcome), remarks
             coarse = any(
-                o.switched and (error or 0) > _STEP_SHARE / 2 * abs(o.npv.mean()) for o, error, _ in played.values()
+                o.switched and (error or 0) > STEP_SHARE / 2 * abs(o.npv.mean()) for o, error, _ in played.values()
             )
             if self.step or not coarse or turn == _MOST_HALVINGS or len(trial.times) > _MOST_STEPS_UNASKED / 2:
                 break
@@ -284,54 +271,3 @@ def _noise_pace(system: System) -> float:
     stage, x = system.stages[0], system.alive(system.initial)
     sd = stage.replay([stage.volatility]).table(0.0, *x, *system.sample_controls(stage, 0.0, x, 0.1))
     return float((np.nan_to_num(sd / system.state_size)[system.absorbing] ** 2).max(initial=0))
-
-
-def _charts(system: System, chart: Chart) -> tuple[Chart, ...]:
-    """One for each season: a single line through them all would only zigzag."""
-    if not system.seasonal:
-        return (chart,)
-    return tuple(
-        replace(
-            chart,
-            name=f"{chart.name}_{k + 1}",
-            title=f"{chart.title}, season {stage.name}",
-            y=tuple(c for c in chart.y if c not in system.controls or system.controls.index(str(c)) in stage.own),
-            where={"season": stage.name},
-        )
-        for k, stage in enumerate(system.stages[:4])
-    )
-
-
-def _summary(outcome: Outcome, names: list[str], first: np.ndarray) -> dict[str, Any]:
-    catch, fished = outcome.means[-1], outcome.means[-1] != 0
-    with np.errstate(invalid="ignore"):
-        difference = outcome.npv - first
-    return {
-        "npv": describe(outcome.npv),
-        "npv_difference": difference.mean(),
-        "npv_difference_se": standard_error(difference),
-        "catch": catch.mean(),
-        "catch_se": standard_error(catch),
-        "catch_cv": (outcome.catch_sd[fished] / abs(catch[fished])).mean() if fished.any() else None,
-        "collapse_risk": outcome.collapsed.mean(),
-        "collapse_risk_se": standard_error(outcome.collapsed),
-        "mean": dict(zip(names[:-1], outcome.means.mean(axis=1), strict=False)),
-    }
-
-
-def _warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
-    found = [f"it breaks the constraint {name}." for name in sorted(outcome.breaches)]
-    found += [
-        f"it takes more of {name} than there is, and is paid for it. Bound the control by the stock."
-        for name in sorted(outcome.overdrawn)
-    ]
-    if (ruined := np.isinf(outcome.npv)).any():
-        found.append(f"the payoff is infinite in {ruined.sum()} of {len(ruined)} runs, so the NPV has no finite value.")
-    if outcome.outside > 0.01:
-        found.append(
-            f"the states are outside their ranges {outcome.outside:.0%} of the time, where a policy from a grid "
-            "is only a guess."
-        )
-    if (error := summary["evidence"]["step_error"]) and error > _STEP_SHARE * abs(summary["npv"]["mean"]):
-        found.append(f"halving the step changes the NPV by {error:.3g}. Give a shorter step.")
-    return found

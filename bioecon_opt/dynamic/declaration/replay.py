@@ -11,6 +11,11 @@ from scipy.special import erf, erfinv
 
 from bioecon_opt.errors import InputError
 
+Values = np.ndarray | float
+"""One number, or one for each of many points."""
+Rows = np.ndarray | Sequence[Values]
+"""Values for each state, or for each control."""
+
 
 def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *terms: test(*terms) * 1.0

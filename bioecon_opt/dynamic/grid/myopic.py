@@ -10,8 +10,8 @@ import numpy as np
 from bioecon_opt.dynamic.declaration.policy import given_states
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.dynamic.grid.quadrature import Quadrature, mean, shock_points
-from bioecon_opt.dynamic.grid.scheme import breach, enters, limit_sizes, links
-from bioecon_opt.dynamic.grid.search import REACH, Objective, Search, groups, ranked
+from bioecon_opt.dynamic.grid.scheme import breach, control_bounds, enters, limit_sizes, links, runaway
+from bioecon_opt.dynamic.grid.search import Objective, Search, groups, ranked
 from bioecon_opt.errors import InputError
 
 
@@ -41,10 +41,8 @@ class Myopic:
         replay, sizes, together, quadrature = self._stages[stage.name]
         given = given_states(system, states, named)
         x = given.reshape(len(given), -1)
-        lower, upper = stage.bounds(t, x)
-        upper = system.possible(stage, t, x, upper)
-        lower = np.minimum(lower, upper)
-        bounds, alive, u = (lower, upper), system.alive(x), anchor(lower, upper)
+        bounds = control_bounds(system, stage, t, x)
+        alive, u = system.alive(x), anchor(*bounds)
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
             def payoff(*controls: np.ndarray) -> np.ndarray:
@@ -59,7 +57,7 @@ class Myopic:
 
         for group in together:
             Search(system.control_size).improve(objective, group, np.arange(x.shape[1]), bounds, u)
-        for j in np.flatnonzero((abs(u) > 0.5 * REACH * system.control_size[:, None]).any(axis=1)):
+        for j in np.flatnonzero(runaway(system, u, *bounds).any(axis=1)):
             raise InputError(
                 "the payoff rises with it without limit, so there is no myopic policy. Give a finite range.",
                 f"controls.{system.controls[j]}.range",

@@ -15,11 +15,10 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.dynamic.declaration.laws import Law
-from bioecon_opt.dynamic.declaration.replay import Replay
+from bioecon_opt.dynamic.declaration.replay import Replay, Values
 from bioecon_opt.dynamic.declaration.switches import JUMPS, STAIRS, degree, margin, moves, rewritten, switches_in
 from bioecon_opt.dynamic.declaration.system import Stage
 
-Values = np.ndarray | float
 _SCAN, _HALVINGS = 29, 30
 
 

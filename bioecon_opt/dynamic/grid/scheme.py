@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.dynamic.declaration.policy import Policy, decide, has_memory
+from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.switches import JUMPS, KINKS, moves, switches_in
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.dynamic.grid.chain import Chain
@@ -60,6 +61,21 @@ def limit_sizes(system: System, stage: Stage) -> list[float]:
     return [size if 0 < size < np.inf else 1.0 for size in stage.replay(slopes).table(0.0, *x, *u)]
 
 
+def control_bounds(system: System, stage: Stage, t: Values, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What a search may choose from: nothing is taken from an extinct stock."""
+    lower, upper = stage.bounds(t, x)
+    if np.isnan(upper).any():
+        lower, upper = stage.bounds(t, system.alive(x))
+    upper = system.possible(stage, t, x, upper)
+    return np.minimum(lower, upper), upper
+
+
+def runaway(system: System, u: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """By control and node: whether an unbounded control has reached the end of the search."""
+    far = abs(u - anchor(lower, upper)) > 0.5 * REACH * system.control_size[:, None]
+    return np.asarray(far & np.isinf(upper - lower))
+
+
 def check_controls(system: System) -> None:
     """Refuse what a search over the controls cannot do."""
     for stage in system.stages:
@@ -82,11 +98,7 @@ class Scheme(ABC):
         self.extinct = system.absorbing[:, None] & (self.x <= 0)
         self.lower, self.upper = np.empty((2, len(system.controls), len(self.t)))
         for stage, nodes in self.blocks():
-            t, x = self.t[nodes], self.x[:, nodes]
-            lower, upper = stage.bounds(t, x)
-            if np.isnan(upper).any():
-                lower, upper = stage.bounds(t, self.alive[:, nodes])
-            self.lower[:, nodes], self.upper[:, nodes] = lower, system.possible(stage, t, x, upper)
+            self.lower[:, nodes], self.upper[:, nodes] = control_bounds(system, stage, self.t[nodes], self.x[:, nodes])
         for j in np.flatnonzero(system.impulsive):
             fastest = AT_ONCE * system.control_size[j]
             self.lower[j], self.upper[j] = np.maximum(self.lower[j], -fastest), np.minimum(self.upper[j], fastest)
@@ -165,6 +177,4 @@ class Scheme(ABC):
         return ", ".join(f"{name} = {value:g}" for name, value in self.system.by_state(self.x[:, node]).items())
 
     def runaway(self, u: np.ndarray) -> np.ndarray:
-        """By control and node: whether an unbounded control has reached the end of the search."""
-        far = abs(u - anchor(self.lower, self.upper)) > 0.5 * REACH * self.system.control_size[:, None]
-        return np.asarray(far & np.isinf(self.upper - self.lower))
+        return runaway(self.system, u, self.lower, self.upper)
