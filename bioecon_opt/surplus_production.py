@@ -20,6 +20,7 @@ from bioecon_opt.assessments.assessment import read_stock
 from bioecon_opt.core.labels import kind_named
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Number, Positive, Spec, key
+from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
 from bioecon_opt.errors import InputError, NotConvergedError, spans, suggest
 from bioecon_opt.result import Result
@@ -34,7 +35,7 @@ class _Settings(Spec):
     initial_depletion: Positive | None = key(None, "")
 
 
-def _growth(b: Any, r: float, K: float, p: float) -> Any:
+def _growth(b: Values, r: float, K: float, p: float) -> Values:
     logs = np.log(b / K)
     return -r * b * (logs if p == 0 else np.expm1(p * logs) / p)
 
@@ -66,7 +67,9 @@ def _by_role(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({role: column for role, column in columns.items() if column is not None})
 
 
-def _series(data: Any, decimal: Any) -> pd.DataFrame:
+def _series(
+    data: str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any], decimal: Literal[".", ","] | None
+) -> pd.DataFrame:
     source, held = "The table", ""
     if isinstance(data, str | os.PathLike):
         source, found = str(data), read_stock(data, decimal=decimal).tables
@@ -103,7 +106,7 @@ class SurplusFit(Result):
         time: Literal["discrete", "continuous"] = "discrete",
         process_sd: float = 0.0,
         max_catch: float | None = None,
-    ) -> Any:
+    ) -> ContinuousModel | DiscreteModel:
         """The stock `x` after the last year of data, with the catch `h` as its control. Effort is h / (q x).
 
         `process_sd` is relative noise in the stock; the fit does not estimate it. `max_catch` defaults to the

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,9 @@ class Aligned:
         "fishing_mortality": "selectivity"
     }
 
-    def __init__(self, found: Mapping[str, Table], given: Mapping[str, Any], plus_group: bool | None = None) -> None:
+    def __init__(
+        self, found: Mapping[str, Table], given: Mapping[str, float | pd.Series], plus_group: bool | None = None
+    ) -> None:
         self.found, self.given, self._plus_group = found, given, plus_group
         self.notes: list[str] = []
         at_age = [found[role].values for role in roles.AT_AGE if role in found]

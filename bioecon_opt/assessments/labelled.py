@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,15 +20,15 @@ _YEAR_NAMES, _AGE_NAMES = ("year", "years", "yr"), ("age", "ages")
 _SLOT_NAMES, _VALUE_NAMES = ("slot", "qname", "quantity", "variable"), ("data", "value", "values", "freq")
 
 
-def _year(cell: Any) -> int | None:
+def _year(cell: object) -> int | None:
     return year_in(clean(cell))
 
 
-def _age(cell: Any, before: int | None = None) -> tuple[int, bool] | None:
+def _age(cell: object, before: int | None = None) -> tuple[int, bool] | None:
     return age_in(clean(cell), before)
 
 
-def _ages(cells: list[Any]) -> list[tuple[int, bool] | None]:
+def _ages(cells: Sequence[object]) -> list[tuple[int, bool] | None]:
     found: list[tuple[int, bool] | None] = []
     for cell in cells:
         found.append(_age(cell, found[-1][0] if found and found[-1] else None))
@@ -59,7 +59,7 @@ def wide(sheet: Sheet) -> Table | None:
     return None
 
 
-def _is_longer(row: list[Any], names: list[Any]) -> bool:
+def _is_longer(row: Sequence[object], names: Sequence[object]) -> bool:
     return sum(bool(clean(cell)) for cell in row) > sum(bool(clean(cell)) for cell in names)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,7 @@ def _without_comment(line: str) -> str:
     return line[: next((start for start in starts if not ERROR_CELL.match(line, start)), None)]
 
 
-def _leading(cells: list[Any]) -> list[int]:
+def _leading(cells: Sequence[object]) -> list[int]:
     found = []
     for cell in filter(None, map(clean, cells)):
         if not re.fullmatch(r"[0-9]{1,6}(\.0*|\+)?", cell):

@@ -7,6 +7,7 @@ import io
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -33,7 +34,7 @@ def _styles(decimal: str, group: str) -> re.Pattern[str]:
 _STYLE = {".": _styles(".", ","), ",": _styles(",", ".")}
 
 
-def clean(cell: Any) -> str:
+def clean(cell: object) -> str:
     """A cell as text, with odd spaces and minus signs made plain."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
@@ -45,16 +46,16 @@ def _digits(text: str) -> str:
     return re.sub(r"[ '\u2019]", "", text) if _GROUPED_BY_SPACE.fullmatch(text) else text
 
 
-def simplified(name: Any) -> str:
+def simplified(name: object) -> str:
     """A name without its case, punctuation and bracketed remarks."""
     return "_".join(re.findall(r"[a-z0-9]+", re.sub(r"[(\[].*?[)\]]", " ", clean(name).lower())))
 
 
-def is_missing(cell: Any) -> bool:
+def is_missing(cell: object) -> bool:
     return clean(cell).lower() in _MISSING
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: object) -> bool:
     return any(style.fullmatch(_digits(clean(cell))) for style in _STYLE.values())
 
 
@@ -124,7 +125,7 @@ class Sheet:
         self.marks.assumed |= "." in doubt
         return "."
 
-    def number(self, cell: Any, line: int) -> float:
+    def number(self, cell: object, line: int) -> float:
         """NaN for a cell that is marked as missing."""
         if isinstance(cell, int | float) and not isinstance(cell, bool) and not math.isinf(cell):
             return float(cell)
@@ -183,7 +184,7 @@ def filled(rows: list[Row]) -> list[Row]:
     return [(n, cells) for n, cells in rows if any(map(clean, cells)) and not _is_comment(clean(cells[0]))]
 
 
-def _is_footnote(cells: list[Any], width: int) -> bool:
+def _is_footnote(cells: Sequence[object], width: int) -> bool:
     """A row of words. One with anything that stands for a value is data, however broken."""
     texts = [text for text in map(clean, cells) if text]
     if any(map(is_number, texts)):

@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -41,7 +41,7 @@ def _about(
     """
 
 
-def _change(setting: str) -> tuple[str, Any]:
+def _change(setting: str) -> tuple[str, object]:
     name, equals, text = setting.partition("=")
     if not equals or not name.strip():
         raise InputError(f"--set {setting}: write KEY=VALUE, as in limits.f_change=0.25.")
@@ -56,7 +56,7 @@ def _warn(warnings: Sequence[str]) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def _columns(rows: Sequence[Mapping[str, Any]]) -> None:
+def _columns(rows: Sequence[Mapping[str, object]]) -> None:
     print(aligned(rows))
 
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 
-def shown(value: Any, digits: int = 6) -> str:
+def shown(value: object, digits: int = 6) -> str:
     """A value as people read it."""
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -23,7 +22,7 @@ def shown(value: Any, digits: int = 6) -> str:
     return str(value)
 
 
-def aligned(rows: Sequence[Mapping[str, Any]], digits: int = 7) -> str:
+def aligned(rows: Sequence[Mapping[str, object]], digits: int = 7) -> str:
     """Rows as columns of text under their names."""
     return columns([list(rows[0]), *([shown(value, digits) for value in row.values()] for row in rows)])
 

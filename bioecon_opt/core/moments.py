@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
-def describe(values: Any) -> dict[str, float]:
+def describe(values: ArrayLike) -> dict[str, float]:
     """The mean, its standard error, the sd, and the 5th, 50th and 95th percentiles."""
     values = np.asarray(values, dtype=float)
     with np.errstate(invalid="ignore"):
@@ -23,7 +24,7 @@ def describe(values: Any) -> dict[str, float]:
     }
 
 
-def standard_error(values: Any) -> float:
+def standard_error(values: ArrayLike) -> float:
     return describe(values)["se"]
 
 
@@ -32,10 +33,10 @@ class Moments:
 
     def __init__(self) -> None:
         self.count = 0
-        self.mean: Any = 0.0
-        self._squares: Any = 0.0
+        self.mean: np.ndarray = np.zeros(())
+        self._squares: np.ndarray = np.zeros(())
 
-    def add(self, batch: Any) -> None:
+    def add(self, batch: ArrayLike) -> None:
         """`batch` has one array for each draw along its first axis."""
         batch = np.asarray(batch, dtype=float)
         mean, total = batch.mean(axis=0), self.count + len(batch)
@@ -44,10 +45,10 @@ class Moments:
         self.mean, self.count = self.mean + shift * len(batch) / total, total
 
     @property
-    def sd(self) -> Any:
+    def sd(self) -> np.ndarray:
         return np.sqrt(self._squares / max(self.count - 1, 1))
 
-    def columns(self, names: Any) -> dict[str, Any]:
+    def columns(self, names: Iterable[str]) -> dict[str, np.ndarray]:
         """Each name's mean, and beside it `<name>_sd` where there are several draws."""
         parts = [("", self.mean), ("_sd", self.sd)][: 1 + (self.count > 1)]
         return {f"{name}{suffix}": values[i] for i, name in enumerate(names) for suffix, values in parts}

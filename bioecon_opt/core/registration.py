@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import importlib
 import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec
+from types import ModuleType
 from typing import Any
 
 
@@ -11,7 +14,7 @@ def _register() -> None:
     factory = importlib.import_module("pyomo.opt").SolverFactory
     for backend in ("ipopt", "cyipopt"):
 
-        def make(backend: str = backend, **settings: Any) -> Any:
+        def make(backend: str = backend, **settings: object) -> object:
             return importlib.import_module("bioecon_opt.nlp.plugin").PyomoSolver(backend, **settings)
 
         factory.register(f"bioecon_{backend}", doc=f"IPOPT through bioecon_opt ({backend})")(make)
@@ -20,7 +23,9 @@ def _register() -> None:
 class _AfterPyomo:
     """Waits for `pyomo.environ`: importing it here would cost every command a second."""
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
         if name != "pyomo.environ":
             return None
         # A spec may be asked for and never loaded, so this finder stays until the import has happened.
@@ -30,7 +35,7 @@ class _AfterPyomo:
             return None
         execute = spec.loader.exec_module
 
-        def execute_and_register(module: Any) -> None:
+        def execute_and_register(module: ModuleType) -> None:
             execute(module)
             if self in sys.meta_path:
                 sys.meta_path.remove(self)

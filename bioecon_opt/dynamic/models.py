@@ -17,9 +17,12 @@ from bioecon_opt.dynamic.analyses.long_run import LongRun
 from bioecon_opt.dynamic.analyses.optimal_path import ContinuousPath, DiscretePath
 from bioecon_opt.dynamic.analyses.probability import Probability
 from bioecon_opt.dynamic.analyses.results import Feedback, LinearRule, OptimalPath
+from bioecon_opt.dynamic.analyses.rules import GivenPolicy
 from bioecon_opt.dynamic.analyses.simulation import Simulation
 from bioecon_opt.dynamic.analyses.steady_state import SteadyState
-from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete, system_of
+from bioecon_opt.dynamic.declaration.equations import Written
+from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete, seasons_of, system_of
+from bioecon_opt.dynamic.declaration.parts import Season
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.declaration.quantities import names_in, units_in
 from bioecon_opt.dynamic.grid.myopic import Myopic
@@ -63,22 +66,22 @@ class _Dynamic(Declaration, Model):
         return Myopic(self._system)
 
     @shows_keys(PolicyValue)
-    def policy_value(self, policy: Any = "feedback", **settings: Unpack[keys.DynamicPolicyValue]) -> Feedback:
+    def policy_value(self, policy: GivenPolicy = "feedback", **settings: Unpack[keys.DynamicPolicyValue]) -> Feedback:
         """The expected NPV of any policy, from every state."""
         return Feedback(*self._solved("policy_value", _with_policy(policy, settings, (*LAYOUT, "scheme"))))
 
     @shows_keys(Probability)
-    def probability(self, policy: Any = "feedback", **settings: Unpack[keys.DynamicProbability]) -> Result:
+    def probability(self, policy: GivenPolicy = "feedback", **settings: Unpack[keys.DynamicProbability]) -> Result:
         """The chance of an `event` at a `horizon` under any policy, from every state."""
         return self._analyse("probability", _with_policy(policy, settings))
 
     @shows_keys(LongRun)
-    def long_run(self, policy: Any = "feedback", **settings: Unpack[keys.DynamicLongRun]) -> Result:
+    def long_run(self, policy: GivenPolicy = "feedback", **settings: Unpack[keys.DynamicLongRun]) -> Result:
         """The long-run distribution under any policy given survival, and the extinction rate."""
         return self._analyse("long_run", _with_policy(policy, settings))
 
     @shows_keys(Simulation)
-    def simulate(self, policy: Any = None, **settings: Unpack[keys.DynamicSimulate]) -> Result:
+    def simulate(self, policy: GivenPolicy | None = None, **settings: Unpack[keys.DynamicSimulate]) -> Result:
         """Runs of one policy, or of `policies={name: policy}` on common random numbers: the table `simulation`."""
         table: dict[str, Any] = dict(settings)
         if isinstance(policy, Mapping) and "type" not in policy:
@@ -97,7 +100,7 @@ class _Dynamic(Declaration, Model):
         )
 
 
-def _with_policy(policy: Any, settings: Mapping[str, Any], keys: tuple[str, ...] = LAYOUT) -> dict[str, Any]:
+def _with_policy(policy: GivenPolicy, settings: Mapping[str, Any], keys: tuple[str, ...] = LAYOUT) -> dict[str, Any]:
     """A solved policy brings its grid's layout along."""
     solved = (
         policy.inputs.get("feedback") or policy.inputs.get("policy_value") or {} if isinstance(policy, Feedback) else {}
@@ -106,7 +109,7 @@ def _with_policy(policy: Any, settings: Mapping[str, Any], keys: tuple[str, ...]
     return {**layout, "policy": policy, **settings}
 
 
-def _cautions(model: Any) -> list[str]:
+def _cautions(model: Declaration) -> list[str]:
     """What is allowed, but more likely a slip."""
     system = system_of(model)
     found = [f"No equation uses parameters.{name}. Check its spelling." for name in sorted(system.scope.unused)]
@@ -116,18 +119,18 @@ def _cautions(model: Any) -> list[str]:
             found.append(f"discount_rate is {discount[0]:g}, which is {discount[0]:.0%}. For 5%, give 0.05.")
         if not system.continuous and discount.min() < 0.3:
             found.append(f"discount_factor is {discount.min():g}. For a rate of about 5%, give 0.95.")
-        if system.seasonal and any(season.discount_factor is None for season in model.seasons):
+        if system.seasonal and any(season.discount_factor is None for season in seasons_of(model)):
             found.append(
                 f"discount_factor applies to each season that has none, so a whole cycle's is {discount.prod():.6g}."
             )
     return found
 
 
-def _equations(model: Any) -> list[str]:
-    def text(equation: Any) -> str:
+def _equations(model: Declaration) -> list[str]:
+    def text(equation: Written) -> str:
         return "a Python function" if callable(equation) else str(equation)
 
-    def shared(part: Any) -> list[str]:
+    def shared(part: Declaration | Season) -> list[str]:
         lines = [
             f"{name} = {text(getattr(part, name))}"
             for name in ("payoff", "discount_rate", "discount_factor")
@@ -145,7 +148,7 @@ def _equations(model: Any) -> list[str]:
             )
         elif state.next is not None:
             lines.append(f"next {name} = {text(state.next)}")
-    for stage, season in zip(system_of(model).stages, getattr(model, "seasons", ()), strict=False):
+    for stage, season in zip(system_of(model).stages, seasons_of(model), strict=False):
         own = shared(season) + [f"next {name} = {text(equation)}" for name, equation in season.next.items()]
         lines += [f"season {stage.name}: {line}" for line in own]
     return lines + [f"{name} = {text(equation)}" for name, equation in model.definitions.items()]

@@ -12,7 +12,6 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import loky
 
@@ -65,7 +64,7 @@ def _start_worker(parent: int) -> None:
         threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
-def local_pool(workers: int) -> Any:
+def local_pool(workers: int) -> loky.ProcessPoolExecutor:
     """Fresh interpreters that never import the user's script, so it needs no `__main__` guard."""
     return loky.get_reusable_executor(
         workers, timeout=30, env=ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)

@@ -15,9 +15,9 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import cloudpickle
+import loky
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
@@ -26,7 +26,7 @@ from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import PYTHON_FUNCTION, stored
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.execution import Execution, local_pool
-from bioecon_opt.parallel.store import Store
+from bioecon_opt.parallel.store import Outcome, Store
 
 _SECONDS_A_BATCH = 0.5
 _MAX_BATCH = 32
@@ -49,15 +49,15 @@ class Job(ABC):
         return uuid.uuid4().hex, cloudpickle.dumps(replace(self))
 
     @abstractmethod
-    def inputs(self) -> Any:
+    def inputs(self) -> object:
         """Everything that the outcomes depend on."""
 
     @abstractmethod
-    def run(self, task: int) -> dict[str, Any]:
+    def run(self, task: int) -> Outcome:
         """JSON data. A `SolveError` becomes the outcome `{"error": message}`."""
 
 
-def digest(declarations: Iterable[Any]) -> str:
+def digest(declarations: Iterable[object]) -> str:
     total = hashlib.sha256()
     for declaration in declarations:
         total.update(json.dumps(stored(declaration), default=str).encode())
@@ -70,7 +70,7 @@ def _fingerprint(job: Job) -> str | None:
     return None if PYTHON_FUNCTION in repr(stored(inputs)) else digest(inputs)
 
 
-def _outcome(job: Job, task: int) -> Any:
+def _outcome(job: Job, task: int) -> Outcome:
     try:
         return plain(job.run(task))
     except SolveError as error:
@@ -82,7 +82,7 @@ _JOBS: dict[str, Job] = {}
 _TURN = threading.RLock()
 
 
-def _run_here(job: Job, task: int) -> dict[int, Any]:
+def _run_here(job: Job, task: int) -> dict[int, Outcome]:
     with _TURN:
         return {task: _outcome(job, task)}
 
@@ -107,7 +107,7 @@ def _working_folder() -> str:
         return ""
 
 
-def _run_batch(name: str, pickled: bytes, folder: str, tasks: list[int]) -> tuple[dict[int, Any], float]:
+def _run_batch(name: str, pickled: bytes, folder: str, tasks: list[int]) -> tuple[dict[int, Outcome], float]:
     with _TURN, _in_folder(folder):
         if name not in _JOBS:
             _JOBS.clear()
@@ -125,10 +125,10 @@ class _Farm:
     waiting: deque[int]
 
     def __post_init__(self) -> None:
-        self._running: dict[Future[Any], list[int]] = {}
+        self._running: dict[Future[tuple[dict[int, Outcome], float]], list[int]] = {}
         self._deaths: Counter[int] = Counter()
         self._batch, self._folder = 1, _working_folder()
-        self._executor: Any = None
+        self._pool: loky.ProcessPoolExecutor | None = None
 
     def _submit(self) -> None:
         width = self.execution.width
@@ -136,9 +136,11 @@ class _Farm:
         alone = self._deaths[self.waiting[0]] >= _MAX_DEATHS - 1
         size = 1 if alone else max(1, min(self._batch, len(self.waiting) // (2 * width)))
         tasks = [self.waiting.popleft() for _ in range(size)]
-        self._executor, parcel = self.execution.executor or local_pool(width), self.job.parcel
+        if not (executor := self.execution.executor):
+            executor = self._pool = local_pool(width)
+        parcel = self.job.parcel
         try:
-            future = self._executor.submit(_run_batch, *parcel, self._folder, tasks)
+            future = executor.submit(_run_batch, *parcel, self._folder, tasks)
         except Exception as error:
             # Each kind of executor has an error of its own for this.
             if self.execution.executor:
@@ -162,10 +164,10 @@ class _Farm:
         width = self.execution.width
         return len(self._running) < 2 * width and self.waiting[0] < wanted + 16 * _MAX_BATCH * width
 
-    def more(self, wanted: int) -> dict[int, Any]:
+    def more(self, wanted: int) -> dict[int, Outcome]:
         while self._has_room(wanted):
             self._submit()
-        finished: dict[int, Any] = {}
+        finished: dict[int, Outcome] = {}
         for future in wait(self._running, return_when=FIRST_COMPLETED).done:
             tasks = self._running.pop(future)
             try:
@@ -183,14 +185,14 @@ class _Farm:
         return finished
 
     def close(self) -> None:
-        if self._running and self.execution.executor is None:
-            self._executor.shutdown(wait=True, kill_workers=True)
+        if self._running and self._pool is not None:
+            self._pool.shutdown(wait=True, kill_workers=True)
         else:
             for future in self._running:
                 future.cancel()
 
 
-def run_job(job: Job, count: int, execution: Execution, first: int = 0) -> Iterator[dict[str, Any]]:
+def run_job(job: Job, count: int, execution: Execution, first: int = 0) -> Iterator[Outcome]:
     """The outcomes of tasks `first` to `count` - 1, in order."""
     with ExitStack() as stack:
         store = None
@@ -198,7 +200,7 @@ def run_job(job: Job, count: int, execution: Execution, first: int = 0) -> Itera
             store = stack.enter_context(closing(Store(execution.checkpoint, fingerprint)))
         saved = store.tasks() & set(range(first, count)) if store else set()
         waiting = deque(task for task in range(first, count) if task not in saved)
-        more: Callable[[int], dict[int, Any]]
+        more: Callable[[int], dict[int, Outcome]]
         if execution.executor is None and (execution.width == 1 or len(waiting) <= 1):
             more = partial(_run_here, job)
         else:
@@ -214,7 +216,7 @@ def run_job(job: Job, count: int, execution: Execution, first: int = 0) -> Itera
         if visible:
             stack.enter_context(progress)
 
-        ready: dict[int, Any] = {}
+        ready: dict[int, Outcome] = {}
         for task in range(first, count):
             if store and task in saved:
                 yield store.get(task)

@@ -11,6 +11,9 @@ from typing import Any
 
 from bioecon_opt.errors import InputError
 
+Outcome = dict[str, Any]
+"""What one task gives: JSON data."""
+
 
 class Store:
     """The outcomes of one job. Outcomes under another fingerprint are never read."""
@@ -40,12 +43,12 @@ class Store:
         with self._guard():
             return {task for (task,) in self._db.execute("SELECT task FROM done WHERE job = ?", (self._job,))}
 
-    def get(self, task: int) -> Any:
+    def get(self, task: int) -> Outcome:
         with self._guard():
             query = "SELECT outcome FROM done WHERE job = ? AND task = ?"
             return json.loads(self._db.execute(query, (self._job, task)).fetchone()[0])
 
-    def put(self, outcomes: Mapping[int, Any]) -> None:
+    def put(self, outcomes: Mapping[int, Outcome]) -> None:
         rows = [(self._job, task, json.dumps(outcome)) for task, outcome in outcomes.items()]
         with self._guard(), self._db:
             self._db.executemany("INSERT OR REPLACE INTO done VALUES (?, ?, ?)", rows)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell import Cell, WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
@@ -82,7 +82,7 @@ def _spread(value: Any) -> list[list[Any]]:
     return [cells[first : first + width] for first in range(0, len(cells), width)] if cells else [[]]
 
 
-def _number_format(values: Sequence[Any]) -> str:
+def _number_format(values: Sequence[object]) -> str:
     size = max((abs(v) for v in values if isinstance(v, float) and math.isfinite(v)), default=None)
     if size is None:
         return "General"
@@ -91,7 +91,9 @@ def _number_format(values: Sequence[Any]) -> str:
     return "#,##0" if size >= 1e5 else "#,##0.00" if size >= 100 else "0.0000"
 
 
-def _sheet(book: Workbook, name: str, header: list[str], rows: Sequence[Any], by_column: bool = True) -> None:
+def _sheet(
+    book: Workbook, name: str, header: list[str], rows: Sequence[Sequence[object]], by_column: bool = True
+) -> None:
     sheet = book.create_sheet(name[:31])
     sheet.freeze_panes = "A2"
     columns = [[row[i] for row in rows if i < len(row)] for i in range(max([len(header), *map(len, rows)]))]
@@ -100,7 +102,7 @@ def _sheet(book: Workbook, name: str, header: list[str], rows: Sequence[Any], by
         longest = max(len(shown(value)) for value in ["", *header[i : i + 1], *column[:200]])
         sheet.column_dimensions[get_column_letter(i + 1)].width = min(max(longest + 4, 12), _MAX_WIDTH)
 
-    def cell(value: Any, number_format: str = "General") -> Any:
+    def cell(value: object, number_format: str = "General") -> Cell:
         if isinstance(value, float) and not math.isfinite(value):
             value = None if math.isnan(value) else str(value)
         if not isinstance(value, str):

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -55,10 +58,13 @@ def draw(chart: Chart, record: Record) -> Figure:
     return figure
 
 
-def _series(axes: Any, chart: Chart, table: pd.DataFrame, columns: Any, record: Record, legend: bool) -> None:
+def _series(
+    axes: Axes, chart: Chart, table: pd.DataFrame, columns: tuple[str, ...], record: Record, legend: bool
+) -> None:
     groups = list(table.groupby(chart.by, sort=False)) if chart.by else [(None, table)]
     series = [(group, rows, column) for group, rows in groups for column in columns]
-    names, handles = [], []
+    names: list[str] = []
+    handles: list[Artist | BarContainer] = []
     for i, (group, rows, column) in enumerate(series):
         few = len(series) <= len(_COLOURS) or chart.kind == "points"
         colour = _COLOURS[i % len(_COLOURS)] if few else colormaps["viridis"](i / len(series))
@@ -73,8 +79,8 @@ def _series(axes: Any, chart: Chart, table: pd.DataFrame, columns: Any, record: 
             size = 8 if len(x) < 15 else 4
             handles += axes.plot(x, y, _MARKERS[i % len(_MARKERS)], color=colour, markersize=size, alpha=0.85)
         else:
-            style = {"drawstyle": "steps-post" if chart.kind == "steps" else "default", "color": colour}
-            handles += axes.plot(x, y, _DASHES[i % 4], marker="o" if len(x) < 12 else "", **style)
+            style = "steps-post" if chart.kind == "steps" else "default"
+            handles += axes.plot(x, y, _DASHES[i % 4], marker="o" if len(x) < 12 else "", drawstyle=style, color=colour)
             if f"{column}_sd" in rows:
                 spread = rows[f"{column}_sd"].to_numpy(dtype=float)
                 low = np.maximum(y - spread, 0) if (y >= 0).all() else y - spread
@@ -90,8 +96,10 @@ def _series(axes: Any, chart: Chart, table: pd.DataFrame, columns: Any, record: 
     elif table[chart.x].dtype.kind in "iu" and chart.kind != "bars":
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if legend and 1 < len(series) <= 20:
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(series) > 4 else {}
-        axes.legend(handles, names, fontsize="small", **beside)
+        if len(series) > 4:
+            axes.legend(handles, names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        else:
+            axes.legend(handles, names, fontsize="small")
 
 
 def _plane(axes: Any, chart: Chart, table: pd.DataFrame, column: str, record: Record) -> None:

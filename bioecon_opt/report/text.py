@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from bioecon_opt.core.format import columns, shown
 from bioecon_opt.core.frozen import flatten
@@ -24,7 +23,7 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 
 
-def summary_rows(record: Record) -> list[tuple[str, str, Any, str]]:
+def summary_rows(record: Record) -> list[tuple[str, str, object, str]]:
     """Analysis, key, value and unit of every summary entry."""
     return [(*name.partition(".")[::2], v, record.unit(name)) for name, v in flatten(record.summary).items()]
 

@@ -185,3 +185,10 @@ def test_two_grids_that_agree_by_accident_do_not_hide_the_error():
     model = bo.load("stochastic-price", {"parameters.sigma_x": 1.5, "parameters.sigma_y": 1.5, **wide}).model
     summary = model.feedback(scheme="upwind", spacing="stretched", upper_edge="linear").summary["feedback"]
     assert summary["evidence"]["value_error"] > abs(summary["value"] - 8035) / 3
+
+
+def test_myopic_policy_refuses_only_an_unbounded_range(gompertz):
+    linear = gompertz.replace({"payoff": "h"})
+    assert linear.replace({"controls.h": [0, 1e12]}).myopic()(x=300)["h"] == pytest.approx(1e12)
+    with pytest.raises(bo.InputError, match="without limit"):
+        linear.replace({"controls.h": [0, "inf"]}).myopic()(x=300)

@@ -45,7 +45,7 @@ def _without_ringing(system: System, spans: list[tuple[int, int]]) -> list[tuple
 
 
 def last_cycle(
-    system: System, period: float, table: pd.DataFrame, closures: Any
+    system: System, period: float, table: pd.DataFrame, closures: dict[str, list[list[float]]]
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     first = table["t"].iloc[-1] - period
     cycle = (

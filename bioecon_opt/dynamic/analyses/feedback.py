@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Chart, Record
@@ -17,11 +18,12 @@ from bioecon_opt.dynamic.analyses.grids import OnGrid, node_charts, node_table
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula
 from bioecon_opt.dynamic.declaration.policy import Policy, given_states
+from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.bellman import Bellman
 from bioecon_opt.dynamic.grid.evidence import Assessed, assess, cliffs, completed
 from bioecon_opt.dynamic.grid.grid import Grid
-from bioecon_opt.dynamic.grid.scheme import AT_ONCE, check_controls
+from bioecon_opt.dynamic.grid.scheme import AT_ONCE, Scheme, check_controls
 from bioecon_opt.dynamic.grid.solve import GridSolution, evaluate, induct, iterate
 from bioecon_opt.errors import InputError
 
@@ -36,13 +38,15 @@ class GridPolicy:
     solution: GridSolution
     finite: bool
 
-    def _at(self, values: np.ndarray, t: Any, x: np.ndarray) -> Any:
+    def _at(self, values: np.ndarray, t: Values, x: np.ndarray) -> np.ndarray:
         grid = self.solution.grid
         if self.finite and np.any(np.asarray(t) >= grid.phases):
             raise InputError(f"This policy ends with period {grid.phases - 1}, at its horizon.")
         return grid.at(values, t, np.broadcast_arrays(*x, t)[:-1])
 
-    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+    def __call__(
+        self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> dict[str, Any]:
         system, x = self.system, given_states(self.system, states, named)
         u, stage = self._at(self.solution.controls, t, x), system.stage_at(t)
         return system.by_control(np.clip(u, *stage.bounds(t, x)), stage)
@@ -63,14 +67,16 @@ class GridPolicy:
             return np.array([np.interp(x[0], grid.axes[0].nodes, row) for row in controls])
         return np.asarray(self._at(controls, t, x))
 
-    def value(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
+    def value(self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> np.ndarray:
         return self._at(self.solution.values, t, given_states(self.system, states, named))
 
     @cached_property
     def slopes(self) -> np.ndarray:
         return self.solution.grid.slopes(self.solution.values)
 
-    def shadow_prices(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+    def shadow_prices(
+        self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> dict[str, Any]:
         return self.system.by_state(self._at(self.slopes, t, given_states(self.system, states, named)))
 
 
@@ -95,7 +101,8 @@ class Valued(OnGrid):
         system.of_states(self.terminal_value or 0, "terminal_value")
         super().check_system(system)
 
-    def _to_horizon(self, system: System, scheme: Any, policy: Policy | None) -> GridSolution:
+    def _to_horizon(self, system: System, scheme: Scheme, policy: Policy | None) -> GridSolution:
+        assert isinstance(scheme, Bellman), "only a discrete model has a horizon"
         final = system.stages[0].replay([system.of_states(self.terminal_value or 0, "terminal_value")], controls=False)
         values = final.table(float(scheme.grid.phases), *system.alive(scheme.grid.states))[0]
         scheme.refuse_undefined(~np.isfinite(values), "The terminal value")

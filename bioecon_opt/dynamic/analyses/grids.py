@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import StrictBool
 
 from bioecon_opt.analysis import Analysis, Run
@@ -35,8 +36,8 @@ _NOTABLE_VARIANCE = 0.01
 LAYOUT = ("points", "spacing", "stretch", "lower_edge", "upper_edge", "time_points", "memory_gb")
 
 
-def _word(*words: str) -> Callable[[Any], str]:
-    def check(value: Any) -> str:
+def _word(*words: str) -> Callable[[object], str]:
+    def check(value: object) -> str:
         if value not in words:
             raise InputError(f"{value!r} is unknown. {suggest(value, words)}")
         return str(value)
@@ -44,16 +45,16 @@ def _word(*words: str) -> Callable[[Any], str]:
     return check
 
 
-def _count(value: Any) -> int:
-    if not number(value).is_integer() or not 5 <= value <= 10**9:
+def _count(value: object) -> int:
+    if not (count := number(value)).is_integer() or not 5 <= count <= 10**9:
         raise InputError(f"give a whole number from 5 up, not {value}.")
-    return int(value)
+    return int(count)
 
 
-def _width(value: Any) -> float:
-    if number(value) <= 0:
+def _width(value: object) -> float:
+    if (width := number(value)) <= 0:
         raise InputError(f"give a number above 0, not {value}.")
-    return float(value)
+    return float(width)
 
 
 _Edge = Annotated[Any, one_or_each(_word("reflecting", "linear"))]
@@ -214,13 +215,13 @@ class OnGrid(Analysis):
         ] * (added > _NOTABLE_VARIANCE)
 
 
-def node_table(system: System, grid: Grid, columns: dict[str, Any], finite: bool = False) -> pd.DataFrame:
+def node_table(system: System, grid: Grid, columns: Mapping[str, ArrayLike], finite: bool = False) -> pd.DataFrame:
     """One row for each node of each phase."""
     t, x = grid.everywhere()
-    labels: dict[str, Any] = {"t": t} if finite or grid.period else {}
+    labels: dict[str, ArrayLike] = {"t": t} if finite or grid.period else {}
     if system.seasonal:
         labels["season"] = np.repeat([system.stage_at(k).name for k in range(grid.phases)], grid.size)
-    return pd.DataFrame(labels | system.by_state(x) | columns)
+    return pd.DataFrame({**labels, **system.by_state(x), **columns})
 
 
 def node_charts(
@@ -233,7 +234,7 @@ def node_charts(
     if len(names) == 1:
         by = "t" if finite else "season" if system.seasonal else None
         return [Chart(table, title, table, names[0], columns, by=by, log_x=log_x)]
-    where: dict[str, Any] = {"t": 0} if finite or grid.period else {}
+    where: dict[str, float | str] = {"t": 0} if finite or grid.period else {}
     # A map would shade the values between those that a listed state takes.
     order = sorted(range(len(names)), key=lambda i: i in system.listed)
     names, log_x = [names[i] for i in order], grid.axes[order[0]].spacing == "log"

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Chart, Record
@@ -15,6 +16,7 @@ from bioecon_opt.core.spec import key
 from bioecon_opt.dynamic.analyses.steady_state import SteadyState
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.policy import given_states
+from bioecon_opt.dynamic.declaration.replay import Rows, Values
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InputError, SolveError
 
@@ -41,7 +43,9 @@ class Rule:
             used = np.where(abs(self.u) > 1e-9 * self.system.control_size, self.u, np.nan)
             return np.asarray(self.slopes * self.x / used[:, None])
 
-    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+    def __call__(
+        self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> dict[str, Any]:
         system, x = self.system, given_states(self.system, states, named)
         if self.logs:
             u = self.u * np.exp(np.log(np.maximum(x.T, 1e-300) / self.x) @ self.elasticities.T)
@@ -57,7 +61,7 @@ def _extinctions(rule: Rule) -> list[str]:
     def ends(i: int, values: np.ndarray) -> np.ndarray:
         x = np.repeat(rule.x[:, None], len(values), axis=1)
         x[i] = values
-        choices: list[Any] = [list(rule(0, system.by_state(x)).values()), *stage.bounds(0.0, x)]
+        choices: list[Rows] = [list(rule(0, system.by_state(x)).values()), *stage.bounds(0.0, x)]
         own, *others = (stage.flow.table(0.0, *x, *u)[1:] > 1e-13 * system.state_size[:, None] for u in choices)
         return np.asarray(~own & np.any(others, axis=0) & system.absorbing[:, None] & (x > 0))
 

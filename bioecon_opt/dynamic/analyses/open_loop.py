@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.dynamic.collocation.planner import Plan
 from bioecon_opt.dynamic.collocation.shares import Shares
+from bioecon_opt.dynamic.declaration.equations import Written
 from bioecon_opt.dynamic.declaration.parts import formula
+from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InputError
 
@@ -32,7 +35,7 @@ class OpenLoop:
     def _shares(self) -> list[Shares]:
         return [Shares(self.system, stage) for stage in self.system.stages]
 
-    def sample(self, times: Any, equations: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    def sample(self, times: ArrayLike, equations: Mapping[str, Written] | None = None) -> pd.DataFrame:
         system, t = self.system, np.atleast_1d(np.asarray(times, dtype=float)).ravel()
         x, u = self.at(t)
         columns: dict[str, Any] = {"t": t if system.continuous else t.astype(int)}
@@ -62,6 +65,8 @@ class OpenLoop:
             u[:, season == k] = shares.controls(t[season == k], x[:, season == k], z[:, season == k])
         return x, u
 
-    def __call__(self, t: Any = 0, states: Any = None, /, **named: Any) -> dict[str, Any]:
+    def __call__(
+        self, t: ArrayLike = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> dict[str, Values]:
         u = self.at(np.atleast_1d(np.asarray(t, dtype=float)).ravel())[1]
         return self.system.by_control(u.reshape(len(u), *np.shape(t)))

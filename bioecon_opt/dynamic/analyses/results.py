@@ -6,11 +6,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.core.record import Record
+from bioecon_opt.dynamic.declaration.equations import Written
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.errors import InputError
 from bioecon_opt.result import Result
+
+_States = Mapping[str, ArrayLike]
+_Time = ArrayLike | _States | None
+"""The states may come first, in place of the time."""
 
 
 class _Policy(Result):
@@ -18,7 +24,7 @@ class _Policy(Result):
         super().__init__(record)
         self._policy = policy
 
-    def _place(self, t: Any, states: Any, named: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    def _place(self, t: _Time, states: _States | None, named: dict[str, ArrayLike]) -> tuple[_Time, _States]:
         if isinstance(t, Mapping) and states is None:
             t, states = None, t
         lone = t is not None and states is None and not named and not isinstance(self, OptimalPath)
@@ -26,7 +32,7 @@ class _Policy(Result):
             raise InputError('Give the states by name, as policy(x=300) or policy(t, {"x": 300}); a time alone as t=1.')
         return named.pop("t", 0 if t is None else t), {**(states or {}), **named}
 
-    def __call__(self, t: Any = None, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+    def __call__(self, t: _Time = None, states: _States | None = None, /, **named: ArrayLike) -> dict[str, Any]:
         """The controls by name: `policy(t, {"x": x})`, or `policy(x=x)` at t = 0. States may be arrays."""
         return self._policy(*self._place(t, states, named))
 
@@ -39,11 +45,11 @@ def unwrapped(policy: Policy) -> Policy:
 class Feedback(_Policy):
     """A policy and its value on a grid, linear between the nodes."""
 
-    def value(self, t: Any = None, states: Mapping[str, Any] | None = None, /, **named: Any) -> Any:
+    def value(self, t: _Time = None, states: _States | None = None, /, **named: ArrayLike) -> Any:
         """The expected NPV from these states, in the money of time `t`."""
         return self._policy.value(*self._place(t, states, named))
 
-    def shadow_prices(self, t: Any = None, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+    def shadow_prices(self, t: _Time = None, states: _States | None = None, /, **named: ArrayLike) -> dict[str, Any]:
         """The value of one more unit of each state."""
         return self._policy.shadow_prices(*self._place(t, states, named))
 
@@ -55,6 +61,6 @@ class LinearRule(_Policy):
 class OptimalPath(_Policy):
     """An optimal path. As a policy it gives the planned controls at each time, whatever the state."""
 
-    def sample(self, times: Any, **equations: Any) -> pd.DataFrame:
+    def sample(self, times: ArrayLike, **equations: Written) -> pd.DataFrame:
         """States, controls, payoff and definitions at any times, and a column for each named equation."""
         return self._policy.sample(times, equations)

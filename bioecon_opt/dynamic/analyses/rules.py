@@ -12,9 +12,11 @@ from pydantic import PlainValidator
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.spec import NonNegative, Spec, key, number, one_of, unchecked, under
 from bioecon_opt.dynamic.analyses.results import unwrapped
-from bioecon_opt.dynamic.declaration.model import system_of
+from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula, each, one_or_each
 from bioecon_opt.dynamic.declaration.policy import Policy, given_states
+from bioecon_opt.dynamic.declaration.replay import Values
+from bioecon_opt.dynamic.declaration.stage import Stage
 from bioecon_opt.dynamic.declaration.system import System, anchor
 from bioecon_opt.dynamic.grid.myopic import Myopic
 from bioecon_opt.errors import InputError, suggest
@@ -23,24 +25,24 @@ from bioecon_opt.errors import InputError, suggest
 class Rule(Spec):
     """A policy as a table. `build` gives the callable and its warnings; `step` is the time between decisions."""
 
-    def check(self, model: Any) -> None:
+    def check(self, model: Declaration) -> None:
         self.build(model, Run(), 1.0)
 
-    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
         raise NotImplementedError
 
 
-def _from_expressions(system: System, by_stage: Callable[[Any], list[Any]]) -> Policy:
+def _from_expressions(system: System, by_stage: Callable[[Stage], list[ca.SX]]) -> Policy:
     replays = {stage.name: stage.replay(by_stage(stage), controls=False) for stage in system.stages}
 
-    def policy(t: Any, states: Mapping[str, Any]) -> dict[str, Any]:
+    def policy(t: Values, states: Mapping[str, np.ndarray]) -> dict[str, Values]:
         x = system.alive(given_states(system, states, {}))
         return system.by_control(replays[system.stage_at(t).name].table(t, *x))
 
     return policy
 
 
-def _for_each_control(system: System, value: Any, key: str) -> list[Any]:
+def _for_each_control(system: System, value: object, key: str) -> list[Any]:
     values = each(value, system.controls, None, key)
     if None in values:
         raise InputError(f"give a value for {system.controls[values.index(None)]} too.", key)
@@ -73,7 +75,7 @@ class ConstantHarvest(Rule):
     type: Literal["constant_harvest"] = "constant_harvest"
     harvest: Annotated[Any, one_or_each(number)] = key(..., "One number, or one for each control.")
 
-    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
         values = system_of(model).by_control(_for_each_control(system_of(model), self.harvest, "harvest"))
         slopes, catches = _effects(system_of(model))
         others = [
@@ -109,7 +111,7 @@ class ConstantEffort(_OnStock):
         ..., "That share, or that effort: one number, or one for each control."
     )
 
-    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
         system = system_of(model)
         pairs = list(zip(_for_each_control(system, self.effort, "effort"), self._stocks(system), strict=True))
         slopes, catches = _effects(system)
@@ -134,11 +136,11 @@ class ConstantEscapement(_OnStock):
         None, "Continuous models: the time in which a gap is closed. Default: one step."
     )
 
-    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
         system = system_of(model)
         targets, stocks = _for_each_control(system, self.escapement, "escapement"), self._stocks(system)
 
-        def controls(stage: Any) -> list[Any]:
+        def controls(stage: Stage) -> list[ca.SX]:
             gaps = [stage.x[i] - target for i, target in zip(stocks, targets, strict=True)]
             if not system.continuous:
                 if not _effects(system)[1][stocks, range(len(stocks))].all():
@@ -162,7 +164,7 @@ class EquationRule(Rule):
     type: Literal["equation"] = "equation"
     controls: dict[str, Formula] = key(..., 'As h = "0.3 * x".')
 
-    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
         system = system_of(model)
         equations = zip(system.controls, _for_each_control(system, self.controls, "controls"), strict=True)
         expressions = [system.of_states(equation, f"controls.{name}") for name, equation in equations]
@@ -174,7 +176,7 @@ class MyopicRule(Rule):
 
     type: Literal["myopic"] = "myopic"
 
-    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
         return Myopic(system_of(model)), []
 
 
@@ -184,7 +186,7 @@ class Solved(Rule):
     type: Literal["feedback", "optimal_path", "linear_rule"] = "feedback"
     form: Literal["levels", "logs"] | None = key(None, "Of a linear rule. Default: as in its table.")
 
-    def check(self, model: Any) -> None:
+    def check(self, model: Declaration) -> None:
         if self.form and self.type != "linear_rule":
             raise InputError("belongs to a linear rule.", "form")
 
@@ -210,19 +212,21 @@ RULES: dict[str, type[Spec]] = {
 }
 
 
-def _policy(value: Any) -> Any:
+def _policy(value: object) -> object:
     return value if callable(value) else one_of(RULES)({"type": value} if isinstance(value, str) else value)
 
 
 AnyPolicy = Annotated[Any, PlainValidator(_policy)]
 """A callable, a rule's table, or the type alone of a rule that needs no keys."""
+GivenPolicy = Policy | Rule | str | Mapping[str, object]
+"""The same, before it is checked."""
 
 
-def check_policy(policy: Any, model: Any, key: str) -> None:
+def check_policy(policy: Policy | Rule, model: Declaration, key: str) -> None:
     if isinstance(policy, Rule):
         with under(key):
             policy.check(model)
 
 
-def built(policy: Any, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
+def built(policy: Policy | Rule, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
     return policy.build(model, run, step) if isinstance(policy, Rule) else (unwrapped(policy), [])

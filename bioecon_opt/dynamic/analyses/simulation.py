@@ -40,7 +40,7 @@ _MOST_STEPS_UNASKED, _MOST_HALVINGS = 50_000, 2
 _CHECKED_RUNS = 100
 
 
-def _starts(value: Any) -> Any:
+def _starts(value: object) -> dict[str, float | tuple[float, ...]]:
     if not isinstance(value, Mapping):
         raise InputError("give a table by state, as { x = 500 }.")
     return {

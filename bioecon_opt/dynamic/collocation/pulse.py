@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 
@@ -13,7 +11,7 @@ from bioecon_opt.errors import InputError
 _KEY = "initial_pulse"
 
 
-def pulse(system: System, potential: Any) -> tuple[ca.Function, list[int]]:
+def pulse(system: System, potential: ca.SX) -> tuple[ca.Function, list[int]]:
     """The gain as a function of the states before and after, and which states may fall.
 
     `potential` is the value V of the standing stock, so the gain is V(before) - V(after); or True, to

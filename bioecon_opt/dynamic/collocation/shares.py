@@ -6,13 +6,11 @@ optimiser then never tries a catch that is larger than the stock, where the equa
 
 from __future__ import annotations
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 from scipy.stats import qmc
 
-from bioecon_opt.dynamic.declaration.replay import Replay, scalars
+from bioecon_opt.dynamic.declaration.replay import Replay, Rows, Values, scalars
 from bioecon_opt.dynamic.declaration.system import Stage, System
 
 
@@ -45,21 +43,21 @@ class Shares:
     def of(self, expression: ca.SX) -> ca.SX:
         return ca.substitute(self.stage.expected(expression), self.stage.u, self.u)
 
-    def replay(self, outputs: list[Any]) -> Replay:
+    def replay(self, outputs: list[ca.SX]) -> Replay:
         """A NumPy function of t, each state and each variable."""
         return Replay([self.stage.t, *scalars(self.stage.x), *scalars(self.z)], outputs)
 
-    def controls(self, t: Any, x: Any, z: Any) -> np.ndarray:
+    def controls(self, t: Values, x: Rows, z: np.ndarray) -> np.ndarray:
         offset, width = np.split(self._affine.table(t, *x), 2)
         return np.asarray(offset + width * z)
 
-    def size(self, t: Any, x: Any) -> np.ndarray:
+    def size(self, t: Values, x: Rows) -> np.ndarray:
         """The variables' typical sizes, at states along the last axis of `x`."""
         width = np.split(self._affine.table(t, *x), 2)[1].max(axis=1)
         size = self.system.control_size / np.where(width > 0, width, self.system.control_size)
         return np.asarray(np.minimum(size, np.where(self.upper > self.lower, self.upper - self.lower, np.inf)))
 
-    def steering(self, t: Any, x: np.ndarray, target: np.ndarray) -> np.ndarray:
+    def steering(self, t: Values, x: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Variables strictly within their bounds that bring the motion roughly to `target`, for each column."""
         system, count = self.system, len(self.lower)
         shares = qmc.Halton(count, scramble=False).random(1 + 32 * min(count, 4))[1:].T ** 2
@@ -75,7 +73,7 @@ class Shares:
         best = np.where(np.isfinite(flow).all(axis=0), miss, np.inf).argmin(axis=1)
         return self.variables(t[..., 0], x, u[:, np.arange(len(best)), best])
 
-    def variables(self, t: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+    def variables(self, t: Values, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         """The inverse of `controls`, for each column."""
         offset, width = np.split(self._affine.table(t, *x), 2)
         z = (u - offset) / np.where(width > 0, width, 1.0)

@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Callable
 from functools import reduce
 from itertools import pairwise
-from typing import Any
 
 import casadi as ca
 
@@ -22,7 +21,7 @@ MAX_LENGTH = 4000
 MAX_DEPTH = 200
 
 _ONE_ARGUMENT = "exp log log10 log1p expm1 sqrt sin cos tan asin acos atan sinh cosh tanh erf sign floor ceil"
-FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
+FUNCTIONS: dict[str, tuple[int | None, Callable[..., ca.SX]]] = {
     **{name: (1, getattr(ca, name)) for name in _ONE_ARGUMENT.split()},
     "abs": (1, ca.fabs),
     "min": (None, lambda *terms: reduce(ca.fmin, terms)),
@@ -31,7 +30,7 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
 }
 """Each with its number of arguments; None is two or more."""
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Callable[..., ca.SX]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -108,13 +107,17 @@ class Equation:
     def names(self) -> list[str]:
         return [token.group() for token in self._tokens.values() if token.lastgroup == "name"]
 
-    def build(self, lookup: Callable[[str, tuple[int, int]], Any], parts: list[Any]) -> ca.SX:
+    def build(
+        self,
+        lookup: Callable[[str, tuple[int, int]], ca.SX | float],
+        parts: list[tuple[Equation, tuple[int, int], ca.SX]],
+    ) -> ca.SX:
         """The expression. Each part is added to `parts` as (equation, span, expression), inner ones first."""
 
-        def visit(node: Any, depth: int) -> ca.SX:
+        def visit(node: ast.expr, depth: int) -> ca.SX:
             if depth > MAX_DEPTH:
                 raise self._too_deep()
-            span = self._spans[node.col_offset][0], self._spans[node.end_col_offset - 1][1]
+            span = self._spans[node.col_offset][0], self._spans[(node.end_col_offset or 0) - 1][1]
             if isinstance(node, ast.Name):
                 token = self._tokens[node.id]
                 return ca.SX(float(token.group()) if token.lastgroup == "number" else lookup(token.group(), span))
@@ -125,7 +128,7 @@ class Equation:
 
         return visit(self._tree, 0)
 
-    def _operation(self, node: Any, span: tuple[int, int]) -> tuple[Callable[..., Any], list[Any]]:
+    def _operation(self, node: ast.expr, span: tuple[int, int]) -> tuple[Callable[..., ca.SX], list[ast.expr]]:
         match node:
             case ast.BinOp(op=op) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)], [node.left, node.right]
@@ -137,7 +140,7 @@ class Equation:
                 return ca.if_else, [node.test, node.body, node.orelse]
             case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
 
-                def chain(*terms: Any) -> Any:
+                def chain(*terms: ca.SX) -> ca.SX:
                     links = [_OPERATORS[type(op)](*pair) for op, pair in zip(ops, pairwise(terms), strict=True)]
                     return reduce(ca.logic_and, links)
 

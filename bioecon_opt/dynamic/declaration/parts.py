@@ -10,11 +10,12 @@ from pydantic import BeforeValidator, PlainValidator, StrictBool, model_validato
 
 from bioecon_opt.core import keys
 from bioecon_opt.core.spec import Number, Spec, key, number
+from bioecon_opt.dynamic.declaration.equations import Written
 from bioecon_opt.dynamic.declaration.shocks import Shock
 from bioecon_opt.errors import InputError, suggest
 
 
-def formula(value: Any) -> Any:
+def formula(value: object) -> Written:
     return value if isinstance(value, str) or callable(value) else number(value, infinite=True)
 
 
@@ -23,12 +24,12 @@ Formula = Annotated[Any, PlainValidator(formula)]
 _Edge = Annotated[float, BeforeValidator(lambda value: number(value, infinite=True))]
 
 
-def one_or_each(kind: Callable[[Any], Any]) -> PlainValidator:
+def one_or_each(kind: Callable[[object], object]) -> PlainValidator:
     """One value for all names, or a table with a value for some."""
     return PlainValidator(lambda v: {str(n): kind(v[n]) for n in v} if isinstance(v, Mapping) else kind(v))
 
 
-def each(value: Any, names: Sequence[str], default: Any, key: str) -> list[Any]:
+def each(value: object, names: Sequence[str], default: object, key: str) -> list[Any]:
     """A `one_or_each` value as a list. `default` is one value or a list."""
     defaults = list(default) if isinstance(default, list | np.ndarray) else [default] * len(names)
     if not isinstance(value, Mapping):
@@ -94,7 +95,7 @@ class Control(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_range(cls, data: Any) -> Any:
+    def _from_range(cls, data: object) -> object:
         return {"range": data} if isinstance(data, list | tuple) else data
 
 

@@ -6,7 +6,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import Stage, System
 from bioecon_opt.errors import InputError, suggest, users_function
 
@@ -18,13 +20,13 @@ def has_memory(policy: Policy) -> bool:
     return hasattr(policy, "reset")
 
 
-def decide(system: System, stage: Stage, policy: Policy, t: Any, x: np.ndarray) -> np.ndarray:
+def decide(system: System, stage: Stage, policy: Policy, t: Values, x: np.ndarray) -> np.ndarray:
     """The policy's wish, by control. With one control, a policy may return its values alone.
 
     Our own policies have `controls_at(t, x)` on arrays, which spares the checks.
     """
     direct = getattr(policy, "controls_at", None)
-    if direct and policy.system is system:  # type: ignore[attr-defined]
+    if direct and getattr(policy, "system", None) is system:
         return np.asarray(direct(t, x))
     with np.errstate(all="ignore"), users_function("It is called as policy(t, states), with the states by name."):
         answer = policy(t, system.by_state(x.copy()))
@@ -53,7 +55,7 @@ def decide(system: System, stage: Stage, policy: Policy, t: Any, x: np.ndarray) 
     return u
 
 
-def given_states(system: System, states: Mapping[str, Any] | None, named: Mapping[str, Any]) -> np.ndarray:
+def given_states(system: System, states: Mapping[str, ArrayLike] | None, named: Mapping[str, ArrayLike]) -> np.ndarray:
     """States by name as one array. With none given, the initial state."""
     states = {**(states or {}), **named} or system.by_state(system.initial)
     for name in states:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -17,12 +16,12 @@ Rows = np.ndarray | Sequence[Values]
 """Values for each state, or for each control."""
 
 
-def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
+def _as_number(test: Callable[..., np.ndarray]) -> Callable[..., Values]:
     return lambda *terms: test(*terms) * 1.0
 
 
 _SAME_NAME = "exp log log1p expm1 sqrt sin cos tan sinh cosh tanh floor ceil fmod fabs sign copysign fmin fmax hypot"
-_OPERATIONS: dict[int, Callable[..., Any]] = {
+_OPERATIONS: dict[int, Callable[..., Values]] = {
     **{getattr(ca, f"OP_{name.upper()}"): getattr(np, name) for name in _SAME_NAME.split()},
     **{
         getattr(ca, f"OP_A{name.upper()}"): getattr(np, f"arc{name}")
@@ -51,20 +50,20 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_IF_ELSE_ZERO: lambda test, value: np.where(test != 0, value, 0.0),
 }
 
-_Step = tuple[int, Callable[..., Any], list[int]]
+_Step = tuple[int, Callable[..., Values], list[int]]
 
 
-def scalars(vector: Any) -> list[ca.SX]:
+def scalars(vector: ca.SX) -> list[ca.SX]:
     return [vector[i] for i in range(vector.numel())]
 
 
 class Replay:
     """Scalar expressions as a function of one array for each scalar input. Arrays broadcast."""
 
-    def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[Any]) -> None:
+    def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
         together = ca.densify(ca.cse(ca.vertcat(ca.SX(0, 1), *outputs)))
         function = ca.Function("replay", [ca.vertcat(*inputs)], [together])
-        self._known: dict[int, Any] = {}
+        self._known: dict[int, Values] = {}
         self._inputs = list(range(len(inputs)))
         self._outputs = [0] * together.numel()
         self._steps: list[_Step] = []
@@ -90,7 +89,7 @@ class Replay:
             if used not in self._outputs:
                 self._spent.setdefault(slot, []).append(used)
 
-    def __call__(self, *values: Any) -> list[Any]:
+    def __call__(self, *values: Values) -> list[Values]:
         known = self._known | dict(zip(self._inputs, values, strict=True))
         with np.errstate(all="ignore"):
             for slot, operation, sources in self._steps:
@@ -99,14 +98,14 @@ class Replay:
                     del known[used]
         return [known[slot] for slot in self._outputs]
 
-    def table(self, *values: Any) -> np.ndarray:
+    def table(self, *values: Values) -> np.ndarray:
         """The outputs along the first axis of one array, each at the inputs' full shape."""
         result = np.empty((len(self._outputs), *np.broadcast(0, *values).shape))
         for i, output in enumerate(self(*values)):
             result[i] = output
         return result
 
-    def given(self, *values: Any) -> Replay:
+    def given(self, *values: Values | None) -> Replay:
         """A function of the inputs given as None. What depends on the others alone is computed once, now."""
         rest = object.__new__(Replay)
         pairs = list(zip(self._inputs, values, strict=True))

@@ -5,14 +5,13 @@ from __future__ import annotations
 import inspect
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from bioecon_opt.dynamic.declaration.equations import Equation
+from bioecon_opt.dynamic.declaration.equations import Equation, Written
 from bioecon_opt.dynamic.declaration.switches import nodes
 from bioecon_opt.errors import InputError, suggest
 
@@ -22,9 +21,9 @@ _CONSTANTS = {"pi": math.pi, "inf": math.inf}
 class Scope:
     """`symbols` maps the name of each state, control and shock, and `t`, to its symbol."""
 
-    def __init__(self, symbols: dict[str, ca.SX], parameters: Mapping[str, float], definitions: Mapping[str, Any]):
+    def __init__(self, symbols: dict[str, ca.SX], parameters: Mapping[str, float], definitions: Mapping[str, Written]):
         self.symbols = symbols
-        self._values: dict[str, Any] = {**_CONSTANTS, **parameters, **symbols}
+        self._values: dict[str, ca.SX | float] = {**_CONSTANTS, **parameters, **symbols}
         self._parts: list[tuple[Equation, tuple[int, int], ca.SX]] = []
         self.unused = set(parameters)
         self._known = [*self._values, *definitions]
@@ -38,12 +37,12 @@ class Scope:
             self._values[name] = self.expression(definitions[name], f"definitions.{name}")
         self.definitions: dict[str, ca.SX] = {name: self._values[name] for name in definitions}
 
-    def expression(self, equation: Any, key: str, allowed: Iterable[str] | None = None) -> ca.SX:
+    def expression(self, equation: Written, key: str, allowed: Iterable[str] | None = None) -> ca.SX:
         """From a number, a string or a function. It may depend on the `allowed` symbols alone."""
         if isinstance(equation, str):
             parsed = Equation(equation, key)
 
-            def lookup(name: str, span: tuple[int, int]) -> Any:
+            def lookup(name: str, span: tuple[int, int]) -> ca.SX | float:
                 if name not in self._values:
                     raise parsed.error(f"'{name}' is unknown. {suggest(name, self._known)}", span)
                 self.unused.discard(name)
@@ -59,7 +58,7 @@ class Scope:
                     raise InputError(f"depends on '{name}', but may vary only with: {', '.join(allowed)}.", key)
         return value
 
-    def used(self, *expressions: Any) -> list[str]:
+    def used(self, *expressions: ca.SX) -> list[str]:
         """The symbols that the expressions depend on."""
         found = {symbol.name() for expression in expressions for symbol in ca.symvar(ca.SX(expression))}
         return [name for name in self.symbols if name in found]
@@ -72,8 +71,8 @@ class Scope:
                 holders[node.element_hash()] = f"'{equation.text[slice(*span)]}' in {equation.key}"
         return list(dict.fromkeys(holders.get(node.element_hash(), "a Python function") for node in switches))
 
-    def _called(self, function: Any, key: str) -> ca.SX:
-        arguments: dict[str, Any] = {}
+    def _called(self, function: Callable[..., object], key: str) -> ca.SX:
+        arguments: dict[str, ca.SX | float] = {}
         for name, parameter in inspect.signature(function).parameters.items():
             if parameter.kind is parameter.VAR_KEYWORD:
                 arguments |= self._values
@@ -127,7 +126,7 @@ _FUNCTION_HINT = (
 )
 
 
-def _names(equation: Any, key: str) -> list[str]:
+def _names(equation: Written, key: str) -> list[str]:
     if isinstance(equation, str):
         return Equation(equation, key).names()
     return list(inspect.signature(equation).parameters) if callable(equation) else []

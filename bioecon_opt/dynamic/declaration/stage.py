@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from bioecon_opt.dynamic.declaration.laws import Law
-from bioecon_opt.dynamic.declaration.replay import Replay, scalars
+from bioecon_opt.dynamic.declaration.replay import Replay, Rows, Values, scalars
 from bioecon_opt.dynamic.declaration.switches import JUMPS, applied, has_any, rewritten
 from bioecon_opt.errors import InputError
 
@@ -42,7 +41,7 @@ class Stage:
     constraints: dict[str, ca.SX]
     trace: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
-    def replay(self, outputs: Sequence[Any], controls: bool = True, shocks: bool = False) -> Replay:
+    def replay(self, outputs: Sequence[ca.SX], controls: bool = True, shocks: bool = False) -> Replay:
         """A NumPy function of t, each state, and if asked each control and each shock."""
         inputs = [self.t, *scalars(self.x), *scalars(self.u) * controls, *scalars(self.v) * shocks]
         return Replay(inputs, self.true_at_zero(outputs if shocks else [self.expected(output) for output in outputs]))
@@ -64,7 +63,7 @@ class Stage:
     def _chances(self) -> list[Replay]:
         return [self.replay([] if chance is None else [chance]) for chance in self.chances]
 
-    def chances_at(self, k: int, inputs: Sequence[np.ndarray | float], checked: bool) -> np.ndarray:
+    def chances_at(self, k: int, inputs: Sequence[Values], checked: bool) -> np.ndarray:
         """Shock k's probabilities at this t, these states and these controls. NaN, or an error, where they are none."""
         chances = self._chances[k].table(*inputs)
         good = (abs(chances.sum(axis=0) - 1) <= 1e-6) & (chances >= -1e-9).all(axis=0)
@@ -79,7 +78,7 @@ class Stage:
             )
         return np.where(good, np.maximum(chances, 0.0), np.nan)
 
-    def expected(self, expression: Any) -> ca.SX:
+    def expected(self, expression: ca.SX) -> ca.SX:
         """With the shocks at their means."""
         means = [
             shock.expected() if chance is None else ca.dot(ca.DM(shock.values), chance)
@@ -91,7 +90,7 @@ class Stage:
     def _bounds(self) -> Replay:
         return self.replay([self.lower, self.upper], controls=False)
 
-    def bounds(self, t: Any, x: Any) -> tuple[np.ndarray, np.ndarray]:
+    def bounds(self, t: Values, x: Rows) -> tuple[np.ndarray, np.ndarray]:
         """By control. Where bounds cross, as [50, x] do below 50, the value between them that is nearest to 0 holds."""
         table = self._bounds.table(t, *x)
         lower, upper = table[: len(table) // 2], table[len(table) // 2 :]

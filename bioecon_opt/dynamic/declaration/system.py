@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import casadi as ca
 import cloudpickle
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
-from bioecon_opt.dynamic.declaration.replay import Replay, scalars
+from bioecon_opt.dynamic.declaration.equations import Written
+from bioecon_opt.dynamic.declaration.replay import Replay, Rows, Values, scalars
 from bioecon_opt.dynamic.declaration.scope import Scope
 from bioecon_opt.dynamic.declaration.stage import Stage
 from bioecon_opt.dynamic.declaration.switches import (
@@ -25,6 +27,7 @@ from bioecon_opt.dynamic.declaration.switches import (
 from bioecon_opt.errors import InputError
 
 _TINY = 1e-12
+Item = TypeVar("Item")
 
 
 @dataclass(eq=False)
@@ -57,10 +60,10 @@ class System:
     def seasonal(self) -> bool:
         return len(self.stages) > 1
 
-    def stage_at(self, t: Any) -> Stage:
+    def stage_at(self, t: Values) -> Stage:
         return self.stages[int(t) % len(self.stages)] if self.seasonal else self.stages[0]
 
-    def of_states(self, equation: Any, key: str) -> ca.SX:
+    def of_states(self, equation: Written, key: str) -> ca.SX:
         """An equation in the states and t."""
         return self.scope.expression(equation, key, ["t", *self.states])
 
@@ -164,7 +167,7 @@ class System:
         least = np.where(self.lower > 0, 0.0, np.where((self.lower == 0) & (self.initial > 0), 1e-3, 0.1))
         return np.asarray(np.maximum(abs(self.initial), least * span))
 
-    def alive(self, x: Any) -> np.ndarray:
+    def alive(self, x: ArrayLike) -> np.ndarray:
         """The states, with a trace in place of each zero stock: there, x log x and h / x have no value."""
         x = np.asarray(x, dtype=float)
         if x.all():
@@ -249,7 +252,7 @@ class System:
             points[i] = values[(shares[i] * len(values)).astype(int)]
         return points
 
-    def sample_controls(self, stage: Stage, t: Any, x: Any, shares: Any) -> np.ndarray:
+    def sample_controls(self, stage: Stage, t: Values, x: Rows, shares: Values) -> np.ndarray:
         """Controls of ordinary size at the states `x`, from `shares` between 0 and 1."""
         lower, upper = stage.bounds(t, x)
         size = self.control_size.reshape(-1, *[1] * (lower.ndim - 1))
@@ -314,7 +317,7 @@ class System:
         # Within a discrete period, fish may arrive before they are caught.
         return np.argwhere(self.takes & (self.absorbing[:, None] | self.continuous)).tolist()
 
-    def possible(self, stage: Stage, t: Any, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+    def possible(self, stage: Stage, t: Values, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         """The controls within their bounds, and taking nothing from an extinct stock."""
         lower, upper = stage.bounds(t, x)
         u = np.minimum(np.maximum(u, lower), upper)
@@ -324,13 +327,13 @@ class System:
             u[j] = np.where(x[i] <= 0, np.minimum(u[j], 0), u[j])
         return u
 
-    def by_state(self, values: Any) -> dict[str, Any]:
+    def by_state(self, values: Iterable[Item]) -> dict[str, Item]:
         return dict(zip(self.states, values, strict=True))
 
-    def by_control(self, values: Any, stage: Stage | None = None) -> dict[str, Any]:
+    def by_control(self, values: np.ndarray | Sequence[Item], stage: Stage | None = None) -> dict[str, Any]:
         return {name: values[j] for j, name in enumerate(self.controls) if stage is None or j in stage.own}
 
-    def definitions(self, stage: Stage, t: Any, x: Any, u: Any) -> dict[str, np.ndarray]:
+    def definitions(self, stage: Stage, t: Values, x: Rows, u: Rows) -> dict[str, np.ndarray]:
         """The values of the definitions that vary, and that no shock enters."""
         known = {"t", *self.states, *self.controls}
         uses = {name: set(self.scope.used(value)) for name, value in self.scope.definitions.items()}
@@ -343,6 +346,6 @@ def _rebuilt(rebuild: bytes) -> System:
     return cloudpickle.loads(rebuild)()
 
 
-def anchor(lower: Any, upper: Any) -> np.ndarray:
+def anchor(lower: Values, upper: Values) -> np.ndarray:
     """The allowed control that is nearest to doing nothing."""
     return np.asarray(np.clip(0.0, lower, upper))

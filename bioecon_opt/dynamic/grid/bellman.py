@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property, lru_cache, partial
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from bioecon_opt.dynamic.declaration.replay import Rows, Values
 from bioecon_opt.dynamic.declaration.system import Stage, System
 from bioecon_opt.dynamic.grid.chain import Chain, is_direct
 from bioecon_opt.dynamic.grid.grid import Grid
@@ -59,7 +59,7 @@ def _is_chancy(system: System, stage: Stage, test: ca.SX) -> bool:
 class _Cycle(Chain):
     """`blocks` are the rows of `matrix` by season, discounted."""
 
-    blocks: list[Any]
+    blocks: list[sparse.csr_array]
 
     @cached_property
     def solve(self) -> LinearSolver:
@@ -85,7 +85,7 @@ class Bellman(Scheme):
     def _chunks(self, season: _Season, nodes: np.ndarray) -> list[np.ndarray]:
         return np.array_split(nodes, -(-len(nodes) // max(CHUNK // season.quadrature.count, 1000)))
 
-    def _staying_extinct(self, nodes: np.ndarray) -> Callable[[list[Any]], list[Any]]:
+    def _staying_extinct(self, nodes: np.ndarray) -> Callable[[Rows], list[Values]]:
         left = {i: ~gone for i, gone in enumerate(self.extinct.take(nodes, axis=1)) if gone.any()}
         return lambda x: [values * left[i] if i in left else values for i, values in enumerate(x)]
 
@@ -144,9 +144,9 @@ class Bellman(Scheme):
             for nodes in self._chunks(season, left) if len(left) else []:
                 stuck = nodes[self.search.improve(objective, group, nodes, bounds, u) <= WORTHLESS]
                 if len(stuck := stuck[(self.lower[group][:, stuck] < self.upper[group][:, stuck]).any(axis=0)]):
-                    self.search.improve(lambda *given: objective(*given, False), group, stuck, bounds, u)  # type: ignore[call-arg]
+                    self.search.improve(partial(objective, floored=False), group, stuck, bounds, u)
 
-    def step(self, k: int, u: np.ndarray) -> tuple[np.ndarray, Any, np.ndarray]:
+    def step(self, k: int, u: np.ndarray) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
         """Phase k's expected payoff, its transition matrix, and how far its constraints are broken."""
         season, grid, n = self._seasons[self.system.stage_at(k).name], self.grid, len(self.system.states)
         payoffs, blocks, breaches = [], [], []

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.grid import Grid
 from bioecon_opt.dynamic.grid.linear import LinearSolver
@@ -31,13 +31,13 @@ class Chain:
 
     system: System
     grid: Grid
-    matrix: Any
+    matrix: sparse.csr_array
     payoff: np.ndarray
     ruined: np.ndarray
-    breach: np.ndarray | None
+    breach: Values | None
 
     @cached_property
-    def _identity(self) -> Any:
+    def _identity(self) -> sparse.csr_array:
         return sparse.eye_array(len(self.payoff), format="csr")
 
     @cached_property

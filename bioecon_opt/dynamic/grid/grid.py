@@ -7,10 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
+
+from bioecon_opt.dynamic.declaration.replay import Rows, Values
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Axis:
     def _steps(self) -> np.ndarray:
         return np.diff(self.nodes)
 
-    def locate(self, x: Any) -> tuple[Any, Any]:
+    def locate(self, x: Values) -> tuple[np.ndarray, np.ndarray]:
         """The cell of each value and the share of the way across it. A reflecting edge holds values in."""
         nodes = self.nodes
         if self.spacing == "uniform" and not (self.widened or self.pins):
@@ -91,7 +92,7 @@ def _widening(step: float, distance: float) -> np.ndarray:
     return offsets * distance / offsets[-1]
 
 
-def _across(values: np.ndarray, corner: Any, steps: list[tuple[int, Any]]) -> Any:
+def _across(values: np.ndarray, corner: np.ndarray | int, steps: list[tuple[int, np.ndarray]]) -> np.ndarray:
     if not steps:
         return values.take(corner, axis=-1, mode="clip")
     (stride, share), rest = steps[0], steps[1:]
@@ -141,9 +142,12 @@ class Grid:
             self, axes=tuple(replace(a, lower_edge="reflecting", upper_edge="reflecting") for a in self.axes)
         )
 
-    def _cells(self, x: Any, axes: Sequence[int] | None = None) -> tuple[Any, list[tuple[int, Any]]]:
+    def _cells(
+        self, x: Rows, axes: Sequence[int] | None = None
+    ) -> tuple[np.ndarray | int, list[tuple[int, np.ndarray]]]:
         """The first corner of each point's cell, and each axis's stride and share."""
-        corner, steps = 0, []
+        corner: np.ndarray | int = 0
+        steps = []
         for i in range(len(self.axes)) if axes is None else axes:
             cell, share = self.axes[i].locate(x[i])
             stride = math.prod(self.shape[i + 1 :])
@@ -151,22 +155,22 @@ class Grid:
             steps.append((stride, share))
         return corner, steps
 
-    def interpolate(self, values: np.ndarray, x: Any, offset: Any = None) -> Any:
+    def interpolate(self, values: np.ndarray, x: Rows, offset: np.ndarray | None = None) -> np.ndarray:
         """Multilinear. `values` ends in the axis of nodes; `offset` is added to each point's node number."""
         corner, steps = self._cells(x)
         return _across(values, corner if offset is None else corner + offset, steps)
 
-    def along(self, values: np.ndarray, x: Any, moving: Sequence[int]) -> Callable[[Any], Any]:
+    def along(self, values: np.ndarray, x: Rows, moving: Sequence[int]) -> Callable[[Rows], np.ndarray]:
         """`interpolate` for points that differ from `x` only on the `moving` axes. The rest are located once."""
         offset, fixed = self._cells(x, [i for i in range(len(self.axes)) if i not in moving])
 
-        def interpolate(x: Any) -> Any:
+        def interpolate(x: Rows) -> np.ndarray:
             corner, steps = self._cells(x, moving)
             return _across(values, corner + offset if fixed else corner, steps + fixed)
 
         return interpolate
 
-    def weights(self, x: Any) -> tuple[np.ndarray, np.ndarray]:
+    def weights(self, x: Rows) -> tuple[np.ndarray, np.ndarray]:
         """The nodes around each point and their weights, along a new first axis."""
         corner, steps = self._cells(x)
         nodes, weights = [], []
@@ -176,7 +180,7 @@ class Grid:
             weights.append(math.prod(share if side else 1 - share for side, (_, share) in pairs))
         return np.array(nodes), np.array(weights)
 
-    def at(self, values: np.ndarray, t: Any, x: Any) -> Any:
+    def at(self, values: np.ndarray, t: Values, x: Rows) -> np.ndarray:
         """`values` ends in one axis for all phases and nodes."""
         if not self.period:
             return self.interpolate(values, x, np.asarray(t).astype(np.intp) % self.phases * self.size)

@@ -10,11 +10,11 @@ from __future__ import annotations
 import math
 from functools import cached_property
 from itertools import combinations, pairwise
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from bioecon_opt.dynamic.declaration.replay import Rows, Values
 from bioecon_opt.dynamic.declaration.system import System, anchor
 from bioecon_opt.dynamic.grid.chain import Chain
 from bioecon_opt.dynamic.grid.grid import Axis, Grid
@@ -24,7 +24,7 @@ from bioecon_opt.dynamic.grid.terms import terms_of
 from bioecon_opt.errors import InputError
 
 
-def _shift(axis: Axis, place: np.ndarray, stride: int, direction: int, mirror: bool) -> Any:
+def _shift(axis: Axis, place: np.ndarray, stride: int, direction: int, mirror: bool) -> sparse.csr_array:
     """The matrix that reads each node's neighbour. Past an edge it reads a ghost made of inner nodes."""
     end, kind = (len(axis.nodes) - 1, axis.upper_edge) if direction > 0 else (0, axis.lower_edge)
     own, inner = (2.0, -1.0) if kind == "linear" else (0.0, 1.0) if mirror else (1.0, 0.0)
@@ -57,7 +57,7 @@ class Hjb(Scheme):
             if (exponent == 1 or (self.lower[j] >= 0).all()) and not (abs(table[0] - exponent) > 1e-6).any():
                 self._powers[j] = table[1:]
 
-    def _peaks(self, j: int, nodes: np.ndarray, slope: list[Any], bend: list[Any]) -> list[np.ndarray]:
+    def _peaks(self, j: int, nodes: np.ndarray, slope: list[np.ndarray], bend: list[np.ndarray]) -> list[np.ndarray]:
         """The best value of a `Power` control on each piece of its range."""
         table, k = self._powers[j][:, nodes], self._terms.powers[j].exponent
         (linear, weight), (drift, effect, volatility) = table[:2], np.split(table[2:], 3)
@@ -94,9 +94,12 @@ class Hjb(Scheme):
             peaks.append(np.fmin(np.fmax(best, start), end))
         return peaks
 
-    def _diagonal_rates(self, volatility: Any, nodes: Any) -> tuple[list[tuple[Any, Any]], list[Any]]:
+    def _diagonal_rates(
+        self, volatility: Rows, nodes: np.ndarray | slice
+    ) -> tuple[list[tuple[np.ndarray, np.ndarray]], list[Values]]:
         """By correlated pair, the rates of jumps in the same and in opposite directions; and their sum by state."""
-        rates, totals = [], [0.0] * len(volatility)
+        rates = []
+        totals: list[Values] = [0.0] * len(volatility)
         for i, j in self._terms.pairs:
             (up, down), (other_up, other_down) = ([step[nodes] for step in self._steps[k]] for k in (i, j))
             covariance = (
@@ -111,7 +114,9 @@ class Hjb(Scheme):
             totals[i], totals[j] = totals[i] + same + opposite, totals[j] + same + opposite
         return rates, totals
 
-    def _spread(self, drift: Any, volatility: Any, diagonal: Any, up: Any, down: Any) -> Any:
+    def _spread(
+        self, drift: Values, volatility: Values, diagonal: Values, up: np.ndarray, down: np.ndarray
+    ) -> np.ndarray:
         """The second moment of the jumps along one axis."""
         rising, falling = drift * up, drift * -down
         if self._terms.pairs:
@@ -133,7 +138,7 @@ class Hjb(Scheme):
         entries = sparse.vstack(kinds, "csr").tocoo()
         return entries.row, entries.row % len(self.t), entries.col, entries.data
 
-    def _corners(self, i: int, j: int) -> list[Any]:
+    def _corners(self, i: int, j: int) -> list[sparse.csr_array]:
         """The generators of unit diagonal jumps, less the jumps along the axes that they replace."""
         (up, down), (other_up, other_down) = self._shifts[i], self._shifts[j]
         sides = up + down + other_up + other_down - 2 * sparse.eye_array(len(self.t))
@@ -176,7 +181,7 @@ class Hjb(Scheme):
                     broken = breach([slacks[c] for c in limits], [self._terms.limit_sizes[c] for c in limits])
                     total = ranked(np.broadcast_to(total, nodes.shape), broken)
                     for i, edge in floors.items():
-                        outward = drift[i][edge] if np.ndim(drift[i]) else drift[i]
+                        outward = np.take(drift[i], edge) if np.ndim(drift[i]) else drift[i]
                         outward = outward / (-system.state_size[i] * system.pace) - 1e-9
                         total[edge] = np.minimum(total[edge], ranked(total[edge], outward))
                 return total
@@ -216,7 +221,7 @@ class Hjb(Scheme):
         generator.eliminate_zeros()
         broken = breach(table[1 + 2 * n :], self._terms.limit_sizes)
         payoff, ruined = self.finite_payoff(table[0])
-        return Chain(self.system, grid, generator, payoff, ruined, broken)
+        return Chain(self.system, grid, generator, payoff, ruined, None if broken is None else np.asarray(broken))
 
     def _excess(self, u: np.ndarray) -> np.ndarray:
         """By state and node: the variance that diagonal jumps bring along the axis, over the model's own."""

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial, reduce
-from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, bicgstab, gmres, spilu, splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, bicgstab, gmres, spilu, splu
 
 from bioecon_opt.errors import NotConvergedError
 
 # An M-matrix needs no pivoting, so an ordering for symmetric patterns keeps the factors small.
-_ORDERING: dict[str, Any] = {
+_ORDERING = {
     "permc_spec": "MMD_AT_PLUS_A",
     "diag_pivot_thresh": 0.0,
     "options": {"SymmetricMode": True},
@@ -25,11 +24,11 @@ _MOST_CORRECTIONS = 12
 class LinearSolver:
     """`direct` factorises. Otherwise Krylov methods are used, for matrices whose factors would fill in."""
 
-    def __init__(self, matrix: Any, direct: bool) -> None:
+    def __init__(self, matrix: sparse.csr_array | LinearOperator, direct: bool) -> None:
         self.matrix, self.direct, self._plain = matrix, direct, True
 
     @cached_property
-    def _factors(self) -> Any:
+    def _factors(self) -> SuperLU:
         try:
             if self.direct:
                 return splu(sparse.csc_array(self.matrix), panel_size=4, relax=4, **_ORDERING)
@@ -40,7 +39,7 @@ class LinearSolver:
             ) from None
 
     @cached_property
-    def _scaled(self) -> tuple[np.ndarray, Any]:
+    def _scaled(self) -> tuple[np.ndarray, sparse.csr_array]:
         diagonal = self.matrix.diagonal()
         return diagonal, sparse.diags_array(1 / diagonal, format="csr") @ self.matrix
 
@@ -86,7 +85,7 @@ class CyclicSolver(LinearSolver):
     cycle would appear as all its roots, and the count of steps would grow with the count of phases.
     """
 
-    def __init__(self, blocks: Sequence[Any]) -> None:
+    def __init__(self, blocks: Sequence[sparse.csr_array]) -> None:
         self.blocks, size = blocks, len(blocks) * blocks[0].shape[0]
         # No bound method: a cycle of references would keep the blocks in memory.
         super().__init__(LinearOperator((size, size), partial(_less_next, blocks), dtype=float), direct=False)
@@ -124,10 +123,10 @@ class CyclicSolver(LinearSolver):
         return self._backward(phases, first).ravel()
 
 
-def _less_next(blocks: Sequence[Any], values: np.ndarray) -> np.ndarray:
+def _less_next(blocks: Sequence[sparse.csr_array], values: np.ndarray) -> np.ndarray:
     ahead = np.roll(values.reshape(len(blocks), -1), -1, axis=0)
     return values - np.concatenate([block @ part for block, part in zip(blocks, ahead, strict=True)])
 
 
-def _solves(matrix: Any, step: np.ndarray, right: np.ndarray, goal: float) -> bool:
+def _solves(matrix: sparse.csr_array | LinearOperator, step: np.ndarray, right: np.ndarray, goal: float) -> bool:
     return bool(np.linalg.norm(right - matrix @ step) <= max(10 * goal, 1e-14 * np.linalg.norm(step)))

@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bioecon_opt.dynamic.declaration.policy import given_states
+from bioecon_opt.dynamic.declaration.replay import Replay, Values
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.dynamic.grid.quadrature import Quadrature, mean, shock_points
 from bioecon_opt.dynamic.grid.scheme import breach, control_bounds, enters, limit_sizes, links, runaway
@@ -23,7 +25,7 @@ class Myopic:
     def __reduce__(self) -> tuple[type[Myopic], tuple[System]]:
         return Myopic, (self._system,)
 
-    def _prepared(self, stage: Stage) -> tuple[Any, ...]:
+    def _prepared(self, stage: Stage) -> tuple[Replay, list[float], list[list[int]], Quadrature]:
         kept = [
             name
             for name, limit in stage.constraints.items()
@@ -36,7 +38,9 @@ class Myopic:
         together = groups(links(stage, joined), stage.own) if stage.own else []
         return replay, [sizes[name] for name in kept], together, quadrature
 
-    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+    def __call__(
+        self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> dict[str, Any]:
         system, stage = self._system, self._system.stage_at(t)
         replay, sizes, together, quadrature = self._stages[stage.name]
         given = given_states(system, states, named)

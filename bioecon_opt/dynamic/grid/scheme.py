@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.dynamic.declaration.policy import Policy, decide, has_memory
-from bioecon_opt.dynamic.declaration.replay import Values
+from bioecon_opt.dynamic.declaration.replay import Rows, Values
 from bioecon_opt.dynamic.declaration.switches import JUMPS, KINKS, moves, switches_in
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.dynamic.grid.chain import Chain
@@ -24,7 +24,7 @@ AT_ONCE = 1e5
 """In place of an infinite rate, this multiple of a control's typical size."""
 
 
-def links(stage: Stage, joined: Sequence[Any]) -> np.ndarray:
+def links(stage: Stage, joined: Sequence[ca.SX]) -> np.ndarray:
     """By control and control: whether they meet in the payoff, a constraint, or one of the `joined` expressions."""
     found = np.array(ca.DM(ca.hessian(stage.payoff, stage.u)[0].sparsity(), 1)) > 0
     # A kink or a jump has no second derivative to show that it joins two controls.
@@ -37,12 +37,12 @@ def links(stage: Stage, joined: Sequence[Any]) -> np.ndarray:
     return np.asarray(found)
 
 
-def enters(stage: Stage, expression: Any) -> np.ndarray:
+def enters(stage: Stage, expression: ca.SX) -> np.ndarray:
     """By control: whether the expression depends on it."""
     return np.array([moves(expression, stage.u[j]) for j in range(stage.u.numel())])
 
 
-def breach(slacks: Any, sizes: Sequence[float]) -> Any:
+def breach(slacks: Rows, sizes: Sequence[float]) -> Values | None:
     """How far the limits are broken in all; None where there are none."""
     total = None
     for slack, size in zip(slacks, sizes, strict=True):

@@ -8,15 +8,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import anchor
 
 Objective = Callable[..., np.ndarray]
 """From one array for each control of a group to the value at each node."""
+ObjectiveAt = Callable[[np.ndarray, list[int], np.ndarray], Objective]
+"""From the nodes, the free controls and all controls' values to an objective."""
+Bounds = tuple[np.ndarray, np.ndarray]
 
 WORTHLESS = -1e150
 BREACH = -1e200
@@ -31,10 +34,10 @@ _RESOLUTION = 1e-4
 _MOST_SWEEPS = 30
 
 
-def ranked(value: Any, breach: Any = None) -> np.ndarray:
+def ranked(value: Values, breach: Values | None = None) -> np.ndarray:
     """Any finite value beats one that is not, and that beats a breach of a limit; a smaller breach is better."""
-    value = np.fmax(value, WORTHLESS)
-    return value if breach is None else np.where(breach > 0, BREACH * (1 + np.fmin(breach, 1e50)), value)
+    rank = np.fmax(value, WORTHLESS)
+    return rank if breach is None else np.where(breach > 0, BREACH * (1 + np.fmin(breach, 1e50)), rank)
 
 
 def groups(links: np.ndarray, own: Sequence[int]) -> list[list[int]]:
@@ -52,10 +55,10 @@ class Search:
 
     def improve(
         self,
-        objective: Callable[[np.ndarray, list[int], np.ndarray], Objective],
+        objective: ObjectiveAt,
         group: list[int],
         nodes: np.ndarray,
-        bounds: tuple[np.ndarray, np.ndarray],
+        bounds: Bounds,
         u: np.ndarray,
     ) -> np.ndarray:
         """Raises the controls of `group` in `u` to their best at `nodes`, and returns the value reached.
@@ -76,7 +79,7 @@ class Search:
         return value
 
     def polish(
-        self, objective: Any, j: int, nodes: np.ndarray, bounds: Any, u: np.ndarray, thorough: bool
+        self, objective: ObjectiveAt, j: int, nodes: np.ndarray, bounds: Bounds, u: np.ndarray, thorough: bool
     ) -> np.ndarray:
         """Moves a lone control that is near its best to the peak beside it; if `thorough`, to any higher one.
 
@@ -88,7 +91,7 @@ class Search:
         return np.asarray(nodes[~peak])
 
     def _climb(
-        self, objective: Objective, j: int, nodes: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], u: np.ndarray
+        self, objective: Objective, j: int, nodes: np.ndarray, bounds: Bounds, u: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """One Newton step on control `j` in `u`, where it helps. Returns the value, and whether it is a local peak.
 
@@ -116,10 +119,10 @@ class Search:
 
     def _challenge(
         self,
-        objective: Callable[[np.ndarray, list[int], np.ndarray], Objective],
+        objective: ObjectiveAt,
         j: int,
         nodes: np.ndarray,
-        bounds: tuple[np.ndarray, np.ndarray],
+        bounds: Bounds,
         u: np.ndarray,
         value: np.ndarray,
     ) -> None:
@@ -128,8 +131,10 @@ class Search:
         found, reached = self._line(lambda at: objective(at, [j], u), trials, nodes, (u[j, nodes], value))
         u[j, nodes] = np.where(reached > value, found, u[j, nodes])
 
-    def _best(self, objective: Any, free: list[int], nodes: np.ndarray, bounds: Any, u: np.ndarray) -> tuple[Any, Any]:
-        def line(function: Callable[[np.ndarray], Objective], j: int, at: np.ndarray) -> tuple[Any, Any]:
+    def _best(
+        self, objective: ObjectiveAt, free: list[int], nodes: np.ndarray, bounds: Bounds, u: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        def line(function: Callable[[np.ndarray], Objective], j: int, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return self._line(function, self._trials(j, bounds[0][j, at], bounds[1][j, at]), at)
 
         if len(free) == 1:
@@ -137,7 +142,7 @@ class Search:
             return found[None], value
         trial = u.copy()
 
-        def inner(at: np.ndarray, first: np.ndarray) -> tuple[Any, Any]:
+        def inner(at: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             trial[free[0], at] = first
             return line(lambda within: objective(within, free[1:], trial), free[1], at)
 
@@ -165,8 +170,12 @@ class Search:
         return np.clip(base + steps[:, None], lower, upper)
 
     def _line(
-        self, function: Callable[[np.ndarray], Objective], trials: np.ndarray, nodes: np.ndarray, known: Any = None
-    ) -> tuple[Any, Any]:
+        self,
+        function: Callable[[np.ndarray], Objective],
+        trials: np.ndarray,
+        nodes: np.ndarray,
+        known: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
         """`known` is the place and the value of a peak that needs no climbing."""
         objective = function(nodes)
         scores = np.array([objective(trial) for trial in trials])

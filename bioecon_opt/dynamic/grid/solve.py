@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -61,26 +60,30 @@ def _searches(scheme: Scheme, started: bool, iteration: int, last: bool) -> list
 
 def iterate(scheme: Scheme, start: GridSolution | None, tolerance: float, most: int) -> GridSolution:
     """Howard's policy iteration, from the solution on another grid if there is one."""
-    values: Any = None
+    before: np.ndarray | None = None
     if start is None:
         u = scheme.first_controls()
     else:
         # The controls carry over, not the values: between nodes those have kinks, which a search would chase.
         u = np.clip(start.grid.reflecting().at(start.controls, scheme.t, scheme.x), scheme.lower, scheme.upper)
-        values = start.grid.at(start.values, scheme.t, scheme.x)
+        before = start.grid.at(start.values, scheme.t, scheme.x)
     # The next search undoes most of a solve's precision, and the residual judges the last.
     chain, reduction = scheme.chain(u), 1e-3 if isinstance(scheme, Bellman) and scheme.large else 1e-6
     residuals: list[float] = []
     factored: LinearSolver | None = None
     for iteration in range(1, most + 1):
         # Late steps change the chain so little that the last factors still serve.
-        before, values = values, factored and factored.corrected(chain.solve.matrix, chain.payoff, values)
-        if values is None:
+        found = (
+            factored.corrected(chain.solve.matrix, chain.payoff, before) if factored and before is not None else None
+        )
+        if found is None:
             factored = chain.solve if chain.solve.direct else None
-            values = chain.solve(chain.payoff, before, reduction)
+            found = chain.solve(chain.payoff, before, reduction)
+        values = found
         allowed = tolerance * (abs(values) + np.median(abs(values)))
         # Where rates are huge, rounding keeps the residual up although the values have stopped moving.
         still = iteration > 1 and before is not None and (abs(values - before) <= allowed / 10).all()
+        before = values
         for improve in _searches(scheme, start is not None, iteration, bool(still)):
             del chain  # so that two are never in memory at once
             improve(values, u)
@@ -127,7 +130,7 @@ def _refuse_endless_impulse(scheme: Scheme, chain: Chain, u: np.ndarray) -> None
             )
 
 
-def induct(scheme: Bellman, final: np.ndarray, policy: Any = None) -> GridSolution:
+def induct(scheme: Bellman, final: np.ndarray, policy: Policy | None = None) -> GridSolution:
     """Backward from the values `final` at the horizon, with the best controls or those of `policy`."""
     grid = scheme.grid
     u = scheme.first_controls() if policy is None else scheme.controls_of(policy, finite=True)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -164,7 +163,9 @@ class Simulator:
         outcome.means, outcome.catch_sd, outcome.final = outcome.means / steps, np.sqrt(outcome.catch_sd / steps), x
         return outcome
 
-    def _discrete_step(self, stage: Stage, k: int, x: np.ndarray, u: np.ndarray, rng: Any) -> tuple[Any, Any, Any]:
+    def _discrete_step(
+        self, stage: Stage, k: int, x: np.ndarray, u: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         draws = [
             self._draw(stage, i, [self.trial.times[k], *self.system.alive(x), *u], rng)
             for i in range(len(stage.shocks))
