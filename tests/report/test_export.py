@@ -33,7 +33,7 @@ def test_a_folder_reads_back_whole_and_reruns(result, tmp_path):
         assert getattr(again, name) == getattr(result, name)
     for name, table in result.tables.items():
         pd.testing.assert_frame_equal(again.tables[name], table, check_exact=True)
-    assert again.plot().axes[0].get_xlabel() == "year"
+    assert again.plot().axes[0].get_xlabel() == "Year"
     assert json.loads((tmp_path / "out/summary.json").read_text()) == result.summary
     assert bo.load(tmp_path / "out/scenario.toml").run().summary == result.summary
     assert "<script>" not in (tmp_path / "out/report.html").read_text() + result._repr_html_()

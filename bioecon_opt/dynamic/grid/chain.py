@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.grid import Grid
 from bioecon_opt.dynamic.grid.linear import LinearSolver
@@ -34,7 +33,7 @@ class Chain:
     matrix: sparse.csr_array
     payoff: np.ndarray
     ruined: np.ndarray
-    breach: Values | None
+    breach: np.ndarray | None
 
     @cached_property
     def _identity(self) -> sparse.csr_array:
