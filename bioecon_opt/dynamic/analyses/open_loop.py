@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bioecon_opt.dynamic.collocation.planner import Plan
 from bioecon_opt.dynamic.collocation.shares import Shares
+from bioecon_opt.dynamic.declaration.equations import Written
 from bioecon_opt.dynamic.declaration.parts import formula
+from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InputError
 
@@ -32,9 +35,9 @@ class OpenLoop:
     def _shares(self) -> list[Shares]:
         return [Shares(self.system, stage) for stage in self.system.stages]
 
-    def sample(self, times: Any, equations: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    def sample(self, times: ArrayLike, equations: Mapping[str, Written] | None = None) -> pd.DataFrame:
         system, t = self.system, np.atleast_1d(np.asarray(times, dtype=float)).ravel()
-        x, u = self._at(t)
+        x, u = self.at(t)
         columns: dict[str, Any] = {"t": t if system.continuous else t.astype(int)}
         season = t.astype(int) % len(system.stages)
         if system.seasonal:
@@ -51,7 +54,8 @@ class OpenLoop:
                     columns.setdefault(name, np.zeros(len(t)))[season == k] = column
         return pd.DataFrame(columns)
 
-    def _at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states and the controls."""
         end = self.plan.path.times[-1]
         if (t < 0).any() or (self.finite and (t > end * (1 + 1e-9)).any()):
             raise InputError(f"The optimal path runs from t = 0{f' to {end:g}' * self.finite}, and no further.")
@@ -61,6 +65,8 @@ class OpenLoop:
             u[:, season == k] = shares.controls(t[season == k], x[:, season == k], z[:, season == k])
         return x, u
 
-    def __call__(self, t: Any = 0, states: Any = None, /, **named: Any) -> dict[str, Any]:
-        u = self._at(np.atleast_1d(np.asarray(t, dtype=float)).ravel())[1]
+    def __call__(
+        self, t: ArrayLike = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> dict[str, Values]:
+        u = self.at(np.atleast_1d(np.asarray(t, dtype=float)).ravel())[1]
         return self.system.by_control(u.reshape(len(u), *np.shape(t)))

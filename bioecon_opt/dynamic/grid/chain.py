@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -31,13 +30,13 @@ class Chain:
 
     system: System
     grid: Grid
-    matrix: Any
+    matrix: sparse.csr_array
     payoff: np.ndarray
     ruined: np.ndarray
     breach: np.ndarray | None
 
     @cached_property
-    def _identity(self) -> Any:
+    def _identity(self) -> sparse.csr_array:
         return sparse.eye_array(len(self.payoff), format="csr")
 
     @cached_property

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bioecon_opt.dynamic.declaration.policy import given_states
+from bioecon_opt.dynamic.declaration.replay import Replay, Values
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.dynamic.grid.quadrature import Quadrature, mean, shock_points
-from bioecon_opt.dynamic.grid.scheme import breach, enters, limit_sizes, links
-from bioecon_opt.dynamic.grid.search import REACH, Objective, Search, groups, ranked
+from bioecon_opt.dynamic.grid.scheme import breach, control_bounds, enters, limit_sizes, links, runaway
+from bioecon_opt.dynamic.grid.search import Objective, Search, groups, ranked
 from bioecon_opt.errors import InputError
 
 
@@ -23,7 +25,7 @@ class Myopic:
     def __reduce__(self) -> tuple[type[Myopic], tuple[System]]:
         return Myopic, (self._system,)
 
-    def _prepared(self, stage: Stage) -> tuple[Any, ...]:
+    def _prepared(self, stage: Stage) -> tuple[Replay, list[float], list[list[int]], Quadrature]:
         kept = [
             name
             for name, limit in stage.constraints.items()
@@ -36,15 +38,15 @@ class Myopic:
         together = groups(links(stage, joined), stage.own) if stage.own else []
         return replay, [sizes[name] for name in kept], together, quadrature
 
-    def __call__(self, t: Any = 0, states: Mapping[str, Any] | None = None, /, **named: Any) -> dict[str, Any]:
+    def __call__(
+        self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> dict[str, Any]:
         system, stage = self._system, self._system.stage_at(t)
         replay, sizes, together, quadrature = self._stages[stage.name]
         given = given_states(system, states, named)
         x = given.reshape(len(given), -1)
-        lower, upper = stage.bounds(t, x)
-        upper = system.possible(stage, t, x, upper)
-        lower = np.minimum(lower, upper)
-        bounds, alive, u = (lower, upper), system.alive(x), anchor(lower, upper)
+        bounds = control_bounds(system, stage, t, x)
+        alive, u = system.alive(x), anchor(*bounds)
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
             def payoff(*controls: np.ndarray) -> np.ndarray:
@@ -59,7 +61,7 @@ class Myopic:
 
         for group in together:
             Search(system.control_size).improve(objective, group, np.arange(x.shape[1]), bounds, u)
-        for j in np.flatnonzero((abs(u) > 0.5 * REACH * system.control_size[:, None]).any(axis=1)):
+        for j in np.flatnonzero(runaway(system, u, *bounds).any(axis=1)):
             raise InputError(
                 "the payoff rises with it without limit, so there is no myopic policy. Give a finite range.",
                 f"controls.{system.controls[j]}.range",

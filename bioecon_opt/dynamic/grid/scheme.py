@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.dynamic.declaration.policy import Policy, decide, has_memory
+from bioecon_opt.dynamic.declaration.replay import Rows, Values
 from bioecon_opt.dynamic.declaration.switches import JUMPS, KINKS, moves, switches_in
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.dynamic.grid.chain import Chain
@@ -23,7 +24,7 @@ AT_ONCE = 1e5
 """In place of an infinite rate, this multiple of a control's typical size."""
 
 
-def links(stage: Stage, joined: Sequence[Any]) -> np.ndarray:
+def links(stage: Stage, joined: Sequence[ca.SX]) -> np.ndarray:
     """By control and control: whether they meet in the payoff, a constraint, or one of the `joined` expressions."""
     found = np.array(ca.DM(ca.hessian(stage.payoff, stage.u)[0].sparsity(), 1)) > 0
     # A kink or a jump has no second derivative to show that it joins two controls.
@@ -36,12 +37,12 @@ def links(stage: Stage, joined: Sequence[Any]) -> np.ndarray:
     return np.asarray(found)
 
 
-def enters(stage: Stage, expression: Any) -> np.ndarray:
+def enters(stage: Stage, expression: ca.SX) -> np.ndarray:
     """By control: whether the expression depends on it."""
     return np.array([moves(expression, stage.u[j]) for j in range(stage.u.numel())])
 
 
-def breach(slacks: Any, sizes: Sequence[float]) -> Any:
+def breach(slacks: Rows, sizes: Sequence[float]) -> Values | None:
     """How far the limits are broken in all; None where there are none."""
     total = None
     for slack, size in zip(slacks, sizes, strict=True):
@@ -58,6 +59,21 @@ def limit_sizes(system: System, stage: Stage) -> list[float]:
         for limit in stage.constraints.values()
     ]
     return [size if 0 < size < np.inf else 1.0 for size in stage.replay(slopes).table(0.0, *x, *u)]
+
+
+def control_bounds(system: System, stage: Stage, t: Values, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What a search may choose from: nothing is taken from an extinct stock."""
+    lower, upper = stage.bounds(t, x)
+    if np.isnan(upper).any():
+        lower, upper = stage.bounds(t, system.alive(x))
+    upper = system.possible(stage, t, x, upper)
+    return np.minimum(lower, upper), upper
+
+
+def runaway(system: System, u: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """By control and node: whether an unbounded control has reached the end of the search."""
+    far = abs(u - anchor(lower, upper)) > 0.5 * REACH * system.control_size[:, None]
+    return np.asarray(far & np.isinf(upper - lower))
 
 
 def check_controls(system: System) -> None:
@@ -82,11 +98,7 @@ class Scheme(ABC):
         self.extinct = system.absorbing[:, None] & (self.x <= 0)
         self.lower, self.upper = np.empty((2, len(system.controls), len(self.t)))
         for stage, nodes in self.blocks():
-            t, x = self.t[nodes], self.x[:, nodes]
-            lower, upper = stage.bounds(t, x)
-            if np.isnan(upper).any():
-                lower, upper = stage.bounds(t, self.alive[:, nodes])
-            self.lower[:, nodes], self.upper[:, nodes] = lower, system.possible(stage, t, x, upper)
+            self.lower[:, nodes], self.upper[:, nodes] = control_bounds(system, stage, self.t[nodes], self.x[:, nodes])
         for j in np.flatnonzero(system.impulsive):
             fastest = AT_ONCE * system.control_size[j]
             self.lower[j], self.upper[j] = np.maximum(self.lower[j], -fastest), np.minimum(self.upper[j], fastest)
@@ -165,6 +177,4 @@ class Scheme(ABC):
         return ", ".join(f"{name} = {value:g}" for name, value in self.system.by_state(self.x[:, node]).items())
 
     def runaway(self, u: np.ndarray) -> np.ndarray:
-        """By control and node: whether an unbounded control has reached the end of the search."""
-        far = abs(u - anchor(self.lower, self.upper)) > 0.5 * REACH * self.system.control_size[:, None]
-        return np.asarray(far & np.isinf(self.upper - self.lower))
+        return runaway(self.system, u, self.lower, self.upper)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -164,7 +163,9 @@ class Simulator:
         outcome.means, outcome.catch_sd, outcome.final = outcome.means / steps, np.sqrt(outcome.catch_sd / steps), x
         return outcome
 
-    def _discrete_step(self, stage: Stage, k: int, x: np.ndarray, u: np.ndarray, rng: Any) -> tuple[Any, Any, Any]:
+    def _discrete_step(
+        self, stage: Stage, k: int, x: np.ndarray, u: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         draws = [
             self._draw(stage, i, [self.trial.times[k], *self.system.alive(x), *u], rng)
             for i in range(len(stage.shocks))
@@ -185,7 +186,7 @@ class Simulator:
     def _draw(self, stage: Stage, i: int, inputs: list[np.ndarray], rng: np.random.Generator) -> np.ndarray | float:
         shock, runs = stage.shocks[i], len(inputs[-1])
         if stage.chances[i] is None:
-            return shock._quantile(rng.random(runs)) if self.trial.noise else shock._expected()
+            return shock.quantile(rng.random(runs)) if self.trial.noise else shock.expected()
         values, chances = np.array(shock.values), stage.chances_at(i, inputs, checked=True)
         if not self.trial.noise:
             return np.asarray(values @ chances)
