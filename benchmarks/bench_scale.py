@@ -8,13 +8,13 @@ from typing import Any
 from measure import Row, agree, measure
 
 
-def _job(years: int, ages: int, draws: int | None) -> Callable[[], Any]:
+def fishery_of(years: int, ages: int) -> Any:
     import numpy as np
 
     import bioecon_opt as bo
 
     age = np.arange(1, ages + 1)
-    fishery = bo.AgeStructured(
+    return bo.AgeStructured(
         years=years,
         discount_rate=0.05,
         stock=bo.Stock(
@@ -29,6 +29,10 @@ def _job(years: int, ages: int, draws: int | None) -> Callable[[], Any]:
         recruitment=bo.BevertonHolt(alpha=4, beta=7e-5, log_sd=0.3),
         economics=bo.Economics(price=2, cost_per_f=20_000, cost_per_f_squared=60_000),
     )
+
+
+def _job(years: int, ages: int, draws: int | None) -> Callable[[], Any]:
+    fishery = fishery_of(years, ages)
     if draws:
         return lambda: fishery.ensemble(draws=draws, starts=1, workers=1).summary["ensemble"]["npv"]["mean"]
     return lambda: fishery.optimal_path(starts=1).summary["optimal_path"]["npv"]

@@ -127,7 +127,7 @@ class AgeStructured(Fishery, Model):
         history = self.stock.history
         if ages:
             stock["fbar_ages"] = ages
-        if history and np.isfinite(ssb := history._ssb_in(range(self.first_year, self.first_year + 1))[0]):
+        if history and np.isfinite(ssb := history.ssb_in(range(self.first_year, self.first_year + 1))[0]):
             # The plan's weights and maturity may be means of several years, so its first year can differ.
             stock |= {"ssb": ssb, "first_year_ssb": stock["ssb"]}
         names = [getattr(function, "__name__", "a function") for function in self.extensions]

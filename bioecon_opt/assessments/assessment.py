@@ -75,9 +75,6 @@ class Assessment:
         """What was assumed, left out or is missing."""
         return self._reading.warnings
 
-    def _keys(self) -> dict[str, Any]:
-        return stock_keys(self)
-
     def __repr__(self) -> str:
         return "\n".join([aligned(self._reading.contents()), *(f"Warning: {warning}" for warning in self.warnings)])
 

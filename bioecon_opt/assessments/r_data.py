@@ -10,7 +10,6 @@ import bz2
 import gzip
 import lzma
 import re
-import sys
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bioecon_opt.core.interpreter import deep
 from bioecon_opt.core.text import MAX_FILE_BYTES, check_size
 from bioecon_opt.errors import InputError
 
@@ -68,16 +68,13 @@ def is_r_file(path: Path) -> bool:
 def read(path: Path) -> RObject:
     """An .rds file's object, or a workspace as a named list."""
     check_size(path)
-    limit = sys.getrecursionlimit()
     try:
-        sys.setrecursionlimit(max(limit, _DEEPEST))
-        return _Parser(_stream(path)).item()
+        with deep(_DEEPEST):
+            return _Parser(_stream(path)).item()
     except InputError:
         raise
     except (ValueError, LookupError, EOFError, OSError, RecursionError, OverflowError, lzma.LZMAError, zlib.error) as e:
         raise InputError(f"{path}: this R file is damaged or cut short ({e}). Save it again in R.") from None
-    finally:
-        sys.setrecursionlimit(limit)
 
 
 def _stream(path: Path) -> _Binary | _Ascii:

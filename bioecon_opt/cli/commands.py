@@ -185,8 +185,7 @@ def replicate(
 @app.command()
 def solvers(as_json: Json = False) -> None:
     """Say which solvers work here, and how to get the others."""
-    from bioecon_opt.nlp.backends import BACKENDS
-    from bioecon_opt.nlp.plugin import check_backend
+    from bioecon_opt.nlp import BACKENDS, check_backend
 
     with _quiet_stdout():
         reasons = {name: check_backend(name) for name in BACKENDS}

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.component import ActiveComponent
 
+from bioecon_opt.core.interpreter import without_collection
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.spec import number, stored, under
 from bioecon_opt.errors import InputError
@@ -30,6 +31,7 @@ class ModelProgram:
     A model with the same expressions as one that is `kept` takes over its derivatives.
     """
 
+    @without_collection()
     def __init__(self, model: Node, solver: Solver, eliminate: Iterable[Node] = (), kept: Kept | None = None) -> None:
         refuse_unsolvable(model)
         objectives = active(model, pyo.Objective)

@@ -13,7 +13,7 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as ex
 from pyomo.environ import value
 
-from bioecon_opt.core.recursion import deep
+from bioecon_opt.core.interpreter import deep
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp.tape import CONSTANT, PARAMETER, VARIABLE, Tape
 

@@ -67,7 +67,7 @@ class Simulation(_Simulated):
             single.append(path.added.single | path.added.rest)
             for name, where in path.breaches().items():
                 label = f"limits.{name}" if name in Limits.model_fields else name
-                broken[label] = np.vstack([where, broken.get(label, where[0])]).any(axis=0)
+                broken[label] = np.asarray(where.any(axis=0) | broken.get(label, False))
         spread = describe(np.concatenate(npv))
         summary = {
             "npv": spread if self.draws else spread["mean"],

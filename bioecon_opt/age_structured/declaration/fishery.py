@@ -254,7 +254,7 @@ class Arrays:
             )
         if given is not None:
             return np.array(given[-count:]) if isinstance(given, tuple) else np.full(count, given)
-        if history and np.isfinite(known := history._ssb_in(before)).any():
+        if history and np.isfinite(known := history.ssb_in(before)).any():
             if (gaps := np.isnan(known)).any():
                 self.notes.append(
                     f"SSB in {spans(np.array(before)[gaps])} is not on record, so the years around it stand in. Give "

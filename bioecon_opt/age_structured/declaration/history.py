@@ -33,10 +33,10 @@ class History(Spec):
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
-        self._in_lists()
+        self.in_lists()
         return self
 
-    def _in_lists(self) -> dict[str, object]:
+    def in_lists(self) -> dict[str, object]:
         """The keys, with both series as lists over the same years."""
         series = {"ssb": self.ssb, "recruits": self.recruits}
         known = {n: past_years(v, n) for n, v in series.items() if isinstance(v, Labelled) and v.labels}
@@ -56,7 +56,7 @@ class History(Spec):
         years = range(first, max(map(max, tables.values())) + 1)
         return {"first_year": first} | {n: [table.get(y, math.nan) for y in years] for n, table in tables.items()}
 
-    def _ssb_in(self, years: range) -> np.ndarray:
+    def ssb_in(self, years: range) -> np.ndarray:
         """NaN where it is not known."""
         known = dict(enumerate(self.ssb, self.first_year))
         return np.array([known.get(year, np.nan) for year in years])

@@ -10,7 +10,7 @@ from pydantic import PlainValidator, StrictBool, model_validator
 
 from bioecon_opt.age_structured.declaration.history import History
 from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
-from bioecon_opt.assessments.assessment import Assessment
+from bioecon_opt.assessments.assessment import Assessment, stock_keys
 from bioecon_opt.core import keys
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
 from bioecon_opt.errors import InputError
@@ -68,8 +68,8 @@ class Stock(Spec):
     @classmethod
     def _from_assessment(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and isinstance(data.get("path"), Assessment):
-            return data["path"]._keys() | {n: v for n, v in data.items() if n != "path" and v is not None}
-        return data._keys() if isinstance(data, Assessment) else data
+            return stock_keys(data["path"]) | {n: v for n, v in data.items() if n != "path" and v is not None}
+        return stock_keys(data) if isinstance(data, Assessment) else data
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

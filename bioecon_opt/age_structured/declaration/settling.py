@@ -47,7 +47,7 @@ def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None]:
                 settled[name] = table.model_copy(update=alignment.changes[name])
     stock |= to_data(alignment.changes["stock"])
     if fishery.stock.history:
-        stock["history"] = fishery.stock.history._in_lists()
+        stock["history"] = fishery.stock.history.in_lists()
     if alignment.notes:
         stock["notes"] = list(dict.fromkeys([*stock.get("notes", ()), *alignment.notes]))
     with under("stock"):

@@ -13,6 +13,7 @@ from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.age_structured.equations.extension import DRAWN, Extension, year_of
 from bioecon_opt.age_structured.equations.structure import Structure
 from bioecon_opt.age_structured.equations.trajectory import MOST_ROUNDS, Accounts, Trajectory
+from bioecon_opt.core.interpreter import without_collection
 from bioecon_opt.errors import InputError, NotConvergedError
 from bioecon_opt.nlp import Node, Routine, Translator, present_values, sides
 
@@ -23,6 +24,7 @@ _VALUES_AT_ONCE = 10_000_000
 class ModelEquations:
     """Every variable and parameter is a leaf here. `others` are the variables that the user left free, by name."""
 
+    @without_collection()
     def __init__(self, extension: Extension) -> None:
         self.extension, m, translator = extension, extension.model, Translator({}, constants=True)
         self.shape = len(m.years), len(m.ages)

@@ -16,6 +16,7 @@ from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.age_structured.equations.extension import DRAWN, year_of
 from bioecon_opt.age_structured.equations.simulator import Plan, Simulator, typical_f
 from bioecon_opt.age_structured.equations.structure import numbers_in, outline
+from bioecon_opt.core.interpreter import without_collection
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.spec import stored
 from bioecon_opt.nlp import INFEASIBLE, Instance, ModelProgram, Option, Point, failure, present_values
@@ -26,6 +27,7 @@ _CHAIN = 16
 # Substitution makes each solve quicker and the compiling slower.
 _SOLVES_THAT_REPAY = 8
 _CHANGING = (*DRAWN, "added", "discount")
+_CAPPED_WEIGHT, _HELD_WEIGHT = 1e-3, 1e-8
 _LONGEST_PULSE = 9
 _MOST_CLOSURES = 12
 _SPANNING_STARTS = 16
@@ -46,6 +48,7 @@ class Optimum:
 class _Compiled:
     """A Pyomo model as a program, with the places of its parts. It serves every fishery of the same outline."""
 
+    @without_collection()
     def __init__(self, simulator: Simulator, substitute: bool, kept: Kept | None) -> None:
         arrays, extension = simulator.arrays, simulator.extension
         self.model = m = extension.model if extension else pyomo_model.build(simulator.start, [typical_f(arrays)])
@@ -247,7 +250,7 @@ class Optimiser:
         With `stop_early`, the other starts are skipped if the first, which span the periods, all but agree.
         """
         tried = [self.started(instance, conditions, f) for f in starts[:1]]
-        first = self.problem.solve(tried[0], persist=False, options=_QUICK)
+        first = self._far_years_held(tried[0]) or self.problem.solve(tried[0], persist=False, options=_QUICK)
         if not first.converged and first.status != INFEASIBLE:
             first = self.problem.solve(tried[0])
         points = [first]
@@ -267,6 +270,24 @@ class Optimiser:
         best = self._best(points)
         objectives = tuple(point.objective if point.converged else np.nan for point in points)
         return Optimum(instance, best, self.f_of(best.x), objectives)
+
+    def _far_years_held(self, instance: Instance) -> Point | None:
+        """Where discounting leaves years no weight, IPOPT's barrier drives their f to mid-range and wrecks the stock.
+
+        So f is capped in such years, and held in the faintest. The answer counts only if that costs nothing.
+        """
+        weight, columns = self.arrays.discount[self._f[0]], self._f[1]
+        if not (weight < _HELD_WEIGHT).any():
+            return None
+        cap, lbx, ubx = 3 * typical_f(self.arrays), instance.lbx.copy(), instance.ubx.copy()
+        capped, held = columns[weight < _CAPPED_WEIGHT], columns[weight < _HELD_WEIGHT]
+        ubx[capped] = np.clip(cap, instance.x0[capped], ubx[capped])
+        lbx[held] = ubx[held] = instance.x0[held]
+        narrower = replace(instance, lbx=lbx, ubx=ubx)
+        point = self.problem.solve(narrower, persist=False, options={**_QUICK, "max_iter": 100})
+        moved = (ubx < instance.ubx) | (lbx > instance.lbx)
+        given_up = cap * abs(self.problem.sensitivities(point, narrower)[0][moved]).sum()
+        return point if point.converged and given_up <= 1e-7 * abs(point.objective) else None
 
     def _best(self, points: list[Point]) -> Point:
         sign = 1 if self.problem.maximise else -1

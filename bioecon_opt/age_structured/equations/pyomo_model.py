@@ -5,8 +5,7 @@ Each stock, fleet and catch has a block. One stock and one fleet share the model
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from itertools import product
+from collections.abc import Sequence
 from types import SimpleNamespace
 
 import numpy as np
@@ -23,6 +22,7 @@ from bioecon_opt.age_structured.equations.structure import (
     with_numbers,
 )
 from bioecon_opt.age_structured.equations.trajectory import Trajectory
+from bioecon_opt.core.interpreter import without_collection
 from bioecon_opt.nlp import Node
 
 _MATHS = SimpleNamespace(exp=np.frompyfunc(pyo.exp, 1, 1))
@@ -34,6 +34,7 @@ def sizes(start: Trajectory, s: int) -> np.ndarray:
     return np.asarray(np.maximum(numbers.max(axis=0), 1e-6 * numbers.max() or 1.0))
 
 
+@without_collection()
 def build(start: Trajectory, typical_efforts: Sequence[float]) -> Node:
     """The `start` gives the fishery, its conditions, and the variables' first values."""
     return _Builder(start, typical_efforts).m
@@ -81,11 +82,16 @@ class _Builder:
         """A component by year, or by year and cell, and its entries in that shape."""
         sets = [self.m.years] if cells is None else [self.m.years, cells]
         shape = tuple(map(len, sets))
-        index: Iterable[object] = self.m.years if cells is None else product(*sets)
-        if cells is not None and cells.dimen > 1:
-            index = ((year, *cell) for year, cell in product(*sets))
-        given = dict(zip(index, np.broadcast_to(values, shape).ravel().tolist(), strict=True))
-        block.add_component(name, kind(*sets, initialize=given, **({"mutable": True} if kind is pyo.Param else {})))
+        rows = dict(zip(self.structure.years, np.broadcast_to(values, shape).tolist(), strict=True))
+        place = {
+            cell if isinstance(cell, tuple) else (cell,): i for i, cell in enumerate(() if cells is None else cells)
+        }
+
+        # A rule is quicker than a dict, whose every index Pyomo would check.
+        def entry(_: Node, year: int, *cell: object) -> Node:
+            return rows[year][place[cell]] if cell else rows[year]
+
+        block.add_component(name, kind(*sets, initialize=entry, **({"mutable": True} if kind is pyo.Param else {})))
         return entries(block.component(name), shape)
 
     def _effort(self, k: int, size: float) -> np.ndarray:
@@ -158,10 +164,9 @@ class _Builder:
             if sources.any():
                 arriving[1:, cell] = survivors[:-1, sources].sum(axis=1)
         arriving[1:, cells] += recruits[1:, None] * (1 if stock.recruit_share is None else stock.recruit_share)
-        equations = (there == come for there, come in zip(numbers.flat, (arriving + added).flat, strict=True))
-        block.population = pyo.Constraint(
-            self.m.years, block.ages, rule=dict(zip(block.numbers, equations, strict=True))
-        )
+        rows = zip(block.numbers.items(), (arriving + added).flat, strict=True)
+        equations = {index: there == come for (index, there), come in rows}
+        block.population = pyo.Constraint(self.m.years, block.ages, rule=lambda _, *index: equations[index])
 
     def _accounts(self, k: int) -> np.ndarray:
         """Returns the fleet's profit."""

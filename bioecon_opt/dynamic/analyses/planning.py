@@ -40,7 +40,7 @@ def means_warnings(system: System) -> list[str]:
     for stage in system.stages:
         tests = switches_in([stage.payoff, stage.motion], stage.v, JUMPS)
         for k, shock in enumerate(stage.shocks):
-            if stage.chances[k] is not None or (shock._is_random() and any(moves(test, stage.v[k]) for test in tests)):
+            if stage.chances[k] is not None or (shock.is_random() and any(moves(test, stage.v[k]) for test in tests)):
                 names.append(stage.v[k].name())
     return [
         f"The shock {name} decides an event, but is held at its mean here. feedback weighs the event's risk."

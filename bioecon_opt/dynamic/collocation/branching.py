@@ -14,10 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from bioecon_opt.dynamic.declaration.switches import KINKS, STAIRS, Branched
-from bioecon_opt.nlp.backends import Evaluator
-from bioecon_opt.nlp.instance import Instance, Point
-from bioecon_opt.nlp.options import Option, Solver
-from bioecon_opt.nlp.problem import Problem
+from bioecon_opt.nlp import Evaluator, Instance, Option, Point, Problem, Solver
 
 GENTLE: dict[str, Option] = {"mu_init": 1e-5, "bound_push": 1e-4, "bound_frac": 1e-4}
 """For a start that the solver should not stray far from. IPOPT's usual barrier would wash out late pulses."""

@@ -17,7 +17,7 @@ from scipy.linalg import eigvals, null_space, ordqz
 from bioecon_opt.dynamic.collocation.shares import Shares
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import SolveError
-from bioecon_opt.nlp.backends import Evaluator
+from bioecon_opt.nlp import Evaluator
 
 _ROUNDING = 1e-7
 

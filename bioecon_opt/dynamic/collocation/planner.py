@@ -14,7 +14,7 @@ from bioecon_opt.dynamic.collocation.path import Exact, Goal, Guess, Path
 from bioecon_opt.dynamic.collocation.transcription import Transcription
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InputError, NotConvergedError
-from bioecon_opt.nlp.options import Solver
+from bioecon_opt.nlp import Solver
 
 MAX_INTERVALS = 100_000
 # Years that weigh less than this are lost in the solver's tolerance, and are solved again by themselves.

@@ -20,9 +20,7 @@ from bioecon_opt.dynamic.collocation.shares import Shares
 from bioecon_opt.dynamic.declaration.switches import JUMPS, KINKS, Branched, branched, switches_in
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError
-from bioecon_opt.nlp.instance import Instance
-from bioecon_opt.nlp.options import Solver
-from bioecon_opt.nlp.problem import Problem
+from bioecon_opt.nlp import Instance, Problem, Solver
 
 _PLAIN_STEPS_NEAR_KINKS = 100
 _SMOOTH_ADVICE = "Look for ranges that reach where the equations have no value."

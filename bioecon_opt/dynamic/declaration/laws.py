@@ -64,8 +64,6 @@ class Law:
     def is_random(self) -> bool:
         return bool(np.ptp(self.rule(2)[0]))
 
-    _is_random = is_random  # as analyses/planning.py calls it
-
     def expected(self) -> float:
         if not math.isnan(self.mean) and (self.lower, self.upper) == (-math.inf, math.inf):
             return self.mean

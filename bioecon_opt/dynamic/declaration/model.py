@@ -18,7 +18,7 @@ from bioecon_opt.dynamic.declaration.scope import Scope, comparisons
 from bioecon_opt.dynamic.declaration.shocks import Shock, law_of
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.nlp.options import Solver
+from bioecon_opt.nlp import Solver
 
 MAX_NAMES = 2000
 MAX_SEASONS = 366

@@ -6,49 +6,15 @@ from collections.abc import Callable, Sequence
 
 import casadi as ca
 import numpy as np
-from scipy.special import erf, erfinv
 
 from bioecon_opt.errors import InputError
+from bioecon_opt.nlp import OPERATIONS
 
 Values = np.ndarray | float
 """One number, or one for each of many points."""
 Rows = np.ndarray | Sequence[Values]
 """Values for each state, or for each control."""
 
-
-def _as_number(test: Callable[..., np.ndarray]) -> Callable[..., Values]:
-    return lambda *terms: test(*terms) * 1.0
-
-
-_SAME_NAME = "exp log log1p expm1 sqrt sin cos tan sinh cosh tanh floor ceil fmod fabs sign copysign fmin fmax hypot"
-_OPERATIONS: dict[int, Callable[..., Values]] = {
-    **{getattr(ca, f"OP_{name.upper()}"): getattr(np, name) for name in _SAME_NAME.split()},
-    **{
-        getattr(ca, f"OP_A{name.upper()}"): getattr(np, f"arc{name}")
-        for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
-    },
-    ca.OP_ASSIGN: np.positive,
-    ca.OP_ADD: np.add,
-    ca.OP_SUB: np.subtract,
-    ca.OP_MUL: np.multiply,
-    ca.OP_DIV: np.divide,
-    ca.OP_NEG: np.negative,
-    ca.OP_POW: np.power,
-    ca.OP_CONSTPOW: np.power,
-    ca.OP_SQ: np.square,
-    ca.OP_TWICE: lambda a: a + a,
-    ca.OP_INV: lambda a: np.divide(1.0, a),
-    ca.OP_ERF: erf,
-    ca.OP_ERFINV: erfinv,
-    ca.OP_LT: _as_number(np.less),
-    ca.OP_LE: _as_number(np.less_equal),
-    ca.OP_EQ: _as_number(np.equal),
-    ca.OP_NE: _as_number(np.not_equal),
-    ca.OP_NOT: _as_number(np.logical_not),
-    ca.OP_AND: _as_number(np.logical_and),
-    ca.OP_OR: _as_number(np.logical_or),
-    ca.OP_IF_ELSE_ZERO: lambda test, value: np.where(test != 0, value, 0.0),
-}
 
 _Step = tuple[int, Callable[..., Values], list[int]]
 
@@ -78,8 +44,8 @@ class Replay:
                 slot = source[1]
             elif code == ca.OP_CONST:
                 self._known[slot] = np.float64(function.instruction_constant(k))
-            elif code in _OPERATIONS:
-                self._steps.append((slot, _OPERATIONS[code], [holder[i] for i in source]))
+            elif code in OPERATIONS:
+                self._steps.append((slot, OPERATIONS[code], [holder[i] for i in source]))
             else:
                 raise InputError(f"An equation uses a CasADi operation (number {code}) that NumPy does not have.")
             holder[target[0]] = slot

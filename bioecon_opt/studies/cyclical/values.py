@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 from bioecon_opt.dynamic.analyses.results import OptimalPath
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.nlp.options import Solver
+from bioecon_opt.nlp import Solver
 from bioecon_opt.studies.cyclical.community import Community
 from bioecon_opt.studies.cyclical.fishery import (
     CyclicalFishery,

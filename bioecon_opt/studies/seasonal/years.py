@@ -41,7 +41,7 @@ def _count(value: object, least: int, key: str) -> int:
 
 def outcome(system: System, season: int, states: ArrayLike, h: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The payoff and the next states. As in the chapter, a state beyond its range is set to the bound."""
-    payoff, *later = system.stages[season].flow.table(float(season), *system.alive(states), h)
+    payoff, *later = system.stages[season].flow.table(float(season), *system.alive(states), np.asarray(h))
     return payoff, np.array([np.clip(*parts) for parts in zip(later, system.lower, system.upper, strict=True)])
 
 
