@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import BeforeValidator, PlainValidator
 
 from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Positive, Whole, key
 from bioecon_opt.dynamic.analyses.closures import closed_spans, last_cycle
@@ -64,11 +65,15 @@ class DiscretePath(Analysis):
         conditions = [c for e in self.terminal_condition for c in comparisons(system.of_states(e, name), name, True)]
         return Goal(1, system.of_states(self.terminal_value or 0, "terminal_value"), conditions)
 
-    def _plan(self, model: Declaration, starts: list[Guess], rest: RestPoint | None) -> tuple[Plan, list[str]]:
+    def _plan(
+        self, model: Declaration, starts: list[Guess], rest: RestPoint | None, kept: Kept | None
+    ) -> tuple[Plan, list[str]]:
         system = system_of(model)
-        return Planner(system, model.solver, self._goal(system), self.horizon, None, rest).solve(starts, None, 0), []
+        return Planner(system, model.solver, self._goal(system), self.horizon, None, rest, kept).solve(
+            starts, None, 0
+        ), []
 
-    def _planned(self, model: Declaration) -> tuple[Plan, list[str]]:
+    def _planned(self, model: Declaration, kept: Kept | None = None) -> tuple[Plan, list[str]]:
         system, goal = system_of(model), self._goal(system_of(model))
         steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
         rests = Optimality(system).search(12) if steady else []
@@ -79,8 +84,8 @@ class DiscretePath(Analysis):
             starts += opinion.starts()
         elif self.horizon is None and len(rests) == len(good) == 1 and not ending and is_slow_to_discount(system):
             with suppress(SolveError):
-                return self._plan(model, starts, good[0])
-        plan, warnings = self._plan(model, starts, None)
+                return self._plan(model, starts, good[0], kept)
+        plan, warnings = self._plan(model, starts, None, kept)
         warnings += opinion.doubts(plan, not (goal.conditions or goal.pulse))
         if not system.jumps and (jumps := switches_in([goal.terminal_value], system.stages[0].x, JUMPS)):
             warnings.append(
@@ -89,7 +94,7 @@ class DiscretePath(Analysis):
         return plan, warnings
 
     def policy(self, model: Declaration, run: Run) -> tuple[OpenLoop, list[str]]:
-        plan, warnings = run.once(id(self), lambda: self._planned(model))
+        plan, warnings = run.once(id(self), lambda: self._planned(model, run.compiled))
         return OpenLoop(system_of(model), plan, self.horizon is not None), warnings
 
     def run(self, model: Declaration, run: Run) -> Record:
@@ -214,9 +219,11 @@ class ContinuousPath(DiscretePath):
         gain, pulsed = (None, []) if self.initial_pulse is False else pulse(system, self.initial_pulse)
         return Goal(self.degree, goal.terminal_value, goal.conditions, gain, pulsed)
 
-    def _plan(self, model: Declaration, starts: list[Guess], rest: RestPoint | None) -> tuple[Plan, list[str]]:
+    def _plan(
+        self, model: Declaration, starts: list[Guess], rest: RestPoint | None, kept: Kept | None
+    ) -> tuple[Plan, list[str]]:
         planner = Planner(
-            system_of(model), model.solver, self._goal(system_of(model)), self.horizon, self.intervals, rest
+            system_of(model), model.solver, self._goal(system_of(model)), self.horizon, self.intervals, rest, kept
         )
         tolerance = self.tolerance or (None if self.intervals else _DEFAULT_TOLERANCE)
         plan = (

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bioecon_opt.core.kept import Kept
 from bioecon_opt.dynamic.collocation.accuracy import Gap, ode_gap, too_coarse
 from bioecon_opt.dynamic.collocation.conditions import RestPoint
 from bioecon_opt.dynamic.collocation.path import Exact, Goal, Guess, Path
@@ -76,10 +77,11 @@ class Planner:
         horizon: float | None,
         intervals: int | None,
         rest: RestPoint | None = None,
+        kept: Kept | None = None,
     ):
         self.system, self.solver, self.goal, self.horizon = system, solver, goal, horizon
         self._final_prices: Any = None if rest is None else rest.prices[:, 0]
-        self._rest = rest
+        self._rest, self._kept = rest, kept
         cycle = system.period if system.continuous else len(system.stages)
         span = horizon or _HALF_WINDOW / system.decay_rate("an infinite horizon")
         if rest is not None:
@@ -132,7 +134,7 @@ class Planner:
 
     def _finite(self, guesses: list[Guess]) -> Plan:
         system = self.system
-        path, reached = Transcription(system, self.solver, self.mesh, self.goal).best(
+        path, reached = Transcription(system, self.solver, self.mesh, self.goal, self._kept).best(
             system.initial, guesses, pulse=True
         )
         anchor = 0
@@ -150,7 +152,7 @@ class Planner:
         """With the intervals from `first` to `end` solved again, at their own weight."""
         whole = end == len(self.mesh) - 1
         goal = replace(self.goal, pulse=None) if whole else Goal(self.goal.degree)
-        window = Transcription(self.system, self.solver, self.mesh[first : end + 1], goal)
+        window = Transcription(self.system, self.solver, self.mesh[first : end + 1], goal, self._kept)
         prices = 0.0 if whole else path.prices[:, first]
         later = window.best(path.x[:, first], [self._like(path, path.at)], pulse=False, final_prices=prices)[0]
         joined = path.head(first).then(later)
@@ -162,7 +164,7 @@ class Planner:
         Closing the path on itself instead, with x(0) = x(T), would not be the optimum under discounting.
         """
         system, half, length = self.system, len(self.mesh) - 1, self.mesh[-1]
-        window = Transcription(system, self.solver, np.concatenate([self.mesh, self._beyond]), self.goal)
+        window = Transcription(system, self.solver, np.concatenate([self.mesh, self._beyond]), self.goal, self._kept)
         reached: list[float] = []
         exact = [guess for guess in guesses if isinstance(guess, Exact) and not system.continuous]
         if self._final_prices is None:

@@ -14,7 +14,10 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.core.kept import Kept
+from bioecon_opt.core.spec import stored
 from bioecon_opt.dynamic.collocation.branching import GENTLE, Branching, Solved
+from bioecon_opt.dynamic.collocation.general_form import GeneralForm
 from bioecon_opt.dynamic.collocation.path import Exact, Goal, Guess, Path, radau
 from bioecon_opt.dynamic.collocation.shares import Shares
 from bioecon_opt.dynamic.declaration.switches import JUMPS, KINKS, Branched, branched, switches_in
@@ -22,6 +25,8 @@ from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError
 from bioecon_opt.nlp import Instance, Problem, Solver
 
+_Piece = tuple[ca.Function, list[ca.SX | np.ndarray], list[int]]
+"""A season's interval, its arguments, and the intervals that it covers."""
 _PLAIN_STEPS_NEAR_KINKS = 100
 _SMOOTH_ADVICE = "Look for ranges that reach where the equations have no value."
 
@@ -58,7 +63,7 @@ def _interval(system: System, shares: Shares, following: Shares, degree: int) ->
     return function, names
 
 
-def _mapped(function: ca.Function, arguments: list[Any], count: int, smooth: bool | None) -> Branched:
+def _mapped(function: ca.Function, arguments: list[ca.SX | np.ndarray], count: int, smooth: bool | None) -> Branched:
     """The function over `count` columns. Unless `smooth` is None, with its switches branched or rounded off."""
     nothing = ca.SX(0, 1)
     if smooth is None:
@@ -72,9 +77,12 @@ def _mapped(function: ca.Function, arguments: list[Any], count: int, smooth: boo
 
 
 class Transcription:
-    """Compiled once, and solved for any first state and any linear value of the last."""
+    """Compiled once, and solved for any first state and any linear value of the last.
 
-    def __init__(self, system: System, solver: Solver, times: np.ndarray, goal: Goal) -> None:
+    A program that is `kept` has the model's numbers and the mesh's times as parameters too.
+    """
+
+    def __init__(self, system: System, solver: Solver, times: np.ndarray, goal: Goal, kept: Kept | None = None) -> None:
         self.system, self.times, self.goal = system, times, goal
         self.shares = shares = [Shares(system, stage) for stage in system.stages]
         n, m, count, degree = len(system.states), len(system.controls), len(times) - 1, goal.degree
@@ -90,7 +98,7 @@ class Transcription:
         # Each jump is 0; the optimum's slope in it is the costate.
         jumps, before, final_prices = ca.SX.sym("jump", n, count + 1), ca.SX.sym("before", n), ca.SX.sym("price", n)
         starts = x[:, ::degree] + jumps
-        self._pieces: list[tuple[ca.Function, list[Any], list[int]]] = []
+        self._pieces: list[_Piece] = []
         names, owners = [], []
         for k in map(int, np.unique(self.season)):
             cells = np.flatnonzero(self.season == k)
@@ -112,23 +120,56 @@ class Transcription:
         self._owners = np.concatenate([*owners, [count] * len(goal.conditions)]).astype(int)
         self._equal = np.concatenate([self._names[: len(names)] == "", [equal for _, equal in goal.conditions]]) > 0
         self._x, self._p = ca.vertcat(ca.vec(x), ca.vec(z)), ca.vertcat(ca.vec(jumps), before, final_prices)
-        objective, g, parts = self._program(None).expressions
         # MUMPS's own permutation can fill in the factors of a refined mesh until it runs out of room.
-        solver = solver.replace({"options": {"mumps_permuting_scaling": 0, **solver.options}})
-        self.problem = Problem(self._x, self._p, objective, g, True, solver)
-        self._parts = ca.Function("parts", [self._x, self._p], [ca.densify(parts)])
+        self._solver = solver.replace({"options": {"mumps_permuting_scaling": 0, **solver.options}})
+        self._numbers = np.zeros(0)
+        self._plain, self._parts = self._general(kept) if kept else self._particular
 
-    def _program(self, smooth: bool | None) -> Branched:
+    def _compiled(self, p: ca.SX, program: Branched) -> tuple[Problem, ca.Function]:
+        objective, g, parts = program.expressions
+        by_part = ca.Function("parts", [self._x, p], [ca.densify(parts)])
+        return Problem(self._x, p, objective, g, True, self._solver), by_part
+
+    @cached_property
+    def _particular(self) -> tuple[Problem, ca.Function]:
+        return self._compiled(self._p, self._program(None, self._pieces, self._opening, self._ends))
+
+    @property
+    def problem(self) -> Problem:
+        """With the model's numbers written in."""
+        return self._particular[0]
+
+    def _general(self, kept: Kept) -> tuple[Problem, ca.Function]:
+        ends = GeneralForm(ca.Function("ends", [self._x, self._p], [self._opening, self._ends]))
+        forms = [GeneralForm(function) for function, _, _ in self._pieces]
+        data = [ends.numbers]
+        for form, (_, arguments, _) in zip(forms, self._pieces, strict=True):
+            data += [*map(np.asarray, arguments[3:]), form.numbers]
+        self._numbers = np.concatenate([values.ravel("F") for values in data])
+
+        def compiled() -> tuple[Problem, ca.Function]:
+            symbols = [ca.SX.sym("number", *values.shape) for values in data]
+            pieces = [
+                (form.function(), [*arguments[:3], *symbols[1 + 4 * i : 5 + 4 * i]], cells)
+                for i, (form, (_, arguments, cells)) in enumerate(zip(forms, self._pieces, strict=True))
+            ]
+            program = self._program(None, pieces, *ends.function()(self._x, self._p, symbols[0]))
+            return self._compiled(ca.vertcat(self._p, *map(ca.vec, symbols)), program)
+
+        same = ends.outline, tuple(form.outline for form in forms), self.season.tobytes(), repr(stored(self._solver))
+        return kept.get(same, compiled)
+
+    def _program(self, smooth: bool | None, seasons: list[_Piece], opening: ca.SX, ends: ca.SX) -> Branched:
         """The objective, the constraints and the objective's parts. For `smooth`, see `_mapped`."""
         pieces, earnings = [], ca.SX.zeros(1, len(self.times) - 1)
-        for function, arguments, cells in self._pieces:
+        for function, arguments, cells in seasons:
             pieces.append(_mapped(function, arguments, len(cells), smooth))
             earnings[0, cells] = pieces[-1].expressions[1]
-        rows, ends = [ca.vec(piece.expressions[0]) for piece in pieces], self._ends
+        rows = [ca.vec(piece.expressions[0]) for piece in pieces]
         if smooth is not None:
             pieces.append(branched([ends], self._x, smooth))
             ends = pieces[-1].expressions[0]
-        parts = ca.horzcat(self._opening, earnings, ends[0])
+        parts = ca.horzcat(opening, earnings, ends[0])
         return Branched(
             [ca.sum2(parts), ca.vertcat(*rows, *(ends[i] for i in range(1, ends.numel()))), parts],
             ca.vertcat(*(piece.choice for piece in pieces)),
@@ -138,16 +179,17 @@ class Transcription:
 
     @cached_property
     def _branching(self) -> Branching:
-        fixed, rounded = (self._program(smooth) for smooth in (False, True))
+        fixed, rounded = (self._program(smooth, self._pieces, self._opening, self._ends) for smooth in (False, True))
         fixed = replace(fixed, expressions=fixed.expressions[:2])
         states = np.arange(self._x.numel()) < len(self._instants) * len(self.system.states)
-        return Branching(self._x, self._p, fixed, rounded, [~states, states], self.problem.solver)
+        return Branching(self._x, self._p, fixed, rounded, [~states, states], self._solver)
 
     def _solved(self, instance: Instance, exact: bool) -> Solved:
         """An optimum off every kink is an ordinary one, so kinks get their own treatment only where that fails."""
         if not self._jumps and "_branching" not in vars(self):
             options = {**(GENTLE if exact else {}), **({"max_iter": _PLAIN_STEPS_NEAR_KINKS} if self._kinks else {})}
-            plain = Solved(self.problem, instance, self.problem.solve(instance, False, options))
+            whole = replace(instance, p=np.append(instance.p, self._numbers))
+            plain = Solved(self._plain, whole, self._plain.solve(whole, False, options))
             if plain.point.converged or not self._kinks:
                 return plain
         return self._branching.solve(instance, exact)
@@ -205,7 +247,7 @@ class Transcription:
         x = point.x[: n * len(self._instants)].reshape(-1, n).T
         weight = np.exp(np.maximum(self.log_discount, -700))
         slopes = solved.problem.sensitivities(point, instance)[1][: n * (count + 1)]
-        parts = np.array(self._parts(point.x, instance.p[: self._p.numel()])).ravel()
+        parts = np.array(self._parts(point.x, np.append(instance.p[: self._p.numel()], self._numbers))).ravel()
         per_time = weight[:-1] * np.diff(self.times)
         names = dict.fromkeys(name for stage in self.system.stages for name in stage.constraints)
         # A constraint is looser when its lower bound of 0 falls.
@@ -229,9 +271,7 @@ class Transcription:
     def _leaving_ranges(self, instance: Instance) -> pd.DataFrame | None:
         """Where the path that strays least from the states' ranges lies outside them."""
         n, count, rows = len(self.system.states), len(self._instants) * len(self.system.states), len(instance.lbg)
-        problem = Problem(
-            self._x, self._p, 0.0, ca.vertcat(self.problem.g, self._x[n:count]), True, self.problem.solver
-        )
+        problem = Problem(self._x, self._p, 0.0, ca.vertcat(self.problem.g, self._x[n:count]), True, self._solver)
         lbx, ubx = instance.lbx.copy(), instance.ubx.copy()
         lbx[n:count], ubx[n:count] = -np.inf, np.inf
         lbg, ubg = np.append(instance.lbg, instance.lbx[n:count]), np.append(instance.ubg, instance.ubx[n:count])
