@@ -7,6 +7,7 @@ from .instance import Instance as Instance
 from .instance import Point as Point
 from .layout import sides as sides
 from .model_program import ModelProgram as ModelProgram
+from .model_program import Slots as Slots
 from .model_program import present_values as present_values
 from .numpy_symbols import applied as applied
 from .operations import OPERATIONS as OPERATIONS

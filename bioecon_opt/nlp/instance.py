@@ -15,7 +15,7 @@ class Instance:
 
     Variables with the same number in `kinds` are one quantity at different times. A value that is far
     below the largest of its kind then counts as nothing, and need not be right to its own last digits.
-    `given` are a Pyomo model's own parameters, from which `p` follows.
+    `given` are a Pyomo model's own parameters, from which `p` follows; `in_limits` are those in its bounds.
     """
 
     x0: np.ndarray
@@ -27,6 +27,7 @@ class Instance:
     size: np.ndarray
     kinds: np.ndarray | None = None
     given: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    in_limits: np.ndarray | None = None
 
     @property
     def free(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from bioecon_opt.core.interpreter import without_collection
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.spec import number, stored, under
 from bioecon_opt.errors import InputError
-from bioecon_opt.nlp.instance import Instance
+from bioecon_opt.nlp.instance import Instance, Point
 from bioecon_opt.nlp.layout import Layout, members, sides
 from bioecon_opt.nlp.options import Solver
 from bioecon_opt.nlp.tape import Routine
@@ -77,42 +77,78 @@ class ModelProgram:
         """Which of a variable's entries are in the program, and where in `x`."""
         return _found(self.layout.column, component)
 
-    def slots(self, component: Node) -> tuple[np.ndarray, np.ndarray]:
-        """Which of a parameter's entries are in the program's expressions, and where in `given`."""
-        return _found(self.layout.slot, component)
+    def slots(self, component: Node) -> Slots:
+        return Slots(len(members(component)), _found(self.layout.slot, component), _found(self._limits.slot, component))
 
     def places(self, items: Iterable[Node]) -> np.ndarray:
         """Where each lies on the tape; -1 for one that the program does not use."""
         return np.array([self.layout.places.get(id(item), -1) for item in items], dtype=int)
 
-    def with_given(self, instance: Instance, given: np.ndarray) -> Instance:
-        """With other values of the parameters in the expressions. The bounds stay."""
-        return replace(instance, p=self.problem.derived(given), given=given)
+    def with_values(self, instance: Instance, changes: Iterable[tuple[Slots, np.ndarray]]) -> Instance:
+        """With other values of some parameters, wherever they stand. A bound that they do not move stays."""
+        given, before = instance.given.copy(), self._in_limits(instance)
+        now = before.copy()
+        for where, values in changes:
+            for target, (entries, slots) in ((given, where.in_expressions), (now, where.in_limits)):
+                target[slots] = values.ravel()[entries]
+        instance = replace(instance, p=self.problem.derived(given), given=given, in_limits=now)
+        return instance if np.array_equal(before, now) else self._limits.moved(instance, before, now)
+
+    def worth(self, point: Point, instance: Instance, parameters: Iterable[Slots]) -> list[np.ndarray]:
+        """The change in the optimum per unit rise of each variable's binding bound, then of each parameter."""
+        by_bound, direct = self.problem.sensitivities(point, instance)
+        prices = np.append(point.prices, by_bound)
+        through_limits = self._limits.worth(self._in_limits(instance), prices, self.problem.maximise)
+        found = [by_bound]
+        for where in parameters:
+            found.append(np.zeros(where.count))
+            for slopes, (entries, slots) in ((direct, where.in_expressions), (through_limits, where.in_limits)):
+                found[-1][entries] += slopes[slots]
+        return found
+
+    def _in_limits(self, instance: Instance) -> np.ndarray:
+        return self._limits.values if instance.in_limits is None else instance.in_limits
 
     @cached_property
-    def limits(self) -> MovingLimits:
-        return MovingLimits(self.layout)
+    def _limits(self) -> _MovingLimits:
+        return _MovingLimits(self.layout)
 
 
-class MovingLimits:
-    """The bounds of variables and constraints that depend on parameters. `slot` places those in `values`."""
+@dataclass(frozen=True)
+class Slots:
+    """Of a parameter's `count` entries, which stand in expressions and which in limits, and their places there.
+
+    Pyomo makes a limit of whichever side of a constraint has no variable.
+    """
+
+    count: int
+    in_expressions: tuple[np.ndarray, np.ndarray]
+    in_limits: tuple[np.ndarray, np.ndarray]
+
+
+class _MovingLimits:
+    """The bounds of constraints and variables that depend on parameters. `slot` places those in `values`."""
 
     def __init__(self, layout: Layout) -> None:
         limits, translator = [limit for pair in layout.limits() for limit in pair], Translator({}, constants=True)
-        self._moving = [i for i, limit in enumerate(limits) if type(limit) not in native_types]
-        places = [translator.translate(limits[i], layout.model) for i in self._moving]
+        self._moving = np.flatnonzero([type(limit) not in native_types for limit in limits])
+        places = translator.translate_all([limits[i] for i in self._moving], [layout.model] * len(self._moving))
         tape, self._count = translator.tape(), len(layout.constraints)
-        self._routine, self._parameters = Routine(tape, places, tape.parameters), translator.parameters
-        self.values, self._slot = present_values(self._parameters), {id(p): i for i, p in enumerate(self._parameters)}
+        self._routine, parameters = Routine(tape, places, tape.parameters), translator.parameters
+        self.values, self.slot = present_values(parameters), {id(p): i for i, p in enumerate(parameters)}
 
-    def slots(self, component: Node) -> tuple[np.ndarray, np.ndarray]:
-        return _found(self._slot, component)
-
-    def applied(self, instance: Instance, values: np.ndarray) -> Instance:
+    def moved(self, instance: Instance, before: np.ndarray, now: np.ndarray) -> Instance:
         bounds = np.column_stack([np.append(instance.lbg, instance.lbx), np.append(instance.ubg, instance.ubx)])
-        bounds.flat[self._moving] = self._routine(values)
+        old, new = self._routine(before), self._routine(now)
+        bounds.flat[self._moving[old != new]] = new[old != new]
         (lbg, ubg), (lbx, ubx) = bounds[: self._count].T.copy(), bounds[self._count :].T.copy()
         return replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+
+    def worth(self, values: np.ndarray, prices: np.ndarray, maximise: bool) -> np.ndarray:
+        owner, is_upper = np.divmod(self._moving, 2)
+        # The sign tells which bound binds, even where the two are equal.
+        binds = ((prices[owner] > 0) == maximise) == (is_upper == 1)
+        return self._routine.slopes(values, np.where(binds, prices[owner], 0.0))
 
 
 def _found(places: dict[int, int], component: Node) -> tuple[np.ndarray, np.ndarray]:

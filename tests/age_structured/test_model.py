@@ -144,7 +144,8 @@ def test_changed_equations_and_bounds_on_numbers_are_honoured(small):
     result = small.optimal_path(m, starts=1)
     assert result.tables["optimal_path_by_age"].query("year == 2010 and age == 3")["numbers"].item() > 3199.99
     assert result.tables["optimal_path"]["cost"][0] == 0
-    assert any("simulator" in warning for warning in result.warnings)
+    plan = result.summary["optimal_path"]
+    assert plan["evidence"]["simulated_npv"] == pytest.approx(plan["npv"])
 
 
 def test_infeasible_names_the_limit_the_years_and_the_amount(small, solver):

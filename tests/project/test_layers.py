@@ -44,3 +44,12 @@ def test_imports_point_downwards(root):
         and (DEPTH[layer(used)] <= DEPTH[layer(own)] if layer(used) else layer(own) != "studies")
     ]
     assert not upward
+
+
+def test_the_solver_is_reached_through_its_interface(root):
+    inside = [
+        f"{own} imports {used}"
+        for own, used in imports(root)
+        if layer(used) == "nlp" != layer(own) and used.count(".") > 1
+    ]
+    assert not inside

@@ -19,14 +19,14 @@ from bioecon_opt.age_structured.equations.structure import numbers_in, outline
 from bioecon_opt.core.interpreter import without_collection
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.spec import stored
-from bioecon_opt.nlp import INFEASIBLE, Instance, ModelProgram, Option, Point, failure, present_values
+from bioecon_opt.nlp import INFEASIBLE, Instance, ModelProgram, Option, Point, Slots, failure, present_values
 
 # Numbers at age are substituted out along each cohort, for at most this many ages in a row: a longer
 # chain makes the Hessian dense.
 _CHAIN = 16
 # Substitution makes each solve quicker and the compiling slower.
 _SOLVES_THAT_REPAY = 8
-_CHANGING = (*DRAWN, "added", "discount")
+_CHANGING = (*DRAWN, "added", "discount", "f")
 _CAPPED_WEIGHT, _HELD_WEIGHT = 1e-3, 1e-8
 _LONGEST_PULSE = 9
 _MOST_CLOSURES = 12
@@ -52,7 +52,7 @@ class _Compiled:
     def __init__(self, simulator: Simulator, substitute: bool, kept: Kept | None) -> None:
         arrays, extension = simulator.arrays, simulator.extension
         self.model = m = extension.model if extension else pyomo_model.build(simulator.start, [typical_f(arrays)])
-        own = extension.own if extension else {name: m.component(name) for name in ("f", "numbers", *_CHANGING)}
+        own = extension.own if extension else {name: m.component(name) for name in ("numbers", *_CHANGING)}
         free = set(arrays.ages[_CHAIN::_CHAIN] if substitute else arrays.ages)
         free |= {arrays.ages[0]} if arrays.recruitment.from_ssb else set()
         free |= {arrays.ages[-1]} if arrays.stock.plus_group else set()
@@ -66,6 +66,7 @@ class _Compiled:
         kinds[self.f[1]], kinds[self.numbers[1]] = len(arrays.ages), self.numbers[0] % len(arrays.ages)
         self.base, self._structure = replace(program.instance(), kinds=kinds), simulator.structure
         self.slots = {name: program.slots(own[name]) for name in _CHANGING}
+        self.added = present_values(list(own["added"].values()))
         self.first_f = np.nan_to_num(present_values(list(own["f"].values())))
 
     @cached_property
@@ -78,27 +79,22 @@ class _Compiled:
         ]
 
     @cached_property
-    def _given(self) -> dict[str, list[tuple[np.ndarray, np.ndarray]]]:
-        program, parameters = self.program, self.model.given.component_objects()
-        return {p.local_name: [program.slots(p), program.limits.slots(p)] for p in parameters}
+    def _given(self) -> dict[str, Slots]:
+        return {p.local_name: self.program.slots(p) for p in self.model.given.component_objects()}
 
     def instance_for(self, simulator: Simulator) -> Instance:
         """With the numbers of another fishery, just as its own model would hold them."""
         if simulator.structure is self._structure:
             return self.base
         program, start = self.program, simulator.start
-        given, limits = self.base.given.copy(), program.limits.values.copy()
-        for name, values in numbers_in(simulator.structure).items():
-            for target, (entries, slots) in zip((given, limits), self._given[name], strict=True):
-                target[slots] = values.ravel()[entries]
-        changing = {name: getattr(simulator.calm, name) for name in DRAWN} | {"discount": simulator.structure.discount}
-        for name, values in changing.items():
-            given[self.slots[name][1]] = values.ravel()[self.slots[name][0]]
+        changes = [(self._given[name], values) for name, values in numbers_in(simulator.structure).items()]
+        changes += [(self.slots[name], getattr(simulator.calm, name)) for name in DRAWN]
+        changes.append((self.slots["discount"], simulator.structure.discount))
         x0, size, sizes = self.base.x0.copy(), self.base.size.copy(), pyomo_model.sizes(start, 0)
         x0[self.f[1]], size[self.f[1]] = start.effort.ravel()[self.f[0]], 1 / (1 / typical_f(simulator.arrays))
         x0[self.numbers[1]] = start.numbers[0].ravel()[self.numbers[0]]
         size[self.numbers[1]] = 1 / (1 / sizes[self.numbers[0] % len(sizes)])
-        return program.limits.applied(program.with_given(replace(self.base, x0=x0, size=size), given), limits)
+        return program.with_values(replace(self.base, x0=x0, size=size), changes)
 
 
 class Optimiser:
@@ -118,11 +114,7 @@ class Optimiser:
         self._given_f = self._compiled.first_f if self._extension else simulator.start.effort[0, :, 0]
 
     def with_parameters(self, instance: Instance, **values: np.ndarray) -> Instance:
-        given = instance.given.copy()
-        for name, array in values.items():
-            entries, slots = self._compiled.slots[name]
-            given[slots] = array.ravel()[entries]
-        return self.program.with_given(instance, given)
+        return self.program.with_values(instance, [(self._compiled.slots[name], v) for name, v in values.items()])
 
     def instance(self, conditions: Conditions) -> Instance:
         values, extension = {name: getattr(conditions, name)[0] for name in DRAWN}, self._extension
@@ -132,20 +124,13 @@ class Optimiser:
 
     def misjudging(self, instance: Instance, fish: np.ndarray) -> Instance:
         """With this many more `fish`, by year and age."""
-        entries, slots = self._compiled.slots["added"]
-        total = fish.flatten()
-        total[entries] += instance.given[slots]
-        return self.with_parameters(instance, added=total)
+        return self.with_parameters(instance, added=self._compiled.added + fish.ravel())
 
     def fish_values(self, optimum: Optimum) -> tuple[np.ndarray, np.ndarray]:
         """The objective's gain from one more fish, by year and age; and from raising the bound on each year's f."""
-        by_variable, by_parameter = self.problem.sensitivities(optimum.point, optimum.instance)
-        fish, f = np.zeros(self.arrays.maturity.size), np.zeros(len(self.arrays.years))
-        entries, slots = self._compiled.slots["added"]
-        fish[entries], f[self._f[0]] = by_parameter[slots], by_variable[self._f[1]]
-        if self._extension:
-            fixed, slots = self.program.slots(self._extension.own["f"])
-            f[fixed] = by_parameter[slots]
+        slots = self._compiled.slots
+        by_bound, fish, f = self.program.worth(optimum.point, optimum.instance, [slots["added"], slots["f"]])
+        f[self._f[0]] = by_bound[self._f[1]]
         return fish.reshape(self.arrays.maturity.shape), f
 
     @property
@@ -176,7 +161,9 @@ class Optimiser:
         extension chooses once for all years.
         """
         (years, columns), now = self._f, self.arrays.years[t]
-        past = years < t
+        discount = self._extension.discount if self._extension else self.simulator.structure.discount
+        discount = np.where(self.arrays.years < now, 0.0, discount / (discount[t] or 1.0))
+        instance, past = self.with_parameters(instance, discount=discount), years < t
         lbx, ubx, lbg, ubg = (bound.copy() for bound in (instance.lbx, instance.ubx, instance.lbg, instance.ubg))
         lbx[columns[past]] = ubx[columns[past]] = so_far["f"][years[past]]
         for name, (column, year) in self._others.items():
@@ -186,9 +173,7 @@ class Optimiser:
         settled = () if self.arrays.f_before_spawning[t].any() else ("min_ssb", "final_ssb")
         over = [row for row, name, year in self.limits if year < now + (name in settled)]
         lbg[over], ubg[over] = -np.inf, np.inf
-        discount = self._extension.discount if self._extension else self.simulator.structure.discount
-        discount = np.where(self.arrays.years < now, 0.0, discount / (discount[t] or 1.0))
-        return self.with_parameters(replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg), discount=discount)
+        return replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
 
     def changing_from(self, instance: Instance, t: int, shift: float) -> Instance:
         """With year `t`'s limit on the change of f counted from last year's f plus `shift`."""

@@ -1,0 +1,158 @@
+"""An extension is held against a fishery that says the same thing with its own keys."""
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+
+import bioecon_opt as bo
+
+CAP = 900
+AGES = np.arange(1, 5)
+
+
+def plant(m):
+    m.plant = pyo.Constraint(m.years, rule=lambda m, year: m.landings[year] <= CAP)
+
+
+def retained(age, a50, exp=np.exp):
+    return 1 / (1 + exp(-2 * (age - a50)))
+
+
+def mesh(m):
+    m.a50 = pyo.Var(bounds=(1, 5), initialize=2)
+    for year, age in m.selectivity:
+        m.selectivity[year, age] = retained(age, m.a50, pyo.exp)
+
+
+def other_inputs(m):
+    for year, age in m.price:
+        m.selectivity[year, age] = retained(age, 1.5)
+        m.natural_mortality[year, age] = 0.4 / age
+    m.del_component("price")
+    m.price = pyo.Expression(m.ages, rule=lambda m, age: 1 + 0.5 * age)
+
+
+@pytest.fixture(scope="module")
+def short(small):
+    return small.replace({"years": 10})
+
+
+@pytest.fixture(scope="module")
+def twins(short):
+    keys = {
+        "stock.selectivity": retained(AGES, 1.5),
+        "stock.natural_mortality": 0.4 / AGES,
+        "economics.price": 1 + 0.5 * AGES,
+        "limits.catch_max": CAP,
+    }
+    return short.extend(other_inputs).extend(plant), short.replace(keys)
+
+
+def npv(fishery):
+    return fishery.optimal_path(starts=1).summary["optimal_path"]["npv"]
+
+
+def assert_same(ours, theirs, table, columns=None):
+    expected = theirs.tables[table].select_dtypes("number")
+    expected = expected[columns] if columns else expected
+    pd.testing.assert_frame_equal(ours.tables[table][list(expected)], expected, rtol=1e-4, atol=1e-3)
+
+
+def test_every_table_of_a_plan_comes_from_the_solved_model(twins):
+    ours, theirs = (fishery.optimal_path(starts=1) for fishery in twins)
+    assert ours.tables["optimal_path"]["landings"].max() == pytest.approx(CAP)
+    for table in ("optimal_path", "optimal_path_by_age"):
+        assert_same(ours, theirs, table)
+    assert_same(ours, theirs, "shadow_prices", ["year", "shadow_price"])
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_ensemble_honours_an_extension(twins, workers):
+    ours, theirs = twins
+    found = ours.ensemble(draws=4, seed=3, starts=1, workers=workers)
+    assert_same(found, theirs.ensemble(draws=4, seed=3, starts=1, workers=1), "ensemble", ["npv"])
+
+
+def test_a_draw_reaches_a_parameter_that_stands_alone_in_a_limit(short):
+    def rule(padding):
+        def linked(m):
+            m.rule = pyo.Constraint(m.years, rule=lambda m, y: m.f[y] <= 0.1 * m.recruit_factor[y] + padding(m.f[y]))
+
+        return short.extend(linked).ensemble(draws=3, starts=1, workers=1)
+
+    assert_same(rule(lambda f: 0), rule(lambda f: 1e-12 * f), "ensemble", ["npv"])
+
+
+def test_the_cost_of_a_limit_honours_an_extension(twins):
+    costs = (f.shadow_cost(limit="f_max", values=[0.15], starts=1, workers=1).summary["shadow_cost"] for f in twins)
+    ours, theirs = (cost["percent"] for cost in costs)
+    assert ours == pytest.approx(theirs, rel=1e-4)
+    assert np.max(ours) > 1
+
+
+def test_simulations_honour_an_extension_and_name_its_breaches(twins):
+    assert_same(*(fishery.simulate(0.2) for fishery in twins), "simulation")
+    assert_same(*(fishery.scan(f=[0.1, 0.3]) for fishery in twins), "scan", ["f", "npv"])
+    assert "plant" in " ".join(twins[0].simulate(1.2).warnings)
+
+
+def test_reoptimising_and_harvest_rules_honour_an_extension(twins):
+    policies = {"again": "reoptimise", "rule": {"type": "constant_f", "f": 0.2}}
+    found = (fishery.policy_comparison(policies=policies, draws=2, workers=1) for fishery in twins)
+    assert_same(*found, "policy_comparison", ["npv"])
+
+
+def test_copies_and_sweeps_keep_an_extension(twins):
+    rates = {"discount_rate": [0.02, 0.1]}
+    ours, theirs = (bo.Scenario(f, optimal_path={"starts": 1}).sweep(rates, workers=1) for f in twins)
+    assert_same(ours, theirs, "sweep", ["optimal_path.npv"])
+    assert npv(twins[0].replace({"years": 14})) == pytest.approx(npv(twins[1].replace({"years": 14})), rel=1e-6)
+
+
+def test_the_chosen_mesh_beats_its_neighbours(short):
+    plan = short.extend(mesh).optimal_path(starts=1).summary["optimal_path"]
+    best = plan["added"]["a50"]
+    finer, same, wider = (npv(short.replace({"stock.selectivity": retained(AGES, best + d)})) for d in (-0.05, 0, 0.05))
+    assert plan["npv"] == pytest.approx(same, rel=1e-6)
+    assert same > max(finer, wider)
+
+
+def test_another_objective_leaves_npv_the_profit(short):
+    def utility(m):
+        m.npv.deactivate()
+        m.utility = pyo.Objective(expr=sum(pyo.log(m.landings[year]) for year in m.years), sense=pyo.maximize)
+        m.margin = pyo.Expression(m.years, rule=lambda m, year: m.profit[year] / m.revenue[year])
+
+    result = short.extend(utility).optimal_path(starts=1)
+    plan, table = result.summary["optimal_path"], result.tables["optimal_path"]
+    assert plan["objective"] == pytest.approx(np.log(table["landings"]).sum())
+    assert plan["npv"] == pytest.approx(short.simulate(table["f"].to_numpy()).summary["simulation"]["npv"])
+    assert table["margin"].to_numpy() == pytest.approx(table["profit"] / table["revenue"])
+
+
+def test_an_analysis_that_cannot_honour_an_extension_refuses_by_name(short):
+    with pytest.raises(bo.InputError, match="reference_points"):
+        short.extend(plant).reference_points()
+    with pytest.raises(bo.InputError, match="a50"):
+        short.extend(mesh).simulate(0.2)
+
+
+def test_a_faulty_extension_is_named(short):
+    def careless(m):
+        m.cap = pyo.Constraint(expr=m.landings[1066] <= 1)
+
+    with pytest.raises(bo.InputError, match="careless"):
+        short.extend(careless).optimal_path()
+
+
+def test_plaice_with_a_plant_gives_the_independent_value_in_every_draw(shared):
+    keys = {"years": 30, "limits.catch_change": None, "limits.previous_catch": None, "limits.f_change": 0.2}
+    fishery = bo.load(shared / "examples" / "plaice.toml", keys | {"shadow_cost": None}).model
+
+    def processors(m):
+        m.plant = pyo.Constraint(m.years, rule=lambda m, year: m.landings[year] <= 95_000)
+
+    capped = fishery.replace({"recruitment.log_sd": 0}).extend(processors)
+    assert capped.optimal_path().summary["optimal_path"]["npv"] == pytest.approx(1222983.4, rel=1e-6)
+    assert capped.ensemble(draws=3, workers=2).tables["ensemble"]["npv"].tolist() == pytest.approx([1222983.4] * 3)
