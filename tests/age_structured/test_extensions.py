@@ -156,3 +156,77 @@ def test_plaice_with_a_plant_gives_the_independent_value_in_every_draw(shared):
     capped = fishery.replace({"recruitment.log_sd": 0}).extend(processors)
     assert capped.optimal_path().summary["optimal_path"]["npv"] == pytest.approx(1222983.4, rel=1e-6)
     assert capped.ensemble(draws=3, workers=2).tables["ensemble"]["npv"].tolist() == pytest.approx([1222983.4] * 3)
+
+
+def replanned(fishery):
+    calm = fishery.replace({"recruitment.log_sd": 0})
+    found = calm.policy_comparison(policies={"again": "reoptimise"}, draws=1, perfect_foresight=False, workers=1)
+    return found.summary["policy_comparison"]["policies"]["again"]
+
+
+def test_replanning_drops_a_milestone_once_it_is_past_mending(short):
+    target = 1.1 * short.optimal_path(starts=1).tables["optimal_path"]["ssb"][3]
+
+    def milestone(m):
+        m.milestone = pyo.Constraint(expr=m.ssb[2004] >= target)
+
+    fishery = short.extend(milestone)
+    assert npv(fishery) < 0.9999 * npv(short)
+    found = fishery.policy_comparison(policies={"again": "reoptimise"}, draws=4, perfect_foresight=False, workers=1)
+    paths = found.tables["policy_comparison_by_year"].set_index("year")
+    assert found.summary["policy_comparison"]["policies"]["again"]["fallback_years"] <= 4
+    assert paths["f"].loc[2005:].min() > 0.1
+    assert replanned(fishery)["npv"]["mean"] == pytest.approx(npv(fishery), rel=1e-5)
+
+
+def test_replanning_keeps_a_constraint_that_reaches_into_later_years(short):
+    def two_years(m):
+        m.pair = pyo.Constraint(list(m.years)[:-1], rule=lambda m, y: m.landings[y] + m.landings[y + 1] <= 2 * CAP)
+
+    fishery = short.extend(two_years)
+    found = replanned(fishery)
+    assert found["limits_broken"] == 0
+    assert found["npv"]["mean"] == pytest.approx(npv(fishery), rel=1e-5)
+
+
+def test_replanning_respects_an_extension_that_discounts_by_its_own_numbers(short):
+    def existence_value(m):
+        m.npv.expr += sum(0.2 * m.ssb[year] / 1.05 ** (year - 2001) for year in m.years)
+
+    fishery = short.extend(existence_value)
+    assert replanned(fishery)["npv"]["mean"] == pytest.approx(npv(fishery), rel=1e-6)
+
+
+@pytest.mark.parametrize("most", [0.1, 3.0, None])
+def test_rules_keep_the_bounds_of_the_extended_model(short, most):
+    def bounded(m):
+        m.f.setub(most)
+
+    ours = short.extend(bounded), short.replace({"limits.f_max": most})
+    policies = {"rule": {"type": "constant_f", "f": 2}}
+    found = [f.policy_comparison(policies=policies, draws=2, perfect_foresight=False, workers=1) for f in ours]
+    assert_same(*found, "policy_comparison", ["npv", "limits_broken"])
+    assert "f_max" not in " ".join(ours[0].simulate(2).warnings)
+
+
+def test_added_parts_never_overwrite_our_columns(short):
+    def named_like_ours(m):
+        m.biomass = pyo.Expression(m.years, rule=lambda m, year: 2 * m.ssb[year])
+        m.turned = pyo.Expression(m.ages, m.years, rule=lambda m, age, year: m.numbers[year, age])
+
+    ours = short.extend(named_like_ours).simulate(0.2)
+    assert_same(ours, short.simulate(0.2), "simulation")
+    years, ages = ours.tables["simulation"], ours.tables["simulation_by_age"]
+    assert years["m.biomass"].tolist() == pytest.approx(2 * years["ssb"])
+    assert ages["turned"].tolist() == pytest.approx(ages["numbers"])
+
+
+@pytest.mark.parametrize("slip", [lambda m: m.f[2003] <= 0.1, lambda m: pyo.Constraint(expr=m.f[2003] <= 0.1)])
+def test_a_constraint_that_is_only_returned_is_refused(short, slip):
+    with pytest.raises(bo.InputError, match=r"m\.NAME"):
+        short.extend(slip).optimal_path()
+
+
+def test_a_simulation_names_a_broken_bound_on_numbers(short):
+    old_fish = short.extend(lambda m: m.numbers[2008, 4].setlb(3000))
+    assert "bounds of m.numbers in 2008" in " ".join(old_fish.simulate(0.8).warnings)

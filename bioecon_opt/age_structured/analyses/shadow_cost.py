@@ -24,7 +24,7 @@ from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.moments import standard_error
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, Seed, Whole, key
-from bioecon_opt.errors import SolveError
+from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.runner import Job, run_job
 
 _FLOORS = ("f_min", "catch_min", "min_ssb", "final_ssb")
@@ -45,7 +45,13 @@ class _Ladder(Job):
     def optimisers(self) -> dict[str, Optimiser]:
         # The values of a limit differ in their numbers alone, so they share one compiled model.
         kept, solves = Kept(2), self.starts * len(self.fisheries) if self.seed is None else math.inf
-        return {name: Optimiser(Simulator(fishery), solves, kept) for name, fishery in self.fisheries.items()}
+        found = {}
+        for name, fishery in self.fisheries.items():
+            try:
+                found[name] = Optimiser(Simulator(fishery), solves, kept)
+            except InputError as error:
+                raise InputError(f"with {name}: {error}", "shadow_cost") from error
+        return found
 
     def run(self, task: int) -> dict[str, Any]:
         outcome: dict[str, Any] = {"npv": [], "objective": []}
@@ -110,6 +116,8 @@ class ShadowCost(Analysis):
         order = [list(fisheries).index(f"{self.limit} = {value!r}") for value in self.values]
         npv = ladder[:, order]
         size = abs(free.mean()) or np.nan
+        if free.mean() < 0:
+            warnings.append("The NPV is negative even without the limit, so percent is the growth of that loss.")
         percent = 100 * (free.mean() - npv.mean(axis=0)) / size
         table = pd.DataFrame({self.limit: self.values, "npv": npv.mean(axis=0), "percent": percent})
         summary = {"percent": percent, "limit": self.limit, "values": self.values, "npv": npv.mean(axis=0)}

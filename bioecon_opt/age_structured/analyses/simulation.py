@@ -129,7 +129,7 @@ class Scan(_Simulated):
     def run(self, model: Fishery, run: Run) -> Record:
         arrays, simulator = arrays_of(model), Simulator(model)
         simulator.require_only_f("scan")
-        top = min(arrays.f_max.max(), 8 * typical_f(arrays))
+        top = min(simulator.most_f, 8 * typical_f(arrays))
         table = self._rows(simulator, sorted(set(self.f or np.linspace(0, top, 41))))
         at, last, warnings = int(table["npv"].argmax()), len(table) - 1, self._means_warnings(arrays)
         if self.f is None and last:

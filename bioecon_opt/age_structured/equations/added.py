@@ -7,7 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bioecon_opt.age_structured.declaration.quantities import quantities
 from bioecon_opt.age_structured.equations.extension import Extension, is_by
+from bioecon_opt.core.units import Units
+
+# A part with the name of one of our own columns is shown as m.NAME.
+_OURS = {
+    *(quantity.key for quantity in quantities(Units(), None)),
+    *("draw", "policy", "objective", "error", "limits_broken", "catch_aav", "ever_below_blim"),
+}
 
 
 @dataclass
@@ -24,16 +32,22 @@ class Added:
         m, found = extension.model, cls()
         years, ages = ({label: i for i, label in enumerate(labels)} for labels in (m.years, m.ages))
         for part in extension.added:
-            own, keys = values[part.name], list(part.keys())
+            own, keys, name = (
+                values[part.name],
+                list(part.keys()),
+                f"m.{part.name}" if part.name in _OURS else part.name,
+            )
+            if part.dim() == 2 and next(iter(part.index_set().subsets())) is m.ages:
+                keys = [(year, age) for age, year in keys]
             if not part.is_indexed():
-                found.single[part.name] = own[:, 0] if keys else np.full(len(own), np.nan)
+                found.single[name] = own[:, 0] if keys else np.full(len(own), np.nan)
             elif part.index_set() is not m.ages and keys and all(key in years for key in keys):
-                found.by_year[part.name] = np.full((len(own), len(years)), np.nan)
-                found.by_year[part.name][:, [years[key] for key in keys]] = own
+                found.by_year[name] = np.full((len(own), len(years)), np.nan)
+                found.by_year[name][:, [years[key] for key in keys]] = own
             elif is_by(part, m.ages, m.years):
-                found.by_age[part.name] = np.repeat(own[:, None], len(years), axis=1)
+                found.by_age[name] = np.repeat(own[:, None], len(years), axis=1)
             elif part.dim() == 2 and keys and all(year in years and age in ages for year, age in keys):
-                found.by_age[part.name] = table = np.full((len(own), len(years), len(ages)), np.nan)
+                found.by_age[name] = table = np.full((len(own), len(years), len(ages)), np.nan)
                 table[:, [years[year] for year, _ in keys], [ages[age] for _, age in keys]] = own
             else:
                 found.rest |= {item.name: column for item, column in zip(part.values(), own.T, strict=True)}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.errors import BioeconError, InputError
@@ -42,6 +43,13 @@ def extended(m: Node, extensions: Sequence[Callable[[Node], object]]) -> Node:
             raise InputError(f"The extension {name} failed ({type(error).__name__}: {error}).") from error
         if getattr(returned, "ctype", None) is pyo.Block and returned.parent_block() is None and returned is not m:
             raise InputError(f"The extension {name} returns another model. Change the one that it is given.")
+        if isinstance(returned, RelationalExpression):
+            raise InputError(
+                f"The extension {name} returns a comparison, which adds nothing to the model. Write it as "
+                "m.NAME = pyo.Constraint(expr=...)."
+            )
+        if getattr(returned, "ctype", None) in (pyo.Constraint, pyo.Objective) and returned.parent_block() is None:
+            raise InputError(f"The extension {name} returns a part that is not in the model. Add it, as m.NAME = ...")
         _adopt_replacements(m, name)
     return m
 
@@ -95,6 +103,12 @@ def year_of(item: Node, m: Node) -> float:
     return np.nan
 
 
+def bounds_of(variable: Node) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper bound of each entry; both are the value of one that is fixed."""
+    low, high = np.array([(v.value,) * 2 if v.fixed else v.bounds for v in variable.values()], dtype=float).T
+    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+
+
 class Extension:
     """`own` are the fishery's parts by name, and `added` the user's variables and expressions.
 
@@ -127,6 +141,7 @@ class Extension:
         self.npv: Node = goal.expr if is_money else usual
         self.objective: Node = None if is_money else goal.expr
         self.discount = present_values(list(self.own["discount"].values()))
+        self.f_min, self.f_max = bounds_of(self.own["f"])
         self._changes = {}
         for name in DRAWN:
             now, before = present_values(list(self.own[name].values())), getattr(calm, name)[0]

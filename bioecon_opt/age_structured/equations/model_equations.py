@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.equations import dynamics
 from bioecon_opt.age_structured.equations.conditions import Conditions
-from bioecon_opt.age_structured.equations.extension import DRAWN, Extension, year_of
+from bioecon_opt.age_structured.equations.extension import DRAWN, Extension, bounds_of, year_of
 from bioecon_opt.age_structured.equations.structure import Structure
 from bioecon_opt.age_structured.equations.trajectory import MOST_ROUNDS, Accounts, Trajectory
 from bioecon_opt.core.interpreter import without_collection
@@ -194,7 +194,7 @@ class ModelTrajectory(Trajectory):
         return Accounts([fishing], [caught], [landed], [survivors], landings, revenue, cost, profit, npv)
 
     def _broken(self, limits: np.ndarray) -> dict[str, np.ndarray]:
-        """For each added constraint and for bounds on f, where (by run and year) it is broken."""
+        """For each added constraint and for changed bounds, where (by run and year) it is broken."""
         extension, years, found = self.equations.extension, self.structure.years, dict[str, np.ndarray]()
         low, body, high, *terms = limits.transpose(2, 0, 1)
         slack = 1e-6 * np.max(np.abs([body, *terms]), axis=0, initial=0)
@@ -204,13 +204,13 @@ class ModelTrajectory(Trajectory):
             year = np.nan_to_num(year_of(constraint, extension.model), nan=years[-1])
             part = found.setdefault(constraint.parent_component().name, np.zeros(self.effort.shape[:2], dtype=bool))
             part[:, int(year) - years[0]] |= where
-        f = self.effort[..., 0]
-        bounds = np.array([(v.value,) * 2 if v.fixed else v.bounds for v in extension.own["f"].values()], dtype=float).T
-        changed = bounds != [self.structure.fleets[0].f_min, self.structure.fleets[0].f_max]
+        f, numbers, fleet = self.effort[..., 0], self.numbers[0], self.structure.fleets[0]
         slack = 1e-6 * f.max(axis=1, keepdims=True)
-        return found | {
-            "bounds of m.f": (changed[0] & (f < bounds[0] - slack)) | (changed[1] & (f > bounds[1] + slack))
-        }
+        found["bounds of m.f"] = (extension.f_min != fleet.f_min) & (f < extension.f_min - slack)
+        found["bounds of m.f"] |= (extension.f_max != fleet.f_max) & (f > extension.f_max + slack)
+        least, most = (bound.reshape(self.equations.shape) for bound in bounds_of(extension.own["numbers"]))
+        outside = (numbers * (1 + 1e-6) < least) | (numbers * (1 - 1e-6) > most)
+        return found | {"bounds of m.numbers": np.asarray(outside.any(axis=2))}
 
 
 def is_active(extension: Extension, limit: str) -> bool:

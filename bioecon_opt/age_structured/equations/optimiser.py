@@ -161,17 +161,23 @@ class Optimiser:
         extension chooses once for all years.
         """
         (years, columns), now = self._f, self.arrays.years[t]
-        discount = self._extension.discount if self._extension else self.simulator.structure.discount
-        discount = np.where(self.arrays.years < now, 0.0, discount / (discount[t] or 1.0))
-        instance, past = self.with_parameters(instance, discount=discount), years < t
+        if not self._extension:
+            # Counted from this year, which keeps its weight. An extension may discount by numbers of its own.
+            discount = self.simulator.structure.discount
+            discount = np.where(self.arrays.years < now, 0.0, discount / (discount[t] or 1.0))
+            instance = self.with_parameters(instance, discount=discount)
         lbx, ubx, lbg, ubg = (bound.copy() for bound in (instance.lbx, instance.ubx, instance.lbg, instance.ubg))
-        lbx[columns[past]] = ubx[columns[past]] = so_far["f"][years[past]]
+        lbx[columns[years < t]] = ubx[columns[years < t]] = so_far["f"][years[years < t]]
         for name, (column, year) in self._others.items():
             if t and not year >= now:
                 lbx[column] = ubx[column] = so_far["others"][name]
-        # This year's SSB is past mending too, unless some fishing comes before spawning.
-        settled = () if self.arrays.f_before_spawning[t].any() else ("min_ssb", "final_ssb")
-        over = [row for row, name, year in self.limits if year < now + (name in settled)]
+        there = self._numbers[1][self._numbers[0] // len(self.arrays.ages) <= t]
+        lbx[there], ubx[there] = -np.inf, np.inf
+        # What no decision can still mend is no longer asked for.
+        movable = lbx < ubx
+        movable[there] = False
+        moved = self.problem.moved_by(self.base, movable)
+        over = [row for row, _, _ in self.limits if not moved[row]]
         lbg[over], ubg[over] = -np.inf, np.inf
         return replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
 

@@ -22,6 +22,10 @@ class Projection:
         self.f, self.numbers, self.ssb = trajectory.effort[..., 0], trajectory.numbers[0], trajectory.ssb[0]
         self._extended = trajectory if isinstance(trajectory, ModelTrajectory) else None
         self.stock_weight = self._extended.weights("stock_weight") if self._extended else self.conditions.stock_weight
+        self.f_min, self.f_max = arrays.f_min, arrays.f_max
+        if self._extended:
+            extension = self._extended.equations.extension
+            self.f_min, self.f_max = np.maximum(extension.f_min, 0), extension.f_max
 
     def ssb_at(self, t: int, f: np.ndarray) -> np.ndarray:
         return self.trajectory.ssb_at(0, t, f[:, None])
@@ -83,10 +87,13 @@ class Projection:
         """For each limit, where (by run and year) it is broken."""
         arrays, limits = self.arrays, self.arrays.limits
         final = np.where(arrays.years == arrays.years[-1], limits.final_ssb or 0, 0)
+        # A bound that an extension has changed is no longer the scenario's.
+        least = np.where(self.f_min == arrays.f_min, arrays.f_min, 0)
+        most = np.where(self.f_max == arrays.f_max, arrays.f_max, np.inf)
         ranges = {
-            "f_min": (self.f, arrays.f_min * ~arrays.fixed, np.inf),
-            "f_max": (self.f, 0, np.where(arrays.fixed, np.inf, arrays.f_max)),
-            "f_fixed": (self.f, arrays.f_min * arrays.fixed, np.where(arrays.fixed, arrays.f_max, np.inf)),
+            "f_min": (self.f, least * ~arrays.fixed, np.inf),
+            "f_max": (self.f, 0, np.where(arrays.fixed, np.inf, most)),
+            "f_fixed": (self.f, least * arrays.fixed, np.where(arrays.fixed, most, np.inf)),
             "catch_min": (self.landings, arrays.catch_min, np.inf),
             "catch_max": (self.landings, 0, arrays.catch_max),
             "min_ssb": (self.ssb, arrays.min_ssb, np.inf),

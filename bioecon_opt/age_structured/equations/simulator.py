@@ -63,6 +63,10 @@ class Simulator:
         return ModelEquations(self.extension) if self.extension else None
 
     @property
+    def most_f(self) -> float:
+        return float((self.extension or self.arrays).f_max.max())
+
+    @property
     def has_own_objective(self) -> bool:
         return self.extension is not None and self.extension.objective is not None
 
@@ -74,7 +78,7 @@ class Simulator:
         if names := list(dict.fromkeys(v.parent_component().name for v in self.equations.other_variables)):
             raise InputError(
                 f"sets f alone, but the extension leaves {', '.join(names)} to be chosen. Fix that in the extension, "
-                "or use an analysis that optimises.",
+                "write it as an Expression if an equation settles it, or use an analysis that optimises.",
                 analysis,
             )
 

@@ -35,13 +35,14 @@ class Year:
     def aiming_at(self, f: np.ndarray | float) -> np.ndarray:
         """The true f, when the quota is set to give `f`."""
         if (self.error == 1).all():
-            return np.clip(f + 0 * self.error, self.path.arrays.f_min[self.t], self.path.arrays.f_max[self.t])
+            return np.clip(f + 0 * self.error, self.path.f_min[self.t], self.path.f_max[self.t])
         return self.taking(self.quota_at(f))
 
     def taking(self, quota: np.ndarray | float) -> np.ndarray:
         """The f that lands the quota, within f_min and f_max. By Newton's method, from below."""
-        path, t, most = self.path, self.t, self.path.arrays.f_max[self.t]
-        f, nudge = np.full(len(path.f), path.arrays.f_min[t]), 1e-7 * typical_f(path.arrays)
+        path, t = self.path, self.t
+        most = path.f_max[t] if path.f_max[t] < np.inf else max(path.arrays.f_max[t], 100 * typical_f(path.arrays))
+        f, nudge = np.full(len(path.f), path.f_min[t]), 1e-7 * typical_f(path.arrays)
         for _ in range(100):
             landed = path.landings_at(t, f)
             with np.errstate(all="ignore"):
@@ -96,7 +97,7 @@ class HarvestRule(Spec):
         if isinstance(self.tune, Mapping):
             return dict(self.tune)
         arrays = simulator.arrays
-        top = min(arrays.f_max.max(), 10 * typical_f(arrays))
+        top = min(simulator.most_f, 10 * typical_f(arrays))
         paths = simulator.follow(simulator.calm, np.linspace(0, top, 41)[:, None] * np.ones(len(arrays.years)))
         usual = {"f": top, "catch": 1.5 * paths.landings.mean(axis=1).max(), "trigger": paths.ssb[0].mean()}
         return {name: (0.0, float(usual[name]) or 1.0) for name in self._tuned()}
