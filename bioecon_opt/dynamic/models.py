@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
 from bioecon_opt.analysis import Analysis, Model, Run
 from bioecon_opt.core import keys
+from bioecon_opt.core.equations import Written
 from bioecon_opt.core.help import shows_keys
 from bioecon_opt.core.record import Record
 from bioecon_opt.dynamic.analyses.any_policy import PolicyValue
@@ -20,7 +21,6 @@ from bioecon_opt.dynamic.analyses.results import Feedback, LinearRule, OptimalPa
 from bioecon_opt.dynamic.analyses.rules import GivenPolicy
 from bioecon_opt.dynamic.analyses.simulation import Simulation
 from bioecon_opt.dynamic.analyses.steady_state import SteadyState
-from bioecon_opt.dynamic.declaration.equations import Written
 from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete, seasons_of, system_of
 from bioecon_opt.dynamic.declaration.parts import Season
 from bioecon_opt.dynamic.declaration.policy import Policy

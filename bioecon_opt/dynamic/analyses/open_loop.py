@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bioecon_opt.core.equations import Written
 from bioecon_opt.dynamic.collocation.planner import Plan
 from bioecon_opt.dynamic.collocation.shares import Shares
-from bioecon_opt.dynamic.declaration.equations import Written
 from bioecon_opt.dynamic.declaration.parts import formula
 from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import System

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bioecon_opt.core.equations import Written
 from bioecon_opt.core.record import Record
-from bioecon_opt.dynamic.declaration.equations import Written
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.errors import InputError
 from bioecon_opt.result import Result

@@ -11,8 +11,8 @@ import casadi as ca
 import numpy as np
 from pydantic import model_validator
 
+from bioecon_opt.core.equations import KEYWORDS, NAME, Written
 from bioecon_opt.core.spec import Number, Positive, Spec, key
-from bioecon_opt.dynamic.declaration.equations import KEYWORDS, NAME, Written
 from bioecon_opt.dynamic.declaration.parts import Control, Formula, Season, State, ends_of
 from bioecon_opt.dynamic.declaration.scope import Scope, comparisons
 from bioecon_opt.dynamic.declaration.shocks import Shock, law_of

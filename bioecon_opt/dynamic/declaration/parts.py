@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, PlainValidator, StrictBool, model_validator
 
 from bioecon_opt.core import keys
+from bioecon_opt.core.equations import Written
 from bioecon_opt.core.spec import Number, Spec, key, number
-from bioecon_opt.dynamic.declaration.equations import Written
 from bioecon_opt.dynamic.declaration.shocks import Shock
 from bioecon_opt.errors import InputError, suggest
 

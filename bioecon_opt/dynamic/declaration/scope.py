@@ -11,7 +11,7 @@ from graphlib import CycleError, TopologicalSorter
 import casadi as ca
 import numpy as np
 
-from bioecon_opt.dynamic.declaration.equations import Equation, Written
+from bioecon_opt.core.equations import Equation, Written
 from bioecon_opt.dynamic.declaration.switches import nodes
 from bioecon_opt.errors import InputError, suggest
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 from pydantic import PlainValidator, model_validator
 
 from bioecon_opt.core import keys
+from bioecon_opt.core.equations import Written
 from bioecon_opt.core.spec import NonNegative, Number, Spec, key, number
-from bioecon_opt.dynamic.declaration.equations import Written
 from bioecon_opt.dynamic.declaration.laws import Law
 from bioecon_opt.errors import InputError
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
-from bioecon_opt.dynamic.declaration.equations import Written
+from bioecon_opt.core.equations import Written
 from bioecon_opt.dynamic.declaration.replay import Replay, Rows, Values, scalars
 from bioecon_opt.dynamic.declaration.scope import Scope
 from bioecon_opt.dynamic.declaration.stage import Stage
