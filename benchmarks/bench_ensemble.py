@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -65,12 +66,14 @@ def rows() -> Iterator[Row]:
     for name in ("mackerel-sr", "mackerel-sc"):
         ours, theirs = measure(_ours, name, DRAWS, 1), measure(_by_hand, name, DRAWS, False)
         npv, seconds = ours.answer
-        agree(name, npv.mean(), theirs.answer.mean(), 2e-4)
+        # There are many local optima. Most draws must reach the same one, and ours must be no worse on average.
         gaps = 100 * (npv / theirs.answer - 1)
+        agree(name, 100 + statistics.median(abs(gaps)), 100, 1e-6)
+        agree(name, min(npv.mean(), theirs.answer.mean()), theirs.answer.mean(), 2e-4)
         detail = (
             f"{1e3 * seconds / DRAWS:.0f} against {1e3 * theirs.seconds / DRAWS:.0f} ms a draw; "
             f"{ours.peak_mb:.0f} against {theirs.peak_mb:.0f} MB; optima differ by {gaps.min():+.3f} to "
-            f"{gaps.max():+.3f}%"
+            f"{gaps.max():+.3f}%, and by {gaps.mean():+.3f}% on average"
         )
         ratio = theirs.seconds / seconds
         yield Row(f"{name}: speed against hand-written CasADi, built once", detail, ratio, "at least 1.5", ratio >= 1.5)

@@ -33,6 +33,7 @@ from .nlp.compiled import solve as solve
 from .nlp.solution import Solution as Solution
 from .result import Result as Result
 from .result import read_result as read_result
+from .scenario.compare import compare as compare
 from .scenario.scenario import Scenario as Scenario
 from .scenario.scenario import load as load
 from .studies.replication import replicate as replicate

@@ -64,8 +64,11 @@ class Model(Spec):
             analysis.check(self)
         return analysis
 
+    def _inputs(self, analyses: Mapping[str, Analysis]) -> dict[str, Any]:
+        return {"format": FORMAT, "kind": self._kind, **stored(self), **stored(analyses)}
+
     def _record(self, run: Run) -> Record:
-        inputs = {"format": FORMAT, "kind": self._kind, **stored(self), **stored(run.analyses)}
+        inputs = self._inputs(run.analyses)
         parts = [analysis.run(self, run) for analysis in run.analyses.values()]
         whole = merged([self._about(), *parts])
         # What was asked for comes first, before what every result says of its model.

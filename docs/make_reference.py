@@ -16,8 +16,11 @@ from typing import Any
 from pydantic import PlainValidator
 
 import bioecon_opt as bo
+from bioecon_opt.age_structured.analyses.catch_options import Option
 from bioecon_opt.age_structured.analyses.policy_comparison import POLICIES
 from bioecon_opt.age_structured.declaration import parts, recruitment
+from bioecon_opt.age_structured.declaration.selectivity import CURVES
+from bioecon_opt.age_structured.declaration.uncertain import Uncertain
 from bioecon_opt.age_structured.policies.harvest_rules import HarvestRule
 from bioecon_opt.core.help import KEYS_HEADING
 from bioecon_opt.core.spec import Spec
@@ -61,7 +64,7 @@ def scenario_keys() -> Iterator[str]:
     yield f"{MADE}\n# Scenario keys\n"
     yield (
         "A file has `format = 1`, and a `kind` (`age_structured`, `continuous` or `discrete`) or `extends`.\n"
-        "[Scenario files](scenario-files.md) explains entries by year and equations.\n\n## Every kind"
+        "[Scenario files](scenario-files.md) explains entries by year, equations and `[cases]`.\n\n## Every kind"
     )
     yield from _table("`[solver]`", Solver)
     yield from _table("`[sweep]`", Sweep)
@@ -70,13 +73,17 @@ def scenario_keys() -> Iterator[str]:
     yield from _table("`[units]`", bo.Units)
     yield from _table("`[stock]`", bo.Stock)
     yield from _table("`[stock.history]`", parts.History)
+    for name, spec in CURVES.items():
+        yield from _table(f'`[stock.selectivity]` with `type = "{name}"`', spec)
     yield from _table("`[recruitment]`", recruitment.Recruitment)
     for name, spec in recruitment.TYPES.items():
         yield from _table(f'`[recruitment]` with `type = "{name}"`', spec, recruitment.Recruitment)
     for name, spec in [("environment", bo.Environment), ("economics", bo.Economics), ("limits", bo.Limits)]:
         yield from _table(f"`[{name}]`", spec)
+    yield from _table('`[uncertain."KEY"]`', Uncertain)
     for name, spec in bo.AgeStructured._analyses.items():
         yield from _table(f"`[{name}]`", spec)
+    yield from _table("`[catch_options.interim]` and `[catch_options.options.NAME]`", Option)
     yield from _table("`[policy_comparison.policies.NAME]`", HarvestRule)
     for name, spec in POLICIES.items():
         yield from _table(f'A policy with `type = "{name}"`', spec, HarvestRule)
@@ -89,7 +96,7 @@ def scenario_keys() -> Iterator[str]:
     yield from _table("`[[seasons]]`", bo.Season)
     path = bo.DiscreteModel._analyses["optimal_path"]
     for name, spec in bo.DiscreteModel._analyses.items():
-        yield from _table(f"`[{name}]`", spec, OnGrid, Valued, OfPolicy)
+        yield from _table(f"`[{name}]`", spec, OnGrid, Valued, OfPolicy, path)
         if spec is path:
             yield from _table(f"`[{name}]`, continuous", bo.ContinuousModel._analyses[name], path)
     yield from _table("Also in `[feedback]`, `[policy_value]`, `[probability]` and `[long_run]`", OnGrid)

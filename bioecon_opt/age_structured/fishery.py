@@ -5,22 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
+from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 
 import numpy as np
+from pydantic import model_validator
 
 from bioecon_opt.age_structured.analyses import diagnosis
+from bioecon_opt.age_structured.analyses.catch_options import CatchOptions
 from bioecon_opt.age_structured.analyses.ensemble import Ensemble
 from bioecon_opt.age_structured.analyses.optimal_path import OptimalPath
 from bioecon_opt.age_structured.analyses.policy_comparison import PolicyComparison
 from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
+from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
 from bioecon_opt.age_structured.analyses.shadow_cost import ShadowCost
 from bioecon_opt.age_structured.analyses.simulation import Scan, Simulation
 from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.inputs import check_varying
 from bioecon_opt.age_structured.declaration.quantities import quantities
 from bioecon_opt.age_structured.equations import dynamics
+from bioecon_opt.age_structured.equations.choices import Choices
 from bioecon_opt.age_structured.equations.conditions import without_noise
 from bioecon_opt.age_structured.equations.simulator import Simulator
+from bioecon_opt.age_structured.equations.statements import check_statements
 from bioecon_opt.age_structured.equations.structure import structure_of
 from bioecon_opt.age_structured.equations.trajectory import Trajectory
 from bioecon_opt.analysis import Analysis, Model, Run
@@ -45,11 +51,20 @@ class AgeStructured(Fishery, Model):
         "scan": Scan,
         "reference_points": ReferencePoints,
         "policy_comparison": PolicyComparison,
+        "sensitivity": Sensitivity,
+        "catch_options": CatchOptions,
     }
 
     if TYPE_CHECKING:
 
         def __init__(self, **given: Unpack[keys.AgeStructured]) -> None: ...
+
+    @model_validator(mode="after")
+    def _can_be_built(self) -> Self:
+        check_statements(self)
+        check_varying(self)
+        Choices(self)
+        return self
 
     def to_pyomo(self) -> Node:
         """A new Pyomo model of the fishery, with its extensions, for `optimal_path` or `bioecon_opt.solve`."""
@@ -91,8 +106,8 @@ class AgeStructured(Fishery, Model):
         return self._analyse("ensemble", settings, workers=workers, executor=executor)
 
     @shows_keys(Simulation)
-    def simulate(self, f: Any, **settings: Unpack[keys.FisherySimulate]) -> Result:
-        """The stock under a given or constant f: the scenario table `simulation`."""
+    def simulate(self, f: object = None, **settings: Unpack[keys.FisherySimulate]) -> Result:
+        """The stock under a given f or given catches: the scenario table `simulation`."""
         return self._analyse("simulation", {"f": f, **settings})
 
     @shows_keys(Scan)
@@ -116,6 +131,28 @@ class AgeStructured(Fishery, Model):
         """Harvest rules, re-optimising and perfect foresight, on common draws."""
         return self._analyse("policy_comparison", settings, workers=workers, executor=executor)
 
+    @shows_keys(Sensitivity)
+    def sensitivity(
+        self,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        **settings: Unpack[keys.FisherySensitivity],
+    ) -> Result:
+        """How the best plan's NPV and its first year respond to each input."""
+        return self._analyse("sensitivity", settings, workers=workers, executor=executor)
+
+    @shows_keys(CatchOptions)
+    def catch_options(
+        self,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        **settings: Unpack[keys.FisheryCatchOptions],
+    ) -> Result:
+        """The options of an advice sheet for the plan's second year, and what each is worth."""
+        return self._analyse("catch_options", settings, workers=workers, executor=executor)
+
     def _about(self) -> Record:
         arrays, units = self._arrays, self.units
         # The stock as it is declared, under last year's f.
@@ -131,14 +168,23 @@ class AgeStructured(Fishery, Model):
             # The plan's weights and maturity may be means of several years, so its first year can differ.
             stock |= {"ssb": ssb, "first_year_ssb": stock["ssb"]}
         names = [getattr(function, "__name__", "a function") for function in self.extensions]
+        stated = [f"but maximise the discounted sum of {self.objective}, not npv"] * (self.objective != "profit")
+        stated += [f"{name}: {text}" for name, text in self.constraints.items()]
+        stated += [f"choose {name} from {low:g} to {high:g}" for name, (low, high) in self.choose.items()]
         about = Record(
             {"stock": stock},
             {},
             (*arrays.notes, *diagnosis.input_warnings(arrays)),
             (),
-            {key: unit for key, unit in units_of(known).items() if unit},
+            {key: unit for key, unit in units_of(known).items() if unit} | self._other_units(),
             self.title,
-            equations=(*dynamics.equations(arrays), *(f"then changed in Python by {name}" for name in names)),
+            equations=(*dynamics.equations(arrays), *stated, *(f"then changed in Python by {name}" for name in names)),
             names=names_of(known),
         )
         return merged([about, arrays.fit.record]) if arrays.fit else about
+
+    def _other_units(self) -> dict[str, str]:
+        """An input's key is not a quantity, even where its last part has the name of one."""
+        money = self.objective in ("profit", "surplus") and not self.extensions
+        drawn = [f"{key}{end}" for key in self.uncertain for end in ("", ".factor")]
+        return dict.fromkeys([*drawn, *self.choose], "") | ({"objective": self.units.money} if money else {})

@@ -57,14 +57,11 @@ class Plan:
         self.found, self.stock = found, stock
         plain = Aligned(reading.found, {}, stock.get("plus_group"))
         self.year = stock.get("year", plain.last_data_year())
-        if (
-            "numbers" not in stock
-            and "numbers" in reading.found
-            and self.year not in reading.found["numbers"].values.index
-        ):
-            raise InputError(
-                f"the numbers cover {spans(reading.found['numbers'].values.index)}. Choose one of those.", "year"
-            )
+        self._last_data_year, self.without_recruits = plain.last_data_year(), False
+        if "numbers" not in stock and "numbers" in reading.found:
+            years = reading.found["numbers"].values.index
+            if self.year not in (*years, self._last_data_year + 1):
+                raise InputError(f"the numbers cover {spans(years)}. Choose one of those.", "year")
         self.remarks = plain.forecast_note()
         if "numbers" in stock and "year" in stock and "numbers" in reading.found:
             self.remarks.append(f"stock.numbers is given, and stands in for the assessment's numbers of {self.year}.")
@@ -120,6 +117,8 @@ class Plan:
             self.remarks.append(f"f is the mean F over ages {ages[0]}-{ages[1]}, as in the assessment.")
         self._entries["fbar_ages"] = list(ages)
         fbar = self.aligned.fbar(ages)
+        if len(past := fbar.loc[: min(self.year, self._last_data_year)].dropna()):
+            self._entries["last_f"] = float(past.iloc[-1])
         return f.div(fbar[fbar > 0], axis=0)
 
     def _source(self, name: str) -> pd.DataFrame | None:
@@ -167,6 +166,22 @@ class Plan:
             )
         return list(mean.clip(upper=1.0) if name in roles.SHARES else mean)
 
+    def _first_numbers(self, numbers: pd.DataFrame) -> pd.Series:
+        """A forecast year may lack its recruits, or be missing altogether."""
+        first = numbers.reindex([self.year]).iloc[0][self.ages]
+        if self.year <= self._last_data_year:
+            return first
+        fishing, natural = self.aligned.table("fishing_mortality"), self.aligned.table("natural_mortality")
+        if not first.sum() and self.year == self._last_data_year + 1 and fishing is not None and natural is not None:
+            left = (numbers * np.exp(-fishing - natural)).loc[self.year - 1, self.ages]
+            first = left.shift(1)
+            first.iloc[-1] += left.iloc[-1] if self.aligned.plus_group() else 0.0
+            self.remarks.append(
+                f"The assessment has no numbers for {self.year}, so they are the survivors of {self.year - 1}."
+            )
+        self.without_recruits = len(first) > 1 and not first.iloc[0] > 0 and first.sum() > 0
+        return first.fillna({self.ages[0]: 0.0}) if self.without_recruits else first
+
     def entries(self, units: Units) -> dict[str, Any]:
         aligned, stock = self.aligned, self.stock
         if missing := {
@@ -178,7 +193,7 @@ class Plan:
         self._entries: dict[str, Any] = {"first_age": self.ages[0], "last_age": self.ages[-1]}
         entries, numbers = self._entries, aligned.table("numbers")
         if "numbers" not in stock and numbers is not None:
-            first = numbers.loc[self.year, self.ages]
+            first = self._first_numbers(numbers)
             if first.isna().any():
                 raise InputError(
                     f"there are no numbers at age {spans(first.index[first.isna()])} in {self.year}. Choose "
@@ -209,7 +224,7 @@ class Plan:
         if (numbers := aligned.table("numbers")) is None:
             return None
         past = pd.concat([aligned.ssb() * units.to_biomass, numbers[self.ages[0]]], axis=1).sort_index()
-        past = past.loc[: self.year - ("numbers" in self.stock)]
+        past = past.loc[: self.year - ("numbers" in self.stock or self.without_recruits)]
         if (whole := past.dropna()).empty:
             return None
         past = past.reindex(range(past.dropna(how="all").index[0], whole.index[-1] + 1))

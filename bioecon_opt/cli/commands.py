@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,6 +17,9 @@ from bioecon_opt.core import bundled
 from bioecon_opt.core.format import aligned
 from bioecon_opt.core.version import __version__
 from bioecon_opt.errors import BioeconError, InputError, suggest
+
+if TYPE_CHECKING:
+    from bioecon_opt.result import Result
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -88,13 +91,40 @@ def run(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
 ) -> None:
     """Run a scenario's analyses. With --out, a broken run goes on from its saved draws."""
-    from bioecon_opt.report.text import overview
-    from bioecon_opt.result import record_of
     from bioecon_opt.scenario.scenario import load
 
     settings = dict(map(_change, changes or [])) | ({"solver.name": solver} if solver else {})
     with _quiet_stdout():
         result = load(scenario, settings).run(out=out, workers=workers, scheduler=scheduler)
+    _show(result, as_json, out)
+
+
+@app.command()
+def compare(
+    cases: Annotated[list[str], typer.Argument(help="Bundled names, scenario files or result folders.")],
+    out: Out = None,
+    as_json: Json = False,
+    workers: Workers = None,
+) -> None:
+    """Put scenarios or results side by side, with differences from the first."""
+    from bioecon_opt.report import export
+    from bioecon_opt.scenario.compare import compare as compared
+
+    if out:
+        if out.resolve() in [Path(case).resolve() for case in cases]:
+            raise InputError(f"{out} is one of the cases, and would be replaced. Choose another.", "--out")
+        export.check(out)
+    with _quiet_stdout():
+        result = compared(cases, workers=workers)
+    if out:
+        result.export(out)
+    _show(result, as_json, out)
+
+
+def _show(result: Result, as_json: bool, out: Path | None) -> None:
+    from bioecon_opt.report.text import overview
+    from bioecon_opt.result import record_of
+
     print(json.dumps(result.summary, indent=2) if as_json else overview(record_of(result)))
     _warn(result.warnings)
     if out:

@@ -15,6 +15,10 @@ class AgeStructured(TypedDict, total=False):
     environment: object
     economics: object
     limits: object
+    objective: str | None
+    constraints: object
+    choose: object
+    uncertain: object
     solver: object
     extensions: object
 
@@ -236,6 +240,7 @@ class Stock(TypedDict, total=False):
     m_before_spawning: object
     weight_gain: object
     environment_gain: SupportsFloat | None
+    last_f: SupportsFloat | None
     history: object
     notes: object
 
@@ -272,6 +277,7 @@ class FisherySimulate(TypedDict, total=False):
     mean_years: object
     draws: SupportsIndex | None
     seed: SupportsIndex | None
+    catch: object
 
 
 class FisheryScan(TypedDict, total=False):
@@ -298,6 +304,20 @@ class FisheryPolicyComparison(TypedDict, total=False):
     risk_limit: SupportsFloat | None
     tuning_draws: SupportsIndex | None
     perfect_foresight: bool | None
+    starts: SupportsIndex | None
+
+
+class FisherySensitivity(TypedDict, total=False):
+    keys: object
+    change: SupportsFloat | None
+    starts: SupportsIndex | None
+
+
+class FisheryCatchOptions(TypedDict, total=False):
+    interim: object
+    options: object
+    fmsy: SupportsFloat | None
+    trigger: SupportsFloat | None
     starts: SupportsIndex | None
 
 
@@ -401,8 +421,30 @@ class ContinuousModelOptimalPath(TypedDict, total=False):
     initial_pulse: object
 
 
+class ContinuousModelSensitivity(TypedDict, total=False):
+    horizon: SupportsFloat | None
+    terminal_value: object
+    terminal_condition: object
+    starts: SupportsIndex | None
+    intervals: SupportsIndex | None
+    degree: SupportsIndex | None
+    tolerance: SupportsFloat | None
+    initial_pulse: object
+    keys: object
+    change: SupportsFloat | None
+
+
 class DiscreteModelOptimalPath(TypedDict, total=False):
     horizon: SupportsFloat | None
     terminal_value: object
     terminal_condition: object
     starts: SupportsIndex | None
+
+
+class DiscreteModelSensitivity(TypedDict, total=False):
+    horizon: SupportsFloat | None
+    terminal_value: object
+    terminal_condition: object
+    starts: SupportsIndex | None
+    keys: object
+    change: SupportsFloat | None

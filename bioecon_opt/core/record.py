@@ -27,7 +27,9 @@ class Chart:
     `line`, `steps`, `points` and `bars` draw one panel for each column in `y`; a tuple of columns shares
     a panel. `by` gives one series for each value of a column. A column `<y>_sd` is drawn as a band.
     `fit` draws the first column of a panel as points and the rest as lines. `contour` and `surface` draw
-    each column in `y` over the plane of `x` and `x2`. `where` keeps the rows with the given values.
+    each column in `y` over the plane of `x` and `x2`. `against` draws `x` upwards, as points against each
+    column in `y`. `tornado` draws a bar across for each row: of one column, or of two from the level in a third.
+    `where` keeps the rows with the given values.
     """
 
     name: str
@@ -35,7 +37,7 @@ class Chart:
     table: str
     x: str
     y: tuple[str | tuple[str, ...], ...]
-    kind: Literal["line", "steps", "points", "bars", "fit", "contour", "surface"] = "line"
+    kind: Literal["line", "steps", "points", "bars", "fit", "contour", "surface", "against", "tornado"] = "line"
     by: str | None = None
     x2: str | None = None
     where: Mapping[str, Any] = field(default_factory=dict)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
 from bioecon_opt.analysis import Analysis, Model, Run
@@ -19,6 +20,7 @@ from bioecon_opt.dynamic.analyses.optimal_path import ContinuousPath, DiscretePa
 from bioecon_opt.dynamic.analyses.probability import Probability
 from bioecon_opt.dynamic.analyses.results import Feedback, LinearRule, OptimalPath
 from bioecon_opt.dynamic.analyses.rules import GivenPolicy
+from bioecon_opt.dynamic.analyses.sensitivity import ContinuousSensitivity, DiscreteSensitivity
 from bioecon_opt.dynamic.analyses.simulation import Simulation
 from bioecon_opt.dynamic.analyses.steady_state import SteadyState
 from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete, seasons_of, system_of
@@ -158,7 +160,11 @@ class ContinuousModel(Continuous, _Dynamic):
     """A model in continuous time: states with a drift and a volatility, controls, and a payoff rate."""
 
     _kind: ClassVar[str] = "continuous"
-    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {"optimal_path": ContinuousPath, **_COMMON}
+    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
+        "optimal_path": ContinuousPath,
+        **_COMMON,
+        "sensitivity": ContinuousSensitivity,
+    }
 
     if TYPE_CHECKING:
 
@@ -169,12 +175,27 @@ class ContinuousModel(Continuous, _Dynamic):
         """The best path from the initial state, without noise."""
         return OptimalPath(*self._solved("optimal_path", settings))
 
+    @shows_keys(ContinuousSensitivity)
+    def sensitivity(
+        self,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        **settings: Unpack[keys.ContinuousModelSensitivity],
+    ) -> Result:
+        """How the optimal path's NPV and first controls respond to each parameter."""
+        return self._analyse("sensitivity", settings, workers=workers, executor=executor)
+
 
 class DiscreteModel(Discrete, _Dynamic):
     """A model in discrete time: states with a transition, shocks, controls, a payoff, and perhaps seasons."""
 
     _kind: ClassVar[str] = "discrete"
-    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {"optimal_path": DiscretePath, **_COMMON}
+    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
+        "optimal_path": DiscretePath,
+        **_COMMON,
+        "sensitivity": DiscreteSensitivity,
+    }
 
     if TYPE_CHECKING:
 
@@ -184,3 +205,14 @@ class DiscreteModel(Discrete, _Dynamic):
     def optimal_path(self, **settings: Unpack[keys.DiscreteModelOptimalPath]) -> OptimalPath:
         """The best path from the initial state, without noise."""
         return OptimalPath(*self._solved("optimal_path", settings))
+
+    @shows_keys(DiscreteSensitivity)
+    def sensitivity(
+        self,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        **settings: Unpack[keys.DiscreteModelSensitivity],
+    ) -> Result:
+        """How the optimal path's NPV and first controls respond to each parameter."""
+        return self._analyse("sensitivity", settings, workers=workers, executor=executor)

@@ -15,6 +15,9 @@ from .options import Option as Option
 from .options import Solver as Solver
 from .plugin import check_backend as check_backend
 from .problem import Problem as Problem
+from .response import NUDGE as NUDGE
+from .response import Moves as Moves
+from .response import Response as Response
 from .tape import Routine as Routine
 from .translate import Node as Node
 from .translate import Translator as Translator

@@ -57,6 +57,7 @@ class Point:
     `prices` is the change in the objective per unit rise of each constraint's binding bound.
     `violation` and `optimality_error` are the measures of `optimality.check`. `fading` says that the
     objective only tends to its optimum of 0. `flat` are the variables that the optimum does not pin down.
+    `lifted` is the same point with the variables that stand for long sums, where it was solved with such.
     """
 
     x: np.ndarray
@@ -70,6 +71,7 @@ class Point:
     scales: Scales
     fading: bool
     flat: tuple[int, ...]
+    lifted: Point | None = None
 
     @property
     def converged(self) -> bool:

@@ -28,11 +28,19 @@ _SOLVABLE = (pyo.Block, pyo.Objective, pyo.Constraint, pyo.Suffix)
 class ModelProgram:
     """The model as it is now. `eliminate` lists constraints `variable == expression` to remove by substitution.
 
-    A model with the same expressions as one that is `kept` takes over its derivatives.
+    A model with the same expressions as one that is `kept` takes over its derivatives. `watched` expressions can be
+    evaluated, whether or not the program uses them.
     """
 
     @without_collection()
-    def __init__(self, model: Node, solver: Solver, eliminate: Iterable[Node] = (), kept: Kept | None = None) -> None:
+    def __init__(
+        self,
+        model: Node,
+        solver: Solver,
+        eliminate: Iterable[Node] = (),
+        kept: Kept | None = None,
+        watched: Iterable[Node] = (),
+    ) -> None:
         refuse_unsolvable(model)
         objectives = active(model, pyo.Objective)
         if len(objectives) > 1:
@@ -46,6 +54,7 @@ class ModelProgram:
         g = translator.translate_all([sides(c)[1] for c in constraints], constraints)
         objective = objectives[0] if objectives else None
         f = translator.translate(0.0 if objective is None else objective.expr, objective)
+        self._watched = [translator.translate(expression, model) for expression in watched]
         maximise = objective is not None and objective.sense == pyo.maximize
         tape, outputs = translator.tape(), np.array([f, *g])
 
@@ -72,6 +81,13 @@ class ModelProgram:
         x0 = np.nan_to_num(present_values(layout.variables), posinf=0, neginf=0)
         bounds = lower[count:], upper[count:], lower[:count], upper[:count]
         return Instance(x0, self.problem.derived(given), *bounds, size, given=given)
+
+    def watched(self, x: np.ndarray, instance: Instance) -> np.ndarray:
+        return self._watching(np.concatenate([x, instance.given]))
+
+    @cached_property
+    def _watching(self) -> Routine:
+        return Routine(self.problem.tape, self._watched, self.problem.tape.leaves)
 
     def columns(self, component: Node) -> tuple[np.ndarray, np.ndarray]:
         """Which of a variable's entries are in the program, and where in `x`."""

@@ -9,7 +9,7 @@ Hessian. Such a sum is lifted: it gets a variable and an equation of its own, wh
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,6 +20,7 @@ from bioecon_opt.nlp.backends import OUT_OF_TIME
 from bioecon_opt.nlp.instance import Instance, Point, Scales
 from bioecon_opt.nlp.options import Option, Solver
 from bioecon_opt.nlp.problem import Problem
+from bioecon_opt.nlp.response import Moves, Response
 from bioecon_opt.nlp.tape import CONSTANT, NO_NODES, Routine, Tape
 
 _LEAST_TERMS, _LEAST_SAVED_ENTRIES = 8, 4000
@@ -78,8 +79,22 @@ class TapedProblem:
             if point.converged or not persist or point.status in OUT_OF_TIME:
                 scales, flat = Scales(point.scales.x[:n], point.scales.g[:m], point.scales.f), point.flat
                 flat = tuple(i for i in flat if i < n)
-                return replace(point, x=point.x[:n], g=point.g[:m], prices=point.prices[:m], scales=scales, flat=flat)
+                own = replace(point, x=point.x[:n], g=point.g[:m], prices=point.prices[:m], scales=scales, flat=flat)
+                return replace(own, lifted=point)
         return self.plain.solve(instance, persist, options, thorough)
+
+    def response(self, point: Point, instance: Instance) -> Callable[[Instance], Moves]:
+        """How the optimum moves towards an instance whose numbers differ by a `NUDGE`."""
+        problem, whole = self._lifted[0] if point.lifted else self.plain, point.lifted or point
+        sums, n, m = whole.x[len(point.x) :], len(point.x), len(point.g)
+        response = Response(problem, _with_sums(instance, sums), whole)
+
+        def moves(nudged: Instance) -> Moves:
+            found = response.to(problem, _with_sums(nudged, sums))
+            rise, fall = (None if dx is None else dx[:n] for dx in (found.rise, found.fall))
+            return Moves(rise, fall, [row for row in found.rows if row < m], [i for i in found.columns if i < n])
+
+        return moves
 
     @cached_property
     def whole(self) -> Routine:

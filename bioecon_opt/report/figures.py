@@ -6,6 +6,7 @@ import io
 import textwrap
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ def draw(chart: Chart, record: Record) -> Figure:
     across = min(len(panels), 2) if plane or len(panels) > 3 else 1
     down = -(-len(panels) // across)
     height = 3.9 if plane or len(panels) == 1 else 2.4
+    height = max(2.2, 0.9 + 0.3 * len(table)) if chart.kind == "tornado" else height
     figure = _Figure(figsize=(7.5 if across == 1 else 10, 0.5 + height * down), layout="constrained")
     figure.suptitle(_literal(chart.title))
     for i, columns in enumerate(panels):
@@ -53,6 +55,11 @@ def draw(chart: Chart, record: Record) -> Figure:
         axes.set_xlabel(_literal(record.caption([chart.x], chart.table)))
         if plane:
             _plane(axes, chart, table, columns[0], record)
+        elif chart.kind == "tornado":
+            _tornado(axes, chart, table, columns, record)
+        elif chart.kind == "against":
+            axes.set_xlabel(_literal(record.caption(columns, chart.table)))
+            _series(axes, replace(chart, x=columns[0], kind="points"), table, (chart.x,), record, legend=i == 0)
         else:
             _series(axes, chart, table, columns, record, legend=i == 0 or len(columns) > 1)
     return figure
@@ -61,6 +68,8 @@ def draw(chart: Chart, record: Record) -> Figure:
 def _series(
     axes: Axes, chart: Chart, table: pd.DataFrame, columns: tuple[str, ...], record: Record, legend: bool
 ) -> None:
+    if chart.by:  # series of other kinds of model, which do not have these columns
+        table = table.dropna(subset=chart.x)
     groups = list(table.groupby(chart.by, sort=False)) if chart.by else [(None, table)]
     series = [(group, rows, column) for group, rows in groups for column in columns]
     names: list[str] = []
@@ -76,7 +85,7 @@ def _series(
             handles.append(axes.bar(np.arange(len(x)) - 0.4 + width * (i + 0.5), y, width, color=colour))
             axes.set_xticks(np.arange(len(x)), [shown(label) for label in x.tolist()])
         elif chart.kind == "points" or (chart.kind == "fit" and column == columns[0]):
-            size = 8 if len(x) < 15 else 4
+            size = 8 if len(x) < 15 else 4 if len(x) < 300 else 1.5
             handles += axes.plot(x, y, _MARKERS[i % len(_MARKERS)], color=colour, markersize=size, alpha=0.85)
         else:
             style = "steps-post" if chart.kind == "steps" else "default"
@@ -100,6 +109,45 @@ def _series(
             axes.legend(handles, names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
         else:
             axes.legend(handles, names, fontsize="small")
+
+
+def _tornado(axes: Axes, chart: Chart, table: pd.DataFrame, columns: tuple[str, ...], record: Record) -> None:
+    """The widest bars come on top."""
+    sides, level = columns[:2], table[columns[2]].iloc[0] if len(columns) > 2 else 0.0
+    lengths = table[list(sides)].astype(float) - level
+    order = lengths.abs().sum(axis=1).sort_values(kind="stable").index
+    for i, side in enumerate(sides):
+        # The second is narrower, so that both show where they point the same way.
+        bars = lengths.loc[order, side]
+        axes.barh(
+            range(len(order)),
+            bars,
+            0.7 - 0.25 * i,
+            level,
+            color=_COLOURS[i],
+            label=_literal(record.names.get(side, side)),
+        )
+        for place in np.flatnonzero(bars.isna()):
+            axes.annotate(
+                "no answer",
+                (level, place),
+                ((2 * i - 1) * 5, 0),
+                textcoords="offset points",
+                color=_COLOURS[i],
+                ha=("right", "left")[i],
+                va="center",
+                fontsize="small",
+            )
+    axes.set_yticks(range(len(order)), [_literal(name, 40) for name in table.loc[order, chart.x]])
+    axes.axvline(level, color="black", linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.set_xlabel(_literal(record.caption(columns[-1:], chart.table)))
+    axes.grid(axis="x", alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.ticklabel_format(axis="x", useOffset=False, scilimits=(-4, 7))
+    axes.locator_params(axis="x", nbins=5)
+    if len(sides) > 1:
+        axes.legend(fontsize="small", loc="lower right")
 
 
 def _plane(axes: Any, chart: Chart, table: pd.DataFrame, column: str, record: Record) -> None:

@@ -42,6 +42,10 @@ def _manifest(path: Path) -> dict[str, Any] | None:
     return manifest if isinstance(manifest, dict) and manifest.get("written_by") == "bioecon_opt" else None
 
 
+def is_result(path: Path) -> bool:
+    return _manifest(path) is not None
+
+
 def _our_files(path: Path) -> list[str]:
     return [name for name in (_manifest(path) or {}).get("files", []) if _OUR_NAME.fullmatch(str(name))]
 

@@ -40,7 +40,11 @@ class Part:
 def parts(record: Record) -> list[Part]:
     found = []
     for analysis, summary in record.summary.items():
-        nested = next((name for name in ("policies", "seasons") if len(summary.get(name, ())) > 1), None)
+        if analysis == "cases":  # the comparison stands for them
+            continue
+        nested = next(
+            (name for name in ("policies", "seasons", "options", "inputs") if len(summary.get(name, ())) > 1), None
+        )
         group = summary[nested] if nested else summary if all(isinstance(v, dict) for v in summary.values()) else {}
         items = {name: flatten(item) for name, item in group.items()}
         keys = [

@@ -59,21 +59,35 @@ def read(path: Path, changes: dict[str, Any], chain: tuple[Path, ...] = (), deci
     return laid_over(read(parent, changes, (*chain, path.resolve()), decimal), data)
 
 
+def _cases_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A case's removals are meant for the scenario, so they stay in it."""
+    result = dict(base)
+    for name, value in changes.items():
+        both = isinstance(value, dict) and isinstance(result.get(name), dict)
+        result[name] = _cases_over(result[name], value) if both else None if value == "none" else value
+    return result
+
+
 def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Tables are merged key by key, unless their `type` differs. The value "none" removes a key."""
     result = dict(base)
     for name, value in changes.items():
         old = result.get(name)
-        if value == "none":
+        if value is None or (isinstance(value, str) and value == "none"):
             result[name] = None
             if old is not None:
                 del result[name]
         elif isinstance(value, dict):
             same = isinstance(old, dict) and value.get("type", old.get("type")) == old.get("type")
-            result[name] = laid_over(old if same and old else {}, value)
+            result[name] = (_cases_over if name == "cases" else laid_over)(old if same and old else {}, value)
         else:
             result[name] = value
     return result
+
+
+def _located_case(table: object, folder: Path, name: str, decimal: object) -> object:
+    with under(f"cases.{name}"):
+        return located(table, folder, "", {}, decimal)
 
 
 def located(value: Any, folder: Path, name: str, changes: dict[str, Any], decimal: object = None) -> Any:
@@ -83,6 +97,8 @@ def located(value: Any, folder: Path, name: str, changes: dict[str, Any], decima
         return str(path.resolve()) if name == "stock.path" or path.is_file() else value
     if not isinstance(value, Mapping):
         return value
+    if name == "cases":
+        return {case: _located_case(table, folder, case, decimal) for case, table in value.items()}
     if "file" in value and not name.startswith(("parameters", "definitions", "states", "controls")):
         from bioecon_opt.assessments.columns import REFERENCE_KEYS, read_reference
 

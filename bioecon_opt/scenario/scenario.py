@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from bioecon_opt.analysis import FORMAT, Analysis, Model, Run
-from bioecon_opt.core.frozen import freeze
+from bioecon_opt.core.frozen import flatten, freeze
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import PYTHON_FUNCTION, changed, stored, to_data, under
@@ -22,6 +22,8 @@ from bioecon_opt.parallel.execution import Execution, connected
 from bioecon_opt.report import export
 from bioecon_opt.result import Result
 from bioecon_opt.scenario import files
+from bioecon_opt.scenario.cases import solved
+from bioecon_opt.scenario.comparison import comparison
 from bioecon_opt.scenario.sweep import Sweep
 
 KINDS = {"age_structured": "AgeStructured", "continuous": "ContinuousModel", "discrete": "DiscreteModel"}
@@ -38,7 +40,7 @@ def model_class(kind: Any) -> type[Model]:
 class Scenario:
     """A model and its analyses, from the keys of a scenario file, or from a model and keyword tables:
 
-    `Scenario(fishery, ensemble={"draws": 1000})`.
+    `Scenario(fishery, ensemble={"draws": 1000})`. With `cases`, it runs each of those and compares them.
     """
 
     def __init__(self, model: Any, **analyses: Any) -> None:
@@ -51,7 +53,7 @@ class Scenario:
         if data.get("format", FORMAT) != FORMAT:
             raise InputError(f"this version reads format {FORMAT}.", "format")
         kind = model_class(data.get("kind"))
-        _refuse_unknown(data, [*kind.model_fields, *kind._analyses, "sweep", "format", "kind"])
+        _refuse_unknown(data, [*kind.model_fields, *kind._analyses, "sweep", "cases", "format", "kind"])
         self._model = kind(**{n: v for n, v in data.items() if n in kind.model_fields})
         self._analyses: dict[str, Analysis] = {
             name: self._model._settings(name, table)
@@ -62,6 +64,36 @@ class Scenario:
         if data.get("sweep") is not None:
             with under("sweep"):
                 self._sweep = Sweep.declared(data["sweep"])
+        with under("cases"):
+            self._cases = {} if data.get("cases") is None else self._declared_cases(data["cases"])
+
+    def _declared_cases(self, cases: object) -> dict[str, Scenario]:
+        if not isinstance(cases, Mapping) or not cases:
+            raise InputError("give a table for each case, as [cases.Base].")
+        shared, found = {name: value for name, value in self._data.items() if name not in ("cases", "sweep")}, {}
+        for name, table in cases.items():
+            if table is None:
+                continue
+            with under(name):
+                if not isinstance(table, Mapping):
+                    raise InputError("give a table of the keys that this case changes.")
+                for inner in {"cases", "sweep", "extends"} & set(table):
+                    raise InputError("cannot stand in a case. Move it to the top of the file.", inner)
+                dotted = {key: value for key, value in table.items() if "." in key}
+                nested = {key: value for key, value in table.items() if "." not in key}
+                own = files.located(nested, Path(), "", {})
+                opened = self._model._opened(shared, {k: v for k, v in flatten(own).items() if k.startswith("stock.")})
+                found[name] = _changed(files.laid_over(opened, own), dotted)._with_an_analysis()
+        return found
+
+    def _with_an_analysis(self) -> Scenario:
+        return self if self._analyses else Scenario(self._data, optimal_path={})
+
+    def _has_draws(self) -> bool:
+        return any(getattr(analysis, "draws", None) for analysis in self._analyses.values())
+
+    def _settled_inputs(self) -> dict[str, Any]:
+        return self._model._inputs(self._analyses)
 
     @property
     def model(self) -> Any:
@@ -98,7 +130,7 @@ class Scenario:
         With `out` the result is exported there, and draws are saved as they finish: after a break, the
         same call goes on from them. `scheduler` is the address of a Dask scheduler.
         """
-        if not self._analyses:
+        if not self._analyses and not self._cases:
             raise InputError(f"The scenario asks for no analysis. Add a table: {', '.join(self._model._analyses)}.")
         checkpoint = None
         if out is not None:
@@ -113,6 +145,10 @@ class Scenario:
         return result
 
     def _record(self, execution: Execution, compiled: Kept | None = None) -> Record:
+        if self._sweep is None and self._cases:
+            record = comparison(solved(self._cases, execution))
+            inputs = self._inputs(key for table in self._data["cases"].values() for key in flatten(table or {}))
+            return replace(record, inputs=inputs, title=self._data.get("title") or record.title)
         if self._sweep is None:
             return self._model._record(Run(execution, self._analyses, compiled or Kept()))
         single = self.replace({"sweep": None})
@@ -121,7 +157,9 @@ class Scenario:
 
     def _inputs(self, swept: Iterable[str]) -> dict[str, Any]:
         # A sweep may vary how the stock is read, so it keeps the keys as they were given.
-        return {"format": FORMAT, **stored(_present(self._model._standalone(self._data, swept)))}
+        data = self._model._standalone(self._data, [*swept])
+        cases = {name: _removals(table) for name, table in (data.get("cases") or {}).items() if table is not None}
+        return {"format": FORMAT, **stored(_present(data | ({"cases": cases} if cases else {})))}
 
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], model: Model | None = None) -> Scenario:
@@ -135,6 +173,17 @@ def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], model: Model |
 
 def _present(table: Any) -> Any:
     return {name: _present(v) for name, v in table.items() if v is not None} if isinstance(table, dict) else table
+
+
+def _removals(table: object) -> object:
+    """As a file writes them."""
+    return (
+        {name: _removals(v) for name, v in table.items()}
+        if isinstance(table, dict)
+        else "none"
+        if table is None
+        else table
+    )
 
 
 def _refuse_unknown(data: Mapping[str, Any], known: list[str]) -> None:

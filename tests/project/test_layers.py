@@ -10,6 +10,7 @@ LAYERS = [
     "dynamic.collocation dynamic.grid dynamic.simulator age_structured.policies",
     "age_structured.equations",
     "dynamic.declaration age_structured.declaration",
+    "sensitivity",
     "analysis",
     "result",
     "assessments",

@@ -45,6 +45,8 @@ def public_names():
                 f"{name}({key})" for key in getattr(item, "model_fields", getattr(item, "__dataclass_fields__", ()))
             )
     tables = {"policy_comparison policy": reference["POLICIES"], "policy": reference["RULES"]}
+    tables |= {"selectivity": reference["CURVES"]}
+    tables |= {"age_structured part": {"uncertain": reference["Uncertain"], "option": reference["Option"]}}
     tables |= {model._kind: model._analyses for model in (bo.AgeStructured, bo.ContinuousModel, bo.DiscreteModel)}
     names |= {
         f"{kind} [{name}] {key}"

@@ -13,10 +13,11 @@ import pandas as pd
 from pydantic import StrictBool
 
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, Averaged
 from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.declaration.quantities import YEARLY
-from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, drawn, is_random
+from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, draws_of, is_random
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
 from bioecon_opt.age_structured.equations.simulator import Simulator
 from bioecon_opt.analysis import Run
@@ -54,7 +55,7 @@ class Draws(Job):
 
     def run(self, task: int) -> dict[str, Any]:
         optimiser = self.optimiser
-        conditions = drawn(optimiser.arrays, self.seed, [task])
+        conditions = draws_of(self.fishery, self.seed, [task])
         instance = optimiser.instance(conditions)
         optimum = optimiser.solve(instance, conditions, optimiser.usual_starts(self.starts))
         point = optimum.point
@@ -102,6 +103,7 @@ class Ensemble(Averaged):
         simulator = Simulator(model)
         # A faulty extension is reported here, and not by a worker.
         own_objective = simulator.has_own_objective
+        warnings += diagnosis.objective_warnings(simulator) + input_warnings(model)
         job = Draws(model, self.seed, self.starts or 1, 0 if self.starts else _PILOT_DRAWS)
         trials = list(run_job(job, job.pilot, run.execution))
         if losses := [trial["loss"] for trial in trials if "loss" in trial]:
@@ -128,14 +130,16 @@ class Ensemble(Averaged):
                 # Draws that an earlier release saved do not have it.
                 optimality_error = max(optimality_error, outcome.get("optimality_error", 0.0))
             if batch and (len(batch) == 64 or draw == self.draws - 1):
-                path = simulator.replay(drawn(arrays, self.seed, batch), list(batch.values()))
+                path = simulator.replay(draws_of(model, self.seed, batch), list(batch.values()))
                 values = path.yearly()
                 yearly.add(values)
                 reached, columns = [o["npv"] for o in batch.values()], path.columns
                 totals = {"npv": path.npv, "objective": reached} if own_objective else {"npv": reached}
-                added = list(chosen := path.added.single | path.added.rest)
+                added = list(own := path.added.single | path.added.rest)
                 means = self._means(arrays, values, columns)
-                parts.append(pd.DataFrame(totals | {"present_cost": path.present_cost} | means | chosen, list(batch)))
+                parts.append(
+                    pd.DataFrame(totals | {"present_cost": path.present_cost} | means | own | path.chosen, list(batch))
+                )
                 if self.keep_paths:
                     labels = {
                         "draw": np.repeat(list(batch), model.years),
@@ -151,11 +155,13 @@ class Ensemble(Averaged):
         draws = good.reindex(range(self.draws))
         draws.insert(0, "draw", np.arange(self.draws))
         draws["error"] = [failed.get(draw, "") for draw in range(self.draws)]
+        draws = with_drawn_inputs(draws, model, self.seed)
         summary = {
             "npv": describe(good["npv"]),
             "present_cost": describe(good["present_cost"]),
             "mean": good[columns].mean().to_dict(),
             **({"objective": describe(good["objective"])} if own_objective else {}),
+            **({"chosen": good[list(model.choose)].mean().to_dict()} if model.choose else {}),
             **({"added": good[added].mean().to_dict()} if added else {}),
             "draws": self.draws,
             "failed": len(failed),
@@ -177,6 +183,9 @@ class Ensemble(Averaged):
             summary={"ensemble": summary},
             tables=tables | ({"ensemble_paths": pd.concat(paths)} if paths else {}),
             warnings=tuple(warnings),
-            charts=(Chart("ensemble", title, "ensemble_by_year", "year", ("f", "landings", "ssb", "profit")),),
+            charts=(
+                Chart("ensemble", title, "ensemble_by_year", "year", ("f", "landings", "ssb", "profit")),
+                *input_charts(model, "ensemble", draws),
+            ),
             seed=self.seed,
         )

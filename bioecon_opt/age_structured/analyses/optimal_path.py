@@ -17,7 +17,7 @@ from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.errors import BioeconError
-from bioecon_opt.nlp import cautions_for
+from bioecon_opt.nlp import Instance, cautions_for
 
 
 class OptimalPath(Averaged):
@@ -31,10 +31,8 @@ class OptimalPath(Averaged):
     )
 
     def run(self, model: Fishery, run: Run) -> Record:
-        simulator = run.once(Simulator, lambda: Simulator(model))
-        optimiser, arrays = Optimiser(simulator, self.starts or ALL_STARTS, run.compiled), simulator.arrays
-        starts = optimiser.usual_starts(self.starts or ALL_STARTS)
-        optimum = optimiser.solve(optimiser.base, simulator.calm, starts, len(starts) > 1, self.starts is None)
+        optimiser, optimum = best_plan(model, run, self.starts)
+        simulator, arrays = optimiser.simulator, optimiser.arrays
         plan, reached = optimiser.plan(optimum.instance, optimum.point), optimum.point.objective
         # An interior-point method stops a hair above zero.
         closed = (optimum.f < 1e-5 * typical_f(arrays)) & (arrays.f_min == 0)
@@ -49,7 +47,8 @@ class OptimalPath(Averaged):
             warnings.append(
                 f"The simulator values this plan at {simulated:.7g}, not {npv:.7g}: do not trust this plan."
             )
-        warnings += self._means_warnings(arrays)
+        chosen = {name: values[0] for name, values in path.chosen.items()}
+        warnings += [*self._means_warnings(arrays), *diagnosis.objective_warnings(simulator), *_at_ends(model, chosen)]
 
         fish_value, f_prices = optimiser.fish_values(optimum)
         with np.errstate(all="ignore"):
@@ -57,7 +56,8 @@ class OptimalPath(Averaged):
         added = {name: values[0] for name, values in (path.added.single | path.added.rest).items()}
         summary = {
             "npv": npv,
-            **({"objective": reached} if simulator.has_own_objective else {}),
+            "objective": reached,
+            **({"chosen": chosen} if chosen else {}),
             "present_cost": path.present_cost[0],
             "first_year": {"f": f[0], "landings": path.landings[0, 0]},
             **diagnosis.pattern(f),
@@ -66,7 +66,8 @@ class OptimalPath(Averaged):
             "evidence": {**_evidence(optimum), "simulated_npv": simulated, "solver": model.solver.name},
         }
         # The prices are in the objective's unit, which is the user's to know.
-        units = dict.fromkeys(["fish_value", "shadow_price"], "") if simulator.has_own_objective else {}
+        units = dict.fromkeys(["fish_value", "shadow_price"], "") if _in_own_units(simulator) else {}
+        units |= {} if _in_own_units(simulator) else {"objective": model.units.money}
         return Record(
             summary={"optimal_path": summary},
             tables={
@@ -86,6 +87,42 @@ class OptimalPath(Averaged):
                 ),
             ),
         )
+
+
+def starts_of(run: Run) -> int | None:
+    """Those that the run's own optimal path has."""
+    path = run.analyses.get("optimal_path")
+    return path.starts if isinstance(path, OptimalPath) else None
+
+
+def searched(optimiser: Optimiser, instance: Instance, starts: int | None, *first: np.ndarray) -> Optimum:
+    """From the `first` plans, and from this many of the usual starts."""
+    usual = optimiser.usual_starts(starts or ALL_STARTS)
+    return optimiser.solve(instance, optimiser.simulator.calm, [*first, *usual], len(usual) > 1, starts is None)
+
+
+def best_plan(model: Fishery, run: Run, starts: int | None) -> tuple[Optimiser, Optimum]:
+    """Solved once in a run, whichever analyses ask."""
+
+    def solved() -> tuple[Optimiser, Optimum]:
+        optimiser = Optimiser(run.once(Simulator, lambda: Simulator(model)), starts or ALL_STARTS, run.compiled)
+        return optimiser, searched(optimiser, optimiser.base, starts)
+
+    return run.once((Optimum, starts), solved)
+
+
+def _in_own_units(simulator: Simulator) -> bool:
+    fishery = simulator.fishery
+    return simulator.has_own_objective and (fishery.objective != "surplus" or bool(fishery.extensions))
+
+
+def _at_ends(model: Fishery, chosen: dict[str, float]) -> list[str]:
+    return [
+        f"The best {name} lies at the end of its range, {end:g}. Widen the range unless it is a true limit."
+        for name, (low, high) in model.choose.items()
+        for end in (low, high)
+        if abs(chosen[name] - end) < 1e-4 * (high - low)
+    ]
 
 
 def _simulated_npv(simulator: Simulator, path: Projection) -> float | None:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import PlainValidator, StrictBool
 
-from bioecon_opt.age_structured.analyses import extrapolation
+from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.ensemble import failure_warnings
 from bioecon_opt.age_structured.analyses.policy_jobs import BOUND, Optimised, Tuning, breaks_limits, futures
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
@@ -89,7 +90,11 @@ class PolicyComparison(Analysis):
         if not self.policies or any(isinstance(policy, HarvestRule) for policy in self.policies.values()):
             simulator.require_only_f("policy_comparison.policies")
         # A variable that stands for this year's true catch or stock would be set from the assessed one.
-        if self.assessment_sd and equations.others and any(c.equality for c in equations.extension.constraints):
+        if (
+            self.assessment_sd
+            and len(equations.others) > len(equations.chosen)
+            and any(c.equality for c in equations.extension.constraints)
+        ):
             raise InputError(
                 "cannot be used where an extension defines its variables by equations. Write those as expressions.",
                 "policy_comparison.assessment_sd",
@@ -131,10 +136,14 @@ class PolicyComparison(Analysis):
     def run(self, model: Fishery, run: Run) -> Record:
         arrays, simulator = arrays_of(model), Simulator(model)
         self._check_extension(simulator)
+        doubts = diagnosis.objective_warnings(simulator) + input_warnings(model)
         policies, warnings = self._tuned(model, run)
+        warnings += doubts
+        if any(isinstance(policy, HarvestRule) for policy in policies.values()):
+            warnings += diagnosis.held_choices(model, "Harvest rules hold")
         if simulator.has_own_objective:
             warnings.append(
-                "Re-optimising and perfect foresight pursue the extension's objective, so the latter is no bound on "
+                "Re-optimising and perfect foresight pursue an objective of their own, so the latter is no bound on "
                 "the NPV. Rules are tuned, and all policies are scored, by NPV."
             )
         solved = self.perfect_foresight or any(isinstance(policy, Reoptimise) for policy in policies.values())
@@ -227,6 +236,9 @@ class PolicyComparison(Analysis):
                 for name, s in scores.items()
             ),
         }
+        draws = tables["policy_comparison_draws"] = with_drawn_inputs(
+            tables["policy_comparison_draws"], model, self.seed
+        )
         against = "risk" if any(s["risk"] for s in summaries.values()) else "catch_cv"
         panels = ("npv", "catch_cv") if against == "risk" else ("npv",)
         charts = (
@@ -247,6 +259,7 @@ class PolicyComparison(Analysis):
                 ("f", "landings", "ssb"),
                 by="policy",
             ),
+            *input_charts(model, "policy_comparison_draws", draws, "policy"),
         )
         summary = {
             "policies": summaries,
@@ -270,14 +283,18 @@ class _Score:
     def add(self, draws: list[int], path: Projection, settings: PolicyComparison) -> None:
         below, mean = settings.below_blim(path), path.landings.mean(axis=1)
         fished = np.where(mean > 0, mean, np.inf)
-        columns = {
-            "npv": path.npv,
-            "catch": mean,
-            "catch_cv": path.landings.std(axis=1) / fished,
-            "catch_aav": abs(np.diff(path.landings)).sum(axis=1) / max(path.f.shape[1] - 1, 1) / fished,
-            "ever_below_blim": below.any(axis=1),
-            "limits_broken": breaks_limits(path),
-        } | path.added.single
+        columns = (
+            {
+                "npv": path.npv,
+                "catch": mean,
+                "catch_cv": path.landings.std(axis=1) / fished,
+                "catch_aav": abs(np.diff(path.landings)).sum(axis=1) / max(path.f.shape[1] - 1, 1) / fished,
+                "ever_below_blim": below.any(axis=1),
+                "limits_broken": breaks_limits(path),
+            }
+            | path.added.single
+            | path.chosen
+        )
         self.parts.append(pd.DataFrame(columns, pd.Index(draws, name="draw")))
         self.broken |= {name for name, where in path.breaches().items() if where.any()}
         self.yearly.add(path.yearly())

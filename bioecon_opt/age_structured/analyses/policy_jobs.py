@@ -12,11 +12,11 @@ from scipy.optimize import direct
 
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS
 from bioecon_opt.age_structured.analyses.simulation import batches
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.fishery import Fishery
 from bioecon_opt.age_structured.equations.conditions import (
     MAX_DRAWS,
     Conditions,
-    drawn,
+    draws_of,
     lognormal,
     normals,
 )
@@ -39,7 +39,7 @@ def futures(fishery: Fishery, settings: PolicyComparison, draws: Iterable[int]) 
     """What nature does, and the factor by which each year's assessment is off."""
     shocks = normals(settings.seed, draws, _ERROR_STREAM, fishery.years)
     errors = lognormal(shocks, settings.assessment_sd, settings.assessment_autocorrelation, fishery.years, True)
-    return drawn(arrays_of(fishery), settings.seed, draws), errors
+    return draws_of(fishery, settings.seed, draws), errors
 
 
 def breaks_limits(path: Projection) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, StrictBool
 from scipy.optimize import bisect, brentq, minimize_scalar
 
-from bioecon_opt.age_structured.analyses import extrapolation
+from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
 from bioecon_opt.age_structured.equations.equilibrium import Equilibrium
 from bioecon_opt.analysis import Analysis, Run
@@ -85,7 +85,9 @@ class ReferencePoints(Analysis):
     def run(self, model: Fishery, run: Run) -> Record:
         arrays = arrays_of(model)
         t = len(arrays.years) - 1 if self.year is None else self.year - model.first_year
-        stock, warnings = Equilibrium(arrays, t), []
+        stock, warnings = Equilibrium(arrays, t), diagnosis.held_choices(model, "Reference points hold")
+        if model.objective != "profit":
+            warnings.append("The economic reference points are those of profit, whatever the objective.")
         if not 0 < stock.recruits(0.0) < np.inf:
             fate = "grows without limit" if stock.recruits(0.0) else "dies out"
             raise InputError(

@@ -10,12 +10,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.analyses import extrapolation
+from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.analyses.drawn_inputs import input_warnings, undrawn, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.ensemble import FORESIGHT, failure_warnings
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS
 from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.inputs import overlapping
 from bioecon_opt.age_structured.declaration.parts import Limits
-from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, drawn
+from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, draws_of
 from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
 from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.age_structured.equations.simulator import Simulator
@@ -58,7 +60,7 @@ class _Ladder(Job):
         best: tuple[Optimum, Projection] | None = None
         for name, optimiser in self.optimisers.items():
             simulator, sign = optimiser.simulator, 1 if optimiser.problem.maximise else -1
-            conditions = simulator.calm if self.seed is None else drawn(optimiser.arrays, self.seed, [task])
+            conditions = simulator.calm if self.seed is None else draws_of(simulator.declared, self.seed, [task])
             starts = optimiser.usual_starts(self.starts) + ([best[0].f] if best else [])
             try:
                 optimum = optimiser.solve(optimiser.instance(conditions), conditions, starts, self.seed is None)
@@ -100,16 +102,19 @@ class ShadowCost(Analysis):
         }
 
     def check(self, model: Fishery) -> None:
+        if other := overlapping(model, f"limits.{self.limit}", [*model.choose, *model.uncertain]):
+            raise InputError(f"{other} is chosen or drawn, so its values cannot be set here.", "limit")
         self._fisheries(model)
 
     def run(self, model: Fishery, run: Run) -> Record:
-        fisheries, warnings, failed = self._fisheries(model), [], {}
+        fisheries, warnings, failed = self._fisheries(model), diagnosis.objective_warnings(Simulator(model)), {}
+        warnings += input_warnings(model) if self.draws else undrawn(model, "shadow_cost")
         if self.draws is None:
             outcomes = [_Ladder(fisheries, None, self.starts or ALL_STARTS).run(0)]
         else:
             outcomes = list(run_job(_Ladder(fisheries, self.seed, self.starts or 1), self.draws, run.execution))
             failed = {draw: outcome["error"] for draw, outcome in enumerate(outcomes) if "error" in outcome}
-            warnings = [FORESIGHT, *failure_warnings(failed, self.draws)]
+            warnings += [FORESIGHT, *failure_warnings(failed, self.draws)]
         ladder = np.array([outcome["npv"] for outcome in outcomes if "npv" in outcome])
         free = ladder[:, -1]
         warnings += next((outcome["warnings"] for outcome in outcomes if "warnings" in outcome), [])
@@ -126,16 +131,23 @@ class ShadowCost(Analysis):
             means = np.mean(goals, axis=0)
             table["objective"] = summary["objective"] = means[order]
             summary["objective_without"] = means[-1]
-            warnings.append("The plans pursue the extension's objective, so a limit may even raise their NPV.")
+            warnings.append("The plans pursue an objective of their own, so a limit may even raise their NPV.")
         if self.draws:
             # The delta method for a ratio of means.
             residuals = 100 * (free[:, None] - npv) - percent * np.sign(free.mean()) * free[:, None]
             summary["percent_se"] = table["percent_se"] = [standard_error(r) / size for r in residuals.T]
             summary |= {"draws": self.draws, "failed": len(failed), "failed_draws": list(failed)}
+        tables = {"shadow_cost": table}
+        if self.draws and model.uncertain:
+            solved = {"draw": [draw for draw in range(self.draws) if draw not in failed], "npv_without": free}
+            each = [
+                pd.DataFrame({self.limit: v, **solved, "npv": own}) for v, own in zip(self.values, npv.T, strict=True)
+            ]
+            tables["shadow_cost_draws"] = with_drawn_inputs(pd.concat(each), model, self.seed)
         chart = Chart("shadow_cost", f"NPV given up for {self.limit}", "shadow_cost", self.limit, ("percent",), "bars")
         return Record(
             summary={"shadow_cost": summary},
-            tables={"shadow_cost": table},
+            tables=tables,
             warnings=tuple(warnings),
             charts=(chart,),
             seed=self.seed if self.draws else None,

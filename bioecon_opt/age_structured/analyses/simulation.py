@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 
-from bioecon_opt.age_structured.analyses import extrapolation
+from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, undrawn, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.settings import Averaged
 from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
 from bioecon_opt.age_structured.declaration.parts import Limits
 from bioecon_opt.age_structured.declaration.quantities import YEARLY
-from bioecon_opt.age_structured.declaration.schedule import ByYear, by_year
-from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, Conditions, drawn, without_noise
+from bioecon_opt.age_structured.declaration.schedule import ByYear
+from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, Conditions, draws_of
 from bioecon_opt.age_structured.equations.simulator import Simulator, typical_f
+from bioecon_opt.age_structured.policies.schedule import Schedule
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import Moments, describe, standard_error
 from bioecon_opt.core.record import Chart, Record
@@ -37,30 +39,38 @@ class _Simulated(Averaged):
     )
     seed: Seed = key(0, "Of the draws; the same as an ensemble's.")
 
-    def _conditions(self, arrays: Arrays) -> Iterator[Conditions]:
+    def _conditions(self, simulator: Simulator) -> Iterator[Conditions]:
         if self.draws is None:
-            return iter([without_noise(arrays)])
-        return (drawn(arrays, self.seed, part) for part in batches(arrays, range(self.draws)))
+            return iter([simulator.calm])
+        return (draws_of(simulator.declared, self.seed, part) for part in batches(simulator.arrays, range(self.draws)))
+
+    def _input_warnings(self, model: Fishery, name: str) -> list[str]:
+        drawn = input_warnings(model) if self.draws else undrawn(model, name)
+        return drawn + diagnosis.held_choices(model, f"The {name} holds")
 
 
 class Simulation(_Simulated):
-    """The stock and its profit under a given f. Limits are checked, not enforced."""
+    """The stock and its profit under a given f or given catches. Limits are checked, not enforced."""
 
-    f: ByYear = key(..., "One f for all years, or f by year.")
+    f: ByYear | None = key(None, "One f for all years, or f by year.")
+    catch: ByYear | None = key(
+        None, "The landings, in place of f. Beside f: a table of single years, or a list from the first year."
+    )
 
     def check(self, model: Fishery) -> None:
         super().check(model)
-        by_year(self.f, arrays_of(model).years, "f")
+        Schedule(self.f, self.catch, arrays_of(model).years)
 
     def run(self, model: Fishery, run: Run) -> Record:
         arrays, simulator, yearly, npv, objective = arrays_of(model), Simulator(model), Moments(), [], []
         simulator.require_only_f("simulation")
         broken: dict[str, np.ndarray] = {}
         single: list[dict[str, np.ndarray]] = []
-        warnings = [*getattr(self.f, "notes", ()), *self._means_warnings(arrays)]
-        f = by_year(self.f, arrays.years, "simulation.f", notes=warnings)
-        for conditions in self._conditions(arrays):
-            path = simulator.follow(conditions, f)
+        schedule, short = Schedule(self.f, self.catch, arrays.years), np.zeros(len(arrays.years), dtype=bool)
+        warnings = [*schedule.notes, *self._means_warnings(arrays), *self._input_warnings(model, "simulation")]
+        for conditions in self._conditions(simulator):
+            path = schedule.follow(simulator, conditions)
+            short |= (path.landings < (1 - 1e-6) * schedule.catch).any(axis=0)
             yearly.add(path.yearly())
             npv.append(path.npv)
             objective.append(path.objective)
@@ -81,7 +91,17 @@ class Simulation(_Simulated):
             tables = {"simulation": pd.DataFrame({"year": arrays.years, **yearly.columns(path.columns)})}
         else:
             tables = {"simulation": path.by_year(), "simulation_by_age": path.by_age()}
+        charts: list[Chart] = []
+        if self.draws and model.uncertain:
+            draws = pd.DataFrame({"draw": range(self.draws), "npv": np.concatenate(npv)})
+            tables["simulation_draws"] = with_drawn_inputs(draws, model, self.seed)
+            charts += input_charts(model, "simulation_draws", tables["simulation_draws"])
         some = " in some draws" if self.draws else ""
+        if short.any():
+            warnings.append(
+                f"No f can land the catch in {spans(arrays.years[short])}{some}. There, nearly all the fish that the "
+                "gear selects are taken, and the landings fall short."
+            )
         warnings += [
             f"The simulated f breaks {name} in {spans(arrays.years[where])}{some}."
             for name, where in broken.items()
@@ -93,7 +113,7 @@ class Simulation(_Simulated):
             summary={"simulation": summary},
             tables=tables,
             warnings=tuple(warnings),
-            charts=(Chart("simulation", title, "simulation", "year", ("f", "landings", "ssb", "profit")),),
+            charts=(Chart("simulation", title, "simulation", "year", ("f", "landings", "ssb", "profit")), *charts),
             seed=self.seed if self.draws else None,
         )
 
@@ -111,7 +131,7 @@ class Scan(_Simulated):
     def _rows(self, simulator: Simulator, values: Sequence[float]) -> pd.DataFrame:
         arrays = simulator.arrays
         scores: list[list[np.ndarray]] = [[] for _ in values]
-        for conditions in self._conditions(arrays):
+        for conditions in self._conditions(simulator):
             for f, score in zip(values, scores, strict=True):
                 path = simulator.follow(conditions, np.full(len(arrays.years), f))
                 broken = np.any([where.any(axis=1) for where in path.breaches().values()], axis=0)
@@ -132,6 +152,7 @@ class Scan(_Simulated):
         top = min(simulator.most_f, 8 * typical_f(arrays))
         table = self._rows(simulator, sorted(set(self.f or np.linspace(0, top, 41))))
         at, last, warnings = int(table["npv"].argmax()), len(table) - 1, self._means_warnings(arrays)
+        warnings += self._input_warnings(model, "scan")
         if self.f is None and last:
             bracket = table["f"][max(at - 1, 0)], table["f"][min(at + 1, last)]
             peak = minimize_scalar(lambda f: -self._rows(simulator, [f])["npv"][0], bounds=bracket, method="bounded")
@@ -140,7 +161,7 @@ class Scan(_Simulated):
         if last and best["f"] in (table["f"].min() or None, table["f"].max()):
             warnings.append("The best constant f lies at the end of the scan. Widen scan.f.")
         if simulator.has_own_objective:
-            warnings.append("The best constant f is that with the highest NPV. The extension's objective is a column.")
+            warnings.append("The best constant f is that with the highest NPV. The objective is a column.")
         if best["limits_broken"]:
             warnings.append("The best constant f breaks the scenario's limits, which a scan does not enforce.")
         path = simulator.follow(simulator.calm, np.full(len(arrays.years), best["f"]))

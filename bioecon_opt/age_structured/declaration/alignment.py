@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import get_args
 
 import numpy as np
 
 from bioecon_opt.age_structured.declaration.parts import Stock
-from bioecon_opt.age_structured.declaration.schedule import NEAR_YEARS, Shape, by_year, year_table
+from bioecon_opt.age_structured.declaration.schedule import NEAR_YEARS, Shape, by_year, shape_of, year_table
 from bioecon_opt.core.labels import Label, Labelled, labels_of
 from bioecon_opt.core.spec import Spec
 from bioecon_opt.errors import InputError, spans
@@ -22,9 +21,7 @@ def _shaped(tables: Mapping[str, Spec]) -> dict[str, tuple[Shape, object]]:
     found: dict[str, tuple[Shape, object]] = {}
     for table, spec in tables.items():
         for name, field in type(spec).model_fields.items():
-            marks = [*field.metadata, *(mark for part in get_args(field.annotation) for mark in get_args(part))]
-            shape = next((mark for mark in marks if isinstance(mark, Shape)), None)
-            if shape and isinstance(value := getattr(spec, name), tuple | Mapping):
+            if (shape := shape_of(field)) and isinstance(value := getattr(spec, name), tuple | Mapping):
                 found[f"{table}.{name}"] = shape, value
     return found
 

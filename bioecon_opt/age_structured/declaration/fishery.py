@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, StrictBool, model_validator
+from pydantic import BeforeValidator, PlainValidator, StrictBool, model_validator
 
 from bioecon_opt.age_structured.declaration import recruitment as curves
 from bioecon_opt.age_structured.declaration import recruitment_fit
@@ -21,9 +21,13 @@ from bioecon_opt.age_structured.declaration.schedule import (
     by_year_and_age,
     past_years,
 )
-from bioecon_opt.age_structured.declaration.settling import settle
+from bioecon_opt.age_structured.declaration.selectivity import Logistic
+from bioecon_opt.age_structured.declaration.settling import settle, with_expected_recruits
+from bioecon_opt.age_structured.declaration.uncertain import Uncertain, distributions
 from bioecon_opt.assessments.assessment import FROM_PYTHON, ReadPath
 from bioecon_opt.assessments.plan import READING_KEYS
+from bioecon_opt.core.entries import by_dotted_key
+from bioecon_opt.core.equations import Equation
 from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.spec import Number, Spec, Whole, key, one_of, to_data
 from bioecon_opt.core.units import Units
@@ -33,6 +37,10 @@ from bioecon_opt.nlp import Solver
 
 def _recruitment(value: Any) -> Any:
     return curves.RecruitmentFunction(function=value) if callable(value) else one_of(curves.TYPES)(value)
+
+
+def _dotted(table: object) -> object:
+    return by_dotted_key(table) if isinstance(table, Mapping) else table
 
 
 class Fishery(Spec):
@@ -49,6 +57,17 @@ class Fishery(Spec):
     environment: Environment = key(Environment(), "The environment index.")
     economics: Economics = key(..., "Prices and costs.")
     limits: Limits = key(Limits(), "Limits on the plan.")
+    objective: str = key(
+        "profit",
+        'One year\'s payoff: "profit", "surplus", or an equation in the year\'s quantities, as "log(landings)".',
+    )
+    constraints: dict[str, str] = key({}, 'Named comparisons that hold in every year, as "landings <= 95000".')
+    choose: Annotated[dict[str, tuple[Number, Number]], BeforeValidator(_dotted)] = key(
+        {}, "For each dotted key that the optimiser chooses, its range."
+    )
+    uncertain: Annotated[dict[str, Uncertain], BeforeValidator(distributions)] = key(
+        {}, "For each dotted key that is drawn, its distribution."
+    )
     solver: Solver = key(Solver(), "The NLP solver.")
     extensions: tuple[Callable[..., object], ...] = key(
         (), "Functions that change the Pyomo model. Python only: see extend."
@@ -58,11 +77,13 @@ class Fishery(Spec):
     def _fits_together(self) -> Self:
         # Copies start from the keys as they were given, so that all that follows from them is derived afresh.
         self.__dict__["_given"] = given = to_data(self)
-        settled, path = settle(self)
+        settled, path, without_recruits = settle(self)
         if path is not None:
             given["stock"]["path"] = path
         self.__dict__.update(settled)
         self.model_fields_set.update(settled)
+        if without_recruits:
+            self.__dict__["stock"] = with_expected_recruits(Arrays(self))
         _ = self._arrays
         return self
 
@@ -126,13 +147,24 @@ def _ages(stock: Stock) -> np.ndarray:
     return stock.first_age + np.arange(count)
 
 
+@lru_cache
+def _names_in(objective: str, constraints: tuple[tuple[str, str], ...]) -> frozenset[str]:
+    texts = {"objective": objective} | {f"constraints.{name}": text for name, text in constraints}
+    return frozenset(name for key, text in texts.items() for name in Equation(text, key).names())
+
+
 class Arrays:
-    """Every entry at full size: (years, ages), (years,) or (ages,)."""
+    """Every entry at full size: (years, ages), (years,) or (ages,).
+
+    `stated` are the quantities that the objective and the constraints name.
+    """
 
     def __init__(self, fishery: Fishery) -> None:
         stock, economics = fishery.stock, fishery.economics
         self.stock, self.economics, self.limits = stock, economics, fishery.limits
         self.environment, self.units = fishery.environment, fishery.units
+        self.chosen, self.uncertain = tuple(fishery.choose), tuple(fishery.uncertain)
+        self.stated = _names_in(fishery.objective, tuple(fishery.constraints.items()))
         self.years = years = fishery.first_year + np.arange(fishery.years)
         self.ages = ages = _ages(stock)
         if len(years) * len(ages) > MAX_CELLS:
@@ -144,7 +176,9 @@ class Arrays:
 
         def table(*names: str) -> np.ndarray:
             name = next(name for name in names if getattr(stock, name) is not None)
-            return by_year_and_age(getattr(stock, name), years, ages, f"stock.{name}")
+            value = getattr(stock, name)
+            value = tuple(value.curve(ages, value.parameters).tolist()) if isinstance(value, Logistic) else value
+            return by_year_and_age(value, years, ages, f"stock.{name}")
 
         self.numbers = by_age(stock.numbers, ages, "stock.numbers")
         self.stock_weight = table("stock_weight")

@@ -10,6 +10,7 @@ from pydantic import PlainValidator, StrictBool, model_validator
 
 from bioecon_opt.age_structured.declaration.history import History
 from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
+from bioecon_opt.age_structured.declaration.selectivity import Selectivity
 from bioecon_opt.assessments.assessment import Assessment, stock_keys
 from bioecon_opt.core import keys
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
@@ -48,7 +49,7 @@ class Stock(Spec):
     landing_weight: ByYearAndAge | None = key(None, "Weight of one landed fish. Default: stock_weight.")
     discard_weight: ByYearAndAge | None = key(None, "Weight of one discarded fish. Default: landing_weight.")
     landed_share: ShareByYearAndAge = key(1.0, "Share of the caught fish that is landed.")
-    selectivity: ByYearAndAge = key(None, "Fishing mortality at age per unit of f.")
+    selectivity: Selectivity = key(None, "Fishing mortality at age per unit of f: values, or a curve with a type.")
     maturity: ShareByYearAndAge = key(None, "Share of the fish that spawn.")
     natural_mortality: ByYearAndAge = key(None, "M, per year.")
     f_before_spawning: ShareByYearAndAge = key(0.0, "Share of the year's F that comes before spawning.")
@@ -57,6 +58,7 @@ class Stock(Spec):
         None, "Weight that a cohort gains in the year after each age. stock_weight is then the first year's."
     )
     environment_gain: Number = key(0.0, "Extra weight gain for each unit by which the index exceeds 1.")
+    last_f: NonNegative | None = key(None, "The last f on record, for catch options. An assessment supplies it.")
     history: History | None = key(None, "Past SSB and recruits.")
     notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,12 +23,16 @@ Interval = list[float | None]
 
 @dataclass(frozen=True)
 class Fit:
-    """`levels_off` and `falls` say whether the data show that at high SSB, and this at low SSB."""
+    """`levels_off` and `falls` say whether the data show that at high SSB, and this at low SSB.
+
+    `refitted` gives the parameters that fit recruits drawn afresh around the fitted curve: a parametric bootstrap.
+    """
 
     recruitment: Recruitment
     record: Record
     levels_off: bool
     falls: bool
+    refitted: Callable[[np.random.Generator], dict[str, float]]
 
 
 def _pairs(recruitment: Recruitment, history: History, lag: int) -> tuple[pd.DataFrame, list[str]]:
@@ -94,6 +100,18 @@ class _Profile:
         errors = shares * np.sqrt(self._loss(self.best) / self.freedom)
         return {name: value * error for (name, value), error in zip(self.values.items(), errors, strict=True)}
 
+    @cached_property
+    def _fine(self) -> tuple[np.ndarray, np.ndarray]:
+        """Values of the shape, and the logarithm of each one's curve at a height of 1."""
+        shapes = np.geomspace(self._grid[0], self._grid[-1], 10 * len(self._grid) - 9)
+        return shapes, np.array([self.logs - self._gaps(shape) for shape in shapes])
+
+    def refitted(self, rng: np.random.Generator) -> dict[str, float]:
+        (shapes, curves), sd = self._fine, np.sqrt(self._loss(self.best) / self.freedom)
+        gaps = self.logs - self.residuals + sd * rng.standard_normal(len(self.logs)) - curves
+        at = int(gaps.var(axis=1).argmin())
+        return {self._height: float(np.exp(gaps[at].mean())), **dict.fromkeys(self._shape, float(shapes[at]))}
+
     def _end(self, direction: int) -> float:
         """The last value of the shape that the data allow, going down or up."""
         inner = (min, max)[direction > 0]([self.best, *self._grid[self._accepted]])
@@ -155,7 +173,13 @@ def fit(recruitment: Recruitment, history: History | None, lag: int) -> Fit:
         Chart("recruitment_residuals", "Log residuals of recruitment", "recruitment", "year", ("residual",), "points"),
     )
     tables = {"recruitment": pairs, "recruitment_curve": drawn}
-    return Fit(fitted, Record({"recruitment": summary}, tables, tuple(warnings), charts), not rising, not flat)
+    return Fit(
+        fitted,
+        Record({"recruitment": summary}, tables, tuple(warnings), charts),
+        not rising,
+        not flat,
+        profile.refitted,
+    )
 
 
 def supported_type(history: History, lag: int) -> str:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import Enum
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import numpy as np
 from pydantic import PlainValidator
+from pydantic.fields import FieldInfo
 
 from bioecon_opt.assessments.columns import read_reference
 from bioecon_opt.core.frozen import FrozenDict
@@ -31,6 +32,11 @@ class Shape(Enum):
     AGE = "age"
     YEAR = "year"
     BOTH = "year and age"
+
+
+def shape_of(field: FieldInfo) -> Shape | None:
+    marks = [*field.metadata, *(mark for part in get_args(field.annotation) for mark in get_args(part))]
+    return next((mark for mark in marks if isinstance(mark, Shape)), None)
 
 
 def _read(value: Any) -> Any:
@@ -67,7 +73,7 @@ def _entry(value: Any, depth: int, most: float, gaps: bool = False) -> Any:
     return value.holding(entries) if isinstance(value, Labelled) else tuple(entries)
 
 
-def _form(depth: int, most: float = math.inf, steps: bool = True, gaps: bool = False) -> PlainValidator:
+def _form(depth: int, most: float = math.inf, steps: bool = True, gaps: bool = False) -> Callable[[object], object]:
     def check(value: Any) -> Any:
         value = _read(value)
         if isinstance(value, float):
@@ -88,7 +94,7 @@ def _form(depth: int, most: float = math.inf, steps: bool = True, gaps: bool = F
                 table[label.number] = None if item is None else _entry(item, depth - 1, most, True)
         return FrozenDict({year: table[year] for year in sorted(table) if table[year] is not None})
 
-    return PlainValidator(check)
+    return check
 
 
 def _has_rows(value: object) -> bool:
@@ -97,14 +103,15 @@ def _has_rows(value: object) -> bool:
     )
 
 
-ByAge = Annotated[Any, _form(1, steps=False), Shape.AGE]
+by_year_and_age_form = _form(2)
+ByAge = Annotated[Any, PlainValidator(_form(1, steps=False)), Shape.AGE]
 """One number, a list by age, or values labelled by age."""
-ByYear = Annotated[Any, _form(1), Shape.YEAR]
+ByYear = Annotated[Any, PlainValidator(_form(1)), Shape.YEAR]
 """One number, a list by year, or a table from a year to the value that holds from then on."""
-ByYearAndAge = Annotated[Any, _form(2), Shape.BOTH]
+ByYearAndAge = Annotated[Any, PlainValidator(by_year_and_age_form), Shape.BOTH]
 """As `ByAge`; or a list of those by year; or a table from a year to the one that holds from then on."""
-ShareByYearAndAge = Annotated[Any, _form(2, most=1), Shape.BOTH]
-Past = Annotated[Any, _form(1, steps=False, gaps=True)]
+ShareByYearAndAge = Annotated[Any, PlainValidator(_form(2, most=1)), Shape.BOTH]
+Past = Annotated[Any, PlainValidator(_form(1, steps=False, gaps=True))]
 """A list by past year, or values labelled by year. NaN stands for a year that is not known."""
 
 

@@ -14,13 +14,13 @@ from bioecon_opt.core.spec import Spec, to_data, under
 from bioecon_opt.errors import InputError
 
 if TYPE_CHECKING:
-    from bioecon_opt.age_structured.declaration.fishery import Fishery
+    from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
 
 _TABLES = ("recruitment", "environment", "economics", "limits")
 
 
-def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None]:
-    """The keys that change, and the stock's path with what was read there.
+def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None, bool]:
+    """The keys that change, the stock's path with what was read there, and whether its first recruits are missing.
 
     The fishery then holds the values, so a stored result does not depend on the files.
     """
@@ -52,4 +52,34 @@ def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None]:
         stock["notes"] = list(dict.fromkeys([*stock.get("notes", ()), *alignment.notes]))
     with under("stock"):
         settled["stock"] = Stock(**(plan.table(stock, units) if plan else stock))
-    return settled, ReadPath.of(plan.found) if plan else None
+    return settled, ReadPath.of(plan.found) if plan else None, bool(plan and plan.without_recruits)
+
+
+def with_expected_recruits(arrays: Arrays) -> Stock:
+    """The stock, with the first year's recruits from the curve."""
+    stock, year, curve = arrays.stock, int(arrays.years[0]), arrays.recruitment
+    if arrays.expected_recruits is not None:
+        recruits, source = arrays.expected_recruits[0], "those of [recruitment]"
+    else:
+        spawned = range(year - arrays.lag, year - arrays.lag + 1)
+        ssb = stock.history.ssb_in(spawned)[0] if stock.history else np.nan
+        if not arrays.lag:
+            alive = np.exp(
+                -arrays.m_before_spawning * arrays.natural_mortality
+                - arrays.f_before_spawning * arrays.selectivity * (stock.last_f or 0)
+            )
+            ssb = arrays.numbers @ (arrays.stock_weight * arrays.maturity * alive)[0] * arrays.units.to_biomass
+        if np.isnan(ssb):
+            raise InputError(
+                f"the recruits of {year} are missing, and so is the SSB of {spawned[0]} that would give them. Give "
+                "this key, or an earlier stock.year.",
+                "stock.numbers",
+            )
+        recruits = curve.curve(ssb, np)
+        source = f"the curve's, from an SSB of {ssb:,.0f} {arrays.units.biomass} in {spawned[0]}"
+    recruits = float(recruits * arrays.index[0] ** curve.environment_effect)
+    note = (
+        f"The assessment has no recruits for {year}, so they are {source}: {recruits:,.6g} {arrays.units.numbers}. "
+        "They are the same in every draw."
+    )
+    return stock.model_copy(update={"numbers": (recruits, *arrays.numbers[1:].tolist()), "notes": (*stock.notes, note)})

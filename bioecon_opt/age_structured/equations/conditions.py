@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.inputs import InputDraws, centred, with_inputs
+from bioecon_opt.age_structured.equations.structure import numbers_in, structure_of
 from bioecon_opt.errors import InputError
 
 MAX_DRAWS = 1_000_000
+DRAWN = ("stock_weight", "landing_weight", "recruit_factor")
+"""The parameters of the model that nature sets."""
 
 
 @dataclass(frozen=True)
 class Conditions:
     """Arrays by draw and year, and the weights by age too.
 
-    `shocks` holds the standard normal innovations of the environment (0) and of recruitment (1).
+    `shocks` holds the standard normal innovations of the environment (0) and of recruitment (1). Where draws
+    differ in their inputs, each has one of the `fisheries`, and `inputs` holds what was drawn.
     """
 
     shocks: np.ndarray
@@ -26,13 +32,20 @@ class Conditions:
     stock_weight: np.ndarray
     landing_weight: np.ndarray
     discard_weight: np.ndarray
+    fisheries: tuple[Fishery, ...] = ()
+    inputs: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @cached_property
+    def numbers(self) -> dict[str, np.ndarray]:
+        """The model's parameters by name, draw and entry; none unless draws differ in their inputs."""
+        each = [numbers_in(structure_of(arrays_of(fishery))) for fishery in self.fisheries]
+        return {name: np.array([own[name].ravel() for own in each]) for name in (each[0] if each else ())}
 
 
 def is_random(arrays: Arrays) -> bool:
     r = arrays.recruitment
-    return bool(
-        r.sd or r.cv or r.log_sd or (arrays.environment.sd and (r.environment_effect or arrays.stock.environment_gain))
-    )
+    environment = arrays.environment.sd and (r.environment_effect or arrays.stock.environment_gain)
+    return bool(r.sd or r.cv or r.log_sd or environment or arrays.uncertain)
 
 
 def normals(seed: int, draws: Iterable[int], stream: int, years: int) -> np.ndarray:
@@ -44,6 +57,33 @@ def drawn(arrays: Arrays, seed: int, draws: Iterable[int]) -> Conditions:
     numbers = list(draws)
     shocks = np.array([normals(seed, numbers, stream, len(arrays.years)) for stream in (0, 1)])
     return _conditions(arrays, shocks, len(arrays.years))
+
+
+def draws_of(fishery: Fishery, seed: int, draws: Iterable[int]) -> Conditions:
+    """As `drawn`, and with the uncertain inputs drawn too."""
+    if not fishery.uncertain:
+        return drawn(arrays_of(centred(fishery)), seed, draws)
+    middle = centred(fishery)
+    inputs, fisheries, parts, recorded = InputDraws(fishery, seed), [], [], []
+    for draw in draws:
+        entries, values = inputs(draw)
+        fisheries.append(with_inputs(middle, entries))
+        recorded.append(values)
+        try:
+            parts.append(drawn(arrays_of(fisheries[-1]), seed, [draw]))
+        except InputError as error:
+            raise InputError(f"in draw {draw}, {error} Narrow the distribution.", "uncertain") from None
+    return Conditions(
+        shocks=np.concatenate([part.shocks for part in parts], axis=1),
+        **{name: np.concatenate([getattr(p, name) for p in parts]) for name in ("index", "discard_weight", *DRAWN)},
+        fisheries=tuple(fisheries),
+        inputs={name: np.array([own[name] for own in recorded]) for name in recorded[0]},
+    )
+
+
+def calm_of(fishery: Fishery) -> Conditions:
+    """Without noise, and with this fishery's inputs for the model of another."""
+    return replace(without_noise(arrays_of(fishery)), fisheries=(fishery,))
 
 
 def without_noise(arrays: Arrays) -> Conditions:
@@ -105,10 +145,12 @@ def _conditions(arrays: Arrays, shocks: np.ndarray, known: int | None) -> Condit
             raise InputError("an index of 0 cannot have a negative effect.", "environment.index")
         spawned = np.maximum(np.arange(len(arrays.years)) - arrays.lag, 0)
         factor = factor * index[:, spawned] ** recruitment.environment_effect
-    return Conditions(shocks, index, factor, *_weights(arrays, index))
+    stock_weight, landing_weight, discard_weight = weights(arrays, index)
+    return Conditions(shocks, index, factor, stock_weight, landing_weight, discard_weight)
 
 
-def _weights(arrays: Arrays, index: np.ndarray) -> list[np.ndarray]:
+def weights(arrays: Arrays, index: np.ndarray) -> list[np.ndarray]:
+    """In the sea, as landed and as discarded; by draw, year and age."""
     shape = (len(index), *arrays.stock_weight.shape)
     given = [np.broadcast_to(w, shape) for w in (arrays.stock_weight, arrays.landing_weight, arrays.discard_weight)]
     if arrays.weight_gain is None:

@@ -95,6 +95,20 @@ def sales(stock: Population, landed: Numbers, price: Numbers, landings: Numbers)
     return value * ((relative + _LEAST_LANDINGS) / (1 + _LEAST_LANDINGS)) ** -market.flexibility
 
 
+def buyers_gain(stock: Population, landed: Numbers, price: Numbers, landings: Numbers) -> Numbers:
+    """The area between the demand curve and the price that is paid."""
+    if (market := stock.market) is None:
+        return 0.0
+    if market.linear:
+        return (landed * price).sum(axis=-1) * (market.flexibility / 2) * (landings / market.reference_landings)
+    return sales(stock, landed, price, landings) * (market.flexibility / (1 - market.flexibility))
+
+
+def discarded(stock: Population, catch: Catch, at: Years, caught: Numbers, discard_weight: Numbers) -> Numbers:
+    """The biomass discarded, from the numbers `caught`."""
+    return caught * (discard_weight * ((1 - catch.landed_share[at]) * stock.to_biomass))
+
+
 def cost(fleet: Fleet, at: Years, f: Numbers, revenue: Numbers, tonnes: Numbers) -> Numbers:
     total = fleet.fixed_cost[at] + fleet.cost_per_f[at] * f
     if fleet.cost_per_f_squared is not None:

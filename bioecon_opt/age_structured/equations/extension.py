@@ -10,12 +10,11 @@ import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 from pyomo.core.expr.relational_expr import RelationalExpression
 
-from bioecon_opt.age_structured.equations.conditions import Conditions
+from bioecon_opt.age_structured.declaration.parts import Limits
+from bioecon_opt.age_structured.equations.conditions import DRAWN, Conditions
 from bioecon_opt.errors import BioeconError, InputError
 from bioecon_opt.nlp import Node, present_values
 
-DRAWN = ("stock_weight", "landing_weight", "recruit_factor")
-"""The parameters that a draw sets."""
 _MARK = "_as_built"
 
 
@@ -27,7 +26,7 @@ class _AsBuilt:
 
 def marked(m: Node) -> Node:
     """The model, remembering its parts as they are now. A clone of it remembers its own."""
-    kinds = pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint
+    kinds = pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Block
     setattr(m, _MARK, _AsBuilt({c.name: c for c in m.component_objects(kinds, descend_into=False)}, m.npv.expr))
     return m
 
@@ -103,6 +102,15 @@ def year_of(item: Node, m: Node) -> float:
     return np.nan
 
 
+def limit_name(constraint: Node) -> str:
+    """One of [constraints] goes by its own name, unless one of [limits] has that too."""
+    name, block = str(constraint.parent_component().name), constraint.parent_block()
+    if block.local_name != "constraints":
+        return name
+    own = next(own for own, part in block.component_map().items() if part is constraint.parent_component())
+    return name if own.removesuffix("_up").removesuffix("_down") in Limits.model_fields else str(own)
+
+
 def bounds_of(variable: Node) -> tuple[np.ndarray, np.ndarray]:
     """The lower and upper bound of each entry; both are the value of one that is fixed."""
     low, high = np.array([(v.value,) * 2 if v.fixed else v.bounds for v in variable.values()], dtype=float).T
@@ -115,7 +123,7 @@ class Extension:
     `npv` is the plan's profit, and `objective` the expression to optimise where that is something else.
     """
 
-    def __init__(self, m: Node, calm: Conditions) -> None:
+    def __init__(self, m: Node, calm: Conditions, discount: np.ndarray) -> None:
         built: _AsBuilt | None = getattr(m, _MARK, None)
         if built is None or built.components["stock_weight"].dim() != 2:
             raise InputError("give a model made by this fishery's to_pyomo().", "model")
@@ -142,7 +150,7 @@ class Extension:
         self.objective: Node = None if is_money else goal.expr
         self.discount = present_values(list(self.own["discount"].values()))
         self.f_min, self.f_max = bounds_of(self.own["f"])
-        self._changes = {}
+        self._changes = {"discount": (self.discount, discount)}
         for name in DRAWN:
             now, before = present_values(list(self.own[name].values())), getattr(calm, name)[0]
             if now.size != before.size:

@@ -9,8 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.equations import dynamics
-from bioecon_opt.age_structured.equations.conditions import Conditions
-from bioecon_opt.age_structured.equations.extension import DRAWN, Extension, bounds_of, year_of
+from bioecon_opt.age_structured.equations.conditions import DRAWN, Conditions
+from bioecon_opt.age_structured.equations.extension import Extension, bounds_of, year_of
 from bioecon_opt.age_structured.equations.structure import Structure
 from bioecon_opt.age_structured.equations.trajectory import MOST_ROUNDS, Accounts, Trajectory
 from bioecon_opt.core.interpreter import without_collection
@@ -36,6 +36,8 @@ class ModelEquations:
         self._places["totals"] = walked(
             [extension.npv, extension.npv if extension.objective is None else extension.objective]
         )
+        chosen = dict(extension.own["chosen"].items()) if "chosen" in extension.own else {}
+        self._places["chosen"] = walked(chosen.values())
         self._added = {part.name: walked(part.values()) for part in extension.added}
         limits = [
             [-np.inf if low is None else low, body, np.inf if high is None else high]
@@ -55,6 +57,21 @@ class ModelEquations:
         self.others = {leaves[i].name: i for i in free}
         self.other_variables = [leaves[i] for i in free]
         self.routine = cache(self._routine)
+        self.chosen = dict(zip(chosen, self._tape.left[self._places["chosen"]].tolist(), strict=True))
+        self._slot = {id(leaf): i for i, leaf in enumerate(leaves)}
+
+    @cached_property
+    def given(self) -> dict[str, np.ndarray]:
+        """The slots of the scenario's numbers, by name and entry; -1 for one that is not used."""
+        parts = {p.local_name: p for p in self.extension.model.given.component_objects()}
+        parts["discount"] = self.extension.own["discount"]
+        return {name: np.array([self._slot.get(id(entry), -1) for entry in p.values()]) for name, p in parts.items()}
+
+    def moving_the_stock(self, years: int) -> dict[str, float]:
+        """Those of `others` that the first years' landings and SSB depend on, with the values that they have."""
+        parts = [(name, t) for name in ("arriving", "ssb", "landings") for t in range(years)]
+        used = np.concatenate([self.routine(*part)[1] for part in parts])
+        return {name: float(self.leaves[slot]) for name, slot in self.others.items() if slot in used}
 
     @property
     def _deciding(self) -> np.ndarray:
@@ -120,6 +137,12 @@ class ModelTrajectory(Trajectory):
         for name in DRAWN:
             values = equations.extension.drawn(name, getattr(conditions, name))
             self._leaves[equations.slots[name]] = values.reshape(len(values), -1).T
+        for name, values in conditions.numbers.items():
+            values, slots = (
+                equations.extension.drawn(name, values) if name == "discount" else values,
+                equations.given[name],
+            )
+            self._leaves[slots[slots >= 0]] = values.T[slots >= 0]
         self._f, self._numbers = equations.slots["f"], equations.slots["numbers"].reshape(equations.shape)
 
     def weights(self, name: str) -> np.ndarray:
@@ -129,6 +152,11 @@ class ModelTrajectory(Trajectory):
     @property
     def others(self) -> dict[str, np.ndarray]:
         return {name: self._leaves[slot] for name, slot in self.equations.others.items()}
+
+    @property
+    def chosen(self) -> dict[str, np.ndarray]:
+        """The keys of [choose]."""
+        return {key: self._leaves[slot] for key, slot in self.equations.chosen.items()}
 
     def choose(self, others: Mapping[str, np.ndarray | float]) -> None:
         for name, slot in self.equations.others.items():
@@ -144,6 +172,10 @@ class ModelTrajectory(Trajectory):
         inputs = self._leaves[slots]
         inputs[slots == self._f[t]] = effort[:, 0]
         return routine(inputs)
+
+    def arriving(self, t: int) -> np.ndarray:
+        """The numbers that the model expects in year `t`, from the path that it has taken; by run and age."""
+        return self._at("arriving", t, self.effort[:, t]).T
 
     def ssb_at(self, s: int, t: int, effort: np.ndarray) -> np.ndarray:
         return np.asarray(self._at("ssb", t, effort)[0])

@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
+from scipy.stats import qmc
 
-from bioecon_opt.age_structured.equations import pyomo_model
-from bioecon_opt.age_structured.equations.conditions import Conditions
-from bioecon_opt.age_structured.equations.extension import DRAWN, year_of
+from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.equations.compiled import Compiled
+from bioecon_opt.age_structured.equations.conditions import DRAWN, Conditions, calm_of
+from bioecon_opt.age_structured.equations.extension import year_of
 from bioecon_opt.age_structured.equations.simulator import Plan, Simulator, typical_f
-from bioecon_opt.age_structured.equations.structure import numbers_in, outline
-from bioecon_opt.core.interpreter import without_collection
+from bioecon_opt.age_structured.equations.structure import outline
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.spec import stored
-from bioecon_opt.nlp import INFEASIBLE, Instance, ModelProgram, Option, Point, Slots, failure, present_values
+from bioecon_opt.nlp import INFEASIBLE, Instance, Option, Point, failure, present_values
 
-# Numbers at age are substituted out along each cohort, for at most this many ages in a row: a longer
-# chain makes the Hessian dense.
-_CHAIN = 16
 # Substitution makes each solve quicker and the compiling slower.
 _SOLVES_THAT_REPAY = 8
-_CHANGING = (*DRAWN, "added", "discount", "f")
 _CAPPED_WEIGHT, _HELD_WEIGHT = 1e-3, 1e-8
 _LONGEST_PULSE = 9
 _MOST_CLOSURES = 12
@@ -45,70 +42,18 @@ class Optimum:
     objectives: tuple[float, ...]
 
 
-class _Compiled:
-    """A Pyomo model as a program, with the places of its parts. It serves every fishery of the same outline."""
-
-    @without_collection()
-    def __init__(self, simulator: Simulator, substitute: bool, kept: Kept | None) -> None:
-        arrays, extension = simulator.arrays, simulator.extension
-        self.model = m = extension.model if extension else pyomo_model.build(simulator.start, [typical_f(arrays)])
-        own = extension.own if extension else {name: m.component(name) for name in ("numbers", *_CHANGING)}
-        free = set(arrays.ages[_CHAIN::_CHAIN] if substitute else arrays.ages)
-        free |= {arrays.ages[0]} if arrays.recruitment.from_ssb else set()
-        free |= {arrays.ages[-1]} if arrays.stock.plus_group else set()
-        self.population = m.component("population")
-        rows = self.population.items() if substitute and self.population is not None else ()
-        chained = [c for (year, age), c in rows if age not in free or year == arrays.years[0]]
-        self.program = program = ModelProgram(m, simulator.fishery.solver, chained, kept)
-        self.f, self.numbers = program.columns(own["f"]), program.columns(own["numbers"])
-        # Each age is a kind, and so is f. A variable that the user added is a kind of its own.
-        kinds = np.arange(len(program.layout.variables)) + len(arrays.ages) + 1
-        kinds[self.f[1]], kinds[self.numbers[1]] = len(arrays.ages), self.numbers[0] % len(arrays.ages)
-        self.base, self._structure = replace(program.instance(), kinds=kinds), simulator.structure
-        self.slots = {name: program.slots(own[name]) for name in _CHANGING}
-        self.added = present_values(list(own["added"].values()))
-        self.first_f = np.nan_to_num(present_values(list(own["f"].values())))
-
-    @cached_property
-    def limits(self) -> list[tuple[int, str, float]]:
-        """The row, name and year of each constraint that is not of the dynamics."""
-        return [
-            (row, c.parent_component().name, year_of(c, self.model))
-            for row, c in enumerate(self.program.layout.constraints)
-            if c.parent_component() is not self.population
-        ]
-
-    @cached_property
-    def _given(self) -> dict[str, Slots]:
-        return {p.local_name: self.program.slots(p) for p in self.model.given.component_objects()}
-
-    def instance_for(self, simulator: Simulator) -> Instance:
-        """With the numbers of another fishery, just as its own model would hold them."""
-        if simulator.structure is self._structure:
-            return self.base
-        program, start = self.program, simulator.start
-        changes = [(self._given[name], values) for name, values in numbers_in(simulator.structure).items()]
-        changes += [(self.slots[name], getattr(simulator.calm, name)) for name in DRAWN]
-        changes.append((self.slots["discount"], simulator.structure.discount))
-        x0, size, sizes = self.base.x0.copy(), self.base.size.copy(), pyomo_model.sizes(start, 0)
-        x0[self.f[1]], size[self.f[1]] = start.effort.ravel()[self.f[0]], 1 / (1 / typical_f(simulator.arrays))
-        x0[self.numbers[1]] = start.numbers[0].ravel()[self.numbers[0]]
-        size[self.numbers[1]] = 1 / (1 / sizes[self.numbers[0] % len(sizes)])
-        return program.with_values(replace(self.base, x0=x0, size=size), changes)
-
-
 class Optimiser:
     """`solves` is about how many there will be. A program that is `kept` is not compiled again."""
 
     def __init__(self, simulator: Simulator, solves: float = math.inf, kept: Kept | None = None) -> None:
         self.simulator, self.arrays, self._extension = simulator, simulator.arrays, simulator.extension
-        substitute = solves >= _SOLVES_THAT_REPAY
+        self._substitute = substitute = solves >= _SOLVES_THAT_REPAY
         if self._extension or not kept:
             # An extension may read any number as it builds, so its model is built anew. Its derivatives may be kept.
-            self._compiled = _Compiled(simulator, substitute, kept)
+            self._compiled = Compiled(simulator, substitute, kept)
         else:
             same = outline(simulator.structure), substitute, repr(stored(simulator.fishery.solver))
-            self._compiled = kept.get(same, lambda: _Compiled(simulator, substitute, None))
+            self._compiled = kept.get(same, lambda: Compiled(simulator, substitute, None))
         self.program, self.base = self._compiled.program, self._compiled.instance_for(simulator)
         self.problem, self._f, self._numbers = self.program.problem, self._compiled.f, self._compiled.numbers
         self._given_f = self._compiled.first_f if self._extension else simulator.start.effort[0, :, 0]
@@ -117,9 +62,24 @@ class Optimiser:
         return self.program.with_values(instance, [(self._compiled.slots[name], v) for name, v in values.items()])
 
     def instance(self, conditions: Conditions) -> Instance:
-        values, extension = {name: getattr(conditions, name)[0] for name in DRAWN}, self._extension
-        return self.with_parameters(
-            self.base, **{n: extension.drawn(n, v) if extension else v for n, v in values.items()}
+        """Under the first draw of these conditions, with its inputs."""
+        compiled, extension, inputs = self._compiled, self._extension, conditions.numbers
+        values = {name: getattr(conditions, name)[0] for name in DRAWN}
+        values |= {"discount": inputs["discount"][0]} if inputs else {}
+        changes = [(compiled.slots[n], extension.drawn(n, v) if extension else v) for n, v in values.items()]
+        return self.program.with_values(self.base, changes + [(compiled.given[n], v[0]) for n, v in inputs.items()])
+
+    def follows(self, other: Fishery) -> bool:
+        """Whether new values of the parameters give that fishery's model. An extension may have copied a number."""
+        simulator = Simulator(other)
+        if outline(simulator.structure) != outline(self.simulator.structure):
+            return False
+        if not other.extensions:
+            return True
+        theirs, ours = Compiled(simulator, self._substitute, None), self.instance(calm_of(simulator.fishery))
+        return theirs.program.problem.tape.fingerprint() == self.problem.tape.fingerprint() and all(
+            np.allclose(getattr(theirs.base, name), getattr(ours, name), 1e-9, 0)
+            for name in ("given", "lbx", "ubx", "lbg", "ubg")
         )
 
     def misjudging(self, instance: Instance, fish: np.ndarray) -> Instance:
@@ -160,26 +120,41 @@ class Optimiser:
         """The problem that is left in year `t`. What was chosen for earlier years stays, and so does whatever an
         extension chooses once for all years.
         """
-        (years, columns), now = self._f, self.arrays.years[t]
+        now = self.arrays.years[t]
         if not self._extension:
             # Counted from this year, which keeps its weight. An extension may discount by numbers of its own.
             discount = self.simulator.structure.discount
             discount = np.where(self.arrays.years < now, 0.0, discount / (discount[t] or 1.0))
             instance = self.with_parameters(instance, discount=discount)
+        past = {name: so_far["others"][name] for name, (_, year) in self._others.items() if t and not year >= now}
+        return self.after(instance, so_far["f"][:t], past)
+
+    def after(self, instance: Instance, f: np.ndarray, others: Mapping[str, float]) -> Instance:
+        """With this `f` in the first years, these added variables held, and no limit that is then past mending."""
+        (years, columns), t = self._f, len(f)
         lbx, ubx, lbg, ubg = (bound.copy() for bound in (instance.lbx, instance.ubx, instance.lbg, instance.ubg))
-        lbx[columns[years < t]] = ubx[columns[years < t]] = so_far["f"][years[years < t]]
-        for name, (column, year) in self._others.items():
-            if t and not year >= now:
-                lbx[column] = ubx[column] = so_far["others"][name]
+        lbx[columns[years < t]] = ubx[columns[years < t]] = f[years[years < t]]
+        for name, (column, _) in self._others.items():
+            if name in others:
+                lbx[column] = ubx[column] = others[name]
         there = self._numbers[1][self._numbers[0] // len(self.arrays.ages) <= t]
         lbx[there], ubx[there] = -np.inf, np.inf
-        # What no decision can still mend is no longer asked for.
         movable = lbx < ubx
-        movable[there] = False
+        # The first year's numbers may yet be chosen.
+        movable[there] = t == 0 and any(key.startswith("stock.numbers") for key in self.simulator.fishery.choose)
         moved = self.problem.moved_by(self.base, movable)
         over = [row for row, _, _ in self.limits if not moved[row]]
         lbg[over], ubg[over] = -np.inf, np.inf
-        return replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+        instance = replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+        # An extension may have fixed a year's f, which is then a parameter.
+        return self.with_parameters(instance, f=np.append(f, self._given_f[t:])) if self._extension else instance
+
+    def without_faint_years(self, instance: Instance, point: Point) -> Instance:
+        """With f held in the years that weigh too little to be pinned down."""
+        held = self._f[1][self.arrays.discount[self._f[0]] < 10 * _HELD_WEIGHT]
+        lbx, ubx = instance.lbx.copy(), instance.ubx.copy()
+        lbx[held] = ubx[held] = point.x[held]
+        return replace(instance, lbx=lbx, ubx=ubx)
 
     def changing_from(self, instance: Instance, t: int, shift: float) -> Instance:
         """With year `t`'s limit on the change of f counted from last year's f plus `shift`."""
@@ -190,9 +165,13 @@ class Optimiser:
             moved[row] = shift * factors.get(name, 0.0) * (year == self.arrays.years[t])
         return replace(instance, lbg=instance.lbg + moved, ubg=instance.ubg + moved)
 
-    def started(self, instance: Instance, conditions: Conditions, f: np.ndarray) -> Instance:
-        """With a start that obeys the dynamics."""
-        x0 = instance.x0.copy()
+    def started(self, instance: Instance, conditions: Conditions, f: np.ndarray, turn: int = 0) -> Instance:
+        """With a start that obeys the dynamics. Each `turn` after the first has other values of the chosen keys."""
+        x0, ranges = instance.x0.copy(), self.simulator.fishery.choose
+        if ranges and turn:
+            entries, columns = self.program.columns(self._compiled.model.chosen)
+            low, high = np.array(list(ranges.values()))[entries].T
+            x0[columns] = low + (high - low) * qmc.Halton(len(ranges), scramble=False).random(turn + 1)[-1][entries]
         x0[self._f[1]] = f[self._f[0]]
         x0 = np.clip(x0, instance.lbx, instance.ubx)
         if len(self._numbers[0]):
@@ -253,7 +232,7 @@ class Optimiser:
                 break
             if stop_early and len(points) == _SPANNING_STARTS and _agree(points):
                 break
-            points.append(self.problem.solve(self.started(instance, conditions, f), persist=False))
+            points.append(self.problem.solve(self.started(instance, conditions, f, len(points)), persist=False))
         if not any(point.converged for point in points):
             raise failure(self.program, tried[0], first, hard=[self._compiled.population])
         if shifts:
@@ -300,7 +279,7 @@ class Optimiser:
             for moved in moves:
                 moved[-1] = f[-1]
                 # The usual barrier would wash out the late pulses, which discounting makes small.
-                start = self.started(instance, conditions, moved)
+                start = self.started(replace(instance, x0=best.x), conditions, moved)
                 points.append(self.problem.solve(start, persist=False, options={"mu_init": 1e-3}))
             budget -= len(moves)
             if budget <= 0 or abs(self._best(points).objective - best.objective) <= 1e-7 * abs(best.objective):

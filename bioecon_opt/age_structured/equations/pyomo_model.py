@@ -5,13 +5,14 @@ Each stock, fleet and catch has a block. One stock and one fleet share the model
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.equations import dynamics
+from bioecon_opt.age_structured.equations.choices import Choices
 from bioecon_opt.age_structured.equations.dynamics import EVERY_YEAR, Mortality
 from bioecon_opt.age_structured.equations.structure import (
     ChangeLimit,
@@ -35,9 +36,14 @@ def sizes(start: Trajectory, s: int) -> np.ndarray:
 
 
 @without_collection()
-def build(start: Trajectory, typical_efforts: Sequence[float]) -> Node:
-    """The `start` gives the fishery, its conditions, and the variables' first values."""
-    return _Builder(start, typical_efforts).m
+def build(
+    start: Trajectory, typical_efforts: Sequence[float], choices: Choices | None = None, wanted: Collection[str] = ()
+) -> Node:
+    """The `start` gives the fishery, its conditions, and the variables' first values.
+
+    Biomass, discards and surplus are in the model only where they are `wanted`.
+    """
+    return _Builder(start, typical_efforts, choices, wanted).m
 
 
 def entries(component: Node, shape: tuple[int, ...]) -> np.ndarray:
@@ -45,11 +51,18 @@ def entries(component: Node, shape: tuple[int, ...]) -> np.ndarray:
 
 
 class _Builder:
-    def __init__(self, start: Trajectory, typical_efforts: Sequence[float]) -> None:
+    def __init__(
+        self, start: Trajectory, typical_efforts: Sequence[float], choices: Choices | None, wanted: Collection[str]
+    ) -> None:
         self.m = m = pyo.ConcreteModel(name="fishery")
         m.years, m.given = pyo.Set(initialize=start.structure.years), pyo.Block()
-        self.structure: Structure = with_numbers(start.structure, self._given)
-        structure, self.start = self.structure, start
+        # Pyomo's own way to give each variable's size; it makes the solve independent of the units.
+        m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+        self.start, self.choices, self.wanted = start, choices, wanted
+        if choices:
+            choices.declare(m)
+        structure = with_numbers(start.structure, self._given)
+        self.structure: Structure = choices.with_curves(structure) if choices else structure
         alone = len(structure.stocks) == len(structure.fleets) == len(structure.catches) == 1
         if not alone:
             m.stock, m.fleet, m.catch = (
@@ -58,8 +71,7 @@ class _Builder:
         self.stocks, self.fleets, self.catches = (
             [m] if alone else list(m.component(n).values()) for n in ("stock", "fleet", "catch")
         )
-        # Pyomo's own way to give each variable's size; it makes the solve independent of the units.
-        m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+        self.buyers_gain: Numbers = 0.0
         self.effort = [self._effort(k, size) for k, size in enumerate(typical_efforts)]
         self.revenue: list[list[Numbers]] = [[] for _ in structure.fleets]
         self.tonnes: list[list[Numbers]] = [[] for _ in structure.fleets]
@@ -68,15 +80,21 @@ class _Builder:
         profit = sum(self._accounts(k) for k in range(len(structure.fleets)))
         discount = self._add(m, "discount", pyo.Param, start.structure.discount)
         terminal = sum(block.terminal_value for block in self.stocks)
-        m.npv = pyo.Objective(
-            expr=sum(discount * profit) + discount[-1] * structure.later[0] * terminal, sense=pyo.maximize
-        )
+        terminal = discount[-1] * structure.later[0] * terminal
+        m.npv = pyo.Objective(expr=sum(discount * profit) + terminal, sense=pyo.maximize)
+        if "surplus" in wanted:
+            self._add(m, "surplus", pyo.Expression, np.asarray(profit + self.buyers_gain))
+            m.present_terminal_value = pyo.Expression(expr=terminal)
+
+    def _moved(self, name: str, parameters: np.ndarray) -> np.ndarray:
+        return self.choices.moved(self.m, name, parameters) if self.choices else parameters
 
     def _given(self, name: str, values: np.ndarray) -> np.ndarray:
         own = distinct(values)
         parameter = pyo.Param(range(own.size), initialize=dict(enumerate(own.ravel().tolist())), mutable=True)
         self.m.given.add_component(name.lstrip("_"), parameter)
-        return np.broadcast_to(entries(parameter, own.shape or (1,)), values.shape or (1,))
+        whole = np.broadcast_to(entries(parameter, own.shape or (1,)), values.shape or (1,))
+        return self._moved(name.lstrip("_"), whole)
 
     def _add(self, block: Node, name: str, kind: type, values: np.ndarray, cells: Node = None) -> np.ndarray:
         """A component by year, or by year and cell, and its entries in that shape."""
@@ -92,13 +110,27 @@ class _Builder:
             return rows[year][place[cell]] if cell else rows[year]
 
         block.add_component(name, kind(*sets, initialize=entry, **({"mutable": True} if kind is pyo.Param else {})))
-        return entries(block.component(name), shape)
+        found = entries(block.component(name), shape)
+        return self._moved(name, found) if kind is pyo.Param else found
 
     def _effort(self, k: int, size: float) -> np.ndarray:
         fleet, block = self.structure.fleets[k], self.fleets[k]
         f = self._add(block, "f", pyo.Var, self.start.effort[0, :, k])
-        for variable, *bounds in zip(f, fleet.f_min, fleet.f_max, strict=True):
-            variable.bounds = bounds
+        rows: dict[str, dict[int, Node]] = {}
+        for t, (variable, least, most) in enumerate(zip(f, fleet.f_min, fleet.f_max, strict=True)):
+            # A bound that is itself chosen must be a constraint.
+            free = least.is_potentially_variable(), most.is_potentially_variable()
+            variable.bounds = 0 if free[0] else least, None if free[1] else most
+            if any(free):
+                name = "f_fixed" if all(free) and least() == most() else ""
+                sides = {"f_min": variable >= least} if free[0] else {}
+                sides |= {"f_max": variable <= most} if free[1] else {}
+                for side, row in ({name: variable == least} if name else sides).items():
+                    rows.setdefault(side, {})[t] = row
+        if rows:
+            block.chosen_limits = pyo.Block()
+        for name, by_year in rows.items():
+            self._constrain(block.chosen_limits, name, by_year)
         self.m.scaling_factor[block.f] = 1 / size
         return f
 
@@ -140,6 +172,18 @@ class _Builder:
             )
             self.revenue[catch.fleet].append(dynamics.sales(stock, landed[c], price, landings))
             self.tonnes[catch.fleet].append(stock.tonnes * (landings if len(own) == 1 else totals[c]))
+            if "surplus" in self.wanted:
+                self.buyers_gain = self.buyers_gain + dynamics.buyers_gain(stock, landed[c], price, landings)
+        if "biomass" in self.wanted:
+            self._add(block, "biomass", pyo.Expression, (numbers * stock_weight).sum(axis=1) * stock.to_biomass)
+        if "discards" in self.wanted:
+            thrown = [
+                dynamics.discarded(
+                    stock, catch, EVERY_YEAR, numbers * mortality.caught(i), landing_weight + catch.discard_excess
+                )
+                for i, catch in enumerate(structure.catches[c] for c in own)
+            ]
+            self._add(block, "discards", pyo.Expression, np.sum(thrown, axis=(0, 2)))
 
         self._limit(block, "catch_max", landings, stock.catch_max, upper=True)
         self._limit(block, "catch_min", landings, stock.catch_min)

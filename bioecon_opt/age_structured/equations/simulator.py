@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.inputs import centred
 from bioecon_opt.age_structured.equations import pyomo_model
+from bioecon_opt.age_structured.equations.choices import Choices
 from bioecon_opt.age_structured.equations.conditions import Conditions, without_noise
 from bioecon_opt.age_structured.equations.extension import Extension, extended, marked
 from bioecon_opt.age_structured.equations.model_equations import ModelEquations, ModelTrajectory
 from bioecon_opt.age_structured.equations.projection import Projection
+from bioecon_opt.age_structured.equations.statements import add_statements, has_statements
 from bioecon_opt.age_structured.equations.structure import structure_of
 from bioecon_opt.age_structured.equations.trajectory import Trajectory
 from bioecon_opt.errors import InputError
@@ -29,11 +32,20 @@ def typical_f(arrays: Arrays) -> float:
     return float(natural / (arrays.selectivity.max() or 1.0))
 
 
+def highest_f(arrays: Arrays) -> float:
+    """Where a search for f ends: next to nothing of the most selected age survives."""
+    return float(max(10 / (arrays.selectivity.max() or 1.0), arrays.f_max.max()))
+
+
 class Simulator:
-    """`model` is one from the fishery's `to_pyomo`, which the user has changed since."""
+    """`model` is one from the fishery's `to_pyomo`, which the user has changed since.
+
+    `fishery` is the `declared` one, with each key of [choose] inside its range.
+    """
 
     def __init__(self, fishery: Fishery, model: Node = None) -> None:
-        self.fishery, self.arrays, self._model = fishery, arrays_of(fishery), model
+        self.declared, self.fishery, self._model = fishery, centred(fishery), model
+        self.arrays = arrays_of(self.fishery)
         self.structure, self.calm = structure_of(self.arrays), without_noise(self.arrays)
         given = [list(getattr(model, name, ())) for name in ("years", "ages")]
         if model is not None and given != [list(self.arrays.years), list(self.arrays.ages)]:
@@ -41,7 +53,8 @@ class Simulator:
 
     def unextended(self, conditions: Conditions, f: np.ndarray) -> Trajectory:
         """Without any extension: enough for a start."""
-        path = Trajectory(self.structure, [conditions], max(len(conditions.index), len(np.atleast_2d(f))))
+        structure = structure_of(arrays_of(conditions.fisheries[0])) if conditions.fisheries else self.structure
+        path = Trajectory(structure, [conditions], max(len(conditions.index), len(np.atleast_2d(f))))
         path.run(f[..., None])
         return path
 
@@ -50,13 +63,20 @@ class Simulator:
         return self.unextended(self.calm, np.clip(typical_f(self.arrays) / 2, self.arrays.f_min, self.arrays.f_max))
 
     def to_pyomo(self) -> Node:
-        return extended(marked(pyomo_model.build(self.start, [typical_f(self.arrays)])), self.fishery.extensions)
+        fishery = self.declared
+        m = pyomo_model.build(self.start, [typical_f(self.arrays)], Choices(fishery), self.arrays.stated)
+        add_statements(m, fishery)
+        return extended(marked(m), fishery.extensions)
 
     @cached_property
     def extension(self) -> Extension | None:
-        if self._model is None and not self.fishery.extensions:
+        """The model itself, wherever the plain dynamics do not say all."""
+        fishery = self.fishery
+        if self._model is None and not (
+            fishery.extensions or fishery.choose or fishery.uncertain or has_statements(fishery)
+        ):
             return None
-        return Extension(self.to_pyomo() if self._model is None else self._model, self.calm)
+        return Extension(self.to_pyomo() if self._model is None else self._model, self.calm, self.structure.discount)
 
     @cached_property
     def equations(self) -> ModelEquations | None:
@@ -75,7 +95,8 @@ class Simulator:
         if self.equations is None:
             return
         self.equations.require_forward(analysis)
-        if names := list(dict.fromkeys(v.parent_component().name for v in self.equations.other_variables)):
+        free = dict.fromkeys(v.parent_component().name for v in self.equations.other_variables)
+        if names := [name for name in free if name != "chosen" or not self.fishery.choose]:
             raise InputError(
                 f"sets f alone, but the extension leaves {', '.join(names)} to be chosen. Fix that in the extension, "
                 "write it as an Expression if an equation settles it, or use an analysis that optimises.",
@@ -95,7 +116,7 @@ class Simulator:
         `plan` gives the variables that an extension added.
         """
         runs = max(len(conditions.index), 1 if callable(f) else len(np.atleast_2d(f)))
-        path = Projection(self.arrays, trajectory := self._trajectory(conditions, runs))
+        path = Projection(self.fishery, trajectory := self._trajectory(conditions, runs))
         if plan and isinstance(trajectory, ModelTrajectory):
             trajectory.choose(plan["others"])
         trajectory.run((lambda t: np.reshape(f(path, t), (-1, 1))) if callable(f) else f[..., None])
@@ -109,4 +130,4 @@ class Simulator:
             trajectory.choose({name: np.array([plan["others"][name] for plan in plans]) for name in trajectory.others})
         else:
             trajectory.run(f[..., None])
-        return Projection(self.arrays, trajectory).closed()
+        return Projection(self.fishery, trajectory).closed()

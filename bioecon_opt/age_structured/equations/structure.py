@@ -16,6 +16,7 @@ import numpy as np
 
 from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.age_structured.declaration.recruitment import Recruitment, curve_parameters
+from bioecon_opt.age_structured.declaration.selectivity import Logistic
 
 Numbers = Any
 """Floats, or in the same shape the Pyomo parameters or expressions that stand for them."""
@@ -47,8 +48,8 @@ class ChangeLimit:
     binds_down: bool
 
     @classmethod
-    def of(cls, share: float | None, previous: float | None) -> ChangeLimit | None:
-        return None if share is None else cls(share, previous, share == 0, share < 1)
+    def of(cls, share: float | None, previous: float | None, varies: bool = False) -> ChangeLimit | None:
+        return None if share is None else cls(share, previous, share == 0 and not varies, share < 1 or varies)
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,10 @@ class Fleet:
 
 @dataclass(frozen=True)
 class Catch:
-    """What one fleet, or one of its metiers, takes of one stock. `selectivity` is F per unit of the fleet's effort."""
+    """What one fleet, or one of its metiers, takes of one stock. `selectivity` is F per unit of the fleet's effort.
+
+    `discard_excess` is what a discarded fish weighs more than a landed one, where the model itself needs discards.
+    """
 
     stock: int
     fleet: int
@@ -118,6 +122,8 @@ class Catch:
     landed_share: Numbers
     price: Numbers
     price_per_weight: Numbers | None = None
+    discard_excess: Numbers | None = None
+    selectivity_parameters: dict[str, Numbers] | None = None
 
 
 @dataclass(frozen=True)
@@ -142,6 +148,7 @@ def _unless_zero(values: np.ndarray | float) -> np.ndarray | float | None:
 def structure_of(arrays: Arrays) -> Structure:
     """One stock and one fleet."""
     economics, limits, curve = arrays.economics, arrays.limits, arrays.recruitment
+    varying = {*arrays.chosen, *arrays.uncertain}
     last = np.where(arrays.years == arrays.years[-1], limits.final_ssb or 0.0, 0.0)
     market = Market(economics.demand == "linear", economics.price_flexibility, economics.reference_landings)
     stock = Population(
@@ -166,7 +173,7 @@ def structure_of(arrays: Arrays) -> Structure:
         catch_max=Limit.where(arrays.catch_max < np.inf, arrays.catch_max),
         min_ssb=Limit.where(arrays.min_ssb > 0, arrays.min_ssb),
         final_ssb=Limit.where(last > 0, last),
-        catch_change=ChangeLimit.of(limits.catch_change, limits.previous_catch),
+        catch_change=ChangeLimit.of(limits.catch_change, limits.previous_catch, "limits.catch_change" in varying),
     )
     fleet = Fleet(
         f_min=arrays.f_min,
@@ -175,9 +182,13 @@ def structure_of(arrays: Arrays) -> Structure:
         cost_per_f=arrays.cost_per_f,
         cost_per_f_squared=_unless_zero(arrays.cost_per_f_squared),
         cost_per_tonne=_unless_zero(arrays.cost_per_tonne),
-        f_change=ChangeLimit.of(limits.f_change, limits.previous_f),
+        f_change=ChangeLimit.of(limits.f_change, limits.previous_f, "limits.f_change" in varying),
     )
     catch = Catch(0, 0, arrays.selectivity, arrays.landed_share, arrays.price, _unless_zero(economics.price_per_weight))
+    if "discards" in arrays.stated:
+        catch = replace(catch, discard_excess=arrays.discard_weight - arrays.landing_weight)
+    if isinstance(shape := arrays.stock.selectivity, Logistic) and any("selectivity" in key for key in arrays.chosen):
+        catch = replace(catch, selectivity_parameters=shape.parameters)
     later = 1 / (1 + arrays.discount_rate)
     return Structure(tuple(arrays.years.tolist()), arrays.discount[:-1], later, (stock,), (fleet,), (catch,))
 

@@ -10,7 +10,7 @@ from pydantic import StrictBool, model_validator
 
 from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Simulator, typical_f
+from bioecon_opt.age_structured.equations.simulator import Simulator, highest_f, typical_f
 from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, key, unchecked
 from bioecon_opt.errors import InputError, suggest, users_function
 
@@ -35,14 +35,14 @@ class Year:
     def aiming_at(self, f: np.ndarray | float) -> np.ndarray:
         """The true f, when the quota is set to give `f`."""
         if (self.error == 1).all():
-            return np.clip(f + 0 * self.error, self.path.f_min[self.t], self.path.f_max[self.t])
+            return np.clip(f + 0 * self.error, self.path.f_min[:, self.t], self.path.f_max[:, self.t])
         return self.taking(self.quota_at(f))
 
-    def taking(self, quota: np.ndarray | float) -> np.ndarray:
-        """The f that lands the quota, within f_min and f_max. By Newton's method, from below."""
+    def taking(self, quota: np.ndarray | float, limited: bool = True) -> np.ndarray:
+        """The f that lands the quota, within f_min and f_max if it is `limited`. By Newton's method, from below."""
         path, t = self.path, self.t
-        most = path.f_max[t] if path.f_max[t] < np.inf else max(path.arrays.f_max[t], 100 * typical_f(path.arrays))
-        f, nudge = np.full(len(path.f), path.f_min[t]), 1e-7 * typical_f(path.arrays)
+        most = np.where(limited & np.isfinite(path.f_max[:, t]), path.f_max[:, t], highest_f(path.arrays))
+        f, nudge = np.zeros(len(path.f)) + limited * path.f_min[:, t], 1e-7 * typical_f(path.arrays)
         for _ in range(100):
             landed = path.landings_at(t, f)
             with np.errstate(all="ignore"):

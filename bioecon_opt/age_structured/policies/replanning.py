@@ -18,6 +18,19 @@ from bioecon_opt.core.spec import Spec, key
 _MOST_ITERATIONS = 150
 
 
+def _unexplained(optimiser: Optimiser, expected: Conditions, path: Projection, t: int) -> np.ndarray:
+    """By year and age, how many more fish there were than the manager's inputs lead to. The manager sees the stock,
+    and learns nothing from that about the inputs.
+    """
+    simulator, found = optimiser.simulator, np.zeros_like(path.numbers[0])
+    assert simulator.equations is not None
+    believed = ModelTrajectory(simulator.structure, expected, 1, simulator.equations)
+    believed.take(path.f, path.numbers)
+    believed.choose(path.plan()["others"])
+    found[: t + 1] = [path.numbers[0, year] - believed.arriving(year)[0] for year in range(t + 1)]
+    return found
+
+
 class Reoptimise(Spec):
     """Each year, the first year of the best plan for the assessed stock and the expected future."""
 
@@ -37,8 +50,8 @@ class Reoptimise(Spec):
 
         def choose(path: Projection, t: int) -> np.ndarray:
             year, expected = Year(path, t, errors[:, t]), forecast(arrays, truth, t)
-            misjudged = np.zeros_like(path.numbers[0])
-            misjudged[t] = (errors[0, t] - 1) * path.numbers[0, t]
+            misjudged = _unexplained(optimiser, expected, path, t) if truth.fisheries else 0 * path.numbers[0]
+            misjudged[t] += (errors[0, t] - 1) * path.numbers[0, t]
             instance = optimiser.from_year(
                 optimiser.misjudging(optimiser.instance(expected), misjudged), t, path.plan()
             )

@@ -58,9 +58,9 @@ class DiscretePath(Analysis):
             system.decay_rate("an infinite horizon")
         elif not system.continuous and not (self.horizon.is_integer() and self.horizon <= MAX_INTERVALS):
             raise InputError(f"give a whole number of periods, up to {MAX_INTERVALS}.", "horizon")
-        self._goal(system)
+        self.goal(system)
 
-    def _goal(self, system: System) -> Goal:
+    def goal(self, system: System) -> Goal:
         name = "terminal_condition"
         conditions = [c for e in self.terminal_condition for c in comparisons(system.of_states(e, name), name, True)]
         return Goal(1, system.of_states(self.terminal_value or 0, "terminal_value"), conditions)
@@ -69,12 +69,12 @@ class DiscretePath(Analysis):
         self, model: Declaration, starts: list[Guess], rest: RestPoint | None, kept: Kept | None
     ) -> tuple[Plan, list[str]]:
         system = system_of(model)
-        return Planner(system, model.solver, self._goal(system), self.horizon, None, rest, kept).solve(
+        return Planner(system, model.solver, self.goal(system), self.horizon, None, rest, kept).solve(
             starts, None, 0
         ), []
 
     def _planned(self, model: Declaration, kept: Kept | None = None) -> tuple[Plan, list[str]]:
-        system, goal = system_of(model), self._goal(system_of(model))
+        system, goal = system_of(model), self.goal(system_of(model))
         steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
         rests = Optimality(system).search(12) if steady else []
         good, ending = [rest for rest in rests if rest.stable and rest.maximum], emptying(system) * (self.starts != 1)
@@ -118,7 +118,7 @@ class DiscretePath(Analysis):
             "final_states": system.by_state(path.x[:, -1]),
             "closures": {name: spans[:20] for name, spans in closures.items()},
         }
-        if self._goal(system).pulse:
+        if self.goal(system).pulse:
             summary["pulse"] = {"gain": path.opening, "states": system.by_state(path.x[:, 0])}
         rows = [(name, *span) for name, spans in closures.items() for span in spans]
         tables = {"optimal_path": table} | (
@@ -162,7 +162,7 @@ class DiscretePath(Analysis):
         x, middle = path.x, path.times <= 0.8 * path.times[-1]
         kept = x[:, middle & (path.times >= path.times[middle][-1] / 2)].min(axis=1)
         free_end = (
-            self.horizon is not None and not self.terminal_condition and self._goal(system).terminal_value.is_zero()
+            self.horizon is not None and not self.terminal_condition and self.goal(system).terminal_value.is_zero()
         )
         if free_end and (system.absorbing & (x[:, -1] < 0.8 * kept)).any():
             found.append(
@@ -214,8 +214,8 @@ class ContinuousPath(DiscretePath):
         False, "Allow fishing down at once at t = 0: true, or the value of the standing stock as an equation."
     )
 
-    def _goal(self, system: System) -> Goal:
-        goal = super()._goal(system)
+    def goal(self, system: System) -> Goal:
+        goal = super().goal(system)
         gain, pulsed = (None, []) if self.initial_pulse is False else pulse(system, self.initial_pulse)
         return Goal(self.degree, goal.terminal_value, goal.conditions, gain, pulsed)
 
@@ -223,7 +223,7 @@ class ContinuousPath(DiscretePath):
         self, model: Declaration, starts: list[Guess], rest: RestPoint | None, kept: Kept | None
     ) -> tuple[Plan, list[str]]:
         planner = Planner(
-            system_of(model), model.solver, self._goal(system_of(model)), self.horizon, self.intervals, rest, kept
+            system_of(model), model.solver, self.goal(system_of(model)), self.horizon, self.intervals, rest, kept
         )
         tolerance = self.tolerance or (None if self.intervals else _DEFAULT_TOLERANCE)
         plan = (

@@ -164,7 +164,11 @@ class Simulation(Analysis):
             if trial.kept_runs:
                 paths.append(table_of_paths(name, outcome, names, trial.kept_runs))
         left = float(np.exp(system.log_discount(trial.times)[-1]))
-        endless = [n for n, other in run.analyses.items() if getattr(other, "horizon", 0) is None and other is not self]
+        endless = [
+            n
+            for n, other in run.analyses.items()
+            if getattr(other, "horizon", 0) is None and other is not self and n != "sensitivity"
+        ]
         if endless and left > 0.01 and self.terminal_value is None:
             warnings.append(
                 f"Simulated NPVs stop at t = {trial.times[-1]:g}, where the discount factor is still {left:.2g}; "

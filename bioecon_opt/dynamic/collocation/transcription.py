@@ -188,11 +188,33 @@ class Transcription:
         """An optimum off every kink is an ordinary one, so kinks get their own treatment only where that fails."""
         if not self._jumps and "_branching" not in vars(self):
             options = {**(GENTLE if exact else {}), **({"max_iter": _PLAIN_STEPS_NEAR_KINKS} if self._kinks else {})}
-            whole = replace(instance, p=np.append(instance.p, self._numbers))
+            whole = self.posed(instance)[1]
             plain = Solved(self._plain, whole, self._plain.solve(whole, False, options))
             if plain.point.converged or not self._kinks:
                 return plain
         return self._branching.solve(instance, exact)
+
+    def posed(self, instance: Instance) -> tuple[Problem, Instance]:
+        """The program without branches, and the instance with all its numbers."""
+        return self._plain, replace(instance, p=np.append(instance.p, self._numbers))
+
+    def solved(self, posed: Instance) -> Solved:
+        """From a start that is all but the optimum."""
+        return self._solved(replace(posed, p=posed.p[: self._p.numel()]), True)
+
+    def first_controls(self, x: np.ndarray) -> np.ndarray:
+        n, m = len(self.system.states), len(self.system.controls)
+        z = x[n * len(self._instants) :][:m, None]
+        return np.asarray(self.shares[self.season[0]].controls(self.times[:1], x[:n, None], z)[:, 0])
+
+    def limits_in_words(self, rows: list[int], columns: list[int]) -> list[str]:
+        system, found = self.system, [f"{self._names[i]} at t = {self.times[self._owners[i]]:.4g}" for i in rows]
+        for column in columns:
+            later = column - len(system.states) * len(self._instants)
+            names, times = (system.states, self._instants) if later < 0 else (system.controls, self.times)
+            k, i = divmod(column if later < 0 else later, len(names))
+            found.append(f"the range of {names[i]} at t = {times[k]:.4g}")
+        return list(dict.fromkeys(found))
 
     def instance(self, first: np.ndarray, guess: Guess, pulse: bool, final_prices: Any = 0.0) -> Instance:
         system, times, degree = self.system, self.times, self.goal.degree

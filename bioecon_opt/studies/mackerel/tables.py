@@ -7,7 +7,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.scenario.comparison import Case, comparison
 from bioecon_opt.studies.mackerel import pulses
 from bioecon_opt.studies.mackerel.cases import (
     COMBINATIONS,
@@ -86,16 +88,15 @@ def gain_in_sds(run: Record) -> float:
 
 
 def _means(runs: Runs) -> pd.DataFrame:
-    rows = []
-    for name in (*SCENARIOS, "HT", *LIMITS, UNLIMITED):
-        values, ensemble = indicators(runs[name]), runs[name].summary.get("ensemble")
-        row: dict[str, object] = {"scenario": name, **{column: entry.value for column, entry in values.items()}}
-        if ensemble:
-            loss = ensemble["evidence"]["single_start_loss_percent"]
-            row |= {"npv_se": values["npv"].se, "draws": ensemble["draws"], "starts": ensemble["evidence"]["starts"]}
-            row |= {} if loss is None else {"single_start_loss_percent": loss}
-        rows.append(row)
-    return pd.DataFrame(rows)
+    """Tables 1.3 to 1.5 are a comparison of cases, with the spread of the costs and the ensembles' evidence."""
+    names = (*SCENARIOS, "HT", *LIMITS, UNLIMITED)
+    table = comparison({name: Case(runs[name]) for name in names}).tables["comparison"]
+    table = table.rename(columns={"case": "scenario"} | {f"mean_{name}": name for name in _YEARLY})
+    drawn = {name: flatten(runs[name].summary.get("ensemble", {})) for name in names}
+    more = {"present_cost_sd": "present_cost.sd", "draws": "draws"}
+    more |= {name: f"evidence.{name}" for name in ("starts", "single_start_loss_percent")}
+    extra = {column: pd.Series([drawn[name].get(key) for name in names], dtype=float) for column, key in more.items()}
+    return table[["scenario", "npv", "present_cost", *_YEARLY, "npv_sd", "npv_se"]].assign(**extra)
 
 
 def _combinations(runs: Runs) -> pd.DataFrame:

@@ -1,0 +1,62 @@
+"""What the analyses that draw say about uncertain inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.inputs import InputDraws, is_capped, times, with_inputs
+from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.simulator import Simulator
+from bioecon_opt.core.record import Chart
+from bioecon_opt.errors import InputError
+
+_MOST_PANELS = 8
+
+
+def input_warnings(fishery: Fishery) -> list[str]:
+    """Refuses a key whose draws would not reach the model."""
+    if not fishery.uncertain:
+        return []
+    optimiser, found = Optimiser(Simulator(fishery)), []
+    for name, law in fishery.uncertain.items():
+        keys = [f"{name}.{own}" for own in fishery.recruitment.needs] if law.from_fit else [name]
+        other = (
+            with_inputs(fishery, {name: sum(law.range) / 2})
+            if law.range
+            else times(fishery, dict.fromkeys(keys, 0.999))
+        )
+        if not optimiser.follows(other):
+            cause = "an extension copies its value as it builds, or " * bool(fishery.extensions)
+            raise InputError(
+                f"its draws would not reach the model: {cause}they add a term to it, as where a cost is 0 or is the "
+                "same in all years. Give the key a typical value of its own.",
+                f"uncertain.{name}",
+            )
+        if law.cv is not None and is_capped(fishery, name, 1 + 3 * float(np.max(law.cv))):
+            found.append(f"Draws of {name} are capped at 1, so their mean is below the value given.")
+    return found
+
+
+def undrawn(fishery: Fishery, analysis: str) -> list[str]:
+    return [f"{analysis} has no draws, so it leaves [uncertain] out. Give {analysis}.draws."] * bool(fishery.uncertain)
+
+
+def with_drawn_inputs(table: pd.DataFrame, fishery: Fishery, seed: int) -> pd.DataFrame:
+    """`table` has the column `draw`."""
+    if not fishery.uncertain:
+        return table
+    inputs = InputDraws(fishery, seed)
+    values = pd.DataFrame.from_dict({draw: inputs(draw)[1] for draw in map(int, table["draw"].unique())}, "index")
+    return table.join(values, on="draw")
+
+
+def input_charts(fishery: Fishery, name: str, table: pd.DataFrame, by: str | None = None) -> Iterable[Chart]:
+    drawn = [c for c in table if any(f"{c}.".startswith(f"{key}.") for key in fishery.uncertain)][:_MOST_PANELS]
+    title = "The NPV against each uncertain input"
+    return [Chart(f"{name.removesuffix('_draws')}_inputs", title, name, "npv", tuple(drawn), "against", by)] * bool(
+        drawn
+    )

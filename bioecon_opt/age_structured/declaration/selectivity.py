@@ -1,0 +1,64 @@
+"""Selectivity as a curve in age."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import PlainValidator
+
+from bioecon_opt.age_structured.declaration.schedule import Shape, by_year_and_age_form
+from bioecon_opt.core.spec import Number, Positive, Spec, key, one_of
+
+Tanh = Callable[[np.ndarray], np.ndarray]
+
+
+def _rising(beyond: np.ndarray, tanh: Tanh) -> np.ndarray:
+    """1 / (1 + exp(-log(19) * beyond)), in a form that cannot overflow."""
+    return (1 + tanh(beyond * (math.log(19) / 2))) / 2
+
+
+class Logistic(Spec):
+    """height / (1 + exp(-log(19) * (age - a50) / spread)), as for a trawl."""
+
+    type: Literal["logistic"] = "logistic"
+    a50: Number = key(..., "The age at which half of the fish are retained.")
+    spread: Positive = key(..., "The years from that age to the one at which 95% are.")
+    height: Positive = key(1.0, "F per unit of f, for fish that are all retained.")
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: value for name, value in self if name != "type"}
+
+    @classmethod
+    def curve(cls, ages: np.ndarray, given: Mapping[str, float | np.ndarray], tanh: Tanh = np.tanh) -> np.ndarray:
+        """By age. The parameters that are `given` may be arrays of expressions."""
+        return np.asarray(given["height"] * _rising((ages - given["a50"]) / given["spread"], tanh))
+
+
+class Dome(Logistic):
+    """The logistic curve times a falling one, as for a gillnet. Its peak lies below height where the two overlap."""
+
+    type: Literal["dome"] = "dome"  # type: ignore[assignment]
+    falling_a50: Number = key(..., "The age at which half of the old fish escape.")
+    falling_spread: Positive = key(..., "The years from that age to the one at which 95% do.")
+
+    @classmethod
+    def curve(cls, ages: np.ndarray, given: Mapping[str, float | np.ndarray], tanh: Tanh = np.tanh) -> np.ndarray:
+        falling = _rising((given["falling_a50"] - ages) / given["falling_spread"], tanh)
+        return np.asarray(super().curve(ages, given, tanh) * falling)
+
+
+CURVES: dict[str, type[Spec]] = {"logistic": Logistic, "dome": Dome}
+
+
+def _selectivity(value: object) -> object:
+    if isinstance(value, Logistic) or (isinstance(value, Mapping) and {"type", "a50"} & set(value)):
+        return one_of(CURVES)(value)
+    return by_year_and_age_form(value)
+
+
+Selectivity = Annotated[Any, PlainValidator(_selectivity), Shape.BOTH]
+"""As `ByYearAndAge`, or a curve."""

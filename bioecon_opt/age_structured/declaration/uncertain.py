@@ -1,0 +1,68 @@
+"""The distribution of an input that is not known."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import StrictBool, model_validator
+
+from bioecon_opt.age_structured.declaration.schedule import ByAge
+from bioecon_opt.core.entries import by_dotted_key
+from bioecon_opt.core.labels import Labelled
+from bioecon_opt.core.spec import Correlation, Number, Spec, key
+from bioecon_opt.errors import InputError
+
+
+class Uncertain(Spec):
+    """Give one of cv, range and from_fit. A draw's value holds in all its years."""
+
+    cv: ByAge | None = key(
+        None, "The whole entry is multiplied by one factor of mean 1 and this sd. With by_age, it may be a list."
+    )
+    distribution: Literal["lognormal", "normal"] = key("lognormal", "Of that factor. A normal one is cut off at 0.001.")
+    by_age: StrictBool = key(False, "Each age has a factor of its own.")
+    correlation: Correlation = key(0.0, "With by_age: between the errors of neighbouring ages.")
+    range: tuple[Number, Number] | None = key(None, "For a single number: its value is uniform between these two.")
+    from_fit: StrictBool = key(False, "For the key recruitment: draw the curve from the uncertainty of its fit.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.cv is not None) + (self.range is not None) + self.from_fit != 1:
+            raise InputError("give one of cv, range and from_fit, as { cv = 0.2 }.")
+        for name in self.model_fields_set & {"distribution", "by_age", "correlation"} if self.cv is None else ():
+            raise InputError("goes with cv. Remove it.", name)
+        if not self.by_age and (self.correlation or isinstance(self.cv, tuple | Mapping)):
+            raise InputError("needs by_age = true.", "correlation" if self.correlation else "cv")
+        if isinstance(self.cv, Mapping) or (isinstance(self.cv, Labelled) and self.cv.labels):
+            raise InputError("give a plain list, from the first age on.", "cv")
+        if self.range and not self.range[0] < self.range[1]:
+            raise InputError("this range is empty. Give a lower end, and an upper end above it.", "range")
+        return self
+
+    def factors(self, rng: np.random.Generator, ages: int) -> np.ndarray:
+        """One factor, or one for each age."""
+        cv, errors = np.array(self.cv), rng.standard_normal(ages if self.by_age else ())
+        for age in range(1, ages if self.correlation else 0):
+            errors[age] = self.correlation * errors[age - 1] + np.sqrt(1 - self.correlation**2) * errors[age]
+        if self.distribution == "normal":
+            return np.asarray(np.maximum(1 + cv * errors, 1e-3))
+        variance = np.log1p(cv**2)
+        return np.asarray(np.exp(np.sqrt(variance) * errors - variance / 2))
+
+
+def distributions(table: object) -> object:
+    """By dotted key, however the table was nested."""
+    if not isinstance(table, Mapping):
+        return table
+    found: dict[str, dict[str, object]] = {}
+    for dotted, value in by_dotted_key(table).items():
+        name, _, last = dotted.rpartition(".")
+        if isinstance(value, Uncertain):
+            found[dotted] = {own: getattr(value, own) for own in value.model_fields_set}
+        elif last not in Uncertain.model_fields and (dotted in table or not name):
+            raise InputError("give a distribution, as { cv = 0.2 }.", dotted)
+        else:
+            found.setdefault(name, {})[last] = value
+    return found

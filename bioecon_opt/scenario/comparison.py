@@ -1,0 +1,182 @@
+"""Finished cases side by side: their headlines, their paths, and the inputs that differ."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt.core.format import shown
+from bioecon_opt.core.frozen import flatten
+from bioecon_opt.core.record import Chart, Record, merged
+from bioecon_opt.scenario.headlines import analyses_in, headlines
+
+_PATH_CHARTS = {
+    "policy_comparison": "policy_paths",
+    "catch_options": "catch_options_paths",
+    "reference_points": "equilibrium",
+}
+_WITHOUT_DIFFERENCE = ("objective", "present_cost", "mean_", "final_", "npv_s")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One that could not be solved has an `error`, and a record of its model alone."""
+
+    record: Record
+    error: str = ""
+
+
+def comparison(cases: Mapping[str, Case]) -> Record:
+    records = {name: case.record for name, case in cases.items()}
+    about = merged([*reversed(records.values())])
+    table, units, names = _table(cases, about)
+    paths, charts, drawn = _paths(records)
+    tables = {"comparison": table, **paths, "comparison_inputs": _inputs(records)}
+    # The cases' other tables, such as their shadow prices, keep their names.
+    for own in about.tables.keys() - drawn - tables.keys():
+        tables[own] = _stacked({name: r.tables[own] for name, r in records.items() if own in r.tables})
+    tables = {name: tables[name] for name in [*list(tables)[: 2 + len(paths)], *sorted(list(tables)[2 + len(paths) :])]}
+    if len(numbers := table.select_dtypes("number").columns):
+        charts.append(Chart("comparison_headline", "The cases' headline", "comparison", "case", (numbers[0],), "bars"))
+    summaries = {name: {"error": case.error} if case.error else case.record.summary for name, case in cases.items()}
+    return Record(
+        {
+            "comparison": table.drop(columns=["analysis", "error"]).set_index("case").to_dict("index"),
+            "cases": summaries,
+        },
+        tables,
+        tuple(_warnings(cases)),
+        tuple(charts),
+        {**about.units, **units},
+        "Comparison of cases",
+        equations=next(
+            (r.equations for r in records.values() if all(o.equations == r.equations for o in records.values())), ()
+        ),
+        seed=next((record.seed for record in records.values() if record.seed is not None), None),
+        names={**about.names, **names, "case": "Case"},
+    )
+
+
+def _table(cases: Mapping[str, Case], about: Record) -> tuple[pd.DataFrame, dict[str, str], dict[str, str]]:
+    """With its columns' units and names."""
+    rows, units, names = [], dict[str, str](), dict[str, str]()
+    for name, case in cases.items():
+        found = {} if case.error else headlines(case.record.summary)
+        for column, (key, _) in found.items():
+            unit = case.record.unit(key)
+            units[column] = unit if units.get(column, unit) == unit else ""
+        leading = "" if case.error else next(iter(analyses_in(case.record.summary)), "")
+        row = {column: value for column, (_, value) in found.items()}
+        if "npv" in row and any("objective" in headlines(other.record.summary) for other in cases.values()):
+            row = {"npv": row["npv"], "objective": row["npv"], **row}
+        rows.append({"case": name, "analysis": leading, **row})
+    table = pd.DataFrame(rows)
+    for place, column in enumerate(list(table.columns[2:])):
+        if not place or not ("." in column or column.startswith(_WITHOUT_DIFFERENCE)):
+            at, difference = table.columns.get_loc(column) + 1, table[column] - table[column][0]
+            table.insert(at, f"{column}_difference", difference)
+            units[f"{column}_difference"] = units[column]
+            names[f"{column}_difference"] = f"{about.names.get(column, column)}, less the first case's"
+        if not place:
+            table.insert(at + 1, f"{column}_difference_percent", 100 * difference / (abs(table[column][0]) or np.nan))
+            units[f"{column}_difference_percent"], names[f"{column}_difference_percent"] = (
+                "%",
+                names[f"{column}_difference"],
+            )
+    return table.assign(error=[" ".join(case.error.split()) for case in cases.values()]), units, names
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    own = {name: table.rename(columns={"case": "case_"}) for name, table in tables.items()}
+    return pd.concat(own, names=["case"]).reset_index(0)
+
+
+def _path_chart(record: Record) -> Chart | None:
+    charts = {chart.name: chart for chart in record.charts if chart.kind in ("line", "steps")}
+    names = [_PATH_CHARTS.get(name, name) for name in analyses_in(record.summary)]
+    return next((chart for name in names for own, chart in charts.items() if own.startswith(name)), None)
+
+
+def _paths(records: Mapping[str, Record]) -> tuple[dict[str, pd.DataFrame], list[Chart], set[str]]:
+    """The long table, its charts, and the tables that it was made of."""
+    own = {name: chart for name, record in records.items() if (chart := _path_chart(record))}
+    if not own:
+        return {}, [], set()
+    split, parts = any(chart.by for chart in own.values()), {}
+    for name, chart in own.items():
+        parts[name] = table = records[name].tables[chart.table].copy()
+        for column, value in chart.where.items():
+            parts[name] = table = table[table[column] == value].copy()
+        if split:
+            table["series"] = [f"{name}, {shown(value)}" for value in table[chart.by]] if chart.by else name
+    charts: list[Chart] = []
+    for x in dict.fromkeys(chart.x for chart in own.values()):
+        panels = tuple(dict.fromkeys(panel for chart in own.values() if chart.x == x for panel in chart.y))[:12]
+        first = next(chart for chart in own.values() if chart.x == x)
+        name, by = "comparison" + f"_{len(charts) + 1}" * bool(charts), "series" if split else "case"
+        charts.append(
+            replace(
+                first, name=name, title="The cases side by side", table="comparison_paths", y=panels, by=by, where={}
+            )
+        )
+    return {"comparison_paths": _stacked(parts)}, charts, {chart.table for chart in own.values()}
+
+
+def _inputs(records: Mapping[str, Record]) -> pd.DataFrame:
+    """A row for each key that differs. An empty cell is a key that is not given."""
+    given = {}
+    for name, record in records.items():
+        given[name] = {key: value for key, value in _dotted(record.inputs).items() if key != "title"}
+        if changes := [line.rpartition(" by ")[2] for line in record.equations if line.startswith("then changed")]:
+            given[name]["extensions"] = changes
+    keys = dict.fromkeys(key for own in given.values() for key in own)
+    differing = [key for key in keys if len({repr(_comparable(own.get(key))) for own in given.values()}) > 1]
+    cells = {name: [_whole(own.get(key)) for key in differing] for name, own in given.items()}
+    return pd.DataFrame({"key" if "key" not in cells else "key_": differing, **cells}, dtype=object)
+
+
+def _dotted(inputs: Mapping[str, object]) -> dict[str, object]:
+    """Each analysis counts as a key too. Seasons are numbered."""
+    opened = {
+        name: dict(enumerate(value)) if isinstance(value, list) and value and isinstance(value[0], Mapping) else value
+        for name, value in inputs.items()
+    }
+    return flatten(opened) | dict.fromkeys(analyses_in(inputs), "asked for")
+
+
+def _comparable(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_comparable(item) for item in value]
+    return float(value) if isinstance(value, int) else value
+
+
+def _whole(value: object) -> str:
+    return f"[{', '.join(map(_whole, value))}]" if isinstance(value, list | tuple) else shown(value, 10)
+
+
+def _warnings(cases: Mapping[str, Case]) -> list[str]:
+    found = [
+        f"The case {name} has no answer. {' '.join(case.error.split())}" for name, case in cases.items() if case.error
+    ]
+    if found and next(iter(cases.values())).error:
+        found.append("The first case has no answer, so there are no differences from it.")
+    solved = {name: case.record for name, case in cases.items() if not case.error}
+    for key in ("npv", "value", "landings"):
+        if len(units := {record.units[key] for record in solved.values() if record.units.get(key)}) > 1:
+            found.append(
+                f"The cases measure {key} in different units ({', '.join(sorted(units))}). Nothing was converted."
+            )
+    if len(leading := dict.fromkeys(name for r in solved.values() for name in analyses_in(r.summary)[:1])) > 1:
+        found.append(f"The cases' headlines come from different analyses: {', '.join(leading)}.")
+    sources = defaultdict(list)
+    for name, record in solved.items():
+        for warning in record.warnings:
+            sources[warning].append(name)
+    return found + [
+        f"{'In every case' if len(names) == len(solved) > 1 else ', '.join(names)}: {warning}"
+        for warning, names in sources.items()
+    ]
