@@ -16,7 +16,7 @@ from bioecon_opt.core.spec import NonNegative, key
 from bioecon_opt.errors import BioeconError
 from bioecon_opt.parallel.store import Outcome
 
-STEP = 1e-3
+STEP = 4e-3
 """The relative change of an input, where derivatives come from solving again."""
 
 
@@ -116,5 +116,5 @@ def _elasticities(slopes: Slopes, levels: np.ndarray, names: list[str]) -> tuple
     if not (differ := abs(rise - fall) > tolerance).any():
         return (rise + fall) / 2, ""
     others = ", ".join(f"{fall[i]:.4g} for {names[i]}" for i in np.flatnonzero(differ))
-    cause = ", ".join(slopes.limits[:4]) or "a limit"
-    return rise, f"one-sided, as {cause} only just binds. The elasticities are for a rise; for a fall, {others}."
+    cause = f"{', '.join(slopes.limits[:4])} only just binds" if slopes.limits else "a rise and a fall differ"
+    return rise, f"one-sided, as {cause}. The elasticities are for a rise; for a fall, {others}."

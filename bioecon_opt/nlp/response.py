@@ -19,8 +19,8 @@ from bioecon_opt.nlp.program import Entries, Local
 NUDGE = -1e-7
 """The share by which an input is changed, to see how it enters the conditions. It falls, since a share may be 1."""
 
-_REACH = 1e-3
-_BOLD_PASSES, _MOST_PASSES = 6, 60
+_REACH, _FAINT = 1e-3, 1e-5
+_BOLD_PASSES, _MOST_PASSES = 6, 24
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,18 @@ class Response:
         self._side = np.where(self._equal, 1.0, np.sign(prices) * binds) * (self._extent > 0)
         # IPOPT stops short of its limits, so which of them bind is settled first.
         still = _Change(0 * self._pull, 0 * self._extent, 0 * self._extent)
+        self._give, self._faint = np.zeros(len(prices)), np.zeros(len(prices), dtype=bool)
         settled = self._followed(still, 0.0) if local.finite else None
+        if settled is None and local.finite:
+            # Periods that weigh next to nothing are not solved sharply enough for that. Their limits keep the give
+            # that IPOPT's barrier left them.
+            self._faint = ~self._equal & (abs(prices) * self._extent < _FAINT * self._money)
+            with np.errstate(all="ignore"):
+                give = abs(room / prices) * self._money
+            soft = self._faint & np.isfinite(give) & (self._extent > 0)
+            self._give, self._matrices = np.where(soft, give, 0.0), {}
+            self._side = np.where(self._faint, np.sign(prices) * soft, self._side)
+            settled = self._followed(still, 0.0)
         self._usable, self._side = settled is not None, self._side if settled is None else settled[1]
 
     def _at(self, problem: Problem, instance: Instance) -> Local:
@@ -101,11 +112,11 @@ class Response:
         for turn in range(_MOST_PASSES):
             dx, prices = self._solved(side, change)
             moved, weight = self._slopes @ (dx[:, 0] + reach * dx[:, 1]), np.where(extent > 0, extent, np.inf)
-            breach = np.maximum(below - moved, moved - above) / weight
+            breach = np.where(self._faint, 0.0, np.maximum(below - moved, moved - above) / weight)
             if not np.isfinite(dx).all():
                 return None
             pulling = -side * (prices[:, 0] + reach * prices[:, 1]) * extent / self._money
-            wrong = np.where(side == 0, breach - 1e-9, np.where(self._equal, 0.0, pulling - 1e-12))
+            wrong = np.where(side == 0, breach - 1e-9, np.where(self._equal | self._faint, 0.0, pulling - 1e-12))
             if not (wrong > 0).any():
                 # Limits that contradict each other are still broken here.
                 return (dx[:, 1], side) if (breach < 1e-6).all() else None
@@ -122,13 +133,14 @@ class Response:
             self._matrices[name] = NewtonMatrix(
                 Entries(hessian.rows, hessian.columns, hessian.values / self._money),
                 Entries(rows.row, rows.col, rows.data),
-                np.zeros(used.sum()),
+                self._give[used],
                 np.append(self._size, 1 / self._extent[used]),
             )
         rooms = [
             np.where(side > 0, above, below)[used]
             for below, above in [(self._below, self._above), (change.below, change.above)]
         ]
+        rooms[0] = np.where(self._faint[used], -rooms[0], rooms[0])
         gradients = np.column_stack([self._local.gradient, change.gradient]) / self._money
         solved = self._matrices[name].solve(np.vstack([-gradients, np.column_stack(rooms)]), exact_zeros=False)
         prices = np.zeros((len(side), 2))
