@@ -9,6 +9,7 @@ from .age_structured.declaration.recruitment import RecruitmentFunction as Recru
 from .age_structured.declaration.recruitment import RecruitmentSeries as RecruitmentSeries
 from .age_structured.declaration.recruitment import Ricker as Ricker
 from .age_structured.fishery import AgeStructured as AgeStructured
+from .age_structured.mixed_fishery import MixedFishery as MixedFishery
 from .assessments.assessment import Assessment as Assessment
 from .assessments.assessment import read_stock as read_stock
 from .core.units import Units as Units

@@ -177,7 +177,8 @@ class Plan:
             first = left.shift(1)
             first.iloc[-1] += left.iloc[-1] if self.aligned.plus_group() else 0.0
             self.remarks.append(
-                f"The assessment has no numbers for {self.year}, so they are the survivors of {self.year - 1}."
+                f"The assessment has no numbers for {self.year}, so they are the survivors of {self.year - 1}. "
+                "They do not follow M in a draw or a sensitivity."
             )
         self.without_recruits = len(first) > 1 and not first.iloc[0] > 0 and first.sum() > 0
         return first.fillna({self.ages[0]: 0.0}) if self.without_recruits else first

@@ -142,7 +142,7 @@ def list_scenarios() -> None:
 def new(
     name: Annotated[str, typer.Argument(help="The file to write; .toml is added.")],
     like: Annotated[
-        str, typer.Option(help="age_structured, continuous, discrete, or a bundled scenario to copy.")
+        str, typer.Option(help="age_structured, mixed, continuous, discrete, or a bundled scenario to copy.")
     ] = "age_structured",
 ) -> None:
     """Write a scenario file to start from."""
@@ -177,6 +177,10 @@ def inspect(
     found = inspection.inspect(folder, **reading)
     if as_json:
         print(json.dumps(found, indent=2))
+    elif "fleets" in found:
+        _columns(found["tables"])
+        print(f"\nStocks: {', '.join(found['stocks'])}\nFleets: {', '.join(found['fleets'])}")
+        print(f"\nA scenario to start from:\n\n{found['scenario']}")
     else:
         _columns(found["tables"])
         print(*(f"Not read: {line}" for line in found["skipped"]), sep="\n")

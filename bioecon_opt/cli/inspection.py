@@ -12,9 +12,11 @@ from bioecon_opt.age_structured.declaration.history import History
 from bioecon_opt.age_structured.declaration.recruitment_fit import supported_type
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.assessment import Assessment, read_stock, reading_of
+from bioecon_opt.assessments.fleet_tables import has_fleets, read_tables
 from bioecon_opt.assessments.plan import Plan
 from bioecon_opt.core.frozen import plain
 from bioecon_opt.core.spec import to_data
+from bioecon_opt.core.units import Units
 from bioecon_opt.errors import BioeconError
 from bioecon_opt.surplus_production import fit_surplus_production
 
@@ -22,6 +24,8 @@ _MADE_UP = "# The price, the costs and the discount rate are made up: put in you
 
 
 def inspect(path: Path, **keys: Any) -> dict[str, Any]:
+    if has_fleets(path, keys.get("decimal")):
+        return _mixed(path, keys.get("decimal"), keys.get("units") or {})
     found = read_stock(path, **keys)
     reading = reading_of(found)
     warnings, scenario, more = list(found.warnings), "", {}
@@ -44,6 +48,54 @@ def inspect(path: Path, **keys: Any) -> dict[str, Any]:
         "fbar": found.fbar.to_dict(),
     }
     return dict(plain(report | more | {"warnings": warnings, "scenario": scenario}))
+
+
+def _mixed(path: Path, decimal: str | None, units: dict[str, str]) -> dict[str, Any]:
+    found = read_tables(path, decimal)
+    past = [int(year.split()[1]) for own in found.stocks.values() for year in own.get("history", {}).get("ssb", ())]
+    head = {
+        "format": 1,
+        "kind": "mixed",
+        "path": str(path.resolve()),
+        "decimal": decimal,
+        "years": 20,
+        "discount_rate": 0.05,
+    }
+    text = "# The length of the plan, the discount rate and the limit on change are made up: put in your own.\n"
+    text += tomli_w.dumps({name: value for name, value in head.items() if value})
+    text += f"first_year = {max(past)}    # a guess: the year of the numbers at age\n" if past else ""
+    text += "\n# The tables do not say their units: check these.\n" + tomli_w.dumps(
+        {"units": Units().replace(units).model_dump()}
+    )
+    stocks = {name: _stock_needs(own) for name, own in found.stocks.items()}
+    fleets = {name: _fleet_needs(own) for name, own in found.fleets.items()}
+    for table, parts in [("stocks", stocks), ("fleets", fleets)]:
+        text += "".join(f"\n{tomli_w.dumps({table: {name: {}}})}{lines}" for name, lines in parts.items() if lines)
+    text += "\n[limits]\neffort_change = 0.15\n\n[simulation]\n[optimal_path]\n"
+    has_quotas = any("tac" in own for own in found.stocks.values()) and "quota_share" in str(found.fleets)
+    report = {
+        "tables": found.contents,
+        "stocks": list(found.stocks),
+        "fleets": list(found.fleets),
+        "warnings": found.notes,
+    }
+    return report | {"scenario": text + "[quota_scenarios]\n" * has_quotas}
+
+
+def _stock_needs(stock: dict[str, Any]) -> str:
+    if "recruitment" in stock:
+        return ""
+    if "history" in stock:
+        return 'recruitment = { type = "hockey_stick", fit = true }\n'
+    return '# recruitment = { type = "constant", mean = ... }    # needed: recruits a year\n'
+
+
+def _fleet_needs(fleet: dict[str, Any]) -> str:
+    if not any("cost" in name for part in [fleet, *fleet.get("metiers", {}).values()] for name in part):
+        return "held = true    # it has no costs on record\n"
+    effort, most = fleet.get("effort"), fleet.get("effort_max")
+    below = isinstance(effort, float) and isinstance(most, float) and most < effort
+    return f"effort_max = {effort!r}    # its capacity on record is below its effort\n" * below
 
 
 def _recruitment(found: Assessment) -> str:

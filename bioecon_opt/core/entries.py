@@ -20,7 +20,7 @@ _NOT_INPUTS = ("solver", "units", "history", "choose", "uncertain")
 
 def _parts(whole: object) -> dict[str, object]:
     if isinstance(whole, Spec):
-        return {name: getattr(whole, name) for name in type(whole).model_fields}
+        return {name: vars(whole)[name] for name in type(whole).model_fields}
     if isinstance(whole, Mapping):
         return {str(name): item for name, item in whole.items()}
     return {str(i): item for i, item in enumerate(whole)} if isinstance(whole, tuple) else {}
@@ -40,13 +40,23 @@ def numeric_keys(whole: object, prefix: str = "") -> Iterator[str]:
             yield from numeric_keys(part, f"{prefix}{name}.")
 
 
+def part_at(table: Spec, dotted: str) -> object:
+    """Whatever lies there; None if nothing does."""
+    found: object = table
+    for name in filter(None, dotted.split(".")):
+        found = _parts(found).get(name)
+    return found
+
+
 def entry_at(table: Spec, dotted: str, unset: bool = False) -> Entry | None:
     """Refuses a key that is unknown or holds no numbers. With `unset`, one that has no value gives None."""
     found: object = table
     for name in dotted.split("."):
         if name not in (parts := _parts(found)) or name in _NOT_INPUTS:
             if isinstance(found, tuple | Mapping) and is_entry(found):
-                raise InputError(f"'{dotted}' is unknown. {suggest(name, parts)}")
+                curve = ' Give the entry as a curve first, as { type = "logistic", a50 = 2, spread = 1 }.'
+                hint = curve if name.endswith(("a50", "spread")) else f" {suggest(name, parts)}"
+                raise InputError(f"'{dotted}' is unknown.{hint}")
             known = list(numeric_keys(table))
             same_end = [key for key in known if key.endswith(f".{dotted}")]
             raise InputError(f"'{dotted}' is no numeric key. {suggest(same_end[0] if same_end else dotted, known)}")
@@ -78,7 +88,7 @@ def largest(entry: Entry) -> float:
     )
 
 
-def with_entry(whole: Whole, dotted: str, entry: Entry) -> Whole:
+def with_entry(whole: Whole, dotted: str, entry: object) -> Whole:
     """A quick copy, which is not checked."""
     name, _, rest = dotted.partition(".")
     new = with_entry(_parts(whole)[name], rest, entry) if rest else entry

@@ -10,17 +10,17 @@ class AgeStructured(TypedDict, total=False):
     discount_rate: SupportsFloat | None
     discount_first_year: bool | None
     units: object
-    stock: object
-    recruitment: object
-    environment: object
-    economics: object
-    limits: object
     objective: str | None
     constraints: object
     choose: object
     uncertain: object
     solver: object
     extensions: object
+    stock: object
+    recruitment: object
+    environment: object
+    economics: object
+    limits: object
 
 
 class BevertonHolt(TypedDict, total=False):
@@ -141,6 +141,27 @@ class Limits(TypedDict, total=False):
     final_ssb: SupportsFloat | None
 
 
+class MixedFishery(TypedDict, total=False):
+    title: str | None
+    years: SupportsIndex | None
+    first_year: SupportsIndex | None
+    discount_rate: SupportsFloat | None
+    discount_first_year: bool | None
+    units: object
+    objective: str | None
+    constraints: object
+    choose: object
+    uncertain: object
+    solver: object
+    extensions: object
+    path: object
+    decimal: Literal[".", ","] | None
+    stocks: object
+    fleets: object
+    limits: object
+    notes: object
+
+
 class RecruitmentFunction(TypedDict, total=False):
     lag: SupportsIndex | None
     previous_ssb: object
@@ -233,16 +254,16 @@ class Stock(TypedDict, total=False):
     landing_weight: object
     discard_weight: object
     landed_share: object
-    selectivity: object
     maturity: object
     natural_mortality: object
     f_before_spawning: object
     m_before_spawning: object
     weight_gain: object
     environment_gain: SupportsFloat | None
-    last_f: SupportsFloat | None
     history: object
     notes: object
+    selectivity: object
+    last_f: SupportsFloat | None
 
 
 class Units(TypedDict, total=False):
@@ -252,6 +273,20 @@ class Units(TypedDict, total=False):
     money: str | None
 
 
+class FisheryEnsemble(TypedDict, total=False):
+    mean_years: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    starts: SupportsIndex | None
+    keep_paths: bool | None
+
+
+class FisherySensitivity(TypedDict, total=False):
+    keys: object
+    change: SupportsFloat | None
+    starts: SupportsIndex | None
+
+
 class FisheryOptimalPath(TypedDict, total=False):
     mean_years: object
     starts: SupportsIndex | None
@@ -259,18 +294,10 @@ class FisheryOptimalPath(TypedDict, total=False):
 
 class FisheryShadowCost(TypedDict, total=False):
     limit: Literal["f_change", "catch_change", "f_max", "catch_max", "f_min", "catch_min", "min_ssb", "final_ssb"] | None
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    starts: SupportsIndex | None
     values: object
-    draws: SupportsIndex | None
-    seed: SupportsIndex | None
-    starts: SupportsIndex | None
-
-
-class FisheryEnsemble(TypedDict, total=False):
-    mean_years: object
-    draws: SupportsIndex | None
-    seed: SupportsIndex | None
-    starts: SupportsIndex | None
-    keep_paths: bool | None
 
 
 class FisherySimulate(TypedDict, total=False):
@@ -304,12 +331,6 @@ class FisheryPolicyComparison(TypedDict, total=False):
     risk_limit: SupportsFloat | None
     tuning_draws: SupportsIndex | None
     perfect_foresight: bool | None
-    starts: SupportsIndex | None
-
-
-class FisherySensitivity(TypedDict, total=False):
-    keys: object
-    change: SupportsFloat | None
     starts: SupportsIndex | None
 
 
@@ -448,3 +469,36 @@ class DiscreteModelSensitivity(TypedDict, total=False):
     starts: SupportsIndex | None
     keys: object
     change: SupportsFloat | None
+
+
+class MixedOptimalPath(TypedDict, total=False):
+    mean_years: object
+    starts: SupportsIndex | None
+
+
+class MixedQuotaScenarios(TypedDict, total=False):
+    exempt: object
+
+
+class MixedCompetition(TypedDict, total=False):
+    rounds: SupportsIndex | None
+    starts: SupportsIndex | None
+
+
+class MixedReferencePoints(TypedDict, total=False):
+    starts: SupportsIndex | None
+
+
+class MixedSimulate(TypedDict, total=False):
+    mean_years: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    multiplier: object
+
+
+class MixedShadowCost(TypedDict, total=False):
+    limit: str | None
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    starts: SupportsIndex | None
+    values: object

@@ -29,7 +29,8 @@ class Chart:
     `fit` draws the first column of a panel as points and the rest as lines. `contour` and `surface` draw
     each column in `y` over the plane of `x` and `x2`. `against` draws `x` upwards, as points against each
     column in `y`. `tornado` draws a bar across for each row: of one column, or of two from the level in a third.
-    `where` keeps the rows with the given values.
+    `stacked` piles a panel's columns up as bars, with a line at the column `level`. `panels` gives a panel for each
+    value of a column. `where` keeps the rows with the given values.
     """
 
     name: str
@@ -37,11 +38,15 @@ class Chart:
     table: str
     x: str
     y: tuple[str | tuple[str, ...], ...]
-    kind: Literal["line", "steps", "points", "bars", "fit", "contour", "surface", "against", "tornado"] = "line"
+    kind: Literal["line", "steps", "points", "bars", "fit", "contour", "surface", "against", "tornado", "stacked"] = (
+        "line"
+    )
     by: str | None = None
     x2: str | None = None
     where: Mapping[str, Any] = field(default_factory=dict)
     log_x: bool = False
+    panels: str | None = None
+    level: str | None = None
 
 
 @cache
@@ -77,9 +82,17 @@ class Record:
     def label(self, column: str, table: str) -> str:
         return f"{column} ({unit})" if (unit := self.unit(column, table)) else column
 
+    def words(self, column: str) -> str:
+        """A column such as `ssb.cod` is of one stock or fleet."""
+        quantity, _, owner = column.partition(".")
+        of_one = owner and quantity in self.names
+        return self.names.get(column, f"{self.names[quantity]}, {owner}" if of_one else column)
+
     def caption(self, columns: Sequence[str], table: str) -> str:
         """In words, for an axis or a heading that these columns share."""
-        words, unit = ", ".join(self.names.get(column, column) for column in columns), self.unit(columns[0], table)
+        words, unit = ", ".join(map(self.words, columns)), self.unit(columns[0], table)
+        if len(columns) > 1 and len(shared := {column.partition(".")[0] for column in columns}) == 1:
+            words = self.words(shared.pop())
         return f"{words} ({unit})" if unit else words
 
     def tidied(self) -> Record:

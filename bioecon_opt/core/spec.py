@@ -6,6 +6,7 @@ import copy
 import inspect
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
@@ -191,8 +192,14 @@ def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     """Scenario data with dotted keys set, or removed by None or "none". A number picks a list's entry."""
     result: dict[str, Any] = to_data(data)
     for dotted, value in changes.items():
-        result = _set(result, str(dotted).split("."), value, dotted)
+        result = _set(result, _parts_of(str(dotted)), value, dotted)
     return result
+
+
+def _parts_of(dotted: str) -> list[str]:
+    """As in TOML, a part in quotes may hold dots."""
+    parts = re.split(r'\.(?=(?:[^"]*"[^"]*")*[^"]*$)', dotted)
+    return [part[1:-1] if len(part) > 1 and part[0] == part[-1] == '"' else part for part in parts]
 
 
 def _set(table: Any, parts: list[str], value: Any, dotted: str) -> Any:
@@ -224,6 +231,32 @@ def _slot(table: Any, part: str, dotted: str) -> Any:
     if isinstance(table, list) and part.isdecimal() and int(part) < len(table):
         return int(part)
     raise InputError(f"'{part}' is not a part of the value above it. Set that value as a whole.", dotted)
+
+
+def _cases_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A case's removals are meant for the scenario, so they stay in it."""
+    result = dict(base)
+    for name, value in changes.items():
+        both = isinstance(value, dict) and isinstance(result.get(name), dict)
+        result[name] = _cases_over(result[name], value) if both else None if value == "none" else value
+    return result
+
+
+def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables are merged key by key, unless their `type` differs. The value "none" removes a key."""
+    result = dict(base)
+    for name, value in changes.items():
+        old = result.get(name)
+        if value is None or (isinstance(value, str) and value == "none"):
+            result[name] = None
+            if old is not None:
+                del result[name]
+        elif isinstance(value, dict):
+            same = isinstance(old, dict) and value.get("type", old.get("type")) == old.get("type")
+            result[name] = (_cases_over if name == "cases" else laid_over)(old if same and old else {}, value)
+        else:
+            result[name] = value
+    return result
 
 
 def one_of(types: Mapping[str, type[Spec]], default: str | None = None) -> Callable[[Any], Any]:

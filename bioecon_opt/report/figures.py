@@ -24,6 +24,7 @@ from bioecon_opt.core.record import Chart, Record
 # The Okabe-Ito palette, which stays distinct under colour blindness.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 _DASHES = ["-", "--", "-.", ":"]
+_MOST_PANELS = 40
 _MARKERS = "osD^v<>PX*"
 
 
@@ -43,17 +44,22 @@ def draw(chart: Chart, record: Record) -> Figure:
     for column, value in chart.where.items():
         table = table[table[column] == value]
     panels = [(panel,) if isinstance(panel, str) else panel for panel in chart.y]
+    groups = list(table.groupby(chart.panels, sort=False))[:_MOST_PANELS] if chart.panels else [("", table)]
+    panels, whole = panels * len(groups), [group for group in groups for _ in panels]
     plane = chart.kind in ("contour", "surface")
-    across = min(len(panels), 2) if plane or len(panels) > 3 else 1
+    across = min(max(len(panels), 1), 2) if plane or len(panels) > 3 else 1
     down = -(-len(panels) // across)
     height = 3.9 if plane or len(panels) == 1 else 2.4
     height = max(2.2, 0.9 + 0.3 * len(table)) if chart.kind == "tornado" else height
     figure = _Figure(figsize=(7.5 if across == 1 else 10, 0.5 + height * down), layout="constrained")
     figure.suptitle(_literal(chart.title))
-    for i, columns in enumerate(panels):
+    for i, (columns, (heading, table)) in enumerate(zip(panels, whole, strict=True)):
         axes = figure.add_subplot(down, across, i + 1, projection="3d" if chart.kind == "surface" else None)
         axes.set_xlabel(_literal(record.caption([chart.x], chart.table)))
-        if plane:
+        axes.set_title(_literal(str(heading)), fontsize="medium")
+        if chart.kind == "stacked":
+            _stacked(axes, chart, table, columns, record, legend=i == 0)
+        elif plane:
             _plane(axes, chart, table, columns[0], record)
         elif chart.kind == "tornado":
             _tornado(axes, chart, table, columns, record)
@@ -61,7 +67,7 @@ def draw(chart: Chart, record: Record) -> Figure:
             axes.set_xlabel(_literal(record.caption(columns, chart.table)))
             _series(axes, replace(chart, x=columns[0], kind="points"), table, (chart.x,), record, legend=i == 0)
         else:
-            _series(axes, chart, table, columns, record, legend=i == 0 or len(columns) > 1)
+            _series(axes, chart, table, columns, record, legend=i == 0 or (len(columns) > 1 and not chart.panels))
     return figure
 
 
@@ -83,7 +89,7 @@ def _series(
         if chart.kind == "bars":
             width = 0.8 / len(series)
             handles.append(axes.bar(np.arange(len(x)) - 0.4 + width * (i + 0.5), y, width, color=colour))
-            axes.set_xticks(np.arange(len(x)), [shown(label) for label in x.tolist()])
+            axes.set_xticks(np.arange(len(x)), [shown(label) for label in x.tolist()], rotation=60 * (len(x) > 8))
         elif chart.kind == "points" or (chart.kind == "fit" and column == columns[0]):
             size = 8 if len(x) < 15 else 4 if len(x) < 300 else 1.5
             handles += axes.plot(x, y, _MARKERS[i % len(_MARKERS)], color=colour, markersize=size, alpha=0.85)
@@ -95,7 +101,7 @@ def _series(
                 low = np.maximum(y - spread, 0) if (y >= 0).all() else y - spread
                 axes.fill_between(x, low, y + spread, color=colour, alpha=0.18, linewidth=0)
         parts = [] if group is None else [group if isinstance(group, str) else f"{chart.by} {shown(group)}"]
-        names.append(_literal(", ".join(parts + ([column] if len(columns) > 1 else [])), 30))
+        names.append(_literal(", ".join(parts + ([_in_legend(column, record)] if len(columns) > 1 else [])), 30))
     axes.set_ylabel(_literal(record.caption(columns, chart.table), 28))
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
@@ -109,6 +115,35 @@ def _series(
             axes.legend(handles, names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
         else:
             axes.legend(handles, names, fontsize="small")
+
+
+def _in_legend(column: str, record: Record) -> str:
+    """The axis already names the quantity that several stocks or fleets share."""
+    quantity, _, owner = column.partition(".")
+    return owner if owner and quantity in record.names else record.names.get(column, column)
+
+
+def _stacked(
+    axes: Axes, chart: Chart, table: pd.DataFrame, columns: tuple[str, ...], record: Record, legend: bool
+) -> None:
+    places, below = np.arange(len(table)), np.zeros(len(table))
+    for i, column in enumerate(columns):
+        colour = _COLOURS[i] if len(columns) <= len(_COLOURS) else colormaps["viridis"](i / len(columns))
+        heights = table[column].to_numpy(dtype=float)
+        axes.bar(places, heights, 0.7, below, color=colour, label=_literal(_in_legend(column, record)))
+        below = below + heights
+    if chart.level and np.isfinite(level := table[chart.level].iloc[0]):
+        axes.axhline(level, color="black", linestyle="--", linewidth=1, label=_literal(record.words(chart.level)))
+    axes.set_xticks(places, [_literal(str(label), 14) for label in table[chart.x]], rotation=60 * (len(table) > 8))
+    quantity = record.words(columns[0]).partition(",")[0]
+    axes.set_ylabel(
+        _literal(f"{quantity} ({unit})" if (unit := record.unit(columns[0], chart.table)) else quantity, 28)
+    )
+    axes.set_ylim(0, 1.08 * max(below.max(initial=0), axes.get_ylim()[1]))
+    axes.grid(axis="y", alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    if legend:
+        axes.figure.legend(fontsize="small", loc="outside lower center", ncols=min(len(columns) + 1, 5))
 
 
 def _tornado(axes: Axes, chart: Chart, table: pd.DataFrame, columns: tuple[str, ...], record: Record) -> None:

@@ -43,7 +43,8 @@ def parts(record: Record) -> list[Part]:
         if analysis == "cases":  # the comparison stands for them
             continue
         nested = next(
-            (name for name in ("policies", "seasons", "options", "inputs") if len(summary.get(name, ())) > 1), None
+            (name for name in ("policies", "seasons", "options", "inputs", "fleets") if len(summary.get(name, ())) > 1),
+            None,
         )
         group = summary[nested] if nested else summary if all(isinstance(v, dict) for v in summary.values()) else {}
         items = {name: flatten(item) for name, item in group.items()}

@@ -8,7 +8,6 @@ from concurrent.futures import Executor
 from pathlib import Path
 
 from bioecon_opt.analysis import Model
-from bioecon_opt.core.spec import under
 from bioecon_opt.errors import InputError
 from bioecon_opt.parallel.execution import Execution
 from bioecon_opt.report.folder import is_result
@@ -36,17 +35,17 @@ def _named(cases: Mapping[str, Comparable] | Sequence[Comparable]) -> dict[str, 
     return dict(zip(names, cases, strict=True))
 
 
-def _opened(case: Comparable) -> Scenario | Result:
+def _opened(name: str, case: Comparable) -> Scenario | Result:
     if isinstance(case, str | os.PathLike):
         case = read_result(case) if is_result(Path(case)) else load(case)
     if isinstance(case, Model):
         case = Scenario(case)
     if not isinstance(case, Scenario | Result):
-        raise InputError(f"give a model, a scenario, a result or the path of one, not {type(case).__name__}.")
+        raise InputError(f"give a model, a scenario, a result or the path of one, not {type(case).__name__}.", name)
     if isinstance(case, Result) and not analyses_in(case.summary):
-        raise InputError("this result is a sweep, a comparison or a replication, and so has no one row.")
+        raise InputError("this result is a sweep, a comparison or a replication, and so has no one row.", name)
     if isinstance(case, Scenario) and case.data.get("sweep") is not None:
-        raise InputError("a sweep has no one row. Remove [sweep].")
+        raise InputError("a sweep has no one row. Remove [sweep].", name)
     return case
 
 
@@ -62,8 +61,7 @@ def compare(
     """
     given: dict[str, Scenario | Result] = {}
     for name, case in (named := _named(cases)).items():
-        with under(name * isinstance(cases, Mapping)):
-            opened = _opened(case)
+        opened = _opened(name, case)
         inner = opened._cases if isinstance(opened, Scenario) else {}
         given.update({f"{name}: " * (len(named) > 1) + own: part for own, part in inner.items()})
         if not inner:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,7 +49,10 @@ def comparison(cases: Mapping[str, Case]) -> Record:
             "cases": summaries,
         },
         tables,
-        tuple(_warnings(cases)),
+        (
+            *_warnings(cases),
+            *overridden(tables["comparison_inputs"].iloc[:, 0], [flatten(r.inputs) for r in records.values()]),
+        ),
         tuple(charts),
         {**about.units, **units},
         "Comparison of cases",
@@ -156,6 +159,16 @@ def _comparable(value: object) -> object:
 
 def _whole(value: object) -> str:
     return f"[{', '.join(map(_whole, value))}]" if isinstance(value, list | tuple) else shown(value, 10)
+
+
+def overridden(varied: Iterable[str], scenarios: Sequence[Mapping[str, object]]) -> list[str]:
+    """Keys that are varied, though in all the `scenarios` (by dotted key) their own values are not used."""
+    return [
+        f"{key} varies, but [{table}] takes its place wherever {where}, so its own value changes nothing there."
+        for key in varied
+        for table, end, where in [("choose", "", "a plan is optimised"), ("uncertain", ".range", "there are draws")]
+        if all(f"{table}.{key}{end}" in own for own in scenarios)
+    ]
 
 
 def _warnings(cases: Mapping[str, Case]) -> list[str]:

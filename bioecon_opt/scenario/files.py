@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 from bioecon_opt.analysis import FORMAT
 from bioecon_opt.core import bundled
-from bioecon_opt.core.spec import under
+from bioecon_opt.core.spec import laid_over, under
 from bioecon_opt.core.text import read_text
 from bioecon_opt.errors import InputError, suggest
 
@@ -27,6 +28,8 @@ def find(name: str | os.PathLike[str], beside: Path = Path()) -> Path:
     for guess in (Path(f"{path}.toml"), path / "scenario.toml"):
         if os.path.isfile(guess):
             return guess
+    if os.path.isdir(path):
+        raise InputError(f"{path}: this folder holds no scenario.toml. A comparison or a replication has none to run.")
     if Path(name).suffix or len(Path(name).parts) > 1:
         raise InputError(f"{path}: there is no such file. Check the path.")
     raise InputError(f"'{name}' is no file and no bundled scenario. {suggest(name, names)}")
@@ -59,32 +62,6 @@ def read(path: Path, changes: dict[str, Any], chain: tuple[Path, ...] = (), deci
     return laid_over(read(parent, changes, (*chain, path.resolve()), decimal), data)
 
 
-def _cases_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A case's removals are meant for the scenario, so they stay in it."""
-    result = dict(base)
-    for name, value in changes.items():
-        both = isinstance(value, dict) and isinstance(result.get(name), dict)
-        result[name] = _cases_over(result[name], value) if both else None if value == "none" else value
-    return result
-
-
-def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables are merged key by key, unless their `type` differs. The value "none" removes a key."""
-    result = dict(base)
-    for name, value in changes.items():
-        old = result.get(name)
-        if value is None or (isinstance(value, str) and value == "none"):
-            result[name] = None
-            if old is not None:
-                del result[name]
-        elif isinstance(value, dict):
-            same = isinstance(old, dict) and value.get("type", old.get("type")) == old.get("type")
-            result[name] = (_cases_over if name == "cases" else laid_over)(old if same and old else {}, value)
-        else:
-            result[name] = value
-    return result
-
-
 def _located_case(table: object, folder: Path, name: str, decimal: object) -> object:
     with under(f"cases.{name}"):
         return located(table, folder, "", {}, decimal)
@@ -92,9 +69,9 @@ def _located_case(table: object, folder: Path, name: str, decimal: object) -> ob
 
 def located(value: Any, folder: Path, name: str, changes: dict[str, Any], decimal: object = None) -> Any:
     """With paths made absolute, and each `{ file = ..., column = ... }` replaced by its numbers."""
-    if name in ("stock.path", "solver.profile") and type(value) is str:
+    if re.fullmatch(r"(stock\.|stocks\.[^.]+\.)?path|solver\.profile", name) and type(value) is str:
         path = folder / Path(value).expanduser()
-        return str(path.resolve()) if name == "stock.path" or path.is_file() else value
+        return str(path.resolve()) if name != "solver.profile" or path.is_file() else value
     if not isinstance(value, Mapping):
         return value
     if name == "cases":

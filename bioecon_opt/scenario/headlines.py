@@ -12,6 +12,7 @@ _PLAN = [
     *_NPV,
     (r"first_year\.(.*)", r"first_year_\1"),
     (r"(?:initial_)?controls\.(.*)", r"initial_\1"),
+    (r"fleets\.(.*)\.npv", r"npv.\1"),
     (r"chosen\.(.*)", r"\1"),
     (r"present_cost(?:\.mean)?", "present_cost"),
     (r"mean\.(f|landings|ssb|biomass|recruits)", r"mean_\1"),
@@ -21,6 +22,7 @@ _PLAN = [
 _HEADLINES = {
     "optimal_path": _PLAN,
     "ensemble": _PLAN,
+    "competition": _PLAN,
     "feedback": _PLAN,
     "simulation": _PLAN,
     "policy_value": _PLAN,
@@ -30,6 +32,7 @@ _HEADLINES = {
     "scan": [(r"best\.(npv|f)", r"\1")],
     "steady_state": [("value", "value"), (r"(?:states|controls)\.(.*)", r"steady_\1")],
     "reference_points": [(r"msy\.(?:landings|f|ssb)|mey\.(?:profit|f)", r"\g<0>")],
+    "quota_scenarios": [(r"(?:min|max)\.landings\..*", r"\g<0>")],
     "shadow_cost": [("npv_without", "npv_without")],
     "probability": [("probability", "probability")],
     "long_run": [(r"mean\.(.*)", r"mean_\1"), ("extinction_rate", "extinction_rate")],

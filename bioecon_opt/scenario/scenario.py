@@ -16,7 +16,7 @@ from bioecon_opt.analysis import FORMAT, Analysis, Model, Run
 from bioecon_opt.core.frozen import flatten, freeze
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Record
-from bioecon_opt.core.spec import PYTHON_FUNCTION, changed, stored, to_data, under
+from bioecon_opt.core.spec import PYTHON_FUNCTION, changed, laid_over, stored, to_data, under
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.parallel.execution import Execution, connected
 from bioecon_opt.report import export
@@ -26,7 +26,12 @@ from bioecon_opt.scenario.cases import solved
 from bioecon_opt.scenario.comparison import comparison
 from bioecon_opt.scenario.sweep import Sweep
 
-KINDS = {"age_structured": "AgeStructured", "continuous": "ContinuousModel", "discrete": "DiscreteModel"}
+KINDS = {
+    "age_structured": "AgeStructured",
+    "continuous": "ContinuousModel",
+    "discrete": "DiscreteModel",
+    "mixed": "MixedFishery",
+}
 _CHECKPOINT = ".bioecon-draws.sqlite"
 
 
@@ -82,8 +87,10 @@ class Scenario:
                 dotted = {key: value for key, value in table.items() if "." in key}
                 nested = {key: value for key, value in table.items() if "." not in key}
                 own = files.located(nested, Path(), "", {})
-                opened = self._model._opened(shared, {k: v for k, v in flatten(own).items() if k.startswith("stock.")})
-                found[name] = _changed(files.laid_over(opened, own), dotted)._with_an_analysis()
+                opened = self._model._opened(
+                    shared, {k: v for k, v in flatten(own).items() if k.startswith(("stock.", "stocks.", "fleets."))}
+                )
+                found[name] = _changed(laid_over(opened, own), dotted)._with_an_analysis()
         return found
 
     def _with_an_analysis(self) -> Scenario:
@@ -97,7 +104,7 @@ class Scenario:
 
     @property
     def model(self) -> Any:
-        """The `AgeStructured`, `ContinuousModel` or `DiscreteModel`."""
+        """The `AgeStructured`, `MixedFishery`, `ContinuousModel` or `DiscreteModel`."""
         return self._model
 
     @property
@@ -164,7 +171,9 @@ class Scenario:
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], model: Model | None = None) -> Scenario:
     changes = {name: files.located(value, Path(), name, {}) for name, value in changes.items()}
-    if model is None and any(re.match(r"recruitment\.type|stock\..*\.", name) for name in changes):
+    if model is None and any(
+        re.match(r"recruitment\.type|stock\..*\.|(stocks|fleets)\..*\.\d", name) for name in changes
+    ):
         # Only a model knows what these changes need. The file alone may be incomplete, and then they go in as given.
         with suppress(InputError):
             model = Scenario(data).model

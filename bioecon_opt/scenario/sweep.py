@@ -19,6 +19,7 @@ from bioecon_opt.core.spec import Spec, key
 from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.execution import IN_PROCESS, Execution
 from bioecon_opt.parallel.runner import Job, digest, run_job
+from bioecon_opt.scenario.comparison import overridden
 
 MAX_CASES = 100_000
 _KEPT_PROGRAMS = 8
@@ -87,6 +88,7 @@ class Sweep(Spec):
         if len(errors) == len(cases):
             raise SolveError(f"Every case failed. The first: {errors.iloc[0]}")
         warnings = [f"{len(errors)} of {len(cases)} cases failed: see the column error."] if len(errors) else []
+        warnings += overridden(self.values, [flatten(scenario.data)])
         warnings += [f"In {count} of {len(cases)} cases: {note}" for note, count in list(warned.items())[:10]]
         return Record(
             summary={"sweep": {"cases": len(cases), "failed": len(errors), **self._headline(table)}},

@@ -45,9 +45,13 @@ def public_names():
                 f"{name}({key})" for key in getattr(item, "model_fields", getattr(item, "__dataclass_fields__", ()))
             )
     tables = {"policy_comparison policy": reference["POLICIES"], "policy": reference["RULES"]}
+    tables |= {"mixed part": {own.__name__: own for own in reference["MIXED_PARTS"].values()}}
     tables |= {"selectivity": reference["CURVES"]}
     tables |= {"age_structured part": {"uncertain": reference["Uncertain"], "option": reference["Option"]}}
-    tables |= {model._kind: model._analyses for model in (bo.AgeStructured, bo.ContinuousModel, bo.DiscreteModel)}
+    tables |= {
+        model._kind: model._analyses
+        for model in (bo.AgeStructured, bo.ContinuousModel, bo.DiscreteModel, bo.MixedFishery)
+    }
     names |= {
         f"{kind} [{name}] {key}"
         for kind, specs in tables.items()

@@ -15,10 +15,10 @@ from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.optimal_path import searched, starts_of
 from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of, typical_f
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Simulator, highest_f, typical_f
+from bioecon_opt.age_structured.equations.simulator import Simulator, highest_f
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, Positive, Spec, Whole, key
@@ -94,7 +94,7 @@ class _Plans(Job):
         return [self.fishery, self.fixed, self.starts]
 
     @cached_property
-    def optimiser(self) -> Optimiser:
+    def optimiser(self) -> Optimiser[Simulator]:
         return Optimiser(Simulator(self.fishery))
 
     def run(self, task: int) -> Outcome:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.age_structured.declaration.inputs import declared_choices
+from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Simulator
+from bioecon_opt.age_structured.equations.simulator import AnySimulator
+from bioecon_opt.age_structured.equations.statements import MONEY
 from bioecon_opt.errors import spans
 
 # Below this discount factor a year's profit is lost in the solver's tolerance.
@@ -48,31 +50,30 @@ def input_warnings(arrays: Arrays) -> list[str]:
     return [f"Check the units: {doubt}." for doubt, holds in doubts.items() if holds]
 
 
-def objective_warnings(simulator: Simulator) -> list[str]:
-    fishery, found = simulator.fishery, []
-    if fishery.economics.price_flexibility and not simulator.has_own_objective:
+def objective_warnings(simulator: AnySimulator) -> list[str]:
+    stocks, found = simulator.arrays.stocks.values(), []
+    if any(stock.economics.price_flexibility for stock in stocks) and not simulator.has_own_objective:
         found.append(
             "Prices fall as landings rise, so the plan with the most profit is a monopolist's: it holds back landings "
             'to keep prices up. objective = "surplus" counts what buyers gain too.'
         )
     if (
         simulator.has_own_objective
-        and fishery.objective not in ("profit", "surplus")
-        and simulator.arrays.terminal_value.any()
+        and simulator.fishery.objective not in MONEY
+        and any(own.terminal_value.any() for own in stocks)
     ):
-        found.append("economics.terminal_value counts in the NPV, but not in an objective that is an equation.")
+        found.append("The terminal_value counts in the NPV, but not in an objective that is an equation.")
     return found
 
 
-def held_choices(fishery: Fishery, subject: str) -> list[str]:
+def held_choices(fishery: Declared, subject: str) -> list[str]:
     """For an analysis that optimises no plan."""
-    held = (
-        ", ".join(f"{key} at {value:g}" for key, value in declared_choices(fishery).items()) if fishery.choose else ""
-    )
-    return [f"{subject} {held}: [choose] applies only where a plan is optimised."] * bool(held)
+    given = declared_choices(fishery) if fishery.choose else {}
+    held = [f"{key} at {value:g}" if not key.endswith("_fixed") else f"no {key}" for key, value in given.items()]
+    return [f"{subject} {', '.join(held)}: [choose] applies only where a plan is optimised."] * bool(held)
 
 
-def horizon_warnings(arrays: Arrays) -> list[str]:
+def horizon_warnings(arrays: PlanArrays) -> list[str]:
     faint = arrays.years[arrays.discount[:-1] < _LEAST_WEIGHT]
     if not len(faint):
         return []

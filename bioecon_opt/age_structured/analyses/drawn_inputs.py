@@ -7,23 +7,24 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.declaration.fishery import Fishery
 from bioecon_opt.age_structured.declaration.inputs import InputDraws, is_capped, times, with_inputs
+from bioecon_opt.age_structured.declaration.plan import Declared
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
-from bioecon_opt.age_structured.equations.simulator import Simulator
+from bioecon_opt.age_structured.equations.simulator import simulator_of
+from bioecon_opt.core.entries import part_at
 from bioecon_opt.core.record import Chart
 from bioecon_opt.errors import InputError
 
 _MOST_PANELS = 8
 
 
-def input_warnings(fishery: Fishery) -> list[str]:
+def input_warnings(fishery: Declared) -> list[str]:
     """Refuses a key whose draws would not reach the model."""
     if not fishery.uncertain:
         return []
-    optimiser, found = Optimiser(Simulator(fishery)), []
+    optimiser, found = Optimiser(simulator_of(fishery)), []
     for name, law in fishery.uncertain.items():
-        keys = [f"{name}.{own}" for own in fishery.recruitment.needs] if law.from_fit else [name]
+        keys = [f"{name}.{own}" for own in getattr(part_at(fishery, name), "needs", ())] if law.from_fit else [name]
         other = (
             with_inputs(fishery, {name: sum(law.range) / 2})
             if law.range
@@ -41,11 +42,11 @@ def input_warnings(fishery: Fishery) -> list[str]:
     return found
 
 
-def undrawn(fishery: Fishery, analysis: str) -> list[str]:
+def undrawn(fishery: Declared, analysis: str) -> list[str]:
     return [f"{analysis} has no draws, so it leaves [uncertain] out. Give {analysis}.draws."] * bool(fishery.uncertain)
 
 
-def with_drawn_inputs(table: pd.DataFrame, fishery: Fishery, seed: int) -> pd.DataFrame:
+def with_drawn_inputs(table: pd.DataFrame, fishery: Declared, seed: int) -> pd.DataFrame:
     """`table` has the column `draw`."""
     if not fishery.uncertain:
         return table
@@ -54,7 +55,7 @@ def with_drawn_inputs(table: pd.DataFrame, fishery: Fishery, seed: int) -> pd.Da
     return table.join(values, on="draw")
 
 
-def input_charts(fishery: Fishery, name: str, table: pd.DataFrame, by: str | None = None) -> Iterable[Chart]:
+def input_charts(fishery: Declared, name: str, table: pd.DataFrame, by: str | None = None) -> Iterable[Chart]:
     drawn = [c for c in table if any(f"{c}.".startswith(f"{key}.") for key in fishery.uncertain)][:_MOST_PANELS]
     title = "The NPV against each uncertain input"
     return [Chart(f"{name.removesuffix('_draws')}_inputs", title, name, "npv", tuple(drawn), "against", by)] * bool(

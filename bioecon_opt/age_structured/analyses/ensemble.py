@@ -15,11 +15,10 @@ from pydantic import StrictBool
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, Averaged
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
-from bioecon_opt.age_structured.declaration.quantities import YEARLY
+from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, draws_of, is_random
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
-from bioecon_opt.age_structured.equations.simulator import Simulator
+from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import Moments, describe
 from bioecon_opt.core.record import Chart, Record
@@ -41,7 +40,7 @@ _MAX_KEPT_ROWS = 20_000_000
 class Draws(Job):
     """`pilot` makes the first tasks measure what a single start loses."""
 
-    fishery: Fishery
+    fishery: Declared
     seed: int
     starts: int
     pilot: int = 0
@@ -50,8 +49,8 @@ class Draws(Job):
         return [self.fishery, self.seed, self.starts, self.pilot]
 
     @cached_property
-    def optimiser(self) -> Optimiser:
-        return Optimiser(Simulator(self.fishery))
+    def optimiser(self) -> Optimiser[AnySimulator]:
+        return Optimiser(simulator_of(self.fishery))
 
     def run(self, task: int) -> dict[str, Any]:
         optimiser = self.optimiser
@@ -93,14 +92,14 @@ class Ensemble(Averaged):
     )
     keep_paths: StrictBool = key(False, "Keep every draw's path, in the table ensemble_paths.")
 
-    def check(self, model: Fishery) -> None:
+    def check(self, model: Declared) -> None:
         super().check(model)
         if self.keep_paths and self.draws * model.years > _MAX_KEPT_ROWS:
             raise InputError(f"draws times years is past the limit of {_MAX_KEPT_ROWS} kept rows.", "keep_paths")
 
-    def run(self, model: Fishery, run: Run) -> Record:
-        arrays, warnings, loss = arrays_of(model), [FORESIGHT], None
-        simulator = Simulator(model)
+    def run(self, model: Declared, run: Run) -> Record:
+        arrays, warnings, loss = plan_arrays(model), [FORESIGHT], None
+        simulator = simulator_of(model)
         # A faulty extension is reported here, and not by a worker.
         own_objective = simulator.has_own_objective
         warnings += diagnosis.objective_warnings(simulator) + input_warnings(model)
@@ -117,7 +116,7 @@ class Ensemble(Averaged):
         if not is_random(arrays):
             warnings.append("Nothing in this scenario is random, so all draws are the same.")
 
-        parts, failed, paths, columns, added = [], {}, [], list(YEARLY), []
+        parts, failed, paths, columns, added = [], {}, [], list[str](), []
         yearly, violation, optimality_error, batch = Moments(), 0.0, 0.0, {}
         outcomes = chain(trials[: self.draws], run_job(job, self.draws, run.execution, len(trials)))
         for draw, outcome in enumerate(outcomes):
@@ -148,7 +147,7 @@ class Ensemble(Averaged):
                     paths.append(pd.DataFrame(labels | {n: values[:, i].ravel() for i, n in enumerate(columns)}))
                 batch = {}
         warnings += failure_warnings(failed, self.draws) + diagnosis.horizon_warnings(arrays)
-        warnings += extrapolation.path_warnings(arrays, yearly.mean[YEARLY.index("ssb")], "The mean plan")
+        warnings += extrapolation.ssb_warnings(arrays, columns, yearly.mean, "The mean plan")
         warnings += self._means_warnings(arrays)
 
         good = pd.concat(parts)
@@ -184,7 +183,7 @@ class Ensemble(Averaged):
             tables=tables | ({"ensemble_paths": pd.concat(paths)} if paths else {}),
             warnings=tuple(warnings),
             charts=(
-                Chart("ensemble", title, "ensemble_by_year", "year", ("f", "landings", "ssb", "profit")),
+                Chart("ensemble", title, "ensemble_by_year", "year", path.panels),
                 *input_charts(model, "ensemble", draws),
             ),
             seed=self.seed,

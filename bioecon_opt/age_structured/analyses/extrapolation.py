@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays
+from bioecon_opt.age_structured.declaration.plan import PlanArrays, column
 from bioecon_opt.errors import spans
 
 _MARGIN = 0.02
@@ -43,3 +47,38 @@ def path_warnings(arrays: Arrays, ssb: np.ndarray, subject: str) -> list[str]:
             f"{later.min() / low:.2g} times it. Recruitment there is extrapolated."
         )
     return found
+
+
+def ssb_warnings(arrays: PlanArrays, columns: Sequence[str], yearly: np.ndarray, subject: str) -> list[str]:
+    """For every stock. `yearly` is by column and year."""
+    found = []
+    for name, stock in arrays.stocks.items():
+        ssb = yearly[columns.index(column("ssb", name))]
+        found += [f"{name}: " * bool(name) + own for own in path_warnings(stock, ssb, subject)]
+        found += low_ssb_warnings(arrays, name, ssb[1:], subject, arrays.years[1:])
+    return found
+
+
+def low_ssb_warnings(arrays: PlanArrays, name: str, ssb: np.ndarray, subject: str, years: np.ndarray) -> list[str]:
+    """Of a mixed fishery, whose fleets may fish one stock down for the sake of the others."""
+    if not isinstance(arrays, MixedArrays):
+        return []
+    stock, blim, record = arrays.stocks[name], arrays.declared[name].blim, on_record(arrays.stocks[name])
+    first = float(stock.numbers @ (stock.stock_weight * stock.maturity)[0] * arrays.units.to_biomass)
+    low, what = (
+        (blim, "blim")
+        if blim
+        else (record[0], "the lowest on record")
+        if record
+        else (first / 2, "half of the first year's")
+    )
+    if not (below := ssb < (1 - 1e-6) * low).any() or (stock.recruitment.from_ssb and not blim):
+        return []
+    hidden = " Its recruitment does not depend on SSB, so the model hides any collapse." * (
+        not stock.recruitment.from_ssb
+    )
+    when = f" in {spans(years[below])}" if len(years) else ""
+    return [
+        f"{name}: {subject} takes SSB below {what} ({low:,.6g} {arrays.units.biomass}){when}, down to "
+        f"{ssb.min():,.4g}.{hidden}"
+    ]

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
-from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, Averaged
-from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, Averaged, all_starts
+from bioecon_opt.age_structured.declaration.plan import Declared
+from bioecon_opt.age_structured.equations.extension import labels_of
 from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
+from bioecon_opt.age_structured.equations.paths import Paths
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Simulator, typical_f
+from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulator_of
+from bioecon_opt.age_structured.equations.statements import MONEY
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Whole, key
@@ -20,27 +23,28 @@ from bioecon_opt.errors import BioeconError
 from bioecon_opt.nlp import Instance, cautions_for
 
 
-class OptimalPath(Averaged):
-    """The plan with the highest NPV, without noise."""
-
+class AnyOptimalPath(Averaged):
     starts: Whole | None = key(
         None,
-        "Starting paths; above 1, pulses of the best are moved too. Default: 47, or 16 if those agree within 0.01%.",
+        "Starting paths; above 1, pulses of the best are moved too. Default: 47, or 16 if those agree within 0.01%. "
+        "For several fleets, 24 or 8.",
         ge=1,
         le=MAX_STARTS,
     )
 
-    def run(self, model: Fishery, run: Run) -> Record:
+    def _described(self, optimiser: Optimiser[AnySimulator], path: Paths, prices: pd.DataFrame) -> Record:
+        """What only one kind of fishery says of its plan. The summary is that of the analysis itself."""
+        raise NotImplementedError
+
+    def run(self, model: Declared, run: Run) -> Record:
         optimiser, optimum = best_plan(model, run, self.starts)
-        simulator, arrays = optimiser.simulator, optimiser.arrays
-        plan, reached = optimiser.plan(optimum.instance, optimum.point), optimum.point.objective
-        # An interior-point method stops a hair above zero.
-        closed = (optimum.f < 1e-5 * typical_f(arrays)) & (arrays.f_min == 0)
-        f = np.where(closed, 0.0, optimum.f)
-        path = simulator.replay(simulator.calm, [plan if simulator.extension else {"f": f}])
-        npv = path.npv[0] if simulator.has_own_objective else reached
-        simulated = _simulated_npv(simulator, path)
-        warnings = [*_cautions(optimiser, optimum), *extrapolation.path_warnings(arrays, path.ssb[0], "The plan")]
+        simulator, arrays, reached = optimiser.simulator, optimiser.arrays, optimum.point.objective
+        path = path_of(optimiser, optimum)
+        npv, simulated = path.npv[0] if simulator.has_own_objective else reached, _simulated_npv(simulator, path)
+        warnings = [
+            *_cautions(optimiser, optimum),
+            *extrapolation.ssb_warnings(arrays, path.columns, path.yearly()[0], "The plan"),
+        ]
         # A plan that never opens has no turnover, so the solver's own scale counts too.
         turnover = abs(path.revenue[0] + path.cost[0]) @ path.discount + 10 * optimum.point.scales.f
         if simulated is not None and not abs(simulated - npv) <= 1e-5 * turnover:
@@ -51,17 +55,18 @@ class OptimalPath(Averaged):
         warnings += [*self._means_warnings(arrays), *diagnosis.objective_warnings(simulator), *_at_ends(model, chosen)]
 
         fish_value, f_prices = optimiser.fish_values(optimum)
+        tables = {"optimal_path": path.by_year(), **path.details("optimal_path")}
         with np.errstate(all="ignore"):
-            fish_value = (fish_value / path.discount[:, None]).ravel()
+            tables["optimal_path_by_age"]["fish_value"] = (fish_value / path.discount[:, None]).ravel()
+        tables["shadow_prices"] = _shadow_prices(optimiser, optimum, f_prices)
+        own = self._described(optimiser, path, tables["shadow_prices"])
         added = {name: values[0] for name, values in (path.added.single | path.added.rest).items()}
         summary = {
             "npv": npv,
             "objective": reached,
             **({"chosen": chosen} if chosen else {}),
             "present_cost": path.present_cost[0],
-            "first_year": {"f": f[0], "landings": path.landings[0, 0]},
-            **diagnosis.pattern(f),
-            "mean": self._means(arrays, path.yearly()[0], path.columns),
+            **own.summary,
             **({"added": added} if added else {}),
             "evidence": {**_evidence(optimum), "simulated_npv": simulated, "solver": model.solver.name},
         }
@@ -70,53 +75,64 @@ class OptimalPath(Averaged):
         units |= {} if _in_own_units(simulator) else {"objective": model.units.money}
         return Record(
             summary={"optimal_path": summary},
-            tables={
-                "optimal_path": path.by_year().assign(f=f),
-                "optimal_path_by_age": path.by_age().assign(fish_value=fish_value),
-                "shadow_prices": _shadow_prices(optimiser, optimum, f_prices),
-            },
-            warnings=(*warnings, *diagnosis.plan_warnings(path)),
+            tables={**tables, **own.tables},
+            warnings=(*warnings, *own.warnings),
             units=units,
-            charts=(
-                Chart(
-                    "optimal_path",
-                    "The optimal plan",
-                    "optimal_path",
-                    "year",
-                    ("f", "landings", "ssb", "profit"),
-                ),
-            ),
+            charts=(Chart("optimal_path", "The optimal plan", "optimal_path", "year", path.panels), *own.charts),
         )
+
+
+class OptimalPath(AnyOptimalPath):
+    """The plan with the highest NPV, without noise."""
+
+    def _described(self, optimiser: Optimiser[AnySimulator], path: Paths, prices: pd.DataFrame) -> Record:
+        assert isinstance(path, Projection)
+        summary = {
+            "first_year": {"f": path.f[0, 0], "landings": path.landings[0, 0]},
+            **diagnosis.pattern(path.f[0]),
+            "mean": self._means(path.arrays, path.yearly()[0], path.columns),
+        }
+        return Record(summary, warnings=tuple(diagnosis.plan_warnings(path)))
+
+
+def path_of(optimiser: Optimiser[AnySimulator], optimum: Optimum) -> Paths:
+    simulator, arrays = optimiser.simulator, optimiser.arrays
+    plan = optimiser.plan(optimum.instance, optimum.point)
+    # An interior-point method stops a hair above zero.
+    closed = (optimum.f < 1e-5 * np.tile(arrays.typical, len(arrays.years))) & (arrays.f_min.ravel() == 0)
+    path = simulator.replay(simulator.calm, [plan if simulator.extension else {"f": np.where(closed, 0.0, optimum.f)}])
+    path.effort[0][closed.reshape(path.effort[0].shape)] = 0.0
+    return path
 
 
 def starts_of(run: Run) -> int | None:
     """Those that the run's own optimal path has."""
     path = run.analyses.get("optimal_path")
-    return path.starts if isinstance(path, OptimalPath) else None
+    return path.starts if isinstance(path, AnyOptimalPath) else None
 
 
-def searched(optimiser: Optimiser, instance: Instance, starts: int | None, *first: np.ndarray) -> Optimum:
+def searched(optimiser: Optimiser[AnySimulator], instance: Instance, starts: int | None, *first: np.ndarray) -> Optimum:
     """From the `first` plans, and from this many of the usual starts."""
-    usual = optimiser.usual_starts(starts or ALL_STARTS)
+    usual = optimiser.usual_starts(starts or all_starts(optimiser.simulator.fishery))
     return optimiser.solve(instance, optimiser.simulator.calm, [*first, *usual], len(usual) > 1, starts is None)
 
 
-def best_plan(model: Fishery, run: Run, starts: int | None) -> tuple[Optimiser, Optimum]:
+def best_plan(model: Declared, run: Run, starts: int | None) -> tuple[Optimiser[AnySimulator], Optimum]:
     """Solved once in a run, whichever analyses ask."""
 
-    def solved() -> tuple[Optimiser, Optimum]:
-        optimiser = Optimiser(run.once(Simulator, lambda: Simulator(model)), starts or ALL_STARTS, run.compiled)
+    def solved() -> tuple[Optimiser[AnySimulator], Optimum]:
+        optimiser = Optimiser(run.once(simulator_of, lambda: simulator_of(model)), starts or ALL_STARTS, run.compiled)
         return optimiser, searched(optimiser, optimiser.base, starts)
 
     return run.once((Optimum, starts), solved)
 
 
-def _in_own_units(simulator: Simulator) -> bool:
+def _in_own_units(simulator: AnySimulator) -> bool:
     fishery = simulator.fishery
-    return simulator.has_own_objective and (fishery.objective != "surplus" or bool(fishery.extensions))
+    return simulator.has_own_objective and (fishery.objective not in MONEY or bool(fishery.extensions))
 
 
-def _at_ends(model: Fishery, chosen: dict[str, float]) -> list[str]:
+def _at_ends(model: Declared, chosen: dict[str, float]) -> list[str]:
     return [
         f"The best {name} lies at the end of its range, {end:g}. Widen the range unless it is a true limit."
         for name, (low, high) in model.choose.items()
@@ -125,18 +141,18 @@ def _at_ends(model: Fishery, chosen: dict[str, float]) -> list[str]:
     ]
 
 
-def _simulated_npv(simulator: Simulator, path: Projection) -> float | None:
+def _simulated_npv(simulator: AnySimulator, path: Paths) -> float | None:
     """From f and the user's own variables alone; None where the numbers do not follow from those."""
     if simulator.equations is None:
         return float(path.npv[0])
     try:
         simulator.equations.require_forward("")
-        return float(simulator.follow(simulator.calm, path.f, path.plan()).npv[0])
+        return float(simulator.follow(simulator.calm, path.effort, path.plan()).npv[0])
     except BioeconError:
         return None
 
 
-def _cautions(optimiser: Optimiser, optimum: Optimum) -> list[str]:
+def _cautions(optimiser: Optimiser[AnySimulator], optimum: Optimum) -> list[str]:
     extension, layout = optimiser.simulator.extension, optimiser.program.layout
     found = list(cautions_for(layout, optimum.point, fixed=extension is not None))
     for name, old in extension.replaced.items() if extension else ():
@@ -166,22 +182,24 @@ def _evidence(optimum: Optimum) -> dict[str, Any]:
     }
 
 
-def _shadow_prices(optimiser: Optimiser, optimum: Optimum, f_prices: np.ndarray) -> pd.DataFrame:
-    arrays, constraints = optimiser.arrays, optimiser.program.layout.constraints
-    extension, fixed = optimiser.simulator.extension, arrays.fixed
-    if extension:
-        fixed = np.array([variable.fixed or variable.lb == variable.ub for variable in extension.own["f"].values()])
-    rows: list[tuple[str, float, float]] = []
-    for year, is_fixed, price in zip(arrays.years.tolist(), fixed, f_prices.tolist(), strict=True):
-        if is_fixed:
-            rows.append(("f_fixed", year, price))
+def _shadow_prices(optimiser: Optimiser[AnySimulator], optimum: Optimum, f_prices: np.ndarray) -> pd.DataFrame:
+    """A mixed fishery's table also names whose limit each is."""
+    constraints, control = optimiser.program.layout.constraints, optimiser.control
+    rows: list[tuple[str, str, float, float]] = []
+    fixed = {(t, k) for k, fleet in enumerate(optimiser.simulator.structure.fleets) for t in fleet.fixed}
+    for i, (variable, price) in enumerate(zip(control.values(), f_prices.tolist(), strict=True)):
+        t, k = divmod(i, len(optimiser.arrays.typical))
+        year, owner = int(optimiser.arrays.years[t]), optimiser.arrays.fleet_names[k]
+        if (variable.fixed or variable.lb == variable.ub) if optimiser.simulator.extension else (t, k) in fixed:
+            rows.append((f"{control.name}_fixed", owner, year, price))
         else:
             low, high = sorted([price, 0.0], reverse=not optimiser.problem.maximise)
-            rows += [("f_min", year, low), ("f_max", year, high)]
+            rows += [(f"{control.name}_min", owner, year, low), (f"{control.name}_max", owner, year, high)]
     rows.sort()
     for row, name, when in optimiser.limits:
-        yearly = constraints[row].index() == when
-        rows.append(
-            (name if yearly else constraints[row].name, int(when) if yearly else np.nan, optimum.point.prices[row])
-        )
-    return pd.DataFrame(rows, columns=["limit", "year", "shadow_price"])
+        rest = [str(label) for label in labels_of(constraints[row]) if label != when]
+        if rest and not optimiser.arrays.mixed:
+            name, when = constraints[row].name, np.nan
+        rows.append((name, ", ".join(rest), when if np.isnan(when) else int(when), optimum.point.prices[row]))
+    table = pd.DataFrame(rows, columns=["limit", "of", "year", "shadow_price"])
+    return table if optimiser.arrays.mixed else table.drop(columns="of")

@@ -94,7 +94,7 @@ class Optimised(Job):
         return [self.fishery, self.settings, self.policies]
 
     @cached_property
-    def optimiser(self) -> Optimiser:
+    def optimiser(self) -> Optimiser[Simulator]:
         return Optimiser(Simulator(self.fishery))
 
     @cached_property

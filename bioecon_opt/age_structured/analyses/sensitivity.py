@@ -10,17 +10,19 @@ import numpy as np
 from bioecon_opt.age_structured.analyses import diagnosis
 from bioecon_opt.age_structured.analyses.optimal_path import best_plan, searched, starts_of
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.declaration.inputs import is_capped, overlapping, times, value_of
+from bioecon_opt.age_structured.declaration.mixed import Mixed
+from bioecon_opt.age_structured.declaration.plan import Declared, column, plan_arrays
+from bioecon_opt.age_structured.declaration.recruitment import Recruitment
 from bioecon_opt.age_structured.equations.conditions import calm_of
-from bioecon_opt.age_structured.equations.extension import limit_name
+from bioecon_opt.age_structured.equations.extension import labels_of, limit_name
 from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
-from bioecon_opt.age_structured.equations.simulator import Simulator, typical_f
+from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulator_of
 from bioecon_opt.analysis import Run
-from bioecon_opt.core.entries import largest
+from bioecon_opt.core.entries import largest, part_at
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Record
-from bioecon_opt.core.spec import Whole, key, under
+from bioecon_opt.core.spec import Spec, Whole, key, under
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import NUDGE, Instance, Moves
 from bioecon_opt.parallel.runner import Job, run_job
@@ -32,20 +34,37 @@ _STOCK = "numbers natural_mortality stock_weight landing_weight weight_gain sele
 _LIMITS = "f_min f_max f_change catch_min catch_max catch_change min_ssb final_ssb"
 
 
-def main_keys(fishery: Fishery) -> list[str]:
+_OF_MIXED_STOCK = "price_factor price_flexibility numbers natural_mortality catch_min catch_max min_ssb final_ssb"
+_OF_FLEET = "catchability_factor cost_factor cost_per_effort_squared cost_per_tonne fixed_cost crew_share"
+
+
+def main_keys(fishery: Declared) -> list[str]:
     """Those that are set, are not 0, and are not chosen."""
-    curve = [
-        f"recruitment.{name}" for name in fishery.recruitment.needs or ["values"] * (not fishery.recruitment.from_ssb)
-    ]
-    given = {
-        table: [f"{table}.{name}" for name in names.split() if name in getattr(fishery, table).model_fields_set]
-        for table, names in [("economics", f"{_ECONOMICS} terminal_value"), ("stock", _STOCK), ("limits", _LIMITS)]
+    tables = {
+        "economics": f"{_ECONOMICS} terminal_value",
+        "": "discount_rate",
+        "stock": _STOCK,
+        "recruitment": "",
+        "limits": _LIMITS,
     }
-    keys = [*given["economics"], "discount_rate", *given["stock"], *curve, *given["limits"]]
+    if isinstance(fishery, Mixed):
+        tables = {"": "discount_rate"}
+        for name in fishery.stocks:
+            tables |= {f"stocks.{name}": _OF_MIXED_STOCK, f"stocks.{name}.recruitment": ""}
+        tables |= {f"fleets.{n}": "catchability_factor" if own.held else _OF_FLEET for n, own in fishery.fleets.items()}
+        tables["limits"] = "effort_max effort_change"
+    keys = []
+    for place, names in tables.items():
+        table = part_at(fishery, place)
+        assert isinstance(table, Spec)
+        given = [name for name in names.split() if name in table.model_fields_set or name.endswith("_factor")]
+        if isinstance(table, Recruitment):
+            given = list(table.needs) or ["values"] * (not table.from_ssb)
+        keys += [f"{place}.{name}".lstrip(".") for name in given]
     return [key for key in keys if largest(value_of(fishery, key)) and not overlapping(fishery, key, fishery.choose)]
 
 
-def _outputs(optimiser: Optimiser, optimum: Optimum) -> np.ndarray:
+def _outputs(optimiser: Optimiser[AnySimulator], optimum: Optimum) -> np.ndarray:
     return optimiser.program.watched(optimum.point.x, optimum.instance)
 
 
@@ -53,7 +72,7 @@ def _outputs(optimiser: Optimiser, optimum: Optimum) -> np.ndarray:
 class _Ends(Job):
     """The best plan with one input changed. The plan `f` of the unchanged fishery is one more start."""
 
-    fishery: Fishery
+    fishery: Declared
     changes: list[tuple[str, float]]
     f: list[float]
     starts: int | None
@@ -69,7 +88,9 @@ class _Ends(Job):
     def run(self, task: int) -> Outcome:
         name, factor = self.changes[task]
         try:
-            optimiser = Optimiser(Simulator(times(self.fishery, {name: factor})), self.starts or ALL_STARTS, self.kept)
+            optimiser = Optimiser(
+                simulator_of(times(self.fishery, {name: factor})), self.starts or ALL_STARTS, self.kept
+            )
         except InputError as error:
             return {"error": str(error)}
         capped = {"note": "shares are capped at 1."} if is_capped(self.fishery, name, factor) else {}
@@ -80,7 +101,9 @@ class _Ends(Job):
 
 
 class _Derivatives:
-    def __init__(self, fishery: Fishery, optimiser: Optimiser, optimum: Optimum, names: list[str]) -> None:
+    def __init__(
+        self, fishery: Declared, optimiser: Optimiser[AnySimulator], optimum: Optimum, names: list[str]
+    ) -> None:
         self._fishery, self._optimiser, self._optimum = fishery, optimiser, optimum
         self._response = optimiser.problem.response(optimum.point, self._held(optimum.instance))
         self._outputs, self._kept = _outputs(optimiser, optimum), Kept(1)
@@ -113,7 +136,9 @@ class _Derivatives:
     def _limits(self, moves: Moves) -> list[str]:
         layout = self._optimiser.program.layout
         rows = [layout.constraints[row] for row in moves.rows]
-        named = [limit_name(row) + ("" if row.index() is None else f" in {row.index()}") for row in rows]
+        named = [
+            " in ".join([limit_name(row), ", ".join(map(str, labels_of(row)))]).removesuffix(" in ") for row in rows
+        ]
         return named + [f"the bound on {layout.variables[column].name}" for column in moves.columns]
 
     def _solved(self, name: str, factor: float) -> np.ndarray:
@@ -121,7 +146,7 @@ class _Derivatives:
             return self._outputs
         if is_capped(self._fishery, name, factor):
             raise InputError("A share cannot rise above 1.")
-        optimiser = Optimiser(Simulator(times(self._fishery, {name: factor})), 1, self._kept)
+        optimiser = Optimiser(simulator_of(times(self._fishery, {name: factor})), 1, self._kept)
         return _outputs(optimiser, optimiser.solve(optimiser.base, optimiser.simulator.calm, [self._optimum.f]))
 
 
@@ -130,23 +155,31 @@ class Sensitivity(Sensitivities):
 
     starts: Whole | None = key(None, "Starts a solve. Default: those of [optimal_path].", ge=1, le=MAX_STARTS)
 
-    def check(self, model: Fishery) -> None:
+    def check(self, model: Declared) -> None:
         with under("keys"):
             for name in self.keys or ():
                 value_of(model, name)
                 if chosen := overlapping(model, name, model.choose):
                     raise InputError(f"{chosen} is chosen by the optimiser, so it is no input.")
 
-    def run(self, model: Fishery, run: Run) -> Record:
+    def run(self, model: Declared, run: Run) -> Record:
         names, starts = list(dict.fromkeys(self.keys or main_keys(model))), self.starts or starts_of(run)
         optimiser, optimum = best_plan(model, run, starts)
         derivatives = _Derivatives(model, optimiser, optimum, names)
         changes = [(name, self._factor(task)) for name in names for task in range(2 * bool(self.change))]
         ends = run_job(_Ends(model, changes, optimum.f.tolist(), starts), len(changes), run.execution)
-        npv, landings, f = _outputs(optimiser, optimum).tolist()
+        arrays, found = plan_arrays(model), _outputs(optimiser, optimum)
+        landings, f = np.split(found[1:], [len(arrays.stocks)])
         # An interior-point method stops a hair above zero.
-        fished = f >= 1e-5 * typical_f(arrays_of(model))
-        outputs = {"npv": npv, "first_year_landings": landings * fished, "first_year_f": f * fished}
+        fished, catches = f >= 1e-5 * arrays.typical, optimiser.simulator.structure.catches
+        landings = landings * [any(fished[c.fleet] for c in catches if c.stock == s) for s in range(len(landings))]
+        first = [
+            ("landings", arrays.stocks, landings),
+            ("effort" if arrays.mixed else "f", arrays.fleet_names, f * fished),
+        ]
+        outputs = {"npv": float(found[0])}
+        for quantity, owners, values in first:
+            outputs |= {column(f"first_year_{quantity}", n): v for n, v in zip(owners, values.tolist(), strict=True)}
         warnings = diagnosis.objective_warnings(optimiser.simulator)
         if idle := [name for name in names if not largest(value_of(model, name))]:
             warnings.append(f"These inputs are 0, which no percentage changes: {', '.join(idle)}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -13,30 +14,34 @@ import pandas as pd
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.drawn_inputs import input_warnings, undrawn, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.ensemble import FORESIGHT, failure_warnings
-from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS
-from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, all_starts
 from bioecon_opt.age_structured.declaration.inputs import overlapping
+from bioecon_opt.age_structured.declaration.mixed import Mixed
+from bioecon_opt.age_structured.declaration.mixed_parts import FleetLimits, MixedLimits
 from bioecon_opt.age_structured.declaration.parts import Limits
+from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, draws_of
 from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
-from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Simulator
+from bioecon_opt.age_structured.equations.paths import Paths
+from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulator_of
 from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.entries import part_at
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.moments import standard_error
 from bioecon_opt.core.record import Chart, Record
-from bioecon_opt.core.spec import NonNegative, Seed, Whole, key
-from bioecon_opt.errors import InputError, SolveError
+from bioecon_opt.core.spec import NonNegative, Number, Seed, Whole, key, to_data
+from bioecon_opt.errors import InputError, SolveError, suggest
 from bioecon_opt.parallel.runner import Job, run_job
 
-_FLOORS = ("f_min", "catch_min", "min_ssb", "final_ssb")
+_OF_A_STOCK = ("catch_min", "catch_max", "catch_change", "min_ssb", "final_ssb")
+_FLOORS = ("f_min", "catch_min", "min_ssb", "final_ssb", "effort_min", "min_profit", "min_npv")
 
 
 @dataclass
 class _Ladder(Job):
     """The same draw under ever looser limits. With no seed, the path without noise."""
 
-    fisheries: dict[str, Fishery]
+    fisheries: dict[str, Declared]
     seed: int | None
     starts: int
 
@@ -44,20 +49,20 @@ class _Ladder(Job):
         return [list(self.fisheries.values()), self.seed, self.starts]
 
     @cached_property
-    def optimisers(self) -> dict[str, Optimiser]:
+    def optimisers(self) -> dict[str, Optimiser[AnySimulator]]:
         # The values of a limit differ in their numbers alone, so they share one compiled model.
         kept, solves = Kept(2), self.starts * len(self.fisheries) if self.seed is None else math.inf
         found = {}
         for name, fishery in self.fisheries.items():
             try:
-                found[name] = Optimiser(Simulator(fishery), solves, kept)
+                found[name] = Optimiser(simulator_of(fishery), solves, kept)
             except InputError as error:
                 raise InputError(f"with {name}: {error}", "shadow_cost") from error
         return found
 
     def run(self, task: int) -> dict[str, Any]:
         outcome: dict[str, Any] = {"npv": [], "objective": []}
-        best: tuple[Optimum, Projection] | None = None
+        best: tuple[Optimum, Paths] | None = None
         for name, optimiser in self.optimisers.items():
             simulator, sign = optimiser.simulator, 1 if optimiser.problem.maximise else -1
             conditions = simulator.calm if self.seed is None else draws_of(simulator.declared, self.seed, [task])
@@ -73,44 +78,48 @@ class _Ladder(Job):
             outcome["objective"].append(best[0].point.objective)
             outcome["npv"].append(best[1].npv[0] if simulator.has_own_objective else best[0].point.objective)
         assert best is not None
-        outcome["warnings"] = extrapolation.path_warnings(best[1].arrays, best[1].ssb[0], "The plan without the limit")
+        path = best[1]
+        outcome["warnings"] = extrapolation.ssb_warnings(
+            path.arrays, path.columns, path.yearly()[0], "The plan without the limit"
+        )
         return outcome if simulator.has_own_objective else {**outcome, "objective": None}
 
 
-class ShadowCost(Analysis):
-    """The percent of the NPV without one limit that each value of that limit gives up."""
-
-    limit: Literal["f_change", "catch_change", "f_max", "catch_max", "f_min", "catch_min", "min_ssb", "final_ssb"] = (
-        key(..., "The key in [limits].")
-    )
-    values: tuple[NonNegative, ...] = key(..., "The values to try.", min_length=1, max_length=200)
+class _LimitCost(Analysis):
+    limit: str
     draws: Whole | None = key(
         None, "Average over this many draws. Default: the path without noise.", ge=1, le=MAX_DRAWS
     )
     seed: Seed = key(0, "Of the draws; the same as an ensemble's.")
     starts: Whole | None = key(None, "Starts a solve. Default: 47 for one path, 1 a draw.", ge=1, le=MAX_STARTS)
 
-    def _fisheries(self, model: Fishery) -> dict[str, Fishery]:
-        """From the tightest to none at all."""
-        order = sorted(set(self.values), reverse=self.limit in _FLOORS)
-        none = max(Limits().f_max, *order) if self.limit == "f_max" else None
-        cases = {f"{self.limit} = {value!r}": value for value in order} | {f"no {self.limit}": none}
-        limits = {n: v for n, v in model.limits if n in model.limits.model_fields_set - {self.limit}}
-        return {
-            name: model.replace({"limits": limits | ({} if value is None else {self.limit: value})})
-            for name, value in cases.items()
-        }
+    def _key(self) -> str:
+        return self.limit if "." in self.limit else f"limits.{self.limit}"
 
-    def check(self, model: Fishery) -> None:
-        if other := overlapping(model, f"limits.{self.limit}", [*model.choose, *model.uncertain]):
+    def _values(self, model: Declared) -> Sequence[float | str]:
+        raise NotImplementedError
+
+    def _with(self, model: Declared, value: float | str | None) -> Declared:
+        """With this value of the limit, or without it."""
+        raise NotImplementedError
+
+    def _fisheries(self, model: Declared) -> dict[str, Declared]:
+        """From the tightest to none at all."""
+        order = sorted(set(self._values(model)), reverse=self.limit.rpartition(".")[2] in _FLOORS)
+        cases = {f"{self.limit} = {value!r}": self._with(model, value) for value in order}
+        return cases | {f"no {self.limit}": self._with(model, None)}
+
+    def check(self, model: Declared) -> None:
+        if other := overlapping(model, self._key(), [*model.choose, *model.uncertain]):
             raise InputError(f"{other} is chosen or drawn, so its values cannot be set here.", "limit")
         self._fisheries(model)
 
-    def run(self, model: Fishery, run: Run) -> Record:
-        fisheries, warnings, failed = self._fisheries(model), diagnosis.objective_warnings(Simulator(model)), {}
+    def run(self, model: Declared, run: Run) -> Record:
+        fisheries, warnings, failed = self._fisheries(model), diagnosis.objective_warnings(simulator_of(model)), {}
         warnings += input_warnings(model) if self.draws else undrawn(model, "shadow_cost")
+        values = self._values(model)
         if self.draws is None:
-            outcomes = [_Ladder(fisheries, None, self.starts or ALL_STARTS).run(0)]
+            outcomes = [_Ladder(fisheries, None, self.starts or all_starts(model)).run(0)]
         else:
             outcomes = list(run_job(_Ladder(fisheries, self.seed, self.starts or 1), self.draws, run.execution))
             failed = {draw: outcome["error"] for draw, outcome in enumerate(outcomes) if "error" in outcome}
@@ -118,14 +127,14 @@ class ShadowCost(Analysis):
         ladder = np.array([outcome["npv"] for outcome in outcomes if "npv" in outcome])
         free = ladder[:, -1]
         warnings += next((outcome["warnings"] for outcome in outcomes if "warnings" in outcome), [])
-        order = [list(fisheries).index(f"{self.limit} = {value!r}") for value in self.values]
+        order = [list(fisheries).index(f"{self.limit} = {value!r}") for value in values]
         npv = ladder[:, order]
         size = abs(free.mean()) or np.nan
         if free.mean() < 0:
             warnings.append("The NPV is negative even without the limit, so percent is the growth of that loss.")
         percent = 100 * (free.mean() - npv.mean(axis=0)) / size
-        table = pd.DataFrame({self.limit: self.values, "npv": npv.mean(axis=0), "percent": percent})
-        summary = {"percent": percent, "limit": self.limit, "values": self.values, "npv": npv.mean(axis=0)}
+        table = pd.DataFrame({self.limit: values, "npv": npv.mean(axis=0), "percent": percent})
+        summary = {"percent": percent, "limit": self.limit, "values": values, "npv": npv.mean(axis=0)}
         summary["npv_without"] = free.mean()
         if goals := [outcome["objective"] for outcome in outcomes if outcome.get("objective")]:
             means = np.mean(goals, axis=0)
@@ -140,9 +149,7 @@ class ShadowCost(Analysis):
         tables = {"shadow_cost": table}
         if self.draws and model.uncertain:
             solved = {"draw": [draw for draw in range(self.draws) if draw not in failed], "npv_without": free}
-            each = [
-                pd.DataFrame({self.limit: v, **solved, "npv": own}) for v, own in zip(self.values, npv.T, strict=True)
-            ]
+            each = [pd.DataFrame({self.limit: v, **solved, "npv": own}) for v, own in zip(values, npv.T, strict=True)]
             tables["shadow_cost_draws"] = with_drawn_inputs(pd.concat(each), model, self.seed)
         chart = Chart("shadow_cost", f"NPV given up for {self.limit}", "shadow_cost", self.limit, ("percent",), "bars")
         return Record(
@@ -152,3 +159,63 @@ class ShadowCost(Analysis):
             charts=(chart,),
             seed=self.seed if self.draws else None,
         )
+
+
+class ShadowCost(_LimitCost):
+    """The percent of the NPV without one limit that each value of that limit gives up."""
+
+    limit: Literal["f_change", "catch_change", "f_max", "catch_max", "f_min", "catch_min", "min_ssb", "final_ssb"] = (
+        key(..., "The key in [limits].")
+    )
+    values: tuple[NonNegative, ...] = key(..., "The values to try.", min_length=1, max_length=200)
+
+    def _values(self, model: Declared) -> Sequence[float | str]:
+        return self.values
+
+    def _with(self, model: Declared, value: float | str | None) -> Declared:
+        if value is None and self.limit == "f_max":
+            value = max(Limits().f_max, *self.values)
+        limits = {name: own for name, own in to_data(part_at(model, "limits")).items() if name != self.limit}
+        return model.replace({"limits": limits | ({} if value is None else {self.limit: value})})
+
+
+class MixedShadowCost(_LimitCost):
+    """The percent of the NPV without one limit that each value of that limit gives up."""
+
+    limit: str = key(..., 'Its dotted key, as "stocks.cod.min_ssb", or a key of [limits], as "quota_shares".')
+    values: tuple[Number, ...] | None = key(
+        None, "The values to try. Default: the limit as it is given.", min_length=1, max_length=200
+    )
+
+    def check(self, model: Declared) -> None:
+        arrays = plan_arrays(model)
+        known = [f"limits.{name}" for name in MixedLimits.model_fields]
+        known += [f"fleets.{fleet}.{name}" for fleet in arrays.fleet_names for name in FleetLimits.model_fields]
+        known += [f"stocks.{stock}.{name}" for stock in arrays.stocks for name in _OF_A_STOCK]
+        if self._key() not in known:
+            raise InputError(f"'{self.limit}' is no limit. {suggest(self._key(), known)}", "limit")
+        given = part_at(model, self._key())
+        if isinstance(given, bool) and self.values:
+            raise InputError(f"{self.limit} is either on or off. Remove this key.", "values")
+        if given is None and not self.values:
+            raise InputError(f"this key is missing, and {self._key()} is not set. Give one of them.", "values")
+        super().check(model)
+
+    def _values(self, model: Declared) -> Sequence[float | str]:
+        given = part_at(model, self._key())
+        return self.values or [given if isinstance(given, float) else "on" if isinstance(given, bool) else "as given"]
+
+    def _with(self, model: Declared, value: float | str | None) -> Declared:
+        if isinstance(value, str):
+            return model.replace({self._key(): True}) if value == "on" else model
+        assert isinstance(model, Mixed)
+        changes: dict[str, object] = {self._key(): value}
+        table, owner, name = ("", *self._key().split("."))[-3:]
+        others_capped = any(stock.catch_max for own, stock in model.stocks.items() if own != owner)
+        if value is None and name == "catch_max" and not others_capped:
+            changes["limits.quota_shares"] = None  # there is no cap left to share
+        if value is None and table == "fleets" and (shared := getattr(model.limits, name)) is not None:
+            # The fleet must not fall back on the limit for all fleets.
+            others = {f"fleets.{n}.{name}": shared for n, own in model.fleets.items() if getattr(own, name) is None}
+            changes = {**others, f"limits.{name}": None, **changes}
+        return model.replace(changes)

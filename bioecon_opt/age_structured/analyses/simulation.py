@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,13 @@ from scipy.optimize import minimize_scalar
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, undrawn, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.settings import Averaged
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of, typical_f
 from bioecon_opt.age_structured.declaration.parts import Limits
-from bioecon_opt.age_structured.declaration.quantities import YEARLY
+from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays, plan_arrays
 from bioecon_opt.age_structured.declaration.schedule import ByYear
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, Conditions, draws_of
-from bioecon_opt.age_structured.equations.simulator import Simulator, typical_f
+from bioecon_opt.age_structured.equations.paths import Paths
+from bioecon_opt.age_structured.equations.simulator import AnySimulator, Simulator
 from bioecon_opt.age_structured.policies.schedule import Schedule
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import Moments, describe, standard_error
@@ -27,50 +29,35 @@ from bioecon_opt.errors import spans
 _CELLS_A_BATCH = 1_000_000
 
 
-def batches(arrays: Arrays, draws: range) -> Iterator[range]:
+def batches(arrays: PlanArrays, draws: range) -> Iterator[range]:
     """The draws in parts that fit in memory."""
-    size = max(1, _CELLS_A_BATCH // arrays.maturity.size)
+    size = max(1, _CELLS_A_BATCH // arrays.size)
     return (draws[first : first + size] for first in range(0, len(draws), size))
 
 
-class _Simulated(Averaged):
+class Simulated(Averaged):
     draws: Whole | None = key(
         None, "Average over this many draws. Default: the path without noise.", ge=1, le=MAX_DRAWS
     )
     seed: Seed = key(0, "Of the draws; the same as an ensemble's.")
 
-    def _conditions(self, simulator: Simulator) -> Iterator[Conditions]:
+    def _conditions(self, simulator: AnySimulator) -> Iterator[Conditions]:
         if self.draws is None:
             return iter([simulator.calm])
         return (draws_of(simulator.declared, self.seed, part) for part in batches(simulator.arrays, range(self.draws)))
 
-    def _input_warnings(self, model: Fishery, name: str) -> list[str]:
+    def _input_warnings(self, model: Declared, name: str) -> list[str]:
         drawn = input_warnings(model) if self.draws else undrawn(model, name)
         return drawn + diagnosis.held_choices(model, f"The {name} holds")
 
-
-class Simulation(_Simulated):
-    """The stock and its profit under a given f or given catches. Limits are checked, not enforced."""
-
-    f: ByYear | None = key(None, "One f for all years, or f by year.")
-    catch: ByYear | None = key(
-        None, "The landings, in place of f. Beside f: a table of single years, or a list from the first year."
-    )
-
-    def check(self, model: Fishery) -> None:
-        super().check(model)
-        Schedule(self.f, self.catch, arrays_of(model).years)
-
-    def run(self, model: Fishery, run: Run) -> Record:
-        arrays, simulator, yearly, npv, objective = arrays_of(model), Simulator(model), Moments(), [], []
+    def _simulated(self, simulator: AnySimulator, paths: Iterator[Paths], subject: str) -> Record:
+        """`paths` come a batch of draws at a time."""
+        model, arrays, yearly, npv, objective = simulator.declared, simulator.arrays, Moments(), [], []
         simulator.require_only_f("simulation")
         broken: dict[str, np.ndarray] = {}
         single: list[dict[str, np.ndarray]] = []
-        schedule, short = Schedule(self.f, self.catch, arrays.years), np.zeros(len(arrays.years), dtype=bool)
-        warnings = [*schedule.notes, *self._means_warnings(arrays), *self._input_warnings(model, "simulation")]
-        for conditions in self._conditions(simulator):
-            path = schedule.follow(simulator, conditions)
-            short |= (path.landings < (1 - 1e-6) * schedule.catch).any(axis=0)
+        warnings = [*self._means_warnings(arrays), *self._input_warnings(model, "simulation")]
+        for path in paths:
             yearly.add(path.yearly())
             npv.append(path.npv)
             objective.append(path.objective)
@@ -90,35 +77,60 @@ class Simulation(_Simulated):
         if self.draws:
             tables = {"simulation": pd.DataFrame({"year": arrays.years, **yearly.columns(path.columns)})}
         else:
-            tables = {"simulation": path.by_year(), "simulation_by_age": path.by_age()}
+            tables = {"simulation": path.by_year(), **path.details("simulation")}
         charts: list[Chart] = []
         if self.draws and model.uncertain:
             draws = pd.DataFrame({"draw": range(self.draws), "npv": np.concatenate(npv)})
             tables["simulation_draws"] = with_drawn_inputs(draws, model, self.seed)
             charts += input_charts(model, "simulation_draws", tables["simulation_draws"])
         some = " in some draws" if self.draws else ""
-        if short.any():
-            warnings.append(
-                f"No f can land the catch in {spans(arrays.years[short])}{some}. There, nearly all the fish that the "
-                "gear selects are taken, and the landings fall short."
-            )
         warnings += [
-            f"The simulated f breaks {name} in {spans(arrays.years[where])}{some}."
+            f"{subject} breaks {name} in {spans(arrays.years[where])}{some}."
             for name, where in broken.items()
             if where.any()
         ]
-        warnings += extrapolation.path_warnings(arrays, yearly.mean[YEARLY.index("ssb")], "The simulated f")
+        warnings += extrapolation.ssb_warnings(arrays, path.columns, yearly.mean, subject)
         title = "The simulated path" + ": mean and one sd" * bool(self.draws)
         return Record(
             summary={"simulation": summary},
             tables=tables,
             warnings=tuple(warnings),
-            charts=(Chart("simulation", title, "simulation", "year", ("f", "landings", "ssb", "profit")), *charts),
+            charts=(Chart("simulation", title, "simulation", "year", path.panels), *charts),
             seed=self.seed if self.draws else None,
         )
 
 
-class Scan(_Simulated):
+class Simulation(Simulated):
+    """The stock and its profit under a given f or given catches. Limits are checked, not enforced."""
+
+    f: ByYear | None = key(None, "One f for all years, or f by year.")
+    catch: ByYear | None = key(
+        None, "The landings, in place of f. Beside f: a table of single years, or a list from the first year."
+    )
+
+    def check(self, model: Declared) -> None:
+        super().check(model)
+        Schedule(self.f, self.catch, plan_arrays(model).years)
+
+    def run(self, model: Fishery, run: Run) -> Record:
+        simulator, years = Simulator(model), arrays_of(model).years
+        schedule, short = Schedule(self.f, self.catch, years), np.zeros(len(years), dtype=bool)
+
+        def paths() -> Iterator[Paths]:
+            for conditions in self._conditions(simulator):
+                yield (path := schedule.follow(simulator, conditions))
+                short[:] |= (path.landings < (1 - 1e-6) * schedule.catch).any(axis=0)
+
+        record, warnings = self._simulated(simulator, paths(), "The simulated f"), list(schedule.notes)
+        if short.any():
+            warnings.append(
+                f"No f can land the catch in {spans(years[short])}{' in some draws' * bool(self.draws)}. There, nearly "
+                "all the fish that the gear selects are taken, and the landings fall short."
+            )
+        return replace(record, warnings=(*warnings, *record.warnings))
+
+
+class Scan(Simulated):
     """NPV against a constant f. Limits are checked, not enforced."""
 
     f: tuple[NonNegative, ...] | None = key(

@@ -46,14 +46,20 @@ def _first_row(value: object) -> object:
 class Alignment:
     """`changes` holds, by table, the entries in their plain forms, and what the labels say of the ages.
 
-    `ages` are an assessment's. `dated` is whether the years are the user's, not the default count from 1.
+    `ages` are those of the `source`. `dated` is whether the years are the user's, not the default count from 1.
     """
 
     def __init__(
-        self, stock: Stock, others: Mapping[str, Spec], years: np.ndarray, dated: bool, ages: Sequence[int] = ()
+        self,
+        stock: Stock,
+        others: Mapping[str, Spec],
+        years: np.ndarray,
+        dated: bool,
+        ages: Sequence[int] = (),
+        source: str = "the assessment",
     ) -> None:
         self._stock, self._years, self._dated = stock, years, dated
-        self._ages, self._source = list(ages), "the assessment"
+        self._ages, self._source = list(ages), source
         self.notes: list[str] = []
         self.changes: dict[str, dict[str, object]] = {"stock": {}}
         entries = _shaped({"stock": stock, **others})
@@ -80,7 +86,7 @@ class Alignment:
                 self.changes.setdefault(table, {})[key] = read(value, name)
 
     def _by_year(self, value: object, name: str) -> object:
-        return year_table(value, self._years, name, self.notes, holds=name != "limits.f_fixed")
+        return year_table(value, self._years, name, self.notes, holds=not name.endswith("_fixed"))
 
     def _by_age(self, value: object, name: str) -> object:
         if _first_row(value):

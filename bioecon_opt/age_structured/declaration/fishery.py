@@ -2,76 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, lru_cache
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, PlainValidator, StrictBool, model_validator
+from pydantic import PlainValidator, model_validator
 
 from bioecon_opt.age_structured.declaration import recruitment as curves
 from bioecon_opt.age_structured.declaration import recruitment_fit
 from bioecon_opt.age_structured.declaration.parts import Economics, Environment, Limits, Stock
+from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays
 from bioecon_opt.age_structured.declaration.schedule import (
     MAX_AGES,
     MAX_CELLS,
-    MAX_YEARS,
     by_age,
     by_year,
     by_year_and_age,
+    in_given_years,
     past_years,
 )
 from bioecon_opt.age_structured.declaration.selectivity import Logistic
 from bioecon_opt.age_structured.declaration.settling import settle, with_expected_recruits
-from bioecon_opt.age_structured.declaration.uncertain import Uncertain, distributions
 from bioecon_opt.assessments.assessment import FROM_PYTHON, ReadPath
 from bioecon_opt.assessments.plan import READING_KEYS
-from bioecon_opt.core.entries import by_dotted_key
-from bioecon_opt.core.equations import Equation
 from bioecon_opt.core.labels import Labelled
-from bioecon_opt.core.spec import Number, Spec, Whole, key, one_of, to_data
-from bioecon_opt.core.units import Units
+from bioecon_opt.core.spec import key, one_of, to_data
 from bioecon_opt.errors import InputError, spans
-from bioecon_opt.nlp import Solver
 
 
-def _recruitment(value: Any) -> Any:
+def any_recruitment(value: Any) -> Any:
     return curves.RecruitmentFunction(function=value) if callable(value) else one_of(curves.TYPES)(value)
 
 
-def _dotted(table: object) -> object:
-    return by_dotted_key(table) if isinstance(table, Mapping) else table
-
-
-class Fishery(Spec):
+class Fishery(Declared):
     """An age-structured stock with its economics and limits."""
 
-    title: str = key("", "Shown above results.")
-    years: Whole = key(..., "The length of the plan.", ge=1, le=MAX_YEARS)
-    first_year: Whole = key(1, "The label of the first year. Default with an assessment: stock.year.", ge=0, le=10**5)
-    discount_rate: Number = key(..., "Per year: 0.05 is 5%.", ge=0, le=1)
-    discount_first_year: StrictBool = key(False, "Whether the first year's profit is discounted too.")
-    units: Units = key(Units(), "Units.")
     stock: Stock = key(..., "The fish.")
-    recruitment: Annotated[Any, PlainValidator(_recruitment)] = key(..., "New fish.")
+    recruitment: Annotated[Any, PlainValidator(any_recruitment)] = key(..., "New fish.")
     environment: Environment = key(Environment(), "The environment index.")
     economics: Economics = key(..., "Prices and costs.")
     limits: Limits = key(Limits(), "Limits on the plan.")
-    objective: str = key(
-        "profit",
-        'One year\'s payoff: "profit", "surplus", or an equation in the year\'s quantities, as "log(landings)".',
-    )
-    constraints: dict[str, str] = key({}, 'Named comparisons that hold in every year, as "landings <= 95000".')
-    choose: Annotated[dict[str, tuple[Number, Number]], BeforeValidator(_dotted)] = key(
-        {}, "For each dotted key that the optimiser chooses, its range."
-    )
-    uncertain: Annotated[dict[str, Uncertain], BeforeValidator(distributions)] = key(
-        {}, "For each dotted key that is drawn, its distribution."
-    )
-    solver: Solver = key(Solver(), "The NLP solver.")
-    extensions: tuple[Callable[..., object], ...] = key(
-        (), "Functions that change the Pyomo model. Python only: see extend."
-    )
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -85,10 +56,8 @@ class Fishery(Spec):
         if without_recruits:
             self.__dict__["stock"] = with_expected_recruits(Arrays(self))
         _ = self._arrays
+        self._check_settled()
         return self
-
-    def _declared(self) -> dict[str, Any]:
-        return dict(to_data(self.__dict__["_given"]))
 
     def _opened(self, data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
         opened = to_data(data)
@@ -147,32 +116,18 @@ def _ages(stock: Stock) -> np.ndarray:
     return stock.first_age + np.arange(count)
 
 
-@lru_cache
-def _names_in(objective: str, constraints: tuple[tuple[str, str], ...]) -> frozenset[str]:
-    texts = {"objective": objective} | {f"constraints.{name}": text for name, text in constraints}
-    return frozenset(name for key, text in texts.items() for name in Equation(text, key).names())
-
-
-class Arrays:
-    """Every entry at full size: (years, ages), (years,) or (ages,).
-
-    `stated` are the quantities that the objective and the constraints name.
-    """
+class Arrays(PlanArrays):
+    """Every entry at full size: (years, ages), (years,) or (ages,)."""
 
     def __init__(self, fishery: Fishery) -> None:
-        stock, economics = fishery.stock, fishery.economics
+        super().__init__(fishery)
+        stock, economics, years = fishery.stock, fishery.economics, self.years
         self.stock, self.economics, self.limits = stock, economics, fishery.limits
-        self.environment, self.units = fishery.environment, fishery.units
-        self.chosen, self.uncertain = tuple(fishery.choose), tuple(fishery.uncertain)
-        self.stated = _names_in(fishery.objective, tuple(fishery.constraints.items()))
-        self.years = years = fishery.first_year + np.arange(fishery.years)
+        self.environment = fishery.environment
         self.ages = ages = _ages(stock)
         if len(years) * len(ages) > MAX_CELLS:
             raise InputError(f"{len(years)} years of {len(ages)} ages is past the limit of {MAX_CELLS}.", "years")
-        self.notes = list(stock.notes)
-        self.discount_rate = fishery.discount_rate
-        # One entry more than there are years: the last is for the terminal value.
-        self.discount = (1 + self.discount_rate) ** -(np.arange(len(years) + 1.0) + fishery.discount_first_year)
+        self.notes += stock.notes
 
         def table(*names: str) -> np.ndarray:
             name = next(name for name in names if getattr(stock, name) is not None)
@@ -206,6 +161,15 @@ class Arrays:
         self.fbar_ages = self._fbar_ages()
         self._set_limits(fishery.limits)
         self._set_recruitment(fishery.recruitment)
+        self.size = self.maturity.size
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        return np.array([typical_f(self)])
+
+    @property
+    def stocks(self) -> Mapping[str, Arrays]:
+        return {"": self}
 
     def _fbar_ages(self) -> tuple[int, int] | None:
         """The ages over which f is the mean F, where the stock names them and its selectivity agrees."""
@@ -248,21 +212,11 @@ class Arrays:
         for name, low, high in [("f", self.f_min, self.f_max), ("catch", self.catch_min, self.catch_max)]:
             if (low > high).any():
                 raise InputError(f"lies above {name}_max in {spans(years[low > high])}.", f"limits.{name}_min")
-        given = limits.f_fixed
-        if not isinstance(given, Mapping):
-            values = given if isinstance(given, tuple) else [] if given is None else [given] * len(years)
-            given = dict(enumerate(values, years[0]))
-        self.fixed = np.isin(years, list(given))
-        if outside := [year for year in given if year not in years]:
-            if not self.fixed.any() or not isinstance(limits.f_fixed, Mapping):
-                raise InputError(f"{spans(outside)} is not in the plan ({spans(years)}).", "limits.f_fixed")
-            self.notes.append(f"limits.f_fixed in {spans(outside)} is not used: the plan runs {spans(years)}.")
-        for year in years[self.fixed]:
-            f = given[year]
-            t = year - years[0]
-            if not self.f_min[t] <= f <= self.f_max[t]:
-                raise InputError(f"{f} in {year} lies outside f_min and f_max.", "limits.f_fixed")
-            self.f_min[t] = self.f_max[t] = f
+        given = in_given_years(limits.f_fixed, years, "limits.f_fixed", self.notes)
+        self.fixed = ~np.isnan(given)
+        for t in np.flatnonzero((given < self.f_min) | (given > self.f_max)):
+            raise InputError(f"{given[t]} in {years[t]} lies outside f_min and f_max.", "limits.f_fixed")
+        self.f_min[self.fixed] = self.f_max[self.fixed] = given[self.fixed]
 
     def _set_recruitment(self, recruitment: Any) -> None:
         self.lag = int(self.ages[0] if recruitment.lag is None else recruitment.lag)
@@ -300,6 +254,12 @@ class Arrays:
             "first year's. Give recruitment.previous_ssb to change that."
         )
         return None
+
+
+def typical_f(arrays: Arrays) -> float:
+    """The f at which the most selected age dies as fast from fishing as from nature: a start, and a scale."""
+    natural = np.clip(np.median(arrays.natural_mortality), 0.1, 0.5)
+    return float(natural / (arrays.selectivity.max() or 1.0))
 
 
 def arrays_of(fishery: Fishery) -> Arrays:

@@ -4,41 +4,68 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
 from bioecon_opt.age_structured.declaration.schedule import Shape, shape_of
 from bioecon_opt.age_structured.declaration.selectivity import Logistic
 from bioecon_opt.age_structured.declaration.uncertain import Uncertain
-from bioecon_opt.core.entries import Entry, entry_at, largest, scaled, with_entry
+from bioecon_opt.core.entries import Entry, entry_at, largest, part_at, scaled, with_entry
 from bioecon_opt.core.spec import Spec, to_data, unchecked, under
 from bioecon_opt.errors import InputError
 
+Some = TypeVar("Some", bound=Declared)
+
 _MOST = dict.fromkeys(("landed_share", "maturity", "f_before_spawning", "m_before_spawning", "bound"), 1.0)
+_MOST |= dict.fromkeys(("crew_share", "quota_share", "effort_share", "share_of_f"), 1.0)
 _MOST["autocorrelation"] = 0.999
 # The streams before this one are the environment's, recruitment's and the assessment's.
 _INPUT_STREAM = 3
 
 
-def _spelt_out(fishery: Fishery) -> Fishery:
+def _places(fishery: Declared) -> dict[str, tuple[str, Arrays]]:
+    """By the key of each stock's table: that of its recruitment, and its arrays."""
+    stocks = plan_arrays(fishery).stocks.items()
+    return {
+        f"stocks.{n}" if n else "stock": (f"stocks.{n}.recruitment" if n else "recruitment", own) for n, own in stocks
+    }
+
+
+def _spelt_out(fishery: Some) -> Some:
     """With a fit's values, and weights that others stand in for, as if they had been given."""
-    stock, landing = fishery.stock, fishery.stock.landing_weight or fishery.stock.stock_weight
-    weights = {"landing_weight": landing, "discard_weight": stock.discard_weight or landing}
-    return unchecked(_fitted(fishery), {"stock": unchecked(stock, weights)})
+    copy = _fitted(fishery)
+    for place, (_, arrays) in _places(fishery).items():
+        landing = arrays.stock.landing_weight or arrays.stock.stock_weight
+        copy = with_entry(copy, f"{place}.landing_weight", landing)
+        copy = with_entry(copy, f"{place}.discard_weight", arrays.stock.discard_weight or landing)
+    return copy
 
 
-def _fitted(fishery: Fishery) -> Fishery:
-    curve = arrays_of(fishery).recruitment
-    return unchecked(fishery, {"recruitment": unchecked(curve, {"fit": False, "fit_years": None})})
+def _fitted(fishery: Some) -> Some:
+    copy = unchecked(fishery, {})
+    for place, arrays in _places(fishery).values():
+        if arrays.fit:
+            copy = with_entry(copy, place, unchecked(arrays.recruitment, {"fit": False, "fit_years": None}))
+    return copy
 
 
-def own_key(fishery: Fishery, key: str) -> str:
+def _stock_of(fishery: Declared, key: str) -> Arrays:
+    """The stock that a key is about; the first, if it is about none."""
+    stocks, parts = plan_arrays(fishery).stocks, key.split(".")
+    named = (name for before, name in pairwise(parts) if before in ("stocks", "catches") and name in stocks)
+    return stocks[next(named, next(iter(stocks)))]
+
+
+def own_key(fishery: Declared, key: str) -> str:
     """A curve of selectivity is scaled as a whole by its height."""
-    return f"{key}.height" if key == "stock.selectivity" and isinstance(fishery.stock.selectivity, Logistic) else key
+    return f"{key}.height" if isinstance(part_at(fishery, key), Logistic) else key
 
 
-def value_of(fishery: Fishery, key: str) -> Entry:
+def value_of(fishery: Declared, key: str) -> Entry:
     found = entry_at(_spelt_out(fishery), own_key(fishery, key))
     assert found is not None
     return found
@@ -48,16 +75,16 @@ def _most(key: str) -> float:
     return next((_MOST[part] for part in key.split(".") if part in _MOST), np.inf)
 
 
-def is_capped(fishery: Fishery, key: str, factor: float) -> bool:
+def is_capped(fishery: Declared, key: str, factor: float) -> bool:
     """Whether the factor would take a share above 1."""
     return largest(value_of(fishery, key)) * factor > _most(key)
 
 
-def with_inputs(fishery: Fishery, values: Mapping[str, Entry]) -> Fishery:
+def with_inputs(fishery: Some, values: Mapping[str, Entry]) -> Some:
     """A quick copy for the engines, which is neither checked nor fitted again, and cannot be copied by `replace`."""
     copy = _fitted(fishery)
     for key, value in values.items():
-        if (whole := ".".join(key.split(".")[:2])) != key and whole.endswith("_weight"):
+        if (whole := key.partition("_weight.")[0] + "_weight") in key and whole != key:
             copy = with_entry(copy, whole, entry_at(copy, whole, unset=True) or value_of(fishery, whole))
         copy = with_entry(copy, own_key(fishery, key), value)
     for derived in ("_arrays", "_given"):
@@ -65,18 +92,18 @@ def with_inputs(fishery: Fishery, values: Mapping[str, Entry]) -> Fishery:
     return copy
 
 
-def times(fishery: Fishery, factors: Mapping[str, float]) -> Fishery:
+def times(fishery: Some, factors: Mapping[str, float]) -> Some:
     return with_inputs(fishery, {key: scaled(value_of(fishery, key), by, _most(key)) for key, by in factors.items()})
 
 
-def declared_choices(fishery: Fishery) -> dict[str, float]:
+def declared_choices(fishery: Declared) -> dict[str, float]:
     """The values that the keys of [choose] have in their own tables; mid-range for one that has none."""
     spelt = _spelt_out(fishery)
     given = {key: entry_at(spelt, key, unset=True) for key in fishery.choose}
     return {key: value if isinstance(value, float) else sum(fishery.choose[key]) / 2 for key, value in given.items()}
 
 
-def centred(fishery: Fishery) -> Fishery:
+def centred(fishery: Some) -> Some:
     """With each key of [choose] strictly inside its range, where every term that it brings is there."""
     given = declared_choices(fishery) if fishery.choose else {}
     moved = {
@@ -87,14 +114,14 @@ def centred(fishery: Fishery) -> Fishery:
     return with_inputs(fishery, moved) if moved else fishery
 
 
-def overlapping(fishery: Fishery, key: str, others: Iterable[str]) -> str | None:
+def overlapping(fishery: Declared, key: str, others: Iterable[str]) -> str | None:
     """The first of the `others` that is this key, lies inside it or holds it."""
     own = f"{own_key(fishery, key)}."
     ends = {other: f"{own_key(fishery, other)}." for other in others}
     return next((other for other, end in ends.items() if end.startswith(own) or own.startswith(end)), None)
 
 
-def _check_range(fishery: Fishery, key: str, ends: tuple[float, float]) -> None:
+def _check_range(fishery: Declared, key: str, ends: tuple[float, float]) -> None:
     """The key must be a single number, and its table must take both ends."""
     if isinstance(entry := entry_at(_spelt_out(fishery), key, unset=True), tuple | Mapping):
         first = next(iter(entry)) if isinstance(entry, Mapping) else 0
@@ -103,18 +130,18 @@ def _check_range(fishery: Fishery, key: str, ends: tuple[float, float]) -> None:
         raise InputError("this range is empty. Give a lower end, and an upper end above it.")
     for end in ends:
         copy = with_inputs(fishery, {key: end})
-        table = getattr(copy, name := key.split(".")[0])
+        holders = (part_at(copy, key.rsplit(".", depth)[0]) for depth in range(1, key.count(".") + 1))
         try:
-            if isinstance(table, Spec):
+            for table in (holder for holder in holders if isinstance(holder, Spec)):
                 type(table)(**to_data(table))
-            elif not 0 <= end <= 1 or name != "discount_rate":
-                raise InputError("must lie between 0 and 1.", name)
-            arrays_of(copy)
+            if "." not in key and not 0 <= end <= 1:
+                raise InputError("must lie between 0 and 1.", key)
+            plan_arrays(copy)
         except InputError as error:
             raise InputError(f"the range reaches {end:g}, which is refused ({error})") from None
 
 
-def check_varying(fishery: Fishery) -> None:
+def check_varying(fishery: Declared) -> None:
     """Of [choose] and [uncertain]."""
     for key, ends in fishery.choose.items():
         with under(f"choose.{key}"):
@@ -128,10 +155,10 @@ def check_varying(fishery: Fishery) -> None:
         earlier.append(key)
 
 
-def _check_law(fishery: Fishery, key: str, law: Uncertain) -> None:
-    arrays = arrays_of(fishery)
+def _check_law(fishery: Declared, key: str, law: Uncertain) -> None:
+    arrays = _stock_of(fishery, key)
     if law.from_fit:
-        if key != "recruitment" or arrays.fit is None:
+        if key not in dict(_places(fishery).values()) or arrays.fit is None:
             raise InputError("is for the key recruitment, with recruitment.fit = true.", "from_fit")
         return
     value = value_of(fishery, key)
@@ -140,8 +167,8 @@ def _check_law(fishery: Fishery, key: str, law: Uncertain) -> None:
     elif not largest(value):
         raise InputError("is 0, which no factor changes. Give it a value, or a range.")
     if law.by_age:
-        table, _, name = own_key(fishery, key).partition(".")
-        field = getattr(type(getattr(fishery, table)), "model_fields", {}).get(name)
+        table, _, name = own_key(fishery, key).rpartition(".")
+        field = getattr(type(part_at(fishery, table)), "model_fields", {}).get(name)
         if field is None or shape_of(field) not in (Shape.AGE, Shape.BOTH):
             raise InputError(f"'{key}' is no entry by age.", "by_age")
         if isinstance(law.cv, tuple) and len(law.cv) != len(arrays.ages):
@@ -151,16 +178,16 @@ def _check_law(fishery: Fishery, key: str, law: Uncertain) -> None:
 class InputDraws:
     """The values of [uncertain]. A key's draw depends on the seed, the draw and that key alone."""
 
-    def __init__(self, fishery: Fishery, seed: int) -> None:
-        self._fishery, self._seed, self._arrays = fishery, seed, arrays_of(fishery)
+    def __init__(self, fishery: Declared, seed: int) -> None:
+        self._fishery, self._seed = fishery, seed
         self._given = {key: value_of(fishery, key) for key, law in fishery.uncertain.items() if not law.from_fit}
 
     def __call__(self, draw: int) -> tuple[dict[str, Entry], dict[str, float]]:
         """The entries, and what is recorded: a single number's value, or else its factors."""
         entries: dict[str, Entry] = {}
         recorded: dict[str, float] = {}
-        ages, fit = self._arrays.ages, self._arrays.fit
         for key, law in self._fishery.uncertain.items():
+            ages, fit = (stock := _stock_of(self._fishery, key)).ages, stock.fit
             rng = np.random.default_rng([self._seed, draw, _INPUT_STREAM, zlib.crc32(key.encode())])
             if law.from_fit and fit:
                 found = {f"{key}.{name}": value for name, value in fit.refitted(rng).items()}

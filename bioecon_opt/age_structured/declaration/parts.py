@@ -23,8 +23,8 @@ def _path(value: object) -> str:
     return value if isinstance(value, str) else os.fspath(value)
 
 
-class Stock(Spec):
-    """The fish. An entry by age is one number or a list; most may also vary by year."""
+class Biology(Spec):
+    """What is known of a stock, apart from how it is fished."""
 
     path: Annotated[str, PlainValidator(_path)] | None = key(
         None, "An assessment's folder or file. It supplies every entry that is not given here."
@@ -49,7 +49,6 @@ class Stock(Spec):
     landing_weight: ByYearAndAge | None = key(None, "Weight of one landed fish. Default: stock_weight.")
     discard_weight: ByYearAndAge | None = key(None, "Weight of one discarded fish. Default: landing_weight.")
     landed_share: ShareByYearAndAge = key(1.0, "Share of the caught fish that is landed.")
-    selectivity: Selectivity = key(None, "Fishing mortality at age per unit of f: values, or a curve with a type.")
     maturity: ShareByYearAndAge = key(None, "Share of the fish that spawn.")
     natural_mortality: ByYearAndAge = key(None, "M, per year.")
     f_before_spawning: ShareByYearAndAge = key(0.0, "Share of the year's F that comes before spawning.")
@@ -58,13 +57,8 @@ class Stock(Spec):
         None, "Weight that a cohort gains in the year after each age. stock_weight is then the first year's."
     )
     environment_gain: Number = key(0.0, "Extra weight gain for each unit by which the index exceeds 1.")
-    last_f: NonNegative | None = key(None, "The last f on record, for catch options. An assessment supplies it.")
     history: History | None = key(None, "Past SSB and recruits.")
     notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
-
-    if TYPE_CHECKING:
-
-        def __init__(self, **given: Unpack[keys.Stock]) -> None: ...
 
     @model_validator(mode="before")
     @classmethod
@@ -83,9 +77,20 @@ class Stock(Spec):
                     name,
                 )
             for name in ("numbers", "stock_weight", "selectivity", "maturity", "natural_mortality"):
-                if getattr(self, name) is None:
+                if getattr(self, name, 0) is None:
                     raise InputError("this key is missing. Add it, or the path of an assessment.", name)
         return self
+
+
+class Stock(Biology):
+    """The fish. An entry by age is one number or a list; most may also vary by year."""
+
+    selectivity: Selectivity = key(None, "Fishing mortality at age per unit of f: values, or a curve with a type.")
+    last_f: NonNegative | None = key(None, "The last f on record, for catch options. An assessment supplies it.")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **given: Unpack[keys.Stock]) -> None: ...
 
 
 class Environment(Spec):

@@ -34,6 +34,27 @@ _OTHERS = [
     ("f_change_percent", "Change in f", "%"),
     ("landings_change_percent", "Change in landings", "%"),
     ("ssb_change_percent", "Change in SSB", "%"),
+    ("effort", "Effort", ""),
+    ("relative_effort", "Effort over the status quo", ""),
+    ("gva", "GVA", "{money}"),
+    ("crew_pay", "Crew pay", "{money}"),
+    ("other_revenue", "Revenue from other species", "{money}"),
+    ("status_quo_npv", "NPV under the status quo", "{money}"),
+    ("status_quo_revenue", "Revenue under the status quo", "{money}"),
+    ("status_quo_profit", "Profit under the status quo", "{money}"),
+    ("status_quo_gva", "GVA under the status quo", "{money}"),
+    ("cooperative_npv", "NPV with cooperation", "{money}"),
+    ("cooperation_adds", "What cooperation adds", "{money}"),
+    ("gain_from_deviating", "Gain from deviating", "{money}"),
+    ("fbar", "Mean F", "per year"),
+    ("tac", "TAC", "{biomass}"),
+    ("quota", "Quota", "{biomass}"),
+    ("within_tac", "Landings, within the TAC", "{biomass}"),
+    ("overshoot", "Landings, over the TAC", "{biomass}"),
+    ("uptake", "Share of the quota landed", ""),
+    ("stock", "Stock", ""),
+    ("fleet", "Fleet", ""),
+    ("scenario", "Scenario", ""),
     ("present_cost", "Present value of costs", "{money}"),
     ("discounted_profit", "Discounted profit", "{money}"),
     ("first_year_ssb", "SSB in the plan's first year", "{biomass}"),
@@ -68,6 +89,9 @@ _OTHERS = [
 
 YEARLY = tuple(key for key, _, _ in _YEARLY)
 """The columns of every table by year."""
+OF_A_STOCK = ("landings", "discards", "ssb", "biomass", "recruits")
+OF_A_FLEET = ("effort", "revenue", "cost", "profit", "gva")
+"""In a mixed fishery, each stock and each fleet has these."""
 
 
 def quantities(units: Units, fbar_ages: tuple[int, int] | None) -> list[Quantity]:

@@ -185,6 +185,18 @@ def by_year(
     return np.full(len(years), before if value is None else value, dtype=float)
 
 
+def in_given_years(value: object, years: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+    """A table's values in just its years, or a list's from the first year on; NaN in the others."""
+    if not isinstance(given := value, Mapping):
+        values = value if isinstance(value, tuple) else [] if value is None else [value] * len(years)
+        given = dict(enumerate(values, years[0]))
+    if outside := [year for year in given if year not in years]:
+        if len(outside) == len(given) or not isinstance(value, Mapping):
+            raise InputError(f"{spans(outside)} is not in the plan ({spans(years)}).", name)
+        notes.append(f"{name} in {spans(outside)} is not used: the plan runs {spans(years)}.")
+    return np.array([given.get(year, np.nan) for year in years.tolist()], dtype=float)
+
+
 def by_year_and_age(value: Any, years: np.ndarray, ages: np.ndarray, name: str) -> np.ndarray:
     if isinstance(value, Mapping) or (isinstance(value, tuple) and any(isinstance(v, tuple) for v in value)):
         return np.array([by_age(row, ages, name) for row in _rows(value, years, name, None)])

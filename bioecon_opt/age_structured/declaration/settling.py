@@ -80,6 +80,6 @@ def with_expected_recruits(arrays: Arrays) -> Stock:
     recruits = float(recruits * arrays.index[0] ** curve.environment_effect)
     note = (
         f"The assessment has no recruits for {year}, so they are {source}: {recruits:,.6g} {arrays.units.numbers}. "
-        "They are the same in every draw."
+        "Like all starting numbers, they do not follow the curve in a draw or a sensitivity."
     )
     return stock.model_copy(update={"numbers": (recruits, *arrays.numbers[1:].tolist()), "notes": (*stock.notes, note)})

@@ -39,6 +39,7 @@ class Added:
             )
             if part.dim() == 2 and next(iter(part.index_set().subsets())) is m.ages:
                 keys = [(year, age) for age, year in keys]
+            pairs = [(key[0], key[1] if len(key) == 2 else key[1:]) for key in keys if (part.dim() or 0) > 1]
             if not part.is_indexed():
                 found.single[name] = own[:, 0] if keys else np.full(len(own), np.nan)
             elif part.index_set() is not m.ages and keys and all(key in years for key in keys):
@@ -46,9 +47,13 @@ class Added:
                 found.by_year[name][:, [years[key] for key in keys]] = own
             elif is_by(part, m.ages, m.years):
                 found.by_age[name] = np.repeat(own[:, None], len(years), axis=1)
-            elif part.dim() == 2 and keys and all(year in years and age in ages for year, age in keys):
+            elif pairs and all(year in years and cell in ages for year, cell in pairs):
                 found.by_age[name] = table = np.full((len(own), len(years), len(ages)), np.nan)
-                table[:, [years[year] for year, _ in keys], [ages[age] for _, age in keys]] = own
+                table[:, [years[year] for year, _ in pairs], [ages[cell] for _, cell in pairs]] = own
+            elif pairs and all(year in years and isinstance(label, str) for year, label in pairs):
+                for (year, label), values in zip(pairs, own.T, strict=True):
+                    series = found.by_year.setdefault(f"{name}.{label}", np.full((len(own), len(years)), np.nan))
+                    series[:, years[year]] = values
             else:
                 found.rest |= {item.name: column for item, column in zip(part.values(), own.T, strict=True)}
         return found

@@ -8,31 +8,33 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.declaration.inputs import centred, declared_choices, with_inputs
+from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
 from bioecon_opt.age_structured.equations.conditions import DRAWN, without_noise
-from bioecon_opt.age_structured.equations.structure import Structure, structure_of, with_numbers
+from bioecon_opt.age_structured.equations.structure import Structure, with_numbers
+from bioecon_opt.age_structured.equations.structures import structure_of
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node
 
 _TANH = np.frompyfunc(pyo.tanh, 1, 1)
 
 
-def _numbers(fishery: Fishery) -> dict[str, np.ndarray]:
+def _numbers(fishery: Declared) -> dict[str, np.ndarray]:
     """Those that the model is built from, less the ones that have formulas of their own here."""
-    arrays = arrays_of(fishery)
+    arrays = plan_arrays(fishery)
     found = {name: getattr(without_noise(arrays), name)[0] for name in DRAWN}
     with_numbers(structure_of(arrays), lambda name, values: found.setdefault(name.lstrip("_"), np.atleast_1d(values)))
-    own = {"discount", "later", "least_mortality", *(["selectivity"] if "selectivity_parameters_a50" in found else [])}
-    return {name: values for name, values in found.items() if name not in own}
+    curves = [name.removesuffix("curve_scale") + "selectivity" for name in found if name.endswith("curve_scale")]
+    own = {"discount", "later", *curves}
+    return {name: values for name, values in found.items() if name not in own and not name.endswith("least_mortality")}
 
 
 class Choices:
     """Nearly every key enters the model's numbers in a straight line, which is found by trial, and checked."""
 
-    def __init__(self, fishery: Fishery) -> None:
+    def __init__(self, fishery: Declared) -> None:
         self._ranges, self._declared, middle = fishery.choose, declared_choices(fishery), centred(fishery)
-        self._arrays, self._at = arrays_of(middle), declared_choices(middle)
+        self._arrays, self._at = plan_arrays(middle), declared_choices(middle)
         self._slopes: dict[str, dict[str, np.ndarray]] = {}
         base = _numbers(middle) if self._ranges else {}
         for key, (low, high) in self._ranges.items():
@@ -50,7 +52,8 @@ class Choices:
                 for name, values in found.items()
             ):
                 raise InputError(
-                    f"cannot be chosen, since it acts by way of the environment. Sweep it from {low:g} to {high:g}.",
+                    "cannot be chosen, since it acts by way of the environment, of metiers, or of another chosen key. "
+                    f"Sweep it from {low:g} to {high:g}.",
                     f"choose.{key}",
                 )
 
@@ -59,7 +62,7 @@ class Choices:
 
     def _along(self, name: str, entries: np.ndarray, values: Mapping[str, Node]) -> np.ndarray:
         for key, slope in self._slopes.get(name, {}).items():
-            entries, slope = np.array(entries), np.broadcast_to(slope, entries.shape)
+            entries, slope = map(np.array, np.broadcast_arrays(entries, slope))
             entries[slope != 0] += slope[slope != 0] * np.array([values[key] - self._at[key]], dtype=entries.dtype)
         return entries
 
@@ -81,8 +84,9 @@ class Choices:
 
     def with_curves(self, structure: Structure) -> Structure:
         """With selectivity as an expression in its curve's parameters, where one of those is chosen."""
-        catch = structure.catches[0]
-        if catch.selectivity_parameters is None:
-            return structure
-        curve = self._arrays.stock.selectivity.curve(self._arrays.ages, catch.selectivity_parameters, _TANH)
-        return replace(structure, catches=(replace(catch, selectivity=curve),))
+        catches = list(structure.catches)
+        for c, catch in enumerate(catches):
+            if catch.curve and catch.curve_parameters:
+                curve = catch.curve.curve(np.array(structure.stocks[catch.stock].cells), catch.curve_parameters, _TANH)
+                catches[c] = replace(catch, selectivity=curve * catch.curve_scale)
+        return replace(structure, catches=tuple(catches))

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.age_structured.declaration.inputs import InputDraws, centred, with_inputs
-from bioecon_opt.age_structured.equations.structure import numbers_in, structure_of
+from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays, plan_arrays
+from bioecon_opt.age_structured.equations.structure import Structure, numbers_in
+from bioecon_opt.age_structured.equations.structures import structure_of
 from bioecon_opt.errors import InputError
 
 MAX_DRAWS = 1_000_000
 DRAWN = ("stock_weight", "landing_weight", "recruit_factor")
 """The parameters of the model that nature sets."""
+_WEIGHTS = ("stock_weight", "landing_weight", "discard_weight")
+_STREAMS_A_STOCK = 10
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,8 @@ class Conditions:
     """Arrays by draw and year, and the weights by age too.
 
     `shocks` holds the standard normal innovations of the environment (0) and of recruitment (1). Where draws
-    differ in their inputs, each has one of the `fisheries`, and `inputs` holds what was drawn.
+    differ in their inputs, each has one of the `fisheries`. In a mixed fishery these arrays hold all
+    stocks side by side, and `by_stock` has each one's own.
     """
 
     shocks: np.ndarray
@@ -32,20 +38,48 @@ class Conditions:
     stock_weight: np.ndarray
     landing_weight: np.ndarray
     discard_weight: np.ndarray
-    fisheries: tuple[Fishery, ...] = ()
-    inputs: dict[str, np.ndarray] = field(default_factory=dict)
+    fisheries: tuple[Declared, ...] = ()
+    by_stock: tuple[Conditions, ...] = ()
+
+    @cached_property
+    def structures(self) -> list[Structure]:
+        return [structure_of(plan_arrays(fishery)) for fishery in self.fisheries]
 
     @cached_property
     def numbers(self) -> dict[str, np.ndarray]:
         """The model's parameters by name, draw and entry; none unless draws differ in their inputs."""
-        each = [numbers_in(structure_of(arrays_of(fishery))) for fishery in self.fisheries]
+        each = [numbers_in(structure) for structure in self.structures]
         return {name: np.array([own[name].ravel() for own in each]) for name in (each[0] if each else ())}
 
 
-def is_random(arrays: Arrays) -> bool:
-    r = arrays.recruitment
-    environment = arrays.environment.sd and (r.environment_effect or arrays.stock.environment_gain)
-    return bool(r.sd or r.cv or r.log_sd or environment or arrays.uncertain)
+def _of_all_stocks(arrays: PlanArrays, parts: Sequence[Conditions]) -> Conditions:
+    if not arrays.mixed:
+        return parts[0]
+    cells: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts], axis=2) for name in _WEIGHTS}
+    factors = np.stack([part.recruit_factor for part in parts], axis=2)
+    return replace(parts[0], **cells, recruit_factor=factors, by_stock=tuple(parts))
+
+
+def _of_all_draws(arrays: PlanArrays, draws: Sequence[Conditions]) -> Conditions:
+    parts = []
+    for own in zip(*(draw.by_stock or (draw,) for draw in draws), strict=True):
+        names = ("index", "recruit_factor", *_WEIGHTS)
+        tables: dict[str, Any] = {name: np.concatenate([getattr(draw, name) for draw in own]) for name in names}
+        parts.append(Conditions(np.concatenate([draw.shocks for draw in own], axis=1), **tables))
+    return _of_all_stocks(arrays, parts)
+
+
+def is_random(arrays: PlanArrays) -> bool:
+    def noisy(stock: Arrays) -> bool:
+        r = stock.recruitment
+        return bool(
+            r.sd
+            or r.cv
+            or r.log_sd
+            or (stock.environment.sd and (r.environment_effect or stock.stock.environment_gain))
+        )
+
+    return bool(arrays.uncertain) or any(map(noisy, arrays.stocks.values()))
 
 
 def normals(seed: int, draws: Iterable[int], stream: int, years: int) -> np.ndarray:
@@ -53,41 +87,37 @@ def normals(seed: int, draws: Iterable[int], stream: int, years: int) -> np.ndar
     return np.array([np.random.default_rng([seed, draw, stream]).standard_normal(years) for draw in draws])
 
 
-def drawn(arrays: Arrays, seed: int, draws: Iterable[int]) -> Conditions:
-    numbers = list(draws)
-    shocks = np.array([normals(seed, numbers, stream, len(arrays.years)) for stream in (0, 1)])
-    return _conditions(arrays, shocks, len(arrays.years))
+def drawn(arrays: PlanArrays, seed: int, draws: Iterable[int]) -> Conditions:
+    numbers, years, parts = list(draws), len(arrays.years), []
+    for place, stock in enumerate(arrays.stocks.values()):
+        shocks = np.array([normals(seed, numbers, _STREAMS_A_STOCK * place + stream, years) for stream in (0, 1)])
+        parts.append(_conditions(stock, shocks, years))
+    return _of_all_stocks(arrays, parts)
 
 
-def draws_of(fishery: Fishery, seed: int, draws: Iterable[int]) -> Conditions:
+def draws_of(fishery: Declared, seed: int, draws: Iterable[int]) -> Conditions:
     """As `drawn`, and with the uncertain inputs drawn too."""
-    if not fishery.uncertain:
-        return drawn(arrays_of(centred(fishery)), seed, draws)
     middle = centred(fishery)
-    inputs, fisheries, parts, recorded = InputDraws(fishery, seed), [], [], []
+    if not fishery.uncertain:
+        return drawn(plan_arrays(middle), seed, draws)
+    inputs, fisheries, parts = InputDraws(fishery, seed), [], []
     for draw in draws:
-        entries, values = inputs(draw)
-        fisheries.append(with_inputs(middle, entries))
-        recorded.append(values)
+        fisheries.append(with_inputs(middle, inputs(draw)[0]))
         try:
-            parts.append(drawn(arrays_of(fisheries[-1]), seed, [draw]))
+            parts.append(drawn(plan_arrays(fisheries[-1]), seed, [draw]))
         except InputError as error:
             raise InputError(f"in draw {draw}, {error} Narrow the distribution.", "uncertain") from None
-    return Conditions(
-        shocks=np.concatenate([part.shocks for part in parts], axis=1),
-        **{name: np.concatenate([getattr(p, name) for p in parts]) for name in ("index", "discard_weight", *DRAWN)},
-        fisheries=tuple(fisheries),
-        inputs={name: np.array([own[name] for own in recorded]) for name in recorded[0]},
-    )
+    return replace(_of_all_draws(plan_arrays(middle), parts), fisheries=tuple(fisheries))
 
 
-def calm_of(fishery: Fishery) -> Conditions:
+def calm_of(fishery: Declared) -> Conditions:
     """Without noise, and with this fishery's inputs for the model of another."""
-    return replace(without_noise(arrays_of(fishery)), fisheries=(fishery,))
+    return replace(without_noise(plan_arrays(fishery)), fisheries=(fishery,))
 
 
-def without_noise(arrays: Arrays) -> Conditions:
-    return _conditions(arrays, np.zeros((2, 1, len(arrays.years))), None)
+def without_noise(arrays: PlanArrays) -> Conditions:
+    shocks = np.zeros((2, 1, len(arrays.years)))
+    return _of_all_stocks(arrays, [_conditions(stock, shocks, None) for stock in arrays.stocks.values()])
 
 
 def forecast(arrays: Arrays, truth: Conditions, t: int) -> Conditions:

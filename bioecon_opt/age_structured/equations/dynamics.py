@@ -14,6 +14,7 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays
 from bioecon_opt.age_structured.equations.structure import Catch, Fleet, Numbers, Population
 from bioecon_opt.core.spec import unchecked
 
@@ -47,7 +48,7 @@ class Mortality:
         return self.maths.exp(-self._total)
 
     @cached_property
-    def _exposure(self) -> Numbers:
+    def exposure(self) -> Numbers:
         """The mean share that is alive during the year."""
         if self.stock.least_mortality is None:
             return (1 - self.surviving) / self._total
@@ -56,7 +57,7 @@ class Mortality:
 
     def caught(self, which: int) -> Numbers:
         """Baranov's catch equation, for one of the `partial` F."""
-        return self.partial[which] * self._exposure
+        return self.partial[which] * self.exposure
 
     @property
     def spawning(self) -> Numbers:
@@ -109,13 +110,21 @@ def discarded(stock: Population, catch: Catch, at: Years, caught: Numbers, disca
     return caught * (discard_weight * ((1 - catch.landed_share[at]) * stock.to_biomass))
 
 
+def revenue(fleet: Fleet, at: Years, f: Numbers, sales: Numbers) -> Numbers:
+    return sales if fleet.other_revenue is None else sales + fleet.other_revenue[at] * f
+
+
+def crew_pay(fleet: Fleet, at: Years, revenue: Numbers) -> Numbers:
+    return 0.0 if fleet.crew_share is None else fleet.crew_share[at] * revenue
+
+
 def cost(fleet: Fleet, at: Years, f: Numbers, revenue: Numbers, tonnes: Numbers) -> Numbers:
     total = fleet.fixed_cost[at] + fleet.cost_per_f[at] * f
     if fleet.cost_per_f_squared is not None:
         total = total + fleet.cost_per_f_squared[at] * f**2
     if fleet.cost_per_tonne is not None:
         total = total + fleet.cost_per_tonne[at] * tonnes
-    return total if fleet.crew_share is None else total + fleet.crew_share * revenue
+    return total if fleet.crew_share is None else total + crew_pay(fleet, at, revenue)
 
 
 def terminal_value(stock: Population, survivors: Numbers, stock_weight: Numbers) -> Numbers:
@@ -134,6 +143,28 @@ def recruitment(stock: Population, maths: ModuleType) -> Callable[[int, Callable
         return curve.curve(before[spawned] if spawned < 0 and before is not None else ssb_in(max(spawned, 0)), maths)
 
     return recruits
+
+
+def mixed_equations(arrays: MixedArrays) -> tuple[str, ...]:
+    """As `equations`, for several stocks and fleets."""
+    first, curves = "t - 1" if arrays.discount[0] == 1 else "t", arrays.stocks.items()
+    return (
+        f"maximise npv = sum over t = 1..{len(arrays.years)}, and over fleets that are not held, of profit[t,fleet] / "
+        f"(1 + discount_rate)^({first})"
+        + " + terminal value of the survivors"
+        * any(own.terminal_value.any() for _, own in curves),
+        "F[t,metier,stock,a] = catchability * effort_share * effort[t,fleet];  Z = natural_mortality + sum of F",
+        "N[t+1,stock,a+1] = N[t,stock,a] * exp(-Z), and a plus group keeps its survivors",
+        *(
+            f"recruits of {name} = {own.recruitment.equation()}"
+            + f", where S = SSB[t - {own.lag}]" * own.recruitment.from_ssb
+            for name, own in curves
+        ),
+        "landed[t,metier,stock] = sum over a of N * F / Z * (1 - exp(-Z)) * landed_share * landing_weight",
+        "revenue[t,fleet] = sum over metiers of price * landed + other_revenue_per_effort * effort_share * effort",
+        "profit[t,fleet] = (1 - crew_share) * revenue - costs of effort and of landings - fixed_cost;  gva = profit + "
+        "crew pay",
+    )
 
 
 def equations(arrays: Arrays) -> tuple[str, ...]:

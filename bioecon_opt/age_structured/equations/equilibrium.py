@@ -8,7 +8,8 @@ from scipy.optimize import brentq
 from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.age_structured.equations import dynamics
 from bioecon_opt.age_structured.equations.conditions import without_noise
-from bioecon_opt.age_structured.equations.structure import Numbers, structure_of
+from bioecon_opt.age_structured.equations.structure import Numbers
+from bioecon_opt.age_structured.equations.structures import structure_of
 from bioecon_opt.errors import InputError
 
 

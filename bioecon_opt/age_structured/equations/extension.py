@@ -10,11 +10,13 @@ import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 from pyomo.core.expr.relational_expr import RelationalExpression
 
+from bioecon_opt.age_structured.declaration.mixed_parts import MixedLimits
 from bioecon_opt.age_structured.declaration.parts import Limits
 from bioecon_opt.age_structured.equations.conditions import DRAWN, Conditions
 from bioecon_opt.errors import BioeconError, InputError
 from bioecon_opt.nlp import Node, present_values
 
+_LIMITS = {*Limits.model_fields, *MixedLimits.model_fields, "quota_share", "effort_fixed"}
 _MARK = "_as_built"
 
 
@@ -76,7 +78,7 @@ def _picker(m: Node, old: Node, new: Node) -> Callable[[Node], Node] | None:
         return lambda _: None
     if set(new.keys()) == set(old.keys()):
         return lambda index: index
-    if old.dim() == 2 and (by_age := is_by(new, m.ages, m.years)) != is_by(new, m.years, m.ages):
+    if old.dim() == 2 and m.ages.dimen == 1 and (by_age := is_by(new, m.ages, m.years)) != is_by(new, m.years, m.ages):
         return lambda index: index[int(by_age)]
     return None
 
@@ -93,10 +95,9 @@ def year_of(item: Node, m: Node) -> float:
         block = item.parent_block()
         return np.nan if block is m or block is None or block.parent_block() is None else year_of(block, m)
     parts = list(sets.subsets()) if isinstance(index, tuple) else [sets]
-    labels = index if isinstance(index, tuple) else (index,)
     # A list's rows are numbered from 1, as the years of a plan may be.
     listed = isinstance(item.parent_component(), pyo.ConstraintList | pyo.VarList)
-    for label, source in zip(labels, parts, strict=False):
+    for label, source in zip(labels_of(item), parts, strict=False):
         if source is not m.ages and not listed and label in m.years:
             return float(label)
     return np.nan
@@ -108,7 +109,13 @@ def limit_name(constraint: Node) -> str:
     if block.local_name != "constraints":
         return name
     own = next(own for own, part in block.component_map().items() if part is constraint.parent_component())
-    return name if own.removesuffix("_up").removesuffix("_down") in Limits.model_fields else str(own)
+    return name if own.removesuffix("_up").removesuffix("_down") in _LIMITS else str(own)
+
+
+def labels_of(item: Node) -> tuple[Node, ...]:
+    """The parts of its index."""
+    index = item.index()
+    return index if isinstance(index, tuple) else () if index is None else (index,)
 
 
 def bounds_of(variable: Node) -> tuple[np.ndarray, np.ndarray]:
@@ -121,17 +128,20 @@ class Extension:
     """`own` are the fishery's parts by name, and `added` the user's variables and expressions.
 
     `npv` is the plan's profit, and `objective` the expression to optimise where that is something else.
+    `is_usual` says that it is just what the fishery declares.
     """
 
     def __init__(self, m: Node, calm: Conditions, discount: np.ndarray) -> None:
         built: _AsBuilt | None = getattr(m, _MARK, None)
-        if built is None or built.components["stock_weight"].dim() != 2:
+        if built is None:
             raise InputError("give a model made by this fishery's to_pyomo().", "model")
         self.model, self.own, self.replaced = m, dict(built.components), {}
         for name, old in built.components.items():
             if (new := m.component(name)) is not None and new is not old and old.ctype is pyo.Expression:
                 self.replaced[name] = old
                 self.own[name] = new if list(new.keys()) == list(old.keys()) else old
+        # The control goes by one name here, whichever it has in the model.
+        self.own["f"] = self.own["effort" if "effort" in self.own else "f"]
         ours = {id(part) for part in (*built.components.values(), *self.own.values())}
         self.added = [c for c in m.component_objects((pyo.Var, pyo.Expression)) if id(c) not in ours]
         population = m.component("population")
@@ -148,6 +158,7 @@ class Extension:
         usual = kept.expr if kept is not None and _adds_to(getattr(kept, "expr", None), built.npv) else built.npv
         self.npv: Node = goal.expr if is_money else usual
         self.objective: Node = None if is_money else goal.expr
+        self.is_usual = self.objective is None and self.npv is built.npv
         self.discount = present_values(list(self.own["discount"].values()))
         self.f_min, self.f_max = bounds_of(self.own["f"])
         self._changes = {"discount": (self.discount, discount)}

@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.stats import qmc
 
-from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.plan import Declared
 from bioecon_opt.age_structured.equations.compiled import Compiled
 from bioecon_opt.age_structured.equations.conditions import DRAWN, Conditions, calm_of
-from bioecon_opt.age_structured.equations.extension import year_of
-from bioecon_opt.age_structured.equations.simulator import Plan, Simulator, typical_f
+from bioecon_opt.age_structured.equations.extension import labels_of, year_of
+from bioecon_opt.age_structured.equations.simulator import AnySimulator, Plan, simulator_of
+from bioecon_opt.age_structured.equations.starts import usual
 from bioecon_opt.age_structured.equations.structure import outline
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.spec import stored
-from bioecon_opt.nlp import INFEASIBLE, Instance, Option, Point, failure, present_values
+from bioecon_opt.nlp import INFEASIBLE, Instance, Node, Option, Point, failure, present_values
 
 # Substitution makes each solve quicker and the compiling slower.
 _SOLVES_THAT_REPAY = 8
 _CAPPED_WEIGHT, _HELD_WEIGHT = 1e-3, 1e-8
-_LONGEST_PULSE = 9
 _MOST_CLOSURES = 12
-_SPANNING_STARTS = 16
+_SPANNING_STARTS, _SPANNING_FOR_FLEETS = 16, 8
 # A first try spares IPOPT's safeguards in its linear solves. The answer is checked anyway.
 _QUICK: dict[str, Option] = {"fast_step_computation": "yes", "mumps_scaling": 0, "mumps_permuting_scaling": 0}
 
@@ -42,10 +42,13 @@ class Optimum:
     objectives: tuple[float, ...]
 
 
-class Optimiser:
+Any_co = TypeVar("Any_co", bound=AnySimulator, covariant=True)
+
+
+class Optimiser(Generic[Any_co]):
     """`solves` is about how many there will be. A program that is `kept` is not compiled again."""
 
-    def __init__(self, simulator: Simulator, solves: float = math.inf, kept: Kept | None = None) -> None:
+    def __init__(self, simulator: Any_co, solves: float = math.inf, kept: Kept | None = None) -> None:
         self.simulator, self.arrays, self._extension = simulator, simulator.arrays, simulator.extension
         self._substitute = substitute = solves >= _SOLVES_THAT_REPAY
         if self._extension or not kept:
@@ -56,7 +59,8 @@ class Optimiser:
             self._compiled = kept.get(same, lambda: Compiled(simulator, substitute, None))
         self.program, self.base = self._compiled.program, self._compiled.instance_for(simulator)
         self.problem, self._f, self._numbers = self.program.problem, self._compiled.f, self._compiled.numbers
-        self._given_f = self._compiled.first_f if self._extension else simulator.start.effort[0, :, 0]
+        self._given_f = self._compiled.first_f if self._extension else simulator.start.effort.ravel()
+        self._year, self._fleet = np.divmod(self._f[0], len(self.arrays.typical))
 
     def with_parameters(self, instance: Instance, **values: np.ndarray) -> Instance:
         return self.program.with_values(instance, [(self._compiled.slots[name], v) for name, v in values.items()])
@@ -67,11 +71,12 @@ class Optimiser:
         values = {name: getattr(conditions, name)[0] for name in DRAWN}
         values |= {"discount": inputs["discount"][0]} if inputs else {}
         changes = [(compiled.slots[n], extension.drawn(n, v) if extension else v) for n, v in values.items()]
+        changes += [(compiled.slots[name], floor) for name, floor in self.simulator.floors(conditions).items()]
         return self.program.with_values(self.base, changes + [(compiled.given[n], v[0]) for n, v in inputs.items()])
 
-    def follows(self, other: Fishery) -> bool:
+    def follows(self, other: Declared) -> bool:
         """Whether new values of the parameters give that fishery's model. An extension may have copied a number."""
-        simulator = Simulator(other)
+        simulator = simulator_of(other)
         if outline(simulator.structure) != outline(self.simulator.structure):
             return False
         if not other.extensions:
@@ -91,7 +96,7 @@ class Optimiser:
         slots = self._compiled.slots
         by_bound, fish, f = self.program.worth(optimum.point, optimum.instance, [slots["added"], slots["f"]])
         f[self._f[0]] = by_bound[self._f[1]]
-        return fish.reshape(self.arrays.maturity.shape), f
+        return fish.reshape(len(self.arrays.years), -1), f
 
     @property
     def limits(self) -> list[tuple[int, str, float]]:
@@ -137,28 +142,54 @@ class Optimiser:
         for name, (column, _) in self._others.items():
             if name in others:
                 lbx[column] = ubx[column] = others[name]
-        there = self._numbers[1][self._numbers[0] // len(self.arrays.ages) <= t]
+        there = self._numbers[1][self._numbers[0] // self._compiled.cells <= t]
         lbx[there], ubx[there] = -np.inf, np.inf
         movable = lbx < ubx
         # The first year's numbers may yet be chosen.
         movable[there] = t == 0 and any(key.startswith("stock.numbers") for key in self.simulator.fishery.choose)
         moved = self.problem.moved_by(self.base, movable)
-        over = [row for row, _, _ in self.limits if not moved[row]]
+        # A bound that is chosen is a constraint, and gives way in the fixed years as any bound does.
+        now = self.arrays.years[0] + t
+        over = [
+            row
+            for row, name, year in self.limits
+            if not moved[row] or (name.startswith("chosen_limits") and year < now)
+        ]
         lbg[over], ubg[over] = -np.inf, np.inf
         instance = replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
         # An extension may have fixed a year's f, which is then a parameter.
         return self.with_parameters(instance, f=np.append(f, self._given_f[t:])) if self._extension else instance
 
+    def for_fleet(self, instance: Instance, k: int, f: np.ndarray) -> Instance:
+        """Fleet `k`'s own problem, where the others keep to `f`. Their own limits are not its concern."""
+        names, compiled, others = self.arrays.fleet_names, self._compiled, self._fleet != k
+        changes = [(compiled.slots["counted"], np.eye(len(names))[k]), (compiled.given["later"], np.zeros(1))]
+        instance = self.program.with_values(instance, changes)
+        lbx, ubx, lbg, ubg = (bound.copy() for bound in (instance.lbx, instance.ubx, instance.lbg, instance.ubg))
+        lbx[self._f[1][others]] = ubx[self._f[1][others]] = f[self._f[0][others]]
+        theirs = [row for row, owners in self.owners.items() if owners and names[k] not in owners]
+        lbg[theirs], ubg[theirs] = -np.inf, np.inf
+        return replace(instance, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+
+    @cached_property
+    def owners(self) -> dict[int, set[str]]:
+        """The fleets in the index of each limit's row."""
+        rows, names = self.program.layout.constraints, set(self.arrays.fleet_names)
+        return {row: names.intersection(labels_of(rows[row])) for row, _, _ in self.limits}
+
+    @property
+    def control(self) -> Node:
+        return self._compiled.control
+
     def without_faint_years(self, instance: Instance, point: Point) -> Instance:
         """With f held in the years that weigh too little to be pinned down."""
-        held = self._f[1][self.arrays.discount[self._f[0]] < 10 * _HELD_WEIGHT]
+        held = self._f[1][self.arrays.discount[self._year] < 10 * _HELD_WEIGHT]
         lbx, ubx = instance.lbx.copy(), instance.ubx.copy()
         lbx[held] = ubx[held] = point.x[held]
         return replace(instance, lbx=lbx, ubx=ubx)
 
-    def changing_from(self, instance: Instance, t: int, shift: float) -> Instance:
-        """With year `t`'s limit on the change of f counted from last year's f plus `shift`."""
-        change = self.arrays.limits.f_change or 0.0
+    def changing_from(self, instance: Instance, t: int, change: float, shift: float) -> Instance:
+        """With year `t`'s limit on the `change` of f counted from last year's f plus `shift`."""
         factors = {"f_change_up": 1 + change, "f_change_down": 1 - change, "f_change": 1.0}
         moved = np.zeros(len(instance.lbg))
         for row, name, year in self.limits:
@@ -175,7 +206,7 @@ class Optimiser:
         x0[self._f[1]] = f[self._f[0]]
         x0 = np.clip(x0, instance.lbx, instance.ubx)
         if len(self._numbers[0]):
-            numbers = self.simulator.unextended(conditions, self.f_of(x0)).numbers[0]
+            numbers = self.simulator.unextended(conditions, self.f_of(x0)).cells
             x0[self._numbers[1]] = numbers.ravel()[self._numbers[0]]
         return replace(instance, x0=x0)
 
@@ -189,23 +220,8 @@ class Optimiser:
         return self.usual_starts(8)[:0:-1]
 
     def usual_starts(self, count: int) -> list[np.ndarray]:
-        return list(islice(self._starts(), count))
-
-    def _starts(self) -> Iterator[np.ndarray]:
-        """The model's own values, two constants, pulses of each period in each phase, then random paths."""
-        years, level = np.arange(len(self._given_f)), typical_f(self.arrays)
-        yield self._given_f
-        pulses = [(period, phase) for period in range(2, _LONGEST_PULSE + 1) for phase in range(period)]
-        # One phase of every period comes first, so that a few starts already span the periods.
-        pulses.sort(key=lambda pulse: (pulse[1], -pulse[0]))
-        for i, (period, phase) in enumerate(pulses):
-            if i in (2, 5):
-                yield np.full(len(years), level * (3 if i == 2 else 0.1))
-            yield np.where((years + phase + 1) % period == 0, 3 * level * period, 0.0)
-        rng = np.random.default_rng(0)
-        while True:
-            period = int(rng.integers(2, 21))
-            yield np.where(rng.random(len(years)) < 1 / period, level * period, 0.0)
+        """The model's own values come first."""
+        return [self._given_f, *islice(usual(self.simulator.structure, self.arrays.typical), count - 1)]
 
     def solve(
         self,
@@ -223,19 +239,19 @@ class Optimiser:
         first = self._far_years_held(tried[0]) or self.problem.solve(tried[0], persist=False, options=_QUICK)
         if not first.converged and first.status != INFEASIBLE:
             first = self.problem.solve(tried[0])
-        points = [first]
+        points, alone = [first], len(self.arrays.typical) == 1
         for f in [*starts[1:], *self._spare_starts]:
             solved = any(point.converged for point in points)
             # Several failures in a row point to the limits, not to the starts.
             hopeless = len(points) == 8 or [point.status for point in points] == [INFEASIBLE] * 3
             if len(points) >= len(starts) if solved else hopeless:
                 break
-            if stop_early and len(points) == _SPANNING_STARTS and _agree(points):
+            if stop_early and len(points) == (_SPANNING_STARTS if alone else _SPANNING_FOR_FLEETS) and _agree(points):
                 break
             points.append(self.problem.solve(self.started(instance, conditions, f, len(points)), persist=False))
         if not any(point.converged for point in points):
             raise failure(self.program, tried[0], first, hard=[self._compiled.population])
-        if shifts:
+        if shifts and alone:
             self._shift_pulses(instance, conditions, points)
         best = self._best(points)
         objectives = tuple(point.objective if point.converged else np.nan for point in points)
@@ -246,17 +262,18 @@ class Optimiser:
 
         So f is capped in such years, and held in the faintest. The answer counts only if that costs nothing.
         """
-        weight, columns = self.arrays.discount[self._f[0]], self._f[1]
+        weight, columns = self.arrays.discount[self._year], self._f[1]
         if not (weight < _HELD_WEIGHT).any():
             return None
-        cap, lbx, ubx = 3 * typical_f(self.arrays), instance.lbx.copy(), instance.ubx.copy()
+        cap, lbx, ubx = np.zeros(len(instance.x0)), instance.lbx.copy(), instance.ubx.copy()
+        cap[columns] = 3 * self.arrays.typical[self._fleet]
         capped, held = columns[weight < _CAPPED_WEIGHT], columns[weight < _HELD_WEIGHT]
-        ubx[capped] = np.clip(cap, instance.x0[capped], ubx[capped])
+        ubx[capped] = np.clip(cap[capped], instance.x0[capped], ubx[capped])
         lbx[held] = ubx[held] = instance.x0[held]
         narrower = replace(instance, lbx=lbx, ubx=ubx)
         point = self.problem.solve(narrower, persist=False, options={**_QUICK, "max_iter": 100})
         moved = (ubx < instance.ubx) | (lbx > instance.lbx)
-        given_up = cap * abs(self.problem.sensitivities(point, narrower)[0][moved]).sum()
+        given_up = cap[moved] @ abs(self.problem.sensitivities(point, narrower)[0][moved])
         return point if point.converged and given_up <= 1e-7 * abs(point.objective) else None
 
     def _best(self, points: list[Point]) -> Point:

@@ -10,11 +10,14 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
-from bioecon_opt.age_structured.declaration.fishery import Fishery
-from bioecon_opt.age_structured.declaration.statements import QUANTITIES, parsed
+from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
+from bioecon_opt.age_structured.declaration.quantities import OF_A_FLEET
+from bioecon_opt.age_structured.declaration.statements import parsed, quantities_of
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import OPERATIONS, Node
 
+MONEY = ("profit", "surplus", "gva")
+"""The objectives that are in money, and so count the terminal value."""
 _FUNCTIONS = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh"
 _SMOOTH: dict[int, Callable[..., Node]] = {
     **{getattr(ca, f"OP_{name.upper()}"): getattr(pyo, name) for name in _FUNCTIONS.split()},
@@ -82,7 +85,7 @@ def _applied(code: int, terms: list[Node], key: str) -> Node:
 
 
 def _payoff(text: str, years: Mapping[int, Mapping[str, Node]]) -> dict[int, Node]:
-    expression = parsed(text, "objective")
+    expression = parsed(text, "objective", next(iter(years.values())))
     payoffs = {year: _in_year(expression, values, "objective") for year, values in years.items()}
     if any(isinstance(payoff, _Holds) for payoff in payoffs.values()):
         raise InputError('is a comparison. Give one year\'s payoff, as "log(landings)".', "objective")
@@ -94,7 +97,7 @@ def _payoff(text: str, years: Mapping[int, Mapping[str, Node]]) -> dict[int, Nod
 def _rows(name: str, text: str, years: Mapping[int, Mapping[str, Node]]) -> dict[str, dict[int, Node]]:
     """By name and year. The parts of `a <= b <= c` are numbered."""
     key = f"constraints.{name}"
-    expression, found = parsed(text, key), {}
+    expression, found = parsed(text, key, next(iter(years.values()))), {}
     for year, values in years.items():
         if isinstance(holds := _in_year(expression, values, key), _Holds):
             found[year] = holds.rows
@@ -113,37 +116,48 @@ def _rows(name: str, text: str, years: Mapping[int, Mapping[str, Node]]) -> dict
     }
 
 
-def check_statements(fishery: Fishery) -> None:
+def check_statements(fishery: Declared) -> None:
     """On a stand-in, so that a slip is found before any model is built."""
     if not has_statements(fishery):
         return
-    m = pyo.ConcreteModel()
-    m.quantity = pyo.Var(QUANTITIES)
-    years = {
-        y: dict(m.quantity.items()) | {"year": float(y)}
-        for y in range(fishery.first_year, fishery.first_year + fishery.years)
-    }
+    m, arrays = pyo.ConcreteModel(), plan_arrays(fishery)
+    for name in fishery.constraints:
+        if hasattr(m, name):
+            raise InputError("this name is reserved. Choose another.", f"constraints.{name}")
+    m.quantity = pyo.Var(list(quantities_of(arrays)))
+    years = {year: dict(m.quantity.items()) | {"year": float(year)} for year in arrays.years.tolist()}
     _payoff(fishery.objective, years)
     for name, text in fishery.constraints.items():
-        if hasattr(m, name) and name != "quantity":
-            raise InputError("this name is reserved. Choose another.", f"constraints.{name}")
         _rows(name, text, years)
 
 
-def has_statements(fishery: Fishery) -> bool:
+def has_statements(fishery: Declared) -> bool:
     return bool(fishery.constraints) or fishery.objective != "profit"
 
 
-def add_statements(m: Node, fishery: Fishery) -> None:
+def _entry(m: Node, year: int, quantity: str, name: str) -> Node:
+    """A total over fleets leaves out those that are held."""
+    part = m.component(quantity)
+    if name or part.dim() == 1:
+        return part[year, name] if name else part[year]
+    if quantity in OF_A_FLEET:
+        return sum(m.counted[fleet] * part[year, fleet] for fleet in m.fleets)
+    return sum(part[year, stock] for stock in m.stocks)
+
+
+def add_statements(m: Node, fishery: Declared) -> None:
     """The constraints go into the block `m.constraints`."""
-    parts = {name: m.component(name) for name in QUANTITIES if m.component(name) is not None}
-    years = {year: {name: part[year] for name, part in parts.items()} | {"year": float(year)} for year in m.years}
+    arrays = plan_arrays(fishery)
+    named = {name: own for name, own in quantities_of(arrays).items() if name in arrays.stated}
+    years = {
+        year: {name: _entry(m, year, *own) for name, own in named.items()} | {"year": float(year)} for year in m.years
+    }
     if fishery.objective != "profit":
         total = sum(m.discount[year] * payoff for year, payoff in _payoff(fishery.objective, years).items())
         # The terminal value is money, and other objectives need not be.
         m.npv.deactivate()
         m.stated_objective = pyo.Objective(
-            expr=total + m.present_terminal_value if fishery.objective == "surplus" else total, sense=pyo.maximize
+            expr=total + m.present_terminal_value if fishery.objective in MONEY else total, sense=pyo.maximize
         )
     if fishery.constraints:
         m.constraints = pyo.Block()

@@ -14,16 +14,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
-from bioecon_opt.age_structured.declaration.recruitment import Recruitment, curve_parameters
+from bioecon_opt.age_structured.declaration.recruitment import Recruitment
 from bioecon_opt.age_structured.declaration.selectivity import Logistic
 
 Numbers = Any
 """Floats, or in the same shape the Pyomo parameters or expressions that stand for them."""
 Part = TypeVar("Part")
-
-# Keeps Baranov's equation defined where nothing dies, at a relative error of this size.
-_LEAST_MORTALITY = 1e-7
 
 
 @dataclass(frozen=True)
@@ -93,11 +89,15 @@ class Population:
     min_ssb: Limit = Limit()
     final_ssb: Limit = Limit()
     catch_change: ChangeLimit | None = None
+    name: str = ""
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """Its effort is f. Arrays are by year."""
+    """Its effort is f, which is `fixed` in the years at those places. Arrays are by year.
+
+    `no_worse_off` holds its NPV to that of the status quo. A fleet that is not `counted` adds nothing to the NPV.
+    """
 
     f_min: Numbers
     f_max: Numbers
@@ -107,6 +107,13 @@ class Fleet:
     cost_per_tonne: Numbers | None = None
     crew_share: Numbers | None = None
     f_change: ChangeLimit | None = None
+    fixed: tuple[int, ...] = ()
+    other_revenue: Numbers | None = None
+    min_profit: Limit = Limit()
+    min_npv: Numbers | None = None
+    no_worse_off: bool = False
+    counted: bool = True
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -114,6 +121,7 @@ class Catch:
     """What one fleet, or one of its metiers, takes of one stock. `selectivity` is F per unit of the fleet's effort.
 
     `discard_excess` is what a discarded fish weighs more than a landed one, where the model itself needs discards.
+    Where a parameter of the selectivity's `curve` is chosen, the model is built from that curve, times its scale.
     """
 
     stock: int
@@ -123,7 +131,10 @@ class Catch:
     price: Numbers
     price_per_weight: Numbers | None = None
     discard_excess: Numbers | None = None
-    selectivity_parameters: dict[str, Numbers] | None = None
+    curve: type[Logistic] | None = None
+    curve_parameters: dict[str, Numbers] | None = None
+    curve_scale: Numbers | None = None
+    quota: Limit = Limit()
 
 
 @dataclass(frozen=True)
@@ -137,60 +148,13 @@ class Structure:
     fleets: tuple[Fleet, ...]
     catches: tuple[Catch, ...]
 
+    @property
+    def mixed(self) -> bool:
+        """Whether stocks and fleets have names, by which the model's parts are indexed."""
+        return bool(self.stocks[0].name)
+
     def catches_of(self, stock: int) -> list[int]:
         return [c for c, catch in enumerate(self.catches) if catch.stock == stock]
-
-
-def _unless_zero(values: np.ndarray | float) -> np.ndarray | float | None:
-    return values if np.any(values) else None
-
-
-def structure_of(arrays: Arrays) -> Structure:
-    """One stock and one fleet."""
-    economics, limits, curve = arrays.economics, arrays.limits, arrays.recruitment
-    varying = {*arrays.chosen, *arrays.uncertain}
-    last = np.where(arrays.years == arrays.years[-1], limits.final_ssb or 0.0, 0.0)
-    market = Market(economics.demand == "linear", economics.price_flexibility, economics.reference_landings)
-    stock = Population(
-        cells=tuple(arrays.ages.tolist()),
-        ageing=arrays.ageing > 0,
-        numbers=arrays.numbers,
-        natural_mortality=arrays.natural_mortality,
-        maturity=arrays.maturity,
-        to_biomass=arrays.units.to_biomass,
-        tonnes=arrays.units.tonnes,
-        terminal_value=arrays.terminal_value,
-        lag=arrays.lag,
-        curve=curve if curve.from_ssb else None,
-        curve_parameters=curve_parameters(curve) if curve.from_ssb else None,
-        previous_ssb=arrays.previous_ssb,
-        expected_recruits=arrays.expected_recruits,
-        least_mortality=_unless_zero(np.maximum(_LEAST_MORTALITY - arrays.natural_mortality, 0)),
-        f_before_spawning=_unless_zero(arrays.f_before_spawning),
-        m_before_spawning=_unless_zero(arrays.m_before_spawning),
-        market=market if economics.price_flexibility else None,
-        catch_min=Limit.where(arrays.catch_min > 0, arrays.catch_min),
-        catch_max=Limit.where(arrays.catch_max < np.inf, arrays.catch_max),
-        min_ssb=Limit.where(arrays.min_ssb > 0, arrays.min_ssb),
-        final_ssb=Limit.where(last > 0, last),
-        catch_change=ChangeLimit.of(limits.catch_change, limits.previous_catch, "limits.catch_change" in varying),
-    )
-    fleet = Fleet(
-        f_min=arrays.f_min,
-        f_max=arrays.f_max,
-        fixed_cost=arrays.fixed_cost,
-        cost_per_f=arrays.cost_per_f,
-        cost_per_f_squared=_unless_zero(arrays.cost_per_f_squared),
-        cost_per_tonne=_unless_zero(arrays.cost_per_tonne),
-        f_change=ChangeLimit.of(limits.f_change, limits.previous_f, "limits.f_change" in varying),
-    )
-    catch = Catch(0, 0, arrays.selectivity, arrays.landed_share, arrays.price, _unless_zero(economics.price_per_weight))
-    if "discards" in arrays.stated:
-        catch = replace(catch, discard_excess=arrays.discard_weight - arrays.landing_weight)
-    if isinstance(shape := arrays.stock.selectivity, Logistic) and any("selectivity" in key for key in arrays.chosen):
-        catch = replace(catch, selectivity_parameters=shape.parameters)
-    later = 1 / (1 + arrays.discount_rate)
-    return Structure(tuple(arrays.years.tolist()), arrays.discount[:-1], later, (stock,), (fleet,), (catch,))
 
 
 def with_numbers(part: Part, change: Callable[[str, np.ndarray], Numbers], name: str = "") -> Part:

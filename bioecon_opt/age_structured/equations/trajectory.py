@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,18 +36,24 @@ class Accounts:
 class Trajectory:
     """`effort` is by run, year and fleet. `numbers` and `ssb` are by stock, then by run, year and cell.
 
-    `conditions` are by stock; a single draw of them serves any number of runs.
+    `cells` holds all stocks' numbers side by side. A single draw of the `nature` serves any number of runs.
     """
 
-    def __init__(self, structure: Structure, conditions: Sequence[Conditions], runs: int) -> None:
-        self.structure, self.conditions, years = structure, conditions, len(structure.years)
+    def __init__(self, structure: Structure, nature: Conditions, runs: int) -> None:
+        self.structure, self.nature, years = structure, nature, len(structure.years)
+        self.conditions = nature.by_stock or (nature,)
         self.effort = np.zeros((runs, years, len(structure.fleets)))
-        self.numbers = [np.zeros((runs, years, len(stock.cells))) for stock in structure.stocks]
+        self.cells = np.zeros((runs, years, sum(len(stock.cells) for stock in structure.stocks)))
+        self.numbers = self.by_stock(self.cells)
         self.ssb = [np.zeros((runs, years)) for _ in structure.stocks]
         self._recruitment = [dynamics.recruitment(stock, np) for stock in structure.stocks]
         self._ageing = [1.0 * stock.ageing for stock in structure.stocks]
         self._survivors = [np.zeros(0) for _ in structure.stocks]
         self._catches = [[structure.catches[c] for c in structure.catches_of(s)] for s in range(len(structure.stocks))]
+
+    def by_stock(self, cells: np.ndarray) -> list[np.ndarray]:
+        """Views of an array whose last axis has all stocks' cells."""
+        return np.split(cells, np.cumsum([len(stock.cells) for stock in self.structure.stocks])[:-1], axis=-1)
 
     def run(self, effort: np.ndarray | Callable[[int], np.ndarray]) -> None:
         """A function `effort(t)` sees the years before `t`, and the numbers at the start of `t`."""
@@ -63,10 +69,13 @@ class Trajectory:
                     self.start_year(s, t, self.effort[:, t])
                 for s in stocks:
                     self.end_year(s, t)
-        for numbers in self.numbers:
+        for numbers, stock in zip(self.numbers, self.structure.stocks, strict=True):
             if not (sound := np.isfinite(numbers) & (numbers >= 0)).all():
                 year = self.structure.years[int((~sound).any(axis=(0, 2)).argmax())]
-                raise InputError(f"gives negative, infinite or NaN recruits in {year}. Check its units.", "recruitment")
+                raise InputError(
+                    f"gives negative, infinite or NaN recruits in {year}. Check its units.",
+                    f"stocks.{stock.name}." * bool(stock.name) + "recruitment",
+                )
 
     def mortality(self, s: int, at: Years, effort: np.ndarray) -> Mortality:
         stock = self.structure.stocks[s]
@@ -77,16 +86,26 @@ class Trajectory:
         weight = self.conditions[s].stock_weight[:, t]
         return np.asarray(dynamics.ssb(self.mortality(s, t, effort), self.numbers[s][:, t], weight))
 
-    def landings_at(self, s: int, t: int, effort: np.ndarray) -> np.ndarray:
+    def _landed(self, s: int, t: int, effort: np.ndarray) -> list[np.ndarray]:
         mortality, numbers, weight = (
             self.mortality(s, t, effort),
             self.numbers[s][:, t],
             self.conditions[s].landing_weight,
         )
-        total = np.zeros(len(numbers))
-        for i, catch in enumerate(self._catches[s]):
-            total += dynamics.landed(mortality.stock, catch, t, numbers * mortality.caught(i), weight[:, t]).sum(axis=1)
-        return total
+        return [
+            dynamics.landed(mortality.stock, catch, t, numbers * mortality.caught(i), weight[:, t]).sum(axis=1)
+            for i, catch in enumerate(self._catches[s])
+        ]
+
+    def landings_at(self, s: int, t: int, effort: np.ndarray) -> np.ndarray:
+        return sum(self._landed(s, t, effort), np.zeros(len(self.cells)))
+
+    def landed_at(self, t: int, effort: np.ndarray) -> np.ndarray:
+        """By run and catch."""
+        landed = np.zeros((len(self.cells), len(self.structure.catches)))
+        for s in range(len(self.numbers)):
+            landed.T[self.structure.catches_of(s)] = np.reshape(self._landed(s, t, effort), (-1, len(landed)))
+        return landed
 
     def end_year(self, s: int, t: int) -> None:
         mortality, numbers = self.mortality(s, t, self.effort[:, t]), self.numbers[s][:, t]
@@ -145,11 +164,16 @@ class Trajectory:
                 sold = dynamics.sales(stock, landed, dynamics.price(catch, EVERY_YEAR, weight), landings[s])
                 revenue[catch.fleet] = revenue[catch.fleet] + sold
                 tonnes[catch.fleet] = tonnes[catch.fleet] + stock.tonnes * landed.sum(axis=2)
+        revenue = [
+            dynamics.revenue(fleet, EVERY_YEAR, self.effort[..., k], revenue[k])
+            for k, fleet in enumerate(structure.fleets)
+        ]
         cost = [
             dynamics.cost(fleet, EVERY_YEAR, self.effort[..., k], revenue[k], tonnes[k])
             for k, fleet in enumerate(structure.fleets)
         ]
         profit = [earned - spent for earned, spent in zip(revenue, cost, strict=True)]
-        npv = sum(profit) @ structure.discount + terminal * structure.discount[-1] * structure.later
+        counted = sum(own for own, fleet in zip(profit, structure.fleets, strict=True) if fleet.counted)
+        npv = counted @ structure.discount + terminal * structure.discount[-1] * structure.later
         fishing, caught_numbers, landed_biomass = ([by_catch[c][k] for c in sorted(by_catch)] for k in range(3))
         return Accounts(fishing, caught_numbers, landed_biomass, survivors, landings, revenue, cost, profit, npv)

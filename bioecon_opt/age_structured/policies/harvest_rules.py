@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import StrictBool, model_validator
 
+from bioecon_opt.age_structured.declaration.fishery import typical_f
 from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Simulator, highest_f, typical_f
+from bioecon_opt.age_structured.equations.simulator import Simulator, highest_f
 from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, key, unchecked
 from bioecon_opt.errors import InputError, suggest, users_function
 

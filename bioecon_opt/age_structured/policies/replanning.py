@@ -8,17 +8,17 @@ from typing import Literal
 import numpy as np
 
 from bioecon_opt.age_structured.equations.conditions import Conditions, forecast
-from bioecon_opt.age_structured.equations.model_equations import ModelTrajectory
+from bioecon_opt.age_structured.equations.model_trajectory import ModelTrajectory
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Plan
+from bioecon_opt.age_structured.equations.simulator import Plan, Simulator
 from bioecon_opt.age_structured.policies.harvest_rules import Year
 from bioecon_opt.core.spec import Spec, key
 
 _MOST_ITERATIONS = 150
 
 
-def _unexplained(optimiser: Optimiser, expected: Conditions, path: Projection, t: int) -> np.ndarray:
+def _unexplained(optimiser: Optimiser[Simulator], expected: Conditions, path: Projection, t: int) -> np.ndarray:
     """By year and age, how many more fish there were than the manager's inputs lead to. The manager sees the stock,
     and learns nothing from that about the inputs.
     """
@@ -42,10 +42,10 @@ class Reoptimise(Spec):
     )
 
     def follow(
-        self, optimiser: Optimiser, truth: Conditions, errors: np.ndarray, first: Plan
+        self, optimiser: Optimiser[Simulator], truth: Conditions, errors: np.ndarray, first: Plan
     ) -> tuple[Projection, int]:
         """One draw, from the `first` plan, without noise; and the count of years that fell back."""
-        arrays, plan, fallbacks = optimiser.arrays, np.array(first["f"]), []
+        arrays, plan, fallbacks = optimiser.simulator.arrays, np.array(first["f"]), []
         targets: list[float] = []
 
         def choose(path: Projection, t: int) -> np.ndarray:
@@ -57,7 +57,9 @@ class Reoptimise(Spec):
             )
             if t:
                 # The manager knows last year's target, not the f that came of it.
-                instance = optimiser.changing_from(instance, t, targets[-1] - path.f[0, t - 1])
+                instance = optimiser.changing_from(
+                    instance, t, arrays.limits.f_change or 0.0, targets[-1] - path.f[0, t - 1]
+                )
                 year.previous_f = np.array(targets[-1:])
             for start, options in [(plan, {"mu_init": 1e-3}), (optimiser.usual_starts(1)[0], {})]:
                 started = replace(instance, x0=optimiser.started(instance, expected, start).x0)

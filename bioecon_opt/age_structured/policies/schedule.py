@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.schedule import by_year, year_table
+from bioecon_opt.age_structured.declaration.schedule import by_year, in_given_years, year_table
 from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.age_structured.equations.simulator import Simulator
@@ -30,15 +28,12 @@ class Schedule:
             raise InputError(f"neither it nor catch has a value in {spans(years[neither])}.", "f")
 
     def _single_years(self, catch: object, years: np.ndarray) -> np.ndarray:
-        table = {} if catch is None else year_table(catch, years, "catch", self.notes, holds=False)
-        table = dict(enumerate(table, years[0])) if isinstance(table, tuple) else table
-        if not isinstance(table, Mapping) or set(years) <= set(table):
+        found = in_given_years(year_table(catch, years, "catch", self.notes, holds=False), years, "catch", self.notes)
+        if not np.isnan(found).any():
             raise InputError(
                 f"leaves no year to f. Give one of the two, or name its years, as {{ {years[0]} = ... }}.", "catch"
             )
-        if outside := [year for year in table if year not in years]:
-            raise InputError(f"{spans(outside)} is not in the plan ({spans(years)}).", "catch")
-        return np.array([table.get(year, np.nan) for year in years], dtype=float)
+        return found
 
     def follow(self, simulator: Simulator, conditions: Conditions) -> Projection:
         if np.isnan(self.catch).all():

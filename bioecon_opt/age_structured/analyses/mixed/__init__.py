@@ -1,0 +1,1 @@
+"""Analyses of several stocks and fleets."""

@@ -1,0 +1,88 @@
+"""What `AgeStructured` and `MixedFishery` do alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Self, Unpack
+
+from bioecon_opt.age_structured.analyses.ensemble import Ensemble
+from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
+from bioecon_opt.age_structured.declaration.inputs import check_varying
+from bioecon_opt.age_structured.declaration.plan import Declared
+from bioecon_opt.age_structured.equations.choices import Choices
+from bioecon_opt.age_structured.equations.simulator import simulator_of
+from bioecon_opt.age_structured.equations.statements import MONEY, check_statements
+from bioecon_opt.analysis import Model, Run
+from bioecon_opt.core import keys
+from bioecon_opt.core.help import shows_keys
+from bioecon_opt.core.quantity import Quantity, names_of, units_of
+from bioecon_opt.core.record import Record
+from bioecon_opt.errors import InputError
+from bioecon_opt.nlp import Node
+from bioecon_opt.result import Result
+
+
+class AnyFishery(Declared, Model):
+    def _check_settled(self) -> None:
+        check_statements(self)
+        check_varying(self)
+        Choices(self)
+
+    def to_pyomo(self) -> Node:
+        """A new Pyomo model of the fishery, with its extensions, for `optimal_path` or `bioecon_opt.solve`."""
+        return simulator_of(self).to_pyomo()
+
+    def extend(self, function: Callable[[Node], object]) -> Self:
+        """A fishery like any other, whose Pyomo model `function` changes in place."""
+        if not callable(function):
+            raise InputError("Give a function that takes the Pyomo model and changes it in place.")
+        return self.model_copy(update={"extensions": (*self.extensions, function)})
+
+    @shows_keys(Ensemble)
+    def ensemble(
+        self, *, workers: int | None = None, executor: Executor | None = None, **settings: Unpack[keys.FisheryEnsemble]
+    ) -> Result:
+        """Seeded draws, each optimised with perfect foresight, on every core unless told otherwise."""
+        return self._analyse("ensemble", settings, workers=workers, executor=executor)
+
+    @shows_keys(Sensitivity)
+    def sensitivity(
+        self,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        **settings: Unpack[keys.FisherySensitivity],
+    ) -> Result:
+        """How the best plan's NPV and its first year respond to each input."""
+        return self._analyse("sensitivity", settings, workers=workers, executor=executor)
+
+    def _planned(self, model: Node, settings: Mapping[str, object]) -> Result:
+        if model is None:
+            return self._analyse("optimal_path", settings)
+        run = Run(analyses={"optimal_path": self._settings("optimal_path", settings)})
+        run.once(simulator_of, lambda: simulator_of(self, model))
+        record = self._record(run)
+        # The mark keeps the stored scenario from being run as if it were the whole model.
+        return Result(replace(record, inputs={"pyomo_model": "extended in Python", **record.inputs}))
+
+    def _described(
+        self,
+        summary: Mapping[str, object],
+        warnings: Sequence[str],
+        known: Sequence[Quantity],
+        equations: Sequence[str],
+    ) -> Record:
+        """What every result says of the fishery."""
+        stated = [f"but maximise the discounted sum of {self.objective}, not npv"] * (self.objective != "profit")
+        stated += [f"{name}: {text}" for name, text in self.constraints.items()]
+        stated += [f"choose {name} from {low:g} to {high:g}" for name, (low, high) in self.choose.items()]
+        stated += [f"then changed in Python by {getattr(own, '__name__', 'a function')}" for own in self.extensions]
+        units = {key: unit for key, unit in units_of(known).items() if unit}
+        # An input's key is not a quantity, even where its last part has the name of one.
+        units |= dict.fromkeys([*self.choose, *(key + end for key in self.uncertain for end in ("", ".factor"))], "")
+        units |= {"objective": self.units.money} if self.objective in MONEY and not self.extensions else {}
+        return Record(
+            summary, {}, tuple(warnings), (), units, self.title, equations=(*equations, *stated), names=names_of(known)
+        )

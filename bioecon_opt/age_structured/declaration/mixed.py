@@ -1,0 +1,242 @@
+"""A mixed fishery as declared: tables read, stocks settled as fisheries of their own, and every name checked."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from bioecon_opt.age_structured.declaration.alignment import Alignment
+from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.mixed_arrays import ONE_STOCK, MixedArrays
+from bioecon_opt.age_structured.declaration.mixed_parts import (
+    FISHING_KEYS,
+    SUM_TOLERANCE,
+    Fleet,
+    FleetCatch,
+    Metier,
+    MixedLimits,
+    MixedStock,
+)
+from bioecon_opt.age_structured.declaration.plan import Declared
+from bioecon_opt.assessments.assessment import ReadPath
+from bioecon_opt.assessments.fleet_tables import read_tables
+from bioecon_opt.core.entries import is_entry, part_at
+from bioecon_opt.core.frozen import freeze
+from bioecon_opt.core.spec import Spec, changed, key, laid_over, to_data, unchecked, under
+from bioecon_opt.errors import InputError, suggest
+
+MAX_STOCKS, MAX_FLEETS = 50, 200
+Table = TypeVar("Table", bound=Spec)
+
+
+class Mixed(Declared):
+    """Several stocks, fished by several fleets."""
+
+    path: Annotated[Any, PlainValidator(lambda value: value)] = key(
+        None, "Long tables: a folder, a workbook, or DataFrames in a list or a dict. Keys are laid over them."
+    )
+    decimal: Literal[".", ","] | None = key(None, "With path: the decimal mark, where a table leaves it open.")
+    stocks: dict[str, MixedStock] = key(..., "By name.", min_length=1, max_length=MAX_STOCKS)
+    fleets: dict[str, Fleet] = key(..., "By name.", min_length=1, max_length=MAX_FLEETS)
+    limits: MixedLimits = key(MixedLimits(), "Limits on the plan.")
+    notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_tables(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping) or data.get("path") is None:
+            return data
+        with under("path"):
+            found = read_tables(data["path"], data.get("decimal"))
+        own = {name: to_data(data.get(name) or {}) for name in ("stocks", "fleets")}
+        merged = laid_over({"stocks": found.stocks, "fleets": found.fleets}, own)
+        _drop_idle_prices(merged["fleets"], found.fleets)
+        rest = {name: value for name, value in data.items() if name not in ("path", "decimal")}
+        return rest | merged | {"notes": [*(data.get("notes") or ()), *found.notes]}
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        self.__dict__["_given"] = given = to_data(self)
+        self._check_names()
+        alone = {name: self._alone(name) for name in self.stocks}
+        read = {name: own for name, own in alone.items() if self.stocks[name].path}
+        for shared in ("first_year", "units") if read else ():
+            values = {name: getattr(own, shared) for name, own in read.items()}
+            if any(value != next(iter(values.values())) for value in values.values()):
+                said = "; ".join(f"{name}: {value}" for name, value in values.items())
+                raise InputError(
+                    f"the assessments disagree ({said}). Set each stock's year, or convert the units.", shared
+                )
+            self.__dict__[shared] = next(iter(values.values()))
+            self.model_fields_set.add(shared)
+        # Entries by year could not be placed before the assessments gave the first year.
+        alone = {name: read.get(name) or (self._alone(name) if read else own) for name, own in alone.items()}
+        for name, own in read.items():
+            given["stocks"][name]["path"] = own._declared()["stock"]["path"]
+        notes = list(self.notes)
+        stocks = {
+            name: self._aligned(self._settled(name, own), own, f"stocks.{name}", notes) for name, own in alone.items()
+        }
+        fleets = {
+            name: self._aligned_part(fleet, alone, f"fleets.{name}", notes) for name, fleet in self.fleets.items()
+        }
+        limits = self._aligned(self.limits, next(iter(alone.values())), "limits", notes)
+        self.__dict__.update(
+            stocks=freeze(stocks), fleets=freeze(fleets), limits=limits, notes=tuple(dict.fromkeys(notes))
+        )
+        self.model_fields_set.update(["notes"] * bool(notes))
+        self._check_shares()
+        self._check_settled()
+        return self
+
+    def _catches(self) -> Iterator[tuple[str, str, FleetCatch]]:
+        """The key, the stock and the table of each."""
+        for name, fleet in self.fleets.items():
+            parts: dict[str, Fleet | Metier] = {"": fleet, **{f"metiers.{n}.": m for n, m in fleet.metiers.items()}}
+            for place, part in parts.items():
+                yield from (
+                    (f"fleets.{name}.{place}catches.{stock}", stock, own) for stock, own in part.catches.items()
+                )
+
+    def _check_names(self) -> None:
+        for table in ("stocks", "fleets"):
+            for name in getattr(self, table):
+                if not name or "." in name:
+                    raise InputError(f"'{name}' cannot be part of a dotted key. Choose a name without a dot.", table)
+        for place, stock, _ in self._catches():
+            if stock not in self.stocks:
+                raise InputError(f"there is no such stock. {suggest(stock, self.stocks)}", place)
+        if all(fleet.held for fleet in self.fleets.values()):
+            raise InputError("every fleet is held, so no profit counts. Release one.", "fleets")
+
+    def _alone(self, name: str) -> Fishery:
+        """The stock as a fishery of its own, which reads its assessment and checks its entries."""
+        own = to_data(self.stocks[name])
+        tables = {t: {k: v for k, v in own.items() if k in spec.model_fields} for t, spec in ONE_STOCK.items()}
+        shared = any(stock == name and catch.share_of_f is not None for _, stock, catch in self._catches())
+        if not (shared and "path" in own and "fishing_mortality" not in own):
+            tables["stock"]["selectivity"] = 1.0
+        tables["economics"]["price"] = 0.0
+        keys = {k: v for k, v in to_data(self).items() if k in ("years", "first_year", "discount_rate", "units")}
+        try:
+            return Fishery(**keys, **tables, recruitment=own["recruitment"], environment=own.get("environment"))
+        except InputError as error:
+            inner = re.sub(r"^(stock|economics|limits)(\.|$)", "", error.key)
+            raise InputError(
+                error.message.replace("stock.", f"stocks.{name}."), f"stocks.{name}.{inner}".rstrip(".")
+            ) from None
+
+    def _settled(self, name: str, alone: Fishery) -> MixedStock:
+        own = {k: v for table in ONE_STOCK for k, v in to_data(getattr(alone, table)).items() if k != "price"}
+        if "last_f" in own:
+            own["fishing_mortality"] = (np.array(own["selectivity"]) * own["last_f"]).tolist()
+        given = {k: v for k, v in to_data(self.stocks[name]).items() if k not in ONE_STOCK["stock"].model_fields}
+        kept = {k: v for k, v in own.items() if k in MixedStock.model_fields}
+        return MixedStock(**given | kept | {"recruitment": alone.recruitment, "environment": alone.environment})
+
+    def _aligned(self, table: Table, stock: Fishery, place: str, notes: list[str]) -> Table:
+        """With labelled entries in the order of the stock's ages and the plan's years."""
+        dated, arrays = "first_year" in self.model_fields_set, stock._arrays
+        try:
+            found = Alignment(stock.stock, {"own": table}, arrays.years, dated, arrays.ages.tolist(), "the stock")
+        except InputError as error:
+            raise InputError(error.message, error.key.replace("own", place, 1)) from None
+        notes += [note.replace("own", place, 1) for note in found.notes if note.startswith("own.")]
+        return table.model_copy(update=found.changes["own"]) if "own" in found.changes else table
+
+    def _aligned_part(self, part: Table, stocks: Mapping[str, Fishery], place: str, notes: list[str]) -> Table:
+        """A fleet or a metier."""
+        inner: dict[str, object] = {}
+        if catches := vars(part)["catches"]:
+            inner["catches"] = freeze(
+                {s: self._aligned(own, stocks[s], f"{place}.catches.{s}", notes) for s, own in catches.items()}
+            )
+        if metiers := vars(part).get("metiers"):
+            inner["metiers"] = freeze(
+                {n: self._aligned_part(m, stocks, f"{place}.metiers.{n}", notes) for n, m in metiers.items()}
+            )
+        return unchecked(self._aligned(part, next(iter(stocks.values())), place, notes), inner)
+
+    def _check_shares(self) -> None:
+        for name, stock in self._arrays.stocks.items():
+            own = [(place, catch) for place, other, catch in self._catches() if other == name]
+            shares = {place.split(".")[1]: c.quota_share for place, c in own if c.quota_share is not None}
+            if shares and abs(sum(shares.values()) - 1) > SUM_TOLERANCE:
+                listed = ", ".join(f"{fleet} {share:g}" for fleet, share in shares.items())
+                raise InputError(
+                    f"its quota shares add up to {sum(shares.values()):.6g}, not 1: {listed}.", f"stocks.{name}"
+                )
+            if self.limits.quota_shares and np.isfinite(stock.catch_max).any() and not shares:
+                raise InputError(f"no fleet has a quota_share of {name}, which has a catch_max.", "limits.quota_shares")
+            parts = [
+                self._arrays.by_year_and_age(c.share_of_f, name, place) for place, c in own if c.share_of_f is not None
+            ]
+            total, alone = np.sum(parts, axis=0), len(parts) == sum(c.fishes for _, c in own)
+            if parts and (total.max() > 1 + SUM_TOLERANCE or (alone and total.min() < 1 - SUM_TOLERANCE)):
+                worst = total.flat[abs(total - 1).argmax()]
+                raise InputError(
+                    f"its fleets' share_of_f add up to {worst:.6g}, not 1. A held fleet can take the rest.",
+                    f"stocks.{name}",
+                )
+        if self.limits.quota_shares and all(stock.catch_max is None for stock in self.stocks.values()):
+            raise InputError(
+                "no stock has a catch_max to share. A stock's tac serves quota_scenarios alone.", "limits.quota_shares"
+            )
+
+    def _opened(self, data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        if "path" in changes and data.get("path") is None:
+            raise InputError(
+                "this fishery holds its own values, which would hide the tables'. Declare it anew.", "path"
+            )
+        # A change inside a list that a table or an assessment supplied needs that list.
+        lists = {name.rpartition(".")[0] for name in changes if name.startswith(("stocks.", "fleets."))}
+        needed = {name: part_at(self, name) for name in lists if isinstance(part_at(self, name), tuple)}
+        return changed(
+            data, {name: entry for name, entry in needed.items() if is_entry(entry) and not _has(data, name)}
+        )
+
+    def _standalone(self, data: Mapping[str, Any], changes: Iterable[str] = ()) -> dict[str, Any]:
+        """Tables on disk stay there, where the changes may be to how they are read."""
+        read = [data.get("path"), *((own or {}).get("path") for own in (data.get("stocks") or {}).values())]
+        on_disk = all(isinstance(path, str | os.PathLike | None) and not isinstance(path, ReadPath) for path in read)
+        if on_disk or any(re.search(r"(^|\.)(path|year|average_years|files|object)\b", name) for name in changes):
+            return dict(data)
+        settled = {name: to_data(getattr(self, name)) for name in ("stocks", "fleets", "units", "first_year", "notes")}
+        return {name: value for name, value in data.items() if name not in ("path", "decimal")} | settled
+
+    @cached_property
+    def _arrays(self) -> MixedArrays:
+        return MixedArrays(self)
+
+
+def _has(data: object, dotted: str) -> bool:
+    name, _, rest = dotted.partition(".")
+    return isinstance(data, Mapping) and name in data and (not rest or _has(data[name], rest))
+
+
+def _drop_idle_prices(fleets: dict[str, Any], read: Mapping[str, Any]) -> None:
+    """A table may price a stock that a fleet or a metier does not catch."""
+    for name in read:
+        if not isinstance(fleet := fleets.get(name), dict):
+            continue
+        for part in fleet.get("metiers", {}).values() if fleet.get("metiers") else [fleet]:
+            for stock, catch in list((part or {}).get("catches", {}).items()):
+                if (
+                    isinstance(catch, dict)
+                    and not set(FISHING_KEYS) & set(catch)
+                    and set(catch) <= set(FleetCatch.model_fields)
+                ):
+                    part["catches"][stock] = {own: value for own, value in catch.items() if own == "quota_share"}
+                    if not part["catches"][stock]:
+                        del part["catches"][stock]
+
+
+def mixed_arrays(fishery: Mixed) -> MixedArrays:
+    """This is a function, since a fishery's own members are public for good."""
+    return fishery._arrays

@@ -1,0 +1,281 @@
+"""A mixed fishery from long tables. A table is known by its columns, whatever its name."""
+
+from __future__ import annotations
+
+import math
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bioecon_opt.assessments.frames import sheets_of
+from bioecon_opt.assessments.sheets import Row, Sheet, UnclearMarkError, body, clean, is_missing, simplified
+from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
+from bioecon_opt.core.labels import age_in, year_in
+from bioecon_opt.errors import InputError, spans, suggest
+
+_LABELS = ("fleet", "metier", "stock", "year", "age")
+_OF_A_CATCH = "catchability partial_f share_of_f price landed_share"
+# By the labels that say whose they are: the columns that a table may have. Most may be by year or age too.
+_COLUMNS = {
+    ("stock",): (
+        "numbers natural_mortality maturity stock_weight landing_weight discard_weight landed_share f_before_spawning "
+        "m_before_spawning fishing_mortality terminal_value price price_flexibility reference_landings ssb recruits "
+        "fbar_first fbar_last plus_group blim tac min_ssb final_ssb catch_min catch_max catch_change previous_catch"
+    ),
+    ("fleet",): (
+        "effort effort_min effort_max effort_change held fixed_cost crew_share cost_per_effort cost_per_effort_squared "
+        "cost_per_tonne other_revenue_per_effort min_profit min_npv"
+    ),
+    ("fleet", "metier"): "effort_share cost_per_effort other_revenue_per_effort",
+    ("fleet", "stock"): f"{_OF_A_CATCH} quota_share",
+    ("fleet", "metier", "stock"): _OF_A_CATCH,
+}
+_SAME = {"capacity": "effort_max", "species": "stock", "ages": "age", "m": "natural_mortality", "q": "catchability"}
+_SAME |= {"n": "numbers", "weight": "stock_weight", "other_revenue": "other_revenue_per_effort"}
+# These describe the fishery, and no equation uses them.
+_DESCRIPTIVE = ("name", "fmsy", "btrigger", "vessels", "crew_per_vessel", "note", "notes", "comment", "comments")
+_YES_OR_NO = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", *WORKBOOKS, *OTHER_WORKBOOKS)
+_HEADER_ROWS, _MAX_FILES = 30, 1000
+
+
+class _Entry(NamedTuple):
+    fleet: str
+    metier: str
+    stock: str
+    column: str
+
+
+@dataclass
+class FleetTables:
+    """The keys `stocks` and `fleets` of a scenario. `contents` says what each table gave."""
+
+    stocks: dict[str, Any] = field(default_factory=dict)
+    fleets: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    contents: list[dict[str, object]] = field(default_factory=list)
+
+
+def _plain(cell: object) -> str:
+    name = simplified(unicodedata.normalize("NFKD", clean(cell)).encode("ascii", "ignore").decode())
+    name = name.removesuffix("s") if name.removesuffix("s") in _LABELS else name
+    return _SAME.get(name, name)
+
+
+def _sheets(source: object, decimal: str | None) -> Iterator[Sheet]:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        files = [p for p in sorted(path.iterdir()) if p.suffix.lower() in _SUFFIXES] if path.is_dir() else [path]
+        if len(files) > _MAX_FILES:
+            raise InputError(f"{path} has over {_MAX_FILES} files. Put the tables in a folder of their own.")
+        yield from (
+            sheet for file in files if not file.name.startswith((".", "~$")) for sheet in read_sheets(file, decimal)
+        )
+        return
+    frames = dict(enumerate(source, 1)) if isinstance(source, list | tuple) else source
+    if not isinstance(frames, Mapping) or not all(isinstance(frame, pd.DataFrame) for frame in frames.values()):
+        raise InputError("give a folder, a workbook, or DataFrames in a list or a dict.")
+    flat = {str(name): frame.reset_index(drop=not any(frame.index.names)) for name, frame in frames.items()}
+    yield from sheets_of(flat, decimal)
+
+
+def _header(sheet: Sheet) -> int | None:
+    """The first row that names a stock or a fleet, and something beside."""
+    for place, (_, cells) in enumerate(sheet.rows[:_HEADER_ROWS]):
+        names = {_plain(cell) for cell in cells} - {""}
+        if names & {"stock", "fleet"} and len(names) > 1:
+            return place
+    return None
+
+
+def has_fleets(path: Path, decimal: str | None = None) -> bool:
+    """Whether these are the tables of a mixed fishery."""
+    try:
+        headers = [sheet.rows[at][1] for sheet in _sheets(path, decimal) if (at := _header(sheet)) is not None]
+    except InputError:
+        return False
+    return any(
+        {"fleet", "effort"} <= (names := set(map(_plain, cells))) or {"fleet", "stock"} <= names for cells in headers
+    )
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.found, self._plus = FleetTables(), dict[str, int]()
+        # Each value by its year and age, with where it was read.
+        self._values: dict[_Entry, dict[tuple[int | None, int | None], tuple[float, str]]] = defaultdict(dict)
+
+    def read(self, sheet: Sheet) -> None:
+        if sheet.hidden or (at := _header(sheet)) is None:
+            why = "is hidden" if sheet.hidden else "has no column stock or fleet"
+            self.found.notes += [f"{sheet.source} {why}, and is not read."] * bool(sheet.rows)
+            return
+        line, cells = sheet.rows[at]
+        names = [_plain(cell) for cell in cells]
+        for name in {name for name in names if name and names.count(name) > 1}:
+            raise sheet.error(line, f"two columns stand for {name}. Remove one.")
+        labels = {name: names.index(name) for name in _LABELS if name in names}
+        if (owner := tuple(name for name in labels if name in _LABELS[:3])) not in _COLUMNS:
+            raise sheet.error(line, "a table with a column metier needs one for the fleet too.")
+        known = _COLUMNS[owner].split()
+        columns = {name: i for i, name in enumerate(names) if name in known}
+        for i, name in enumerate(names):
+            if name and name not in (*labels, *columns, *_DESCRIPTIVE) and not name.startswith("unnamed"):
+                self.found.notes.append(
+                    f"{sheet.source}: the column '{clean(cells[i])}' is not read. {suggest(name, known)}"
+                )
+            elif name in columns and (")" in clean(cells[i]) or "]" in clean(cells[i])):
+                self.found.notes.append(f"{sheet.source}: nothing in '{clean(cells[i])}' is converted. See [units].")
+        rows = body(sheet, at)
+        # Nothing is kept until the whole table is read, since an unclear decimal mark means a second try.
+        for entry, when, value, place in [item for row in rows for item in self._row(sheet, row, labels, columns)]:
+            if when in (own := self._values[entry]):
+                raise InputError(f"{place}: {_words(entry)} is given in {own[when][1]} too. Remove one.")
+            own[when] = value, place
+        self.found.contents.append(
+            {"table": sheet.source, "by": ", ".join(labels), "rows": len(rows), "columns": ", ".join(columns)}
+        )
+
+    def _row(
+        self, sheet: Sheet, row: Row, labels: dict[str, int], columns: dict[str, int]
+    ) -> Iterator[tuple[_Entry, tuple[int | None, int | None], float, str]]:
+        line, cells = row
+        said = {name: clean(cells[i]) for name, i in labels.items()}
+        for name, text in said.items():
+            if not text and name != "metier":
+                raise sheet.error(line, f"this row has no {name}. Write it in every row.")
+        year, age = year_in(said.get("year", "")), age_in(said.get("age", ""))
+        year = int(said["year"]) if year is None and said.get("year", "").isdecimal() else year
+        for name, label in (("year", year), ("age", age)):
+            if name in said and label is None:
+                raise sheet.error(line, f"'{said[name][:40]}' is no {name}.")
+        if age and age[1] and "fleet" not in said:
+            self._plus[said["stock"]] = age[0]
+        for name, i in columns.items():
+            if name in ("held", "plus_group") and not is_missing(cells[i]):
+                if (value := _YES_OR_NO.get(clean(cells[i]).lower())) is None:
+                    raise sheet.error(line, f"give true or false for {name}, not '{clean(cells[i])[:40]}'.")
+                number = float(value)
+            else:
+                number = sheet.number(cells[i], line)
+            entry = _Entry(said.get("fleet", ""), said.get("metier", ""), said.get("stock", ""), name)
+            yield entry, (year, age and age[0]), number, f"{sheet.source}, line {line}"
+
+    def finish(self) -> FleetTables:
+        ages = self._ages()
+        for entry, values in self._values.items():
+            table = (
+                self.found.fleets.setdefault(entry.fleet, {})
+                if entry.fleet
+                else self.found.stocks.setdefault(entry.stock, {})
+            )
+            table = table.setdefault("metiers", {}).setdefault(entry.metier, {}) if entry.metier else table
+            table = (
+                table.setdefault("catches", {}).setdefault(entry.stock, {}) if entry.fleet and entry.stock else table
+            )
+            if all(math.isnan(value) for value, _ in values.values()):
+                continue
+            years = list(dict.fromkeys(year for year, _ in values))
+            if entry.column in ("ssb", "recruits") and any(years):
+                past = {year: value for (year, _), (value, _) in values.items() if year is not None}
+                table.setdefault("history", {})[entry.column] = {
+                    f"year {y}": past.get(y, math.nan) for y in range(min(past), max(past) + 1)
+                }
+                years = [None] * (None in years)
+            elif None in years and len(years) > 1:
+                raise InputError(f"{_words(entry)} is given both by year and for all years. Remove one.")
+            rows = {year: _by_age(entry, {a: v for (y, a), v in values.items() if y == year}, ages) for year in years}
+            if rows:
+                table[entry.column] = (
+                    rows[None] if None in rows else {f"year {year}": row for year, row in rows.items()}
+                )
+        for name, stock in self.found.stocks.items():
+            self._finish_stock(name, stock, ages.get(name))
+        if assumed := [name for name, stock in self.found.stocks.items() if "plus_group" not in stock and name in ages]:
+            self.found.notes.append(
+                f"The last age is taken as a plus group in {', '.join(assumed)}. Each stock's plus_group overrides "
+                "that."
+            )
+        for name in assumed:
+            self.found.stocks[name]["plus_group"] = True
+        for fleet in self.found.fleets.values():
+            fleet |= {"held": bool(fleet["held"])} if "held" in fleet else {}
+        return self.found
+
+    def _ages(self) -> dict[str, list[int]]:
+        """Each stock's, from the first of its own columns by age."""
+        found: dict[str, list[int]] = {}
+        for entry, values in sorted(self._values.items(), key=lambda item: item[0].column != "numbers"):
+            if (
+                not entry.fleet
+                and entry.stock not in found
+                and (ages := sorted({a for _, a in values if a is not None}))
+            ):
+                if gaps := set(range(ages[0], ages[-1])) - set(ages):
+                    raise InputError(
+                        f"{next(iter(values.values()))[1]}: {entry.stock} has no row for age {spans(gaps)}."
+                    )
+                found[entry.stock] = ages
+        return found
+
+    def _finish_stock(self, name: str, stock: dict[str, Any], ages: list[int] | None) -> None:
+        stock |= {"first_age": ages[0], "last_age": ages[-1]} if ages else {}
+        if name in self._plus and ages and self._plus[name] != ages[-1]:
+            raise InputError(f"Age {self._plus[name]} of {name} is marked as a plus group, but is not its last.")
+        if "plus_group" in stock or name in self._plus:
+            stock["plus_group"] = bool(stock.get("plus_group", True))
+        if "recruits" in stock:
+            stock["recruitment"] = {"type": "constant", "mean": stock.pop("recruits")}
+        if None not in (ends := [stock.pop("fbar_first", None), stock.pop("fbar_last", None)]):
+            stock["fbar_ages"] = ends
+        if "ssb" in stock:
+            self.found.notes.append(f"The ssb of {name} has no year, and is not read.")
+            del stock["ssb"]
+
+
+def _words(entry: _Entry) -> str:
+    return f"the {entry.column} of {', '.join(filter(None, entry[:3]))}"
+
+
+def _by_age(entry: _Entry, values: Mapping[int | None, tuple[float, str]], known: Mapping[str, list[int]]) -> object:
+    """One number, or a list. A fleet catches none of an age that has no row."""
+    if None in values:
+        if len(values) > 1:
+            raise InputError(f"{values[None][1]}: {_words(entry)} is given by age too. Remove one.")
+        return values[None][0]
+    if (ages := known.get(entry.stock)) is None:
+        return {f"age {age}": value for age, (value, _) in values.items()}
+    for age, (value, place) in values.items():
+        if age not in ages:
+            raise InputError(f"{place}: the ages of {entry.stock} are {spans(ages)}, and this row is for age {age}.")
+        if math.isnan(value):
+            raise InputError(f"{place}: {_words(entry)} is empty at age {age}. Give a value.")
+    absent = {"catchability": 0.0, "partial_f": 0.0, "share_of_f": 0.0, "landed_share": 1.0} if entry.fleet else {}
+    if (missing := [age for age in ages if age not in values]) and entry.column not in absent:
+        place = next(iter(values.values()))[1]
+        raise InputError(f"{place}: {_words(entry)} lacks age {spans(missing)}. The stock's ages are {spans(ages)}.")
+    return [values[age][0] if age in values else absent[entry.column] for age in ages]
+
+
+def read_tables(source: object, decimal: str | None = None) -> FleetTables:
+    reader, sheets, unclear = _Reader(), list(_sheets(source, decimal)), []
+    for sheet in sheets:
+        try:
+            reader.read(sheet)
+        except UnclearMarkError:
+            unclear.append(sheet)
+    # Tables that were saved together have one decimal mark.
+    proven = {mark for sheet in sheets for mark in sheet.marks.proven}
+    for sheet in unclear:
+        sheet.decimal = next(iter(proven)) if len(proven) == 1 else None
+        reader.read(sheet)
+    if not reader.found.contents:
+        raise InputError("no table there has a column stock or fleet, beside one of values.")
+    reader.found.notes = list(dict.fromkeys(reader.found.notes))
+    return reader.finish()
