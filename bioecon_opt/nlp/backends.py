@@ -42,6 +42,8 @@ CONVERGED = {SUCCEEDED, _STATUS[1], _STATUS[6]}
 STALLED = {_STATUS[3], _STATUS[-2], _STATUS[-3]}
 OUT_OF_TIME = {_STATUS[-4], _STATUS[-5]}
 
+_LEAST_ROWS, _LEAST_GROUPS, _MOST_GROUPS = 500, 12, 1000
+
 # Otherwise IPOPT obeys any ipopt.opt that lies in the working folder.
 _NO_OPTION_FILE = {"option_file_name": ""}
 
@@ -67,6 +69,24 @@ class Evaluator:
         return [array.copy() for array in self._outputs]
 
 
+def _jacobian(g: ca.SX, x: ca.SX) -> ca.SX:
+    """CasADi sweeps the whole graph for each group of rows or columns that share no entry. Where there are many
+    groups, as where all fleets meet in every stock, it is quicker to sweep only what each group of rows is made of.
+    """
+    if g.numel() < _LEAST_ROWS:
+        return ca.jacobian(g, x)
+    pattern = ca.jacobian_sparsity(g, x)
+    rows, columns = map(np.array, pattern.get_triplet())
+    if not len(rows) or not _LEAST_GROUPS <= np.bincount(columns).max() <= min(
+        _MOST_GROUPS, 2 * np.bincount(rows).max()
+    ):
+        return ca.jacobian(g, x)
+    members, groups = map(np.array, pattern.T.uni_coloring().get_triplet())
+    slopes = [ca.gradient(ca.sum1(g[members[groups == group].tolist()]), x) for group in range(groups.max() + 1)]
+    group_of = groups[np.argsort(members)]
+    return ca.SX(pattern, ca.densify(ca.vertcat(*slopes))[(group_of[rows] * x.numel() + columns).tolist()])
+
+
 class Derivatives:
     """Exact sparse derivatives of: minimise f(x, p) subject to bounds on x and g(x, p)."""
 
@@ -75,7 +95,7 @@ class Derivatives:
         hessian = ca.hessian(weight * f + ca.dot(multipliers, g), x)[0]
         self.problem = {"x": x, "p": p, "f": f, "g": g}
         self.gradient = ca.Function("nlp_grad_f", [x, p], [f, ca.densify(ca.gradient(f, x))])
-        self.jacobian = ca.Function("nlp_jac_g", [x, p], [g, ca.jacobian(g, x)])
+        self.jacobian = ca.Function("nlp_jac_g", [x, p], [g, _jacobian(g, x)])
         self.hessian = ca.Function("nlp_hess_l", [x, p, weight, multipliers], [ca.triu(hessian)])
 
     @cached_property

@@ -21,7 +21,7 @@ from bioecon_opt.nlp.instance import Instance, Point, Scales
 from bioecon_opt.nlp.options import Option, Solver
 from bioecon_opt.nlp.problem import Problem
 from bioecon_opt.nlp.response import Moves, Response
-from bioecon_opt.nlp.tape import CONSTANT, NO_NODES, Routine, Tape
+from bioecon_opt.nlp.tape import CONSTANT, NO_NODES, VARIABLE, Routine, Tape
 
 _LEAST_TERMS, _LEAST_SAVED_ENTRIES = 8, 4000
 
@@ -150,6 +150,8 @@ def _worth_lifting(tape: Tape, moved: np.ndarray, sums: Mapping[int, int]) -> np
     code, left, right = tape.code[moved], tape.left[moved], tape.right[moved]
     straight = np.isin(code, (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG))
     straight |= (code == ca.OP_MUL) & ~(tape.varies[left] & tape.varies[right])
+    # Times one variable, as effort times the catch per effort, a sum fills only that variable's row.
+    straight |= (code == ca.OP_MUL) & ((tape.code[left] == VARIABLE) | (tape.code[right] == VARIABLE))
     straight |= (code == ca.OP_DIV) & ~tape.varies[right]
     curved = np.intersect1d(long, tape.under(np.concatenate([left[~straight], right[~straight]]))) if long else NO_NODES
     return (

@@ -90,7 +90,9 @@ def _alone(fishery: Mixed, stock: MixedStock) -> Fishery:
         for name, table in ONE_STOCK.items()
     }
     shared = {name: getattr(fishery, name) for name in ("years", "first_year", "discount_rate", "units")}
-    return Fishery.model_construct(None, **shared, **tables, recruitment=stock.recruitment, environment=stock.environment)
+    return Fishery.model_construct(
+        None, **shared, **tables, recruitment=stock.recruitment, environment=stock.environment
+    )
 
 
 class MixedArrays(PlanArrays):
