@@ -139,6 +139,7 @@ def _stacked(
     axes.set_ylabel(
         _literal(f"{quantity} ({unit})" if (unit := record.unit(columns[0], chart.table)) else quantity, 28)
     )
+    axes.set_xlim(-0.6 - (len(table) < 3), len(table) - 0.4 + (len(table) < 3))
     axes.set_ylim(0, 1.08 * max(below.max(initial=0), axes.get_ylim()[1]))
     axes.grid(axis="y", alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
