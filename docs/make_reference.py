@@ -18,7 +18,7 @@ from pydantic import PlainValidator
 import bioecon_opt as bo
 from bioecon_opt.age_structured.analyses.catch_options import Option
 from bioecon_opt.age_structured.analyses.policy_comparison import POLICIES
-from bioecon_opt.age_structured.declaration import mixed_parts, parts, recruitment
+from bioecon_opt.age_structured.declaration import assessed, mixed_parts, parts, recruitment
 from bioecon_opt.age_structured.declaration.plan import Declared
 from bioecon_opt.age_structured.declaration.selectivity import CURVES
 from bioecon_opt.age_structured.declaration.uncertain import Uncertain
@@ -82,6 +82,7 @@ def scenario_keys() -> Iterator[str]:
     yield from _table("`[units]`", bo.Units)
     yield from _table("`[stock]`", bo.Stock)
     yield from _table("`[stock.history]`", parts.History)
+    yield from _table("`[stock.assessed]`", assessed.Assessed)
     for name, spec in CURVES.items():
         yield from _table(f'`[stock.selectivity]` with `type = "{name}"`', spec)
     yield from _table("`[recruitment]`", recruitment.Recruitment)

@@ -18,6 +18,7 @@ from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
 from bioecon_opt.age_structured.analyses.shadow_cost import ShadowCost
 from bioecon_opt.age_structured.analyses.simulation import Scan, Simulation
 from bioecon_opt.age_structured.any_fishery import AnyFishery
+from bioecon_opt.age_structured.declaration.assessed import evidence_of
 from bioecon_opt.age_structured.declaration.fishery import Fishery
 from bioecon_opt.age_structured.declaration.quantities import quantities
 from bioecon_opt.age_structured.equations import dynamics
@@ -111,7 +112,7 @@ class AgeStructured(Fishery, AnyFishery):
         first = Trajectory(structure_of(arrays), without_noise(arrays), 1)
         first.start_year(0, 0, effort := np.full((1, 1), self.limits.previous_f or 0.0))
         biomass = arrays.numbers @ arrays.stock_weight[0] * units.to_biomass
-        ages, known = arrays.fbar_ages, quantities(units, arrays.fbar_ages)
+        ages, known = arrays.fbar_ages, quantities(units, arrays.fbar_ages, arrays.ssb_unit)
         stock = {"ssb": first.ssb_at(0, 0, effort)[0], "biomass": biomass, "year": self.first_year}
         history = self.stock.history
         if ages:
@@ -122,4 +123,4 @@ class AgeStructured(Fishery, AnyFishery):
         about = self._described(
             {"stock": stock}, [*arrays.notes, *diagnosis.input_warnings(arrays)], known, dynamics.equations(arrays)
         )
-        return merged([about, arrays.fit.record]) if arrays.fit else about
+        return merged([about, evidence_of({"": self.stock.assessed}), *([arrays.fit.record] if arrays.fit else [])])

@@ -18,6 +18,7 @@ from bioecon_opt.age_structured.analyses.mixed.reference_points import MixedRefe
 from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
 from bioecon_opt.age_structured.analyses.shadow_cost import MixedShadowCost
 from bioecon_opt.age_structured.any_fishery import AnyFishery
+from bioecon_opt.age_structured.declaration.assessed import evidence_of
 from bioecon_opt.age_structured.declaration.mixed import Mixed
 from bioecon_opt.age_structured.declaration.quantities import quantities
 from bioecon_opt.age_structured.equations import dynamics
@@ -95,9 +96,13 @@ class MixedFishery(Mixed, AnyFishery):
             {c.fleet for c in arrays.catches if c.catchability.max() * arrays.fleets[c.fleet].effort > 10}
         ):
             warnings.append(f"Check the units: at its status quo effort, {', '.join(wild)} alone has an F above 10.")
-        about = self._described(
-            {"stocks": stocks}, warnings, quantities(self.units, None), dynamics.mixed_equations(arrays)
-        )
+        ssb_units = {name: own.ssb_unit for name, own in arrays.stocks.items()}
+        known = quantities(self.units, None, " or ".join(dict.fromkeys(ssb_units.values())))
+        about = self._described({"stocks": stocks}, warnings, known, dynamics.mixed_equations(arrays))
+        if len(set(ssb_units.values())) > 1:
+            units = {key: unit for name, unit in ssb_units.items() for key in (f"ssb.{name}", f"{name}.ssb")}
+            about = merged([about, Record(units=units)])
+        about = merged([about, evidence_of({name: own.assessed for name, own in self.stocks.items()})])
         fits = {name: own.fit.record for name, own in arrays.stocks.items() if own.fit}
         return merged([about, _fitted(fits)]) if fits else about
 

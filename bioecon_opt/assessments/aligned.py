@@ -82,14 +82,14 @@ class Aligned:
         return (landed / total).clip(0, 1).mask(total == 0, 1.0)
 
     def ssb(self) -> pd.Series:
-        """In numbers times weight."""
+        """In numbers times weight, or times fecundity."""
         numbers, weight, maturity = (self.table(role) for role in ("numbers", "stock_weight", "maturity"))
         if numbers is None or weight is None or maturity is None:
             return pd.Series(dtype=float)
         if young := [age for age in self.ages if maturity.loc[:, :age].isna().all(axis=None)]:
             self.notes.append(f"There is no maturity at age {spans(young)}, which SSB counts as immature.")
             maturity[young] = maturity[young].fillna(0.0)
-        spawners = numbers * weight * maturity
+        spawners = numbers * (weight if (fecundity := self.table("fecundity")) is None else fecundity) * maturity
         for share, rate in [("f_before_spawning", "fishing_mortality"), ("m_before_spawning", "natural_mortality")]:
             before, mortality = self.table(share), self.table(rate)
             if before is None:

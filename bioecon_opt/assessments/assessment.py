@@ -13,6 +13,7 @@ import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.discovery import Finder
+from bioecon_opt.assessments.evidence import gap_percent
 from bioecon_opt.assessments.frames import Frames
 from bioecon_opt.assessments.reading import FROM_PYTHON, Reading, read
 from bioecon_opt.core.format import aligned
@@ -46,18 +47,47 @@ class Assessment:
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame | pd.Series]:
-        """By role: years down and ages across, or a yearly series that the assessment reports."""
+        """By role: years down and ages across, or a yearly series that the assessment reports.
+
+        With two sexes these are the females', and the males' are `male_numbers` and so on.
+        """
         return {
             role: table.values.rename_axis(index="year", columns="age").copy()
-            if role in roles.AT_AGE
+            if role not in roles.YEARLY
             else table.values[0].rename(role).rename_axis("year").copy()
-            for role, table in self._reading.found.items()
+            for role, table in self._reading.by_role.items()
         }
 
     @property
     def ssb(self) -> pd.Series:
         """SSB at spawning time, computed for each year whose tables allow it."""
-        return (self._reading.aligned.ssb() * self.units.to_biomass).rename("ssb").rename_axis("year")
+        return (self._reading.aligned.ssb() * self._reading.ssb_factor(self.units)).rename("ssb").rename_axis("year")
+
+    @property
+    def ssb_unit(self) -> str:
+        """That of biomass, unless the assessment counts eggs."""
+        return self._reading.ssb_unit or self.units.biomass
+
+    @property
+    def fleets(self) -> tuple[str, ...]:
+        """The names of the fleets that catch the stock, where a program's file has them."""
+        return tuple(self._reading.stated.fleets) if self._reading.stated else ()
+
+    @property
+    def recruitment(self) -> Mapping[str, str | float | bool] | None:
+        """The file's own curve and noise, as the keys of [recruitment]."""
+        return self._reading.recruitment(self.units)
+
+    @property
+    def reference_points(self) -> Mapping[str, Mapping[str, float]]:
+        """The file's own, by point and then by quantity."""
+        return self._reading.reference_points(self.units)
+
+    @property
+    def evidence(self) -> pd.DataFrame:
+        """The last year by our equations, beside what a program's file states."""
+        table = pd.DataFrame(self._reading.checks(self.units), columns=["quantity", "fleet", "year", "ours", "stated"])
+        return table.assign(gap_percent=list(map(gap_percent, table["ours"], table["stated"])))
 
     @property
     def fbar_ages(self) -> tuple[int, int] | None:
@@ -106,7 +136,7 @@ def read_stock(
     fbar_ages: tuple[int, int] | None = None,
     object: str | None = None,
 ) -> Assessment:
-    """Read a folder of Lowestoft files or tables, an index file, a long table, a workbook or an FLR object.
+    """Read Lowestoft files, tables, a workbook, an FLStock, or the results of Stock Synthesis, SAM, ASAP or WHAM.
 
     In place of a path, give one long DataFrame, or a dict of DataFrames and Series by role.
     `files` maps roles, such as "numbers", to files or sheets whose names do not say what they hold.

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from bioecon_opt.assessments import flr, labelled, lowestoft, roles
+from bioecon_opt.assessments import labelled, lowestoft, programs, roles
 from bioecon_opt.assessments.frames import Frames, sheets_of
-from bioecon_opt.assessments.r_data import is_r_file
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.sheets import Marks, Sheet, UnclearMarkError, clean, from_text
+from bioecon_opt.assessments.stated import Stated
 from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
 from bioecon_opt.core.text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
 
 MAX_FILES = 1000
+_PACKED = (".zip", ".gz", ".bz2", ".xz")
 _SUBFOLDERS = ("data", "input", "output")
 _NOT_TABLES = ".pdf .png .jpg .jpeg .svg .doc .docx .zip .gz .r .rmd .py .md .toml .json .html .exe .log .bib .bak"
 
@@ -26,7 +28,8 @@ _NOT_TABLES = ".pdf .png .jpg .jpeg .svg .doc .docx .zip .gz .r .rmd .py .md .to
 class Finder:
     """`files` maps a role to a file or a sheet, and overrides every other sign.
 
-    `object` names the stock in an R file. `frames` stand in for the files at `path`.
+    `object` names the stock in an R file. `frames` stand in for the files at `path`. `stated` is there where the numbers
+    come from an assessment program's own file.
     """
 
     path: Path
@@ -37,6 +40,8 @@ class Finder:
     tables: list[Table] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    stated: Stated | None = None
+    _outputs: list[Stated] = field(default_factory=list)
     _indices: list[list[str]] = field(default_factory=list)
     _marks: Marks = field(default_factory=Marks)
     _named: dict[str, Table] = field(default_factory=dict)
@@ -50,6 +55,7 @@ class Finder:
             self._read_files()
         else:
             self._read_frames(self.frames)
+        self._take_outputs()
         for role, name in self.files.items():
             if role not in self._named:
                 raise InputError(f"'{name}' is no file or sheet with such a table in {self.path}.", f"files.{role}")
@@ -68,6 +74,9 @@ class Finder:
         for role in roles.AT_AGE + roles.YEARLY:
             if rivals := [table for table in tables if table.role == role]:
                 chosen[role] = self._named.get(role) or self._choose(rivals, chosen.get("numbers"))
+        self.stated = next((own for own in self._outputs if own.sexes[0].get("numbers") is chosen.get("numbers")), None)
+        if self.stated and "fecundity" in self.stated.sexes[0]:
+            chosen["fecundity"] = self.stated.sexes[0]["fecundity"]
         listed = {name.lower() for index in self._indices for name in index}
         expected = ("numbers", "fishing_mortality", "natural_mortality", *self._named)
         if extra := [
@@ -78,16 +87,52 @@ class Finder:
             self.notes.append(f"These are used though the index does not list them: {', '.join(extra)}.")
         return chosen
 
+    def _take_outputs(self) -> None:
+        """A fit is read alone, and only where no other table has the numbers. An FLStock's tables mix with others."""
+        stocks = [own for own in self._outputs if not own.fleets]
+        self.tables += [table for own in stocks for table in own.sexes[0].values()]
+        fits = [own for own in self._outputs if own.fleets]
+        sources = [own.sexes[0]["numbers"].source.removesuffix(", numbers") for own in fits]
+        if any(table.role == "numbers" for table in self.tables):
+            self.skipped += [f"{source}: a fit beside other numbers at age" for source in sources]
+            self._outputs = stocks
+        elif len(fits) > 1:
+            raise InputError(f"{self.path} holds several fits: {'; '.join(sources)}. Give the path of one.")
+        elif fits:
+            self.skipped += [f"{own.source}: the fit has its own" for own in self.tables if own.role not in self.files]
+            self.tables, self.notes, self._indices = [*fits[0].sexes[0].values(), *self._named.values()], [], []
+        self.notes += [note for own in self._outputs for note in own.notes]
+
+    def _read_program_folder(self, folder: Path) -> bool:
+        """Whether Stock Synthesis or ASAP wrote its results here, or an archive holds them. Their other files are no
+        tables of ours.
+        """
+        files = [file for file in sorted(folder.iterdir())[:MAX_FILES] if file.is_file() and file.name[0] != "."]
+        if any(roles.by_column(file.stem) == "numbers" for file in files):
+            return False
+        packed = [file for file in files if file.suffix.lower() in _PACKED]
+        plain = [file for file in files if file not in packed and file.suffix.lower() not in WORKBOOKS]
+        for group in (plain, packed):
+            found = {}
+            for file in group:
+                with suppress(InputError):
+                    found |= programs.outputs(file)
+            found = {member: kind for member, kind in found.items() if kind != programs.R_DATA or files == packed}
+            if found:
+                self._outputs, self._object_read = [programs.read(found, self.object)], True
+                return True
+        return False
+
     def _read_files(self) -> None:
         if not self.path.exists():
             raise InputError(f"{self.path}: there is no such folder or file. Check the path.")
         folder = self.path if self.path.is_dir() else self.path.parent
         if self.path.is_file():
             self._read(self.path)
-        if self.path.is_dir() or self._indices:
+        if self._indices or (self.path.is_dir() and not self._read_program_folder(folder)):
             self._read_all(self._candidates(folder))
         # R saves its workspace under a hidden name, which counts only where there is nothing else.
-        for file in [] if self.tables or self.path.is_file() else folder.glob(".[Rr][Dd]ata"):
+        for file in [] if self.tables or self._outputs or self.path.is_file() else folder.glob(".[Rr][Dd]ata"):
             self._read(file)
         for role, name in self.files.items():
             if role not in self._named and (folder / name).is_file():
@@ -118,7 +163,7 @@ class Finder:
         if self._marks.assumed and self._marks.proven == {","}:
             # A point was taken for the decimal mark, but the other files show that it parts thousands.
             self.decimal, self._marks = ",", Marks()
-            self.tables, self.skipped, self._indices, self._named = [], [], [], {}
+            self.tables, self.skipped, self._indices, self._named, self._outputs = [], [], [], {}, []
             self.notes = ["Some tables leave their decimal mark open, so it is taken to be ',', as in the others."]
             return self._read_all([self.path] * self.path.is_file() + files)
         for file, doubt in unclear.items():
@@ -143,7 +188,7 @@ class Finder:
             if f.is_file() and f.suffix.lower() not in _NOT_TABLES.split()
         ]
         if not files and len(others) == 1 and not others[0].is_symlink():
-            return self._candidates(others[0])
+            return [] if self._read_program_folder(others[0]) else self._candidates(others[0])
         self.skipped += [f"{item}: a folder" for item in others if item not in usual]
         if len(files) > MAX_FILES:
             raise InputError(
@@ -163,13 +208,18 @@ class Finder:
         ]
 
     def _read(self, path: Path) -> None:
-        before = len(self.tables), len(self._indices)
+        before = len(self.tables), len(self._indices), len(self._outputs)
         try:
-            if is_r_file(path):
-                self.tables += flr.tables(path, self.object)
-                self._object_read = True
-            elif path.suffix.lower() in WORKBOOKS + OTHER_WORKBOOKS:
+            if path.suffix.lower() in WORKBOOKS + OTHER_WORKBOOKS:
                 self._read_workbook(path)
+            elif found := programs.outputs(path):
+                self._outputs.append(programs.read(found, self.object))
+                self._object_read = True
+            elif path.suffix.lower() in _PACKED:
+                raise InputError(
+                    f"{path}: it holds no results of Stock Synthesis, SAM, ASAP, WHAM or FLR, or is damaged. Unpack "
+                    "other tables first."
+                )
             else:
                 text = read_text(path)
                 self._read_sheet(path, lowestoft.sheet_of(path, text, self.decimal), text)
@@ -180,7 +230,7 @@ class Finder:
                 raise
             self.skipped.append(str(error))
             return
-        if before == (len(self.tables), len(self._indices)):
+        if before == (len(self.tables), len(self._indices), len(self._outputs)):
             self.skipped.append(f"{path}: no known table")
 
     def _read_workbook(self, path: Path) -> None:

@@ -20,13 +20,13 @@ from bioecon_opt.core.labels import age_in, year_in
 from bioecon_opt.errors import InputError, spans, suggest
 
 _LABELS = ("fleet", "metier", "stock", "year", "age")
-_OF_A_CATCH = "catchability partial_f share_of_f price landed_share"
+_OF_A_CATCH = "catchability partial_f share_of_f price landed_share landing_weight discard_weight discard_survival"
 # By the labels that say whose they are: the columns that a table may have. Most may be by year or age too.
 _COLUMNS = {
     ("stock",): (
         "numbers natural_mortality maturity stock_weight landing_weight discard_weight landed_share f_before_spawning "
         "m_before_spawning fishing_mortality terminal_value price price_flexibility reference_landings ssb recruits "
-        "fbar_first fbar_last plus_group blim tac min_ssb final_ssb catch_min catch_max catch_change previous_catch"
+        "discard_survival fbar_first fbar_last plus_group blim tac min_ssb final_ssb catch_min catch_max catch_change previous_catch"
     ),
     ("fleet",): (
         "effort effort_min effort_max effort_change held fixed_cost crew_share cost_per_effort cost_per_effort_squared "
@@ -40,6 +40,15 @@ _SAME = {"capacity": "effort_max", "species": "stock", "ages": "age", "m": "natu
 _SAME |= {"n": "numbers", "weight": "stock_weight", "other_revenue": "other_revenue_per_effort"}
 # These describe the fishery, and no equation uses them.
 _DESCRIPTIVE = ("name", "fmsy", "btrigger", "vessels", "crew_per_vessel", "note", "notes", "comment", "comments")
+_COUNT_IF_BLANK = (
+    *("fixed_cost", "crew_share", "cost_per_effort", "cost_per_effort_squared", "cost_per_tonne"),
+    *("other_revenue_per_effort", "landed_share", "f_before_spawning", "m_before_spawning"),
+)
+_FOR_ALL_YEARS = (
+    *("effort", "effort_share", "effort_change", "crew_share", "held", "min_profit", "min_npv", "quota_share", "tac"),
+    *("recruits", "blim", "final_ssb", "fbar_first", "fbar_last", "plus_group", "catch_change", "previous_catch"),
+    *("price_flexibility", "reference_landings"),
+)
 _YES_OR_NO = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", *WORKBOOKS, *OTHER_WORKBOOKS)
 _HEADER_ROWS, _MAX_FILES = 30, 1000
@@ -54,12 +63,16 @@ class _Entry(NamedTuple):
 
 @dataclass
 class FleetTables:
-    """The keys `stocks` and `fleets` of a scenario. `contents` says what each table gave."""
+    """The keys `stocks` and `fleets` of a scenario. `contents` says what each table gave.
+
+    `blanks` are the dotted keys whose cells are empty and would count as 0, each with its place.
+    """
 
     stocks: dict[str, Any] = field(default_factory=dict)
     fleets: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     contents: list[dict[str, object]] = field(default_factory=list)
+    blanks: dict[str, str] = field(default_factory=dict)
 
 
 def _plain(cell: object) -> str:
@@ -180,9 +193,11 @@ class _Reader:
                 table.setdefault("catches", {}).setdefault(entry.stock, {}) if entry.fleet and entry.stock else table
             )
             if all(math.isnan(value) for value, _ in values.values()):
+                if entry.column in _COUNT_IF_BLANK:
+                    self.found.blanks[_key(entry)] = next(iter(values.values()))[1]
                 continue
             years = list(dict.fromkeys(year for year, _ in values))
-            if entry.column in ("ssb", "recruits") and any(years):
+            if entry.column in ("ssb", "recruits") and any(years) and self._has_history(entry.stock):
                 past = {year: value for (year, _), (value, _) in values.items() if year is not None}
                 table.setdefault("history", {})[entry.column] = {
                     f"year {y}": past.get(y, math.nan) for y in range(min(past), max(past) + 1)
@@ -191,6 +206,11 @@ class _Reader:
             elif None in years and len(years) > 1:
                 raise InputError(f"{_words(entry)} is given both by year and for all years. Remove one.")
             rows = {year: _by_age(entry, {a: v for (y, a), v in values.items() if y == year}, ages) for year in years}
+            if entry.column in _FOR_ALL_YEARS and any(years):
+                if any(row != rows[years[0]] for row in rows.values()):
+                    place = next(iter(values.values()))[1]
+                    raise InputError(f"{place}: {_words(entry)} cannot vary by year. Give one value for all years.")
+                rows = {None: rows[years[0]]}
             if rows:
                 table[entry.column] = (
                     rows[None] if None in rows else {f"year {year}": row for year, row in rows.items()}
@@ -207,6 +227,9 @@ class _Reader:
         for fleet in self.found.fleets.values():
             fleet |= {"held": bool(fleet["held"])} if "held" in fleet else {}
         return self.found
+
+    def _has_history(self, stock: str) -> bool:
+        return any(year for year, _ in self._values.get(_Entry("", "", stock, "ssb"), ()))
 
     def _ages(self) -> dict[str, list[int]]:
         """Each stock's, from the first of its own columns by age."""
@@ -237,6 +260,11 @@ class _Reader:
         if "ssb" in stock:
             self.found.notes.append(f"The ssb of {name} has no year, and is not read.")
             del stock["ssb"]
+
+
+def _key(entry: _Entry) -> str:
+    tables = ("fleets", "metiers", "catches" if entry.fleet else "stocks")
+    return "".join(f"{table}.{name}." for table, name in zip(tables, entry, strict=False) if name) + entry.column
 
 
 def _words(entry: _Entry) -> str:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections import deque
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.assessments import r_data, roles
+from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.flr_pooling import Slot, pool
 from bioecon_opt.assessments.r_data import RObject
+from bioecon_opt.assessments.r_lists import search
 from bioecon_opt.assessments.roles import Table
+from bioecon_opt.assessments.stated import Stated, Tables
 from bioecon_opt.core.labels import age_in
 from bioecon_opt.errors import InputError, suggest
 
@@ -20,21 +21,14 @@ _RANGE = ("min", "max", "plusgroup", "minyear", "maxyear", "minfbar", "maxfbar")
 _FITTED = ("stock.n", "harvest")
 
 
-def _with_numbers(root: RObject) -> dict[str, RObject]:
-    """Every object that has the slot stock.n, by the way that R would reach it."""
-    found, seen, waiting = {}, {id(root)}, deque([("", root)])
-    while waiting:
-        place, item = waiting.popleft()
-        if (numbers := item.parts.get("stock.n")) and numbers.numbers is not None and "dim" in numbers.attributes:
-            found[place] = item
-            continue
-        entries = [(f"${name}" if name else f"[[{i}]]") for i, name in enumerate(item.names[: len(item.items)], 1)]
-        steps = [*zip(entries, item.items, strict=True), *((f"@{n}", part) for n, part in item.attributes.items())]
-        for step, part in steps:
-            if (part.items or part.attributes) and id(part) not in seen:
-                seen.add(id(part))
-                waiting.append(((place + step).removeprefix("$"), part))
-    return found
+def candidates(root: RObject) -> dict[str, RObject]:
+    """Every object that has the slot stock.n."""
+
+    def has_numbers(item: RObject) -> bool:
+        numbers = item.parts.get("stock.n")
+        return numbers is not None and numbers.numbers is not None and "dim" in numbers.attributes
+
+    return search(root, has_numbers)
 
 
 def _is_stock(item: RObject) -> bool:
@@ -42,7 +36,7 @@ def _is_stock(item: RObject) -> bool:
     return {"stock.wt", "mat"} <= set(item.parts) or "FLStock" in item.words("class")
 
 
-def _is_assessed(item: RObject) -> bool:
+def is_assessed(item: RObject) -> bool:
     numbers = item.parts["stock.n"].numbers
     return numbers is not None and bool((numbers > 0).any())
 
@@ -54,7 +48,7 @@ def _same(one: RObject, other: RObject) -> bool:
     return content(one) == content(other)
 
 
-def _chosen(path: Path, found: dict[str, RObject], wanted: str | None) -> tuple[str, list[str]]:
+def _chosen(path: str, found: dict[str, RObject], wanted: str | None) -> tuple[str, list[str]]:
     """The place of the stock to read, and remarks."""
     stocks = {place: item for place, item in found.items() if _is_stock(item)} or found
     if wanted is not None:
@@ -66,7 +60,7 @@ def _chosen(path: Path, found: dict[str, RObject], wanted: str | None) -> tuple[
             cause = f"'{wanted}' could be {' or '.join(named)}." if named else f"there is no stock '{wanted}'."
             raise InputError(f"in {path}, {cause} {suggest(wanted, named or stocks)}", "object")
         return named[0], []
-    usable = [place for place, item in stocks.items() if _is_assessed(item)] or list(stocks)
+    usable = [place for place, item in stocks.items() if is_assessed(item)] or list(stocks)
     if not all(_same(stocks[usable[0]], stocks[place]) for place in usable[1:]):
         raise InputError(
             f'{path} holds {len(usable)} stocks: {", ".join(usable)}. Choose one, as object = "{usable[0]}" (on the '
@@ -76,20 +70,32 @@ def _chosen(path: Path, found: dict[str, RObject], wanted: str | None) -> tuple[
     return usable[0], [f"In {path}, {usable[0]} is read; {', '.join(empty)} has no numbers at age."] * bool(empty)
 
 
-def tables(path: Path, wanted: str | None = None) -> list[Table]:
+def read(found: dict[str, RObject], path: str, wanted: str | None = None) -> Stated:
     """`wanted` names the stock, where the file holds several."""
-    if not (found := _with_numbers(r_data.read(path))):
-        raise InputError(f"{path}: it holds no FLStock.")
     place, notes = _chosen(path, found, wanted)
-    slots, source = found[place].parts, f"{path}, {place}" if len(found) > 1 else str(path)
-    fits = [name for name, item in found.items() if not _is_stock(item) and _is_assessed(item)]
-    if not _is_assessed(found[place]) and len(fits) == 1:
+    slots, source = found[place].parts, f"{path}, {place}" if len(found) > 1 else path
+    fits = [name for name, item in found.items() if not _is_stock(item) and is_assessed(item)]
+    if not is_assessed(found[place]) and len(fits) == 1:
         slots |= {name: part for name, part in found[fits[0]].parts.items() if name in _FITTED}
         notes.append(f"In {path}, {place} has no numbers at age, so N and F are those of the fit {fits[0]}.")
-    limits = _range(slots.get("range"))
-    made = [table for slot, content in slots.items() if (table := _table(source, slot, content, notes))]
+    labelled = {slot: own for slot, content in slots.items() if (own := _labelled(source, slot, content, notes))}
+    sexes = pool(labelled, source, notes)
+    by_sex = [_tables(own, source, _range(slots.get("range")), notes) for own in sexes]
+    stated = Stated("FLR", by_sex, notes=list(dict.fromkeys(notes)))
+    if "catch" in by_sex[0]:
+        stated.catch = {"": sum(own["catch"].values[0] for own in by_sex)}
+    if len(by_sex) == 2:
+        females, males = (own["numbers"].values.iloc[:, 0].dropna().tail(10).sum() for own in by_sex)
+        stated.female_share = float(females / (females + males)) if females + males > 0 else None
+        # Totals by sex are no witness of the units of one sex's tables.
+        by_sex[0] = {role: table for role, table in by_sex[0].items() if role in (*roles.AT_AGE, "fbar")}
+    return stated
+
+
+def _tables(slots: dict[str, Slot], source: str, limits: dict[str, float], notes: list[str]) -> Tables:
+    made = [_table(source, name, slot, notes) for name, slot in slots.items()]
     for table in made:
-        table.notes, ages = notes, table.values.columns
+        ages = table.values.columns
         if "plusgroup" in limits:
             # A plus group above the oldest age is left over from before the ages were cut.
             table.plus_group = limits["plusgroup"] == ages[-1] or (False if math.isnan(limits["plusgroup"]) else None)
@@ -97,7 +103,7 @@ def tables(path: Path, wanted: str | None = None) -> list[Table]:
         if table.role == "fishing_mortality" and ages[0] <= first <= last <= ages[-1]:
             table.fbar_ages = int(first), int(last)
             made.append(Table("fbar", f"{source}, range", table.values.loc[:, first:last].mean(axis=1).to_frame(0)))
-    return made
+    return {table.role: table for table in made}
 
 
 def _range(item: RObject | None) -> dict[str, float]:
@@ -108,7 +114,7 @@ def _range(item: RObject | None) -> dict[str, float]:
     return dict(zip(names, map(float, values if item.numbers is None else item.numbers), strict=False))
 
 
-def _table(source: str, slot: str, content: RObject, notes: list[str]) -> Table | None:
+def _labelled(source: str, slot: str, content: RObject, notes: list[str]) -> Slot | None:
     dimensions = content.attributes.get("dimnames", RObject())
     labels = [part.texts for part in dimensions.items]
     if content.numbers is None or len(labels) < 2 or not all(labels[:2]):
@@ -121,8 +127,6 @@ def _table(source: str, slot: str, content: RObject, notes: list[str]) -> Table 
         raise InputError(f"{source}: {slot} is not by age. Give a stock by age.")
     if not all(label.isdecimal() for label in labels[1]) or math.prod(shape) != len(content.numbers):
         raise InputError(f"{source}: the labels of {slot} do not fit its values. Check it in R, with validObject().")
-    if several := [name for name, size in zip(("units", "seasons", "areas"), shape[2:], strict=False) if size > 1]:
-        raise InputError(f"{source}: {slot} has several {' and '.join(several)}. In R, pool them with simplify().")
     unit = "".join(content.words("units"))
     if slot == "harvest" and unit.lower() in roles.HARVEST_RATES:
         raise InputError(
@@ -131,17 +135,23 @@ def _table(source: str, slot: str, content: RObject, notes: list[str]) -> Table 
         )
     if slot == "harvest" and unit.lower() != "f":
         notes.append(f"{source}: the unit of harvest is '{unit}', not 'f'. It is read as fishing mortality.")
-    values = content.numbers.astype(float).reshape(-1, shape[1], shape[0])
-    if len(values) > 1:
+    shape += [1] * (6 - len(shape))
+    values = content.numbers.astype(float).reshape((*shape[:5], -1), order="F")
+    if values.shape[-1] > 1:
         notes.append(
-            f"{source} has {len(values)} iterations. Their median is used, cell by cell, so the plan leaves out the "
-            "assessment's uncertainty."
+            f"{source} has {values.shape[-1]} iterations. Their median is used, cell by cell, so the plan leaves out "
+            "the assessment's uncertainty."
         )
     with warnings.catch_warnings(action="ignore"):  # of cells that are empty in every iteration
-        median = np.nanmedian(values, axis=0) if len(values) > 1 else values[0]
-    frame = pd.DataFrame(median, list(map(int, labels[1])), [age[0] if age else 0 for age in ages])
+        median = np.nanmedian(values, axis=-1) if values.shape[-1] > 1 else values[..., 0]
+    years, units = list(map(int, labels[1])), labels[2] if len(labels) > 2 else []
+    return Slot(role, unit, [age[0] if age else 0 for age in ages], years, units, median)
+
+
+def _table(source: str, slot: str, own: Slot, notes: list[str]) -> Table:
+    frame = pd.DataFrame(own.values[:, :, 0, 0, 0].T, own.years, own.ages)
     if frame.index.has_duplicates or frame.columns.has_duplicates:
         raise InputError(f"{source}: {slot} has a year or an age twice.")
     if (wrong := (frame < 0) | np.isinf(frame)).any(axis=None):
         notes.append(f"{source}: {slot} has negative or infinite values, which are read as missing.")
-    return Table(role, f"{source}, {slot}", frame.mask(wrong).sort_index().sort_index(axis=1), f"({unit})")
+    return Table(own.role, f"{source}, {slot}", frame.mask(wrong).sort_index().sort_index(axis=1), f"({own.unit})")

@@ -11,12 +11,13 @@ import pandas as pd
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.assessment import FROM_PYTHON, Assessment, ReadPath, read_stock, reading_of
+from bioecon_opt.assessments.stated import OF_A_FLEET, Stated, together
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 
-READING_KEYS = ("path", "files", "decimal", "object", "year", "average_years")
+READING_KEYS = ("path", "files", "decimal", "object", "year", "average_years", "benchmark")
 _AVERAGED = ("stock_weight", "maturity", "natural_mortality", "selectivity", "landing_weight", "discard_weight")
-_AVERAGED_TOO = ("landed_share", "f_before_spawning", "m_before_spawning")
+_AVERAGED_TOO = ("landed_share", "f_before_spawning", "m_before_spawning", "fecundity")
 _OLDEST_DATA_YEARS = 5
 
 
@@ -65,7 +66,18 @@ class Plan:
         self.remarks = plain.forecast_note()
         if "numbers" in stock and "year" in stock and "numbers" in reading.found:
             self.remarks.append(f"stock.numbers is given, and stands in for the assessment's numbers of {self.year}.")
-        self.ages = self._ages(plain)
+        self.ages, self._benchmark = self._ages(plain), self._benchmark_asked()
+
+    def _benchmark_asked(self) -> Stated | None:
+        if not self.stock.get("benchmark"):
+            return None
+        if not (self.reading.stated and self.reading.stated.benchmark):
+            raise InputError(
+                "this assessment has no yearly tables behind its reference points. Remove it.", "benchmark"
+            )
+        if "average_years" in self.stock:
+            raise InputError("the file's own means are used with benchmark = true. Remove one.", "average_years")
+        return self.reading.stated.benchmark
 
     def table(self, stock: Mapping[str, Any], units: Units) -> dict[str, Any]:
         """The `stock` table, whose entries are now in the order of the ages, with values in place of the path."""
@@ -74,8 +86,41 @@ class Plan:
         given = {name: pd.Series(value, self.ages) if np.ndim(value) else value for name, value in given.items()}
         self.aligned = Aligned(reading.found, given, stock.get("plus_group"))
         entries, kept = self.entries(units), {name: value for name, value in stock.items() if name not in READING_KEYS}
+        entries |= self._of_program(units)
         notes = [*kept.get("notes", ()), *reading.scale.doubts(units), *reading.notes, *self.notes]
         return entries | kept | {"notes": list(dict.fromkeys(notes))}
+
+    def _of_program(self, units: Units) -> dict[str, object]:
+        if not (stated := self.reading.stated):
+            return {}
+        points = self.reading.reference_points(units)
+        if tuple(self.stock.get("fbar_ages") or ()) not in ((), self.reading.reported_fbar_ages):
+            points = {point: {n: v for n, v in own.items() if n != "f"} for point, own in points.items()}
+        assessed = {"program": stated.program, "evidence": self.reading.checks(units), "reference_points": points}
+        found = {"assessed": assessed, "ssb_unit": stated.ssb_unit, "female_share": stated.female_share}
+        return {name: value for name, value in found.items() if value is not None}
+
+    def fleets(self) -> dict[str, dict[str, list[float]]]:
+        """The keys of each fleet's catch, for those that fish in the years that are averaged."""
+        if not (stated := self._benchmark or self.reading.stated) or not stated.fleets:
+            return {}
+        ages = self.stock.get("fbar_ages") or self.reading.reported_fbar_ages
+        fbar, until = self.reading.aligned.fbar(ages), min(self.year, self._last_data_year)
+        own_fbar = Aligned(stated.sexes[0], {}).fbar(ages).loc[: None if self._benchmark else until]
+        years = own_fbar.index[own_fbar > 0]
+        years = years[years > years.max() - self.stock.get("average_years", 1)]
+        # As for the whole stock: the mean selectivity, at the last Fbar.
+        scale, found = (fbar.loc[:until].dropna().iloc[-1] / own_fbar[years]).to_numpy()[:, None], {}
+        for name, sexes in stated.fleets.items():
+            by_year = {
+                role: np.hstack([own[role].values.reindex(years)[self.ages] for own in sexes]) for role in OF_A_FLEET
+            }
+            by_year["fishing_mortality"] = by_year["fishing_mortality"] * scale / len(years)
+            mean = together([{role: own[t] for role, own in by_year.items()} for t in range(len(years))])
+            if mean["fishing_mortality"].any():
+                mean["partial_f"], mean["landed_share"] = mean.pop("fishing_mortality"), mean["landed_share"].clip(0, 1)
+                found[name] = {role: np.nan_to_num(values).tolist() for role, values in mean.items()}
+        return found
 
     @property
     def notes(self) -> list[str]:
@@ -103,8 +148,8 @@ class Plan:
             )
         return ages[len(young) :]
 
-    def _selectivity(self) -> pd.DataFrame | None:
-        f = self.aligned.table("fishing_mortality")
+    def _selectivity(self, sex: Aligned, females: Aligned) -> pd.DataFrame | None:
+        f = sex.table("fishing_mortality")
         if f is None:
             return None
         ages = self.stock.get("fbar_ages") or self.reading.reported_fbar_ages
@@ -113,19 +158,19 @@ class Plan:
                 "this key is missing, and no file records it. Give the first and last age of Fbar, as [3, 6].",
                 "fbar_ages",
             )
-        if "fbar_ages" not in self.stock:
+        if "fbar_ages" not in self.stock and (not self.reading.stated or self.reading.stated.states_fbar_ages):
             self.remarks.append(f"f is the mean F over ages {ages[0]}-{ages[1]}, as in the assessment.")
         self._entries["fbar_ages"] = list(ages)
         fbar = self.aligned.fbar(ages)
         if len(past := fbar.loc[: min(self.year, self._last_data_year)].dropna()):
             self._entries["last_f"] = float(past.iloc[-1])
-        return f.div(fbar[fbar > 0], axis=0)
+        return f.div((fbar := females.fbar(ages))[fbar > 0], axis=0)
 
-    def _source(self, name: str) -> pd.DataFrame | None:
-        table = self._selectivity() if name == "selectivity" else self.aligned.table(name)
+    def _source(self, name: str, sex: Aligned, females: Aligned) -> pd.DataFrame | None:
+        table = self._selectivity(sex, females) if name == "selectivity" else sex.table(name)
         if table is None and name == "landing_weight":
-            table = self.aligned.table("catch_weight")
-            if table is None or self.aligned.table("landed_share") is not None:
+            table = sex.table("catch_weight")
+            if table is None or sex.table("landed_share") is not None:
                 self.remarks.append(
                     f"There are no landing weights, so {'stock' if table is None else 'catch'} weights stand in. "
                     "stock.landing_weight supplies them."
@@ -133,6 +178,7 @@ class Plan:
         return table
 
     def _mean(self, name: str, table: pd.DataFrame) -> list[float]:
+        table = table.tail(1).set_axis([self.year]) if self._benchmark else table
         count = self.stock.get("average_years", 1)
         known = table.loc[: self.year, self.ages].dropna(how="all")
         if known.empty or known.index[-1] < self.year - _OLDEST_DATA_YEARS:
@@ -151,7 +197,7 @@ class Plan:
         mean = usable.mean().fillna(rows.mean())
         if name in ("landing_weight", "discard_weight", "landed_share") and mean.isna().any():
             # Ages that are never caught are often left out of these tables.
-            unfished = pd.Series(self._entries.get("selectivity", 1.0), self.ages) == 0
+            unfished = pd.Series(self._of_sex.get("selectivity", 1.0), self.ages) == 0
             mean = mean.mask(mean.isna() & (unfished | (name == "discard_weight")), 0.0)
         if mean.isna().any():
             raise InputError(
@@ -166,12 +212,12 @@ class Plan:
             )
         return list(mean.clip(upper=1.0) if name in roles.SHARES else mean)
 
-    def _first_numbers(self, numbers: pd.DataFrame) -> pd.Series:
+    def _first_numbers(self, numbers: pd.DataFrame, sex: Aligned) -> pd.Series:
         """A forecast year may lack its recruits, or be missing altogether."""
         first = numbers.reindex([self.year]).iloc[0][self.ages]
         if self.year <= self._last_data_year:
             return first
-        fishing, natural = self.aligned.table("fishing_mortality"), self.aligned.table("natural_mortality")
+        fishing, natural = sex.table("fishing_mortality"), sex.table("natural_mortality")
         if not first.sum() and self.year == self._last_data_year + 1 and fishing is not None and natural is not None:
             left = (numbers * np.exp(-fishing - natural)).loc[self.year - 1, self.ages]
             first = left.shift(1)
@@ -183,6 +229,30 @@ class Plan:
         self.without_recruits = len(first) > 1 and not first.iloc[0] > 0 and first.sum() > 0
         return first.fillna({self.ages[0]: 0.0}) if self.without_recruits else first
 
+    def _of_one_sex(self, sex: Aligned, averaged: Aligned, females: Aligned) -> dict[str, list[float]]:
+        """The entries by age. Selectivity is F over the mean F of the `females`."""
+        self._of_sex: dict[str, list[float]] = {}
+        entries, stock = self._of_sex, self.stock
+        if "numbers" not in stock and (numbers := sex.table("numbers")) is not None:
+            first = self._first_numbers(numbers, sex)
+            if first.isna().any():
+                raise InputError(
+                    f"there are no numbers at age {spans(first.index[first.isna()])} in {self.year}. Choose "
+                    "another stock.year, or give this key.",
+                    "numbers",
+                )
+            entries["numbers"] = list(first)
+        for name in _AVERAGED + _AVERAGED_TOO:
+            if name not in stock and (table := self._source(name, averaged, females)) is not None:
+                entries[name] = self._mean(name, table)
+        for name, uses in [("stock_weight", ["maturity"]), ("landing_weight", ["selectivity", "landed_share"])]:
+            used = np.prod([np.broadcast_to(entries.get(other, 1.0), len(self.ages)) for other in uses], axis=0) > 0
+            if name in entries and (empty := used & (np.array(entries[name]) == 0)).any():
+                self.remarks.append(
+                    f"stock.{name} is 0 at age {spans(np.array(self.ages)[empty])}, so those fish count for nothing."
+                )
+        return entries
+
     def entries(self, units: Units) -> dict[str, Any]:
         aligned, stock = self.aligned, self.stock
         if missing := {
@@ -192,25 +262,15 @@ class Plan:
             more = f" So are: {', '.join(f'stock.{other}' for other, _ in others)}." * bool(others)
             raise InputError(f"there is no table of {role} in {stock['path']}, so this key is needed.{more}", key)
         self._entries: dict[str, Any] = {"first_age": self.ages[0], "last_age": self.ages[-1]}
-        entries, numbers = self._entries, aligned.table("numbers")
-        if "numbers" not in stock and numbers is not None:
-            first = self._first_numbers(numbers)
-            if first.isna().any():
-                raise InputError(
-                    f"there are no numbers at age {spans(first.index[first.isna()])} in {self.year}. Choose "
-                    "another stock.year, or give this key.",
-                    "numbers",
-                )
-            entries["numbers"] = list(first)
-        for name in _AVERAGED + _AVERAGED_TOO:
-            if name not in stock and (table := self._source(name)) is not None:
-                entries[name] = self._mean(name, table)
-        for name, uses in [("stock_weight", ["maturity"]), ("landing_weight", ["selectivity", "landed_share"])]:
-            used = np.prod([np.broadcast_to(entries.get(other, 1.0), len(self.ages)) for other in uses], axis=0) > 0
-            if name in entries and (empty := used & (np.array(entries[name]) == 0)).any():
-                self.remarks.append(
-                    f"stock.{name} is 0 at age {spans(np.array(self.ages)[empty])}, so those fish count for nothing."
-                )
+        entries, sexes = self._entries, [aligned]
+        if self.reading.males:
+            sexes.append(Aligned(self.reading.males, aligned.given, stock.get("plus_group")))
+            entries["sexes"] = 2
+        averaged = [Aligned(own, aligned.given, True) for own in self._benchmark.sexes] if self._benchmark else sexes
+        by_sex = [self._of_one_sex(sex, means, averaged[0]) for sex, means in zip(sexes, averaged, strict=True)]
+        if self.reading.males and "maturity" in by_sex[0]:
+            by_sex[1]["maturity"] = [0.0] * len(self.ages)
+        entries |= {name: [value for own in by_sex for value in own[name]] for name in by_sex[0]}
         if (plus := aligned.plus_group()) is None:
             raise InputError(
                 f"nothing shows whether age {self.ages[-1]} is a plus group. Give true or false.", "plus_group"
@@ -224,12 +284,16 @@ class Plan:
         """The keys of [stock.history], up to the plan's first year."""
         if (numbers := aligned.table("numbers")) is None:
             return None
-        past = pd.concat([aligned.ssb() * units.to_biomass, numbers[self.ages[0]]], axis=1).sort_index()
+        males = self.reading.males["numbers"].values[self.ages[0]] if self.reading.males else 0
+        stated = self.reading.stated.ssb if self.reading.stated else None
+        ssb = aligned.ssb() if stated is None or aligned.given else stated
+        past = pd.concat([ssb * self.reading.ssb_factor(units), numbers[self.ages[0]] + males], axis=1)
+        past = past.sort_index()
         past = past.loc[: self.year - ("numbers" in self.stock or self.without_recruits)]
         if (whole := past.dropna()).empty:
             return None
         past = past.reindex(range(past.dropna(how="all").index[0], whole.index[-1] + 1))
         if len(gaps := past.index.difference(whole.index)):
             self.remarks.append(f"The stock's history lacks SSB or recruits in {spans(gaps)}.")
-        ssb, recruits = past.T.to_numpy().tolist()
-        return {"first_year": int(past.index[0]), "ssb": ssb, "recruits": recruits}
+        spawners, recruits = past.T.to_numpy().tolist()
+        return {"first_year": int(past.index[0]), "ssb": spawners, "recruits": recruits}

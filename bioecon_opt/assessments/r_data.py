@@ -6,22 +6,16 @@ Nothing is evaluated.
 
 from __future__ import annotations
 
-import bz2
-import gzip
-import lzma
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from bioecon_opt.core.interpreter import deep
-from bioecon_opt.core.text import MAX_FILE_BYTES, check_size
 from bioecon_opt.errors import InputError
 
-_MOST_BYTES = 5 * MAX_FILE_BYTES
+STARTS = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}")
 _DEEPEST = 20_000
 _NO_INTEGER = -(2**31)
 
@@ -61,33 +55,16 @@ class RObject:
         return self.attributes | {name: item for name, item in zip(self.names, self.items, strict=False) if name}
 
 
-def is_r_file(path: Path) -> bool:
-    return path.name.lower().endswith((".rdata", ".rda", ".rds"))
-
-
-def read(path: Path) -> RObject:
-    """An .rds file's object, or a workspace as a named list."""
-    check_size(path)
+def parse(raw: bytes, source: str) -> RObject:
+    """An .rds file's object, or a workspace as a named list; from the bytes once they are unpacked."""
+    if not (head := re.match(rb"(?:RD[XAB][23]\r?\n)?([XAB])\r?\n", raw)):
+        raise InputError(f'{source}: this is no R data file that can be read. In R, save(stock, file = "stock.RData").')
+    stream = _Ascii(raw[head.end() :]) if head[1] == b"A" else _Binary(raw, head.end(), head[1] == b"X")
     try:
         with deep(_DEEPEST):
-            return _Parser(_stream(path)).item()
-    except InputError:
-        raise
-    except (ValueError, LookupError, EOFError, OSError, RecursionError, OverflowError, lzma.LZMAError, zlib.error) as e:
-        raise InputError(f"{path}: this R file is damaged or cut short ({e}). Save it again in R.") from None
-
-
-def _stream(path: Path) -> _Binary | _Ascii:
-    with path.open("rb") as file:
-        start = file.read(2)
-    opener = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}.get(start, open)
-    with opener(path, "rb") as file:  # type: ignore[operator]
-        raw = file.read(_MOST_BYTES + 1)
-    if len(raw) > _MOST_BYTES:
-        raise InputError(f"{path}: unpacked, it is past the limit of {_MOST_BYTES // 10**6} MB. Save the stock alone.")
-    if not (head := re.match(rb"(?:RD[XAB][23]\r?\n)?([XAB])\r?\n", raw)):
-        raise InputError(f'{path}: this is no R data file that can be read. In R, save(stock, file = "stock.RData").')
-    return _Ascii(raw[head.end() :]) if head[1] == b"A" else _Binary(raw, head.end(), head[1] == b"X")
+            return _Parser(stream).item()
+    except (ValueError, LookupError, EOFError, RecursionError, OverflowError) as error:
+        raise InputError(f"{source}: this R file is damaged or cut short ({error}). Save it again in R.") from None
 
 
 class _Binary:

@@ -9,10 +9,15 @@ from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.discovery import Finder
+from bioecon_opt.assessments.evidence import Evidence
+from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.scale import Scale
+from bioecon_opt.assessments.stated import Curve, Stated
 from bioecon_opt.core.spec import under
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
@@ -38,11 +43,58 @@ class Reading:
                     f"{table.source}: {table.role} reaches {most:g}. Give shares from 0 to 1, not percent."
                 )
         self.aligned = Aligned(found, {})
-        self.scale = Scale(found, self.aligned)
+        self.stated = stated = finder.stated
+        self.males = stated.sexes[1] if stated and len(stated.sexes) > 1 else None
+        self.ssb_unit = stated.ssb_unit if stated else None
+        self.scale = Scale(found, self.aligned, self.ssb_unit is None)
+        if stated and stated.in_own_units:
+            self._add_totals(stated)
         self.given_units = dict(units)
         with under("units"):
             chosen: dict[str, Any] = self.scale.unusual | self.given_units
             self.units = Units(**chosen)
+
+    def _add_totals(self, stated: Stated) -> None:
+        source = self.found["numbers"].source.removesuffix("numbers")
+        totals = {"ssb": stated.ssb, "catch": sum(stated.catch.values()), "landings": sum(stated.landings.values())}
+        for role, series in totals.items():
+            if isinstance(series, pd.Series) and series.notna().any():
+                self.found.setdefault(role, Table(role, source + role, series.dropna().to_frame(0)))
+
+    def ssb_factor(self, units: Units) -> float:
+        """Turns the SSB of the tables into that of a result."""
+        return 1.0 if self.ssb_unit else units.to_biomass
+
+    @cached_property
+    def evidence(self) -> Evidence | None:
+        if not (self.stated and {"fishing_mortality", "natural_mortality", "stock_weight"} <= set(self.found)):
+            return None
+        return Evidence(self.stated, [Aligned(own, {}) for own in (self.found, self.males) if own])
+
+    def _factor(self, quantity: str, units: Units) -> float:
+        return {"ssb": self.ssb_factor(units), "f": 1.0}.get(quantity, units.to_biomass)
+
+    def checks(self, units: Units) -> list[dict[str, object]]:
+        """The evidence, in these units."""
+        return [
+            vars(own) | {name: getattr(own, name) * self._factor(own.quantity, units) for name in ("ours", "stated")}
+            for own in (self.evidence.checks if self.evidence else ())
+        ]
+
+    def reference_points(self, units: Units) -> dict[str, dict[str, float]]:
+        """The file's own, in these units."""
+        return {
+            point: {name: value * self._factor(name, units) for name, value in own.items()}
+            for point, own in (self.stated.reference_points if self.stated else {}).items()
+        }
+
+    def recruitment(self, units: Units) -> Curve | None:
+        """The file's own, as the keys of [recruitment]."""
+        if not (self.stated and (curve := self.stated.recruitment)):
+            return None
+        powers = {"SSB0": 1, "breakpoint": 1, "alpha": -1, "beta": -1}
+        factor = self.ssb_factor(units)
+        return curve | {name: float(curve[name]) * factor**power for name, power in powers.items() if name in curve}
 
     @cached_property
     def reported_fbar_ages(self) -> tuple[int, int] | None:
@@ -71,7 +123,8 @@ class Reading:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.finder.notes, *(note for table in self.found.values() for note in table.notes)]
+        gaps = self.evidence.warnings() if self.evidence else []
+        return [*gaps, *self.finder.notes, *(note for table in self.found.values() for note in table.notes)]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -106,11 +159,17 @@ class Reading:
         path = finder.path if finder.frames is not None else Path(self.place)
         return read(Finder(path, files, decimal, stock, finder.frames), self.given_units, self.given_fbar_ages)
 
+    @property
+    def by_role(self) -> dict[str, Table]:
+        """With those of any males."""
+        males = {f"male_{role}": own for role, own in (self.males or {}).items() if role not in roles.YEARLY}
+        return self.found | males
+
     def contents(self) -> list[dict[str, str]]:
         rows = []
-        for role, table in self.found.items():
+        for role, table in self.by_role.items():
             gaps = table.values.reindex(range(table.values.index[0], table.values.index[-1] + 1)).isna()
-            at_age = role in roles.AT_AGE
+            at_age = role not in roles.YEARLY
             where = f"{spans(gaps.index[gaps.any(axis=1)])}" + f", age {spans(gaps.columns[gaps.any()])}" * at_age
             folder = self.finder.path if self.finder.path.is_dir() else self.finder.path.parent
             rows.append(

@@ -47,7 +47,7 @@ def _against_totals(found: Mapping[str, Table], aligned: Aligned) -> tuple[float
 class Scale:
     """`likeliest` holds the units that the witnesses agree with best."""
 
-    def __init__(self, found: Mapping[str, Table], aligned: Aligned) -> None:
+    def __init__(self, found: Mapping[str, Table], aligned: Aligned, ssb_is_weight: bool = True) -> None:
         weights = [found[role] for role in roles.WEIGHTS if role in found and (found[role].values > 0).any(axis=None)]
         counts = [found[role] for role in roles.COUNTS if role in found]
         by_age = [table.values.where(table.values > 0).median() for table in weights]
@@ -65,7 +65,7 @@ class Scale:
         firsts = {"weight": weights[:1], "numbers": counts[:1]}
         self._labelled = {key: table for key, tables in firsts.items() for table in tables if table.unit}
         self._sizes = (float(by_age[0].min()), float(by_age[0].max())) if weights else None
-        self._total, self._most_ssb = _against_totals(found, aligned), aligned.ssb().max()
+        self._total, self._most_ssb = _against_totals(found, aligned), aligned.ssb().max() * ssb_is_weight
         readings = product(_NUMBERS, _KG)
         self.likeliest = min((Units(numbers=n, weight=w) for n, w in readings), key=self._weight_against)
 

@@ -160,7 +160,7 @@ def new(
 
 @app.command()
 def inspect(
-    folder: Annotated[Path, typer.Argument(help="An assessment: a folder, an index file, a table or a workbook.")],
+    folder: Annotated[Path, typer.Argument(help="An assessment: a folder, a program's own file, or tables.")],
     changes: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="files.ROLE, object, decimal, fbar_ages or units.KEY."),
@@ -177,16 +177,21 @@ def inspect(
     found = inspection.inspect(folder, **reading)
     if as_json:
         print(json.dumps(found, indent=2))
-    elif "fleets" in found:
+    elif "stocks" in found:
         _columns(found["tables"])
         print(f"\nStocks: {', '.join(found['stocks'])}\nFleets: {', '.join(found['fleets'])}")
         print(f"\nA scenario to start from:\n\n{found['scenario']}")
     else:
         _columns(found["tables"])
         print(*(f"Not read: {line}" for line in found["skipped"]), sep="\n")
-        ssb, fbar = f"ssb ({found['units']['biomass']})", f"fbar {'-'.join(map(str, found['fbar_ages'] or ()))}"
+        ssb, fbar = f"ssb ({found['ssb_unit']})", f"fbar {'-'.join(map(str, found['fbar_ages'] or ()))}"
         if years := sorted({*found["ssb"], *found["fbar"]}):
             _columns([{"year": y, ssb: found["ssb"].get(y), fbar: found["fbar"].get(y)} for y in years])
+        if found.get("evidence"):
+            print(f"\nOur equations beside the file's own figures ({found['program']}):")
+            _columns(found["evidence"])
+        if found.get("mixed_scenario"):
+            print(f"\nA scenario with the assessment's fleets:\n\n{found['mixed_scenario']}")
         if found["scenario"]:
             print(f"\nA scenario to start from:\n\n{found['scenario']}")
     _warn(found["warnings"])

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from bioecon_opt.age_structured.declaration.history import History
@@ -46,7 +47,11 @@ def inspect(path: Path, **keys: Any) -> dict[str, Any]:
         "fbar_ages": found.fbar_ages,
         "ssb": found.ssb.to_dict(),
         "fbar": found.fbar.to_dict(),
+        "ssb_unit": found.ssb_unit,
     }
+    if reading.stated:
+        more = {"program": reading.stated.program, "evidence": found.evidence.to_dict("records")}
+        more |= {"reference_points": found.reference_points, "mixed_scenario": _by_fleet(found)}
     return dict(plain(report | more | {"warnings": warnings, "scenario": scenario}))
 
 
@@ -99,6 +104,8 @@ def _fleet_needs(fleet: dict[str, Any]) -> str:
 
 
 def _recruitment(found: Assessment) -> str:
+    if found.recruitment:
+        return f"# As in the assessment.\n{tomli_w.dumps(dict(found.recruitment)).rstrip()}"
     plan = Plan(found, {})
     past = plan.history(plan.reading.aligned, found.units)
     if past is None or sum(recruits > 0 for recruits in past["recruits"]) < 5:
@@ -111,31 +118,66 @@ def _recruitment(found: Assessment) -> str:
     return f'type = "{kind}"{reasons.get(kind, "")}\nfit = true'
 
 
-def _age_structured(found: Assessment) -> str:
+def _stock_keys(found: Assessment) -> dict[str, Any]:
     reading = reading_of(found)
-    finder, aligned = reading.finder, reading.aligned
-    stock: dict[str, Any] = {"path": str(finder.path.resolve()), "year": aligned.last_data_year(), "average_years": 3}
+    finder, means = (
+        reading.finder,
+        {"benchmark": True} if reading.stated and reading.stated.benchmark else {"average_years": 3},
+    )
+    stock: dict[str, Any] = {"path": str(finder.path.resolve()), "year": reading.aligned.last_data_year(), **means}
     stock |= {"object": finder.object, "files": dict(finder.files), "decimal": finder.decimal}
-    stock["fbar_ages"] = found.fbar_ages
-    head = {"format": 1, "kind": "age_structured", "years": 40, "discount_rate": 0.05}
-    units = reading.scale.unusual | reading.given_units
-    text = _MADE_UP + tomli_w.dumps(head | ({"units": units} if units else {}))
-    text += "\n[stock]\n"
-    for name, value in stock.items():
+    return {name: value for name, value in (stock | {"fbar_ages": found.fbar_ages}).items() if value}
+
+
+def _head(found: Assessment, kind: str, table: str) -> str:
+    """Up to the keys that say how to read the stock, in the table of this name."""
+    reading = reading_of(found)
+    head, units = (
+        {"format": 1, "kind": kind, "years": 40, "discount_rate": 0.05},
+        reading.scale.unusual | reading.given_units,
+    )
+    text = _MADE_UP + tomli_w.dumps(head | ({"units": units} if units else {})) + f"\n[{table}]\n"
+    stated = reading.reported_fbar_ages and (not reading.stated or reading.stated.states_fbar_ages)
+    for name, value in _stock_keys(found).items():
         if name == "files":
             text += "".join(f"files.{tomli_w.dumps({role: file})}" for role, file in value.items())
-        elif name == "fbar_ages" and value:
-            known = reading.given_fbar_ages or reading.reported_fbar_ages
-            text += f"{name} = {list(value)}{'' if known else '    # a guess: no file records them'}\n"
-        elif value:
+        elif name == "fbar_ages":
+            text += f"{name} = {list(value)}{'' if stated or reading.given_fbar_ages else '    # a guess: no file records them'}\n"
+        elif name == "benchmark":
+            text += "benchmark = true    # the biology and selectivity behind the file's own reference points\n"
+        else:
             text += tomli_w.dumps({name: value})
+    return text
+
+
+def _by_fleet(found: Assessment) -> str:
+    """Nothing, unless several of the assessment's fleets are fishing."""
+    if len(fleets := Plan(found, _stock_keys(found)).fleets()) < 2:
+        return ""
+    text = f"{_head(found, 'mixed', 'stocks.stock')}price = 1\n\n[stocks.stock.recruitment]\n{_recruitment(found)}\n"
+    reading = reading_of(found)
+    year, sexes = reading.aligned.last_data_year(), [own for own in (reading.found, reading.males) if own]
+    fish = np.concatenate([own["numbers"].values.loc[year] for own in sexes]) * found.units.to_biomass
+    for name, own in fleets.items():
+        # About a third of what the fleet lands at the status quo, which is one unit of its effort.
+        cost = 0.25 * np.prod([own[role] for role in ("partial_f", "landed_share", "landing_weight")], axis=0) @ fish
+        keys = {"effort": 1, **({"cost_per_effort": float(f"{cost:.2g}")} if cost else {"held": True})}
+        text += "\n" + tomli_w.dumps({"fleets": {name.replace(".", "_"): keys}})
+        text += f"catches.stock.{tomli_w.dumps({'assessed_as': name})}"
+    return text + "\n[limits]\neffort_change = 0.2\n\n[simulation]\n[optimal_path]\n"
+
+
+def _age_structured(found: Assessment) -> str:
+    reading, text = reading_of(found), _head(found, "age_structured", "stock")
+    aligned, stock = reading.aligned, _stock_keys(found)
     for role, key in Aligned.NEEDED.items():
         if role not in reading.found:
             text += f"# {key} = ...    # needed: one number, or a list by age\n"
     if aligned.plus_group() is None:
         text += "# plus_group = ...    # needed: true or false\n"
     # A cost at which about a third of the revenue at low f goes to effort.
-    cost = float(f"{0.3 * found.ssb.mean():.2g}") if len(found.ssb) else 0
+    biomass = found.ssb if reading.ssb_unit is None else (found.tables["catch"] / found.fbar)[found.fbar > 0].dropna()
+    cost = float(f"{0.3 * biomass.mean():.2g}") if len(biomass) else 0
     previous = f"\nprevious_f = {found.fbar[stock['year'] - 1]:.3g}" if stock["year"] - 1 in found.fbar.index else ""
     tables = [f"[recruitment]\n{_recruitment(found)}", f"[economics]\nprice = 1\ncost_per_f = {cost:.10g}"]
     tables += [f"[limits]\nf_max = 2\nf_change = 0.2{previous}", "[reference_points]", "[optimal_path]\n"]

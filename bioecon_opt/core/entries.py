@@ -15,7 +15,7 @@ Entry: TypeAlias = "float | tuple[Entry, ...] | Mapping[object, Entry]"
 """One number, or a list or a table of entries."""
 Whole = TypeVar("Whole")
 
-_NOT_INPUTS = ("solver", "units", "history", "choose", "uncertain")
+_NOT_INPUTS = ("solver", "units", "history", "assessed", "choose", "uncertain")
 
 
 def _parts(whole: object) -> dict[str, object]:
@@ -77,7 +77,11 @@ def scaled(entry: Entry, factor: float | np.ndarray, most: float = np.inf) -> En
         return FrozenDict({name: scaled(item, factor, most) for name, item in entry.items()})
     if isinstance(entry, tuple) and not all(isinstance(item, float) for item in entry):
         return tuple(scaled(item, factor, most) for item in entry)
-    product = np.minimum(np.multiply(entry, factor), most)  # type: ignore[arg-type]
+    values = np.asarray(entry)
+    if np.ndim(factor) and values.ndim and values.size != np.size(factor):
+        # Each of two sexes has a row, or one number.
+        return tuple(np.minimum(values.reshape(2, -1) * factor, most).ravel().tolist())
+    product = np.minimum(values * factor, most)
     return tuple(product.tolist()) if product.ndim else float(product)
 
 

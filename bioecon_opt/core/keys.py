@@ -30,13 +30,17 @@ class BevertonHolt(TypedDict, total=False):
     sd: SupportsFloat | None
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
+    sigmaR: SupportsFloat | None
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
     fit_years: object
-    type: Literal["beverton_holt"] | None
     alpha: SupportsFloat | None
     beta: SupportsFloat | None
+    steepness: SupportsFloat | None
+    R0: SupportsFloat | None
+    SSB0: SupportsFloat | None
+    type: Literal["beverton_holt"] | None
 
 
 class ConstantRecruitment(TypedDict, total=False):
@@ -46,6 +50,7 @@ class ConstantRecruitment(TypedDict, total=False):
     sd: SupportsFloat | None
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
+    sigmaR: SupportsFloat | None
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
@@ -117,6 +122,7 @@ class HockeyStick(TypedDict, total=False):
     sd: SupportsFloat | None
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
+    sigmaR: SupportsFloat | None
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
@@ -169,6 +175,7 @@ class RecruitmentFunction(TypedDict, total=False):
     sd: SupportsFloat | None
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
+    sigmaR: SupportsFloat | None
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
@@ -184,6 +191,7 @@ class RecruitmentSeries(TypedDict, total=False):
     sd: SupportsFloat | None
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
+    sigmaR: SupportsFloat | None
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
@@ -199,13 +207,17 @@ class Ricker(TypedDict, total=False):
     sd: SupportsFloat | None
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
+    sigmaR: SupportsFloat | None
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
     fit_years: object
-    type: Literal["ricker"] | None
     alpha: SupportsFloat | None
     beta: SupportsFloat | None
+    steepness: SupportsFloat | None
+    R0: SupportsFloat | None
+    SSB0: SupportsFloat | None
+    type: Literal["ricker"] | None
 
 
 class Season(TypedDict, total=False):
@@ -242,6 +254,7 @@ class Stock(TypedDict, total=False):
     path: object
     year: SupportsIndex | None
     average_years: SupportsIndex | None
+    benchmark: bool | None
     fbar_ages: object
     files: object
     object: str | None
@@ -249,18 +262,24 @@ class Stock(TypedDict, total=False):
     first_age: SupportsIndex | None
     last_age: SupportsIndex | None
     plus_group: bool | None
+    sexes: Literal[1, 2] | None
+    female_share: SupportsFloat | None
     numbers: object
     stock_weight: object
     landing_weight: object
     discard_weight: object
     landed_share: object
+    discard_survival: object
     maturity: object
+    fecundity: object
+    ssb_unit: str | None
     natural_mortality: object
     f_before_spawning: object
     m_before_spawning: object
     weight_gain: object
     environment_gain: SupportsFloat | None
     history: object
+    assessed: object
     notes: object
     selectivity: object
     last_f: SupportsFloat | None

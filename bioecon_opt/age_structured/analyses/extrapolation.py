@@ -34,7 +34,7 @@ def path_warnings(arrays: Arrays, ssb: np.ndarray, subject: str) -> list[str]:
     """`ssb` is by year. The first year's is the assessment's own."""
     if (record := on_record(arrays)) is None:
         return []
-    (low, high), years, later, unit = record, arrays.years[1:], ssb[1:], arrays.units.biomass
+    (low, high), years, later, unit = record, arrays.years[1:], ssb[1:], arrays.ssb_unit
     found = []
     if (above := later > (1 + _MARGIN) * high).any():
         found.append(
@@ -64,7 +64,7 @@ def low_ssb_warnings(arrays: PlanArrays, name: str, ssb: np.ndarray, subject: st
     if not isinstance(arrays, MixedArrays):
         return []
     stock, blim, record = arrays.stocks[name], arrays.declared[name].blim, on_record(arrays.stocks[name])
-    first = float(stock.numbers @ (stock.stock_weight * stock.maturity)[0] * arrays.units.to_biomass)
+    first = float(stock.numbers @ stock.spawning_weight[0])
     low, what = (
         (blim, "blim")
         if blim
@@ -79,6 +79,6 @@ def low_ssb_warnings(arrays: PlanArrays, name: str, ssb: np.ndarray, subject: st
     )
     when = f" in {spans(years[below])}" if len(years) else ""
     return [
-        f"{name}: {subject} takes SSB below {what} ({low:,.6g} {arrays.units.biomass}){when}, down to "
+        f"{name}: {subject} takes SSB below {what} ({low:,.6g} {stock.ssb_unit}){when}, down to "
         f"{ssb.min():,.4g}.{hidden}"
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated
 
@@ -11,9 +12,11 @@ from pydantic import BeforeValidator, Field, StrictBool
 from scipy.optimize import bisect, brentq, minimize_scalar
 
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.declaration.assessed import beside, misses
 from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
 from bioecon_opt.age_structured.equations.equilibrium import Equilibrium
 from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.assessments.stated import spr_point
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Number, Whole, key
 from bioecon_opt.errors import InputError, spans
@@ -45,7 +48,7 @@ def _within_record(arrays: Arrays, points: _Points, most: float) -> tuple[_Point
     if (record := extrapolation.on_record(arrays)) is None:
         return points, []
     above = {name: ssb for name, point in points.items() if (ssb := point["ssb"] or 0) > record[1]}
-    far, highest = [name for name, ssb in above.items() if ssb > most], f"{record[1]:,.0f} {arrays.units.biomass}"
+    far, highest = [name for name, ssb in above.items() if ssb > most], f"{record[1]:,.0f} {arrays.ssb_unit}"
     warnings = []
     if far:
         warnings.append(
@@ -116,9 +119,10 @@ class ReferencePoints(Analysis):
             "f01": _fall(lambda f: slope(f) - 0.1 * first_slope, grid),
             "fmax": _peak(stock.landings_per_recruit, grid),
         }
-        for share in self.spr:
-            name = f"spr{100 * share:.6g}".replace(".", "_")
-            points[name] = _fall(lambda f, share=share: stock.ssb_per_recruit(f) - share * unfished, grid)  # type: ignore[misc]
+        stated = arrays.stock.assessed.reference_points if arrays.stock.assessed else {}
+        targets = [float(name[3:].replace("_", ".")) / 100 for name in stated if re.fullmatch(r"spr\d+(_\d+)?", name)]
+        for share in [*self.spr, *targets]:
+            points[spr_point(share)] = _fall(lambda f, share=share: stock.ssb_per_recruit(f) - share * unfished, grid)  # type: ignore[misc]
         unprofitable = points["mey"] is not None and profit(points["mey"]) <= 0
         points |= {
             "open_access": 0.0 if unprofitable else _fall(profit, np.union1d(living, [points["mey"] or 0])),
@@ -175,6 +179,6 @@ class ReferencePoints(Analysis):
                 by="point",
             ),
         )
-        return Record(
-            {"reference_points": summary}, {"reference_points": table, "equilibrium": curves}, tuple(warnings), charts
-        )
+        compared = beside(arrays.stock.assessed, summary)
+        tables, warnings = {"reference_points": table, **compared, "equilibrium": curves}, warnings + misses(compared)
+        return Record({"reference_points": summary}, tables, tuple(warnings), charts)

@@ -30,7 +30,7 @@ from bioecon_opt.parallel.store import Outcome
 from bioecon_opt.sensitivity import Sensitivities, Slopes
 
 _ECONOMICS = "price price_per_weight price_flexibility fixed_cost cost_per_f cost_per_f_squared cost_per_tonne"
-_STOCK = "numbers natural_mortality stock_weight landing_weight weight_gain selectivity"
+_STOCK = "numbers natural_mortality stock_weight landing_weight weight_gain selectivity fecundity discard_survival"
 _LIMITS = "f_min f_max f_change catch_min catch_max catch_change min_ssb final_ssb"
 
 
@@ -59,7 +59,7 @@ def main_keys(fishery: Declared) -> list[str]:
         assert isinstance(table, Spec)
         given = [name for name in names.split() if name in table.model_fields_set or name.endswith("_factor")]
         if isinstance(table, Recruitment):
-            given = list(table.needs) or ["values"] * (not table.from_ssb)
+            given = list(table.given_parameters) or ["values"] * (not table.from_ssb)
         keys += [f"{place}.{name}".lstrip(".") for name in given]
     return [key for key in keys if largest(value_of(fishery, key)) and not overlapping(fishery, key, fishery.choose)]
 

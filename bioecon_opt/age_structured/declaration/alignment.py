@@ -68,7 +68,7 @@ class Alignment:
             for shape, value in entries.values()
             if shape is not Shape.YEAR and isinstance(value, tuple) and not _labels(value) and not _first_row(value)
         ]
-        self._count = max(lists, key=lists.count, default=0)
+        self._count = len(_items(stock.numbers)) // 2 if stock.sexes == 2 else max(lists, key=lists.count, default=0)
 
         # Entries whose labels leave no doubt go first, since their ages help to read the others.
         def doubtful(name: str) -> bool:

@@ -16,6 +16,7 @@ from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays
 from bioecon_opt.age_structured.declaration.schedule import (
     MAX_AGES,
     MAX_CELLS,
+    SEXES,
     by_age,
     by_year,
     by_year_and_age,
@@ -39,7 +40,9 @@ class Fishery(Declared):
     """An age-structured stock with its economics and limits."""
 
     stock: Stock = key(..., "The fish.")
-    recruitment: Annotated[Any, PlainValidator(any_recruitment)] = key(..., "New fish.")
+    recruitment: Annotated[Any, PlainValidator(any_recruitment)] = key(
+        None, "New fish. Default: the curve in an assessment program's file."
+    )
     environment: Environment = key(Environment(), "The environment index.")
     economics: Economics = key(..., "Prices and costs.")
     limits: Limits = key(Limits(), "Limits on the plan.")
@@ -71,6 +74,8 @@ class Fishery(Declared):
             other = to_data(changes.get("stock"))
             if isinstance(other, dict) and "path" not in other and other.get("numbers") == list(self.stock.numbers):
                 opened.setdefault("first_year", self.first_year)  # the same numbers are of the same year
+        if "recruitment" not in opened and any(name.startswith("recruitment.") for name in changes):
+            opened["recruitment"] = to_data(self.recruitment)
         curve = changes.get("recruitment.type")
         if isinstance(curve, str) and curve in curves.TYPES and isinstance(opened.get("recruitment"), dict):
             opened["recruitment"] = {
@@ -88,7 +93,10 @@ class Fishery(Declared):
         reread = any(name.startswith(keys) for name in changes)
         if not isinstance(path, ReadPath) or reread:
             return dict(data)
-        return {**data, **{name: to_data(getattr(self, name)) for name in ("stock", "units", "first_year")}}
+        return {
+            **data,
+            **{name: to_data(getattr(self, name)) for name in ("stock", "units", "first_year", "recruitment")},
+        }
 
     @cached_property
     def _arrays(self) -> Arrays:
@@ -98,6 +106,8 @@ class Fishery(Declared):
 def _ages(stock: Stock) -> np.ndarray:
     if stock.last_age is not None:
         count = stock.last_age - stock.first_age + 1
+    elif stock.sexes == 2:
+        count = np.size(stock.numbers) // 2
     else:
         entries = [
             stock.numbers,
@@ -113,11 +123,30 @@ def _ages(stock: Stock) -> np.ndarray:
         count = max(lengths, key=lengths.count)
     if not 1 <= count <= MAX_AGES:
         raise InputError(f"there are {count} ages; give 1 to {MAX_AGES}.", "stock")
-    return stock.first_age + np.arange(count)
+    if stock.sexes == 2 and (count < 3 or np.size(stock.numbers) != 2 * count):
+        raise InputError(
+            "with two sexes, give three ages or more for each, as { female = [...], male = [...] }.", "stock.numbers"
+        )
+    return np.tile(stock.first_age + np.arange(count), stock.sexes)
+
+
+def dead_catch(landed_share: np.ndarray, survival: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The share of the caught fish that dies, and the share of the dead that is landed."""
+    dying = 1 - (1 - landed_share) * survival
+    return dying, landed_share / np.where(dying, dying, 1.0)
+
+
+def _is_by_sex(entry: object, cells: int) -> bool:
+    rows = entry.values() if isinstance(entry, Mapping) else entry if isinstance(entry, tuple) else ()
+    inner = [row for row in rows if isinstance(row, tuple)]
+    return any(isinstance(row, tuple) and len(row) in (2, cells) for row in inner or [entry])
 
 
 class Arrays(PlanArrays):
-    """Every entry at full size: (years, ages), (years,) or (ages,)."""
+    """Every entry at full size: (years, ages), (years,) or (ages,). With two sexes the ages come twice, females first.
+
+    `selectivity` and `landed_share` are of the fish that die. `recruit_split` shares the recruits out over the ages.
+    """
 
     def __init__(self, fishery: Fishery) -> None:
         super().__init__(fishery)
@@ -139,8 +168,15 @@ class Arrays(PlanArrays):
         self.stock_weight = table("stock_weight")
         self.landing_weight = table("landing_weight", "stock_weight")
         self.discard_weight = table("discard_weight", "landing_weight", "stock_weight")
-        self.landed_share, self.selectivity = table("landed_share"), table("selectivity")
-        self.maturity, self.natural_mortality = table("maturity"), table("natural_mortality")
+        self.dying, self.landed_share = dead_catch(table("landed_share"), table("discard_survival"))
+        self.selectivity, self.natural_mortality = table("selectivity") * self.dying, table("natural_mortality")
+        self.female = np.arange(len(ages)) < len(ages) // stock.sexes
+        self.maturity = table("maturity") * (self.female | _is_by_sex(stock.maturity, len(ages)))
+        self.ssb_unit, self.fecundity = stock.ssb_unit or self.units.biomass, None
+        if stock.fecundity is not None:
+            self.fecundity = table("fecundity") / (self.units.to_biomass if stock.ssb_unit else 1.0)
+        share = stock.female_share if stock.sexes == 2 else 1.0
+        self.recruit_split = (ages == ages[0]) * np.where(self.female, share, 1 - share)
         self.f_before_spawning, self.m_before_spawning = (
             table("f_before_spawning"),
             table("m_before_spawning"),
@@ -148,9 +184,9 @@ class Arrays(PlanArrays):
         self.weight_gain = self._weight_gain()
         self.index = by_year(fishery.environment.index, years, "environment.index")
 
-        self.ageing = np.eye(len(ages), k=1)
+        self.ageing = np.eye(len(ages), k=1) * (ages > ages[0])
         """ageing[a, b] is 1 where survivors of age a are of age b next year."""
-        self.ageing[-1, -1] = stock.plus_group
+        self.ageing += np.diag(stock.plus_group * (ages == ages[-1]))
 
         self.price = by_year_and_age(economics.price, years, ages, "economics.price")
         self.fixed_cost, self.cost_per_f, self.cost_per_f_squared, self.cost_per_tonne = (
@@ -171,13 +207,38 @@ class Arrays(PlanArrays):
     def stocks(self) -> Mapping[str, Arrays]:
         return {"": self}
 
+    @property
+    def spawning_weight(self) -> np.ndarray:
+        """What a fish adds to SSB if it lives until spawning."""
+        return self.maturity * (self.stock_weight if self.fecundity is None else self.fecundity) * self.units.to_biomass
+
+    @property
+    def cells(self) -> list[int] | list[str]:
+        """The labels of the ages in the Pyomo model."""
+        ages: list[int] = self.ages.tolist()
+        return ages if self.stock.sexes == 1 else [f"{sex} {age}" for sex, age in zip(self.sexes, ages, strict=True)]
+
+    @property
+    def sexes(self) -> list[str]:
+        return np.where(self.female, *SEXES).tolist() if self.stock.sexes == 2 else [""] * len(self.ages)
+
+    def _unfished_ssb_per_recruit(self) -> float:
+        """With the first year's biology."""
+        natural = self.natural_mortality[0]
+        if self.stock.plus_group and not natural[self.ages == self.ages[-1]].all():
+            raise InputError("a plus group without natural mortality has no unfished SSB.", "recruitment.SSB0")
+        fish = np.linalg.solve(np.eye(len(natural)) - self.ageing.T * np.exp(-natural), self.recruit_split)
+        return float(fish @ (self.spawning_weight[0] * np.exp(-self.m_before_spawning[0] * natural)))
+
     def _fbar_ages(self) -> tuple[int, int] | None:
         """The ages over which f is the mean F, where the stock names them and its selectivity agrees."""
         if (named := self.stock.fbar_ages) is None:
             return None
         if not named[0] <= named[1] <= self.ages[-1] or named[1] < self.ages[0]:
             raise InputError(f"give a first and a last age within {spans(self.ages)}.", "stock.fbar_ages")
-        means = self.selectivity[:, (self.ages >= named[0]) & (self.ages <= named[1])].mean(axis=1)
+        means = (self.selectivity / np.maximum(self.dying, 1e-300))[
+            :, self.female & (self.ages >= named[0]) & (self.ages <= named[1])
+        ].mean(axis=1)
         if named[0] < self.ages[0] or abs(means - 1).max() < 0.005:
             return named
         self.notes.append(
@@ -192,7 +253,7 @@ class Arrays(PlanArrays):
             if stock.environment_gain:
                 raise InputError("environment_gain needs weights that grow. Add this key.", "stock.weight_gain")
             return None
-        if (self.stock_weight[1:, 1:] != self.stock_weight[0, 1:]).any():
+        if (self.stock_weight != self.stock_weight[0])[:, self.ages > self.ages[0]].any():
             raise InputError("with weight_gain, give the first year's weights only.", "stock.stock_weight")
         return by_age(stock.weight_gain, self.ages, "stock.weight_gain")
 
@@ -220,6 +281,7 @@ class Arrays(PlanArrays):
 
     def _set_recruitment(self, recruitment: Any) -> None:
         self.lag = int(self.ages[0] if recruitment.lag is None else recruitment.lag)
+        recruitment = recruitment.in_plain_keys(self._unfished_ssb_per_recruit)
         self.fit = recruitment_fit.fit(recruitment, self.stock.history, self.lag) if recruitment.fit else None
         self.recruitment = recruitment = self.fit.recruitment if self.fit else recruitment
         self.expected_recruits = None

@@ -11,6 +11,7 @@ import numpy as np
 
 from bioecon_opt.age_structured.declaration.fishery import Arrays
 from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
+from bioecon_opt.age_structured.declaration.recruitment import BevertonHolt
 from bioecon_opt.age_structured.declaration.schedule import Shape, shape_of
 from bioecon_opt.age_structured.declaration.selectivity import Logistic
 from bioecon_opt.age_structured.declaration.uncertain import Uncertain
@@ -21,7 +22,9 @@ from bioecon_opt.errors import InputError
 Some = TypeVar("Some", bound=Declared)
 
 _MOST = dict.fromkeys(("landed_share", "maturity", "f_before_spawning", "m_before_spawning", "bound"), 1.0)
-_MOST |= dict.fromkeys(("crew_share", "quota_share", "effort_share", "share_of_f"), 1.0)
+_MOST |= dict.fromkeys(
+    ("crew_share", "quota_share", "effort_share", "share_of_f", "discard_survival", "female_share"), 1.0
+)
 _MOST["autocorrelation"] = 0.999
 # The streams before this one are the environment's, recruitment's and the assessment's.
 _INPUT_STREAM = 3
@@ -71,13 +74,15 @@ def value_of(fishery: Declared, key: str) -> Entry:
     return found
 
 
-def _most(key: str) -> float:
+def _most(fishery: Declared, key: str) -> float:
+    if key.endswith(".steepness") and isinstance(part_at(fishery, key.rpartition(".")[0]), BevertonHolt):
+        return 1.0
     return next((_MOST[part] for part in key.split(".") if part in _MOST), np.inf)
 
 
 def is_capped(fishery: Declared, key: str, factor: float) -> bool:
     """Whether the factor would take a share above 1."""
-    return largest(value_of(fishery, key)) * factor > _most(key)
+    return largest(value_of(fishery, key)) * factor > _most(fishery, key)
 
 
 def with_inputs(fishery: Some, values: Mapping[str, Entry]) -> Some:
@@ -93,7 +98,9 @@ def with_inputs(fishery: Some, values: Mapping[str, Entry]) -> Some:
 
 
 def times(fishery: Some, factors: Mapping[str, float]) -> Some:
-    return with_inputs(fishery, {key: scaled(value_of(fishery, key), by, _most(key)) for key, by in factors.items()})
+    return with_inputs(
+        fishery, {key: scaled(value_of(fishery, key), by, _most(fishery, key)) for key, by in factors.items()}
+    )
 
 
 def declared_choices(fishery: Declared) -> dict[str, float]:
@@ -171,8 +178,8 @@ def _check_law(fishery: Declared, key: str, law: Uncertain) -> None:
         field = getattr(type(part_at(fishery, table)), "model_fields", {}).get(name)
         if field is None or shape_of(field) not in (Shape.AGE, Shape.BOTH):
             raise InputError(f"'{key}' is no entry by age.", "by_age")
-        if isinstance(law.cv, tuple) and len(law.cv) != len(arrays.ages):
-            raise InputError(f"has {len(law.cv)} entries for {len(arrays.ages)} ages. Give one for each age.", "cv")
+        if isinstance(law.cv, tuple) and len(law.cv) != (count := arrays.female.sum()):
+            raise InputError(f"has {len(law.cv)} entries for {count} ages. Give one for each age.", "cv")
 
 
 class InputDraws:
@@ -187,7 +194,8 @@ class InputDraws:
         entries: dict[str, Entry] = {}
         recorded: dict[str, float] = {}
         for key, law in self._fishery.uncertain.items():
-            ages, fit = (stock := _stock_of(self._fishery, key)).ages, stock.fit
+            stock = _stock_of(self._fishery, key)
+            ages, fit = stock.ages[stock.female], stock.fit
             rng = np.random.default_rng([self._seed, draw, _INPUT_STREAM, zlib.crc32(key.encode())])
             if law.from_fit and fit:
                 found = {f"{key}.{name}": value for name, value in fit.refitted(rng).items()}
@@ -197,7 +205,7 @@ class InputDraws:
                 entries[key] = recorded[key] = float(rng.uniform(*law.range))
             else:
                 factors = law.factors(rng, len(ages))
-                entries[key] = entry = scaled(self._given[key], factors, _most(key))
+                entries[key] = entry = scaled(self._given[key], factors, _most(self._fishery, key))
                 if law.by_age:
                     recorded |= {f"{key}.factor_age_{age}": by for age, by in zip(ages, factors.tolist(), strict=True)}
                 else:

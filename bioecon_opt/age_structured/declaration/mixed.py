@@ -26,7 +26,8 @@ from bioecon_opt.age_structured.declaration.mixed_parts import (
 from bioecon_opt.age_structured.declaration.plan import Declared
 from bioecon_opt.assessments.assessment import ReadPath
 from bioecon_opt.assessments.fleet_tables import read_tables
-from bioecon_opt.core.entries import is_entry, part_at
+from bioecon_opt.assessments.plan import Plan, assessment_of
+from bioecon_opt.core.entries import is_entry, part_at, with_entry
 from bioecon_opt.core.frozen import freeze
 from bioecon_opt.core.spec import Spec, changed, key, laid_over, to_data, unchecked, under
 from bioecon_opt.errors import InputError, suggest
@@ -58,7 +59,7 @@ class Mixed(Declared):
         merged = laid_over({"stocks": found.stocks, "fleets": found.fleets}, own)
         _drop_idle_prices(merged["fleets"], found.fleets)
         rest = {name: value for name, value in data.items() if name not in ("path", "decimal")}
-        return rest | merged | {"notes": [*(data.get("notes") or ()), *found.notes]}
+        return rest | merged | {"notes": [*(data.get("notes") or ()), *found.notes, *_left_blank(found.blanks, merged)]}
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -80,6 +81,7 @@ class Mixed(Declared):
         for name, own in read.items():
             given["stocks"][name]["path"] = own._declared()["stock"]["path"]
         notes = list(self.notes)
+        self._take_assessed_fleets(read, notes)
         stocks = {
             name: self._aligned(self._settled(name, own), own, f"stocks.{name}", notes) for name, own in alone.items()
         }
@@ -104,6 +106,22 @@ class Mixed(Declared):
                     (f"fleets.{name}.{place}catches.{stock}", stock, own) for stock, own in part.catches.items()
                 )
 
+    def _take_assessed_fleets(self, read: Mapping[str, Fishery], notes: list[str]) -> None:
+        """Puts the assessment's values in place of each `assessed_as`."""
+        asked = [(place, stock, catch) for place, stock, catch in self._catches() if catch.assessed_as is not None]
+        for name in dict.fromkeys(stock for _, stock, _ in asked):
+            keys = read[name]._declared()["stock"] if name in read else None
+            left = Plan(assessment_of(keys), keys).fleets() if keys else {}
+            for place, _, catch in (own for own in asked if own[1] == name):
+                if catch.assessed_as not in left:
+                    cause = f"stocks.{name} has no such fleet that is fishing and not yet taken."
+                    mend = suggest(catch.assessed_as, left) if left else "Its path must be a program's own file."
+                    raise InputError(f"{cause} {mend}", f"{place}.assessed_as")
+                own = left.pop(catch.assessed_as or "") | to_data(catch) | {"assessed_as": None}
+                self.__dict__["fleets"] = with_entry(self.fleets, place.partition(".")[2], FleetCatch(**own))
+            if left:
+                notes.append(f"{name}: no fleet is assessed_as {', '.join(left)}, so that mortality may be left out.")
+
     def _check_names(self) -> None:
         for table in ("stocks", "fleets"):
             for name in getattr(self, table):
@@ -125,7 +143,7 @@ class Mixed(Declared):
         tables["economics"]["price"] = 0.0
         keys = {k: v for k, v in to_data(self).items() if k in ("years", "first_year", "discount_rate", "units")}
         try:
-            return Fishery(**keys, **tables, recruitment=own["recruitment"], environment=own.get("environment"))
+            return Fishery(**keys, **tables, recruitment=own.get("recruitment"), environment=own.get("environment"))
         except InputError as error:
             inner = re.sub(r"^(stock|economics|limits)(\.|$)", "", error.key)
             raise InputError(
@@ -197,6 +215,9 @@ class Mixed(Declared):
         # A change inside a list that a table or an assessment supplied needs that list.
         lists = {name.rpartition(".")[0] for name in changes if name.startswith(("stocks.", "fleets."))}
         needed = {name: part_at(self, name) for name in lists if isinstance(part_at(self, name), tuple)}
+        curves = {f"stocks.{name}.recruitment": to_data(own.recruitment) for name, own in self.stocks.items()}
+        inside = {key: own for key, own in curves.items() if any(name.startswith(f"{key}.") for name in changes)}
+        data = changed(data, {key: own for key, own in inside.items() if not _has(data, key)})
         return changed(
             data, {name: entry for name, entry in needed.items() if is_entry(entry) and not _has(data, name)}
         )
@@ -205,7 +226,9 @@ class Mixed(Declared):
         """Tables on disk stay there, where the changes may be to how they are read."""
         read = [data.get("path"), *((own or {}).get("path") for own in (data.get("stocks") or {}).values())]
         on_disk = all(isinstance(path, str | os.PathLike | None) and not isinstance(path, ReadPath) for path in read)
-        if on_disk or any(re.search(r"(^|\.)(path|year|average_years|files|object)\b", name) for name in changes):
+        if on_disk or any(
+            re.search(r"(^|\.)(path|year|average_years|benchmark|files|object)\b", name) for name in changes
+        ):
             return dict(data)
         settled = {name: to_data(getattr(self, name)) for name in ("stocks", "fleets", "units", "first_year", "notes")}
         return {name: value for name, value in data.items() if name not in ("path", "decimal")} | settled
@@ -218,6 +241,17 @@ class Mixed(Declared):
 def _has(data: object, dotted: str) -> bool:
     name, _, rest = dotted.partition(".")
     return isinstance(data, Mapping) and name in data and (not rest or _has(data[name], rest))
+
+
+def _left_blank(blanks: Mapping[str, str], data: Mapping[str, Any]) -> list[str]:
+    """Of empty cells that no key fills in. A held fleet's money does not count."""
+    held = [name for name, fleet in data["fleets"].items() if isinstance(fleet, Mapping) and fleet.get("held")]
+    idle = tuple(f"fleets.{name}." for name in held)
+    left = [f"{key} ({place})" for key, place in blanks.items() if not (_has(data, key) or key.startswith(idle))]
+    more = f", and {len(left) - 10} more" * (len(left) > 10)
+    return [f"These cells are empty, so their defaults hold, and a cost is 0: {'; '.join(left[:10])}{more}."] * bool(
+        left
+    )
 
 
 def _drop_idle_prices(fleets: dict[str, Any], read: Mapping[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, typical_f
+from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, dead_catch, typical_f
 from bioecon_opt.age_structured.declaration.mixed_parts import Fleet, FleetCatch, FleetLimits, Metier, MixedStock
 from bioecon_opt.age_structured.declaration.parts import Economics, Limits, Stock
 from bioecon_opt.age_structured.declaration.plan import PlanArrays
@@ -24,11 +25,15 @@ if TYPE_CHECKING:
 ONE_STOCK: dict[str, type[Spec]] = {"stock": Stock, "economics": Economics, "limits": Limits}
 """The tables of a fishery of one stock, which share out the keys of a mixed fishery's stock."""
 _USUAL_MOST = 10
+_WEIGHTS = ("landing_weight", "discard_weight")
 
 
 @dataclass(frozen=True)
 class CatchArrays:
-    """Of one fleet and one stock, by year and age. `curve` is there where catchability follows one, times `scale`."""
+    """Of one fleet and one stock, by year and age. `curve` is there where catchability follows one, times `scale`.
+
+    Only the fish that die count. The weights are there where they are the fleet's own.
+    """
 
     fleet: str
     stock: str
@@ -38,6 +43,8 @@ class CatchArrays:
     quota_share: float | None
     curve: Logistic | None
     scale: np.ndarray
+    landing_weight: np.ndarray | None
+    discard_weight: np.ndarray | None
 
 
 class FleetArrays:
@@ -71,6 +78,11 @@ class FleetArrays:
         self.status_quo = np.where(np.isnan(self.given) | (not fleet.held), fleet.effort, self.given)
         self.given = self.status_quo if fleet.held else self.given
 
+    def held_beyond_limits(self, years: np.ndarray) -> bool:
+        least, most = self.declared.effort_min, self.declared.effort_max
+        least, most = by_year(least, years, "effort_min", 0.0), by_year(most, years, "effort_max", np.inf)
+        return self.held and bool(((self.given < least) | (self.given > most)).any())
+
     def bounds(self, years: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
         least, free = by_year(self.limits.effort_min, years, "effort_min", 0.0), np.isnan(self.given)
         most = by_year(self.limits.effort_max, years, "effort_max", np.inf)
@@ -80,6 +92,10 @@ class FleetArrays:
             raise InputError(f"lies outside effort_min and effort_max in {spans(years[wrong])}.", "effort_fixed")
         most = np.where(np.isinf(most), np.maximum(_USUAL_MOST * typical, least), most)
         return np.where(free, least, self.given), np.where(free, most, self.given)
+
+
+def _of_stock(name: str, note: str) -> str:
+    return f"{name}: " + re.sub(r"\bstock\.(?=[a-z])", lambda _: f"stocks.{name}.", note)
 
 
 def _alone(fishery: Mixed, stock: MixedStock) -> Fishery:
@@ -102,12 +118,17 @@ class MixedArrays(PlanArrays):
         super().__init__(fishery)
         self.declared, self.limits = fishery.stocks, fishery.limits
         self._stocks = {name: Arrays(_alone(fishery, stock)) for name, stock in fishery.stocks.items()}
-        self.notes += [*fishery.notes, *(f"{name}: {note}" for name, own in self._stocks.items() for note in own.notes)]
+        self.notes += [
+            *fishery.notes,
+            *(_of_stock(name, note) for name, own in self._stocks.items() for note in own.notes),
+        ]
         self.fleets: dict[str, FleetArrays] = {}
         self.catches: list[CatchArrays] = []
         for name, fleet in fishery.fleets.items():
             with under(f"fleets.{name}"):
                 self.fleets[name] = FleetArrays(fleet, fishery.limits, self.years, self.notes)
+                if self.fleets[name].held_beyond_limits(self.years):
+                    self.notes.append(f"{name} is held at an effort outside its own limits, which do not apply.")
                 self.catches += [catch for stock in self._stocks if (catch := self._catch(name, stock))]
         self.size = sum(own.size for own in self._stocks.values()) + sum(catch.price.size for catch in self.catches)
         if self.size > MAX_CELLS:
@@ -164,38 +185,47 @@ class MixedArrays(PlanArrays):
 
     def _catch(self, name: str, stock: str) -> CatchArrays | None:
         arrays, declared = self.fleets[name], self.declared[stock]
-        fleet, sums = arrays.declared, []
+        fleet, sums, whole, own_weights = arrays.declared, [], self._stocks[stock], False
         shared = fleet.catches.get(stock) or FleetCatch.model_construct()
         parts: Mapping[str, Fleet | Metier] = {f"metiers.{n}.": m for n, m in fleet.metiers.items()} or {"": fleet}
         for place, part in parts.items():
             if stock not in part.catches or not (catch := part.catches[stock]).fishes:
                 continue
             key = f"{place}catches.{stock}"
-            share, price = (
-                next((v for v in (getattr(t, entry) for t in (catch, shared, declared)) if v is not None), None)
-                for entry in ("landed_share", "price")
-            )
-            caught, share = (
-                self._catchability(fleet, part, stock, key),
-                self.by_year_and_age(share, stock, f"{key}.landed_share"),
-            )
-            if price is None and (caught * share).any() and not fleet.held:
+            given = {
+                entry: self.by_year_and_age(value, stock, f"{key}.{entry}")
+                for table in (declared, shared, catch)
+                for entry in ("landed_share", "discard_survival", "price", *_WEIGHTS * (table is not declared))
+                if (value := getattr(table, entry)) is not None
+            }
+            dying, share = dead_catch(given["landed_share"], given["discard_survival"])
+            caught = self._catchability(fleet, part, stock, key) * dying
+            if "price" not in given and (caught * share).any() and not fleet.held:
                 raise InputError(f"this key is missing. Add it, or stocks.{stock}.price.", f"{key}.price")
-            sums.append((caught, share, self.by_year_and_age(price or 0.0, stock, f"{key}.price")))
-        if not any(caught.any() for caught, _, _ in sums):
+            own_weights |= bool(set(_WEIGHTS) & set(given))
+            sums.append(
+                (caught, share, given.get("price", 0 * share), *(given.get(w, getattr(whole, w)) for w in _WEIGHTS))
+            )
+        if not any(own[0].any() for own in sums):
             return None
-        caught, share, price = np.transpose(sums, (1, 0, 2, 3))
+        caught, share, price, landing, discard = np.transpose(sums, (1, 0, 2, 3))
         factor = by_year(declared.price_factor, self.years, f"stocks.{stock}.price_factor")[:, None]
-        scale, curve = arrays.catchability_factor[:, None], shared.catchability
+        scale, curve, landed = arrays.catchability_factor[:, None], shared.catchability, caught * share
+        weights = [_mean(landing, landed), _mean(discard, caught - landed)]
+        for entry, own, used in zip(_WEIGHTS, weights, (landed, caught - landed), strict=True):
+            if ((own * used.sum(axis=0) > 0) & (getattr(whole, entry) == 0)).any():
+                raise InputError(f"needs the stock's own {entry} above 0 at those ages.", f"catches.{stock}.{entry}")
         return CatchArrays(
             name,
             stock,
             caught.sum(axis=0) * scale,
             _mean(share, caught),
-            _mean(price, caught * share) * factor,
+            _mean(price, landed * landing if own_weights else landed) * factor,
             shared.quota_share,
             curve if isinstance(curve, Logistic) else None,
-            scale,
+            scale * dying,
+            weights[0] if own_weights else None,
+            weights[1] if own_weights else None,
         )
 
 

@@ -15,7 +15,7 @@ from bioecon_opt.errors import InputError
 
 SUM_TOLERANCE = 0.002
 """Rounded shares may miss 1 by this much."""
-FISHING_KEYS = ("catchability", "partial_f", "share_of_f")
+FISHING_KEYS = ("catchability", "partial_f", "share_of_f", "assessed_as")
 
 
 def _as_in(table: type[Spec], name: str) -> Any:
@@ -26,7 +26,7 @@ def _as_in(table: type[Spec], name: str) -> Any:
 class MixedStock(Biology):
     """One stock, with its recruitment, market and limits. It also takes the keys of [stock], except selectivity."""
 
-    recruitment: Annotated[Any, PlainValidator(any_recruitment)] = key(..., "As [recruitment].")
+    recruitment: Annotated[Any, PlainValidator(any_recruitment)] = key(None, "As [recruitment].")
     environment: Environment = key(Environment(), "As [environment]. Each stock's noise is its own.")
     fishing_mortality: ByYearAndAge | None = key(
         None, "F at age under the status quo, for share_of_f. An assessment supplies it."
@@ -48,13 +48,19 @@ class MixedStock(Biology):
 
 
 class FleetCatch(Spec):
-    """What a fleet or a metier takes of one stock. Give one of the first three keys."""
+    """What a fleet or a metier takes of one stock. Give one of the first four keys."""
 
     catchability: Selectivity | None = key(None, "F at age per unit of its effort: values, or a curve with a type.")
     partial_f: ByYearAndAge | None = key(None, "Its F at age under the status quo.")
     share_of_f: ShareByYearAndAge | None = key(None, "Its share of the stock's fishing_mortality.")
+    assessed_as: str | None = key(
+        None, "A fleet in the stock's assessment, which gives its F, landed share and weights."
+    )
     price: ByYearAndAge | None = key(None, "Money per unit of biomass landed. Default: the fleet's, or the stock's.")
     landed_share: ShareByYearAndAge | None = key(None, "Of the caught fish. Default: the fleet's, or the stock's.")
+    landing_weight: ByYearAndAge | None = key(None, "Of one fish that it lands. Default: likewise.")
+    discard_weight: ByYearAndAge | None = key(None, "Of one fish that it discards. Default: likewise.")
+    discard_survival: ShareByYearAndAge | None = key(None, "Share of its discards that lives. Default: likewise.")
     quota_share: Share | None = key(None, "A fleet's share of the stock's TAC. A stock's shares add up to 1.")
 
     @model_validator(mode="after")
@@ -128,6 +134,9 @@ class Fleet(FleetLimits, _Activity):
     def _complete(self) -> Self:
         if self.metiers and abs((total := sum(m.effort_share for m in self.metiers.values())) - 1) > SUM_TOLERANCE:
             raise InputError(f"their effort shares add up to {total:.6g}, not 1.", "metiers")
+        for name in ("min_profit", "min_npv") if self.held else ():
+            if getattr(self, name) is not None:
+                raise InputError("a held fleet has no limits. Remove held, and hold its effort by effort_fixed.", name)
         for name, catch in self.catches.items():
             if self.metiers and catch.fishes:
                 raise InputError(

@@ -8,12 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
 from pydantic import PlainValidator, StrictBool, model_validator
 
+from bioecon_opt.age_structured.declaration.assessed import Assessed
 from bioecon_opt.age_structured.declaration.history import History
-from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
+from bioecon_opt.age_structured.declaration.schedule import (
+    MAX_AGES,
+    ByAge,
+    ByYear,
+    ByYearAndAge,
+    ShareByYearAndAge,
+    is_by_sex,
+)
 from bioecon_opt.age_structured.declaration.selectivity import Selectivity
 from bioecon_opt.assessments.assessment import Assessment, stock_keys
 from bioecon_opt.core import keys
-from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
+from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Share, Spec, Whole, key
 from bioecon_opt.errors import InputError
 
 
@@ -33,6 +41,7 @@ class Biology(Spec):
     average_years: Whole = key(
         1, "With path: other entries are means of this many years, up to that one.", ge=1, le=1000
     )
+    benchmark: StrictBool = key(False, "With path: other entries are those behind the file's own reference points.")
     fbar_ages: tuple[Whole, Whole] | None = key(
         None, "f is the mean F over these ages, inclusive. With path, selectivity is scaled to that."
     )
@@ -44,12 +53,17 @@ class Biology(Spec):
     plus_group: StrictBool = key(
         False, 'Whether survivors of the last age stay in it, or die. A label such as "10+" sets it.'
     )
+    sexes: Literal[1, 2] = key(1, "An entry such as { female = [...], male = [...] } sets 2. Numbers must be by sex.")
+    female_share: Share = key(0.5, "With two sexes: the share of the recruits that is female.")
     numbers: ByAge = key(None, "Numbers by age at the start of the first year.")
     stock_weight: ByYearAndAge = key(None, "Weight of one fish in the sea.")
     landing_weight: ByYearAndAge | None = key(None, "Weight of one landed fish. Default: stock_weight.")
     discard_weight: ByYearAndAge | None = key(None, "Weight of one discarded fish. Default: landing_weight.")
     landed_share: ShareByYearAndAge = key(1.0, "Share of the caught fish that is landed.")
-    maturity: ShareByYearAndAge = key(None, "Share of the fish that spawn.")
+    discard_survival: ShareByYearAndAge = key(0.0, "Share of the discarded fish that lives. Results count the dead.")
+    maturity: ShareByYearAndAge = key(None, "Share of the fish that spawn. Males count only where it is by sex.")
+    fecundity: ByYearAndAge | None = key(None, "What a mature fish adds to SSB, in place of its stock_weight.")
+    ssb_unit: str | None = key(None, 'With fecundity: a label such as "eggs". SSB is then numbers times fecundity.')
     natural_mortality: ByYearAndAge = key(None, "M, per year.")
     f_before_spawning: ShareByYearAndAge = key(0.0, "Share of the year's F that comes before spawning.")
     m_before_spawning: ShareByYearAndAge = key(0.0, "Share of the year's M that comes before spawning.")
@@ -58,6 +72,7 @@ class Biology(Spec):
     )
     environment_gain: Number = key(0.0, "Extra weight gain for each unit by which the index exceeds 1.")
     history: History | None = key(None, "Past SSB and recruits.")
+    assessed: Assessed | None = key(None, "What an assessment program's file states. Reading the file supplies it.")
     notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
 
     @model_validator(mode="before")
@@ -67,10 +82,24 @@ class Biology(Spec):
             return stock_keys(data["path"]) | {n: v for n, v in data.items() if n != "path" and v is not None}
         return stock_keys(data) if isinstance(data, Assessment) else data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _by_sex(cls, data: object) -> object:
+        if not isinstance(data, Mapping):
+            return data
+        rows = [row for entry in data.values() if isinstance(entry, Mapping) for row in (entry, *entry.values())]
+        if any(map(is_by_sex, rows)) and data.get("sexes") == 1:
+            raise InputError("is 1, but an entry is by sex. Remove it.", "sexes")
+        return {**data, "sexes": 2} if any(map(is_by_sex, rows)) else data
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.path is None:
-            for name in self.model_fields_set & {"year", "average_years", "files", "object"}:
+            if self.ssb_unit and self.fecundity is None:
+                raise InputError("needs fecundity, the spawning output of one mature fish.", "ssb_unit")
+            if self.sexes == 1 and "female_share" in self.model_fields_set:
+                raise InputError("needs two sexes. Give numbers as { female = [...], male = [...] }.", "female_share")
+            for name in self.model_fields_set & {"year", "average_years", "benchmark", "files", "object"}:
                 raise InputError(
                     "says how to read an assessment, so it needs path. A fishery's own stock holds the values alone: "
                     f'use fishery.replace({{"stock.{name}": ...}}).',

@@ -11,7 +11,7 @@ _YEARLY = [
     ("f", "Fishing mortality f", "{f}"),
     ("landings", "Landings", "{biomass}"),
     ("discards", "Discards", "{biomass}"),
-    ("ssb", "SSB", "{biomass}"),
+    ("ssb", "SSB", "{ssb}"),
     ("biomass", "Biomass", "{biomass}"),
     ("recruits", "Recruits", "{numbers}"),
     ("revenue", "Revenue", "{money}"),
@@ -21,6 +21,7 @@ _YEARLY = [
 _OTHERS = [
     ("year", "Year", ""),
     ("age", "Age", ""),
+    ("sex", "Sex", ""),
     ("npv", "NPV", "{money}"),
     ("npv_se", "Standard error of the NPV", "{money}"),
     ("npv_without", "NPV without the limit", "{money}"),
@@ -30,7 +31,7 @@ _OTHERS = [
     ("npv_change_percent", "NPV against the best plan's", "%"),
     ("first_year_landings", "First year's landings", "{biomass}"),
     ("first_year_f", "First year's f", "{f}"),
-    ("ssb_after", "SSB after", "{biomass}"),
+    ("ssb_after", "SSB after", "{ssb}"),
     ("f_change_percent", "Change in f", "%"),
     ("landings_change_percent", "Change in landings", "%"),
     ("ssb_change_percent", "Change in SSB", "%"),
@@ -57,13 +58,13 @@ _OTHERS = [
     ("scenario", "Scenario", ""),
     ("present_cost", "Present value of costs", "{money}"),
     ("discounted_profit", "Discounted profit", "{money}"),
-    ("first_year_ssb", "SSB in the plan's first year", "{biomass}"),
+    ("first_year_ssb", "SSB in the plan's first year", "{ssb}"),
     ("catch", "Catch", "{biomass}"),
-    ("trigger", "Trigger SSB", "{biomass}"),
+    ("trigger", "Trigger SSB", "{ssb}"),
     ("catch_min", "Least landings", "{biomass}"),
     ("catch_max", "Most landings", "{biomass}"),
-    ("min_ssb", "Least SSB", "{biomass}"),
-    ("final_ssb", "Least final SSB", "{biomass}"),
+    ("min_ssb", "Least SSB", "{ssb}"),
+    ("final_ssb", "Least final SSB", "{ssb}"),
     ("f_min", "Least f", "{f}"),
     ("f_max", "Most f", "{f}"),
     ("f_change", "Most yearly change of f", ""),
@@ -94,8 +95,8 @@ OF_A_FLEET = ("effort", "revenue", "cost", "profit", "gva")
 """In a mixed fishery, each stock and each fleet has these."""
 
 
-def quantities(units: Units, fbar_ages: tuple[int, int] | None) -> list[Quantity]:
+def quantities(units: Units, fbar_ages: tuple[int, int] | None, ssb_unit: str) -> list[Quantity]:
     f = f"per year, ages {spans(range(fbar_ages[0], fbar_ages[1] + 1))}" if fbar_ages else "per year"
-    known = {**dict(units), "f": f, "fish": units.numbers.removesuffix("s")}
+    known = {**dict(units), "f": f, "ssb": ssb_unit, "fish": units.numbers.removesuffix("s")}
     found = [Quantity(key, name, unit.format_map(known)) for key, name, unit in _YEARLY + _OTHERS]
     return found + [quantity.spread() for quantity in found[: len(YEARLY)]]

@@ -10,7 +10,7 @@ from pydantic import StrictBool, model_validator
 
 from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByYear, Past
 from bioecon_opt.core import keys
-from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key
+from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key, unchecked
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import applied
 
@@ -29,6 +29,7 @@ class Recruitment(Spec):
     sd: NonNegative | None = key(None, "Normal noise, in numbers, for constant or given recruits. Cut off at 0.")
     cv: NonNegative | None = key(None, "Normal noise, as a share of the expected recruits. Cut off at 0.")
     log_sd: NonNegative | None = key(None, "Lognormal noise: the sd of its logarithm.", le=10)
+    sigmaR: NonNegative | None = key(None, "Another name for log_sd.", le=10)
     autocorrelation: Correlation | None = key(None, "Of the noise, from one year to the next. Default 0.")
     bias_correction: StrictBool | None = key(
         None, "Lognormal noise has mean 1 (the default) or, if false, median 1 (the default for a fit)."
@@ -38,7 +39,7 @@ class Recruitment(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given = [name for name in ("sd", "cv", "log_sd") if getattr(self, name) is not None]
+        given = [name for name in ("sd", "cv", "log_sd", "sigmaR") if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(
                 f"give one kind of noise; {given[0]} is given too. The value none removes a key.", given[1]
@@ -49,12 +50,21 @@ class Recruitment(Spec):
             raise InputError("this type has nothing to fit.", "fit")
         if self.fit_years and not self.fit:
             raise InputError("needs fit = true.", "fit_years")
-        for name in self.needs:
+        for name in self.given_parameters:
             if self.fit and getattr(self, name) is not None:
                 raise InputError("cannot be both given and fitted. Remove it, or fit = true.", name)
             if not self.fit and getattr(self, name) is None:
                 raise InputError("this key is missing. Add it, or fit = true to take it from an assessment.", name)
         return self
+
+    @property
+    def given_parameters(self) -> tuple[str, ...]:
+        """The keys that set its curve."""
+        return self.needs
+
+    def in_plain_keys(self, ssb_per_recruit: Callable[[], float]) -> Self:
+        """With the keys that the engines use. `ssb_per_recruit` gives the unfished stock's."""
+        return self if self.sigmaR is None else unchecked(self, {"log_sd": self.sigmaR, "sigmaR": None})
 
     def curve(self, ssb: Any, maths: Any) -> Any:
         """Recruits from SSB. `maths` is NumPy or Pyomo, whichever suits `ssb`."""
@@ -98,17 +108,54 @@ class RecruitmentSeries(Recruitment):
         return "values[t]"
 
 
-class Ricker(Recruitment):
-    """alpha * SSB * exp(-beta * SSB)."""
+class _WithSteepness(Recruitment):
+    """A curve that alpha and beta set, or steepness and R0."""
 
     needs = ("alpha", "beta")
-    type: Literal["ricker"] = "ricker"
     alpha: Positive | None = key(None, "Recruits per unit of SSB, at low SSB.")
     beta: NonNegative | None = key(None, "Density dependence, per unit of SSB.")
+    steepness: Number | None = key(None, "In place of those: the share of R0 that a fifth of SSB0 gives.", gt=0.2)
+    R0: Positive | None = key(None, "With steepness: the recruits of the unfished stock.")
+    SSB0: Positive | None = key(None, "With steepness: the unfished SSB. Default: by the first year's biology.")
+
+    @property
+    def given_parameters(self) -> tuple[str, ...]:
+        return self.needs if self.steepness is None and self.R0 is None and self.SSB0 is None else ("steepness", "R0")
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        for name in self.needs if self.given_parameters != self.needs else ():
+            if getattr(self, name) is not None:
+                raise InputError("give alpha and beta, or steepness and R0. The value none removes a key.", name)
+        if isinstance(self, BevertonHolt) and (self.steepness or 0) > 1:
+            raise InputError("cannot be above 1 for this curve.", "steepness")
+        return self
+
+    def _alpha_and_beta(self, steepness: float, recruits: float, ssb: float) -> tuple[float, float]:
+        raise NotImplementedError
+
+    def in_plain_keys(self, ssb_per_recruit: Callable[[], float]) -> Self:
+        plain = super().in_plain_keys(ssb_per_recruit)
+        if self.steepness is None or self.R0 is None:
+            return plain
+        if not (ssb := self.SSB0 or self.R0 * ssb_per_recruit()):
+            raise InputError("the unfished stock has no SSB. Check maturity and weights.", "recruitment.steepness")
+        alpha, beta = self._alpha_and_beta(self.steepness, self.R0, ssb)
+        return unchecked(plain, {"alpha": alpha, "beta": beta} | dict.fromkeys(["steepness", "R0", "SSB0"]))
+
+
+class Ricker(_WithSteepness):
+    """alpha * SSB * exp(-beta * SSB)."""
+
+    type: Literal["ricker"] = "ricker"
 
     if TYPE_CHECKING:
 
         def __init__(self, **given: Unpack[keys.Ricker]) -> None: ...
+
+    def _alpha_and_beta(self, steepness: float, recruits: float, ssb: float) -> tuple[float, float]:
+        gain = (5 * steepness) ** 1.25
+        return gain * recruits / ssb, float(np.log(gain)) / ssb
 
     def curve(self, ssb: Any, maths: Any) -> Any:
         return self.alpha * ssb * maths.exp(-(self.beta * ssb))
@@ -117,17 +164,19 @@ class Ricker(Recruitment):
         return "alpha * S * exp(-beta * S)"
 
 
-class BevertonHolt(Recruitment):
+class BevertonHolt(_WithSteepness):
     """alpha * SSB / (1 + beta * SSB)."""
 
-    needs = ("alpha", "beta")
     type: Literal["beverton_holt"] = "beverton_holt"
-    alpha: Positive | None = key(None, "Recruits per unit of SSB, at low SSB.")
-    beta: NonNegative | None = key(None, "Density dependence, per unit of SSB.")
 
     if TYPE_CHECKING:
 
         def __init__(self, **given: Unpack[keys.BevertonHolt]) -> None: ...
+
+    def _alpha_and_beta(self, steepness: float, recruits: float, ssb: float) -> tuple[float, float]:
+        # A steepness of 1 is the limit of a curve that is level from the start.
+        below = max(1 - steepness, 1e-9) * ssb
+        return 4 * steepness * recruits / below, (5 * steepness - 1) / below
 
     def curve(self, ssb: Any, maths: Any) -> Any:
         return self.alpha * ssb / (1 + self.beta * ssb)

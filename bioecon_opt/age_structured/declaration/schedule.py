@@ -24,6 +24,7 @@ MAX_AGES = 500
 MAX_CELLS = 500_000
 """Years times ages."""
 NEAR_YEARS = 100
+SEXES = ("female", "male")
 
 
 class Shape(Enum):
@@ -39,10 +40,26 @@ def shape_of(field: FieldInfo) -> Shape | None:
     return next((mark for mark in marks if isinstance(mark, Shape)), None)
 
 
+def is_by_sex(value: object) -> bool:
+    return isinstance(value, Mapping) and bool(set(SEXES) & set(value))
+
+
+def _sexes_in_turn(value: Mapping[str, object]) -> list[object]:
+    parts = [np.asarray(value.get(sex), dtype=object) for sex in SEXES]
+    lengths = {part.size for part in parts if part.ndim}
+    if set(value) != set(SEXES) or any(part.ndim > 1 for part in parts) or any(map(is_table, value.values())):
+        raise InputError("give female and male, each as one number or as a plain list by age.")
+    if len(lengths) > 1:
+        raise InputError("give as many ages for the females as for the males.")
+    return [item for part in parts for item in np.broadcast_to(part, max(lengths, default=1)).tolist()]
+
+
 def _read(value: Any) -> Any:
     """Tables from pandas or a file, and arrays, as nested values."""
     if isinstance(value, Mapping) and "file" in value:
         return read_reference(value, Path())
+    if is_by_sex(value):
+        return _sexes_in_turn(value)
     if is_table(value):
         return from_table(value)
     return value.tolist() if isinstance(value, np.ndarray) else value
@@ -116,9 +133,13 @@ Past = Annotated[Any, PlainValidator(_form(1, steps=False, gaps=True))]
 
 
 def by_age(value: Any, ages: np.ndarray, name: str) -> np.ndarray:
+    """With two sexes the `ages` come twice, and the value is for both alike or for each in turn."""
+    count = ages[-1] - ages[0] + 1
+    if isinstance(value, tuple) and len(ages) > count and len(value) in (count, 2):
+        return np.tile(value, 2) if len(value) == count else np.repeat(value, count)
     if isinstance(value, tuple) and len(value) != len(ages):
         raise InputError(
-            f"has {len(value)} entries for {len(ages)} ages ({ages[0]}-{ages[-1]}). Give one for each age, "
+            f"has {len(value)} entries for {count} ages ({ages[0]}-{ages[-1]}). Give one for each age, "
             "or one number for all.",
             name,
         )

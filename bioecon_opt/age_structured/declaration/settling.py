@@ -8,9 +8,10 @@ import numpy as np
 
 from bioecon_opt.age_structured.declaration.alignment import Alignment
 from bioecon_opt.age_structured.declaration.parts import Stock
+from bioecon_opt.age_structured.declaration.recruitment import TYPES
 from bioecon_opt.assessments.assessment import ReadPath
 from bioecon_opt.assessments.plan import Plan, assessment_of, units_for
-from bioecon_opt.core.spec import Spec, to_data, under
+from bioecon_opt.core.spec import Spec, one_of, to_data, under
 from bioecon_opt.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,6 +40,12 @@ def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None, bool]:
             settled["units"] = units
 
     others: dict[str, Spec] = {name: getattr(fishery, name) for name in _TABLES}
+    if fishery.recruitment is None:
+        if not (curve := plan and plan.reading.recruitment(units)):
+            hint = ' The assessment has no curve: fit one, as { type = "hockey_stick", fit = true }.' * bool(plan)
+            raise InputError(f"this key is missing.{hint or ' Add it.'}", "recruitment")
+        with under("recruitment"):
+            settled["recruitment"] = others["recruitment"] = one_of(TYPES)(curve)
     years = first_year + np.arange(fishery.years)
     alignment = Alignment(fishery.stock, others, years, dated or bool(plan), plan.ages if plan else ())
     for name, table in others.items():
@@ -68,7 +75,7 @@ def with_expected_recruits(arrays: Arrays) -> Stock:
                 -arrays.m_before_spawning * arrays.natural_mortality
                 - arrays.f_before_spawning * arrays.selectivity * (stock.last_f or 0)
             )
-            ssb = arrays.numbers @ (arrays.stock_weight * arrays.maturity * alive)[0] * arrays.units.to_biomass
+            ssb = arrays.numbers @ (arrays.spawning_weight * alive)[0]
         if np.isnan(ssb):
             raise InputError(
                 f"the recruits of {year} are missing, and so is the SSB of {spawned[0]} that would give them. Give "
@@ -76,10 +83,11 @@ def with_expected_recruits(arrays: Arrays) -> Stock:
                 "stock.numbers",
             )
         recruits = curve.curve(ssb, np)
-        source = f"the curve's, from an SSB of {ssb:,.0f} {arrays.units.biomass} in {spawned[0]}"
+        source = f"the curve's, from an SSB of {ssb:,.0f} {arrays.ssb_unit} in {spawned[0]}"
     recruits = float(recruits * arrays.index[0] ** curve.environment_effect)
     note = (
         f"The assessment has no recruits for {year}, so they are {source}: {recruits:,.6g} {arrays.units.numbers}. "
         "Like all starting numbers, they do not follow the curve in a draw or a sensitivity."
     )
-    return stock.model_copy(update={"numbers": (recruits, *arrays.numbers[1:].tolist()), "notes": (*stock.notes, note)})
+    numbers = np.where(arrays.ages == arrays.ages[0], recruits * arrays.recruit_split, arrays.numbers)
+    return stock.model_copy(update={"numbers": tuple(numbers.tolist()), "notes": (*stock.notes, note)})

@@ -13,7 +13,7 @@ from bioecon_opt.core.units import Units
 
 # A part with the name of one of our own columns is shown as m.NAME.
 _OURS = {
-    *(quantity.key for quantity in quantities(Units(), None)),
+    *(quantity.key for quantity in quantities(Units(), None, "")),
     *("draw", "policy", "objective", "error", "limits_broken", "catch_aav", "ever_below_blim"),
 }
 

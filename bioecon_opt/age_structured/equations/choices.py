@@ -87,6 +87,6 @@ class Choices:
         catches = list(structure.catches)
         for c, catch in enumerate(catches):
             if catch.curve and catch.curve_parameters:
-                curve = catch.curve.curve(np.array(structure.stocks[catch.stock].cells), catch.curve_parameters, _TANH)
+                curve = catch.curve.curve(np.array(structure.stocks[catch.stock].ages), catch.curve_parameters, _TANH)
                 catches[c] = replace(catch, selectivity=curve * catch.curve_scale)
         return replace(structure, catches=tuple(catches))

@@ -28,8 +28,9 @@ def _chained(population: Node, arrays: Arrays) -> list[Node]:
     free = set(arrays.ages[_CHAIN::_CHAIN])
     free |= {arrays.ages[0]} if arrays.recruitment.from_ssb else set()
     free |= {arrays.ages[-1]} if arrays.stock.plus_group else set()
+    kept = {cell for cell, age in zip(arrays.cells, arrays.ages, strict=True) if age in free}
     rows = () if population is None else population.items()
-    return [row for (year, age), row in rows if age not in free or year == arrays.years[0]]
+    return [row for (year, cell), row in rows if cell not in kept or year == arrays.years[0]]
 
 
 class Compiled:

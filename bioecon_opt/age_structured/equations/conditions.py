@@ -186,7 +186,7 @@ def weights(arrays: Arrays, index: np.ndarray) -> list[np.ndarray]:
     if arrays.weight_gain is None:
         return given
     grown, extra = given[0].copy(), arrays.stock.environment_gain * (index - 1)
-    for a in range(1, len(arrays.ages)):
+    for a in np.flatnonzero(arrays.ages > arrays.ages[0]):
         grown[:, 1:, a] = np.maximum(grown[:, :-1, a - 1] + arrays.weight_gain[a - 1] + extra[:, :-1], 0)
     # Landed and discarded fish keep their first-year difference from the stock's weight.
     return [grown, *(np.maximum(grown + (weight - given[0]), 0) for weight in given[1:])]

@@ -70,13 +70,20 @@ class Mortality:
         return share
 
 
+def spawning_output(mortality: Mortality, stock_weight: Numbers) -> Numbers:
+    """Of one fish that starts the year."""
+    fecundity = mortality.stock.fecundity
+    return (stock_weight if fecundity is None else fecundity[mortality.at]) * mortality.spawning
+
+
 def ssb(mortality: Mortality, numbers: Numbers, stock_weight: Numbers) -> Numbers:
-    return (numbers * (stock_weight * mortality.spawning)).sum(axis=-1) * mortality.stock.to_biomass
+    return (numbers * spawning_output(mortality, stock_weight)).sum(axis=-1) * mortality.stock.to_biomass
 
 
 def landed(stock: Population, catch: Catch, at: Years, caught: Numbers, landing_weight: Numbers) -> Numbers:
     """The biomass landed, from the numbers `caught`."""
-    return caught * (landing_weight * (catch.landed_share[at] * stock.to_biomass))
+    factor = stock.to_biomass if catch.landing_factor is None else stock.to_biomass * catch.landing_factor[at]
+    return caught * (landing_weight * (catch.landed_share[at] * factor))
 
 
 def price(catch: Catch, at: Years, landing_weight: Numbers) -> Numbers:
@@ -107,7 +114,8 @@ def buyers_gain(stock: Population, landed: Numbers, price: Numbers, landings: Nu
 
 def discarded(stock: Population, catch: Catch, at: Years, caught: Numbers, discard_weight: Numbers) -> Numbers:
     """The biomass discarded, from the numbers `caught`."""
-    return caught * (discard_weight * ((1 - catch.landed_share[at]) * stock.to_biomass))
+    factor = stock.to_biomass if catch.discard_factor is None else stock.to_biomass * catch.discard_factor[at]
+    return caught * (discard_weight * ((1 - catch.landed_share[at]) * factor))
 
 
 def revenue(fleet: Fleet, at: Years, f: Numbers, sales: Numbers) -> Numbers:
@@ -177,7 +185,10 @@ def equations(arrays: Arrays) -> tuple[str, ...]:
         "N[t+1,a+1] = N[t,a] * exp(-Z[t,a])" + (", and the last age keeps its survivors" * arrays.stock.plus_group),
         f"N[t,{arrays.ages[0]}] = {arrays.recruitment.equation()}"
         + (f", where S = SSB[t - {arrays.lag}]" * arrays.recruitment.from_ssb),
-        "SSB[t] = sum over a of N * maturity * stock_weight * exp(-f_before_spawning * F - m_before_spawning * M)",
+        *["each sex has its own N, and female_share of the recruits are female"] * (arrays.stock.sexes == 2),
+        *["selectivity and landed_share count only the fish that die"] * bool((arrays.dying < 1).any()),
+        f"SSB[t] = sum over a of N * maturity * {'stock_weight' if arrays.fecundity is None else 'fecundity'} * "
+        "exp(-f_before_spawning * F - m_before_spawning * M)",
         "landed[t,a] = N * F / Z * (1 - exp(-Z)) * landed_share * landing_weight",
         "revenue[t] = sum over a of (price + price_per_weight * landing_weight) * landed"
         + (f", times the {arrays.economics.demand} price response" * bool(arrays.economics.price_flexibility)),

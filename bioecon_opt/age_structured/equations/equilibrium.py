@@ -19,11 +19,13 @@ class Equilibrium:
     def __init__(self, arrays: Arrays, t: int) -> None:
         conditions, self.arrays, self.t = without_noise(arrays), arrays, t
         self._factor, self._landing_weight = conditions.recruit_factor[0, t], conditions.landing_weight[0, t]
-        self._weight = conditions.stock_weight[0, t] * arrays.units.to_biomass
+        self._weight = conditions.stock_weight[0, t]
         structure = structure_of(arrays)
         self._stock, self._fleet, self._catch = structure.stocks[0], structure.fleets[0], structure.catches[0]
-        self._sizes = (arrays.numbers @ self._weight or 1.0) * np.geomspace(1e-12, 1e9, 400)
-        if arrays.stock.plus_group and not arrays.natural_mortality[t, -1]:
+        self._sizes = (arrays.numbers @ self._spawners(0.0) or arrays.numbers @ self._weight or 1.0) * np.geomspace(
+            1e-12, 1e9, 400
+        )
+        if arrays.stock.plus_group and not arrays.natural_mortality[t, arrays.ages == arrays.ages[-1]].all():
             raise InputError("A plus group without natural mortality has no equilibrium.")
 
     def _recruits(self, ssb: Numbers) -> Numbers:
@@ -41,11 +43,10 @@ class Equilibrium:
         return np.asarray(self._mortality(f).surviving[:, None] * self.arrays.ageing)
 
     def _per_recruit(self, f: float) -> np.ndarray:
-        same = np.eye(len(self.arrays.ages))
-        return np.linalg.solve(same - self._next(f).T, same[0])
+        return np.linalg.solve(np.eye(len(self.arrays.ages)) - self._next(f).T, self.arrays.recruit_split)
 
     def _spawners(self, f: float) -> np.ndarray:
-        return np.asarray(self._weight * self._mortality(f).spawning)
+        return np.asarray(dynamics.spawning_output(self._mortality(f), self._weight) * self._stock.to_biomass)
 
     def _catches(self, f: float) -> np.ndarray:
         return np.asarray(
@@ -99,13 +100,12 @@ class Equilibrium:
         offspring *= discount**arrays.lag
         # A fish is worth its own catch, its survivors and its offspring.
         value = np.linalg.solve(
-            same - discount * self._next(f) - offspring * np.outer(self._spawners(f), same[0]), margin
+            same - discount * self._next(f) - offspring * np.outer(self._spawners(f), arrays.recruit_split), margin
         )
 
         def worth(level: float) -> float:
-            later = discount * numbers @ self._next(level) @ value + offspring * value[0] * numbers @ self._spawners(
-                level
-            )
+            spawned = offspring * (value @ arrays.recruit_split) * numbers @ self._spawners(level)
+            later = discount * numbers @ self._next(level) @ value + spawned
             return float(self._profit(level, numbers) + later)
 
         step = 1e-5 * f

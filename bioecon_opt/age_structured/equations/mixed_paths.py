@@ -82,7 +82,7 @@ class MixedPaths(Paths):
         means, floors = [], []
         for stock, own in zip(arrays.stocks.values(), fishing, strict=True):
             first, last = stock.stock.fbar_ages or (np.inf, np.inf)
-            ages = (stock.ages >= first) & (stock.ages <= last)
+            ages = stock.female & (stock.ages >= first) & (stock.ages <= last)
             means.append(own[..., ages].mean(axis=2) if ages.any() else own[..., 0] * np.nan)
             floors.append(np.where(stock.min_ssb > 0, stock.min_ssb, np.nan)[None])
         labels = {
@@ -90,9 +90,11 @@ class MixedPaths(Paths):
             "stock": [catch.stock for catch in arrays.catches],
         }
         cells = [(own, age) for own, stock in arrays.stocks.items() for age in stock.ages.tolist()]
+        sexes = [sex for stock in arrays.stocks.values() for sex in stock.sexes]
         by_age = {
             "year": np.repeat(arrays.years, len(cells)),
             "stock": [own for own, _ in cells] * len(arrays.years),
+            **({"sex": sexes * len(arrays.years)} if any(sexes) else {}),
             "age": [age for _, age in cells] * len(arrays.years),
             "numbers": self.trajectory.cells[0].ravel(),
             "stock_weight": self.stock_weight[0].ravel(),

@@ -78,7 +78,10 @@ class Paths:
             ],
             "ssb": trajectory.ssb,
             "biomass": [own.sum(axis=2) for own in biomass],
-            "recruits": [numbers[:, :, 0] for numbers in trajectory.numbers],
+            "recruits": [
+                numbers[:, :, list(own.recruit_cells)].sum(axis=2)
+                for numbers, own in zip(trajectory.numbers, structure.stocks, strict=True)
+            ],
         }
         self.of_fleets = {"revenue": accounts.revenue, "cost": accounts.cost, "profit": accounts.profit}
         self.revenue, self.cost, self.profit = map(self.total, self.of_fleets.values())
@@ -147,12 +150,12 @@ class Paths:
     def breaches(self) -> dict[str, np.ndarray]:
         """For each limit, where (by run and year) it is broken."""
         limits, accounts, extended = Breaches(self._structures), self.accounts, self._extended
+        for s, landings in enumerate(accounts.landings):
+            limits.of_stock(s, landings, self.trajectory.ssb[s])
         for k, profit in enumerate(accounts.profit):
             limits.of_fleet(
                 k, self.effort[..., k], (self.least[..., k], self.most[..., k]), profit, self.present(profit)
             )
-        for s, landings in enumerate(accounts.landings):
-            limits.of_stock(s, landings, self.trajectory.ssb[s])
         for c, landed in enumerate(accounts.landed):
             limits.of_catch(c, landed.sum(axis=2))
         found = {

@@ -47,6 +47,7 @@ class Projection(Paths):
         arrays, accounts = self.arrays, self.accounts
         columns = {
             "year": arrays.years[:, None],
+            **({"sex": arrays.sexes} if arrays.stock.sexes == 2 else {}),
             "age": arrays.ages,
             "numbers": self.numbers[0],
             "stock_weight": self.stock_weight[0],

@@ -62,10 +62,11 @@ class Population:
     """One stock. `ageing[a, b]` holds where survivors of cell a are in cell b next year.
 
     Recruits come from `curve` after `lag` years, or are `expected_recruits`; `recruit_share` splits them over
-    `recruit_cells`. `least_mortality` is added where M is all but 0.
+    `recruit_cells`. `least_mortality` is added where M is all but 0. `fecundity` stands for weight in SSB.
     """
 
     cells: tuple[Hashable, ...]
+    ages: tuple[int, ...]
     ageing: np.ndarray
     numbers: Numbers
     natural_mortality: Numbers
@@ -80,6 +81,7 @@ class Population:
     expected_recruits: Numbers | None = None
     recruit_cells: tuple[int, ...] = (0,)
     recruit_share: Numbers | None = None
+    fecundity: Numbers | None = None
     least_mortality: Numbers | None = None
     f_before_spawning: Numbers | None = None
     m_before_spawning: Numbers | None = None
@@ -122,6 +124,7 @@ class Catch:
 
     `discard_excess` is what a discarded fish weighs more than a landed one, where the model itself needs discards.
     Where a parameter of the selectivity's `curve` is chosen, the model is built from that curve, times its scale.
+    Where the fleet's fish have weights of their own, the factors turn the stock's into those.
     """
 
     stock: int
@@ -131,6 +134,8 @@ class Catch:
     price: Numbers
     price_per_weight: Numbers | None = None
     discard_excess: Numbers | None = None
+    landing_factor: Numbers | None = None
+    discard_factor: Numbers | None = None
     curve: type[Logistic] | None = None
     curve_parameters: dict[str, Numbers] | None = None
     curve_scale: Numbers | None = None

@@ -20,6 +20,7 @@ from bioecon_opt.age_structured.equations.structure import (
     Population,
     Structure,
 )
+from bioecon_opt.assessments.stated import ratio
 
 # Keeps Baranov's equation defined where nothing dies, at a relative error of this size.
 _LEAST_MORTALITY = 1e-7
@@ -37,8 +38,10 @@ def _population(plan: PlanArrays, name: str, arrays: Arrays) -> Population:
     economics, limits, curve = arrays.economics, arrays.limits, arrays.recruitment
     last = np.where(arrays.years == arrays.years[-1], limits.final_ssb or 0.0, 0.0)
     market = Market(economics.demand == "linear", economics.price_flexibility, economics.reference_landings)
+    first = np.flatnonzero(arrays.ages == arrays.ages[0])
     return Population(
-        cells=tuple(arrays.ages.tolist()),
+        cells=tuple(arrays.cells),
+        ages=tuple(arrays.ages.tolist()),
         ageing=arrays.ageing > 0,
         numbers=arrays.numbers,
         natural_mortality=arrays.natural_mortality,
@@ -51,6 +54,9 @@ def _population(plan: PlanArrays, name: str, arrays: Arrays) -> Population:
         curve_parameters=curve_parameters(curve) if curve.from_ssb else None,
         previous_ssb=arrays.previous_ssb,
         expected_recruits=arrays.expected_recruits,
+        recruit_cells=tuple(first.tolist()),
+        recruit_share=arrays.recruit_split[first] if len(first) > 1 else None,
+        fecundity=arrays.fecundity,
         least_mortality=_unless_zero(np.maximum(_LEAST_MORTALITY - arrays.natural_mortality, 0)),
         f_before_spawning=_unless_zero(arrays.f_before_spawning),
         m_before_spawning=_unless_zero(arrays.m_before_spawning),
@@ -87,7 +93,7 @@ def _one_fleet(arrays: Arrays) -> tuple[list[Fleet], list[Catch]]:
     )
     per_weight = _unless_zero(arrays.economics.price_per_weight)
     catch = Catch(0, 0, arrays.selectivity, arrays.landed_share, arrays.price, per_weight)
-    return [fleet], [_finished(arrays, catch, arrays.stock.selectivity, np.ones((1, 1)), "stock.selectivity")]
+    return [fleet], [_finished(arrays, catch, arrays.stock.selectivity, arrays.dying, "stock.selectivity")]
 
 
 def _fleets(arrays: MixedArrays) -> tuple[list[Fleet], list[Catch]]:
@@ -115,6 +121,13 @@ def _fleets(arrays: MixedArrays) -> tuple[list[Fleet], list[Catch]]:
     for own_catch in arrays.catches:
         s, k = list(arrays.stocks).index(own_catch.stock), arrays.fleet_names.index(own_catch.fleet)
         catch = Catch(s, k, own_catch.catchability, own_catch.landed_share, own_catch.price)
+        if own_catch.landing_weight is not None and own_catch.discard_weight is not None:
+            stock = arrays.stocks[own_catch.stock]
+            catch = replace(
+                catch,
+                landing_factor=ratio(own_catch.landing_weight, stock.landing_weight),
+                discard_factor=ratio(own_catch.discard_weight, stock.discard_weight),
+            )
         # A held fleet cannot answer to a quota.
         if arrays.limits.quota_shares and own_catch.quota_share is not None and fleets[k].counted:
             most = arrays.stocks[own_catch.stock].catch_max

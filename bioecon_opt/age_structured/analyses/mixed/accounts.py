@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -123,4 +123,16 @@ def plan_warnings(path: MixedPaths) -> list[str]:
         )
     if stuck := [name for (name, own), _ in fleets if not own.effort and own.limits.effort_change is not None]:
         found.append(f"effort_change is relative, so these fleets can never leave an effort of 0: {', '.join(stuck)}.")
+    return found
+
+
+def by_limit(arrays: MixedArrays, prices: Mapping[tuple[str, str], float]) -> dict[str, dict[str, float]]:
+    """Shadow prices by limit and owner. Raising a cap raises each fleet's quota too, by its share."""
+    found: dict[str, dict[str, float]] = {}
+    for (limit, owner), price in prices.items():
+        found.setdefault(limit, {})[owner] = price
+    for catch in arrays.catches:
+        if (own := prices.get(("quota_share", f"{catch.fleet}, {catch.stock}"))) is not None:
+            caps = found.setdefault("catch_max", {})
+            caps[catch.stock] = caps.get(catch.stock, 0.0) + (catch.quota_share or 0.0) * own
     return found

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import BeforeValidator
 
 from bioecon_opt.age_structured.analyses import diagnosis
 from bioecon_opt.age_structured.analyses.mixed import accounts
@@ -57,17 +59,16 @@ class MixedOptimalPath(AnyOptimalPath):
         status_quo, arrays = status_quo_of(optimiser.simulator), path.arrays
         fleets = accounts.accounts(path, status_quo)
         # Raising a limit raises it in all its years.
-        own = prices[~prices["limit"].str.match(r"(effort_(min|fixed)|\w+_change(_up|_down)?)$")]
-        totals = own.groupby(["limit", "of"], sort=False)["shadow_price"].sum()
+        floored = [name for name, fleet in arrays.fleets.items() if fleet.limits.effort_min is not None]
+        own = prices[~prices["limit"].str.match(r"(effort_fixed|\w+_change(_up|_down)?)$")]
+        own = own[(own["limit"] != "effort_min") | own["of"].isin(floored)]
+        totals = accounts.by_limit(arrays, own.groupby(["limit", "of"], sort=False)["shadow_price"].sum().to_dict())
         summary = {
             "status_quo_npv": status_quo.npv[0] if status_quo else None,
             "other_revenue_share": accounts.other_revenue_share(path),
             "first_year": first_year(path),
             "fleets": accounts.by_fleet(fleets),
-            "shadow_prices": {
-                limit: totals[limit].iloc[0] if list(totals[limit].index) == [""] else totals[limit].to_dict()
-                for limit in own["limit"].unique()
-            },
+            "shadow_prices": {limit: own[""] if list(own) == [""] else own for limit, own in totals.items()},
             "mean": self._means(arrays, path.yearly()[0], path.columns),
         }
         landed = (
@@ -106,10 +107,17 @@ def _horizons_end(path: MixedPaths) -> list[str]:
     ] * bool(years > 2 and rising.any())
 
 
+def _by_fleet(value: object) -> object:
+    """A Series by fleet, or a DataFrame with a column for each."""
+    return dict(value.items()) if isinstance(value, pd.Series | pd.DataFrame) else value
+
+
 class MixedSimulation(Simulated):
     """The stocks and the fleets' accounts under given efforts. Limits are checked, not enforced."""
 
-    effort: dict[str, ByYear] = key({}, "By fleet, in its own unit: one number, or by year. Default: the status quo.")
+    effort: Annotated[dict[str, ByYear], BeforeValidator(_by_fleet)] = key(
+        {}, "By fleet, in its own unit: one number, or by year. Default: the status quo."
+    )
     multiplier: ByYear = key(1.0, "On the status quo of every other fleet that is not held.")
 
     def _efforts(self, model: Mixed, notes: list[str]) -> np.ndarray:

@@ -51,6 +51,13 @@ class MixedReferencePoints(Analysis):
             warnings.append(
                 f"These limits do not hold in the last year, and so not at rest: {', '.join(at_rest.left_out)}."
             )
+        on_the_way = {
+            "no_fleet_worse_off": model.limits.no_fleet_worse_off,
+            "min_npv": any(own.limits.min_npv is not None for own in arrays.fleets.values()),
+            "final_ssb": any(own.final_ssb for own in model.stocks.values()),
+        }
+        if unused := [name for name, given in on_the_way.items() if given]:
+            warnings.append(f"These limits are on a plan, and do not hold at rest: {', '.join(unused)}.")
         if model.objective != "profit" or (simulator.extension and not simulator.extension.is_usual):
             warnings.append("The economic reference points are those of profit, whatever the objective.")
         warnings += _warnings(arrays, points)
@@ -107,9 +114,8 @@ def _by_stock(arrays: MixedArrays, rest: Rest) -> pd.DataFrame:
 
 
 def _summary(arrays: MixedArrays, name: str, rest: Rest) -> dict[str, object]:
-    prices: dict[str, dict[str, float]] = {}
-    for (limit, owner), price in rest.prices.items() if name != "status_quo" else ():
-        prices.setdefault(limit, {})[owner or "all"] = price
+    found = accounts.by_limit(arrays, rest.prices if name != "status_quo" else {})
+    prices = {limit: {owner or "all": price for owner, price in own.items()} for limit, own in found.items()}
     return {
         "profit": rest.profit,
         **({} if name == "mey" else {"multiplier": rest.multiplier}),

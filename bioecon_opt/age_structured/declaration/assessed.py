@@ -1,0 +1,76 @@
+"""What an assessment's own file states, kept with the stock so that every result can show it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Literal
+
+import pandas as pd
+
+from bioecon_opt.assessments.evidence import MOST_GAP_PERCENT, gap_percent
+from bioecon_opt.core.record import Record
+from bioecon_opt.core.spec import Number, Spec, Whole, key
+
+
+class Compared(Spec):
+    """One figure, as our equations give it from the file's tables and as the file states it."""
+
+    quantity: Literal["ssb", "catch", "landings", "survivors"] = key(..., "Survivors are a biomass, without recruits.")
+    fleet: str = key("", "Empty for the whole stock.")
+    year: Whole = key(..., "Its year.")
+    ours: Number = key(..., "By our equations.")
+    stated: Number = key(..., "In the file.")
+
+
+class Assessed(Spec):
+    """What an assessment program's file states. Reading the file supplies it."""
+
+    program: str = key(..., "The program that wrote the file.")
+    evidence: tuple[Compared, ...] = key((), "Its last year, recomputed.")
+    reference_points: dict[str, dict[str, Number]] = key({}, "Its own, by point and then by quantity.")
+
+
+def evidence_of(stocks: Mapping[str, Assessed | None]) -> Record:
+    """Of the stocks by name; the one stock of a fishery has none."""
+    summary, rows = dict[str, object](), []
+    for name, own in stocks.items():
+        if own is None or not own.evidence:
+            continue
+        checks = [dict(check) | {"gap_percent": gap_percent(check.ours, check.stated)} for check in own.evidence]
+        about = {"program": own.program, "largest_gap_percent": max(abs(row["gap_percent"]) for row in checks)}
+        summary |= {name: about} if name else about
+        rows += [{"stock": name} | row if name else row for row in checks]
+    if not rows:
+        return Record()
+    return Record({"assessment": summary}, {"assessment_evidence": pd.DataFrame(rows)}, units={"gap_percent": "%"})
+
+
+def misses(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """A warning, if the table from `beside` has a gap."""
+    gaps = [
+        f"{row['point']} ({row['quantity']} {row['gap_percent']:+.3g}%)"
+        for table in tables.values()
+        for row in table.to_dict("records")
+        if abs(row["gap_percent"]) > MOST_GAP_PERCENT
+    ]
+    return [
+        f"These reference points differ from the assessment's own: {', '.join(gaps)}. It may rest them on other "
+        "recruits, on the biology and fleets of other years, or on seasons and morphs that are pooled here."
+    ] * bool(gaps)
+
+
+def beside(own: Assessed | None, ours: Mapping[str, Mapping[str, float | None]]) -> dict[str, pd.DataFrame]:
+    """The table of the file's reference points beside ours, if it has any."""
+    rows = [
+        {
+            "point": point,
+            "quantity": quantity,
+            "ours": value,
+            "stated": stated,
+            "gap_percent": gap_percent(value, stated),
+        }
+        for point, values in (own.reference_points if own else {}).items()
+        for quantity, stated in values.items()
+        if (value := ours.get(point, {}).get(quantity)) is not None
+    ]
+    return {"assessment_reference_points": pd.DataFrame(rows)} if rows else {}

@@ -1,0 +1,201 @@
+"""Stock Synthesis's results, from its Report.sso."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.ss3_report import Report
+from bioecon_opt.assessments.ss3_tables import Pooled
+from bioecon_opt.assessments.stated import Cubes, Curve, Stated, from_cubes, ratio, spr_point
+from bioecon_opt.errors import InputError
+
+_RICKER, _BEVERTON_HOLT, _CONSTANT, _FLAT_TOPPED = "2", "3", "4", "6"
+# Pairs of parameters, with the values at which a fish's eggs are just its weight.
+_EGGS_AS_WEIGHT = [
+    {"Eggs/kg_inter*": 1, "Eggs/kg_slope*": 0},
+    {"Eggs_scalar*": 1, "Eggs_exp_wt*": 1},
+    {"Eggs_intercept*": 0, "Eggs_slope_Wt*": 1},
+]
+_BENCHMARK_BEFORE = 3
+
+
+def is_report(head: bytes) -> bool:
+    return bool(re.search(rb"V3\.\d\d", head[:2000])) and (b"DEFINITIONS" in head or b"TIME_SERIES" in head)
+
+
+def read(text: str, source: str) -> Stated:
+    report = Report(text, source)
+    if report.version and int(report.version[2:4]) < 24:
+        raise InputError(
+            f"{source}: version {report.version} is too old. Run the model in Stock Synthesis 3.24 or 3.30."
+        )
+    pooled = Pooled(report)
+    biology, ages = pooled.stock(), list(map(int, pooled.ages))
+    names = _fleet_names(report, pooled.fleets)
+    fleets = dict(zip(names, pooled.by_fleet(biology.pop("fishing_mortality")), strict=True))
+    eggs = not _is_weight(report, biology)
+    program = f"Stock Synthesis {report.version}".strip()
+    found = from_cubes(program, source, pooled.years, ages, _with_maturity(biology, pooled, eggs), fleets)
+    for tables in found.sexes:
+        for role, table in tables.items():
+            table.label = "(kg)" if role in roles.WEIGHTS else "(thousands)" if role == "numbers" else ""
+    found.ssb, found.ssb_unit = pooled.total("spawnbio"), "eggs a fish x thousands of fish" if eggs else None
+    for name, k in zip(names, pooled.fleets, strict=True):
+        found.catch[name], found.landings[name] = (
+            pooled.total(f"{kind}(b):_{k}").loc[: pooled.last] for kind in ("dead", "retain")
+        )
+    if len(pooled.of_sex) == 2:
+        recruits = biology["numbers"][pooled.last - pooled.first, :, 0]
+        found.female_share = float(recruits[0] / recruits.sum())
+    found.mark(True, _fbar_ages(report, pooled, found))
+    found.recruitment = _recruitment(report, found.notes)
+    found.reference_points = _reference_points(report, found.recruitment)
+    found.benchmark = _benchmark(pooled, biology, fleets, eggs)
+    _remark(found, pooled)
+    return found
+
+
+def _fleet_names(report: Report, fleets: list[int]) -> list[str]:
+    listed = dict(enumerate(report.after("DEFINITIONS", "fleet_names:"), 1))
+    if (table := report.optional("CATCH", "fleet", "fleet_name")) is not None:
+        listed |= {int(k): name for k, name in zip(table["fleet"], table["fleet_name"], strict=True) if k.isdecimal()}
+    names = [listed.get(k, f"fleet{k}") for k in fleets]
+    return names if len(set(names)) == len(names) else [f"{name}_{k}" for name, k in zip(names, fleets, strict=True)]
+
+
+def _is_weight(report: Report, biology: Cubes) -> bool:
+    """The file prints no unit. Where weights are given by year, only the size of the fecundity tells."""
+    share = ratio(biology["fecundity"], biology["stock_weight"]).max(axis=(1, 2))
+    given = report.after("DEFINITIONS", r"Empirical_wt_at_age\S*")[:1] == ["1"]
+    if given or any("wtatage.ss" in line for line in report.section("MEAN_BODY_WT(Begin)", 3)):
+        return bool(0.4 < np.nanmedian(share) < 1.5)
+    return any(all(report.value(name) == value for name, value in own.items()) for own in _EGGS_AS_WEIGHT)
+
+
+def _with_maturity(biology: Cubes, pooled: Pooled, eggs: bool, keep: bool = False) -> dict[str, np.ndarray]:
+    """Splits a fish's spawning output into its maturity and, unless its weight serves or to `keep` it, its fecundity."""
+    output, weight = biology["fecundity"], biology["stock_weight"]
+    share = np.nan_to_num(pooled.mature()) if eggs else ratio(output, weight)
+    maturity = np.where(output > 0, np.where(share > 0, np.minimum(share, 1), 1), 0 * output)
+    found = {**biology, "maturity": maturity, "fecundity": ratio(output, maturity, 0 if eggs else weight)}
+    if not (eggs or keep or (abs(found["fecundity"] - weight) > 1e-6 * weight).any()):
+        del found["fecundity"]
+    return found
+
+
+def _fbar_ages(report: Report, pooled: Pooled, found: Stated) -> tuple[int, int]:
+    basis = "_".join(report.after("DERIVED_QUANTITIES", r"F_(std_)?report_basis:", 8))
+    if stated := re.search(r"ages?\W*_*(\d+)[\W_]+(?:to_+)?(\d+)", basis):
+        return int(stated[1]), int(stated[2])
+    recent = pooled.summed(pooled.dead).sum(axis=0)[: pooled.last - pooled.first + 1, 0]
+    weights = found.sexes[0]["landing_weight"].values.to_numpy()
+    caught = np.cumsum((recent * weights)[recent.any(axis=1)][-10:].sum(axis=0))
+    low, high = (int(age) for age in np.searchsorted(caught, caught[-1] * np.array([0.25, 0.75])))
+    found.states_fbar_ages = False
+    found.notes.append(
+        f"Stock Synthesis names no ages for Fbar here. Unless stock.fbar_ages is given they are {low}-{high}, which "
+        "hold the middle half of the recent catch. So f is not the file's own F."
+    )
+    return low, high
+
+
+def _recruitment(report: Report, notes: list[str]) -> Curve | None:
+    named = re.search(
+        r"Function: *(\d+)|^ *(\d+) +# SR_Function", "\n".join(report.section("SPAWN_RECRUIT", 3)), re.MULTILINE
+    )
+    function = named[1] or named[2] if named else ""
+    unfished, ssb = report.value("Recr_Virgin"), report.value("SSB_Virgin", "SPB_Virgin")
+    curve: Curve = {"sigmaR": report.value("SR_sigmaR")}
+    if (correlation := report.value("SR_autocorr")) and abs(correlation) < 1:
+        curve["autocorrelation"] = correlation
+    if function in (_BEVERTON_HOLT, _FLAT_TOPPED):
+        steepness = report.value("SR_BH_steep", "SR_BH_flat_steep")
+        curve = {"type": "beverton_holt", "steepness": steepness, "R0": unfished, "SSB0": ssb, **curve}
+    elif function == _RICKER:
+        slope = report.value("SR_Ricker_beta", "SR_Ricker")
+        curve = {"type": "ricker", "steepness": float(np.exp(0.8 * slope) / 5), "R0": unfished, "SSB0": ssb, **curve}
+    elif function == _CONSTANT:
+        curve = {"type": "constant", "mean": unfished, **curve}
+    if "type" not in curve or any(value != value for value in curve.values()):
+        notes.append(f"Stock Synthesis's recruitment function {function or 'is not stated, and'} cannot be used here.")
+        return None
+    if function == _FLAT_TOPPED:
+        notes.append("Stock Synthesis holds recruits level above the unfished SSB. The curve here rises a little more.")
+    return curve
+
+
+def _reference_points(report: Report, curve: Curve | None) -> dict[str, dict[str, float]]:
+    points = {
+        "unfished": {"ssb": report.value("SSB_unfished")},
+        "msy": {"ssb": report.value("SSB_MSY"), "landings": report.value("Ret_Catch_MSY", "RetYield_MSY")},
+    }
+    ssb, steepness = report.value("SSB_SPR", "SSB_SPRtgt"), (curve or {}).get("steepness")
+    if curve and curve["type"] == "beverton_holt" and isinstance(steepness, float) and ssb > 0:
+        # The file need not state its target, but the curve gives it.
+        share = (1 - steepness + ssb / points["unfished"]["ssb"] * (5 * steepness - 1)) / (4 * steepness)
+        if 0.01 < share < 0.99:
+            points[spr_point(round(share, 3))] = {"ssb": ssb}
+    known = {name: {key: value for key, value in own.items() if value > 0} for name, own in points.items()}
+    return {name: own for name, own in known.items() if own}
+
+
+def _benchmark(pooled: Pooled, biology: Cubes, fleets: Mapping[str, Cubes], eggs: bool) -> Stated | None:
+    """Only where nothing was pooled. Each fleet keeps its retention, and its F of the last year with any."""
+    year, whole = [pooled.first - _BENCHMARK_BEFORE], sum(own["fishing_mortality"] for own in fleets.values())
+    if pooled.areas > 1 or pooled.fine.shape[1:3] != (1, len(pooled.of_sex)) or pooled.late_recruits:
+        return None
+    at = np.flatnonzero(np.nan_to_num(whole).any(axis=(1, 2)))[-1:]
+    selected, weight = (pooled.factor(name, year)[:, :, 0] for name in ("Asel2", "bodywt"))
+    then, weight_then = (pooled.factor(name)[:, at, 0] for name in ("Asel2", "bodywt"))
+    own = {role: np.broadcast_to(cube, whole.shape)[at] for role, cube in biology.items()}
+    own["natural_mortality"] = pooled.yearly(pooled.natural(year), pooled.fine[at])
+    own |= {
+        "stock_weight": pooled.weight(year)[:, 0],
+        "fecundity": pooled.of_females(pooled.factor("Fecund", year)[:, 0]),
+    }
+    if not all(np.isfinite(values).all() for values in (selected, weight, *own.values())):
+        return None
+    moved = {}
+    for k, (name, cubes) in enumerate(fleets.items()):
+        f, heavier = cubes["fishing_mortality"][at], ratio(weight[k], weight_then[k], 1.0)
+        moved[name] = {
+            "fishing_mortality": selected[k] * ratio(f, then[k] * (f > 0), ratio(f.max(), then[k].max())),
+            "landed_share": cubes["landed_share"][at],
+            **{role: cubes[role][at] * heavier for role in ("landing_weight", "discard_weight")},
+        }
+    keep = "fecundity" in _with_maturity(biology, pooled, eggs)
+    ages = list(map(int, pooled.ages))
+    return from_cubes("", pooled.report.source, [pooled.last], ages, _with_maturity(own, pooled, eggs, keep), moved)
+
+
+def _remark(found: Stated, pooled: Pooled) -> None:
+    counts = {"seasons": len(pooled.durations), "areas": pooled.areas, "growth morphs": int(pooled.of_sex[0].sum())}
+    if several := ", ".join(f"{count} {name}" for name, count in counts.items() if count > 1):
+        found.notes.append(
+            f"Stock Synthesis's {several} are pooled into one stock with a yearly step. Its F gives the same numbers "
+            "caught, and its weights are means by numbers."
+        )
+    if pooled.late_recruits:
+        found.notes.append(
+            "Recruits arrive within the year. Here they count from its start, with the M at age 0 that leaves the same "
+            "survivors."
+        )
+    met, dead = (sum(pooled.total(f"{kind}(b):_{k}").sum() for k in pooled.fleets) for kind in ("sel", "dead"))
+    if met > 1.0001 * dead:
+        found.notes.append(
+            "Some discards survive. F and discards count the dead fish only, so leave stock.discard_survival at 0."
+        )
+    pope = any("Pope" in line for line in pooled.report.section("TIME_SERIES", 2))
+    cause = (
+        f"Its {several} are pooled."
+        if several
+        else "It used Pope's approximation."
+        if pope
+        else "It may have a feature that is not modelled here, such as a change of sex or a predator."
+    )
+    found.causes = dict.fromkeys(["ssb", "survivors"], cause)
+    found.causes["catch"] = f"The file gives the weight of kept fish only roughly. {cause}"
