@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from bioecon_opt.assessments import labelled, lowestoft, programs, roles
+from bioecon_opt.assessments.archives import Member
 from bioecon_opt.assessments.frames import Frames, sheets_of
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.sheets import Marks, Sheet, UnclearMarkError, clean, from_text
@@ -28,8 +29,8 @@ _NOT_TABLES = ".pdf .png .jpg .jpeg .svg .doc .docx .zip .gz .r .rmd .py .md .to
 class Finder:
     """`files` maps a role to a file or a sheet, and overrides every other sign.
 
-    `object` names the stock in an R file. `frames` stand in for the files at `path`. `stated` is there where the numbers
-    come from an assessment program's own file.
+    `object` names the stock in an R file. `frames` stand in for the files at `path`. `stated` is there where the
+    numbers come from an assessment program's own file.
     """
 
     path: Path
@@ -113,7 +114,7 @@ class Finder:
         packed = [file for file in files if file.suffix.lower() in _PACKED]
         plain = [file for file in files if file not in packed and file.suffix.lower() not in WORKBOOKS]
         for group in (plain, packed):
-            found = {}
+            found: dict[Member, str] = {}
             for file in group:
                 with suppress(InputError):
                     found |= programs.outputs(file)

@@ -17,7 +17,7 @@ _WORDS = {"ssb": "SSB", "catch": "catch", "landings": "landings", "survivors": "
 _CAUSES = {
     "ssb": "The time of spawning may differ.",
     "catch": "Its totals may be observed ones, which the fitted N and F miss, or its tables may not belong together.",
-    "survivors": "The assessment may let numbers stray from the survivors of the year before, or smooth its oldest ages.",
+    "survivors": "The assessment may let numbers stray from the survivors of the year before.",
 }
 
 

@@ -26,7 +26,8 @@ _COLUMNS = {
     ("stock",): (
         "numbers natural_mortality maturity stock_weight landing_weight discard_weight landed_share f_before_spawning "
         "m_before_spawning fishing_mortality terminal_value price price_flexibility reference_landings ssb recruits "
-        "discard_survival fbar_first fbar_last plus_group blim tac min_ssb final_ssb catch_min catch_max catch_change previous_catch"
+        "discard_survival fbar_first fbar_last plus_group blim tac min_ssb final_ssb catch_min catch_max catch_change "
+        "previous_catch"
     ),
     ("fleet",): (
         "effort effort_min effort_max effort_change held fixed_cost crew_share cost_per_effort cost_per_effort_squared "

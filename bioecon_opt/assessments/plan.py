@@ -102,9 +102,9 @@ class Plan:
 
     def fleets(self) -> dict[str, dict[str, list[float]]]:
         """The keys of each fleet's catch, for those that fish in the years that are averaged."""
-        if not (stated := self._benchmark or self.reading.stated) or not stated.fleets:
-            return {}
         ages = self.stock.get("fbar_ages") or self.reading.reported_fbar_ages
+        if not (stated := self._benchmark or self.reading.stated) or not (stated.fleets and ages):
+            return {}
         fbar, until = self.reading.aligned.fbar(ages), min(self.year, self._last_data_year)
         own_fbar = Aligned(stated.sexes[0], {}).fbar(ages).loc[: None if self._benchmark else until]
         years = own_fbar.index[own_fbar > 0]
@@ -159,7 +159,8 @@ class Plan:
                 "fbar_ages",
             )
         if "fbar_ages" not in self.stock and (not self.reading.stated or self.reading.stated.states_fbar_ages):
-            self.remarks.append(f"f is the mean F over ages {ages[0]}-{ages[1]}, as in the assessment.")
+            whose = "the females' mean F" if self.reading.males else "the mean F"
+            self.remarks.append(f"f is {whose} over ages {ages[0]}-{ages[1]}, as in the assessment.")
         self._entries["fbar_ages"] = list(ages)
         fbar = self.aligned.fbar(ages)
         if len(past := fbar.loc[: min(self.year, self._last_data_year)].dropna()):

@@ -77,7 +77,7 @@ def _is_weight(report: Report, biology: Cubes) -> bool:
 
 
 def _with_maturity(biology: Cubes, pooled: Pooled, eggs: bool, keep: bool = False) -> dict[str, np.ndarray]:
-    """Splits a fish's spawning output into its maturity and, unless its weight serves or to `keep` it, its fecundity."""
+    """Splits a fish's spawning output in two. The fecundity is dropped where the weight serves, unless to `keep`."""
     output, weight = biology["fecundity"], biology["stock_weight"]
     share = np.nan_to_num(pooled.mature()) if eggs else ratio(output, weight)
     maturity = np.where(output > 0, np.where(share > 0, np.minimum(share, 1), 1), 0 * output)
@@ -145,7 +145,8 @@ def _reference_points(report: Report, curve: Curve | None) -> dict[str, dict[str
 
 def _benchmark(pooled: Pooled, biology: Cubes, fleets: Mapping[str, Cubes], eggs: bool) -> Stated | None:
     """Only where nothing was pooled. Each fleet keeps its retention, and its F of the last year with any."""
-    year, whole = [pooled.first - _BENCHMARK_BEFORE], sum(own["fishing_mortality"] for own in fleets.values())
+    year = [pooled.first - _BENCHMARK_BEFORE]
+    whole = np.sum([own["fishing_mortality"] for own in fleets.values()], axis=0)
     if pooled.areas > 1 or pooled.fine.shape[1:3] != (1, len(pooled.of_sex)) or pooled.late_recruits:
         return None
     at = np.flatnonzero(np.nan_to_num(whole).any(axis=(1, 2)))[-1:]
@@ -188,6 +189,11 @@ def _remark(found: Stated, pooled: Pooled) -> None:
     if met > 1.0001 * dead:
         found.notes.append(
             "Some discards survive. F and discards count the dead fish only, so leave stock.discard_survival at 0."
+        )
+    if bycatch := [name for name, own in found.landings.items() if not own.any()]:
+        found.notes.append(
+            f"{', '.join(bycatch)} lands nothing. With one fleet, that by-catch rises and falls with f; a mixed "
+            "fishery can hold it."
         )
     pope = any("Pope" in line for line in pooled.report.section("TIME_SERIES", 2))
     cause = (

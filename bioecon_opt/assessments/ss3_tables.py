@@ -99,9 +99,9 @@ class Pooled:
     def natural(self, years: list[int] | None = None) -> np.ndarray:
         """M a year, as a fine array."""
         table = self.report.optional("Natural_Mortality", "sex", "seas", "0")
-        if table is not None and {"yr", "morph"} <= set(table):
-            if np.isfinite(found := self._over_years(table, self.axes, years)).all():
-                return found
+        by_year = table is not None and {"yr", "morph"} <= set(table)
+        if table is not None and by_year and np.isfinite(found := self._over_years(table, self.axes, years)).all():
+            return found
         found = self._of_last_year("m")
         if np.isnan(found).any():
             if table is None or "bio_pattern" not in table:
@@ -137,7 +137,8 @@ class Pooled:
 
     def yearly(self, natural: np.ndarray, fish: np.ndarray) -> np.ndarray:
         """M summed over the seasons."""
-        return sum(self.mean(natural[:, [s]], fish[:, [s]]) * length for s, length in enumerate(self.durations))
+        seasons = [self.mean(natural[:, [s]], fish[:, [s]]) for s in range(len(self.durations))]
+        return np.tensordot(self.durations, seasons, 1)
 
     def stock(self) -> dict[str, np.ndarray]:
         """The biology, with all of a fish's spawning output as its fecundity; and the F of all fleets."""

@@ -142,7 +142,8 @@ def _head(found: Assessment, kind: str, table: str) -> str:
         if name == "files":
             text += "".join(f"files.{tomli_w.dumps({role: file})}" for role, file in value.items())
         elif name == "fbar_ages":
-            text += f"{name} = {list(value)}{'' if stated or reading.given_fbar_ages else '    # a guess: no file records them'}\n"
+            guess = "" if stated or reading.given_fbar_ages else "    # a guess: no file records them"
+            text += f"{name} = {list(value)}{guess}\n"
         elif name == "benchmark":
             text += "benchmark = true    # the biology and selectivity behind the file's own reference points\n"
         else:

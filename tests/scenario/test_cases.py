@@ -123,3 +123,19 @@ def test_plaice_gives_the_independent_values(shared):
         {"stock.selectivity.a50": 3.71449}
     )
     assert "plant" in set(result.tables["shadow_prices"]["limit"])
+
+
+def test_a_quoted_case_name_can_be_changed(short, tmp_path):
+    short.run().export(tmp_path / "base")
+    (tmp_path / "cases.toml").write_text(FILE.replace('"base"', '"base/scenario.toml"'))
+    changes = {'cases."Dear fuel, 1.5 x".economics.cost_per_f': 3500, "cases.Hopeless": None}
+    table = bo.load(tmp_path / "cases.toml").replace(changes).run(workers=1).tables["comparison"]
+    assert table["npv"].iloc[1] == pytest.approx(
+        npv(short.replace({"economics.cost_per_f": 3500, "limits.f_max": None}))
+    )
+
+
+def test_a_case_that_varies_a_chosen_key_is_told_so(short):
+    chosen = short.replace({"limits.f_max": 0.5, "choose": {"limits.f_max": [0.1, 1]}})
+    result = bo.compare({"a": chosen, "b": chosen.replace({"limits.f_max": 0.6})}, workers=1)
+    assert any("[choose] takes its place" in warning for warning in result.warnings)

@@ -63,6 +63,7 @@ def test_proposition_5_with_linear_profit_only_the_shock_counts(theta, rho):
 
 @settings(max_examples=10)
 @given(profits, rhos, st.sampled_from([1, 1.5]))
+@pytest.mark.slow
 def test_the_mended_appendix_gives_the_same_rule(profit, rho, psi):
     model = fishery(**profit, rho=rho, psi=psi)
     found = coefficients(escapement_rule(model, starts=2))
@@ -75,6 +76,7 @@ def test_logarithms_take_over_at_a_power_of_one():
     assert solved(sigma=1, theta=1) == pytest.approx(solved(sigma=1.0001, theta=1.0001), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_given_functions_are_integrated():
     own = {
         "demand": lambda h: 10 * h**-0.6,

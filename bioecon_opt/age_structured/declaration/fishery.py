@@ -138,7 +138,7 @@ def dead_catch(landed_share: np.ndarray, survival: np.ndarray) -> tuple[np.ndarr
 
 def _is_by_sex(entry: object, cells: int) -> bool:
     rows = entry.values() if isinstance(entry, Mapping) else entry if isinstance(entry, tuple) else ()
-    inner = [row for row in rows if isinstance(row, tuple)]
+    inner: list[object] = [row for row in rows if isinstance(row, tuple)]
     return any(isinstance(row, tuple) and len(row) in (2, cells) for row in inner or [entry])
 
 

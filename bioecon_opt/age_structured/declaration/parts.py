@@ -84,7 +84,7 @@ class Biology(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _by_sex(cls, data: object) -> object:
+    def _by_sex(cls, data: Any) -> Any:
         if not isinstance(data, Mapping):
             return data
         rows = [row for entry in data.values() if isinstance(entry, Mapping) for row in (entry, *entry.values())]

@@ -246,3 +246,32 @@ def test_analyses_refuse_an_extension_that_they_cannot_honour(brief):
 def test_slips_are_refused_by_name(two, changes, said):
     with pytest.raises(bo.InputError, match=said):
         two.replace(changes)
+
+
+def test_a_caps_shadow_price_counts_the_quotas_that_rise_with_it(brief):
+    def plan(cap):
+        changes = {"stocks.cod.catch_max": cap, "limits.quota_shares": True, "limits.effort_change": 0.9}
+        return brief.replace(changes).optimal_path(starts=1).summary["optimal_path"]
+
+    cap = 0.5 * brief.stocks["cod"].tac
+    slope = (plan(1.001 * cap)["npv"] - plan(0.999 * cap)["npv"]) / (0.002 * cap)
+    assert slope > 0
+    assert plan(cap)["shadow_prices"]["catch_max"]["cod"] == pytest.approx(slope, rel=1e-3)
+
+
+def test_a_held_fleets_own_limits_are_refused_or_named(brief):
+    name = next(iter(brief.fleets))
+    held = brief.replace({f"fleets.{name}.held": True})
+    with pytest.raises(bo.InputError, match="held fleet has no limits"):
+        held.replace({f"fleets.{name}.min_profit": 1})
+    assert any(
+        "outside its own limits" in w for w in held.replace({f"fleets.{name}.effort_max": 1e-3}).simulate().warnings
+    )
+
+
+def test_efforts_may_come_from_pandas(brief):
+    efforts = {name: 0.5 * fleet.effort for name, fleet in brief.fleets.items()}
+    frame = pd.DataFrame(efforts, index=pd.Index(brief.first_year + np.arange(brief.years), name="year"))
+    assert (
+        brief.simulate(frame).summary == brief.simulate(pd.Series(efforts)).summary == brief.simulate(efforts).summary
+    )

@@ -139,3 +139,22 @@ def test_a_stock_from_an_assessment_whose_f_the_fleets_share(root):
     assert fishery.replace({"stocks.bream.year": 2020}).first_year == 2020
     with pytest.raises(bo.InputError, match=r"share_of_f add up to 0\.9"):
         fishery.replace({"fleets.b.catches.bream.share_of_f": 0.2})
+
+
+def test_an_empty_cost_is_named(tables):
+    blank = tables | {"fleets": tables["fleets"].assign(crew_share=[np.nan, 0.3, 0.3])}
+    name = blank["fleets"]["fleet"][0]
+    assert any(f"fleets.{name}.crew_share" in note for note in bo.MixedFishery(path=blank, **PLAN).notes)
+    filled = bo.MixedFishery(path=blank, fleets={name: {"crew_share": 0.3}}, **PLAN)
+    assert not any("empty" in note for note in filled.notes)
+
+
+def test_a_column_of_one_year_serves_keys_that_cannot_vary(tables):
+    dated = tables | {name: tables[name].assign(year=1) for name in ("fleets", "stocks")}
+    assert (
+        bo.MixedFishery(path=dated, **PLAN).simulate().summary
+        == bo.MixedFishery(path=tables, **PLAN).simulate().summary
+    )
+    twice = pd.concat([dated["fleets"], dated["fleets"].assign(year=2, effort=7.0)])
+    with pytest.raises(bo.InputError, match=r"effort of .* cannot vary by year"):
+        bo.MixedFishery(path=tables | {"fleets": twice}, **PLAN)
