@@ -101,7 +101,8 @@ class Finder:
             raise InputError(f"{self.path} holds several fits: {'; '.join(sources)}. Give the path of one.")
         elif fits:
             self.skipped += [f"{own.source}: the fit has its own" for own in self.tables if own.role not in self.files]
-            self.tables, self.notes, self._indices = [*fits[0].sexes[0].values(), *self._named.values()], [], []
+            self.notes = [] if self.tables else self.notes  # they were about the tables that are dropped
+            self.tables, self._indices = [*fits[0].sexes[0].values(), *self._named.values()], []
         self.notes += [note for own in self._outputs for note in own.notes]
 
     def _read_program_folder(self, folder: Path) -> bool:
@@ -118,8 +119,9 @@ class Finder:
             for file in group:
                 with suppress(InputError):
                     found |= programs.outputs(file)
-            found = {member: kind for member, kind in found.items() if kind != programs.R_DATA or files == packed}
-            if found:
+            beside = [member for member, kind in found.items() if kind == programs.R_DATA and files != packed]
+            if found := {member: kind for member, kind in found.items() if member not in beside}:
+                self.notes += [f"{member.source} is not read. To read it, give its own path." for member in beside]
                 self._outputs, self._object_read = [programs.read(found, self.object)], True
                 return True
         return False

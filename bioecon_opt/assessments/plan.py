@@ -82,13 +82,34 @@ class Plan:
     def table(self, stock: Mapping[str, Any], units: Units) -> dict[str, Any]:
         """The `stock` table, whose entries are now in the order of the ages, with values in place of the path."""
         reading, self.stock = self.reading, stock
-        given = {name: stock[name] for name in roles.AT_AGE if name != "numbers" and self._by_age(stock.get(name))}
+        given = {name: stock[name] for name in (*roles.AT_AGE[1:], "fecundity") if self._by_age(stock.get(name))}
         given = {name: pd.Series(value, self.ages) if np.ndim(value) else value for name, value in given.items()}
         self.aligned = Aligned(reading.found, given, stock.get("plus_group"))
         entries, kept = self.entries(units), {name: value for name, value in stock.items() if name not in READING_KEYS}
         entries |= self._of_program(units)
+        self._remark_on_keys()
         notes = [*kept.get("notes", ()), *reading.scale.doubts(units), *reading.notes, *self.notes]
         return entries | kept | {"notes": list(dict.fromkeys(notes))}
+
+    @property
+    def against_curve(self) -> list[str]:
+        """Keys that change what the file's own curve counts as recruits or as SSB."""
+        relabelled = "ssb_unit" in self.stock and not self.reading.ssb_unit
+        changes = {"first_age": self.ages != self.reading.aligned.ages, "fecundity": "fecundity" in self.stock}
+        return [f"stock.{name}" for name, changed in (changes | {"ssb_unit": relabelled}).items() if changed]
+
+    def _remark_on_keys(self) -> None:
+        stock, stated = self.stock, self.reading.stated
+        if stock.get("sexes") == 1 and self.reading.males:
+            raise InputError("is 1, but the assessment has two sexes. Remove it.", "sexes")
+        if "stock_weight" in stock and "fecundity" in self.reading.found and "fecundity" not in stock:
+            self.remarks.append("stock.stock_weight does not change SSB here, which rests on the file's fecundity.")
+        biology = [f"stock.{name}" for name in ("maturity", "stock_weight", "natural_mortality") if name in stock]
+        if stated and stated.recruitment and (changed := self.against_curve + biology):
+            self.remarks.append(
+                f"The file's own recruitment was estimated without your {', '.join(changed)}. If you use it, check "
+                "that its R0 and SSB0 still hold."
+            )
 
     def _of_program(self, units: Units) -> dict[str, object]:
         if not (stated := self.reading.stated):
@@ -96,6 +117,8 @@ class Plan:
         points = self.reading.reference_points(units)
         if tuple(self.stock.get("fbar_ages") or ()) not in ((), self.reading.reported_fbar_ages):
             points = {point: {n: v for n, v in own.items() if n != "f"} for point, own in points.items()}
+        if {"fecundity", "ssb_unit"} & {name.removeprefix("stock.") for name in self.against_curve}:
+            points = {point: {n: v for n, v in own.items() if n != "ssb"} for point, own in points.items()}
         assessed = {"program": stated.program, "evidence": self.reading.checks(units), "reference_points": points}
         found = {"assessed": assessed, "ssb_unit": stated.ssb_unit, "female_share": stated.female_share}
         return {name: value for name, value in found.items() if value is not None}
@@ -288,7 +311,11 @@ class Plan:
         males = self.reading.males["numbers"].values[self.ages[0]] if self.reading.males else 0
         stated = self.reading.stated.ssb if self.reading.stated else None
         ssb = aligned.ssb() if stated is None or aligned.given else stated
-        past = pd.concat([ssb * self.reading.ssb_factor(units), numbers[self.ages[0]] + males], axis=1)
+        if "fecundity" in self.stock and "fecundity" not in aligned.given:
+            self.remarks.append("The stock's history is left out, since stock.fecundity is not one list for all years.")
+            return None
+        factor = 1.0 if "ssb_unit" in self.stock else self.reading.ssb_factor(units)
+        past = pd.concat([ssb * factor, numbers[self.ages[0]] + males], axis=1)
         past = past.sort_index()
         past = past.loc[: self.year - ("numbers" in self.stock or self.without_recruits)]
         if (whole := past.dropna()).empty:

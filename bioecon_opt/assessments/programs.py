@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -24,13 +25,19 @@ R_DATA, R_TEXT, REPORT = "R data", "R text", "Report.sso"
 _MISFITS = (ValueError, LookupError, TypeError, ArithmeticError, MemoryError)
 
 
+def _in_utf8(raw: bytes) -> bytes:
+    return (
+        raw.decode("utf-16", "replace").encode() if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else raw
+    )
+
+
 def _kind(member: Member) -> str | None:
-    head, name = member.head(), re.sub(r"\.(gz|bz2|xz)$", "", member.name.lower())
+    head, name = _in_utf8(member.head()), re.sub(r"\.(gz|bz2|xz)$", "", member.name.lower())
     if r_data.STARTS.match(head):
         return R_DATA
     if ss3.is_report(head) or name == "report.sso":
         return REPORT
-    if re.match(rb"(\xef\xbb\xbf)?(\s|#[^\n]*\n)*+(structure\(\s*)?list\(", head) and (
+    if re.match(rb"(\xef\xbb\xbf)?(\s|#[^\r\n]*[\r\n])*+(structure\(\s*)?list\(", head) and (
         b"ASAP" in head or b"styr" in head
     ):
         return R_TEXT
@@ -64,7 +71,7 @@ def read(found: dict[Member, str], wanted: str | None) -> Stated:
 
 
 def _read(member: Member, kind: str, wanted: str | None) -> Stated:
-    raw, source = member.whole(), member.source
+    raw, source = _in_utf8(member.whole()), member.source
     if kind == R_DATA:
         return _from_r(r_data.parse(raw, source), source, wanted)
     text = raw.decode("utf-8-sig", "replace")

@@ -9,7 +9,7 @@ import numpy as np
 from bioecon_opt.assessments.r_data import RObject
 from bioecon_opt.errors import InputError
 
-_TOKEN = re.compile(r'#.*|"(?:[^"\\]|\\.)*"|`[^`]*`|[(),=]|[^\s(),="]+|"')
+_TOKEN = re.compile(r'#[^\r\n]*|"(?:[^"\\]|\\.)*"|`[^`]*`|[(),=]|[^\s(),="]+|"')
 _ATTRIBUTES = {".Names": "names", ".Dim": "dim", ".Dimnames": "dimnames"}
 _WORDS = {"TRUE": 1.0, "T": 1.0, "FALSE": 0.0, "F": 0.0}
 # R's own marks, and those that C prints on Windows.

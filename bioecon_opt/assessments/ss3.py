@@ -104,6 +104,10 @@ def _fbar_ages(report: Report, pooled: Pooled, found: Stated) -> tuple[int, int]
 
 
 def _recruitment(report: Report, notes: list[str]) -> Curve | None:
+    for section in ("SPAWN_RECRUIT", "PARAMETERS", "DERIVED_QUANTITIES"):
+        if not report.section(section, 1):
+            notes.append(f"The file's recruitment curve cannot be read. {report.lacks(section)}")
+            return None
     named = re.search(
         r"Function: *(\d+)|^ *(\d+) +# SR_Function", "\n".join(report.section("SPAWN_RECRUIT", 3)), re.MULTILINE
     )
@@ -121,7 +125,7 @@ def _recruitment(report: Report, notes: list[str]) -> Curve | None:
     elif function == _CONSTANT:
         curve = {"type": "constant", "mean": unfished, **curve}
     if "type" not in curve or any(value != value for value in curve.values()):
-        notes.append(f"Stock Synthesis's recruitment function {function or 'is not stated, and'} cannot be used here.")
+        notes.append(f"Stock Synthesis's recruitment function {function} cannot be used here.")
         return None
     if function == _FLAT_TOPPED:
         notes.append("Stock Synthesis holds recruits level above the unfished SSB. The curve here rises a little more.")

@@ -36,8 +36,8 @@ class Report:
 
     def lacks(self, section: str, what: str = "") -> InputError:
         return InputError(
-            f"{self.source}: it lacks {what}the section {section}. To have Stock Synthesis write it, set the detailed "
-            "output in starter.ss to 1, and run the model to its end."
+            f"{self.source}: it lacks {what}the section {section}. The file may be cut short. To have Stock Synthesis "
+            "write it, set the detailed output in starter.ss to 1, and run the model to its end."
         )
 
     def section(self, name: str, most: int) -> list[str]:

@@ -171,9 +171,9 @@ class Scenario:
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], model: Model | None = None) -> Scenario:
     changes = {name: files.located(value, Path(), name, {}) for name, value in changes.items()}
-    if model is None and any(
-        re.match(r"recruitment\.type|stock\..*\.|(stocks|fleets)\..*\.\d", name) for name in changes
-    ):
+    needs = r"recruitment\.(type|log_sd)|stock\..*\.|(stocks|fleets)\..*\.\d|stocks\..*\.recruitment\."
+    needs += r"|recruitment\." * ("recruitment" not in data)
+    if model is None and any(re.match(needs, name) for name in changes):
         # Only a model knows what these changes need. The file alone may be incomplete, and then they go in as given.
         with suppress(InputError):
             model = Scenario(data).model

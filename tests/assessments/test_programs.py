@@ -253,3 +253,29 @@ def test_a_cut_or_garbled_file_is_read_or_refused(tmp_path_factory, program, pla
         assert inspect(path)["tables"]
     except bo.InputError as error:
         assert str(error)
+
+
+@pytest.mark.parametrize("keys", [{"first_age": 1}, {"fecundity": [0, 1, 2, 3, 4], "ssb_unit": "eggs"}])
+def test_the_files_curve_is_not_used_for_other_recruits_or_another_ssb(tmp_path, keys):
+    given = {"stock": {"path": saved(tmp_path, FILES["Stock Synthesis"]), **keys}, "economics": {"price": 1}, **PLAN}
+    with pytest.raises(bo.InputError, match="own curve does not hold"):
+        bo.AgeStructured(**given)
+    fishery = bo.AgeStructured(**given, recruitment={"type": "constant", "mean": 1000})
+    assert fishery.stock.history.ssb[-1] == pytest.approx(fishery.simulate(0.1).tables["simulation"]["ssb"][0])
+
+
+def test_a_stocks_own_keys_go_before_its_assessed_fleets(tmp_path):
+    (tmp_path / "mixed.toml").write_text(inspect(saved(tmp_path, report().encode("utf-16")))["mixed_scenario"])
+    changes = {"years": 2, "stocks.stock.average_years": 1, "stocks.stock.landed_share": 0.5}
+    table = bo.load(tmp_path / "mixed.toml").model.replace(changes).simulate().tables["simulation_by_catch"]
+    assert table["landings"][0] == pytest.approx(CATCH["trawl"][-1] / 2)
+
+
+def test_a_key_of_the_files_curve_can_be_set(tmp_path):
+    saved(tmp_path, FILES["Stock Synthesis"])
+    text = (
+        'kind = "age_structured"\nyears = 3\ndiscount_rate = 0\nstock.path = "results.bin"\neconomics.price = 1\n[scan]'
+    )
+    (tmp_path / "a.toml").write_text(text)
+    curve = bo.load(tmp_path / "a.toml", {"recruitment.log_sd": 0.2}).model.recruitment
+    assert (curve.log_sd, curve.steepness) == (0.2, 0.8)

@@ -47,7 +47,7 @@ def _within_record(arrays: Arrays, points: _Points, most: float) -> tuple[_Point
     """Without the figures of points above the SSB `most`, and with a word on the others above the record."""
     if (record := extrapolation.on_record(arrays)) is None:
         return points, []
-    above = {name: ssb for name, point in points.items() if (ssb := point["ssb"] or 0) > record[1]}
+    above = {name: ssb for name, point in points.items() if (ssb := point["ssb"] or 0) > 1.001 * record[1]}
     far, highest = [name for name, ssb in above.items() if ssb > most], f"{record[1]:,.0f} {arrays.ssb_unit}"
     warnings = []
     if far:

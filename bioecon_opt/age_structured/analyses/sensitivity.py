@@ -13,7 +13,7 @@ from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS
 from bioecon_opt.age_structured.declaration.inputs import is_capped, overlapping, times, value_of
 from bioecon_opt.age_structured.declaration.mixed import Mixed
 from bioecon_opt.age_structured.declaration.plan import Declared, column, plan_arrays
-from bioecon_opt.age_structured.declaration.recruitment import Recruitment
+from bioecon_opt.age_structured.declaration.recruitment import Recruitment, given_parameters
 from bioecon_opt.age_structured.equations.conditions import calm_of
 from bioecon_opt.age_structured.equations.extension import labels_of, limit_name
 from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
@@ -59,7 +59,7 @@ def main_keys(fishery: Declared) -> list[str]:
         assert isinstance(table, Spec)
         given = [name for name in names.split() if name in table.model_fields_set or name.endswith("_factor")]
         if isinstance(table, Recruitment):
-            given = list(table.given_parameters) or ["values"] * (not table.from_ssb)
+            given = list(given_parameters(table)) or ["values"] * (not table.from_ssb)
         keys += [f"{place}.{name}".lstrip(".") for name in given]
     return [key for key in keys if largest(value_of(fishery, key)) and not overlapping(fishery, key, fishery.choose)]
 

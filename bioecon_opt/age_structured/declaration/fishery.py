@@ -76,6 +76,8 @@ class Fishery(Declared):
                 opened.setdefault("first_year", self.first_year)  # the same numbers are of the same year
         if "recruitment" not in opened and any(name.startswith("recruitment.") for name in changes):
             opened["recruitment"] = to_data(self.recruitment)
+        if "recruitment.log_sd" in changes and isinstance(opened.get("recruitment"), dict):
+            opened["recruitment"].pop("sigmaR", None)
         curve = changes.get("recruitment.type")
         if isinstance(curve, str) and curve in curves.TYPES and isinstance(opened.get("recruitment"), dict):
             opened["recruitment"] = {
@@ -172,6 +174,10 @@ class Arrays(PlanArrays):
         self.selectivity, self.natural_mortality = table("selectivity") * self.dying, table("natural_mortality")
         self.female = np.arange(len(ages)) < len(ages) // stock.sexes
         self.maturity = table("maturity") * (self.female | _is_by_sex(stock.maturity, len(ages)))
+        if self.maturity[:, ~self.female].any():
+            self.notes.append(
+                "SSB counts mature males too, since stock.maturity is by sex. Give one list for females alone."
+            )
         self.ssb_unit, self.fecundity = stock.ssb_unit or self.units.biomass, None
         if stock.fecundity is not None:
             self.fecundity = table("fecundity") / (self.units.to_biomass if stock.ssb_unit else 1.0)
@@ -281,7 +287,7 @@ class Arrays(PlanArrays):
 
     def _set_recruitment(self, recruitment: Any) -> None:
         self.lag = int(self.ages[0] if recruitment.lag is None else recruitment.lag)
-        recruitment = recruitment.in_plain_keys(self._unfished_ssb_per_recruit)
+        recruitment = curves.in_plain_keys(recruitment, self._unfished_ssb_per_recruit)
         self.fit = recruitment_fit.fit(recruitment, self.stock.history, self.lag) if recruitment.fit else None
         self.recruitment = recruitment = self.fit.recruitment if self.fit else recruitment
         self.expected_recruits = None

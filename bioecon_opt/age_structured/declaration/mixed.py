@@ -117,7 +117,8 @@ class Mixed(Declared):
                     cause = f"stocks.{name} has no such fleet that is fishing and not yet taken."
                     mend = suggest(catch.assessed_as, left) if left else "Its path must be a program's own file."
                     raise InputError(f"{cause} {mend}", f"{place}.assessed_as")
-                own = left.pop(catch.assessed_as or "") | to_data(catch) | {"assessed_as": None}
+                own = {key: own for key, own in left.pop(catch.assessed_as or "").items() if key not in (keys or ())}
+                own |= to_data(catch) | {"assessed_as": None}
                 self.__dict__["fleets"] = with_entry(self.fleets, place.partition(".")[2], FleetCatch(**own))
             if left:
                 notes.append(f"{name}: no fleet is assessed_as {', '.join(left)}, so that mortality may be left out.")

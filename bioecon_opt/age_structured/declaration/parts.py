@@ -46,7 +46,7 @@ class Biology(Spec):
         None, "f is the mean F over these ages, inclusive. With path, selectivity is scaled to that."
     )
     files: dict[str, str] = key({}, 'With path: files or sheets by role, as numbers = "N.csv".')
-    object: str | None = key(None, "With path: the stock to read, where an R file holds several.")
+    object: str | None = key(None, "With path: the stock or report to read, where a file or folder holds several.")
     decimal: Literal[".", ","] | None = key(None, "The decimal mark, where a table leaves it open.")
     first_age: Whole = key(0, "The age of recruits. Labelled entries set it.", ge=0, le=MAX_AGES)
     last_age: Whole | None = key(None, "Default: from the length of the lists.", ge=0, le=2 * MAX_AGES)

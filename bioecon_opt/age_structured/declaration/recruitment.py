@@ -14,6 +14,8 @@ from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Sp
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import applied
 
+_OF_STEEPNESS = ("steepness", "R0", "SSB0")
+
 
 class Recruitment(Spec):
     """Keys that every type of recruitment has."""
@@ -50,21 +52,12 @@ class Recruitment(Spec):
             raise InputError("this type has nothing to fit.", "fit")
         if self.fit_years and not self.fit:
             raise InputError("needs fit = true.", "fit_years")
-        for name in self.given_parameters:
+        for name in given_parameters(self):
             if self.fit and getattr(self, name) is not None:
                 raise InputError("cannot be both given and fitted. Remove it, or fit = true.", name)
             if not self.fit and getattr(self, name) is None:
                 raise InputError("this key is missing. Add it, or fit = true to take it from an assessment.", name)
         return self
-
-    @property
-    def given_parameters(self) -> tuple[str, ...]:
-        """The keys that set its curve."""
-        return self.needs
-
-    def in_plain_keys(self, ssb_per_recruit: Callable[[], float]) -> Self:
-        """With the keys that the engines use. `ssb_per_recruit` gives the unfished stock's."""
-        return self if self.sigmaR is None else unchecked(self, {"log_sd": self.sigmaR, "sigmaR": None})
 
     def curve(self, ssb: Any, maths: Any) -> Any:
         """Recruits from SSB. `maths` is NumPy or Pyomo, whichever suits `ssb`."""
@@ -118,30 +111,14 @@ class _WithSteepness(Recruitment):
     R0: Positive | None = key(None, "With steepness: the recruits of the unfished stock.")
     SSB0: Positive | None = key(None, "With steepness: the unfished SSB. Default: by the first year's biology.")
 
-    @property
-    def given_parameters(self) -> tuple[str, ...]:
-        return self.needs if self.steepness is None and self.R0 is None and self.SSB0 is None else ("steepness", "R0")
-
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        for name in self.needs if self.given_parameters != self.needs else ():
+        for name in self.needs if given_parameters(self) != self.needs else ():
             if getattr(self, name) is not None:
                 raise InputError("give alpha and beta, or steepness and R0. The value none removes a key.", name)
         if isinstance(self, BevertonHolt) and (self.steepness or 0) > 1:
             raise InputError("cannot be above 1 for this curve.", "steepness")
         return self
-
-    def _alpha_and_beta(self, steepness: float, recruits: float, ssb: float) -> tuple[float, float]:
-        raise NotImplementedError
-
-    def in_plain_keys(self, ssb_per_recruit: Callable[[], float]) -> Self:
-        plain = super().in_plain_keys(ssb_per_recruit)
-        if self.steepness is None or self.R0 is None:
-            return plain
-        if not (ssb := self.SSB0 or self.R0 * ssb_per_recruit()):
-            raise InputError("the unfished stock has no SSB. Check maturity and weights.", "recruitment.steepness")
-        alpha, beta = self._alpha_and_beta(self.steepness, self.R0, ssb)
-        return unchecked(plain, {"alpha": alpha, "beta": beta} | dict.fromkeys(["steepness", "R0", "SSB0"]))
 
 
 class Ricker(_WithSteepness):
@@ -152,10 +129,6 @@ class Ricker(_WithSteepness):
     if TYPE_CHECKING:
 
         def __init__(self, **given: Unpack[keys.Ricker]) -> None: ...
-
-    def _alpha_and_beta(self, steepness: float, recruits: float, ssb: float) -> tuple[float, float]:
-        gain = (5 * steepness) ** 1.25
-        return gain * recruits / ssb, float(np.log(gain)) / ssb
 
     def curve(self, ssb: Any, maths: Any) -> Any:
         return self.alpha * ssb * maths.exp(-(self.beta * ssb))
@@ -172,11 +145,6 @@ class BevertonHolt(_WithSteepness):
     if TYPE_CHECKING:
 
         def __init__(self, **given: Unpack[keys.BevertonHolt]) -> None: ...
-
-    def _alpha_and_beta(self, steepness: float, recruits: float, ssb: float) -> tuple[float, float]:
-        # A steepness of 1 is the limit of a curve that is level from the start.
-        below = max(1 - steepness, 1e-9) * ssb
-        return 4 * steepness * recruits / below, (5 * steepness - 1) / below
 
     def curve(self, ssb: Any, maths: Any) -> Any:
         return self.alpha * ssb / (1 + self.beta * ssb)
@@ -236,6 +204,29 @@ class RecruitmentFunction(Recruitment):
 
     def equation(self) -> str:
         return "function(S)"
+
+
+def given_parameters(recruitment: Recruitment) -> tuple[str, ...]:
+    """The keys that set its curve."""
+    by_steepness = any(getattr(recruitment, name, None) is not None for name in _OF_STEEPNESS)
+    return _OF_STEEPNESS[:2] if by_steepness else recruitment.needs
+
+
+def in_plain_keys(own: Recruitment, ssb_per_recruit: Callable[[], float]) -> Recruitment:
+    """With the keys that the engines use. `ssb_per_recruit` gives the unfished stock's."""
+    plain = own if own.sigmaR is None else unchecked(own, {"log_sd": own.sigmaR, "sigmaR": None})
+    if not isinstance(own, _WithSteepness) or own.steepness is None or own.R0 is None:
+        return plain
+    if not (ssb := own.SSB0 or own.R0 * ssb_per_recruit()):
+        raise InputError("the unfished stock has no SSB. Check maturity and weights.", "recruitment.steepness")
+    if isinstance(own, Ricker):
+        gain = (5 * own.steepness) ** 1.25
+        alpha, beta = gain * own.R0 / ssb, float(np.log(gain)) / ssb
+    else:
+        # A steepness of 1 is the limit of a curve that is level from the start.
+        below = max(1 - own.steepness, 1e-9) * ssb
+        alpha, beta = 4 * own.steepness * own.R0 / below, (5 * own.steepness - 1) / below
+    return unchecked(plain, {"alpha": alpha, "beta": beta} | dict.fromkeys(_OF_STEEPNESS))
 
 
 def curve_parameters(recruitment: Recruitment) -> dict[str, float]:

@@ -44,6 +44,12 @@ def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None, bool]:
         if not (curve := plan and plan.reading.recruitment(units)):
             hint = ' The assessment has no curve: fit one, as { type = "hockey_stick", fit = true }.' * bool(plan)
             raise InputError(f"this key is missing.{hint or ' Add it.'}", "recruitment")
+        if plan and plan.against_curve:
+            raise InputError(
+                f"the file's own curve does not hold with your {', '.join(plan.against_curve)}. Give a curve, or fit "
+                'one, as { type = "hockey_stick", fit = true }.',
+                "recruitment",
+            )
         with under("recruitment"):
             settled["recruitment"] = others["recruitment"] = one_of(TYPES)(curve)
     years = first_year + np.arange(fishery.years)

@@ -52,7 +52,8 @@ class Choices:
                 for name, values in found.items()
             ):
                 raise InputError(
-                    "cannot be chosen, since it acts by way of the environment, of metiers, or of another chosen key. "
+                    "cannot be chosen, since it does not enter the model in proportion: it acts by way of the "
+                    "environment, metiers, steepness, live discards or another chosen key. "
                     f"Sweep it from {low:g} to {high:g}.",
                     f"choose.{key}",
                 )
