@@ -30,7 +30,9 @@ def test_new_then_run_with_json_alone_on_standard_output(bioecon, solver):
         (["run", "absent.toml"], 2, "no such file"),
         (["run", "broken.toml"], 2, "line 1"),
         (["run", "mackerel", "--set", "years"], 2, "KEY=VALUE"),
-        (["run", "mackerel-history", "--set", "limits.final_ssb=1e6"], 3, "final_ssb in 2019"),
+        pytest.param(
+            ["run", "mackerel-history", "--set", "limits.final_ssb=1e6"], 3, "final_ssb in 2019", marks=pytest.mark.slow
+        ),
         (["replicate", "makerel"], 2, "Did you mean"),
     ],
 )

@@ -72,6 +72,7 @@ def test_the_mended_appendix_gives_the_same_rule(profit, rho, psi):
     assert appendix.rule() == pytest.approx((found["A"], found["B"]), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_logarithms_take_over_at_a_power_of_one():
     assert solved(sigma=1, theta=1) == pytest.approx(solved(sigma=1.0001, theta=1.0001), abs=1e-3)
 

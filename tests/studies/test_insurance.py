@@ -36,6 +36,7 @@ def test_the_economic_target_is_the_steady_state(r, cost, firms):
 
 @settings(max_examples=5)
 @given(st.floats(0.3, 1.5), st.floats(0.55, 0.9), st.integers(1, 4))
+@pytest.mark.slow
 def test_taxed_firms_choose_the_target(r, share, firms):
     assert steady_stock("newfoundland-tax", r=r, share=share, firms=firms) == pytest.approx(share * COD[1])
     schedule = insurance.price_schedule(r, *COD[1:], share=share, firms=firms)

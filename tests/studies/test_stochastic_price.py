@@ -40,6 +40,7 @@ def test_a_small_box_is_warned_of():
     assert "edge shapes the answer" in policy.warnings[0]
 
 
+@pytest.mark.slow
 def test_frozen_price_equilibrium():
     rest = frozen_price_equilibrium(model_at(0))
     assert (rest["x"] / 2473, rest["y"] / 12.65) == pytest.approx((0.89612, 0.77499), abs=5e-6)
