@@ -32,7 +32,7 @@ def read(item: RObject, source: str) -> Stated:
     biology.setdefault("maturity", cube("maturity"))
     landed, thrown = (fit.array(f"{name}.pred").reshape(-1, len(years)) for name in ("catch", "discard"))
     fleets = {}
-    for name in fit.fleet_names([], len(landed)):
+    for name in fit.names([], len(landed), "fleet"):
         directed, discarded = (cube(f"fleet.FAA$FAA.{kind}.{name}") for kind in ("directed", "discarded"))
         weight = f"WAA.mats$WAA.catch.{name}"
         fleets[name] = {

@@ -83,6 +83,16 @@ def _read(member: Member, kind: str, wanted: str | None) -> Stated:
 def _from_r(root: RObject, source: str, wanted: str | None) -> Stated:
     """Without a name, a stock that FLR holds goes before any fit beside it."""
     fits = search(root, lambda item: any(is_fit(item) for is_fit in _FITS))
+    # Each stock of a WHAM fit with several is a fit of its own.
+    parts = {
+        f"{place}${name}".removeprefix("$"): (place, stock)
+        for place, fit in fits.items()
+        for stock, name in enumerate(wham.stock_names(fit) if wham.is_fit(fit) else ())
+    }
+    split = {place for place, _ in parts.values()}
+    fits = {place: fit for place, fit in fits.items() if place not in split} | {
+        n: fits[p] for n, (p, _) in parts.items()
+    }
     named = [place for place in fits if place == wanted] or [place for place in fits if place.endswith(f"${wanted}")]
     stocks = flr.candidates(root)
     if stocks and not named and (wanted is not None or not fits or any(map(flr.is_assessed, stocks.values()))):
@@ -97,5 +107,7 @@ def _from_r(root: RObject, source: str, wanted: str | None) -> Stated:
             f'{source} holds {len(others) + 1} fits: {", ".join([place, *others])}. Choose one, as object = "{place}" '
             "(on the command line, --set stock.object=NAME)."
         )
+    if place in parts:
+        return wham.read(fits[place], f"{source}, {place}", parts[place][1])
     reader = next(reader for is_fit, reader in _FITS.items() if is_fit(fits[place]))
     return reader(fits[place], f"{source}, {place}" if len(fits) > 1 else source)

@@ -60,6 +60,6 @@ class Fit:
     def texts(self, place: str) -> list[str]:
         return found.texts if (found := self.part(place)) else []
 
-    def fleet_names(self, given: list[str], count: int) -> list[str]:
+    def names(self, given: list[str], count: int, kind: str) -> list[str]:
         named = len(set(given)) == count == len(given) and all(given)
-        return given if named else [f"fleet{k + 1}" for k in range(count)]
+        return given if named else [f"{kind}{k + 1}" for k in range(count)]

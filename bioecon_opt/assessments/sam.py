@@ -39,7 +39,7 @@ def read(item: RObject, source: str) -> Stated:
     # Rows of logF are states. The key -1 takes the row of zeros at the end.
     states = np.vstack([np.exp(fit.array("pl$logF")), np.zeros(len(years))])
     keys, names = fit.array("conf$keyLogFsta").astype(int), fit.texts("data$fleetNames")
-    names = fit.fleet_names([names[k] for k in catching if k < len(names)], len(catching))
+    names = fit.names([names[k] for k in catching if k < len(names)], len(catching), "fleet")
     fleets, before = {}, []
     for k, (name, row) in enumerate(zip(names, catching, strict=True)):
         f, share = states[keys[row]].T[:, None, :], cube("landFrac", k)

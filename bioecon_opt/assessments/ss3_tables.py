@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.assessments.ss3_report import Report, numbers
-from bioecon_opt.assessments.stated import Cubes, ratio, weighted
+from bioecon_opt.assessments.stated import Cubes, fishing_mortality, ratio, weighted
 from bioecon_opt.errors import InputError
 
 _BIOLOGY = "Biology_at_age_in_endyr"
-_HIGHEST_F = 20.0
 
 
 def _whole(words: pd.Series) -> list[int]:
@@ -23,16 +22,6 @@ def _carried(values: np.ndarray, axis: int = 0) -> np.ndarray:
     """Some tables have a row only for a year in which something changes."""
     moved = np.moveaxis(values, axis, 0)
     return np.moveaxis(pd.DataFrame(moved.reshape(len(moved), -1)).ffill().to_numpy().reshape(moved.shape), 0, axis)
-
-
-def fishing_mortality(share: np.ndarray, natural: np.ndarray) -> np.ndarray:
-    """The F at which Baranov's equation takes this share of the fish."""
-    low, high = np.zeros(share.shape), np.full(share.shape, _HIGHEST_F)
-    for _ in range(70):
-        f = (low + high) / 2
-        more = f / (f + natural) * -np.expm1(-f - natural) < share
-        low, high = np.where(more, f, low), np.where(more, high, f)
-    return low + 0 * share * natural
 
 
 class Pooled:

@@ -20,6 +20,7 @@ Curve = dict[str, str | float | bool]
 """The keys of [recruitment], with SSB in the file's numbers times its weights."""
 
 OF_A_FLEET = ("fishing_mortality", "landed_share", "landing_weight", "discard_weight")
+_HIGHEST_F = 20.0
 
 
 @dataclass
@@ -69,6 +70,16 @@ def weighted(values: np.ndarray, weights: np.ndarray, axis: int | tuple[int, ...
     known = np.isfinite(values)
     plain = ratio(np.where(known, values, 0).sum(axis=axis), known.sum(axis=axis), np.nan)
     return ratio(np.where(weights == 0, 0, values * weights).sum(axis=axis), weights.sum(axis=axis), plain)
+
+
+def fishing_mortality(share: np.ndarray, natural: np.ndarray) -> np.ndarray:
+    """The F at which Baranov's equation takes this share of the fish."""
+    low, high = np.zeros(share.shape), np.full(share.shape, _HIGHEST_F)
+    for _ in range(70):
+        f = (low + high) / 2
+        more = f / (f + natural) * -np.expm1(-f - natural) < share
+        low, high = np.where(more, f, low), np.where(more, high, f)
+    return low + 0 * share * natural
 
 
 def together(parts: Sequence[Cubes]) -> dict[str, np.ndarray]:

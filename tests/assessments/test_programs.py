@@ -208,6 +208,24 @@ def test_the_files_fleets_make_a_mixed_fishery(tmp_path):
         fishery.replace({"fleets.line.catches.stock.assessed_as": "trawl"})
 
 
+def test_one_of_whams_stocks_is_chosen_and_its_regions_are_pooled(tmp_path):
+    data = {"n_stocks": 2, "fracyr_SSB": np.zeros((10, 2)), "mature": [EVERY * MATURE] * 2, "waa": [EVERY * WEIGHT]}
+    data |= {"Fbar_ages": [3, 4, 5], "waa_pointer_ssb": [1, 1], "waa_pointer_fleets": 1, "recruit_model": [1, 1]}
+    caught = sum(CAUGHT.values())[:, 0]
+    rep = {"NAA": [[N, 0 * N], [N, 2 * N]], "MAA": np.full((2, 2, *N.shape), 0.2), "FAA": [0 * ALL_F]}
+    rep |= {
+        "SSB": np.outer(SSB[:-1], [1, 3]),
+        "pred_stock_CAA": [[caught, 3 * caught]],
+        "pred_stock_catch": [[YIELD, 3 * YIELD]],
+    }
+    path = saved(tmp_path, rds({"years": YEARS, "input": {"data": data}, "rep": rep, "wham_version": "2.0"}))
+    with pytest.raises(bo.InputError, match="stock1, stock2"):
+        bo.read_stock(path)
+    found = bo.read_stock(path, object="stock2")
+    assert found.ssb.to_numpy() == pytest.approx(3 * SSB[:-1])
+    assert found.tables["fishing_mortality"].to_numpy() == pytest.approx(ALL_F)
+
+
 def test_a_gap_is_a_warning_in_every_result(tmp_path):
     path = saved(tmp_path, report().replace(str(SSB[-2]), str(SSB[-2] / 1.05)).encode())
     result = bo.AgeStructured(stock={"path": path}, economics={"price": 1}, **PLAN).simulate(0.1)
