@@ -71,6 +71,7 @@ class Record:
     seed: int | None = None
     versions: Mapping[str, str] = field(default_factory=_versions)
     names: Mapping[str, str] = field(default_factory=dict)
+    findings: Mapping[str, str] = field(default_factory=dict)
 
     def unit(self, dotted: str, table: str = "") -> str:
         """The unit of a column, or of the last part of a summary key that has one."""
