@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bioecon_opt.core.format import DIGITS
 from bioecon_opt.core.frozen import freeze
 from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.report import export, folder, text
+from bioecon_opt.report import export, folder, latex, markdown, tables, terminal
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -57,7 +59,7 @@ class Result:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What to know before trusting the answer."""
+        """What to know before trusting the answer, and the remarks on how the data were read."""
         return self._record.warnings
 
     @property
@@ -85,29 +87,73 @@ class Result:
         """The names that `plot` takes."""
         return tuple(chart.name for chart in self._record.charts)
 
-    def plot(self, name: str | None = None) -> Figure:
-        """Draw one of `figures`, by default the first."""
-        from bioecon_opt.report.figures import draw
+    def plot(
+        self,
+        name: str | None = None,
+        *,
+        ax: Axes | Iterable[Axes] | None = None,
+        panels: str | Sequence[str] | None = None,
+    ) -> Figure:
+        """Draw one of `figures`, by default the first, and return the Matplotlib figure.
+
+        `panels` chooses panels by their columns, as "ssb" or ["landings", "ssb"]. With `ax`, the panels are drawn into
+        your own axes, one in each and in order. A single axes therefore gets the first panel.
+        """
+        from bioecon_opt.report.figures import draw, draw_into
 
         for chart in self._record.charts:
             if name in (None, chart.name):
-                return draw(chart, self._record)
+                return draw(chart, self._record, panels) if ax is None else draw_into(chart, self._record, ax, panels)
         raise InputError(f"This result has no such figure. {suggest(name, self.figures)}")
 
-    def export(self, path: str | os.PathLike[str]) -> Path:
-        """Write a folder, or an `.xlsx`, `.tex`, `.md` or `.html` file. Only an earlier result is replaced."""
-        return export.write(self._record, Path(path))
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        table: str | None = None,
+        columns: Sequence[str] | Mapping[str, str] | None = None,
+        digits: int | Mapping[str, int] = DIGITS,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> Path:
+        """Write a folder, or an `.xlsx`, `.tex`, `.md` or `.html` file. Only an earlier result is replaced.
+
+        With `table`, a `.tex` file holds that table alone, laid out by the other arguments as in `to_latex`.
+        """
+        if table is None:
+            if (columns, digits, caption, label) != (None, DIGITS, None, None):
+                raise InputError("columns, digits, caption and label describe one table. Name it here.", "table")
+            return export.write(self._record, Path(path))
+        if Path(path).suffix.lower() != ".tex" or Path(path).is_dir():
+            raise InputError(f"{path}: one table is written as LaTeX. Give a file that ends in .tex.")
+        one = self.to_latex(table, columns=columns, digits=digits, caption=caption, label=label)
+        return export.write(self._record, Path(path), one)
 
     def to_markdown(self, table: str) -> str:
-        """One table as Markdown."""
-        return text.markdown(table, self._record)
+        """One table as Markdown, with its keys as headings and six digits."""
+        return markdown.markdown(table, self._record)
 
-    def to_latex(self, table: str) -> str:
-        """One table as LaTeX, for the booktabs and longtable packages."""
-        return text.latex(table, self._record)
+    def to_latex(
+        self,
+        table: str,
+        *,
+        columns: Sequence[str] | Mapping[str, str] | None = None,
+        digits: int | Mapping[str, int] = DIGITS,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> str:
+        """One table as LaTeX that fits the page. The document must load the booktabs and longtable packages.
+
+        `columns` lists the columns to keep, in order, or maps them to your own headings. `digits` is the number of
+        significant digits, for all columns or by column. `caption` is plain text, and `label` is the name for a
+        reference to the table.
+        """
+        return latex.latex(tables.table_of(self._record, table, columns, digits), caption, label)
 
     def __repr__(self) -> str:
-        return "\n".join([text.overview(self._record), *(f"Warning: {w}" for w in self.warnings)])
+        return "\n".join(
+            [terminal.overview(self._record), *["", *terminal.cautions(self._record)] * bool(self.warnings)]
+        )
 
     def _repr_html_(self) -> str:
         from bioecon_opt.report.html import notebook

@@ -97,9 +97,7 @@ class Sensitivities(Analysis):
             tuple(warnings),
             (chart,),
             dict.fromkeys([*columns, "one_sided", "change"], ""),
-            names={"key": "Input", "npv_low": "NPV, input lower", "npv_high": "NPV, input higher"}
-            | {column: f"Elasticity of {name.replace('_', ' ')}" for column, name in zip(columns, outputs, strict=True)}
-            | {"npv_elasticity": "Elasticity of the NPV"},
+            names={"key": "Input", "npv_low": "NPV, input lower", "npv_high": "NPV, input higher"},
         )
 
 

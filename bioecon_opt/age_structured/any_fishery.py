@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Self, Unpack
 
 from bioecon_opt.age_structured.analyses.ensemble import Ensemble
+from bioecon_opt.age_structured.analyses.guides import guides_of
 from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
 from bioecon_opt.age_structured.declaration.inputs import check_varying
 from bioecon_opt.age_structured.declaration.plan import Declared
@@ -22,6 +24,13 @@ from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node
 from bioecon_opt.result import Result
+
+# Scenario files keep their notes as plain text, so it is by their words that those which put the answer itself in
+# doubt, or say that an input is not honoured, are told from remarks on how the data were read.
+_DOUBT = re.compile(
+    r"\b[Cc]heck\b|in doubt|equations miss|do not give its own|is not used|do not apply|may be left out"
+    r"|count for nothing|cells are empty|is not the mean F|assessment's uncertainty|does not change SSB|is converted"
+)
 
 
 class AnyFishery(Declared, Model):
@@ -84,5 +93,12 @@ class AnyFishery(Declared, Model):
         units |= dict.fromkeys([*self.choose, *(key + end for key in self.uncertain for end in ("", ".factor"))], "")
         units |= {"objective": self.units.money} if self.objective in MONEY and not self.extensions else {}
         return Record(
-            summary, {}, tuple(warnings), (), units, self.title, equations=(*equations, *stated), names=names_of(known)
+            summary,
+            warnings=tuple(warnings),
+            units=units,
+            title=self.title,
+            equations=(*equations, *stated),
+            names=names_of(known),
+            remarks=tuple(note for note in self._arrays.notes if not _DOUBT.search(note)),
+            guides=guides_of(self),
         )

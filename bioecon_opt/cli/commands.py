@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bioecon_opt.core import bundled
-from bioecon_opt.core.format import aligned
+from bioecon_opt.core.format import DIGITS, aligned
 from bioecon_opt.core.version import __version__
 from bioecon_opt.errors import BioeconError, InputError, suggest
 
@@ -57,6 +57,15 @@ def _change(setting: str) -> tuple[str, object]:
 def _warn(warnings: Sequence[str]) -> None:
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _caution(result: Result) -> None:
+    from bioecon_opt.report.terminal import cautions
+    from bioecon_opt.result import record_of
+
+    sys.stdout.flush()
+    for line in cautions(record_of(result)):
+        print(line, file=sys.stderr)
 
 
 def _columns(rows: Sequence[Mapping[str, object]]) -> None:
@@ -122,11 +131,40 @@ def compare(
 
 
 def _show(result: Result, as_json: bool, out: Path | None) -> None:
-    from bioecon_opt.report.text import overview
+    from bioecon_opt.report.terminal import overview
     from bioecon_opt.result import record_of
 
     print(json.dumps(result.summary, indent=2) if as_json else overview(record_of(result)))
-    _warn(result.warnings)
+    _caution(result)
+    if out:
+        print(f"Written to {out}", file=sys.stderr)
+
+
+@app.command()
+def table(
+    result: Annotated[Path, typer.Argument(help="A result folder, as written with --out.")],
+    name: Annotated[str | None, typer.Argument(help="The table. Default: list the tables and their columns.")] = None,
+    columns: Annotated[str | None, typer.Option(metavar="A,B", help="The columns to keep, in order.")] = None,
+    digits: Annotated[int, typer.Option(help="The number of significant digits.")] = DIGITS,
+    caption: Annotated[str | None, typer.Option(help="The caption, as plain text.")] = None,
+    label: Annotated[str | None, typer.Option(help="The name for a reference to the table.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A .tex file. Default: print the LaTeX.")] = None,
+) -> None:
+    """Write one table of a result as LaTeX that fits the page."""
+    from bioecon_opt.result import read_result
+
+    found = read_result(result)
+    chosen = None if columns is None else [column.strip() for column in columns.split(",")]
+    if name is None:
+        if (columns, caption, label, out) != (None,) * 4:
+            raise InputError(f"Name the table after the folder. {suggest(None, found.tables)}")
+        print(*(f"{own}: {', '.join(frame.columns)}" for own, frame in found.tables.items()), sep="\n")
+        return
+    if out:
+        found.export(out, table=name, columns=chosen, digits=digits, caption=caption, label=label)
+    else:
+        print(found.to_latex(name, columns=chosen, digits=digits, caption=caption, label=label), end="")
+    _caution(found)
     if out:
         print(f"Written to {out}", file=sys.stderr)
 
@@ -206,6 +244,8 @@ def replicate(
     workers: Workers = None,
 ) -> None:
     """Compute the published studies afresh, and compare."""
+    from bioecon_opt.report.terminal import overview
+    from bioecon_opt.result import record_of
     from bioecon_opt.studies import replication
 
     with _quiet_stdout():
@@ -215,8 +255,8 @@ def replicate(
     if as_json:
         print(json.dumps(rows, indent=2))
     else:
-        _columns(rows)
-    _warn(result.warnings)
+        print(overview(record_of(result)))
+    _caution(result)
     if (table["verdict"] == "failed").any():
         raise typer.Exit(1)
 

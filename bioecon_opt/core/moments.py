@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+QUANTILE_DRAWS = 1000
+"""Quantiles over time come from the first draws alone, so that time and memory stay flat."""
 
 
 def describe(values: ArrayLike) -> dict[str, float]:
@@ -35,10 +40,13 @@ class Moments:
         self.count = 0
         self.mean: np.ndarray = np.zeros(())
         self._squares: np.ndarray = np.zeros(())
+        self._first: list[np.ndarray] = []
 
     def add(self, batch: ArrayLike) -> None:
         """`batch` has one array for each draw along its first axis."""
         batch = np.asarray(batch, dtype=float)
+        if self.count < QUANTILE_DRAWS:
+            self._first.append(batch[: QUANTILE_DRAWS - self.count].copy())
         mean, total = batch.mean(axis=0), self.count + len(batch)
         shift = mean - self.mean
         self._squares = self._squares + ((batch - mean) ** 2).sum(axis=0) + shift**2 * self.count * len(batch) / total
@@ -52,3 +60,18 @@ class Moments:
         """Each name's mean, and beside it `<name>_sd` where there are several draws."""
         parts = [("", self.mean), ("_sd", self.sd)][: 1 + (self.count > 1)]
         return {f"{name}{suffix}": values[i] for i, name in enumerate(names) for suffix, values in parts}
+
+    def quantiles(self, years: np.ndarray, names: Iterable[str]) -> pd.DataFrame:
+        return quantile_table({"year": years}, names, quantiles_of(np.concatenate(self._first), axis=0))
+
+
+def quantiles_of(draws: np.ndarray, axis: int) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.quantile(draws, QUANTILES, axis=axis))
+
+
+def quantile_table(labels: Mapping[str, ArrayLike], names: Iterable[str], quantiles: np.ndarray) -> pd.DataFrame:
+    """`quantiles` is by quantile, name and time. The `labels` are by time."""
+    columns = {name: np.repeat(values, len(QUANTILES)) for name, values in labels.items()}
+    columns["quantile"] = np.tile(QUANTILES, quantiles.shape[2])
+    return pd.DataFrame(columns | {name: quantiles[:, i].T.ravel() for i, name in enumerate(names)})

@@ -15,7 +15,7 @@ class Quantity:
     unit: str = ""
 
     def spread(self) -> Quantity:
-        return Quantity(f"{self.key}_sd", f"{self.name}, sd", self.unit)
+        return Quantity(f"{self.key}_sd", f"{self.name}, standard deviation", self.unit)
 
 
 def units_of(quantities: Iterable[Quantity]) -> dict[str, str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import platform
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import metadata
@@ -16,7 +16,7 @@ import pandas as pd
 import scipy
 from pandas.api.types import is_string_dtype
 
-from bioecon_opt.core.frozen import plain
+from bioecon_opt.core.frozen import freeze, plain
 from bioecon_opt.core.version import __version__
 
 
@@ -30,7 +30,8 @@ class Chart:
     each column in `y` over the plane of `x` and `x2`. `against` draws `x` upwards, as points against each
     column in `y`. `tornado` draws a bar across for each row: of one column, or of two from the level in a third.
     `stacked` piles a panel's columns up as bars, with a line at the column `level`. `panels` gives a panel for each
-    value of a column. `where` keeps the rows with the given values.
+    value of a column. `where` keeps the rows with the given values. `bands` names a table like `table`, with a
+    further column `quantile`, which is drawn as bands around the lines.
     """
 
     name: str
@@ -47,6 +48,26 @@ class Chart:
     log_x: bool = False
     panels: str | None = None
     level: str | None = None
+    bands: str | None = None
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Chart:
+        return cls(**{**data, "y": freeze(data["y"])})
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A limit, or the history before a plan. Every figure that draws `column` by year shows it."""
+
+    column: str
+    label: str
+    kind: Literal["limit", "history"]
+    years: list[int]
+    values: list[float]
+
+    def where_finite(self) -> Guide:
+        known = [(year, value) for year, value in zip(self.years, self.values, strict=True) if math.isfinite(value)]
+        return replace(self, years=[year for year, _ in known], values=[value for _, value in known])
 
 
 @cache
@@ -58,7 +79,11 @@ def _versions() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Record:
-    """`units` maps the name of a column or summary key, or `table.column`, to its unit; `names`, to words."""
+    """`units` maps the name of a column or summary key, or `table.column`, to its unit; `names`, to words.
+
+    `remarks` are those of the `warnings` that only say how the data were read. `findings` has each replicated study's
+    title, and on further lines what was found. `own_names` are the user's names, where there are no `inputs`.
+    """
 
     summary: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
@@ -72,6 +97,14 @@ class Record:
     versions: Mapping[str, str] = field(default_factory=_versions)
     names: Mapping[str, str] = field(default_factory=dict)
     findings: Mapping[str, str] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+    guides: tuple[Guide, ...] = ()
+    own_names: tuple[str, ...] = ()
+
+    @property
+    def doubts(self) -> list[str]:
+        """The warnings about the answer itself."""
+        return [warning for warning in self.warnings if warning not in self.remarks]
 
     def unit(self, dotted: str, table: str = "") -> str:
         """The unit of a column, or of the last part of a summary key that has one."""
@@ -82,19 +115,6 @@ class Record:
 
     def label(self, column: str, table: str) -> str:
         return f"{column} ({unit})" if (unit := self.unit(column, table)) else column
-
-    def words(self, column: str) -> str:
-        """A column such as `ssb.cod` is of one stock or fleet."""
-        quantity, _, owner = column.partition(".")
-        of_one = owner and quantity in self.names
-        return self.names.get(column, f"{self.names[quantity]}, {owner}" if of_one else column)
-
-    def caption(self, columns: Sequence[str], table: str) -> str:
-        """In words, for an axis or a heading that these columns share."""
-        words, unit = ", ".join(map(self.words, columns)), self.unit(columns[0], table)
-        if len(columns) > 1 and len(shared := {column.partition(".")[0] for column in columns}) == 1:
-            words = self.words(shared.pop())
-        return f"{words} ({unit})" if unit else words
 
     def tidied(self) -> Record:
         """With a summary that JSON can hold, and tables whose columns have one type each."""
@@ -116,6 +136,9 @@ def merged(records: Iterable[Record]) -> Record:
             title=whole.title or part.title,
             inputs={**whole.inputs, **part.inputs},
             equations=whole.equations or part.equations,
+            findings={**whole.findings, **part.findings},
+            remarks=tuple(dict.fromkeys(whole.remarks + part.remarks)),
+            guides=whole.guides + tuple(guide for guide in part.guides if guide not in whole.guides),
             seed=part.seed if whole.seed is None else whole.seed,
         )
     return whole

@@ -19,7 +19,6 @@ from bioecon_opt.core.format import shown
 from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
-from bioecon_opt.report.text import summary_rows
 
 _CREATOR = "bioecon_opt"
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
@@ -55,9 +54,7 @@ def write(record: Record, path: Path) -> None:
             raise InputError(f"The table {name} has more rows or columns than Excel holds. Export to a folder.")
     book = Workbook(write_only=True)
     book.properties.creator = book.properties.lastModifiedBy = _CREATOR
-    summary = [
-        (f"{part}.{name}", unit, *cells) for part, name, value, unit in summary_rows(record) for cells in _spread(value)
-    ]
+    summary = [(key, record.unit(key), *cells) for key, v in flatten(record.summary).items() for cells in _spread(v)]
     _sheet(book, "summary", ["key", "unit", "value"], summary, by_column=False)
     _sheet(book, "warnings", ["warning"], [(warning,) for warning in record.warnings])
     for name, table in record.tables.items():

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
-from bioecon_opt.report import folder, text
+from bioecon_opt.report import folder, latex, markdown
 
 _MARK = "Written by bioecon_opt"
 _FILES = (".xlsx", ".tex", ".md", ".html")
@@ -61,7 +61,8 @@ def _is_ours(path: Path) -> bool:
         return _MARK.encode() in file.read(200)
 
 
-def write(record: Record, path: Path) -> Path:
+def write(record: Record, path: Path, one_table: str | None = None) -> Path:
+    """`one_table` is LaTeX to write in place of all the tables."""
     check(path)
     with _writing(path):
         if not is_file(path):
@@ -70,14 +71,14 @@ def write(record: Record, path: Path) -> Path:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
         try:
-            _write_file(record, draft, path.suffix.lower())
+            _write_file(record, draft, path.suffix.lower(), one_table)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
     return path
 
 
-def _write_file(record: Record, path: Path, suffix: str) -> None:
+def _write_file(record: Record, path: Path, suffix: str, one_table: str | None) -> None:
     if suffix == ".xlsx":
         from bioecon_opt.report import excel
 
@@ -88,14 +89,14 @@ def _write_file(record: Record, path: Path, suffix: str) -> None:
 
         parts = [html.page(record, {c.name: figures.render(c, record)["png"] for c in record.charts})]
     elif suffix == ".md":
-        parts = [
-            f"<!-- {_MARK} -->\n",
-            *(f"**Warning.** {text.escape_markdown(w)}\n" for w in record.warnings),
-        ]
-        parts += [f"## {text.escape_markdown(n)}\n\n{text.markdown(n, record)}" for n in record.tables]
+        parts = [f"<!-- {_MARK} -->\n"]
+        parts += [f"**Warning.** {markdown.escape(text)}\n" for text in record.doubts]
+        parts += [f"**Remark.** {markdown.escape(text)}\n" for text in record.remarks]
+        parts += [f"## {markdown.escape(name)}\n\n{markdown.markdown(name, record)}" for name in record.tables]
     else:
         parts = [f"% {_MARK}. Needs the booktabs and longtable packages."]
-        parts += [rf"\paragraph{{Warning.}} {text.escape_latex(w)}" for w in record.warnings]
-        for name in record.tables:
-            parts += [rf"\subsection*{{{text.escape_latex(name)}}}", text.latex(name, record)]
+        if one_table is None:
+            parts += [*latex.cautions(record), *latex.every_table(record)]
+        else:  # a paper has no place for the warnings, but its author should meet them
+            parts += [*(f"% Warning: {' '.join(text.split())}" for text in record.doubts), one_table]
     path.write_text("\n".join(parts), encoding="utf-8")

@@ -21,8 +21,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from bioecon_opt.core.frozen import freeze
-from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.record import Chart, Guide, Record
 from bioecon_opt.errors import InputError
 
 FORMAT = 1
@@ -114,7 +113,9 @@ def _write_files(record: Record, path: Path) -> list[str]:
     names = sorted([_MANIFEST, *(p.relative_to(path).as_posix() for p in path.rglob("*") if p.is_file())])
     manifest = {"written_by": "bioecon_opt", "format": FORMAT, "files": names, "tables": types}
     manifest |= {name: getattr(record, name) for name in ("title", "warnings", "units", "names", "seed", "versions")}
+    manifest |= {"own_names": record.own_names}
     manifest |= {"equations": record.equations, "charts": [asdict(chart) for chart in record.charts]}
+    manifest |= {"findings": record.findings, "remarks": record.remarks, "guides": list(map(asdict, record.guides))}
     (path / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
     return names
 
@@ -132,10 +133,14 @@ def read(path: Path) -> Record:
             summary=json.loads((path / "summary.json").read_text(encoding="utf-8")),
             tables={name: _read_table(path, name, types) for name, types in manifest["tables"].items()},
             warnings=tuple(manifest["warnings"]),
-            charts=tuple(Chart(**{**chart, "y": freeze(chart["y"])}) for chart in manifest["charts"]),
+            charts=tuple(map(Chart.from_data, manifest["charts"])),
             inputs=tomllib.loads(scenario),
             equations=tuple(manifest["equations"]),
             names=manifest.get("names", {}),
+            findings=manifest.get("findings", {}),
+            own_names=tuple(manifest.get("own_names", ())),
+            remarks=tuple(manifest.get("remarks", ())),
+            guides=tuple(Guide(**guide) for guide in manifest.get("guides", ())),
             **{name: manifest[name] for name in ("title", "units", "seed", "versions")},
         )
     except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bioecon_opt.core.frozen import freeze
 from bioecon_opt.core.kept import Kept
-from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.record import Chart, Guide, Record
 from bioecon_opt.core.spec import under
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.execution import IN_PROCESS, Execution
@@ -40,16 +39,20 @@ class _Cases(Job):
         with under(f"cases.{name}"):
             record = self.scenarios[name]._record(IN_PROCESS, self.compiled).tidied()
         tables = {own: table.to_dict("list") for own, table in record.tables.items()}
-        return vars(record) | {"tables": tables, "charts": [asdict(chart) for chart in record.charts]}
+        drawn = {"charts": list(map(asdict, record.charts)), "guides": list(map(asdict, record.guides))}
+        return vars(record) | {"tables": tables, **drawn}
 
 
 def _record(outcome: Outcome) -> Record:
     return replace(
         Record(**outcome),
         tables={name: pd.DataFrame(columns) for name, columns in outcome["tables"].items()},
-        charts=tuple(Chart(**{**chart, "y": freeze(chart["y"])}) for chart in outcome["charts"]),
+        charts=tuple(map(Chart.from_data, outcome["charts"])),
         warnings=tuple(outcome["warnings"]),
         equations=tuple(outcome["equations"]),
+        own_names=(),
+        remarks=tuple(outcome.get("remarks", ())),
+        guides=tuple(Guide(**guide) for guide in outcome.get("guides", ())),
     )
 
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.core.format import shown
+from bioecon_opt.core.format import listed, shown
 from bioecon_opt.core.frozen import flatten
-from bioecon_opt.core.record import Chart, Record, merged
+from bioecon_opt.core.record import Chart, Guide, Record, merged
+from bioecon_opt.report.words import user_names
 from bioecon_opt.scenario.headlines import analyses_in, headlines
 
 _PATH_CHARTS = {
@@ -32,8 +33,9 @@ class Case:
 
 def comparison(cases: Mapping[str, Case]) -> Record:
     records = {name: case.record for name, case in cases.items()}
+    solved = {name: case.record for name, case in cases.items() if not case.error}
     about = merged([*reversed(records.values())])
-    table, units, names = _table(cases, about)
+    table, units = _table(cases)
     paths, charts, drawn = _paths(records)
     tables = {"comparison": table, **paths, "comparison_inputs": _inputs(records)}
     # The cases' other tables, such as their shadow prices, keep their names.
@@ -41,7 +43,9 @@ def comparison(cases: Mapping[str, Case]) -> Record:
         tables[own] = _stacked({name: r.tables[own] for name, r in records.items() if own in r.tables})
     tables = {name: tables[name] for name in [*list(tables)[: 2 + len(paths)], *sorted(list(tables)[2 + len(paths) :])]}
     if len(numbers := table.select_dtypes("number").columns):
-        charts.append(Chart("comparison_headline", "The cases' headline", "comparison", "case", (numbers[0],), "bars"))
+        charts.append(
+            Chart("comparison_headline", "Each case's headline figure", "comparison", "case", (numbers[0],), "bars")
+        )
     summaries = {name: {"error": case.error} if case.error else case.record.summary for name, case in cases.items()}
     return Record(
         {
@@ -51,6 +55,7 @@ def comparison(cases: Mapping[str, Case]) -> Record:
         tables,
         (
             *_warnings(cases),
+            *_of_cases(solved, lambda record: record.warnings),
             *overridden(tables["comparison_inputs"].iloc[:, 0], [flatten(r.inputs) for r in records.values()]),
         ),
         tuple(charts),
@@ -60,13 +65,16 @@ def comparison(cases: Mapping[str, Case]) -> Record:
             (r.equations for r in records.values() if all(o.equations == r.equations for o in records.values())), ()
         ),
         seed=next((record.seed for record in records.values() if record.seed is not None), None),
-        names={**about.names, **names, "case": "Case"},
+        names={**about.names, "case": "Case"},
+        remarks=tuple(_of_cases(solved, lambda record: record.remarks)),
+        guides=_guides(solved),
+        own_names=tuple(dict.fromkeys(name for record in records.values() for name in user_names(record.inputs))),
     )
 
 
-def _table(cases: Mapping[str, Case], about: Record) -> tuple[pd.DataFrame, dict[str, str], dict[str, str]]:
-    """With its columns' units and names."""
-    rows, units, names = [], dict[str, str](), dict[str, str]()
+def _table(cases: Mapping[str, Case]) -> tuple[pd.DataFrame, dict[str, str]]:
+    """With its columns' units."""
+    rows, units = [], dict[str, str]()
     for name, case in cases.items():
         found = {} if case.error else headlines(case.record.summary)
         for column, (key, _) in found.items():
@@ -83,14 +91,10 @@ def _table(cases: Mapping[str, Case], about: Record) -> tuple[pd.DataFrame, dict
             at, difference = table.columns.get_loc(column) + 1, table[column] - table[column][0]
             table.insert(at, f"{column}_difference", difference)
             units[f"{column}_difference"] = units[column]
-            names[f"{column}_difference"] = f"{about.names.get(column, column)}, less the first case's"
         if not place:
             table.insert(at + 1, f"{column}_difference_percent", 100 * difference / (abs(table[column][0]) or np.nan))
-            units[f"{column}_difference_percent"], names[f"{column}_difference_percent"] = (
-                "%",
-                names[f"{column}_difference"],
-            )
-    return table.assign(error=[" ".join(case.error.split()) for case in cases.values()]), units, names
+            units[f"{column}_difference_percent"] = "%"
+    return table.assign(error=[" ".join(case.error.split()) for case in cases.values()]), units
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -123,7 +127,14 @@ def _paths(records: Mapping[str, Record]) -> tuple[dict[str, pd.DataFrame], list
         name, by = "comparison" + f"_{len(charts) + 1}" * bool(charts), "series" if split else "case"
         charts.append(
             replace(
-                first, name=name, title="The cases side by side", table="comparison_paths", y=panels, by=by, where={}
+                first,
+                name=name,
+                title="The cases side by side",
+                table="comparison_paths",
+                y=panels,
+                by=by,
+                where={},
+                bands=first.bands if not split and not first.where else None,
             )
         )
     return {"comparison_paths": _stacked(parts)}, charts, {chart.table for chart in own.values()}
@@ -185,11 +196,29 @@ def _warnings(cases: Mapping[str, Case]) -> list[str]:
             )
     if len(leading := dict.fromkeys(name for r in solved.values() for name in analyses_in(r.summary)[:1])) > 1:
         found.append(f"The cases' headlines come from different analyses: {', '.join(leading)}.")
+    return found
+
+
+def _guides(solved: Mapping[str, Record]) -> tuple[Guide, ...]:
+    """A limit that only some cases have is labelled with their names."""
+    found = []
+    for guide in merged(solved.values()).guides:
+        owners = [name for name, record in solved.items() if guide in record.guides]
+        if guide.kind == "limit":
+            found.append(
+                guide if len(owners) == len(solved) else replace(guide, label=f"{guide.label}: {listed(owners)}")
+            )
+        elif next(iter(solved)) in owners:
+            found.append(guide)
+    return tuple(found)
+
+
+def _of_cases(solved: Mapping[str, Record], said: Callable[[Record], Iterable[str]]) -> list[str]:
     sources = defaultdict(list)
     for name, record in solved.items():
-        for warning in record.warnings:
+        for warning in said(record):
             sources[warning].append(name)
-    return found + [
+    return [
         f"{'In every case' if len(names) == len(solved) > 1 else ', '.join(names)}: {warning}"
         for warning, names in sources.items()
     ]

@@ -89,7 +89,9 @@ class Sweep(Spec):
             raise SolveError(f"Every case failed. The first: {errors.iloc[0]}")
         warnings = [f"{len(errors)} of {len(cases)} cases failed: see the column error."] if len(errors) else []
         warnings += overridden(self.values, [flatten(scenario.data)])
-        warnings += [f"In {count} of {len(cases)} cases: {note}" for note, count in list(warned.items())[:10]]
+        said = {note: f"In {count} of {len(cases)} cases: {note}" for note, count in warned.items()}
+        remarks = [text for note, text in said.items() if note in about.remarks]
+        warnings += [text for note, text in said.items() if note not in about.remarks][:10] + remarks
         return Record(
             summary={"sweep": {"cases": len(cases), "failed": len(errors), **self._headline(table)}},
             tables={"sweep": table},
@@ -99,6 +101,7 @@ class Sweep(Spec):
             names=about.names,
             title=about.title,
             equations=about.equations,
+            remarks=tuple(remarks),
         )
 
     def _headline(self, table: pd.DataFrame) -> dict[str, list[Any]]:

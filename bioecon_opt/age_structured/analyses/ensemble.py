@@ -176,14 +176,15 @@ class Ensemble(Averaged):
         tables = {
             "ensemble": draws,
             "ensemble_by_year": pd.DataFrame({"year": arrays.years, **yearly.columns(columns)}),
+            "ensemble_quantiles": yearly.quantiles(arrays.years, columns),
         }
-        title = "Optimal plans over the draws: mean and one sd"
+        title = "The optimal plans over the draws"
         return Record(
             summary={"ensemble": summary},
             tables=tables | ({"ensemble_paths": pd.concat(paths)} if paths else {}),
             warnings=tuple(warnings),
             charts=(
-                Chart("ensemble", title, "ensemble_by_year", "year", path.panels),
+                Chart("ensemble", title, "ensemble_by_year", "year", path.panels, bands="ensemble_quantiles"),
                 *input_charts(model, "ensemble", draws),
             ),
             seed=self.seed,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.analyses.binding import binding_limits
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, Averaged, all_starts
 from bioecon_opt.age_structured.declaration.plan import Declared
 from bioecon_opt.age_structured.equations.extension import labels_of
@@ -58,7 +59,9 @@ class AnyOptimalPath(Averaged):
         tables = {"optimal_path": path.by_year(), **path.details("optimal_path")}
         with np.errstate(all="ignore"):
             tables["optimal_path_by_age"]["fish_value"] = (fish_value / path.discount[:, None]).ravel()
-        tables["shadow_prices"] = _shadow_prices(optimiser, optimum, f_prices)
+        prices = _shadow_prices(optimiser, optimum, f_prices)
+        tables["binding_limits"] = binding_limits(prices, path, max(abs(reached), optimum.point.scales.f))
+        tables["shadow_prices"] = prices.drop(columns=["size"] if arrays.mixed else ["size", "of"])
         own = self._described(optimiser, path, tables["shadow_prices"])
         added = {name: values[0] for name, values in (path.added.single | path.added.rest).items()}
         summary = {
@@ -72,7 +75,9 @@ class AnyOptimalPath(Averaged):
         }
         # The prices are in the objective's unit, which is the user's to know.
         units = dict.fromkeys(["fish_value", "shadow_price"], "") if _in_own_units(simulator) else {}
-        units |= {} if _in_own_units(simulator) else {"objective": model.units.money}
+        units |= (
+            {} if _in_own_units(simulator) else dict.fromkeys(["objective", "binding_limits.gain"], model.units.money)
+        )
         return Record(
             summary={"optimal_path": summary},
             tables={**tables, **own.tables},
@@ -183,23 +188,24 @@ def _evidence(optimum: Optimum) -> dict[str, Any]:
 
 
 def _shadow_prices(optimiser: Optimiser[AnySimulator], optimum: Optimum, f_prices: np.ndarray) -> pd.DataFrame:
-    """A mixed fishery's table also names whose limit each is."""
+    """With the stock or fleet `of` each limit, and the usual `size` of what it limits."""
     constraints, control = optimiser.program.layout.constraints, optimiser.control
-    rows: list[tuple[str, str, float, float]] = []
+    rows: list[tuple[str, str, float, float, float]] = []
     fixed = {(t, k) for k, fleet in enumerate(optimiser.simulator.structure.fleets) for t in fleet.fixed}
     for i, (variable, price) in enumerate(zip(control.values(), f_prices.tolist(), strict=True)):
         t, k = divmod(i, len(optimiser.arrays.typical))
         year, owner = int(optimiser.arrays.years[t]), optimiser.arrays.fleet_names[k]
+        size = optimiser.arrays.typical[k]
         if (variable.fixed or variable.lb == variable.ub) if optimiser.simulator.extension else (t, k) in fixed:
-            rows.append((f"{control.name}_fixed", owner, year, price))
+            rows.append((f"{control.name}_fixed", owner, year, price, size))
         else:
             low, high = sorted([price, 0.0], reverse=not optimiser.problem.maximise)
-            rows += [(f"{control.name}_min", owner, year, low), (f"{control.name}_max", owner, year, high)]
+            rows += [(f"{control.name}_min", owner, year, low, size), (f"{control.name}_max", owner, year, high, size)]
     rows.sort()
     for row, name, when in optimiser.limits:
         rest = [str(label) for label in labels_of(constraints[row]) if label != when]
         if rest and not optimiser.arrays.mixed:
             name, when = constraints[row].name, np.nan
-        rows.append((name, ", ".join(rest), when if np.isnan(when) else int(when), optimum.point.prices[row]))
-    table = pd.DataFrame(rows, columns=["limit", "of", "year", "shadow_price"])
-    return table if optimiser.arrays.mixed else table.drop(columns="of")
+        price, size = optimum.point.prices[row], optimum.point.scales.g[row]
+        rows.append((name, ", ".join(rest), when if np.isnan(when) else int(when), price, size))
+    return pd.DataFrame(rows, columns=["limit", "of", "year", "shadow_price", "size"])

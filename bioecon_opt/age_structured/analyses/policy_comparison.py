@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import PlainValidator, StrictBool
 
-from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.analyses import diagnosis, extrapolation, guides
 from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.ensemble import failure_warnings
 from bioecon_opt.age_structured.analyses.policy_jobs import BOUND, Optimised, Tuning, breaks_limits, futures
@@ -235,6 +235,9 @@ class PolicyComparison(Analysis):
                 pd.DataFrame({"policy": name, "year": years, **s.yearly.columns(s.columns)})
                 for name, s in scores.items()
             ),
+            "policy_comparison_quantiles": pd.concat(
+                {name: s.yearly.quantiles(years, s.columns) for name, s in scores.items()}, names=["policy"]
+            ).reset_index(0),
         }
         draws = tables["policy_comparison_draws"] = with_drawn_inputs(
             tables["policy_comparison_draws"], model, self.seed
@@ -253,11 +256,12 @@ class PolicyComparison(Analysis):
             ),
             Chart(
                 "policy_paths",
-                "Each policy over the draws: mean and one sd",
+                "Each policy over the draws",
                 "policy_comparison_by_year",
                 "year",
                 ("f", "landings", "ssb"),
                 by="policy",
+                bands="policy_comparison_quantiles",
             ),
             *input_charts(model, "policy_comparison_draws", draws, "policy"),
         )
@@ -268,7 +272,8 @@ class PolicyComparison(Analysis):
             "failed_draws": list(failed),
             "seed": self.seed,
         }
-        return Record({"policy_comparison": summary}, tables, tuple(warnings), charts, seed=self.seed)
+        blim = () if self.blim is None else (guides.limit("ssb", "Blim", years, self.blim),)
+        return Record({"policy_comparison": summary}, tables, tuple(warnings), charts, seed=self.seed, guides=blim)
 
 
 class _Score:

@@ -76,6 +76,7 @@ class Simulated(Averaged):
             summary["added"] = {name: np.concatenate([part[name] for part in single]).mean() for name in single[0]}
         if self.draws:
             tables = {"simulation": pd.DataFrame({"year": arrays.years, **yearly.columns(path.columns)})}
+            tables["simulation_quantiles"] = yearly.quantiles(arrays.years, path.columns)
         else:
             tables = {"simulation": path.by_year(), **path.details("simulation")}
         charts: list[Chart] = []
@@ -90,12 +91,12 @@ class Simulated(Averaged):
             if where.any()
         ]
         warnings += extrapolation.ssb_warnings(arrays, path.columns, yearly.mean, subject)
-        title = "The simulated path" + ": mean and one sd" * bool(self.draws)
+        title, bands = ("The simulated paths", "simulation_quantiles") if self.draws else ("The simulated path", None)
         return Record(
             summary={"simulation": summary},
             tables=tables,
             warnings=tuple(warnings),
-            charts=(Chart("simulation", title, "simulation", "year", path.panels), *charts),
+            charts=(Chart("simulation", title, "simulation", "year", path.panels, bands=bands), *charts),
             seed=self.seed if self.draws else None,
         )
 

@@ -14,13 +14,17 @@ from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.spec import Spec, Whole, key
 from bioecon_opt.errors import InputError, spans
 
+_SERIES = ("ssb", "recruits", "f", "landings")
+
 
 class History(Spec):
-    """The stock's past, for fitting recruitment. An assessment supplies it."""
+    """The stock's past. Recruitment is fitted to it, and figures show it before the plan. An assessment supplies it."""
 
-    first_year: Whole = key(None, "The year of the first entries. Default: from their labels.")
+    first_year: Whole = key(None, "The year of the first entries. Default: the first year that their labels name.")
     ssb: Past = key(..., "SSB in each year; nan where it is not known.")
     recruits: Past = key(..., "Numbers at the first age in each year; nan where they are not known.")
+    f: Past | None = key(None, "The mean F over stock.fbar_ages in each year. Only figures use it.")
+    landings: Past | None = key(None, "The landings in each year, in the unit of biomass. Only figures use them.")
 
     @model_validator(mode="before")
     @classmethod
@@ -29,7 +33,7 @@ class History(Spec):
             return data
         table = data.rename(columns=lambda name: str(name).strip().lower())
         table = table.set_index("year") if "year" in table else table
-        return {name: table[name] for name in ("ssb", "recruits") if name in table}
+        return {name: table[name] for name in _SERIES if name in table}
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
@@ -37,7 +41,7 @@ class History(Spec):
         return self
 
     def in_lists(self) -> dict[str, object]:
-        """The keys, with both series as lists over the same years."""
+        """The keys, with all series as lists over the years of SSB and recruits."""
         series = {"ssb": self.ssb, "recruits": self.recruits}
         known = {n: past_years(v, n) for n, v in series.items() if isinstance(v, Labelled) and v.labels}
         if len(known) < 2 and not (
@@ -54,9 +58,18 @@ class History(Spec):
                 raise InputError(f"its labels leave out {spans(missing)}. Give nan for a year that is not known.", name)
         tables = {name: known.get(name) or dict(enumerate(values, first)) for name, values in series.items()}
         years = range(first, max(map(max, tables.values())) + 1)
+        tables |= {name: _by_year(given, years, name) for name in _SERIES[2:] if (given := getattr(self, name))}
         return {"first_year": first} | {n: [table.get(y, math.nan) for y in years] for n, table in tables.items()}
 
     def ssb_in(self, years: range) -> np.ndarray:
         """NaN where it is not known."""
         known = dict(enumerate(self.ssb, self.first_year))
         return np.array([known.get(year, np.nan) for year in years])
+
+
+def _by_year(given: object, years: range, name: str) -> dict[int, float]:
+    if isinstance(given, Labelled) and given.labels:
+        return past_years(given, name)
+    if not isinstance(given, tuple) or len(given) != len(years):
+        raise InputError(f"give a list with one value for each of the years {spans(years)}, or label it by year.", name)
+    return dict(zip(years, given, strict=True))

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bioecon_opt.core.moments import describe, standard_error
+from bioecon_opt.core.moments import describe, quantile_table, standard_error
 from bioecon_opt.core.record import Chart
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.simulator.simulator import Outcome
@@ -30,6 +31,13 @@ def table_by_time(system: System, policy: str, outcome: Outcome, names: list[str
     if system.seasonal:
         columns = {"season": [system.stage_at(t).name for t in outcome.times], **columns}
     return pd.DataFrame({"policy": policy, "t": outcome.times, **columns, "collapse_risk": outcome.risks})
+
+
+def table_of_quantiles(system: System, policy: str, outcome: Outcome, names: list[str]) -> pd.DataFrame:
+    labels: dict[str, ArrayLike] = {"policy": [policy] * len(outcome.times), "t": outcome.times}
+    if system.seasonal:
+        labels["season"] = [system.stage_at(t).name for t in outcome.times]
+    return quantile_table(labels, names, np.stack(outcome.quantiles, axis=2))
 
 
 def table_of_paths(policy: str, outcome: Outcome, names: list[str], kept: int) -> pd.DataFrame:

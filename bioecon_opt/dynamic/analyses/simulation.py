@@ -23,6 +23,7 @@ from bioecon_opt.dynamic.analyses.outcomes import (
     table_by_run,
     table_by_time,
     table_of_paths,
+    table_of_quantiles,
     warnings_of,
 )
 from bioecon_opt.dynamic.analyses.rules import AnyPolicy, built, check_policy
@@ -192,8 +193,12 @@ class Simulation(Analysis):
             "simulation_by_time": pd.concat(by_time),
             "simulation_draws": pd.concat(by_run),
         }
-        title = "Simulated paths" + ": mean and one sd" * (summary["draws"] > 1)
-        chart = Chart("simulation", title, "simulation_by_time", "t", tuple(names[:-1][:12]), by="policy")
+        chart = Chart("simulation", "Simulated paths", "simulation_by_time", "t", tuple(names[:-1][:12]), by="policy")
+        if summary["draws"] > 1:
+            chart = replace(chart, bands="simulation_quantiles")
+            tables["simulation_quantiles"] = pd.concat(
+                table_of_quantiles(system, name, outcome, names) for name, (outcome, _, _) in played.items()
+            )
         tables |= {"simulation_paths": pd.concat(paths)} if paths else {}
         return Record(
             {"simulation": summary},

@@ -12,9 +12,9 @@ _MEASURED = [
     ("npv_se", "Standard error of the NPV", "{money}"),
     ("npv_difference", "NPV less the first policy's", "{money}"),
     ("npv_difference_se", "Standard error of the difference", "{money}"),
-    ("value_error", "Error of the value", "{money}"),
-    ("npv_gap", "Gap in NPV", "{money}"),
-    ("npv_change", "Change in NPV", "{money}"),
+    ("value_error", "Estimated error of the value", "{money}"),
+    ("npv_gap", "Effect of those gaps on the NPV", "{money}"),
+    ("npv_change", "Change in NPV at the last refinement", "{money}"),
     ("gain", "Gain", "{money}"),
     ("step_error", "Error from the time step", "{money}"),
     ("horizon", "Horizon", "{time}"),
@@ -23,7 +23,7 @@ _MEASURED = [
     ("end", "End", "{time}"),
     ("closures", "Closures", "{time}"),
     ("step", "Time step", "{time}"),
-    ("start_spread_percent", "Spread of the starts' optima", "%"),
+    ("start_spread_percent", "Largest gap between the starts' results", "%"),
     ("extinction_rate", "Extinction rate", "{rate}"),
 ]
 # The entries under a starred key have a state's or control's name, but not its unit.
@@ -53,8 +53,8 @@ _NAMED = [
     Quantity("collapse_risk_se", "Standard error of the collapse risk"),
     Quantity("catch", "Catch"),
     Quantity("catch_se", "Standard error of the catch"),
-    Quantity("catch_sd", "Catch, sd"),
-    Quantity("catch_cv", "CV of the catch"),
+    Quantity("catch_sd", "Catch, standard deviation"),
+    Quantity("catch_cv", "Variation of the catch (CV)"),
     Quantity("mean_catch", "Mean catch"),
 ]
 

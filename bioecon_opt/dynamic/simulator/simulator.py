@@ -9,6 +9,7 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
+from bioecon_opt.core.moments import QUANTILE_DRAWS, quantiles_of
 from bioecon_opt.dynamic.declaration.policy import Policy, decide, has_memory
 from bioecon_opt.dynamic.declaration.system import Stage, System
 from bioecon_opt.dynamic.simulator.diffusion import Diffusion
@@ -60,6 +61,7 @@ class Outcome:
     times: list[float] = field(default_factory=list)
     rows: list[np.ndarray] = field(default_factory=list)
     spreads: list[np.ndarray] = field(default_factory=list)
+    quantiles: list[np.ndarray] = field(default_factory=list)
     risks: list[float] = field(default_factory=list)
     paths: list[np.ndarray] = field(default_factory=list)
 
@@ -148,6 +150,8 @@ class Simulator:
             if k // len(system.stages) % -(-steps // _MOST_ROWS) == 0:
                 outcome.rows.append(mean := row.sum(axis=1) / runs)
                 outcome.spreads.append(np.sqrt(((row - mean[:, None]) ** 2).sum(axis=1) / runs))
+                if runs > 1:
+                    outcome.quantiles.append(quantiles_of(row[:, :QUANTILE_DRAWS], axis=1))
                 outcome.times.append(t)
                 outcome.risks.append(np.count_nonzero(outcome.collapsed) / runs)
                 outcome.paths.append(row[:, : trial.kept_runs].copy())

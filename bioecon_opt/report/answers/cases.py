@@ -1,0 +1,124 @@
+"""Sentences about many solves at once, for any kind of model, and about a surplus production fit."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bioecon_opt.core.format import listed, rounded
+from bioecon_opt.core.record import Record
+from bioecon_opt.report.answers.phrases import Facts, Writer, count, more_or_less, percent
+from bioecon_opt.report.answers.plans import NPV
+from bioecon_opt.report.tables import written
+from bioecon_opt.report.words import inside
+
+_MOST_CASES = 4
+
+
+def _headline(facts: Facts, column: str) -> str:
+    return NPV if column.rpartition(".")[2] == "npv" else facts.words.within(column, facts.analysis)
+
+
+def comparison(facts: Facts) -> list[str]:
+    table = facts.table().set_index("case")
+    failed = list(table.index[table["error"] != ""])
+    unsolved = f"No answer was found for {listed(failed)}" if failed else ""
+    numbers = table.select_dtypes("number").dropna(axis=1, how="all")
+    if numbers.empty:
+        return [f"{unsolved or 'The cases have no figure in common'}."]
+    column = numbers.columns[0]
+    values = numbers[column].dropna()
+    first, others = values.index[0], values.iloc[1:]
+    said = f"The case {first} has a {_headline(facts, column)} of {facts.amount(values[first], column)}"
+    if len(others) > _MOST_CASES:
+        said += f", and the {len(others)} others range from "
+        others = others[list(dict.fromkeys([others.idxmin(), others.idxmax()]))]
+        said += " to ".join(f"{facts.amount(value, column)} ({name})" for name, value in others.items())
+    elif len(others):
+        said += "; " + listed(
+            f"{name} has {facts.amount(value, column)} ({more_or_less(value, values[first])})"
+            for name, value in others.items()
+        )
+    mixed = table["analysis"][table["error"] == ""].nunique() > 1
+    trust = "The cases come from different analyses, so their figures may not compare"
+    trust = trust if mixed else "Each case is as reliable as the same analysis run alone"
+    return [
+        f"{said}.",
+        _first_catches(facts, numbers),
+        "; ".join(filter(None, [unsolved, inside(trust) if failed else trust])) + ".",
+    ]
+
+
+def _first_catches(facts: Facts, numbers: pd.DataFrame) -> str:
+    if "first_year_landings" not in numbers:
+        return ""
+    landings = numbers["first_year_landings"].dropna()
+    whose = "" if len(landings) == len(numbers) else f" under {listed(landings.index)}"
+    shown = {name: facts.amount(value, "landings") for name, value in landings.items()}
+    if len(set(shown.values())) == 1:
+        return f"The first year's landings are {next(iter(shown.values()))}{whose or ' in every case'}."
+    if len(shown) <= _MOST_CASES:
+        return f"The first year's landings are {listed(f'{amount} under {name}' for name, amount in shown.items())}."
+    low, high = landings.idxmin(), landings.idxmax()
+    return f"The first year's landings range from {shown[low]} ({low}) to {shown[high]} ({high})."
+
+
+def _swept(record: Record) -> list[str]:
+    return list(record.inputs.get("sweep", {}).get("values", ())) or list(record.tables["sweep"].columns[:1])
+
+
+def _sweep_headlines(record: Record) -> list[str]:
+    return [key for key, value in record.summary["sweep"].items() if isinstance(value, list)]
+
+
+def sweep_columns(record: Record) -> list[str]:
+    """The inputs, each analysis's headline, and the first decisions."""
+    table = record.tables["sweep"]
+    first = [name for name in table if ".first_year." in name or ".initial_controls." in name]
+    return list(dict.fromkeys([*_swept(record), *_sweep_headlines(record), *first[:4]]))
+
+
+def sweep(facts: Facts) -> list[str]:
+    table, keys, failed = facts.table(), _swept(facts.record), facts.summary["failed"]
+    inputs = listed(inside(facts.words.input(key)) for key in keys)
+    said = [
+        f"The scenario was run for {count(len(table), 'value', 'values' if len(keys) == 1 else 'combinations')} of {inputs}."
+    ]
+
+    def end(row: int, column: str) -> str:
+        at = listed(f"{inside(facts.words.input(key))} {written(table[key].tolist()[row])}" for key in keys)
+        return f"{facts.amount(table[column][row], column)}, with {at}"
+
+    for column in [own for own in _sweep_headlines(facts.record) if table[own].notna().any()][:1]:
+        low, high = table[column].idxmin(), table[column].idxmax()
+        said.append(f"The {_headline(facts, column)} ranges from {end(low, column)}, to {end(high, column)}.")
+    return [*said, f"No answer was found for {failed} of them." if failed else "Every run found an answer."]
+
+
+def sensitivity(facts: Facts) -> list[str]:
+    table = facts.table().dropna(subset="npv_elasticity")
+    strongest = table.loc[table["npv_elasticity"].abs().sort_values(ascending=False, kind="stable").index[:3]]
+    effects = [
+        f"{row['npv_elasticity']:+.2f}% for {inside(facts.words.input(row['key']))}"
+        for row in strongest.to_dict("records")
+    ]
+    return [
+        f"The best plan has a {NPV} of {facts.amount(facts.summary['npv'], 'npv')}.",
+        f"When one input rises by 1% and the plan is optimised again, the largest changes in that NPV are "
+        f"{listed(effects)}." * bool(effects),
+        "These elasticities hold for small changes of one input at a time.",
+    ]
+
+
+def surplus_production(facts: Facts) -> list[str]:
+    fit, model = facts.summary, facts.words.cell("type", facts.summary["type"])
+    error = facts.evidence["cv"]["msy"]
+    return [
+        f"The {model} model puts the maximum sustainable yield (MSY) at {rounded(fit['msy'])} a year, from a biomass "
+        f"of {rounded(fit['bmsy'])}, both in the unit of the catches.",
+        f"The biomass after the last year is {rounded(fit['biomass'])}, {more_or_less(fit['biomass'], fit['bmsy'], 'that')}.",
+        f"The fit rests on {facts.evidence['observations']} years of catch per unit of effort"
+        + (f", and MSY has a standard error of {percent(error, 2)}." if error is not None else "."),
+    ]
+
+
+WRITERS: dict[str, Writer] = {own.__name__: own for own in (comparison, sweep, sensitivity, surplus_production)}

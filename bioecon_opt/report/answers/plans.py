@@ -1,0 +1,145 @@
+"""Sentences about the plans of an age-structured fishery."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bioecon_opt.core.format import listed, rounded
+from bioecon_opt.report import glossary
+from bioecon_opt.report.answers.phrases import Facts, Writer, capital, count, more_or_less, percent
+from bioecon_opt.report.words import inside
+
+NPV = "net present value (NPV)"
+_MOST_LIMITS = 3
+
+
+def span(years: pd.Series) -> str:
+    first, last = years.iloc[0], years.iloc[-1]
+    return f"over {first}-{last}" if first > 1 and last > first else f"over {count(len(years), 'year', 'years')}"
+
+
+def in_year(year: int) -> str:
+    return f"in {year}" if year > 1000 else f"in year {year}"
+
+
+def first_catch(facts: Facts, table: pd.DataFrame) -> str:
+    """What the path by year lands in its first year."""
+    row, when = table.iloc[0], in_year(table["year"].iloc[0])
+    if "f" not in table:
+        stocks = {name.partition(".")[2]: row[name] for name in table if name.startswith("landings.")}
+        stocks = {name: value for name, value in stocks.items() if name in facts.record.inputs.get("stocks", stocks)}
+        return f"lands {facts.amounts(stocks, 'landings')} {when}"
+    if row["f"] <= 1e-6 * table["f"].max():
+        return f"keeps the fishery closed {when}"
+    return f"lands {facts.amount(row['landings'], 'landings')} {when}, at a fishing mortality of {rounded(row['f'], 3)}"
+
+
+def _later(facts: Facts, table: pd.DataFrame) -> str:
+    if facts.summary.get("pattern") == "pulse":
+        return f", then fishes in pulses about every {facts.summary['period']} years"
+    if "f" not in table or (is_open := table["f"] > 1e-6 * table["f"].max()).iloc[0]:
+        return ""
+    if not is_open.any():
+        return " and in every later year"
+    opening = table[is_open].iloc[0]
+    return f", and reopens it {in_year(int(opening['year']))} with {facts.amount(opening['landings'], 'landings')}"
+
+
+def _has_own_objective(facts: Facts) -> bool:
+    return facts.summary.get("objective", facts.summary["npv"]) != facts.summary["npv"]
+
+
+def _limits(facts: Facts) -> str:
+    if "binding_limits" not in facts.record.tables:  # a result of format 1
+        return ""
+    rows = facts.table("binding_limits").to_dict("records")
+    if not rows:
+        return "No limit binds, so none costs anything."
+    said = []
+    for row in rows[:_MOST_LIMITS]:
+        own = row["limit"] in glossary.LIMITS
+        name = f"the {inside(glossary.LIMITS[row['limit']])}" if own else f"the constraint {row['limit']}"
+        name += f" for {row['of']}" if row.get("of") else ""
+        when = f" in {row['years']}" if row["years"].count(",") < 2 else f" in {row['year_count']} years"
+        gain = facts.amount(row["gain"], "binding_limits.gain", 3) + " to the objective" * _has_own_objective(facts)
+        said.append(
+            f"{name} binds{when * bool(row['years'])}, and easing it by {row['eased_by']} would add about {gain}"
+        )
+    if left := len(rows) - len(said):
+        said.append(count(left, "more limit binds", "more limits bind"))
+    return capital("; ".join(said)) + "."
+
+
+def optimal_path(facts: Facts) -> list[str]:
+    table, npv = facts.table(), facts.summary["npv"]
+    plan = "The plan that is best for the scenario's objective" if _has_own_objective(facts) else "The best plan"
+    worth = f"{plan} has a {NPV} of {facts.amount(npv, 'npv')} {span(table['year'])}"
+    if (status_quo := facts.summary.get("status_quo_npv")) is not None:
+        worth += f", {more_or_less(npv, status_quo, 'the status quo')}"
+    chosen = listed(
+        f"{inside(facts.words.input(key))} at {rounded(value)}"
+        for key, value in facts.summary.get("chosen", {}).items()
+    )
+    worth += f", with {chosen}" * bool(chosen)
+    return [f"{worth}, and {first_catch(facts, table)}{_later(facts, table)}.", _limits(facts), facts.search()]
+
+
+def ensemble(facts: Facts) -> list[str]:
+    npv, table, failed = facts.summary["npv"], facts.table("ensemble_by_year"), facts.summary["failed"]
+    draws = count(facts.summary["draws"] - failed, "random future (draw)", "random futures (draws)")
+    limit = "Each plan knows its own future, so no manager can expect to earn this much"
+    return [
+        f"In {draws}, the best plans have a mean {NPV} of {facts.amount(npv['mean'], 'npv')} {span(table['year'])}, "
+        f"with {facts.spread(npv)}.",
+        f"On average, the plan {first_catch(facts, table)}.",
+        ", and ".join(filter(None, [limit, facts.sampling(npv)])) + ".",
+    ]
+
+
+def competition(facts: Facts) -> list[str]:
+    summary, table = facts.summary, facts.table()
+    losers = [name for name, own in summary["fleets"].items() if (own.get("cooperation_adds") or 0) < 0]
+    gain = (facts.evidence.get("gain_from_deviating") or 0) / (abs(summary["npv"]) or 1)
+    return [
+        f"If each fleet fishes for its own profit, together they have a {NPV} of {facts.amount(summary['npv'], 'npv')} "
+        f"{span(table['year'])}, and the fishery {first_catch(facts, table)}.",
+        f"Cooperation would add {facts.amount(summary['cooperation_adds'], 'npv')}"
+        + f", though {listed(losers)} would lose by it" * bool(losers)
+        + ".",
+        f"The most that a fleet was found to gain by changing its plan alone is {percent(gain, 2)} of the total.",
+    ]
+
+
+def simulation(facts: Facts) -> list[str]:
+    npv, table = facts.summary["npv"], facts.table()
+    caution = "Nothing is optimised here, and limits are checked but not enforced"
+    if not isinstance(npv, dict):
+        worth = f"The given plan has a {NPV} of {facts.amount(npv, 'npv')} {span(table['year'])}"
+        return [f"{worth}, and {first_catch(facts, table)}.", f"{caution}."]
+    return [
+        f"Over random futures (draws), the given plan has a mean {NPV} of {facts.amount(npv['mean'], 'npv')} "
+        f"{span(table['year'])}, with {facts.spread(npv)}.",
+        f"On average, it {first_catch(facts, table)}.",
+        "; ".join(filter(None, [caution, facts.sampling(npv)])) + ".",
+    ]
+
+
+def shadow_cost(facts: Facts) -> list[str]:
+    summary = facts.summary
+    costs = [
+        f"{percent(cost / 100)} at {value if isinstance(value, str) else rounded(value)}".removesuffix(" at on")
+        for cost, value in zip(summary["percent"], summary["values"], strict=True)
+        if cost is not None
+    ]
+    limit = inside(facts.words.input(summary["limit"]))
+    known = "Each random future is optimised as if it were known" if "draws" in summary else "The plans have no noise"
+    return [
+        f"Without the {limit}, the best plan has a {NPV} of {facts.amount(summary['npv_without'], 'npv')}.",
+        f"The limit costs {listed(costs)}." * bool(costs),
+        f"{known}, and each is the best that a search found.",
+    ]
+
+
+WRITERS: dict[str, Writer] = {
+    own.__name__: own for own in (optimal_path, ensemble, competition, simulation, shadow_cost)
+}

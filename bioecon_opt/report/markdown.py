@@ -1,0 +1,20 @@
+"""Tables as Markdown, under their keys."""
+
+from __future__ import annotations
+
+import re
+
+from bioecon_opt.core.format import shown
+from bioecon_opt.core.record import Record
+
+
+def escape(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|&$~#]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))
+
+
+def markdown(name: str, record: Record) -> str:
+    table = record.tables[name]
+    header = [escape(record.label(column, name)) for column in table.columns]
+    rule = ["---:" if dtype.kind in "iuf" else "---" for dtype in table.dtypes]
+    rows = ([escape(shown(value)) for value in row] for row in table.itertuples(index=False))
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])

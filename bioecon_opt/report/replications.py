@@ -1,0 +1,71 @@
+"""The words and tables of a replication. Rows held against a paper are never counted with our own checks."""
+
+from __future__ import annotations
+
+import math
+
+import pandas as pd
+
+from bioecon_opt.core.format import rounded
+from bioecon_opt.core.record import Record
+from bioecon_opt.report.answers.phrases import count
+from bioecon_opt.report.tables import Column, Table
+
+_FAR_PERCENT = 5
+
+
+def _rows(record: Record, study: str | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Those with a published value, and the others. A folder of format 1 has no column for the gap."""
+    table = record.tables["replication"]
+    table = table if study is None else table[table["study"] == study]
+    gap = 100 * (table["computed"] - table["published"]) / table["published"].abs().replace(0, math.nan)
+    table = table.assign(gap_percent=table.get("gap_percent", gap), kind=table.get("kind", "number"))
+    return table[table["published"].notna()], table[table["published"].isna()]
+
+
+def counted(record: Record, study: str | None = None) -> list[str]:
+    paper, own = _rows(record, study)
+    same, differing, failed = ((paper["verdict"] == verdict) for verdict in ("reproduced", "differs", "failed"))
+    far = (same & (paper["gap_percent"].abs() > _FAR_PERCENT + 1e-9)).sum()
+    said = (
+        f"Of {len(paper)} published figures and statements, {count(same.sum(), 'is', 'are')} reproduced, "
+        f"{count(differing.sum(), 'differs', 'differ')} for a stated reason, and {count(failed.sum(), 'fails', 'fail')}."
+    )
+    if far:
+        said = (
+            f"{said} Among the reproduced, {count(far, 'figure lies', 'figures lie')} over {_FAR_PERCENT}% from the "
+            "printed value, for the reason in the row's note."
+        )
+    missed = (own["verdict"] == "failed").sum()
+    checks = f"Apart from these, {count(len(own), 'row is our own check', 'rows are our own checks')}"
+    return [said, f"{checks}, with no published value; {missed or 'none'} of them failed."][: 1 + bool(len(own))]
+
+
+def opening(record: Record) -> list[str]:
+    studies = count(len(record.summary), "published study was", "published studies were")
+    return [f"{studies[:1].upper()}{studies[1:]} computed afresh.", *counted(record)]
+
+
+def _values(rows: pd.DataFrame, column: str, heading: str) -> Column:
+    cells = [
+        ("yes" if value else "no") if kind == "statement" else f"{value:.0f}" if year else rounded(value)
+        for value, kind, year in zip(
+            rows[column], rows["kind"], rows["figure"].str.contains(r"\byear of\b"), strict=True
+        )
+    ]
+    return Column(heading, "", cells, True)
+
+
+def tables(record: Record, study: str) -> list[Table]:
+    paper, own = _rows(record, study)
+    gaps = paper["gap_percent"].where(paper["kind"] != "statement")
+    gap = Column("Gap to the paper", "%", ["" if math.isnan(v) else f"{round(v, 1) + 0.0:,.1f}" for v in gaps], True)
+
+    def table(title: str, rows: pd.DataFrame, *numbers: Column) -> Table:
+        ends = [Column(name.title(), "", rows[name].tolist()) for name in ("verdict", "note") if any(rows[name])]
+        return Table(title, [Column("Figure or statement", "", rows["figure"].tolist()), *numbers, *ends])
+
+    published = _values(paper, "published", "Published"), _values(paper, "computed", "Computed"), gap
+    checked = _values(own, "check", "Check value"), _values(own, "computed", "Computed")
+    found = [table("Published beside computed", paper, *published), table("Our own checks", own, *checked)]
+    return [table for table in found if table.row_count]
