@@ -24,7 +24,7 @@ _width = cache(width_em)
 
 def _number(cell: str, padding: str) -> str:
     if match := _EXPONENT.fullmatch(cell):
-        return rf"${match[1]}\times10^{{{match[2]}}}$"
+        return rf"${match[1]}\times10^{{{match[2]}}}$" + (rf"\hphantom{{{padding}}}" if padding else "")
     text = "$-$" + cell[1:] if cell.startswith("-") else cell
     return text + (rf"\hphantom{{{padding}}}" if padding else "")
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bioecon_opt.core.format import in_column
 from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.report import answers, glossary, replications
+from bioecon_opt.report.answers.phrases import without_trace
 from bioecon_opt.report.tables import Column, Table, table_of, written
 from bioecon_opt.report.words import Words
 
 # By analysis: the tables that hold its answer, and the parts of its summary that they make idle ("" for all).
 _ANSWER_TABLES = {
-    "comparison": (["comparison"], [""]),
+    "comparison": (["comparison", "comparison_inputs", "binding_limits"], [""]),
     "sweep": (["sweep"], [""]),
     "optimal_path": (["binding_limits", "fleets"], ["fleets.", "shadow_prices."]),
     "competition": (["competition_fleets"], ["fleets."]),
@@ -74,12 +75,10 @@ def outline(record: Record) -> Outline:
     sections = [_section(record, name, parts) for name in parts]
     if not sections:
         return Outline([], None, [Section("tables", "Tables", [], details=list(record.tables))])
-    lead = sections[0]
+    lead, *others = sections
     opening = answers.with_warnings(lead.sentences, len(record.doubts))
-    # A steady state has no figure of its own, and is not to be shown with another's.
-    chart = lead.charts.pop(0) if lead.charts else None
-    lead.sentences.clear()
-    return Outline(opening, chart, sections)
+    rest = replace(lead, sentences=[], charts=lead.charts[1:])
+    return Outline(opening, next(iter(lead.charts), None), [rest, *others])
 
 
 def _owner(name: str, parts: list[str]) -> str:
@@ -101,6 +100,9 @@ def _section(record: Record, analysis: str, parts: list[str]) -> Section:
         for key, value in flat.items()
         if key not in evidence and not key.startswith(tuple(idle)) and not _is_idle(analysis, key, flat)
     }
+    for key, value in rest.items():
+        if key.startswith("initial_controls."):
+            rest[key] = without_trace(value, record.tables[analysis][key.partition(".")[2]])
     grids = [
         grid for heading in ("stocks", "fleets", "seasons") if (grid := _by_owner(record, analysis, rest, heading))
     ]

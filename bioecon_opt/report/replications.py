@@ -29,7 +29,8 @@ def counted(record: Record, study: str | None = None) -> list[str]:
     far = (same & (paper["gap_percent"].abs() > _FAR_PERCENT + 1e-9)).sum()
     said = (
         f"Of {len(paper)} published figures and statements, {count(same.sum(), 'is', 'are')} reproduced, "
-        f"{count(differing.sum(), 'differs', 'differ')} for a stated reason, and {count(failed.sum(), 'fails', 'fail')}."
+        f"{count(differing.sum(), 'differs', 'differ')} for a stated reason, "
+        f"and {count(failed.sum(), 'fails', 'fail')}."
     )
     if far:
         said = (

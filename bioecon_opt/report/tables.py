@@ -18,7 +18,7 @@ _LABELS = ("year", "age", "draw", "seed", "fbar_ages", "failed_draws", "first_ye
 _ALONG = ("year", "t", "age", "draw", "quantile", "f")
 _SHORT_ROWS = 40
 _MOST_DIGITS = 15
-_NUMBER = re.compile(r"-?[\d,]+(\.\d+)?")
+_NUMBER = re.compile(r"-?[\d,]+(\.\d+(?:e-?\d+)?)?")
 
 Columns = Sequence[str] | Mapping[str, str] | None
 Digits = int | Mapping[str, int]
@@ -151,6 +151,8 @@ def table_of(
         values, kind = frame[column].tolist(), frame[column].dtype.kind
         if kind == "f" and column not in _LABELS and column != "t":
             cells = in_column(_without_noise(frame, column).tolist(), counts[column], series)
+        elif name == "comparison_inputs" and column != whole.columns[0]:
+            cells = [f"{int(cell):,}" if re.fullmatch(r"\d{5,}", cell) else cell for cell in values]
         elif column == "t" and kind == "f":  # rounding must not make two times look alike
             cells = in_column(values, max(counts[column], 6), series)
         else:

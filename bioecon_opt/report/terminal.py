@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -10,7 +11,7 @@ from bioecon_opt.report.outline import Entry, outline
 from bioecon_opt.report.tables import Column, Table
 
 _WIDTH = 110
-_WIDEST_TEXT = 44
+_WIDEST_TEXT = 34
 _MOST_ROWS = 60
 
 
@@ -53,12 +54,13 @@ def _table(table: Table, most_rows: int | None) -> list[str]:
 
 
 def _entries(entries: Sequence[Entry]) -> list[str]:
-    numbers = Column("", "", [entry.value for entry in entries], numeric=True)
+    """Numbers line up at their decimal points, and text starts where the widest of them does."""
     names = max((len(entry.words) for entry in entries), default=0)
-    width = max((len(cell) for cell in _cells(numbers) if len(cell) < 20), default=0)
+    wholes = [len(match[0]) if (match := re.match(r"-?[\d,]+(?=\.|$)", entry.value)) else None for entry in entries]
+    widest = max(filter(None, wholes), default=0)
     return [
-        f"{entry.words:<{names}}  {cell:>{width}} {entry.unit}".rstrip()
-        for entry, cell in zip(entries, _cells(numbers), strict=True)
+        f"{entry.words:<{names}}  {' ' * (widest - (whole or widest))}{entry.value} {entry.unit}".rstrip()
+        for entry, whole in zip(entries, wholes, strict=True)
     ]
 
 

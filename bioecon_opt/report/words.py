@@ -11,8 +11,9 @@ from bioecon_opt.report import glossary
 # Tables whose keys say enough without the table's name.
 _SILENT_TABLES = ("stock", "economics", "limits")
 _INPUT_TABLES = (*_SILENT_TABLES, "recruitment", "environment", "parameters", "stocks", "fleets", "states", "shocks")
+_SILENT_PLACES = (*_SILENT_TABLES, "stocks", "fleets", "catches", "metiers", "states", "controls")
 _NAMED_BY_USER = ("states", "controls", "definitions", "parameters", "constraints", "stocks", "fleets", "policies")
-_KEPT_CAPITALS = re.compile(r"[A-Z][A-Z0-9]|F\b|F(msy|max)|Blim")
+_KEPT_CAPITALS = re.compile(r"[A-Z]([A-Z0-9]|\b(?! [a-z]+ ))|F\b|F(msy|max)|Blim")
 
 
 def inside(words: str) -> str:
@@ -70,8 +71,6 @@ class Words:
 
     def _composed(self, key: str, table: str) -> tuple[str, bool] | None:
         first, _, rest = key.partition(".")
-        if key in glossary.KEYS:
-            return None
         if first in _INPUT_TABLES and rest and self._is_input(key, table) and not key.endswith(".factor"):
             return self.input(key), False
         if first in glossary.ANALYSES and rest and first not in self._own:
@@ -118,16 +117,13 @@ class Words:
         if not tables and last in glossary.ANALYSES:
             return glossary.ANALYSES[last]
         words = self.of(last) if last in self._own else glossary.INPUTS.get(last, _spelled_out(last))
-        if tables == ["recruitment"]:
-            return f"Recruitment {inside(words)}"
-        places = [
-            self.within(table) if table in self._own else inside(glossary.ANALYSES.get(table, table.replace("_", " ")))
-            if table != "recruitment"
-            else table
-            for table in tables
-            if table not in (*_SILENT_TABLES, "stocks", "fleets", "catches", "metiers", "states", "controls")
-        ]  # fmt: skip
-        return ", ".join([words, *places])
+        places = [table for table in tables if table not in _SILENT_PLACES]
+        owners = [self.within(place) for place in places if place in self._own]
+        if kinds := [_spelled_out(place) for place in places if place not in self._own]:
+            words = (
+                f"{', '.join(kinds)}{':' * (kinds != ['Recruitment'])} {words if last in self._own else inside(words)}"
+            )
+        return f"{words} of {', '.join(owners)}" if owners else words
 
     def cell(self, column: str, value: str, table: str = "") -> str:
         """Some columns hold keys."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -94,7 +95,12 @@ def _table(cases: Mapping[str, Case]) -> tuple[pd.DataFrame, dict[str, str]]:
         if not place:
             table.insert(at + 1, f"{column}_difference_percent", 100 * difference / (abs(table[column][0]) or np.nan))
             units[f"{column}_difference_percent"] = "%"
-    return table.assign(error=[" ".join(case.error.split()) for case in cases.values()]), units
+    return table.assign(error=[_in_one_line(case.error) for case in cases.values()]), units
+
+
+def _in_one_line(error: str) -> str:
+    """A report of infeasibility has an indented line for each broken limit."""
+    return " ".join(re.sub(r"(?<![.:])\n(?=\S)", ". ", re.sub(r"(?<![.:])\n(?= )", ";", error)).split())
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -183,9 +189,7 @@ def overridden(varied: Iterable[str], scenarios: Sequence[Mapping[str, object]])
 
 
 def _warnings(cases: Mapping[str, Case]) -> list[str]:
-    found = [
-        f"The case {name} has no answer. {' '.join(case.error.split())}" for name, case in cases.items() if case.error
-    ]
+    found = [f"The case {name} has no answer. {_in_one_line(case.error)}" for name, case in cases.items() if case.error]
     if found and next(iter(cases.values())).error:
         found.append("The first case has no answer, so there are no differences from it.")
     solved = {name: case.record for name, case in cases.items() if not case.error}

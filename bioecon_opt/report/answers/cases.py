@@ -12,6 +12,12 @@ from bioecon_opt.report.tables import written
 from bioecon_opt.report.words import inside
 
 _MOST_CASES = 4
+_CAUTIONS = {
+    "optimal_path": "Each plan is the best that a search found, not a proven optimum",
+    "ensemble": "Each plan knows its own future, so no manager can expect to earn this much",
+    "feedback": "Each value comes from a grid, and carries its error",
+    "simulation": "These plans are simulated, not optimised",
+}
 
 
 def _headline(facts: Facts, column: str) -> str:
@@ -38,14 +44,15 @@ def comparison(facts: Facts) -> list[str]:
             f"{name} has {facts.amount(value, column)} ({more_or_less(value, values[first])})"
             for name, value in others.items()
         )
-    mixed = table["analysis"][table["error"] == ""].nunique() > 1
-    trust = "The cases come from different analyses, so their figures may not compare"
-    trust = trust if mixed else "Each case is as reliable as the same analysis run alone"
-    return [
-        f"{said}.",
-        _first_catches(facts, numbers),
-        "; ".join(filter(None, [unsolved, inside(trust) if failed else trust])) + ".",
-    ]
+    trust = _trust(set(table["analysis"]) - {""})
+    trust = f"{unsolved}, and {inside(trust)}" if failed else trust
+    return [f"{said}.", _first_catches(facts, numbers), f"{trust}."]
+
+
+def _trust(analyses: set[str]) -> str:
+    if len(analyses) > 1:
+        return "The cases come from different analyses, so their figures may not compare"
+    return _CAUTIONS.get(min(analyses), "Each case's checks are in the summary")
 
 
 def _first_catches(facts: Facts, numbers: pd.DataFrame) -> str:
@@ -80,9 +87,8 @@ def sweep_columns(record: Record) -> list[str]:
 def sweep(facts: Facts) -> list[str]:
     table, keys, failed = facts.table(), _swept(facts.record), facts.summary["failed"]
     inputs = listed(inside(facts.words.input(key)) for key in keys)
-    said = [
-        f"The scenario was run for {count(len(table), 'value', 'values' if len(keys) == 1 else 'combinations')} of {inputs}."
-    ]
+    runs = count(len(table), "value", "values" if len(keys) == 1 else "combinations")
+    said = [f"The scenario was run for {runs} of {inputs}."]
 
     def end(row: int, column: str) -> str:
         at = listed(f"{inside(facts.words.input(key))} {written(table[key].tolist()[row])}" for key in keys)
@@ -111,11 +117,11 @@ def sensitivity(facts: Facts) -> list[str]:
 
 def surplus_production(facts: Facts) -> list[str]:
     fit, model = facts.summary, facts.words.cell("type", facts.summary["type"])
-    error = facts.evidence["cv"]["msy"]
+    error, status = facts.evidence["cv"]["msy"], more_or_less(fit["biomass"], fit["bmsy"], "that")
     return [
         f"The {model} model puts the maximum sustainable yield (MSY) at {rounded(fit['msy'])} a year, from a biomass "
         f"of {rounded(fit['bmsy'])}, both in the unit of the catches.",
-        f"The biomass after the last year is {rounded(fit['biomass'])}, {more_or_less(fit['biomass'], fit['bmsy'], 'that')}.",
+        f"The biomass after the last year is {rounded(fit['biomass'])}, {status}.",
         f"The fit rests on {facts.evidence['observations']} years of catch per unit of effort"
         + (f", and MSY has a standard error of {percent(error, 2)}." if error is not None else "."),
     ]

@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 from bioecon_opt.core.format import listed, rounded
-from bioecon_opt.report.answers.phrases import Facts, Writer, count, percent
+from bioecon_opt.report.answers.phrases import Facts, Writer, count, percent, without_trace
 from bioecon_opt.report.answers.plans import NPV
 from bioecon_opt.report.words import inside
-
-# A control this far below its largest is where the solver stops short of zero.
-_TRACE = 1e-5
 
 
 def _first_controls(facts: Facts, key: str) -> str:
     table = facts.table()
-    return facts.levels(
-        {
-            name: 0.0 if value is not None and abs(value) < _TRACE * table[name].abs().median() else value
-            for name, value in facts.summary[key].items()
-        }
-    )
+    return facts.levels({name: without_trace(value, table[name]) for name, value in facts.summary[key].items()})
 
 
 def optimal_path(facts: Facts) -> list[str]:

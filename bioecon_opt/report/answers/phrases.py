@@ -32,6 +32,11 @@ def more_or_less(value: float, base: float, than: str = "") -> str:
     return f"{percent(abs(share))} {'more' if share > 0 else 'less'}" + f" than {than}" * bool(than)
 
 
+def without_trace(control: float | None, elsewhere: pd.Series) -> float | None:
+    """A solver stops a hair short of a control's bound of zero."""
+    return 0.0 if control is not None and abs(control) < 1e-5 * elsewhere.abs().median() else control
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -63,10 +68,12 @@ class Facts:
         return listed(f"{self.words.within(name)} at {self.amount(value, name)}" for name, value in values.items())
 
     def spread(self, npv: Mapping[str, float | None]) -> str:
-        return f"90% of them between {self.amount(npv['p05'], '')} and {self.amount(npv['p95'], 'npv')}"
+        if npv["p05"] == npv["p95"]:
+            return ""
+        return f", and 90% of the draws lie between {self.amount(npv['p05'], '')} and {self.amount(npv['p95'], 'npv')}"
 
     def sampling(self, npv: Mapping[str, float | None]) -> str:
-        if npv["se"] is None:
+        if not npv["se"]:
             return ""
         return f"the mean has a standard error of {self.amount(npv['se'], 'npv', 2)}"
 

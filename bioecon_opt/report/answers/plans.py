@@ -10,16 +10,20 @@ from bioecon_opt.report.answers.phrases import Facts, Writer, capital, count, mo
 from bioecon_opt.report.words import inside
 
 NPV = "net present value (NPV)"
-_MOST_LIMITS = 3
+_MOST_LIMITS = 2
+# Years up to this are counts, not dates.
+_FIRST_DATE = 1000
 
 
 def span(years: pd.Series) -> str:
     first, last = years.iloc[0], years.iloc[-1]
-    return f"over {first}-{last}" if first > 1 and last > first else f"over {count(len(years), 'year', 'years')}"
+    return (
+        f"over {first}-{last}" if first > _FIRST_DATE and last > first else f"over {count(len(years), 'year', 'years')}"
+    )
 
 
 def in_year(year: int) -> str:
-    return f"in {year}" if year > 1000 else f"in year {year}"
+    return f"in {year}" if year > _FIRST_DATE else f"in year {year}"
 
 
 def first_catch(facts: Facts, table: pd.DataFrame) -> str:
@@ -42,11 +46,20 @@ def _later(facts: Facts, table: pd.DataFrame) -> str:
     if not is_open.any():
         return " and in every later year"
     opening = table[is_open].iloc[0]
-    return f", and reopens it {in_year(int(opening['year']))} with {facts.amount(opening['landings'], 'landings')}"
+    return f", to reopen it {in_year(int(opening['year']))} with {facts.amount(opening['landings'], 'landings')}"
 
 
 def _has_own_objective(facts: Facts) -> bool:
     return facts.summary.get("objective", facts.summary["npv"]) != facts.summary["npv"]
+
+
+def _when(years: str, number: int, length: int) -> str:
+    if number == length:
+        return " in every year"
+    if "," in years:
+        return f" in {number} of the {length} years"
+    counted = years and int(years.partition("-")[0]) <= _FIRST_DATE
+    return f" in {('year ' if number == 1 else 'years ') * bool(counted)}{years}" * bool(years)
 
 
 def _limits(facts: Facts) -> str:
@@ -55,16 +68,14 @@ def _limits(facts: Facts) -> str:
     rows = facts.table("binding_limits").to_dict("records")
     if not rows:
         return "No limit binds, so none costs anything."
-    said = []
+    said, length = [], len(facts.table())
     for row in rows[:_MOST_LIMITS]:
         own = row["limit"] in glossary.LIMITS
         name = f"the {inside(glossary.LIMITS[row['limit']])}" if own else f"the constraint {row['limit']}"
         name += f" for {row['of']}" if row.get("of") else ""
-        when = f" in {row['years']}" if row["years"].count(",") < 2 else f" in {row['year_count']} years"
         gain = facts.amount(row["gain"], "binding_limits.gain", 3) + " to the objective" * _has_own_objective(facts)
-        said.append(
-            f"{name} binds{when * bool(row['years'])}, and easing it by {row['eased_by']} would add about {gain}"
-        )
+        when = _when(row["years"], row["year_count"], length)
+        said.append(f"{name} binds{when}, and easing it by {row['eased_by']} would add about {gain}")
     if left := len(rows) - len(said):
         said.append(count(left, "more limit binds", "more limits bind"))
     return capital("; ".join(said)) + "."
@@ -89,8 +100,8 @@ def ensemble(facts: Facts) -> list[str]:
     draws = count(facts.summary["draws"] - failed, "random future (draw)", "random futures (draws)")
     limit = "Each plan knows its own future, so no manager can expect to earn this much"
     return [
-        f"In {draws}, the best plans have a mean {NPV} of {facts.amount(npv['mean'], 'npv')} {span(table['year'])}, "
-        f"with {facts.spread(npv)}.",
+        f"In {draws}, the best plans have a mean {NPV} of {facts.amount(npv['mean'], 'npv')} {span(table['year'])}"
+        f"{facts.spread(npv)}.",
         f"On average, the plan {first_catch(facts, table)}.",
         ", and ".join(filter(None, [limit, facts.sampling(npv)])) + ".",
     ]
@@ -112,15 +123,17 @@ def competition(facts: Facts) -> list[str]:
 
 def simulation(facts: Facts) -> list[str]:
     npv, table = facts.summary["npv"], facts.table()
-    caution = "Nothing is optimised here, and limits are checked but not enforced"
     if not isinstance(npv, dict):
         worth = f"The given plan has a {NPV} of {facts.amount(npv, 'npv')} {span(table['year'])}"
-        return [f"{worth}, and {first_catch(facts, table)}.", f"{caution}."]
+        return [
+            f"{worth}, and {first_catch(facts, table)}.",
+            "Nothing is optimised here, and limits are checked but not enforced.",
+        ]
     return [
         f"Over random futures (draws), the given plan has a mean {NPV} of {facts.amount(npv['mean'], 'npv')} "
-        f"{span(table['year'])}, with {facts.spread(npv)}.",
+        f"{span(table['year'])}{facts.spread(npv)}.",
         f"On average, it {first_catch(facts, table)}.",
-        "; ".join(filter(None, [caution, facts.sampling(npv)])) + ".",
+        ", and ".join(filter(None, ["Limits are checked but not enforced", facts.sampling(npv)])) + ".",
     ]
 
 
@@ -135,7 +148,7 @@ def shadow_cost(facts: Facts) -> list[str]:
     known = "Each random future is optimised as if it were known" if "draws" in summary else "The plans have no noise"
     return [
         f"Without the {limit}, the best plan has a {NPV} of {facts.amount(summary['npv_without'], 'npv')}.",
-        f"The limit costs {listed(costs)}." * bool(costs),
+        f"As a share of that, the limit costs {listed(costs)}." * bool(costs),
         f"{known}, and each is the best that a search found.",
     ]
 

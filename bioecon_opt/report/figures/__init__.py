@@ -64,7 +64,8 @@ def draw(chart: Chart, record: Record, wanted: str | Sequence[str] | None = None
     down = -(-len(panels) // across)
     height = 3.9 if plane or len(panels) == 1 else 2.6 if across > 1 else 2.3
     height = max(2.2, 0.9 + 0.3 * len(panels[0].table)) if chart.kind == "tornado" else height
-    figure = _Figure(figsize=(8 if across == 1 else 10, 0.6 + height * down), layout="constrained")
+    figure = _Figure(figsize=(8 if across == 1 else 10, 0.6 + height * down))
+    figure.set_layout_engine("constrained", hspace=0.06)
     shared: series.Legend = {}
     for i, panel in enumerate(panels):
         axes = figure.add_subplot(down, across, i + 1, projection="3d" if chart.kind == "surface" else None)

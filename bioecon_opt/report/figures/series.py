@@ -34,6 +34,9 @@ def draw(axes: Axes, panel: Panel) -> Legend:
         x, chart = panel.columns[0], panel.chart
         axes.set_xlabel(literal(panel.label([x])))
         panel = replace(panel, chart=replace(chart, x=x, kind="points"), columns=(chart.x,))
+    # The floor is a column too, but is drawn as any other limit where the result has those.
+    idle = [c for c in panel.columns[1:] if panel.table[c].isna().all() or (c == "min_ssb" and panel.record.guides)]
+    panel = replace(panel, columns=tuple(column for column in panel.columns if column not in idle))
     chart = panel.chart
     # Series of other kinds of model do not have these columns.
     table = panel.table.dropna(subset=chart.x) if chart.by else panel.table
@@ -51,9 +54,11 @@ def draw(axes: Axes, panel: Panel) -> Legend:
         shared |= ({"Mean": handle} if bands and len(series) == 1 else {}) | bands
     limits: Legend = {}
     if chart.x == "year" and chart.kind in ("line", "steps"):
-        for column in panel.columns:
-            shared |= _history(axes, panel, column, len(series) == 1)
-            limits |= _limits(axes, panel, column, len(limits))
+        for i, column in enumerate(panel.columns):
+            shared |= _history(axes, panel, column)
+            # Where each fleet has a line, its limit has that line's colour.
+            colour = COLOURS[i] if 1 < len(panel.columns) == len(series) <= len(COLOURS) else _LIMIT
+            limits = _limits(axes, panel, column, colour) | limits
     _axes(axes, panel, table)
     if not 1 < len(series) <= _MOST_IN_LEGEND:
         drawn = {}
@@ -132,7 +137,7 @@ def _guides(panel: Panel, column: str, kind: str) -> list[Guide]:
     return [guide for guide in panel.record.guides if (guide.column, guide.kind) == (name, kind)]
 
 
-def _history(axes: Axes, panel: Panel, column: str, alone: bool) -> Legend:
+def _history(axes: Axes, panel: Panel, column: str) -> Legend:
     for past in _guides(panel, column, "history"):
         values = pd.Series(past.values, past.years).reindex(range(past.years[0], past.years[-1] + 1))
         axes.axvline(past.years[-1] + 0.5, color=_HISTORY, linewidth=0.6)
@@ -143,10 +148,7 @@ def _history(axes: Axes, panel: Panel, column: str, alone: bool) -> Legend:
     return {}
 
 
-def _limits(axes: Axes, panel: Panel, column: str, drawn: int) -> Legend:
-    # A chart that draws the floor as a column of its own needs no second line.
-    if "min_ssb" in panel.columns:
-        return {}
+def _limits(axes: Axes, panel: Panel, column: str, colour: ColorType) -> Legend:
     top, found = axes.dataLim.y1, Legend()
     for guide in _guides(panel, column, "limit"):
         if min(guide.values) > _FAR * top > 0:
@@ -156,8 +158,8 @@ def _limits(axes: Axes, panel: Panel, column: str, drawn: int) -> Legend:
         label = literal(guide.label, 40)
         place = list(found).index(label) if label in found else len(found)
         style = {"marker": "_", "markersize": 7} if len(levels) == 1 else {}
-        dashes = _DASHES[1 + (place + drawn) % 3]
-        found[label] = axes.plot(x, np.repeat(levels.to_numpy(), 2), dashes, color=_LIMIT, linewidth=1.2, **style)[0]  # type: ignore[arg-type]
+        dashes = _DASHES[1 + place % 3]
+        found[label] = axes.plot(x, np.repeat(levels.to_numpy(), 2), dashes, color=colour, linewidth=1.2, **style)[0]  # type: ignore[arg-type]
     return found
 
 
