@@ -33,15 +33,22 @@ def elsewhere(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.fixture
+def as_the_page_says(page, elsewhere, monkeypatch):
+    """A page whose commands start with `cd examples` runs its Python and its scenarios there too."""
+    if "".join(blocks(page, "sh")).startswith("cd examples\n"):
+        monkeypatch.chdir(elsewhere / "examples")
+
+
 @pytest.mark.slow
 @pages_with("python")
-def test_python_examples(page, elsewhere, capsys):
+def test_python_examples(page, elsewhere, as_the_page_says, capsys):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
     assert capsys.readouterr().out or len(list(elsewhere.iterdir())) > 1
 
 
 @pages_with("toml")
-def test_scenario_examples(page, elsewhere):
+def test_scenario_examples(page, as_the_page_says):
     for text in blocks(page, "toml"):
         Path("example.toml").write_text(text)
         assert bo.load("example.toml").run().summary
@@ -78,12 +85,34 @@ def test_example_programs(elsewhere, capsys, monkeypatch):
     assert list(bo.read_stock("again").ssb) == pytest.approx(list(bo.read_stock("examples/grey_bream").ssb), rel=1e-5)
 
 
+def test_the_invented_report_is_what_its_script_writes(elsewhere, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["make", "again"])
+    runpy.run_path("examples/make_slate_ling.py")
+    again, kept = bo.read_stock("again"), bo.read_stock("examples/slate_ling")
+    assert list(again.ssb) == pytest.approx(list(kept.ssb), rel=1e-5)
+    assert again.reference_points["msy"] == pytest.approx(dict(kept.reference_points["msy"]), rel=1e-3)
+    assert kept.evidence["gap_percent"].abs().max() < 0.001
+
+
+def test_a_tutorial_shows_its_example_files_as_they_are():
+    files = [path.read_text("utf-8") for path in ROOT.glob("examples/*.toml")]
+    for text in blocks(ROOT / "docs/tutorials/assessment-file.md", "toml"):
+        assert any(own.endswith(text) for own in files), text
+
+
 def test_generated_pages_are_current():
     for name, text in runpy.run_path(str(ROOT / "docs/make_reference.py"))["pages"]().items():
         assert (ROOT / "docs" / name).read_text("utf-8") == text, "run python docs/make_reference.py"
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, heading in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            assert not heading or heading in anchors(path), f"{page.name}: {target}#{heading}"
