@@ -54,7 +54,7 @@ def in_column(values: Sequence[float], digits: int = DIGITS, series: bool = Fals
     def cell(value: float) -> str:
         if not math.isfinite(value):
             return rounded(value)
-        if abs(value) <= largest * (1e-5 if series else 1e-12):
+        if abs(value) <= largest * (1e-5 if series else 1e-8):
             return _fixed(0.0, digits, shared)
         if abs(value) < _SMALLEST and not series:
             return rounded(value, digits)

@@ -145,11 +145,13 @@ def table_of(
     frame, counts = whole.iloc[:rows], _digits(whole, digits)
     chosen = _chosen(whole, columns)
     series = len(whole) > _SHORT_ROWS or any(along in whole.columns[:3] for along in _ALONG[:4])
-    series &= name not in ("replication", "sweep", "shadow_prices", "sensitivity", "assessment_evidence")
-    found = []
+    series &= name not in ("sweep", "shadow_prices", "sensitivity", "assessment_evidence")
+    found, swept = [], record.inputs.get("sweep", {}).get("values", ())
     for column, heading in chosen.items():
         values, kind = frame[column].tolist(), frame[column].dtype.kind
-        if kind == "f" and column not in _LABELS and column != "t":
+        if kind == "f" and (name == "replication" or column in swept):  # of any size, and none of it noise
+            cells = [rounded(value, counts[column]) for value in values]
+        elif kind == "f" and column not in _LABELS and column != "t":
             cells = in_column(_without_noise(frame, column).tolist(), counts[column], series)
         elif name == "comparison_inputs" and column != whole.columns[0]:
             cells = [f"{int(cell):,}" if re.fullmatch(r"\d{5,}", cell) else cell for cell in values]

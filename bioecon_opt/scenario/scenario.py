@@ -86,6 +86,12 @@ class Scenario:
                     raise InputError("cannot stand in a case. Move it to the top of the file.", inner)
                 dotted = {key: value for key, value in table.items() if "." in key}
                 nested = {key: value for key, value in table.items() if "." not in key}
+                curve = nested.get("recruitment")
+                # These need what only the model knows: the assessment's own curve, or the keys that another type keeps.
+                if isinstance(curve, Mapping) and (
+                    set(curve) == {"type"} or not ("recruitment" in shared or "type" in curve)
+                ):
+                    dotted = flatten({"recruitment": nested.pop("recruitment")}) | dotted
                 own = files.located(nested, Path(), "", {})
                 opened = self._model._opened(
                     shared, {k: v for k, v in flatten(own).items() if k.startswith(("stock.", "stocks.", "fleets."))}
