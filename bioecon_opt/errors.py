@@ -65,8 +65,8 @@ def users_function(how: str) -> Iterator[None]:
         if isinstance(error, BioeconError):
             raise
         raise InputError(
-            f"The policy failed ({type(error).__name__}: {error}). {how} Those hold arrays, so use np.where and "
-            "np.maximum in place of if and max."
+            f"The policy failed ({type(error).__name__}: {error}). {how} The values that it gets are arrays, so use "
+            "np.where and np.maximum in place of if and max."
         ) from error
 
 

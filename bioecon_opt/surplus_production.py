@@ -160,7 +160,7 @@ def fit_surplus_production(
     if type not in _SHAPES:
         raise InputError(f"{type!r} is unknown. {suggest(type, _SHAPES)}", "type")
     if shape is not None and type != "pella_tomlinson":
-        raise InputError('belongs to type = "pella_tomlinson".', "shape")
+        raise InputError('belongs to type = "pella_tomlinson". Remove it, or use that type.', "shape")
     _Settings(shape=shape, initial_depletion=initial_depletion)
     table = _series(data, decimal)
     catch, seen = table["catch"].to_numpy(), table["cpue"].notna().to_numpy()
@@ -190,7 +190,11 @@ def fit_surplus_production(
     found = parameters(best.x)
     biomass = _biomass(catch, **found)
     if biomass.min() <= _LEAST * found["K"]:
-        raise NotConvergedError("No fit was found in which the stock survives the catches.", found)
+        raise NotConvergedError(
+            "No fit was found in which the stock survives the catches. Check the units of catch and CPUE, or try "
+            "another type.",
+            found,
+        )
     q, (msy, bmsy) = float(np.exp(np.mean(index - np.log(biomass[:-1][seen])))), _msy(**found)
 
     _, sizes, axes = np.linalg.svd(best.jac, full_matrices=False)
@@ -205,7 +209,10 @@ def fit_surplus_production(
     ]
     warnings = [f"The data do not identify this model: {'; '.join(loose)}. Do not base advice on it."] * bool(loose)
     if best.status == 0:
-        warnings.append("The search stopped on a flat ridge of the likelihood, before it converged.")
+        warnings.append(
+            "The search stopped on a flat ridge of the likelihood, before it converged. The estimates may not be the "
+            "best ones."
+        )
     evidence = {
         "cv": cv,
         "r_K_correlation": root[0] @ root[1] / (cv["r"] * cv["K"] or 1),

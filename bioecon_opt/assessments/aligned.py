@@ -30,7 +30,8 @@ class Aligned:
         self.years = sorted({int(year) for values in at_age for year in values.index})
         if self.ages != list(range(min(self.ages, default=0), max(self.ages, default=-1) + 1)):
             raise InputError(
-                f"{next(iter(found.values())).source}: its ages are {spans(self.ages)}. Give every age between."
+                f"{next(iter(found.values())).source}: its ages are {spans(self.ages)}. Give every age between the "
+                "first and the last."
             )
 
     def table(self, role: str) -> pd.DataFrame | None:

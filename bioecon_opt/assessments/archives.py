@@ -25,7 +25,10 @@ _DAMAGE = (EOFError, OSError, ValueError, RuntimeError, lzma.LZMAError, zlib.err
 
 def _check(source: str, size: int) -> None:
     if size > MOST_BYTES:
-        raise InputError(f"{source}: it unpacks past the limit of {MOST_BYTES // 10**6} MB. Save the stock alone.")
+        raise InputError(
+            f"{source}: it unpacks past the limit of {MOST_BYTES // 10**6} MB. Save the stock alone, in a file of "
+            "its own."
+        )
 
 
 @contextmanager
@@ -95,5 +98,8 @@ def members(path: Path) -> list[Member]:
         inside = [own for own in archive.infolist() if not own.is_dir() and "__MACOSX" not in own.filename]
     _check(str(path), sum(own.file_size for own in inside))
     if len(inside) > _MOST_MEMBERS:
-        raise InputError(f"{path}: {len(inside)} files is past the limit of {_MOST_MEMBERS}. Pack the stock alone.")
+        raise InputError(
+            f"{path}: {len(inside)} files is past the limit of {_MOST_MEMBERS}. Pack the stock alone, in an archive "
+            "of its own."
+        )
     return [Member(path, own.filename) for own in inside]

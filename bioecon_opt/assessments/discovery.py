@@ -68,8 +68,11 @@ class Finder:
             causes = [*self.notes, *(text for text in self.skipped if text.endswith("."))]
             raise InputError(
                 " ".join([f"{self.path}: no assessment table was recognised.", *causes[:5]])
-                + " A table needs labels of years or ages. Name files, sheets or columns as natage, fatage, wstock, "
-                'maturity and natmort, or as catch and cpue; or say what each is, as files = { numbers = "N.csv" }.'
+                + (
+                    " A table needs labels of years or ages. Name files, sheets or columns as natage, fatage, wstock, "
+                    "maturity and natmort, or as catch and cpue; or say what each table is, as files = { numbers = "
+                    '"N.csv" }.'
+                )
             )
         chosen: dict[str, Table] = {}
         for role in roles.AT_AGE + roles.YEARLY:
@@ -152,9 +155,11 @@ class Finder:
                 known = roles.AT_AGE + roles.YEARLY
                 mend = "Label it by year, by age or both." if roles.by_file(sheet.name) or sheet.name in known else None
                 mend = mend or (
-                    suggest(sheet.name, known) if sheet.name else "Give columns year, age and one for a role."
+                    suggest(sheet.name, known)
+                    if sheet.name
+                    else "Give columns year, age and one named for what it holds (its role), such as numbers."
                 )
-                raise InputError(f"{sheet.source} holds nothing that is known. {mend}")
+                raise InputError(f"{sheet.source} holds nothing that is known as an assessment table. {mend}")
 
     def _read_all(self, files: list[Path]) -> None:
         unclear = {}
@@ -221,7 +226,7 @@ class Finder:
             elif path.suffix.lower() in _PACKED:
                 raise InputError(
                     f"{path}: it holds no results of Stock Synthesis, SAM, ASAP, WHAM or FLR, or is damaged. Unpack "
-                    "other tables first."
+                    "other tables first, and give their folder."
                 )
             else:
                 text = read_text(path)
@@ -276,7 +281,7 @@ class Finder:
             raise sheet.error(
                 sheet.rows[0][0] if sheet.rows else 1,
                 f"by its name this holds {roles.by_column(name)}, but it has no header of ages or years, and no "
-                "Lowestoft header.",
+                "Lowestoft header. Add a header of ages or years.",
             )
 
     def _from_labels(self, sheet: Sheet, mapped: list[str]) -> list[Table]:
@@ -365,7 +370,8 @@ class Finder:
                 continue
             if rank(other) == rank(best) and best.role in roles.AT_AGE:
                 raise InputError(
-                    f"{best.source} and {other.source} both hold {best.role}, and differ. Name one.",
+                    f"{best.source} and {other.source} both hold {best.role}, and differ. Name one of them in this "
+                    "key, to say which to read.",
                     f"files.{best.role}",
                 )
             self.notes.append(f"For {best.role}, {best.source} is used and {other.source} is left out.")

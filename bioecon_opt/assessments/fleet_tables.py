@@ -133,7 +133,7 @@ class _Reader:
         line, cells = sheet.rows[at]
         names = [_plain(cell) for cell in cells]
         for name in {name for name in names if name and names.count(name) > 1}:
-            raise sheet.error(line, f"two columns stand for {name}. Remove one.")
+            raise sheet.error(line, f"two columns stand for {name}. Remove one of the columns.")
         labels = {name: names.index(name) for name in _LABELS if name in names}
         if (owner := tuple(name for name in labels if name in _LABELS[:3])) not in _COLUMNS:
             raise sheet.error(line, "a table with a column metier needs one for the fleet too.")
@@ -168,7 +168,7 @@ class _Reader:
         year = int(said["year"]) if year is None and said.get("year", "").isdecimal() else year
         for name, label in (("year", year), ("age", age)):
             if name in said and label is None:
-                raise sheet.error(line, f"'{said[name][:40]}' is no {name}.")
+                raise sheet.error(line, f"'{said[name][:40]}' is no {name}. Write a whole number.")
         if age and age[1] and "fleet" not in said:
             self._plus[said["stock"]] = age[0]
         for name, i in columns.items():
@@ -243,7 +243,8 @@ class _Reader:
             ):
                 if gaps := set(range(ages[0], ages[-1])) - set(ages):
                     raise InputError(
-                        f"{next(iter(values.values()))[1]}: {entry.stock} has no row for age {spans(gaps)}."
+                        f"{next(iter(values.values()))[1]}: {entry.stock} has no row for age {spans(gaps)}. Add the "
+                        "missing rows."
                     )
                 found[entry.stock] = ages
         return found
@@ -251,7 +252,10 @@ class _Reader:
     def _finish_stock(self, name: str, stock: dict[str, Any], ages: list[int] | None) -> None:
         stock |= {"first_age": ages[0], "last_age": ages[-1]} if ages else {}
         if name in self._plus and ages and self._plus[name] != ages[-1]:
-            raise InputError(f"Age {self._plus[name]} of {name} is marked as a plus group, but is not its last.")
+            raise InputError(
+                f"Age {self._plus[name]} of {name} is marked as a plus group, but is not its last. Remove the + from "
+                "that age, or remove the older ages."
+            )
         if "plus_group" in stock or name in self._plus:
             stock["plus_group"] = bool(stock.get("plus_group", True))
         if "recruits" in stock:
@@ -276,7 +280,7 @@ def _by_age(entry: _Entry, values: Mapping[int | None, tuple[float, str]], known
     """One number, or a list. A fleet catches none of an age that has no row."""
     if None in values:
         if len(values) > 1:
-            raise InputError(f"{values[None][1]}: {_words(entry)} is given by age too. Remove one.")
+            raise InputError(f"{values[None][1]}: {_words(entry)} is given for all ages, and by age too. Remove one.")
         return values[None][0]
     if (ages := known.get(entry.stock)) is None:
         return {f"age {age}": value for age, (value, _) in values.items()}
@@ -305,6 +309,9 @@ def read_tables(source: object, decimal: str | None = None) -> FleetTables:
         sheet.decimal = next(iter(proven)) if len(proven) == 1 else None
         reader.read(sheet)
     if not reader.found.contents:
-        raise InputError("no table there has a column stock or fleet, beside one of values.")
+        raise InputError(
+            "no table there has a column stock or fleet, beside one of values such as numbers or effort. Check the "
+            "path and the tables' headers."
+        )
     reader.found.notes = list(dict.fromkeys(reader.found.notes))
     return reader.finish()

@@ -31,7 +31,10 @@ def pool(slots: dict[str, Slot], source: str, notes: list[str]) -> list[dict[str
     if all(slot.values.shape[2:] == (1, 1, 1) for slot in slots.values()):
         return [slots]
     if not {"stock.n", "m", "harvest"} <= set(slots):
-        raise InputError(f"{source}: it has several units, seasons or areas. Pooling needs stock.n, m and harvest.")
+        raise InputError(
+            f"{source}: it has several units, seasons or areas. Pooling needs stock.n, m and harvest. Add the missing "
+            "slots to the FLStock."
+        )
     numbers = slots["stock.n"]
     sexes = [
         [i for i, own in enumerate(numbers.units) if re.fullmatch(sex, own.lower())] for sex in ("f|fem.*", "m|mal.*")

@@ -27,8 +27,8 @@ def _sheet(name: str, table: object, decimal: str | None) -> Sheet:
         table = table.to_frame(name)
     if not isinstance(table, pd.DataFrame) or table.columns.nlevels > 1:
         raise InputError(
-            "give a DataFrame with one row of labels, or a Series. One number for all ages belongs beside the "
-            "stock's path.",
+            "give a DataFrame with one row of labels, or a Series. One number for all ages belongs beside the stock's "
+            "path, as a key of bo.Stock.",
             name,
         )
     header, labels = list(table.columns), []

@@ -49,7 +49,9 @@ def wide(sheet: Sheet) -> Table | None:
         columns = [i for i, label in enumerate(across) if label is not None]
         labels = [across[i] for i in columns]
         if len(set(labels)) < len(labels):
-            raise sheet.error(line, f"the header has {max(labels, key=labels.count)} twice.")
+            raise sheet.error(
+                line, f"the header has {max(labels, key=labels.count)} twice. Give each age or year one column."
+            )
         plus = not down and any(age and age[1] for age in ages)
         table = _wide_body(sheet, row, columns, down)
         table.values.columns = labels
@@ -97,7 +99,8 @@ def _wide_body(sheet: Sheet, row: int, columns: list[int], down: bool) -> Table:
         if label is None or label in seen:
             cause = f"is no {'age' if down else 'year'}" if label is None else "comes twice"
             raise sheet.error(
-                n, f"'{clean(cells[place])[:40]}' {cause}. Keep one table in a sheet, with one row for each."
+                n,
+                f"'{clean(cells[place])[:40]}' {cause}. Keep one table in a sheet, with one row for each year or age.",
             )
         seen.add(label)
         check_signs(sheet, n, entries)
@@ -148,21 +151,29 @@ def long(sheet: Sheet, own_role: str | None) -> list[Table] | None:
             which = (0, False) if total or age is None else _age(entries[age], oldest)
             if when is None or which is None:
                 place = year if when is None else age
-                raise sheet.error(n, f"'{clean(entries[place or 0])[:40]}' is no {'year' if when is None else 'age'}.")
+                raise sheet.error(
+                    n,
+                    f"'{clean(entries[place or 0])[:40]}' is no {'year' if when is None else 'age'}. Write a whole "
+                    "number.",
+                )
             plus = plus or which[1] or None
             for i, role in columns.items():
                 label = clean(cells[i] if slot is None else entries[slot])
                 if kind := role if slot is None else roles.by_column(label, total):
                     if "units" in names and not is_missing(unit := clean(entries[names.index("units")])):
                         if kind == "fishing_mortality" and unit.lower() in roles.HARVEST_RATES:
-                            raise sheet.error(n, "these are harvest rates, where fishing mortality is needed.")
+                            raise sheet.error(
+                                n,
+                                "these are harvest rates, where fishing mortality is needed. Give instantaneous rates "
+                                "F.",
+                            )
                         label = f"{label} ({unit})"
                     series, number = found.setdefault((kind, label), {}), np.array([numbers.number(entries[i], n)])
                     if (when, which[0]) in series:
                         raise sheet.error(
                             n,
-                            f"{label} is given twice for this year{' and age' * (not total)}. Keep one stock, "
-                            "area, season and iteration.",
+                            f"{label} is given twice for this year{' and age' * (not total)}. Keep one stock, area, "
+                            "season and iteration in the table.",
                         )
                     check_signs(sheet, n, number)
                     series[when, which[0]] = number[0]

@@ -127,7 +127,8 @@ def values(sheet: Sheet, head: Header) -> tuple[pd.DataFrame, list[str]]:
     if len(found) < wanted:
         raise sheet.error(
             rows[-1][0] if rows else last,
-            f"the values end after {len(found)} of the {wanted} rows that the header promises.",
+            f"the values end after {len(found)} of the {wanted} rows that the header promises. Add the missing rows, "
+            "or correct the header's years.",
         )
     numbers = replace(sheet, rows=rows)
     table = np.array([[numbers.number(cell, line) for cell in cells] for line, cells in found])

@@ -57,7 +57,10 @@ def read(found: dict[Member, str], wanted: str | None) -> Stated:
     if wanted in names:
         member, wanted = names[wanted], None
     elif len(found) > 1:
-        raise InputError(f'there are several: {", ".join(names)}. Choose one, as object = "{min(names)}".', "object")
+        raise InputError(
+            f'there are several assessments to read: {", ".join(names)}. Choose one, as object = "{min(names)}".',
+            "object",
+        )
     else:
         member = next(iter(found))
     try:
@@ -67,7 +70,10 @@ def read(found: dict[Member, str], wanted: str | None) -> Stated:
         raise
     except _MISFITS as error:
         # A damaged file can break any assumption about its tables' shapes.
-        raise InputError(f"{member.source}: its parts do not fit together ({error}). Have it written again.") from None
+        raise InputError(
+            f"{member.source}: its parts do not fit together ({error}). Have it written again by the assessment "
+            "program."
+        ) from None
 
 
 def _read(member: Member, kind: str, wanted: str | None) -> Stated:

@@ -23,7 +23,9 @@ def parse(text: str, source: str) -> RObject:
         return reader.value(0)
     except (ValueError, IndexError) as error:
         cause = "it ends too soon" if isinstance(error, IndexError) else error
-        raise InputError(f"{source}: this file is damaged or cut short ({cause}). Have it written again.") from None
+        raise InputError(
+            f"{source}: this file is damaged or cut short ({cause}). Have it written again by the assessment program."
+        ) from None
 
 
 def _atom(word: str) -> RObject:

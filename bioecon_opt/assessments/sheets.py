@@ -208,7 +208,11 @@ def body(sheet: Sheet, header: int) -> list[Row]:
     for line, cells in rows:
         # A workbook drops the empty cells at a row's end; in a text file a short row has lost something.
         if any(map(clean, cells[width:])) or (len(cells) < width and sheet.delimiter):
-            raise sheet.error(line, f"this row has {len(cells)} cells under a header of {width}.")
+            raise sheet.error(
+                line,
+                f"this row has {len(cells)} cells under a header of {width}. Give every row as many cells as the "
+                "header.",
+            )
     return [(line, [*cells, *[None] * width][:width]) for line, cells in rows]
 
 

@@ -49,7 +49,10 @@ def _survey(path: Path) -> tuple[bool, bool]:
     """
     with zipfile.ZipFile(path) as archive:
         if sum(item.file_size for item in archive.infolist()) > 5 * MAX_FILE_BYTES:
-            raise InputError(f"{path}: unpacked, it is past the limit of {5 * MAX_FILE_BYTES // 10**6} MB.")
+            raise InputError(
+                f"{path}: unpacked, it is past the limit of {5 * MAX_FILE_BYTES // 10**6} MB. Save the sheets that "
+                "are needed in a workbook of their own."
+            )
         cells, formulas, uncalculated = 0, False, False
         for name in archive.namelist():
             if name.endswith("workbook.xml"):

@@ -66,7 +66,10 @@ def entry_at(table: Spec, dotted: str, unset: bool = False) -> Entry | None:
     if found is None:
         raise InputError(f"'{dotted}' is not set. Give it a value first.")
     if type(found) is int:
-        raise InputError(f"'{dotted}' is a whole number, and cannot vary smoothly. Try its values as cases.")
+        raise InputError(
+            f"'{dotted}' is a whole number, and cannot vary smoothly. Try its values as cases, under [cases] or "
+            "[sweep.values]."
+        )
     inside = list(numeric_keys(found, f"{dotted}."))
     raise InputError(f"'{dotted}' is not a number. {suggest(dotted, inside or numeric_keys(table))}")
 

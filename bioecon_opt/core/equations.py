@@ -95,7 +95,7 @@ class Equation:
             raise self._too_deep() from None
 
     def _too_deep(self) -> InputError:
-        return InputError(f"is nested past the limit of {MAX_DEPTH}. Move parts into definitions.", self.key)
+        return InputError(f"is nested past the limit of {MAX_DEPTH} levels. Move parts into definitions.", self.key)
 
     def error(self, message: str, span: tuple[int, int]) -> InputError:
         """An error that underlines the spot."""
@@ -149,7 +149,7 @@ class Equation:
                 name = self._tokens[stand_in].group()
                 if name not in FUNCTIONS:
                     hint = suggest({"ln": "log"}.get(name, name), FUNCTIONS)
-                    raise self.error(f"'{name}' is no function; a product needs *. {hint}", span)
+                    raise self.error(f"'{name}' is no function; a product needs * before the bracket. {hint}", span)
                 count, function = FUNCTIONS[name]
                 if len(node.args) != count if count else len(node.args) < 2:
                     raise self.error(f"{name} takes {count or 'two or more'} argument(s).", span)

@@ -74,7 +74,9 @@ def _label(name: object, kind: Kind) -> Label:
     if kind != "year" and (age := age_in(text)):
         # R puts an X before any number in a header.
         return Label(age[0], kind if counted or re.fullmatch(r"x\d+", text) else "age", age[1])
-    raise InputError(f"the label '{str(name)[:40]}' is no {kind or 'age and no year'}. Mend it, or give a list.")
+    raise InputError(
+        f"the label '{str(name)[:40]}' is no {kind or 'age and no year'}. Mend it, or give a list without labels."
+    )
 
 
 def labels_of(names: Iterable[object], kind: Kind = "") -> list[Label]:
@@ -86,7 +88,7 @@ def labels_of(names: Iterable[object], kind: Kind = "") -> list[Label]:
         found.insert(last[0], Label(max(found).number + 1, "age", True))
     kinds = {label.kind for label in found} - {""}
     if len(kinds) > 1 or (last and not found):
-        raise InputError("its labels are not all ages, or all years. Give one kind.")
+        raise InputError("its labels are not all ages, or all years. Give one kind of label.")
     kind, seen = kinds.pop() if kinds else "", set()
     for label in found:
         if label.number in seen:

@@ -230,7 +230,9 @@ def _slot(table: Any, part: str, dotted: str) -> Any:
         return part
     if isinstance(table, list) and part.isdecimal() and int(part) < len(table):
         return int(part)
-    raise InputError(f"'{part}' is not a part of the value above it. Set that value as a whole.", dotted)
+    raise InputError(
+        f"'{part}' is not a part of the value above it in this dotted key. Set that value as a whole.", dotted
+    )
 
 
 def _cases_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,10 +12,14 @@ _TONNES = {"g": 1e-6, "kg": 1e-3, "t": 1.0, "kt": 1e3, "Mt": 1e6}
 class Units(Spec):
     """The units of every input and result."""
 
-    numbers: Literal["ones", "thousands", "millions", "billions"] = key("thousands", "Of numbers of fish.")
-    weight: Literal["g", "kg", "t"] = key("kg", "Of one fish.")
-    biomass: Literal["kg", "t", "kt", "Mt"] = key("t", "Of SSB, landings and discards.")
-    money: str = key("money", "A label.")
+    numbers: Literal["ones", "thousands", "millions", "billions"] = key("thousands", "The unit of numbers of fish.")
+    weight: Literal["g", "kg", "t"] = key("kg", "The unit of the weight of one fish.")
+    biomass: Literal["kg", "t", "kt", "Mt"] = key(
+        "t", "The unit of biomass, in which SSB, landings and discards are measured."
+    )
+    money: str = key(
+        "money", 'The name of the unit of money, such as "kEUR". It only labels results; nothing is converted.'
+    )
 
     if TYPE_CHECKING:
 

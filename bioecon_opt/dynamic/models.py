@@ -123,7 +123,8 @@ def _cautions(model: Declaration) -> list[str]:
             found.append(f"discount_factor is {discount.min():g}. For a rate of about 5%, give 0.95.")
         if system.seasonal and any(season.discount_factor is None for season in seasons_of(model)):
             found.append(
-                f"discount_factor applies to each season that has none, so a whole cycle's is {discount.prod():.6g}."
+                "discount_factor applies to each season that has none of its own, so a whole cycle's is "
+                f"{discount.prod():.6g}."
             )
     return found
 

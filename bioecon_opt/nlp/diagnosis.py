@@ -31,7 +31,9 @@ def failure(program: ModelProgram, instance: Instance, point: Point, hard: Itera
     iterate = Solution(program.problem, layout, instance, point)
     stopped = f"IPOPT did not converge ({point.status})."
     if point.status in OUT_OF_TIME:
-        return NotConvergedError(f"{stopped} Allow it more time.", iterate)
+        return NotConvergedError(
+            f"{stopped} Allow it more time, by raising the time limit in the solver's options.", iterate
+        )
     if undefined := _undefined(program, instance, point.x):
         return NotConvergedError(f"{stopped} {undefined}", iterate)
     if point.violation > 1e-14 and (table := _breaches(problem, layout, instance, hard)) is not None:
@@ -39,7 +41,9 @@ def failure(program: ModelProgram, instance: Instance, point: Point, hard: Itera
     far = listed([layout.variables[i] for i in np.argsort(-abs(point.x) / np.maximum(abs(instance.x0), 1))[:1]])
     advice = {
         DIVERGED: f"The objective seems unbounded as {far} grows: bound the variables.",
-        LEVELS_OUT: f"{far} runs off while the objective levels out, so that no point is best. Bound it.",
+        LEVELS_OUT: (
+            f"{far} runs off towards infinity while the objective levels out, so that no point is best. Bound it."
+        ),
         NOT_OPTIMAL: (
             f"Where it stopped, a further step could gain {point.optimality_error:.2g} of the objective, and a "
             f"constraint is broken by {point.violation:.2g} of its size. Look for kinks, and for limits that leave no "
@@ -128,7 +132,10 @@ def _redundant(problem: Problem, layout: Layout, instance: Instance) -> str:
     if not len(spare):
         return ""
     names = listed([layout.constraints[i] for i in spare])
-    return f"Some equalities are redundant: the others already settle {names}. Remove those, or others in their place."
+    return (
+        f"Some equalities are redundant: the others already settle {names}. Remove those, or remove as many of the "
+        "equalities that imply them."
+    )
 
 
 def _breaches(problem: Problem, layout: Layout, instance: Instance, hard: Iterable[Node]) -> pd.DataFrame | None:

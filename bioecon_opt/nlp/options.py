@@ -18,11 +18,17 @@ Option = int | float | str
 
 
 class Solver(Spec):
-    """Which IPOPT to use, and how."""
+    """The settings of IPOPT, the solver of nonlinear programs."""
 
-    name: Literal["ipopt", "cyipopt"] = key("ipopt", "CasADi's own IPOPT, or the system's through cyipopt.")
-    profile: str = key("default", "A bundled profile, or the path of an IPOPT option file.")
-    options: dict[str, Option] = key({}, "IPOPT options, laid over the profile.")
+    name: Literal["ipopt", "cyipopt"] = key(
+        "ipopt",
+        'The build of IPOPT to use: "ipopt" comes with CasADi, and "cyipopt" calls the one installed on your system.',
+    )
+    profile: str = key(
+        "default",
+        'A set of IPOPT options: "default", "precise", "robust", "verbose", or the path of an IPOPT option file.',
+    )
+    options: dict[str, Option] = key({}, "Single IPOPT options by name, which override those of the profile.")
 
     @model_validator(mode="before")
     @classmethod

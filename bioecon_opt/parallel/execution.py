@@ -78,11 +78,13 @@ def connected(execution: Execution, scheduler: str | None) -> Iterator[Execution
         yield execution
         return
     if execution.executor is not None:
-        raise InputError("give a scheduler or an executor, not both.", "scheduler")
+        raise InputError("give a scheduler or an executor, not both. Remove one.", "scheduler")
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('Dask is not installed. Run pip install ".[dask]" in a clone.', "scheduler") from None
+        raise InputError(
+            'Dask is not installed. Run pip install ".[dask]" in a clone of bioecon_opt.', "scheduler"
+        ) from None
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -146,7 +146,7 @@ class _Farm:
             if self.execution.executor:
                 raise SolveError(
                     f"The executor takes no more work ({error}): it is broken or closed, or has lost its scheduler. "
-                    "Run again on a new one. With out, the run goes on from what was saved."
+                    "Run again on a new one. If out was given, the run goes on from what was saved."
                 ) from None
             if not isinstance(error, BrokenExecutor):
                 raise
@@ -177,7 +177,12 @@ class _Farm:
                     raise
                 self._deaths.update(tasks)
                 lost = [task for task in tasks if self._deaths[task] >= _MAX_DEATHS]
-                finished |= {task: {"error": "Its worker died each time that it was tried."} for task in lost}
+                finished |= {
+                    task: {
+                        "error": "Its worker died each time that it was tried. The process may have run out of memory."
+                    }
+                    for task in lost
+                }
                 self.waiting = deque(sorted([*self.waiting, *(set(tasks) - set(lost))]))
             else:
                 finished |= outcomes

@@ -37,9 +37,11 @@ _COLUMNS = (
 class Option(Spec):
     """What is fished in one year. Give one of these keys."""
 
-    f: NonNegative | None = key(None, "The fishing mortality.")
-    catch: NonNegative | None = key(None, "The landings.")
-    ssb: NonNegative | None = key(None, "The SSB at spawning in the year after, if the same f goes on.")
+    f: NonNegative | None = key(None, "The fishing mortality f in that year.")
+    catch: NonNegative | None = key(None, "The landings in that year, in units of biomass.")
+    ssb: NonNegative | None = key(
+        None, "The SSB to reach at spawning in the following year, if the same f goes on. In units of SSB."
+    )
 
     @model_validator(mode="after")
     def _one(self) -> Self:
@@ -74,8 +76,8 @@ class _Forecast:
         values, unit = reached(grid), self.arrays.units.biomass
         if not len(crossings := np.flatnonzero(np.diff(np.sign(values - target)))):
             raise SolveError(
-                f"No f reaches {words} of {target:,.6g} {unit}: from f = 0 to {grid[-1]:.3g} that runs from "
-                f"{values[0]:,.6g} to {values[-1]:,.6g}."
+                f"No f reaches {words} of {target:,.6g} {unit}: from f = 0 to {grid[-1]:.3g} it runs from "
+                f"{values[0]:,.6g} to {values[-1]:,.6g}. Choose a target within that range."
             )
         low, high = grid[crossings[0] : crossings[0] + 2]
         return float(brentq(lambda f: reached(f)[0] - target, low, high, xtol=1e-13))
@@ -125,21 +127,47 @@ def _percent(new: float, old: float) -> float:
 
 
 class CatchOptions(Analysis):
-    """An interim year, and options for the year after it. Limits that these years break are reported, not enforced."""
+    """Catch options for the plan's second year, after an interim year whose fishing is already decided. Limits that
+    these two years break are reported, not enforced.
+    """
 
-    interim: Option | None = key(None, "What is fished in the plan's first year. Default: the last f on record.")
-    options: dict[str, Option] = key(
-        {}, "By name. Default: zero, status quo, Fmsy, the advice rule, and catch plus and minus 15%.", max_length=200
+    interim: Option | None = key(
+        None,
+        "What is fished in the interim year, which is the plan's first. Default: the first that is given of that "
+        "year's limits.f_fixed, stock.last_f, limits.previous_f and limits.previous_catch.",
     )
-    fmsy: Positive | None = key(None, "The f of the default rows Fmsy and advice rule. Default: the fishery's own.")
-    trigger: Positive | None = key(None, "Adds the advice rule, which cuts Fmsy in proportion to SSB below this.")
-    starts: Whole | None = key(None, "Starts a plan. Default: those of [optimal_path].", ge=1, le=MAX_STARTS)
+    options: dict[str, Option] = key(
+        {},
+        "The options for the plan's second year, by name. Default: no fishing (zero), the interim year's f (status "
+        "quo), Fmsy, the interim landings plus and minus 15%, and the advice rule if trigger is given.",
+        max_length=200,
+    )
+    fmsy: Positive | None = key(
+        None,
+        "The f of maximum sustainable yield, for the options Fmsy and advice rule. Default: the value that "
+        "reference_points finds.",
+    )
+    trigger: Positive | None = key(
+        None,
+        "The SSB below which the advice rule cuts Fmsy in proportion to SSB. Giving it adds that rule to the options.",
+    )
+    starts: Whole | None = key(
+        None,
+        "The number of starting paths in the search for the best plan after each option. Default: as in "
+        "[optimal_path].",
+        ge=1,
+        le=MAX_STARTS,
+    )
 
     def check(self, model: Fishery) -> None:
         if model.years < 3:
-            raise InputError("needs a plan of 3 years or more: the interim year, the option's, and the one after.")
+            raise InputError(
+                "needs a plan of 3 years or more: the interim year, the option's year, and the one after. Raise years."
+            )
         if OPTIMAL in self.options:
-            raise InputError("this name is the best plan's. Choose another.", f"options.{OPTIMAL}")
+            raise InputError(
+                "this name is the best plan's, in the table of options. Choose another name.", f"options.{OPTIMAL}"
+            )
         self._interim(model)
 
     def _interim(self, model: Fishery) -> tuple[Option, str]:
@@ -157,7 +185,11 @@ class CatchOptions(Analysis):
                 return Option(f=f), name
         if limits.previous_catch is not None:
             return Option(catch=limits.previous_catch), "limits.previous_catch"
-        raise InputError("this key is missing, and no f is on record. Give { f = ... } or { catch = ... }.", "interim")
+        raise InputError(
+            "this key is missing, and no f is on record. Say what is fished in the plan's first year: give { f = ... "
+            "} or { catch = ... }.",
+            "interim",
+        )
 
     def _options(self, model: Fishery, run: Run, interim: Projection, warnings: list[str]) -> dict[str, Option]:
         f, landings, fmsy = interim.f[0, 0], interim.landings[0, 0], self.fmsy
@@ -168,7 +200,10 @@ class CatchOptions(Analysis):
             except InputError:
                 fmsy = None
             if fmsy is None:
-                warnings.append("This fishery has no Fmsy of its own, so rows are left out. Give catch_options.fmsy.")
+                warnings.append(
+                    "This fishery has no Fmsy of its own, so rows are left out: the options Fmsy and advice rule. "
+                    "Give catch_options.fmsy to add them."
+                )
         advice = {} if fmsy is None or (self.options and not self.fmsy) else {"Fmsy": Option(f=fmsy)}
         if fmsy and self.trigger:
             advice["advice rule"] = Option(f=fmsy * min(interim.ssb[0, 1] / self.trigger, 1.0))
@@ -200,7 +235,7 @@ class CatchOptions(Analysis):
         paths = {}
         for (name, f), plan in zip(fixed.items(), run_job(job, len(fixed), run.execution), strict=True):
             if "error" in plan:
-                notes[name] = f"No plan was found to follow it. {' '.join(plan['error'].split())}"
+                notes[name] = f"No plan was found to follow this option. {' '.join(plan['error'].split())}"
             else:
                 paths[name], f = simulator.replay(simulator.calm, [plan]), list(plan["f"][:2])
             if len(f) == 2:
@@ -221,14 +256,20 @@ class CatchOptions(Analysis):
                 simulator.arrays, paths[OPTIMAL].ssb[0], "The best plan after the interim year"
             )
             if broken := rows[OPTIMAL]["limits_broken"]:
-                warnings.append(f"The interim year alone breaks {broken}. No option can mend that.")
+                warnings.append(
+                    f"The interim year alone breaks {broken}. No option can mend that, since options start in the "
+                    "year after."
+                )
         if beating := table["option"][(table["npv_change_percent"] > 1e-4) & (table["limits_broken"] != "")].tolist():
             warnings.append(f"These options earn more than the best plan, but break limits: {', '.join(beating)}.")
         if any(f[-1] == 0 for f in fixed.values()) and (model.limits.f_change, model.limits.catch_change) != (
             None,
             None,
         ):
-            warnings.append("Limits on change are relative, so after a year without fishing the plan can never reopen.")
+            warnings.append(
+                "Limits on change are relative to the year before, so after a year without fishing the plan can never "
+                "reopen."
+            )
         before = {name: getattr(interim, name)[0, 0] for name in ("f", "landings", "discards", "ssb")}
         summary = {
             "year": years[1],
@@ -260,7 +301,9 @@ def _holding(simulator: Simulator) -> list[str]:
     held = _held(simulator)
     for name in (name for name, value in held.items() if np.isnan(value)):
         raise InputError(
-            f"needs a value of {name} to work out the options. Give it one in the extension.", "catch_options"
+            f"needs a value of {name} to work out the options, but that variable has none. Give it one in the "
+            "extension, for example with initialize=.",
+            "catch_options",
         )
     shown = ", ".join(f"{name} at {value:g}" for name, value in list(held.items())[:6])
     return [f"The catch options, and the plans after them, hold {shown}."] * bool(held)

@@ -40,12 +40,12 @@ def input_warnings(arrays: Arrays) -> list[str]:
     heaviest, limits = arrays.stock_weight.max(), arrays.limits
     doubts = {
         f"stock.stock_weight reaches {heaviest:g} kg": arrays.units.weight == "kg" and heaviest > 700,
-        "stock.landing_weight is a hundred times stock_weight, or a hundredth": heaviest
+        "stock.landing_weight is a hundred times stock_weight, or a hundredth of it": heaviest
         and not 0.01 < (arrays.landing_weight.max() or heaviest) / heaviest < 100,
         "stock.natural_mortality is a yearly rate, and is above 5 at every age": arrays.natural_mortality.min() > 5,
         "stock.selectivity is F per unit of f, and reaches 50 or more": arrays.selectivity.max() >= 50,
-        "limits.f_change is a share, so 0.25 is 25%, and it is 5 or more": (limits.f_change or 0) >= 5,
-        "limits.catch_change is a share, so 0.15 is 15%, and it is 5 or more": (limits.catch_change or 0) >= 5,
+        "limits.f_change is a share, so 0.25 is 25%, but it is 5 or more": (limits.f_change or 0) >= 5,
+        "limits.catch_change is a share, so 0.15 is 15%, but it is 5 or more": (limits.catch_change or 0) >= 5,
     }
     return [f"Check the units: {doubt}." for doubt, holds in doubts.items() if holds]
 
@@ -89,8 +89,8 @@ def plan_warnings(path: Projection) -> list[str]:
     if _mines_the_stock(path):
         verb = "raise" if arrays.terminal_value.any() else "set"
         found.append(
-            "The plan mines the stock in its last years, because too little counts after the horizon. Do not "
-            f"read those years as advice: lengthen the plan, or {verb} economics.terminal_value."
+            "The plan mines the stock in its last years, because too little counts after the horizon to make fish "
+            f"worth leaving. Do not read those years as advice: lengthen the plan, or {verb} economics.terminal_value."
         )
     limits = arrays.limits
     for name, series, previous in [("f", f, limits.previous_f), ("catch", landings, limits.previous_catch)]:
@@ -98,11 +98,14 @@ def plan_warnings(path: Projection) -> list[str]:
         if getattr(limits, f"{name}_change") is not None and (previous == 0 or (closed < arrays.years[-1]).any()):
             found.append(
                 f"The fishery is closed, or all but closed, in {(closed if len(closed) else arrays.years)[0]}. "
-                f"limits.{name}_change is relative, so a closed fishery can never reopen."
+                f"limits.{name}_change is relative to the year before, so a closed fishery can never reopen."
             )
     at_default = (f > 0.999 * arrays.f_max) & ("f_max" not in limits.model_fields_set) & ~arrays.fixed
     if at_default.any():
-        found.append(f"f reaches the default limits.f_max in {spans(arrays.years[at_default])}. Set your own.")
+        found.append(
+            f"f reaches the default limits.f_max in {spans(arrays.years[at_default])}. Set your own f_max, since the "
+            "plan depends on that cap."
+        )
     return found
 
 

@@ -31,10 +31,11 @@ def input_warnings(fishery: Declared) -> list[str]:
             else times(fishery, dict.fromkeys(keys, 0.999))
         )
         if not optimiser.follows(other):
-            cause = "an extension copies its value as it builds, or " * bool(fishery.extensions)
+            cause = "an extension copies its value as it builds the model, or " * bool(fishery.extensions)
             raise InputError(
-                f"its draws would not reach the model: {cause}they add a term to it, as where a cost is 0 or is the "
-                "same in all years. Give the key a typical value of its own.",
+                f"its draws would not reach the model: {cause}they add a term that the model was built without, as "
+                "where a cost is 0 or is the same in all years. Give the key a typical value of its own, outside "
+                "[uncertain].",
                 f"uncertain.{name}",
             )
         if law.cv is not None and is_capped(fishery, name, 1 + 3 * float(np.max(law.cv))):
@@ -43,7 +44,12 @@ def input_warnings(fishery: Declared) -> list[str]:
 
 
 def undrawn(fishery: Declared, analysis: str) -> list[str]:
-    return [f"{analysis} has no draws, so it leaves [uncertain] out. Give {analysis}.draws."] * bool(fishery.uncertain)
+    return [
+        (
+            f"{analysis} has no draws, so it leaves [uncertain] out. Give {analysis}.draws to include the uncertain "
+            "inputs."
+        )
+    ] * bool(fishery.uncertain)
 
 
 def with_drawn_inputs(table: pd.DataFrame, fishery: Declared, seed: int) -> pd.DataFrame:

@@ -66,21 +66,32 @@ def _within_record(arrays: Arrays, points: _Points, most: float) -> tuple[_Point
 
 
 class ReferencePoints(Analysis):
-    """Equilibria under constant f, without noise. Limits do not apply."""
+    """Reference points such as MSY: the stock's equilibria under a constant f, without noise. Limits do not apply."""
 
     spr: Annotated[
         tuple[Annotated[Number, Field(gt=0, lt=1)], ...],
         BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v]),
-    ] = key((0.3, 0.4), "Shares of the unfished SSB per recruit; 0.3 gives the point spr30.", max_length=100)
-    year: Whole | None = key(None, "The year whose biology and prices hold for ever. Default: the plan's last.")
-    extrapolate: StrictBool = key(False, "Give the points of a fitted curve even far above the SSB on record.")
+    ] = key(
+        (0.3, 0.4),
+        "Targets for the SSB per recruit, as shares of its unfished value. Each adds a reference point: 0.3 gives "
+        "spr30.",
+        max_length=100,
+    )
+    year: Whole | None = key(
+        None, "The year whose biology and prices are taken to hold for ever. Default: the plan's last year."
+    )
+    extrapolate: StrictBool = key(
+        False,
+        "Whether to show reference points that a fitted recruitment curve puts far above the highest SSB on record. "
+        "By default they are withheld, since no data support them.",
+    )
 
     def check(self, model: Fishery) -> None:
         if model.extensions:
             names = ", ".join(getattr(function, "__name__", "a function") for function in model.extensions)
             raise InputError(
                 f"cannot honour the extension {names}, which is written for the plan's years and not for a stock at "
-                "rest. Use scan on this fishery, or reference_points on the one without the extension."
+                "rest. Use scan on this fishery, or reference_points on the fishery without the extension."
             )
         if self.year is not None and self.year not in arrays_of(model).years:
             raise InputError(f"give a year of the plan, {spans(arrays_of(model).years)}.", "year")
@@ -90,11 +101,14 @@ class ReferencePoints(Analysis):
         t = len(arrays.years) - 1 if self.year is None else self.year - model.first_year
         stock, warnings = Equilibrium(arrays, t), diagnosis.held_choices(model, "Reference points hold")
         if model.objective != "profit":
-            warnings.append("The economic reference points are those of profit, whatever the objective.")
+            warnings.append(
+                "The economic reference points are those of profit, whatever the objective of the scenario."
+            )
         if not 0 < stock.recruits(0.0) < np.inf:
             fate = "grows without limit" if stock.recruits(0.0) else "dies out"
             raise InputError(
-                f"unfished, the stock {fate}, so it has no reference points. Check the curve and its units.",
+                f"unfished, the stock {fate}, so it has no reference points. Check the recruitment curve and its "
+                "units.",
                 "recruitment",
             )
         grid = np.append(0, np.geomspace(1e-4, _HIGHEST_F, 240)) / (arrays.selectivity[t].max() or 1.0)
@@ -140,7 +154,7 @@ class ReferencePoints(Analysis):
         ):
             warnings.append(
                 f"Biology or prices change over the plan; reference points use those of {arrays.years[t]}. "
-                "reference_points.year picks another."
+                "reference_points.year picks another year."
             )
         summary: _Points = {
             name: dict.fromkeys(stock.at(0.0)) if f is None else stock.at(f) for name, f in points.items()

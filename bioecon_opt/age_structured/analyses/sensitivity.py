@@ -151,16 +151,26 @@ class _Derivatives:
 
 
 class Sensitivity(Sensitivities):
-    """The elasticities of the best plan's NPV, first landings and first f; and the NPV at a lower and higher input."""
+    """The percent by which the best plan's NPV, first-year landings and first-year f change when an input rises by 1%
+    (their elasticities), and the NPV with that input lower and higher.
+    """
 
-    starts: Whole | None = key(None, "Starts a solve. Default: those of [optimal_path].", ge=1, le=MAX_STARTS)
+    starts: Whole | None = key(
+        None,
+        "The number of starting paths in each search for a best plan. Default: as in [optimal_path].",
+        ge=1,
+        le=MAX_STARTS,
+    )
 
     def check(self, model: Declared) -> None:
         with under("keys"):
             for name in self.keys or ():
                 value_of(model, name)
                 if chosen := overlapping(model, name, model.choose):
-                    raise InputError(f"{chosen} is chosen by the optimiser, so it is no input.")
+                    raise InputError(
+                        f"{chosen} is chosen by the optimiser, so it is no input that can be varied. Remove it from "
+                        "keys, or from [choose]."
+                    )
 
     def run(self, model: Declared, run: Run) -> Record:
         names, starts = list(dict.fromkeys(self.keys or main_keys(model))), self.starts or starts_of(run)
@@ -182,7 +192,9 @@ class Sensitivity(Sensitivities):
             outputs |= {column(f"first_year_{quantity}", n): v for n, v in zip(owners, values.tolist(), strict=True)}
         warnings = diagnosis.objective_warnings(optimiser.simulator)
         if idle := [name for name in names if not largest(value_of(model, name))]:
-            warnings.append(f"These inputs are 0, which no percentage changes: {', '.join(idle)}.")
+            warnings.append(
+                f"These inputs are 0, which no percentage changes, so they show no effect: {', '.join(idle)}."
+            )
         if noise := [name for name in names if name.split(".")[-1] in ("sd", "cv", "log_sd", "autocorrelation")]:
             warnings.append(f"Sensitivities are of the plan without noise, which does not use {', '.join(noise)}.")
         return self._report(outputs, {name: derivatives.slopes(name) for name in names}, ends, warnings)

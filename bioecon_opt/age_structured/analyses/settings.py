@@ -23,7 +23,9 @@ def all_starts(model: Declared) -> int:
 class Averaged(Analysis):
     """An analysis that reports yearly means."""
 
-    mean_years: tuple[Whole, Whole] | None = key(None, "The first and last year of the means. Default: all.")
+    mean_years: tuple[Whole, Whole] | None = key(
+        None, "The first and last year over which the summary's yearly means are taken. Default: the whole plan."
+    )
 
     def check(self, model: Declared) -> None:
         years = plan_arrays(model).years

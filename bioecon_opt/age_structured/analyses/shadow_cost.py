@@ -88,10 +88,20 @@ class _Ladder(Job):
 class _LimitCost(Analysis):
     limit: str
     draws: Whole | None = key(
-        None, "Average over this many draws. Default: the path without noise.", ge=1, le=MAX_DRAWS
+        None,
+        "The number of random futures (draws) to average over, each optimised with perfect foresight. Default: one "
+        "path without noise.",
+        ge=1,
+        le=MAX_DRAWS,
     )
-    seed: Seed = key(0, "Of the draws; the same as an ensemble's.")
-    starts: Whole | None = key(None, "Starts a solve. Default: 47 for one path, 1 a draw.", ge=1, le=MAX_STARTS)
+    seed: Seed = key(0, "The seed of the random numbers. An ensemble with the same seed has the same draws.")
+    starts: Whole | None = key(
+        None,
+        "The number of starting paths in each search for a best plan. Default: 47 (24 with several fleets), or 1 if "
+        "draws is given.",
+        ge=1,
+        le=MAX_STARTS,
+    )
 
     def _key(self) -> str:
         return self.limit if "." in self.limit else f"limits.{self.limit}"
@@ -111,7 +121,11 @@ class _LimitCost(Analysis):
 
     def check(self, model: Declared) -> None:
         if other := overlapping(model, self._key(), [*model.choose, *model.uncertain]):
-            raise InputError(f"{other} is chosen or drawn, so its values cannot be set here.", "limit")
+            raise InputError(
+                f"{other} is chosen or drawn, so its values cannot be set here. Remove it from [choose] or "
+                "[uncertain].",
+                "limit",
+            )
         self._fisheries(model)
 
     def run(self, model: Declared, run: Run) -> Record:
@@ -131,7 +145,9 @@ class _LimitCost(Analysis):
         npv = ladder[:, order]
         size = abs(free.mean()) or np.nan
         if free.mean() < 0:
-            warnings.append("The NPV is negative even without the limit, so percent is the growth of that loss.")
+            warnings.append(
+                "The NPV is negative even without the limit, so the figure percent is the growth of that loss."
+            )
         percent = 100 * (free.mean() - npv.mean(axis=0)) / size
         table = pd.DataFrame({self.limit: values, "npv": npv.mean(axis=0), "percent": percent})
         summary = {"percent": percent, "limit": self.limit, "values": values, "npv": npv.mean(axis=0)}
@@ -140,7 +156,9 @@ class _LimitCost(Analysis):
             means = np.mean(goals, axis=0)
             table["objective"] = summary["objective"] = means[order]
             summary["objective_without"] = means[-1]
-            warnings.append("The plans pursue an objective of their own, so a limit may even raise their NPV.")
+            warnings.append(
+                "The plans pursue an objective of their own, not the NPV, so a limit may even raise their NPV."
+            )
         if self.draws:
             # The delta method for a ratio of means.
             residuals = 100 * (free[:, None] - npv) - percent * np.sign(free.mean()) * free[:, None]
@@ -162,12 +180,12 @@ class _LimitCost(Analysis):
 
 
 class ShadowCost(_LimitCost):
-    """The percent of the NPV without one limit that each value of that limit gives up."""
+    """What one limit costs: the NPV lost at each value of the limit, in percent of the NPV without the limit."""
 
     limit: Literal["f_change", "catch_change", "f_max", "catch_max", "f_min", "catch_min", "min_ssb", "final_ssb"] = (
-        key(..., "The key in [limits].")
+        key(..., "The limit whose cost is wanted, named by its key in [limits].")
     )
-    values: tuple[NonNegative, ...] = key(..., "The values to try.", min_length=1, max_length=200)
+    values: tuple[NonNegative, ...] = key(..., "The values of the limit to try.", min_length=1, max_length=200)
 
     def _values(self, model: Declared) -> Sequence[float | str]:
         return self.values
@@ -180,11 +198,18 @@ class ShadowCost(_LimitCost):
 
 
 class MixedShadowCost(_LimitCost):
-    """The percent of the NPV without one limit that each value of that limit gives up."""
+    """What one limit costs: the NPV lost at each value of the limit, in percent of the NPV without the limit."""
 
-    limit: str = key(..., 'Its dotted key, as "stocks.cod.min_ssb", or a key of [limits], as "quota_shares".')
+    limit: str = key(
+        ...,
+        'The limit whose cost is wanted: a dotted key such as "stocks.cod.min_ssb", or a key of [limits] such as '
+        '"quota_shares".',
+    )
     values: tuple[Number, ...] | None = key(
-        None, "The values to try. Default: the limit as it is given.", min_length=1, max_length=200
+        None,
+        "The values of the limit to try. Default: the value that the scenario gives it.",
+        min_length=1,
+        max_length=200,
     )
 
     def check(self, model: Declared) -> None:
@@ -193,12 +218,18 @@ class MixedShadowCost(_LimitCost):
         known += [f"fleets.{fleet}.{name}" for fleet in arrays.fleet_names for name in FleetLimits.model_fields]
         known += [f"stocks.{stock}.{name}" for stock in arrays.stocks for name in _OF_A_STOCK]
         if self._key() not in known:
-            raise InputError(f"'{self.limit}' is no limit. {suggest(self._key(), known)}", "limit")
+            raise InputError(f"'{self.limit}' is no limit of this fishery. {suggest(self._key(), known)}", "limit")
         given = part_at(model, self._key())
         if isinstance(given, bool) and self.values:
-            raise InputError(f"{self.limit} is either on or off. Remove this key.", "values")
+            raise InputError(
+                f"{self.limit} is either on or off, so it has no values to try. Remove this key.", "values"
+            )
         if given is None and not self.values:
-            raise InputError(f"this key is missing, and {self._key()} is not set. Give one of them.", "values")
+            raise InputError(
+                f"this key is missing, and {self._key()} is not set. Give one of them: the values to try, or the "
+                "limit itself.",
+                "values",
+            )
         super().check(model)
 
     def _values(self, model: Declared) -> Sequence[float | str]:

@@ -107,7 +107,11 @@ class Alignment:
             return _items(value)[0]
         if first not in years:
             held = f"its years are {spans(years)}" if years else "its rows have no years"
-            raise InputError(f"{held}, and the plan starts in {first}. Set first_year, or give that year's.", name)
+            raise InputError(
+                f"{held}, and the plan starts in {first}. Set first_year to a year of this table, or give the numbers "
+                f"of {first}.",
+                name,
+            )
         return _items(value)[years.index(first)]
 
     def _by_both(self, value: object, name: str) -> object:
@@ -188,7 +192,9 @@ class Alignment:
     def _take_ages(self, labels: Sequence[Label], name: str) -> None:
         ages, stock, given = _numbers(labels), self._stock, self._stock.model_fields_set
         if labels[0].kind == "year":
-            raise InputError(f"is by age, but its labels are the years {spans(ages)}.", name)
+            raise InputError(
+                f"is by age, but its labels are the years {spans(ages)}. Give one value for each age.", name
+            )
         hint = (
             ""
             if labels[0].kind or name == "stock.numbers"
@@ -198,11 +204,17 @@ class Alignment:
             raise InputError(f"its labels leave out age {spans(missing)}. Give every age.{hint}", name)
         if self._ages and ages != self._ages:
             raise InputError(
-                f"its ages are {spans(ages)}, but those of {self._source} are {spans(self._ages)}.{hint}", name
+                f"its ages are {spans(ages)}, but those of {self._source} are {spans(self._ages)}. Give both the same "
+                f"ages.{hint}",
+                name,
             )
         for key, age in [("first_age", ages[0]), ("last_age", ages[-1])]:
             if key in given and getattr(stock, key) != age:
-                raise InputError(f"its ages are {spans(ages)}, but stock.{key} is {getattr(stock, key)}.{hint}", name)
+                raise InputError(
+                    f"its ages are {spans(ages)}, but stock.{key} is {getattr(stock, key)}. Correct the labels, or "
+                    f"that key.{hint}",
+                    name,
+                )
             if key not in given:
                 self.changes["stock"][key] = age
         if "first_age" not in given and not self._ages and not labels[0].kind and ages[0] > _USUAL_FIRST_AGE:
@@ -211,9 +223,16 @@ class Alignment:
             )
         if plus := [label.number for label in labels if label.plus]:
             if plus != ages[-1:]:
-                raise InputError(f"age {plus[0]} is marked as a plus group, but is not the last age.", name)
+                raise InputError(
+                    f"age {plus[0]} is marked as a plus group, but is not the last age. Remove the + from its label.",
+                    name,
+                )
             if "plus_group" in given and not stock.plus_group:
-                raise InputError(f"age {plus[0]} is marked as a plus group, but stock.plus_group is false.", name)
+                raise InputError(
+                    f"age {plus[0]} is marked as a plus group, but stock.plus_group is false. Set it to true, or "
+                    "remove the + from the label.",
+                    name,
+                )
             self.changes["stock"]["plus_group"] = True
         if not self._ages:
             self._ages, self._source = ages, name

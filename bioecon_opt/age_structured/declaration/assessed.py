@@ -15,19 +15,30 @@ from bioecon_opt.core.spec import Number, Spec, Whole, key
 class Compared(Spec):
     """One figure, as our equations give it from the file's tables and as the file states it."""
 
-    quantity: Literal["ssb", "catch", "landings", "survivors"] = key(..., "Survivors are a biomass, without recruits.")
-    fleet: str = key("", "Empty for the whole stock.")
-    year: Whole = key(..., "Its year.")
-    ours: Number = key(..., "By our equations.")
-    stated: Number = key(..., "In the file.")
+    quantity: Literal["ssb", "catch", "landings", "survivors"] = key(
+        ...,
+        'The quantity that is compared. "survivors" is the biomass that lives into the next year, without recruits.',
+    )
+    fleet: str = key("", "The fleet that the figure belongs to. It is empty for the whole stock.")
+    year: Whole = key(..., "The year of the figure.")
+    ours: Number = key(..., "The figure as this package's equations give it.")
+    stated: Number = key(..., "The figure as the file states it.")
 
 
 class Assessed(Spec):
-    """What an assessment program's file states. Reading the file supplies it."""
+    """The figures that an assessment program's file states, kept for comparison with this package's own. Reading the
+    file fills in this table.
+    """
 
     program: str = key(..., "The program that wrote the file.")
-    evidence: tuple[Compared, ...] = key((), "Its last year, recomputed.")
-    reference_points: dict[str, dict[str, Number]] = key({}, "Its own, by point and then by quantity.")
+    evidence: tuple[Compared, ...] = key(
+        (),
+        "The file's figures for its last year, each beside the value that this package computes from the file's "
+        "tables.",
+    )
+    reference_points: dict[str, dict[str, Number]] = key(
+        {}, "The file's own reference points, by the name of the point and then by quantity."
+    )
 
 
 def evidence_of(stocks: Mapping[str, Assessed | None]) -> Record:
@@ -54,8 +65,11 @@ def misses(tables: Mapping[str, pd.DataFrame]) -> list[str]:
         if abs(row["gap_percent"]) > MOST_GAP_PERCENT
     ]
     return [
-        f"These reference points differ from the assessment's own: {', '.join(gaps)}. It may rest them on other "
-        "recruits, on the biology and fleets of other years, or on seasons and morphs that are pooled here."
+        (
+            f"These reference points differ from the assessment's own: {', '.join(gaps)}. The assessment may base "
+            "them on other recruits, on the biology and fleets of other years, or on seasons and morphs (growth "
+            "types) that are pooled here."
+        )
     ] * bool(gaps)
 
 

@@ -39,13 +39,17 @@ def any_recruitment(value: Any) -> Any:
 class Fishery(Declared):
     """An age-structured stock with its economics and limits."""
 
-    stock: Stock = key(..., "The fish.")
+    stock: Stock = key(..., "The stock's numbers, biology and selectivity.")
     recruitment: Annotated[Any, PlainValidator(any_recruitment)] = key(
-        None, "New fish. Default: the curve in an assessment program's file."
+        None,
+        "How many young fish join the stock each year. Default: the curve in the assessment program's file, if "
+        "stock.path names such a file.",
     )
-    environment: Environment = key(Environment(), "The environment index.")
+    environment: Environment = key(
+        Environment(), "An index of the environment, which can drive growth and recruitment."
+    )
     economics: Economics = key(..., "Prices and costs.")
-    limits: Limits = key(Limits(), "Limits on the plan.")
+    limits: Limits = key(Limits(), "Limits on the plan's f, landings and SSB.")
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -120,7 +124,11 @@ def _ages(stock: Stock) -> np.ndarray:
         ]
         lengths = [len(e) for e in entries if isinstance(e, tuple) and not isinstance(e[0], tuple)]
         if not lengths:
-            raise InputError("no entry is a list, so the ages are unknown. Add this key.", "stock.last_age")
+            raise InputError(
+                "no entry is a list, so the ages are unknown. Add this key, or give an entry such as numbers as a "
+                "list by age.",
+                "stock.last_age",
+            )
         # The usual length, so that the error for a wrong length names the odd list out.
         count = max(lengths, key=lengths.count)
     if not 1 <= count <= MAX_AGES:
@@ -157,7 +165,11 @@ class Arrays(PlanArrays):
         self.environment = fishery.environment
         self.ages = ages = _ages(stock)
         if len(years) * len(ages) > MAX_CELLS:
-            raise InputError(f"{len(years)} years of {len(ages)} ages is past the limit of {MAX_CELLS}.", "years")
+            raise InputError(
+                f"{len(years)} years of {len(ages)} ages is past the limit of {MAX_CELLS} for years times ages. "
+                "Shorten the plan, or use fewer ages.",
+                "years",
+            )
         self.notes += stock.notes
 
         def table(*names: str) -> np.ndarray:
@@ -232,7 +244,11 @@ class Arrays(PlanArrays):
         """With the first year's biology."""
         natural = self.natural_mortality[0]
         if self.stock.plus_group and not natural[self.ages == self.ages[-1]].all():
-            raise InputError("a plus group without natural mortality has no unfished SSB.", "recruitment.SSB0")
+            raise InputError(
+                "a plus group without natural mortality has no unfished SSB, since it grows for ever. Give the last "
+                "age a natural_mortality above 0, or give this key.",
+                "recruitment.SSB0",
+            )
         fish = np.linalg.solve(np.eye(len(natural)) - self.ageing.T * np.exp(-natural), self.recruit_split)
         return float(fish @ (self.spawning_weight[0] * np.exp(-self.m_before_spawning[0] * natural)))
 
@@ -260,7 +276,11 @@ class Arrays(PlanArrays):
                 raise InputError("environment_gain needs weights that grow. Add this key.", "stock.weight_gain")
             return None
         if (self.stock_weight != self.stock_weight[0])[:, self.ages > self.ages[0]].any():
-            raise InputError("with weight_gain, give the first year's weights only.", "stock.stock_weight")
+            raise InputError(
+                "with weight_gain, give the first year's weights only, since later weights follow by growth. Or "
+                "remove weight_gain.",
+                "stock.stock_weight",
+            )
         return by_age(stock.weight_gain, self.ages, "stock.weight_gain")
 
     def _set_limits(self, limits: Limits) -> None:
@@ -278,11 +298,17 @@ class Arrays(PlanArrays):
         self.min_ssb[0] = 0
         for name, low, high in [("f", self.f_min, self.f_max), ("catch", self.catch_min, self.catch_max)]:
             if (low > high).any():
-                raise InputError(f"lies above {name}_max in {spans(years[low > high])}.", f"limits.{name}_min")
+                raise InputError(
+                    f"lies above {name}_max in {spans(years[low > high])}. Lower it, or raise {name}_max.",
+                    f"limits.{name}_min",
+                )
         given = in_given_years(limits.f_fixed, years, "limits.f_fixed", self.notes)
         self.fixed = ~np.isnan(given)
         for t in np.flatnonzero((given < self.f_min) | (given > self.f_max)):
-            raise InputError(f"{given[t]} in {years[t]} lies outside f_min and f_max.", "limits.f_fixed")
+            raise InputError(
+                f"{given[t]} in {years[t]} lies outside f_min and f_max. Change that value, or widen those limits.",
+                "limits.f_fixed",
+            )
         self.f_min[self.fixed] = self.f_max[self.fixed] = given[self.fixed]
 
     def _set_recruitment(self, recruitment: Any) -> None:
@@ -306,7 +332,9 @@ class Arrays(PlanArrays):
             given = tuple(past_years(given, "recruitment.previous_ssb").get(year, np.nan) for year in before)
         if isinstance(given, tuple) and (len(given) < count or np.isnan(given[-count:]).any()):
             raise InputError(
-                f"a lag of {self.lag} needs the last {count} years, {spans(before)}.", "recruitment.previous_ssb"
+                f"a lag of {self.lag} needs the last {count} years, {spans(before)}. Give the SSB of each, or one "
+                "number for all.",
+                "recruitment.previous_ssb",
             )
         if given is not None:
             return np.array(given[-count:]) if isinstance(given, tuple) else np.full(count, given)

@@ -145,7 +145,7 @@ def _check_range(fishery: Declared, key: str, ends: tuple[float, float]) -> None
                 raise InputError("must lie between 0 and 1.", key)
             plan_arrays(copy)
         except InputError as error:
-            raise InputError(f"the range reaches {end:g}, which is refused ({error})") from None
+            raise InputError(f"the range reaches {end:g}, which is refused ({error}) Narrow the range.") from None
 
 
 def check_varying(fishery: Declared) -> None:
@@ -157,7 +157,10 @@ def check_varying(fishery: Declared) -> None:
     for key, law in fishery.uncertain.items():
         with under(f"uncertain.{key}"):
             if other := overlapping(fishery, key, earlier):
-                raise InputError(f"{other} is {'chosen' if other in fishery.choose else 'drawn'} too. Remove one.")
+                raise InputError(
+                    f"{other} is {'chosen' if other in fishery.choose else 'drawn'} too, and an input can be in "
+                    "[choose] or [uncertain] only once. Remove one of the two entries."
+                )
             _check_law(fishery, key, law)
         earlier.append(key)
 
@@ -166,18 +169,23 @@ def _check_law(fishery: Declared, key: str, law: Uncertain) -> None:
     arrays = _stock_of(fishery, key)
     if law.from_fit:
         if key not in dict(_places(fishery).values()) or arrays.fit is None:
-            raise InputError("is for the key recruitment, with recruitment.fit = true.", "from_fit")
+            raise InputError(
+                "is for the key recruitment, with recruitment.fit = true. For any other input, give cv or range.",
+                "from_fit",
+            )
         return
     value = value_of(fishery, key)
     if law.range:
         _check_range(fishery, own_key(fishery, key), law.range)
     elif not largest(value):
-        raise InputError("is 0, which no factor changes. Give it a value, or a range.")
+        raise InputError(
+            "is 0, which no factor changes, so cv would have no effect. Give it a value, or a range in place of cv."
+        )
     if law.by_age:
         table, _, name = own_key(fishery, key).rpartition(".")
         field = getattr(type(part_at(fishery, table)), "model_fields", {}).get(name)
         if field is None or shape_of(field) not in (Shape.AGE, Shape.BOTH):
-            raise InputError(f"'{key}' is no entry by age.", "by_age")
+            raise InputError(f"'{key}' is no entry by age. Remove by_age.", "by_age")
         if isinstance(law.cv, tuple) and len(law.cv) != (count := arrays.female.sum()):
             raise InputError(f"has {len(law.cv)} entries for {count} ages. Give one for each age.", "cv")
 

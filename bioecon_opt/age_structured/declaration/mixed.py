@@ -40,12 +40,18 @@ class Mixed(Declared):
     """Several stocks, fished by several fleets."""
 
     path: Annotated[Any, PlainValidator(lambda value: value)] = key(
-        None, "Long tables: a folder, a workbook, or DataFrames in a list or a dict. Keys are laid over them."
+        None,
+        "Tables of stocks and fleets, with a row for each stock, fleet, age or year: a folder, a workbook, or "
+        "DataFrames in a list or a dict. Keys in the scenario override the values in the tables.",
     )
-    decimal: Literal[".", ","] | None = key(None, "With path: the decimal mark, where a table leaves it open.")
-    stocks: dict[str, MixedStock] = key(..., "By name.", min_length=1, max_length=MAX_STOCKS)
-    fleets: dict[str, Fleet] = key(..., "By name.", min_length=1, max_length=MAX_FLEETS)
-    limits: MixedLimits = key(MixedLimits(), "Limits on the plan.")
+    decimal: Literal[".", ","] | None = key(
+        None,
+        "The decimal mark of the tables in path. It is needed only where a number such as 1,234 could be read either "
+        "way.",
+    )
+    stocks: dict[str, MixedStock] = key(..., "The stocks, by name.", min_length=1, max_length=MAX_STOCKS)
+    fleets: dict[str, Fleet] = key(..., "The fleets, by name.", min_length=1, max_length=MAX_FLEETS)
+    limits: MixedLimits = key(MixedLimits(), "Limits on all fleets. Each stock's limits are in that stock's own table.")
     notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
 
     @model_validator(mode="before")
@@ -72,7 +78,9 @@ class Mixed(Declared):
             if any(value != next(iter(values.values())) for value in values.values()):
                 said = "; ".join(f"{name}: {value}" for name, value in values.items())
                 raise InputError(
-                    f"the assessments disagree ({said}). Set each stock's year, or convert the units.", shared
+                    f"the assessments disagree ({said}). All stocks must share one first year and one set of units. "
+                    "Set each stock's year, or convert the units.",
+                    shared,
                 )
             self.__dict__[shared] = next(iter(values.values()))
             self.model_fields_set.add(shared)
@@ -114,8 +122,18 @@ class Mixed(Declared):
             left = Plan(assessment_of(keys), keys).fleets() if keys else {}
             for place, _, catch in (own for own in asked if own[1] == name):
                 if catch.assessed_as not in left:
-                    cause = f"stocks.{name} has no such fleet that is fishing and not yet taken."
-                    mend = suggest(catch.assessed_as, left) if left else "Its path must be a program's own file."
+                    cause = (
+                        f"stocks.{name} has no such fleet in its assessment that is fishing and not yet taken by "
+                        "another assessed_as."
+                    )
+                    mend = (
+                        suggest(catch.assessed_as, left)
+                        if left
+                        else (
+                            "Its path must be a program's own file, such as a Stock Synthesis report, and each fleet "
+                            "in it can be named once."
+                        )
+                    )
                     raise InputError(f"{cause} {mend}", f"{place}.assessed_as")
                 own = {key: own for key, own in left.pop(catch.assessed_as or "").items() if key not in (keys or ())}
                 own |= to_data(catch) | {"assessed_as": None}
@@ -132,7 +150,9 @@ class Mixed(Declared):
             if stock not in self.stocks:
                 raise InputError(f"there is no such stock. {suggest(stock, self.stocks)}", place)
         if all(fleet.held for fleet in self.fleets.values()):
-            raise InputError("every fleet is held, so no profit counts. Release one.", "fleets")
+            raise InputError(
+                "every fleet is held, so no profit counts. Release one, by setting held = false.", "fleets"
+            )
 
     def _alone(self, name: str) -> Fishery:
         """The stock as a fishery of its own, which reads its assessment and checks its entries."""
@@ -192,7 +212,11 @@ class Mixed(Declared):
                     f"its quota shares add up to {sum(shares.values()):.6g}, not 1: {listed}.", f"stocks.{name}"
                 )
             if self.limits.quota_shares and np.isfinite(stock.catch_max).any() and not shares:
-                raise InputError(f"no fleet has a quota_share of {name}, which has a catch_max.", "limits.quota_shares")
+                raise InputError(
+                    f"no fleet has a quota_share of {name}, which has a catch_max. Give the fleets their shares of "
+                    "that stock, or remove this key.",
+                    "limits.quota_shares",
+                )
             parts = [
                 self._arrays.by_year_and_age(c.share_of_f, name, place) for place, c in own if c.share_of_f is not None
             ]
@@ -200,18 +224,23 @@ class Mixed(Declared):
             if parts and (total.max() > 1 + SUM_TOLERANCE or (alone and total.min() < 1 - SUM_TOLERANCE)):
                 worst = total.flat[abs(total - 1).argmax()]
                 raise InputError(
-                    f"its fleets' share_of_f add up to {worst:.6g}, not 1. A held fleet can take the rest.",
+                    f"its fleets' share_of_f add up to {worst:.6g}, not 1. Correct the shares. A held fleet can take "
+                    "the rest, if they leave some fishing out.",
                     f"stocks.{name}",
                 )
         if self.limits.quota_shares and all(stock.catch_max is None for stock in self.stocks.values()):
             raise InputError(
-                "no stock has a catch_max to share. A stock's tac serves quota_scenarios alone.", "limits.quota_shares"
+                "no stock has a catch_max to share. A stock's tac serves quota_scenarios alone. Give a stock a "
+                "catch_max, or remove this key.",
+                "limits.quota_shares",
             )
 
     def _opened(self, data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
         if "path" in changes and data.get("path") is None:
             raise InputError(
-                "this fishery holds its own values, which would hide the tables'. Declare it anew.", "path"
+                "this fishery holds its own values, which would hide the tables' values, so path cannot be added to "
+                "it. Declare it anew, with path.",
+                "path",
             )
         # A change inside a list that a table or an assessment supplied needs that list.
         lists = {name.rpartition(".")[0] for name in changes if name.startswith(("stocks.", "fleets."))}

@@ -87,9 +87,15 @@ class FleetArrays:
         least, free = by_year(self.limits.effort_min, years, "effort_min", 0.0), np.isnan(self.given)
         most = by_year(self.limits.effort_max, years, "effort_max", np.inf)
         if (wrong := free & (least > most)).any():
-            raise InputError(f"lies above effort_max in {spans(years[wrong])}.", "effort_min")
+            raise InputError(
+                f"lies above effort_max in {spans(years[wrong])}. Lower it, or raise effort_max.", "effort_min"
+            )
         if (wrong := (self.given < least) | (self.given > most)).any():
-            raise InputError(f"lies outside effort_min and effort_max in {spans(years[wrong])}.", "effort_fixed")
+            raise InputError(
+                f"lies outside effort_min and effort_max in {spans(years[wrong])}. Change the fixed effort, or widen "
+                "those limits.",
+                "effort_fixed",
+            )
         most = np.where(np.isinf(most), np.maximum(_USUAL_MOST * typical, least), most)
         return np.where(free, least, self.given), np.where(free, most, self.given)
 
@@ -133,7 +139,9 @@ class MixedArrays(PlanArrays):
         self.size = sum(own.size for own in self._stocks.values()) + sum(catch.price.size for catch in self.catches)
         if self.size > MAX_CELLS:
             raise InputError(
-                f"years times the ages of all stocks and catches is past the limit of {MAX_CELLS}.", "years"
+                f"years times the ages of all stocks and catches is past the limit of {MAX_CELLS}. Shorten the plan, "
+                "or use fewer stocks, fleets or ages.",
+                "years",
             )
         bounds = []
         for (name, own), typical in zip(self.fleets.items(), self.typical, strict=True):
@@ -174,13 +182,20 @@ class MixedArrays(PlanArrays):
         if catch.partial_f is not None:
             partial = self.by_year_and_age(catch.partial_f, stock, f"{key}.partial_f")
         elif (whole := self.declared[stock].fishing_mortality) is None:
-            raise InputError(f"needs stocks.{stock}.fishing_mortality, or an assessment.", f"{key}.share_of_f")
+            raise InputError(
+                f"is a share of the stock's total F, so it needs stocks.{stock}.fishing_mortality, or an assessment "
+                f"in stocks.{stock}.path.",
+                f"{key}.share_of_f",
+            )
         else:
             partial = self.by_year_and_age(catch.share_of_f, stock, f"{key}.share_of_f") * self.by_year_and_age(
                 whole, stock, key
             )
         if partial.any() and not fleet.effort * share:
-            raise InputError("has an F under the status quo, but no effort. Give its catchability instead.", key)
+            raise InputError(
+                "has an F under the status quo, but no effort. Give its catchability instead, or an effort above 0.",
+                key,
+            )
         return partial / (fleet.effort or 1.0)
 
     def _catch(self, name: str, stock: str) -> CatchArrays | None:
@@ -201,7 +216,7 @@ class MixedArrays(PlanArrays):
             dying, share = dead_catch(given["landed_share"], given["discard_survival"])
             caught = self._catchability(fleet, part, stock, key) * dying
             if "price" not in given and (caught * share).any() and not fleet.held:
-                raise InputError(f"this key is missing. Add it, or stocks.{stock}.price.", f"{key}.price")
+                raise InputError(f"this key is missing. Add it, or give stocks.{stock}.price.", f"{key}.price")
             own_weights |= bool(set(_WEIGHTS) & set(given))
             sums.append(
                 (caught, share, given.get("price", 0 * share), *(given.get(w, getattr(whole, w)) for w in _WEIGHTS))
@@ -214,7 +229,11 @@ class MixedArrays(PlanArrays):
         weights = [_mean(landing, landed), _mean(discard, caught - landed)]
         for entry, own, used in zip(_WEIGHTS, weights, (landed, caught - landed), strict=True):
             if ((own * used.sum(axis=0) > 0) & (getattr(whole, entry) == 0)).any():
-                raise InputError(f"needs the stock's own {entry} above 0 at those ages.", f"catches.{stock}.{entry}")
+                raise InputError(
+                    f"needs the stock's own {entry} above 0 at those ages where this fleet's is above 0. Give "
+                    f"stocks.{stock}.{entry} for those ages.",
+                    f"catches.{stock}.{entry}",
+                )
         return CatchArrays(
             name,
             stock,

@@ -29,26 +29,44 @@ def _dotted(table: object) -> object:
 class Declared(Spec):
     """Keys that every fishery has."""
 
-    title: str = key("", "Shown above results.")
-    years: Whole = key(..., "The length of the plan.", ge=1, le=MAX_YEARS)
-    first_year: Whole = key(1, "The label of the first year. Default with an assessment: stock.year.", ge=0, le=10**5)
-    discount_rate: Number = key(..., "Per year: 0.05 is 5%.", ge=0, le=1)
-    discount_first_year: StrictBool = key(False, "Whether the first year's profit is discounted too.")
-    units: Units = key(Units(), "Units.")
+    title: str = key("", "A title to show above the results.")
+    years: Whole = key(..., "The length of the plan, in years.", ge=1, le=MAX_YEARS)
+    first_year: Whole = key(
+        1,
+        "The year in which the plan starts, such as 2027. With an assessment, the default is stock.year.",
+        ge=0,
+        le=10**5,
+    )
+    discount_rate: Number = key(..., "The discount rate per year: 0.05 is 5%.", ge=0, le=1)
+    discount_first_year: StrictBool = key(
+        False, "Whether the first year's profit is discounted by one year. If false, it counts in full."
+    )
+    units: Units = key(Units(), "The units of numbers, weight, biomass and money.")
     objective: str = key(
         "profit",
-        'One year\'s payoff: "profit", "surplus", or an equation in the year\'s quantities, as "log(landings)".',
+        'The yearly payoff whose discounted sum is maximised: "profit", "surplus" (profit plus what buyers gain), or '
+        'an equation in the year\'s quantities, such as "log(landings)".',
     )
-    constraints: dict[str, str] = key({}, 'Named comparisons that hold in every year, as "landings <= 95000".')
+    constraints: dict[str, str] = key(
+        {},
+        'Your own constraints, by name. Each is a comparison that must hold in every year, such as "landings <= '
+        '95000".',
+    )
     choose: Annotated[dict[str, tuple[Number, Number]], BeforeValidator(_dotted)] = key(
-        {}, "For each dotted key that the optimiser chooses, its range."
+        {},
+        "Inputs that the optimiser chooses along with the plan. Give each dotted key a range, as "
+        '"stock.selectivity.a50" = [1, 10].',
     )
     uncertain: Annotated[dict[str, Uncertain], BeforeValidator(distributions)] = key(
-        {}, "For each dotted key that is drawn, its distribution."
+        {},
+        "Inputs that take a random value in each draw. Give each dotted key a distribution, as "
+        '"stock.natural_mortality" = { cv = 0.2 }.',
     )
-    solver: Solver = key(Solver(), "The NLP solver.")
+    solver: Solver = key(Solver(), "The settings of IPOPT, the solver of nonlinear programs.")
     extensions: tuple[Callable[..., object], ...] = key(
-        (), "Functions that change the Pyomo model. Python only: see extend."
+        (),
+        "Python functions that change the Pyomo model. Add them with the method extend; a scenario file cannot hold "
+        "them.",
     )
 
     def _check_settled(self) -> None:

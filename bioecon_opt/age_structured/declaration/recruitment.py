@@ -25,38 +25,76 @@ class Recruitment(Spec):
     if TYPE_CHECKING:
         type: str
 
-    lag: Whole | None = key(None, "Years from spawning to recruitment. Default: the first age.", ge=0, le=MAX_AGES)
-    previous_ssb: Past | None = key(None, "SSB in the years before the plan, oldest first, for a lag above 1.")
-    environment_effect: Number = key(0.0, "Recruits are multiplied by the spawning year's index to this power.")
-    sd: NonNegative | None = key(None, "Normal noise, in numbers, for constant or given recruits. Cut off at 0.")
-    cv: NonNegative | None = key(None, "Normal noise, as a share of the expected recruits. Cut off at 0.")
-    log_sd: NonNegative | None = key(None, "Lognormal noise: the sd of its logarithm.", le=10)
-    sigmaR: NonNegative | None = key(None, "Another name for log_sd.", le=10)
-    autocorrelation: Correlation | None = key(None, "Of the noise, from one year to the next. Default 0.")
-    bias_correction: StrictBool | None = key(
-        None, "Lognormal noise has mean 1 (the default) or, if false, median 1 (the default for a fit)."
+    lag: Whole | None = key(
+        None, "The number of years from spawning to recruitment. Default: the stock's first age.", ge=0, le=MAX_AGES
     )
-    fit: StrictBool = key(False, "Fit the parameters and the noise to the stock's history.")
-    fit_years: tuple[Whole, Whole] | None = key(None, "The first and last year of recruits to fit. Default: all.")
+    previous_ssb: Past | None = key(
+        None,
+        "With a lag above 1: the SSB in the years before the plan, whose offspring are still to recruit. Give one "
+        "number, or values by year, oldest first. Default: the stock's history, or else the first year's SSB.",
+    )
+    environment_effect: Number = key(
+        0.0,
+        "The effect of the environment: recruits are multiplied by the environment index of their spawning year, "
+        "raised to this power.",
+    )
+    sd: NonNegative | None = key(
+        None,
+        'The sd of normal noise in the recruits, in units of numbers. It is only for the types "constant" and '
+        '"series". A draw below 0 counts as 0.',
+    )
+    cv: NonNegative | None = key(
+        None, "The sd of normal noise in the recruits, as a share of the expected recruits. A draw below 0 counts as 0."
+    )
+    log_sd: NonNegative | None = key(None, "The sd of the logarithm of the recruits, for lognormal noise.", le=10)
+    sigmaR: NonNegative | None = key(None, "Another name for log_sd.", le=10)
+    autocorrelation: Correlation | None = key(
+        None, "The correlation of the recruitment noise from one year to the next. Default: 0."
+    )
+    bias_correction: StrictBool | None = key(
+        None,
+        "Whether lognormal noise has a mean of 1, so that the curve gives the mean recruits. If false, the curve "
+        "gives the median recruits. Default: true, but false for a fitted curve.",
+    )
+    fit: StrictBool = key(False, "Whether to estimate the curve's parameters and its noise from the stock's history.")
+    fit_years: tuple[Whole, Whole] | None = key(
+        None, "With fit: the first and last year whose recruits are used. Default: every year on record."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = [name for name in ("sd", "cv", "log_sd", "sigmaR") if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(
-                f"give one kind of noise; {given[0]} is given too. The value none removes a key.", given[1]
+                f"give one kind of noise; {given[0]} is given too. Remove one of the two. The value none removes a "
+                "key that is inherited.",
+                given[1],
             )
         if self.from_ssb and self.sd is not None:
-            raise InputError("noise around a curve is relative. Remove this key, and use cv or log_sd.", "sd")
+            raise InputError(
+                "noise around a curve is relative to the expected recruits, but sd is in numbers of fish. Remove this "
+                "key, and use cv or log_sd.",
+                "sd",
+            )
         if self.fit and not self.needs:
-            raise InputError("this type has nothing to fit.", "fit")
+            raise InputError(
+                'this type has nothing to fit. Remove this key, or choose a type such as "hockey_stick".', "fit"
+            )
         if self.fit_years and not self.fit:
-            raise InputError("needs fit = true.", "fit_years")
+            raise InputError("needs fit = true. Set that, or remove this key.", "fit_years")
         for name in given_parameters(self):
             if self.fit and getattr(self, name) is not None:
-                raise InputError("cannot be both given and fitted. Remove it, or fit = true.", name)
+                raise InputError(
+                    "cannot be both given and fitted, and fit = true is set. Remove it to have it estimated, or set "
+                    "fit = false to use your value.",
+                    name,
+                )
             if not self.fit and getattr(self, name) is None:
-                raise InputError("this key is missing. Add it, or fit = true to take it from an assessment.", name)
+                raise InputError(
+                    "this key is missing. Add it, or set fit = true to estimate the curve from an assessment or from "
+                    "the stock's history.",
+                    name,
+                )
         return self
 
     def curve(self, ssb: Any, maths: Any) -> Any:
@@ -73,7 +111,7 @@ class ConstantRecruitment(Recruitment):
     needs = ("mean",)
     from_ssb = False
     type: Literal["constant"] = "constant"
-    mean: NonNegative | None = key(None, "Recruits a year.")
+    mean: NonNegative | None = key(None, "The expected number of recruits each year, in units of numbers.")
 
     if TYPE_CHECKING:
 
@@ -87,11 +125,13 @@ class ConstantRecruitment(Recruitment):
 
 
 class RecruitmentSeries(Recruitment):
-    """Given recruits."""
+    """Recruits that are given year by year, and do not depend on SSB."""
 
     from_ssb = False
     type: Literal["series"] = "series"
-    values: ByYear = key(..., "Recruits by year. The first year's come from stock.numbers instead.")
+    values: ByYear = key(
+        ..., "The recruits by year, in units of numbers. The first year's recruits come from stock.numbers instead."
+    )
 
     if TYPE_CHECKING:
 
@@ -105,24 +145,43 @@ class _WithSteepness(Recruitment):
     """A curve that alpha and beta set, or steepness and R0."""
 
     needs = ("alpha", "beta")
-    alpha: Positive | None = key(None, "Recruits per unit of SSB, at low SSB.")
-    beta: NonNegative | None = key(None, "Density dependence, per unit of SSB.")
-    steepness: Number | None = key(None, "In place of those: the share of R0 that a fifth of SSB0 gives.", gt=0.2)
-    R0: Positive | None = key(None, "With steepness: the recruits of the unfished stock.")
-    SSB0: Positive | None = key(None, "With steepness: the unfished SSB. Default: by the first year's biology.")
+    alpha: Positive | None = key(None, "The recruits per unit of SSB when SSB is near 0.")
+    beta: NonNegative | None = key(
+        None,
+        "The strength of density dependence, per unit of SSB: the higher it is, the fewer recruits a large SSB gives.",
+    )
+    steepness: Number | None = key(
+        None,
+        "The recruits at 20% of the unfished SSB, as a share of R0. Give steepness and R0 in place of alpha and beta.",
+        gt=0.2,
+    )
+    R0: Positive | None = key(None, "With steepness: the yearly recruits of the unfished stock, in units of numbers.")
+    SSB0: Positive | None = key(
+        None,
+        "With steepness: the SSB of the unfished stock. Default: the SSB that R0 recruits a year give without "
+        "fishing, with the first year's biology.",
+    )
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         for name in self.needs if given_parameters(self) != self.needs else ():
             if getattr(self, name) is not None:
-                raise InputError("give alpha and beta, or steepness and R0. The value none removes a key.", name)
+                raise InputError(
+                    "give alpha and beta, or steepness and R0, but not keys of both pairs. The value none removes a "
+                    "key that is inherited.",
+                    name,
+                )
         if isinstance(self, BevertonHolt) and (self.steepness or 0) > 1:
-            raise InputError("cannot be above 1 for this curve.", "steepness")
+            raise InputError(
+                "cannot be above 1 for this curve, since Beverton-Holt recruits never fall as SSB rises. Lower it, or "
+                'use type = "ricker".',
+                "steepness",
+            )
         return self
 
 
 class Ricker(_WithSteepness):
-    """alpha * SSB * exp(-beta * SSB)."""
+    """Recruits are alpha * SSB * exp(-beta * SSB)."""
 
     type: Literal["ricker"] = "ricker"
 
@@ -138,7 +197,7 @@ class Ricker(_WithSteepness):
 
 
 class BevertonHolt(_WithSteepness):
-    """alpha * SSB / (1 + beta * SSB)."""
+    """Recruits are alpha * SSB / (1 + beta * SSB)."""
 
     type: Literal["beverton_holt"] = "beverton_holt"
 
@@ -154,13 +213,13 @@ class BevertonHolt(_WithSteepness):
 
 
 class HockeyStick(Recruitment):
-    """alpha * min(SSB, breakpoint), with the corner rounded so that it has derivatives."""
+    """Recruits are alpha * min(SSB, breakpoint), with the corner rounded so that the curve has derivatives."""
 
     needs = ("alpha", "breakpoint")
     type: Literal["hockey_stick"] = "hockey_stick"
-    alpha: Positive | None = key(None, "Recruits per unit of SSB, below the breakpoint.")
+    alpha: Positive | None = key(None, "The recruits per unit of SSB, below the breakpoint.")
     breakpoint: Positive | None = key(None, "The SSB above which recruits level off.")
-    smoothing: Positive = key(0.05, "The width of the corner, as a share of the breakpoint.")
+    smoothing: Positive = key(0.05, "The width of the rounded corner, as a share of the breakpoint.")
 
     if TYPE_CHECKING:
 
@@ -181,7 +240,11 @@ class RecruitmentFunction(Recruitment):
     """The user's own curve. Python only."""
 
     type: Literal["function"] = "function"
-    function: Callable[[Any], Any] = key(..., "Recruits from SSB, written with NumPy's or Pyomo's functions.")
+    function: Callable[[Any], Any] = key(
+        ...,
+        "A function that takes SSB and returns the recruits. Write it with arithmetic and NumPy's or Pyomo's "
+        "functions.",
+    )
 
     if TYPE_CHECKING:
 
@@ -218,7 +281,10 @@ def in_plain_keys(own: Recruitment, ssb_per_recruit: Callable[[], float]) -> Rec
     if not isinstance(own, _WithSteepness) or own.steepness is None or own.R0 is None:
         return plain
     if not (ssb := own.SSB0 or own.R0 * ssb_per_recruit()):
-        raise InputError("the unfished stock has no SSB. Check maturity and weights.", "recruitment.steepness")
+        raise InputError(
+            "the unfished stock has no SSB, so steepness and R0 give no curve. Check maturity and weights.",
+            "recruitment.steepness",
+        )
     if isinstance(own, Ricker):
         gain = (5 * own.steepness) ** 1.25
         alpha, beta = gain * own.R0 / ssb, float(np.log(gain)) / ssb

@@ -43,7 +43,9 @@ def _pairs(recruitment: Recruitment, history: History, lag: int) -> tuple[pd.Dat
     usable = (pairs["recruits"] > 0) & ((pairs["ssb"] > 0) | (not recruitment.from_ssb))
     if usable.sum() < _LEAST_PAIRS:
         raise InputError(
-            f"needs {_LEAST_PAIRS} years of SSB and its recruits; there are {usable.sum()}.", "recruitment.fit"
+            f"needs {_LEAST_PAIRS} years of SSB and its recruits; there are {usable.sum()}. Widen fit_years, give a "
+            "longer history, or give the curve's parameters in place of the fit.",
+            "recruitment.fit",
         )
     warning = f"The recruitment fit leaves out {(~usable).sum()} year(s) with no SSB or no recruits."
     return pairs[usable], [warning] * (not usable.all())
@@ -139,7 +141,9 @@ class _Profile:
 def fit(recruitment: Recruitment, history: History | None, lag: int) -> Fit:
     if history is None:
         raise InputError(
-            "needs the stock's past. Give stock.path with N, weights and maturity, or stock.history.", "recruitment.fit"
+            "needs the stock's past SSB and recruits. Give stock.path to an assessment with N (numbers at age), "
+            "weights and maturity, or give stock.history.",
+            "recruitment.fit",
         )
     pairs, warnings = _pairs(recruitment, history, lag)
     profile = _Profile(recruitment, pairs)

@@ -157,7 +157,9 @@ def _rows(value: Any, years: np.ndarray, name: str, before: float | None) -> lis
         return list(value)
     starts = list(value)
     if not starts or starts[0] > years[-1] or (before is None and starts[0] > years[0]):
-        raise InputError(f"its years miss the plan, which runs {years[0]}-{years[-1]}. Start at {years[0]}.", name)
+        raise InputError(
+            f"its years miss the plan, which runs {years[0]}-{years[-1]}. Start at {years[0]}, or set first_year.", name
+        )
     # A key a little outside is left over from a longer plan; one far outside is an age, or a slip.
     earlier, later = (
         [*(y for y in starts if y < years[0]), years[0]],
@@ -166,8 +168,8 @@ def _rows(value: Any, years: np.ndarray, name: str, before: float | None) -> lis
     far = [a for a, b in pairwise(earlier) if b - a > NEAR_YEARS]
     for year in far + [b for a, b in pairwise(later) if b - a > NEAR_YEARS]:
         raise InputError(
-            f"its keys must be years, and {year} is far from the plan's {years[0]}-{years[-1]}. Mend it, or set "
-            "first_year.",
+            f"its keys must be years, and {year} is far from the plan's {years[0]}-{years[-1]}. Correct that year, or "
+            "set first_year.",
             name,
         )
     return [value[starts[i - 1]] if i else before for i in np.searchsorted(starts, years, side="right")]
@@ -176,7 +178,11 @@ def _rows(value: Any, years: np.ndarray, name: str, before: float | None) -> lis
 def past_years(value: Labelled, name: str) -> dict[int, Any]:
     """The values by the years of their labels."""
     if value.labels[0].kind == "age":
-        raise InputError(f"is by year, but its labels are the ages {spans(a.number for a in value.labels)}.", name)
+        raise InputError(
+            f"is by year, but its labels are the ages {spans(a.number for a in value.labels)}. Give one value for "
+            "each year.",
+            name,
+        )
     return {label.number: item for label, item in zip(value.labels, value, strict=True)}
 
 
@@ -190,7 +196,7 @@ def year_table(value: object, years: np.ndarray, name: str, notes: list[str], ho
     start = max((year for year in table if year <= years[0]), default=years[0])
     empty = {year for year, item in table.items() if np.isnan(item).any()}
     if holds and (needed := [year for year in empty if start <= year <= years[-1]]):
-        raise InputError(f"has an empty value in {spans(needed)}, which the plan needs.", name)
+        raise InputError(f"has an empty value in {spans(needed)}, which the plan needs. Fill it in.", name)
     if holds and isinstance(value, Labelled) and (held := [y for y in years if y > min(table) and y not in table]):
         notes.append(f"{name} has no value for {spans(held)}, so the last one before holds.")
     return {year: item for year, item in table.items() if year not in empty}
@@ -213,7 +219,9 @@ def in_given_years(value: object, years: np.ndarray, name: str, notes: list[str]
         given = dict(enumerate(values, years[0]))
     if outside := [year for year in given if year not in years]:
         if len(outside) == len(given) or not isinstance(value, Mapping):
-            raise InputError(f"{spans(outside)} is not in the plan ({spans(years)}).", name)
+            raise InputError(
+                f"{spans(outside)} is not in the plan ({spans(years)}). Give only years of the plan.", name
+            )
         notes.append(f"{name} in {spans(outside)} is not used: the plan runs {spans(years)}.")
     return np.array([given.get(year, np.nan) for year in years.tolist()], dtype=float)
 

@@ -21,12 +21,12 @@ def _rising(beyond: np.ndarray, tanh: Tanh) -> np.ndarray:
 
 
 class Logistic(Spec):
-    """height / (1 + exp(-log(19) * (age - a50) / spread)), as for a trawl."""
+    """Selectivity that rises with age, as for a trawl: height / (1 + exp(-log(19) * (age - a50) / spread))."""
 
     type: Literal["logistic"] = "logistic"
-    a50: Number = key(..., "The age at which half of the fish are retained.")
-    spread: Positive = key(..., "The years from that age to the one at which 95% are.")
-    height: Positive = key(1.0, "F per unit of f, for fish that are all retained.")
+    a50: Number = key(..., "The age at which the gear retains half of the fish, in years.")
+    spread: Positive = key(..., "The number of years from a50 to the age at which the gear retains 95% of the fish.")
+    height: Positive = key(1.0, "The F per unit of f at ages where the gear retains all fish.")
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -39,11 +39,15 @@ class Logistic(Spec):
 
 
 class Dome(Logistic):
-    """The logistic curve times a falling one, as for a gillnet. Its peak lies below height where the two overlap."""
+    """Selectivity that rises and then falls with age, as for a gillnet: the logistic curve times a falling one. Where
+    the rise and the fall overlap, the peak lies below height.
+    """
 
     type: Literal["dome"] = "dome"  # type: ignore[assignment]
-    falling_a50: Number = key(..., "The age at which half of the old fish escape.")
-    falling_spread: Positive = key(..., "The years from that age to the one at which 95% do.")
+    falling_a50: Number = key(..., "The age on the falling side at which half of the fish escape the gear, in years.")
+    falling_spread: Positive = key(
+        ..., "The number of years from falling_a50 to the age at which 95% of the fish escape."
+    )
 
     @classmethod
     def curve(cls, ages: np.ndarray, given: Mapping[str, float | np.ndarray], tanh: Tanh = np.tanh) -> np.ndarray:

@@ -33,7 +33,9 @@ def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None, bool]:
             plan = Plan(assessment_of(stock), stock)
         if dated and first_year != plan.year:
             raise InputError(
-                f"the assessment's numbers are of {plan.year}. Remove this key, or set stock.year.", "first_year"
+                f"the assessment's numbers are of {plan.year}, so the plan must start in that year. Remove this key, "
+                "or set stock.year.",
+                "first_year",
             )
         settled["first_year"] = first_year = plan.year
         if (units := units_for(plan.found, units)) != fishery.units:
@@ -85,7 +87,7 @@ def with_expected_recruits(arrays: Arrays) -> Stock:
         if np.isnan(ssb):
             raise InputError(
                 f"the recruits of {year} are missing, and so is the SSB of {spawned[0]} that would give them. Give "
-                "this key, or an earlier stock.year.",
+                "this key, or choose an earlier stock.year.",
                 "stock.numbers",
             )
         recruits = curve.curve(ssb, np)

@@ -16,25 +16,41 @@ from bioecon_opt.errors import InputError
 
 
 class Uncertain(Spec):
-    """Give one of cv, range and from_fit. A draw's value holds in all its years."""
+    """The distribution of one uncertain input. Give one of cv, range and from_fit. The input is drawn once for each
+    draw, and keeps that value in all years.
+    """
 
     cv: ByAge | None = key(
-        None, "The whole entry is multiplied by one factor of mean 1 and this sd. With by_age, it may be a list."
+        None,
+        "The coefficient of variation: the whole input is multiplied by a random factor with mean 1 and this sd. With "
+        "by_age, it may be a list by age.",
     )
-    distribution: Literal["lognormal", "normal"] = key("lognormal", "Of that factor. A normal one is cut off at 0.001.")
-    by_age: StrictBool = key(False, "Each age has a factor of its own.")
-    correlation: Correlation = key(0.0, "With by_age: between the errors of neighbouring ages.")
-    range: tuple[Number, Number] | None = key(None, "For a single number: its value is uniform between these two.")
-    from_fit: StrictBool = key(False, "For the key recruitment: draw the curve from the uncertainty of its fit.")
+    distribution: Literal["lognormal", "normal"] = key(
+        "lognormal", "With cv: the distribution of the random factor. A normal factor below 0.001 counts as 0.001."
+    )
+    by_age: StrictBool = key(False, "With cv: whether each age gets a random factor of its own.")
+    correlation: Correlation = key(0.0, "With by_age: the correlation between the errors of neighbouring ages.")
+    range: tuple[Number, Number] | None = key(
+        None,
+        "For an input that is a single number: the two ends of a uniform distribution from which its value is drawn.",
+    )
+    from_fit: StrictBool = key(
+        False,
+        "For the key recruitment, with fit = true: whether to draw the curve's parameters from the uncertainty of the "
+        "fit.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.cv is not None) + (self.range is not None) + self.from_fit != 1:
             raise InputError("give one of cv, range and from_fit, as { cv = 0.2 }.")
         for name in self.model_fields_set & {"distribution", "by_age", "correlation"} if self.cv is None else ():
-            raise InputError("goes with cv. Remove it.", name)
+            raise InputError("goes with cv, which is not given. Remove it, or use cv.", name)
         if not self.by_age and (self.correlation or isinstance(self.cv, tuple | Mapping)):
-            raise InputError("needs by_age = true.", "correlation" if self.correlation else "cv")
+            raise InputError(
+                "needs by_age = true, since a correlation or a list of cvs is for errors that differ by age.",
+                "correlation" if self.correlation else "cv",
+            )
         if isinstance(self.cv, Mapping) or (isinstance(self.cv, Labelled) and self.cv.labels):
             raise InputError("give a plain list, from the first age on.", "cv")
         if self.range and not self.range[0] < self.range[1]:

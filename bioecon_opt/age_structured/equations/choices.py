@@ -43,7 +43,10 @@ class Choices:
                 if np.any(values != base[name]):
                     self._slopes.setdefault(name, {})[key] = (values - base[name]) / step
             if key != "discount_rate" and not self._uses(key):
-                raise InputError("changes nothing in a plan without noise, so it cannot be chosen.", f"choose.{key}")
+                raise InputError(
+                    "changes nothing in a plan without noise, so it cannot be chosen. Remove it from [choose].",
+                    f"choose.{key}",
+                )
             # All keys so far move together, so that any two that multiply each other are found out.
             tried = {k: (3 * self._ranges[k][0] + self._at[k]) / 4 for k in self._ranges if k == key or self._uses(k)}
             found = _numbers(with_inputs(middle, tried))
@@ -53,8 +56,8 @@ class Choices:
             ):
                 raise InputError(
                     "cannot be chosen, since it does not enter the model in proportion: it acts by way of the "
-                    "environment, metiers, steepness, live discards or another chosen key. "
-                    f"Sweep it from {low:g} to {high:g}.",
+                    f"environment, metiers, steepness, live discards or another chosen key. Sweep it from {low:g} to "
+                    f"{high:g} instead, with [sweep.values].",
                     f"choose.{key}",
                 )
 

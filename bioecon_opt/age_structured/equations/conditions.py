@@ -172,7 +172,11 @@ def _conditions(arrays: Arrays, shocks: np.ndarray, known: int | None) -> Condit
             factor = np.maximum(1 + cv * _autoregressive(shocks[1], correlation), 0)
     if recruitment.environment_effect:
         if recruitment.environment_effect < 0 and not index.all():
-            raise InputError("an index of 0 cannot have a negative effect.", "environment.index")
+            raise InputError(
+                "an index of 0 cannot have a negative effect: with recruitment.environment_effect below 0, recruits "
+                "would be infinite. Keep the index above 0.",
+                "environment.index",
+            )
         spawned = np.maximum(np.arange(len(arrays.years)) - arrays.lag, 0)
         factor = factor * index[:, spawned] ** recruitment.environment_effect
     stock_weight, landing_weight, discard_weight = weights(arrays, index)

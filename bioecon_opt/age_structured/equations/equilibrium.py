@@ -26,7 +26,10 @@ class Equilibrium:
             1e-12, 1e9, 400
         )
         if arrays.stock.plus_group and not arrays.natural_mortality[t, arrays.ages == arrays.ages[-1]].all():
-            raise InputError("A plus group without natural mortality has no equilibrium.")
+            raise InputError(
+                "A plus group without natural mortality has no equilibrium, since it grows for ever. Give the last "
+                "age a natural_mortality above 0."
+            )
 
     def _recruits(self, ssb: Numbers) -> Numbers:
         expected = self.arrays.expected_recruits

@@ -43,7 +43,7 @@ def extended(m: Node, extensions: Sequence[Callable[[Node], object]]) -> Node:
         except Exception as error:
             raise InputError(f"The extension {name} failed ({type(error).__name__}: {error}).") from error
         if getattr(returned, "ctype", None) is pyo.Block and returned.parent_block() is None and returned is not m:
-            raise InputError(f"The extension {name} returns another model. Change the one that it is given.")
+            raise InputError(f"The extension {name} returns another model. Change the one that it is given, in place.")
         if isinstance(returned, RelationalExpression):
             raise InputError(
                 f"The extension {name} returns a comparison, which adds nothing to the model. Write it as "
@@ -63,11 +63,14 @@ def _adopt_replacements(m: Node, extension: str) -> None:
             continue
         if old.ctype is not pyo.Expression or new is None or new.ctype not in (pyo.Var, pyo.Param, pyo.Expression):
             raise InputError(
-                f"The extension {extension} removes m.{name}, which the equations need. Change its entries."
+                f"The extension {extension} removes m.{name}, which the equations need. Change its entries instead."
             )
         pick = _picker(m, old, new)
         if pick is None:
-            raise InputError(f"The extension {extension} replaces m.{name} by a part with another index. Rename it.")
+            raise InputError(
+                f"The extension {extension} replaces m.{name} by a part with another index. Rename it, or give it the "
+                "same index."
+            )
         for index, entry in old.items():
             entry.set_value(new[pick(index)])
 

@@ -85,7 +85,8 @@ class ModelTrajectory(Trajectory):
         own, needs = self._numbers[t], self.equations.routine("arriving", t)[1]
         if np.isin(needs, [*self._numbers[t + 1 :].ravel(), *self._f[t + 1 :].ravel()]).any():
             raise InputError(
-                f"The numbers of {self.structure.years[t]} depend on later years, so they cannot be simulated."
+                f"The numbers of {self.structure.years[t]} depend on later years, so they cannot be simulated. Change "
+                "the extension so that each year's numbers follow from earlier years."
             )
         # Numbers that depend on their own year's are a fixed point. Halfway steps damp any overshoot.
         circular = np.isin(needs, own).any()
@@ -96,7 +97,10 @@ class ModelTrajectory(Trajectory):
             if not (circular and (abs(gap) > 1e-13 * found.max(axis=0)).any()):
                 self.cells[:, t] = self._leaves[own].T
                 return
-        raise NotConvergedError(f"The numbers of {self.structure.years[t]} depend on themselves, and do not settle.")
+        raise NotConvergedError(
+            f"The numbers of {self.structure.years[t]} depend on themselves, and do not settle. Change the extension "
+            "so that each year's numbers follow from earlier years."
+        )
 
     def end_year(self, s: int, t: int) -> None:
         self._leaves[self._f[t]] = self.effort[:, t].T

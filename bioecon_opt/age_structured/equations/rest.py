@@ -38,7 +38,9 @@ class AtRest:
     def __init__(self, simulator: MixedSimulator) -> None:
         self._simulator, arrays = simulator, simulator.arrays
         if len(arrays.years) < 2 + max(stock.lag * stock.recruitment.from_ssb for stock in arrays.stocks.values()):
-            raise InputError("needs a plan that is two years longer than the lag of recruitment.", "reference_points")
+            raise InputError(
+                "needs a plan that is two years longer than the lag of recruitment. Raise years.", "reference_points"
+            )
         simulator.require_only_f("reference_points")
         self._m = m = simulator.to_pyomo() if simulator.extension else simulator.plain_model()
         if m.component("chosen") is not None:

@@ -123,8 +123,8 @@ class _Simulator(Generic[Path_co]):
         if names := [name for name in free if name != "chosen" or not self.fishery.choose]:
             raise InputError(
                 f"sets {'effort' if self.arrays.mixed else 'f'} alone, but the extension leaves {', '.join(names)} to "
-                "be chosen. Fix that in the extension, write it as an Expression if an equation settles it, or use an "
-                "analysis that optimises.",
+                "be chosen. Fix that variable's value in the extension, write it as an Expression if an equation "
+                "settles it, or use an analysis that optimises.",
                 analysis,
             )
 

@@ -78,8 +78,8 @@ def _applied(code: int, terms: list[Node], key: str) -> Node:
     if not tests and code in _SMOOTH:
         return _SMOOTH[code](*terms)
     raise InputError(
-        "jumps as the plan changes, or has no derivative, and IPOPT would miss that. Write it smoothly. Only year "
-        "may stand in a condition.",
+        "jumps as the plan changes, or has no derivative, and IPOPT would miss that. Write it smoothly, without "
+        'floor, ceil or sign. Only year may stand in a condition, as in "1 if year < 2030 else 2".',
         key,
     )
 
@@ -90,7 +90,11 @@ def _payoff(text: str, years: Mapping[int, Mapping[str, Node]]) -> dict[int, Nod
     if any(isinstance(payoff, _Holds) for payoff in payoffs.values()):
         raise InputError('is a comparison. Give one year\'s payoff, as "log(landings)".', "objective")
     if all(isinstance(payoff, float) for payoff in payoffs.values()):
-        raise InputError("does not depend on the plan, so every plan is as good as any other.", "objective")
+        raise InputError(
+            "does not depend on the plan, so every plan is as good as any other. Use a quantity such as landings or "
+            "profit in it.",
+            "objective",
+        )
     return payoffs
 
 
@@ -109,7 +113,7 @@ def _rows(name: str, text: str, years: Mapping[int, Mapping[str, Node]]) -> dict
             )
     count = max(map(len, found.values()), default=0)
     if not count:
-        raise InputError("limits nothing in any year of the plan.", key)
+        raise InputError("limits nothing in any year of the plan. Correct the comparison, or remove it.", key)
     return {
         f"{name}_{i + 1}" if count > 1 else name: {year: rows[i] for year, rows in found.items() if i < len(rows)}
         for i in range(count)

@@ -73,7 +73,8 @@ class Trajectory:
             if not (sound := np.isfinite(numbers) & (numbers >= 0)).all():
                 year = self.structure.years[int((~sound).any(axis=(0, 2)).argmax())]
                 raise InputError(
-                    f"gives negative, infinite or NaN recruits in {year}. Check its units.",
+                    f"gives negative, infinite or NaN recruits in {year}. Check the curve's parameters and their "
+                    "units.",
                     f"stocks.{stock.name}." * bool(stock.name) + "recruitment",
                 )
 
@@ -136,7 +137,10 @@ class Trajectory:
             numbers[:, t, cells] += step * gap
             if step == 1 or not (abs(gap) > 1e-13 * numbers[:, t].max(axis=1, keepdims=True)).any():
                 return
-        raise NotConvergedError(f"With lag 0, recruits and SSB in {self.structure.years[t]} have no stable solution.")
+        raise NotConvergedError(
+            f"With lag 0, recruits and SSB in {self.structure.years[t]} have no stable solution. Check the "
+            "recruitment curve, or use a lag of 1 or more."
+        )
 
     def accounts(self) -> Accounts:
         structure, nothing = self.structure, np.zeros(self.effort.shape[:2])

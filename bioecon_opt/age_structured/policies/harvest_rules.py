@@ -57,13 +57,15 @@ class Year:
 
 
 class HarvestRule(Spec):
-    """Keys of every rule. A rule keeps f_min, f_max and f_fixed; other limits are checked, not enforced."""
+    """Keys of every harvest rule. A rule obeys f_min, f_max and f_fixed; other limits are checked, not enforced."""
 
     tunable: ClassVar[tuple[str, ...]] = ()
 
     tune: StrictBool | dict[str, tuple[Number, Number]] = key(
         False,
-        "Find the parameters with the best NPV under the risk limit: true for those left out, or a range for each.",
+        "Whether to search for the rule's parameters that give the highest NPV within risk_limit. true tunes the "
+        "parameters that you leave out. A table such as { f = [0, 1] } tunes those that it names, each within its "
+        "range.",
     )
 
     def values(self) -> dict[str, Any]:
@@ -90,7 +92,7 @@ class HarvestRule(Spec):
             raise InputError("give a range for each parameter, as { share = [0, 1] }.", "tune")
         for name, value in self.values().items():
             if value is None and name not in self._tuned():
-                raise InputError("this key is missing. Add it, or tune = true.", name)
+                raise InputError("this key is missing. Add it, or set tune = true to have the best value found.", name)
         return self
 
     def ranges(self, simulator: Simulator) -> dict[str, tuple[float, float]]:
@@ -111,11 +113,11 @@ class HarvestRule(Spec):
 
 
 class ConstantF(HarvestRule):
-    """The quota that gives the same f every year."""
+    """Each year's quota is set to give the same f on the assessed stock."""
 
     tunable = ("f",)
     type: Literal["constant_f"] = "constant_f"
-    f: NonNegative | None = key(None, "The target.")
+    f: NonNegative | None = key(None, "The target fishing mortality f.")
 
     def choose(self, year: Year) -> np.ndarray:
         return year.aiming_at(self.f or 0.0)
@@ -126,7 +128,7 @@ class ConstantCatch(HarvestRule):
 
     tunable = ("catch",)
     type: Literal["constant_catch"] = "constant_catch"
-    catch: NonNegative | None = key(None, "The landings.")
+    catch: NonNegative | None = key(None, "The yearly quota, as landings in units of biomass.")
 
     def choose(self, year: Year) -> np.ndarray:
         return year.taking(self.catch or 0.0)
@@ -137,12 +139,12 @@ class HockeyStickRule(HarvestRule):
 
     tunable = ("f", "trigger")
     type: Literal["hockey_stick"] = "hockey_stick"
-    f: NonNegative | None = key(None, "The target, as Fmsy.")
-    trigger: NonNegative | None = key(None, "The SSB below which it is cut, as MSY Btrigger.")
+    f: NonNegative | None = key(None, "The target f while SSB is at or above the trigger, such as Fmsy.")
+    trigger: NonNegative | None = key(None, "The SSB below which the target f is cut, such as MSY Btrigger.")
     catch_change: Positive | None = key(
-        None, "The most that the quota may differ from last year's landings, as a share."
+        None, "The most that the quota may differ from last year's landings, as a share: 0.15 is 15%."
     )
-    lift_below_trigger: StrictBool = key(True, "Whether catch_change is lifted while SSB is below the trigger.")
+    lift_below_trigger: StrictBool = key(True, "Whether catch_change stops applying while SSB is below the trigger.")
 
     def choose(self, year: Year) -> np.ndarray:
         share = np.minimum(year.ssb / self.trigger, 1.0) if self.trigger else np.ones_like(year.error)
@@ -161,10 +163,11 @@ class FunctionRule(HarvestRule):
     type: Literal["function"] = "function"
     function: Callable[..., Any] = key(
         ...,
-        'function(year, seen, **parameters) returns {"f": ...} or {"catch": ...}. `seen` holds arrays by draw: ssb, '
-        "biomass, numbers, previous_f and previous_catch.",
+        'The rule, called each year as function(year, seen, **parameters). It returns {"f": ...} or {"catch": ...}. '
+        "`seen` holds what the manager observes, as arrays by draw: ssb, biomass, numbers, previous_f and "
+        "previous_catch.",
     )
-    parameters: dict[str, Number] = key({}, "Passed to the function.")
+    parameters: dict[str, Number] = key({}, "Named values that are passed to the function as keyword arguments.")
 
     def values(self) -> dict[str, Any]:
         return dict(self.parameters)

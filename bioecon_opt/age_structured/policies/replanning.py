@@ -32,13 +32,15 @@ def _unexplained(optimiser: Optimiser[Simulator], expected: Conditions, path: Pr
 
 
 class Reoptimise(Spec):
-    """Each year, the first year of the best plan for the assessed stock and the expected future."""
+    """Each year the manager finds the best plan for the assessed stock and the expected future, and follows that plan
+    for one year.
+    """
 
     type: Literal["reoptimise"] = "reoptimise"
     fallback: Literal["cut", "close", "plan"] = key(
         "cut",
-        'In a year with no feasible plan: "cut" f as far as the limits on change allow, "close" the fishery, or '
-        'keep to the last "plan".',
+        'What to do in a year with no feasible plan: "cut" f as far as the limits on change allow, "close" the '
+        'fishery, or keep to the last "plan".',
     )
 
     def follow(

@@ -18,20 +18,24 @@ class Schedule:
     def __init__(self, f: object, catch: object, years: np.ndarray) -> None:
         self.notes = [note for given in (f, catch) for note in getattr(given, "notes", ())]
         if f is None and catch is None:
-            raise InputError("this key is missing. Add it, or catch.", "f")
+            raise InputError("this key is missing. Add it, or give catch instead.", "f")
         if f is None:
             self.f, self.catch = np.full(len(years), np.nan), by_year(catch, years, "catch", notes=self.notes)
             return
         self.catch = self._single_years(catch, years)
         self.f = by_year(f, years, "f", None if catch is None else np.nan, self.notes)
         if (neither := np.isnan(self.f) & np.isnan(self.catch)).any():
-            raise InputError(f"neither it nor catch has a value in {spans(years[neither])}.", "f")
+            raise InputError(
+                f"neither it nor catch has a value in {spans(years[neither])}. Give one of the two for every year.", "f"
+            )
 
     def _single_years(self, catch: object, years: np.ndarray) -> np.ndarray:
         found = in_given_years(year_table(catch, years, "catch", self.notes, holds=False), years, "catch", self.notes)
         if not np.isnan(found).any():
             raise InputError(
-                f"leaves no year to f. Give one of the two, or name its years, as {{ {years[0]} = ... }}.", "catch"
+                "covers every year, and so leaves no year to f. Give one of the two, or name the years of the catch, "
+                f"as {{ {years[0]} = ... }}.",
+                "catch",
             )
         return found
 

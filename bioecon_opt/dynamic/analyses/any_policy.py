@@ -24,9 +24,15 @@ from bioecon_opt.errors import InputError
 
 
 class OfPolicy(OnGrid):
-    """Keys of the analyses of a given policy. The grid, and a value's scheme, default to [feedback]'s."""
+    """Keys of the analyses of a given policy. Keys that lay out the grid default to those in [feedback], and so does
+    the scheme of [policy_value].
+    """
 
-    policy: AnyPolicy = key(Solved(), 'The policy. Default: "feedback".')
+    policy: AnyPolicy = key(
+        Solved(),
+        'The policy to analyse: the name of the analysis that finds it, or a table with a type. Default: "feedback", '
+        "the optimal policy.",
+    )
 
     def check(self, model: Declaration) -> None:
         check_policy(self.policy, model, "policy")

@@ -41,7 +41,10 @@ class GridPolicy:
     def _at(self, values: np.ndarray, t: Values, x: np.ndarray) -> np.ndarray:
         grid = self.solution.grid
         if self.finite and np.any(np.asarray(t) >= grid.phases):
-            raise InputError(f"This policy ends with period {grid.phases - 1}, at its horizon.")
+            raise InputError(
+                f"This policy ends with period {grid.phases - 1}, at its horizon. Ask for an earlier period, or give "
+                "a longer horizon."
+            )
         return grid.at(values, t, np.broadcast_arrays(*x, t)[:-1])
 
     def __call__(
@@ -81,10 +84,16 @@ class GridPolicy:
 
 
 class Valued(OnGrid):
-    """Keys of the analyses that give a value."""
+    """Keys of the analyses that give the value of each state, which is the expected NPV from that state on."""
 
-    horizon: Whole | None = key(None, "Discrete models: the number of periods. Default: infinite.", ge=1, le=10**6)
-    terminal_value: Formula = key(None, "With a horizon: an equation in the states, discounted from it.")
+    horizon: Whole | None = key(
+        None, "Discrete models: the number of periods over which payoffs count. Default: infinite.", ge=1, le=10**6
+    )
+    terminal_value: Formula = key(
+        None,
+        "With a horizon: the value of what is left at the horizon, as an equation in the states. It is discounted "
+        "like a payoff at that time.",
+    )
 
     def _horizon(self) -> int | None:
         return self.horizon
@@ -92,7 +101,9 @@ class Valued(OnGrid):
     def check_system(self, system: System) -> None:
         if self.horizon and system.continuous:
             raise InputError(
-                "a continuous model has only an infinite horizon here. Use optimal_path or simulation.", "horizon"
+                "a continuous model has only an infinite horizon here. Remove this key. For a finite horizon, use "
+                "optimal_path or simulation.",
+                "horizon",
             )
         if self.horizon is None:
             system.decay_rate("an infinite horizon")
@@ -160,27 +171,37 @@ class Valued(OnGrid):
         warnings = list(found.warnings)
         if (share := solution.grid.at(solution.breach, 0, x)) > _RARE:
             warnings.append(
-                f"A constraint is broken, or more is taken than there is, for {100 * share:.2g}% of the "
-                "discounted future."
+                f"A constraint is broken, or more is taken than there is in the stock, for {100 * share:.2g}% of the "
+                "discounted future (the time ahead, weighted by the discount factor)."
             )
         if (share := solution.grid.at(solution.ruin, 0, x)) > _RARE:
             warnings.append(
-                f"On the grid, the payoff is minus infinity for {100 * share:.2g}% of the discounted future, and a low "
-                "finite payoff stands in. If the stock can truly die out, the value is minus infinity too. If only the "
-                'grid lets it, start its range above 0 and use spacing = "log".'
+                f"On the grid, the payoff is minus infinity for {100 * share:.2g}% of the discounted future (the time "
+                "ahead, weighted by the discount factor), and a low finite payoff stands in. If the stock can truly "
+                "die out, the value is minus infinity too. If it dies out only on the grid, start its range above 0 "
+                'and use spacing = "log".'
             )
         return warnings
 
 
 class FeedbackAnalysis(Valued):
-    """The optimal policy at every state. Its summary is read at the initial state."""
+    """The optimal policy at every state, by dynamic programming on a grid. The summary gives the policy and its value
+    at the initial state.
+    """
 
     tolerance: Positive = key(
-        1e-7, "Policy iteration stops when its error bound is this share of the value.", ge=1e-13, le=0.01
+        1e-7,
+        "The accuracy at which policy iteration stops: the bound on its error, as a share of the value.",
+        ge=1e-13,
+        le=0.01,
     )
-    max_iterations: Whole = key(300, "Of policy iteration, on each grid.", ge=1, le=10**5)
+    max_iterations: Whole = key(300, "The most steps of policy iteration on each grid.", ge=1, le=10**5)
     scan_points: Whole = key(
-        16, "Even steps across a control's range, before the best two peaks are refined.", ge=4, le=10**4
+        16,
+        "The number of even steps in which each control's range is scanned, before the two best peaks are refined. A "
+        "peak narrower than one step can be missed.",
+        ge=4,
+        le=10**4,
     )
 
     def best_for(self, system: System) -> Assessed:
@@ -268,8 +289,8 @@ def _impulse_note(system: System, j: int, thresholds: dict[str, dict[str, float]
     name = system.controls[j]
     rule = "".join(f" It takes all of {state} above {level:.4g}." for state, level in thresholds.get(name, {}).items())
     return (
-        f"{name} is unbounded and pays in proportion, so it is best used all at once or not at all.{rule} In the "
-        f"policy, a rate of {AT_ONCE * system.control_size[j]:.3g} stands for at once."
+        f"{name} is unbounded and pays in proportion to its size, so it is best used all at once or not at all.{rule} "
+        f'In the policy, a rate of {AT_ONCE * system.control_size[j]:.3g} stands for "at once".'
     )
 
 

@@ -61,36 +61,63 @@ _Edge = Annotated[Any, one_or_each(_word("reflecting", "linear"))]
 
 
 class OnGrid(Analysis):
-    """Keys of every analysis on a grid. The first five take one value, or one for each state."""
+    """Keys of every analysis on a grid of states. points, spacing, stretch, lower_edge and upper_edge each take one
+    value, or a table with a value for each state.
+    """
 
     points: Annotated[Any, one_or_each(_count)] = key(
-        None, "Nodes. Default: 1000, 100 or 30 for one, two or three states, and more if the error asks for it."
+        None,
+        "The number of grid points along each state. Default: 1000 with one state, 100 with two and 30 with three, "
+        "and more if the estimated error is too large.",
     )
     spacing: Annotated[Any, one_or_each(_word("uniform", "log", "stretched"))] = key(
         None,
-        '"uniform", "log" or "stretched". Default: uniform, or without points placed as the error asks.',
+        'How the points are spread over a state\'s range: "uniform", "log", or "stretched" (dense near the lower '
+        "end, or near the initial value of a state that can be negative). Default: uniform. If points is left out too "
+        "and the estimated error is too large, the points move to where the state spends its time.",
     )
     stretch: Annotated[Any, one_or_each(_width)] = key(
-        None, "Width of a stretched axis's dense part. Default: the initial state's size."
+        None,
+        "With stretched spacing: the width of the part where points are dense, in the state's own unit. Default: the "
+        "size of the initial state.",
     )
-    lower_edge: _Edge = key(None, '"reflecting" (the default), which controls may not cross; or "linear".')
-    upper_edge: _Edge = key(None, '"reflecting" (the default), or "linear": the value goes on in a straight line.')
+    lower_edge: _Edge = key(
+        None,
+        'What happens at the lower end of a state\'s range. With "reflecting" (the default), the state stays inside, '
+        'and controls may not push it out. With "linear", the value is extrapolated in a straight line.',
+    )
+    upper_edge: _Edge = key(
+        None,
+        'What happens at the upper end of a state\'s range. With "reflecting" (the default), the state stays inside. '
+        'With "linear", the value is extrapolated in a straight line.',
+    )
     scheme: Literal["central", "upwind"] = key(
-        "central", "Continuous models: central differences where they are monotone, or plain upwind."
+        "central",
+        'Continuous models: the finite differences to use. "central" takes central differences wherever they are '
+        'stable (monotone), which is more accurate. "upwind" takes one-sided differences everywhere.',
     )
     time_points: Whole | None = key(
-        None, "Continuous models with a period: instants in it. Default: 200, or 24 with more states.", ge=4, le=10**6
+        None,
+        "Continuous models with a period: the number of grid points in time within one period. Default: 200 with one "
+        "state, and 24 with more.",
+        ge=4,
+        le=10**6,
     )
     shock_points: Whole | None = key(
         None,
-        "Discrete models: quadrature points for each shock. Default: 11, 7 or 5 for one, two or three.",
+        "Discrete models: the number of values of each shock (quadrature points) over which expectations are taken. "
+        "Default: 11 with one shock, 7 with two and 5 with three.",
         ge=1,
         le=1001,
     )
     check_grid: StrictBool = key(
-        True, "Solve on coarser and wider grids too, for the error estimate and the edge warning."
+        True,
+        "Whether to solve on coarser and wider grids too, to estimate the error and to warn if the grid's edges "
+        "affect the answer.",
     )
-    memory_gb: Positive | None = key(None, "The most memory to use. Default: 80% of what is free.")
+    memory_gb: Positive | None = key(
+        None, "The most memory that the grid may use, in GB. Default: 80% of the free memory."
+    )
 
     def _horizon(self) -> int | None:
         """Periods to a horizon, each with a grid of its own."""
@@ -106,9 +133,15 @@ class OnGrid(Analysis):
         if len(system.states) > MAX_GRID_STATES:
             raise InputError(f"a grid holds at most {MAX_GRID_STATES} states. Use optimal_path or simulation.")
         for name in self.model_fields_set & ({"shock_points"} if system.continuous else {"scheme"}):
-            raise InputError("belongs to the other kind of model. Remove it.", name)
+            raise InputError(
+                "belongs to the other kind of model: scheme is for continuous models, and shock_points for discrete "
+                "ones. Remove it.",
+                name,
+            )
         if self.time_points and not system.period:
-            raise InputError("needs a continuous model with a period.", "time_points")
+            raise InputError(
+                "needs a continuous model with a period. Remove this key, or give the model its period.", "time_points"
+            )
         if self._horizon() is None:
             system.require_cycle("a grid")
         memory.check(system, self.grid(system), self.memory_gb, self.shock_points, self._fine(), bool(self._horizon()))
@@ -137,7 +170,7 @@ class OnGrid(Analysis):
                 axes.append(Axis(lower, upper, len(system.listed[i]), "listed", pins=tuple(system.listed[i])))
                 continue
             if not np.isfinite(upper - lower):
-                raise InputError(f"a grid needs a finite range. Give states.{name}.range one.")
+                raise InputError(f"a grid needs a finite range. Give states.{name}.range two finite ends.")
             if given["spacing"][i] == "log" and lower <= 0:
                 raise InputError(
                     f'a log axis needs a range above 0. Raise the lower end of {name}, or use "stretched".', "spacing"
@@ -210,8 +243,11 @@ class OnGrid(Analysis):
             return []
         added = scheme.added_variance(u, visited())
         return [
-            f"To keep the correlated noise monotone, the grid adds {added:.0%} to a state's variance, and the error "
-            "estimate does not count that. Give points and spacing with steps in proportion to each volatility."
+            (
+                f"To keep the correlated noise monotone (free of negative probabilities), the grid adds {added:.0%} "
+                "to a state's variance, and the error estimate does not count that. Give points and spacing so that "
+                "each state's step is in proportion to its volatility."
+            )
         ] * (added > _NOTABLE_VARIANCE)
 
 

@@ -34,7 +34,7 @@ class Rule:
     def __post_init__(self) -> None:
         if self.logs and not ((self.x > 0).all() and (self.u > 0).all()):
             raise InputError(
-                'a rule in logs needs a steady state above 0 in every state and control. Use "levels".', "form"
+                'a rule in logs needs a steady state above 0 in every state and control. Use "levels" instead.', "form"
             )
 
     @property
@@ -81,10 +81,12 @@ def _extinctions(rule: Rule) -> list[str]:
 
 
 class LinearRuleAnalysis(SteadyState):
-    """Slopes and elasticities of the optimal policy at the steady state."""
+    """A linear approximation of the optimal policy around the steady state, with its slopes and elasticities."""
 
     form: Literal["levels", "logs"] = key(
-        "levels", "Whether the policy is linear in the states or in their logarithms."
+        "levels",
+        'Whether the controls are linear in the states ("levels"), or their logarithms are linear in the states\' '
+        'logarithms ("logs").',
     )
 
     def check(self, model: Declaration) -> None:

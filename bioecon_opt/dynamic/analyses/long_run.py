@@ -64,9 +64,15 @@ class _Compared:
 
 
 class LongRun(OfPolicy):
-    """The long-run distribution given survival, and the extinction rate."""
+    """The long-run distribution of the states among the paths that have not collapsed, and the rate at which paths
+    collapse (the extinction rate).
+    """
 
-    collapse: Formula = key(None, "A comparison in the states that ends survival. Default: a stock is at zero.")
+    collapse: Formula = key(
+        None,
+        'The condition that counts as a collapse, as a comparison in the states such as "x < 100". Default: a stock '
+        "is at zero.",
+    )
 
     def _fine(self) -> bool:
         return True
@@ -103,8 +109,8 @@ class LongRun(OfPolicy):
         ]
         if errors[-1] > found.notable[-1]:
             warnings.append(
-                f"The extinction rate depends on the grid: {found.law.rate:.2g} here, {found.coarse.rate:.2g} on "
-                "half the points. Define collapse as a stock below a threshold, or use more points."
+                f"The extinction rate depends on the grid: {found.law.rate:.2g} here, {found.coarse.rate:.2g} on half "
+                "the grid's points. Define collapse as a stock below a threshold, or use more points."
             )
         if other := self._other_rule(system):
             gaps = abs(other._law(system, grid.coarser(), policy, events).figures - found.coarse.figures)
@@ -150,8 +156,8 @@ class LongRun(OfPolicy):
                 or marginal[-1] > 0.2 * marginal.max()
             ):
                 warnings.append(
-                    f"The grid's edge shapes the long run: {name} is there {at_edge[name]:.2%} of the time. Widen "
-                    "its range."
+                    f"The grid's edge shapes the long run: {name} is at an end of its range {at_edge[name]:.2%} of "
+                    "the time. Widen its range."
                 )
         summary["evidence"] = {"share_at_edge": at_edge}
         if self.check_grid:

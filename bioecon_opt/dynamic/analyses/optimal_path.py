@@ -36,14 +36,28 @@ _POOR = 1e-3
 class DiscretePath(Analysis):
     """The best path from the initial state. Noise is ignored, and shocks are at their means."""
 
-    horizon: Positive | None = key(None, "Its length. Default: infinite, which also finds a periodic optimum.", le=1e9)
-    terminal_value: Formula = key(None, "An equation in the states, discounted from the horizon.")
+    horizon: Positive | None = key(
+        None,
+        "The length of the path, in the model's units of time. Default: infinite, in which case the best path may end "
+        "in a repeating cycle.",
+        le=1e9,
+    )
+    terminal_value: Formula = key(
+        None,
+        "With a horizon: the value of what is left at the horizon, as an equation in the states. It is discounted "
+        "like a payoff at that time.",
+    )
     terminal_condition: Annotated[
         tuple[Formula, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
-    ] = key((), 'What must hold at the horizon, as "x >= 500" or "x == 500"; one or a list.')
+    ] = key(
+        (),
+        'With a horizon: a comparison that must hold there, such as "x >= 500" or "x == 500", or a list of '
+        "comparisons.",
+    )
     starts: Whole | None = key(
         None,
-        "Starts, beside one for each steady state; 1 is a single start. Default: 2, or 6 in discrete time.",
+        "The number of starting paths in the search for the best path. One more is added for each steady state, "
+        "unless starts is 1. Default: 2 in continuous time, and 6 in discrete time.",
         ge=1,
         le=1000,
     )
@@ -89,7 +103,8 @@ class DiscretePath(Analysis):
         warnings += opinion.doubts(plan, not (goal.conditions or goal.pulse))
         if not system.jumps and (jumps := switches_in([goal.terminal_value], system.stages[0].x, JUMPS)):
             warnings.append(
-                f"The terminal value jumps at {system.scope.written(jumps)[0]}. Its other side may earn more."
+                f"The terminal value jumps at {system.scope.written(jumps)[0]}. The search does not cross a jump, so "
+                "a path that ends on its other side may earn more."
             )
         return plan, warnings
 
@@ -158,7 +173,10 @@ class DiscretePath(Analysis):
     def _cautions(self, system: System, plan: Plan) -> list[str]:
         found, path = means_warnings(system), plan.path
         if self.horizon is None and not plan.repeat:
-            found.append(f"The path has not settled by t = {path.times[-1]:g}, after which nothing adds to the NPV.")
+            found.append(
+                f"The path has not settled by t = {path.times[-1]:g}, after which nothing adds to the NPV. The states "
+                "shown at its end are not a steady state."
+            )
         x, middle = path.x, path.times <= 0.8 * path.times[-1]
         kept = x[:, middle & (path.times >= path.times[middle][-1] / 2)].min(axis=1)
         free_end = (
@@ -166,8 +184,8 @@ class DiscretePath(Analysis):
         )
         if free_end and (system.absorbing & (x[:, -1] < 0.8 * kept)).any():
             found.append(
-                "The path mines the stock at its end, because nothing after the horizon counts. Do not read that part "
-                "as advice: leave out the horizon, or set terminal_value."
+                "The path mines the stock at its end, because nothing after the horizon counts, so no fish are worth "
+                "leaving. Do not read that part as advice: leave out the horizon, or set terminal_value."
             )
         inner = x[:, 1:][:, middle[1:]]
         for i, name in enumerate(system.states):
@@ -189,7 +207,7 @@ class DiscretePath(Analysis):
             for edge in (system.lower[i], system.upper[i]):
                 if edge != 0 and (abs(inner[i] - edge) < 1e-5 * abs(edge)).any():
                     found.append(
-                        f"{name} is held at {edge:g}, the edge of its range. Widen it unless it is a true limit."
+                        f"{name} is held at {edge:g}, the edge of its range. Widen the range unless it is a true limit."
                     )
         return found
 
@@ -199,19 +217,30 @@ class ContinuousPath(DiscretePath):
 
     intervals: Whole | None = key(
         None,
-        "Of the mesh: over the horizon, or in each period of an infinite one. Default: chosen, then refined.",
+        "The number of time intervals in the mesh, each with a constant control. It counts over the whole horizon, or "
+        "over one period if the model has a period and no horizon. Default: chosen from the model, and then refined.",
         ge=1,
         le=MAX_INTERVALS,
     )
-    degree: Whole = key(3, "Collocation points in an interval.", ge=1, le=9)
+    degree: Whole = key(
+        3,
+        "The number of collocation points in each interval, which is the degree of the polynomial that stands for a "
+        "state there.",
+        ge=1,
+        le=9,
+    )
     tolerance: Positive | None = key(
         None,
-        "Refine until the gap to an ODE solver, and the change in NPV, are within this share. Default without "
-        "intervals: aims at 1e-5.",
+        "The relative accuracy to reach. The mesh is refined until the states differ from an ODE solver's, and the "
+        "NPV from that of the mesh before, by less than this share. Default: aim at 1e-5, but do not refine if "
+        "intervals is given.",
         ge=1e-10,
     )
     initial_pulse: Annotated[Any, PlainValidator(lambda v: v if isinstance(v, bool) else formula(v))] = key(
-        False, "Allow fishing down at once at t = 0: true, or the value of the standing stock as an equation."
+        False,
+        "Whether the stock may be fished down in an instant at t = 0. With true, that catch earns what the payoff "
+        "gives for it. Or give the value of the standing stock as an equation in the states; the catch then earns the "
+        "fall in that value.",
     )
 
     def goal(self, system: System) -> Goal:
@@ -233,10 +262,16 @@ class ContinuousPath(DiscretePath):
         )
         gap = plan.gap.states.max() if plan.gap else 0.0
         change = max(plan.npv_change or 0.0, plan.gap.npv if plan.gap else 0.0) / plan.size
-        found = f"the states are {gap:.2g} off an ODE solver's, and the NPV is uncertain by {change:.2g}, as shares"
+        found = (
+            f"the states are {gap:.2g} off an ODE solver's, and the NPV is uncertain by {change:.2g}, as shares of "
+            "their sizes"
+        )
         if self.tolerance and not plan.meets(self.tolerance):
             iterate = OpenLoop(system_of(model), plan, True).sample(plan.path.times)
-            raise NotConvergedError(f"Refining the mesh did not reach the tolerance: {found}. Loosen it.", iterate)
+            raise NotConvergedError(
+                f"Refining the mesh did not reach the tolerance: {found}. Loosen it, by giving a larger tolerance.",
+                iterate,
+            )
         return plan, [f"The mesh is coarse: {found}. Give more intervals, or a tolerance."] * bool(
             max(gap, change) > _POOR
         )

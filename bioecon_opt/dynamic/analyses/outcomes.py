@@ -74,7 +74,10 @@ def summary_of(outcome: Outcome, names: list[str], first: np.ndarray) -> dict[st
 def warnings_of(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
     found = [f"it breaks the constraint {name}." for name in sorted(outcome.breaches)]
     found += [
-        f"it takes more of {name} than there is, and is paid for it. Bound the control by the stock."
+        (
+            f"it takes more of {name} than there is, and is paid for it. Bound the control by the stock, in the "
+            "control's range."
+        )
         for name in sorted(outcome.overdrawn)
     ]
     if (ruined := np.isinf(outcome.npv)).any():

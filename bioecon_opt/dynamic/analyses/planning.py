@@ -43,7 +43,10 @@ def means_warnings(system: System) -> list[str]:
             if stage.chances[k] is not None or (shock.is_random() and any(moves(test, stage.v[k]) for test in tests)):
                 names.append(stage.v[k].name())
     return [
-        f"The shock {name} decides an event, but is held at its mean here. feedback weighs the event's risk."
+        (
+            f"The shock {name} decides an event, but is held at its mean here. The analysis feedback weighs the "
+            "event's risk."
+        )
         for name in dict.fromkeys(names)
     ]
 
@@ -130,6 +133,8 @@ class GridOpinion:
                 return []
             cause = f"a grid finds a value of {value:.6g}, against the path's {plan.path.npv:.6g}"
         return [
-            f"The equations jump at {', '.join(self.system.jumps[:3])}. The path is best for the sides that it "
-            f"takes, but other sides may earn more: {cause}. Compare with feedback or a simulation."
+            (
+                f"The equations jump at {', '.join(self.system.jumps[:3])}. The path is best for the sides of each "
+                f"jump that it takes, but other sides may earn more: {cause}. Compare with feedback or a simulation."
+            )
         ]

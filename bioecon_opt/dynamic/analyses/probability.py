@@ -46,11 +46,13 @@ class _Chances:
 
 
 class Probability(OfPolicy):
-    """The chance of an event from every state at once, by the backward Kolmogorov equation."""
+    """The probability of an event, from every starting state, by the backward Kolmogorov equation."""
 
-    event: Formula = key(..., 'A comparison in the states, as "x >= 4000".')
-    horizon: Positive = key(..., "When it is to hold.", le=1e6)
-    ever: StrictBool = key(False, "Count the event if it holds at any time up to the horizon.")
+    event: Formula = key(..., 'The event, as a comparison in the states such as "x >= 4000".')
+    horizon: Positive = key(..., "The time at which the event is to hold, in the model's units of time.", le=1e6)
+    ever: StrictBool = key(
+        False, "Whether the event counts if it holds at any time up to the horizon, and not only at the horizon."
+    )
 
     def _fine(self) -> bool:
         return True
@@ -100,7 +102,8 @@ class Probability(OfPolicy):
             if atom > min(5 * notable, 0.02):
                 error = max(error, atom)
                 warnings.append(
-                    "Much probability lies within a cell of the event's threshold. Move the threshold a little."
+                    "Much probability lies within a cell of the event's threshold, where the grid cannot tell one "
+                    "side from the other. Move the threshold a little."
                 )
         if error > notable:
             warnings.append(f"The grid is coarse: the probability may be off by {error:.2g}. Use more points.")
@@ -120,7 +123,8 @@ class Probability(OfPolicy):
             return error, None, [*warnings, unknown]
         if edge > notable:
             warnings.append(
-                f"The grid's edge shapes the answer: on wider ranges the probability changes by {edge:.2g}."
+                f"The grid's edge shapes the answer: on wider ranges the probability changes by {edge:.2g}. Widen the "
+                "states' ranges, unless they are true limits."
             )
         return error, edge, warnings
 
@@ -143,7 +147,9 @@ class Probability(OfPolicy):
         everywhere, chance, error, edge = found.everywhere, found.chance, None, None
         warnings += settings.correlation_warnings(system, grid, found.controls, lambda: visited(grid, found))
         if not share_inside(system, grid, events.tests[0], 1).any():
-            warnings.append("The event holds at no node, so the grid cannot show it. Widen the states' ranges.")
+            warnings.append(
+                "The event holds at no node of the grid, so the grid cannot show it. Widen the states' ranges."
+            )
         if self.check_grid:
             error, edge, remarks = settings._errors(system, grid, policy, events, found)
             warnings += remarks

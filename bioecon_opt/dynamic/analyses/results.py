@@ -29,7 +29,9 @@ class _Policy(Result):
             t, states = None, t
         lone = t is not None and states is None and not named and not isinstance(self, OptimalPath)
         if lone or not isinstance(states, Mapping | None):
-            raise InputError('Give the states by name, as policy(x=300) or policy(t, {"x": 300}); a time alone as t=1.')
+            raise InputError(
+                'Give the states by name, as policy(x=300) or policy(t, {"x": 300}). Give a time alone as t=1.'
+            )
         return named.pop("t", 0 if t is None else t), {**(states or {}), **named}
 
     def __call__(self, t: _Time = None, states: _States | None = None, /, **named: ArrayLike) -> dict[str, Any]:

@@ -73,7 +73,9 @@ class ConstantHarvest(Rule):
     """Each control is constant."""
 
     type: Literal["constant_harvest"] = "constant_harvest"
-    harvest: Annotated[Any, one_or_each(number)] = key(..., "One number, or one for each control.")
+    harvest: Annotated[Any, one_or_each(number)] = key(
+        ..., "The constant harvest: one number, or a table with one for each control."
+    )
 
     def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
         values = system_of(model).by_control(_for_each_control(system_of(model), self.harvest, "harvest"))
@@ -82,13 +84,16 @@ class ConstantHarvest(Rule):
             name for j, name in enumerate(values) if values[name] and slopes[:, j].any() and not catches[:, j].any()
         ]
         return lambda t, states: values, [
-            f"constant_harvest holds {name} constant, but that is no catch." for name in others
+            (f"constant_harvest holds {name} constant, but that is no catch, so the catch itself may vary.")
+            for name in others
         ]
 
 
 class _OnStock(Rule):
     state: Annotated[Any, one_or_each(str)] = key(
-        None, "The stock that each control fishes. Default: the one that it lowers."
+        None,
+        "The name of the state that is fished: one name, or a table with one for each control. Default: the stock "
+        "that the control lowers.",
     )
 
     def _stocks(self, system: System) -> list[int]:
@@ -104,11 +109,15 @@ class _OnStock(Rule):
 
 
 class ConstantEffort(_OnStock):
-    """A control that is a catch is a constant share of its stock; one that is an effort is constant."""
+    """Fishing at a constant effort. A control that is a catch takes a constant share of its stock, and a control that
+    is an effort stays constant.
+    """
 
     type: Literal["constant_effort"] = "constant_effort"
     effort: Annotated[Any, one_or_each(number)] = key(
-        ..., "That share, or that effort: one number, or one for each control."
+        ...,
+        "The share of the stock that a catch takes per unit of time, or the level of an effort: one number, or a "
+        "table with one for each control.",
     )
 
     def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
@@ -126,14 +135,18 @@ class ConstantEffort(_OnStock):
 
 
 class ConstantEscapement(_OnStock):
-    """The harvest takes what lies above a target. In continuous time it holds the stock there."""
+    """The harvest takes all of the stock above a target, called the escapement. In continuous time the harvest then
+    holds the stock at that target.
+    """
 
     type: Literal["constant_escapement"] = "constant_escapement"
     escapement: Annotated[Any, one_or_each(number)] = key(
-        ..., "The stock to leave: one number, or one for each control."
+        ..., "The stock to leave in the sea, in the state's own unit: one number, or a table with one for each control."
     )
     approach_time: NonNegative | None = key(
-        None, "Continuous models: the time in which a gap is closed. Default: one step."
+        None,
+        "Continuous models: the time over which the harvest aims to close the gap between the stock and its target. "
+        "Default: one time step.",
     )
 
     def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
@@ -144,7 +157,10 @@ class ConstantEscapement(_OnStock):
             gaps = [stage.x[i] - target for i, target in zip(stocks, targets, strict=True)]
             if not system.continuous:
                 if not _effects(system)[1][stocks, range(len(stocks))].all():
-                    raise InputError("needs each control to be a catch. Write the rule as an equation.")
+                    raise InputError(
+                        "needs each control to be a catch that is taken straight from its stock. Write the rule as an "
+                        "equation."
+                    )
                 return [ca.fmax(gap, 0) for gap in gaps]
             slopes = [ca.jacobian(stage.motion[i], stage.u[j]) for j, i in enumerate(stocks)]
             if any(slope.is_zero() or ca.depends_on(slope, stage.u) for slope in slopes):
@@ -162,7 +178,7 @@ class EquationRule(Rule):
     """Each control is an equation in the states and t."""
 
     type: Literal["equation"] = "equation"
-    controls: dict[str, Formula] = key(..., 'As h = "0.3 * x".')
+    controls: dict[str, Formula] = key(..., 'The equation of each control, as h = "0.3 * x".')
 
     def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
         system = system_of(model)
@@ -181,14 +197,18 @@ class MyopicRule(Rule):
 
 
 class Solved(Rule):
-    """The policy of another analysis, with the settings of that table if the scenario has one."""
+    """The policy that the analysis of that name finds. If the scenario has a table for that analysis, its settings are
+    used.
+    """
 
     type: Literal["feedback", "optimal_path", "linear_rule"] = "feedback"
-    form: Literal["levels", "logs"] | None = key(None, "Of a linear rule. Default: as in its table.")
+    form: Literal["levels", "logs"] | None = key(
+        None, 'For a linear rule: whether it is linear in "levels" or in "logs". Default: as in [linear_rule].'
+    )
 
     def check(self, model: Declaration) -> None:
         if self.form and self.type != "linear_rule":
-            raise InputError("belongs to a linear rule.", "form")
+            raise InputError('belongs to a linear rule. Remove it, or use type = "linear_rule".', "form")
 
     def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
         analysis: Any = run.once(

@@ -74,7 +74,9 @@ class DiscreteSensitivity(Sensitivities, DiscretePath):
             for name in self.keys or ():
                 entry_at(model, _dotted(model, name))
             if not self.keys and not any(model.parameters.values()):
-                raise InputError("this key is missing, and the model has no parameters. Name the numbers to vary.")
+                raise InputError(
+                    "this key is missing, and the model has no parameters. Name the numbers to vary in keys."
+                )
 
     def run(self, model: Declaration, run: Run) -> Record:
         names = list(dict.fromkeys(self.keys or (f"parameters.{n}" for n, value in model.parameters.items() if value)))
@@ -101,9 +103,14 @@ class DiscreteSensitivity(Sensitivities, DiscretePath):
         changes = [(name, self._factor(task)) for name in names for task in range(2 * bool(self.change))]
         ends, warnings = run_job(_Ends(model, path, changes), len(changes), run.execution), list(doubts)
         if system.random:
-            warnings.append("Sensitivities are of the path without noise. For the effect of noise, sweep feedback.")
+            warnings.append(
+                "Sensitivities are of the path without noise. For the effect of noise, sweep feedback: run that "
+                "analysis for several values under [sweep.values]."
+            )
         if idle := [name for name in names if not largest(entry_at(model, _dotted(model, name)) or 0.0)]:
-            warnings.append(f"These inputs are 0, which no percentage changes: {', '.join(idle)}.")
+            warnings.append(
+                f"These inputs are 0, which no percentage changes, so they show no effect: {', '.join(idle)}."
+            )
         return self._report(outputs, {name: slopes(name) for name in names}, ends, warnings)
 
 

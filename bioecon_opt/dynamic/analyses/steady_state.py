@@ -54,12 +54,22 @@ def find(model: Declaration, starts: int) -> Found:
         return Found(conditions, roots, good[0], None, [])
     if _undiscounted(system):
         unseen = [
-            f"Without discounting, a steady state on {part} cannot be found. Give a small discount."
+            (
+                f"Without discounting, a steady state on {part} cannot be found. Give a small discount, such as a "
+                "rate of 0.001 or a factor of 0.999."
+            )
             for part in rough[:1]
         ]
         if not good:
-            raise SolveError(" ".join(["No optimal steady state was found inside the states' ranges.", *unseen]))
-        several = [f"There are {len(good)} steady states; this has the highest payoff."] * (len(good) > 1)
+            raise SolveError(
+                " ".join(
+                    [
+                        "No optimal steady state was found inside the states' ranges. Try wider ranges or more starts.",
+                        *unseen,
+                    ]
+                )
+            )
+        several = [f"There are {len(good)} steady states; the one shown has the highest payoff."] * (len(good) > 1)
         return Found(conditions, roots, _richest(good), None, [*several, *unseen])
 
     def planned(starts: list[Guess], rest: RestPoint | None) -> Plan:
@@ -118,7 +128,10 @@ def find(model: Declaration, starts: int) -> Found:
     elif pulsing and near is not None:
         chosen = roots[near]
         warnings = [
-            f"{_pulses(plan)} The path does not settle at the one given. Use optimal_path or feedback for advice."
+            (
+                f"{_pulses(plan)} The path does not settle at the steady state that is given. Use optimal_path or "
+                "feedback for advice."
+            )
         ]
     elif near is not None:
         chosen = roots[near]
@@ -177,11 +190,18 @@ def _undiscounted(system: System) -> bool:
 class SteadyState(Analysis):
     """The optimal steady state or seasonal cycle. Noise is ignored, and shocks are at their means."""
 
-    starts: Whole = key(24, "Starts of the search for roots of the optimality conditions.", ge=1, le=10_000)
+    starts: Whole = key(
+        24,
+        "The number of starting points in the search for states that meet the optimality conditions.",
+        ge=1,
+        le=10_000,
+    )
 
     def check(self, model: Declaration) -> None:
         if system_of(model).timed:
-            raise InputError("the equations depend on t, so there is none. optimal_path finds a periodic optimum.")
+            raise InputError(
+                "the equations depend on t, so there is no steady state. optimal_path finds a periodic optimum."
+            )
         system_of(model).constant_discount("a steady state")
         system_of(model).refuse_listed("a steady state")
 

@@ -212,7 +212,10 @@ class Conditions:
                 "bounds at the steady state. Use feedback."
             )
         if stable != n or np.linalg.cond(vectors[:n, :n]) > 1e10:
-            raise SolveError(f"There is no single stable linear rule: {stable} stable root(s) for {n} state(s).")
+            raise SolveError(
+                f"There is no single stable linear rule: {stable} stable root(s) for {n} state(s). A unique rule "
+                "needs one stable root for each state. Use feedback."
+            )
         inverse = np.linalg.inv(vectors[:n, :n] * scales[:n, None])
         by_state = (vectors[:, :n] * scales[:, None]) @ inverse
         controls = np.array(self._values(point.unknowns, scales)[-1]) @ by_state

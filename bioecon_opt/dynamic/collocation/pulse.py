@@ -32,12 +32,18 @@ def pulse(system: System, potential: ca.SX) -> tuple[ca.Function, list[int]]:
         if len(moved) == 1 and not ca.depends_on(slopes, stage.u):
             if moved[0] in pulsed:
                 raise InputError(
-                    f"{name} is a second way to fish one stock. Give the stock's value as an equation.", _KEY
+                    f"{name} is a second way to fish one stock, so it is unclear what the pulse earns. Give the "
+                    "stock's value as an equation, in place of true.",
+                    _KEY,
                 )
             margins[moved[0]] = -slopes[n] / slopes[moved[0]]
             pulsed += moved
     if not pulsed:
-        raise InputError("a pulse needs a control that enters the payoff and one drift linearly.", _KEY)
+        raise InputError(
+            "a pulse needs a control that enters the payoff and one drift linearly. This model has none. Give the "
+            "value of the standing stock as an equation, in place of true.",
+            _KEY,
+        )
     margin = ca.Function("margin", [stage.t, stage.x], [margins])
     shares, weights = np.polynomial.legendre.leggauss(32)
     gain = sum(

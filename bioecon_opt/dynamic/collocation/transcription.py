@@ -28,7 +28,7 @@ from bioecon_opt.nlp import Instance, Problem, Solver
 _Piece = tuple[ca.Function, list[ca.SX | np.ndarray], list[int]]
 """A season's interval, its arguments, and the intervals that it covers."""
 _PLAIN_STEPS_NEAR_KINKS = 100
-_SMOOTH_ADVICE = "Look for ranges that reach where the equations have no value."
+_SMOOTH_ADVICE = "Look for ranges that reach where the equations have no value, such as log(x) at x = 0."
 
 
 def _interval(system: System, shares: Shares, following: Shares, degree: int) -> tuple[ca.Function, list[str]]:
@@ -328,7 +328,10 @@ class Transcription:
         if table is None or not len(table := table[table["amount"] > 0]):
             rough = [*system.jumps, *system.kinks][:3]
             cause = (
-                f"The equations are not smooth at {', '.join(rough)}; feedback does not need that."
+                (
+                    f"The equations are not smooth at {', '.join(rough)}; the analysis feedback does not need smooth "
+                    "equations."
+                )
                 if rough
                 else _SMOOTH_ADVICE
             )
@@ -342,4 +345,4 @@ class Transcription:
             for name, rows in table.groupby("constraint")
         ]
         message = "\n".join(["No path was found that keeps every limit. The nearest one breaks:", *lines])
-        return InfeasibleError(f"{message}\nLoosen one of these, or the controls' ranges.", iterate, table)
+        return InfeasibleError(f"{message}\nLoosen one of these, or widen the controls' ranges.", iterate, table)

@@ -27,17 +27,25 @@ COLUMNS = ("t", "season", "payoff", "value", "policy", "draw", "probability", "d
 
 
 class Declaration(Spec):
-    """What both kinds of model have."""
+    """Keys that both continuous and discrete models have."""
 
-    title: str = key("", "Shown above results.")
-    payoff: Formula = key(None, "What is maximised, summed over time with discounting.")
-    parameters: dict[str, Number] = key({}, "Named numbers.", max_length=MAX_NAMES)
-    definitions: dict[str, Formula] = key({}, "Named equations, in any order.", max_length=MAX_NAMES)
-    states: dict[str, State] = key(..., "The states, by name.", min_length=1, max_length=MAX_NAMES)
-    controls: dict[str, Control] = key({}, "The controls, by name.", max_length=MAX_NAMES)
-    constraints: dict[str, Formula] = key({}, 'Named comparisons that hold at all times, as "h1 + h2 <= 50".')
-    units: dict[str, str] = key({}, "Labels for t, payoff, value, and any state, control or definition.")
-    solver: Solver = key(Solver(), "The NLP solver.")
+    title: str = key("", "A title to show above the results.")
+    payoff: Formula = key(
+        None, "The equation of the payoff per period, or per unit of time. Its discounted sum over time is maximised."
+    )
+    parameters: dict[str, Number] = key({}, "Named numbers that the equations may use.", max_length=MAX_NAMES)
+    definitions: dict[str, Formula] = key(
+        {}, "Named equations that other equations may use. Their order does not matter.", max_length=MAX_NAMES
+    )
+    states: dict[str, State] = key(..., "The states, such as stocks, by name.", min_length=1, max_length=MAX_NAMES)
+    controls: dict[str, Control] = key({}, "The controls, such as harvests, by name.", max_length=MAX_NAMES)
+    constraints: dict[str, Formula] = key(
+        {}, 'Your own constraints, by name. Each is a comparison that must hold at all times, such as "h1 + h2 <= 50".'
+    )
+    units: dict[str, str] = key(
+        {}, "The names of the units of t, payoff, value, and any state, control or definition. They only label results."
+    )
+    solver: Solver = key(Solver(), "The settings of IPOPT, the solver of nonlinear programs.")
 
     @model_validator(mode="after")
     def _compiles(self) -> Self:
@@ -55,19 +63,33 @@ class Declaration(Spec):
 
 
 class Continuous(Declaration):
-    """dx = drift dt + volatility dW, for each state."""
+    """A model in continuous time. Each state x follows dx = drift dt + volatility dW, where W is a Brownian motion."""
 
-    discount_rate: Formula = key(..., "Per unit of time: a number, or an equation in t.")
-    correlations: dict[str, dict[str, Number]] = key({}, "Between two states' noise, as x.y = 0.5.")
-    period: Positive | None = key(None, "The time after which equations in t repeat.")
+    discount_rate: Formula = key(
+        ..., "The discount rate per unit of time, where 0.05 is 5%: a number, or an equation in t."
+    )
+    correlations: dict[str, dict[str, Number]] = key(
+        {}, "The correlations between the Brownian motions of pairs of states, as x.y = 0.5 for the states x and y."
+    )
+    period: Positive | None = key(
+        None, "The time after which equations that depend on t repeat, such as 1 for a yearly cycle when t is in years."
+    )
 
 
 class Discrete(Declaration):
-    """x[t + 1] = next, for each state. With seasons, t counts seasons."""
+    """A model in discrete time. Each state's equation next gives its value in the following period. With seasons, t
+    counts seasons.
+    """
 
-    discount_factor: Formula = key(None, "From one period, or season, to the next: a number, or an equation in t.")
-    shocks: dict[str, Shock] = key({}, "Random numbers, by name.", max_length=MAX_NAMES)
-    seasons: tuple[Season, ...] = key((), "The steps of a cycle, in order.", max_length=MAX_SEASONS)
+    discount_factor: Formula = key(
+        None, "What a payoff one period (or season) later is worth now, such as 0.95: a number, or an equation in t."
+    )
+    shocks: dict[str, Shock] = key(
+        {}, "The random variables that the equations may use, by name.", max_length=MAX_NAMES
+    )
+    seasons: tuple[Season, ...] = key(
+        (), "The seasons that make up one cycle, such as a year, in order.", max_length=MAX_SEASONS
+    )
 
 
 class _Builder:
@@ -116,7 +138,7 @@ class _Builder:
         states = self.model.states.values()
         stages = [self._stage(k, season) for k, season in enumerate(self.seasons)]
         if len({stage.name for stage in stages}) < len(stages):
-            raise InputError("two seasons have the same name.", "seasons")
+            raise InputError("two seasons have the same name. Rename one.", "seasons")
         system = System(
             continuous=self.continuous,
             states=self.states,
@@ -247,7 +269,9 @@ class _Builder:
                 matrix[i, j] = matrix[j, i] = value
         if np.linalg.eigvalsh(matrix).min() < -1e-12:
             raise InputError(
-                "these cannot all hold at once: their matrix is not positive semidefinite.", "correlations"
+                "these cannot all hold at once: their matrix is not positive semidefinite. Check their signs, or make "
+                "them weaker.",
+                "correlations",
             )
         return matrix
 

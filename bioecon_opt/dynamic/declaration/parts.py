@@ -43,16 +43,24 @@ def each(value: object, names: Sequence[str], default: object, key: str) -> list
 class State(Spec):
     """A stock, a price, or anything else that carries over in time."""
 
-    range: tuple[_Edge, _Edge] | None = key(None, "The grid's extent, and bounds on the optimal path.")
-    values: tuple[Number, ...] | None = key(
-        None, "Discrete models, in place of range: the only values that it takes, as for a regime.", max_length=1000
+    range: tuple[_Edge, _Edge] | None = key(
+        None, "The lowest and highest value of the state. Grids cover this range, and it bounds the optimal path."
     )
-    initial: Number = key(..., "The value at time 0.")
-    drift: Formula = key(None, "Continuous models: the rate of change.")
-    volatility: Formula = key(None, "Continuous models: what multiplies this state's Brownian motion.")
-    next: Formula = key(None, "Discrete models: the value in the next period.")
+    values: tuple[Number, ...] | None = key(
+        None,
+        "Discrete models, in place of range: the only values that the state can take, such as [0, 1] for two regimes.",
+        max_length=1000,
+    )
+    initial: Number = key(..., "The state's value at time 0.")
+    drift: Formula = key(None, "Continuous models: the equation of the state's expected change per unit of time.")
+    volatility: Formula = key(
+        None, 'Continuous models: the equation that multiplies the state\'s Brownian motion, such as "sigma * x".'
+    )
+    next: Formula = key(None, "Discrete models: the equation of the state's value in the next period.")
     absorbing: StrictBool | None = key(
-        None, "Whether zero is for good. Default: true if nothing lifts it from zero, but for a state of two values."
+        None,
+        "Whether the state stays at zero once it gets there, as an extinct stock does. Default: true if the state "
+        "cannot be negative and its equation cannot lift it from zero, but false for a state with just two values.",
     )
 
     if TYPE_CHECKING:
@@ -69,14 +77,23 @@ class State(Spec):
             if not 1 < len(set(self.values)) == len(self.values):
                 raise InputError("give two or more values, each once.", "values")
             if self.initial not in self.values:
-                raise InputError(f"{self.initial:g} is none of the values {list(self.values)}.", "initial")
+                raise InputError(
+                    f"{self.initial:g} is none of the values {list(self.values)}. Start the state at one of them.",
+                    "initial",
+                )
         lower, upper = ends_of(self)
         if not lower < upper:
             raise InputError("give the lower end first, and the upper end above it.", "range")
         if not lower <= self.initial <= upper:
-            raise InputError(f"{self.initial:g} lies outside the range {[lower, upper]}.", "initial")
+            raise InputError(
+                f"{self.initial:g} lies outside the range {[lower, upper]}. Change it, or widen the range.", "initial"
+            )
         if self.absorbing and lower < 0:
-            raise InputError("a state that can be negative cannot be absorbed at zero.", "absorbing")
+            raise InputError(
+                "a state that can be negative cannot be absorbed at zero. Remove this key, or start the state's range "
+                "at 0.",
+                "absorbing",
+            )
         return self
 
 
@@ -85,9 +102,11 @@ def ends_of(state: State) -> tuple[float, float]:
 
 
 class Control(Spec):
-    """A harvest, an effort, or anything else that is chosen. The range alone may stand for the table."""
+    """A harvest, an effort, or anything else that is chosen. As a short form, give the range alone: h = [0, 400]."""
 
-    range: tuple[Formula, Formula] = key(..., "Its bounds: numbers, inf, or equations in the states and t.")
+    range: tuple[Formula, Formula] = key(
+        ..., "The control's lower and upper bound. Each is a number, inf, or an equation in the states and t."
+    )
 
     if TYPE_CHECKING:
 
@@ -100,15 +119,15 @@ class Control(Spec):
 
 
 class Season(Spec):
-    """One step of a cycle. What it leaves out comes from the model."""
+    """One season of a cycle. Keys that a season leaves out are taken from the model."""
 
-    name: str | None = key(None, "A label. Default: its number.")
-    discount_factor: Formula = key(None, "From the start of this season to the start of the next.")
-    payoff: Formula = key(None, "Counted at the start of this season.")
+    name: str | None = key(None, "The season's name in results. Default: its number.")
+    discount_factor: Formula = key(None, "The discount factor from the start of this season to the start of the next.")
+    payoff: Formula = key(None, "The equation of this season's payoff, which is counted at the start of the season.")
     controls: dict[str, Control] | None = key(None, "This season's controls, in place of the model's.")
-    next: dict[str, Formula] = key({}, "Each state at the start of the next season.")
-    shocks: dict[str, Shock] = key({}, "Shocks beside the model's.")
-    constraints: dict[str, Formula] = key({}, "Constraints beside the model's.")
+    next: dict[str, Formula] = key({}, "For each state, the equation of its value at the start of the next season.")
+    shocks: dict[str, Shock] = key({}, "This season's shocks, in addition to the model's.")
+    constraints: dict[str, Formula] = key({}, "This season's constraints, in addition to the model's.")
 
     if TYPE_CHECKING:
 

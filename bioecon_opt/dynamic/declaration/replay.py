@@ -47,7 +47,10 @@ class Replay:
             elif code in OPERATIONS:
                 self._steps.append((slot, OPERATIONS[code], [holder[i] for i in source]))
             else:
-                raise InputError(f"An equation uses a CasADi operation (number {code}) that NumPy does not have.")
+                raise InputError(
+                    f"An equation uses a CasADi operation (number {code}) that NumPy does not have. Write the "
+                    "equation with the functions that a scenario file allows."
+                )
             holder[target[0]] = slot
         last_use = {used: slot for slot, _, sources in self._steps for used in sources}
         self._spent: dict[int, list[int]] = {}

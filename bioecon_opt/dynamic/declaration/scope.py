@@ -32,7 +32,10 @@ class Scope:
             order = list(TopologicalSorter({n: set(used) & set(uses) for n, used in uses.items()}).static_order())
         except CycleError as error:
             cycle = error.args[1][::-1]
-            raise InputError(f"is circular: {' uses '.join(cycle)}.", f"definitions.{cycle[0]}") from None
+            raise InputError(
+                f"is circular: {' uses '.join(cycle)}. Rewrite one of these so that it does not depend on itself.",
+                f"definitions.{cycle[0]}",
+            ) from None
         for name in order:
             self._values[name] = self.expression(definitions[name], f"definitions.{name}")
         self.definitions: dict[str, ca.SX] = {name: self._values[name] for name in definitions}

@@ -31,14 +31,30 @@ def _chance(value: object) -> Written:
 class Shock(Spec):
     """A random number, drawn anew each period after the controls are chosen. Shocks are independent."""
 
-    distribution: Literal["normal", "lognormal", "uniform", "discrete"] = key("normal", "Its law.")
-    mean: Number | None = key(None, "Of the shock itself, not of its logarithm; before any truncation.")
-    sd: NonNegative | None = key(None, "Of the shock itself, not of its logarithm; before any truncation.")
-    lower: Number | None = key(None, "The least value of a uniform shock, or where a normal one is truncated.")
-    upper: Number | None = key(None, "The greatest value, likewise.")
-    values: tuple[Number, ...] | None = key(None, "The outcomes of a discrete shock.", max_length=1000)
+    distribution: Literal["normal", "lognormal", "uniform", "discrete"] = key(
+        "normal", "The shock's probability distribution."
+    )
+    mean: Number | None = key(
+        None,
+        "The mean of a normal or lognormal shock, before any truncation. It is the mean of the shock itself, not of "
+        "its logarithm.",
+    )
+    sd: NonNegative | None = key(
+        None,
+        "The standard deviation of a normal or lognormal shock, before any truncation. It is the sd of the shock "
+        "itself, not of its logarithm.",
+    )
+    lower: Number | None = key(
+        None, "The lowest value of a uniform shock, or the value below which a normal shock is truncated."
+    )
+    upper: Number | None = key(
+        None, "The highest value of a uniform shock, or the value above which a normal shock is truncated."
+    )
+    values: tuple[Number, ...] | None = key(None, "The values that a discrete shock can take.", max_length=1000)
     probabilities: tuple[Annotated[Any, PlainValidator(_chance)], ...] | None = key(
-        None, "Their probabilities: numbers, or equations in the states, the controls and t."
+        None,
+        "The probability of each of a discrete shock's values: numbers, or equations in the states, the controls and "
+        "t.",
     )
 
     if TYPE_CHECKING:
@@ -57,16 +73,22 @@ class Shock(Spec):
         if law.distribution == "lognormal" and law.mean <= 0:
             raise InputError("must be above 0: it is the mean of the shock, not of its logarithm.", "mean")
         if law.lower > law.upper:
-            raise InputError("lies above upper.", "lower")
+            raise InputError("lies above upper. Give a lower end that is below the upper end.", "lower")
         if law.distribution == "normal":
             low, high = law.cuts()
             if low >= high or not (law.sd or law.lower <= law.mean <= law.upper):
-                raise InputError("lower and upper leave nothing of this distribution.")
+                raise InputError(
+                    "lower and upper leave nothing of this distribution. Move them closer to the mean, or further "
+                    "apart."
+                )
         if law.distribution == "discrete" and (
             len(law.values) != len(self.probabilities or ())
             or (not law.varies and abs(sum(law.probabilities) - 1) > 1e-9)
         ):
-            raise InputError("give one for each value, with a sum of 1.", "probabilities")
+            raise InputError(
+                "give one for each value, with a sum of 1: the probability of each entry of values, in the same order.",
+                "probabilities",
+            )
         return self
 
 

@@ -109,7 +109,7 @@ class System:
         for i in self.listed:
             raise InputError(
                 f"{self.states[i]} takes listed values only, but {needed_by} needs states that vary smoothly. Use "
-                "feedback or a simulation."
+                "feedback or a simulation instead."
             )
 
     @cached_property
@@ -128,15 +128,19 @@ class System:
         discount = self.constant_discount(needed_by)
         rate = float(discount[0] if self.continuous else -np.log(discount).mean())
         if rate <= 0:
-            where = "; optimal_path and simulation take one" * self.continuous
+            where = "; optimal_path and simulation take one in continuous time" * self.continuous
             raise InputError(
-                f"Without discounting, {needed_by} has no finite value. Discount, or give a horizon{where}."
+                f"Without discounting, {needed_by} has no finite value. Discount the future, or give a horizon{where}."
             )
         return rate
 
     def require_cycle(self, needed_by: str) -> None:
         if self.timed and self.period is None:
-            mend = "If they repeat, give period" if self.continuous else "If they repeat, write them as seasons"
+            mend = (
+                "If they repeat, give period, the time after which they do"
+                if self.continuous
+                else "If they repeat, write them as seasons"
+            )
             raise InputError(f"The equations depend on t, but {needed_by} needs a model that repeats. {mend}.")
 
     def log_discount(self, times: np.ndarray) -> np.ndarray:
@@ -151,7 +155,10 @@ class System:
             with np.errstate(all="ignore"):
                 steps = np.log(factors[times[:-1].astype(int) % len(rates), np.arange(len(times) - 1)])
         if not np.isfinite(steps).all():
-            raise InputError(f"The discounting has no value at t = {times[:-1][~np.isfinite(steps)][0]:g}.")
+            raise InputError(
+                f"The discounting has no value at t = {times[:-1][~np.isfinite(steps)][0]:g}. Check the equation of "
+                "discount_rate or discount_factor."
+            )
         return np.concatenate([[0.0], np.cumsum(steps)])
 
     @cached_property
@@ -185,7 +192,8 @@ class System:
             nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, x[i])]
             if (off := ~(abs(x[i] - nearest) <= 1e-9 * np.ptp(values)) & used).any():
                 raise InputError(
-                    f"{what} is {np.asarray(x[i])[off].flat[0]:g}, which is none of {values.tolist()}.",
+                    f"{what} is {np.asarray(x[i])[off].flat[0]:g}, which is none of {values.tolist()}. Correct it, or "
+                    "add that value to the list.",
                     f"states.{self.states[i]}.values",
                 )
             x[i] = nearest

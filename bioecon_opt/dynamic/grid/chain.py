@@ -98,7 +98,10 @@ class Chain:
         system, kept = self.system, np.flatnonzero(surviving)
         law = start[kept]
         if not law.sum() > 0:
-            raise InputError("The initial state has collapsed already, so there is no long run given survival.")
+            raise InputError(
+                "The initial state has collapsed already, so there is no long run given survival. Change the initial "
+                "state, or the condition in collapse."
+            )
         rows = self.matrix[kept]
         leak, forward = rows @ (1.0 * ~surviving), sparse.csr_array(rows[:, kept].T)
         same, direct = sparse.eye_array(len(kept), format="csr"), is_direct(system, self.grid)

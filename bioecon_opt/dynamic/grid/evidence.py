@@ -134,8 +134,8 @@ def cliffs(system: System, found: Assessed, visited: np.ndarray) -> list[str]:
             place = np.unravel_index(perched.argmax(), perched.shape)
             warnings.append(
                 f"The policy holds {system.states[i]} at {axis.nodes[place[0] + 1]:.4g}, on the edge of a jump: just "
-                f"past it the value is lower by {fall[place]:.3g}. Any noise, delay or error would lose that, so keep "
-                "a margin, or put the noise in the model."
+                f"past it the value is lower by {fall[place]:.3g}. Any noise, delay or error would lose that much, so "
+                "keep a margin, or put the noise in the model."
             )
     return warnings
 

@@ -252,9 +252,9 @@ class Hjb(Scheme):
             if excess.max() > 1.01:
                 name = self.system.states[i]
                 raise InputError(
-                    f"this grid cannot keep the correlated noise monotone: at {self.where(int(excess.argmax()))} the "
-                    f"steps of {name} are {excess.max():.3g} times too long. Each state's step must be in about the "
-                    f"same proportion to its volatility. Give {name} more points or the others fewer; for "
-                    'volatility proportional to the state, use spacing = "log".',
+                    "this grid cannot keep the correlated noise monotone (free of negative probabilities): at "
+                    f"{self.where(int(excess.argmax()))} the steps of {name} are {excess.max():.3g} times too long. "
+                    f"Each state's step must be in about the same proportion to its volatility. Give {name} more "
+                    'points or the others fewer; for volatility proportional to the state, use spacing = "log".',
                     "correlations",
                 )

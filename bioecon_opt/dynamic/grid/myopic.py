@@ -63,7 +63,8 @@ class Myopic:
             Search(system.control_size).improve(objective, group, np.arange(x.shape[1]), bounds, u)
         for j in np.flatnonzero(runaway(system, u, *bounds).any(axis=1)):
             raise InputError(
-                "the payoff rises with it without limit, so there is no myopic policy. Give a finite range.",
+                "the payoff rises with it without limit, so there is no myopic policy (one that maximises the present "
+                "payoff alone). Give a finite range to this control.",
                 f"controls.{system.controls[j]}.range",
             )
         return system.by_control(u.reshape(len(u), *given.shape[1:]), stage)

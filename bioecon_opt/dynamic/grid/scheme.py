@@ -149,8 +149,8 @@ class Scheme(ABC):
             if not np.allclose(later, u[:, some], rtol=1e-4, atol=1e-4 * system.control_size[:, None]):
                 mend = "give the model a period" if system.continuous else "give the model seasons"
                 raise InputError(
-                    f"The policy changes with t, which this grid does not hold. If it repeats, {mend}; or else "
-                    "simulate it."
+                    "The policy changes with t, which this grid does not hold as one of its axes. If the policy "
+                    f"repeats, {mend}; or else simulate it."
                 )
 
     def inputs(self, nodes: np.ndarray, free: Sequence[int], u: np.ndarray) -> list[Any]:

@@ -111,8 +111,8 @@ def _refuse_runaway(scheme: Scheme, u: np.ndarray) -> None:
     for j, nodes in enumerate(scheme.runaway(u)):
         if nodes.any():
             raise InputError(
-                f"at {scheme.where(int(nodes.argmax()))} more of it is always better, without limit. Give it a "
-                "finite range.",
+                f"at {scheme.where(int(nodes.argmax()))} more of it is always better, without limit. Give it a finite "
+                "range, or a cost that rises with the control.",
                 f"controls.{scheme.system.controls[j]}.range",
             )
 

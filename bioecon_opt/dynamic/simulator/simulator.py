@@ -139,7 +139,10 @@ class Simulator:
                     f"{n} = {v:g}"
                     for n, v in zip([*system.states, *system.controls], [*x[:, run], *u[:, run]], strict=True)
                 )
-                mend = "Keep the policy where they have one" + ", or shorten the step" * system.continuous
+                mend = (
+                    "Keep the policy where they have one, for example away from a log of 0"
+                    + ", or shorten the step" * system.continuous
+                )
                 raise SolveError(f"In run {run} at t = {t:g} the equations have no value, at {at}. {mend}.")
             outcome.npv += gain
             shift = row[-1] - outcome.means[-1] / max(k, 1)

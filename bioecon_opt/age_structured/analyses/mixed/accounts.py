@@ -55,8 +55,8 @@ def declared_warnings(arrays: MixedArrays) -> list[str]:
         n for n, f in counted.items() if not (f.cost_per_effort + f.cost_per_effort_squared + f.cost_per_tonne).any()
     ]:
         found.append(
-            f"No cost rises with the effort of {', '.join(free)}, so fishing is free there and the profit is too high. "
-            "Give costs, or held = true."
+            f"No cost rises with the effort of {', '.join(free)}, so fishing is free there and the profit is too "
+            "high. Give costs to those fleets, or set held = true to keep their effort as it is."
         )
     if idle := [name for name in arrays.fleets if name not in fishing]:
         found.append(f"These fleets catch none of the stocks: {', '.join(idle)}.")
@@ -73,7 +73,10 @@ def declared_warnings(arrays: MixedArrays) -> list[str]:
             c for c in arrays.catches if np.isfinite(arrays.stocks[c.stock].catch_max).any() and c.fleet in counted
         ]
         if loose := [f"{c.fleet} of {c.stock}" for c in capped if c.quota_share is None]:
-            found.append(f"These catches have no quota_share, and are held only by the pooled cap: {', '.join(loose)}.")
+            found.append(
+                "These catches have no quota_share, and are held only by the pooled cap, the stock's catch_max for "
+                f"all fleets together: {', '.join(loose)}."
+            )
     return found
 
 
@@ -118,11 +121,14 @@ def plan_warnings(path: MixedPaths) -> list[str]:
     fleets = list(zip(arrays.fleets.items(), effort[-1], strict=True))
     if closed := [name for (name, own), last in fleets if not own.held and last < _CLOSED_SHARE * own.effort]:
         found.append(
-            f"By the last year these fleets fish under a tenth of their status quo: {', '.join(closed)}. Check that "
-            "none of their revenue is missing."
+            f"By the last year these fleets fish under a tenth of their status quo effort: {', '.join(closed)}. Check "
+            "that none of their revenue is missing."
         )
     if stuck := [name for (name, own), _ in fleets if not own.effort and own.limits.effort_change is not None]:
-        found.append(f"effort_change is relative, so these fleets can never leave an effort of 0: {', '.join(stuck)}.")
+        found.append(
+            "effort_change is relative to the year before, so these fleets can never leave an effort of 0: "
+            f"{', '.join(stuck)}."
+        )
     return found
 
 

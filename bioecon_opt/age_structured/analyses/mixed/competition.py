@@ -66,8 +66,8 @@ class _Game:
     def why_not(self) -> str:
         arrays, last = self.arrays, self.moves[-1]
         moving = (
-            f"In the last one {arrays.fleet_names[int(last.argmax())]} still moved its effort by {last.max():.2g} of "
-            "its usual size."
+            f"In the last round {arrays.fleet_names[int(last.argmax())]} still moved its effort by {last.max():.2g} "
+            "of its usual size."
         )
         loose = [
             n
@@ -80,7 +80,7 @@ class _Game:
                 "its own to come before the others'. Give effort_change, or cost_per_effort_squared."
             )
         elif len(self.moves) > 4 and last.max() < 0.9 * self.moves[-5].max():
-            cause = "The moves are shrinking, so more rounds may do."
+            cause = "The moves are shrinking, so more rounds may settle them. Raise competition.rounds."
         else:
             cause = (
                 "The fleets go round in circles, so there may be no equilibrium. A lower effort_change may give one."
@@ -89,14 +89,25 @@ class _Game:
 
 
 class Competition(Analysis):
-    """The plans at which no fleet gains by changing its own, beside the best plan for all of them together."""
+    """The plans at which no fleet gains by changing its own effort (a Nash equilibrium), beside the best plan for all
+    fleets together.
+    """
 
-    rounds: Whole = key(100, "The most rounds of best responses.", ge=1, le=10_000)
-    starts: Whole = key(6, "Starts of each fleet's last search for a better plan.", ge=1, le=MAX_STARTS)
+    rounds: Whole = key(
+        100,
+        "The most rounds to try. In each round, every fleet in turn makes its best plan given the plans of the others.",
+        ge=1,
+        le=10_000,
+    )
+    starts: Whole = key(
+        6, "The number of starting paths in the final check that no fleet has a better plan.", ge=1, le=MAX_STARTS
+    )
 
     def check(self, model: Mixed) -> None:
         for name in model.choose:
-            raise InputError(f"cannot say which fleet would choose {name}. Remove [choose].")
+            raise InputError(
+                f"cannot say which fleet would choose {name}, since each fleet optimises for itself. Remove [choose]."
+            )
 
     def run(self, model: Mixed, run: Run) -> Record:
         rivals, warnings = _as_rivals(model)
@@ -105,7 +116,9 @@ class Competition(Analysis):
         simulator.require_only_f("competition")
         if simulator.extension and not simulator.extension.is_usual:
             raise InputError(
-                "cannot say whose objective the extension changes. Put its terms into m.profit.", "competition"
+                "cannot say whose objective the extension changes, since each fleet has its own. Put the extension's "
+                "terms into m.profit, which is by year and fleet.",
+                "competition",
             )
         # The joint plan keeps every limit, so each fleet has a plan to answer it with.
         game = _Game(optimiser, together.f)
@@ -130,7 +143,9 @@ class Competition(Analysis):
         warnings += _shared_limits(optimiser, game) + accounts.plan_warnings(path)
         warnings += extrapolation.ssb_warnings(path.arrays, path.columns, path.yearly()[0], "Competition")
         if any(stock.terminal_value.any() for stock in path.arrays.stocks.values()):
-            warnings.append("The terminal_value belongs to no fleet, so none acts on it. It counts in the total NPV.")
+            warnings.append(
+                "The terminal_value belongs to no fleet, so none acts on it in competition. It counts in the total NPV."
+            )
         tables = {"competition": path.by_year(), **path.details("competition"), "competition_fleets": fleets}
         tables["competition_by_fleet"] = accounts.beside_status_quo(path, status_quo, "competition")
         compared = ("npv", "cooperative_npv", *["status_quo_npv"] * bool(status_quo))
@@ -191,6 +206,9 @@ def _shared_limits(optimiser: Optimiser[AnySimulator], game: _Game) -> list[str]
         if not optimiser.owners[row] and room[row] < 1e-5 * point.scales.g[row]
     ]
     return [
-        f"The fleets share limits that bind ({', '.join(dict.fromkeys(shared))}). Whoever moves first can leave those "
-        "to the others, so there are many equilibria. This is the one that is reached from the joint plan."
+        (
+            f"The fleets share limits that bind ({', '.join(dict.fromkeys(shared))}). Whoever moves first can leave "
+            "it to the others to keep those limits, so there are many equilibria. This is the one that is reached "
+            "from the joint plan, which is the best plan for all fleets together."
+        )
     ] * bool(shared and len(game.players) > 1)

@@ -116,9 +116,15 @@ class MixedSimulation(Simulated):
     """The stocks and the fleets' accounts under given efforts. Limits are checked, not enforced."""
 
     effort: Annotated[dict[str, ByYear], BeforeValidator(_by_fleet)] = key(
-        {}, "By fleet, in its own unit: one number, or by year. Default: the status quo."
+        {},
+        "The effort of each fleet that is named, in that fleet's own unit. It may vary by year. Default: the status "
+        "quo.",
     )
-    multiplier: ByYear = key(1.0, "On the status quo of every other fleet that is not held.")
+    multiplier: ByYear = key(
+        1.0,
+        "A factor on the status quo effort of every fleet that is neither named in effort nor held. It may vary by "
+        "year.",
+    )
 
     def _efforts(self, model: Mixed, notes: list[str]) -> np.ndarray:
         arrays = mixed_arrays(model)

@@ -83,11 +83,14 @@ class _Quotas:
 
 
 class QuotaScenarios(Analysis):
-    """The plan's first year under status quo effort (sq_E), with each fleet stopping at its first full quota (min) or
-    at its last (max), and with each filling its quota of one stock. Quotas count landings, and no other limit applies.
+    """The plan's first year under each of several assumptions: every fleet keeps its status quo effort (sq_E), stops
+    when its first quota is full (min), stops when its last quota is full (max), or fills its quota of one stock. Quotas
+    count landings, and no other limit applies.
     """
 
-    exempt: dict[str, tuple[str, ...]] = key({}, "By fleet: the stocks whose quotas never stop it.")
+    exempt: dict[str, tuple[str, ...]] = key(
+        {}, 'For each fleet, the stocks whose quotas never stop its fishing, as seine = ["cod"].'
+    )
 
     def check(self, model: Mixed) -> None:
         arrays = mixed_arrays(model)
@@ -96,9 +99,14 @@ class QuotaScenarios(Analysis):
                 if name not in known:
                     raise InputError(f"'{name}' is unknown. {suggest(name, known)}", f"exempt.{fleet}")
         for name in set(arrays.stocks) & set(_USUAL):
-            raise InputError(f"the stock {name} has the name of a scenario. Rename it.")
+            raise InputError(
+                f"the stock {name} has the name of a scenario: sq_E, min and max are reserved. Rename the stock."
+            )
         if np.isnan(self._quotas(arrays)).all():
-            raise InputError("needs a stock with a tac, and the fleets' quota_share of it.")
+            raise InputError(
+                "needs a stock with a tac, and the fleets' quota_share of it. Give stocks.NAME.tac, and a quota_share "
+                "in each fleet's catches of that stock."
+            )
 
     def _quotas(self, arrays: MixedArrays) -> np.ndarray:
         """By catch; NaN where there is none."""
@@ -173,7 +181,7 @@ class QuotaScenarios(Analysis):
             if own.unreached:
                 found.append(
                     f"In the scenario {name}, no effort fills the quota of {listed(own.unreached)}. The fleet goes by "
-                    "its other quotas there, or else keeps its status quo."
+                    "its other quotas there, or else keeps its status quo effort."
                 )
         if stopped := [
             f"{arrays.catches[c].fleet} by {arrays.catches[c].stock}"
@@ -181,7 +189,8 @@ class QuotaScenarios(Analysis):
             if c >= 0 and not quotas[c]
         ]:
             found.append(
-                f"A quota of 0 stops a fleet altogether: {', '.join(stopped)}. quota_scenarios.exempt lifts that."
+                f"A quota of 0 stops a fleet altogether: {', '.join(stopped)}. To let the fleet fish on, list that "
+                "stock in quota_scenarios.exempt."
             )
         free = np.array([not fleet.held for fleet in arrays.fleets.values()])
         beyond = {

@@ -19,12 +19,16 @@ from bioecon_opt.errors import SolveError
 
 
 class MixedReferencePoints(Analysis):
-    """The most yearly profit at rest, with each fleet free (mey) and with one multiplier on all (mey_multiplier).
+    """The equilibrium with the most yearly profit (maximum economic yield): once with each fleet's effort free (mey),
+    and once with all efforts scaled by one factor (mey_multiplier).
 
-    The last year's inputs, floors and caps hold for ever. The status quo at rest stands beside them, without limits.
+    The last year's inputs, floors and caps hold for ever. The equilibrium under the status quo effort is shown too,
+    without limits.
     """
 
-    starts: Whole = key(8, "Starting efforts for each point.", ge=1, le=MAX_STARTS)
+    starts: Whole = key(
+        8, "The number of starting efforts in the search for each reference point.", ge=1, le=MAX_STARTS
+    )
 
     def run(self, model: Mixed, run: Run) -> Record:
         simulator = MixedSimulator(model)
@@ -45,11 +49,15 @@ class MixedReferencePoints(Analysis):
                 points[name] = at_rest.solve(*problem)
             except SolveError as error:
                 if name == "mey":
-                    raise type(error)(f"reference_points: at rest, with the last year's limits. {error}") from None
+                    raise type(error)(
+                        "reference_points: no equilibrium was found for the fishery at rest, with the last year's "
+                        f"limits. {error}"
+                    ) from None
                 warnings.append(f"There is no point {name}. {' '.join(str(error).split())}")
         if at_rest.left_out:
             warnings.append(
-                f"These limits do not hold in the last year, and so not at rest: {', '.join(at_rest.left_out)}."
+                "These limits do not hold in the last year, and so not at rest (in the equilibria of "
+                f"reference_points): {', '.join(at_rest.left_out)}."
             )
         on_the_way = {
             "no_fleet_worse_off": model.limits.no_fleet_worse_off,
@@ -57,9 +65,14 @@ class MixedReferencePoints(Analysis):
             "final_ssb": any(own.final_ssb for own in model.stocks.values()),
         }
         if unused := [name for name, given in on_the_way.items() if given]:
-            warnings.append(f"These limits are on a plan, and do not hold at rest: {', '.join(unused)}.")
+            warnings.append(
+                "These limits are on a plan, and do not hold at rest (in the equilibria of reference_points): "
+                f"{', '.join(unused)}."
+            )
         if model.objective != "profit" or (simulator.extension and not simulator.extension.is_usual):
-            warnings.append("The economic reference points are those of profit, whatever the objective.")
+            warnings.append(
+                "The economic reference points are those of profit, whatever the objective of the scenario."
+            )
         warnings += _warnings(arrays, points)
         fleets = pd.concat({n: _by_fleet(arrays, rest) for n, rest in points.items()}, names=["point"]).reset_index(0)
         stocks = pd.concat({n: _by_stock(arrays, rest) for n, rest in points.items()}, names=["point"]).reset_index(0)
