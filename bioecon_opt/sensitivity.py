@@ -48,14 +48,20 @@ class Slopes:
 
 
 class Sensitivities(Analysis):
-    """Keys that every kind of model has."""
+    """How the best plan and its NPV respond to a change in each input."""
 
     keys: Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] | None = key(
         None,
-        "The dotted keys to vary; an entry by age or year scales as a whole. Default: the main ones.",
+        "The dotted keys of the inputs to vary. An entry by age or by year is scaled as a whole. Default: the model's "
+        "main inputs.",
         min_length=1,
     )
-    change: NonNegative = key(0.1, "Optimise again with each input this share lower and higher. 0 skips that.", lt=1)
+    change: NonNegative = key(
+        0.1,
+        "The share by which each input is lowered and raised for the columns npv_low and npv_high: 0.1 is 10%. The "
+        "plan is optimised again for each. 0 skips these solves.",
+        lt=1,
+    )
 
     def _factor(self, task: int) -> float:
         """Each key has two tasks."""
@@ -78,7 +84,7 @@ class Sensitivities(Analysis):
             rows[name] = row | {"one_sided": bool(note), "method": method, "note": " ".join(notes)}
             warnings += [f"Sensitivity to {name}: {' '.join(notes)}"] * bool(notes)
         if zero := [name for name, value in outputs.items() if not value]:
-            warnings.append(f"These are 0 in the best plan, and so have no elasticity: {', '.join(zero)}.")
+            warnings.append(f"These results are 0 in the best plan, and so have no elasticity: {', '.join(zero)}.")
         if outputs["npv"] < 0:
             warnings.append("The NPV is negative, so a positive elasticity means that the loss grows.")
         table = pd.DataFrame([{"key": name, **row} for name, row in rows.items()])

@@ -38,7 +38,11 @@ def units_for(found: Assessment, units: Units) -> Units:
         if key not in units.model_fields_set:
             units = units.replace({key: unit})
         elif key in ("numbers", "weight") and getattr(units, key) != unit:
-            raise InputError(f"is {getattr(units, key)}, but the stock was read as in {unit}.", f"units.{key}")
+            raise InputError(
+                f"is {getattr(units, key)}, but the stock was read as in {unit}. Remove this key, or read the stock "
+                "again with the right units.",
+                f"units.{key}",
+            )
     for key, unit in reading.scale.unusual.items():
         if key not in units.model_fields_set:
             raise InputError(
@@ -62,7 +66,7 @@ class Plan:
         if "numbers" not in stock and "numbers" in reading.found:
             years = reading.found["numbers"].values.index
             if self.year not in (*years, self._last_data_year + 1):
-                raise InputError(f"the numbers cover {spans(years)}. Choose one of those.", "year")
+                raise InputError(f"the numbers cover {spans(years)}. Choose one of those years.", "year")
         self.remarks = plain.forecast_note()
         if "numbers" in stock and "year" in stock and "numbers" in reading.found:
             self.remarks.append(f"stock.numbers is given, and stands in for the assessment's numbers of {self.year}.")
@@ -73,10 +77,13 @@ class Plan:
             return None
         if not (self.reading.stated and self.reading.stated.benchmark):
             raise InputError(
-                "this assessment has no yearly tables behind its reference points. Remove it.", "benchmark"
+                "this assessment has no yearly tables behind its reference points. Remove this key.", "benchmark"
             )
         if "average_years" in self.stock:
-            raise InputError("the file's own means are used with benchmark = true. Remove one.", "average_years")
+            raise InputError(
+                "the file's own means are used with benchmark = true. Remove one of average_years and benchmark.",
+                "average_years",
+            )
         return self.reading.stated.benchmark
 
     def table(self, stock: Mapping[str, Any], units: Units) -> dict[str, Any]:
@@ -101,7 +108,7 @@ class Plan:
     def _remark_on_keys(self) -> None:
         stock, stated = self.stock, self.reading.stated
         if stock.get("sexes") == 1 and self.reading.males:
-            raise InputError("is 1, but the assessment has two sexes. Remove it.", "sexes")
+            raise InputError("is 1, but the assessment has two sexes. Remove this key.", "sexes")
         if "stock_weight" in stock and "fecundity" in self.reading.found and "fecundity" not in stock:
             self.remarks.append("stock.stock_weight does not change SSB here, which rests on the file's fecundity.")
         biology = [f"stock.{name}" for name in ("maturity", "stock_weight", "natural_mortality") if name in stock]
@@ -157,7 +164,7 @@ class Plan:
     def _ages(self, plain: Aligned) -> list[int]:
         ages = plain.ages
         if self.stock.get("last_age", ages[-1]) != ages[-1]:
-            raise InputError(f"must be the assessment's last age, {ages[-1]}. Remove it.", "last_age")
+            raise InputError(f"must be the assessment's last age, {ages[-1]}. Remove this key.", "last_age")
         if "first_age" in self.stock:
             if self.stock["first_age"] not in ages:
                 raise InputError(f"must be one of the assessment's ages, {spans(ages)}.", "first_age")
@@ -207,8 +214,8 @@ class Plan:
         known = table.loc[: self.year, self.ages].dropna(how="all")
         if known.empty or known.index[-1] < self.year - _OLDEST_DATA_YEARS:
             raise InputError(
-                f"its table has nothing for {self.year} or the years just before. Give this key, or another "
-                "stock.year.",
+                f"its table has nothing for {self.year} or the years just before. Give this key yourself, or choose "
+                "another stock.year.",
                 name,
             )
         rows = known.loc[known.index[-1] - count + 1 :]
@@ -283,7 +290,7 @@ class Plan:
             key: role for role, key in Aligned.NEEDED.items() if key not in stock and role not in self.reading.found
         }:
             (key, role), *others = missing.items()
-            more = f" So are: {', '.join(f'stock.{other}' for other, _ in others)}." * bool(others)
+            more = f" So are these keys: {', '.join(f'stock.{other}' for other, _ in others)}." * bool(others)
             raise InputError(f"there is no table of {role} in {stock['path']}, so this key is needed.{more}", key)
         self._entries: dict[str, Any] = {"first_age": self.ages[0], "last_age": self.ages[-1]}
         entries, sexes = self._entries, [aligned]

@@ -95,7 +95,7 @@ def run(
     ] = None,
     out: Out = None,
     as_json: Json = False,
-    solver: Annotated[str | None, typer.Option(help="ipopt or cyipopt.")] = None,
+    solver: Annotated[str | None, typer.Option(help="The build of IPOPT to use: ipopt or cyipopt.")] = None,
     workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
 ) -> None:
@@ -121,7 +121,9 @@ def compare(
 
     if out:
         if out.resolve() in [Path(case).resolve() for case in cases]:
-            raise InputError(f"{out} is one of the cases, and would be replaced. Choose another.", "--out")
+            raise InputError(
+                f"{out} is one of the cases, and would be replaced. Choose another path for the output.", "--out"
+            )
         export.check(out)
     with _quiet_stdout():
         result = compared(cases, workers=workers)
@@ -201,7 +203,11 @@ def inspect(
     folder: Annotated[Path, typer.Argument(help="An assessment: a folder, a program's own file, or tables.")],
     changes: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="files.ROLE, object, decimal, fbar_ages or units.KEY."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help=("Say how to read the assessment. KEY is files.ROLE, object, decimal, fbar_ages or units.KEY."),
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -89,6 +89,11 @@ def shown(value: object, digits: int = 6) -> str:
     return str(value)
 
 
+def cause_of(error: Exception, line: int = 0) -> str:
+    """One line of an error's message, or its kind if it has none."""
+    return (str(error).strip().splitlines() or [type(error).__name__])[line]
+
+
 def aligned(rows: Sequence[Mapping[str, object]], digits: int = 7) -> str:
     """Rows as columns of text under their names."""
     return columns([list(rows[0]), *([shown(value, digits) for value in row.values()] for row in rows)])

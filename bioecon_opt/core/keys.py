@@ -68,6 +68,7 @@ class ContinuousModel(TypedDict, total=False):
     controls: object
     constraints: object
     units: object
+    names: object
     solver: object
     discount_rate: object
     correlations: object
@@ -87,6 +88,7 @@ class DiscreteModel(TypedDict, total=False):
     controls: object
     constraints: object
     units: object
+    names: object
     solver: object
     discount_factor: object
     shocks: object

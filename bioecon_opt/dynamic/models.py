@@ -115,6 +115,10 @@ def _cautions(model: Declaration) -> list[str]:
     """What is allowed, but more likely a slip."""
     system = system_of(model)
     found = [f"No equation uses parameters.{name}. Check its spelling." for name in sorted(system.scope.unused)]
+    known = {*system.states, *system.controls, *model.definitions, *model.parameters, "t", "payoff", "value"}
+    found += [
+        f"names.{name} names nothing in the model. Check its spelling." for name in model.names if name not in known
+    ]
     if all(stage.discount.is_constant() for stage in system.stages):
         discount = system.constant_discount("")
         if system.continuous and discount[0] > 1:

@@ -266,6 +266,13 @@ CELLS = {
         "fox": "Fox",
         "pella_tomlinson": "Pella-Tomlinson",
     },
+    "from": {
+        "interim": "Given",
+        "limits.f_fixed": "The fixed f",
+        "stock.last_f": "The last f on record",
+        "limits.previous_f": "The year before's f",
+        "limits.previous_catch": "The year before's landings",
+    },
     "status": {"Solve_Succeeded": "Solved", "Solved_To_Acceptable_Level": "Solved, to a looser tolerance"},
 }
 """By column, for cells that hold a key."""

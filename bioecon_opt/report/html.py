@@ -33,11 +33,6 @@ def _width(column: Column) -> float:
 
 
 def _fitted(table: Table) -> list[Table]:
-    """A wide table is turned if that makes it fit, and is otherwise split."""
-    if sum(map(_width, table.columns)) > _PAGE and table.row_count < len(table.columns):
-        turned = table.turned()
-        if sum(map(_width, turned.columns)) <= _PAGE:
-            return [turned]
     return table.split(_width, _PAGE)
 
 

@@ -59,13 +59,6 @@ class Table:
     def head(self, rows: int) -> Table:
         return replace(self, columns=[replace(column, cells=column.cells[:rows]) for column in self.columns])
 
-    def turned(self) -> Table:
-        """With a column for each row. Notes are too long for that, and must be taken out first."""
-        keys, rest = self.columns[: self.keys], self.columns[self.keys :]
-        headings = [", ".join(filter(None, cells)) for cells in zip(*(key.cells for key in keys), strict=True)]
-        turned = [Column(name, "", [own.cells[i] for own in rest], True) for i, name in enumerate(headings)]
-        return replace(self, columns=[Column("", "", [own.label for own in rest]), *turned], keys=1, length=0)
-
     def split(self, width: Callable[[Column], float], room: float) -> list[Table]:
         """Into parts that fit the `room`, each with the key columns."""
         keys = self.keys
@@ -91,6 +84,8 @@ def _filled(widths: Sequence[float], room: float) -> list[list[int]]:
 
 def written(value: object, key: str = "") -> str:
     """One entry of a summary."""
+    if isinstance(value, list | tuple) and re.search(r"(^|\.)(fbar_ages$|intervals\.)", key):
+        return " to ".join(written(end, key.rpartition(".")[2]) for end in value)
     if isinstance(value, list | tuple):
         items = [" to ".join(written(end) for end in v) if isinstance(v, list) else written(v, key) for v in value]
         return "; ".join(items if len(items) <= 6 else [*items[:5], f"and {len(items) - 5} more"])

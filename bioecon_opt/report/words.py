@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 
+from bioecon_opt.core.format import rounded
 from bioecon_opt.core.record import Record
 from bioecon_opt.report import glossary
 
@@ -62,7 +63,7 @@ class Words:
         names = self._record.names
         for known, dotted in [(names, f"{table}.{key}"), (glossary.KEYS, f"{table}.{key}"), (names, key)]:
             if dotted in known and not (key in self._own and known is glossary.KEYS):
-                return known[dotted], known[dotted].startswith(key) and key in self._own
+                return known[dotted], known[dotted] == key and key in self._own
         if key in self._own or (table == "comparison_inputs" and key != "key"):
             return key, True
         if key in glossary.KEYS:
@@ -133,6 +134,8 @@ class Words:
             return self.of(value)
         if column == "limits_broken":
             return re.sub(r"\b[a-z]+(?:_[a-z]+)+\b", lambda key: glossary.LIMITS.get(key[0], key[0]), value)
+        if column == "parameters":
+            return re.sub(r"(?<== )[\d.]+(e\+\d+)?", lambda number: rounded(float(number[0])), value)
         if column == "point" and (spr := re.fullmatch(r"spr(\d+)", value)):
             return f"F{spr[1]}% (of unfished SSB per recruit)"
         if column == "scenario" and table.startswith("quota") and value not in glossary.CELLS[column]:

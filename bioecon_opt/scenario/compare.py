@@ -43,9 +43,13 @@ def _opened(name: str, case: Comparable) -> Scenario | Result:
     if not isinstance(case, Scenario | Result):
         raise InputError(f"give a model, a scenario, a result or the path of one, not {type(case).__name__}.", name)
     if isinstance(case, Result) and not analyses_in(case.summary):
-        raise InputError("this result is a sweep, a comparison or a replication, and so has no one row.", name)
+        raise InputError(
+            "this result is a sweep, a comparison or a replication, and so has no one row in a comparison. Give the "
+            "result of a single run.",
+            name,
+        )
     if isinstance(case, Scenario) and case.data.get("sweep") is not None:
-        raise InputError("a sweep has no one row. Remove [sweep].", name)
+        raise InputError("a sweep has no one row in a comparison, since it is many cases. Remove [sweep].", name)
     return case
 
 

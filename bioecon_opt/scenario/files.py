@@ -29,7 +29,9 @@ def find(name: str | os.PathLike[str], beside: Path = Path()) -> Path:
         if os.path.isfile(guess):
             return guess
     if os.path.isdir(path):
-        raise InputError(f"{path}: this folder holds no scenario.toml. A comparison or a replication has none to run.")
+        raise InputError(
+            f"{path}: this folder holds no scenario.toml. A comparison or a replication has none to run again."
+        )
     if Path(name).suffix or len(Path(name).parts) > 1:
         raise InputError(f"{path}: there is no such file. Check the path.")
     raise InputError(f"'{name}' is no file and no bundled scenario. {suggest(name, names)}")
@@ -38,9 +40,14 @@ def find(name: str | os.PathLike[str], beside: Path = Path()) -> Path:
 def read(path: Path, changes: dict[str, Any], chain: tuple[Path, ...] = (), decimal: object = None) -> dict[str, Any]:
     """Those `changes` that say how to read a table are used here, and taken out. `decimal` is from an heir."""
     if path.resolve() in chain or len(chain) > _MAX_DEPTH:
-        raise InputError(f"{path} extends itself, by way of {chain[-1].name}. Break the circle.", "extends")
+        raise InputError(
+            f"{path} extends itself, by way of {chain[-1].name}. Break the circle by removing one extends.", "extends"
+        )
     if path.suffix.lower() in (".xlsx", ".csv", ".rdata"):
-        raise InputError(f"{path}: this is data, not a scenario. `bioecon inspect` offers a scenario for it.")
+        raise InputError(
+            f"{path}: this is data, not a scenario. `bioecon inspect` offers a scenario for it: run that command on "
+            "this file."
+        )
     # Text copied from a web page has no-break spaces, which TOML refuses.
     text = read_text(path).replace("\xa0", " ")
     try:

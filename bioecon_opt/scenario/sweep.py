@@ -46,9 +46,11 @@ class _Cases(Job):
 
 
 class Sweep(Spec):
-    """Runs the scenario's analyses for every combination of values, into one table."""
+    """Runs the scenario's analyses for every combination of the given values, and gathers the results in one table."""
 
-    values: dict[str, tuple[Any, ...]] = key(..., "For each dotted key, the list of its values.", min_length=1)
+    values: dict[str, tuple[Any, ...]] = key(
+        ..., 'For each dotted key to vary, the list of values to try, as "discount_rate" = [0.03, 0.07].', min_length=1
+    )
 
     @classmethod
     def declared(cls, table: Any) -> Self:
@@ -66,7 +68,7 @@ class Sweep(Spec):
             if not isinstance(listed, list) or not listed:
                 raise InputError("give a list of values.", name)
         if math.prod(map(len, flat.values())) > MAX_CASES:
-            raise InputError(f"there are more than {MAX_CASES} combinations.")
+            raise InputError(f"there are more than {MAX_CASES} combinations. Give fewer values or fewer keys.")
         return {name: ["none" if v is None else v for v in listed] for name, listed in flat.items()}
 
     def run(self, scenario: Any, execution: Execution) -> Record:

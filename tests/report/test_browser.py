@@ -47,8 +47,10 @@ def chromium(need, tmp_path):
 
 def test_the_page_is_in_order_and_text_stays_text(report, chromium):
     page = chromium("--dump-dom", report.as_uri())
-    order = ["answer", "warnings", "evidence", "figures", "tables", "equations", "inputs", "rerun"]
+    order = ["answer", "warnings", "optimal_path", "reference_points", "stock", "background"]
     assert re.findall(r'<section id="(\w+)"', page) == order
+    assert re.findall(r'href="#(\w+)"', page) == order[2:]
+    assert re.findall(r'<details id="(\w+)">', page) == ["evidence", "equations", "inputs"]
     assert "<h1>&lt;script&gt;" in page
     assert not re.search(r"<script|<b>|<link", page)
     assert {source[:22] for source in re.findall(r'<img [^>]*src="([^"]*)"', page)} == {"data:image/png;base64,"}
@@ -57,5 +59,5 @@ def test_the_page_is_in_order_and_text_stays_text(report, chromium):
 def test_the_page_prints_with_its_figures(report, chromium, tmp_path):
     chromium(f"--print-to-pdf={tmp_path / 'report.pdf'}", report.as_uri())
     printed = (tmp_path / "report.pdf").read_bytes()
-    assert 3 < len(re.findall(rb"/Type /Page\b", printed)) < 25
+    assert 2 < len(re.findall(rb"/Type /Page\b", printed)) < 8
     assert len(re.findall(rb"/Subtype /Image", printed)) >= 3

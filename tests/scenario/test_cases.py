@@ -139,3 +139,15 @@ def test_a_case_that_varies_a_chosen_key_is_told_so(short):
     chosen = short.replace({"limits.f_max": 0.5, "choose": {"limits.f_max": [0.1, 1]}})
     result = bo.compare({"a": chosen, "b": chosen.replace({"limits.f_max": 0.6})}, workers=1)
     assert any("[choose] takes its place" in warning for warning in result.warnings)
+
+
+def test_a_case_changes_a_fit_or_an_assessments_curve_as_replace_does(root):
+    for name, table, change in [
+        ("grey_bream", {}, {"type": "ricker"}),
+        ("slate_ling", {"recruitment": None}, {"steepness": 0.6}),
+    ]:
+        model = bo.load(root / f"examples/{name}.toml", table).model
+        cases = bo.Scenario(model, simulation={"f": 0.2}, cases={"Other": {"recruitment": change}}).run(workers=1)
+        alone = model.replace({f"recruitment.{key}": value for key, value in change.items()}).simulate(0.2)
+        assert cases.summary["comparison"]["Other"]["npv"] == alone.summary["simulation"]["npv"]
+        assert alone.summary["simulation"]["npv"] != model.simulate(0.2).summary["simulation"]["npv"]

@@ -80,22 +80,34 @@ def failure_warnings(failed: Mapping[int, str], count: int) -> list[str]:
 
 
 class Ensemble(Averaged):
-    """Seeded draws, each optimised with perfect foresight."""
+    """The best plan in each of many random futures, called draws. Each plan knows its whole future in advance (perfect
+    foresight).
+    """
 
-    draws: Whole = key(100, "How many.", ge=1, le=MAX_DRAWS)
-    seed: Seed = key(0, "Draw i depends on the seed and i alone.")
+    draws: Whole = key(100, "The number of draws.", ge=1, le=MAX_DRAWS)
+    seed: Seed = key(
+        0,
+        "The seed of the random numbers. Draw i depends on the seed and on i alone, so adding draws leaves the "
+        "earlier ones unchanged.",
+    )
     starts: Whole | None = key(
         None,
-        "Starts a draw. Default: 1 if that loses under 0.1% on average over draws 0 to 2, else 12.",
+        "The number of starting paths in the search for each draw's best plan. By default, the first three draws are "
+        "solved with 1 start and again with 12. If 1 start falls short of 12 by at most 0.1% of the objective on "
+        "average, every draw gets 1 start; otherwise every draw gets 12.",
         ge=1,
         le=MAX_STARTS,
     )
-    keep_paths: StrictBool = key(False, "Keep every draw's path, in the table ensemble_paths.")
+    keep_paths: StrictBool = key(False, "Whether to keep every draw's path, in the table ensemble_paths.")
 
     def check(self, model: Declared) -> None:
         super().check(model)
         if self.keep_paths and self.draws * model.years > _MAX_KEPT_ROWS:
-            raise InputError(f"draws times years is past the limit of {_MAX_KEPT_ROWS} kept rows.", "keep_paths")
+            raise InputError(
+                f"draws times years is past the limit of {_MAX_KEPT_ROWS} kept rows. Use fewer draws, or set "
+                "keep_paths = false.",
+                "keep_paths",
+            )
 
     def run(self, model: Declared, run: Run) -> Record:
         arrays, warnings, loss = plan_arrays(model), [FORESIGHT], None
@@ -110,8 +122,9 @@ class Ensemble(Averaged):
             if np.mean(losses) > _TOLERATED_LOSS_PERCENT:
                 job, trials = Draws(model, self.seed, _PILOT_STARTS), []
                 warnings.append(
-                    f"One start lost up to {loss:.2g}% on trial draws, so each draw has {job.starts} starts. "
-                    "There are many local optima; raise ensemble.starts to search further."
+                    f"One start lost up to {loss:.2g}% of the objective against {job.starts} starts on trial draws, "
+                    f"so each draw has {job.starts} starts. There are many local optima; raise ensemble.starts to "
+                    "search further."
                 )
         if not is_random(arrays):
             warnings.append("Nothing in this scenario is random, so all draws are the same.")

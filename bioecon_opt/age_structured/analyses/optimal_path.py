@@ -27,8 +27,10 @@ from bioecon_opt.nlp import Instance, cautions_for
 class AnyOptimalPath(Averaged):
     starts: Whole | None = key(
         None,
-        "Starting paths; above 1, pulses of the best are moved too. Default: 47, or 16 if those agree within 0.01%. "
-        "For several fleets, 24 or 8.",
+        "The number of starting paths. A search can end at a local optimum, so it is run from each path and the best "
+        "plan is kept. With more than one start, that plan's pulses of fishing are also tried a year earlier and "
+        "later. Default: 47, but the search stops after 16 if their objectives agree within 0.01%. With several "
+        "fleets those numbers are 24 and 8.",
         ge=1,
         le=MAX_STARTS,
     )
@@ -50,7 +52,8 @@ class AnyOptimalPath(Averaged):
         turnover = abs(path.revenue[0] + path.cost[0]) @ path.discount + 10 * optimum.point.scales.f
         if simulated is not None and not abs(simulated - npv) <= 1e-5 * turnover:
             warnings.append(
-                f"The simulator values this plan at {simulated:.7g}, not {npv:.7g}: do not trust this plan."
+                f"The simulator values this plan at {simulated:.7g}, not {npv:.7g} as the optimiser does: do not "
+                "trust this plan."
             )
         chosen = {name: values[0] for name, values in path.chosen.items()}
         warnings += [*self._means_warnings(arrays), *diagnosis.objective_warnings(simulator), *_at_ends(model, chosen)]
@@ -166,8 +169,8 @@ def _cautions(optimiser: Optimiser[AnySimulator], optimum: Optimum) -> list[str]
         )
         if not stand_ins and (optimiser.program.places(old.values()) >= 0).any():
             found.append(
-                f"m.{name} was replaced, but the equations still use the fishery's own. To change them, set its "
-                "entries, or use extend."
+                f"m.{name} was replaced, but the equations still use the fishery's own m.{name}. To change the "
+                "equations, set the entries of the original, or use extend."
             )
     return found
 

@@ -52,36 +52,69 @@ def _policy(value: Any) -> Any:
 
 
 class PolicyComparison(Analysis):
-    """Harvest rules, re-optimising and perfect foresight, on the same draws."""
+    """Harvest rules, yearly re-optimising and perfect foresight, compared on the same random futures (draws)."""
 
     policies: dict[str, Annotated[Any, PlainValidator(_policy)]] = key(
-        {}, "By name. Default: constant_f, constant_catch and hockey_stick, each tuned."
+        {},
+        "The policies to compare, by name. Default: constant_f, constant_catch and hockey_stick, each with its "
+        "parameters tuned.",
     )
-    draws: Whole = key(200, "How many, for the scores.", ge=1, le=MAX_DRAWS)
-    seed: Seed = key(0, "Of the draws; the same as an ensemble's.")
-    assessment_sd: NonNegative = key(0.0, "Log sd of the error in the stock's size, on which quotas are set.", le=3)
-    assessment_autocorrelation: Correlation = key(0.0, "Of that error, from one year to the next.")
+    draws: Whole = key(200, "The number of draws on which the policies are scored.", ge=1, le=MAX_DRAWS)
+    seed: Seed = key(0, "The seed of the random numbers. An ensemble with the same seed has the same draws.")
+    assessment_sd: NonNegative = key(
+        0.0,
+        "The error in the assessed size of the stock, as the sd of its logarithm. Quotas are set on the assessed "
+        "size, not on the true one.",
+        le=3,
+    )
+    assessment_autocorrelation: Correlation = key(
+        0.0, "The correlation of the assessment error from one year to the next."
+    )
     blim: NonNegative | None = key(
-        None, "Risk is the highest yearly chance of SSB below this. Default: limits.min_ssb."
+        None,
+        "The SSB that defines risk: a policy's risk is the chance that SSB is below blim, in the year where that "
+        "chance is highest. Default: limits.min_ssb.",
     )
     risk_years: tuple[Whole, Whole] | None = key(
-        None, "The first and last year that count for risk. Default: all but the first."
+        None, "The first and last year that count for risk. Default: every year of the plan but the first."
     )
-    risk_limit: Share = key(0.05, "The most risk that a tuned rule may run.")
-    tuning_draws: Whole = key(200, "Draws for tuning; they are not used for the scores.", ge=1, le=10_000)
-    perfect_foresight: StrictBool = key(True, "Whether to compute the upper bound.")
+    risk_limit: Share = key(0.05, "The highest risk that a tuned rule may have, as a probability: 0.05 is 5%.")
+    tuning_draws: Whole = key(
+        200,
+        "The number of draws on which rules are tuned. These are separate from the draws on which the rules are "
+        "scored.",
+        ge=1,
+        le=10_000,
+    )
+    perfect_foresight: StrictBool = key(
+        True,
+        "Whether to optimise each draw with its whole future known. That gives an upper bound on what a policy can "
+        "earn.",
+    )
     starts: Whole = key(
-        1, "Starts of each draw's bound, beside the plan without noise and the best policy.", ge=1, le=MAX_STARTS
+        1,
+        "The number of starting paths for each draw's plan with perfect foresight. The plan without noise and the "
+        "best policy's path are tried as starts too.",
+        ge=1,
+        le=MAX_STARTS,
     )
 
     def check(self, model: Fishery) -> None:
         years = arrays_of(model).years
         if BOUND in self.policies:
-            raise InputError("this name is the bound's. Choose another.", f"policies.{BOUND}")
+            raise InputError(
+                "this name is the bound's: the results use it for the plan with perfect foresight. Choose another "
+                "name.",
+                f"policies.{BOUND}",
+            )
         if self.risk_years and not years[0] <= self.risk_years[0] <= self.risk_years[1] <= years[-1]:
             raise InputError(f"give a first and a last year within {spans(years)}.", "risk_years")
         if "risk_limit" in self.model_fields_set and not self._has_blim(model):
-            raise InputError("this key is missing. A risk limit needs the SSB to stay above.", "blim")
+            raise InputError(
+                "this key is missing. A risk limit needs the SSB to stay above some level. Give that level here, or "
+                "as limits.min_ssb.",
+                "blim",
+            )
 
     def _check_extension(self, simulator: Simulator) -> None:
         if (equations := simulator.equations) is None:
@@ -96,7 +129,8 @@ class PolicyComparison(Analysis):
             and any(c.equality for c in equations.extension.constraints)
         ):
             raise InputError(
-                "cannot be used where an extension defines its variables by equations. Write those as expressions.",
+                "cannot be used where an extension defines its variables by equations. Write those as expressions "
+                "(pyo.Expression), or remove this key.",
                 "policy_comparison.assessment_sd",
             )
 
@@ -116,20 +150,24 @@ class PolicyComparison(Analysis):
         names = [name for name, policy in policies.items() if isinstance(policy, HarvestRule) and policy.tune]
         warnings = []
         if names and not self._has_blim(model):
-            warnings.append("Rules are tuned for NPV alone, and no risk is shown. Give policy_comparison.blim.")
+            warnings.append(
+                "Rules are tuned for NPV alone, and no risk is shown, since no SSB is named as too low. Give "
+                "policy_comparison.blim."
+            )
         job = Tuning(model, self, [policies[name] for name in names])
         for name, found in zip(names, list(run_job(job, len(names), run.execution)), strict=True):
             failure_warnings({0: found["error"]} if "error" in found else {}, 1)
             policies[name] = policies[name].with_values(found["parameters"])
             if found["risk"] > self.risk_limit:
                 warnings.append(
-                    f"No setting of {name} keeps the risk limit, so the least risky is shown. See risk_years."
+                    f"No setting of {name} keeps the risk limit, so the least risky is shown. If SSB is low in the "
+                    "first years whatever the rule, let risk_years start later."
                 )
             for parameter, (low, high) in found["ranges"].items():
                 if found["parameters"][parameter] > high - 0.01 * (high - low):
                     warnings.append(
-                        f"The tuned {parameter} of {name} is at the top of its range, {high:.4g}. Give tune a "
-                        "wider one."
+                        f"The tuned {parameter} of {name} is at the top of its range, {high:.4g}. Give tune a wider "
+                        "range."
                     )
         return policies, warnings
 
@@ -143,8 +181,8 @@ class PolicyComparison(Analysis):
             warnings += diagnosis.held_choices(model, "Harvest rules hold")
         if simulator.has_own_objective:
             warnings.append(
-                "Re-optimising and perfect foresight pursue an objective of their own, so the latter is no bound on "
-                "the NPV. Rules are tuned, and all policies are scored, by NPV."
+                "Re-optimising and perfect foresight pursue an objective of their own, the scenario's, so perfect "
+                "foresight is no bound on the NPV. Rules are tuned, and all policies are scored, by NPV."
             )
         solved = self.perfect_foresight or any(isinstance(policy, Reoptimise) for policy in policies.values())
         outcomes = run_job(Optimised(model, self, policies), self.draws * solved, run.execution)
@@ -167,9 +205,9 @@ class PolicyComparison(Analysis):
         if failed:
             first = next(iter(failed))
             warnings.append(
-                f"Optimising failed in {len(failed)} of {self.draws} draws ({spans(list(failed)[:200])}); the "
-                "bound and "
-                f"shares of it leave them out. Draw {first}: {' '.join(failed[first].split())}"
+                f"Optimising failed in {len(failed)} of {self.draws} draws ({spans(list(failed)[:200])}); the bound "
+                f"from perfect foresight, and each policy's share of it, leave them out. Draw {first}: "
+                f"{' '.join(failed[first].split())}"
             )
         if not is_random(arrays) and not self.assessment_sd:
             warnings.append("Nothing in this scenario is random, so all draws are the same.")
@@ -182,8 +220,8 @@ class PolicyComparison(Analysis):
                 summary["parameters"] = policy.values()
                 if policy.tune and (summary["risk"] or 0) > self.risk_limit:
                     warnings.append(
-                        f"On fresh draws {name} has a risk of {summary['risk']:.1%}, above the limit. More "
-                        "tuning_draws narrow the gap."
+                        f"On fresh draws, which it was not tuned on, {name} has a risk of {summary['risk']:.1%}, "
+                        "above the limit. More tuning_draws narrow the gap."
                     )
             if isinstance(policy, Reoptimise):
                 summary["fallback_years"] = fallbacks[name]
@@ -198,8 +236,8 @@ class PolicyComparison(Analysis):
             if s["limits_broken"]
         ]:
             warnings.append(
-                "These break the scenario's limits in a share of the draws, and so may beat the bound: "
-                f"{', '.join(breaking)}."
+                "These break the scenario's limits in a share of the draws, and so may beat the bound from perfect "
+                f"foresight, which keeps the limits: {', '.join(breaking)}."
             )
         return self._record(model, scores, summaries, failed, warnings)
 

@@ -169,7 +169,9 @@ class _LimitCost(Analysis):
             solved = {"draw": [draw for draw in range(self.draws) if draw not in failed], "npv_without": free}
             each = [pd.DataFrame({self.limit: v, **solved, "npv": own}) for v, own in zip(values, npv.T, strict=True)]
             tables["shadow_cost_draws"] = with_drawn_inputs(pd.concat(each), model, self.seed)
-        chart = Chart("shadow_cost", f"NPV given up for {self.limit}", "shadow_cost", self.limit, ("percent",), "bars")
+        chart = Chart(
+            "shadow_cost", "The share of the NPV that the limit costs", "shadow_cost", self.limit, ("percent",), "bars"
+        )
         return Record(
             summary={"shadow_cost": summary},
             tables=tables,

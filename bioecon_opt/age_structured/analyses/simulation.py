@@ -37,9 +37,12 @@ def batches(arrays: PlanArrays, draws: range) -> Iterator[range]:
 
 class Simulated(Averaged):
     draws: Whole | None = key(
-        None, "Average over this many draws. Default: the path without noise.", ge=1, le=MAX_DRAWS
+        None,
+        "The number of random futures (draws) to average over. Default: one path without noise.",
+        ge=1,
+        le=MAX_DRAWS,
     )
-    seed: Seed = key(0, "Of the draws; the same as an ensemble's.")
+    seed: Seed = key(0, "The seed of the random numbers. An ensemble with the same seed has the same draws.")
 
     def _conditions(self, simulator: AnySimulator) -> Iterator[Conditions]:
         if self.draws is None:
@@ -104,9 +107,11 @@ class Simulated(Averaged):
 class Simulation(Simulated):
     """The stock and its profit under a given f or given catches. Limits are checked, not enforced."""
 
-    f: ByYear | None = key(None, "One f for all years, or f by year.")
+    f: ByYear | None = key(None, "The fishing mortality f to simulate. It may vary by year.")
     catch: ByYear | None = key(
-        None, "The landings, in place of f. Beside f: a table of single years, or a list from the first year."
+        None,
+        "The landings to take, in units of biomass. They may vary by year. If f is given too, give the landings of "
+        "single years only, as a table by year or a list from the first year; f applies in the other years.",
     )
 
     def check(self, model: Declared) -> None:
@@ -132,11 +137,11 @@ class Simulation(Simulated):
 
 
 class Scan(Simulated):
-    """NPV against a constant f. Limits are checked, not enforced."""
+    """The NPV at each of a range of constant values of f. Limits are checked, not enforced."""
 
     f: tuple[NonNegative, ...] | None = key(
         None,
-        "The values to try. Default: 41 from 0, and the best one refined.",
+        "The values of f to try. Default: 41 values from 0 up, and a finer search around the best.",
         min_length=1,
         max_length=10_000,
     )
@@ -174,7 +179,10 @@ class Scan(Simulated):
         if last and best["f"] in (table["f"].min() or None, table["f"].max()):
             warnings.append("The best constant f lies at the end of the scan. Widen scan.f.")
         if simulator.has_own_objective:
-            warnings.append("The best constant f is that with the highest NPV. The objective is a column.")
+            warnings.append(
+                "The best constant f is that with the highest NPV. The scenario's own objective is a column of the "
+                "table scan."
+            )
         if best["limits_broken"]:
             warnings.append("The best constant f breaks the scenario's limits, which a scan does not enforce.")
         path = simulator.follow(simulator.calm, np.full(len(arrays.years), best["f"]))

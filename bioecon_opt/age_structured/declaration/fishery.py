@@ -170,7 +170,7 @@ class Arrays(PlanArrays):
                 "Shorten the plan, or use fewer ages.",
                 "years",
             )
-        self.notes += stock.notes
+        self.notes += [*stock.notes, *_idle_noise_keys(fishery.environment)]
 
         def table(*names: str) -> np.ndarray:
             name = next(name for name in names if getattr(stock, name) is not None)
@@ -350,6 +350,15 @@ class Arrays(PlanArrays):
             "first year's. Give recruitment.previous_ssb to change that."
         )
         return None
+
+
+def _idle_noise_keys(environment: Environment) -> list[str]:
+    idle = ("autocorrelation",) if environment.noise == "bounded_walk" else ("band", "bound")
+    return [
+        f"environment.{name} is not used with {environment.noise} noise."
+        for name in idle
+        if getattr(environment, name) != Environment.model_fields[name].default
+    ]
 
 
 def typical_f(arrays: Arrays) -> float:

@@ -21,8 +21,8 @@ class History(Spec):
     """The stock's past. Recruitment is fitted to it, and figures show it before the plan. An assessment supplies it."""
 
     first_year: Whole = key(None, "The year of the first entries. Default: the first year that their labels name.")
-    ssb: Past = key(..., "SSB in each year; nan where it is not known.")
-    recruits: Past = key(..., "Numbers at the first age in each year; nan where they are not known.")
+    ssb: Past = key(..., "The SSB by year, in units of SSB. Write nan for a year that is not known.")
+    recruits: Past = key(..., "The number of fish at the first age, by year. Write nan for a year that is not known.")
     f: Past | None = key(None, "The mean F over stock.fbar_ages in each year. Only figures use it.")
     landings: Past | None = key(None, "The landings in each year, in the unit of biomass. Only figures use them.")
 
@@ -52,7 +52,11 @@ class History(Spec):
         if first is None:
             raise InputError("this key is missing. Add it, or label the entries by year.", "first_year")
         if self.first_year not in (None, first):
-            raise InputError(f"is {self.first_year}, but the labels start at {first}. Remove it.", "first_year")
+            raise InputError(
+                f"is {self.first_year}, but the labels start at {first}. Remove this key, since the labels give the "
+                "years.",
+                "first_year",
+            )
         for name, table in known.items():
             if missing := set(range(min(table), max(table))) - set(table):
                 raise InputError(f"its labels leave out {spans(missing)}. Give nan for a year that is not known.", name)

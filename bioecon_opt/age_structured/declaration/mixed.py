@@ -168,7 +168,8 @@ class Mixed(Declared):
         except InputError as error:
             inner = re.sub(r"^(stock|economics|limits)(\.|$)", "", error.key)
             raise InputError(
-                error.message.replace("stock.", f"stocks.{name}."), f"stocks.{name}.{inner}".rstrip(".")
+                re.sub(r"\bstock\.(?=[a-z])", lambda _: f"stocks.{name}.", error.message),
+                f"stocks.{name}.{inner}".rstrip("."),
             ) from None
 
     def _settled(self, name: str, alone: Fishery) -> MixedStock:

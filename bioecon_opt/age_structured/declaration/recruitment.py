@@ -10,6 +10,7 @@ from pydantic import StrictBool, model_validator
 
 from bioecon_opt.age_structured.declaration.schedule import MAX_AGES, ByYear, Past
 from bioecon_opt.core import keys
+from bioecon_opt.core.format import cause_of
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key, unchecked
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import applied
@@ -260,7 +261,7 @@ class RecruitmentFunction(Recruitment):
                 return np.vectorize(self.function, otypes=[float])(ssb)
         except Exception as error:
             raise InputError(
-                f"failed ({str(error).splitlines()[0]}). Write it with arithmetic and NumPy's or Pyomo's "
+                f"failed ({cause_of(error)}). Write it with arithmetic and NumPy's or Pyomo's "
                 "functions; `math`, `if`, `min` and `max` cannot be differentiated.",
                 "recruitment.function",
             ) from error

@@ -51,31 +51,61 @@ def _starts(value: object) -> dict[str, float | tuple[float, ...]]:
 
 
 class Simulation(Analysis):
-    """Runs of one policy or several. Every policy meets the same shocks and errors."""
+    """Simulated runs of one policy or several. Every policy meets the same shocks and observation errors."""
 
-    policies: dict[str, AnyPolicy] = key(..., "By name. Differences are taken from the first.", min_length=1)
-    horizon: Positive | None = key(None, "The length of a run. Default: until the discount factor is 0.0001.")
-    draws: Whole | None = key(None, "How many runs. Default: 1000, or 1 if nothing is random.", ge=1, le=MAX_RUNS)
-    seed: Seed = key(0, "Of the random numbers.")
-    step: Positive | None = key(None, "Continuous models: the time step. Default: from the model's own pace.")
-    decision_interval: Positive | None = key(None, "Controls are set this often, and held in between. Default: always.")
+    policies: dict[str, AnyPolicy] = key(
+        ..., "The policies to simulate, by name. Each is compared with the first.", min_length=1
+    )
+    horizon: Positive | None = key(
+        None,
+        "The length of a run, in the model's units of time. Default: the time at which the discount factor has fallen "
+        "to 0.0001.",
+    )
+    draws: Whole | None = key(None, "The number of runs. Default: 1000, or 1 if nothing is random.", ge=1, le=MAX_RUNS)
+    seed: Seed = key(0, "The seed of the random numbers.")
+    step: Positive | None = key(
+        None, "Continuous models: the time step. Default: chosen from how fast the model's states change."
+    )
+    decision_interval: Positive | None = key(
+        None,
+        "The time between decisions, during which the controls stay unchanged. Default: the controls are set anew at "
+        "every step.",
+    )
     observation_sd: Annotated[Any, one_or_each(number)] = key(
         None,
-        "Policies see each state times a lognormal error with mean 1 and this log sd: one number, or one by state.",
+        "The error in the states that policies see. Each state is multiplied by a lognormal factor with mean 1, whose "
+        "logarithm has this sd. Give one number, or a table by state.",
     )
     initial: Annotated[Any, PlainValidator(_starts)] = key(
-        None, "Other initial states: by state, one number or one for each run."
+        None,
+        "Initial states to use in place of the model's, as a table by state. Give each state one number, or a list "
+        "with one for each run.",
     )
-    terminal_value: Formula = key(None, "An equation in the states, discounted from the horizon.")
+    terminal_value: Formula = key(
+        None,
+        "The value of what is left at the horizon, as an equation in the states. It is discounted like a payoff at "
+        "that time.",
+    )
     catch: Formula = key(
-        None, "What counts as the catch. Default: the definition named catch, or else the sum of the controls."
+        None,
+        "The equation that results report as the catch. Default: the definition named catch, or else the sum of the "
+        "controls.",
     )
-    collapse: Formula = key(None, "A comparison in the states. Default: a stock is at zero.")
-    within_range: StrictBool = key(False, "Keep the states within their ranges, as reflecting edges of a grid do.")
+    collapse: Formula = key(
+        None,
+        'The condition that counts as a collapse, as a comparison in the states such as "x < 100". Default: a stock '
+        "is at zero.",
+    )
+    within_range: StrictBool = key(
+        False, "Whether to keep the states within their ranges, as the reflecting edges of a grid do."
+    )
     check_step: StrictBool = key(
-        True, "Continuous models: run once more at half the step, for the evidence step_error."
+        True,
+        "Continuous models: whether to run again at half the time step, and report the change in NPV as step_error.",
     )
-    keep_draws: Whole = key(0, "How many runs' paths to keep, in the table simulation_paths.", ge=0, le=10_000)
+    keep_draws: Whole = key(
+        0, "The number of runs whose whole paths are kept, in the table simulation_paths.", ge=0, le=10_000
+    )
 
     def check(self, model: Declaration) -> None:
         for name, policy in self.policies.items():
@@ -100,7 +130,11 @@ class Simulation(Analysis):
         else:
             step = 1
         if (count := math.ceil(horizon / step - 1e-9)) > MAX_STEPS:
-            raise InputError(f"{count} steps is past the limit of {MAX_STEPS}.", "horizon")
+            raise InputError(
+                f"{count} steps is past the limit of {MAX_STEPS}. Give a shorter horizon or, in continuous time, a "
+                "longer step.",
+                "horizon",
+            )
         times = (
             np.linspace(0, horizon, count + 1) if not interval else np.minimum(np.arange(count + 1.0) * step, horizon)
         )
@@ -173,7 +207,8 @@ class Simulation(Analysis):
         if endless and left > 0.01 and self.terminal_value is None:
             warnings.append(
                 f"Simulated NPVs stop at t = {trial.times[-1]:g}, where the discount factor is still {left:.2g}; "
-                f"{endless[0]} counts all time."
+                f"{endless[0]} counts all time, so the two are not comparable. Give a longer horizon, or a "
+                "terminal_value."
             )
         summary = {
             "npv": next(iter(summaries.values()))["npv"],

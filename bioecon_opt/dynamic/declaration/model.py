@@ -45,6 +45,9 @@ class Declaration(Spec):
     units: dict[str, str] = key(
         {}, "The names of the units of t, payoff, value, and any state, control or definition. They only label results."
     )
+    names: dict[str, str] = key(
+        {}, 'The words that reports and figures show for a state, control, definition or parameter, as x = "Stock".'
+    )
     solver: Solver = key(Solver(), "The settings of IPOPT, the solver of nonlinear programs.")
 
     @model_validator(mode="after")

@@ -64,20 +64,13 @@ def _quantities(model: Declaration) -> list[Quantity]:
     money, time = units.get("value", units.get("payoff", "")), units.get("t", "")
     known = {"money": money, "time": time, "rate": time and f"per {time.removesuffix('s')}"}
     found = [Quantity(key, name, unit.format_map(known)) for key, name, unit in _MEASURED]
+    # The report makes the words for these from those of the state or control.
     for key in [*system.states, *system.controls, "payoff"]:
-        unit = units.get(key, "")
-        found += [
-            Quantity(key, "Payoff" if key == "payoff" else key, unit).spread(),
-            Quantity(f"mean_{key}", f"Mean {key}", unit),
-            Quantity(f"final_{key}", f"Final {key}", unit),
-        ]
+        found += [Quantity(own, "", units.get(key, "")) for own in (f"{key}_sd", f"mean_{key}", f"final_{key}")]
     for key in system.states:
         price = f"{money} per {units[key]}" if money and key in units else ""
-        found += [
-            Quantity(f"shadow_price_{key}", f"Shadow price of {key}", price),
-            Quantity(f"shadow_prices.{key}", f"Shadow price of {key}", price),
-            Quantity(f"initial_shadow_prices.{key}", f"Initial shadow price of {key}", price),
-        ]
+        starts = ("shadow_price_", "shadow_prices.", "initial_shadow_prices.")
+        found += [Quantity(start + key, "", price) for start in starts]
     return found + [Quantity(key, name, unit.format_map(known)) for key, name, unit in _NESTED]
 
 
@@ -88,4 +81,4 @@ def units_in(model: Declaration) -> dict[str, str]:
 def names_in(model: Declaration) -> dict[str, str]:
     """What the user named stays as written, even where it is called `gain` or `catch`."""
     own = {*model.states, *system_of(model).controls, *model.definitions}
-    return names_of(quantity for quantity in _NAMED + _quantities(model) if quantity.key not in own)
+    return names_of(quantity for quantity in _NAMED + _quantities(model) if quantity.key not in own) | dict(model.names)

@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.core.equations import Equation, Written
+from bioecon_opt.core.format import cause_of
 from bioecon_opt.dynamic.declaration.switches import nodes
 from bioecon_opt.errors import InputError, suggest
 
@@ -89,7 +90,7 @@ class Scope:
                 warnings.filterwarnings("ignore", r"\s*casadi: a numpy function")
                 value = ca.SX(function(**arguments))
         except Exception as error:
-            raise InputError(f"failed ({str(error).strip().splitlines()[-1:]}). {_FUNCTION_HINT}", key) from error
+            raise InputError(f"failed ({cause_of(error, -1)}). {_FUNCTION_HINT}", key) from error
         if value.numel() != 1:
             raise InputError("must return one number.", key)
         # `math` turns a symbol into NaN without a word, and min or max could then hide the NaN.

@@ -74,6 +74,10 @@ def draw(chart: Chart, record: Record, wanted: str | Sequence[str] | None = None
         axes.set_title(
             literal(chart.title if alone else panel.title, 80 // across), fontsize="large" if alone else "medium"
         )
+    if chart.x == "year" and chart.kind in ("line", "steps") and panels:  # also where only some have a history
+        ends = np.array([axes.get_xlim() for axes in figure.axes])
+        for axes in figure.axes:
+            axes.set_xlim(ends.min(), ends.max())
     if len(panels) != 1 or panels[0].group:
         figure.suptitle(literal(chart.title))
     if handles := cast("list[Artist]", list(shared.values())):
@@ -85,7 +89,7 @@ def draw(chart: Chart, record: Record, wanted: str | Sequence[str] | None = None
 
 def draw_into(chart: Chart, record: Record, ax: Axes | Iterable[Axes], wanted: str | Sequence[str] | None) -> Figure:
     """One panel in each of the user's axes, in order."""
-    given = list(np.ravel(np.array(ax if isinstance(ax, Axes | np.ndarray) else list(ax), dtype=object)))
+    given = list(np.ravel(np.array(list(ax) if isinstance(ax, Iterable) else [ax], dtype=object)))
     if not given or not all(isinstance(axes, Axes) for axes in given):
         raise InputError("give Matplotlib axes: one, or a list or array of them.", "ax")
     panels = _panels(chart, record, wanted)

@@ -29,7 +29,7 @@ def stacked(axes: Axes, panel: Panel) -> Legend:
     crowded = len(table) > 8 or (bool(chart.panels) and len(table) > 5 and max(map(len, labels)) > 6)
     ticks = [literal(label, 30 if crowded else 11) for label in labels]
     axes.set_xticks(places, ticks, rotation=35 * crowded, ha="right" if crowded else "center", fontsize="small")
-    axes.set_ylabel(literal(panel.label(columns), 28))
+    axes.set_ylabel(panel.y_label)
     axes.yaxis.set_major_formatter(Thousands())
     axes.set_xlim(-0.6 - (len(table) < 3), len(table) - 0.4 + (len(table) < 3))
     axes.set_ylim(0, 1.08 * max(below.max(initial=0), axes.get_ylim()[1]))

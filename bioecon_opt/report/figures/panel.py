@@ -55,6 +55,13 @@ class Panel:
     def label(self, columns: Sequence[str]) -> str:
         return with_unit(self.name(columns), self.words.unit(columns[0], self.chart.table))
 
+    @property
+    def y_label(self) -> str:
+        """A long one has its unit on a line of its own."""
+        label, name = self.label(self.columns), self.name(self.columns)
+        lines = [label] if len(label) <= 26 else [name, label.removeprefix(name).strip()]
+        return "\n".join(literal(line, 28) for line in lines if line)
+
     def in_legend(self, column: str) -> str:
         """The axis already names the quantity that several stocks or fleets share."""
         quantity, _, owner = column.partition(".")

@@ -165,7 +165,7 @@ def _limits(axes: Axes, panel: Panel, column: str, colour: ColorType) -> Legend:
 
 def _axes(axes: Axes, panel: Panel, table: pd.DataFrame) -> None:
     chart, low, high = panel.chart, axes.dataLim.y0, axes.dataLim.y1
-    axes.set_ylabel(literal(panel.label(panel.columns), 28))
+    axes.set_ylabel(panel.y_label)
     axes.yaxis.set_major_formatter(Thousands())
     tidy(axes)
     if chart.x == "year" and chart.kind != "points" and 0 <= low < np.inf and high > 0:
