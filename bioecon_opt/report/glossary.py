@@ -121,8 +121,8 @@ PAIRS = {
     "thresholds": "{} fishes down to this {}",
 }
 ENDINGS = {
-    "difference_percent": "{}, change from the first",
-    "difference": "{}, change from the first",
+    "difference_percent": "{}, change from the first case",
+    "difference": "{}, change from the first case",
     "elasticity": "Elasticity of {}",
     "mean": "{}, mean",
     "sd": "{}, standard deviation",

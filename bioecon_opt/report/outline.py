@@ -167,7 +167,11 @@ def _answer_columns(record: Record, name: str) -> list[str]:
     table = record.tables[name]
     if name == "sweep":
         return answers.sweep_columns(record)
+    if name == "comparison_inputs":
+        return list(table)
     filled = [own for own in table if (table[own].notna() & (table[own] != "")).any()]
+    if name == "comparison":
+        filled = filled[:5] + [own for own in filled[5:] if not own.endswith("_difference")]
     if name == "comparison" and "objective" in table and table["objective"].equals(table["npv"]):
         filled.remove("objective")
     return [own for own in filled if own not in _IDLE_COLUMNS.get(name, ())]

@@ -138,7 +138,7 @@ def table_of(
         raise InputError(f"There is no table '{name}'. {suggest(name, record.tables)}")
     words, whole = Words(record), record.tables[name]
     frame, counts = whole.iloc[:rows], _digits(whole, digits)
-    chosen = _chosen(whole, columns)
+    chosen = _chosen(whole, list(whole) if columns is None and name == "comparison_inputs" else columns)
     series = len(whole) > _SHORT_ROWS or any(along in whole.columns[:3] for along in _ALONG[:4])
     series &= name not in ("sweep", "shadow_prices", "sensitivity", "assessment_evidence")
     found, swept = [], record.inputs.get("sweep", {}).get("values", ())
@@ -149,7 +149,7 @@ def table_of(
         elif kind == "f" and column not in _LABELS and column != "t":
             cells = in_column(_without_noise(frame, column).tolist(), counts[column], series)
         elif name == "comparison_inputs" and column != whole.columns[0]:
-            cells = [f"{int(cell):,}" if re.fullmatch(r"\d{5,}", cell) else cell for cell in values]
+            cells = [f"{int(cell):,}" if re.fullmatch(r"\d{5,}", cell) else cell or "not given" for cell in values]
         elif column == "t" and kind == "f":  # rounding must not make two times look alike
             cells = in_column(values, max(counts[column], 6), series)
         else:

@@ -23,7 +23,7 @@ def _width(column: Column) -> int:
     """With the gap to the next."""
     longest_word = max(map(len, column.label.split()), default=0)
     body = max(map(len, _cells(column)), default=0)
-    return max(min(body, _WIDEST_TEXT), longest_word, len(column.label) // 3, 1) + 2
+    return max(min(body, _WIDEST_TEXT), longest_word, len(column.label) // 3, min(len(column.label), 9)) + 2
 
 
 def _lines(table: Table) -> list[str]:

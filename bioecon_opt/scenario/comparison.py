@@ -36,6 +36,7 @@ def comparison(cases: Mapping[str, Case]) -> Record:
     records = {name: case.record for name, case in cases.items()}
     solved = {name: case.record for name, case in cases.items() if not case.error}
     about = merged([*reversed(records.values())])
+    titles = {record.title for record in records.values()}
     table, units = _table(cases)
     paths, charts, drawn = _paths(records)
     tables = {"comparison": table, **paths, "comparison_inputs": _inputs(records)}
@@ -61,7 +62,7 @@ def comparison(cases: Mapping[str, Case]) -> Record:
         ),
         tuple(charts),
         {**about.units, **units},
-        "Comparison of cases",
+        f"{about.title}: comparison of cases" if about.title and len(titles) == 1 else "Comparison of cases",
         equations=next(
             (r.equations for r in records.values() if all(o.equations == r.equations for o in records.values())), ()
         ),

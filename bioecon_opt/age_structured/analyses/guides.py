@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -26,7 +27,17 @@ def guides_of(fishery: Declared) -> tuple[Guide, ...]:
         for guide in (*_history(own, name), *_stock_limits(own, name), *_f_limits(own, name))
     ]
     found += _fleet_limits(arrays) if isinstance(arrays, MixedArrays) else ()
+    found += _constraints(fishery, arrays.years)
     return tuple(known for guide in found if (known := guide.where_finite()).years)
+
+
+def _constraints(fishery: Declared, years: np.ndarray) -> Iterator[Guide]:
+    """Those that hold one quantity above or below a number."""
+    for name, text in fishery.constraints.items():
+        sides = [side.strip() for side in re.split(r"[<>]=?", text)]
+        for quantity, level in (sides, sides[::-1]) if len(sides) == 2 else ():
+            if re.fullmatch(r"[a-z_]+(\.\w+)?", quantity) and re.fullmatch(r"-?\d[\d_]*(\.\d*)?([eE][-+]?\d+)?", level):
+                yield limit(quantity, f"Constraint {name}", years, float(level.replace("_", "")))
 
 
 def _history(arrays: Arrays, name: str) -> Iterator[Guide]:

@@ -6,8 +6,8 @@ import pandas as pd
 
 from bioecon_opt.core.format import listed, rounded
 from bioecon_opt.core.record import Record
-from bioecon_opt.report.answers.phrases import Facts, Writer, count, more_or_less, percent
-from bioecon_opt.report.answers.plans import NPV
+from bioecon_opt.report.answers.phrases import Facts, Writer, capital, count, more_or_less, percent
+from bioecon_opt.report.answers.plans import NPV, limit_name
 from bioecon_opt.report.tables import written
 from bioecon_opt.report.words import inside
 
@@ -46,7 +46,21 @@ def comparison(facts: Facts) -> list[str]:
         )
     trust = _trust(set(table["analysis"]) - {""})
     trust = f"{unsolved}, and {inside(trust)}" if failed else trust
-    return [f"{said}.", _first_catches(facts, numbers), f"{trust}."]
+    middle = "; ".join(filter(None, [_first_catches(facts, numbers), _binding(facts, len(table) - len(failed))]))
+    return [f"{said}.", f"{capital(middle)}." * bool(middle), f"{trust}."]
+
+
+def _binding(facts: Facts, cases: int) -> str:
+    if (table := facts.table("binding_limits")).empty:
+        return ""
+    limits = {limit_name(str(limit)): own["case"].unique() for limit, own in table.groupby("limit", sort=False)}
+    return listed(
+        (
+            f"{limit} binds {'in every case' if len(names) == cases > 1 else 'under ' + listed(names, 3)}"
+            for limit, names in limits.items()
+        ),
+        3,
+    )
 
 
 def _trust(analyses: set[str]) -> str:
@@ -62,11 +76,11 @@ def _first_catches(facts: Facts, numbers: pd.DataFrame) -> str:
     whose = "" if len(landings) == len(numbers) else f" under {listed(landings.index)}"
     shown = {name: facts.amount(value, "landings") for name, value in landings.items()}
     if len(set(shown.values())) == 1:
-        return f"The first year's landings are {next(iter(shown.values()))}{whose or ' in every case'}."
+        return f"The first year's landings are {next(iter(shown.values()))}{whose or ' in every case'}"
     if len(shown) <= _MOST_CASES:
-        return f"The first year's landings are {listed(f'{amount} under {name}' for name, amount in shown.items())}."
+        return f"The first year's landings are {listed(f'{amount} under {name}' for name, amount in shown.items())}"
     low, high = landings.idxmin(), landings.idxmax()
-    return f"The first year's landings range from {shown[low]} ({low}) to {shown[high]} ({high})."
+    return f"The first year's landings range from {shown[low]} ({low}) to {shown[high]} ({high})"
 
 
 def _swept(record: Record) -> list[str]:

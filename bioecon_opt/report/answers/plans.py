@@ -53,6 +53,10 @@ def _has_own_objective(facts: Facts) -> bool:
     return facts.summary.get("objective", facts.summary["npv"]) != facts.summary["npv"]
 
 
+def limit_name(key: str) -> str:
+    return f"the {inside(glossary.LIMITS[key])}" if key in glossary.LIMITS else f"the constraint {key}"
+
+
 def _when(years: str, number: int, length: int) -> str:
     if number == length:
         return " in every year"
@@ -70,8 +74,7 @@ def _limits(facts: Facts) -> str:
         return "No limit binds, so none costs anything."
     said, length = [], len(facts.table())
     for row in rows[:_MOST_LIMITS]:
-        own = row["limit"] in glossary.LIMITS
-        name = f"the {inside(glossary.LIMITS[row['limit']])}" if own else f"the constraint {row['limit']}"
+        name = limit_name(row["limit"])
         name += f" for {row['of']}" if row.get("of") else ""
         gain = facts.amount(row["gain"], "binding_limits.gain", 3) + " to the objective" * _has_own_objective(facts)
         when = _when(row["years"], row["year_count"], length)

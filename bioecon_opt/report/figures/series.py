@@ -23,7 +23,7 @@ Legend = dict[str, Artist | BarContainer]
 
 _DASHES = ["-", "--", "-.", ":"]
 _MARKERS = "osD^v<>PX*"
-_HISTORY, _LIMIT = "#8C8C8C", "#B2182B"
+_HISTORY, _LIMIT = "#8C8C8C", "#1A1A1A"
 _MOST_IN_LEGEND = 20
 # A limit this many times above all that is drawn would flatten the path, and is left out.
 _FAR = 3
