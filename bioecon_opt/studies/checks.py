@@ -5,17 +5,31 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any, SupportsFloat
+from typing import Any, Literal, SupportsFloat
 
 from bioecon_opt.core.format import shown
 
 STANDARD_ERRORS = 3
 """How many of them a Monte Carlo row may be off."""
+FAR = 5
+"""The gap to the paper, in percent, beyond which a row needs a reason to count as reproduced."""
+STILL_COUNTS = f"Over {FAR}% from the paper, but it counts:"
+_UNEXPLAINED = f"Over {FAR}% from the paper, for no known reason."
 
 
 def rounding(printed: str) -> float:
     """Half a unit of the last digit."""
     return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+
+
+def rounds_to(computed: float, printed: str) -> str:
+    """The excuse of a figure that equals the paper's to the digits printed. Empty for any other."""
+    return f"it rounds to the printed {printed}." if abs(computed - float(printed)) <= rounding(printed) else ""
+
+
+def is_far(gap_percent: Any) -> Any:
+    """Of one gap or a column of them. A gap of exactly `FAR` must not tip over by its last bit."""
+    return abs(gap_percent) > FAR + 1e-9
 
 
 @dataclass
@@ -34,20 +48,35 @@ class Checks:
         check: float | None = None,
         differs: bool = False,
         note: str = "",
+        excuse: str = "",
+        kind: Literal["number", "statement"] = "number",
     ) -> None:
         """A number, held to `check` (from an independent implementation) or else to `published`.
 
-        `tolerance` is absolute. `differs` marks a known gap to the paper, which `note` must explain.
+        Give `published` only for what the paper prints. `tolerance` is absolute. `differs` marks a known gap to
+        the paper, which `note` must explain. A row over `FAR` percent from the paper differs too, unless an
+        `excuse` says why it still counts.
         """
         target = published if check is None else check
         if target is None or (differs and not note):
             raise ValueError(f"{figure}: a row needs a value to meet, and a gap needs a note")
+        if differs and published is None:
+            raise ValueError(f"{figure}: only a row with a published value can differ from the paper")
+        gap = math.nan if published is None else float(computed) - published
+        percent = 100 * gap / abs(published) if published else math.nan
         met = math.isfinite(computed) and abs(computed - target) <= tolerance
+        if met and not differs and is_far(percent):
+            differs = not excuse
+            note = f"{note} {_UNEXPLAINED if differs else f'{STILL_COUNTS} {excuse}'}".strip()
         self.rows.append(
             {
                 "figure": figure,
+                "against": "check" if published is None else "paper",
+                "kind": kind,
                 "published": published,
                 "computed": float(computed),
+                "gap": gap,
+                "gap_percent": percent,
                 "check": float(target),
                 "tolerance": float(tolerance),
                 "verdict": "failed" if not met else "differs" if differs else "reproduced",
@@ -72,7 +101,7 @@ class Checks:
 
     def holds(self, figure: str, holds: bool, note: str = "") -> None:
         """A statement that is ours, not the paper's, so it has no published value."""
-        self.add(figure, bool(holds), check=1, tolerance=0, note=note)
+        self.add(figure, bool(holds), check=1, tolerance=0, note=note, kind="statement")
 
     def claim(self, figure: str, holds: bool, *, expected: bool = True, note: str = "") -> None:
         """A statement of the paper, as 1 for true and 0 for false. `expected` false marks one known not to hold."""
@@ -84,4 +113,5 @@ class Checks:
             check=float(expected),
             differs=not expected,
             note=note,
+            kind="statement",
         )

@@ -10,7 +10,8 @@ import pandas as pd
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.result import Result
-from bioecon_opt.studies.cod_capelin.baseline import UNITS, Baseline
+from bioecon_opt.studies.cod_capelin.baseline import Baseline
+from bioecon_opt.studies.cod_capelin.words import PLAN_NAMES
 
 _STARTS = [(1000, 500), (1500, 2500), (2000, 1000), (2500, 3000), (3000, 3000), (3000, 5000), (4500, 5000), (7000, 500)]
 _FIGURES = {"SH": "3.5 and 3.6", "RH": "3.7 and 3.8", "TH": "3.9 and 3.10"}
@@ -28,7 +29,7 @@ def _paths(calm: ContinuousModel) -> pd.DataFrame:
         policy, horizon=12, step=0.075, within_range=True, initial={"x": x, "y": y}, draws=runs, keep_draws=runs
     )
     paths = result.tables["simulation_paths"]
-    paths.insert(0, "start", ["x {}, y {}".format(*_STARTS[run]) for run in paths["draw"]])
+    paths.insert(0, "start", ["from capelin {}, cod {} kt".format(*_STARTS[run]) for run in paths["draw"]])
     return paths[["start", "t", "x", "y", "ux", "uy"]]
 
 
@@ -60,9 +61,10 @@ def record(baseline: Baseline, scores: Mapping[str, Result], calm: ContinuousMod
         ]
     ]
     for name in scores:
-        label, title = name.lower().replace(" ", "_").replace(".", ""), f"Figs. {_FIGURES[name[:2]]}: {name}"
+        label, title = (
+            name.lower().replace(" ", "_").replace(".", ""),
+            f"Figs. {_FIGURES[name[:2]]}: {PLAN_NAMES[name]}",
+        )
         columns = ("in_area", "recovery", "gain", "value_loss")
         charts.append(Chart(label, title, "plan_maps", "x", columns, "contour", x2="y", where={"plan": name}))
-    units = dict(calm.units) | UNITS | {"largest_loss": "%"}
-    units |= {"myopic_ux": units["ux"], "myopic_uy": units["uy"], "super_harvest": units["uy"]}
-    return Record(tables=tables, charts=tuple(charts), units=units)
+    return Record(tables=tables, charts=tuple(charts))

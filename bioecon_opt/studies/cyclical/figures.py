@@ -11,27 +11,12 @@ from bioecon_opt.studies.cyclical.fishery import community_of
 from bioecon_opt.studies.cyclical.propositions import target_stock
 
 FITTED = ("growth", "amplitude", "cycle", "interaction")
-_NAMES = {
-    "paper": "the paper's rule",
-    "largest_harvest": "largest constant harvest",
-    "escapement": "constant escapement",
-    "quota": "average-growth quota",
-    "fraction": "constant fraction",
-    "refitting": "refitting regulator",
-}
 _RIVALS = {"3": ("largest_harvest",), "4": ("escapement",), "5": ("quota", "fraction")}
-_UNITS = {
-    **dict.fromkeys(["t", "phase", "offset_spread"], "years"),
-    **dict.fromkeys(["F", "target"], "stock units"),
-    **dict.fromkeys(["h", "growth"], "stock units a year"),
-    **dict.fromkeys([f"{name}_cv" for name in FITTED], "%"),
-    "npv": "money",
-}
 
 
 def _growth() -> pd.DataFrame:
     community, curves = community_of(COSTLESS), []
-    for label, t in [("highest rate", 12.5), ("mean rate", 0.0), ("lowest rate", 37.5)]:
+    for label, t in [("highest growth rate", 12.5), ("mean growth rate", 0.0), ("lowest growth rate", 37.5)]:
         stock = np.linspace(0, -community.rate(t)[0] / COSTLESS.interaction, 60)
         curves.append((label, stock, community.surplus(t, stock[:, None])[:, 0]))
     times = np.linspace(-12.5, 12.5, 30)
@@ -88,23 +73,22 @@ def record(runs: Runs) -> Record:
         "closure": _closure(runs),
         "npv": _npv(runs),
     }
-    tables = {name: table.replace({"policy": _NAMES}) for name, table in tables.items()}
     both, spreads = ("h", "F"), (*(f"{name}_cv" for name in FITTED), "offset_spread")
     titles = {"3": "the largest constant harvest", "4": "constant escapement", "5": "rules for the mean growth rate"}
     charts = (
-        Chart("figure_1", "Figure 1, growth through the cycle", "growth", "F", ("growth",), by="curve"),
-        Chart("figure_2", "Figure 2, the paper's rule at a constant cost", "costless", "t", ("h", ("F", "target"))),
+        Chart("figure_1", "Fig. 1: growth through the cycle", "growth", "F", ("growth",), by="curve"),
+        Chart("figure_2", "Fig. 2: the paper's rule at a constant cost", "costless", "t", ("h", ("F", "target"))),
         *(
-            Chart(f"figure_{n}", f"Figure {n}, {title}", "rules", "t", both, by="policy", where={"figure": n})
+            Chart(f"figure_{n}", f"Fig. {n}: {title}", "rules", "t", both, by="policy", where={"figure": n})
             for n, title in titles.items()
         ),
-        Chart("figure_6", "Figure 6, refitting every 5 years (one run)", "refitting", "t", both, by="policy"),
-        Chart("figure_7", "Figure 7, the spread of the estimates by length of record", "precision", "t", spreads),
-        Chart("figure_8", "Figure 8, three species on their targets", "three_species", "t", both, by="species"),
-        Chart("closure", "the optimum closes earlier (amplitude 0.12)", "closure", "t", both, by="policy"),
+        Chart("figure_6", "Fig. 6: refitting every 5 years (one run)", "refitting", "t", both, by="policy"),
+        Chart("figure_7", "Fig. 7: the spread of the estimates by length of record", "precision", "t", spreads),
+        Chart("figure_8", "Fig. 8: three species on their targets", "three_species", "t", both, by="species"),
+        Chart("closure", "The optimum closes earlier (amplitude 0.12)", "closure", "t", both, by="policy"),
         Chart(
             "npv",
-            "NPV by starting phase (amplitude 0.12)",
+            "Net present value by starting point in the cycle (amplitude 0.12)",
             "npv",
             "phase",
             ("npv",),
@@ -112,4 +96,4 @@ def record(runs: Runs) -> Record:
             where={"amplitude": WIDE.amplitude},
         ),
     )
-    return Record(tables=tables, warnings=tuple(runs.refitting.warnings), charts=charts, units=_UNITS)
+    return Record(tables=tables, warnings=tuple(runs.refitting.warnings), charts=charts)

@@ -18,6 +18,7 @@ from bioecon_opt.studies.cyclical.propositions import (
     least_amplitude,
     target_stock,
 )
+from bioecon_opt.studies.cyclical.words import WORDING
 
 # By amplitude and policy: the closure's start and end, the mean NPV, and the NPV from phase 0.
 _CONTESTS = {
@@ -48,15 +49,18 @@ def _propositions(checks: Checks, runs: Runs) -> None:
     checks.claim("Propositions 3 and 6: the harvest lags growth", min(lags) > 0)
     slopes = comparative_statics(BASE, np.arange(50))
     signs = {"growth": 1, "cost": 1, "interaction": 1, "catchability": -1, "price": -1}
-    checks.claim("Proposition 5: the five signs", all((sign * slopes[name] > 0).all() for name, sign in signs.items()))
+    checks.claim(
+        "Proposition 5: the target stock rises with growth and cost, and falls with crowding, catchability and price",
+        all((sign * slopes[name] > 0).all() for name, sign in signs.items()),
+    )
 
 
 def _section_3(checks: Checks, runs: Runs) -> None:
     npv, note = runs.base.paper_npv["paper"], "With the first pulse costed at the stock before it, as in the paper."
     for label, value, check, published in [
         ("mean NPV of the paper's rule", npv.mean(), "493.10", 493),
-        ("its least NPV", npv.min(), "423.12", 423),
-        ("its greatest NPV", npv.max(), "573.24", 573),
+        ("its NPV from the worst starting point", npv.min(), "423.12", 423),
+        ("its NPV from the best starting point", npv.max(), "573.24", 573),
         ("mean NPV of constant escapement", runs.escapement_npv["paper"].mean(), "451.31", 451),
     ]:
         checks.to_digits(f"Section 3: {label}", value, check, published=published, note=note)
@@ -64,7 +68,7 @@ def _section_3(checks: Checks, runs: Runs) -> None:
         "Section 3: largest constant harvest", largest_constant_harvest(BASE), "0.031746", published=0.0317
     )
     steady = float(largest_constant_harvest(BASE.replace({"amplitude": 0})))
-    checks.add("Section 3: the same without the cycle", steady, published=0.0375, tolerance=5e-5)
+    checks.add("Section 3: largest constant harvest without the cycle", steady, published=0.0375, tolerance=5e-5)
     mean, pulse = runs.base.paper_cycle["h"].mean(), (runs.base.unfished[:, 0] - target_stock(BASE, range(50))).mean()
     note = (
         "The paper does not say how it averages. The first pulse spread over 1000 years would give "
@@ -75,23 +79,31 @@ def _section_3(checks: Checks, runs: Runs) -> None:
     )
     floor = community_of(BASE).open_access[0]
     checks.claim("Fig. 5: the quota takes the stock down to open access", runs.rules["quota"]["F"].min() < 1.01 * floor)
-    checks.claim("Fig. 5: a constant fraction does not", runs.rules["fraction"]["F"].min() > 10 * floor)
+    checks.claim(
+        "Fig. 5: catching a constant fraction keeps the stock above open access",
+        runs.rules["fraction"]["F"].min() > 10 * floor,
+    )
+
+
+def _gains(runs: Runs) -> dict[float, float]:
+    """Of the optimum over the paper's rule, in percent, by amplitude."""
+    return {a: 100 * (c.optimal_npv.mean() / c.paper_npv["exact"].mean() - 1) for a, c in runs.contests.items()}
 
 
 def _closures(checks: Checks, runs: Runs) -> None:
     error = _QUICK_NPV_ERROR if runs.quick else _NPV_ERROR
-    note = "The pulse is valued by V." + " A quick run takes longer steps." * runs.quick
+    note = "The cost of the first pulse rises as the stock falls." + " A quick run takes longer steps." * runs.quick
     for (amplitude, name), (start, end, mean, first) in _CONTESTS.items():
         contest, best = runs.contests[amplitude], name == "optimum"
         npv = contest.optimal_npv if best else contest.paper_npv["exact"]
         closure = contest.optimal_closure if best else contest.paper_closure
-        where = f"Amplitude {amplitude}, " + ("collocation" if best else "the paper's rule")
-        checks.to_digits(f"{where}: closes at t", closure[0], start, _CLOSURE_ERROR * best)
-        checks.to_digits(f"{where}: opens at t", closure[1], end, _CLOSURE_ERROR * best)
+        where = f"Amplitude {amplitude}, " + ("the optimum" if best else "the paper's rule")
+        checks.to_digits(f"{where}: year in which the fishery closes", closure[0], start, _CLOSURE_ERROR * best)
+        checks.to_digits(f"{where}: year in which it reopens", closure[1], end, _CLOSURE_ERROR * best)
         checks.to_digits(f"{where}: mean NPV", npv.mean(), mean, error, note=note)
-        checks.to_digits(f"{where}: NPV from phase 0", npv[0], first, error, note=note)
-    gains = {a: 100 * (c.optimal_npv.mean() / c.paper_npv["exact"].mean() - 1) for a, c in runs.contests.items()}
-    checks.to_digits("Amplitude 0.12: collocation's gain over the paper's rule (%)", gains[WIDE.amplitude], "6.5")
+        checks.to_digits(f"{where}: NPV from the start of the cycle", npv[0], first, error, note=note)
+    gains = _gains(runs)
+    checks.to_digits("Amplitude 0.12: the optimum's gain over the paper's rule (%)", gains[WIDE.amplitude], "6.5")
     checks.claim(
         "Section 1: it cannot pay to close before the target outruns growth",
         min(gains.values()) <= 0,
@@ -121,10 +133,16 @@ def _regulators(checks: Checks, runs: Runs) -> None:
         f"The mean stock falls to {paths['refitting']:.2f}, against {paths['paper']:.2f} under the paper's rule. "
         f"The paper's one run reaches open access; here {share:.0%} of the runs of {years:g} years fall below twice it."
     )
-    checks.claim("Fig. 6: it overfishes seriously", paths["refitting"] < paths["paper"] / 2, note=note)
+    checks.claim(
+        "Fig. 6: the refitting regulator overfishes seriously", paths["refitting"] < paths["paper"] / 2, note=note
+    )
     spread = figures.precision(runs).drop(columns="t")
     shrinks = bool((spread.iloc[-1] < spread.iloc[0] / 2).all())
-    checks.claim("Fig. 7: every estimate sharpens as the record grows", shrinks, note="Its sd falls by over half.")
+    checks.claim(
+        "Fig. 7: every estimate sharpens as the record grows",
+        shrinks,
+        note="Its standard deviation falls by over half.",
+    )
 
 
 def _three_species(checks: Checks, runs: Runs) -> None:
@@ -146,10 +164,14 @@ def _three_by_collocation(checks: Checks) -> None:
     community, path = community_of(THREE), load("three-species").model.optimal_path(intervals=200, starts=1)
     total = sum(float(check) for check, _ in _SPECIES_NPV.values())
     found, note = path.summary["optimal_path"]["npv"], "Held to the sum of the three check values."
-    checks.add("Fig. 8: NPV of all three, by collocation", found, check=total, tolerance=3 * 0.05, note=note)
+    checks.add(
+        "Fig. 8: NPV of all three species, by direct optimisation", found, check=total, tolerance=3 * 0.05, note=note
+    )
     cycle = path.tables["optimal_cycle"]
     gap = abs(cycle[community.names("F")].to_numpy() / community.target(cycle["t"].to_numpy()) - 1).max()
-    checks.add("Fig. 8: collocation's largest relative gap to the targets", gap, check=0, tolerance=_GRID_SHARE)
+    checks.add(
+        "Fig. 8: largest relative gap of the optimised stocks to their targets", gap, check=0, tolerance=_GRID_SHARE
+    )
 
 
 def _noise(checks: Checks) -> None:
@@ -161,13 +183,30 @@ def _noise(checks: Checks) -> None:
     note = "At sigma = 0.001, against collocation without noise."
     value = calm.feedback(**grid).value()
     checks.add(
-        "Noise: the grid's value as noise vanishes", value, check=exact, tolerance=_GRID_SHARE * exact, note=note
+        "Random growth: the policy's value as the noise vanishes",
+        value,
+        check=exact,
+        tolerance=_GRID_SHARE * exact,
+        note=note,
     )
     best = scenario.model.feedback(**grid)
     npv = scenario.model.simulate(best, draws=2000, step=0.25, horizon=400).summary["simulation"]["npv"]
     note = f"At sigma = 0.05, against the grid's value. Standard error {npv['se']:.2f}."
     tolerance = _GRID_SHARE * best.value() + STANDARD_ERRORS * npv["se"]
-    checks.add("Noise: the policy's simulated NPV", npv["mean"], check=best.value(), tolerance=tolerance, note=note)
+    checks.add(
+        "Random growth: the policy's simulated NPV", npv["mean"], check=best.value(), tolerance=tolerance, note=note
+    )
+
+
+def _finding(runs: Runs) -> list[str]:
+    gains, earlier = _gains(runs), runs.base.paper_closure[0] - runs.base.optimal_closure[0]
+    return [
+        f"The paper's formulas hold: its rule, which follows the cycle, earns {runs.base.paper_npv['paper'].mean():.0f}"
+        f", against {runs.escapement_npv['paper'].mean():.0f} for holding the stock constant.",
+        f"That rule is not the optimum, though, because the fishery should close {earlier:.1f} years earlier.",
+        f"Closing earlier gains only {gains[BASE.amplitude]:.3f}% at the paper's amplitude of {BASE.amplitude}, but "
+        f"{gains[WIDE.amplitude]:.1f}% at an amplitude of {WIDE.amplitude}.",
+    ]
 
 
 def run(checks: Checks, quick: bool, workers: int | None) -> Record:
@@ -177,4 +216,4 @@ def run(checks: Checks, quick: bool, workers: int | None) -> Record:
     if not quick:
         _three_by_collocation(checks)
         _noise(checks)
-    return figures.record(runs)
+    return WORDING.applied(figures.record(runs), _finding(runs))

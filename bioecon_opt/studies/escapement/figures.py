@@ -9,34 +9,42 @@ from bioecon_opt.core.record import Chart
 from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.studies.escapement.comparison import Rivals
 from bioecon_opt.studies.escapement.rule import coefficients_at
+from bioecon_opt.studies.escapement.words import PARAMETERS
 
-# By parameter: its figure, its meaning, and its values in tenths.
-_STATICS = {
-    "phi": (1, "the inverse demand elasticity", range(10)),
-    "theta": (2, "the stock effect on cost", range(10)),
-    "alpha": (3, "the power of growth", range(2, 8)),
-}
+# By parameter: its figure, and its values in tenths.
+_STATICS = {"phi": (1, range(10)), "theta": (2, range(10)), "alpha": (3, range(2, 8))}
 _POLICIES = ("optimal", "levels", "logs")
 
-UNITS = dict.fromkeys(["s", "x", "levels_less_optimal", "mean_stock"], "fish") | {"year": "years"}
-UNITS |= dict.fromkeys(["loss", "loss_se", "loss_on_grid", "loss_error"], "%")
-UNITS |= dict.fromkeys(["profit", "mean_profit", "npv", "npv_error"], "money")
 CHARTS = (
     *(
-        Chart(f"figure_{n}", f"Fig. {n}. The rule's slopes against {words}", name, name, ("A_bar", "B_bar"), by="rho")
-        for name, (n, words, _) in _STATICS.items()
+        Chart(
+            f"figure_{n}",
+            f"Fig. {n}: the rule's slopes against the {PARAMETERS[name]}",
+            name,
+            name,
+            ("A_bar", "B_bar"),
+            by="rho",
+        )
+        for name, (n, _) in _STATICS.items()
     ),
-    Chart("figure_4_1", "Fig. 4.1. Escapement in the base case, at z = 1", "base_policies", "s", ("x",), by="policy"),
     Chart(
-        "figure_4_2", "Fig. 4.2. The rule's excess escapement", "gap", "s", ("levels_less_optimal",), "contour", x2="z"
+        "figure_4_1",
+        "Fig. 4.1: escapement in the base case, in a normal year",
+        "base_policies",
+        "s",
+        ("x",),
+        by="policy",
     ),
-    Chart("figure_4_3", "Fig. 4.3. The long-run distribution of the stock", "stock", "s", ("cdf",), by="policy"),
-    Chart("figure_4_4", "Fig. 4.4. The long-run distribution of profit", "profit", "profit", ("cdf",), by="policy"),
-    Chart("figure_5", "Fig. 5. A rule in levels that takes the last fish", "risky_policies", "s", ("x",), by="policy"),
-    Chart("figure_6", "Fig. 6. The chance of extinction", "extinction", "year", ("extinction_risk",), by="policy"),
+    Chart(
+        "figure_4_2", "Fig. 4.2: the rule's excess escapement", "gap", "s", ("levels_less_optimal",), "contour", x2="z"
+    ),
+    Chart("figure_4_3", "Fig. 4.3: the long-run distribution of the stock", "stock", "s", ("cdf",), by="policy"),
+    Chart("figure_4_4", "Fig. 4.4: the long-run distribution of profit", "profit", "profit", ("cdf",), by="policy"),
+    Chart("figure_5", "Fig. 5: a rule in levels that takes the last fish", "risky_policies", "s", ("x",), by="policy"),
+    Chart("figure_6", "Fig. 6: the chance of extinction", "extinction", "year", ("extinction_risk",), by="policy"),
     Chart(
         "losses",
-        "Section 5.2. Large losses of the rule in levels come with extinction",
+        "Section 5.2: large losses of the rule in levels come with extinction",
         "losses",
         "extinction_risk",
         ("loss",),
@@ -50,7 +58,7 @@ def statics(quick: bool) -> dict[str, pd.DataFrame]:
     """The rule as one parameter moves from the base case, for several serial correlations."""
     rhos = (-0.9, 0.9) if quick else (-0.9, -0.54, -0.18, 0.18, 0.54, 0.9)
     tables = {}
-    for name, (_, _, tenths) in _STATICS.items():
+    for name, (_, tenths) in _STATICS.items():
         sets = [{name: n / 10, "rho": rho} for rho in rhos for n in (tenths[::-3][::-1] if quick else tenths)]
         tables[name] = pd.DataFrame([parameters | coefficients_at(parameters) for parameters in sets])
     return tables

@@ -9,24 +9,17 @@ from bioecon_opt.core.record import Chart
 from bioecon_opt.scenario.scenario import load
 from bioecon_opt.studies.insurance.logistic import price_schedule, targets
 
-UNITS = dict.fromkeys(["stock", "recovers_from"], "t") | {"year": "", "portfolio.target": "fish"}
-UNITS |= dict.fromkeys(["harvest", "production"], "t per year") | dict.fromkeys(["value", "value_se"], "$")
-UNITS |= dict.fromkeys(["mortality", "eigenvalue_harvest", "eigenvalue_effort"], "per year")
-UNITS |= {"stock_value": "C$", "capital_value": "C$", "profit": "C$ per year", "best_target": "fish"}
-UNITS |= {"safe_target": "fish", "safe_target_se": "fish"}
-for _table in ("economic", "stable"):
-    UNITS |= {f"{_table}.stock": "fish", f"{_table}.production": "fish per year"}
 CHARTS = (
-    Chart("figure_2", "Fig. 2. The economic target is unstable", "economic", "stock", ("production",), by="curve"),
-    Chart("figure_3", "Fig. 3. The stable target", "stable", "stock", ("production",), by="curve"),
+    Chart("figure_2", "Fig. 2: the economic target is unstable", "economic", "stock", ("production",), by="curve"),
+    Chart("figure_3", "Fig. 3: the stable target", "stable", "stock", ("production",), by="curve"),
     Chart(
-        "figure_4", "Fig. 4. The portfolio's mean value after 50 years", "portfolio", "target", ("value",), by="sigma"
+        "figure_4", "Fig. 4: the portfolio's mean value after 50 years", "portfolio", "target", ("value",), by="sigma"
     ),
     Chart(
-        "figure_5", "Fig. 5. The risk of collapse in 50 years", "portfolio", "target", ("collapse_risk",), by="sigma"
+        "figure_5", "Fig. 5: the risk of collapse in 50 years", "portfolio", "target", ("collapse_risk",), by="sigma"
     ),
-    Chart("figure_6", "Fig. 6. The two targets for Newfoundland cod", "cod", "stock", ("production",), by="curve"),
-    Chart("figure_7", "Fig. 7. Rebuilding, after five years to mature", "rebuilding", "year", ("stock",), by="curve"),
+    Chart("figure_6", "Fig. 6: the two targets for Newfoundland cod", "cod", "stock", ("production",), by="curve"),
+    Chart("figure_7", "Fig. 7: rebuilding, after five years to mature", "rebuilding", "year", ("stock",), by="curve"),
     Chart(
         "dockside", "The share of the price that is left after tax", "dockside", "stock", ("share_paid",), by="firms"
     ),
@@ -36,10 +29,10 @@ CHARTS = (
 def production(r: float, K: float, interest: float, *names: str) -> pd.DataFrame:
     """Growth, and the lines of constant harvest and of constant effort that cross it at the named targets."""
     stock, both = np.linspace(0, K, 101), targets(r, K, interest)
-    curves = {"growth": r * stock * (1 - stock / K)}
+    curves = {"natural growth": r * stock * (1 - stock / K)}
     for name in names:
-        curves[f"{name}: constant harvest"] = np.full(len(stock), both["harvest"][name])
-        curves[f"{name}: constant effort"] = both["mortality"][name] * stock
+        curves[f"{name} target: constant harvest"] = np.full(len(stock), both["harvest"][name])
+        curves[f"{name} target: constant effort"] = both["mortality"][name] * stock
     table = pd.concat(pd.DataFrame({"curve": name, "stock": stock, "production": y}) for name, y in curves.items())
     return table[table["production"] <= 0.3 * r * K]
 

@@ -10,15 +10,17 @@ import pandas as pd
 
 from bioecon_opt.core.record import Record
 from bioecon_opt.scenario.scenario import load
-from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding, rounds_to
 from bioecon_opt.studies.insurance import figures, logistic
 from bioecon_opt.studies.insurance.estimates import best_target, safe_target
 from bioecon_opt.studies.insurance.savings import portfolio
+from bioecon_opt.studies.insurance.words import WORDING
 
 _EXAMPLE = 0.25, 1000, 0.05
 _COD = 1, 1_400_000, 0.05
 _PRICE, _STOCK_1993, _YEARS_TO_MATURE, _COST = 550, 74_000, 5, 3700
 _FIRMS = 4
+_INSURANCE_COST = "1.7"
 # By sigma, as (published, check).
 _BEST = {0.2: (540, 530), 0.4: (660, 640), 0.6: (720, 720), 0.8: (760, 770)}
 _SAFE = {0.2: (600, 560), 0.4: (None, 730), 0.6: (None, 830), 0.8: (900, 890)}
@@ -42,7 +44,17 @@ def _hold(
     tolerance = rounding(check or str(published)) * (1 + 1e-9)
     printed = None if published is None else float(published)
     target = float(check) if check else None
-    checks.add(figure, float(value), tolerance=tolerance, published=printed, check=target, differs=differs, note=note)
+    excuse = rounds_to(float(value), published) if published else ""
+    checks.add(
+        figure,
+        float(value),
+        tolerance=tolerance,
+        published=printed,
+        check=target,
+        differs=differs,
+        note=note,
+        excuse=excuse,
+    )
 
 
 def _steady(scenario: str, **parameters: float) -> tuple[float, float]:
@@ -60,21 +72,24 @@ def _example(checks: Checks) -> None:
         ("Fig. 3: stable stock", stable["stock"], "750"),
         ("Fig. 3: harvest", stable["harvest"], "46.9"),
         ("Fig. 3: fishing mortality", stable["mortality"], "0.06"),
-        ("Fig. 3: the domain of attraction begins at", stable["recovers_from"], "250"),
+        ("Fig. 3: lowest stock that returns to the target", stable["recovers_from"], "250"),
     ]:
         _hold(checks, figure, value, published)
     checks.claim(
-        "Figs. 2, 3: a constant harvest is unstable at the economic target, and stable at 3K/4",
+        "Figs. 2, 3: a constant harvest is unstable at the economic target, and stable at the recommended one",
         economic["eigenvalue_harvest"] > 0 > stable["eigenvalue_harvest"],
     )
     checks.claim(
-        "Footnote k: constant effort is the more stable",
+        "Footnote k: constant effort is more stable than a constant harvest",
         all(row["eigenvalue_effort"] < min(row["eigenvalue_harvest"], 0) for row in (economic, stable)),
     )
     below, above = (logistic.cost_of_insurance(r, 1000, 0.05)["feasible"] for r in (0.199, 0.201))
-    checks.claim("Footnote l: insurance is feasible if r exceeds 4 rho", bool(above and not below))
+    checks.claim(
+        "Footnote l: insurance is feasible if the growth rate exceeds 4 times the interest rate",
+        bool(above and not below),
+    )
     percent = logistic.cost_of_insurance(0.5, 1000, 0.05)["percent"]
-    _hold(checks, "Cost of insurance at r = 10 rho (%)", percent, "2")
+    _hold(checks, "Cost of insurance where the growth rate is 10 times the interest rate (%)", percent, "2")
 
 
 def _newfoundland(checks: Checks) -> None:
@@ -98,12 +113,35 @@ def _newfoundland(checks: Checks) -> None:
         f"Footnote l prints (1 - x)^2 for 1 - x^2, which gives {cost['percent'] * (1 + x) / (1 - x):.2f}%. The paper's "
         "own sums, 10.6 plus 47.6 over 3840, give 1.5%."
     )
-    _hold(checks, "Newfoundland: cost of insurance (%)", cost["percent"], "1.7", "1.516", differs=True, note=note)
+    _hold(
+        checks,
+        "Newfoundland: cost of insurance (%)",
+        cost["percent"],
+        _INSURANCE_COST,
+        "1.516",
+        differs=True,
+        note=note,
+    )
     stock = _steady("newfoundland", cost=_COST)[0]
     note = "The formula of footnote h gives the same as the steady state here. The effect is 0.3%, not 0.4%."
-    _hold(checks, "Newfoundland: optimal stock at c = 3700 (t)", stock, "668e3", "667044", differs=True, note=note)
+    _hold(
+        checks,
+        "Newfoundland: optimal stock with a stock-dependent cost (t)",
+        stock,
+        "668e3",
+        "667044",
+        differs=True,
+        note=note,
+    )
     note = "0.1% under the paper's figure, which looks rounded up."
-    _hold(checks, "Newfoundland: threshold c", logistic.cost_threshold(*_COD), "637e2", "63636", note=note)
+    _hold(
+        checks,
+        "Newfoundland: cost coefficient above which the optimal stock is stable",
+        logistic.cost_threshold(*_COD),
+        "637e2",
+        "63636",
+        note=note,
+    )
     years = logistic.years_to_rebuild(*_COD[:2], _STOCK_1993, stable["stock"], delay=_YEARS_TO_MATURE)
     _hold(checks, "Fig. 7: years to rebuild", years, "9", "8.98")
     years = logistic.years_to_rebuild(*_COD[:2], _STOCK_1993, economic["stock"])
@@ -112,33 +150,45 @@ def _newfoundland(checks: Checks) -> None:
 
 def _tax(checks: Checks) -> None:
     schedule, K = logistic.price_schedule(*_COD), _COD[1]
-    _hold(checks, "Dockside price: a", schedule.a, "0.111", "0.1108")
-    _hold(checks, "Dockside price at K/2", schedule(K / 2), "0.48", "0.4803")
-    _hold(checks, "Dockside price at K/4", schedule(K / 4), "0.23", "0.2307")
+    _hold(checks, "Dockside price: share of the market price at zero stock (a)", schedule.a, "0.111", "0.1108")
+    _hold(checks, "Dockside price: share at half the carrying capacity", schedule(K / 2), "0.48", "0.4803")
+    _hold(checks, "Dockside price: share at a quarter of the carrying capacity", schedule(K / 4), "0.23", "0.2307")
     note = "The paper's b fits a stock that is measured in dollars, though its N is in tons."
-    _hold(checks, "Dockside price: b per dollar of stock", schedule.b / _PRICE, "3.81e-9", "3.8095e-9", note=note)
-    _hold(checks, "Dockside price: b per ton", schedule.b, None, "2.0952e-6")
+    _hold(
+        checks,
+        "Dockside price: rate of increase (b) per dollar of stock",
+        schedule.b / _PRICE,
+        "3.81e-9",
+        "3.8095e-9",
+        note=note,
+    )
+    _hold(checks, "Dockside price: rate of increase (b) per ton", schedule.b, None, "2.0952e-6")
     for firms in (1, _FIRMS):
         stock = _steady("newfoundland-tax", firms=firms)[0]
-        _hold(checks, f"Stock that {firms} firm(s) choose under the tax (t)", stock, "1050e3", "1050000")
+        who = "one firm chooses" if firms == 1 else f"{firms} firms choose"
+        note = "The paper says that any number of firms choose the stable target." * (firms > 1)
+        _hold(checks, f"Stock that {who} under the tax (t)", stock, "1050e3", "1050000", note=note)
     example, (r, size, _) = logistic.price_schedule(*_EXAMPLE), _EXAMPLE
     paid = math.exp(example.b * example.target * (1 - r))
     checks.claim(
-        "With a = exp(-3 b r K / 4) as printed, the target earns the market price",
+        "With the dockside formula as printed, the target earns the market price",
         math.isclose(paid, 1),
         expected=False,
-        note=f"Only at r = 1. At r = {r} and K = {size} it earns {paid:.1f} times as much. Leave out the r.",
+        note=f"Only at r = 1. At r = {r} and K = {size} it earns {paid:.1f} times as much. "
+        "Leave the r out of a = exp(-3 b r K / 4).",
     )
     catch = _steady("newfoundland", firms=_FIRMS)[1]
     printed = _COD[0] * K * (1 - (_FIRMS * _COD[2] / _COD[0]) ** 2) / 4
-    checks.add(
+    figure, note = (
         f"Catch of each of {_FIRMS} firms, without a tax (t)",
-        catch / _FIRMS,
-        published=printed,
-        check=printed / _FIRMS,
-        tolerance=0.5,
-        differs=True,
-        note="The printed formula is the catch of all firms together. Taken by each, it would far exceed the MSY.",
+        "Against an equal share of the paper's formula.",
+    )
+    checks.add(figure, catch / _FIRMS, check=printed / _FIRMS, tolerance=0.5, note=note)
+    checks.claim(
+        "With several firms, the printed formula gives the catch of each",
+        abs(catch / _FIRMS - printed) <= 0.5,
+        expected=False,
+        note="It is the catch of all firms together. Taken by each, it would far exceed the MSY.",
     )
 
 
@@ -157,7 +207,7 @@ def _risky(checks: Checks, table: pd.DataFrame, runs: int) -> pd.DataFrame:
         best, (safe, error) = best_target(rows), safe_target(rows, _SAFE_RISK, runs)
         risk = np.interp(best, rows["target"], rows["collapse_risk"])
         checks.add(
-            f"Fig. 4, sigma {sigma}: best target",
+            f"Fig. 4, fluctuations of {sigma:.0%}: best target",
             best,
             published=published,
             check=check,
@@ -165,17 +215,18 @@ def _risky(checks: Checks, table: pd.DataFrame, runs: int) -> pd.DataFrame:
             note=f"The top is flat. There the risk of collapse is {risk:.0%}.",
         )
         checks.add(
-            f"Fig. 5, sigma {sigma}: target from which the risk is under 0.1%",
+            f"Fig. 5, fluctuations of {sigma:.0%}: target from which the risk of collapse is under 0.1%",
             safe,
             published=_SAFE[sigma][0],
             check=_SAFE[sigma][1],
             tolerance=_TARGET_STEP / 2 + STANDARD_ERRORS * error,
             note="The paper says roughly where the risk is about zero." * bool(_SAFE[sigma][0]),
+            excuse="the paper reads it off its graph, to the nearest hundred.",
         )
         if printed := _RISK_AT_BEST.get(sigma):
             at = rows.set_index("target").loc[published]
             checks.to_digits(
-                f"Fig. 5, sigma {sigma}: risk of collapse at the paper's best target (%)",
+                f"Fig. 5, fluctuations of {sigma:.0%}: risk of collapse at the paper's best target (%)",
                 100 * at["collapse_risk"],
                 printed,
                 STANDARD_ERRORS * 100 * at["collapse_risk_se"],
@@ -187,6 +238,19 @@ def _risky(checks: Checks, table: pd.DataFrame, runs: int) -> pd.DataFrame:
     best_targets = pd.DataFrame(found)
     checks.claim("Fig. 4: the best target rises with the risk", best_targets["best_target"].is_monotonic_increasing)
     return best_targets
+
+
+def _finding(best_targets: pd.DataFrame) -> list[str]:
+    calmest, wildest = best_targets.iloc[0], best_targets.iloc[-1]
+    return [
+        "Holding Newfoundland cod at the paper's stable target costs "
+        f"{logistic.cost_of_insurance(*_COD, _PRICE)['percent']:.1f}% of the fishery's capital value a year, where a "
+        f"misprinted formula gives the paper {_INSURANCE_COST}%.",
+        f"As the paper finds, the best target rises with the risk: from {calmest['best_target']:.0f} fish at "
+        f"fluctuations of {calmest['sigma']:.0%} to {wildest['best_target']:.0f} at {wildest['sigma']:.0%}.",
+        f"The best target is not a safe one, though: at the largest fluctuations the stock still collapses in "
+        f"{wildest['collapse_risk']:.0%} of the runs.",
+    ]
 
 
 def run(checks: Checks, quick: bool, workers: int | None) -> Record:
@@ -205,4 +269,4 @@ def run(checks: Checks, quick: bool, workers: int | None) -> Record:
         "rebuilding": figures.rebuilding(cod["stock"], 1993, _YEARS_TO_MATURE),
         "dockside": figures.dockside(*_COD),
     }
-    return Record(tables=tables, charts=figures.CHARTS, units=figures.UNITS)
+    return WORDING.applied(Record(tables=tables, charts=figures.CHARTS), _finding(tables["best_targets"]))

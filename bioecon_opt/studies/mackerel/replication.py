@@ -6,22 +6,23 @@ import math
 
 from bioecon_opt.core.record import Record
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
-from bioecon_opt.studies.mackerel import pulses, tables
+from bioecon_opt.studies.mackerel import biology, pulses, tables
 from bioecon_opt.studies.mackerel.cases import COMBINATIONS, EXACT_LIMITS, LIMITS, RANDOM, UNLIMITED, cases, run_of
 from bioecon_opt.studies.mackerel.estimates import Estimate, ratio
 from bioecon_opt.studies.mackerel.rows import CHECK_DRAWS, hold
 from bioecon_opt.studies.mackerel.runs import Runs, solve
+from bioecon_opt.studies.mackerel.words import PANELS, RUNS, WORDING
 
 # Each indicator's name in a row, and the factor to the chapter's unit.
 _INDICATORS = {
-    "npv": ("NPV", 1),
-    "present_cost": ("cost", 1),
-    "npv_sd": ("sd of NPV", 1),
-    "present_cost_sd": ("sd of cost", 1),
+    "npv": ("NPV (million NOK)", 1),
+    "present_cost": ("discounted cost (million NOK)", 1),
+    "npv_sd": ("standard deviation of the NPV (million NOK)", 1),
+    "present_cost_sd": ("standard deviation of the cost (million NOK)", 1),
     "landings": ("harvest (Mt)", 1e-3),
     "biomass": ("biomass (Mt)", 1e-3),
-    "recruits": ("recruits", 1),
-    "f": ("mean f", 1),
+    "recruits": ("recruits (millions)", 1),
+    "f": ("mean fishing mortality", 1),
 }
 # Tables 1.3 to 1.5 as check/published, in the order of the indicators. A dash marks what is not given.
 _MEANS = {
@@ -65,6 +66,13 @@ def _printed(name: str) -> dict[str, tuple[str | None, str]]:
     return {column: (None if pair[0] == "-" else pair[0], pair[1]) for column, pair in pairs if len(pair) == 2}
 
 
+def _weights(checks: Checks) -> None:
+    oldest = biology.weights().groupby("curve")["weight"].last()
+    for level, published in [("rich", "0.83"), ("poor", "0.49")]:
+        figure = f"Section 1.2.2: weight at age 12 after a life of {level} food (kg)"
+        checks.add(figure, oldest[biology.FOOD[level]], published=float(published), tolerance=rounding(published))
+
+
 def _means(checks: Checks, runs: Runs) -> None:
     for name in _MEANS:
         table = "1.3" if name in tables.SCENARIOS else "1.4" if name in ("HT", "OP") else "1.5"
@@ -72,30 +80,34 @@ def _means(checks: Checks, runs: Runs) -> None:
         for column, (check, published) in _printed(name).items():
             label, factor = _INDICATORS[column]
             estimate, gap = computed[column].scaled(factor), _GAPS.get((name, column), "")
-            hold(checks, f"Table {table}, {name}: {label}", estimate, check, published, gap=gap)
+            hold(checks, f"Table {table}, {RUNS[name]}: {label}", estimate, check, published, gap=gap)
 
 
 def _combinations(checks: Checks, runs: Runs) -> None:
-    for panel, (price, selectivity, mortality) in COMBINATIONS.items():
-        run, figure = runs[run_of(panel)], f"Fig. 1.3{panel}"
-        note = f"Price {price}, {selectivity}, M {mortality}. The chapter gives no value; the check is the best known."
-        hold(checks, f"{figure}: NPV", Estimate(run.summary["optimal_path"]["npv"]), _COMBINATION_NPV[panel], note=note)
+    for panel in COMBINATIONS:
+        run, figure = runs[run_of(panel)], f"Fig. 1.3{panel}, {PANELS[panel]}"
+        npv, note = run.summary["optimal_path"]["npv"], "The chapter gives no value; the check is the best known."
+        hold(checks, f"{figure}: NPV (million NOK)", Estimate(npv), _COMBINATION_NPV[panel], note=note)
         f = pulses.settled(tables.plan(run))
         period = pulses.period(f)
         if panel in _COMBINATION_PERIOD:
             hold(checks, f"{figure}: years between pulses", Estimate(period), _COMBINATION_PERIOD[panel])
         if panel == _SMOOTH_COMBINATION:
             smooth = math.isnan(period) and pulses.closed_years(f) < len(f) / 2
-            checks.add(f"{figure}: fishing is smooth", smooth, check=1, tolerance=0, note="No recurring closures.")
+            checks.holds(f"{figure}: fishing is smooth", smooth, "No recurring closures.")
 
 
 def _scenarios(checks: Checks, runs: Runs) -> None:
     period = pulses.period(pulses.settled(tables.plan(runs["DC"])))
-    hold(checks, "Fig. 1.4, DC: years between pulses", Estimate(period), "14")
+    hold(checks, f"Fig. 1.4, {RUNS['DC']}: years between pulses", Estimate(period), "14")
     for name, years in [("SF", 9), ("SC", 14)]:
         lag = pulses.strongest_lag(pulses.settled(tables.plan(runs[name])))
-        note = "The lag at which the mean f repeats best. 'About' is read as within a year."
-        checks.add(f"Fig. 1.4, {name}: years between pulses", lag, published=years, tolerance=1, note=note)
+        note = "The lag at which the mean fishing mortality repeats best. 'About' is read as within a year."
+        figure, excuse = (
+            f"Fig. 1.4, {RUNS[name]}: years between pulses",
+            "the chapter reads a whole number off its graph.",
+        )
+        checks.add(figure, lag, published=years, tolerance=1, note=note, excuse=excuse)
     _mostly_beats(checks, runs, "Section 1.4", "SR", "SC")
 
 
@@ -103,20 +115,26 @@ def _mostly_beats(checks: Checks, runs: Runs, where: str, winner: str, loser: st
     high, low = tables.paired(runs, "npv", winner, loser)
     share = (high > low).mean()
     note = f"In {share:.0%} of the draws, which the two share."
-    checks.claim(f"{where}: {winner} beats {loser} in over 70% of draws", share > 0.7, note=note)
+    checks.claim(f"{where}: {RUNS[winner]} earns more than {RUNS[loser]} in over 70% of draws", share > 0.7, note=note)
 
 
 def _constant_f(checks: Checks, runs: Runs) -> None:
     for name in tables.SCENARIOS:
-        best, figure = runs[name].summary["scan"]["best"], f"Fig. 1.5, {name}"
+        best, figure = runs[name].summary["scan"]["best"], f"Fig. 1.5, {RUNS[name]}"
+        label, by_f = f"{figure}: best constant fishing mortality", runs[name].tables["scan"].set_index("f")["npv"]
+        excuse = (
+            "the chapter reads one rough figure for all six scenarios off its graph, where the top is flat: "
+            f"0.06 earns {100 * (1 - by_f[0.06] / best['npv']):.1f}% less than the best."
+        )
         if name in _BEST_CONSTANT:
             f, npv = _BEST_CONSTANT[name]
             note = "The chapter says around 0.06, and lower with Ricker recruitment."
-            hold(checks, f"{figure}: best constant f", Estimate(best["f"]), f, "0.06", note=note)
-            hold(checks, f"{figure}: NPV at that f", Estimate(best["npv"]), npv, note="f goes in steps of 0.001.")
+            hold(checks, label, Estimate(best["f"]), f, "0.06", note=note, excuse=excuse)
+            label, note = f"{figure}: NPV at that mortality (million NOK)", "The mortality goes in steps of 0.001."
+            hold(checks, label, Estimate(best["npv"]), npv, note=note)
         else:
             note = "'Around 0.06' is read as rounding to 0.05, 0.06 or 0.07."
-            checks.add(f"{figure}: best constant f", best["f"], published=0.06, tolerance=0.015, note=note)
+            checks.add(label, best["f"], published=0.06, tolerance=0.015, note=note, excuse=excuse)
 
 
 def _close_calls(checks: Checks, runs: Runs) -> None:
@@ -130,10 +148,10 @@ def _close_calls(checks: Checks, runs: Runs) -> None:
     )
     for name in RANDOM:
         gain = tables.gain_in_sds(runs[name])
-        note = f"It earns {gain:.2f} sd less."
+        note = f"It earns {gain:.2f} standard deviations less."
         if name == "SF":
             note += " The order holds, but the margin is a little short of the chapter's."
-        figure = f"Section 1.5, {name}: a constant f earns at least 1 sd less"
+        figure = f"Section 1.5, {RUNS[name]}: constant fishing earns at least one standard deviation less"
         checks.claim(figure, gain >= 1, expected=name != "SF", note=note)
 
 
@@ -161,51 +179,76 @@ def _percent_apart(
 def _history(checks: Checks, runs: Runs) -> None:
     swapped = "The base is swapped: {} Table 1.4 itself gives {}% here."
     for figure, column, names, published, gap in [
-        ("Section 1.6: HT's NPV under OP's (%)", "npv", ("HT", "OP"), 43, ""),
-        ("Abstract: OP's NPV over HT's (%)", "npv", ("OP", "HT"), 43, swapped.format("HT is 43% under OP.", 77)),
-        ("Abstract: OP's cost under HT's (%)", "present_cost", ("OP", "HT"), 34, ""),
+        ("Section 1.6: historical NPV under the optimal (%)", "npv", ("HT", "OP"), 43, ""),
         (
-            "Section 1.6: HT's cost over OP's (%)",
+            "Abstract: optimal NPV over the historical (%)",
+            "npv",
+            ("OP", "HT"),
+            43,
+            swapped.format("history is 43% under the optimum.", 77),
+        ),
+        ("Abstract: optimal cost under the historical (%)", "present_cost", ("OP", "HT"), 34, ""),
+        (
+            "Section 1.6: historical cost over the optimal (%)",
             "present_cost",
             ("HT", "OP"),
             34,
-            swapped.format("OP is 34% under HT.", 52),
+            swapped.format("the optimum is 34% under history.", 52),
         ),
         (
-            "Section 1.6: HT's biomass under OP's (%)",
+            "Section 1.6: historical biomass under the optimal (%)",
             "biomass",
             ("HT", "OP"),
             32,
-            swapped.format("OP is 32% over HT.", 24),
+            swapped.format("the optimum is 32% over history.", 24),
         ),
     ]:
         _percent_apart(checks, runs, figure, column, names, published, gap)
     by_year = tables.plan(runs["HT"])
     low = by_year.loc[by_year["biomass"].idxmin()]
     biomass = Estimate(low["biomass"], low["biomass_sd"], runs["HT"].summary["ensemble"]["draws"])
-    hold(checks, "Fig. 1.6, HT: lowest biomass (Mt)", biomass.scaled(1e-3), None, "2.4")
-    checks.add("Fig. 1.6, HT: year of the lowest biomass", low["year"], published=2005, tolerance=0)
+    hold(checks, f"Fig. 1.6, {RUNS['HT']}: lowest biomass (Mt)", biomass.scaled(1e-3), None, "2.4")
+    checks.add(f"Fig. 1.6, {RUNS['HT']}: year of the lowest biomass", low["year"], published=2005, tolerance=0)
     _mostly_beats(checks, runs, "Section 1.6", "OP 2%", "HT")
 
 
 def _shadow_costs(checks: Checks, runs: Runs) -> None:
     exact = runs[EXACT_LIMITS].summary["shadow_cost"]
     for limit, npv in zip(exact["values"], exact["npv"], strict=True):
-        hold(checks, f"Table 1.5 without noise, {limit:.0%} limit: NPV", Estimate(npv), _EXACT_NPV[limit])
-    hold(checks, "Table 1.5 without noise, no limit: NPV", Estimate(exact["npv_without"]), _EXACT_NPV_UNLIMITED)
+        figure = f"Table 1.5 without noise, change limited to {limit:.0%}: NPV (million NOK)"
+        hold(checks, figure, Estimate(npv), _EXACT_NPV[limit])
+    figure = "Table 1.5 without noise, change unlimited: NPV (million NOK)"
+    hold(checks, figure, Estimate(exact["npv_without"]), _EXACT_NPV_UNLIMITED)
     gap = (
         "About a fifth over the chapter: a small difference of two NPVs, each within the data gap. It is "
         "sensitive to the starting weights, which the chapter does not print; the cause is not established."
     )
     for name, limit in LIMITS.items():
-        figure = f"Table 1.5, {limit:.0%} limit: shadow cost (%)"
+        figure = f"Table 1.5, change limited to {limit:.0%}: NPV given up (%)"
         hold(checks, figure, tables.shadow_cost(runs, name), *_SHADOW_COST[limit], gap=gap)
+
+
+def _finding(runs: Runs) -> list[str]:
+    npv = {name: tables.indicators(runs[name])["npv"].value for name in (*tables.SCENARIOS, "HT", "OP")}
+    gaps = [100 * (value / float(_printed(name)["npv"][1]) - 1) for name, value in npv.items()]
+    period = pulses.period(pulses.settled(tables.plan(runs["DF"])))
+    costs = [tables.shadow_cost(runs, name).value for name in LIMITS]
+    printed = [float(published) for _, published in _SHADOW_COST.values()]
+    return [
+        f"As in the chapter, it pays to fish in pulses: one every {period:.0f} years in the simplest scenario.",
+        f"The net present values lie between {min(gaps):+.1f}% and {max(gaps):+.1f}% from the printed ones, probably "
+        "because the chapter does not print its starting stock.",
+        f"Historical fishing earns {100 * (1 - npv['HT'] / npv['OP']):.0f}% less than optimal fishing.",
+        f"Limiting the yearly change in fishing costs {min(costs):.1f}% to {max(costs):.1f}% of the value, where the "
+        f"chapter has {min(printed):.1f}% to {max(printed):.1f}%.",
+    ]
 
 
 def run(checks: Checks, quick: bool, workers: int | None) -> Record:
     runs = solve(cases(quick), workers)
+    _weights(checks)
     for part in (_combinations, _means, _scenarios, _constant_f, _history, _shadow_costs):
         part(checks, runs)
     if not quick:
         _close_calls(checks, runs)
-    return tables.record(runs)
+    return WORDING.applied(tables.record(runs), _finding(runs))

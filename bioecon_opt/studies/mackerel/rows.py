@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
+import math
+
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, is_far, rounding, rounds_to
 from bioecon_opt.studies.mackerel.estimates import Estimate
 
 # The check values rest on 400 to 1000 draws; only the lower count is certain for each.
@@ -20,16 +22,32 @@ def _allowance(estimate: Estimate, published: str) -> float:
     return DATA_GAP * float(published) + rounding(published) + _noise(estimate, CHAPTER_DRAWS)
 
 
+def _excuse(estimate: Estimate, published: str) -> str:
+    """Rounding and sampling error can be measured. The data gap is a guess, so it excuses nothing."""
+    if rounded := rounds_to(estimate.value, published):
+        return rounded
+    errors = (abs(estimate.value - float(published)) - rounding(published)) / (
+        estimate.se_of_gap(CHAPTER_DRAWS) or math.nan
+    )
+    words = (
+        f"beyond the chapter's rounding, the gap is {errors:.1f} standard errors of sampling ({estimate.draws} draws)."
+    )
+    return words if errors <= STANDARD_ERRORS else ""
+
+
 def _against_chapter(estimate: Estimate, published: str) -> tuple[bool, str]:
     """Whether the figure differs from the chapter's, and a note."""
     gap = estimate.value - float(published)
-    size = f"{100 * abs(gap) / float(published):.1f}% {'over' if gap > 0 else 'under'} the chapter"
+    percent = 100 * abs(gap) / float(published)
+    size = f"{percent:.1f}% {'over' if gap > 0 else 'under'} the chapter"
     if abs(gap) <= rounding(published):
         return False, "Equals the chapter to the digits printed."
-    if abs(gap) <= DATA_GAP * float(published):
+    if not is_far(percent):
         return False, f"{size}: within the {DATA_GAP:.0%} data gap (its starting stock is not printed)."
+    if _excuse(estimate, published):
+        return False, f"{size}."
     if abs(gap) <= _allowance(estimate, published):
-        return False, f"{size}: within the {DATA_GAP:.0%} data gap plus rounding and sampling error."
+        return True, f"{size}: more than rounding and sampling error explain. Its unprinted starting stock may be why."
     return True, f"{size}: more than the data gap, rounding and sampling error explain."
 
 
@@ -42,10 +60,12 @@ def hold(
     *,
     gap: str = "",
     note: str = "",
+    excuse: str = "",
 ) -> None:
     """To the check value within rounding and sampling error; with none, to the chapter within the data gap too.
 
-    `gap` explains a known difference from the chapter. `note` replaces the usual comparison with it.
+    `gap` explains a known difference from the chapter. `note` replaces the usual comparison with it,
+    and `excuse` the usual reason to count a figure that is far from it.
     """
     differs = bool(gap)
     if published is not None and not (gap or note):
@@ -64,4 +84,5 @@ def hold(
         check=None if check is None else float(check),
         differs=differs,
         note=gap or note,
+        excuse=excuse or (_excuse(estimate, published) if published else ""),
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.scenario.comparison import Case, comparison
-from bioecon_opt.studies.mackerel import pulses
+from bioecon_opt.studies.mackerel import biology, pulses
 from bioecon_opt.studies.mackerel.cases import (
     COMBINATIONS,
     DETERMINISTIC,
@@ -23,21 +23,42 @@ from bioecon_opt.studies.mackerel.cases import (
 )
 from bioecon_opt.studies.mackerel.estimates import Estimate, mean, percent_below, sd
 from bioecon_opt.studies.mackerel.runs import Runs
+from bioecon_opt.studies.mackerel.words import PANEL_COLUMNS, SCENARIO_COLUMNS
 
 SCENARIOS = (*DETERMINISTIC, *RANDOM)
 _YEARLY = ("f", "landings", "biomass", "recruits")
-_PANELS = {
-    panel: f"({panel}) price {price}, {selectivity}, M {mortality}: f"
-    for panel, (price, selectivity, mortality) in COMBINATIONS.items()
-}
-_SCENARIO_PANELS = {name: f"{name}: f" for name in SCENARIOS}
 _CHARTS = (
-    Chart("combinations", "Optimal f in eight combinations (Fig. 1.3)", "combination_f", "year", (*_PANELS.values(),)),
-    Chart("scenarios", "Optimal f, mean over draws (Fig. 1.4)", "scenario_f", "year", (*_SCENARIO_PANELS.values(),)),
-    Chart("constant_f", "Fishing at a constant f (Fig. 1.5)", "constant_f", "f", ("npv", "landings"), by="scenario"),
+    Chart(
+        "weights", "Fig. 1.1: weight by age, without the range of 1980-2014", "weights", "age", ("weight",), by="curve"
+    ),
+    Chart(
+        "recruitment",
+        "Fig. 1.2: the Ricker curve, without the recorded years",
+        "recruitment",
+        "ssb",
+        ("recruits",),
+        by="curve",
+    ),
+    Chart(
+        "combinations",
+        "Fig. 1.3: optimal fishing mortality in eight combinations",
+        "combination_f",
+        "year",
+        (*PANEL_COLUMNS.values(),),
+    ),
+    Chart(
+        "scenarios",
+        "Fig. 1.4: optimal fishing mortality, mean over draws",
+        "scenario_f",
+        "year",
+        (*SCENARIO_COLUMNS.values(),),
+    ),
+    Chart(
+        "constant_f", "Fig. 1.5: a constant fishing mortality", "constant_f", "f", ("npv", "landings"), by="scenario"
+    ),
     Chart(
         "history",
-        "History (HT) and optimum (OP): mean and one sd (Fig. 1.6)",
+        "Fig. 1.6: historical and optimal fishing, mean and one standard deviation",
         "history",
         "year",
         ("f", "landings", "biomass"),
@@ -45,7 +66,7 @@ _CHARTS = (
     ),
     Chart(
         "shadow_cost",
-        "NPV given up to limit the change of f (Table 1.5)",
+        "Table 1.5: the cost of limiting the yearly change in fishing mortality",
         "shadow_cost",
         "f_change",
         ("percent",),
@@ -152,17 +173,15 @@ def _warnings(runs: Runs) -> tuple[str, ...]:
 def record(runs: Runs) -> Record:
     bands = [column for name in _YEARLY for column in (name, f"{name}_sd")]
     tables = {
+        "weights": biology.weights(),
+        "recruitment": biology.recruitment(),
         "means": _means(runs),
         "combinations": _combinations(runs),
-        "combination_f": _side_by_side(runs, {run_of(panel): column for panel, column in _PANELS.items()}),
-        "scenario_f": _side_by_side(runs, _SCENARIO_PANELS),
+        "combination_f": _side_by_side(runs, {run_of(panel): column for panel, column in PANEL_COLUMNS.items()}),
+        "scenario_f": _side_by_side(runs, SCENARIO_COLUMNS),
         "constant_f": _stacked(runs, SCENARIOS, "scan", ["f", "npv", "landings", "biomass"]),
         "best_constant_f": _best_constant_f(runs),
         "history": _stacked(runs, ("HT", "OP"), "ensemble_by_year", ["year", *bands]),
         "shadow_cost": _shadow_costs(runs),
     }
-    units = dict(runs["DF"].units)
-    units |= dict.fromkeys(("npv_sd", "present_cost_sd"), units["npv"])
-    units |= dict.fromkeys((*_PANELS.values(), *_SCENARIO_PANELS.values()), units["f"])
-    units |= {"closed_years": "years", "optimum_gain": "sds of the optimal NPV", "f_change": "share of last year's f"}
-    return Record(tables=tables, warnings=_warnings(runs), charts=_CHARTS, units=units, seed=SEED)
+    return Record(tables=tables, warnings=_warnings(runs), charts=_CHARTS, seed=SEED)

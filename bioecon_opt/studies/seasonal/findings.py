@@ -41,14 +41,14 @@ def _transitions(checks: Checks, cases: Cases) -> None:
         note=f"From (0, 4000) and (4000, 4000), after {min(years)} to {max(years)} years with both seasons open.",
     )
     checks.claim(
-        "Section 2.4.1: from (200, 0), closed years and then the first season alone",
+        "Section 2.4.1: from 200 kt of mature fish alone, closed years and then the first season alone",
         all(_opened(case.path(200, 0)) == "- 1" for case in cases.values()),
     )
     opened = (cases["MMH"].path(2000, 0)["h2"] > CLOSED).sum()
     checks.claim(
-        "Section 2.4.1, MIH: from (2000, 0), the first season alone",
+        "Section 2.4.1: from 2000 kt of mature fish alone, only the first season opens",
         _opened(cases["MIH"].path(2000, 0)) == "1",
-        note=f"The chapter names no case. MMH opens the second season for {opened} years.",
+        note=f"The chapter names no case. It holds in MIH; MMH opens the second season for {opened} years.",
     )
 
 
@@ -69,12 +69,12 @@ def _valley(checks: Checks, cases: Cases) -> None:
         bottom = int((line["h1"].cummax() - line["h1"]).argmax())
         valleys[name] = line.iloc[int(line["h1"][: bottom + 1].argmax())], line.iloc[bottom]
     checks.claim(
-        "Finding 4: h1 has a valley",
+        "Finding 4: the first season's harvest dips as the stocks grow",
         all(
             top["h1"] - _MARGIN > bottom["h1"] and bottom["unit_profit_gap"] > max(top["unit_profit_gap"], 0)
             for top, bottom in valleys.values()
         ),
-        note="Along x = y it falls by "
+        note="Where the two stocks are equal it falls by "
         + " and ".join(f"{top['h1'] - bottom['h1']:.0f} kt in {name}" for name, (top, bottom) in valleys.items())
         + ", while the second season's unit profit gains on the first's and ends above it.",
     )
@@ -85,21 +85,21 @@ def _selectivity(checks: Checks, cases: Cases) -> None:
     more = (mmh.year["h1"] > mih.year["h1"] + _MARGIN).mean()
     larger = (mmh.year["share"] > mih.year["share"]).mean()
     checks.claim(
-        "Finding 5: MMH fishes the mature harder in the first season too",
+        "Finding 5: catching mature fish in the second season (MMH) raises the first season's harvest too",
         min(more, larger) > 0.5,
-        note=f"h1 is higher at {more:.0%} of the nodes, and its share of the year's catch at {larger:.0%}.",
+        note=f"It is higher at {more:.0%} of the nodes, and its share of the year's catch at {larger:.0%}.",
     )
     lower = (mih.path(4000, 4000)["x1"] - mmh.path(4000, 4000)["x1"])[1:]
     checks.claim(
-        "Finding 6: MMH presses the mature stock lower",
+        "Finding 6: catching mature fish in the second season (MMH) presses the mature stock lower",
         bool((lower > 0).all()),
         note=f"From (4000, 4000), in every later year, by up to {lower.max():.0f} kt.",
     )
     gap = mih.at_nodes("value") - mmh.at_nodes("value")
     checks.claim(
-        "Finding 7: MMH gives the lower value",
+        "Finding 7: catching mature fish in the second season (MMH) gives the lower value",
         bool((gap.mean(axis=1) > 0).all()),
-        note=f"On average, as the chapter measures it. MMH's V1 is the higher at {(gap[0] < -1).mean():.0%} of the "
+        note=f"On average, as the chapter measures it. MMH is worth more at {(gap[0] < -1).mean():.0%} of the "
         f"nodes, by up to {-gap[0].min():.0f}.",
     )
 

@@ -13,6 +13,7 @@ from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.studies.seasonal.cases import Case, Cases
 from bioecon_opt.studies.seasonal.noise import Noise
+from bioecon_opt.studies.seasonal.words import CASES
 from bioecon_opt.studies.seasonal.years import (
     CLOSED,
     first_season_share,
@@ -26,15 +27,6 @@ from bioecon_opt.studies.seasonal.years import (
 _DRAWN = 81
 _UNFISHED_STARTS = [(0, 2000), (0, 4000), (500, 0), (2500, 0), (4000, 4000)]
 """Of Figure 2.2(a)."""
-
-_UNITS = {
-    **dict.fromkeys(["x", "y", "h", "x1", "y1", "h1", "x2", "y2", "h2", "stock", "F", "Dy"], "kt"),
-    **dict.fromkeys(["V1", "V2", "profit"], "million NOK"),
-    **dict.fromkeys(["unit_profit1", "unit_profit2", "unit_profit_gap", "unit_cost1", "unit_cost2"], "NOK per kg"),
-    **dict.fromkeys(["first_season", "second_season", "all_year"], "% of states"),
-    "share": "%",
-    "closed_seasons": "of 2",
-}
 
 
 def _profit(case: Case, season: int, states: ArrayLike, h: ArrayLike) -> np.ndarray:
@@ -56,7 +48,7 @@ def diagonal(case: Case) -> pd.DataFrame:
 
 def _labelled(paths: pd.DataFrame) -> pd.DataFrame:
     first = paths.groupby("start")[["x1", "y1"]].transform("first")
-    return paths.assign(start=[f"from ({x:g}, {y:g})" for x, y in first.to_numpy()])
+    return paths.assign(start=[f"from mature {x:g}, immature {y:g} kt" for x, y in first.to_numpy()])
 
 
 def _unfished(case: Case, starts: ArrayLike, years: int) -> pd.DataFrame:
@@ -72,7 +64,9 @@ def _transitions(case: Case) -> pd.DataFrame:
 
 def _profits(case: Case) -> pd.DataFrame:
     h = np.linspace(0, 1000, 101)
-    curves = {"first season": (0, 1000)} | {f"second, x = y = {stock}": (1, stock) for stock in (1000, 2000, 4000)}
+    curves = {"first season": (0, 1000)} | {
+        f"second season, both stocks {stock} kt": (1, stock) for stock in (1000, 2000, 4000)
+    }
     return pd.concat(
         pd.DataFrame({"season": label, "h": h, "profit": _profit(case, season, [stock, stock], h)})
         for label, (season, stock) in curves.items()
@@ -104,29 +98,49 @@ def _areas(case: Case) -> pd.DataFrame:
 
 def _charts(names: list[str]) -> list[Chart]:
     charts = [
-        Chart("fig_2_2a", "Fig. 2.2(a), 200 years without fishing", "unfished", "x1", ("y1",), by="start"),
-        Chart("fig_2_2b", "Fig. 2.2(b), 20 years from low stocks", "recovery", "x1", ("y1",), by="start"),
+        Chart("fig_2_2a", "Fig. 2.2(a): 200 years without fishing", "unfished", "x1", ("y1",), by="start"),
+        Chart("fig_2_2b", "Fig. 2.2(b): 20 years from low stocks", "recovery", "x1", ("y1",), by="start"),
         Chart(
-            "fig_2_3", "Fig. 2.3, the immature after each season", "transitions", "x", ("F", "Dy"), "surface", x2="y"
+            "fig_2_3", "Fig. 2.3: the immature after each season", "transitions", "x", ("F", "Dy"), "surface", x2="y"
         ),
-        Chart("fig_2_4", "Fig. 2.4, each season's profit", "profits", "h", ("profit",), by="season"),
-        Chart("fig_2_5", "Fig. 2.5, unit costs along x = y", "unit_costs", "stock", (("unit_cost1", "unit_cost2"),)),
+        Chart("fig_2_4", "Fig. 2.4: each season's profit", "profits", "h", ("profit",), by="season"),
+        Chart(
+            "fig_2_5",
+            "Fig. 2.5: unit costs where the two stocks are equal",
+            "unit_costs",
+            "stock",
+            (("unit_cost1", "unit_cost2"),),
+        ),
     ]
     unit_profits, shares = ("unit_profit1", "unit_profit2", "unit_profit_gap"), ("share", "closed_seasons")
     each = [
-        Chart("fig_2_6", "Fig. 2.6, optimal paths", "paths", "x1", ("y1",), by="start"),
+        Chart("fig_2_6", "Fig. 2.6: optimal paths", "paths", "x1", ("y1",), by="start"),
         Chart("paths", "The paths of Fig. 2.6 by year", "paths", "year", ("x1", "y1", "h1", "h2"), by="start"),
-        Chart("fig_2_7", "Fig. 2.7, the valley along x = y", "diagonal", "stock", (("h1", "h2"), unit_profits)),
-        Chart("fig_2_8", "Fig. 2.8, optimal catches", "policies", "x", ("h1", "h2"), "surface", x2="y"),
+        Chart(
+            "fig_2_7",
+            "Fig. 2.7: the dip in the harvest where the two stocks are equal",
+            "diagonal",
+            "stock",
+            (("h1", "h2"), unit_profits),
+        ),
+        Chart("fig_2_8", "Fig. 2.8: optimal catches", "policies", "x", ("h1", "h2"), "surface", x2="y"),
         Chart("values", "Each season's value", "policies", "x", ("V1", "V2"), "contour", x2="y"),
-        Chart("fig_2_9", "Fig. 2.9, first season's share, and moratoria", "shares", "x1", shares, "contour", x2="y1"),
+        Chart(
+            "fig_2_9",
+            "Fig. 2.9: the first season's share of the harvest, and closures",
+            "shares",
+            "x1",
+            shares,
+            "contour",
+            x2="y1",
+        ),
     ]
     charts += [
-        replace(chart, name=f"{chart.name}_{name.lower()}", title=f"{chart.title}, {name}", where={"case": name})
+        replace(chart, name=f"{chart.name}_{name.lower()}", title=f"{chart.title}; {CASES[name]}", where={"case": name})
         for name in names
         for chart in each
     ]
-    title = "Random recruitment: value and first catch at (960, 960)"
+    title = "Random recruitment: value and first harvest from 960 kt of each age group"
     return [*charts, Chart("noise", title, "noise", "sd", ("V1", "h1"))]
 
 
@@ -152,4 +166,4 @@ def record(cases: Cases, cycles: pd.DataFrame, noise: Noise) -> Record:
         "noise": noise.by_sd,
     }
     warnings = tuple(warning for case in cases.values() for warning in case.policy.warnings)
-    return Record(tables=tables, warnings=warnings, charts=tuple(_charts(list(cases))), units=_UNITS)
+    return Record(tables=tables, warnings=warnings, charts=tuple(_charts(list(cases))))

@@ -14,7 +14,7 @@ from bioecon_opt.studies.stochastic_price.shape import zero_contour
 STOCKS = np.linspace(0, 3000, 121)
 _PRICES = np.linspace(0, 25, 51)
 _STARTS = [(x, y) for x in (200, 700, 1500, 3000) for y in (4, 20)]
-WHERE = {"box": "on 5000 by 30", "wide": "on the wide grid"}
+WHERE = {"box": "on the standard grid", "wide": "on the wide grid"}
 
 
 def section(cases: Cases, case: Case) -> np.ndarray:
@@ -59,24 +59,24 @@ def _sections(cases: Cases) -> list[Record]:
     panels = {"h_both_random": (1, 1), "h_stock_random": (1, 0), "h_price_random": (0, 1)}
     for domain, where in WHERE.items():
         curves = {
-            f"sigma {sigma:g}": {
+            f"volatility {sigma:g}": {
                 column: section(cases, Case(sigma * stock, sigma * price, domain=domain))
                 for column, (stock, price) in panels.items()
             }
             for sigma in (0, 0.5, 1.5)
         }
-        table = _curves(curves | {"myopic": dict.fromkeys(panels, myopic)})
-        title = f"Fig. 3: the harvest at the price p0, {where}"
+        table = _curves(curves | {"myopic harvest": dict.fromkeys(panels, myopic)})
+        title = f"Fig. 3: the harvest at the base price, {where}"
         found.append(_drawn(f"sections_{domain}", title, table, "x", tuple(panels), by="case"))
     curves = {
-        f"alpha {alpha:g}, sigma {sigma:g}": {"h": section(cases, Case(alpha=alpha).noisy(sigma))}
+        f"speed {alpha:g}, volatility {sigma:g}": {"h": section(cases, Case(alpha=alpha).noisy(sigma))}
         for sigma in (0, 0.3)
         for alpha in REVERSION_SPEEDS
     }
     r, k = cases.base.parameters["r"], cases.base.parameters["k"]
     growth = np.where(k < STOCKS, np.nan, r * STOCKS**2 * (1 - STOCKS / k))
-    table = _curves(curves | {"growth": {"h": growth}, "myopic": {"h": myopic}})
-    title = "Fig. 4: the harvest at the price p0, by the speed of mean reversion"
+    table = _curves(curves | {"natural growth": {"h": growth}, "myopic harvest": {"h": myopic}})
+    title = "Fig. 4: the harvest at the base price, by the speed of mean reversion"
     return [*found, _drawn("reversion", title, table, "x", ("h",), by="case")]
 
 
@@ -90,7 +90,7 @@ def _zero_contours(cases: Cases) -> Record:
         )
         for sigma in VOLATILITIES
     )
-    return _drawn("zero_contours", "The stock at which harvest starts", table, "y", tuple(panels), by="sigma")
+    return _drawn("zero_contours", "The stock at which the fishery opens", table, "y", tuple(panels), by="sigma")
 
 
 def _mean_paths(cases: Cases, sigma: float, runs: int) -> pd.DataFrame:
@@ -101,7 +101,7 @@ def _mean_paths(cases: Cases, sigma: float, runs: int) -> pd.DataFrame:
     )
     paths = result.tables["simulation_paths"]
     means = paths.groupby([paths["draw"] // runs, "t"])[["x", "y", "h"]].mean().reset_index()
-    means.insert(0, "start", ["x {}, y {}".format(*_STARTS[i]) for i in means.pop("draw")])
+    means.insert(0, "start", ["from {} kt and {} NOK/kg".format(*_STARTS[i]) for i in means.pop("draw")])
     return means
 
 
@@ -120,8 +120,4 @@ def _paths(cases: Cases, runs: int) -> list[Record]:
 
 
 def record(cases: Cases, runs: int) -> Record:
-    whole = merged([*_maps(cases), *_sections(cases), _zero_contours(cases), *_paths(cases, runs)])
-    units = dict(cases.base.units)
-    # A column is named for its state or control, and then for its case.
-    named = {c: units[c[0]] for table in whole.tables.values() for c in table if c[:2] in ("h_", "x_")}
-    return merged([whole, Record(units=units | named)])
+    return merged([*_maps(cases), *_sections(cases), _zero_contours(cases), *_paths(cases, runs)])

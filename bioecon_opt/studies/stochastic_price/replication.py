@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bioecon_opt.core.record import Record, merged
+from bioecon_opt.core.record import Record
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.stochastic_price import figures
 from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases
 from bioecon_opt.studies.stochastic_price.frozen import frozen_price_equilibrium
 from bioecon_opt.studies.stochastic_price.shape import folding_price, zero_contour
+from bioecon_opt.studies.stochastic_price.words import QUANTITIES, WORDING
 
-_SHARES = {"x": "x / k", "y": "y / p0", "h": "h / MSY"}
+_SHARES = {"x": "stock over carrying capacity", "y": "price over base price", "h": "harvest over MSY"}
 # As published, the check for the printed model, and the check for the frozen price; each by x, y and h.
 _EQUILIBRIUM = (0.896, 0.775, 0.560), (0.92116, 0.81955, 0.45157), (0.89612, 0.77499, 0.56307)
 _LONG_RUN = {
@@ -33,8 +34,9 @@ _SMALL_BOX_VALUE, _WIDE_VALUE = 1168, 8047
 _HALF_A_CELL = 5000 / 99 / 2
 _NOISY = Case().noisy(0.3)
 _BUNDLED = Case(scheme="central", check_grid=True).noisy(0.3)
+_FOLDS = "a higher price can lower the harvest"
 _NOT_PRINTED = "The published figure fits a policy that takes the price as permanent, not the printed model."
-_INFERRED = "Optimised with alpha = 0 and run with alpha = 0.59: an inference, which the paper does not state."
+_INFERRED = "Optimised as if the price did not revert, and run with one that does: an inference, not in the paper."
 
 
 def _shares(checks: Checks, cases: Cases, figure: str, found: list, values: tuple, tolerance: float) -> None:
@@ -49,28 +51,39 @@ def _shares(checks: Checks, cases: Cases, figure: str, found: list, values: tupl
                 published=paper,
                 check=check,
                 tolerance=tolerance,
-                differs=not frozen or abs(check / paper - 1) > 0.05,
+                differs=not frozen,
                 note=f"{apart} {_INFERRED if frozen else _NOT_PRINTED}",
             )
 
 
-def _without_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
+def _without_noise(checks: Checks, cases: Cases, sizes: list[int]) -> list[float]:
+    """Returns the equilibrium harvest as a share of the MSY: of the printed model, and with a frozen price."""
     model, policy = cases.model(Case()), cases.policy(Case())
     rest = model.steady_state().summary["steady_state"]
     found = [{**rest["states"], **rest["controls"]}, frozen_price_equilibrium(model)]
     _shares(checks, cases, "Equilibrium", found, _EQUILIBRIUM, 1e-5)
-    checks.add("Steady state: value", rest["value"], check=_REST_VALUE, tolerance=0.01)
-    checks.add("Steady state: harvest", rest["controls"]["h"], check=_REST_HARVEST, tolerance=0.01)
+    checks.add("Steady state: value (million NOK)", rest["value"], check=_REST_VALUE, tolerance=0.01)
+    checks.add("Steady state: harvest (kt a year)", rest["controls"]["h"], check=_REST_HARVEST, tolerance=0.01)
     for points in sizes:
         value = cases.policy(Case(points=points)).value(0, rest["states"])
-        checks.add(f"No noise, {points} points: value at rest", value, check=_GRIDS[points][0], tolerance=0.1)
+        checks.add(
+            f"No noise, {points} grid points a side: value at the steady state",
+            value,
+            check=_GRIDS[points][0],
+            tolerance=0.1,
+        )
     npv = model.optimal_path(starts=1).summary["optimal_path"]["npv"]
-    checks.add("No noise: the HJB value against collocation", policy.value(), check=npv, tolerance=1e-3 * npv)
+    checks.add(
+        "No noise: the policy's value against the optimal path's", policy.value(), check=npv, tolerance=1e-3 * npv
+    )
     for reading, case, point in [("printed model", Case(), found[0]), ("frozen price", Case(frozen=True), found[1])]:
         end = model.simulate(cases.policy(case), horizon=15, step=0.3).tables["simulation_draws"].iloc[0]
         for name in ("x", "y"):
-            figure = f"No noise, {reading}: the HJB policy's resting {name} against the steady state"
+            figure = (
+                f"No noise, {reading}: the {QUANTITIES[name]} at which the policy settles, against the steady state"
+            )
             checks.add(figure, end[f"final_{name}"], check=point[name], tolerance=0.005 * point[name])
+    return [point["h"] / cases.scale["h"] for point in found]
 
 
 def _with_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
@@ -78,18 +91,19 @@ def _with_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
     readings = (cases.policy(Case(frozen=frozen).noisy(0.3)) for frozen in (False, True))
     laws = [model.long_run(policy, scheme="upwind", check_grid=False).summary["long_run"] for policy in readings]
     for moment, printed in _LONG_RUN.items():
-        _shares(checks, cases, f"Long-run {moment} at sigma 0.3", [law[moment] for law in laws], printed, 1e-3)
+        figure = f"Long-run {'mean' if moment == 'mean' else 'standard deviation'} at volatility 0.3"
+        _shares(checks, cases, figure, [law[moment] for law in laws], printed, 1e-3)
     for points in sizes:
         policy, (_, values, harvests) = cases.policy(Case(points=points).noisy(0.3)), _GRIDS[points]
         for i, stock in enumerate(states["x"]):
-            figure = f"Sigma 0.3, {points} points, at ({stock}, p0)"
+            figure = f"Volatility 0.3, {points} grid points a side, {stock} kt at the base price"
             checks.add(f"{figure}: value", policy.value(0, states)[i], check=values[i], tolerance=0.1)
             checks.add(f"{figure}: harvest", policy(0, states)["h"][i], check=harvests[i], tolerance=0.1)
     coarse, fine = (cases.policy(Case(points=points).noisy(0.3)).value(x=1000, y=cases.p0) for points in sizes[-2:])
     upwind, central = (
         abs(cases.policy(case).value(x=1000, y=cases.p0) - (2 * fine - coarse)) for case in (_NOISY, _BUNDLED)
     )
-    note = f"At (1000, p0) on 100 points they are {central:.0f} and {upwind:.0f} from upwind's extrapolated value."
+    note = f"At 1000 kt, on 100 points, they are {central:.0f} and {upwind:.0f} from upwind's extrapolated value."
     checks.holds("Central differences are more accurate than upwind", central < upwind, note)
 
 
@@ -103,10 +117,11 @@ def _against_simulation(checks: Checks, cases: Cases, quick: bool) -> None:
         samples["simulated NPV"] = whole.tables["simulation_draws"]["npv"]
     note = "Within three standard errors."
     for label, npv in samples.items():
-        figure = f"Sigma 0.3: {label}, against the value"
+        figure = f"Volatility 0.3: {label}, against the value"
         checks.add(figure, npv.mean(), check=policy.value(), tolerance=STANDARD_ERRORS * npv.sem(), note=note)
     solved = model.probability(policy, event="x >= 2000", horizon=5, check_grid=False).summary["probability"]
-    figure, above = "Sigma 0.3: Monte Carlo against Kolmogorov, for x >= 2000 in year 5", runs["final_x"] >= 2000
+    figure = "Volatility 0.3: chance of 2000 kt or more in year 5, simulated against solved"
+    above = runs["final_x"] >= 2000
     checks.add(figure, above.mean(), check=solved["probability"], tolerance=STANDARD_ERRORS * above.sem(), note=note)
 
 
@@ -114,16 +129,17 @@ def _formulas(checks: Checks, cases: Cases) -> None:
     p, policy, state = cases.base.parameters, cases.policy(_BUNDLED), {"x": np.array(2000.0), "y": np.array(cases.p0)}
     margin, prices = cases.p0 - p["c1"] / 2000, policy.shadow_prices(0, state)
     myopic = cases.base.myopic()(0, state)["h"]
-    checks.add("Myopic harvest at (2000, p0)", myopic, published=margin / (2 * p["gamma1"]), tolerance=0.01)
+    figure, note = "Myopic harvest from 2000 kt at the base price", "Against the paper's formula; it prints no value."
+    checks.add(figure, myopic, check=margin / (2 * p["gamma1"]), tolerance=0.01, note=note)
     numerator = margin - prices["x"] - p["alpha"] * p["gamma2"] * prices["y"]
-    checks.add(
-        "Equation A3: the denominator",
-        numerator / policy(0, state)["h"],
-        published=2 * p["gamma2"],
-        check=2 * p["gamma1"],
-        tolerance=2e-5,
-        differs=True,
-        note="A misprint: equation A2 gives 2 gamma1, not 2 gamma2. Computed as the numerator over the harvest.",
+    denominator, tolerance = float(numerator / policy(0, state)["h"]), 2e-5
+    figure, note = "Equation A3: the denominator that gives the optimal harvest", "Against 2 gamma1, from equation A2."
+    checks.add(figure, denominator, check=2 * p["gamma1"], tolerance=tolerance, note=note)
+    checks.claim(
+        "Equation A3, as printed, gives the optimal harvest",
+        abs(denominator - 2 * p["gamma2"]) <= tolerance,
+        expected=False,
+        note="A misprint: it divides by 2 gamma2, where equation A2 gives 2 gamma1.",
     )
 
 
@@ -133,15 +149,15 @@ def _folds(cases: Cases, case: Case) -> bool:
 
 def _folding(checks: Checks, cases: Cases) -> None:
     note = "At stocks from 500 to 2400 the harvest never falls as the price rises."
-    checks.claim("Fig. 2a, printed model: backward folding", _folds(cases, Case()), expected=False, note=note)
+    checks.claim(f"Fig. 2a, printed model: {_FOLDS}", _folds(cases, Case()), expected=False, note=note)
     price = folding_price(cases.policy(Case(frozen=True)), 1100)
-    figure = "Fig. 2a, frozen price: price above which harvest folds, at x = 1100"
+    figure = "Fig. 2a, frozen price: price above which the harvest from 1100 kt falls (NOK/kg)"
     checks.add(figure, price, published=13, check=13.1, tolerance=0.1, note=_INFERRED)
-    for variant in ("logistic growth", "gamma2 = 0"):
+    for variant, words in [("logistic growth", "logistic growth"), ("gamma2 = 0", "price unmoved by the harvest")]:
         folds = _folds(cases, Case(variant=variant))
-        checks.claim(f"Printed model, {variant}: backward folding", folds, expected=False, note=note)
+        checks.claim(f"Printed model, {words}: {_FOLDS}", folds, expected=False, note=note)
     folds = _folds(cases, Case(variant="logistic growth", frozen=True))
-    checks.claim("Frozen price, logistic growth: backward folding", folds, note="With the base case's MSY.")
+    checks.claim(f"Frozen price, logistic growth: {_FOLDS}", folds, note="With the base case's MSY.")
 
 
 def _start(cases: Cases, case: Case) -> float:
@@ -152,13 +168,15 @@ def _volatility(checks: Checks, cases: Cases) -> None:
     for frozen, reading in [(False, "printed model"), (True, "frozen price")]:
         starts = [_start(cases, Case(frozen=frozen).noisy(sigma)) for sigma in VOLATILITIES]
         for sigma, start, check in zip(VOLATILITIES, starts, _STARTS[frozen], strict=True):
-            figure = f"Fig. 2, {reading}, sigma {sigma:g}: stock at which harvest starts"
-            note = "At y = p0 on 5000 by 30. A grid places it only to within half a cell."
+            figure = f"Fig. 2, {reading}, volatility {sigma:g}: stock at which the fishery opens (kt)"
+            note = "At the base price, on the standard grid. A grid places it only to within half a cell."
             checks.add(figure, start, check=check, tolerance=_HALF_A_CELL, note=note)
         reverses = starts[0] < starts[1] > starts[2] > starts[3]
-        checks.claim(f"Fig. 2, {reading}: that stock rises with volatility, then falls", reverses)
+        checks.claim(
+            f"Fig. 2, {reading}: the stock at which the fishery opens rises with volatility, then falls", reverses
+        )
     box, wide = (_start(cases, Case(domain=d)) - _start(cases, Case(domain=d).noisy(1.5)) for d in ("box", "wide"))
-    note = f"From sigma 0 to 1.5 that stock falls by {box:.0f} on 5000 by 30, and by {wide:.0f} on the wide grid."
+    note = f"From volatility 0 to 1.5 the opening stock falls by {box:.0f} kt, and by {wide:.0f} on the wide grid."
     checks.holds("Most of the aggressive response comes from the grid's edge", wide < box / 2, note)
     for domain, where in figures.WHERE.items():
         calm = figures.section(cases, Case(domain=domain))
@@ -167,8 +185,8 @@ def _volatility(checks: Checks, cases: Cases) -> None:
             for sigma_x, sigma_y in [(1.5, 0), (0, 1.5)]
         )
         note = (
-            f"At 1.5 it moves the harvest at p0 by up to {price:.0f}, and growth's volatility by up to {stock:.0f}. "
-            "'Little' is read as under half as much."
+            f"At 1.5 it moves the harvest at the base price by up to {price:.0f}, and growth's volatility by up to "
+            f"{stock:.0f}. 'Little' is read as under half as much."
         )
         checks.claim(f"Fig. 3, {where}: price volatility matters little", price < stock / 2, expected=False, note=note)
 
@@ -179,29 +197,47 @@ def _reversion(checks: Checks, cases: Cases) -> None:
         changes = np.diff(harvests, axis=0)
         rises = (changes[:, (harvests[0] > 0) & (figures.STOCKS <= 1500)] > 0).all()
         note = f"At stocks up to 1500. At high stocks the effect fades, and turns to as low as {changes.min():.0f}."
-        checks.claim(f"Fig. 4, sigma {sigma:g}: faster mean reversion raises the harvest", bool(rises), note=note)
+        checks.claim(f"Fig. 4, volatility {sigma:g}: faster mean reversion raises the harvest", bool(rises), note=note)
 
 
 def _edges(checks: Checks, cases: Cases) -> None:
     small = Case(domain="small box", check_grid=True).noisy(1.5)
-    figure = "Sigma 1.5: value at (2000, p0)"
-    checks.add(f"{figure}, reflecting 3000 by 20", cases.policy(small).value(), check=_SMALL_BOX_VALUE, tolerance=1)
+    figure = "Volatility 1.5: value of 2000 kt at the base price"
+    checks.add(
+        f"{figure}, small grid with reflecting edges", cases.policy(small).value(), check=_SMALL_BOX_VALUE, tolerance=1
+    )
     wide = replace(small, domain="wide")
     note = "Within 0.5%, since the check's nodes are not known: other stretches of 100 points give up to 8070."
     value = cases.policy(wide).value()
     checks.add(f"{figure}, wide grid", value, check=_WIDE_VALUE, tolerance=0.005 * _WIDE_VALUE, note=note)
-    for where, case, expected in [("that box", small, 1), ("the wide grid", wide, 0), ("the base case", _BUNDLED, 0)]:
+    for where, case, expected in [
+        ("small grid", small, True),
+        ("wide grid", wide, False),
+        ("base case", _BUNDLED, False),
+    ]:
         fires = any("edge shapes" in warning for warning in cases.policy(case).warnings)
-        checks.add(f"The edge warning on {where} (1 if it fires)", fires, check=expected, tolerance=0)
+        checks.holds(f"The {where} gives {'a' if expected else 'no'} warning that its edge matters", fires == expected)
+
+
+def _finding(cases: Cases, printed: float, frozen: float) -> list[str]:
+    price = folding_price(cases.policy(Case(frozen=True)), 1100)
+    return [
+        f"The published figures do not solve the printed model: its equilibrium harvest is {printed:.1%} of the "
+        f"maximum sustainable yield, where the paper has {_EQUILIBRIUM[0][2]:.1%}.",
+        f"They are close to those of a manager who takes today's price as permanent, who harvests {frozen:.1%}.",
+        f"Only that manager harvests less as the price rises, from {price:.1f} NOK per kg upwards.",
+        "This frozen-price reading is an inference, which the paper does not state.",
+    ]
 
 
 def run(checks: Checks, quick: bool, workers: int | None) -> Record:
     """One process does it all: the cases are too short to gain from more."""
     cases, sizes = Cases(), [100, 200] if quick else list(_GRIDS)
-    _without_noise(checks, cases, sizes)
+    harvests = _without_noise(checks, cases, sizes)
     _with_noise(checks, cases, sizes)
     for part in (_folding, _volatility, _reversion, _edges, _formulas):
         part(checks, cases)
     _against_simulation(checks, cases, quick)
     left_out = ("The quick run leaves out the rows on 400 points a side, and the simulation of the whole NPV.",) * quick
-    return merged([figures.record(cases, 100 if quick else 1000), Record(warnings=left_out)])
+    record = replace(figures.record(cases, 100 if quick else 1000), warnings=left_out)
+    return WORDING.applied(record, _finding(cases, *harvests))
