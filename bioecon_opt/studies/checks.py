@@ -24,7 +24,9 @@ def rounding(printed: str) -> float:
 
 def rounds_to(computed: float, printed: str) -> str:
     """The excuse of a figure that equals the paper's to the digits printed. Empty for any other."""
-    return f"it rounds to the printed {printed}." if abs(computed - float(printed)) <= rounding(printed) else ""
+    return (
+        f"it rounds to the printed {Decimal(printed):f}." if abs(computed - float(printed)) <= rounding(printed) else ""
+    )
 
 
 def is_far(gap_percent: Any) -> Any:

@@ -9,7 +9,7 @@ from bioecon_opt.scenario.scenario import load
 
 # The zooplankton index wanders freely between the outer two, and is pulled back beyond them.
 _INDICES = {"rich": 1.4, "average": 1.0, "poor": 0.6}
-FOOD = {level: f"model, {level} food (zooplankton index {index:g})" for level, index in _INDICES.items()}
+FOOD = {level: f"model, {level} food (index {index:g})" for level, index in _INDICES.items()}
 
 
 def weights() -> pd.DataFrame:

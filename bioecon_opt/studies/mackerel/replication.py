@@ -123,7 +123,7 @@ def _constant_f(checks: Checks, runs: Runs) -> None:
         best, figure = runs[name].summary["scan"]["best"], f"Fig. 1.5, {RUNS[name]}"
         label, by_f = f"{figure}: best constant fishing mortality", runs[name].tables["scan"].set_index("f")["npv"]
         excuse = (
-            "the chapter reads one rough figure for all six scenarios off its graph, where the top is flat: "
+            "the chapter reads one rough figure for all six scenarios off its graph. The top is flat, so "
             f"0.06 earns {100 * (1 - by_f[0.06] / best['npv']):.1f}% less than the best."
         )
         if name in _BEST_CONSTANT:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, is_far, rounding, rounds_to
 from bioecon_opt.studies.mackerel.estimates import Estimate
 
@@ -26,13 +24,13 @@ def _excuse(estimate: Estimate, published: str) -> str:
     """Rounding and sampling error can be measured. The data gap is a guess, so it excuses nothing."""
     if rounded := rounds_to(estimate.value, published):
         return rounded
-    errors = (abs(estimate.value - float(published)) - rounding(published)) / (
-        estimate.se_of_gap(CHAPTER_DRAWS) or math.nan
-    )
-    words = (
+    left = abs(estimate.value - float(published)) - rounding(published)
+    if not left <= _noise(estimate, CHAPTER_DRAWS):
+        return ""
+    errors = left / estimate.se_of_gap(CHAPTER_DRAWS)
+    return (
         f"beyond the chapter's rounding, the gap is {errors:.1f} standard errors of sampling ({estimate.draws} draws)."
     )
-    return words if errors <= STANDARD_ERRORS else ""
 
 
 def _against_chapter(estimate: Estimate, published: str) -> tuple[bool, str]:

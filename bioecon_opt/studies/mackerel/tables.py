@@ -28,12 +28,10 @@ from bioecon_opt.studies.mackerel.words import PANEL_COLUMNS, SCENARIO_COLUMNS
 SCENARIOS = (*DETERMINISTIC, *RANDOM)
 _YEARLY = ("f", "landings", "biomass", "recruits")
 _CHARTS = (
-    Chart(
-        "weights", "Fig. 1.1: weight by age, without the range of 1980-2014", "weights", "age", ("weight",), by="curve"
-    ),
+    Chart("weights", "Fig. 1.1, in part: weight by age", "weights", "age", ("weight",), by="curve"),
     Chart(
         "recruitment",
-        "Fig. 1.2: the Ricker curve, without the recorded years",
+        "Fig. 1.2, in part: the Ricker curve of recruitment",
         "recruitment",
         "ssb",
         ("recruits",),

@@ -22,6 +22,7 @@ _HARVEST = 57
 """Of the first season in the chapter's equilibrium cycle, in kt."""
 _ARTEFACT = "Probably the chapter's grid of escapements: held to nodes, the cycle locks at 57.4 from below."
 _SLOPES = "Probably an effect of the grid: slopes of an interpolated policy change from cell to cell."
+_AVERAGED = "It does not round to the printed figure. The chapter does not say how it averages, which may be why."
 _EXHAUSTIVE = "The check is from an exhaustive search at the nodes; an independent implementation gave {}."
 
 
@@ -55,7 +56,7 @@ def _cycle_rows(checks: Checks, cycles: dict[str, dict[str, Any]]) -> None:
         f"Cycle, 200 points: {h1}", cycles[_AFRESH]["h1"], "60.3", published=_HARVEST, differs=True, note=note
     )
     checks.to_digits(f"Cycle, 200 points: {h2}", cycles[_AFRESH]["h2"], "0.0", published=0)
-    note = f"The chapter does not say from where it comes; from above the same method gives {cycles[_ABOVE]['h1']:.1f}."
+    note = f"The method is a guess at the chapter's. From above it gives {cycles[_ABOVE]['h1']:.1f}."
     checks.to_digits(f"Cycle, {_BELOW}: {h1}", cycles[_BELOW]["h1"], "57.4", published=_HARVEST, note=note)
     checks.to_digits(f"Cycle, {_ABOVE}: {h1}", cycles[_ABOVE]["h1"], "65.4")
 
@@ -116,10 +117,8 @@ def _sensitivity(checks: Checks, cases: Cases) -> None:
         all(high > middle) and all(middle > low),
         note=note,
     )
-    base, note = (
-        cases["MIH"].at_nodes("h"),
-        "In MIH. The mean size of the change over the mean catch; held to one point.",
-    )
+    base = cases["MIH"].at_nodes("h")
+    note = "In MIH. The mean size of the change over the mean catch; held to one point."
     for name, words, published in [("a", "maturation rate", (3, 5)), ("alpha", "price parameter", (3, 4))]:
         value = cases["MIH"].model.parameters[name]
         changed = [Case.solved("MIH", {f"parameters.{name}": factor * value}).at_nodes("h") for factor in (0.9, 1.1)]
@@ -127,17 +126,13 @@ def _sensitivity(checks: Checks, cases: Cases) -> None:
         for k, season in enumerate(("first", "second")):
             figure = f"Section 2.3.3: change in the {season} season's harvest as the {words} moves by 10% (%)"
             excuse = rounds_to(percent[k], str(published[k]))
-            differs = not excuse
-            why = (
-                " It does not round to the printed figure. The chapter does not say how it averages, which may be why."
-            )
             checks.add(
                 figure,
                 percent[k],
                 published=published[k],
                 tolerance=1,
-                differs=differs,
-                note=note + why * differs,
+                differs=not excuse,
+                note=note if excuse else f"{note} {_AVERAGED}",
                 excuse=excuse,
             )
 

@@ -48,7 +48,7 @@ def diagonal(case: Case) -> pd.DataFrame:
 
 def _labelled(paths: pd.DataFrame) -> pd.DataFrame:
     first = paths.groupby("start")[["x1", "y1"]].transform("first")
-    return paths.assign(start=[f"from mature {x:g}, immature {y:g} kt" for x, y in first.to_numpy()])
+    return paths.assign(start=[f"mature {x:g}, immature {y:g} kt" for x, y in first.to_numpy()])
 
 
 def _unfished(case: Case, starts: ArrayLike, years: int) -> pd.DataFrame:

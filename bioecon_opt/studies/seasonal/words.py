@@ -47,7 +47,7 @@ WORDING = Wording(
         "F": ("Immature stock after the first season", "kt"),
         "Dy": ("Immature stock after the second season", "kt"),
         "profit": ("Profit", "million NOK"),
-        "unit_profit_gap": ("Second less first", "NOK per kg"),
+        "unit_profit_gap": ("Unit profit, second less first", "NOK per kg"),
         "fast_eigenvalue": ("Fast eigenvalue", "share of a deviation left after a year"),
         "slow_eigenvalue": ("Slow eigenvalue", "share of a deviation left after a year"),
         "first_season": ("Closed in the first season", "% of states"),

@@ -32,6 +32,7 @@ _GRIDS = {
 }
 _SMALL_BOX_VALUE, _WIDE_VALUE = 1168, 8047
 _HALF_A_CELL = 5000 / 99 / 2
+_FOLDING_STOCK = 1100
 _NOISY = Case().noisy(0.3)
 _BUNDLED = Case(scheme="central", check_grid=True).noisy(0.3)
 _FOLDS = "a higher price can lower the harvest"
@@ -150,8 +151,8 @@ def _folds(cases: Cases, case: Case) -> bool:
 def _folding(checks: Checks, cases: Cases) -> None:
     note = "At stocks from 500 to 2400 the harvest never falls as the price rises."
     checks.claim(f"Fig. 2a, printed model: {_FOLDS}", _folds(cases, Case()), expected=False, note=note)
-    price = folding_price(cases.policy(Case(frozen=True)), 1100)
-    figure = "Fig. 2a, frozen price: price above which the harvest from 1100 kt falls (NOK/kg)"
+    price = folding_price(cases.policy(Case(frozen=True)), _FOLDING_STOCK)
+    figure = f"Fig. 2a, frozen price: price above which the harvest from {_FOLDING_STOCK} kt falls (NOK/kg)"
     checks.add(figure, price, published=13, check=13.1, tolerance=0.1, note=_INFERRED)
     for variant, words in [("logistic growth", "logistic growth"), ("gamma2 = 0", "price unmoved by the harvest")]:
         folds = _folds(cases, Case(variant=variant))
@@ -220,12 +221,12 @@ def _edges(checks: Checks, cases: Cases) -> None:
 
 
 def _finding(cases: Cases, printed: float, frozen: float) -> list[str]:
-    price = folding_price(cases.policy(Case(frozen=True)), 1100)
+    price = folding_price(cases.policy(Case(frozen=True)), _FOLDING_STOCK)
     return [
         f"The published figures do not solve the printed model: its equilibrium harvest is {printed:.1%} of the "
         f"maximum sustainable yield, where the paper has {_EQUILIBRIUM[0][2]:.1%}.",
         f"They are close to those of a manager who takes today's price as permanent, who harvests {frozen:.1%}.",
-        f"Only that manager harvests less as the price rises, from {price:.1f} NOK per kg upwards.",
+        f"Only that manager harvests less as the price rises: above {price:.1f} NOK/kg at a stock of {_FOLDING_STOCK} kt.",
         "This frozen-price reading is an inference, which the paper does not state.",
     ]
 
