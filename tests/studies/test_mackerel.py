@@ -5,7 +5,7 @@ import pytest
 
 import bioecon_opt as bo
 from bioecon_opt.studies.checks import Checks, rounding
-from bioecon_opt.studies.mackerel import estimates, pulses, tables
+from bioecon_opt.studies.mackerel import biology, estimates, pulses, tables
 from bioecon_opt.studies.mackerel.cases import COMBINATIONS, UNLIMITED, Case, cases, combination, run_of
 from bioecon_opt.studies.mackerel.estimates import Estimate
 from bioecon_opt.studies.mackerel.rows import hold
@@ -90,6 +90,7 @@ def test_tolerance_is_rounding_and_both_standard_errors():
         (98, "98", "100", "reproduced", "data gap"),
         (0.184, ".184", ".2", "reproduced", "digits printed"),
         (80, "80", "100", "differs", "more than the data gap"),
+        (94.6, "94.6", "100", "differs", "more than rounding and sampling error"),
         (100, "98", "100", "failed", "Misses 98"),
         (80, None, "100", "failed", "No independent check"),
     ],
@@ -98,6 +99,25 @@ def test_verdicts(computed, check, published, verdict, words):
     found = row(Estimate(computed), check, published)
     assert found["verdict"] == verdict
     assert words in found["note"]
+
+
+def test_sampling_error_excuses_a_wide_gap_but_the_data_gap_does_not():
+    noisy, precise = (row(Estimate(92, spread, 100), None, "100") for spread in (30, 10))
+    assert noisy["verdict"] == "reproduced"
+    assert "2.4 standard errors" in noisy["note"]
+    assert precise["verdict"] == "differs"
+
+
+def test_figure_1_1_has_the_chapters_extreme_weights():
+    oldest = biology.weights().query("age == 12").set_index("curve")["weight"]
+    assert [oldest[name] for name in biology.FOOD.values()] == pytest.approx([0.83, 0.66, 0.49], abs=0.005)
+    assert oldest.iloc[-1] == 0.58
+
+
+def test_figure_1_2_has_the_printed_ricker_curve():
+    at_2_mt = biology.recruitment().query("ssb == 2000").set_index("curve")["recruits"]
+    ricker = 1000 * 6.37 * 2 * math.exp(-0.52 * 2)
+    assert list(at_2_mt) == pytest.approx([1.4 * ricker, ricker, 0.6 * ricker, 4500])
 
 
 @pytest.mark.slow
