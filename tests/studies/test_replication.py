@@ -19,6 +19,12 @@ def test_the_documented_counts_add_up(root):
     by_study = [documented(page, f"[{study}]") for study in STUDIES]
     assert [sum(column) for column in zip(*by_study, strict=True)] == documented(page, "All |")
     assert by_study == [documented(root / "docs" / "studies" / f"{study}.md", "Full |") for study in STUDIES]
+    reproduced, far, differing, checks = documented(page, "All |")
+    text = " ".join(page.read_text("utf-8").split())
+    for words in [f"{reproduced + differing} paper rows", f"{reproduced} are reproduced", f"{differing} differ"]:
+        assert words in text
+    assert f"All {checks} checks" in text
+    assert f"has {far} such rows" in text
 
 
 def check_rows(rows):

@@ -226,7 +226,8 @@ def _finding(cases: Cases, printed: float, frozen: float) -> list[str]:
         f"The published figures do not solve the printed model: its equilibrium harvest is {printed:.1%} of the "
         f"maximum sustainable yield, where the paper has {_EQUILIBRIUM[0][2]:.1%}.",
         f"They are close to those of a manager who takes today's price as permanent, who harvests {frozen:.1%}.",
-        f"Only that manager harvests less as the price rises: above {price:.1f} NOK/kg at a stock of {_FOLDING_STOCK} kt.",
+        f"Only that manager harvests less as the price rises: above {price:.1f} NOK/kg at a stock "
+        f"of {_FOLDING_STOCK} kt.",
         "This frozen-price reading is an inference, which the paper does not state.",
     ]
 
