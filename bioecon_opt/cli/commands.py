@@ -153,7 +153,7 @@ def table(
     out: Annotated[Path | None, typer.Option(help="A .tex file. Default: print the LaTeX.")] = None,
 ) -> None:
     """Write one table of a result as LaTeX that fits the page."""
-    from bioecon_opt.result import read_result
+    from bioecon_opt.result import read_result, record_of
 
     found = read_result(result)
     chosen = None if columns is None else [column.strip() for column in columns.split(",")]
@@ -166,7 +166,7 @@ def table(
         found.export(out, table=name, columns=chosen, digits=digits, caption=caption, label=label)
     else:
         print(found.to_latex(name, columns=chosen, digits=digits, caption=caption, label=label), end="")
-    _caution(found)
+    _warn(record_of(found).doubts)
     if out:
         print(f"Written to {out}", file=sys.stderr)
 
@@ -189,13 +189,18 @@ def new(
     templates = bundled.files("models/templates", ".toml") | bundled.files("models", ".toml")
     if like not in templates:
         raise InputError(f"'{like}' is unknown. {suggest(like, templates)}", "--like")
+    print(_start_file(name, templates[like].read_bytes()))
+
+
+def _start_file(name: str, scenario: bytes) -> str:
+    """Never replaces a file. Says what to do next."""
     path = Path(name if name.endswith(".toml") else f"{name}.toml")
     try:
         with path.open("xb") as file:
-            file.write(templates[like].read_bytes())
+            file.write(scenario)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Choose another name.") from None
-    print(f"Wrote {path}. Edit it, then: bioecon run {path} --out results")
+    return f"Wrote {path}. Edit it, then: bioecon run {path} --out results"
 
 
 @app.command()
@@ -210,6 +215,7 @@ def inspect(
         ),
     ] = None,
     as_json: Json = False,
+    out: Annotated[Path | None, typer.Option(help="A new .toml file for the scenario to start from.")] = None,
 ) -> None:
     """Show what an assessment's files hold, and a scenario to start from."""
     from bioecon_opt.cli import inspection
@@ -239,6 +245,10 @@ def inspect(
         if found["scenario"]:
             print(f"\nA scenario to start from:\n\n{found['scenario']}")
     _warn(found["warnings"])
+    if out and not found["scenario"]:
+        raise InputError("these files do not hold enough for a scenario, so none was written.", "--out")
+    if out:
+        print(_start_file(str(out), found["scenario"].encode()), file=sys.stderr)
 
 
 @app.command()

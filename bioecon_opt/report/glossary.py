@@ -103,7 +103,7 @@ AROUND = {
     "interim": "Interim year: {}",
     "pulse": "Opening pulse: {}",
     "cycle": "In the cycle: {}",
-    "closures": "Times without {}",
+    "closures": "Closures of {}, from start to reopening",
     "intercepts": "Intercept of {}",
     "points": "Grid points for {}",
     "control_error": "Estimated error of {}",
@@ -165,7 +165,7 @@ KEYS = {
     "binding_limits.years": "Binds in",
     "year_count": "Number of years",
     "eased_by": "If eased by",
-    "binding_limits.gain": "It would add",
+    "binding_limits.gain": "It would add up to",
     "policy_comparison.catch": "Mean yearly landings",
     "stock.ssb": "SSB",
     "stock.biomass": "Biomass",
@@ -273,6 +273,7 @@ CELLS = {
         "limits.previous_f": "The year before's f",
         "limits.previous_catch": "The year before's landings",
     },
+    "pattern": {"smooth": "No pulses", "pulse": "Pulses"},
     "status": {"Solve_Succeeded": "Solved", "Solved_To_Acceptable_Level": "Solved, to a looser tolerance"},
 }
 """By column, for cells that hold a key."""

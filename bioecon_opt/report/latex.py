@@ -25,7 +25,7 @@ _width = cache(width_em)
 def _number(cell: str, padding: str) -> str:
     if match := _EXPONENT.fullmatch(cell):
         return rf"${match[1]}\times10^{{{match[2]}}}$" + (rf"\hphantom{{{padding}}}" if padding else "")
-    text = "$-$" + cell[1:] if cell.startswith("-") else cell
+    text = "$-$" + cell[1:] if cell.startswith("-") else cell or "--"
     return text + (rf"\hphantom{{{padding}}}" if padding else "")
 
 
@@ -33,7 +33,9 @@ def _body_em(column: Column) -> float:
     if not column.numeric:
         return max(map(_width, set(column.cells)), default=0.0)
     cells = {re.sub(r"\d", "0", cell) + padding for cell, padding in zip(column.cells, column.padding(), strict=True)}
-    return max((_width(c) + _MINUS_EM * c.count("-") + 1.8 * bool(_EXPONENT.fullmatch(c)) for c in cells), default=0.0)
+    return max(
+        (_width(c or "0") + _MINUS_EM * c.count("-") + 1.8 * bool(_EXPONENT.fullmatch(c)) for c in cells), default=0.0
+    )
 
 
 def _least_em(column: Column) -> float:

@@ -10,6 +10,7 @@ from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.report import answers, glossary, replications
 from bioecon_opt.report.answers.phrases import without_trace
+from bioecon_opt.report.answers.plans import closed_years
 from bioecon_opt.report.tables import Column, Table, table_of, written
 from bioecon_opt.report.words import Words
 
@@ -103,6 +104,8 @@ def _section(record: Record, analysis: str, parts: list[str]) -> Section:
     for key, value in rest.items():
         if key.startswith("initial_controls."):
             rest[key] = without_trace(value, record.tables[analysis][key.partition(".")[2]])
+    if analysis == "optimal_path" and "first_year.f" in rest and closed_years(record.tables[analysis]):
+        rest |= {"first_year.f": 0.0, "first_year.landings": 0.0}
     grids = [
         grid for heading in ("stocks", "fleets", "seasons") if (grid := _by_owner(record, analysis, rest, heading))
     ]

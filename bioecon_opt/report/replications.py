@@ -49,10 +49,12 @@ def opening(record: Record) -> list[str]:
 
 def _values(rows: pd.DataFrame, column: str, heading: str) -> Column:
     cells = [
-        ("yes" if value else "no") if kind == "statement" else f"{value:.0f}" if year else rounded(value)
-        for value, kind, year in zip(
-            rows[column], rows["kind"], rows["figure"].str.contains(r"\byear of\b"), strict=True
-        )
+        ("yes" if value else "no")
+        if kind == "statement"
+        else f"{value:.0f}"
+        if year and 1900 < value < 2200
+        else rounded(value)
+        for value, kind, year in zip(rows[column], rows["kind"], rows["figure"].str.contains(r"\byear\b"), strict=True)
     ]
     return Column(heading, "", cells, True)
 

@@ -85,7 +85,7 @@ def _filled(widths: Sequence[float], room: float) -> list[list[int]]:
 def written(value: object, key: str = "") -> str:
     """One entry of a summary."""
     if isinstance(value, list | tuple) and re.search(r"(^|\.)(fbar_ages$|intervals\.)", key):
-        return " to ".join(written(end, key.rpartition(".")[2]) for end in value)
+        return " to ".join(written(end, key.rpartition(".")[2]) or "no bound" for end in value)
     if isinstance(value, list | tuple):
         items = [" to ".join(written(end) for end in v) if isinstance(v, list) else written(v, key) for v in value]
         return "; ".join(items if len(items) <= 6 else [*items[:5], f"and {len(items) - 5} more"])

@@ -52,8 +52,11 @@ class Words:
         return words if as_written else inside(words)
 
     def unit(self, key: str, table: str = "") -> str:
-        unit = self._record.unit(key, table)
-        return "" if key.endswith("_elasticity") else unit or self._record.unit(key.removesuffix("_sd"), table)
+        if key.endswith(("_elasticity", "_percent")) and key not in self._own:
+            return "%" * key.endswith("_percent")
+        unit = self._record.unit(key, table) or self._record.unit(key.removesuffix("_sd"), table)
+        # The unit of money where the scenario names none.
+        return "" if unit == "money" else unit
 
     def heading(self, key: str, table: str = "") -> str:
         return with_unit(self.of(key, table), self.unit(key, table))
@@ -140,8 +143,6 @@ class Words:
             return f"F{spr[1]}% (of unfished SSB per recruit)"
         if column == "scenario" and table.startswith("quota") and value not in glossary.CELLS[column]:
             return f"Fill the quota of {value}"
-        if column == "limit" and "." in value and "[" not in value:
-            return self.input(value)
         return glossary.CELLS.get(column, {}).get(value, value) if value not in self._own else value
 
     def title(self, table: str) -> str:

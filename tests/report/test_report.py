@@ -64,7 +64,12 @@ def test_what_easing_a_limit_adds_is_what_solving_again_gives(small, free, cap, 
         "f_max": 0.7 * plan["f"].median(),
     }
     level = level.get(limit, 0.05)
-    eased = {"catch_max": 0.01 * level, "f_max": 0.01 * level, "min_ssb": -0.01 * level, "plant": 1}.get(limit, 0.01)
+    eased = {
+        "catch_max": 0.01 * level,
+        "f_max": 0.01 * level,
+        "min_ssb": -0.01 * level,
+        "plant": 10 ** np.floor(np.log10(cap / 100)),
+    }.get(limit, 0.01)
     before = {"limits.previous_f": 0.05, "limits.previous_catch": cap / 2}
 
     def solved(value):
@@ -75,6 +80,43 @@ def test_what_easing_a_limit_adds_is_what_solving_again_gives(small, free, cap, 
     result, step = solved(level), 0.01
     gain = (solved(level + step * eased).summary["optimal_path"]["npv"] - result.summary["optimal_path"]["npv"]) / step
     assert result.tables["binding_limits"].set_index("limit")["gain"][limit] == pytest.approx(gain, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("key", "limit", "level", "step"),
+    [
+        ("limits.f_fixed", lambda f: {2001: f}, 0.8, -0.001),
+        ("limits.f_fixed", lambda f: [f] * 20, 0.0, 0.001),
+        ("limits.f_max", float, 0.0, 0.001),
+        ("constraints.own", "f <= {}".format, 0.1, 0.001),
+        ("constraints.own", "landings / biomass <= {}".format, 0.05, 0.0001),
+        ("constraints.own", "landings == {}".format, 500, 1),
+    ],
+)
+def test_a_limit_without_a_level_is_moved_by_a_small_amount_the_better_way(small, key, limit, level, step):
+    result, moved = (small.replace({key: limit(at)}).optimal_path(starts=1) for at in (level, level + step))
+    name = key.partition(".")[2]
+    row = result.tables["binding_limits"].set_index("limit").loc[name]
+    gain = moved.summary["optimal_path"]["npv"] - result.summary["optimal_path"]["npv"]
+    assert row["eased_by"].endswith(rounded(abs(step)))
+    assert row["eased_by"].startswith("lowering") == (step < 0)
+    assert row["gain"] == pytest.approx(gain, rel=0.03)
+
+
+def test_sentences_do_not_claim_too_much(small):
+    closed = small.replace({"limits.f_fixed": {2001: 0, 2002: 0}, "limits.f_max": 0.1}).optimal_path(starts=1)
+    assert "closed in 2001-2002, then lands" in opening(closed)[0]
+    own = small.replace({"objective": "log(landings)"}).ensemble(draws=2, starts=1, workers=1)
+    assert "no ceiling" in opening(own)[-1]
+    assert "though not its NPV" in own.warnings[0]
+    cases = bo.compare({"Short": small.replace({"years": 5}).simulate(0.2), "Long": small.simulate(0.2)})
+    assert "different horizons" in opening(cases)[-1]
+
+
+def test_a_chance_at_a_time_is_not_a_chance_by_that_time():
+    model = bo.load(bundled.files("models/templates", ".toml")["discrete"]).model
+    for ever, words in [(False, "x < 60 at time 2 is"), (True, "x < 60 at any time up to 2 is")]:
+        assert words in opening(model.probability("myopic", event="x < 60", horizon=2, ever=ever, points=30))[0]
 
 
 def test_a_slack_limit_is_not_said_to_bind(small, free):

@@ -43,7 +43,7 @@ def test_a_file_gives_a_row_for_each_case_and_can_be_run_again(short, tmp_path):
     differing = result.tables["comparison_inputs"].set_index("key")
     assert set(differing.index) == {"economics.cost_per_f", "limits.f_max", "limits.catch_min"}
     assert differing.loc["limits.f_max"].tolist() == ["1.5", "", "1.5"]
-    assert len(bo.read_result(tmp_path / "out").plot("comparison").axes[0].lines) == 2
+    assert len(bo.read_result(tmp_path / "out").plot("comparison", panels="ssb").axes[0].lines) == 2
     assert bo.load(tmp_path / "out").run(workers=1).summary["comparison"] == result.summary["comparison"]
 
 

@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+import bioecon_opt as bo
+
 
 def test_the_main_job(bioecon, tmp_path):
     done = bioecon("run", "mackerel", "--out", "results", "--json")
@@ -59,3 +61,10 @@ def test_help_imports_no_numerical_library():
     )
     assert "replicate" in done.stdout
     assert not [name for name in ("numpy", "scipy", "pandas", "casadi", "pyomo") if f" {name}\n" in done.stderr]
+
+
+def test_inspect_saves_its_scenario_but_replaces_no_file(bioecon, root, tmp_path):
+    done = bioecon("inspect", root / "examples/slate_ling", "--out", "mine.toml")
+    assert (tmp_path / "mine.toml").read_text() in done.stdout
+    assert bo.load(tmp_path / "mine.toml").model.years == 40
+    assert bioecon("inspect", root / "examples/slate_ling", "--out", "mine.toml").returncode == 2

@@ -30,6 +30,7 @@ FORESIGHT = (
     "Each draw is optimised with perfect foresight, so its NPV is an upper bound on what a manager can earn. "
     "policy_comparison scores rules that can be followed."
 )
+_OWN_BOUND = "objective, though not its NPV, is a bound on what a manager can reach"
 _PILOT_DRAWS, _PILOT_STARTS = 3, 12
 _TOLERATED_LOSS_PERCENT = 0.1
 _HOPELESS_DRAWS = 20
@@ -114,6 +115,8 @@ class Ensemble(Averaged):
         simulator = simulator_of(model)
         # A faulty extension is reported here, and not by a worker.
         own_objective = simulator.has_own_objective
+        if own_objective:
+            warnings = [FORESIGHT.replace("NPV is an upper bound on what a manager can earn", _OWN_BOUND)]
         warnings += diagnosis.objective_warnings(simulator) + input_warnings(model)
         job = Draws(model, self.seed, self.starts or 1, 0 if self.starts else _PILOT_DRAWS)
         trials = list(run_job(job, job.pilot, run.execution))

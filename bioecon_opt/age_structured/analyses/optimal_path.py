@@ -63,8 +63,9 @@ class AnyOptimalPath(Averaged):
         with np.errstate(all="ignore"):
             tables["optimal_path_by_age"]["fish_value"] = (fish_value / path.discount[:, None]).ravel()
         prices = _shadow_prices(optimiser, optimum, f_prices)
-        tables["binding_limits"] = binding_limits(prices, path, max(abs(reached), optimum.point.scales.f))
-        tables["shadow_prices"] = prices.drop(columns=["size"] if arrays.mixed else ["size", "of"])
+        size = max(abs(reached), optimum.point.scales.f)
+        tables["binding_limits"] = binding_limits(prices, path, size, optimiser.problem.maximise)
+        tables["shadow_prices"] = prices.drop(columns=["size", "equation", *["of"] * (not arrays.mixed)])
         own = self._described(optimiser, path, tables["shadow_prices"])
         added = {name: values[0] for name, values in (path.added.single | path.added.rest).items()}
         summary = {
@@ -191,24 +192,29 @@ def _evidence(optimum: Optimum) -> dict[str, Any]:
 
 
 def _shadow_prices(optimiser: Optimiser[AnySimulator], optimum: Optimum, f_prices: np.ndarray) -> pd.DataFrame:
-    """With the stock or fleet `of` each limit, and the usual `size` of what it limits."""
+    """With the stock or fleet `of` each limit, the usual `size` of what it limits, and whether it is an `equation`."""
     constraints, control = optimiser.program.layout.constraints, optimiser.control
-    rows: list[tuple[str, str, float, float, float]] = []
+    rows: list[tuple[str, str, float, float, float, bool]] = []
     fixed = {(t, k) for k, fleet in enumerate(optimiser.simulator.structure.fleets) for t in fleet.fixed}
     for i, (variable, price) in enumerate(zip(control.values(), f_prices.tolist(), strict=True)):
         t, k = divmod(i, len(optimiser.arrays.typical))
         year, owner = int(optimiser.arrays.years[t]), optimiser.arrays.fleet_names[k]
         size = optimiser.arrays.typical[k]
         if (variable.fixed or variable.lb == variable.ub) if optimiser.simulator.extension else (t, k) in fixed:
-            rows.append((f"{control.name}_fixed", owner, year, price, size))
+            rows.append((f"{control.name}_fixed", owner, year, price, size, True))
         else:
             low, high = sorted([price, 0.0], reverse=not optimiser.problem.maximise)
-            rows += [(f"{control.name}_min", owner, year, low, size), (f"{control.name}_max", owner, year, high, size)]
+            rows += [
+                (f"{control.name}_min", owner, year, low, size, False),
+                (f"{control.name}_max", owner, year, high, size, False),
+            ]
     rows.sort()
     for row, name, when in optimiser.limits:
         rest = [str(label) for label in labels_of(constraints[row]) if label != when]
         if rest and not optimiser.arrays.mixed:
             name, when = constraints[row].name, np.nan
-        price, size = optimum.point.prices[row], optimum.point.scales.g[row]
-        rows.append((name, ", ".join(rest), when if np.isnan(when) else int(when), price, size))
-    return pd.DataFrame(rows, columns=["limit", "of", "year", "shadow_price", "size"])
+        price, level, size = optimum.point.prices[row], abs(optimum.point.g[row]), optimum.point.scales.g[row]
+        low, high = optimum.instance.lbg[row], optimum.instance.ubg[row]
+        size = level if min(abs(low), abs(high)) > 0 and level > 1e-3 * size else size
+        rows.append((name, ", ".join(rest), when if np.isnan(when) else int(when), price, size, low == high))
+    return pd.DataFrame(rows, columns=["limit", "of", "year", "shadow_price", "size", "equation"])

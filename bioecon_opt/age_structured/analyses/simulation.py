@@ -87,7 +87,7 @@ class Simulated(Averaged):
             draws = pd.DataFrame({"draw": range(self.draws), "npv": np.concatenate(npv)})
             tables["simulation_draws"] = with_drawn_inputs(draws, model, self.seed)
             charts += input_charts(model, "simulation_draws", tables["simulation_draws"])
-        some = " in some draws" if self.draws else ""
+        some = " in one draw or more" if self.draws else ""
         warnings += [
             f"{subject} breaks {name} in {spans(arrays.years[where])}{some}."
             for name, where in broken.items()

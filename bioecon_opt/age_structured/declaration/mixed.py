@@ -52,7 +52,7 @@ class Mixed(Declared):
     stocks: dict[str, MixedStock] = key(..., "The stocks, by name.", min_length=1, max_length=MAX_STOCKS)
     fleets: dict[str, Fleet] = key(..., "The fleets, by name.", min_length=1, max_length=MAX_FLEETS)
     limits: MixedLimits = key(MixedLimits(), "Limits on all fleets. Each stock's limits are in that stock's own table.")
-    notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
+    notes: tuple[str, ...] = key((), "Remarks on the data, which every result repeats among its warnings.")
 
     @model_validator(mode="before")
     @classmethod

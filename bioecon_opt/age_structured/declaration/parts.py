@@ -136,7 +136,7 @@ class Biology(Spec):
     assessed: Assessed | None = key(
         None, "The figures that an assessment program's file states. Reading the file fills them in."
     )
-    notes: tuple[str, ...] = key((), "Remarks on the data, repeated as warnings in every result.")
+    notes: tuple[str, ...] = key((), "Remarks on the data, which every result repeats among its warnings.")
 
     @model_validator(mode="before")
     @classmethod

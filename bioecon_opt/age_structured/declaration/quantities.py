@@ -58,7 +58,7 @@ _OTHERS = [
     ("scenario", "Scenario", ""),
     ("present_cost", "Present value of costs", "{money}"),
     ("discounted_profit", "Discounted profit", "{money}"),
-    ("first_year_ssb", "SSB in the plan's first year", "{ssb}"),
+    ("first_year_ssb", "SSB with the plan's own weights and maturity", "{ssb}"),
     ("catch", "Catch", "{biomass}"),
     ("trigger", "Trigger SSB", "{ssb}"),
     ("catch_min", "Landings floor", "{biomass}"),

@@ -149,8 +149,10 @@ def fit(recruitment: Recruitment, history: History | None, lag: int) -> Fit:
     profile = _Profile(recruitment, pairs)
     gaps, (rising, flat) = profile.residuals, profile.open_ends
     if rising:
-        risk = "is held level above the record" if recruitment.type == "hockey_stick" else "may promise far too much"
-        warnings.append(f"The data do not show where recruitment levels off, and the fitted curve {risk} at high SSB.")
+        risk = "may promise far too much at high SSB"
+        if recruitment.type == "hockey_stick":
+            risk = "is held level above the highest SSB on record"
+        warnings.append(f"The data do not show where recruitment levels off, and the fitted curve {risk}.")
     if flat:
         warnings.append(
             "The data do not show recruitment falling at low SSB, so the fitted curve may understate the risk of "

@@ -242,6 +242,7 @@ class Simulation(Analysis):
             by_season(system, chart),
             self._units(model),
             seed=self.seed,
+            names={} if self.catch or "catch" in model.definitions else _controls_as_catch(model),
         )
 
     def _played(
@@ -308,6 +309,15 @@ class Simulation(Analysis):
         except (InputError, SolveError, ValueError):
             return None
         return float(error) if np.isfinite(error) else None
+
+
+def _controls_as_catch(model: Declaration) -> dict[str, str]:
+    """Unless the user says what the catch is, it is the sum of the controls, which may be efforts."""
+    controls = system_of(model).controls
+    words = model.names.get(controls[0], controls[0]) if len(controls) == 1 else "Sum of the controls"
+    endings = {"catch": "mean", "catch_se": "standard error", "catch_cv": "variation (CV)"}
+    found = {f"simulation.{key}": f"{words}, {ending}" for key, ending in endings.items()}
+    return found | ({} if "catch" in controls else {"catch": words})
 
 
 def _noise_pace(system: System) -> float:

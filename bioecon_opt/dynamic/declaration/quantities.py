@@ -53,9 +53,7 @@ _NAMED = [
     Quantity("collapse_risk_se", "Standard error of the collapse risk"),
     Quantity("catch", "Catch"),
     Quantity("catch_se", "Standard error of the catch"),
-    Quantity("catch_sd", "Catch, standard deviation"),
     Quantity("catch_cv", "Variation of the catch (CV)"),
-    Quantity("mean_catch", "Mean catch"),
 ]
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import pandas as pd
 
 from bioecon_opt.core.format import listed, rounded
@@ -12,9 +14,16 @@ from bioecon_opt.report.tables import written
 from bioecon_opt.report.words import inside
 
 _MOST_CASES = 4
+# Inputs that change what a figure means.
+_UNLIKE = {
+    r"years|\w+\.horizon": "horizons",
+    "first_year": "first years",
+    r"discount_\w+": "discounting",
+    r"units\..*": "units",
+}
 _CAUTIONS = {
     "optimal_path": "Each plan is the best that a search found, not a proven optimum",
-    "ensemble": "Each plan knows its own future, so no manager can expect to earn this much",
+    "ensemble": "Each plan knows its own future, which no manager does",
     "feedback": "Each value comes from a grid, and carries its error",
     "simulation": "These plans are simulated, not optimised",
 }
@@ -34,19 +43,22 @@ def comparison(facts: Facts) -> list[str]:
     column = numbers.columns[0]
     values = numbers[column].dropna()
     first, others = values.index[0], values.iloc[1:]
-    said = f"The case {first} has a {_headline(facts, column)} of {facts.amount(values[first], column)}"
+    differing = list(facts.table("comparison_inputs").iloc[:, 0])
+    other_units = any(key.startswith("units.") for key in differing)
+    said = f"The {_headline(facts, column)} is {facts.amount(values[first], column)} under {first}"
     if len(others) > _MOST_CASES:
-        said += f", and the {len(others)} others range from "
+        said += f", and in the {len(others)} other cases it ranges from "
         others = others[list(dict.fromkeys([others.idxmin(), others.idxmax()]))]
         said += " to ".join(f"{facts.amount(value, column)} ({name})" for name, value in others.items())
     elif len(others):
-        said += "; " + listed(
-            f"{name} has {facts.amount(value, column)} ({more_or_less(value, values[first])})"
+        said += ", against " + listed(
+            f"{facts.amount(value, column)} under {name}"
+            + f" ({more_or_less(value, values[first])})" * (not other_units)
             for name, value in others.items()
         )
-    trust = _trust(set(table["analysis"]) - {""})
+    trust = _trust(set(table["analysis"]) - {""}, differing)
     trust = f"{unsolved}, and {inside(trust)}" if failed else trust
-    middle = "; ".join(filter(None, [_first_catches(facts, numbers), _binding(facts, len(table) - len(failed))]))
+    middle = "; ".join(filter(None, [_first_catches(facts, numbers), _binding(facts, len(table))]))
     return [f"{said}.", f"{capital(middle)}." * bool(middle), f"{trust}."]
 
 
@@ -63,9 +75,11 @@ def _binding(facts: Facts, cases: int) -> str:
     )
 
 
-def _trust(analyses: set[str]) -> str:
-    if len(analyses) > 1:
-        return "The cases come from different analyses, so their figures may not compare"
+def _trust(analyses: set[str], differing: list[str]) -> str:
+    unlike = ["analyses"] * (len(analyses) > 1)
+    unlike += [words for pattern, words in _UNLIKE.items() if any(re.fullmatch(pattern, key) for key in differing)]
+    if unlike:
+        return f"The cases have different {listed(unlike)}, so their figures may not compare"
     return _CAUTIONS.get(min(analyses), "Each case's checks are in the summary")
 
 
@@ -74,7 +88,7 @@ def _first_catches(facts: Facts, numbers: pd.DataFrame) -> str:
         return ""
     landings = numbers["first_year_landings"].dropna()
     whose = "" if len(landings) == len(numbers) else f" under {listed(landings.index)}"
-    shown = {name: facts.amount(value, "landings") for name, value in landings.items()}
+    shown = {name: facts.amount(value, "first_year_landings") for name, value in landings.items()}
     if len(set(shown.values())) == 1:
         return f"The first year's landings are {next(iter(shown.values()))}{whose or ' in every case'}"
     if len(shown) <= _MOST_CASES:
@@ -123,7 +137,7 @@ def sensitivity(facts: Facts) -> list[str]:
     ]
     return [
         f"The best plan has a {NPV} of {facts.amount(facts.summary['npv'], 'npv')}.",
-        f"When one input rises by 1% and the plan is optimised again, the largest changes in that NPV are "
+        f"When one input rises by 1% and the plan is optimised again, that NPV changes {'most, ' * (len(table) > 1)}by "
         f"{listed(effects)}." * bool(effects),
         "These elasticities hold for small changes of one input at a time.",
     ]

@@ -83,10 +83,11 @@ def simulation(facts: Facts) -> list[str]:
     )
     others = listed(f"{facts.amount(value, 'npv')} for {other}" for other, value in means.items() if other != name)
     risk = f"in {percent(best['collapse_risk'], 2)} of the runs" if best["collapse_risk"] else "in no run"
+    means_over_time = {key: value for key, value in best["mean"].items() if key != "payoff"}
     stop = f"The runs stop at time {rounded(facts.summary['horizon'])}"
     return [
         said + f", against {others}" * bool(others) + ".",
-        f"Under it the mean catch is {facts.amount(best['catch'], 'catch')}, and the stock collapses {risk}.",
+        f"Under it the means are {facts.levels(means_over_time)}, and the stock collapses {risk}.",
         ", and ".join(filter(None, [stop, facts.sampling(best["npv"])])) + ".",
     ]
 
@@ -94,9 +95,9 @@ def simulation(facts: Facts) -> list[str]:
 def probability(facts: Facts) -> list[str]:
     event, horizon, error = facts.settings.get("event"), facts.summary["horizon"], facts.evidence["probability_error"]
     what = f"that {event}" if isinstance(event, str) else "of the event"
-    when = "ever" if horizon is None else f"by time {rounded(horizon)}"
+    when = f"at {'any time up to ' if facts.settings.get('ever') else 'time '}{rounded(horizon)}"
     return [
-        f"From the initial state, the chance {what}, {when}, is {percent(facts.summary['probability'])}.",
+        f"From the initial state, the chance {what} {when} is {percent(facts.summary['probability'])}.",
         "The error of the grid on which this was solved is not estimated."
         if error is None
         else f"Its error from the grid is estimated at {rounded(100 * abs(error), 2)} percentage points.",

@@ -77,7 +77,7 @@ def reference_points(facts: Facts) -> list[str]:
 
     def point(name: str, own: dict[str, float | None], quantity: str) -> str:
         if own.get(quantity) is None or own["f"] is None:
-            return f"No {name} could be established."
+            return f"No figure can be given for the {name}."
         return (
             f"The {name} is {facts.amount(own[quantity], quantity)} a year, at a fishing mortality of "
             f"{rounded(own['f'], 3)} and a spawning stock of {facts.amount(own['ssb'], 'ssb')}."

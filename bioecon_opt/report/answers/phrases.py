@@ -11,9 +11,6 @@ from bioecon_opt.core.format import listed, rounded
 from bioecon_opt.core.record import Record
 from bioecon_opt.report.words import Words
 
-# The unit of money where the scenario names none.
-_NO_UNIT = "money"
-
 
 def count(number: int, one: str, several: str) -> str:
     return f"one {one}" if number == 1 else f"{number:,} {several}" if number else f"none {several}"
@@ -29,12 +26,14 @@ def more_or_less(value: float, base: float, than: str = "") -> str:
     share = (value - base) / abs(base)
     if abs(share) < 5e-5:
         return "the same" + f" as {than}" * bool(than)
-    return f"{percent(abs(share))} {'more' if share > 0 else 'less'}" + f" than {than}" * bool(than)
+    return f"{percent(abs(share), 3 + (abs(share) >= 10))} {'more' if share > 0 else 'less'}" + f" than {than}" * bool(
+        than
+    )
 
 
 def without_trace(control: float | None, elsewhere: pd.Series) -> float | None:
     """A solver stops a hair short of a control's bound of zero."""
-    return 0.0 if control is not None and abs(control) < 1e-5 * elsewhere.abs().median() else control
+    return 0.0 if control is not None and abs(control) < 1e-5 * elsewhere.abs().quantile(0.9) else control
 
 
 def capital(text: str) -> str:
@@ -56,8 +55,7 @@ class Facts:
     def amount(self, value: float | None, key: str, digits: int = 4) -> str:
         if value is None or pd.isna(value):
             return "no finite amount"
-        unit = self.words.unit(key, self.analysis)
-        return f"{rounded(value, digits)} {'' if unit == _NO_UNIT else unit}".strip()
+        return f"{rounded(value, digits)} {self.words.unit(key, self.analysis)}".strip()
 
     def amounts(self, values: Mapping[str, float | None], key: str) -> str:
         """Of several stocks or fleets."""
@@ -84,7 +82,8 @@ class Facts:
             return f"It comes from a single search, so a better {plan} may exist."
         agreed = not self.evidence.get("failed_starts") and (self.evidence.get("start_spread_percent") or 0) < 1e-2
         if agreed:
-            return f"All {starts} searches from different starts agree on it, which is good evidence but no proof."
+            searches = "Both searches" if starts == 2 else f"All {starts} searches"
+            return f"{searches} from different starts agree on it, which is good evidence but no proof."
         which = f", {reached} of which reached it" if reached else ""
         return f"It is the best of {starts} searches from different starts{which}, so a better {plan} may exist."
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from bioecon_opt.core.format import listed, rounded
+from bioecon_opt.errors import spans
 from bioecon_opt.report import glossary
 from bioecon_opt.report.answers.phrases import Facts, Writer, capital, count, more_or_less, percent
 from bioecon_opt.report.words import inside
@@ -33,20 +34,29 @@ def first_catch(facts: Facts, table: pd.DataFrame) -> str:
         stocks = {name.partition(".")[2]: row[name] for name in table if name.startswith("landings.")}
         stocks = {name: value for name, value in stocks.items() if name in facts.record.inputs.get("stocks", stocks)}
         return f"lands {facts.amounts(stocks, 'landings')} {when}"
-    if row["f"] <= 1e-6 * table["f"].max():
-        return f"keeps the fishery closed {when}"
+    if (closed := closed_years(table)) == len(table) > 1:
+        return "keeps the fishery closed in every year"
+    if closed:
+        return f"keeps the fishery closed {when if closed == 1 else _in_years(spans(table['year'][:closed]))}"
     return f"lands {facts.amount(row['landings'], 'landings')} {when}, at a fishing mortality of {rounded(row['f'], 3)}"
+
+
+def closed_years(table: pd.DataFrame) -> int:
+    """At the start of the plan."""
+    return int((table["f"] <= 1e-5 * max(table["f"].max(), 0.01)).cumprod().sum())
 
 
 def _later(facts: Facts, table: pd.DataFrame) -> str:
     if facts.summary.get("pattern") == "pulse":
         return f", then fishes in pulses about every {facts.summary['period']} years"
-    if "f" not in table or (is_open := table["f"] > 1e-6 * table["f"].max()).iloc[0]:
+    if "f" not in table or (closed := closed_years(table)) in (0, len(table)):
         return ""
-    if not is_open.any():
-        return " and in every later year"
-    opening = table[is_open].iloc[0]
-    return f", to reopen it {in_year(int(opening['year']))} with {facts.amount(opening['landings'], 'landings')}"
+    return f", then lands {facts.amount(table['landings'][closed], 'landings')} {in_year(table['year'][closed])}"
+
+
+def _in_years(years: str) -> str:
+    is_date = int(years.partition("-")[0]) > _FIRST_DATE
+    return f"in {'' if is_date else 'years ' if '-' in years else 'year '}{years}"
 
 
 def _has_own_objective(facts: Facts) -> bool:
@@ -62,8 +72,7 @@ def _when(years: str, number: int, length: int) -> str:
         return " in every year"
     if "," in years:
         return f" in {number} of the {length} years"
-    counted = years and int(years.partition("-")[0]) <= _FIRST_DATE
-    return f" in {('year ' if number == 1 else 'years ') * bool(counted)}{years}" * bool(years)
+    return f" {_in_years(years)}" if years else ""
 
 
 def _limits(facts: Facts) -> str:
@@ -76,9 +85,11 @@ def _limits(facts: Facts) -> str:
     for row in rows[:_MOST_LIMITS]:
         name = limit_name(row["limit"])
         name += f" for {row['of']}" if row.get("of") else ""
-        gain = facts.amount(row["gain"], "binding_limits.gain", 3) + " to the objective" * _has_own_objective(facts)
+        gain, step = facts.amount(row["gain"], "binding_limits.gain", 3), row["eased_by"]
+        easing = step if " it by " in step else f"easing it by {step}"
+        effect = "improve the objective by" if _has_own_objective(facts) else "add"
         when = _when(row["years"], row["year_count"], length)
-        said.append(f"{name} binds{when}, and easing it by {row['eased_by']} would add about {gain}")
+        said.append(f"{name} binds{when}, and {easing} would {effect} up to about {gain}")
     if left := len(rows) - len(said):
         said.append(count(left, "more limit binds", "more limits bind"))
     return capital("; ".join(said)) + "."
@@ -101,11 +112,14 @@ def optimal_path(facts: Facts) -> list[str]:
 def ensemble(facts: Facts) -> list[str]:
     npv, table, failed = facts.summary["npv"], facts.table("ensemble_by_year"), facts.summary["failed"]
     draws = count(facts.summary["draws"] - failed, "random future (draw)", "random futures (draws)")
+    draws += f" that could be solved, out of {facts.summary['draws']:,}" * bool(failed)
     limit = "Each plan knows its own future, so no manager can expect to earn this much"
+    if "objective" in facts.summary:
+        limit = "Each plan knows its own future and pursues the scenario's objective, so its NPV is no ceiling"
     return [
-        f"In {draws}, the best plans have a mean {NPV} of {facts.amount(npv['mean'], 'npv')} {span(table['year'])}"
+        f"In {draws}, the best plan has a mean {NPV} of {facts.amount(npv['mean'], 'npv')} {span(table['year'])}"
         f"{facts.spread(npv)}.",
-        f"On average, the plan {first_catch(facts, table)}.",
+        f"On average, it {first_catch(facts, table)}.",
         ", and ".join(filter(None, [limit, facts.sampling(npv)])) + ".",
     ]
 

@@ -65,6 +65,8 @@ def draw(axes: Axes, panel: Panel) -> Legend:
     # Panels with several columns each have series of their own.
     is_own = len(panel.columns) > 1 and len(chart.y) > 1 and len(drawn) <= 4
     if own := (drawn if is_own else {}) | limits:
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high + 0.09 * min(len(own), 4) * (high - low))  # room for the legend
         axes.legend(own.values(), own, fontsize="x-small" if limits else "small", framealpha=0.7)
     return ({} if is_own else drawn) | shared
 

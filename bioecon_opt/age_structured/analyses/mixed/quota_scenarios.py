@@ -142,7 +142,7 @@ class QuotaScenarios(Analysis):
             *self._warnings(arrays, solved, quotas, year.lands),
         ]
         warnings += accounts.other_species_warnings(arrays, accounts.other_revenue_share(paths))
-        title = f"Landings in {arrays.years[0]} against the TAC"
+        title = "The first year's landings against the TAC"
         charts = (
             Chart(
                 "quota_scenarios",
