@@ -54,6 +54,11 @@ class Chart:
     def from_data(cls, data: Mapping[str, Any]) -> Chart:
         return cls(**{**data, "y": freeze(data["y"])})
 
+    def rows_of(self, table: pd.DataFrame) -> pd.DataFrame:
+        for column, value in self.where.items():
+            table = table[table[column] == value]
+        return table
+
 
 @dataclass(frozen=True)
 class Guide:

@@ -46,6 +46,7 @@ BELONGS_TO = {
 TABLES = {
     "comparison": "The cases' headline figures",
     "comparison_paths": "Each case's path",
+    "comparison_quantiles": "Each case's quantiles over the draws",
     "comparison_inputs": "The inputs that differ",
     "sweep": "Every combination",
     "ensemble": "Each draw",
@@ -167,6 +168,17 @@ KEYS = {
     "eased_by": "If eased by",
     "binding_limits.gain": "It would add up to",
     "policy_comparison.catch": "Mean yearly landings",
+    **{
+        f"{table}.{key}": f"Present value of {words}"
+        for table in ("fleets", "competition_fleets")
+        for key, words in [
+            ("revenue", "revenue"),
+            ("status_quo_revenue", "revenue under the status quo"),
+            ("gva", "GVA"),
+            ("status_quo_gva", "GVA under the status quo"),
+            ("other_revenue", "revenue from other species"),
+        ]
+    },
     "stock.ssb": "SSB",
     "stock.biomass": "Biomass",
     "stock.year": "First year",
@@ -273,7 +285,7 @@ CELLS = {
         "limits.previous_f": "The year before's f",
         "limits.previous_catch": "The year before's landings",
     },
-    "pattern": {"smooth": "No pulses", "pulse": "Pulses"},
+    "pattern": {"smooth": "No regular pulses", "pulse": "Pulses"},
     "status": {"Solve_Succeeded": "Solved", "Solved_To_Acceptable_Level": "Solved, to a looser tolerance"},
 }
 """By column, for cells that hold a key."""

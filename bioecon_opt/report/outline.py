@@ -126,6 +126,8 @@ def _section(record: Record, analysis: str, parts: list[str]) -> Section:
 def _is_idle(analysis: str, key: str, flat: Mapping[str, object]) -> bool:
     if analysis == "shadow_cost" and isinstance(flat[key], list):
         return True
+    if key == "pattern":  # "smooth" only says that no regular pulses were found
+        return flat[key] != "pulse"
     return key in _IDLE_KEYS or (key == "failed" and not flat[key]) or (key == "objective" and flat[key] == flat["npv"])
 
 

@@ -6,7 +6,7 @@ import math
 
 import pandas as pd
 
-from bioecon_opt.core.format import rounded
+from bioecon_opt.core.format import DIGITS, rounded
 from bioecon_opt.core.record import Record
 from bioecon_opt.report.answers.phrases import count
 from bioecon_opt.report.tables import Column, Table
@@ -28,7 +28,7 @@ def counted(record: Record, study: str | None = None) -> list[str]:
     same, differing, failed = ((paper["verdict"] == verdict) for verdict in ("reproduced", "differs", "failed"))
     far = (same & (paper["gap_percent"].abs() > _FAR_PERCENT + 1e-9)).sum()
     said = (
-        f"Of {len(paper)} published figures and statements, {count(same.sum(), 'is', 'are')} reproduced, "
+        f"Of {len(paper)} comparisons with published figures and statements, {count(same.sum(), 'is', 'are')} reproduced, "
         f"{count(differing.sum(), 'differs', 'differ')} for a stated reason, "
         f"and {count(failed.sum(), 'fails', 'fail')}."
     )
@@ -47,16 +47,17 @@ def opening(record: Record) -> list[str]:
     return [f"{studies[:1].upper()}{studies[1:]} computed afresh.", *counted(record)]
 
 
-def _values(rows: pd.DataFrame, column: str, heading: str) -> Column:
-    cells = [
-        ("yes" if value else "no")
-        if kind == "statement"
-        else f"{value:.0f}"
-        if year and 1900 < value < 2200
-        else rounded(value)
-        for value, kind, year in zip(rows[column], rows["kind"], rows["figure"].str.contains(r"\byear\b"), strict=True)
-    ]
-    return Column(heading, "", cells, True)
+def _values(rows: pd.DataFrame, column: str, heading: str, target: str) -> Column:
+    """With every digit of the `target` that is printed or checked, and no fewer than usual."""
+
+    def cell(value: float, aim: float, kind: str, figure: str) -> str:
+        if kind == "statement":
+            return "yes" if value else "no"
+        if "year" in figure and value % 1 == 0 and 1900 < value < 2200:
+            return f"{value:.0f}"
+        return rounded(value, next((n for n in range(DIGITS, 8) if float(f"{aim:.{n}g}") == aim), DIGITS))
+
+    return Column(heading, "", list(map(cell, rows[column], rows[target], rows["kind"], rows["figure"])), True)
 
 
 def tables(record: Record, study: str) -> list[Table]:
@@ -68,7 +69,7 @@ def tables(record: Record, study: str) -> list[Table]:
         ends = [Column(name.title(), "", rows[name].tolist()) for name in ("verdict", "note") if any(rows[name])]
         return Table(title, [Column("Figure or statement", "", rows["figure"].tolist()), *numbers, *ends])
 
-    published = _values(paper, "published", "Published"), _values(paper, "computed", "Computed"), gap
-    checked = _values(own, "check", "Check value"), _values(own, "computed", "Computed")
+    published = [*(_values(paper, name, name.title(), "published") for name in ("published", "computed")), gap]
+    checked = _values(own, "check", "Check value", "check"), _values(own, "computed", "Computed", "check")
     found = [table("Published beside computed", paper, *published), table("Our own checks", own, *checked)]
     return [table for table in found if table.row_count]

@@ -120,31 +120,38 @@ def _paths(records: Mapping[str, Record]) -> tuple[dict[str, pd.DataFrame], list
     own = {name: chart for name, record in records.items() if (chart := _path_chart(record))}
     if not own:
         return {}, [], set()
-    split, parts = any(chart.by for chart in own.values()), {}
-    for name, chart in own.items():
-        parts[name] = table = records[name].tables[chart.table].copy()
-        for column, value in chart.where.items():
-            parts[name] = table = table[table[column] == value].copy()
-        if split:
-            table["series"] = [f"{name}, {shown(value)}" for value in table[chart.by]] if chart.by else name
+    split = any(chart.by for chart in own.values())
+    paths = {name: _drawn_rows(records[name].tables[chart.table], chart, name, split) for name, chart in own.items()}
+    bands = {
+        name: _drawn_rows(records[name].tables[chart.bands], chart, name, split)
+        for name, chart in own.items()
+        if chart.bands
+    }
+    tables = {"comparison_paths": _stacked(paths)} | ({"comparison_quantiles": _stacked(bands)} if bands else {})
     charts: list[Chart] = []
     for x in dict.fromkeys(chart.x for chart in own.values()):
-        panels = tuple(dict.fromkeys(panel for chart in own.values() if chart.x == x for panel in chart.y))[:12]
-        first = next(chart for chart in own.values() if chart.x == x)
-        name, by = "comparison" + f"_{len(charts) + 1}" * bool(charts), "series" if split else "case"
+        alike = [chart for chart in own.values() if chart.x == x]
         charts.append(
             replace(
-                first,
-                name=name,
+                alike[0],
+                name="comparison" + f"_{len(charts) + 1}" * bool(charts),
                 title="The cases side by side",
                 table="comparison_paths",
-                y=panels,
-                by=by,
+                y=tuple(dict.fromkeys(panel for chart in alike for panel in chart.y))[:12],
+                by="series" if split else "case",
                 where={},
-                bands=first.bands if not split and not first.where else None,
+                bands="comparison_quantiles" if any(chart.bands for chart in alike) else None,
             )
         )
-    return {"comparison_paths": _stacked(parts)}, charts, {chart.table for chart in own.values()}
+    return tables, charts, {name for chart in own.values() for name in (chart.table, chart.bands) if name}
+
+
+def _drawn_rows(table: pd.DataFrame, chart: Chart, case: str, split: bool) -> pd.DataFrame:
+    """`split` says that some case has several lines, so that each line needs a name."""
+    table = chart.rows_of(table)
+    if not split:
+        return table
+    return table.assign(series=[f"{case}, {shown(value)}" for value in table[chart.by]] if chart.by else case)
 
 
 def _inputs(records: Mapping[str, Record]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import bioecon_opt as bo
 from bioecon_opt.core import bundled
 from bioecon_opt.core.format import rounded
+from bioecon_opt.core.record import Record
 from bioecon_opt.report import html as page
 from bioecon_opt.report.outline import outline
 from bioecon_opt.report.words import user_names
@@ -168,6 +169,28 @@ def test_draws_are_bands_between_their_quantiles(small):
     outer, inner = (band.get_paths()[0].vertices[:, 1] for band in panel(result, "ssb").collections[:2])
     for band, quantiles in [(outer, [0.05, 0.95]), (inner, [0.25, 0.75])]:
         assert np.unique(band.round(6)) == pytest.approx(np.unique(by_year.quantile(quantiles).round(6)))
+
+
+def test_a_comparison_keeps_each_cases_bands(small):
+    drawn = small.simulate(0.3, draws=10)
+    (band,) = panel(bo.compare({"Calm": small.simulate(0.3), "Drawn": drawn}), "ssb").collections
+    assert band.get_paths()[0].vertices[:, 1].max() == drawn.tables["simulation_quantiles"]["ssb"].max()
+
+
+def test_a_replication_counts_papers_and_checks_apart_and_quotes_them_whole():
+    rows = [
+        ("NPV", 12504, 12262.02, "reproduced"),
+        ("Harvest", 0.2, 0.184, "reproduced"),
+        ("Own", None, 1.5, "reproduced"),
+    ]
+    table = pd.DataFrame(rows, columns=["figure", "published", "computed", "verdict"]).assign(
+        study="a", check=1.5, note=""
+    )
+    result = bo.Result(Record({"a": {}}, {"replication": table}, findings={"a": "A study\nIt holds."}))
+    text = " ".join(repr(result).split())
+    for said in ["Of 2 comparisons", "one figure lies over 5%", "one row is our own check", "NPV 12,504 12,262 -1.9"]:
+        assert said in text
+    assert text.index("It holds.") < text.index("Published beside computed") < text.index("Our own checks")
 
 
 def test_a_simulated_model_has_quantiles_and_its_own_words():

@@ -257,7 +257,7 @@ class FeedbackAnalysis(Valued):
             charts.append(replace(charts[0], name="feedback_surface", kind="surface"))
             by = str(charts[0].x2)
             tables["feedback_sections"] = _sections(tables["feedback"], charts[0], by)
-            title = f"{charts[0].title}, at some values of {by}"
+            title = f"{charts[0].title}, in sections"
             charts.append(
                 Chart(
                     "feedback_sections",

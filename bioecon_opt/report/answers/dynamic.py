@@ -18,7 +18,7 @@ def optimal_path(facts: Facts) -> list[str]:
     length = "for all time" if summary["horizon"] is None else f"up to time {rounded(summary['horizon'])}"
     if "cycle" in summary:
         later = f"It settles into a cycle of {facts.amount(summary['cycle']['period'], 'period')}"
-        later += f", with on average {facts.levels(summary['cycle']['mean'])}."
+        later += f", with on average {facts.levels(means)}." if len(means := summary["cycle"]["mean"]) <= 3 else "."
     else:
         later = f"It ends with {facts.levels(summary['final_states'])}."
     return [

@@ -71,7 +71,7 @@ class Facts:
         return f", and 90% of the draws lie between {self.amount(npv['p05'], '')} and {self.amount(npv['p95'], 'npv')}"
 
     def sampling(self, npv: Mapping[str, float | None]) -> str:
-        if not npv["se"]:
+        if not npv["se"] or npv["p05"] == npv["p95"]:
             return ""
         return f"the mean has a standard error of {self.amount(npv['se'], 'npv', 2)}"
 

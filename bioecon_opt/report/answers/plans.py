@@ -38,6 +38,8 @@ def first_catch(facts: Facts, table: pd.DataFrame) -> str:
         return "keeps the fishery closed in every year"
     if closed:
         return f"keeps the fishery closed {when if closed == 1 else _in_years(spans(table['year'][:closed]))}"
+    if row["f"] < 1e-3 * table["f"].mean():
+        return f"keeps the fishery all but closed {when}"
     return f"lands {facts.amount(row['landings'], 'landings')} {when}, at a fishing mortality of {rounded(row['f'], 3)}"
 
 

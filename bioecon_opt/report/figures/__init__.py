@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.report.figures import kinds, series
-from bioecon_opt.report.figures.panel import Panel, literal, rows_where
+from bioecon_opt.report.figures.panel import Panel, literal
 from bioecon_opt.report.words import Words
 
 _MOST_PANELS = 40
@@ -30,7 +30,7 @@ class _Figure(Figure):
 
 
 def _panels(chart: Chart, record: Record, wanted: str | Sequence[str] | None) -> list[Panel]:
-    table, words = rows_where(record.tables[chart.table], chart), Words(record)
+    table, words = chart.rows_of(record.tables[chart.table]), Words(record)
     groups = list(table.groupby(chart.panels, sort=False))[:_MOST_PANELS] if chart.panels else [("", table)]
     found = [
         Panel(chart, record, words, rows, (columns,) if isinstance(columns, str) else columns, str(group))
@@ -74,7 +74,7 @@ def draw(chart: Chart, record: Record, wanted: str | Sequence[str] | None = None
         axes.set_title(
             literal(chart.title if alone else panel.title, 80 // across), fontsize="large" if alone else "medium"
         )
-    if chart.x == "year" and chart.kind in ("line", "steps") and panels:  # also where only some have a history
+    if chart.x == "year" and chart.kind in ("line", "steps") and 0 < len(panels) <= 4:  # also without a history
         ends = np.array([axes.get_xlim() for axes in figure.axes])
         for axes in figure.axes:
             axes.set_xlim(ends.min(), ends.max())

@@ -23,12 +23,6 @@ def literal(text: str, width: int = 80) -> str:
     return textwrap.fill(text, width, break_long_words=False).replace("$", r"\$")
 
 
-def rows_where(table: pd.DataFrame, chart: Chart) -> pd.DataFrame:
-    for column, value in chart.where.items():
-        table = table[table[column] == value]
-    return table
-
-
 @dataclass(frozen=True)
 class Panel:
     """`group` is the stock, fleet or the like that the panel is for, if the chart has one for each."""
@@ -57,9 +51,11 @@ class Panel:
 
     @property
     def y_label(self) -> str:
-        """A long one has its unit on a line of its own."""
-        label, name = self.label(self.columns), self.name(self.columns)
-        lines = [label] if len(label) <= 26 else [name, label.removeprefix(name).strip()]
+        """A long one has its unit on a line of its own, and leaves to the title what tells the panels apart."""
+        name, unit = self.name(self.columns), self.words.unit(self.columns[0], self.chart.table)
+        if len(name) > 28 and len(self.chart.y) > 1:
+            name = re.split(r"[,:] | \(|(?<=^Shadow price) of", name)[0]
+        lines = [label] if len(label := with_unit(name, unit)) <= 26 else [name, with_unit("", unit).strip()]
         return "\n".join(literal(line, 28) for line in lines if line)
 
     def in_legend(self, column: str) -> str:

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 
 from bioecon_opt.core.record import Guide
-from bioecon_opt.report.figures.panel import COLOURS, Panel, Thousands, literal, rows_where, tidy
+from bioecon_opt.report.figures.panel import COLOURS, Panel, Thousands, literal, tidy
 from bioecon_opt.report.tables import written
 
 Legend = dict[str, Artist | BarContainer]
@@ -114,7 +114,7 @@ def _bands(
     chart = panel.chart
     table = panel.record.tables.get(chart.bands or "")
     if table is not None and column in table:
-        table = rows_where(table if group is None else table[table[chart.by] == group], chart)
+        table = chart.rows_of(table if group is None else table[table[chart.by] == group])
         at = dict(list(table.groupby("quantile")))
         found: Legend = {}
         for low, high in [(0.05, 0.95), (0.25, 0.75)][: (1 + alone) * bool(at)]:
