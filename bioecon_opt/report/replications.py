@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
@@ -28,7 +29,8 @@ def counted(record: Record, study: str | None = None) -> list[str]:
     same, differing, failed = ((paper["verdict"] == verdict) for verdict in ("reproduced", "differs", "failed"))
     far = (same & (paper["gap_percent"].abs() > _FAR_PERCENT + 1e-9)).sum()
     said = (
-        f"Of {len(paper)} comparisons with published figures and statements, {count(same.sum(), 'is', 'are')} reproduced, "
+        f"Of {len(paper)} comparisons with published figures and statements, "
+        f"{count(same.sum(), 'is', 'are')} reproduced, "
         f"{count(differing.sum(), 'differs', 'differ')} for a stated reason, "
         f"and {count(failed.sum(), 'fails', 'fail')}."
     )
@@ -62,6 +64,7 @@ def _values(rows: pd.DataFrame, column: str, heading: str, target: str) -> Colum
 
 def tables(record: Record, study: str) -> list[Table]:
     paper, own = _rows(record, study)
+    own = own.replace({"verdict": {"reproduced": "passed"}})
     gaps = paper["gap_percent"].where(paper["kind"] != "statement")
     gap = Column("Gap to the paper", "%", ["" if math.isnan(v) else f"{round(v, 1) + 0.0:,.1f}" for v in gaps], True)
 
@@ -71,5 +74,8 @@ def tables(record: Record, study: str) -> list[Table]:
 
     published = [*(_values(paper, name, name.title(), "published") for name in ("published", "computed")), gap]
     checked = _values(own, "check", "Check value", "check"), _values(own, "computed", "Computed", "check")
-    found = [table("Published beside computed", paper, *published), table("Our own checks", own, *checked)]
+    found = [
+        table("Published beside computed", paper, *published),
+        replace(table("Our own checks", own, *checked), folded=True),
+    ]
     return [table for table in found if table.row_count]

@@ -51,6 +51,7 @@ class Table:
     keys: int = 1
     name: str = ""
     length: int = 0
+    folded: bool = False
 
     @property
     def row_count(self) -> int:
@@ -88,7 +89,7 @@ def written(value: object, key: str = "") -> str:
         return " to ".join(written(end, key.rpartition(".")[2]) or "no bound" for end in value)
     if isinstance(value, list | tuple):
         items = [" to ".join(written(end) for end in v) if isinstance(v, list) else written(v, key) for v in value]
-        return "; ".join(items if len(items) <= 6 else [*items[:5], f"and {len(items) - 5} more"])
+        return "; ".join(items if len(items) <= 6 else [*items[:5], "and more"])
     if isinstance(value, bool) or not isinstance(value, int | float):
         return shown(value)
     if key.rpartition(".")[2] in _LABELS:
@@ -156,7 +157,9 @@ def table_of(
             cells = [words.cell(column, v, name) if isinstance(v, str) else written(v, column) for v in values]
         unit = words.unit(column, name) if heading is None and name != "comparison_inputs" else ""
         found.append(Column(words.of(column, name) if heading is None else str(heading), unit, cells, kind in "iuf"))
-    return Table(words.title(name), found, _key_count(record, name, list(chosen)), name, len(whole))
+    return Table(
+        words.title(name), found, _key_count(record, name, list(chosen)), name, len(whole), len(whole) > _SHORT_ROWS
+    )
 
 
 def _key_count(record: Record, name: str, columns: Sequence[str]) -> int:
