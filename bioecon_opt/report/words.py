@@ -91,8 +91,11 @@ class Words:
                 return self._filled(glossary.AROUND[start], table, match[1])
         if not rest:
             return None
-        if first in ("evidence", "policies", "fleets", "options", "seasons"):
+        if first == "evidence":
             return self._parts(rest, table)
+        if first in ("policies", "fleets", "options", "seasons") and "." in rest:
+            owner, own = rest.split(".", 1)
+            return f"{owner}, {self.within(own, table)}", True
         if first in glossary.POINTS and first not in self._own:
             return f"{glossary.POINTS[first]}: {self.within(rest, table)}", False
         words, as_written = (glossary.LIMITS[first], False) if first in glossary.LIMITS else self._parts(first, table)
