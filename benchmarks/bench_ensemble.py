@@ -19,7 +19,7 @@ def _ours(name: str, draws: int, workers: int) -> Callable[[], Any]:
     fishery = bo.load(name).model
 
     def work() -> tuple[Any, float]:
-        # The first ensemble starts the workers, which a session does once.
+        # The first ensemble starts the workers, which a program does once.
         if workers > 1:
             fishery.ensemble(draws=8, starts=1, workers=workers)
         began = time.perf_counter()
