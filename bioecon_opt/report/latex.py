@@ -77,8 +77,7 @@ def _cells(column: Column, wrapped: bool) -> list[str]:
     if column.numeric:
         return [_number(cell, padding) for cell, padding in zip(column.cells, column.padding(), strict=True)]
     known = {cell: escape(cell, breakable=wrapped) for cell in set(column.cells)}
-    # The group keeps \raggedright from changing the meaning of the row's end.
-    return [rf"{{\raggedright\strut{{}}{known[cell]}\strut\par}}" if wrapped else known[cell] for cell in column.cells]
+    return [rf"\raggedright {known[cell]}" if wrapped and cell else known[cell] for cell in column.cells]
 
 
 def _longtable(table: Table, room: float, caption: str) -> list[str]:
@@ -91,13 +90,15 @@ def _longtable(table: Table, room: float, caption: str) -> list[str]:
         for column, width, wraps in zip(table.columns, widths, wrapped, strict=True)
     )
     head = [r"\toprule", " & ".join(map(_heading, table.columns, widths)) + r" \\", r"\midrule"]
+    # In the last column, \raggedright changes the meaning of the usual end of a row.
+    end = r" \tabularnewline" if wrapped[-1] else r" \\"
     rows = zip(*map(_cells, table.columns, wrapped), strict=True)
     return [
         rf"\begin{{longtable}}{{@{{}}{kinds}@{{}}}}",
         *([caption + r" \\", *head, r"\endfirsthead"] if caption else []),
         *head,
         r"\endhead",
-        *(" & ".join(row) + r" \\" for row in rows),
+        *(" & ".join(row) + end for row in rows),
         r"\bottomrule",
         r"\end{longtable}",
     ]

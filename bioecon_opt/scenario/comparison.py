@@ -61,7 +61,7 @@ def comparison(cases: Mapping[str, Case]) -> Record:
             *overridden(tables["comparison_inputs"].iloc[:, 0], [flatten(r.inputs) for r in records.values()]),
         ),
         tuple(charts),
-        {**about.units, **units},
+        {**about.units, **_unshared_units(solved), **units},
         f"{about.title}: comparison of cases" if about.title and len(titles) == 1 else "Comparison of cases",
         equations=next(
             (r.equations for r in records.values() if all(o.equations == r.equations for o in records.values())), ()
@@ -209,6 +209,12 @@ def _warnings(cases: Mapping[str, Case]) -> list[str]:
     if len(leading := dict.fromkeys(name for r in solved.values() for name in analyses_in(r.summary)[:1])) > 1:
         found.append(f"The cases' headlines come from different analyses: {', '.join(leading)}.")
     return found
+
+
+def _unshared_units(solved: Mapping[str, Record]) -> dict[str, str]:
+    """Where the cases measure a quantity differently, no one unit may stand over its column."""
+    units = [record.units for record in solved.values()]
+    return {key: "" for own in units for key in own if any(other.get(key, own[key]) != own[key] for other in units)}
 
 
 def _guides(solved: Mapping[str, Record]) -> tuple[Guide, ...]:

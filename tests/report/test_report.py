@@ -114,6 +114,13 @@ def test_sentences_do_not_claim_too_much(small):
     assert "different horizons" in opening(cases)[-1]
 
 
+def test_gains_in_different_objectives_share_no_unit(small):
+    fishery = small.replace({"units.money": "kEUR", "limits.f_max": 0.05})
+    plain, own = (fishery.replace({"objective": goal}).optimal_path(starts=1) for goal in ("profit", "log(landings)"))
+    assert "kEUR" in bo.compare({"A": plain, "B": plain}).to_latex("binding_limits")
+    assert "kEUR" not in bo.compare({"A": plain, "B": own}).to_latex("binding_limits")
+
+
 def test_a_chance_at_a_time_is_not_a_chance_by_that_time():
     model = bo.load(bundled.files("models/templates", ".toml")["discrete"]).model
     for ever, words in [(False, "x < 60 at time 2 is"), (True, "x < 60 at any time up to 2 is")]:

@@ -78,10 +78,9 @@ class AnyOptimalPath(Averaged):
             "evidence": {**_evidence(optimum), "simulated_npv": simulated, "solver": model.solver.name},
         }
         # The prices are in the objective's unit, which is the user's to know.
-        units = dict.fromkeys(["fish_value", "shadow_price"], "") if _in_own_units(simulator) else {}
-        units |= (
-            {} if _in_own_units(simulator) else dict.fromkeys(["objective", "binding_limits.gain"], model.units.money)
-        )
+        units = dict.fromkeys(["fish_value", "shadow_price", "binding_limits.gain"], "")
+        if not _in_own_units(simulator):
+            units = dict.fromkeys(["objective", "binding_limits.gain"], model.units.money)
         return Record(
             summary={"optimal_path": summary},
             tables={**tables, **own.tables},
