@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import bioecon_opt as bo
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.floats(0.1, 0.4), st.booleans(), st.floats(0, 1))
 def test_fishing_at_fmsy_ends_at_msy(small, mortality, plus_group, timing):
@@ -32,6 +33,7 @@ def compare(model, **settings):
     return model.policy_comparison(workers=1, **{"draws": 6} | settings)
 
 
+@pytest.mark.slow
 def test_no_policy_within_the_limits_beats_perfect_foresight(small):
     policies = {
         "f": {"type": "constant_f", "f": 0.15},
@@ -64,6 +66,7 @@ def test_reoptimising_falls_back_aloud(small):
     assert "fell back" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_tuning_keeps_the_risk_limit(small):
     def tuned(**keys):
         policies = {"f": {"type": "constant_f", "tune": True}}

@@ -67,6 +67,7 @@ def test_every_table_of_a_plan_comes_from_the_solved_model(twins):
     assert_same(ours, theirs, "shadow_prices", ["year", "shadow_price"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_an_ensemble_honours_an_extension(twins, workers):
     ours, theirs = twins
@@ -146,6 +147,7 @@ def test_a_faulty_extension_is_named(short):
         short.extend(careless).optimal_path()
 
 
+@pytest.mark.slow
 def test_plaice_with_a_plant_gives_the_independent_value_in_every_draw(shared):
     keys = {"years": 30, "limits.catch_change": None, "limits.previous_catch": None, "limits.f_change": 0.2}
     fishery = bo.load(shared / "examples" / "plaice.toml", keys | {"shadow_cost": None}).model

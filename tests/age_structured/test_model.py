@@ -92,6 +92,7 @@ def test_optimiser_simulator_and_full_model_agree(small, changes):
     assert found != pytest.approx(npv(small), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("money", "count"), [(1e-2, 1), (1e8, 1), (1, 1e6), (1e4, 1e-5)])
 def test_other_units_give_the_same_plan(small, solver, money, count):
     base = small.replace({"limits.min_ssb": 6000, "limits.catch_change": 0.1, "solver": solver})

@@ -58,6 +58,7 @@ def test_elasticities_agree_with_finite_differences(short, key, value, others):
     assert found[COLUMNS].tolist() == pytest.approx(differences(fishery, key, value), abs=2e-4)
 
 
+@pytest.mark.slow
 def test_the_ends_are_runs_with_the_input_changed(short):
     result = short.sensitivity(keys=["economics.price"], change=0.2, starts=1, workers=2)
     ends = [outputs(short.replace({"economics.price": price}))[0] for price in (1.6, 2.4)]

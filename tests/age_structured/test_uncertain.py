@@ -70,6 +70,7 @@ def test_replanning_sees_the_stock_but_not_the_inputs(known):
         assert f[t] == pytest.approx(rest.summary["optimal_path"]["first_year"]["f"], rel=1e-4, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_factors_have_the_moments_that_were_asked_for(known):
     laws = {"economics.price": {"cv": 0.4}, "stock.numbers": {"cv": 0.2, "by_age": True, "correlation": 0.6}}
     table = known.replace({"years": 2, "uncertain": laws}).simulate(0.2, draws=1500).tables["simulation_draws"]

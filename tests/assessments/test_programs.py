@@ -169,6 +169,7 @@ def test_each_program_is_known_by_its_content(tmp_path, program, packing):
     assert found.evidence["gap_percent"].abs().max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", FILES)
 def test_the_engine_repeats_the_last_year_with_the_files_own_curve(tmp_path, program):
     found = bo.read_stock(saved(tmp_path, FILES[program]))
@@ -255,6 +256,7 @@ def test_an_archive_past_the_limit_is_refused(tmp_path, monkeypatch, packing):
         bo.read_stock(saved(tmp_path, FILES["Stock Synthesis"] + b"\n" * 10**6, packing))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", FILES)
 @settings(max_examples=50)
 @given(

@@ -224,12 +224,14 @@ def test_forecast_years_are_left_out_aloud(folder, frames):
     assert any("2022-2024 are a forecast" in note for note in model.stock.notes)
 
 
+@pytest.mark.slow
 def test_a_stored_result_does_not_need_the_files(folder, tmp_path):
     result = bo.Scenario(fishery(folder), reference_points={}).run(out=tmp_path / "out")
     folder.rename(tmp_path / "gone")
     assert bo.load(tmp_path / "out").run().summary == result.summary
 
 
+@pytest.mark.slow
 def test_inspect_offers_a_scenario_that_runs(bioecon, bream, tmp_path):
     found = json.loads(bioecon("inspect", bream, "--json", "--set", "fbar_ages=[3,5]").stdout)
     assert found["ssb"]["1995"] == pytest.approx(bo.read_stock(bream).ssb[1995])
@@ -266,6 +268,7 @@ def test_units_given_to_the_reader_reach_the_fishery(bream):
         fishery(found, {"numbers": "ones"})
 
 
+@pytest.mark.slow
 def test_a_copy_is_what_the_constructor_gives(folder, tmp_path):
     base = fishery(folder)
     changes = [{"average_years": 3}, {"year": 2010}, {"fbar_ages": (2, 4)}, {"maturity": 0.5}, {"first_age": 2}]

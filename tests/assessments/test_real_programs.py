@@ -50,6 +50,7 @@ def test_each_stock_of_a_list_gives_its_ssb_and_a_plan(shared, suggested, name):
     assert plan.summary["optimal_path"]["npv"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "point", "stated"),
     [

@@ -31,6 +31,7 @@ def says(result, text):
     return any(text in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", [*sorted((SAMPLES / "rdata").iterdir()), SAMPLES / "rdata/unnamed/.RData"], ids=str)
 def test_a_stock_is_read_whatever_surrounds_it(suggested, path):
     result = suggested(path)
@@ -65,6 +66,7 @@ def test_harvest_rates_do_not_pass_for_f(tmp_path, unit, refused):
         assert says(bo.read_stock(tmp_path / "a.RData"), "unit of harvest is 'NA'")
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(place=st.floats(0, 1, exclude_max=True), junk=st.binary(max_size=4), cut=st.booleans())
 def test_a_garbled_r_file_is_read_or_refused(tmp_path_factory, place, junk, cut):
@@ -84,6 +86,7 @@ def test_the_stocks_own_range_gives_the_ages_of_f(suggested):
     assert "f (per year, ages 4-5)" in result.to_markdown("simulation")
 
 
+@pytest.mark.slow
 def test_a_gap_costs_the_history_one_year(suggested, tmp_path):
     result = suggested(SAMPLES / "one_gap")
     assert result.tables["recruitment"]["year"].tolist() == [*range(2004, 2012)]
@@ -146,6 +149,7 @@ def test_north_sea_cod_gets_a_curve_that_its_data_support(shared, suggested):
     assert np.nanmax(unbounded.tables["equilibrium"]["ssb"]) < 3 * record
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "ssb", "doubted"),
     [("codNS", 54_786.85, False), ("saiIC", 111_866.6, True), ("solKA", 1612.778, True), ("saiFO", 55_251.02, False)],

@@ -76,6 +76,7 @@ def test_serial_correlation_through_a_state(fish_war):
     )
 
 
+@pytest.mark.slow
 def test_two_controls_with_a_joint_limit_agree_with_the_path():
     model = bo.DiscreteModel(
         discount_factor=0.9,

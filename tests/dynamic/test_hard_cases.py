@@ -17,6 +17,7 @@ def allee(initial, rate):
     return bo.ContinuousModel(discount_rate=rate, payoff="h", states=states, controls={"h": [0, 400]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [None, 40])
 def test_fishing_out_is_found_where_it_pays(horizon):
     def empty(t, x):

@@ -174,6 +174,7 @@ def ruined(drift, volatility, initial):
     return model.simulate(policy, draws=4000, check_step=False).summary["simulation"]["npv"]
 
 
+@pytest.mark.slow
 def test_a_stock_that_noise_ends_within_a_step_earns_no_more():
     rate = (0.5 + np.sqrt(0.25 + 2 * 0.05 * 4)) / 4
     npv = ruined("0.5 - h", "2", 3)

@@ -45,6 +45,7 @@ def test_an_impulse_that_never_runs_out_is_refused(clark):
         endless.feedback()
 
 
+@pytest.mark.slow
 def test_two_states_agree_with_collocation_and_the_steady_state(predator_prey):
     policy = predator_prey.feedback(points=80)
     assert policy.value() == pytest.approx(predator_prey.optimal_path().summary["optimal_path"]["npv"], rel=1e-3)
@@ -53,6 +54,7 @@ def test_two_states_agree_with_collocation_and_the_steady_state(predator_prey):
     assert (end["final_x"], end["final_y"]) == pytest.approx((rest["x"], rest["y"]), abs=500 / 79)  # one cell
 
 
+@pytest.mark.slow
 def test_interacting_controls(gompertz, gompertz_value):
     """Two fleets with log utility each take half of the single fleet's catch."""
     fleets = gompertz.replace(
@@ -88,6 +90,7 @@ def test_correlation_that_the_grid_cannot_hold_is_refused():
         linear_quadratic(2, 0.9).feedback(points={"x": 20, "y": 60})
 
 
+@pytest.mark.slow
 def test_periodic_policy_agrees_with_collocation(cyclical):
     model = cyclical.replace({"parameters.amplitude": 0.12})
     policy = model.feedback(check_grid=False)
@@ -146,6 +149,7 @@ def test_myopic_policy(predator_prey):
     assert chosen["b"] == pytest.approx([22.5, 22.5], abs=0.01)
 
 
+@pytest.mark.slow
 def test_simulation_agrees_with_the_grid(predator_prey):
     model = predator_prey.replace({"states.x.volatility": "0.2 * x", "states.y.volatility": "0.15 * y"})
     policy = model.feedback(points=60, check_grid=False)

@@ -54,6 +54,7 @@ def test_periodic_optimum_is_the_singular_path(cyclical):
     assert cycle["F"].to_numpy() == pytest.approx([target(t) for t in cycle["t"]], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_falling_discount_rate():
     """A cake eaten with log utility is eaten in proportion to the discount factor, here 1 / (1 + t)^2."""
     cake = bo.ContinuousModel(
@@ -118,6 +119,7 @@ def test_a_tight_tolerance_tightens_the_solver(cyclical):
     assert path.summary["optimal_path"]["evidence"]["intervals"] < 2000
 
 
+@pytest.mark.slow
 def test_refinement_that_stalls_is_given_up(clark):
     loose = clark.replace({"solver.options.tol": 1e-3, "solver.options.compl_inf_tol": 1.0})
     with pytest.raises(bo.NotConvergedError, match="tolerance") as error:

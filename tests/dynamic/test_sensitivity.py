@@ -26,6 +26,7 @@ def differences(model, key, value, step=1e-3, **settings):
     return np.log(outputs(1 + step) / outputs(1 - step)) / (2 * step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "settings"),
     [

@@ -15,6 +15,7 @@ def test_ode_meets_the_closed_form(gompertz, gompertz_value):
     assert result.summary["simulation"]["npv"]["mean"] == pytest.approx(gompertz_value(300, 0), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_sde_meets_the_closed_form_and_shares_its_draws(gompertz, gompertz_value):
     policies = {"best": effort(0.45), "again": lambda t, s: {"h": 0.45 * s["x"]}, "less": effort(0.4)}
     found = gompertz.simulate(policies=policies, draws=500, seed=3, step=0.5).summary["simulation"]["policies"]

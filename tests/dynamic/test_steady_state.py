@@ -11,6 +11,7 @@ def steady(model):
     return model.steady_state().summary["steady_state"]
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.floats(0.1, 1.5), st.integers(-4, 9))
 def test_gompertz_in_any_units(gompertz, r, power):
@@ -86,6 +87,7 @@ def test_no_linear_rule_at_a_bound(fish_war, two_seasons):
         two_seasons.linear_rule()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [0.8, 0.9])
 def test_a_sated_market_rests_at_the_larger_stock(power):
     """Price meets cost at a catch that two stocks can sustain. The flat optimum is hard on the path's solver."""

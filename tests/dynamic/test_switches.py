@@ -26,6 +26,7 @@ def test_the_optimum_stays_on_the_good_side_of_a_tipping_point(test):
     assert replayed == pytest.approx(npv, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_steady_state_on_a_kink():
     model = yearly("min(2 * s, 100)")
     found = model.steady_state(starts=4).summary["steady_state"]

@@ -85,6 +85,7 @@ def test_the_answer_is_right_or_there_is_an_error(seed):
     assert not distance(seed) > 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [60, pytest.param(600, marks=pytest.mark.slow)])
 def test_errors_are_rare(solver, count):
     distances = np.array([distance(seed, solver) for seed in range(count)])

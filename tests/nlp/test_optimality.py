@@ -40,6 +40,7 @@ def test_a_wrong_scaling_factor(m, factor):
     assert bo.solve(m).objective == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("big", [1e6, 1e9, 1e10])
 @pytest.mark.parametrize("at", [0, 1])
 def test_a_huge_coefficient_hides_no_breach(m, solver, big, at):

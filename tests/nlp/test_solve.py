@@ -198,6 +198,7 @@ def test_solver_factory_loads_values_and_duals(solver):
     assert m.dual[m.product] == pytest.approx(0.5522937, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["bioecon_opt, pyomo.environ", "pyomo.environ, bioecon_opt"])
 def test_registration_in_either_import_order(order):
     code = f"import {order}; print(pyomo.environ.SolverFactory('bioecon_ipopt').available())"

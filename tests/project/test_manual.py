@@ -47,6 +47,7 @@ def test_python_examples(page, elsewhere, as_the_page_says, capsys):
     assert capsys.readouterr().out or len(list(elsewhere.iterdir())) > 1
 
 
+@pytest.mark.slow
 @pages_with("toml")
 def test_scenario_examples(page, as_the_page_says):
     for text in blocks(page, "toml"):

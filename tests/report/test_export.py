@@ -132,6 +132,7 @@ def test_a_workbook_without_a_seal_is_still_replaced(small, tmp_path):
     assert "scan" in openpyxl.load_workbook(small.scan().export(path)).sheetnames
 
 
+@pytest.mark.slow
 def test_an_input_longer_than_excels_rows_is_wrapped(tmp_path):
     state = bo.State(range=(0, 2000), initial=300, next="1.1 * (x - h)")
     model = bo.DiscreteModel(discount_factor=0.95, payoff="h", states={"x": state}, controls={"h": (0, "x")})

@@ -29,6 +29,7 @@ def npv(scenario):
     return scenario.run().summary["optimal_path"]["npv"]
 
 
+@pytest.mark.slow
 def test_a_file_gives_a_row_for_each_case_and_can_be_run_again(short, tmp_path):
     short.run(out=tmp_path / "base")
     (tmp_path / "cases.toml").write_text(FILE)
@@ -85,6 +86,7 @@ def test_cases_of_a_discrete_model(analysis):
     assert all(result.plot(name).axes for name in result.figures)
 
 
+@pytest.mark.slow
 def test_the_command_takes_files_and_result_folders(short, bioecon, tmp_path):
     short.run(out=tmp_path / "base")
     (tmp_path / "dear.toml").write_text('extends = "base"\neconomics.price = 3')
@@ -106,6 +108,7 @@ def test_the_bundled_mackerel_cases_are_the_chapters_scenarios():
         assert {**case._settled_inputs(), "title": ""} == {**alone._settled_inputs(), "title": ""}
 
 
+@pytest.mark.slow
 def test_plaice_gives_the_independent_values(shared):
     result = bo.load(shared / "examples" / "plaice_cases.toml", {"optimal_path.starts": 1}).run(workers=1)
     expected = [

@@ -16,6 +16,7 @@ def test_the_main_job(bioecon, tmp_path):
     assert {"optimal_path.csv", "summary.json", "scenario.toml", "report.html", "optimal_path.svg"} <= names
 
 
+@pytest.mark.slow
 def test_new_then_run_with_json_alone_on_standard_output(bioecon, solver):
     assert bioecon("new", "cod").returncode == 0
     changes = ["--set", "optimal_path.starts=1", "--set", "solver.profile=verbose", "--solver", solver]
@@ -25,6 +26,7 @@ def test_new_then_run_with_json_alone_on_standard_output(bioecon, solver):
     assert bioecon("new", "cod").returncode == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
@@ -46,6 +48,7 @@ def test_expected_errors_are_short(bioecon, tmp_path, arguments, status, message
     assert len(done.stderr.splitlines()) < 8
 
 
+@pytest.mark.slow
 def test_list_and_solvers(bioecon):
     assert "mackerel-sc" in bioecon("list").stdout
     assert json.loads(bioecon("solvers", "--json").stdout)[0] == {
@@ -63,6 +66,7 @@ def test_help_imports_no_numerical_library():
     assert not [name for name in ("numpy", "scipy", "pandas", "casadi", "pyomo") if f" {name}\n" in done.stderr]
 
 
+@pytest.mark.slow
 def test_inspect_saves_its_scenario_but_replaces_no_file(bioecon, root, tmp_path):
     done = bioecon("inspect", root / "examples/slate_ling", "--out", "mine.toml")
     assert (tmp_path / "mine.toml").read_text() in done.stdout

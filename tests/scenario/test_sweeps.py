@@ -62,6 +62,7 @@ def test_an_age_structured_sweep(small, compiled, key, values):
     assert_one_program_serves(bo.Scenario(small.replace(LIMITED), optimal_path={"starts": 1}), key, values, compiled)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("continuous", [True, False])
 @pytest.mark.parametrize(
     ("key", "values"),

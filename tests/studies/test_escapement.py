@@ -45,6 +45,7 @@ def test_proposition_3_each_condition_is_needed(name):
     assert max(abs(found["A"]), abs(found["B"])) > 0.01
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(profits)
 def test_proposition_4_with_independent_shocks_only_the_stock_counts(profit):
@@ -101,6 +102,7 @@ def test_other_forms_reach_the_bellman_policy():
     assert policy(s=rule["s"], z=1)["x"] == pytest.approx(rule["x"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_rule_in_levels_can_end_the_stock_and_says_so():
     model = fishery(**RISKY)
     levels, logs = escapement_rule(model, starts=2), escapement_rule(model, "logs", starts=2)

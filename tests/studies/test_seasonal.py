@@ -20,6 +20,7 @@ def policy(model):
     return model.feedback(points=200, check_grid=False)
 
 
+@pytest.mark.slow
 def test_the_cycle_without_a_grid():
     cycle = bo.load("seasonal-mmh").model.steady_state().summary["steady_state"]
     assert dict(cycle["states"]) == pytest.approx({"x": 315.507, "y": 602.144}, abs=5e-4)

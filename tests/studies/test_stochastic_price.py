@@ -18,6 +18,7 @@ def model_at(sigma, **changes):
     return bo.load("stochastic-price", {"parameters.sigma_x": sigma, "parameters.sigma_y": sigma, **changes}).model
 
 
+@pytest.mark.slow
 def test_the_scenario_solves_the_printed_model():
     result = bo.load("stochastic-price").run()
     assert result.summary["steady_state"]["states"] == pytest.approx({"x": 2278.02, "y": 10.367}, rel=5e-5)

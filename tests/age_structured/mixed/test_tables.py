@@ -111,6 +111,7 @@ def test_a_column_that_is_not_read_is_named(tables):
     assert "'fixd_cost' is not read. Did you mean 'fixed_cost'?" in " ".join(fishery.simulate().warnings)
 
 
+@pytest.mark.slow
 def test_inspect_offers_a_scenario_that_runs(tables, tmp_path, bioecon):
     (tmp_path / "tables").mkdir()
     done = bioecon("inspect", saved(tables, tmp_path / "tables"), "--json")
