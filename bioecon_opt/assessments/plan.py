@@ -11,6 +11,7 @@ import pandas as pd
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.assessment import FROM_PYTHON, Assessment, ReadPath, read_stock, reading_of
+from bioecon_opt.assessments.past_fishing import past_fishing
 from bioecon_opt.assessments.stated import OF_A_FLEET, Stated, together
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
@@ -309,15 +310,9 @@ class Plan:
         entries["plus_group"] = plus
         if history := self.history(aligned, units):
             years = range(history["first_year"], history["first_year"] + len(history["ssb"]))
-            past = self._past_fishing(sexes, units).loc[: self._last_data_year].reindex(years)
+            past = past_fishing(sexes, entries.get("fbar_ages"), units).loc[: self._last_data_year].reindex(years)
             entries["history"] = history | past.dropna(axis=1, how="all").to_dict("list")
         return entries
-
-    def _past_fishing(self, sexes: list[Aligned], units: Units) -> pd.DataFrame:
-        """The mean F by year, and the landings that follow from the tables."""
-        if not (ages := self._entries.get("fbar_ages")):
-            return pd.DataFrame(index=sexes[0].years)
-        return pd.DataFrame({"f": sexes[0].fbar(ages), "landings": sum(map(_landings, sexes)) * units.to_biomass})
 
     def history(self, aligned: Aligned, units: Units) -> dict[str, Any] | None:
         """The keys of [stock.history], up to the plan's first year."""
@@ -340,16 +335,3 @@ class Plan:
             self.remarks.append(f"The stock's history lacks SSB or recruits in {spans(gaps)}.")
         spawners, recruits = past.T.to_numpy().tolist()
         return {"first_year": int(past.index[0]), "ssb": spawners, "recruits": recruits}
-
-
-def _landings(sex: Aligned) -> pd.Series:
-    """In numbers times weight, by Baranov's equation."""
-    # A fresh reading, since what it remarks on has no bearing on the plan.
-    table = Aligned(sex.found, {}).table
-    weights = (table(role) for role in ("landing_weight", "catch_weight", "stock_weight"))
-    weight, share = next((own for own in weights if own is not None), None), table("landed_share")
-    numbers, fishing, natural = (table(role) for role in ("numbers", "fishing_mortality", "natural_mortality"))
-    if numbers is None or fishing is None or natural is None or weight is None:
-        return pd.Series(np.nan, sex.years)
-    landed = numbers * fishing / (fishing + natural) * -np.expm1(-fishing - natural) * (1 if share is None else share)
-    return (landed * weight).mask((fishing == 0) | (landed == 0), 0.0).sum(axis=1, skipna=False)

@@ -28,6 +28,19 @@ FORMAT = 1
 _MANIFEST = "result.json"
 _DRAFT, _COMPLETE = ".bioecon-draft", ".bioecon-complete"
 _ALWAYS = (_MANIFEST, "summary.json", "scenario.toml", "report.html")
+# The fields of a record that JSON holds without conversion.
+_AS_THEY_ARE = (
+    "title",
+    "warnings",
+    "remarks",
+    "findings",
+    "units",
+    "names",
+    "own_names",
+    "equations",
+    "seed",
+    "versions",
+)
 _OUR_NAME = re.compile(r"(figures/)?\w[\w.-]*")
 # A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -112,10 +125,8 @@ def _write_files(record: Record, path: Path) -> list[str]:
         (path / "scenario.toml").write_text(tomli_w.dumps(record.inputs), encoding="utf-8")
     names = sorted([_MANIFEST, *(p.relative_to(path).as_posix() for p in path.rglob("*") if p.is_file())])
     manifest = {"written_by": "bioecon_opt", "format": FORMAT, "files": names, "tables": types}
-    manifest |= {name: getattr(record, name) for name in ("title", "warnings", "units", "names", "seed", "versions")}
-    manifest |= {"own_names": record.own_names}
-    manifest |= {"equations": record.equations, "charts": [asdict(chart) for chart in record.charts]}
-    manifest |= {"findings": record.findings, "remarks": record.remarks, "guides": list(map(asdict, record.guides))}
+    manifest |= {name: getattr(record, name) for name in _AS_THEY_ARE}
+    manifest |= {"charts": list(map(asdict, record.charts)), "guides": list(map(asdict, record.guides))}
     (path / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
     return names
 

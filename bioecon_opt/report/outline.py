@@ -11,7 +11,7 @@ from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.report import answers, glossary, replications
 from bioecon_opt.report.answers.phrases import without_trace
 from bioecon_opt.report.answers.plans import closed_years
-from bioecon_opt.report.tables import Column, Table, table_of, written
+from bioecon_opt.report.tables import Column, Table, default_columns, table_of, written
 from bioecon_opt.report.words import Words
 
 # By analysis: the tables that hold its answer, and the parts of its summary that they make idle ("" for all).
@@ -110,7 +110,7 @@ def _section(record: Record, analysis: str, parts: list[str]) -> Section:
         grid for heading in ("stocks", "fleets", "seasons") if (grid := _by_owner(record, analysis, rest, heading))
     ]
     tables = [table_of(record, name, _answer_columns(record, name), rows=_MOST_ROWS) for name in names]
-    whole = {table.name for table in tables if len(table.columns) == len(table_of(record, table.name, rows=1).columns)}
+    whole = {table.name for table in tables if len(table.columns) == len(default_columns(record, table.name))}
     return Section(
         analysis,
         glossary.ANALYSES.get(analysis, analysis),
@@ -172,9 +172,7 @@ def _answer_columns(record: Record, name: str) -> list[str]:
     table = record.tables[name]
     if name == "sweep":
         return answers.sweep_columns(record)
-    if name == "comparison_inputs":
-        return list(table)
-    filled = [own for own in table if (table[own].notna() & (table[own] != "")).any()]
+    filled = default_columns(record, name)
     if name == "comparison":
         filled = filled[:5] + [own for own in filled[5:] if not own.endswith("_difference")]
     if name == "comparison" and "objective" in table and table["objective"].equals(table["npv"]):

@@ -11,8 +11,15 @@ from bioecon_opt.core.format import DIGITS, rounded
 from bioecon_opt.core.record import Record
 from bioecon_opt.report.answers.phrases import count
 from bioecon_opt.report.tables import Column, Table
+from bioecon_opt.report.words import capital
 
-_FAR_PERCENT = 5
+FAR = 5
+"""The gap to the paper, in percent, beyond which a row needs a reason to count as reproduced."""
+
+
+def is_far(gap_percent: float | pd.Series) -> bool | pd.Series:
+    """A gap of exactly `FAR` must not tip over by its last bit."""
+    return abs(gap_percent) > FAR + 1e-9
 
 
 def _rows(record: Record, study: str | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -27,7 +34,7 @@ def _rows(record: Record, study: str | None = None) -> tuple[pd.DataFrame, pd.Da
 def counted(record: Record, study: str | None = None) -> list[str]:
     paper, own = _rows(record, study)
     same, differing, failed = ((paper["verdict"] == verdict) for verdict in ("reproduced", "differs", "failed"))
-    far = (same & (paper["gap_percent"].abs() > _FAR_PERCENT + 1e-9)).sum()
+    far = (same & is_far(paper["gap_percent"])).sum()
     said = (
         f"Of {len(paper)} comparisons with published figures and statements, "
         f"{count(same.sum(), 'is', 'are')} reproduced, "
@@ -36,7 +43,7 @@ def counted(record: Record, study: str | None = None) -> list[str]:
     )
     if far:
         said = (
-            f"{said} Among the reproduced, {count(far, 'figure lies', 'figures lie')} over {_FAR_PERCENT}% from the "
+            f"{said} Among the reproduced, {count(far, 'figure lies', 'figures lie')} over {FAR}% from the "
             "printed value, for the reason in the row's note."
         )
     missed = (own["verdict"] == "failed").sum()
@@ -46,7 +53,7 @@ def counted(record: Record, study: str | None = None) -> list[str]:
 
 def opening(record: Record) -> list[str]:
     studies = count(len(record.summary), "published study was", "published studies were")
-    return [f"{studies[:1].upper()}{studies[1:]} computed afresh.", *counted(record)]
+    return [f"{capital(studies)} computed afresh.", *counted(record)]
 
 
 def _values(rows: pd.DataFrame, column: str, heading: str, target: str) -> Column:

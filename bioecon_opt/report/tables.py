@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -15,7 +15,7 @@ from bioecon_opt.report.words import Words, with_unit
 
 # Whole numbers that name something, and so take no separator.
 _LABELS = ("year", "age", "draw", "seed", "fbar_ages", "failed_draws", "first_year")
-_ALONG = ("year", "t", "age", "draw", "quantile", "f")
+_ALONG = ("year", "t", "age", "draw")
 _SHORT_ROWS = 40
 _MOST_DIGITS = 15
 _NUMBER = re.compile(r"-?[\d,]+(\.\d+(?:e-?\d+)?)?")
@@ -104,28 +104,33 @@ def _without_noise(frame: pd.DataFrame, name: str) -> pd.Series:
     return values.mask(values.abs() < 1e-6 * size, 0.0)
 
 
-def _chosen(frame: pd.DataFrame, columns: Columns) -> dict[str, str | None]:
-    """Each column with its heading, where the user gave one. By default, all that hold anything."""
-    if columns is None:
-        return {name: None for name in frame if frame.empty or (frame[name].notna() & (frame[name] != "")).any()}
-    chosen = (
-        dict(columns)
-        if isinstance(columns, Mapping)
-        else dict.fromkeys([columns] if isinstance(columns, str) else columns)
-    )
-    for name in chosen:
+def _require(frame: pd.DataFrame, names: Iterable[str], argument: str) -> None:
+    for name in names:
         if name not in frame:
-            raise InputError(f"the table has no column '{name}'. {suggest(name, frame.columns)}", "columns")
-    if not chosen:
+            raise InputError(f"the table has no column '{name}'. {suggest(name, frame.columns)}", argument)
+
+
+def default_columns(record: Record, name: str) -> list[str]:
+    """Those that hold anything. A case that changes no input still has its column among the inputs."""
+    frame = record.tables[name]
+    if frame.empty or name == "comparison_inputs":
+        return list(frame)
+    return [own for own in frame if (frame[own].notna() & (frame[own] != "")).any()]
+
+
+def _chosen(frame: pd.DataFrame, columns: Sequence[str] | Mapping[str, str]) -> dict[str, str | None]:
+    """Each column with its heading, where the user gave one."""
+    names = [columns] if isinstance(columns, str) else list(columns)
+    _require(frame, names, "columns")
+    if not names:
         raise InputError("give at least one column.", "columns")
-    return dict(chosen)
+    return {name: columns[name] if isinstance(columns, Mapping) else None for name in names}
 
 
 def _digits(frame: pd.DataFrame, digits: Digits) -> dict[str, int]:
     given = dict(digits) if isinstance(digits, Mapping) else dict.fromkeys(frame.columns, digits)
-    for name, count in given.items():
-        if name not in frame:
-            raise InputError(f"the table has no column '{name}'. {suggest(name, frame.columns)}", "digits")
+    _require(frame, given, "digits")
+    for count in given.values():
         if isinstance(count, bool) or count not in range(1, _MOST_DIGITS + 1):
             raise InputError(f"give a number of significant digits from 1 to {_MOST_DIGITS}.", "digits")
     return dict.fromkeys(frame.columns, DIGITS) | {name: int(count) for name, count in given.items()}
@@ -139,8 +144,8 @@ def table_of(
         raise InputError(f"There is no table '{name}'. {suggest(name, record.tables)}")
     words, whole = Words(record), record.tables[name]
     frame, counts = whole.iloc[:rows], _digits(whole, digits)
-    chosen = _chosen(whole, list(whole) if columns is None and name == "comparison_inputs" else columns)
-    series = len(whole) > _SHORT_ROWS or any(along in whole.columns[:3] for along in _ALONG[:4])
+    chosen = dict.fromkeys(default_columns(record, name)) if columns is None else _chosen(whole, columns)
+    series = len(whole) > _SHORT_ROWS or any(along in whole.columns[:3] for along in _ALONG)
     series &= name not in ("sweep", "shadow_prices", "sensitivity", "assessment_evidence")
     found, swept = [], record.inputs.get("sweep", {}).get("values", ())
     for column, heading in chosen.items():
@@ -164,7 +169,7 @@ def table_of(
 
 def _key_count(record: Record, name: str, columns: Sequence[str]) -> int:
     frame = record.tables[name]
-    keys = {*_ALONG[:5], *record.inputs.get("states", ()), *record.inputs.get("sweep", {}).get("values", ())}
+    keys = {*_ALONG, "quantile", *record.inputs.get("states", ()), *record.inputs.get("sweep", {}).get("values", ())}
     if "t" in frame:
         keys -= set(record.inputs.get("states", ()))
     is_key = [own in keys or (frame[own].dtype.kind not in "biuf" and own != "analysis") for own in columns]

@@ -22,9 +22,13 @@ def inside(words: str) -> str:
     return words if _KEPT_CAPITALS.match(words) else words[:1].lower() + words[1:]
 
 
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def _spelled_out(key: str) -> str:
     words = " ".join(glossary.ACRONYMS.get(word, word) for word in key.split("_"))
-    return words[:1].upper() + words[1:] if len(key) > 2 or key == "of" else words
+    return capital(words) if len(key) > 2 else words
 
 
 def user_names(inputs: Mapping[str, object]) -> Iterator[str]:
@@ -57,9 +61,6 @@ class Words:
         unit = self._record.unit(key, table) or self._record.unit(key.removesuffix("_sd"), table)
         # The unit of money where the scenario names none.
         return "" if unit == "money" else unit
-
-    def heading(self, key: str, table: str = "") -> str:
-        return with_unit(self.of(key, table), self.unit(key, table))
 
     def _parts(self, key: str, table: str) -> tuple[str, bool]:
         """The words, and whether they start with a name that must keep its case."""

@@ -56,7 +56,7 @@ def comparison(cases: Mapping[str, Case]) -> Record:
         },
         tables,
         (
-            *_warnings(cases),
+            *_warnings(cases, solved),
             *_of_cases(solved, lambda record: record.warnings),
             *overridden(tables["comparison_inputs"].iloc[:, 0], [flatten(r.inputs) for r in records.values()]),
         ),
@@ -196,11 +196,10 @@ def overridden(varied: Iterable[str], scenarios: Sequence[Mapping[str, object]])
     ]
 
 
-def _warnings(cases: Mapping[str, Case]) -> list[str]:
+def _warnings(cases: Mapping[str, Case], solved: Mapping[str, Record]) -> list[str]:
     found = [f"The case {name} has no answer. {_in_one_line(case.error)}" for name, case in cases.items() if case.error]
     if found and next(iter(cases.values())).error:
         found.append("The first case has no answer, so there are no differences from it.")
-    solved = {name: case.record for name, case in cases.items() if not case.error}
     for key in ("npv", "value", "landings"):
         if len(units := {record.units[key] for record in solved.values() if record.units.get(key)}) > 1:
             found.append(

@@ -8,11 +8,10 @@ from decimal import Decimal
 from typing import Any, Literal, SupportsFloat
 
 from bioecon_opt.core.format import shown
+from bioecon_opt.report.replications import FAR, is_far
 
 STANDARD_ERRORS = 3
 """How many of them a Monte Carlo row may be off."""
-FAR = 5
-"""The gap to the paper, in percent, beyond which a row needs a reason to count as reproduced."""
 STILL_COUNTS = f"Over {FAR}% from the paper, but it counts:"
 _UNEXPLAINED = f"Over {FAR}% from the paper, for no known reason."
 
@@ -27,11 +26,6 @@ def rounds_to(computed: float, printed: str) -> str:
     return (
         f"it rounds to the printed {Decimal(printed):f}." if abs(computed - float(printed)) <= rounding(printed) else ""
     )
-
-
-def is_far(gap_percent: Any) -> Any:
-    """Of one gap or a column of them. A gap of exactly `FAR` must not tip over by its last bit."""
-    return abs(gap_percent) > FAR + 1e-9
 
 
 @dataclass

@@ -16,8 +16,9 @@ from bioecon_opt.core.record import Record, merged
 from bioecon_opt.errors import InputError, SolveError, suggest
 from bioecon_opt.parallel.execution import Execution, local_pool
 from bioecon_opt.report import export
+from bioecon_opt.report.replications import is_far
 from bioecon_opt.result import Result
-from bioecon_opt.studies.checks import Checks, is_far
+from bioecon_opt.studies.checks import Checks
 
 STUDIES = ("mackerel", "cyclical", "stochastic-price", "cod-capelin", "seasonal", "escapement", "insurance")
 _VERDICTS = ("reproduced", "differs", "failed")

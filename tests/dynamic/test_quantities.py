@@ -5,7 +5,7 @@ from bioecon_opt.result import record_of
 
 def test_results_name_their_quantities_in_words(gompertz):
     result = gompertz.replace({"units": {"t": "years", "x": "kt"}}).simulate(lambda t, states: 1, horizon=1, draws=2)
-    assert Words(record_of(result)).heading("collapse_risk", "simulation") == "Collapse risk"
+    assert Words(record_of(result)).of("collapse_risk", "simulation") == "Collapse risk"
     assert "collapse_risk" not in result.units
     axes = result.plot().axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("Time (years)", "x (kt)")

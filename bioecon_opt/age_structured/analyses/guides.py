@@ -13,6 +13,7 @@ from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays
 from bioecon_opt.age_structured.declaration.plan import Declared, column, plan_arrays
 from bioecon_opt.age_structured.declaration.schedule import by_year
 from bioecon_opt.core.record import Guide
+from bioecon_opt.report.glossary import LIMITS
 
 
 def limit(quantity: str, label: str, years: np.ndarray, levels: ArrayLike) -> Guide:
@@ -51,14 +52,14 @@ def _history(arrays: Arrays, name: str) -> Iterator[Guide]:
 
 
 def _stock_limits(arrays: Arrays, name: str) -> Iterator[Guide]:
-    for quantity, label, years, levels in [
-        ("ssb", "SSB floor", arrays.years, arrays.min_ssb),
-        ("ssb", "Final SSB floor", arrays.years[-1:], np.array([arrays.limits.final_ssb or 0])),
-        ("landings", "Landings cap", arrays.years, arrays.catch_max),
-        ("landings", "Landings floor", arrays.years, arrays.catch_min),
+    for quantity, key, years, levels in [
+        ("ssb", "min_ssb", arrays.years, arrays.min_ssb),
+        ("ssb", "final_ssb", arrays.years[-1:], np.array([arrays.limits.final_ssb or 0])),
+        ("landings", "catch_max", arrays.years, arrays.catch_max),
+        ("landings", "catch_min", arrays.years, arrays.catch_min),
     ]:
-        given = (levels > 0) | (label == "Landings cap")
-        yield limit(column(quantity, name), label, years[given], levels[given])
+        given = (levels > 0) | (key == "catch_max")
+        yield limit(column(quantity, name), LIMITS[key], years[given], levels[given])
 
 
 def _f_limits(arrays: Arrays, name: str) -> Iterator[Guide]:
@@ -66,16 +67,16 @@ def _f_limits(arrays: Arrays, name: str) -> Iterator[Guide]:
         return
     free = ~arrays.fixed
     if "f_max" in arrays.limits.model_fields_set:
-        yield limit("f", "Cap on f", arrays.years[free], arrays.f_max[free])
+        yield limit("f", LIMITS["f_max"], arrays.years[free], arrays.f_max[free])
     floored = free & (arrays.f_min > 0)
-    yield limit("f", "Floor on f", arrays.years[floored], arrays.f_min[floored])
+    yield limit("f", LIMITS["f_min"], arrays.years[floored], arrays.f_min[floored])
 
 
 def _fleet_limits(arrays: MixedArrays) -> Iterator[Guide]:
     for name, fleet in arrays.fleets.items():
-        for key, label in [("effort_min", "Effort floor"), ("effort_max", "Effort cap")]:
+        for key in ("effort_min", "effort_max"):
             if (given := getattr(fleet.limits, key)) is not None and fleet.effort:
                 levels = by_year(given, arrays.years, key, np.nan) / fleet.effort
-                yield limit(column("relative_effort", name), label, arrays.years, levels)
+                yield limit(column("relative_effort", name), LIMITS[key], arrays.years, levels)
         if fleet.limits.min_profit is not None:
-            yield limit(column("profit", name), "Profit floor", arrays.years, fleet.limits.min_profit)
+            yield limit(column("profit", name), LIMITS["min_profit"], arrays.years, fleet.limits.min_profit)

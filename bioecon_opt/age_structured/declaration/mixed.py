@@ -13,7 +13,7 @@ from pydantic import PlainValidator, model_validator
 
 from bioecon_opt.age_structured.declaration.alignment import Alignment
 from bioecon_opt.age_structured.declaration.fishery import Fishery
-from bioecon_opt.age_structured.declaration.mixed_arrays import ONE_STOCK, MixedArrays
+from bioecon_opt.age_structured.declaration.mixed_arrays import ONE_STOCK, MixedArrays, in_mixed_keys
 from bioecon_opt.age_structured.declaration.mixed_parts import (
     FISHING_KEYS,
     SUM_TOLERANCE,
@@ -168,7 +168,7 @@ class Mixed(Declared):
         except InputError as error:
             inner = re.sub(r"^(stock|economics|limits)(\.|$)", "", error.key)
             raise InputError(
-                re.sub(r"\bstock\.(?=[a-z])", lambda _: f"stocks.{name}.", error.message),
+                in_mixed_keys(error.message, name),
                 f"stocks.{name}.{inner}".rstrip("."),
             ) from None
 

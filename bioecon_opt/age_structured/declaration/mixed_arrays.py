@@ -100,8 +100,9 @@ class FleetArrays:
         return np.where(free, least, self.given), np.where(free, most, self.given)
 
 
-def _of_stock(name: str, note: str) -> str:
-    return f"{name}: " + re.sub(r"\bstock\.(?=[a-z])", lambda _: f"stocks.{name}.", note)
+def in_mixed_keys(text: str, name: str) -> str:
+    """A message about a stock read alone, with the keys that it has under this name in a mixed fishery."""
+    return re.sub(r"\bstock\.(?=[a-z])", lambda _: f"stocks.{name}.", text)
 
 
 def _alone(fishery: Mixed, stock: MixedStock) -> Fishery:
@@ -126,7 +127,7 @@ class MixedArrays(PlanArrays):
         self._stocks = {name: Arrays(_alone(fishery, stock)) for name, stock in fishery.stocks.items()}
         self.notes += [
             *fishery.notes,
-            *(_of_stock(name, note) for name, own in self._stocks.items() for note in own.notes),
+            *(f"{name}: {in_mixed_keys(note, name)}" for name, own in self._stocks.items() for note in own.notes),
         ]
         self.fleets: dict[str, FleetArrays] = {}
         self.catches: list[CatchArrays] = []

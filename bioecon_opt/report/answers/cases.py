@@ -8,10 +8,10 @@ import pandas as pd
 
 from bioecon_opt.core.format import listed, rounded
 from bioecon_opt.core.record import Record
-from bioecon_opt.report.answers.phrases import Facts, Writer, capital, count, more_or_less, percent
+from bioecon_opt.report.answers.phrases import Facts, Writer, count, more_or_less, percent
 from bioecon_opt.report.answers.plans import NPV, limit_name
 from bioecon_opt.report.tables import written
-from bioecon_opt.report.words import inside
+from bioecon_opt.report.words import capital, inside
 
 _MOST_CASES = 4
 # Inputs that change what a figure means.

@@ -36,10 +36,6 @@ def without_trace(control: float | None, elsewhere: pd.Series) -> float | None:
     return 0.0 if control is not None and abs(control) < 1e-5 * elsewhere.abs().quantile(0.9) else control
 
 
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 class Facts:
     """One analysis's summary, with the record's tables, words and units at hand. None stands for no finite value."""
 

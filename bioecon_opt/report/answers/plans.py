@@ -7,8 +7,8 @@ import pandas as pd
 from bioecon_opt.core.format import listed, rounded
 from bioecon_opt.errors import spans
 from bioecon_opt.report import glossary
-from bioecon_opt.report.answers.phrases import Facts, Writer, capital, count, more_or_less, percent
-from bioecon_opt.report.words import inside
+from bioecon_opt.report.answers.phrases import Facts, Writer, count, more_or_less, percent
+from bioecon_opt.report.words import capital, inside
 
 NPV = "net present value (NPV)"
 _MOST_LIMITS = 2
@@ -24,7 +24,7 @@ def span(years: pd.Series) -> str:
 
 
 def in_year(year: int) -> str:
-    return f"in {year}" if year > _FIRST_DATE else f"in year {year}"
+    return _in_years(str(year))
 
 
 def first_catch(facts: Facts, table: pd.DataFrame) -> str:
@@ -37,7 +37,7 @@ def first_catch(facts: Facts, table: pd.DataFrame) -> str:
     if (closed := closed_years(table)) == len(table) > 1:
         return "keeps the fishery closed in every year"
     if closed:
-        return f"keeps the fishery closed {when if closed == 1 else _in_years(spans(table['year'][:closed]))}"
+        return f"keeps the fishery closed {_in_years(spans(table['year'][:closed]))}"
     if row["f"] < 1e-3 * table["f"].mean():
         return f"keeps the fishery all but closed {when}"
     return f"lands {facts.amount(row['landings'], 'landings')} {when}, at a fishing mortality of {rounded(row['f'], 3)}"

@@ -12,9 +12,10 @@ import pandas as pd
 from bioecon_opt.core.record import Record
 from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.dynamic.models import ContinuousModel
+from bioecon_opt.report.replications import is_far
 from bioecon_opt.result import Result
 from bioecon_opt.scenario.scenario import load
-from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, is_far, rounding
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
 from bioecon_opt.studies.cod_capelin import figures
 from bioecon_opt.studies.cod_capelin.baseline import Baseline
 from bioecon_opt.studies.cod_capelin.plans import SUPER_HARVEST, Plan

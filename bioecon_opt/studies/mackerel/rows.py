@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, is_far, rounding, rounds_to
+from bioecon_opt.report.replications import is_far
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding, rounds_to
 from bioecon_opt.studies.mackerel.estimates import Estimate
 
 # The check values rest on 400 to 1000 draws; only the lower count is certain for each.
