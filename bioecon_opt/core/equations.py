@@ -58,6 +58,11 @@ _TOKEN = re.compile(
 )
 
 
+def symbolic(value: object) -> ca.SX:
+    """`ca.SX(value)`, which is slow where the value is an expression already."""
+    return value if isinstance(value, ca.SX) else ca.SX(value)
+
+
 class Equation:
     """A parsed string. `key` names it in errors."""
 
@@ -120,9 +125,9 @@ class Equation:
             span = self._spans[node.col_offset][0], self._spans[(node.end_col_offset or 0) - 1][1]
             if isinstance(node, ast.Name):
                 token = self._tokens[node.id]
-                return ca.SX(float(token.group()) if token.lastgroup == "number" else lookup(token.group(), span))
+                return symbolic(float(token.group()) if token.lastgroup == "number" else lookup(token.group(), span))
             function, arguments = self._operation(node, span)
-            value = ca.SX(function(*[visit(argument, depth + 1) for argument in arguments]))
+            value = symbolic(function(*[visit(argument, depth + 1) for argument in arguments]))
             parts.append((self, span, value))
             return value
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 from pydantic import field_validator
@@ -21,15 +21,20 @@ from bioecon_opt.parallel.execution import IN_PROCESS, Execution
 from bioecon_opt.parallel.runner import Job, digest, run_job
 from bioecon_opt.scenario.comparison import overridden
 
+if TYPE_CHECKING:
+    from bioecon_opt.analysis import Model
+    from bioecon_opt.scenario.scenario import Scenario
+
 MAX_CASES = 100_000
 _KEPT_PROGRAMS = 8
+_KEPT_CASES = 50
 
 
 @dataclass
 class _Cases(Job):
-    scenario: Any
+    scenario: Scenario
     cases: list[dict[str, Any]]
-    models: str
+    models: str = ""
     label = "cases"
 
     def inputs(self) -> Any:
@@ -39,8 +44,21 @@ class _Cases(Job):
     def compiled(self) -> Kept:
         return Kept(_KEPT_PROGRAMS)
 
+    @cached_property
+    def _declared(self) -> dict[int, Scenario]:
+        """Cases that were declared to be checked, and need not be again if they run in this process."""
+        return {}
+
+    def checked_models(self) -> Iterator[Model]:
+        for task, case in enumerate(self.cases):
+            scenario = self.scenario.replace(case)
+            if task < _KEPT_CASES:
+                self._declared[task] = scenario
+            yield scenario.model
+
     def run(self, task: int) -> dict[str, Any]:
-        record = self.scenario.replace(self.cases[task])._record(IN_PROCESS, self.compiled)
+        scenario = self._declared.pop(task, None) or self.scenario.replace(self.cases[task])
+        record = scenario._record(IN_PROCESS, self.compiled)
         record = replace(record, tables={}).tidied()
         return {"summary": record.summary, "warnings": record.warnings, "units": record.units}
 
@@ -71,14 +89,15 @@ class Sweep(Spec):
             raise InputError(f"there are more than {MAX_CASES} combinations. Give fewer values or fewer keys.")
         return {name: ["none" if v is None else v for v in listed] for name, listed in flat.items()}
 
-    def run(self, scenario: Any, execution: Execution) -> Record:
+    def run(self, scenario: Scenario, execution: Execution) -> Record:
         cases = [dict(zip(self.values, plain(v), strict=True)) for v in itertools.product(*self.values.values())]
         # Checks every case before any is run, and notes what its files held.
-        models = digest(scenario.replace(case).model for case in cases)
+        job = _Cases(scenario, cases)
+        job.models = digest(job.checked_models())
         about = scenario.model._about()
         rows, units = [], dict(about.units)
         warned: dict[str, int] = {}
-        for case, outcome in zip(cases, run_job(_Cases(scenario, cases, models), len(cases), execution), strict=True):
+        for case, outcome in zip(cases, run_job(job, len(cases), execution), strict=True):
             notes = outcome.get("warnings", [])
             cells = _spread(flatten(outcome.get("summary", {})))
             rows.append(case | cells | {"warnings": " ".join(notes), "error": outcome.get("error", "")})

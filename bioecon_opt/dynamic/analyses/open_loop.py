@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from bioecon_opt.core.equations import Written
 from bioecon_opt.dynamic.collocation.planner import Plan
-from bioecon_opt.dynamic.collocation.shares import Shares
+from bioecon_opt.dynamic.collocation.shares import Shares, shares_of
 from bioecon_opt.dynamic.declaration.parts import formula
 from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import System
@@ -32,8 +32,8 @@ class OpenLoop:
         return OpenLoop, (self.system, self.plan, self.finite)
 
     @cached_property
-    def _shares(self) -> list[Shares]:
-        return [Shares(self.system, stage) for stage in self.system.stages]
+    def _shares(self) -> tuple[Shares, ...]:
+        return shares_of(self.system)
 
     def sample(self, times: ArrayLike, equations: Mapping[str, Written] | None = None) -> pd.DataFrame:
         system, t = self.system, np.atleast_1d(np.asarray(times, dtype=float)).ravel()

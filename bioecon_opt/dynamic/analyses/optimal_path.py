@@ -91,7 +91,8 @@ class DiscretePath(Analysis):
         system, goal = system_of(model), self.goal(system_of(model))
         steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
         rests = Optimality(system).search(12) if steady else []
-        good, ending = [rest for rest in rests if rest.stable and rest.maximum], emptying(system) * (self.starts != 1)
+        good = [rest for rest in rests if rest.stable and rest.maximum]
+        ending = emptying(system) if self.starts != 1 else []
         starts = guesses(system, rests, self.starts or (2 if system.continuous else 6)) + ending
         opinion = GridOpinion(system, self.horizon, self.terminal_value)
         if system.jumps or (self.starts != 1 and ((steady and not good) or has_increasing_returns(system))):

@@ -11,7 +11,7 @@ import numpy as np
 from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
 from bioecon_opt.dynamic.collocation.path import Exact, Guess
 from bioecon_opt.dynamic.collocation.planner import Plan
-from bioecon_opt.dynamic.collocation.shares import Shares
+from bioecon_opt.dynamic.collocation.shares import shares_of
 from bioecon_opt.dynamic.declaration.parts import Formula
 from bioecon_opt.dynamic.declaration.switches import JUMPS, moves, switches_in
 from bioecon_opt.dynamic.declaration.system import System
@@ -88,7 +88,7 @@ class GridOpinion:
         system = self.system.calm
         if system.continuous or self._solved is None:
             return []
-        states, shares = [system.initial[:, None]], [Shares(system, stage) for stage in system.stages]
+        states, shares = [system.initial[:, None]], shares_of(system)
         variables: list[np.ndarray] = []
 
         def guess(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from bioecon_opt.dynamic.analyses.planning import GridOpinion, has_increasing_re
 from bioecon_opt.dynamic.collocation.path import Goal, Guess
 from bioecon_opt.dynamic.collocation.planner import Plan, Planner, is_slow_to_discount
 from bioecon_opt.dynamic.collocation.rest_points import Optimality, RestPoint
-from bioecon_opt.dynamic.collocation.shares import Shares
+from bioecon_opt.dynamic.collocation.shares import shares_of
 from bioecon_opt.dynamic.collocation.starts import emptying, guesses, holding, may_end
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.system import System
@@ -219,7 +219,7 @@ class SteadyState(Analysis):
             for edge in (system.lower[:, None], system.upper[:, None]):  # IPOPT stops a hair inside
                 x = np.where(abs(x - edge) < 1e-5 * system.state_size[:, None], edge, x)
             u = np.column_stack(
-                [Shares(system, s).controls(0.0, x[:, k], path.z[:, k - count]) for k, s in enumerate(system.stages)]
+                [shares.controls(0.0, x[:, k], path.z[:, k - count]) for k, shares in enumerate(shares_of(system))]
             )
         seasons: dict[str, dict[str, Any]] = {}
         rows = []

@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 from scipy.integrate import solve_ivp
 
 from bioecon_opt.dynamic.collocation.path import Path
-from bioecon_opt.dynamic.collocation.shares import Shares
+from bioecon_opt.dynamic.collocation.shares import shares_of
 from bioecon_opt.dynamic.declaration.system import System
 
 _RINGING, _FITTED = 3, 4
@@ -29,7 +29,7 @@ def ode_gap(system: System, path: Path) -> Gap:
 
     One integration from end to end would measure the fishery's instability under fixed catches instead.
     """
-    shares, n = Shares(system, system.stages[0]), len(system.states)
+    shares, n = shares_of(system)[0], len(system.states)
     rates = shares.replay([shares.motion, shares.payoff, shares.stage.discount])
     lengths, floor = np.diff(path.times), np.where(system.lower >= 0, 0.0, -np.inf)[:, None]
     size = np.maximum(abs(path.x).max(axis=1), 1e-3 * system.state_size)[:, None]
@@ -62,7 +62,7 @@ def ode_gap(system: System, path: Path) -> Gap:
 
 def too_coarse(system: System, path: Path, gap: Gap, tolerance: float) -> np.ndarray:
     """The intervals to halve: those that miss the dynamics, and those where a constant control loses most."""
-    size = Shares(system, system.stages[0]).size(path.times, path.x)[:, None]
+    size = shares_of(system)[0].size(path.times, path.x)[:, None]
     steps = (abs(np.diff(path.z)) / (abs(path.z[:, 1:]) + abs(path.z[:, :-1]) + 0.1 * size)).max(axis=0)
     steps = np.maximum(np.append(steps, 0), np.append(0, steps))
     # The root of the discount factor keeps later years sharp too, though they add little to the NPV.

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 from scipy.linalg import eigvals, null_space, ordqz
 
-from bioecon_opt.dynamic.collocation.shares import Shares
+from bioecon_opt.dynamic.collocation.shares import shares_of
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import SolveError
 from bioecon_opt.nlp import Evaluator
@@ -47,7 +47,7 @@ class Conditions:
 
     def __init__(self, system: System) -> None:
         self.system, self.discount = system, system.constant_discount("a steady state")
-        self.shares = [Shares(system, stage) for stage in system.stages]
+        self.shares = shares_of(system)
         n, m, count = len(system.states), len(system.controls), len(system.stages)
         self._limits = np.cumsum([0, *(len(stage.constraints) for stage in system.stages)])
         self._x, self._prices = np.arange(2 * n * count).reshape(2, count, n)

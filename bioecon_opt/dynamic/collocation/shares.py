@@ -6,12 +6,13 @@ optimiser then never tries a catch that is larger than the stock, where the equa
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import casadi as ca
 import numpy as np
-from scipy.stats import qmc
 
 from bioecon_opt.dynamic.declaration.replay import Replay, Rows, Values, scalars
-from bioecon_opt.dynamic.declaration.system import Stage, System
+from bioecon_opt.dynamic.declaration.system import Stage, System, spread_points
 
 
 class Shares:
@@ -60,7 +61,7 @@ class Shares:
     def steering(self, t: Values, x: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Variables strictly within their bounds that bring the motion roughly to `target`, for each column."""
         system, count = self.system, len(self.lower)
-        shares = qmc.Halton(count, scramble=False).random(1 + 32 * min(count, 4))[1:].T ** 2
+        shares = spread_points(count, 32 * min(count, 4)) ** 2
         t = np.asarray(t, dtype=float)[..., None]
         u = system.sample_controls(self.stage, t, x[..., None], shares[:, None, :])
         # A control need not be a catch: for an escapement, the calm values lie far from 0.
@@ -78,3 +79,9 @@ class Shares:
         offset, width = np.split(self._affine.table(t, *x), 2)
         z = (u - offset) / np.where(width > 0, width, 1.0)
         return np.asarray(np.clip(z, self.lower[:, None], self.upper[:, None]))
+
+
+@lru_cache(maxsize=4)
+def shares_of(system: System) -> tuple[Shares, ...]:
+    """By stage. One path needs them many times over, for its starts, meshes, checks and tables."""
+    return tuple(Shares(system, stage) for stage in system.stages)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bioecon_opt.dynamic.collocation.path import Exact, Guess
 from bioecon_opt.dynamic.collocation.rest_points import RestPoint
-from bioecon_opt.dynamic.collocation.shares import Shares
+from bioecon_opt.dynamic.collocation.shares import shares_of
 from bioecon_opt.dynamic.declaration.system import System
 
 
@@ -50,7 +50,7 @@ def emptying(system: System) -> list[Guess]:
     if not may_end(system, system.alive(system.initial)).any():
         return []
     step = 0.02 / system.pace if system.continuous else 1.0
-    shares, states = [Shares(system, stage) for stage in system.stages], [system.initial[:, None]]
+    shares, states = shares_of(system), [system.initial[:, None]]
     variables = []
     for k in range(1000 if system.continuous else 100):
         x, stage = states[-1], system.stage_at(k)

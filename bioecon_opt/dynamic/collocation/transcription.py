@@ -19,7 +19,7 @@ from bioecon_opt.core.spec import stored
 from bioecon_opt.dynamic.collocation.branching import GENTLE, Branching, Solved
 from bioecon_opt.dynamic.collocation.general_form import GeneralForm
 from bioecon_opt.dynamic.collocation.path import Exact, Goal, Guess, Path, radau
-from bioecon_opt.dynamic.collocation.shares import Shares
+from bioecon_opt.dynamic.collocation.shares import Shares, shares_of
 from bioecon_opt.dynamic.declaration.switches import JUMPS, KINKS, Branched, branched, switches_in
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError
@@ -84,7 +84,7 @@ class Transcription:
 
     def __init__(self, system: System, solver: Solver, times: np.ndarray, goal: Goal, kept: Kept | None = None) -> None:
         self.system, self.times, self.goal = system, times, goal
-        self.shares = shares = [Shares(system, stage) for stage in system.stages]
+        self.shares = shares = shares_of(system)
         n, m, count, degree = len(system.states), len(system.controls), len(times) - 1, goal.degree
         self.season = times[:-1].astype(int) % len(shares) if system.seasonal else np.zeros(count, dtype=int)
         lengths, (points, _, quadrature) = np.diff(times), radau(degree)

@@ -11,7 +11,7 @@ from graphlib import CycleError, TopologicalSorter
 import casadi as ca
 import numpy as np
 
-from bioecon_opt.core.equations import Equation, Written
+from bioecon_opt.core.equations import Equation, Written, symbolic
 from bioecon_opt.core.format import cause_of
 from bioecon_opt.dynamic.declaration.switches import nodes
 from bioecon_opt.errors import InputError, suggest
@@ -23,7 +23,7 @@ class Scope:
     """`symbols` maps the name of each state, control and shock, and `t`, to its symbol."""
 
     def __init__(self, symbols: dict[str, ca.SX], parameters: Mapping[str, float], definitions: Mapping[str, Written]):
-        self.symbols = symbols
+        self.symbols, self._all_symbols = symbols, ca.vertcat(*symbols.values())
         self._values: dict[str, ca.SX | float] = {**_CONSTANTS, **parameters, **symbols}
         self._parts: list[tuple[Equation, tuple[int, int], ca.SX]] = []
         self.unused = set(parameters)
@@ -64,7 +64,7 @@ class Scope:
 
     def used(self, *expressions: ca.SX) -> list[str]:
         """The symbols that the expressions depend on."""
-        found = {symbol.name() for expression in expressions for symbol in ca.symvar(ca.SX(expression))}
+        found = {symbol.name() for expression in expressions for symbol in ca.symvar(symbolic(expression))}
         return [name for name in self.symbols if name in found]
 
     def written(self, switches: Iterable[ca.SX]) -> list[str]:
@@ -104,11 +104,11 @@ class Scope:
         """Refuse an expression that has no value at any of the `probes`: columns of values for the symbols."""
 
         def undefined(expression: ca.SX) -> np.ndarray:
-            function = ca.Function("probe", [ca.vertcat(*self.symbols.values())], [expression])
+            function = ca.Function("probe", [self._all_symbols], [expression])
             values = np.array(function(probes))
             return np.asarray((np.isnan(values) if infinite else ~np.isfinite(values)).all(axis=1))
 
-        if not undefined(value)[0]:
+        if (value.is_constant() and value.is_regular()) or not undefined(value)[0]:
             return
         message = "is NaN or infinite at the initial state."
         inside, waiting = set(), [value]

@@ -9,6 +9,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from bioecon_opt.core.equations import symbolic
 from bioecon_opt.dynamic.declaration.laws import Law
 from bioecon_opt.dynamic.declaration.replay import Replay, Rows, Values, scalars
 from bioecon_opt.dynamic.declaration.switches import JUMPS, applied, has_any, rewritten
@@ -80,11 +81,13 @@ class Stage:
 
     def expected(self, expression: ca.SX) -> ca.SX:
         """With the shocks at their means."""
+        if not self.shocks:
+            return symbolic(expression)
         means = [
             shock.expected() if chance is None else ca.dot(ca.DM(shock.values), chance)
             for shock, chance in zip(self.shocks, self.chances, strict=True)
         ]
-        return ca.substitute(ca.SX(expression), self.v, ca.SX(ca.vertcat(*means))) if means else ca.SX(expression)
+        return ca.substitute(symbolic(expression), self.v, symbolic(ca.vertcat(*means)))
 
     @cached_property
     def _bounds(self) -> Replay:

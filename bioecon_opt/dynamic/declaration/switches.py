@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import casadi as ca
 
+from bioecon_opt.core.equations import symbolic
+
 TESTS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
 STAIRS = (ca.OP_FLOOR, ca.OP_CEIL)
 JUMPS = (*TESTS, *STAIRS, ca.OP_SIGN)
@@ -17,7 +19,7 @@ KINKS = (ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS)
 def nodes(expressions: Iterable[ca.SX]) -> list[ca.SX]:
     """Every part of the expressions once, each after the parts that it is made of."""
     found: dict[int, ca.SX] = {}
-    waiting = [(e[i], False) for e in map(ca.densify, map(ca.SX, expressions)) for i in range(e.numel())]
+    waiting = [(e[i], False) for e in map(ca.densify, map(symbolic, expressions)) for i in range(e.numel())]
     while waiting:
         node, opened = waiting.pop()
         if opened:
@@ -29,7 +31,7 @@ def nodes(expressions: Iterable[ca.SX]) -> list[ca.SX]:
 
 def rewritten(expressions: Sequence[ca.SX], rule: Callable[[ca.SX, list[ca.SX]], ca.SX | None]) -> list[ca.SX]:
     """`rule(node, parts)` gives what takes a node's place, from its rewritten parts, or None to keep it."""
-    dense = [ca.densify(ca.SX(e)) for e in expressions]
+    dense = [ca.densify(symbolic(e)) for e in expressions]
     new: dict[int, ca.SX] = {}
     for node in nodes(dense):
         parts = [new[node.dep(i).element_hash()] for i in range(node.n_dep())]
@@ -45,7 +47,7 @@ def applied(node: ca.SX, parts: Sequence[ca.SX]) -> ca.SX:
 
 def has_any(expressions: Sequence[ca.SX], kinds: Collection[int]) -> bool:
     """A quick look, before any walk through the parts."""
-    whole = ca.vertcat(ca.SX(0, 1), *map(ca.vec, map(ca.SX, expressions)))
+    whole = ca.veccat(ca.SX(0, 1), *expressions)
     program = ca.Function("scan", ca.symvar(whole), [whole])
     return any(program.instruction_id(k) in kinds for k in range(program.n_instructions()))
 
@@ -57,7 +59,7 @@ def switches_in(expressions: Sequence[ca.SX], symbols: ca.SX, kinds: Collection[
 
 def moves(expression: ca.SX, symbols: ca.SX) -> bool:
     """Whether any of the `symbols` stands in the expression, if only inside a test."""
-    used = {symbol.element_hash() for symbol in ca.symvar(ca.SX(expression))}
+    used = {symbol.element_hash() for symbol in ca.symvar(symbolic(expression))}
     return any(symbols[i].element_hash() in used for i in range(symbols.numel()))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any, TypeVar
 
 import casadi as ca
@@ -250,7 +250,7 @@ class System:
     def sample_states(self, count: int) -> np.ndarray:
         """Points spread over the ranges, by state; every other one is spread in logarithms."""
         lower, upper = (end[:, None] for end in self.box)
-        shares = qmc.Halton(len(self.states), scramble=False).random(count + 1)[1:].T
+        shares = spread_points(len(self.states), count)
         even = lower + shares * (upper - lower)
         least = np.where(lower > 0, lower, np.minimum(1e-3 * (upper - lower), 0.1 * self.state_size[:, None]))
         with np.errstate(all="ignore"):
@@ -352,6 +352,14 @@ class System:
 
 def _rebuilt(rebuild: bytes) -> System:
     return cloudpickle.loads(rebuild)()
+
+
+@lru_cache(maxsize=16)
+def spread_points(dimensions: int, count: int) -> np.ndarray:
+    """Halton's points in the unit cube, by dimension."""
+    points = np.asarray(qmc.Halton(dimensions, scramble=False).random(count + 1)[1:].T)
+    points.flags.writeable = False
+    return points
 
 
 def anchor(lower: Values, upper: Values) -> np.ndarray:
