@@ -57,7 +57,7 @@ def comparison(cases: Mapping[str, Case]) -> Record:
         tables,
         (
             *_warnings(cases, solved),
-            *_of_cases(solved, lambda record: record.warnings),
+            *said_by_cases(solved, lambda record: record.warnings),
             *overridden(tables["comparison_inputs"].iloc[:, 0], [flatten(r.inputs) for r in records.values()]),
         ),
         tuple(charts),
@@ -68,7 +68,7 @@ def comparison(cases: Mapping[str, Case]) -> Record:
         ),
         seed=next((record.seed for record in records.values() if record.seed is not None), None),
         names={**about.names, "case": "Case"},
-        remarks=tuple(_of_cases(solved, lambda record: record.remarks)),
+        remarks=tuple(said_by_cases(solved, lambda record: record.remarks)),
         guides=_guides(solved),
         own_names=tuple(dict.fromkeys(name for record in records.values() for name in user_names(record.inputs))),
     )
@@ -230,7 +230,8 @@ def _guides(solved: Mapping[str, Record]) -> tuple[Guide, ...]:
     return tuple(found)
 
 
-def _of_cases(solved: Mapping[str, Record], said: Callable[[Record], Iterable[str]]) -> list[str]:
+def said_by_cases(solved: Mapping[str, Record], said: Callable[[Record], Iterable[str]]) -> list[str]:
+    """Each warning once, with the cases that gave it."""
     sources = defaultdict(list)
     for name, record in solved.items():
         for warning in said(record):

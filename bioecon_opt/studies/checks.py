@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Literal, SupportsFloat
 
+import pandas as pd
+
 from bioecon_opt.core.format import shown
 from bioecon_opt.report.replications import FAR, is_far
 
@@ -84,16 +86,32 @@ class Checks:
         self,
         figure: str,
         computed: SupportsFloat,
-        check: str,
+        check: str | None = None,
         error: float = 0.0,
         *,
-        published: float | None = None,
+        published: str | float | None = None,
         differs: bool = False,
         note: str = "",
     ) -> None:
-        """To half a unit of the check's last digit, plus the `error` of a grid, a step or sampling."""
-        value, target, tolerance = float(computed), float(check), rounding(check) + error
-        self.add(figure, value, tolerance=tolerance, published=published, check=target, differs=differs, note=note)
+        """To half a unit of the last digit of `check`, or else of `published`, plus the `error` of a grid, a step or
+        sampling. Rounding excuses a gap to a `published` figure that is given as text.
+        """
+        digits, value = check or str(published), float(computed)
+        self.add(
+            figure,
+            value,
+            tolerance=rounding(digits) + error,
+            published=None if published is None else float(published),
+            check=float(digits),
+            differs=differs,
+            note=note,
+            excuse=rounds_to(value, published) if isinstance(published, str) else "",
+        )
+
+    def sampled(self, figure: str, sample: pd.Series, check: float) -> None:
+        """The mean of simulated runs, within its sampling error of what another engine gives."""
+        note = f"{len(sample)} paths; within three standard errors."
+        self.add(figure, sample.mean(), check=check, tolerance=STANDARD_ERRORS * sample.sem(), note=note)
 
     def holds(self, figure: str, holds: bool, note: str = "") -> None:
         """A statement that is ours, not the paper's, so it has no published value."""

@@ -6,10 +6,9 @@ import pytest
 import bioecon_opt as bo
 from bioecon_opt.studies.checks import Checks, rounding
 from bioecon_opt.studies.mackerel import biology, estimates, pulses, tables
-from bioecon_opt.studies.mackerel.cases import COMBINATIONS, UNLIMITED, Case, cases, combination, run_of
+from bioecon_opt.studies.mackerel.cases import COMBINATIONS, UNLIMITED, cases, combination, run_of, solve
 from bioecon_opt.studies.mackerel.estimates import Estimate
 from bioecon_opt.studies.mackerel.rows import hold
-from bioecon_opt.studies.mackerel.runs import solve
 
 SHORT = {"years": 8, "optimal_path": None, "ensemble": {"draws": 4, "seed": 1, "starts": 1}}
 
@@ -21,8 +20,7 @@ def row(*args, **keys):
 
 
 def test_flat_price_gives_smooth_fishing():
-    case = combination("f")
-    result = bo.load(case.scenario, case.changes).model.optimal_path(starts=1)
+    result = bo.load("mackerel", combination("f")).model.optimal_path(starts=1)
     f = pulses.settled(result.tables["optimal_path"])
     assert result.summary["optimal_path"]["npv"] == pytest.approx(10174.09, abs=0.005)
     assert math.isnan(pulses.period(f))
@@ -49,15 +47,15 @@ def test_every_combination_has_a_run_and_df_is_one():
 
 
 def test_shadow_cost_from_two_ensembles_equals_the_engines():
-    free = Case("mackerel-history", SHORT | {"limits.f_change": None})
-    cost = tables.shadow_cost(solve({"OP": Case("mackerel-history", SHORT), UNLIMITED: free}, 1), "OP")
+    free = bo.load("mackerel-history", SHORT | {"limits.f_change": None})
+    cost = tables.shadow_cost(solve({"OP": bo.load("mackerel-history", SHORT), UNLIMITED: free}, 1), "OP")
     model = bo.load("mackerel-history", SHORT).model
     engine = model.shadow_cost(limit="f_change", values=[0.25], draws=4, seed=1, workers=1).summary["shadow_cost"]
     assert (cost.value, cost.se) == pytest.approx((engine["percent"][0], engine["percent_se"][0]), rel=1e-4)
 
 
 def test_a_failed_run_is_named():
-    case = Case("mackerel-history", {"years": 3, "ensemble": None, "optimal_path": {}, "limits.final_ssb": 1e6})
+    case = bo.load("mackerel-history", {"years": 3, "ensemble": None, "optimal_path": {}, "limits.final_ssb": 1e6})
     with pytest.raises(bo.SolveError, match=r"^OP: "):
         solve({"OP": case}, 1)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from bioecon_opt.core.record import Chart, Record
@@ -12,6 +11,7 @@ from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.result import Result
 from bioecon_opt.studies.cod_capelin.baseline import Baseline
 from bioecon_opt.studies.cod_capelin.words import PLAN_NAMES
+from bioecon_opt.studies.two_states import mean_paths
 
 _STARTS = [(1000, 500), (1500, 2500), (2000, 1000), (2500, 3000), (3000, 3000), (3000, 5000), (4500, 5000), (7000, 500)]
 _FIGURES = {"SH": "3.5 and 3.6", "RH": "3.7 and 3.8", "TH": "3.9 and 3.10"}
@@ -20,17 +20,6 @@ _FIGURES = {"SH": "3.5 and 3.6", "RH": "3.7 and 3.8", "TH": "3.9 and 3.10"}
 def window(table: pd.DataFrame) -> pd.DataFrame:
     """The part of the state space that the chapter draws."""
     return table[(table["x"] <= 8000) & (table["y"] <= 6000)]
-
-
-def _paths(calm: ContinuousModel) -> pd.DataFrame:
-    x, y = np.array(_STARTS).T
-    policy, runs = calm.feedback(check_grid=False), len(_STARTS)
-    result = calm.simulate(
-        policy, horizon=12, step=0.075, within_range=True, initial={"x": x, "y": y}, draws=runs, keep_draws=runs
-    )
-    paths = result.tables["simulation_paths"]
-    paths.insert(0, "start", ["from capelin {}, cod {} kt".format(*_STARTS[run]) for run in paths["draw"]])
-    return paths[["start", "t", "x", "y", "ux", "uy"]]
 
 
 def record(baseline: Baseline, scores: Mapping[str, Result], calm: ContinuousModel) -> Record:
@@ -43,7 +32,9 @@ def record(baseline: Baseline, scores: Mapping[str, Result], calm: ContinuousMod
         | {"largest_loss": maps.loc[maps["plan"] == name, "value_loss"].max()}
         for name, score in scores.items()
     ]
-    tables = {"plans": pd.DataFrame(plans), "nodes": nodes, "window": shown, "plan_maps": maps, "paths": _paths(calm)}
+    policy, label = calm.feedback(check_grid=False), "from capelin {}, cod {} kt"
+    paths = mean_paths(calm, policy, _STARTS, label, 1, horizon=12, step=0.075, within_range=True)
+    tables = {"plans": pd.DataFrame(plans), "nodes": nodes, "window": shown, "plan_maps": maps, "paths": paths}
     charts = [Chart("paths", "Fig. 3.1: optimal paths without noise", "paths", "x", ("y",), by="start")]
     charts += [
         Chart(name, title, "nodes", "x", columns, "surface", x2="y")

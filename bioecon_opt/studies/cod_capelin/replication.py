@@ -15,6 +15,7 @@ from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.report.replications import is_far
 from bioecon_opt.result import Result
 from bioecon_opt.scenario.scenario import load
+from bioecon_opt.studies import two_states
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
 from bioecon_opt.studies.cod_capelin import figures
 from bioecon_opt.studies.cod_capelin.baseline import Baseline
@@ -171,33 +172,22 @@ def _schemes(checks: Checks, model: ContinuousModel, policies: Mapping[int, Feed
     )
     note = f"On 100 points they are {abs(off):.2f}% and {low:.2f}% from upwind's extrapolated value."
     checks.holds("Central differences are more accurate than upwind", abs(off) < low, note)
-    runs = _simulated(model, central, 4000, horizon=5)
-    later = math.exp(-5 * model.discount_rate) * central.value(x=runs["final_x"], y=runs["final_y"])
-    samples = {"Five simulated years and the value after them": runs["npv"] + later}
+    npv = two_states.with_value_after(model, central, _simulated(model, central, 4000, horizon=5), 5)
+    checks.sampled("Five simulated years and the value after them, against the value", npv, central.value())
     if not quick:
-        samples["Simulated NPV"] = _simulated(model, central, 2000, horizon=150)["npv"]
-    for label, npv in samples.items():
-        note = f"{len(npv)} paths; within three standard errors."
-        tolerance = STANDARD_ERRORS * npv.sem()
-        checks.add(f"{label}, against the value", npv.mean(), check=central.value(), tolerance=tolerance, note=note)
+        npv = _simulated(model, central, 2000, horizon=150)["npv"]
+        checks.sampled("Simulated NPV, against the value", npv, central.value())
 
 
 def _without_noise(checks: Checks, calm: ContinuousModel) -> None:
     """On a wider range: capelin's best resting stock lies beyond the chapter's 10,000."""
     ranges = {"states.x.range": [0, 15_000], "states.y.range": [0, 5000]}
     model = calm.replace(ranges | {"states.x.initial": 9000, "states.y.initial": 2000})
-    policy, figure = (
-        model.feedback(points=200, check_grid=False),
-        "No noise, from 9000 kt of capelin and 2000 kt of cod",
-    )
-    npv = model.optimal_path(starts=1).summary["optimal_path"]["npv"]
-    checks.add(
-        f"{figure}: the policy's value against the optimal path's", policy.value(), check=npv, tolerance=1e-3 * npv
-    )
-    end = model.simulate(policy, horizon=20, step=0.125).tables["simulation_draws"].iloc[0]
-    for name, stock in model.steady_state().summary["steady_state"]["states"].items():
-        label = f"{figure}: the {STOCKS[name]} stock at which the policy settles, against the steady state"
-        checks.add(label, end[f"final_{name}"], check=stock, tolerance=0.005 * stock)
+    policy, case = model.feedback(points=200, check_grid=False), "No noise, from 9000 kt of capelin and 2000 kt of cod"
+    two_states.against_path(checks, case, model, policy)
+    run = model.simulate(policy, horizon=20, step=0.125).tables["simulation_draws"]
+    rest = model.steady_state().summary["steady_state"]["states"]
+    two_states.against_rest(checks, case, run, rest, {name: f"{fish} stock" for name, fish in STOCKS.items()})
 
 
 def _finding(record: Record) -> list[str]:

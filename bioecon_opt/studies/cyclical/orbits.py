@@ -34,9 +34,9 @@ def period_mesh(community: Community, step: float) -> np.ndarray:
 
 
 def simulated(model: ContinuousModel, rule: Policy, stocks: np.ndarray, phases: ArrayLike, mesh: np.ndarray) -> Outcome:
-    """Without noise, and without the rerun at half the step by which `simulate` triples the time.
+    """Without noise, and without the search for switches that `simulate` makes within each step.
 
-    The rules are continuous, and for those plain Runge-Kutta steps are the more accurate.
+    The rules are steep but continuous, and for those plain Runge-Kutta steps are the more accurate.
     """
     initial, nothing = np.vstack([stocks.T, phases]), ca.SX(0)
     trial = Trial(mesh, initial, 0, nothing, nothing, nothing, np.zeros(len(initial)), noise=False, abrupt=False)

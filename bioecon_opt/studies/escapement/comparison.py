@@ -80,6 +80,13 @@ def rivals(model: DiscreteModel, points: int = POINTS, starts: int = 24) -> Riva
     return Rivals(model, optimal, rules, grid | {"shock_points": _FINE_SHOCK_POINTS})
 
 
+def compared(model: DiscreteModel, points: int, years: int, starts: int = 24) -> tuple[Rivals, pd.DataFrame]:
+    """The policies, and the table of `compare`."""
+    found, half = (rivals(model, n, starts) for n in (points, (points + 1) // 2))
+    fine, coarse = found.table(years), half.table(years)
+    return found, fine.assign(**{f"{name}_error": abs(fine[name] - coarse[name]) for name in fine.columns[1:]})
+
+
 def compare(model: DiscreteModel, *, years: int = 30, points: int = POINTS) -> pd.DataFrame:
     """One row each for the optimal policy and the rule in levels and in logs, from the steady state.
 
@@ -88,5 +95,4 @@ def compare(model: DiscreteModel, *, years: int = 30, points: int = POINTS) -> p
     column `*_error` is the change from a grid with half as many.
     """
     settings = _Settings(points=points, years=years)
-    fine, coarse = (rivals(model, n).table(settings.years) for n in (settings.points, (settings.points + 1) // 2))
-    return fine.assign(**{f"{name}_error": abs(fine[name] - coarse[name]) for name in fine.columns[1:]})
+    return compared(model, settings.points, settings.years)[1]

@@ -11,7 +11,7 @@ from bioecon_opt.core.record import Record
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.escapement import factorial, figures
 from bioecon_opt.studies.escapement.appendix import Appendix
-from bioecon_opt.studies.escapement.comparison import POINTS, Rivals, rivals
+from bioecon_opt.studies.escapement.comparison import POINTS, compared
 from bioecon_opt.studies.escapement.model import fishery
 from bioecon_opt.studies.escapement.rule import coefficients, coefficients_at
 from bioecon_opt.studies.escapement.words import COEFFICIENTS, PARAMETERS, WORDING
@@ -116,23 +116,11 @@ def _statics(checks: Checks, tables: dict[str, pd.DataFrame]) -> None:
         )
 
 
-def _compared(parameters: dict[str, Any], points: int) -> tuple[Rivals, pd.DataFrame, pd.DataFrame]:
-    """The policies, their table, and its change from a grid with half the points."""
-    found, coarse = (rivals(fishery(**parameters), n, starts=1) for n in (points, (points + 1) // 2))
-    table, other = (part.table(factorial.YEARS).set_index("policy") for part in (found, coarse))
-    return found, table, abs(table - other)
-
-
 def _base_case(checks: Checks, points: int) -> dict[str, pd.DataFrame]:
-    found, table, error = _compared({}, points)
-    note = "The paper says typically under 0.1%."
-    checks.to_digits(
-        "Base case: NPV lost by the rule in levels (%)",
-        table["loss"]["levels"],
-        "0.004",
-        error["loss"]["levels"],
-        note=note,
-    )
+    found, table = compared(fishery(), points, factorial.YEARS, starts=1)
+    rule, note = table.set_index("policy").loc["levels"], "The paper says typically under 0.1%."
+    figure = "Base case: NPV lost by the rule in levels (%)"
+    checks.to_digits(figure, rule["loss"], "0.004", rule["loss_error"], note=note)
     tables = figures.long_run(found)
     means = tables["long_run"].set_index("policy")
     stock, profit = 100 * (means.loc["levels"] / means.loc["optimal"] - 1)
@@ -143,11 +131,11 @@ def _base_case(checks: Checks, points: int) -> dict[str, pd.DataFrame]:
         "need not mean the higher long-run profit."
     )
     checks.claim("Fig. 4.4: the optimum has the higher mean profit", profit < 0, expected=False, note=note)
-    return tables | {"base": table.reset_index(), "base_policies": figures.policies(found), "gap": figures.gap(found)}
+    return tables | {"base": table, "base_policies": figures.policies(found), "gap": figures.gap(found)}
 
 
 def _extinction(checks: Checks, points: int, runs: int) -> dict[str, pd.DataFrame]:
-    found, table, error = _compared(_RISKY, points)
+    found, table = compared(fishery(**_RISKY), points, factorial.YEARS, starts=1)
     stock = coefficients(found.rules["levels"])["extinction_stock"]
     checks.to_digits("Fig. 5: largest stock of which the rule leaves nothing", stock, "19.34", published=20)
     risks = figures.extinction(found, runs)
@@ -159,11 +147,12 @@ def _extinction(checks: Checks, points: int, runs: int) -> dict[str, pd.DataFram
             f"Fig. 6: chance of extinction by year {year} (%)", risk, check, STANDARD_ERRORS * se, note=note
         )
     for form, check in [("levels", "60"), ("logs", "1.3")]:
-        checks.to_digits(f"Fig. 5: NPV lost by the rule in {form} (%)", table["loss"][form], check, error["loss"][form])
+        rule = table.set_index("policy").loc[form]
+        checks.to_digits(f"Fig. 5: NPV lost by the rule in {form} (%)", rule["loss"], check, rule["loss_error"])
     extinct, note = risks.groupby("policy")["extinction_risk"].any(), f"In {runs} runs."
     checks.claim("Fig. 6: no extinction under the optimal policy", not extinct["optimal"], note=note)
     checks.holds("No extinction under the rule in logs, in the case of Fig. 6", not extinct["logs"], note)
-    return {"risky": table.reset_index(), "risky_policies": figures.policies(found), "extinction": risks}
+    return {"risky": table, "risky_policies": figures.policies(found), "extinction": risks}
 
 
 def _factorial(checks: Checks, losses: pd.DataFrame, quick: bool) -> None:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import SupportsFloat
 
 import numpy as np
 import pandas as pd
 
 from bioecon_opt.core.record import Record
 from bioecon_opt.scenario.scenario import load
-from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding, rounds_to
+from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
 from bioecon_opt.studies.insurance import figures, logistic
 from bioecon_opt.studies.insurance.estimates import best_target, safe_target
 from bioecon_opt.studies.insurance.savings import portfolio
@@ -27,34 +26,6 @@ _SAFE = {0.2: (600, 560), 0.4: (None, 730), 0.6: (None, 830), 0.8: (900, 890)}
 _BEST_WITHIN = 20
 _SAFE_RISK, _TARGET_STEP = 0.001, 10
 _RISK_AT_BEST = {0.6: "26", 0.8: "49"}
-
-
-def _hold(
-    checks: Checks,
-    figure: str,
-    value: SupportsFloat,
-    published: str | None,
-    check: str = "",
-    *,
-    differs: bool = False,
-    note: str = "",
-) -> None:
-    """To half the last digit of the check value, or else of the published one."""
-    # A value on the very edge, as 262,500 for 263,000, must not fail by the last bit.
-    tolerance = rounding(check or str(published)) * (1 + 1e-9)
-    printed = None if published is None else float(published)
-    target = float(check) if check else None
-    excuse = rounds_to(float(value), published) if published else ""
-    checks.add(
-        figure,
-        float(value),
-        tolerance=tolerance,
-        published=printed,
-        check=target,
-        differs=differs,
-        note=note,
-        excuse=excuse,
-    )
 
 
 def _steady(scenario: str, **parameters: float) -> tuple[float, float]:
@@ -74,7 +45,7 @@ def _example(checks: Checks) -> None:
         ("Fig. 3: fishing mortality", stable["mortality"], "0.06"),
         ("Fig. 3: lowest stock that returns to the target", stable["recovers_from"], "250"),
     ]:
-        _hold(checks, figure, value, published)
+        checks.to_digits(figure, value, published=published)
     checks.claim(
         "Figs. 2, 3: a constant harvest is unstable at the economic target, and stable at the recommended one",
         economic["eigenvalue_harvest"] > 0 > stable["eigenvalue_harvest"],
@@ -89,7 +60,9 @@ def _example(checks: Checks) -> None:
         bool(above and not below),
     )
     percent = logistic.cost_of_insurance(0.5, 1000, 0.05)["percent"]
-    _hold(checks, "Cost of insurance where the growth rate is 10 times the interest rate (%)", percent, "2")
+    checks.to_digits(
+        "Cost of insurance where the growth rate is 10 times the interest rate (%)", percent, published="2"
+    )
 
 
 def _newfoundland(checks: Checks) -> None:
@@ -107,67 +80,67 @@ def _newfoundland(checks: Checks) -> None:
         ("interest forgone (million C$)", cost["forgone_interest"] / 1e6, "10.6"),
         ("catch forgone (million C$)", cost["forgone_profit"] / 1e6, "47.6"),
     ]:
-        _hold(checks, f"Newfoundland: {figure}", value, published)
+        checks.to_digits(f"Newfoundland: {figure}", value, published=published)
     x = _COD[2] / _COD[0]
     note = (
         f"Footnote l prints (1 - x)^2 for 1 - x^2, which gives {cost['percent'] * (1 + x) / (1 - x):.2f}%. The paper's "
         "own sums, 10.6 plus 47.6 over 3840, give 1.5%."
     )
-    _hold(
-        checks,
+    checks.to_digits(
         "Newfoundland: cost of insurance (%)",
         cost["percent"],
-        _INSURANCE_COST,
         "1.516",
+        published=_INSURANCE_COST,
         differs=True,
         note=note,
     )
     stock = _steady("newfoundland", cost=_COST)[0]
     note = "The formula of footnote h gives the same as the steady state here. The effect is 0.3%, not 0.4%."
-    _hold(
-        checks,
+    checks.to_digits(
         "Newfoundland: optimal stock with a stock-dependent cost (t)",
         stock,
-        "668e3",
         "667044",
+        published="668e3",
         differs=True,
         note=note,
     )
     note = "0.1% under the paper's figure, which looks rounded up."
-    _hold(
-        checks,
+    checks.to_digits(
         "Newfoundland: cost coefficient above which the optimal stock is stable",
         logistic.cost_threshold(*_COD),
-        "637e2",
         "63636",
+        published="637e2",
         note=note,
     )
     years = logistic.years_to_rebuild(*_COD[:2], _STOCK_1993, stable["stock"], delay=_YEARS_TO_MATURE)
-    _hold(checks, "Fig. 7: years to rebuild", years, "9", "8.98")
+    checks.to_digits("Fig. 7: years to rebuild", years, "8.98", published="9")
     years = logistic.years_to_rebuild(*_COD[:2], _STOCK_1993, economic["stock"])
-    _hold(checks, "Fig. 7: years of growth to the economic target", years, "3")
+    checks.to_digits("Fig. 7: years of growth to the economic target", years, published="3")
 
 
 def _tax(checks: Checks) -> None:
     schedule, K = logistic.price_schedule(*_COD), _COD[1]
-    _hold(checks, "Dockside price: share of the market price at zero stock (a)", schedule.a, "0.111", "0.1108")
-    _hold(checks, "Dockside price: share at half the carrying capacity", schedule(K / 2), "0.48", "0.4803")
-    _hold(checks, "Dockside price: share at a quarter of the carrying capacity", schedule(K / 4), "0.23", "0.2307")
+    checks.to_digits(
+        "Dockside price: share of the market price at zero stock (a)", schedule.a, "0.1108", published="0.111"
+    )
+    checks.to_digits("Dockside price: share at half the carrying capacity", schedule(K / 2), "0.4803", published="0.48")
+    checks.to_digits(
+        "Dockside price: share at a quarter of the carrying capacity", schedule(K / 4), "0.2307", published="0.23"
+    )
     note = "The paper's b fits a stock that is measured in dollars, though its N is in tons."
-    _hold(
-        checks,
+    checks.to_digits(
         "Dockside price: rate of increase (b) per dollar of stock",
         schedule.b / _PRICE,
-        "3.81e-9",
         "3.8095e-9",
+        published="3.81e-9",
         note=note,
     )
-    _hold(checks, "Dockside price: rate of increase (b) per ton", schedule.b, None, "2.0952e-6")
+    checks.to_digits("Dockside price: rate of increase (b) per ton", schedule.b, "2.0952e-6")
     for firms in (1, _FIRMS):
         stock = _steady("newfoundland-tax", firms=firms)[0]
         who = "one firm chooses" if firms == 1 else f"{firms} firms choose"
         note = "The paper says that any number of firms choose the stable target." * (firms > 1)
-        _hold(checks, f"Stock that {who} under the tax (t)", stock, "1050e3", "1050000", note=note)
+        checks.to_digits(f"Stock that {who} under the tax (t)", stock, "1050000", published="1050e3", note=note)
     example, (r, size, _) = logistic.price_schedule(*_EXAMPLE), _EXAMPLE
     paid = math.exp(example.b * example.target * (1 - r))
     checks.claim(
@@ -195,8 +168,10 @@ def _tax(checks: Checks) -> None:
 def _risk_free(checks: Checks) -> pd.DataFrame:
     table = portfolio(np.arange(5, 1001, 5), 0)
     best = table.loc[table["value"].idxmax()]
-    _hold(checks, "Fig. 4, no risk: best target", best["target"], "475")
-    _hold(checks, "Fig. 4, no risk: value ($)", best["value"], "60000", "58701.5", note="The paper says nearly 60,000.")
+    checks.to_digits("Fig. 4, no risk: best target", best["target"], published="475")
+    checks.to_digits(
+        "Fig. 4, no risk: value ($)", best["value"], "58701.5", published="60000", note="The paper says nearly 60,000."
+    )
     return table
 
 

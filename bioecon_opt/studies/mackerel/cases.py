@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import product
 
+from bioecon_opt.core.record import Record
+from bioecon_opt.errors import SolveError
+from bioecon_opt.parallel.execution import Execution
+from bioecon_opt.scenario.cases import solved
+from bioecon_opt.scenario.scenario import Scenario, load
+
+Runs = Mapping[str, Record]
 SEED = 1
 DETERMINISTIC = ("DF", "DC")
 RANDOM = ("DR", "SF", "SC", "SR")
@@ -22,24 +28,18 @@ _MORTALITIES = {"by age": {"stock.natural_mortality": [0.32 - 0.02 * age for age
 COMBINATIONS = dict(zip("abcdefgh", product(_PRICES, _SELECTIVITIES, _MORTALITIES), strict=True))
 
 
-@dataclass(frozen=True)
-class Case:
-    scenario: str
-    changes: Mapping[str, object]
-
-
-def combination(panel: str) -> Case:
+def combination(panel: str) -> dict[str, object]:
+    """The changes to the scenario `mackerel`."""
     price, selectivity, mortality = COMBINATIONS[panel]
-    changes: dict[str, object] = {**_PRICES[price], **_SELECTIVITIES[selectivity], **_MORTALITIES[mortality]}
-    return Case("mackerel", changes)
+    return {**_PRICES[price], **_SELECTIVITIES[selectivity], **_MORTALITIES[mortality]}
 
 
 def run_of(panel: str) -> str:
     """The name of a combination's run. One of them is scenario DF, which is solved only once."""
-    return panel if combination(panel).changes else "DF"
+    return panel if combination(panel) else "DF"
 
 
-def cases(quick: bool) -> dict[str, Case]:
+def cases(quick: bool) -> dict[str, Scenario]:
     """The longest come first, so that the workers finish together."""
     draws = {"draws": 50 if quick else 400, "seed": SEED}
     # Left to itself, an ensemble first measures what a single start loses.
@@ -51,14 +51,26 @@ def cases(quick: bool) -> dict[str, Case]:
     # Most rows of section 1.6 rest on HT and OP, whose spreads 50 draws estimate poorly.
     more = {"ensemble.draws": 150} if quick else {}
 
-    runs = {name: Case(f"mackerel-{name.lower()}", ensemble | {"scan": scan | draws}) for name in RANDOM}
+    runs = {name: load(f"mackerel-{name.lower()}", ensemble | {"scan": scan | draws}) for name in RANDOM}
     ladder = {"limit": "f_change", "values": list(LIMITS.values()), **search}
-    runs[EXACT_LIMITS] = Case("mackerel-history", {"optimal_path": None, "ensemble": None, "shadow_cost": ladder})
+    runs[EXACT_LIMITS] = load("mackerel-history", {"optimal_path": None, "ensemble": None, "shadow_cost": ladder})
     for name, limit in {UNLIMITED: None, **LIMITS}.items():
-        runs[name] = Case("mackerel-history", history | {"limits.f_change": limit} | (more if name == "OP" else {}))
-    runs["HT"] = Case("mackerel-ht", history | more)
-    runs["DC"] = Case("mackerel-dc", path | {"scan": scan})
-    runs["DF"] = Case("mackerel", path | {"scan": scan})
+        runs[name] = load("mackerel-history", history | {"limits.f_change": limit} | (more if name == "OP" else {}))
+    runs["HT"] = load("mackerel-ht", history | more)
+    runs["DC"] = load("mackerel-dc", path | {"scan": scan})
+    runs["DF"] = load("mackerel", path | {"scan": scan})
     for panel in COMBINATIONS:
-        runs.setdefault(run_of(panel), Case("mackerel", {**combination(panel).changes, **path}))
+        runs.setdefault(run_of(panel), load("mackerel", {**combination(panel), **path}))
     return runs
+
+
+def solve(cases: Mapping[str, Scenario], workers: int | None) -> Runs:
+    """Refuses any run that is incomplete."""
+    runs = solved(cases, Execution(workers))
+    for name, run in runs.items():
+        if run.error:
+            raise SolveError(f"{name}: {run.error}")
+        # Ratios pair the runs draw by draw, and a replication must not rest on the easy draws alone.
+        if failed := run.record.summary.get("ensemble", {}).get("failed_draws"):
+            raise SolveError(f"{name}: draws {failed} failed. {run.record.tables['ensemble']['error'][failed[0]]}")
+    return {name: run.record for name, run in runs.items()}

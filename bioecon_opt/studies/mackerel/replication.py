@@ -7,10 +7,19 @@ import math
 from bioecon_opt.core.record import Record
 from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks, rounding
 from bioecon_opt.studies.mackerel import biology, pulses, tables
-from bioecon_opt.studies.mackerel.cases import COMBINATIONS, EXACT_LIMITS, LIMITS, RANDOM, UNLIMITED, cases, run_of
+from bioecon_opt.studies.mackerel.cases import (
+    COMBINATIONS,
+    EXACT_LIMITS,
+    LIMITS,
+    RANDOM,
+    UNLIMITED,
+    Runs,
+    cases,
+    run_of,
+    solve,
+)
 from bioecon_opt.studies.mackerel.estimates import Estimate, ratio
 from bioecon_opt.studies.mackerel.rows import CHECK_DRAWS, hold
-from bioecon_opt.studies.mackerel.runs import Runs, solve
 from bioecon_opt.studies.mackerel.words import PANELS, RUNS, WORDING
 
 # Each indicator's name in a row, and the factor to the chapter's unit.

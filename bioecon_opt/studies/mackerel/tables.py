@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable
 
 import pandas as pd
 
 from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.record import Chart, Record
-from bioecon_opt.scenario.comparison import Case, comparison
+from bioecon_opt.scenario.comparison import Case, comparison, said_by_cases
 from bioecon_opt.studies.mackerel import biology, pulses
 from bioecon_opt.studies.mackerel.cases import (
     COMBINATIONS,
@@ -19,10 +18,10 @@ from bioecon_opt.studies.mackerel.cases import (
     RANDOM,
     SEED,
     UNLIMITED,
+    Runs,
     run_of,
 )
 from bioecon_opt.studies.mackerel.estimates import Estimate, mean, percent_below, sd
-from bioecon_opt.studies.mackerel.runs import Runs
 from bioecon_opt.studies.mackerel.words import PANEL_COLUMNS, SCENARIO_COLUMNS
 
 SCENARIOS = (*DETERMINISTIC, *RANDOM)
@@ -106,11 +105,14 @@ def gain_in_sds(run: Record) -> float:
     return float((npv["mean"] - run.summary["scan"]["best"]["npv"]) / npv["sd"])
 
 
+def _compared(runs: Runs, names: Iterable[str], table: str) -> pd.DataFrame:
+    return comparison({name: Case(runs[name]) for name in names}).tables[table].rename(columns={"case": "scenario"})
+
+
 def _means(runs: Runs) -> pd.DataFrame:
     """Tables 1.3 to 1.5 are a comparison of cases, with the spread of the costs and the ensembles' evidence."""
     names = (*SCENARIOS, "HT", *LIMITS, UNLIMITED)
-    table = comparison({name: Case(runs[name]) for name in names}).tables["comparison"]
-    table = table.rename(columns={"case": "scenario"} | {f"mean_{name}": name for name in _YEARLY})
+    table = _compared(runs, names, "comparison").rename(columns={f"mean_{name}": name for name in _YEARLY})
     drawn = {name: flatten(runs[name].summary.get("ensemble", {})) for name in names}
     more = {"present_cost_sd": "present_cost.sd", "draws": "draws"}
     more |= {name: f"evidence.{name}" for name in ("starts", "single_start_loss_percent")}
@@ -149,23 +151,10 @@ def _shadow_costs(runs: Runs) -> pd.DataFrame:
     return pd.concat([exact, pd.DataFrame(drawn).assign(conditions="random zooplankton")])
 
 
-def _stacked(runs: Runs, names: Iterable[str], table: str, columns: list[str]) -> pd.DataFrame:
-    return pd.concat([runs[name].tables[table].assign(scenario=name)[["scenario", *columns]] for name in names])
-
-
 def _side_by_side(runs: Runs, columns: dict[str, str]) -> pd.DataFrame:
     """A chart takes one column for each panel."""
     paths = {column: plan(runs[name]).set_index("year")["f"] for name, column in columns.items()}
     return pd.DataFrame(paths).reset_index()
-
-
-def _warnings(runs: Runs) -> tuple[str, ...]:
-    """Each once, with the runs that gave it."""
-    sources = defaultdict(list)
-    for name, run in runs.items():
-        for warning in run.warnings:
-            sources[warning].append(f"combination {name}" if name in COMBINATIONS else name)
-    return tuple(f"{', '.join(names)}: {warning}" for warning, names in sources.items())
 
 
 def record(runs: Runs) -> Record:
@@ -177,9 +166,12 @@ def record(runs: Runs) -> Record:
         "combinations": _combinations(runs),
         "combination_f": _side_by_side(runs, {run_of(panel): column for panel, column in PANEL_COLUMNS.items()}),
         "scenario_f": _side_by_side(runs, SCENARIO_COLUMNS),
-        "constant_f": _stacked(runs, SCENARIOS, "scan", ["f", "npv", "landings", "biomass"]),
+        "constant_f": _compared(runs, SCENARIOS, "scan")[["scenario", "f", "npv", "landings", "biomass"]],
         "best_constant_f": _best_constant_f(runs),
-        "history": _stacked(runs, ("HT", "OP"), "ensemble_by_year", ["year", *bands]),
+        "history": _compared(runs, ("HT", "OP"), "comparison_paths")[["scenario", "year", *bands]],
         "shadow_cost": _shadow_costs(runs),
     }
-    return Record(tables=tables, warnings=_warnings(runs), charts=_CHARTS, seed=SEED)
+    named = {f"combination {name}" if name in COMBINATIONS else name: run for name, run in runs.items()}
+    return Record(
+        tables=tables, warnings=tuple(said_by_cases(named, lambda run: run.warnings)), charts=_CHARTS, seed=SEED
+    )

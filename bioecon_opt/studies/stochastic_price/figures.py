@@ -10,6 +10,7 @@ import pandas as pd
 from bioecon_opt.core.record import Chart, Record, merged
 from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases
 from bioecon_opt.studies.stochastic_price.shape import zero_contour
+from bioecon_opt.studies.two_states import mean_paths
 
 STOCKS = np.linspace(0, 3000, 121)
 _PRICES = np.linspace(0, 25, 51)
@@ -93,18 +94,6 @@ def _zero_contours(cases: Cases) -> Record:
     return _drawn("zero_contours", "The stock at which the fishery opens", table, "y", tuple(panels), by="sigma")
 
 
-def _mean_paths(cases: Cases, sigma: float, runs: int) -> pd.DataFrame:
-    x, y = np.repeat(_STARTS, runs, axis=0).T
-    case = Case().noisy(sigma)
-    result = cases.model(case).simulate(
-        cases.policy(case), initial={"x": x, "y": y}, draws=len(x), keep_draws=len(x), horizon=20, step=0.25
-    )
-    paths = result.tables["simulation_paths"]
-    means = paths.groupby([paths["draw"] // runs, "t"])[["x", "y", "h"]].mean().reset_index()
-    means.insert(0, "start", ["from {} kt and {} NOK/kg".format(*_STARTS[i]) for i in means.pop("draw")])
-    return means
-
-
 def _paths(cases: Cases, runs: int) -> list[Record]:
     found = []
     for name, sigma, count, what in [
@@ -115,7 +104,9 @@ def _paths(cases: Cases, runs: int) -> list[Record]:
             Chart(name, f"Figs. 5 and 6: optimal paths, {what}", name, "t", ("x", "y", "h"), by="start"),
             Chart(f"{name}_phase", f"Fig. 7: the phase diagram, {what}", name, "x", ("y",), by="start"),
         )
-        found.append(Record(tables={name: _mean_paths(cases, sigma, count)}, charts=charts))
+        case, label = Case().noisy(sigma), "from {} kt and {} NOK/kg"
+        table = mean_paths(cases.model(case), cases.policy(case), _STARTS, label, count, horizon=20, step=0.25)
+        found.append(Record(tables={name: table}, charts=charts))
     return found
 
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from bioecon_opt.core.record import Record
-from bioecon_opt.studies.checks import STANDARD_ERRORS, Checks
+from bioecon_opt.studies import two_states
+from bioecon_opt.studies.checks import Checks
 from bioecon_opt.studies.stochastic_price import figures
 from bioecon_opt.studies.stochastic_price.cases import REVERSION_SPEEDS, VOLATILITIES, Case, Cases
 from bioecon_opt.studies.stochastic_price.frozen import frozen_price_equilibrium
@@ -73,17 +74,10 @@ def _without_noise(checks: Checks, cases: Cases, sizes: list[int]) -> list[float
             check=_GRIDS[points][0],
             tolerance=0.1,
         )
-    npv = model.optimal_path(starts=1).summary["optimal_path"]["npv"]
-    checks.add(
-        "No noise: the policy's value against the optimal path's", policy.value(), check=npv, tolerance=1e-3 * npv
-    )
+    two_states.against_path(checks, "No noise", model, policy)
     for reading, case, point in [("printed model", Case(), found[0]), ("frozen price", Case(frozen=True), found[1])]:
-        end = model.simulate(cases.policy(case), horizon=15, step=0.3).tables["simulation_draws"].iloc[0]
-        for name in ("x", "y"):
-            figure = (
-                f"No noise, {reading}: the {QUANTITIES[name]} at which the policy settles, against the steady state"
-            )
-            checks.add(figure, end[f"final_{name}"], check=point[name], tolerance=0.005 * point[name])
+        run = model.simulate(cases.policy(case), horizon=15, step=0.3).tables["simulation_draws"]
+        two_states.against_rest(checks, f"No noise, {reading}", run, point, QUANTITIES)
     return [point["h"] / cases.scale["h"] for point in found]
 
 
@@ -111,19 +105,14 @@ def _with_noise(checks: Checks, cases: Cases, sizes: list[int]) -> None:
 def _against_simulation(checks: Checks, cases: Cases, quick: bool) -> None:
     model, policy = cases.model(_BUNDLED), cases.policy(_BUNDLED)
     runs = model.simulate(policy, draws=4000 if quick else 40_000, horizon=5, step=0.125).tables["simulation_draws"]
-    later = math.exp(-5 * model.discount_rate) * policy.value(x=runs["final_x"], y=runs["final_y"])
-    samples = {"five simulated years and the value after them": runs["npv"] + later}
+    figure = "Volatility 0.3: five simulated years and the value after them, against the value"
+    checks.sampled(figure, two_states.with_value_after(model, policy, runs, 5), policy.value())
     if not quick:
-        whole = model.simulate(policy, draws=4000, horizon=185, step=0.25)
-        samples["simulated NPV"] = whole.tables["simulation_draws"]["npv"]
-    note = "Within three standard errors."
-    for label, npv in samples.items():
-        figure = f"Volatility 0.3: {label}, against the value"
-        checks.add(figure, npv.mean(), check=policy.value(), tolerance=STANDARD_ERRORS * npv.sem(), note=note)
+        whole = model.simulate(policy, draws=4000, horizon=185, step=0.25).tables["simulation_draws"]
+        checks.sampled("Volatility 0.3: simulated NPV, against the value", whole["npv"], policy.value())
     solved = model.probability(policy, event="x >= 2000", horizon=5, check_grid=False).summary["probability"]
     figure = "Volatility 0.3: chance of 2000 kt or more in year 5, simulated against solved"
-    above = runs["final_x"] >= 2000
-    checks.add(figure, above.mean(), check=solved["probability"], tolerance=STANDARD_ERRORS * above.sem(), note=note)
+    checks.sampled(figure, runs["final_x"] >= 2000, solved["probability"])
 
 
 def _formulas(checks: Checks, cases: Cases) -> None:
