@@ -114,3 +114,20 @@ def test_a_linear_rule_warns_where_it_ends_the_stock(fish_war):
     everything = fit["intercepts"]["h"] / (1 - fit["slopes"]["h"]["x"])
     assert f"drives x to zero in one period where x is {everything:.4g} or less." in rule.warnings[0]
     assert not fish_war.replace({"states.x.range": [0, 4000]}).linear_rule().warnings
+
+
+@pytest.mark.parametrize(
+    ("idle", "takes"), [("(2 - 2 / x) * g", 1), ("-0.01 * g", 0), ("-g", 0), ("-1e9 * g", 0), ("-1e3 * g", -1)]
+)
+@pytest.mark.parametrize("rate", [0.05, 0])
+def test_a_second_control_that_stays_idle(idle, takes, rate):
+    model = bo.ContinuousModel(
+        discount_rate=rate,
+        payoff=f"(2 - 0.4 / x) * h + {idle}",
+        states={"x": {"range": (0, 2), "initial": 0.2, "drift": f"0.5 * x * (1 - x) - h - {takes} * g"}},
+        controls={"h": (0, 1), "g": (0, 1)},
+    )
+    found, half = model.steady_state().summary["steady_state"], (0.2 + 1 - rate / 0.5) / 4
+    # Clark's closed form, for an open-access stock of 0.2.
+    assert found["states"]["x"] == pytest.approx(half + (half**2 + 0.2 * rate / (2 * 0.5)) ** 0.5, rel=1e-9)
+    assert found["controls"]["g"] == 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -24,15 +24,31 @@ class Optimality(Conditions):
         x = np.column_stack([system.alive(system.initial), system.sample_states(starts - 1)])
         z = np.stack([shares.steering(0.0, x, x * (not system.continuous)) for shares in self.shares], axis=-1)
         found: list[RestPoint] = []
-        for i in range(starts):
-            if point := self.near(np.repeat(x[:, i, None], len(self.shares), axis=1), z[:, i], found):
-                found.append(point)
+        for tried in (z, *self._with_one_idle(z)):
+            for i in range(starts):
+                if point := self.near(np.repeat(x[:, i, None], len(self.shares), axis=1), tried[:, i], found):
+                    found.append(point)
+            if found and tried is z:
+                break
         return sorted(found, key=lambda point: tuple(point.x[:, 0]))
 
+    def _with_one_idle(self, z: np.ndarray) -> Iterator[np.ndarray]:
+        """The starts with each control in turn at its least: from inside, the search may not find that bound."""
+        least = np.stack([shares.lower for shares in self.shares], axis=-1)
+        for j in np.flatnonzero(np.isfinite(least).all(axis=1)) if len(z) > 1 else ():
+            yield np.where(np.arange(len(z))[:, None, None] == j, least[:, None], z)
+
     def near(self, x: np.ndarray, z: np.ndarray, known: Sequence[RestPoint] = ()) -> RestPoint | None:
-        """The root that a search from these states and variables finds, unless it is `known`."""
+        """The root that a search from these states and variables finds, unless it is `known`.
+
+        A control that is all but at a bound starts out held there.
+        """
         system, y = self.system, np.zeros(self._first_limit + self._limits[-1])
         y[self._x], y[self._z] = x.T, z.T
+        for k, shares in enumerate(self.shares):
+            hair = 1e-5 * shares.size(0.0, x[:, k, None])
+            for bound, outward in ((shares.lower, -1), (shares.upper, 1)):
+                y[self._z[k]] = np.where(abs(z[:, k] - bound) <= hair, bound + outward * hair, y[self._z[k]])
         lower, upper = np.full((2, len(y)), [[-np.inf], [np.inf]])
         lower[self._x], upper[self._x] = system.lower, system.upper
         y[self._first_limit :], money = -1e-300, 0.0
@@ -50,7 +66,8 @@ class Optimality(Conditions):
             try:
                 with np.errstate(all="ignore"):
                     # The conditions are linear in the prices, and in how hard a control is pushed against its bound.
-                    linear = np.flatnonzero(self._held(y)) if turn else self._prices.ravel()
+                    held = np.flatnonzero(self._held(y))
+                    linear = held if turn else np.append(self._prices, held)
                     w[linear] += np.linalg.lstsq(slopes(w)[:, linear], -rows(w))[0]
                     fit = least_squares(rows, w, slopes, bounds, ftol=1e-6, xtol=1e-15, gtol=1e-15, max_nfev=60)
                     if not abs(fit.fun).max() < _NEAR * (1 + 1e-6 * abs(fit.x).max()):
