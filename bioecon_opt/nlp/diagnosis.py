@@ -60,7 +60,7 @@ def _other_advice(tape: Tape, point: Point, far: str) -> str:
             "The model has a kink or a jump (abs, min, max or Expr_if), and IPOPT cannot stop on one. Write abs(e) "
             "in a cost as a new variable that is at least e and at least -e."
         )
-    growing = f" {far} has grown large: if the objective is unbounded, bound it." * bool(
+    growing = f" {far} has grown large: start it near its true size, or bound it." * bool(
         (abs(point.x) > 1e6 * point.scales.x).any()
     )
     return f"Try other starting values, or the solver profile 'robust'.{growing}"

@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from bioecon_opt.nlp.instance import Instance
-from bioecon_opt.nlp.optimality import Check
+from bioecon_opt.nlp.optimality import OPTIMAL, Check
 from bioecon_opt.nlp.program import Local, Program
+from bioecon_opt.nlp.valley import valley_at
 
 _UNSEEN = 1e-13
+# Beyond this, the ridge in Newton's matrix hides how far a variable is from its optimum.
+_LOOSEST_SEEN = 1e11
 _MOST_PROBES = 20
 
 
@@ -34,6 +37,13 @@ def flat_variables(program: Program, instance: Instance, now: Check, guessed_siz
     for j in suspects[:_MOST_PROBES]:
         idle[j] = _is_idle(program, instance, local, j, size[j], own_bend[j])
     idle &= idle[suspects[:_MOST_PROBES]].any()
+    if valley := valley_at(program, instance, now, guessed_size):
+        adrift = (abs(now.step.dx) > 1e-3 * size) | (size > 1e3 * guessed_size)
+        # A value that is merely near 0 is loose by its own size, and right all the same.
+        sizeable = abs(local.x) > 1e-3 * np.where(
+            instance.x0 != 0, np.minimum(abs(instance.x0), guessed_size), guessed_size
+        )
+        idle |= curved & sizeable & (valley.looseness > np.where(adrift, 1 / OPTIMAL, _LOOSEST_SEEN))
     return tuple(np.flatnonzero(idle | (curved & now.step.matrix.flat_variables())).tolist())
 
 

@@ -79,13 +79,17 @@ class NewtonMatrix:
         """Of the variables, once balanced."""
         return self._scale[: self._count]
 
+    def yielding(self, weights: np.ndarray) -> np.ndarray:
+        """How far the variables move under a few random forces, one to a column, of about these `weights`."""
+        force = np.zeros((self._order, 8))
+        force[: self._count] = weights * np.random.default_rng(0).normal(size=(self._count, 8))
+        return self.solve(force, exact_zeros=False)[: self._count]
+
     def flat_variables(self) -> np.ndarray:
         """Which variables take part in a direction whose curvature is lost in rounding."""
         if self._factors is None:
             return np.zeros(self._count, dtype=bool)
-        force = np.random.default_rng(0).normal(size=(self._order, 8))
-        force[self._count :] = 0.0
-        give = abs(self._factors.solve(force)[: self._count]).max(axis=1)
+        give = abs(self.yielding(1 / self.sizes[:, None])).max(axis=1) / self.sizes
         return np.asarray(give > max(1e14, 0.01 * give.max(initial=0)))
 
     def solve(self, right: np.ndarray, exact_zeros: bool) -> np.ndarray:

@@ -44,6 +44,14 @@ class Polisher:
             found = other
         return found
 
+    def repriced(self, now: Check, scales: Scales) -> Check:
+        """The same point without what IPOPT's barrier left in its multipliers, which would pass for curvature."""
+        for _ in range(2):
+            if now.step is None or not np.isfinite(now.step.multipliers).all() or not now.local.multipliers.any():
+                break
+            now = self.checked(now.local.x, now.step.multipliers, scales)
+        return now
+
     def polished(self, first: Check, scales: Scales) -> Check:
         """The best of a few Newton steps, which need no barrier and so can reach a bound, or 0, exactly."""
         best = now = first

@@ -118,6 +118,17 @@ class Program:
                 ubg=np.where(moved, instance.ubg / scales.g, np.inf),
             )
             if end.status == "Invalid_Option":
-                raise InputError("IPOPT refused its options. Check their names and values.", "solver.options")
+                raise InputError(_refusal(self.solver.name, self.options), "solver.options")
             x = np.clip(end.x * scales.x, instance.lbx, instance.ubx)
             return replace(end, x=x, multipliers=end.multipliers * moved * scales.f / scales.g)
+
+
+def _refusal(backend: str, options: Mapping[str, Option]) -> str:
+    """IPOPT does not say which option it cannot use, so each is tried alone on the smallest of programs."""
+    x, one = ca.SX.sym("x"), np.ones(1)
+    derivatives = Derivatives(x, ca.SX(0, 1), x**2, x)
+    for name, value in options.items():
+        run = BACKENDS[backend](derivatives, {"print_level": 0, "sb": "yes", name: value})
+        if run(x0=one, p=np.zeros(0), lbx=-2 * one, ubx=2 * one, lbg=-one, ubg=one).status == "Invalid_Option":
+            return f"IPOPT refused the option {name} = {value!r}: this build cannot use it. Leave it out."
+    return "IPOPT refused its options. Check that they go together."

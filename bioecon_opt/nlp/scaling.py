@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import coo_array, identity
@@ -28,6 +29,13 @@ def guessed(instance: Instance, start: Local) -> Scales:
     # The gradient vanishes at an interior optimum; the curvature does not. Given sizes need it only as a floor.
     weight = 1.0 if np.isnan(instance.size).any() else 1e-3
     return for_sizes(start, size, max(_slope(start, size), weight * _bend(start, size)) / _OBJECTIVE_SIZE)
+
+
+def of_the_start(instance: Instance) -> Instance | None:
+    """With each small start as its variable's size, if there are any: a guess of 1 moves them far off a bound."""
+    small = np.isnan(instance.size) & (abs(instance.x0) < 0.1) & (instance.x0 != 0)
+    small &= (instance.lbx < instance.x0) & (instance.x0 < instance.ubx)
+    return replace(instance, size=np.where(small, abs(instance.x0), instance.size)) if small.any() else None
 
 
 def balanced(instance: Instance, start: Local) -> Scales:

@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bioecon_opt.nlp import scaling
+from bioecon_opt.nlp import pushes, scaling
 from bioecon_opt.nlp.backends import CONVERGED, DIVERGED, OUT_OF_TIME, STALLED, SUCCEEDED
 from bioecon_opt.nlp.flatness import flat_variables
 from bioecon_opt.nlp.instance import Instance, Scales
-from bioecon_opt.nlp.optimality import FEASIBLE, OPTIMAL, Check
+from bioecon_opt.nlp.optimality import FEASIBLE, OPTIMAL, Check, check
 from bioecon_opt.nlp.options import Option
 from bioecon_opt.nlp.polish import EXACT, Polisher, is_exact, rank
 from bioecon_opt.nlp.program import Local, Program
+from bioecon_opt.nlp.valley import valley_at
 
 NOT_OPTIMAL = "Failed_Optimality_Check"
 LEVELS_OUT = "No_Optimum_Attained"
@@ -79,16 +80,25 @@ class Search:
                 attempt = self._finished(attempt) if attempt.passed else attempt
                 if attempt.passed:
                     passed.append(attempt)
-                    # On a plateau the conditions hold and prove little, so other ways get their turn.
-                    if not passed[-1].flat:
+                    if not self._is_doubtful(attempt):
                         break
                 elif late and not passed:
                     return replace(attempt, status="Maximum_WallTime_Exceeded")
                 else:
                     failures.append(self._explained(attempt))
-                if late or not persist or (passed and len(passed) + len(failures) >= _WAYS_FROM_A_PLATEAU):
+                if late or not (persist or passed) or (passed and len(passed) + len(failures) >= _WAYS_FROM_A_PLATEAU):
                     break
         return min(passed, key=lambda attempt: attempt.check.local.f) if passed else failures[0]
+
+    def _is_doubtful(self, attempt: Attempt) -> bool:
+        """On a plateau the conditions prove little, and an optimum that is worse than the start is a poor one."""
+        if attempt.flat or not self._thorough:
+            return bool(attempt.flat)
+        instance, now = self._instance, attempt.check
+        start = self._program.at(instance, np.clip(instance.x0, instance.lbx, instance.ubx))
+        if not start.f < now.local.f - 10 * OPTIMAL * now.worth:
+            return False
+        return check(instance, start, self._guess.x).violation <= FEASIBLE
 
     def _finished(self, attempt: Attempt) -> Attempt:
         if self._thorough and not attempt.fading:
@@ -110,6 +120,8 @@ class Search:
     def _ways(self) -> Iterator[tuple[Instance, Scales, Mapping[str, Option]]]:
         instance = self._instance
         yield instance, self._guess, {}
+        if sized := scaling.of_the_start(instance):
+            yield instance, scaling.guessed(sized, self._program.at(sized, sized.inside())), {}
         if np.isnan(instance.size).any():
             yield instance, scaling.unscaled(instance), _IPOPTS_OWN
         yield instance, self._guess, _RELAXED
@@ -186,36 +198,42 @@ class Search:
         return attempt
 
     def _escaped(self, attempt: Attempt) -> Attempt:
-        """IPOPT stays on a saddle or a summit that its start leads straight to, so those get a push."""
+        """IPOPT stays on a saddle or a summit that its start leads straight to, and on a plateau. Those get a push."""
         rng = np.random.default_rng(0)
         for _ in range(_MOST_ESCAPES):
             now = attempt.check
-            if not attempt.passed or attempt.fading or not self._may_descend(now):
+            if not attempt.passed or attempt.fading:
                 break
-            for start, scales in self._pushes(attempt, rng):
-                other = self._settled(self._onward(attempt, start, scales))
+            unsettled = None
+            for other in self._pushed(attempt, rng):
                 lower = other.check.local.f < now.local.f - 10 * OPTIMAL * max(now.worth, other.check.worth)
                 if lower and (other.passed or other.status == DIVERGED):
                     attempt = other
                     break
+                if lower and other.check.violation <= FEASIBLE:
+                    unsettled = other
             else:
-                break
+                # A point with a way down is no answer, even where that way has led to none.
+                return unsettled if unsettled and self._thorough and self._curves_down(attempt) else attempt
         return attempt
 
-    def _pushes(self, attempt: Attempt, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, Scales]]:
-        """To either side: by the sizes that were guessed, then by those at which each variable begins to matter."""
-        now, room = attempt.check, self._instance.ubx - self._instance.lbx
-        x, sizes = now.local.x, [attempt.scales.x]
-        if (
-            now.step
-            and (abs(np.log10(now.step.matrix.sizes / sizes[0]))[abs(x) < 1e-3 * now.step.matrix.sizes] > 1).any()
-        ):
-            sizes.append(now.step.matrix.sizes)
-        for i, size in enumerate(sizes):
-            size = np.maximum(abs(x), np.where(room > 0, np.minimum(size, room), size))
-            push = 0.03 * size * rng.uniform(-1, 1, len(x))
-            for start in (x + push, x - push):
-                yield start, scaling.for_sizes(now.local, size, now.worth / 10) if i else attempt.scales
+    def _curves_down(self, attempt: Attempt) -> bool:
+        step = self._polisher.repriced(attempt.check, attempt.scales).step
+        return step is not None and not step.matrix.curves_up(False)
+
+    def _pushed(self, attempt: Attempt, rng: np.random.Generator) -> Iterator[Attempt]:
+        program, instance = self._program, self._instance
+        now = self._polisher.repriced(attempt.check, attempt.scales) if self._thorough else attempt.check
+        if self._may_descend(now):
+            for start, scales in pushes.off_a_saddle(instance, now, attempt.scales, rng):
+                yield self._settled(self._onward(attempt, start, scales))
+        if self._thorough and (valley := valley_at(program, instance, now, self._guess.x)):
+            for start, scales in pushes.along_a_valley(program, instance, now, valley):
+                if time.monotonic() > self._deadline:
+                    return
+                other = self._onward(attempt, start, scales)
+                if other.check.local.f < now.local.f - OPTIMAL * now.worth:
+                    yield self._settled(other)
 
     def _may_descend(self, now: Check) -> bool:
         if now.step is None or time.monotonic() > self._deadline:

@@ -150,11 +150,44 @@ def test_a_fit_that_rounding_hides_is_a_warning():
         bo.solve(m)
 
 
-def test_a_plateau_is_a_warning():
+@pytest.mark.parametrize("quota", [1e-8, 1e-6, 3e-5, 1, 1e8])
+@pytest.mark.parametrize("fleets", [2, 4])
+def test_equal_shares_are_the_worst_under_increasing_returns(quota, fleets):
+    m = pyo.ConcreteModel()
+    m.catch = pyo.Var(range(fleets), bounds=(0, None), initialize=quota / fleets)
+    m.quota = pyo.Constraint(expr=sum(m.catch.values()) == quota)
+    m.profit = pyo.Objective(expr=sum(catch**2 for catch in m.catch.values()), sense=pyo.maximize)
+    assert bo.solve(m).objective / quota**2 == pytest.approx(1)
+
+
+def test_years_that_discounting_hides_are_a_warning():
+    m = pyo.ConcreteModel()
+    m.stock, m.catch = pyo.Var(range(101), bounds=(0, None), initialize=1), pyo.Var(range(100), initialize=0.1)
+    m.left = pyo.Var(range(100), bounds=(0, None), initialize=0.9)
+    m.stock[0].fix(0.5)
+    m.fishing = pyo.Constraint(range(100), rule=lambda m, t: m.left[t] == m.stock[t] - m.catch[t])
+    m.growth = pyo.Constraint(range(100), rule=lambda m, t: m.stock[t + 1] == m.left[t] ** 0.6)
+    m.utility = pyo.Objective(expr=sum(0.5**t * pyo.log(m.catch[t]) for t in range(100)), sense=pyo.maximize)
+    with pytest.warns(UserWarning, match=r"flat along \w+\[3\d\]"):
+        best = bo.solve(m)
+    assert (best.value(m.catch) / best.value(m.stock))[:30].tolist() == pytest.approx([1 - 0.6 * 0.5] * 30)
+
+
+def test_an_option_that_this_ipopt_cannot_use_is_named():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.miss = pyo.Objective(expr=(m.x - 1) ** 2)
+    with pytest.raises(bo.InputError, match="linear_solver = 'ma27'"):
+        bo.solve(m, options={"tol": 1e-8, "linear_solver": "ma27"})
+
+
+def test_a_plateau_is_left_or_is_a_warning():
     m = pyo.ConcreteModel()
     m.length, m.rate = pyo.Var(initialize=700), pyo.Var(bounds=(0, None), initialize=200)
     misses = [m.length * (1 - pyo.exp(-m.rate * age)) - 1000 * (1 - math.exp(-age / 4)) for age in range(1, 13)]
     m.squares = pyo.Objective(expr=sum(miss**2 for miss in misses))
+    assert bo.solve(m).value(m.rate) == pytest.approx(0.25)
+    m.rate = 1e30
     with pytest.warns(UserWarning, match="flat along rate"):
         bo.solve(m)
 
