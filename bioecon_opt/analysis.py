@@ -35,6 +35,9 @@ class Run:
             self._solved[name] = solve()
         return cast(Answer, self._solved[name])
 
+    def has(self, name: Hashable) -> bool:
+        return name in self._solved
+
 
 class Analysis(Spec):
     """The settings of one analysis: one table of a scenario file."""
@@ -52,7 +55,7 @@ class Model(Spec):
     _kind: ClassVar[str]
     _analyses: ClassVar[Mapping[str, type[Analysis]]]
 
-    def _about(self) -> Record:
+    def _about(self, run: Run) -> Record:
         """Title, units, equations and remarks for every result."""
         raise NotImplementedError
 
@@ -70,7 +73,7 @@ class Model(Spec):
     def _record(self, run: Run) -> Record:
         inputs = self._inputs(run.analyses)
         parts = [analysis.run(self, run) for analysis in run.analyses.values()]
-        whole = merged([self._about(), *parts])
+        whole = merged([self._about(run), *parts])
         # What was asked for comes first, before what every result says of its model.
         return replace(
             whole,

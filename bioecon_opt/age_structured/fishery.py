@@ -22,10 +22,8 @@ from bioecon_opt.age_structured.declaration.assessed import evidence_of
 from bioecon_opt.age_structured.declaration.fishery import Fishery
 from bioecon_opt.age_structured.declaration.quantities import quantities
 from bioecon_opt.age_structured.equations import dynamics
-from bioecon_opt.age_structured.equations.conditions import without_noise
-from bioecon_opt.age_structured.equations.structures import structure_of
-from bioecon_opt.age_structured.equations.trajectory import Trajectory
-from bioecon_opt.analysis import Analysis
+from bioecon_opt.age_structured.equations.model_trajectory import ModelTrajectory
+from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
 from bioecon_opt.core.record import Record, merged
@@ -106,12 +104,12 @@ class AgeStructured(Fishery, AnyFishery):
         """The options of an advice sheet for the plan's second year, and what each is worth."""
         return self._analyse("catch_options", settings, workers=workers, executor=executor)
 
-    def _about(self) -> Record:
+    def _about(self, run: Run) -> Record:
         arrays, units = self._arrays, self.units
-        # The stock as it is declared, under last year's f.
-        first = Trajectory(structure_of(arrays), without_noise(arrays), 1)
-        first.start_year(0, 0, effort := np.full((1, 1), self.limits.previous_f or 0.0))
-        biomass = arrays.numbers @ arrays.stock_weight[0] * units.to_biomass
+        # The stock at the start, under last year's f.
+        first = self._first_year(run, effort := np.full((1, 1), self.limits.previous_f or 0.0))
+        weight = first.weights("stock_weight")[0] if isinstance(first, ModelTrajectory) else arrays.stock_weight
+        biomass = first.cells[0, 0] @ weight[0] * units.to_biomass
         ages, known = arrays.fbar_ages, quantities(units, arrays.fbar_ages, arrays.ssb_unit)
         stock = {"ssb": first.ssb_at(0, 0, effort)[0], "biomass": biomass, "year": self.first_year}
         history = self.stock.history
@@ -121,6 +119,6 @@ class AgeStructured(Fishery, AnyFishery):
             # The plan's weights and maturity may be means of several years, so its first year can differ.
             stock |= {"ssb": ssb, "first_year_ssb": stock["ssb"]}
         about = self._described(
-            {"stock": stock}, [*arrays.notes, *diagnosis.input_warnings(arrays)], known, dynamics.equations(arrays)
+            run, {"stock": stock}, [*arrays.notes, *diagnosis.input_warnings(arrays)], known, dynamics.equations(arrays)
         )
         return merged([about, evidence_of({"": self.stock.assessed}), *([arrays.fit.record] if arrays.fit else [])])

@@ -22,10 +22,7 @@ from bioecon_opt.age_structured.declaration.assessed import evidence_of
 from bioecon_opt.age_structured.declaration.mixed import Mixed
 from bioecon_opt.age_structured.declaration.quantities import quantities
 from bioecon_opt.age_structured.equations import dynamics
-from bioecon_opt.age_structured.equations.conditions import without_noise
-from bioecon_opt.age_structured.equations.structures import structure_of
-from bioecon_opt.age_structured.equations.trajectory import Trajectory
-from bioecon_opt.analysis import Analysis
+from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
 from bioecon_opt.core.record import Chart, Record, merged
@@ -84,12 +81,11 @@ class MixedFishery(Mixed, AnyFishery):
         """What one limit costs, for one path or over draws."""
         return self._analyse("shadow_cost", settings, workers=workers, executor=executor)
 
-    def _about(self) -> Record:
+    def _about(self, run: Run) -> Record:
         arrays, stocks = self._arrays, {}
-        first, effort = Trajectory(structure_of(arrays), without_noise(arrays), 1), arrays.status_quo[:1]
+        first = self._first_year(run, effort := arrays.status_quo[:1])
         warnings = [*arrays.notes, *declared_warnings(arrays)]
         for s, (name, own) in enumerate(arrays.stocks.items()):
-            first.start_year(s, 0, effort)
             stocks[name] = {"ssb": first.ssb_at(s, 0, effort)[0], "landings": first.landings_at(s, 0, effort)[0]}
             warnings += [f"{name}: {doubt}" for doubt in diagnosis.input_warnings(own)]
         if wild := sorted(
@@ -98,7 +94,7 @@ class MixedFishery(Mixed, AnyFishery):
             warnings.append(f"Check the units: at its status quo effort, {', '.join(wild)} alone has an F above 10.")
         ssb_units = {name: own.ssb_unit for name, own in arrays.stocks.items()}
         known = quantities(self.units, None, " or ".join(dict.fromkeys(ssb_units.values())))
-        about = self._described({"stocks": stocks}, warnings, known, dynamics.mixed_equations(arrays))
+        about = self._described(run, {"stocks": stocks}, warnings, known, dynamics.mixed_equations(arrays))
         if len(set(ssb_units.values())) > 1:
             units = {key: unit for name, unit in ssb_units.items() for key in (f"ssb.{name}", f"{name}.ssb")}
             about = merged([about, Record(units=units)])

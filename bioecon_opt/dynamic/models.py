@@ -92,7 +92,7 @@ class _Dynamic(Declaration, Model):
             table["policies"] = {"policy": policy, **table.get("policies", {})}
         return self._analyse("simulation", table)
 
-    def _about(self) -> Record:
+    def _about(self, run: Run) -> Record:
         return Record(
             warnings=tuple(_cautions(self)),
             units=units_in(self),

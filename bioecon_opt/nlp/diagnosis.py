@@ -39,14 +39,16 @@ def failure(program: ModelProgram, instance: Instance, point: Point, hard: Itera
     if point.violation > 1e-14 and (table := _breaches(problem, layout, instance, hard)) is not None:
         return InfeasibleError(_describe(table), iterate, table)
     far = listed([layout.variables[i] for i in np.argsort(-abs(point.x) / np.maximum(abs(instance.x0), 1))[:1]])
+    breach = abs(point.g - np.clip(point.g, instance.lbg, instance.ubg)) / point.scales.g
+    broken = f"the constraint {layout.constraints[breach.argmax()].name}" if breach.any() else "a constraint"
     advice = {
         DIVERGED: f"The objective seems unbounded as {far} grows: bound the variables.",
         LEVELS_OUT: (
             f"{far} runs off towards infinity while the objective levels out, so that no point is best. Bound it."
         ),
         NOT_OPTIMAL: (
-            f"Where it stopped, a further step could gain {point.optimality_error:.2g} of the objective, and a "
-            f"constraint is broken by {point.violation:.2g} of its size. Look for kinks, and for limits that leave no "
+            f"Where it stopped, a further step could gain {point.optimality_error:.2g} of the objective, and "
+            f"{broken} is broken by {point.violation:.2g} of its size. Look for kinks, and for limits that leave no "
             "room; or try other starting values."
         ),
     }.get(point.status, _other_advice(program.problem.tape, point, far))

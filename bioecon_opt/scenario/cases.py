@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bioecon_opt.analysis import Run
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Chart, Guide, Record
 from bioecon_opt.core.spec import under
@@ -63,7 +64,7 @@ def solved(scenarios: Mapping[str, Scenario], execution: Execution) -> dict[str,
     found = {}
 
     def failed(name: str, error: str) -> Case:
-        return Case(replace(scenarios[name].model._about(), inputs=scenarios[name]._settled_inputs()), error)
+        return Case(replace(scenarios[name].model._about(Run()), inputs=scenarios[name]._settled_inputs()), error)
 
     if len(scenarios) < 2 * execution.width and any(own._has_draws() for own in scenarios.values()):
         for name, scenario in scenarios.items():

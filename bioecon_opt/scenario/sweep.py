@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 from pydantic import field_validator
 
+from bioecon_opt.analysis import Run
 from bioecon_opt.core.frozen import flatten, plain
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Chart, Record
@@ -94,7 +95,7 @@ class Sweep(Spec):
         # Checks every case before any is run, and notes what its files held.
         job = _Cases(scenario, cases)
         job.models = digest(job.checked_models())
-        about = scenario.model._about()
+        about = scenario.model._about(Run())
         rows, units = [], dict(about.units)
         warned: dict[str, int] = {}
         for case, outcome in zip(cases, run_job(job, len(cases), execution), strict=True):

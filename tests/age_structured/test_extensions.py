@@ -208,7 +208,8 @@ def test_rules_keep_the_bounds_of_the_extended_model(short, most):
     policies = {"rule": {"type": "constant_f", "f": 2}}
     found = [f.policy_comparison(policies=policies, draws=2, perfect_foresight=False, workers=1) for f in ours]
     assert_same(*found, "policy_comparison", ["npv", "limits_broken"])
-    assert "f_max" not in " ".join(ours[0].simulate(2).warnings)
+    about_the_cap = [warning for warning in ours[0].simulate(2).warnings if "f_max" in warning]
+    assert ["the extension sets a looser bound" in warning for warning in about_the_cap] == [True] * (most != 0.1)
 
 
 def test_added_parts_never_overwrite_our_columns(short):

@@ -14,6 +14,7 @@ import pandas as pd
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.drawn_inputs import input_warnings, undrawn, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.ensemble import FORESIGHT, failure_warnings
+from bioecon_opt.age_structured.analyses.overridden import lifted_limits
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, all_starts
 from bioecon_opt.age_structured.declaration.inputs import overlapping
 from bioecon_opt.age_structured.declaration.mixed import Mixed
@@ -128,8 +129,18 @@ class _LimitCost(Analysis):
             )
         self._fisheries(model)
 
+    def _refuse_lifted(self, fisheries: dict[str, Declared]) -> None:
+        name = self.limit.rpartition(".")[2].replace("quota_shares", "quota_share")
+        for fishery in list(fisheries.values())[:-1]:
+            if fishery.extensions and (how := lifted_limits(simulator_of(fishery)).get(name)):
+                raise InputError(
+                    f"cannot cost {self.limit}, since the extension {how}. Let the extension add a constraint instead.",
+                    "shadow_cost",
+                )
+
     def run(self, model: Declared, run: Run) -> Record:
         fisheries, warnings, failed = self._fisheries(model), diagnosis.objective_warnings(simulator_of(model)), {}
+        self._refuse_lifted(fisheries)
         warnings += input_warnings(model) if self.draws else undrawn(model, "shadow_cost")
         values = self._values(model)
         if self.draws is None:

@@ -24,12 +24,16 @@ _MARK = "_as_built"
 class _AsBuilt:
     components: dict[str, Node]
     npv: Node
+    bounds: tuple[np.ndarray, np.ndarray]
+    drawn: dict[str, list[Node]]
 
 
 def marked(m: Node) -> Node:
     """The model, remembering its parts as they are now. A clone of it remembers its own."""
     kinds = pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Block
-    setattr(m, _MARK, _AsBuilt({c.name: c for c in m.component_objects(kinds, descend_into=False)}, m.npv.expr))
+    parts = {c.name: c for c in m.component_objects(kinds, descend_into=False)}
+    drawn = {name: [entry.value for entry in parts[name].values()] for name in DRAWN}
+    setattr(m, _MARK, _AsBuilt(parts, m.npv.expr, bounds_of(parts.get("effort", parts.get("f"))), drawn))
     return m
 
 
@@ -131,7 +135,8 @@ class Extension:
     """`own` are the fishery's parts by name, and `added` the user's variables and expressions.
 
     `npv` is the plan's profit, and `objective` the expression to optimise where that is something else.
-    `is_usual` says that it is just what the fishery declares.
+    `is_usual` says that it is just what the fishery declares. `switched_off` are the fishery's limits that are no
+    longer whole, and `assigned` those of nature's parameters that the user has set, if only to the same value.
     """
 
     def __init__(self, m: Node, calm: Conditions, discount: np.ndarray) -> None:
@@ -164,6 +169,18 @@ class Extension:
         self.is_usual = self.objective is None and self.npv is built.npv
         self.discount = present_values(list(self.own["discount"].values()))
         self.f_min, self.f_max = bounds_of(self.own["f"])
+        self.bounds_as_built = built.bounds
+        self.switched_off = [
+            name.removesuffix("_up").removesuffix("_down")
+            for name, old in built.components.items()
+            if old.ctype is pyo.Constraint and name != "population" and len(old)
+            if m.component(name) is not old or not all(row.active for row in old.values())
+        ]
+        self.assigned = [
+            name
+            for name, values in built.drawn.items()
+            if any(entry.value is not value for entry, value in zip(self.own[name].values(), values, strict=False))
+        ]
         self._changes = {"discount": (self.discount, discount)}
         for name in DRAWN:
             now, before = present_values(list(self.own[name].values())), getattr(calm, name)[0]

@@ -67,6 +67,14 @@ class ModelEquations:
         parts |= {name: part for name, part in self.extension.own.items() if name in ("discount", "status_quo_npv")}
         return {name: np.array([self._slot.get(id(entry), -1) for entry in p.values()]) for name, p in parts.items()}
 
+    @property
+    def idle_choices(self) -> list[str]:
+        """The keys of [choose] that nothing rests on."""
+        arriving = [] if self._arriving is None else [self._arriving.ravel()]
+        used = self._tape.under(np.concatenate([self._places["totals"], self._limits.ravel(), *arriving]))
+        idle = ~np.isin(self._places["chosen"], used) & (self._arriving is not None)
+        return [key for key, unused in zip(self.chosen, idle, strict=True) if unused]
+
     def moving_the_stock(self, years: int) -> dict[str, float]:
         """Those of `others` that the first years' landings and SSB depend on, with the values that they have."""
         parts = [(name, t) for name in ("arriving", "ssb", "landings") for t in range(years)]
