@@ -7,11 +7,9 @@ import numpy as np
 from bioecon_opt.nlp.instance import Instance
 from bioecon_opt.nlp.optimality import OPTIMAL, Check
 from bioecon_opt.nlp.program import Local, Program
-from bioecon_opt.nlp.valley import valley_at
+from bioecon_opt.nlp.valley import LEVEL, valley_at
 
 _UNSEEN = 1e-13
-# Beyond this, the ridge in Newton's matrix hides how far a variable is from its optimum.
-_LOOSEST_SEEN = 1e11
 _MOST_PROBES = 20
 
 
@@ -43,7 +41,7 @@ def flat_variables(program: Program, instance: Instance, now: Check, guessed_siz
         sizeable = abs(local.x) > 1e-3 * np.where(
             instance.x0 != 0, np.minimum(abs(instance.x0), guessed_size), guessed_size
         )
-        idle |= curved & sizeable & (valley.looseness > np.where(adrift, 1 / OPTIMAL, _LOOSEST_SEEN))
+        idle |= curved & sizeable & (valley.looseness > np.where(adrift, 1 / OPTIMAL, LEVEL))
     return tuple(np.flatnonzero(idle | (curved & now.step.matrix.flat_variables())).tolist())
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from bioecon_opt.nlp import scaling
 from bioecon_opt.nlp.instance import Instance, Scales
-from bioecon_opt.nlp.optimality import Check
-from bioecon_opt.nlp.program import Program
-from bioecon_opt.nlp.valley import Valley
+from bioecon_opt.nlp.optimality import Check, check
+from bioecon_opt.nlp.program import Local, Program
+from bioecon_opt.nlp.valley import LEVEL, Valley
 
 Push = tuple[np.ndarray, Scales]
 
@@ -37,5 +37,12 @@ def along_a_valley(program: Program, instance: Instance, now: Check, valley: Val
         for factor in (looseness**0.5, looseness**-0.5, looseness / 100, 100 / looseness):
             change = factor**direction
             x = np.clip(now.local.x * change, instance.lbx, instance.ubx)
-            if (there := program.at(instance, x)).finite:
+            there = program.at(instance, x)
+            if there.finite and (looseness > LEVEL or _is_in_the_valley(instance, there, now, valley)):
                 yield x, scaling.for_sizes(there, np.maximum(abs(x), valley.sizes * change), now.worth / 1e3)
+
+
+def _is_in_the_valley(instance: Instance, there: Local, now: Check, valley: Valley) -> bool:
+    """A start high up its side would cost a whole solve, and be no better than any other."""
+    low = there.f <= now.local.f + max(abs(now.local.f), now.worth)
+    return low and check(instance, there, valley.sizes).violation < 0.1

@@ -57,6 +57,10 @@ class Attempt:
         return self.stopped and self.check.passed
 
 
+def _agree(one: Attempt, other: Attempt) -> bool:
+    return abs(one.check.local.f - other.check.local.f) <= OPTIMAL * one.check.worth
+
+
 class Search:
     """One solve. `thorough` also pins down variables that hardly matter, and looks around flat points."""
 
@@ -80,7 +84,7 @@ class Search:
                 attempt = self._finished(attempt) if attempt.passed else attempt
                 if attempt.passed:
                     passed.append(attempt)
-                    if not self._is_doubtful(attempt):
+                    if any(_agree(attempt, other) for other in passed[:-1]) or not self._is_doubtful(attempt):
                         break
                 elif late and not passed:
                     return replace(attempt, status="Maximum_WallTime_Exceeded")

@@ -15,7 +15,10 @@ from bioecon_opt.nlp.newton import NewtonMatrix
 from bioecon_opt.nlp.optimality import Check
 from bioecon_opt.nlp.program import Entries, Program
 
-_LOOSE = 1e5
+LEVEL = 1e11
+"""Beyond this looseness, the ridge in Newton's matrix hides any slope."""
+
+_LOOSE = 1e6
 _MOST_DIRECTIONS = 3
 
 
