@@ -7,7 +7,7 @@ import numpy as np
 from bioecon_opt.nlp.instance import Instance
 from bioecon_opt.nlp.optimality import OPTIMAL, Check
 from bioecon_opt.nlp.program import Local, Program
-from bioecon_opt.nlp.valley import LEVEL, valley_at
+from bioecon_opt.nlp.valley import LEVEL, is_blank, valley_at
 
 _UNSEEN = 1e-13
 _MOST_PROBES = 20
@@ -27,15 +27,20 @@ def flat_variables(program: Program, instance: Instance, now: Check, guessed_siz
     bends = abs(hessian.values) * size[hessian.rows] * size[hessian.columns]
     priced = abs(jacobian.values * local.multipliers[jacobian.rows])
     effect = (abs(local.gradient) + np.bincount(jacobian.columns, priced, n)) * size
-    effect += np.bincount(hessian.rows, bends, n) + np.bincount(hessian.columns, bends, n)
-    tied = np.isin(np.arange(n), jacobian.columns[(instance.lbg == instance.ubg)[jacobian.rows]])
-    idle = curved & ~tied & (effect < _UNSEEN * abs(local.f)) & (instance.lbx < local.x) & (local.x < instance.ubx)
+    bending = np.bincount(hessian.rows, bends, n) + np.bincount(hessian.columns, bends, n)
+    unseen = (effect + bending < _UNSEEN * abs(local.f)) | (is_blank(local) & (local.x != 0))
+    # A hair from the bound that a steady slope pushes it to, a variable has no effect either, and is right.
+    slope = local.gradient + np.bincount(jacobian.columns, jacobian.values * local.multipliers[jacobian.rows], n)
+    gap = np.where(slope > 0, local.x - instance.lbx, instance.ubx - local.x)
     own_bend = np.bincount(hessian.rows, hessian.values * (hessian.rows == hessian.columns), n)
+    curved &= ~((gap <= size) & (abs(slope) > 1e3 * abs(own_bend) * size) & unseen)
+    tied = np.isin(np.arange(n), jacobian.columns[(instance.lbg == instance.ubg)[jacobian.rows]])
+    idle = curved & ~tied & unseen & (instance.lbx < local.x) & (local.x < instance.ubx)
     suspects = np.flatnonzero(idle)
     for j in suspects[:_MOST_PROBES]:
         idle[j] = _is_idle(program, instance, local, j, size[j], own_bend[j])
     idle &= idle[suspects[:_MOST_PROBES]].any()
-    if valley := valley_at(program, instance, now, guessed_size):
+    if now.worth and (valley := valley_at(program, instance, now, guessed_size)):
         adrift = (abs(now.step.dx) > 1e-3 * size) | (size > 1e3 * guessed_size)
         # A value that is merely near 0 is loose by its own size, and right all the same.
         sizeable = abs(local.x) > 1e-3 * np.where(
@@ -50,7 +55,7 @@ def _is_idle(program: Program, instance: Instance, local: Local, j: int, size: f
 
     def rise(step: float) -> float:
         moved = program.at(instance, local.x + step * (np.arange(len(local.x)) == j))
-        return float(moved.f - local.f + local.multipliers @ (moved.g - local.g)) / abs(local.f)
+        return float(moved.f - local.f + local.multipliers @ (moved.g - local.g)) / (abs(local.f) or 1e-300)
 
     if bend > 0:
         step = np.sqrt(2e-9 * abs(local.f) / bend)

@@ -69,6 +69,11 @@ class Check:
         return self.gain and (self.gain / self.worth if self.worth else np.inf)
 
     @property
+    def margin(self) -> float:
+        """How much lower another point must be to count as better. Allowance for rounding has no part in it."""
+        return 10 * OPTIMAL * min(self.worth, abs(self.local.f))
+
+    @property
     def shortfall(self) -> float:
         """The worse of the two measures, in units of its tolerance."""
         return max(self.violation / FEASIBLE, self.error / OPTIMAL)

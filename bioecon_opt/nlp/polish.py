@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioecon_opt.nlp.instance import Instance, Scales
-from bioecon_opt.nlp.optimality import OPTIMAL, Check, allowed_multipliers, check
+from bioecon_opt.nlp.optimality import FEASIBLE, OPTIMAL, Check, allowed_multipliers, check
 from bioecon_opt.nlp.program import Local, Program
 
 EXACT = 1e-20
@@ -55,7 +55,7 @@ class Polisher:
     def polished(self, first: Check, scales: Scales) -> Check:
         """The best of a few Newton steps, which need no barrier and so can reach a bound, or 0, exactly."""
         best = now = first
-        ceiling = first.local.f + _cost_of_breaches(self._instance, first.local) + OPTIMAL * first.worth
+        ceiling = self._ceiling(first)
         misses = 0
         for _ in range(_MOST_NEWTON_STEPS):
             tried = []
@@ -65,6 +65,10 @@ class Polisher:
                     break
             if not tried:
                 break
+            # Newton's steps climb to a saddle as readily as they fall to an optimum, so no ground is given back.
+            ceiling = min(
+                [ceiling, *(self._ceiling(each) for each in tried if each.step and each.violation <= FEASIBLE)]
+            )
             now = min(tried, key=rank)
             closer = not best.passed and now.shortfall < 2 * best.shortfall and now.gain < best.gain / 2
             better = (closer or rank(now) < rank(best)) and now.local.f <= ceiling + OPTIMAL * now.worth
@@ -72,6 +76,26 @@ class Polisher:
             if misses == 2 or (best.passed and (not first.passed or misses or is_exact(best))):
                 break
         return best
+
+    def _ceiling(self, now: Check) -> float:
+        return now.local.f + _cost_of_breaches(self._instance, now.local) + OPTIMAL * now.worth
+
+    def keeps_falling(self, first: Check, scales: Scales) -> bool:
+        """Whether a gain that passed for rounding is real: step after step it is made, and the steps grow no shorter.
+
+        That is so on exp(x - y) where x and y are huge.
+        """
+        now, instance = first, self._instance
+        for _ in range(3):
+            if now.step is None or not now.gain > 0.1 * abs(now.local.f) > 0:
+                return False
+            x = np.clip(now.local.x + now.step.dx, instance.lbx, instance.ubx)
+            before, now = now, self.checked(x, now.step.multipliers, scales)
+            if not (now.violation <= FEASIBLE and now.local.f < before.local.f - 0.1 * abs(before.local.f)):
+                return False
+        assert first.step is not None
+        # Measured along the first slope, so that a step along a flat way does not count.
+        return now.step is not None and _length(first.local, now.step.dx) > 0.8 * _length(first.local, first.step.dx)
 
     def _moves(self, now: Check, scales: Scales) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Points to try next. Each is checked like any other, so they may rest on guesses."""
@@ -103,6 +127,10 @@ def rank(now: Check) -> tuple[bool, float]:
 
 def is_exact(now: Check) -> bool:
     return now.gain <= EXACT * min(now.worth, abs(now.local.f) or np.inf) and now.violation <= 1e-14
+
+
+def _length(local: Local, dx: np.ndarray) -> float:
+    return abs(float(local.gradient @ dx))
 
 
 def _cost_of_breaches(instance: Instance, local: Local) -> float:

@@ -58,7 +58,7 @@ class Attempt:
 
 
 def _agree(one: Attempt, other: Attempt) -> bool:
-    return abs(one.check.local.f - other.check.local.f) <= OPTIMAL * one.check.worth
+    return abs(one.check.local.f - other.check.local.f) <= one.check.margin
 
 
 class Search:
@@ -100,13 +100,16 @@ class Search:
             return bool(attempt.flat)
         instance, now = self._instance, attempt.check
         start = self._program.at(instance, np.clip(instance.x0, instance.lbx, instance.ubx))
-        if not start.f < now.local.f - 10 * OPTIMAL * now.worth:
+        if not start.f < now.local.f - now.margin:
             return False
         return check(instance, start, self._guess.x).violation <= FEASIBLE
 
     def _finished(self, attempt: Attempt) -> Attempt:
         if self._thorough and not attempt.fading:
             attempt = self._sharpened(attempt)
+            if self._polisher.keeps_falling(attempt.check, attempt.scales):
+                now = replace(attempt.check, worth=abs(attempt.check.local.f))
+                return replace(attempt, check=now, status=NOT_OPTIMAL)
             attempt = replace(attempt, flat=flat_variables(self._program, self._instance, attempt.check, self._guess.x))
             if (attempt.flat or self._far(attempt.check).any()) and self._falls_further(attempt):
                 return replace(attempt, status=DIVERGED)
@@ -210,7 +213,7 @@ class Search:
                 break
             unsettled = None
             for other in self._pushed(attempt, rng):
-                lower = other.check.local.f < now.local.f - 10 * OPTIMAL * max(now.worth, other.check.worth)
+                lower = other.check.local.f < now.local.f - max(now.margin, other.check.margin)
                 if lower and (other.passed or other.status == DIVERGED):
                     attempt = other
                     break
@@ -236,7 +239,7 @@ class Search:
                 if time.monotonic() > self._deadline:
                     return
                 other = self._onward(attempt, start, scales)
-                if other.check.local.f < now.local.f - OPTIMAL * now.worth:
+                if other.check.local.f < now.local.f - now.margin:
                     yield self._settled(other)
 
     def _may_descend(self, now: Check) -> bool:

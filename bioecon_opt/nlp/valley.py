@@ -13,7 +13,7 @@ import numpy as np
 from bioecon_opt.nlp.instance import Instance
 from bioecon_opt.nlp.newton import NewtonMatrix
 from bioecon_opt.nlp.optimality import Check
-from bioecon_opt.nlp.program import Entries, Program
+from bioecon_opt.nlp.program import Entries, Local, Program
 
 LEVEL = 1e11
 """Beyond this looseness, the ridge in Newton's matrix hides any slope."""
@@ -35,7 +35,7 @@ class Valley:
 
 
 def valley_at(program: Program, instance: Instance, now: Check, guessed_size: np.ndarray) -> Valley | None:
-    if now.step is None or not now.worth or program.f.is_constant() or program.is_quadratic:
+    if now.step is None or not (now.worth or is_blank(now.local)) or program.f.is_constant() or program.is_quadratic:
         return None
     x, nothing = now.local.x, 1e-3 * np.minimum(now.step.matrix.sizes, guessed_size)
     # To double a variable that is all but 0 is free too, and tells nothing.
@@ -52,6 +52,11 @@ def valley_at(program: Program, instance: Instance, now: Check, guessed_size: np
         directions.append(moves[:, force] / moves[variable, force])
         moves = moves - np.outer(directions[-1], moves[variable])
     return Valley(np.minimum(looseness, 1e16), np.array(directions), sizes) if directions else None
+
+
+def is_blank(local: Local) -> bool:
+    """Whether the objective is 0 with all its derivatives, as where an exponential has underflowed."""
+    return not (local.f or local.gradient.any() or local.hessian.values.any())
 
 
 def _along_what_binds(
@@ -77,4 +82,4 @@ def _along_what_binds(
     # In logarithms, a valley such as that of a constant q * K is straight.
     in_logs = (local.gradient + np.bincount(columns, values * multipliers[rows], len(sizes))) * per_size
     places = np.append(hessian.rows, every), np.append(hessian.columns, every)
-    return matrix(Entries(*places, np.append(bends, in_logs) / now.worth))
+    return matrix(Entries(*places, np.append(bends, in_logs) / (now.worth or 1.0)))

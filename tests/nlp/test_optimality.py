@@ -201,3 +201,44 @@ def test_a_quantity_that_stays_at_zero():
     m.decays = pyo.Constraint(range(29), rule=lambda m, t: m.z[t + 1] == 0.7 * m.z[t])
     m.cost = pyo.Objective(expr=sum(m.x[t] ** 2 + m.u[t] ** 2 + m.z[t] ** 2 for t in range(30)))
     assert bo.solve(m).objective == pytest.approx((1 + 5**0.5) / 2)
+
+
+@pytest.mark.parametrize(("start", "hint"), [((1, 1), 1e-5), ((200, 1), 1), ((500, 1), 1), ((1, 1000), 1)])
+def test_an_exponential_of_huge_terms_that_cancel(start, hint):
+    m = pyo.ConcreteModel()
+    m.x, m.y = (pyo.Var(bounds=(0, None), initialize=value) for value in start)
+    risk = pyo.exp(0.2 * m.y - 0.9 * m.x) + pyo.exp(0.5 * m.x - 0.4 * m.y)
+    m.loss, m.scaling_factor = pyo.Objective(expr=risk / 2 + 0.01 * (m.x**2 + m.y**2)), pyo.Suffix()
+    if hint != 1:
+        m.scaling_factor[m.y] = hint
+    assert bo.solve(m).objective == pytest.approx(0.656416304)
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1e-5, 1])
+@pytest.mark.parametrize("steep", [False, True])
+def test_a_product_beside_an_idle_penalty_does_not_end_at_zero(unit, steep):
+    m = pyo.ConcreteModel()
+    m.x, m.over = pyo.Var(range(3), bounds=(0, None), initialize=1), pyo.Var(bounds=(0, None), initialize=1)
+    m.budget = pyo.Constraint(expr=m.x[0] + 2 * m.x[1] + 3 * m.x[2] <= 6 * unit)
+    m.cap = pyo.Constraint(expr=m.x[0] - m.over <= 100 * unit)
+    m.loss = pyo.Objective(expr=(1e9 * unit**3 if steep else 1) * m.over - m.x[0] * m.x[1] * m.x[2])
+    assert (bo.solve(m).value(m.x) / unit).tolist() == pytest.approx([2, 1, 2 / 3])
+
+
+def test_a_start_where_everything_underflows_is_left():
+    m = pyo.ConcreteModel()
+    m.price = pyo.Var(initialize=1000)
+    m.profit = pyo.Objective(expr=m.price * pyo.exp(-m.price), sense=pyo.maximize)
+    assert bo.solve(m).value(m.price) == pytest.approx(1)
+    m.price = 1e30
+    with pytest.warns(UserWarning, match="flat along price"):
+        bo.solve(m)
+
+
+def test_a_variable_a_hair_from_its_bound_is_no_warning():
+    m = pyo.ConcreteModel()
+    m.effort = pyo.Var(range(3), bounds=(0, None), initialize=1)
+    m.total = pyo.Constraint(expr=sum(m.effort.values()) <= 3e8)
+    m.catch = pyo.Objective(expr=sum(1e8 * e**2 / (4e16 + e**2) for e in m.effort.values()), sense=pyo.maximize)
+    best = bo.solve(m)
+    assert (best.objective, best.warnings) == (pytest.approx(9e8 / 13), ())
