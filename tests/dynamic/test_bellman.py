@@ -157,3 +157,17 @@ def test_interpolation_along_some_axes(moving):
     x = np.random.default_rng(0).uniform(-1, 11, (2, 50))
     other = [part[::-1] if i in moving else part for i, part in enumerate(x)]
     assert grid.along(grid.states.prod(axis=0), other, moving)(x) == pytest.approx(x[0] * x[1].clip(0, 4))
+
+
+def test_a_krylov_breakdown_is_gone_on_from_without_factorising(monkeypatch):
+    real, calls = linear.bicgstab, []
+
+    def breaking_once(matrix, right, **settings):
+        calls.append(settings["x0"])
+        return real(matrix, right, **settings) if len(calls) > 1 else (right / 2, -10)
+
+    monkeypatch.setattr(linear, "bicgstab", breaking_once)
+    monkeypatch.setattr(linear, "spilu", None)
+    block = sparse.csr_array(np.full((5, 5), 0.9 / 5))
+    assert linear.CyclicSolver([block, block])(np.ones(10)) == pytest.approx([10] * 10)
+    assert [start is None for start in calls] == [True, False]

@@ -19,6 +19,7 @@ _ORDERING = {
 }
 # A factorisation costs about as much as thirty solves with its factors.
 _MOST_CORRECTIONS = 12
+_MOST_RESTARTS = 4
 
 
 class LinearSolver:
@@ -69,7 +70,7 @@ class LinearSolver:
         residual, goal = residual / size, max(reduction, noise / size)
         good = partial(_solves, matrix, right=residual, goal=goal)
         with np.errstate(all="ignore"):
-            if self._plain and good(step := bicgstab(matrix, residual, rtol=goal, maxiter=1000)[0]):
+            if self._plain and good(step := _iterated(matrix, residual, goal)):
                 return np.asarray(start + size * step)
             self._plain = False
             helper = LinearOperator(matrix.shape, self._factors.solve)
@@ -116,11 +117,21 @@ class CyclicSolver(LinearSolver):
                 max(reduction, noise / size),
             )
             with np.errstate(all="ignore"):
-                step = bicgstab(matrix, residual / size, rtol=goal, maxiter=1000)[0]
+                step = _iterated(matrix, residual / size, goal)
                 if not _solves(matrix, step, residual / size, goal):
                     return self._whole(right, start, reduction)
             first = first + size * step
         return self._backward(phases, first).ravel()
+
+
+def _iterated(matrix: sparse.csr_array | LinearOperator, right: np.ndarray, goal: float) -> np.ndarray:
+    """BiCGSTAB can break down by chance. To go on from there costs far less than a preconditioner."""
+    step = None
+    for _ in range(_MOST_RESTARTS):
+        step, status = bicgstab(matrix, right, x0=step, rtol=goal, maxiter=1000)
+        if status >= 0 or not np.isfinite(step).all():
+            break
+    return np.asarray(step)
 
 
 def _less_next(blocks: Sequence[sparse.csr_array], values: np.ndarray) -> np.ndarray:
