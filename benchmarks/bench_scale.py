@@ -44,7 +44,8 @@ def rows() -> Iterator[Row]:
         ("1,000 years against 100", (100, 10, None), (1000, 10, None)),
         ("100 ages against 10", (100, 10, None), (100, 100, None)),
     ]:
-        small, big = measure(_job, *usual), measure(_job, *large)
+        # A run of a few seconds is at the mercy of the machine's drift, so the fastest of three counts.
+        small, big = (measure(_job, *job, repeats=1 if usual[2] else 3) for job in (usual, large))
         # More draws, later years and older fish add little to the NPV.
         agree(name, big.answer, small.answer, 0.02)
         detail = f"{big.seconds:.1f} against {small.seconds:.1f} s; {big.peak_mb:.0f} against {small.peak_mb:.0f} MB"

@@ -82,9 +82,11 @@ def _jacobian(g: ca.SX, x: ca.SX) -> ca.SX:
     ):
         return ca.jacobian(g, x)
     members, groups = map(np.array, pattern.T.uni_coloring().get_triplet())
-    slopes = [ca.gradient(ca.sum1(g[members[groups == group].tolist()]), x) for group in range(groups.max() + 1)]
-    group_of = groups[np.argsort(members)]
-    return ca.SX(pattern, ca.densify(ca.vertcat(*slopes))[(group_of[rows] * x.numel() + columns).tolist()])
+    group_of, slopes = groups[np.argsort(members)][rows], ca.SX(pattern)
+    for group in np.unique(group_of):
+        gradient, own = ca.gradient(ca.sum1(g[members[groups == group].tolist()]), x), np.flatnonzero(group_of == group)
+        slopes.nz[own.tolist()] = ca.densify(gradient).nz[columns[own].tolist()]
+    return slopes
 
 
 class Derivatives:

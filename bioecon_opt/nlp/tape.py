@@ -58,12 +58,12 @@ class Tape:
         """The nodes that the `outputs` are made of, themselves included, without looking past `stops`."""
         found, closed = np.zeros(len(self.code), dtype=bool), self.code < 0
         closed[np.asarray(stops, dtype=int)] = True
-        new = np.unique(np.asarray(outputs, dtype=int))
+        new = distinct(np.asarray(outputs, dtype=int))
         while len(new):
             found[new] = True
             new = new[~closed[new]]
             new = np.concatenate([self.left[new], self.right[new]])
-            new = np.unique(new[~found[new]])
+            new = distinct(new[~found[new]])
         return np.flatnonzero(found)
 
 
@@ -126,6 +126,12 @@ class Routine:
                 code, first, first if code in operations.UNARY else _picked(values, right)
             )
         return _picked(values, self._outputs)
+
+
+def distinct(nodes: np.ndarray) -> np.ndarray:
+    """As `np.unique`, whose hashing is several times slower than a sort on whole numbers."""
+    nodes = np.sort(nodes)
+    return np.asarray(nodes[np.diff(nodes, prepend=-1) != 0])
 
 
 def _picked(values: ca.SX, places: np.ndarray) -> ca.SX:

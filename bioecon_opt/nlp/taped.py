@@ -21,7 +21,7 @@ from bioecon_opt.nlp.instance import Instance, Point, Scales
 from bioecon_opt.nlp.options import Option, Solver
 from bioecon_opt.nlp.problem import Problem
 from bioecon_opt.nlp.response import Moves, Response
-from bioecon_opt.nlp.tape import CONSTANT, NO_NODES, VARIABLE, Routine, Tape
+from bioecon_opt.nlp.tape import CONSTANT, NO_NODES, VARIABLE, Routine, Tape, distinct
 
 _LEAST_TERMS, _LEAST_SAVED_ENTRIES = 8, 4000
 
@@ -34,7 +34,7 @@ class TapedProblem:
     ) -> None:
         self.tape, self.outputs, self.maximise, self._solver = tape, outputs, maximise, solver
         moved = np.flatnonzero(tape.varies & (tape.code >= 0))
-        used = np.unique(np.concatenate([tape.left[moved], tape.right[moved], outputs]))
+        used = distinct(np.concatenate([tape.left[moved], tape.right[moved], outputs]))
         self._derived = used[~tape.varies[used] & (tape.code[used] != CONSTANT)]
         self._derive = Routine(tape, self._derived, tape.parameters)
         self._sums = _worth_lifting(tape, moved, sums)

@@ -1,5 +1,6 @@
 """The flat form of a Pyomo model, against Pyomo's own values and against closed forms."""
 
+import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 import bioecon_opt as bo
 from bioecon_opt.nlp import Routine, Translator, present_values
+from bioecon_opt.nlp.backends import Derivatives
 
 STEPS = [
     lambda a, b: a + b,
@@ -49,3 +51,12 @@ def test_a_long_sum_inside_a_curve_leaves_no_trace_in_the_answer():
     solution = bo.solve(m)
     assert solution.value(m.x).tolist() == pytest.approx([budget / count] * count, rel=1e-6)
     assert solution.shadow_price(m.budget) == pytest.approx(worth / budget - 2 * budget / count, rel=1e-6)
+
+
+def test_a_jacobian_by_groups_of_rows_is_casadis_own():
+    x = ca.SX.sym("x", 600)
+    g = ca.vertcat(*(x[i] * ca.sumsqr(x[i - i % 20 : i - i % 20 + 20]) for i in range(600)), 1)
+    at = np.random.default_rng(0).normal(size=600)
+    assert Derivatives(x, ca.SX(0, 1), ca.SX(0), g).jacobian(at, [])[1].full() == pytest.approx(
+        ca.Function("whole", [x], [ca.jacobian(g, x)])(at).full()
+    )
