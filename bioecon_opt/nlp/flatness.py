@@ -30,7 +30,7 @@ def flat_variables(program: Program, instance: Instance, now: Check, guessed_siz
     bending = np.bincount(hessian.rows, bends, n) + np.bincount(hessian.columns, bends, n)
     unseen = (effect + bending < _UNSEEN * abs(local.f)) | (is_blank(local) & (local.x != 0))
     # A hair from the bound that a steady slope pushes it to, a variable has no effect either, and is right.
-    slope = local.gradient + np.bincount(jacobian.columns, jacobian.values * local.multipliers[jacobian.rows], n)
+    slope = local.slope
     gap = np.where(slope > 0, local.x - instance.lbx, instance.ubx - local.x)
     own_bend = np.bincount(hessian.rows, hessian.values * (hessian.rows == hessian.columns), n)
     curved &= ~((gap <= size) & (abs(slope) > 1e3 * abs(own_bend) * size) & unseen)

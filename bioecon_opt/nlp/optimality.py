@@ -126,7 +126,7 @@ class _Limits:
         self.terms = abs(self.slopes.values) * self.size[self.slopes.columns]
         self.extent = np.bincount(self.slopes.rows, self.terms, m + n) + abs(self.level)
         # What is left of each variable's slope can only be held by the bound that it pushes against.
-        slope = local.gradient + np.bincount(jacobian.columns, jacobian.values * local.multipliers[jacobian.rows], n)
+        slope = local.slope
         bound = np.where(slope > 0, instance.lbx, instance.ubx)
         self.prices = np.concatenate([local.multipliers, np.where(np.isfinite(bound), -slope, 0.0)])
         self.turnover = float(abs(local.multipliers) @ self.extent[:m])

@@ -40,6 +40,13 @@ class Local:
     hessian: Entries
 
     @property
+    def slope(self) -> np.ndarray:
+        """The Lagrangian's gradient: what the constraints at their prices leave of each variable's slope."""
+        jacobian = self.jacobian
+        priced = jacobian.values * self.multipliers[jacobian.rows]
+        return np.asarray(self.gradient + np.bincount(jacobian.columns, priced, len(self.x)))
+
+    @property
     def finite(self) -> bool:
         parts = self.x, self.f, self.g, self.gradient, self.jacobian.values, self.hessian.values
         return all(np.isfinite(part).all() for part in parts)

@@ -77,9 +77,10 @@ def _along_what_binds(
     right = np.concatenate([-local.gradient * moving, np.zeros(binds.sum())])[:, None]
     multipliers = np.zeros(len(binds))
     multipliers[binds] = matrix(Entries(every, every, sizes**-2.0)).solve(right, False)[len(sizes) :, 0]
-    hessian = program.at(instance, local.x, multipliers).hessian
+    fitted = program.at(instance, local.x, multipliers)
+    hessian = fitted.hessian
     bends = hessian.values * moving[hessian.rows] * moving[hessian.columns]
     # In logarithms, a valley such as that of a constant q * K is straight.
-    in_logs = (local.gradient + np.bincount(columns, values * multipliers[rows], len(sizes))) * per_size
+    in_logs = fitted.slope * per_size
     places = np.append(hessian.rows, every), np.append(hessian.columns, every)
     return matrix(Entries(*places, np.append(bends, in_logs) / (now.worth or 1.0)))

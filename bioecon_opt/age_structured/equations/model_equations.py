@@ -70,10 +70,10 @@ class ModelEquations:
     @property
     def idle_choices(self) -> list[str]:
         """The keys of [choose] that nothing rests on."""
-        arriving = [] if self._arriving is None else [self._arriving.ravel()]
-        used = self._tape.under(np.concatenate([self._places["totals"], self._limits.ravel(), *arriving]))
-        idle = ~np.isin(self._places["chosen"], used) & (self._arriving is not None)
-        return [key for key, unused in zip(self.chosen, idle, strict=True) if unused]
+        if not self.chosen or self._arriving is None:
+            return []
+        used = self._tape.under(np.concatenate([self._places["totals"], self._limits.ravel(), self._arriving.ravel()]))
+        return [key for key, place in zip(self.chosen, self._places["chosen"], strict=True) if place not in used]
 
     def moving_the_stock(self, years: int) -> dict[str, float]:
         """Those of `others` that the first years' landings and SSB depend on, with the values that they have."""
