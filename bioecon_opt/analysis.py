@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, TypeVar, cast
+from typing import ClassVar, Generic, Self, TypeVar, cast
 
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Record, merged
@@ -15,6 +16,7 @@ from bioecon_opt.result import Result
 
 FORMAT = 1
 Answer = TypeVar("Answer")
+Subject = TypeVar("Subject", contravariant=True)
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Run:
     analyses: Mapping[str, Analysis] = field(default_factory=dict)
     compiled: Kept = field(default_factory=Kept)
     _solved: dict[Hashable, object] = field(default_factory=dict)
+    _kept: dict[type, object] = field(default_factory=dict)
 
     def once(self, name: Hashable, solve: Callable[[], Answer]) -> Answer:
         """What `solve` gave when this name was first asked for."""
@@ -38,49 +41,81 @@ class Run:
     def has(self, name: Hashable) -> bool:
         return name in self._solved
 
+    def keep(self, answer: object) -> None:
+        """For the caller: what a record cannot hold, such as a policy."""
+        self._kept[type(answer)] = answer
 
-class Analysis(Spec):
-    """The settings of one analysis: one table of a scenario file."""
+    def kept(self, kind: type[Answer]) -> Answer:
+        return cast(Answer, self._kept[kind])
 
-    def check(self, model: Any) -> None:
+
+class Analysis(Spec, Generic[Subject]):
+    """The settings of one analysis: one table of a scenario file. `Subject` is the kind of model that it takes."""
+
+    def check(self, model: Subject) -> None:
         """Refuse settings that do not suit the model, before any work is done."""
 
-    def run(self, model: Any, run: Run) -> Record:
+    def run(self, model: Subject, run: Run) -> Record:
         raise NotImplementedError
 
 
 class Model(Spec):
-    """A kind of model, with the analyses that it offers."""
+    """A kind of model, with the analyses that it offers.
+
+    A model's own members are public for good, so the rest of the package uses the functions below.
+    """
 
     _kind: ClassVar[str]
-    _analyses: ClassVar[Mapping[str, type[Analysis]]]
+    _analyses: ClassVar[Mapping[str, type[Analysis[Self]]]]
 
     def _about(self, run: Run) -> Record:
-        """Title, units, equations and remarks for every result."""
         raise NotImplementedError
 
-    def _settings(self, name: str, settings: Any) -> Analysis:
-        with under(name):
-            if not isinstance(settings, Mapping):
-                raise InputError(f"give a table: [{name}].")
-            analysis = self._analyses[name](**settings)
-            analysis.check(self)
-        return analysis
+    def _analyse(
+        self, name: str, settings: Mapping[str, object], workers: int | None = None, executor: Executor | None = None
+    ) -> Result:
+        return Result(analysed(self, Run(Execution(workers, executor), {name: settings_for(self, name, settings)})))
 
-    def _inputs(self, analyses: Mapping[str, Analysis]) -> dict[str, Any]:
-        return {"format": FORMAT, "kind": self._kind, **stored(self), **stored(analyses)}
 
-    def _record(self, run: Run) -> Record:
-        inputs = self._inputs(run.analyses)
-        parts = [analysis.run(self, run) for analysis in run.analyses.values()]
-        whole = merged([self._about(run), *parts])
-        # What was asked for comes first, before what every result says of its model.
-        return replace(
-            whole,
-            summary={**merged(parts).summary, **whole.summary},
-            inputs=inputs,
-            charts=merged([*parts, whole]).charts,
-        )
+def kind_of(model: Model | type[Model]) -> str:
+    """The value of `kind` in a scenario file."""
+    return model._kind
 
-    def _analyse(self, name: str, settings: Mapping[str, Any], **execution: Any) -> Result:
-        return Result(self._record(Run(Execution(**execution), {name: self._settings(name, settings)})))
+
+def analyses_of(model: Model | type[Model]) -> Mapping[str, type[Analysis]]:
+    """What the model offers, by the name of the scenario's table."""
+    return model._analyses
+
+
+def about(model: Model, run: Run) -> Record:
+    """Title, units, equations and remarks for every result."""
+    return model._about(run)
+
+
+def settings_for(model: Model, name: str, table: object) -> Analysis:
+    """The analysis that a scenario's table asks for, checked against the model."""
+    with under(name):
+        if not isinstance(table, Mapping):
+            raise InputError(f"give a table: [{name}].")
+        analysis = analyses_of(model)[name](**table)
+        analysis.check(model)
+    return analysis
+
+
+def inputs_of(model: Model, analyses: Mapping[str, Analysis]) -> dict[str, object]:
+    """The scenario as a result stores it, with everything that was read or derived."""
+    return {"format": FORMAT, "kind": kind_of(model), **stored(model), **stored(analyses)}
+
+
+def analysed(model: Model, run: Run) -> Record:
+    """Runs the run's analyses, into one record."""
+    inputs = inputs_of(model, run.analyses)
+    parts = [analysis.run(model, run) for analysis in run.analyses.values()]
+    whole = merged([about(model, run), *parts])
+    # What was asked for comes first, before what every result says of its model.
+    return replace(
+        whole,
+        summary={**merged(parts).summary, **whole.summary},
+        inputs=inputs,
+        charts=merged([*parts, whole]).charts,
+    )

@@ -5,7 +5,10 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class BioeconError(Exception):
@@ -32,7 +35,9 @@ class InputError(BioeconError, ValueError):
 
 
 class SolveError(BioeconError, RuntimeError):
-    """No answer was found. `iterate` holds the last attempt, where there is one."""
+    """No answer was found. `iterate` holds the last attempt, where there is one: a `Solution` for a Pyomo
+    model, and a table of the states for a continuous or discrete model.
+    """
 
     exit_status = 3
 
@@ -51,7 +56,7 @@ class InfeasibleError(SolveError):
     `violations` is a table (constraint, index, amount) at the point that breaks them least.
     """
 
-    def __init__(self, message: str, iterate: Any = None, violations: Any = None) -> None:
+    def __init__(self, message: str, iterate: Any = None, violations: pd.DataFrame | None = None) -> None:
         super().__init__(message, iterate)
         self.violations = violations
 

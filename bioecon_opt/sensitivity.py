@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator
 
-from bioecon_opt.analysis import Analysis
+from bioecon_opt.analysis import Analysis, Subject
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, key
 from bioecon_opt.errors import BioeconError
@@ -47,7 +47,7 @@ class Slopes:
         return cls(sides[0], sides[1], exact=False, refusal=refusal)
 
 
-class Sensitivities(Analysis):
+class Sensitivities(Analysis[Subject]):
     """How the best plan and its NPV respond to a change in each input."""
 
     keys: Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] | None = key(

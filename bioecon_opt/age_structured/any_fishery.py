@@ -23,7 +23,7 @@ from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulat
 from bioecon_opt.age_structured.equations.statements import MONEY, check_statements
 from bioecon_opt.age_structured.equations.structures import structure_of
 from bioecon_opt.age_structured.equations.trajectory import Trajectory
-from bioecon_opt.analysis import Model, Run
+from bioecon_opt.analysis import Model, Run, analysed, settings_for
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
 from bioecon_opt.core.quantity import Quantity, names_of, units_of
@@ -78,9 +78,9 @@ class AnyFishery(Declared, Model):
     def _planned(self, model: Node, settings: Mapping[str, object]) -> Result:
         if model is None:
             return self._analyse("optimal_path", settings)
-        run = Run(analyses={"optimal_path": self._settings("optimal_path", settings)})
+        run = Run(analyses={"optimal_path": settings_for(self, "optimal_path", settings)})
         run.once(simulator_of, lambda: simulator_of(self, run.once(_GIVEN_MODEL, lambda: model)))
-        record = self._record(run)
+        record = analysed(self, run)
         # The mark keeps the stored scenario from being run as if it were the whole model.
         return Result(replace(record, inputs={"pyomo_model": "extended in Python", **record.inputs}))
 

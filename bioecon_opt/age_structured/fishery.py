@@ -35,7 +35,7 @@ class AgeStructured(Fishery, AnyFishery):
     """An age-structured fishery. Each method takes the keys of the scenario table of the same name."""
 
     _kind: ClassVar[str] = "age_structured"
-    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
+    _analyses: ClassVar[Mapping[str, type[Analysis[Fishery]]]] = {
         "optimal_path": OptimalPath,
         "shadow_cost": ShadowCost,
         "ensemble": Ensemble,

@@ -34,7 +34,7 @@ class MixedFishery(Mixed, AnyFishery):
     """Several stocks, fished by several fleets. Each method takes the keys of the scenario table of the same name."""
 
     _kind: ClassVar[str] = "mixed"
-    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
+    _analyses: ClassVar[Mapping[str, type[Analysis[Mixed]]]] = {
         "optimal_path": MixedOptimalPath,
         "quota_scenarios": QuotaScenarios,
         "competition": Competition,

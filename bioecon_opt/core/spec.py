@@ -9,7 +9,7 @@ import numbers
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -27,7 +27,7 @@ PYTHON_FUNCTION = "<Python function>"
 """Stands in a stored scenario where a function stood."""
 
 
-def number(value: Any, infinite: bool = False) -> float:
+def number(value: object, infinite: bool = False) -> float:
     """A real number; text, true and false, and NaN are refused."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"give a number, not {repr(value)[:60]}.")
@@ -120,7 +120,7 @@ class Spec(BaseModel, metaclass=_Explaining):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _known_keys(cls, data: object) -> object:
         if not isinstance(data, Mapping):
             return data
         for name in data:
@@ -128,7 +128,7 @@ class Spec(BaseModel, metaclass=_Explaining):
                 raise InputError(f"unknown key. {suggest(name, cls.model_fields)}", str(name))
         return {name: value for name, value in data.items() if value is not None}
 
-    def model_post_init(self, context: Any, /) -> None:
+    def model_post_init(self, context: object, /) -> None:
         for name in type(self).model_fields:
             if isinstance(self.__dict__[name], dict):
                 self.__dict__[name] = freeze(self.__dict__[name])
@@ -141,20 +141,34 @@ class Spec(BaseModel, metaclass=_Explaining):
         """Unlike pydantic's own, this checks the new keys and derives everything from them afresh."""
         return type(self)(**self._opened(self._declared(), update or {}) | dict(update or {}))
 
+    # Subclasses override these three. Their members are public for good, so other code calls the functions below.
+
     def _declared(self) -> dict[str, Any]:
-        """The keys as they were given, before anything was read or inferred."""
         return dict(to_data(self))
 
     def _opened(self, data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-        """The declared `data`, made ready for these changes."""
         return dict(data)
 
     def _standalone(self, data: Mapping[str, Any], changes: Iterable[str] = ()) -> dict[str, Any]:
-        """The declared `data` with values in place of what Python read, unless `changes` to these keys need that."""
         return dict(data)
 
 
 Table = TypeVar("Table", bound=Spec)
+
+
+def declared_keys(table: Spec) -> dict[str, Any]:
+    """The keys as they were given, before anything was read or inferred."""
+    return table._declared()
+
+
+def opened_for(table: Spec, data: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, Any]:
+    """The table's declared `data`, made ready for these changes."""
+    return table._opened(data, changes)
+
+
+def standalone(table: Spec, data: Mapping[str, object], changes: Iterable[str] = ()) -> dict[str, Any]:
+    """The declared `data` with values in place of what Python read, unless `changes` to these keys need that."""
+    return table._standalone(data, changes)
 
 
 def to_data(value: Any, function: Callable[[Any], Any] = lambda f: f) -> Any:
@@ -261,12 +275,12 @@ def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     return result
 
 
-def one_of(types: Mapping[str, type[Spec]], default: str | None = None) -> Callable[[Any], Any]:
+def one_of(types: Mapping[str, type[Table]], default: str | None = None) -> Callable[[object], Table]:
     """A validator that picks a declaration by its `type` key."""
 
-    def pick(value: Any) -> Any:
+    def pick(value: object) -> Table:
         if isinstance(value, tuple(types.values())):
-            return value
+            return cast(Table, value)
         if not isinstance(value, Mapping):
             raise InputError(f"give a table with a type: {', '.join(types)}.")
         name = value.get("type", default)

@@ -6,16 +6,17 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
-from bioecon_opt.analysis import Analysis, Model, Run
+from bioecon_opt.analysis import Analysis, Answer, Model, Run, analysed, settings_for
 from bioecon_opt.core import keys
 from bioecon_opt.core.equations import Written
 from bioecon_opt.core.help import shows_keys
 from bioecon_opt.core.record import Record
 from bioecon_opt.dynamic.analyses.any_policy import PolicyValue
-from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
+from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis, GridPolicy
 from bioecon_opt.dynamic.analyses.grids import LAYOUT
-from bioecon_opt.dynamic.analyses.linear_rule import LinearRuleAnalysis
+from bioecon_opt.dynamic.analyses.linear_rule import LinearRuleAnalysis, Rule
 from bioecon_opt.dynamic.analyses.long_run import LongRun
+from bioecon_opt.dynamic.analyses.open_loop import OpenLoop
 from bioecon_opt.dynamic.analyses.optimal_path import ContinuousPath, DiscretePath
 from bioecon_opt.dynamic.analyses.probability import Probability
 from bioecon_opt.dynamic.analyses.results import Feedback, LinearRule, OptimalPath
@@ -25,12 +26,11 @@ from bioecon_opt.dynamic.analyses.simulation import Simulation
 from bioecon_opt.dynamic.analyses.steady_state import SteadyState
 from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete, seasons_of, system_of
 from bioecon_opt.dynamic.declaration.parts import Season
-from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.declaration.quantities import names_in, units_in
 from bioecon_opt.dynamic.grid.myopic import Myopic
 from bioecon_opt.result import Result
 
-_COMMON: dict[str, type[Analysis]] = {
+_COMMON: dict[str, type[Analysis[Declaration]]] = {
     "steady_state": SteadyState,
     "linear_rule": LinearRuleAnalysis,
     "feedback": FeedbackAnalysis,
@@ -44,9 +44,9 @@ _COMMON: dict[str, type[Analysis]] = {
 class _Dynamic(Declaration, Model):
     """Each method takes the keys of the scenario table of the same name."""
 
-    def _solved(self, name: str, settings: Mapping[str, Any]) -> tuple[Record, Any]:
-        run = Run(analyses={name: self._settings(name, settings)})
-        return self._record(run), run.once(f"policy of {name}", lambda: None)
+    def _solved(self, name: str, settings: Mapping[str, object], policy: type[Answer]) -> tuple[Record, Answer]:
+        run = Run(analyses={name: settings_for(self, name, settings)})
+        return analysed(self, run), run.kept(policy)
 
     @shows_keys(SteadyState)
     def steady_state(self, **settings: Unpack[keys.DynamicSteadyState]) -> Result:
@@ -56,21 +56,22 @@ class _Dynamic(Declaration, Model):
     @shows_keys(FeedbackAnalysis)
     def feedback(self, **settings: Unpack[keys.DynamicFeedback]) -> Feedback:
         """The optimal policy and its value at every state, by dynamic programming."""
-        return Feedback(*self._solved("feedback", settings))
+        return Feedback(*self._solved("feedback", settings, GridPolicy))
 
     @shows_keys(LinearRuleAnalysis)
     def linear_rule(self, **settings: Unpack[keys.DynamicLinearRule]) -> LinearRule:
         """The optimal policy to first order around the steady state."""
-        return LinearRule(*self._solved("linear_rule", settings))
+        return LinearRule(*self._solved("linear_rule", settings, Rule))
 
-    def myopic(self) -> Policy:
+    def myopic(self) -> Myopic:
         """The policy that takes the best payoff now."""
         return Myopic(self._system)
 
     @shows_keys(PolicyValue)
     def policy_value(self, policy: GivenPolicy = "feedback", **settings: Unpack[keys.DynamicPolicyValue]) -> Feedback:
         """The expected NPV of any policy, from every state."""
-        return Feedback(*self._solved("policy_value", _with_policy(policy, settings, (*LAYOUT, "scheme"))))
+        table = _with_policy(policy, settings, (*LAYOUT, "scheme"))
+        return Feedback(*self._solved("policy_value", table, GridPolicy))
 
     @shows_keys(Probability)
     def probability(self, policy: GivenPolicy = "feedback", **settings: Unpack[keys.DynamicProbability]) -> Result:
@@ -102,9 +103,11 @@ class _Dynamic(Declaration, Model):
         )
 
 
-def _with_policy(policy: GivenPolicy, settings: Mapping[str, Any], keys: tuple[str, ...] = LAYOUT) -> dict[str, Any]:
+def _with_policy(
+    policy: GivenPolicy, settings: Mapping[str, object], keys: tuple[str, ...] = LAYOUT
+) -> dict[str, object]:
     """A solved policy brings its grid's layout along."""
-    solved = (
+    solved: Mapping[str, object] = (
         policy.inputs.get("feedback") or policy.inputs.get("policy_value") or {} if isinstance(policy, Feedback) else {}
     )
     layout = {name: solved[name] for name in keys if name in solved}
@@ -165,7 +168,7 @@ class ContinuousModel(Continuous, _Dynamic):
     """A model in continuous time: states with a drift and a volatility, controls, and a payoff rate."""
 
     _kind: ClassVar[str] = "continuous"
-    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
+    _analyses: ClassVar[Mapping[str, type[Analysis[Declaration]]]] = {
         "optimal_path": ContinuousPath,
         **_COMMON,
         "sensitivity": ContinuousSensitivity,
@@ -178,7 +181,7 @@ class ContinuousModel(Continuous, _Dynamic):
     @shows_keys(ContinuousPath)
     def optimal_path(self, **settings: Unpack[keys.ContinuousModelOptimalPath]) -> OptimalPath:
         """The best path from the initial state, without noise."""
-        return OptimalPath(*self._solved("optimal_path", settings))
+        return OptimalPath(*self._solved("optimal_path", settings, OpenLoop))
 
     @shows_keys(ContinuousSensitivity)
     def sensitivity(
@@ -196,7 +199,7 @@ class DiscreteModel(Discrete, _Dynamic):
     """A model in discrete time: states with a transition, shocks, controls, a payoff, and perhaps seasons."""
 
     _kind: ClassVar[str] = "discrete"
-    _analyses: ClassVar[Mapping[str, type[Analysis]]] = {
+    _analyses: ClassVar[Mapping[str, type[Analysis[Declaration]]]] = {
         "optimal_path": DiscretePath,
         **_COMMON,
         "sensitivity": DiscreteSensitivity,
@@ -209,7 +212,7 @@ class DiscreteModel(Discrete, _Dynamic):
     @shows_keys(DiscretePath)
     def optimal_path(self, **settings: Unpack[keys.DiscreteModelOptimalPath]) -> OptimalPath:
         """The best path from the initial state, without noise."""
-        return OptimalPath(*self._solved("optimal_path", settings))
+        return OptimalPath(*self._solved("optimal_path", settings, OpenLoop))
 
     @shows_keys(DiscreteSensitivity)
     def sensitivity(

@@ -6,12 +6,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bioecon_opt.errors import InputError
+from bioecon_opt.nlp.options import Option
+
+if TYPE_CHECKING:
+    import cyipopt
 
 CYIPOPT_HELP = (
     "apt-get install coinor-libipopt-dev liblapack-dev libblas-dev pkg-config, "
@@ -61,7 +66,7 @@ class Evaluator:
         for i, array in enumerate(self._outputs):
             self._buffer.set_res(i, array.data)
 
-    def __call__(self, *arguments: Any) -> list[np.ndarray]:
+    def __call__(self, *arguments: ArrayLike) -> list[np.ndarray]:
         """The nonzeros of each output, in column order."""
         for array, argument in zip(self._inputs, arguments, strict=True):
             array[:] = argument
@@ -134,7 +139,7 @@ Backend = Callable[..., Iterate]
 """Takes x0, p, lbx, ubx, lbg and ubg by name."""
 
 
-def _casadi(derivatives: Derivatives, options: Mapping[str, Any]) -> Backend:
+def _casadi(derivatives: Derivatives, options: Mapping[str, Option]) -> Backend:
     settings = {
         "grad_f": derivatives.gradient,
         "jac_g": derivatives.jacobian,
@@ -169,7 +174,7 @@ def _casadi(derivatives: Derivatives, options: Mapping[str, Any]) -> Backend:
     return run
 
 
-def _cyipopt(derivatives: Derivatives, options: Mapping[str, Any]) -> Backend:
+def _cyipopt(derivatives: Derivatives, options: Mapping[str, Option]) -> Backend:
     try:
         import cyipopt
     except ImportError:
@@ -210,7 +215,7 @@ def _cyipopt(derivatives: Derivatives, options: Mapping[str, Any]) -> Backend:
     return run
 
 
-def _add_option(problem: Any, name: str, value: Any) -> None:
+def _add_option(problem: cyipopt.Problem, name: str, value: Option) -> None:
     # IPOPT takes 1 for a whole-number option and 1.0 for a real one.
     for candidate in (value, float(value)) if isinstance(value, int) else (value,):
         try:

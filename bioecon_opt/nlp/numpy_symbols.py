@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from bioecon_opt.nlp.translate import Node
 
-def applied(function: Callable[[Any], Any], expression: Any) -> Any:
+
+def applied(function: Callable[[Node], Node], expression: Node) -> Node:
     try:
         return _plain(function(_Symbol(expression)))
     except (TypeError, AttributeError):  # it is written with Pyomo's functions
@@ -20,10 +21,10 @@ def applied(function: Callable[[Any], Any], expression: Any) -> Any:
 class _Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     """A Pyomo expression that NumPy's functions accept."""
 
-    def __init__(self, expression: Any) -> None:
+    def __init__(self, expression: Node) -> None:
         self.expression = expression
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any) -> _Symbol:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Node) -> _Symbol:
         name = ufunc.__name__
         function = _ARITHMETIC.get(name) or getattr(pyo, name.replace("arc", "a"), None)
         if function is None or method != "__call__":
@@ -31,11 +32,11 @@ class _Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         return _Symbol(function(*map(_plain, inputs)))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Node) -> Node:
     return value.expression if isinstance(value, _Symbol) else float(value) if isinstance(value, np.number) else value
 
 
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
+_ARITHMETIC: dict[str, Callable[..., Node]] = {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,

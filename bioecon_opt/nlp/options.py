@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import model_validator
 
@@ -32,7 +32,7 @@ class Solver(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _by_name(cls, data: Any) -> Any:
+    def _by_name(cls, data: object) -> object:
         return {"name": data} if isinstance(data, str) else data
 
     def ipopt_options(self) -> dict[str, Option]:
@@ -40,11 +40,11 @@ class Solver(Spec):
 
 
 @cache
-def _bundled_profile(name: str) -> Mapping[str, Any]:
+def _bundled_profile(name: str) -> Mapping[str, Option]:
     return _parse(bundled.files("solvers", ".opt")[name])
 
 
-def read_profile(profile: str) -> Mapping[str, Any]:
+def read_profile(profile: str) -> Mapping[str, Option]:
     known = bundled.files("solvers", ".opt")
     if profile in known:
         return _bundled_profile(profile)
@@ -53,8 +53,8 @@ def read_profile(profile: str) -> Mapping[str, Any]:
     return _parse(Path(profile))
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    options: dict[str, Any] = {}
+def _parse(path: Path) -> dict[str, Option]:
+    options: dict[str, Option] = {}
     for row, line in enumerate(read_text(path).splitlines(), 1):
         words = line.split("#")[0].split()
         if len(words) == 2:
@@ -64,7 +64,7 @@ def _parse(path: Path) -> dict[str, Any]:
     return options
 
 
-def _typed(word: str) -> Any:
+def _typed(word: str) -> Option:
     for kind in (int, float):
         try:
             return kind(word)

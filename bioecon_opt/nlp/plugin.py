@@ -26,6 +26,7 @@ from bioecon_opt.nlp.compiled import program_of, solve, solved
 from bioecon_opt.nlp.layout import Layout
 from bioecon_opt.nlp.options import Option
 from bioecon_opt.nlp.solution import Solution
+from bioecon_opt.nlp.translate import Node
 
 # These steer the files and the process of Pyomo's own interface. There are none here, and the answer is the same.
 _WITHOUT_EFFECT = [
@@ -104,7 +105,7 @@ class PyomoSolver:
 
     def solve(
         self,
-        model: Any,
+        model: Node,
         tee: bool = False,
         options: Mapping[str, Option] | None = None,
         load_solutions: bool = True,
@@ -206,7 +207,7 @@ def _describe(results: SolverResults, layout: Layout, solution: Solution) -> Non
     entry, symbols = PyomoSolution(), SymbolMap()
     entry.status, entry._cuid = SolutionStatus.optimal, False
 
-    def add(table: dict[str, dict[str, float]], part: Any, **values: float) -> None:
+    def add(table: dict[str, dict[str, float]], part: Node, **values: float) -> None:
         symbols.addSymbol(part, part.name)
         table[part.name] = values
 
@@ -224,7 +225,7 @@ def _describe(results: SolverResults, layout: Layout, solution: Solution) -> Non
     results._smap = symbols
 
 
-def _load(model: Any, results: SolverResults) -> None:
+def _load(model: Node, results: SolverResults) -> None:
     if hasattr(model, "solutions"):
         model.solutions.load_from(results)
     else:  # a block has no such store

@@ -13,7 +13,7 @@ import os
 import re
 import shutil
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -165,7 +165,7 @@ def _read_table(path: Path, name: str, types: dict[str, str]) -> pd.DataFrame:
         header, *rows = csv.reader(file)
     if [cell.removeprefix("'") for cell in header] != list(types) or any(len(r) != len(header) for r in rows):
         raise ValueError(f"the columns of {name}.csv have changed")
-    parsers: dict[str, Any] = {
+    parsers: dict[str, Callable[[str], object]] = {
         "s": lambda cell: cell.removeprefix("'"),
         "b": {"True": True, "False": False}.__getitem__,
         "f": lambda cell: float(cell or "nan"),

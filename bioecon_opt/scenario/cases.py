@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bioecon_opt.analysis import Run
+from bioecon_opt.analysis import Run, about
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Chart, Guide, Record
 from bioecon_opt.core.spec import under
@@ -20,16 +20,19 @@ from bioecon_opt.parallel.store import Outcome
 from bioecon_opt.scenario.comparison import Case
 
 if TYPE_CHECKING:
-    from bioecon_opt.scenario.scenario import Scenario
+    from bioecon_opt.scenario.contents import Contents
 
 
 @dataclass
 class _Cases(Job):
-    scenarios: dict[str, Scenario]
+    scenarios: dict[str, Contents]
     label = "cases"
 
     def inputs(self) -> list[object]:
-        return [[own.data for own in self.scenarios.values()], digest(own.model for own in self.scenarios.values())]
+        return [
+            [own.standalone_data() for own in self.scenarios.values()],
+            digest(own.model for own in self.scenarios.values()),
+        ]
 
     @cached_property
     def compiled(self) -> Kept:
@@ -38,7 +41,7 @@ class _Cases(Job):
     def run(self, task: int) -> Outcome:
         name = list(self.scenarios)[task]
         with under(f"cases.{name}"):
-            record = self.scenarios[name]._record(IN_PROCESS, self.compiled).tidied()
+            record = self.scenarios[name].record(IN_PROCESS, self.compiled).tidied()
         tables = {own: table.to_dict("list") for own, table in record.tables.items()}
         drawn = {"charts": list(map(asdict, record.charts)), "guides": list(map(asdict, record.guides))}
         return vars(record) | {"tables": tables, **drawn}
@@ -57,20 +60,20 @@ def _record(outcome: Outcome) -> Record:
     )
 
 
-def solved(scenarios: Mapping[str, Scenario], execution: Execution) -> dict[str, Case]:
+def solved(scenarios: Mapping[str, Contents], execution: Execution) -> dict[str, Case]:
     """Each case stays with one worker, since compiling takes much of a short run. Where that would leave workers
     idle, and the cases have draws, it is the draws that are shared out.
     """
     found = {}
 
     def failed(name: str, error: str) -> Case:
-        return Case(replace(scenarios[name].model._about(Run()), inputs=scenarios[name]._settled_inputs()), error)
+        return Case(replace(about(scenarios[name].model, Run()), inputs=scenarios[name].settled_inputs()), error)
 
-    if len(scenarios) < 2 * execution.width and any(own._has_draws() for own in scenarios.values()):
+    if len(scenarios) < 2 * execution.width and any(own.has_draws() for own in scenarios.values()):
         for name, scenario in scenarios.items():
             try:
                 with under(f"cases.{name}"):
-                    found[name] = Case(scenario._record(execution).tidied())
+                    found[name] = Case(scenario.record(execution).tidied())
             except SolveError as error:
                 found[name] = failed(name, str(error))
         return found

@@ -14,8 +14,9 @@ from bioecon_opt.report.folder import is_result
 from bioecon_opt.result import Result, read_result, record_of
 from bioecon_opt.scenario.cases import solved
 from bioecon_opt.scenario.comparison import Case, comparison
+from bioecon_opt.scenario.contents import Contents
 from bioecon_opt.scenario.headlines import analyses_in
-from bioecon_opt.scenario.scenario import Scenario, load
+from bioecon_opt.scenario.scenario import Scenario, contents_of, load
 
 Comparable = Model | Scenario | Result | str | os.PathLike[str]
 
@@ -35,7 +36,7 @@ def _named(cases: Mapping[str, Comparable] | Sequence[Comparable]) -> dict[str, 
     return dict(zip(names, cases, strict=True))
 
 
-def _opened(name: str, case: Comparable) -> Scenario | Result:
+def _opened(name: str, case: Comparable) -> Contents | Result:
     if isinstance(case, str | os.PathLike):
         case = read_result(case) if is_result(Path(case)) else load(case)
     if isinstance(case, Model):
@@ -50,7 +51,7 @@ def _opened(name: str, case: Comparable) -> Scenario | Result:
         )
     if isinstance(case, Scenario) and case.data.get("sweep") is not None:
         raise InputError("a sweep has no one row in a comparison, since it is many cases. Remove [sweep].", name)
-    return case
+    return contents_of(case) if isinstance(case, Scenario) else case
 
 
 def compare(
@@ -63,15 +64,15 @@ def compare(
 
     A model, or a scenario that asks for no analysis, gets its optimal path. A scenario with cases gives a row for each.
     """
-    given: dict[str, Scenario | Result] = {}
+    given: dict[str, Contents | Result] = {}
     for name, case in (named := _named(cases)).items():
         opened = _opened(name, case)
-        inner = opened._cases if isinstance(opened, Scenario) else {}
+        inner = opened.cases if isinstance(opened, Contents) else {}
         given.update({f"{name}: " * (len(named) > 1) + own: part for own, part in inner.items()})
         if not inner:
             given[name] = opened
     if not given:
         raise InputError("Give at least one case.")
-    scenarios = {name: case._with_an_analysis() for name, case in given.items() if isinstance(case, Scenario)}
+    scenarios = {name: case.with_an_analysis() for name, case in given.items() if isinstance(case, Contents)}
     found = solved(scenarios, Execution(workers, executor))
     return Result(comparison({n: Case(record_of(c)) if isinstance(c, Result) else found[n] for n, c in given.items()}))

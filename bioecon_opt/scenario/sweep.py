@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 from pydantic import field_validator
 
-from bioecon_opt.analysis import Run
+from bioecon_opt.analysis import Run, about
 from bioecon_opt.core.frozen import flatten, plain
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Chart, Record
@@ -20,11 +20,12 @@ from bioecon_opt.core.spec import Spec, key
 from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.execution import IN_PROCESS, Execution
 from bioecon_opt.parallel.runner import Job, digest, run_job
+from bioecon_opt.parallel.store import Outcome
 from bioecon_opt.scenario.comparison import overridden
 
 if TYPE_CHECKING:
     from bioecon_opt.analysis import Model
-    from bioecon_opt.scenario.scenario import Scenario
+    from bioecon_opt.scenario.contents import Contents
 
 MAX_CASES = 100_000
 _KEPT_PROGRAMS = 8
@@ -33,20 +34,20 @@ _KEPT_CASES = 50
 
 @dataclass
 class _Cases(Job):
-    scenario: Scenario
-    cases: list[dict[str, Any]]
+    scenario: Contents
+    cases: list[dict[str, object]]
     models: str = ""
     label = "cases"
 
-    def inputs(self) -> Any:
-        return [self.scenario.data, self.cases, self.models]
+    def inputs(self) -> list[object]:
+        return [self.scenario.standalone_data(), self.cases, self.models]
 
     @cached_property
     def compiled(self) -> Kept:
         return Kept(_KEPT_PROGRAMS)
 
     @cached_property
-    def _declared(self) -> dict[int, Scenario]:
+    def _declared(self) -> dict[int, Contents]:
         """Cases that were declared to be checked, and need not be again if they run in this process."""
         return {}
 
@@ -57,9 +58,9 @@ class _Cases(Job):
                 self._declared[task] = scenario
             yield scenario.model
 
-    def run(self, task: int) -> dict[str, Any]:
+    def run(self, task: int) -> Outcome:
         scenario = self._declared.pop(task, None) or self.scenario.replace(self.cases[task])
-        record = scenario._record(IN_PROCESS, self.compiled)
+        record = scenario.record(IN_PROCESS, self.compiled)
         record = replace(record, tables={}).tidied()
         return {"summary": record.summary, "warnings": record.warnings, "units": record.units}
 
@@ -72,14 +73,14 @@ class Sweep(Spec):
     )
 
     @classmethod
-    def declared(cls, table: Any) -> Self:
+    def declared(cls, table: object) -> Self:
         if not isinstance(table, Mapping):
             raise InputError("give a table: [sweep.values].")
         return cls(**table)
 
     @field_validator("values", mode="before")
     @classmethod
-    def _dotted(cls, values: Any) -> Any:
+    def _dotted(cls, values: object) -> object:
         if not isinstance(values, Mapping):
             return values
         flat = {name: list(v) if isinstance(v, range) else plain(v) for name, v in flatten(values).items()}
@@ -90,13 +91,13 @@ class Sweep(Spec):
             raise InputError(f"there are more than {MAX_CASES} combinations. Give fewer values or fewer keys.")
         return {name: ["none" if v is None else v for v in listed] for name, listed in flat.items()}
 
-    def run(self, scenario: Scenario, execution: Execution) -> Record:
+    def run(self, scenario: Contents, execution: Execution) -> Record:
         cases = [dict(zip(self.values, plain(v), strict=True)) for v in itertools.product(*self.values.values())]
         # Checks every case before any is run, and notes what its files held.
         job = _Cases(scenario, cases)
         job.models = digest(job.checked_models())
-        about = scenario.model._about(Run())
-        rows, units = [], dict(about.units)
+        described = about(scenario.model, Run())
+        rows, units = [], dict(described.units)
         warned: dict[str, int] = {}
         for case, outcome in zip(cases, run_job(job, len(cases), execution), strict=True):
             notes = outcome.get("warnings", [])
@@ -110,23 +111,23 @@ class Sweep(Spec):
         if len(errors) == len(cases):
             raise SolveError(f"Every case failed. The first: {errors.iloc[0]}")
         warnings = [f"{len(errors)} of {len(cases)} cases failed: see the column error."] if len(errors) else []
-        warnings += overridden(self.values, [flatten(scenario.data)])
+        warnings += overridden(self.values, [flatten(scenario.standalone_data())])
         said = {note: f"In {count} of {len(cases)} cases: {note}" for note, count in warned.items()}
-        remarks = [text for note, text in said.items() if note in about.remarks]
-        warnings += [text for note, text in said.items() if note not in about.remarks][:10] + remarks
+        remarks = [text for note, text in said.items() if note in described.remarks]
+        warnings += [text for note, text in said.items() if note not in described.remarks][:10] + remarks
         return Record(
             summary={"sweep": {"cases": len(cases), "failed": len(errors), **self._headline(table)}},
             tables={"sweep": table},
             warnings=tuple(warnings),
             charts=self._charts(table),
             units=units,
-            names=about.names,
-            title=about.title,
-            equations=about.equations,
+            names=described.names,
+            title=described.title,
+            equations=described.equations,
             remarks=tuple(remarks),
         )
 
-    def _headline(self, table: pd.DataFrame) -> dict[str, list[Any]]:
+    def _headline(self, table: pd.DataFrame) -> dict[str, list[object]]:
         """The first number of each analysis, case by case."""
         firsts: dict[str, str] = {}
         for column in table.select_dtypes("number"):
@@ -142,9 +143,9 @@ class Sweep(Spec):
         return (Chart("sweep", "Sweep", "sweep", x, y, kind, by=others[0] if others else None),)  # type: ignore[arg-type]
 
 
-def _spread(cells: Mapping[str, Any]) -> dict[str, Any]:
+def _spread(cells: Mapping[str, object]) -> dict[str, object]:
     """Short lists of numbers get a column for each entry."""
-    spread: dict[str, Any] = {}
+    spread: dict[str, object] = {}
     for name, value in cells.items():
         if isinstance(value, list) and 0 < len(value) <= 20 and all(isinstance(v, float) for v in value):
             spread |= {f"{name}.{i}": item for i, item in enumerate(value)}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bioecon_opt as bo
+from bioecon_opt.scenario.scenario import contents_of
 
 FILE = """
 format = 1
@@ -103,9 +104,9 @@ def test_a_slip_in_a_case_is_found_before_anything_runs(short):
 
 
 def test_the_bundled_mackerel_cases_are_the_chapters_scenarios():
-    for name, case in bo.load("mackerel-cases")._cases.items():
-        alone = bo.load("mackerel" if name == "DF" else f"mackerel-{name.lower()}")
-        assert {**case._settled_inputs(), "title": ""} == {**alone._settled_inputs(), "title": ""}
+    for name, case in contents_of(bo.load("mackerel-cases")).cases.items():
+        alone = contents_of(bo.load("mackerel" if name == "DF" else f"mackerel-{name.lower()}"))
+        assert {**case.settled_inputs(), "title": ""} == {**alone.settled_inputs(), "title": ""}
 
 
 @pytest.mark.slow

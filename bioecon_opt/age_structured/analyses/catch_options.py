@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
 from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of, typical_f
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.paths import Plan
 from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.age_structured.equations.simulator import Simulator, highest_f
 from bioecon_opt.analysis import Analysis, Run
@@ -104,7 +105,7 @@ class _Plans(Job):
         instance = optimiser.after(optimiser.base, np.array(self.fixed[task]), _held(optimiser.simulator))
         plan = optimiser.plan(instance, searched(optimiser, instance, self.starts).point)
         plan["f"][: len(self.fixed[task])] = self.fixed[task]
-        return plan
+        return dict(plan)
 
 
 def _held(simulator: Simulator) -> dict[str, float]:
@@ -126,7 +127,7 @@ def _percent(new: float, old: float) -> float:
     return 100 * (new - old) / abs(old) if old else np.nan
 
 
-class CatchOptions(Analysis):
+class CatchOptions(Analysis[Fishery]):
     """Catch options for the plan's second year, after an interim year whose fishing is already decided. Limits that
     these two years break are reported, not enforced.
     """
@@ -237,7 +238,7 @@ class CatchOptions(Analysis):
             if "error" in plan:
                 notes[name] = f"No plan was found to follow this option. {' '.join(plan['error'].split())}"
             else:
-                paths[name], f = simulator.replay(simulator.calm, [plan]), list(plan["f"][:2])
+                paths[name], f = simulator.replay(simulator.calm, [cast(Plan, plan)]), list(plan["f"][:2])
             if len(f) == 2:
                 rows[name] = _row(forecast.path(f[:1], f[1]), paths.get(name))
         best = rows[OPTIMAL].get("npv", np.nan)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, Averaged
 from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
 from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, draws_of, is_random
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.paths import Plan
 from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import Moments, describe
@@ -25,6 +26,7 @@ from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Seed, Whole, key
 from bioecon_opt.errors import InputError, SolveError, spans
 from bioecon_opt.parallel.runner import Job, run_job
+from bioecon_opt.parallel.store import Outcome
 
 FORESIGHT = (
     "Each draw is optimised with perfect foresight, so its NPV is an upper bound on what a manager can earn. "
@@ -53,7 +55,7 @@ class Draws(Job):
     def optimiser(self) -> Optimiser[AnySimulator]:
         return Optimiser(simulator_of(self.fishery))
 
-    def run(self, task: int) -> dict[str, Any]:
+    def run(self, task: int) -> Outcome:
         optimiser = self.optimiser
         conditions = draws_of(self.fishery, self.seed, [task])
         instance = optimiser.instance(conditions)
@@ -80,7 +82,7 @@ def failure_warnings(failed: Mapping[int, str], count: int) -> list[str]:
     ]
 
 
-class Ensemble(Averaged):
+class Ensemble(Averaged[Declared]):
     """The best plan in each of many random futures, called draws. Each plan knows its whole future in advance (perfect
     foresight).
     """
@@ -145,7 +147,7 @@ class Ensemble(Averaged):
                 # Draws that an earlier release saved do not have it.
                 optimality_error = max(optimality_error, outcome.get("optimality_error", 0.0))
             if batch and (len(batch) == 64 or draw == self.draws - 1):
-                path = simulator.replay(draws_of(model, self.seed, batch), list(batch.values()))
+                path = simulator.replay(draws_of(model, self.seed, batch), [cast(Plan, o) for o in batch.values()])
                 values = path.yearly()
                 yearly.add(values)
                 reached, columns = [o["npv"] for o in batch.values()], path.columns

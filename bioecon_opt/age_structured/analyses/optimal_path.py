@@ -24,7 +24,7 @@ from bioecon_opt.errors import BioeconError
 from bioecon_opt.nlp import Instance, cautions_for
 
 
-class AnyOptimalPath(Averaged):
+class AnyOptimalPath(Averaged[Declared]):
     starts: Whole | None = key(
         None,
         "The number of starting paths. A search can end at a local optimum, so it is run from each path and the best "

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import PlainValidator, StrictBool
+from pydantic import PlainValidator, SerializeAsAny, StrictBool
 
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation, guides
 from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, with_drawn_inputs
@@ -36,7 +36,8 @@ from bioecon_opt.core.spec import Correlation, NonNegative, Seed, Share, Spec, W
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.parallel.runner import run_job
 
-POLICIES: dict[str, type[Spec]] = {
+_Policy = HarvestRule | Reoptimise
+POLICIES: dict[str, type[_Policy]] = {
     "constant_f": ConstantF,
     "constant_catch": ConstantCatch,
     "hockey_stick": HockeyStickRule,
@@ -45,16 +46,16 @@ POLICIES: dict[str, type[Spec]] = {
 }
 
 
-def _policy(value: Any) -> Any:
+def _policy(value: object) -> Spec:
     if callable(value):
         return FunctionRule(function=value)
     return one_of(POLICIES)({"type": value} if isinstance(value, str) else value)
 
 
-class PolicyComparison(Analysis):
+class PolicyComparison(Analysis[Fishery]):
     """Harvest rules, yearly re-optimising and perfect foresight, compared on the same random futures (draws)."""
 
-    policies: dict[str, Annotated[Any, PlainValidator(_policy)]] = key(
+    policies: dict[str, Annotated[_Policy, PlainValidator(_policy), SerializeAsAny()]] = key(
         {},
         "The policies to compare, by name. Default: constant_f, constant_catch and hockey_stick, each with its "
         "parameters tuned.",
@@ -145,19 +146,19 @@ class PolicyComparison(Analysis):
         below = path.ssb < (1 - 1e-6) * (path.arrays.min_ssb if self.blim is None else self.blim)
         return np.asarray(below[:, (years >= first) & (years <= last)])
 
-    def _tuned(self, model: Fishery, run: Run) -> tuple[dict[str, Any], list[str]]:
+    def _tuned(self, model: Fishery, run: Run) -> tuple[dict[str, _Policy], list[str]]:
         policies = dict(self.policies) or {name: POLICIES[name](tune=True) for name in list(POLICIES)[:3]}
-        names = [name for name, policy in policies.items() if isinstance(policy, HarvestRule) and policy.tune]
+        rules = {name: policy for name, policy in policies.items() if isinstance(policy, HarvestRule) and policy.tune}
         warnings = []
-        if names and not self._has_blim(model):
+        if rules and not self._has_blim(model):
             warnings.append(
                 "Rules are tuned for NPV alone, and no risk is shown, since no SSB is named as too low. Give "
                 "policy_comparison.blim."
             )
-        job = Tuning(model, self, [policies[name] for name in names])
-        for name, found in zip(names, list(run_job(job, len(names), run.execution)), strict=True):
+        job = Tuning(model, self, list(rules.values()))
+        for name, found in zip(rules, list(run_job(job, len(rules), run.execution)), strict=True):
             failure_warnings({0: found["error"]} if "error" in found else {}, 1)
-            policies[name] = policies[name].with_values(found["parameters"])
+            policies[name] = rules[name].with_values(found["parameters"])
             if found["risk"] > self.risk_limit:
                 warnings.append(
                     f"No setting of {name} keeps the risk limit, so the least risky is shown. If SSB is low in the "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import direct
@@ -21,12 +21,14 @@ from bioecon_opt.age_structured.equations.conditions import (
     normals,
 )
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.paths import Plan
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Plan, Simulator
+from bioecon_opt.age_structured.equations.simulator import Simulator
 from bioecon_opt.age_structured.policies.harvest_rules import HarvestRule
 from bioecon_opt.age_structured.policies.replanning import Reoptimise
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.runner import Job
+from bioecon_opt.parallel.store import Outcome
 
 if TYPE_CHECKING:
     from bioecon_opt.age_structured.analyses.policy_comparison import PolicyComparison
@@ -58,7 +60,7 @@ class Tuning(Job):
     def inputs(self) -> list[object]:
         return [self.fishery, self.settings, self.rules]
 
-    def run(self, task: int) -> dict[str, Any]:
+    def run(self, task: int) -> Outcome:
         simulator, rule, settings = Simulator(self.fishery), self.rules[task], self.settings
         arrays = simulator.arrays
         ranges, draws = rule.ranges(simulator), range(MAX_DRAWS, MAX_DRAWS + settings.tuning_draws)
@@ -109,9 +111,9 @@ class Optimised(Job):
             others = optimiser.simulator.equations.other_variables if optimiser.simulator.equations else []
             return {"f": starts[0], "others": {variable.name: variable.value or 0.0 for variable in others}}
 
-    def run(self, task: int) -> dict[str, Any]:
+    def run(self, task: int) -> Outcome:
         optimiser, (truth, errors) = self.optimiser, futures(self.fishery, self.settings, [task])
-        outcome: dict[str, Any] = {"plans": {}, "fallbacks": {}}
+        outcome: Outcome = {"plans": {}, "fallbacks": {}}
         paths = []
         for name, policy in self.policies.items():
             if isinstance(policy, Reoptimise):

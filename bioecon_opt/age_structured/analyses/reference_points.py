@@ -65,7 +65,7 @@ def _within_record(arrays: Arrays, points: _Points, most: float) -> tuple[_Point
     return {**points, **withheld}, warnings
 
 
-class ReferencePoints(Analysis):
+class ReferencePoints(Analysis[Fishery]):
     """Reference points such as MSY: the stock's equilibria under a constant f, without noise. Limits do not apply."""
 
     spr: Annotated[

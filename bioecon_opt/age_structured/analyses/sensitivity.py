@@ -150,7 +150,7 @@ class _Derivatives:
         return _outputs(optimiser, optimiser.solve(optimiser.base, optimiser.simulator.calm, [self._optimum.f]))
 
 
-class Sensitivity(Sensitivities):
+class Sensitivity(Sensitivities[Declared]):
     """The percent by which the best plan's NPV, first-year landings and first-year f change when an input rises by 1%
     (their elasticities), and the NPV with that input lower and higher.
     """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,20 +15,21 @@ from bioecon_opt.errors import InputError, spans
 MAX_STARTS = 10_000
 ALL_STARTS = 47
 """Three constant paths, and pulses of each period from 2 to 9 in each phase."""
+FisheryKind = TypeVar("FisheryKind", bound=Declared, contravariant=True)
 
 
 def all_starts(model: Declared) -> int:
     return ALL_STARTS if len(plan_arrays(model).typical) == 1 else 24
 
 
-class Averaged(Analysis):
+class Averaged(Analysis[FisheryKind]):
     """An analysis that reports yearly means."""
 
     mean_years: tuple[Whole, Whole] | None = key(
         None, "The first and last year over which the summary's yearly means are taken. Default: the whole plan."
     )
 
-    def check(self, model: Declared) -> None:
+    def check(self, model: FisheryKind) -> None:
         years = plan_arrays(model).years
         if self.mean_years and self.mean_years[0] > self.mean_years[1]:
             raise InputError(f"give a first and a last year within {spans(years)}.", "mean_years")

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,7 @@ from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, Number, Seed, Whole, key, to_data
 from bioecon_opt.errors import InputError, SolveError, suggest
 from bioecon_opt.parallel.runner import Job, run_job
+from bioecon_opt.parallel.store import Outcome
 
 _OF_A_STOCK = ("catch_min", "catch_max", "catch_change", "min_ssb", "final_ssb")
 _FLOORS = ("f_min", "catch_min", "min_ssb", "final_ssb", "effort_min", "min_profit", "min_npv")
@@ -61,8 +62,8 @@ class _Ladder(Job):
                 raise InputError(f"with {name}: {error}", "shadow_cost") from error
         return found
 
-    def run(self, task: int) -> dict[str, Any]:
-        outcome: dict[str, Any] = {"npv": [], "objective": []}
+    def run(self, task: int) -> Outcome:
+        outcome: Outcome = {"npv": [], "objective": []}
         best: tuple[Optimum, Paths] | None = None
         for name, optimiser in self.optimisers.items():
             simulator, sign = optimiser.simulator, 1 if optimiser.problem.maximise else -1
@@ -86,7 +87,7 @@ class _Ladder(Job):
         return outcome if simulator.has_own_objective else {**outcome, "objective": None}
 
 
-class _LimitCost(Analysis):
+class _LimitCost(Analysis[Declared]):
     limit: str
     draws: Whole | None = key(
         None,

@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, undrawn, with_drawn_inputs
-from bioecon_opt.age_structured.analyses.settings import Averaged
+from bioecon_opt.age_structured.analyses.settings import Averaged, FisheryKind
 from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of, typical_f
 from bioecon_opt.age_structured.declaration.parts import Limits
 from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays, plan_arrays
@@ -35,7 +35,7 @@ def batches(arrays: PlanArrays, draws: range) -> Iterator[range]:
     return (draws[first : first + size] for first in range(0, len(draws), size))
 
 
-class Simulated(Averaged):
+class Simulated(Averaged[FisheryKind]):
     draws: Whole | None = key(
         None,
         "The number of random futures (draws) to average over. Default: one path without noise.",
@@ -104,7 +104,7 @@ class Simulated(Averaged):
         )
 
 
-class Simulation(Simulated):
+class Simulation(Simulated[Fishery]):
     """The stock and its profit under a given f or given catches. Limits are checked, not enforced."""
 
     f: ByYear | None = key(None, "The fishing mortality f to simulate. It may vary by year.")
@@ -114,7 +114,7 @@ class Simulation(Simulated):
         "single years only, as a table by year or a list from the first year; f applies in the other years.",
     )
 
-    def check(self, model: Declared) -> None:
+    def check(self, model: Fishery) -> None:
         super().check(model)
         Schedule(self.f, self.catch, plan_arrays(model).years)
 
@@ -136,7 +136,7 @@ class Simulation(Simulated):
         return replace(record, warnings=(*warnings, *record.warnings))
 
 
-class Scan(Simulated):
+class Scan(Simulated[Fishery]):
     """The NPV at each of a range of constant values of f. Limits are checked, not enforced."""
 
     f: tuple[NonNegative, ...] | None = key(

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator, SerializeAsAny, model_validator
 
 from bioecon_opt.age_structured.declaration import recruitment as curves
 from bioecon_opt.age_structured.declaration import recruitment_fit
@@ -28,19 +28,23 @@ from bioecon_opt.age_structured.declaration.settling import settle, with_expecte
 from bioecon_opt.assessments.assessment import FROM_PYTHON, ReadPath
 from bioecon_opt.assessments.plan import READING_KEYS
 from bioecon_opt.core.labels import Labelled
-from bioecon_opt.core.spec import key, one_of, to_data
+from bioecon_opt.core.spec import Spec, key, one_of, to_data
 from bioecon_opt.errors import InputError, spans
 
 
-def any_recruitment(value: Any) -> Any:
+def _recruitment(value: object) -> Spec:
     return curves.RecruitmentFunction(function=value) if callable(value) else one_of(curves.TYPES)(value)
+
+
+AnyRecruitment = Annotated[curves.Recruitment, PlainValidator(_recruitment), SerializeAsAny()]
+"""A table of any type of recruitment, or a function of SSB."""
 
 
 class Fishery(Declared):
     """An age-structured stock with its economics and limits."""
 
     stock: Stock = key(..., "The stock's numbers, biology and selectivity.")
-    recruitment: Annotated[Any, PlainValidator(any_recruitment)] = key(
+    recruitment: AnyRecruitment = key(
         None,
         "How many young fish join the stock each year. Default: the curve in the assessment program's file, if "
         "stock.path names such a file.",
@@ -311,14 +315,14 @@ class Arrays(PlanArrays):
             )
         self.f_min[self.fixed] = self.f_max[self.fixed] = given[self.fixed]
 
-    def _set_recruitment(self, recruitment: Any) -> None:
+    def _set_recruitment(self, recruitment: curves.Recruitment) -> None:
         self.lag = int(self.ages[0] if recruitment.lag is None else recruitment.lag)
         recruitment = curves.in_plain_keys(recruitment, self._unfished_ssb_per_recruit)
         self.fit = recruitment_fit.fit(recruitment, self.stock.history, self.lag) if recruitment.fit else None
         self.recruitment = recruitment = self.fit.recruitment if self.fit else recruitment
         self.expected_recruits = None
-        if not recruitment.from_ssb:
-            given = recruitment.values if recruitment.type == "series" else recruitment.mean
+        if isinstance(recruitment, curves.RecruitmentSeries | curves.ConstantRecruitment):
+            given = recruitment.values if isinstance(recruitment, curves.RecruitmentSeries) else recruitment.mean
             if isinstance(given, Mapping) and min(given, default=0) == self.years[0] + 1:
                 given = {self.years[0]: given[min(given)], **given}  # the first year's are not used
             self.expected_recruits = by_year(given, self.years, "recruitment.values")

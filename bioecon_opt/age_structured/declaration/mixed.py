@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from bioecon_opt.age_structured.declaration.alignment import Alignment
-from bioecon_opt.age_structured.declaration.fishery import Fishery
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.declaration.mixed_arrays import ONE_STOCK, MixedArrays, in_mixed_keys
 from bioecon_opt.age_structured.declaration.mixed_parts import (
     FISHING_KEYS,
@@ -29,7 +29,7 @@ from bioecon_opt.assessments.fleet_tables import read_tables
 from bioecon_opt.assessments.plan import Plan, assessment_of
 from bioecon_opt.core.entries import is_entry, part_at, with_entry
 from bioecon_opt.core.frozen import freeze
-from bioecon_opt.core.spec import Spec, changed, key, laid_over, to_data, unchecked, under
+from bioecon_opt.core.spec import Spec, changed, declared_keys, key, laid_over, to_data, unchecked, under
 from bioecon_opt.errors import InputError, suggest
 
 MAX_STOCKS, MAX_FLEETS = 50, 200
@@ -87,7 +87,7 @@ class Mixed(Declared):
         # Entries by year could not be placed before the assessments gave the first year.
         alone = {name: read.get(name) or (self._alone(name) if read else own) for name, own in alone.items()}
         for name, own in read.items():
-            given["stocks"][name]["path"] = own._declared()["stock"]["path"]
+            given["stocks"][name]["path"] = declared_keys(own)["stock"]["path"]
         notes = list(self.notes)
         self._take_assessed_fleets(read, notes)
         stocks = {
@@ -118,7 +118,7 @@ class Mixed(Declared):
         """Puts the assessment's values in place of each `assessed_as`."""
         asked = [(place, stock, catch) for place, stock, catch in self._catches() if catch.assessed_as is not None]
         for name in dict.fromkeys(stock for _, stock, _ in asked):
-            keys = read[name]._declared()["stock"] if name in read else None
+            keys = declared_keys(read[name])["stock"] if name in read else None
             left = Plan(assessment_of(keys), keys).fleets() if keys else {}
             for place, _, catch in (own for own in asked if own[1] == name):
                 if catch.assessed_as not in left:
@@ -182,7 +182,7 @@ class Mixed(Declared):
 
     def _aligned(self, table: Table, stock: Fishery, place: str, notes: list[str]) -> Table:
         """With labelled entries in the order of the stock's ages and the plan's years."""
-        dated, arrays = "first_year" in self.model_fields_set, stock._arrays
+        dated, arrays = "first_year" in self.model_fields_set, arrays_of(stock)
         try:
             found = Alignment(stock.stock, {"own": table}, arrays.years, dated, arrays.ages.tolist(), "the stock")
         except InputError as error:

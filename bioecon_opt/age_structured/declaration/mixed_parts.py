@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import PlainValidator, StrictBool, model_validator
+from pydantic import StrictBool, model_validator
 
-from bioecon_opt.age_structured.declaration.fishery import any_recruitment
+from bioecon_opt.age_structured.declaration.fishery import AnyRecruitment
 from bioecon_opt.age_structured.declaration.parts import Biology, Economics, Environment, Limits
 from bioecon_opt.age_structured.declaration.schedule import ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
 from bioecon_opt.age_structured.declaration.selectivity import Selectivity
@@ -26,9 +26,7 @@ def _as_in(table: type[Spec], name: str) -> Any:
 class MixedStock(Biology):
     """One stock, with its recruitment, market and limits. It also takes the keys of [stock], except selectivity."""
 
-    recruitment: Annotated[Any, PlainValidator(any_recruitment)] = key(
-        None, "The stock's recruitment, with the keys of [recruitment]."
-    )
+    recruitment: AnyRecruitment = key(None, "The stock's recruitment, with the keys of [recruitment].")
     environment: Environment = key(
         Environment(),
         "The stock's environment index, with the keys of [environment]. Its noise is independent of other stocks' "

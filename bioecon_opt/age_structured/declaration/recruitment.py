@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
+from types import ModuleType
+from typing import TYPE_CHECKING, ClassVar, Literal, Self, Unpack
 
 import numpy as np
 from pydantic import StrictBool, model_validator
@@ -13,7 +14,7 @@ from bioecon_opt.core import keys
 from bioecon_opt.core.format import cause_of
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, Whole, key, unchecked
 from bioecon_opt.errors import InputError
-from bioecon_opt.nlp import applied
+from bioecon_opt.nlp import Node, applied
 
 _OF_STEEPNESS = ("steepness", "R0", "SSB0")
 
@@ -98,7 +99,7 @@ class Recruitment(Spec):
                 )
         return self
 
-    def curve(self, ssb: Any, maths: Any) -> Any:
+    def curve(self, ssb: Node, maths: ModuleType) -> Node:
         """Recruits from SSB. `maths` is NumPy or Pyomo, whichever suits `ssb`."""
         raise NotImplementedError
 
@@ -118,7 +119,7 @@ class ConstantRecruitment(Recruitment):
 
         def __init__(self, **given: Unpack[keys.ConstantRecruitment]) -> None: ...
 
-    def curve(self, ssb: Any, maths: Any) -> Any:
+    def curve(self, ssb: Node, maths: ModuleType) -> Node:
         return self.mean
 
     def equation(self) -> str:
@@ -190,7 +191,7 @@ class Ricker(_WithSteepness):
 
         def __init__(self, **given: Unpack[keys.Ricker]) -> None: ...
 
-    def curve(self, ssb: Any, maths: Any) -> Any:
+    def curve(self, ssb: Node, maths: ModuleType) -> Node:
         return self.alpha * ssb * maths.exp(-(self.beta * ssb))
 
     def equation(self) -> str:
@@ -206,7 +207,7 @@ class BevertonHolt(_WithSteepness):
 
         def __init__(self, **given: Unpack[keys.BevertonHolt]) -> None: ...
 
-    def curve(self, ssb: Any, maths: Any) -> Any:
+    def curve(self, ssb: Node, maths: ModuleType) -> Node:
         return self.alpha * ssb / (1 + self.beta * ssb)
 
     def equation(self) -> str:
@@ -226,8 +227,8 @@ class HockeyStick(Recruitment):
 
         def __init__(self, **given: Unpack[keys.HockeyStick]) -> None: ...
 
-    def curve(self, ssb: Any, maths: Any) -> Any:
-        corner: Any = self.breakpoint
+    def curve(self, ssb: Node, maths: ModuleType) -> Node:
+        corner: Node = self.breakpoint
         share, width = ssb / corner, self.smoothing**2
         # The difference of two roots, written as a quotient so that it keeps its digits near zero.
         bend = share * (2 - share) / ((1 + width) ** 0.5 + maths.sqrt((share - 1) ** 2 + width))
@@ -241,7 +242,7 @@ class RecruitmentFunction(Recruitment):
     """The user's own curve. Python only."""
 
     type: Literal["function"] = "function"
-    function: Callable[[Any], Any] = key(
+    function: Callable[[Node], Node] = key(
         ...,
         "A function that takes SSB and returns the recruits. Write it with arithmetic and NumPy's or Pyomo's "
         "functions.",
@@ -251,7 +252,7 @@ class RecruitmentFunction(Recruitment):
 
         def __init__(self, **given: Unpack[keys.RecruitmentFunction]) -> None: ...
 
-    def curve(self, ssb: Any, maths: Any) -> Any:
+    def curve(self, ssb: Node, maths: ModuleType) -> Node:
         try:
             if maths is not np:
                 return applied(self.function, ssb)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -55,17 +54,23 @@ class Conditions:
 def _of_all_stocks(arrays: PlanArrays, parts: Sequence[Conditions]) -> Conditions:
     if not arrays.mixed:
         return parts[0]
-    cells: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts], axis=2) for name in _WEIGHTS}
-    factors = np.stack([part.recruit_factor for part in parts], axis=2)
-    return replace(parts[0], **cells, recruit_factor=factors, by_stock=tuple(parts))
+    return replace(
+        parts[0],
+        recruit_factor=np.stack([part.recruit_factor for part in parts], axis=2),
+        stock_weight=np.concatenate([part.stock_weight for part in parts], axis=2),
+        landing_weight=np.concatenate([part.landing_weight for part in parts], axis=2),
+        discard_weight=np.concatenate([part.discard_weight for part in parts], axis=2),
+        by_stock=tuple(parts),
+    )
 
 
 def _of_all_draws(arrays: PlanArrays, draws: Sequence[Conditions]) -> Conditions:
     parts = []
     for own in zip(*(draw.by_stock or (draw,) for draw in draws), strict=True):
         names = ("index", "recruit_factor", *_WEIGHTS)
-        tables: dict[str, Any] = {name: np.concatenate([getattr(draw, name) for draw in own]) for name in names}
-        parts.append(Conditions(np.concatenate([draw.shocks for draw in own], axis=1), **tables))
+        index, factor, stock, landed, discarded = (np.concatenate([getattr(draw, n) for draw in own]) for n in names)
+        shocks = np.concatenate([draw.shocks for draw in own], axis=1)
+        parts.append(Conditions(shocks, index, factor, stock, landed, discarded))
     return _of_all_stocks(arrays, parts)
 
 

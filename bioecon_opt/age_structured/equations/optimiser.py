@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy.stats import qmc
@@ -16,7 +16,8 @@ from bioecon_opt.age_structured.declaration.plan import Declared
 from bioecon_opt.age_structured.equations.compiled import Compiled
 from bioecon_opt.age_structured.equations.conditions import DRAWN, Conditions, calm_of
 from bioecon_opt.age_structured.equations.extension import labels_of, year_of
-from bioecon_opt.age_structured.equations.simulator import AnySimulator, Plan, simulator_of
+from bioecon_opt.age_structured.equations.paths import Plan
+from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulator_of
 from bioecon_opt.age_structured.equations.starts import usual
 from bioecon_opt.age_structured.equations.structure import outline
 from bioecon_opt.core.kept import Kept
@@ -109,16 +110,16 @@ class Optimiser(Generic[Any_co]):
         variables = equations.other_variables if equations else []
         return {v.name: (columns[id(v)], year_of(v, self._compiled.model)) for v in variables if id(v) in columns}
 
-    def plan(self, instance: Instance, point: Point) -> dict[str, Any]:
+    def plan(self, instance: Instance, point: Point) -> Plan:
         """In the form that `Simulator.replay` takes."""
-        plan: dict[str, Any] = {"f": self.f_of(point.x)}
+        plan: Plan = {"f": self.f_of(point.x)}
         if equations := self.simulator.equations:
             numbers = list(equations.extension.own["numbers"].values())
             places = self.program.places(numbers)
             values = np.where(places < 0, present_values(numbers), self.problem.values(point.x, instance.given, places))
             others = {name: equations.leaves[slot] for name, slot in equations.others.items()}
             others |= {name: point.x[column] for name, (column, _) in self._others.items()}
-            plan |= {"numbers": values.reshape(equations.shape), "others": others}
+            plan["numbers"], plan["others"] = values.reshape(equations.shape), others
         return plan
 
     def from_year(self, instance: Instance, t: int, so_far: Plan) -> Instance:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import NotRequired, Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,14 @@ from bioecon_opt.age_structured.equations.structures import structure_of
 from bioecon_opt.age_structured.equations.trajectory import Trajectory
 
 Panels = tuple[str | tuple[str, ...], ...]
+
+
+class Plan(TypedDict):
+    """One path: `f`, and for an extended model its `numbers` and its `others` by name. Workers send lists."""
+
+    f: np.ndarray
+    numbers: NotRequired[np.ndarray]
+    others: NotRequired[dict[str, float]]
 
 
 class Paths:
@@ -113,7 +121,7 @@ class Paths:
         stock_weight, _, discard_weight = np.concatenate(found, axis=1)
         return stock_weight, discard_weight
 
-    def plan(self) -> dict[str, Any]:
+    def plan(self) -> Plan:
         """The first run, in the form that a simulator's `replay` takes."""
         if self._extended is None:
             return {"f": self.effort[0].ravel()}

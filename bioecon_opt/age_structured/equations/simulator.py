@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from bioecon_opt.age_structured.equations.extension import Extension, extended, 
 from bioecon_opt.age_structured.equations.mixed_paths import MixedPaths
 from bioecon_opt.age_structured.equations.model_equations import ModelEquations
 from bioecon_opt.age_structured.equations.model_trajectory import ModelTrajectory
-from bioecon_opt.age_structured.equations.paths import Paths
+from bioecon_opt.age_structured.equations.paths import Paths, Plan
 from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.age_structured.equations.statements import add_statements, has_statements
 from bioecon_opt.age_structured.equations.structures import structure_of
@@ -28,8 +28,6 @@ from bioecon_opt.age_structured.equations.trajectory import Trajectory
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node
 
-Plan = Mapping[str, Any]
-"""One path as JSON data: `f`, and for an extended model its `numbers` and its `others` by name."""
 Path_co = TypeVar("Path_co", bound=Paths, covariant=True)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import StrictBool, model_validator
@@ -68,7 +68,7 @@ class HarvestRule(Spec):
         "range.",
     )
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, float | None]:
         return {name: getattr(self, name) for name in self.tunable}
 
     def with_values(self, values: Mapping[str, float]) -> Self:
@@ -161,7 +161,7 @@ class FunctionRule(HarvestRule):
     """The user's own rule. Python only."""
 
     type: Literal["function"] = "function"
-    function: Callable[..., Any] = key(
+    function: Callable[..., object] = key(
         ...,
         'The rule, called each year as function(year, seen, **parameters). It returns {"f": ...} or {"catch": ...}. '
         "`seen` holds what the manager observes, as arrays by draw: ssb, biomass, numbers, previous_f and "
@@ -169,7 +169,7 @@ class FunctionRule(HarvestRule):
     )
     parameters: dict[str, Number] = key({}, "Named values that are passed to the function as keyword arguments.")
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, float | None]:
         return dict(self.parameters)
 
     def with_values(self, values: Mapping[str, float]) -> Self:

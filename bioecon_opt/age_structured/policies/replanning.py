@@ -10,8 +10,9 @@ import numpy as np
 from bioecon_opt.age_structured.equations.conditions import Conditions, forecast
 from bioecon_opt.age_structured.equations.model_trajectory import ModelTrajectory
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
+from bioecon_opt.age_structured.equations.paths import Plan
 from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Plan, Simulator
+from bioecon_opt.age_structured.equations.simulator import Simulator
 from bioecon_opt.age_structured.policies.harvest_rules import Year
 from bioecon_opt.core.spec import Spec, key
 

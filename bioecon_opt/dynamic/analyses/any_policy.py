@@ -63,7 +63,8 @@ class PolicyValue(OfPolicy, Valued):
         system, (policy, warnings) = system_of(model), self._policy(model, run)
         found = self.like_feedback(model, run, "scheme").value_of(system, policy)
         solution = found.solution
-        on_grid = run.once("policy of policy_value", lambda: GridPolicy(system, solution, bool(self.horizon)))
+        on_grid = GridPolicy(system, solution, bool(self.horizon))
+        run.keep(on_grid)
         evidence = {"residual": solution.residual, "value_error": found.value_error, "edge_effect": found.edge_effect}
         columns = {"value": solution.values} | system.by_control(solution.controls)
         drawn = (*system.controls, "value")

@@ -49,7 +49,7 @@ class GridPolicy:
 
     def __call__(
         self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
-    ) -> dict[str, Any]:
+    ) -> dict[str, np.ndarray]:
         system, x = self.system, given_states(self.system, states, named)
         u, stage = self._at(self.solution.controls, t, x), system.stage_at(t)
         return system.by_control(np.clip(u, *stage.bounds(t, x)), stage)
@@ -79,7 +79,7 @@ class GridPolicy:
 
     def shadow_prices(
         self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
-    ) -> dict[str, Any]:
+    ) -> dict[str, np.ndarray]:
         return self.system.by_state(self._at(self.slopes, t, given_states(self.system, states, named)))
 
 
@@ -227,7 +227,7 @@ class FeedbackAnalysis(Valued):
 
     def run(self, model: Declaration, run: Run) -> Record:
         system, found, (policy, warnings) = system_of(model), self.solved(model, run), self.policy(model, run)
-        run.once("policy of feedback", lambda: policy)
+        run.keep(policy)
         solution, grid = found.solution, found.solution.grid
 
         def reading(t: int) -> dict[str, Any]:

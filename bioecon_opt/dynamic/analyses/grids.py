@@ -60,7 +60,7 @@ def _width(value: object) -> float:
 _Edge = Annotated[Any, one_or_each(_word("reflecting", "linear"))]
 
 
-class OnGrid(Analysis):
+class OnGrid(Analysis[Declaration]):
     """Keys of every analysis on a grid of states. points, spacing, stretch, lower_edge and upper_edge each take one
     value, or a table with a value for each state.
     """

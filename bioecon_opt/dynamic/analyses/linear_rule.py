@@ -45,7 +45,7 @@ class Rule:
 
     def __call__(
         self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
-    ) -> dict[str, Any]:
+    ) -> dict[str, np.ndarray]:
         system, x = self.system, given_states(self.system, states, named)
         if self.logs:
             u = self.u * np.exp(np.log(np.maximum(x.T, 1e-300) / self.x) @ self.elasticities.T)
@@ -110,7 +110,7 @@ class LinearRuleAnalysis(SteadyState):
 
     def run(self, model: Declaration, run: Run) -> Record:
         system, found, (rule, transition) = system_of(model), self.found(model, run), self.rule(model, run)
-        run.once("policy of linear_rule", lambda: rule)
+        run.keep(rule)
 
         def nested(matrix: np.ndarray) -> dict[str, Any]:
             return system.by_control([system.by_state(row) for row in matrix])

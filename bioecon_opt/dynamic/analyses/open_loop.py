@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,10 +37,10 @@ class OpenLoop:
     def sample(self, times: ArrayLike, equations: Mapping[str, Written] | None = None) -> pd.DataFrame:
         system, t = self.system, np.atleast_1d(np.asarray(times, dtype=float)).ravel()
         x, u = self.at(t)
-        columns: dict[str, Any] = {"t": t if system.continuous else t.astype(int)}
+        columns: dict[str, np.ndarray] = {"t": t if system.continuous else t.astype(int)}
         season = t.astype(int) % len(system.stages)
         if system.seasonal:
-            columns["season"] = [system.stages[k].name for k in season]
+            columns["season"] = np.array([system.stages[k].name for k in season], dtype=object)
         columns |= system.by_state(x) | system.by_control(u)
         given = set(columns)
         extra = {name: system.scope.expression(formula(e), name) for name, e in (equations or {}).items()}

@@ -33,7 +33,7 @@ _DEFAULT_MOST = 1500
 _POOR = 1e-3
 
 
-class DiscretePath(Analysis):
+class DiscretePath(Analysis[Declaration]):
     """The best path from the initial state. Noise is ignored, and shocks are at their means."""
 
     horizon: Positive | None = key(
@@ -115,7 +115,7 @@ class DiscretePath(Analysis):
 
     def run(self, model: Declaration, run: Run) -> Record:
         system, (policy, warnings) = system_of(model), self.policy(model, run)
-        run.once("policy of optimal_path", lambda: policy)
+        run.keep(policy)
         plan, path = policy.plan, policy.plan.path
         table = policy.sample(path.times)
         if self.horizon is not None and not system.continuous:  # nothing is chosen at the horizon

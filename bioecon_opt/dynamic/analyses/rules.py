@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import casadi as ca
 import numpy as np
-from pydantic import PlainValidator
+from pydantic import PlainValidator, SerializeAsAny
 
-from bioecon_opt.analysis import Run
+from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.spec import NonNegative, Spec, key, number, one_of, unchecked, under
+from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
+from bioecon_opt.dynamic.analyses.linear_rule import LinearRuleAnalysis
+from bioecon_opt.dynamic.analyses.optimal_path import ContinuousPath, DiscretePath
 from bioecon_opt.dynamic.analyses.results import unwrapped
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula, each, one_or_each
@@ -20,6 +23,8 @@ from bioecon_opt.dynamic.declaration.stage import Stage
 from bioecon_opt.dynamic.declaration.system import System, anchor
 from bioecon_opt.dynamic.grid.myopic import Myopic
 from bioecon_opt.errors import InputError, suggest
+
+_Settings = TypeVar("_Settings", bound=Analysis[Declaration])
 
 
 class Rule(Spec):
@@ -196,6 +201,19 @@ class MyopicRule(Rule):
         return Myopic(system_of(model)), []
 
 
+def _analysis(name: str, kind: type[_Settings], model: Declaration, run: Run) -> _Settings:
+    """The scenario's table of that name, or else the default settings."""
+
+    def default() -> _Settings:
+        with under(name):
+            analysis = kind()
+            analysis.check(model)
+        return analysis
+
+    given = run.analyses.get(name)
+    return given if isinstance(given, kind) else run.once(("settings", name), default)
+
+
 class Solved(Rule):
     """The policy that the analysis of that name finds. If the scenario has a table for that analysis, its settings are
     used.
@@ -210,14 +228,15 @@ class Solved(Rule):
         if self.form and self.type != "linear_rule":
             raise InputError('belongs to a linear rule. Remove it, or use type = "linear_rule".', "form")
 
-    def build(self, model: Any, run: Run, step: float) -> tuple[Policy, list[str]]:
-        analysis: Any = run.once(
-            ("settings", self.type), lambda: run.analyses.get(self.type) or model._settings(self.type, {})
-        )
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
+        if self.type == "feedback":
+            return _analysis(self.type, FeedbackAnalysis, model, run).policy(model, run)
         if self.type == "linear_rule":
-            return unchecked(analysis, {"form": self.form or analysis.form}).rule(model, run)[0], []
-        policy, warnings = analysis.policy(model, run)
-        if getattr(analysis, "initial_pulse", False) is not False:
+            linear = _analysis(self.type, LinearRuleAnalysis, model, run)
+            return unchecked(linear, {"form": self.form or linear.form}).rule(model, run)[0], []
+        path = _analysis(self.type, ContinuousPath if system_of(model).continuous else DiscretePath, model, run)
+        policy, warnings = path.policy(model, run)
+        if isinstance(path, ContinuousPath) and path.initial_pulse is not False:
             warnings = [*warnings, "The optimal path's initial pulse is not simulated: only its later controls are."]
         return policy, warnings
 
@@ -236,7 +255,7 @@ def _policy(value: object) -> object:
     return value if callable(value) else one_of(RULES)({"type": value} if isinstance(value, str) else value)
 
 
-AnyPolicy = Annotated[Any, PlainValidator(_policy)]
+AnyPolicy = Annotated[Policy | Rule, PlainValidator(_policy), SerializeAsAny()]
 """A callable, a rule's table, or the type alone of a rule that needs no keys."""
 GivenPolicy = Policy | Rule | str | Mapping[str, object]
 """The same, before it is checked."""

@@ -54,7 +54,7 @@ class _Ends(Job):
         return {"npv": policy.plan.path.npv} | ({"note": " ".join(doubts)} if doubts else {})
 
 
-class DiscreteSensitivity(Sensitivities, DiscretePath):
+class DiscreteSensitivity(Sensitivities[Declaration], DiscretePath):
     """The elasticities of the optimal path's NPV and first controls, and the NPV at a lower and a higher input.
 
     It also takes the keys of [optimal_path], whose table gives their defaults. Noise is ignored.

@@ -50,7 +50,7 @@ def _starts(value: object) -> dict[str, float | tuple[float, ...]]:
     }
 
 
-class Simulation(Analysis):
+class Simulation(Analysis[Declaration]):
     """Simulated runs of one policy or several. Every policy meets the same shocks and observation errors."""
 
     policies: dict[str, AnyPolicy] = key(

@@ -187,7 +187,7 @@ def _undiscounted(system: System) -> bool:
     return bool((system.constant_discount("a steady state") == (not system.continuous)).all())
 
 
-class SteadyState(Analysis):
+class SteadyState(Analysis[Declaration]):
     """The optimal steady state or seasonal cycle. Noise is ignored, and shocks are at their means."""
 
     starts: Whole = key(

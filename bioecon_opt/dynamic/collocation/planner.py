@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -80,7 +79,7 @@ class Planner:
         kept: Kept | None = None,
     ):
         self.system, self.solver, self.goal, self.horizon = system, solver, goal, horizon
-        self._final_prices: Any = None if rest is None else rest.prices[:, 0]
+        self._final_prices: np.ndarray | None = None if rest is None else rest.prices[:, 0]
         self._rest, self._kept = rest, kept
         cycle = system.period if system.continuous else len(system.stages)
         span = horizon or _HALF_WINDOW / system.decay_rate("an infinite horizon")

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -20,6 +19,7 @@ from bioecon_opt.dynamic.collocation.branching import GENTLE, Branching, Solved
 from bioecon_opt.dynamic.collocation.general_form import GeneralForm
 from bioecon_opt.dynamic.collocation.path import Exact, Goal, Guess, Path, radau
 from bioecon_opt.dynamic.collocation.shares import Shares, shares_of
+from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.switches import JUMPS, KINKS, Branched, branched, switches_in
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.errors import InfeasibleError, NotConvergedError, SolveError
@@ -216,7 +216,7 @@ class Transcription:
             found.append(f"the range of {names[i]} at t = {times[k]:.4g}")
         return list(dict.fromkeys(found))
 
-    def instance(self, first: np.ndarray, guess: Guess, pulse: bool, final_prices: Any = 0.0) -> Instance:
+    def instance(self, first: np.ndarray, guess: Guess, pulse: bool, final_prices: Values = 0.0) -> Instance:
         system, times, degree = self.system, self.times, self.goal.degree
         # A state that no control reaches goes where it goes: its range is only a grid's extent.
         ends = (
@@ -252,9 +252,11 @@ class Transcription:
             kinds=np.concatenate([np.indices(x.shape)[1].ravel(), len(first) + np.indices(start.shape)[1].ravel()]),
         )
 
-    def best(self, first: np.ndarray, guesses: list[Guess], **data: Any) -> tuple[Path, list[float]]:
+    def best(
+        self, first: np.ndarray, guesses: list[Guess], pulse: bool, final_prices: Values = 0.0
+    ) -> tuple[Path, list[float]]:
         """The best optimum from the guesses, and what each reached: NaN where it failed."""
-        instances = [self.instance(first, guess, **data) for guess in guesses]
+        instances = [self.instance(first, guess, pulse, final_prices) for guess in guesses]
         found = [self._solved(i, isinstance(guess, Exact)) for i, guess in zip(instances, guesses, strict=True)]
         if not (self._jumps or any(solved.point.converged for solved in found)):
             found[0] = Solved(self.problem, instances[0], self.problem.solve(instances[0]))

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import casadi as ca
 import cloudpickle
@@ -338,8 +338,9 @@ class System:
     def by_state(self, values: Iterable[Item]) -> dict[str, Item]:
         return dict(zip(self.states, values, strict=True))
 
-    def by_control(self, values: np.ndarray | Sequence[Item], stage: Stage | None = None) -> dict[str, Any]:
-        return {name: values[j] for j, name in enumerate(self.controls) if stage is None or j in stage.own}
+    def by_control(self, values: Iterable[Item], stage: Stage | None = None) -> dict[str, Item]:
+        pairs = enumerate(zip(self.controls, values, strict=True))
+        return {name: value for j, (name, value) in pairs if stage is None or j in stage.own}
 
     def definitions(self, stage: Stage, t: Values, x: Rows, u: Rows) -> dict[str, np.ndarray]:
         """The values of the definitions that vary, and that no shock enters."""

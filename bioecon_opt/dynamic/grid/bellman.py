@@ -107,10 +107,10 @@ class Bellman(Scheme):
         season, ahead = self._seasons[stage.name], self.factors[k] * ahead
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray, floored: bool = True) -> Objective:
-            inputs, kept = self.inputs(nodes, free, u), self._staying_extinct(nodes)
+            inputs, kept = self.inputs_but(nodes, free, u), self._staying_extinct(nodes)
             rule = None
             if not season.odds_moved_by[free].any():
-                rule = season.quadrature.at(self.inputs(nodes, [], u))
+                rule = season.quadrature.at(self.inputs(nodes, u))
             replay = season.replay.given(*inputs, *(rule[0] if rule else [None] * len(stage.shocks)))
             moving = [i for i in range(n) if season.moved_by[i, free].any()]
             # No control may send a state below the grid: it would be lifted back for nothing.
@@ -151,7 +151,7 @@ class Bellman(Scheme):
         season, grid, n = self._seasons[self.system.stage_at(k).name], self.grid, len(self.system.states)
         payoffs, blocks, breaches = [], [], []
         for nodes in self._chunks(season, k * grid.size + np.arange(grid.size)):
-            inputs = self.inputs(nodes, [], u)
+            inputs = self.inputs(nodes, u)
             draws, chances = season.quadrature.at(inputs, checked=True)
             table = season.replay.table(*inputs, *draws)
             table = table.reshape(len(table), len(chances), -1)

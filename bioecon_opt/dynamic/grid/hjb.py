@@ -158,7 +158,7 @@ class Hjb(Scheme):
         twists = [[corner @ values for corner in self._corners(i, j)] for i, j in self._terms.pairs]
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
-            replay = self._terms.replay.given(*self.inputs(nodes, free, u))
+            replay = self._terms.replay.given(*self.inputs_but(nodes, free, u))
             moved = np.flatnonzero(self._terms.moved_by[:, free].any(axis=1))
             local = {i: (slope[i][nodes], bend[i][nodes], *(step[nodes] for step in self._steps[i])) for i in moved}
             limits = [c for c, used in enumerate(self._terms.limited_by) if used[free].any()]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,7 +39,7 @@ class Myopic:
 
     def __call__(
         self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
-    ) -> dict[str, Any]:
+    ) -> dict[str, np.ndarray]:
         system, stage = self._system, self._system.stage_at(t)
         replay, sizes, together, quadrature = self._stages[stage.name]
         given = given_states(system, states, named)

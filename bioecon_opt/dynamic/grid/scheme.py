@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -153,8 +152,12 @@ class Scheme(ABC):
                     f"repeats, {mend}; or else simulate it."
                 )
 
-    def inputs(self, nodes: np.ndarray, free: Sequence[int], u: np.ndarray) -> list[Any]:
-        """The arguments of a replay at `nodes`, with None for the `free` controls."""
+    def inputs(self, nodes: np.ndarray, u: np.ndarray) -> list[Values]:
+        """The arguments of a replay at `nodes`."""
+        return [self.t[nodes], *self.alive[:, nodes], *u[:, nodes]]
+
+    def inputs_but(self, nodes: np.ndarray, free: Sequence[int], u: np.ndarray) -> list[Values | None]:
+        """The same, with None for the `free` controls."""
         return [self.t[nodes], *self.alive[:, nodes], *(None if j in free else u[j, nodes] for j in range(len(u)))]
 
     def finite_payoff(self, payoff: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

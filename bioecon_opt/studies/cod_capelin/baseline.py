@@ -93,7 +93,7 @@ class Baseline:
         table = table.assign(value=valued.tables["policy_value"]["value"], **maps)
         table = table.assign(**_compared(table, best))
         here = {"value": valued.value(), **chances}
-        summary = here | _compared(here, {"value": self._optimal.value(), **self._chances})
+        summary: dict[str, object] = {**here, **_compared(here, {"value": self._optimal.value(), **self._chances})}
         summary["evidence"] = {
             "residual": valued.summary["policy_value"]["evidence"]["residual"],
             "value_error": self._optimal.summary["feedback"]["evidence"]["value_error"],

@@ -11,6 +11,7 @@ import pandas as pd
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.execution import Execution
 from bioecon_opt.parallel.runner import Job, run_job
+from bioecon_opt.parallel.store import Outcome
 from bioecon_opt.studies.escapement.comparison import rivals
 from bioecon_opt.studies.escapement.model import fishery
 
@@ -33,7 +34,7 @@ class _Sets(Job):
     def inputs(self) -> list[object]:
         return [self.sets, self.runs]
 
-    def run(self, task: int) -> dict[str, Any]:
+    def run(self, task: int) -> Outcome:
         found = rivals(fishery(**self.sets[task]), POINTS, starts=1)
         best, risk = found.value("optimal"), found.extinction_risk("levels", YEARS)
         on_grid = 100 * (1 - found.value("levels") / best)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated, Any
+from typing import Annotated
 
+import casadi as ca
 import numpy as np
 from pydantic import Field
 from scipy.special import expit
@@ -40,7 +41,7 @@ def _base() -> DiscreteModel:
     return load("escapement").model
 
 
-def _integral(integrand: Callable[[float, float], Any]) -> Any:
+def _integral(integrand: Callable[[float, float], ca.SX]) -> ca.SX:
     """Of integrand(u, 1 - u) from 0 to 1. The tanh-sinh rule copes with a price that is infinite at u = 0."""
     step = 0.25
     t = step * np.arange(-18, 14)
@@ -51,9 +52,9 @@ def _integral(integrand: Callable[[float, float], Any]) -> Any:
 
 def fishery(
     *,
-    demand: Callable[[Any], Any] | None = None,
-    marginal_cost: Callable[[Any, Any], Any] | None = None,
-    growth: Callable[[Any], Any] | None = None,
+    demand: Callable[[ca.SX], ca.SX] | None = None,
+    marginal_cost: Callable[[ca.SX, ca.SX], ca.SX] | None = None,
+    growth: Callable[[ca.SX], ca.SX] | None = None,
     sd: float = 0.2,
     stock: float | None = None,
     **parameters: float,

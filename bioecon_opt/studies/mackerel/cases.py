@@ -9,7 +9,7 @@ from bioecon_opt.core.record import Record
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.execution import Execution
 from bioecon_opt.scenario.cases import solved
-from bioecon_opt.scenario.scenario import Scenario, load
+from bioecon_opt.scenario.scenario import Scenario, contents_of, load
 
 Runs = Mapping[str, Record]
 SEED = 1
@@ -66,7 +66,7 @@ def cases(quick: bool) -> dict[str, Scenario]:
 
 def solve(cases: Mapping[str, Scenario], workers: int | None) -> Runs:
     """Refuses any run that is incomplete."""
-    runs = solved(cases, Execution(workers))
+    runs = solved({name: contents_of(case) for name, case in cases.items()}, Execution(workers))
     for name, run in runs.items():
         if run.error:
             raise SolveError(f"{name}: {run.error}")

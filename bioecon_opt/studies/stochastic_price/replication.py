@@ -118,7 +118,7 @@ def _against_simulation(checks: Checks, cases: Cases, quick: bool) -> None:
 def _formulas(checks: Checks, cases: Cases) -> None:
     p, policy, state = cases.base.parameters, cases.policy(_BUNDLED), {"x": np.array(2000.0), "y": np.array(cases.p0)}
     margin, prices = cases.p0 - p["c1"] / 2000, policy.shadow_prices(0, state)
-    myopic = cases.base.myopic()(0, state)["h"]
+    myopic = float(cases.base.myopic()(0, state)["h"])
     figure, note = "Myopic harvest from 2000 kt at the base price", "Against the paper's formula; it prints no value."
     checks.add(figure, myopic, check=margin / (2 * p["gamma1"]), tolerance=0.01, note=note)
     numerator = margin - prices["x"] - p["alpha"] * p["gamma2"] * prices["y"]

@@ -88,7 +88,7 @@ class _Game:
         return f"competition: best responses had not settled after {len(self.moves)} rounds. {moving} {cause}"
 
 
-class Competition(Analysis):
+class Competition(Analysis[Mixed]):
     """The plans at which no fleet gains by changing its own effort (a Nash equilibrium), beside the best plan for all
     fleets together.
     """

@@ -112,7 +112,7 @@ def _by_fleet(value: object) -> object:
     return dict(value.items()) if isinstance(value, pd.Series | pd.DataFrame) else value
 
 
-class MixedSimulation(Simulated):
+class MixedSimulation(Simulated[Mixed]):
     """The stocks and the fleets' accounts under given efforts. Limits are checked, not enforced."""
 
     effort: Annotated[dict[str, ByYear], BeforeValidator(_by_fleet)] = key(
@@ -140,7 +140,7 @@ class MixedSimulation(Simulated):
             efforts[:, arrays.fleet_names.index(name)] = by_year(own, arrays.years, f"effort.{name}", notes=notes)
         return efforts
 
-    def check(self, model: Mixed) -> None:  # type: ignore[override]
+    def check(self, model: Mixed) -> None:
         super().check(model)
         self._efforts(model, [])
 

@@ -82,7 +82,7 @@ class _Quotas:
         return _Solved(effort, stops), int(stops[np.argmax(np.where(limited, effort / self._highest[stops], -1))])
 
 
-class QuotaScenarios(Analysis):
+class QuotaScenarios(Analysis[Mixed]):
     """The plan's first year under each of several assumptions: every fleet keeps its status quo effort (sq_E), stops
     when its first quota is full (min), stops when its last quota is full (max), or fills its quota of one stock. Quotas
     count landings, and no other limit applies.

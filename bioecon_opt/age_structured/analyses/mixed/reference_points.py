@@ -18,7 +18,7 @@ from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.errors import SolveError
 
 
-class MixedReferencePoints(Analysis):
+class MixedReferencePoints(Analysis[Mixed]):
     """The equilibrium with the most yearly profit (maximum economic yield): once with each fleet's effort free (mey),
     and once with all efforts scaled by one factor (mey_multiplier).
 
