@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from bioecon_opt.analysis import Model, analyses_of
 from bioecon_opt.core.frozen import freeze
@@ -18,6 +18,14 @@ from bioecon_opt.scenario import files
 from bioecon_opt.scenario.contents import Contents, with_changes
 
 _CHECKPOINT = ".bioecon-draws.sqlite"
+
+
+class _RunArguments(TypedDict, total=False):
+    out: str | os.PathLike[str] | None
+    workers: int | None
+    executor: Executor | None
+    scheduler: str | None
+    progress: bool
 
 
 class Scenario:
@@ -52,7 +60,7 @@ class Scenario:
         """A copy with some dotted keys changed. None removes a key or a table."""
         return Scenario._of(self._contents.replace(changes))
 
-    def sweep(self, values: Mapping[str, object], **run: Any) -> Result:
+    def sweep(self, values: Mapping[str, object], **run: Unpack[_RunArguments]) -> Result:
         """Run every combination of the values, given by dotted key, into one table. Takes `run`'s arguments."""
         return Scenario(self._contents.data, sweep={"values": values}).run(**run)
 

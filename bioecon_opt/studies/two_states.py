@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from bioecon_opt.dynamic.declaration.model import system_of
 from typing import Unpack
 
 import numpy as np
@@ -17,7 +18,8 @@ from bioecon_opt.studies.checks import Checks
 
 def with_value_after(model: ContinuousModel, policy: Feedback, runs: pd.DataFrame, horizon: float) -> pd.Series:
     """Each run's NPV, with the grid's value of the states at which it ends."""
-    return runs["npv"] + math.exp(-horizon * model.discount_rate) * policy.value(x=runs["final_x"], y=runs["final_y"])
+    rate = system_of(model).constant_discount("the value after the horizon")[0]
+    return runs["npv"] + math.exp(-horizon * rate) * policy.value(x=runs["final_x"], y=runs["final_y"])
 
 
 def against_path(checks: Checks, case: str, calm: ContinuousModel, policy: Feedback) -> None:

@@ -1,4 +1,5 @@
 import ast
+import re
 
 LAYERS = [
     "__main__",
@@ -55,3 +56,19 @@ def test_the_solver_is_reached_through_its_interface(root):
         if layer(used) == "nlp" != layer(own) and used.count(".") > 1
     ]
     assert not inside
+
+
+def test_private_members_are_used_only_by_the_module_that_defines_them(root):
+    pyomos = {"_value", "_cuid", "_smap", "_apply_operation"}  # Pyomo offers no other way to these
+    pythons = {"_exit", "_replace"}  # these are public, in spite of their names
+    foreign = []
+    for path in (root / "bioecon_opt").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        members = [node for node in nodes if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)]
+        others = [node for node in members if ast.unparse(node.value) not in ("self", "cls", "super()")]
+        defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        defined |= {ast.unparse(node.target) for node in nodes if isinstance(node, ast.AnnAssign)}
+        defined |= {node.attr for node in members if isinstance(node.ctx, ast.Store) and node not in others}
+        allowed = defined | pythons | (pyomos if path.parent.name == "nlp" else set())
+        foreign += [f"{path.relative_to(root)}: {ast.unparse(node)}" for node in others if node.attr not in allowed]
+    assert not foreign

@@ -89,7 +89,7 @@ class Valued(OnGrid):
     horizon: Whole | None = key(
         None, "Discrete models: the number of periods over which payoffs count. Default: infinite.", ge=1, le=10**6
     )
-    terminal_value: Formula = key(
+    terminal_value: Formula | None = key(
         None,
         "With a horizon: the value of what is left at the horizon, as an equation in the states. It is discounted "
         "like a payoff at that time.",

@@ -68,7 +68,7 @@ class LongRun(OfPolicy):
     collapse (the extinction rate).
     """
 
-    collapse: Formula = key(
+    collapse: Formula | None = key(
         None,
         'The condition that counts as a collapse, as a comparison in the states such as "x < 100". Default: a stock '
         "is at zero.",

@@ -42,7 +42,7 @@ class DiscretePath(Analysis[Declaration]):
         "in a repeating cycle.",
         le=1e9,
     )
-    terminal_value: Formula = key(
+    terminal_value: Formula | None = key(
         None,
         "With a horizon: the value of what is left at the horizon, as an equation in the states. It is discounted "
         "like a payoff at that time.",

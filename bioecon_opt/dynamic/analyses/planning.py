@@ -57,7 +57,7 @@ class GridOpinion:
 
     system: System
     horizon: float | None = None
-    terminal_value: Formula = None
+    terminal_value: Formula | None = None
 
     @cached_property
     def _solved(self) -> Assessed | None:

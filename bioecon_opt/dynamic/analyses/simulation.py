@@ -81,17 +81,17 @@ class Simulation(Analysis[Declaration]):
         "Initial states to use in place of the model's, as a table by state. Give each state one number, or a list "
         "with one for each run.",
     )
-    terminal_value: Formula = key(
+    terminal_value: Formula | None = key(
         None,
         "The value of what is left at the horizon, as an equation in the states. It is discounted like a payoff at "
         "that time.",
     )
-    catch: Formula = key(
+    catch: Formula | None = key(
         None,
         "The equation that results report as the catch. Default: the definition named catch, or else the sum of the "
         "controls.",
     )
-    collapse: Formula = key(
+    collapse: Formula | None = key(
         None,
         'The condition that counts as a collapse, as a comparison in the states such as "x < 100". Default: a stock '
         "is at zero.",
@@ -279,7 +279,7 @@ class Simulation(Analysis[Declaration]):
 
     def _units(self, model: Declaration) -> dict[str, str]:
         names = [self.catch] if self.catch else ["catch"] if "catch" in model.definitions else system_of(model).controls
-        units = {model.units.get(name, "") for name in names}
+        units = {model.units.get(str(name), "") for name in names}
         return dict.fromkeys(["catch", "catch_se", "catch_sd", "mean_catch"], units.pop()) if len(units) == 1 else {}
 
     def _step_error(self, system: System, trial: Trial, policy: Policy, outcome: Outcome) -> float | None:

@@ -30,7 +30,7 @@ class Declaration(Spec):
     """Keys that both continuous and discrete models have."""
 
     title: str = key("", "A title to show above the results.")
-    payoff: Formula = key(
+    payoff: Formula | None = key(
         None, "The equation of the payoff per period, or per unit of time. Its discounted sum over time is maximised."
     )
     parameters: dict[str, Number] = key({}, "Named numbers that the equations may use.", max_length=MAX_NAMES)
@@ -84,7 +84,7 @@ class Discrete(Declaration):
     counts seasons.
     """
 
-    discount_factor: Formula = key(
+    discount_factor: Formula | None = key(
         None, "What a payoff one period (or season) later is worth now, such as 0.95: a number, or an equation in t."
     )
     shocks: dict[str, Shock] = key(
@@ -117,9 +117,8 @@ class _Builder:
         if not self.controls:
             raise InputError("this table is missing. Add a control, as [controls.h] with a range.", "controls")
         seen: dict[str, str] = {}
-        for table, names in (
-            tables | {"parameters": self.model.parameters, "definitions": self.model.definitions}
-        ).items():
+        tables = {**tables, "parameters": self.model.parameters, "definitions": self.model.definitions}
+        for table, names in tables.items():
             for name in names:
                 taken = COLUMNS if table in ("states", "controls") else ("t",)
                 if not re.fullmatch(NAME, name) or name in (*KEYWORDS, *taken):

@@ -19,7 +19,7 @@ def formula(value: object) -> Written:
     return value if isinstance(value, str) or callable(value) else number(value, infinite=True)
 
 
-Formula = Annotated[Any, PlainValidator(formula)]
+Formula = Annotated[Written, PlainValidator(formula)]
 """A number, an equation string, or a Python function whose arguments are the model's names."""
 _Edge = Annotated[float, BeforeValidator(lambda value: number(value, infinite=True))]
 
@@ -52,11 +52,13 @@ class State(Spec):
         max_length=1000,
     )
     initial: Number = key(..., "The state's value at time 0.")
-    drift: Formula = key(None, "Continuous models: the equation of the state's expected change per unit of time.")
-    volatility: Formula = key(
+    drift: Formula | None = key(
+        None, "Continuous models: the equation of the state's expected change per unit of time."
+    )
+    volatility: Formula | None = key(
         None, 'Continuous models: the equation that multiplies the state\'s Brownian motion, such as "sigma * x".'
     )
-    next: Formula = key(None, "Discrete models: the equation of the state's value in the next period.")
+    next: Formula | None = key(None, "Discrete models: the equation of the state's value in the next period.")
     absorbing: StrictBool | None = key(
         None,
         "Whether the state stays at zero once it gets there, as an extinct stock does. Default: true if the state "
@@ -122,8 +124,12 @@ class Season(Spec):
     """One season of a cycle. Keys that a season leaves out are taken from the model."""
 
     name: str | None = key(None, "The season's name in results. Default: its number.")
-    discount_factor: Formula = key(None, "The discount factor from the start of this season to the start of the next.")
-    payoff: Formula = key(None, "The equation of this season's payoff, which is counted at the start of the season.")
+    discount_factor: Formula | None = key(
+        None, "The discount factor from the start of this season to the start of the next."
+    )
+    payoff: Formula | None = key(
+        None, "The equation of this season's payoff, which is counted at the start of the season."
+    )
     controls: dict[str, Control] | None = key(None, "This season's controls, in place of the model's.")
     next: dict[str, Formula] = key({}, "For each state, the equation of its value at the start of the next season.")
     shocks: dict[str, Shock] = key({}, "This season's shocks, in addition to the model's.")
