@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from bioecon_opt.dynamic.declaration.model import system_of
 from typing import Unpack
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 from bioecon_opt.core import keys
 from bioecon_opt.dynamic.analyses.results import Feedback
+from bioecon_opt.dynamic.declaration.model import system_of
 from bioecon_opt.dynamic.models import ContinuousModel
 from bioecon_opt.studies.checks import Checks
 

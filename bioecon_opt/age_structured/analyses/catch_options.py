@@ -15,7 +15,8 @@ from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.optimal_path import searched, starts_of
 from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of, typical_f
+from bioecon_opt.age_structured.declaration.arrays import typical_f
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.equations.optimiser import Optimiser
 from bioecon_opt.age_structured.equations.paths import Plan
 from bioecon_opt.age_structured.equations.projection import Projection

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.declaration.inputs import declared_choices
 from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays
 from bioecon_opt.age_structured.equations.projection import Projection

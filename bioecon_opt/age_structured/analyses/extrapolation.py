@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays
 from bioecon_opt.age_structured.declaration.plan import PlanArrays, column
 from bioecon_opt.errors import spans

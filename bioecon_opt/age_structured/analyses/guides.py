@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays
 from bioecon_opt.age_structured.declaration.plan import Declared, column, plan_arrays
 from bioecon_opt.age_structured.declaration.schedule import by_year

@@ -12,8 +12,9 @@ from pydantic import BeforeValidator, Field, StrictBool
 from scipy.optimize import bisect, brentq, minimize_scalar
 
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.declaration.assessed import beside, misses
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, arrays_of
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.equations.equilibrium import Equilibrium
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.assessments.stated import spr_point

@@ -12,7 +12,8 @@ from scipy.optimize import minimize_scalar
 from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
 from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, undrawn, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.settings import Averaged, FisheryKind
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of, typical_f
+from bioecon_opt.age_structured.declaration.arrays import typical_f
+from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
 from bioecon_opt.age_structured.declaration.parts import Limits
 from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays, plan_arrays
 from bioecon_opt.age_structured.declaration.schedule import ByYear

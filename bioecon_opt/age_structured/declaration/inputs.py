@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
 from bioecon_opt.age_structured.declaration.recruitment import BevertonHolt
 from bioecon_opt.age_structured.declaration.schedule import Shape, shape_of

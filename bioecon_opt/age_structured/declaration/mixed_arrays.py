@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery, dead_catch, typical_f
+from bioecon_opt.age_structured.declaration.arrays import Arrays, dead_catch, typical_f
+from bioecon_opt.age_structured.declaration.fishery import Fishery
 from bioecon_opt.age_structured.declaration.mixed_parts import Fleet, FleetCatch, FleetLimits, Metier, MixedStock
 from bioecon_opt.age_structured.declaration.parts import Economics, Limits, Stock
 from bioecon_opt.age_structured.declaration.plan import PlanArrays

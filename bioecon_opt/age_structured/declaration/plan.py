@@ -19,7 +19,7 @@ from bioecon_opt.core.units import Units
 from bioecon_opt.nlp import Solver
 
 if TYPE_CHECKING:
-    from bioecon_opt.age_structured.declaration.fishery import Arrays
+    from bioecon_opt.age_structured.declaration.arrays import Arrays
 
 
 def _dotted(table: object) -> object:

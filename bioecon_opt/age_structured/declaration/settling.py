@@ -15,7 +15,8 @@ from bioecon_opt.core.spec import Spec, one_of, to_data, under
 from bioecon_opt.errors import InputError
 
 if TYPE_CHECKING:
-    from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+    from bioecon_opt.age_structured.declaration.arrays import Arrays
+    from bioecon_opt.age_structured.declaration.fishery import Fishery
 
 _TABLES = ("recruitment", "environment", "economics", "limits")
 

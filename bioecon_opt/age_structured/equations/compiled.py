@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.equations import pyomo_model
 from bioecon_opt.age_structured.equations.conditions import DRAWN
 from bioecon_opt.age_structured.equations.extension import limit_name, year_of

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.declaration.inputs import InputDraws, centred, with_inputs
 from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays, plan_arrays
 from bioecon_opt.age_structured.equations.structure import Structure, numbers_in

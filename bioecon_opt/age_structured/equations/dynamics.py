@@ -13,7 +13,7 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays
 from bioecon_opt.age_structured.equations.structure import Catch, Fleet, Numbers, Population
 from bioecon_opt.core.spec import unchecked

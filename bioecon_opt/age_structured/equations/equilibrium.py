@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import brentq
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.equations import dynamics
 from bioecon_opt.age_structured.equations.conditions import without_noise
 from bioecon_opt.age_structured.equations.structure import Numbers

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.declaration.plan import Declared
 from bioecon_opt.age_structured.declaration.quantities import OF_A_STOCK, YEARLY
 from bioecon_opt.age_structured.equations.paths import Panels, Paths

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyomo.environ as pyo
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays
+from bioecon_opt.age_structured.declaration.arrays import Arrays
 from bioecon_opt.age_structured.equations.equilibrium import Equilibrium
 from bioecon_opt.age_structured.equations.extension import labels_of, limit_name, year_of
 from bioecon_opt.age_structured.equations.simulator import MixedSimulator

@@ -8,7 +8,8 @@ from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.fishery import Arrays, Fishery
+from bioecon_opt.age_structured.declaration.arrays import Arrays
+from bioecon_opt.age_structured.declaration.fishery import Fishery
 from bioecon_opt.age_structured.declaration.inputs import centred
 from bioecon_opt.age_structured.declaration.mixed import Mixed
 from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import StrictBool, model_validator
 
-from bioecon_opt.age_structured.declaration.fishery import typical_f
+from bioecon_opt.age_structured.declaration.arrays import typical_f
 from bioecon_opt.age_structured.equations.conditions import Conditions
 from bioecon_opt.age_structured.equations.projection import Projection
 from bioecon_opt.age_structured.equations.simulator import Simulator, highest_f
