@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated
+from typing import Annotated, Any
 
-import casadi as ca
 import numpy as np
 from pydantic import Field
 from scipy.special import expit
@@ -18,6 +17,8 @@ from bioecon_opt.scenario.scenario import load
 
 RANGE = 6
 """The top of the stock's range, in typical stocks."""
+_Symbol = Any
+"""A CasADi expression. Its own type would make type checkers refuse NumPy's functions on it."""
 
 
 class _Parameters(Spec):
@@ -41,7 +42,7 @@ def _base() -> DiscreteModel:
     return load("escapement").model
 
 
-def _integral(integrand: Callable[[float, float], ca.SX]) -> ca.SX:
+def _integral(integrand: Callable[[float, float], _Symbol]) -> _Symbol:
     """Of integrand(u, 1 - u) from 0 to 1. The tanh-sinh rule copes with a price that is infinite at u = 0."""
     step = 0.25
     t = step * np.arange(-18, 14)
@@ -52,9 +53,9 @@ def _integral(integrand: Callable[[float, float], ca.SX]) -> ca.SX:
 
 def fishery(
     *,
-    demand: Callable[[ca.SX], ca.SX] | None = None,
-    marginal_cost: Callable[[ca.SX, ca.SX], ca.SX] | None = None,
-    growth: Callable[[ca.SX], ca.SX] | None = None,
+    demand: Callable[[_Symbol], _Symbol] | None = None,
+    marginal_cost: Callable[[_Symbol, _Symbol], _Symbol] | None = None,
+    growth: Callable[[_Symbol], _Symbol] | None = None,
     sd: float = 0.2,
     stock: float | None = None,
     **parameters: float,
