@@ -15,11 +15,12 @@ from bioecon_opt.dynamic.analyses.feedback import GridPolicy, Valued
 from bioecon_opt.dynamic.analyses.grids import OnGrid, node_charts, node_table
 from bioecon_opt.dynamic.analyses.rules import AnyPolicy, Solved, built, check_policy
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
-from bioecon_opt.dynamic.declaration.policy import Policy
+from bioecon_opt.dynamic.declaration.policy import Policy, has_memory
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.chain import Chain
 from bioecon_opt.dynamic.grid.grid import Grid
 from bioecon_opt.dynamic.grid.quadrature import Events, shock_points
+from bioecon_opt.dynamic.grid.repeating import refuse_timed
 from bioecon_opt.errors import InputError
 
 
@@ -38,10 +39,14 @@ class OfPolicy(OnGrid):
         check_policy(self.policy, model, "policy")
         super().check(model)
 
-    def _policy(self, model: Declaration, run: Run) -> tuple[Policy, list[str]]:
+    def _policy(self, model: Declaration, run: Run, event_time: float | None = None) -> tuple[Policy, list[str]]:
         if isinstance(self.policy, Solved) and self.policy.type == "optimal_path":
             raise InputError("An optimal path is a plan in time, not a function of the state. Use a simulation for it.")
-        return built(self.policy, model, run, 0.01 / system_of(model).pace)
+        system = system_of(model)
+        policy, warnings = built(self.policy, model, run, 0.01 / system.pace)
+        if not (self._horizon() or has_memory(policy)):
+            refuse_timed(system, self.grid(system), policy, event_time)
+        return policy, warnings
 
     def chain_on(self, system: System, grid: Grid, policy: Policy, events: Events) -> tuple[Chain, np.ndarray]:
         scheme = self.laid_on(system, grid.reflecting(), events=events)

@@ -34,6 +34,11 @@ class OpenLoop:
     def _shares(self) -> tuple[Shares, ...]:
         return shares_of(self.system)
 
+    @property
+    def has_pulse(self) -> bool:
+        """Whether the path opens with a catch at one instant, which its controls leave out."""
+        return bool((abs(self.plan.path.x[:, 0] - self.system.initial) > 1e-6 * self.system.state_size).any())
+
     def sample(self, times: ArrayLike, equations: Mapping[str, Written] | None = None) -> pd.DataFrame:
         system, t = self.system, np.atleast_1d(np.asarray(times, dtype=float)).ravel()
         x, u = self.at(t)

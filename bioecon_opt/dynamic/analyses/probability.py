@@ -129,7 +129,7 @@ class Probability(OfPolicy):
         return error, edge, warnings
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, (policy, warnings) = system_of(model), self._policy(model, run)
+        system, (policy, warnings) = system_of(model), self._policy(model, run, self.horizon)
         settings, events = self.like_feedback(model, run), Events([system.of_states(self.event, "event")])
 
         def visited(level: Grid, found: _Chances) -> np.ndarray:

@@ -13,6 +13,7 @@ from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.spec import NonNegative, Spec, key, number, one_of, unchecked, under
 from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
 from bioecon_opt.dynamic.analyses.linear_rule import LinearRuleAnalysis
+from bioecon_opt.dynamic.analyses.open_loop import OpenLoop
 from bioecon_opt.dynamic.analyses.optimal_path import ContinuousPath, DiscretePath
 from bioecon_opt.dynamic.analyses.results import unwrapped
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
@@ -235,10 +236,7 @@ class Solved(Rule):
             linear = _analysis(self.type, LinearRuleAnalysis, model, run)
             return unchecked(linear, {"form": self.form or linear.form}).rule(model, run)[0], []
         path = _analysis(self.type, ContinuousPath if system_of(model).continuous else DiscretePath, model, run)
-        policy, warnings = path.policy(model, run)
-        if isinstance(path, ContinuousPath) and path.initial_pulse is not False:
-            warnings = [*warnings, "The optimal path's initial pulse is not simulated: only its later controls are."]
-        return policy, warnings
+        return path.policy(model, run)
 
 
 RULES: dict[str, type[Spec]] = {
@@ -268,4 +266,7 @@ def check_policy(policy: Policy | Rule, model: Declaration, key: str) -> None:
 
 
 def built(policy: Policy | Rule, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
-    return policy.build(model, run, step) if isinstance(policy, Rule) else (unwrapped(policy), [])
+    policy, warnings = policy.build(model, run, step) if isinstance(policy, Rule) else (unwrapped(policy), [])
+    if isinstance(policy, OpenLoop) and policy.has_pulse:
+        warnings = [*warnings, "The optimal path's initial pulse is not simulated: only its later controls are."]
+    return policy, warnings

@@ -61,7 +61,11 @@ class System:
         return len(self.stages) > 1
 
     def stage_at(self, t: Values) -> Stage:
-        return self.stages[int(t) % len(self.stages)] if self.seasonal else self.stages[0]
+        if not self.seasonal:
+            return self.stages[0]
+        if np.ndim(t):
+            raise InputError("Give t as one number: a seasonal policy answers for one season at a time.")
+        return self.stages[int(t) % len(self.stages)]
 
     def of_states(self, equation: Written, key: str) -> ca.SX:
         """An equation in the states and t."""

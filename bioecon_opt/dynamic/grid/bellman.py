@@ -136,6 +136,8 @@ class Bellman(Scheme):
             return worth
 
         bounds = self.lower, self.upper
+        for nodes in self._chunks(season, k * grid.size + np.arange(grid.size)):
+            self.search.find_footing(partial(objective, floored=False), season.groups, nodes, bounds, u)
         for group in season.groups:
             left = k * grid.size + np.arange(grid.size)
             if warm and len(group) == 1:

@@ -189,6 +189,7 @@ class Hjb(Scheme):
             return hamiltonian
 
         for nodes in np.array_split(np.arange(len(values)), -(-len(values) // CHUNK)):
+            self.search.find_footing(objective, self._terms.groups, nodes, (self.lower, self.upper), u)
             for group in self._terms.groups:
                 if (j := group[0]) not in self._powers:
                     self.search.improve(objective, group, nodes, (self.lower, self.upper), u)

@@ -18,19 +18,19 @@ from bioecon_opt.errors import InputError
 
 class Myopic:
     def __init__(self, system: System) -> None:
-        self._system = system
+        self.system = system
         self._stages = {stage.name: self._prepared(stage) for stage in system.stages}
 
     def __reduce__(self) -> tuple[type[Myopic], tuple[System]]:
-        return Myopic, (self._system,)
+        return Myopic, (self.system,)
 
     def _prepared(self, stage: Stage) -> tuple[Replay, list[float], list[list[int]], Quadrature]:
         kept = [
             name
             for name, limit in stage.constraints.items()
-            if set(self._system.scope.used(limit)) & set(self._system.controls)
+            if set(self.system.scope.used(limit)) & set(self.system.controls)
         ]
-        sizes = dict(zip(stage.constraints, limit_sizes(self._system, stage), strict=True))
+        sizes = dict(zip(stage.constraints, limit_sizes(self.system, stage), strict=True))
         replay = stage.replay([stage.payoff, *(stage.constraints[name] for name in kept)], shocks=True)
         quadrature = Quadrature(stage, shock_points(stage, None))
         joined = [stage.u] * bool(enters(stage, quadrature.moves_with).any())
@@ -40,7 +40,7 @@ class Myopic:
     def __call__(
         self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
     ) -> dict[str, np.ndarray]:
-        system, stage = self._system, self._system.stage_at(t)
+        system, stage = self.system, self.system.stage_at(t)
         replay, sizes, together, quadrature = self._stages[stage.name]
         given = given_states(system, states, named)
         x = given.reshape(len(given), -1)
@@ -58,8 +58,10 @@ class Myopic:
 
             return payoff
 
+        search, nodes = Search(system.control_size), np.arange(x.shape[1])
+        search.find_footing(objective, together, nodes, bounds, u)
         for group in together:
-            Search(system.control_size).improve(objective, group, np.arange(x.shape[1]), bounds, u)
+            search.improve(objective, group, nodes, bounds, u)
         for j in np.flatnonzero(runaway(system, u, *bounds).any(axis=1)):
             raise InputError(
                 "the payoff rises with it without limit, so there is no myopic policy (one that maximises the present "

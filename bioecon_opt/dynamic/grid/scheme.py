@@ -126,7 +126,7 @@ class Scheme(ABC):
             anchor(self.lower, self.upper) + 0.1 * np.minimum(size, self.upper - self.lower), self.lower, self.upper
         )
 
-    def controls_of(self, policy: Policy, finite: bool = False) -> np.ndarray:
+    def controls_of(self, policy: Policy) -> np.ndarray:
         if has_memory(policy):
             raise InputError("A policy with memory is no function of the state alone. Use a simulation for it.")
         u = np.empty_like(self.lower)
@@ -134,23 +134,7 @@ class Scheme(ABC):
             for t in np.unique(self.t[nodes]):
                 part = nodes[self.t[nodes] == t]
                 u[:, part] = decide(self.system, stage, policy, t.item(), self.alive[:, part])
-        if not finite:
-            self._refuse_timed(policy, u)
         return np.asarray(np.clip(u, self.lower, self.upper))
-
-    def _refuse_timed(self, policy: Policy, u: np.ndarray) -> None:
-        """The grid holds one cycle, so the policy must do the same in every later one."""
-        system, grid = self.system, self.grid
-        cycle = grid.period or (0.37 / system.pace if system.continuous else grid.phases)
-        some = np.arange(0, grid.size, max(grid.size // 50, 1))
-        for count in (1, 2, 3, 5, 8, 13, 21, 55, 144, 987):
-            later = decide(system, system.stages[0], policy, count * cycle, self.alive[:, some])
-            if not np.allclose(later, u[:, some], rtol=1e-4, atol=1e-4 * system.control_size[:, None]):
-                mend = "give the model a period" if system.continuous else "give the model seasons"
-                raise InputError(
-                    "The policy changes with t, which this grid does not hold as one of its axes. If the policy "
-                    f"repeats, {mend}; or else simulate it."
-                )
 
     def inputs(self, nodes: np.ndarray, u: np.ndarray) -> list[Values]:
         """The arguments of a replay at `nodes`."""
@@ -173,7 +157,8 @@ class Scheme(ABC):
         if bad.any():
             node = int(np.atleast_2d(bad).any(axis=0).argmax())
             raise InputError(
-                f"{what} has no finite value at {self.where(node)}. Narrow the states' ranges, or mend the equation."
+                f"{what} has no finite value at {self.where(node)}. Narrow the ranges of the states or the controls, "
+                "or mend the equation."
             )
 
     def where(self, node: int) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from bioecon_opt.dynamic.declaration.replay import Values
-from bioecon_opt.dynamic.declaration.system import anchor
+from bioecon_opt.dynamic.declaration.system import anchor, spread_points
 
 Objective = Callable[..., np.ndarray]
 """From one array for each control of a group to the value at each node."""
@@ -32,6 +32,7 @@ _FIRST_SECTIONS = 3
 # Of a step of the scan: about the width to which the sections narrow a peak.
 _RESOLUTION = 1e-4
 _MOST_SWEEPS = 30
+_FOOTHOLDS = 32
 
 
 def ranked(value: Values, breach: Values | None = None) -> np.ndarray:
@@ -77,6 +78,36 @@ class Search:
             if len(parts) == 1 or np.allclose(value, before, rtol=1e-9, atol=0):
                 break
         return value
+
+    def find_footing(
+        self, objective: ObjectiveAt, groups: list[list[int]], nodes: np.ndarray, bounds: Bounds, u: np.ndarray
+    ) -> None:
+        """Moves the controls in `u` to where the value is finite and the limits are kept, at nodes where they are not.
+
+        At most two controls are searched at once. While a third makes the payoff minus infinity, or breaks a limit,
+        all their values look alike.
+        """
+        own = [j for group in groups for j in group]
+        if len(groups) < 2 and len(own) < 3:
+            return
+        value = objective(nodes, own, u)(*u[own][:, nodes])
+        if not len(stuck := nodes[value <= WORTHLESS]):
+            return
+        score, value, first = objective(stuck, own, u), value[value <= WORTHLESS], u[own][:, stuck]
+        best, trials = first, [self._trials(j, bounds[0][j, stuck], bounds[1][j, stuck]) for j in own]
+        in_step = np.linspace(0, 1, self.scan + 1)[:, None].repeat(len(own), axis=1)
+        for shares in [*in_step, *spread_points(len(own), _FOOTHOLDS).T]:
+            trial = np.array([rows[round(share * (len(rows) - 1))] for rows, share in zip(trials, shares, strict=True)])
+            reached = score(*trial)
+            best, value = np.where(reached > value, trial, best), np.maximum(reached, value)
+        # A control that had no part in it goes back, since a search leaves it alone if it makes no difference.
+        for row in np.eye(len(own), dtype=bool):
+            trial = np.where(row[:, None], first, best)
+            best = np.where(score(*trial) >= np.minimum(value, WORTHLESS / 2), trial, best)
+        u[np.c_[own], stuck] = best
+        if len(broken := stuck[value < WORTHLESS]):
+            for group in groups:
+                self.improve(objective, group, broken, bounds, u)
 
     def polish(
         self, objective: ObjectiveAt, j: int, nodes: np.ndarray, bounds: Bounds, u: np.ndarray, thorough: bool

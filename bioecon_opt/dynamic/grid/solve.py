@@ -133,7 +133,7 @@ def _refuse_endless_impulse(scheme: Scheme, chain: Chain, u: np.ndarray) -> None
 def induct(scheme: Bellman, final: np.ndarray, policy: Policy | None = None) -> GridSolution:
     """Backward from the values `final` at the horizon, with the best controls or those of `policy`."""
     grid = scheme.grid
-    u = scheme.first_controls() if policy is None else scheme.controls_of(policy, finite=True)
+    u = scheme.first_controls() if policy is None else scheme.controls_of(policy)
     ahead, found = np.column_stack([final, np.zeros((grid.size, 2))]), np.empty((3, grid.phases, grid.size))
     for k in reversed(range(grid.phases)):
         if policy is None:
