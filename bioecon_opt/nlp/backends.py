@@ -74,6 +74,10 @@ class Evaluator:
         return [array.copy() for array in self._outputs]
 
 
+def _rows_of(pattern: ca.Sparsity, rows: list[int]) -> ca.Sparsity:
+    return ca.DM(pattern)[rows, :].sparsity()
+
+
 def _jacobian(g: ca.SX, x: ca.SX) -> ca.SX:
     """CasADi sweeps the whole graph for each group of rows or columns that share no entry. Where there are many
     groups, as where all fleets meet in every stock, it is quicker to sweep only what each group of rows is made of.
@@ -87,6 +91,14 @@ def _jacobian(g: ca.SX, x: ca.SX) -> ca.SX:
     ):
         return ca.jacobian(g, x)
     members, groups = map(np.array, pattern.T.uni_coloring().get_triplet())
+    # A few long rows, such as sums over ages, may be all that keeps the columns from falling into few groups.
+    is_long = np.bincount(rows, minlength=g.numel()) >= _LEAST_GROUPS
+    short, long = np.flatnonzero(~is_long).tolist(), np.flatnonzero(is_long).tolist()
+    if short and long:
+        sweeps = sum(part.uni_coloring().size2() for part in (_rows_of(pattern, short), _rows_of(pattern, long).T))
+        if sweeps < _LEAST_GROUPS:
+            both = ca.vertcat(ca.jacobian(g[short], x), ca.jacobian(g[long], x))
+            return both[np.argsort(short + long).tolist(), :]
     group_of, slopes = groups[np.argsort(members)][rows], ca.SX(pattern)
     for group in np.unique(group_of):
         gradient, own = ca.gradient(ca.sum1(g[members[groups == group].tolist()]), x), np.flatnonzero(group_of == group)
