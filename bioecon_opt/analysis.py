@@ -16,6 +16,7 @@ from bioecon_opt.result import Result
 
 FORMAT = 1
 Answer = TypeVar("Answer")
+Settings = TypeVar("Settings", bound="Analysis")
 Subject = TypeVar("Subject", contravariant=True)
 
 
@@ -94,10 +95,14 @@ def about(model: Model, run: Run) -> Record:
 
 def settings_for(model: Model, name: str, table: object) -> Analysis:
     """The analysis that a scenario's table asks for, checked against the model."""
+    return checked_settings(analyses_of(model)[name], model, name, table)
+
+
+def checked_settings(kind: type[Settings], model: Spec, name: str, table: object) -> Settings:
     with under(name):
         if not isinstance(table, Mapping):
             raise InputError(f"give a table: [{name}].")
-        analysis = analyses_of(model)[name](**table)
+        analysis = kind(**table)
         analysis.check(model)
     return analysis
 

@@ -36,7 +36,7 @@ class InputError(BioeconError, ValueError):
 
 class SolveError(BioeconError, RuntimeError):
     """No answer was found. `iterate` holds the last attempt, where there is one: a `Solution` for a Pyomo
-    model, and a table of the states for a continuous or discrete model.
+    model, a table of the states for an optimal path, and arrays by name for a grid.
     """
 
     exit_status = 3

@@ -90,7 +90,6 @@ def _jacobian(g: ca.SX, x: ca.SX) -> ca.SX:
         _MOST_GROUPS, 2 * np.bincount(rows).max()
     ):
         return ca.jacobian(g, x)
-    members, groups = map(np.array, pattern.T.uni_coloring().get_triplet())
     # A few long rows, such as sums over ages, may be all that keeps the columns from falling into few groups.
     is_long = np.bincount(rows, minlength=g.numel()) >= _LEAST_GROUPS
     short, long = np.flatnonzero(~is_long).tolist(), np.flatnonzero(is_long).tolist()
@@ -99,6 +98,7 @@ def _jacobian(g: ca.SX, x: ca.SX) -> ca.SX:
         if sweeps < _LEAST_GROUPS:
             both = ca.vertcat(ca.jacobian(g[short], x), ca.jacobian(g[long], x))
             return both[np.argsort(short + long).tolist(), :]
+    members, groups = map(np.array, pattern.T.uni_coloring().get_triplet())
     group_of, slopes = groups[np.argsort(members)][rows], ca.SX(pattern)
     for group in np.unique(group_of):
         gradient, own = ca.gradient(ca.sum1(g[members[groups == group].tolist()]), x), np.flatnonzero(group_of == group)

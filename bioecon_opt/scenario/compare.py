@@ -49,7 +49,7 @@ def _opened(name: str, case: Comparable) -> Contents | Result:
             "result of a single run.",
             name,
         )
-    if isinstance(case, Scenario) and case.data.get("sweep") is not None:
+    if isinstance(case, Scenario) and contents_of(case).sweep is not None:
         raise InputError("a sweep has no one row in a comparison, since it is many cases. Remove [sweep].", name)
     return contents_of(case) if isinstance(case, Scenario) else case
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 import casadi as ca
 import numpy as np
 from pydantic import PlainValidator, SerializeAsAny
 
-from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.analysis import Run, Settings, checked_settings
 from bioecon_opt.core.spec import NonNegative, Spec, key, number, one_of, unchecked, under
 from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
 from bioecon_opt.dynamic.analyses.linear_rule import LinearRuleAnalysis
@@ -24,8 +24,6 @@ from bioecon_opt.dynamic.declaration.stage import Stage
 from bioecon_opt.dynamic.declaration.system import System, anchor
 from bioecon_opt.dynamic.grid.myopic import Myopic
 from bioecon_opt.errors import InputError, suggest
-
-_Settings = TypeVar("_Settings", bound=Analysis[Declaration])
 
 
 class Rule(Spec):
@@ -202,17 +200,12 @@ class MyopicRule(Rule):
         return Myopic(system_of(model)), []
 
 
-def _analysis(name: str, kind: type[_Settings], model: Declaration, run: Run) -> _Settings:
+def _analysis(name: str, kind: type[Settings], model: Declaration, run: Run) -> Settings:
     """The scenario's table of that name, or else the default settings."""
-
-    def default() -> _Settings:
-        with under(name):
-            analysis = kind()
-            analysis.check(model)
-        return analysis
-
     given = run.analyses.get(name)
-    return given if isinstance(given, kind) else run.once(("settings", name), default)
+    if isinstance(given, kind):
+        return given
+    return run.once(("settings", name), lambda: checked_settings(kind, model, name, {}))
 
 
 class Solved(Rule):

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import Stage, System
 from bioecon_opt.errors import InputError, suggest, users_function
 
 Policy = Callable[[float, dict[str, np.ndarray]], Mapping[str, ArrayLike] | ArrayLike]
-"""A grid that holds time as an axis gives an array for the time, too."""
 
 
 def has_memory(policy: Policy) -> bool:
@@ -21,7 +18,7 @@ def has_memory(policy: Policy) -> bool:
     return hasattr(policy, "reset")
 
 
-def decide(system: System, stage: Stage, policy: Policy, t: Values, x: np.ndarray) -> np.ndarray:
+def decide(system: System, stage: Stage, policy: Policy, t: float, x: np.ndarray) -> np.ndarray:
     """The policy's wish, by control. With one control, a policy may return its values alone.
 
     Our own policies have `controls_at(t, x)` on arrays, which spares the checks.
@@ -30,7 +27,7 @@ def decide(system: System, stage: Stage, policy: Policy, t: Values, x: np.ndarra
     if direct and getattr(policy, "system", None) is system:
         return np.asarray(direct(t, x))
     with np.errstate(all="ignore"), users_function("It is called as policy(t, states), with the states by name."):
-        answer = policy(cast(float, t), system.by_state(x.copy()))
+        answer = policy(t, system.by_state(x.copy()))
     if not isinstance(answer, Mapping):
         if len(stage.own) > 1:
             raise InputError(f"The policy must return a value for each control by name: {', '.join(system.controls)}.")
