@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,18 +18,63 @@ Tables = dict[str, Table]
 Cubes = Mapping[str, np.ndarray]
 """By role; each by year, sex and age."""
 Curve = dict[str, str | float | bool]
-"""The keys of [recruitment], with SSB in the file's numbers times its weights."""
+"""The keys of [recruitment], with SSB in the file's numbers times its weights.
+
+Recruits are the fish of the tables' first age at the start of a year. Give `lag` unless they were spawned that many
+years before, and `bias_correction = False` where the curve is their median and not their mean.
+"""
+Basis = Literal[
+    "mean",  # the plain mean of F over the ages, which is what a plan calls f
+    "mean by numbers",  # weighted by the numbers at the start of the year
+    "mean by biomass",  # weighted by those numbers times the stock weights
+    "survival",  # the log of the fish that M alone would leave, over those that are left
+    "share of biomass",  # the weight of the dead catch, over that of the fish of the ages
+    "share of numbers",  # the same in numbers
+]
+"""What a program means by its one F for a year."""
 
 OF_A_FLEET = ("fishing_mortality", "landed_share", "landing_weight", "discard_weight")
 _HIGHEST_F = 20.0
 
 
+@dataclass(frozen=True)
+class StatedF:
+    """The file's one F for each year. It is over the `ages` from first to last, or else over those of Fbar."""
+
+    values: pd.Series
+    basis: Basis = "mean"
+    ages: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Unfished:
+    """The `ssb` that the file states for so many `recruits` a year without fishing, with the biology of `year`."""
+
+    ssb: float
+    recruits: float
+    year: int
+
+
 @dataclass
 class Stated:
-    """`sexes` has the tables of all fish, or of females and then males; so has each of the `fleets`.
+    """An assessment as its program means it. Totals are in the file's numbers times its weights.
 
-    F counts dead fish only. `catch` and `landings` are the file's own, by fleet. `benchmark` has one year of tables:
-    those behind the file's `reference_points`. `causes` are the likely reasons for a gap, by the kind of evidence.
+    Attributes
+    ----------
+    sexes, fleets
+        The tables of all fish, or of females and then males; and the same for each fleet. F counts dead fish only.
+    ssb, catch, landings, f, unfished
+        Figures as the file prints them, which ours are checked against. Catch and landings are by fleet.
+    curve_recruits
+        What the file says that its curve gives before any deviation, by the year in which the fish have the first
+        age. It covers only the years in which `recruitment` holds.
+    benchmark
+        One year of tables: those behind the file's `reference_points`.
+    notes
+        Each is a `doubt` or a `remark`.
+    causes
+        The likely reason for a gap, as a sentence, under "ssb", "catch", "survivors", "f", "unfished_ssb" or
+        "curve_recruits". That of the survivors also serves for a projection that drifts from the file's numbers.
     """
 
     program: str
@@ -37,7 +83,10 @@ class Stated:
     ssb: pd.Series | None = None
     catch: dict[str, pd.Series] = field(default_factory=dict)
     landings: dict[str, pd.Series] = field(default_factory=dict)
+    f: StatedF | None = None
+    unfished: Unfished | None = None
     recruitment: Curve | None = None
+    curve_recruits: pd.Series | None = None
     reference_points: dict[str, dict[str, float]] = field(default_factory=dict)
     benchmark: Stated | None = None
     ssb_unit: str | None = None
