@@ -10,6 +10,7 @@ import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.roles import Table
+from bioecon_opt.core.notices import remark
 from bioecon_opt.errors import InputError, spans
 
 
@@ -48,8 +49,11 @@ class Aligned:
         beyond = [a for a in whole.dropna(axis=1, how="all") if a < self.ages[0] or (a > self.ages[-1] and not folded)]
         if beyond:
             self.notes.append(
-                f"Age {spans(beyond)} of {self.found[role].source} is left out: the stock's ages are "
-                f"{spans(self.ages)}, as in {next(iter(self.found.values())).source}."
+                remark(
+                    "reading",
+                    f"Age {spans(beyond)} of {self.found[role].source} is left out: the stock's ages are "
+                    f"{spans(self.ages)}, as in {next(iter(self.found.values())).source}.",
+                )
             )
         if folded:
             counts = next(
@@ -63,8 +67,11 @@ class Aligned:
                 table[self.ages[-1]] = ((old * counts).sum(axis=1) / counts.sum(axis=1)).fillna(table[self.ages[-1]])
             how = "weights are means by numbers caught" if counts is not None else "it takes its first age's weights"
             self.notes.append(
-                f"Some tables run past age {self.ages[-1]}, the plus group: {how}, and other entries are those of "
-                "that age."
+                remark(
+                    "reading",
+                    f"Some tables run past age {self.ages[-1]}, the plus group: {how}, and other entries are those of "
+                    "that age.",
+                )
             )
         return table
 
@@ -75,7 +82,11 @@ class Aligned:
             landed = caught if self.found["catch_numbers"].code == 2 else caught - discarded
             meaning = "the landings" if landed is caught else "landings and discards together"
             self.notes.append(
-                f"{self.found['catch_numbers'].source} is taken to hold {meaning}. stock.landed_share overrides that."
+                remark(
+                    "reading",
+                    f"{self.found['catch_numbers'].source} is taken to hold {meaning}. stock.landed_share overrides "
+                    "that.",
+                )
             )
         total = caught if discarded is None or landed is None else landed + discarded
         if landed is None or total is None:
@@ -88,15 +99,20 @@ class Aligned:
         if numbers is None or weight is None or maturity is None:
             return pd.Series(dtype=float)
         if young := [age for age in self.ages if maturity.loc[:, :age].isna().all(axis=None)]:
-            self.notes.append(f"There is no maturity at age {spans(young)}, which SSB counts as immature.")
+            self.notes.append(
+                remark("reading", f"There is no maturity at age {spans(young)}, which SSB counts as immature.")
+            )
             maturity[young] = maturity[young].fillna(0.0)
         spawners = numbers * (weight if (fecundity := self.table("fecundity")) is None else fecundity) * maturity
         for share, rate in [("f_before_spawning", "fishing_mortality"), ("m_before_spawning", "natural_mortality")]:
             before, mortality = self.table(share), self.table(rate)
             if before is None:
                 self.notes.append(
-                    "Where no table gives the share of F or M before spawning it is 0, so SSB is at the start of the "
-                    "year. stock.f_before_spawning and stock.m_before_spawning change that."
+                    remark(
+                        "reading",
+                        "Where no table gives the share of F or M before spawning it is 0, so SSB is at the start of "
+                        "the year. stock.f_before_spawning and stock.m_before_spawning change that.",
+                    )
                 )
             else:
                 before = before.ffill()
@@ -142,20 +158,30 @@ class Aligned:
         return next((year for year in range(last, self.years[0] - 1, -1) if not self._is_placeholder(year)), last)
 
     def forecast_note(self) -> list[str]:
-        last, end, notes = self._last_with_data(), self._last("fishing_mortality") or 0, []
+        last, end, notes = self._last_with_data(), self._last("fishing_mortality") or 0, list[str]()
         if unestimated := range(self.last_data_year() + 1, last + 1):
             notes.append(
-                f"F or N is 0 at every age in {spans(unestimated)}, and no catch of 0 shows a closure, so that is "
-                "taken as not estimated. A plan starts before it, unless stock.year is later."
+                remark(
+                    "reading",
+                    f"F or N is 0 at every age in {spans(unestimated)}, and no catch of 0 shows a closure, so that is "
+                    "taken as not estimated. A plan starts before it, unless stock.year is later.",
+                )
             )
         needed = [self.found[role] for role in ("numbers", "fishing_mortality") if role in self.found]
         for table in needed:
             if (known := self._last(table.role)) == last < table.values.index[-1]:
-                notes.append(f"{table.source} has no values after {known}, so that is the last year with data.")
+                notes.append(
+                    remark(
+                        "reading", f"{table.source} has no values after {known}, so that is the last year with data."
+                    )
+                )
         if end > last != self._last("numbers"):
             notes.append(
-                f"Catches end in {last}, so N and F in {spans(range(last + 1, end + 1))} are a forecast. A plan "
-                "leaves them out unless stock.year is later."
+                remark(
+                    "reading",
+                    f"Catches end in {last}, so N and F in {spans(range(last + 1, end + 1))} are a forecast. A plan "
+                    "leaves them out unless stock.year is later.",
+                )
             )
         return notes
 
@@ -170,13 +196,19 @@ class Aligned:
         shown = self._plus_group_in_numbers()
         if labels and shown:
             self.notes.append(
-                f"The file marks no plus group, and that is followed, but by the numbers age {self.ages[-1]} is one. "
-                "stock.plus_group settles it."
+                remark(
+                    "reading",
+                    f"The file marks no plus group, and that is followed, but by the numbers age {self.ages[-1]} is "
+                    "one. stock.plus_group settles it.",
+                )
             )
         elif not labels and shown is not None:
             self.notes.append(
-                f"No label marks a plus group. By the numbers at age, age {self.ages[-1]} is "
-                f"{'one' if shown else 'not one'}; stock.plus_group overrides that."
+                remark(
+                    "reading",
+                    f"No label marks a plus group. By the numbers at age, age {self.ages[-1]} is "
+                    f"{'one' if shown else 'not one'}; stock.plus_group overrides that.",
+                )
             )
         return False if labels else shown
 

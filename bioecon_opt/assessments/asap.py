@@ -8,6 +8,7 @@ import pandas as pd
 from bioecon_opt.assessments.r_data import RObject
 from bioecon_opt.assessments.r_lists import Fit
 from bioecon_opt.assessments.stated import Curve, Stated, as_benchmark, from_cubes, ratio
+from bioecon_opt.core.notices import remark
 
 _POINTS = {"f01": "F01", "spr30": "F30", "spr40": "F40", "fmax": "Fmax"}
 
@@ -48,7 +49,11 @@ def read(item: RObject, source: str) -> Stated:
     found.catch = {name: pd.Series(own, years) for name, own in zip(fleets, landed + thrown, strict=True)}
     found.recruitment, found.benchmark = _recruitment(fit), as_benchmark(found, years[-1:])
     if fit.number("options$Freport.wtopt", 1) != 1:
-        found.notes.append("ASAP weighted its Fbar, and f here is a plain mean, so its reference points are not shown.")
+        found.notes.append(
+            remark(
+                "reading", "ASAP weighted its Fbar, and f here is a plain mean, so its reference points are not shown."
+            )
+        )
     else:
         known = {name: fit.number(f"Fref${own}", np.nan) for name, own in _POINTS.items()}
         found.reference_points = {name: {"f": f} for name, f in known.items() if f > 0}

@@ -22,6 +22,7 @@ from bioecon_opt.assessments.sheets import (
 from bioecon_opt.assessments.workbook import read_sheets
 from bioecon_opt.core import bundled
 from bioecon_opt.core.labels import Kind, Labelled, kind_named, labels_of
+from bioecon_opt.core.notices import remark
 from bioecon_opt.errors import InputError, suggest
 
 REFERENCE_KEYS = ("file", "column", "sheet", "decimal")
@@ -56,9 +57,13 @@ def _from_best_sheet(path: Path, sheets: list[Sheet], name: str, chosen: bool) -
         seen = [clean(cell) for cell in cells if clean(cell) and not is_number(cell)]
         raise InputError(f"{path} has no column '{name}'. {suggest(name, seen[:30])}")
     (sheet, place), *others = sorted(found, key=lambda pair: pair[0].hidden)
-    notes = [f"{sheet.source} is hidden, and is read as no other has the column."] * (sheet.hidden and not chosen)
+    notes = []
+    if sheet.hidden and not chosen:
+        notes.append(remark("reading", f"{sheet.source} is hidden, and is read as no other has the column."))
     if rivals := [other.name for other, _ in others if not other.hidden]:
-        notes.append(f"{sheet.source} is read, though {', '.join(rivals)} has that column too. sheet chooses.")
+        notes.append(
+            remark("reading", f"{sheet.source} is read, though {', '.join(rivals)} has that column too. sheet chooses.")
+        )
     column = _column(sheet, *place)
     return Labelled(column, column.labels, [*notes, *column.notes])
 
@@ -89,7 +94,9 @@ def _labels_by_content(names: list[object], rows: list[Row], place: int) -> tupl
                 return {kind: i}, []
             # Small numbers that rise may only count the rows.
             if unnamed and run and numbers != sorted(numbers):
-                return {"": i}, ["its first column has no name and is out of order, and is read as labels."]
+                return {"": i}, [
+                    remark("reading", "its first column has no name and is out of order, and is read as labels.")
+                ]
     return {}, []
 
 
@@ -104,7 +111,9 @@ def _column(sheet: Sheet, header: int, place: int) -> Labelled:
         keys, remarks = _labels_by_content(names, rows, place)
         notes += remarks
     if keys and rows and not any(map(is_number, rows[0][1])) and not any(clean(rows[0][1][i]) for i in keys.values()):
-        notes.append(f"{sheet.source}, line {rows.pop(0)[0]}: a row of words under the header is left out.")
+        notes.append(
+            remark("reading", f"{sheet.source}, line {rows.pop(0)[0]}: a row of words under the header is left out.")
+        )
     if not rows:
         raise sheet.error(line, "no values follow this header.")
     numbers = replace(sheet, rows=[(n, [c for i, c in enumerate(row) if i not in keys.values()]) for n, row in rows])

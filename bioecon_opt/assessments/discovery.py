@@ -16,6 +16,7 @@ from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.sheets import Marks, Sheet, UnclearMarkError, clean, from_text
 from bioecon_opt.assessments.stated import Stated
 from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
+from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.core.text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
 
@@ -63,7 +64,9 @@ class Finder:
         if self.object is not None and not self._object_read:
             raise InputError(f"no R file in {self.path} has this stock. {' '.join(self.skipped[:5])}".strip(), "object")
         tables = [table for table in self.tables if table.values.notna().any(axis=None)]
-        self.notes += [f"{table.source} is empty, and left out." for table in self.tables if table not in tables]
+        self.notes += [
+            remark("reading", f"{table.source} is empty, and left out.") for table in self.tables if table not in tables
+        ]
         if not tables:
             causes = [*self.notes, *(text for text in self.skipped if text.endswith("."))]
             raise InputError(
@@ -88,7 +91,9 @@ class Finder:
             for r, t in chosen.items()
             if listed and r not in expected and Path(t.source).name.lower() not in listed
         ]:
-            self.notes.append(f"These are used though the index does not list them: {', '.join(extra)}.")
+            self.notes.append(
+                remark("reading", f"These are used though the index does not list them: {', '.join(extra)}.")
+            )
         return chosen
 
     def _take_outputs(self) -> None:
@@ -124,7 +129,10 @@ class Finder:
                     found |= programs.outputs(file)
             beside = [member for member, kind in found.items() if kind == programs.R_DATA and files != packed]
             if found := {member: kind for member, kind in found.items() if member not in beside}:
-                self.notes += [f"{member.source} is not read. To read it, give its own path." for member in beside]
+                self.notes += [
+                    remark("reading", f"{member.source} is not read. To read it, give its own path.")
+                    for member in beside
+                ]
                 self._outputs, self._object_read = [programs.read(found, self.object)], True
                 return True
         return False
@@ -145,7 +153,7 @@ class Finder:
                 self._read(folder / name)
         present = {file.name.lower() for file in folder.iterdir()}
         if absent := [name for index in self._indices for name in index if name.lower() not in present]:
-            self.notes.append(f"The index lists files that are not there: {', '.join(absent)}.")
+            self.notes.append(remark("reading", f"The index lists files that are not there: {', '.join(absent)}."))
 
     def _read_frames(self, frames: Frames) -> None:
         for sheet in sheets_of(frames, self.decimal):
@@ -172,14 +180,22 @@ class Finder:
             # A point was taken for the decimal mark, but the other files show that it parts thousands.
             self.decimal, self._marks = ",", Marks()
             self.tables, self.skipped, self._indices, self._named, self._outputs = [], [], [], {}, []
-            self.notes = ["Some tables leave their decimal mark open, so it is taken to be ',', as in the others."]
+            self.notes = [
+                remark(
+                    "reading", "Some tables leave their decimal mark open, so it is taken to be ',', as in the others."
+                )
+            ]
             return self._read_all([self.path] * self.path.is_file() + files)
-        for file, doubt in unclear.items():
+        for file, refusal in unclear.items():
             if len(self._marks.proven) != 1:
-                raise doubt
+                raise refusal
             self.decimal = next(iter(self._marks.proven))
             self.notes.append(
-                f"{file} leaves its decimal mark open, so it is taken to be '{self.decimal}', as in the other files."
+                remark(
+                    "reading",
+                    f"{file} leaves its decimal mark open, so it is taken to be '{self.decimal}', as in the other "
+                    "files.",
+                )
             )
             self._read(file)
 
@@ -261,9 +277,10 @@ class Finder:
         try:
             self._read_sheet(Path(), sheet, None)
         except InputError as error:
-            self.notes.append(f"A hidden sheet is left out. {error}")
+            self.notes.append(remark("reading", f"A hidden sheet is left out. {error}"))
         for table in self.tables[before:]:
-            table.hidden, table.notes = True, [*table.notes, f"{sheet.source} is used, though it is hidden."]
+            table.hidden = True
+            table.notes = [*table.notes, remark("reading", f"{sheet.source} is used, though it is hidden.")]
 
     def _read_sheet(self, path: Path, sheet: Sheet, text: str | None) -> None:
         mapped, name = self._mapped(path, sheet.name), sheet.name
@@ -297,11 +314,18 @@ class Finder:
         if table is None:
             return []
         if not (role := role or roles.by_title(table.label)):
-            self.notes.append(f"{sheet.source} is left out, as its name does not say what it holds. files can say so.")
+            self.notes.append(
+                remark(
+                    "reading", f"{sheet.source} is left out, as its name does not say what it holds. files can say so."
+                )
+            )
             return []
         if not mapped and len(roles.in_name(sheet.name)) > 1:
             table.notes.append(
-                f"{sheet.source} is read as {role}, though its name could mean more. files can say otherwise."
+                remark(
+                    "reading",
+                    f"{sheet.source} is read as {role}, though its name could mean more. files can say otherwise.",
+                )
             )
         table.label, table.sure = f"{table.label} {sheet.name}", bool(mapped or roles.by_column(sheet.name))
         return [replace(table, role=each) for each in mapped or [role] if each in roles.AT_AGE]
@@ -326,24 +350,41 @@ class Finder:
         if role is None:
             if coded and titled:
                 self.notes.append(
-                    f"{sheet.source} is left out: its code says {coded}, its title {titled}. Name it under files."
+                    remark(
+                        "reading",
+                        f"{sheet.source} is left out: its code says {coded}, its title {titled}. Name it under files.",
+                    )
                 )
             return []
         values, notes = lowestoft.values(sheet, head)
         if role == "landed_share" and values.max(axis=None) > 1.001 and not mapped:
             role = "landing_numbers"
-            notes.append(f"{sheet.source} has values above 1, so it is read as landed numbers, not as a share.")
+            notes.append(
+                remark(
+                    "reading", f"{sheet.source} has values above 1, so it is read as landed numbers, not as a share."
+                )
+            )
         elif not mapped and not named:
-            notes.append(f"{sheet.source} is read as {role} on the strength of its content code alone.")
+            notes.append(
+                remark("reading", f"{sheet.source} is read as {role} on the strength of its content code alone.")
+            )
         elif not mapped and titled and not roles.alike(role, titled) and role not in (coded, *roles.YEARLY):
-            notes.append(f"{sheet.source} is read as {role} by its name, though its title says {titled}. Check it.")
+            notes.append(
+                doubt(
+                    "reading",
+                    f"{sheet.source} is read as {role} by its name, though its title says {titled}. Check it.",
+                )
+            )
         sure = bool(mapped or roles.by_column(sheet.name, role in roles.YEARLY))
         if role in roles.YEARLY:
             others = values.iloc[:, 1:]
             if (others.fillna(0).ne(0) & others.ne(values.iloc[:, 0], axis=0)).any(axis=None):
                 self.notes.append(
-                    f"{sheet.source} is left out: it should hold {role}, one total a year, but has a column for each "
-                    "of several ages."
+                    remark(
+                        "reading",
+                        f"{sheet.source} is left out: it should hold {role}, one total a year, but has a column for "
+                        "each of several ages.",
+                    )
                 )
                 return []
             values = values.iloc[:, :1].set_axis([0], axis=1)
@@ -374,7 +415,9 @@ class Finder:
                     "key, to say which to read.",
                     f"files.{best.role}",
                 )
-            self.notes.append(f"For {best.role}, {best.source} is used and {other.source} is left out.")
+            self.notes.append(
+                remark("reading", f"For {best.role}, {best.source} is used and {other.source} is left out.")
+            )
         return best
 
 

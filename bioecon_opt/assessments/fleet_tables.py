@@ -17,6 +17,7 @@ from bioecon_opt.assessments.frames import sheets_of
 from bioecon_opt.assessments.sheets import Row, Sheet, UnclearMarkError, body, clean, is_missing, simplified
 from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
 from bioecon_opt.core.labels import age_in, year_in
+from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError, spans, suggest
 
 _LABELS = ("fleet", "metier", "stock", "year", "age")
@@ -128,7 +129,8 @@ class _Reader:
     def read(self, sheet: Sheet) -> None:
         if sheet.hidden or (at := _header(sheet)) is None:
             why = "is hidden" if sheet.hidden else "has no column stock or fleet"
-            self.found.notes += [f"{sheet.source} {why}, and is not read."] * bool(sheet.rows)
+            if sheet.rows:
+                self.found.notes.append(remark("reading", f"{sheet.source} {why}, and is not read."))
             return
         line, cells = sheet.rows[at]
         names = [_plain(cell) for cell in cells]
@@ -142,10 +144,14 @@ class _Reader:
         for i, name in enumerate(names):
             if name and name not in (*labels, *columns, *_DESCRIPTIVE) and not name.startswith("unnamed"):
                 self.found.notes.append(
-                    f"{sheet.source}: the column '{clean(cells[i])}' is not read. {suggest(name, known)}"
+                    remark(
+                        "reading", f"{sheet.source}: the column '{clean(cells[i])}' is not read. {suggest(name, known)}"
+                    )
                 )
             elif name in columns and (")" in clean(cells[i]) or "]" in clean(cells[i])):
-                self.found.notes.append(f"{sheet.source}: nothing in '{clean(cells[i])}' is converted. See [units].")
+                self.found.notes.append(
+                    doubt("reading", f"{sheet.source}: nothing in '{clean(cells[i])}' is converted. See [units].")
+                )
         rows = body(sheet, at)
         # Nothing is kept until the whole table is read, since an unclear decimal mark means a second try.
         for entry, when, value, place in [item for row in rows for item in self._row(sheet, row, labels, columns)]:
@@ -220,8 +226,11 @@ class _Reader:
             self._finish_stock(name, stock, ages.get(name))
         if assumed := [name for name, stock in self.found.stocks.items() if "plus_group" not in stock and name in ages]:
             self.found.notes.append(
-                f"The last age is taken as a plus group in {', '.join(assumed)}. Each stock's plus_group overrides "
-                "that."
+                remark(
+                    "reading",
+                    f"The last age is taken as a plus group in {', '.join(assumed)}. Each stock's plus_group overrides "
+                    "that.",
+                )
             )
         for name in assumed:
             self.found.stocks[name]["plus_group"] = True
@@ -263,7 +272,7 @@ class _Reader:
         if None not in (ends := [stock.pop("fbar_first", None), stock.pop("fbar_last", None)]):
             stock["fbar_ages"] = ends
         if "ssb" in stock:
-            self.found.notes.append(f"The ssb of {name} has no year, and is not read.")
+            self.found.notes.append(remark("reading", f"The ssb of {name} has no year, and is not read."))
             del stock["ssb"]
 
 

@@ -15,6 +15,7 @@ from bioecon_opt.assessments.r_lists import search
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.stated import Stated, Tables
 from bioecon_opt.core.labels import age_in
+from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError, suggest
 
 _RANGE = ("min", "max", "plusgroup", "minyear", "maxyear", "minfbar", "maxfbar")
@@ -66,8 +67,9 @@ def _chosen(path: str, found: dict[str, RObject], wanted: str | None) -> tuple[s
             f'{path} holds {len(usable)} stocks: {", ".join(usable)}. Choose one, as object = "{usable[0]}" (on the '
             "command line, --set stock.object=NAME)."
         )
-    empty = [place for place in stocks if place not in usable]
-    return usable[0], [f"In {path}, {usable[0]} is read; {', '.join(empty)} has no numbers at age."] * bool(empty)
+    if empty := ", ".join(place for place in stocks if place not in usable):
+        return usable[0], [remark("reading", f"In {path}, {usable[0]} is read; {empty} has no numbers at age.")]
+    return usable[0], []
 
 
 def read(found: dict[str, RObject], path: str, wanted: str | None = None) -> Stated:
@@ -77,7 +79,9 @@ def read(found: dict[str, RObject], path: str, wanted: str | None = None) -> Sta
     fits = [name for name, item in found.items() if not _is_stock(item) and is_assessed(item)]
     if not is_assessed(found[place]) and len(fits) == 1:
         slots |= {name: part for name, part in found[fits[0]].parts.items() if name in _FITTED}
-        notes.append(f"In {path}, {place} has no numbers at age, so N and F are those of the fit {fits[0]}.")
+        notes.append(
+            remark("reading", f"In {path}, {place} has no numbers at age, so N and F are those of the fit {fits[0]}.")
+        )
     labelled = {slot: own for slot, content in slots.items() if (own := _labelled(source, slot, content, notes))}
     sexes = pool(labelled, source, notes)
     by_sex = [_tables(own, source, _range(slots.get("range")), notes) for own in sexes]
@@ -134,13 +138,18 @@ def _labelled(source: str, slot: str, content: RObject, notes: list[str]) -> Slo
             'that is what it holds, set units(harvest(stock)) <- "f" in R.'
         )
     if slot == "harvest" and unit.lower() != "f":
-        notes.append(f"{source}: the unit of harvest is '{unit}', not 'f'. It is read as fishing mortality.")
+        notes.append(
+            remark("reading", f"{source}: the unit of harvest is '{unit}', not 'f'. It is read as fishing mortality.")
+        )
     shape += [1] * (6 - len(shape))
     values = content.numbers.astype(float).reshape((*shape[:5], -1), order="F")
     if values.shape[-1] > 1:
         notes.append(
-            f"{source} has {values.shape[-1]} iterations. Their median is used, cell by cell, so the plan leaves out "
-            "the assessment's uncertainty."
+            doubt(
+                "reading",
+                f"{source} has {values.shape[-1]} iterations. Their median is used, cell by cell, so the plan leaves "
+                "out the assessment's uncertainty.",
+            )
         )
     with warnings.catch_warnings(action="ignore"):  # of cells that are empty in every iteration
         median = np.nanmedian(values, axis=-1) if values.shape[-1] > 1 else values[..., 0]
@@ -153,5 +162,5 @@ def _table(source: str, slot: str, own: Slot, notes: list[str]) -> Table:
     if frame.index.has_duplicates or frame.columns.has_duplicates:
         raise InputError(f"{source}: {slot} has a year or an age twice.")
     if (wrong := (frame < 0) | np.isinf(frame)).any(axis=None):
-        notes.append(f"{source}: {slot} has negative or infinite values, which are read as missing.")
+        notes.append(remark("reading", f"{source}: {slot} has negative or infinite values, which are read as missing."))
     return Table(own.role, f"{source}, {slot}", frame.mask(wrong).sort_index().sort_index(axis=1), f"({own.unit})")

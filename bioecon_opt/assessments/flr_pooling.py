@@ -9,6 +9,7 @@ import numpy as np
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.stated import ratio, weighted
+from bioecon_opt.core.notices import remark
 from bioecon_opt.errors import InputError
 
 _FINE = (2, 3, 4)
@@ -43,7 +44,11 @@ def pool(slots: dict[str, Slot], source: str, notes: list[str]) -> list[dict[str
         sexes = [list(range(numbers.values.shape[2]))]
     counts = dict(zip(("units", "seasons", "areas"), (len(sexes[0]), *numbers.values.shape[3:]), strict=True))
     if several := ", ".join(f"{count} {name}" for name, count in counts.items() if count > 1):
-        notes.append(f"{source}: its {several} are pooled into one stock with a yearly step, by their numbers.")
+        notes.append(
+            remark(
+                "reading", f"{source}: its {several} are pooled into one stock with a yearly step, by their numbers."
+            )
+        )
     by_sex = []
     for own in sexes:
         values = {
@@ -52,7 +57,7 @@ def pool(slots: dict[str, Slot], source: str, notes: list[str]) -> list[dict[str
         values = _pooled(values, {name: slot.role for name, slot in slots.items()}) if several else values
         by_sex.append({name: replace(slot, values=values[name]) for name, slot in slots.items()})
     if len(by_sex) == 2 and "mat" in slots and (by_sex[1]["mat"].values > 0).any():
-        notes.append(f"{source}: SSB counts the females only, though the file has mature males too.")
+        notes.append(remark("reading", f"{source}: SSB counts the females only, though the file has mature males too."))
     return by_sex
 
 

@@ -14,6 +14,7 @@ from bioecon_opt.assessments.lowestoft import check_signs
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.sheets import Sheet, body, clean, is_missing, is_number, simplified, without_totals
 from bioecon_opt.core.labels import age_in, year_in
+from bioecon_opt.core.notices import remark
 
 _HEADER_ROWS = 30
 _YEAR_NAMES, _AGE_NAMES = ("year", "years", "yr"), ("age", "ages")
@@ -87,7 +88,7 @@ def _wide_body(sheet: Sheet, row: int, columns: list[int], down: bool) -> Table:
                 i > columns[0] or not re.fullmatch(r"[A-Za-z_ ]+", clean(names[i])) or is_missing(names[i])
             ):
                 raise sheet.error(line, f"'{clean(names[i])[:40]}' is no {'year' if down else 'age'}. Mend the header.")
-            notes.append(f"{sheet.source}: the column '{clean(names[i])}' is left out.")
+            notes.append(remark("reading", f"{sheet.source}: the column '{clean(names[i])}' is left out."))
     ages = _ages([cells[place] for _, cells in rows])
     labels = [age and age[0] for age in ages] if down else [_year(cells[place]) for _, cells in rows]
     if not down and labels == [None]:

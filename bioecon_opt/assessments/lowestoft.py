@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.assessments.sheets import ERROR_CELL, Sheet, clean, is_missing, is_number
+from bioecon_opt.core.notices import remark
 
 _Rows = list[tuple[int, list[Any]]]
 
@@ -106,7 +107,7 @@ def _without_years(rows: _Rows, width: int, years: range) -> _Rows | None:
 
 def values(sheet: Sheet, head: Header) -> tuple[pd.DataFrame, list[str]]:
     """By year and age, with remarks."""
-    rows, notes = list(sheet.rows[head.row + 1 :]), []
+    rows, notes = list(sheet.rows[head.row + 1 :]), list[str]()
     rows = [(line, cells[: max(i for i, c in enumerate(cells) if clean(c)) + 1]) for line, cells in rows]
     while rows and not (is_number(rows[-1][1][0]) or is_missing(rows[-1][1][0])):
         rows.pop()
@@ -117,7 +118,12 @@ def values(sheet: Sheet, head: Header) -> tuple[pd.DataFrame, list[str]]:
         )
     count = sum(len(cells) for _, cells in rows)
     if layout != 1 and len(years) > 1 < len(ages) and count >= len(years) * len(ages) and len(rows[0][1]) > 2:
-        notes.append(f"{sheet.source}: its layout code is {layout}, but it holds a full table, which is read by year.")
+        notes.append(
+            remark(
+                "reading",
+                f"{sheet.source}: its layout code is {layout}, but it holds a full table, which is read by year.",
+            )
+        )
         layout = 1
     width, wanted = len(ages) if layout < 3 else 1, len(years) if layout in (1, 5) else 1
     records = _without_years(rows, width, years) if wanted > 1 or layout == 1 else None
@@ -138,8 +144,11 @@ def values(sheet: Sheet, head: Header) -> tuple[pd.DataFrame, list[str]]:
                 found[1][0], f"layout {layout} has one row for all years, but more follow. Mend the layout code."
             )
         notes.append(
-            f"{sheet.source}: {len(found) - wanted} surplus row(s) past the header's years are left out, from "
-            f"line {found[wanted][0]}."
+            remark(
+                "reading",
+                f"{sheet.source}: {len(found) - wanted} surplus row(s) past the header's years are left out, from "
+                f"line {found[wanted][0]}.",
+            )
         )
     for (line, _), row in zip(found, table, strict=True):
         check_signs(sheet, line, row)

@@ -8,6 +8,7 @@ import pandas as pd
 from bioecon_opt.assessments.r_data import RObject
 from bioecon_opt.assessments.r_lists import Fit
 from bioecon_opt.assessments.stated import Curve, Stated, from_cubes
+from bioecon_opt.core.notices import remark
 
 _RANDOM_WALK, _RICKER, _BEVERTON_HOLT, _MEAN, _HOCKEY_STICK = 0, 1, 2, 3, 61
 
@@ -99,7 +100,7 @@ def _recruitment(fit: Fit, notes: list[str]) -> Curve | None:
     sd = float(np.exp(fit.array("pl$logSdLogN")[int(fit.number("conf$keyVarLogN"))]))
     if code not in (_RICKER, _BEVERTON_HOLT, _MEAN, _HOCKEY_STICK):
         what = f"a random walk (log sd {sd:.3g})" if code == _RANDOM_WALK else f"its model {code}"
-        notes.append(f"SAM's recruits follow {what}, which is no curve that a plan here can use.")
+        notes.append(remark("reading", f"SAM's recruits follow {what}, which is no curve that a plan here can use."))
         return None
     older = [] if fit.has("pl$rec_pars") else [fit.number("pl$rec_loga"), fit.number("pl$rec_logb")]
     values, noise = np.exp(older or fit.array("pl$rec_pars")).tolist(), {"sigmaR": sd, "bias_correction": False}

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from bioecon_opt.core.labels import age_in
+from bioecon_opt.core.notices import remark
 from bioecon_opt.errors import InputError
 
 Row = tuple[int, list[Any]]
@@ -218,8 +219,8 @@ def body(sheet: Sheet, header: int) -> list[Row]:
 
 def without_totals(sheet: Sheet, rows: list[Row], place: int) -> tuple[list[Row], list[str]]:
     """The rows less any sums or means at the foot, and a remark on each of those."""
-    rows, notes = list(rows), []
+    rows, notes = list(rows), list[str]()
     while len(rows) > 1 and re.match(r"(?i)total|sum|mean|av|fbar|sop|tons", clean(rows[-1][1][place])):
         line, cells = rows.pop()
-        notes.append(f"{sheet.source}, line {line}: the row '{clean(cells[place])}' is left out.")
+        notes.append(remark("reading", f"{sheet.source}, line {line}: the row '{clean(cells[place])}' is left out."))
     return rows, notes

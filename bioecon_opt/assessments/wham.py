@@ -17,6 +17,7 @@ from bioecon_opt.assessments.stated import (
     spr_point,
     weighted,
 )
+from bioecon_opt.core.notices import remark
 
 _CURVES = {3: "beverton_holt", 4: "ricker"}
 _ABOUT_A_MEAN = 2
@@ -92,13 +93,19 @@ def read(item: RObject, source: str, stock: int = 0) -> Stated:
     found.ssb = yearly(fit.array("rep$SSB"))[stock]
     found.catch = dict(zip(names, yearly(catch), strict=True))
     found.recruitment = _recruitment(fit, stock, len(years), found.notes)
-    found.notes.append("WHAM does not tell landings from discards, so all is landed. stock.landed_share changes that.")
+    found.notes.append(
+        remark(
+            "reading", "WHAM does not tell landings from discards, so all is landed. stock.landed_share changes that."
+        )
+    )
     found.causes = {
         "survivors": "WHAM may let numbers at age stray from the survivors of the year before, and a plan does not.",
         "ssb": "Its seasons and regions are pooled." if pooled else "The time of spawning may differ.",
     }
     if pooled:
-        found.notes.append("WHAM's seasons and regions are pooled into a yearly step, with the same numbers caught.")
+        found.notes.append(
+            remark("reading", "WHAM's seasons and regions are pooled into a yearly step, with the same numbers caught.")
+        )
     elif fit.has("rep$log_FXSPR_static") and fit.has("rep$log_SSB_FXSPR_static"):
         averaged = fit.data("avg_years_ind", "avg_years_ind_static").ravel().astype(int)
         found.benchmark = as_benchmark(found, [years[i] for i in averaged if i < len(years)] or years[-1:])
@@ -115,16 +122,21 @@ def _recruitment(fit: _Wham, stock: int, years: int, notes: list[str]) -> Curve 
     model = int(fit.data("recruit_model")[stock])
     random = fit.setting("NAA_re_model") or fit.setting("n_NAA_sigma") or fit.setting("random_recruitment")
     if not random or model not in (_ABOUT_A_MEAN, *_CURVES):
-        notes.append("This WHAM fit has no recruitment curve or mean that a plan here can use.")
+        notes.append(remark("reading", "This WHAM fit has no recruitment curve or mean that a plan here can use."))
         return None
     sigmas, means = fit.array("parList$log_NAA_sigma", "parList$log_R_sigma"), fit.array("parList$mean_rec_pars")
     region = int(fit.data("spawn_regions")[stock]) - 1 if sigmas.ndim == 3 else 0
     sd = float(np.exp(sigmas[stock, region, 0] if sigmas.ndim == 3 else sigmas[0]))
     noise: Curve = {"sigmaR": sd, "bias_correction": bool(fit.setting("bias_correct_pe"))}
     if any(fit.setting(name) for name in ("Ecov_how_R", "Ecov_how")):
-        notes.append("WHAM's environmental effects are not carried into the plan.")
+        notes.append(remark("reading", "WHAM's environmental effects are not carried into the plan."))
     if fit.has("parList$trans_NAA_rho") and fit.array("parList$trans_NAA_rho").any():
-        notes.append("WHAM's correlations over years and ages are not taken. recruitment.autocorrelation sets one.")
+        notes.append(
+            remark(
+                "reading",
+                "WHAM's correlations over years and ages are not taken. recruitment.autocorrelation sets one.",
+            )
+        )
     if model == _ABOUT_A_MEAN:
         return {"type": "constant", "mean": float(np.exp(means[stock, 0] if means.ndim == 2 else means[0])), **noise}
     last = (fit.array(f"rep$log_SR_{name}")[:years][-1] for name in "ab")
