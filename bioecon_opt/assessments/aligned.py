@@ -10,8 +10,12 @@ import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.roles import Table
-from bioecon_opt.core.notices import remark
+from bioecon_opt.assessments.unmeasured import from_nearest_years, places
+from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError, spans
+
+_LEAST_SHARE = 0.01
+"""Of the catch. The weight of a smaller part would rest on the rounding of the tables."""
 
 
 class Aligned:
@@ -41,6 +45,8 @@ class Aligned:
             return pd.DataFrame([pd.Series(self.given[role], self.ages, dtype=float)] * len(self.years), self.years)
         if role == "landed_share" and role not in self.found:
             return self._landed_share()
+        if role in ("landing_weight", "discard_weight") and role not in self.found:
+            return self._weight_from_catch(role)
         if role not in self.found:
             return None
         whole = self.found[role].values.reindex(self.years)
@@ -90,8 +96,52 @@ class Aligned:
             )
         total = caught if discarded is None or landed is None else landed + discarded
         if landed is None or total is None:
+            text = "No table says what share of the catch is landed, so all is. stock.landed_share changes that."
+            signs = [self.found[r] for r in ("discard_numbers", "discard_weight", "discards") if r in self.found]
+            if signs := [table for table in signs if (table.values > 0).any(axis=None)]:
+                self.notes.append(doubt("reading", f"{signs[0].source} shows that fish are discarded. {text}"))
+            else:
+                self.notes.append(remark("reading", text))
             return None
-        return (landed / total).clip(0, 1).mask(total == 0, 1.0)
+        unsampled = total == 0
+        share = from_nearest_years((landed / total).clip(0, 1), unsampled)
+        share = share.mask(unsampled, share.ffill(axis=1).bfill(axis=1).fillna(1.0))
+        # The share does not matter where nothing is fished, or is in no doubt where nothing is ever discarded.
+        fishing = self.table("fishing_mortality")
+        inferred = unsampled if fishing is None else unsampled & (fishing > 0)
+        if inferred.any(axis=None) and (share < 1).any(axis=None):
+            self.notes.append(
+                remark(
+                    "reading",
+                    f"The landed share is not known at {places(inferred)}, wherever no fish was sampled. The mean of "
+                    "the two nearest years stands in, or else the share of the next age.",
+                )
+            )
+        return share
+
+    def _weight_from_catch(self, role: str) -> pd.DataFrame | None:
+        """The weight of landings or of discards that gives the catch's weight, together with the other of the two."""
+        tables = Aligned(self.found, {}, self._plus_group)
+        share = tables.table("landed_share")
+        if share is None or not (share < 1).any(axis=None):
+            return None
+        other, part = ("discard_weight", share) if role == "landing_weight" else ("landing_weight", 1 - share)
+        # Under content code 3, the weights may be those of the landings alone.
+        if not {other, "catch_weight"} <= set(self.found) or self.found["catch_weight"].code == 3:
+            if role == "discard_weight":
+                text = "There are no discard weights, so landing weights stand in. stock.discard_weight supplies them."
+                self.notes.append(remark("reading", text))
+            return None
+        whole = tables.table("catch_weight")
+        implied = (whole - ((1 - part) * tables.table(other)).mask(part == 1, 0.0)) / part
+        self.notes.append(
+            remark(
+                "reading",
+                f"There is no table of {role}. It is taken as what gives catch_weight, together with {other} and the "
+                "landed share.",
+            )
+        )
+        return implied.where((part > _LEAST_SHARE) & (implied > 0), whole)
 
     def ssb(self) -> pd.Series:
         """In numbers times weight, or times fecundity."""

@@ -10,11 +10,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from bioecon_opt.assessments.sheets import (
+    LONGEST_GAP_IN_A_PLAN,
     Row,
     Sheet,
     UnclearMarkError,
     body,
+    check_labels,
     clean,
+    commented_rows,
+    folded,
     is_number,
     simplified,
     without_totals,
@@ -42,7 +46,7 @@ def read_reference(reference: Mapping[str, object], folder: Path) -> Labelled:
     sheets = read_sheets(path, text.get("decimal"))
     if "sheet" in text:
         names = [sheet.name for sheet in sheets]
-        if not (sheets := [sheet for sheet in sheets if sheet.name.lower() == text["sheet"].lower()]):
+        if not (sheets := [sheet for sheet in sheets if folded(sheet.name) == folded(text["sheet"])]):
             raise InputError(f"{path} has no sheet '{text['sheet']}'. {suggest(text['sheet'], names)}", "sheet")
     try:
         return _from_best_sheet(path, sheets, text["column"], "sheet" in text)
@@ -107,6 +111,10 @@ def _column(sheet: Sheet, header: int, place: int) -> Labelled:
         if (kind := kind_named(clean(cell))) and i != place and keys.setdefault(kind, i) != i:
             raise sheet.error(line, f"two columns are named '{kind}'. Keep one table in a sheet.")
     rows, notes = without_totals(sheet, body(sheet, header), min(keys.values(), default=0))
+    notes += [
+        remark("reading", f"{sheet.source}, line {n}: the row '{clean(cells[0])}' is left out as a comment.")
+        for n, cells in commented_rows(sheet, header)
+    ]
     if not keys:
         keys, remarks = _labels_by_content(names, rows, place)
         notes += remarks
@@ -125,6 +133,14 @@ def _column(sheet: Sheet, header: int, place: int) -> Labelled:
                 n, f"the column '{clean(names[place])}' has no value here. Fill it in, and unmerge any cells."
             )
     labels = {kind: [clean(row[i]) for _, row in rows] for kind, i in keys.items()}
+    for kind in (kind for kind in keys if kind):
+        lines = {}
+        for (n, _), text in zip(rows, labels[kind], strict=True):
+            if text.isdecimal() and len(text) > 6:
+                raise sheet.error(n, f"'{text[:40]}' is no {kind}. Mend it.")
+            with suppress(InputError):
+                lines[labels_of([text], kind)[0].number] = n
+        check_labels(sheet.source, kind, lines, LONGEST_GAP_IN_A_PLAN if kind == "year" else 0)
     try:
         if len(keys) < 2:
             return Labelled(values, [label for kind in keys for label in labels_of(labels[kind], kind)], notes)

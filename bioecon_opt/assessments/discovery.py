@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from bioecon_opt.assessments import labelled, lowestoft, programs, roles
+from bioecon_opt.assessments import labelled, lowestoft, programs, recognition, roles
 from bioecon_opt.assessments.archives import Member
 from bioecon_opt.assessments.frames import Frames, sheets_of
 from bioecon_opt.assessments.roles import Table
-from bioecon_opt.assessments.sheets import Marks, Sheet, UnclearMarkError, clean, from_text
+from bioecon_opt.assessments.sheets import Marks, Sheet, UnclearMarkError, folded, from_text
 from bioecon_opt.assessments.stated import Stated
+from bioecon_opt.assessments.unmeasured import replace_zeros
 from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
-from bioecon_opt.core.notices import doubt, remark
+from bioecon_opt.core.notices import remark
 from bioecon_opt.core.text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
 
@@ -84,12 +85,16 @@ class Finder:
         self.stated = next((own for own in self._outputs if own.sexes[0].get("numbers") is chosen.get("numbers")), None)
         if self.stated and "fecundity" in self.stated.sexes[0]:
             chosen["fecundity"] = self.stated.sexes[0]["fecundity"]
-        listed = {name.lower() for index in self._indices for name in index}
+        if not (self.stated and self.stated.fleets):
+            males = self.stated.sexes[1:] if self.stated else []
+            for table in (table for tables in (chosen, *males) for table in tables.values()):
+                replace_zeros(table)
+        listed = {folded(name) for index in self._indices for name in index}
         expected = ("numbers", "fishing_mortality", "natural_mortality", *self._named)
         if extra := [
             t.source
             for r, t in chosen.items()
-            if listed and r not in expected and Path(t.source).name.lower() not in listed
+            if listed and r not in expected and folded(Path(t.source).name) not in listed
         ]:
             self.notes.append(
                 remark("reading", f"These are used though the index does not list them: {', '.join(extra)}.")
@@ -151,8 +156,8 @@ class Finder:
         for role, name in self.files.items():
             if role not in self._named and (folder / name).is_file():
                 self._read(folder / name)
-        present = {file.name.lower() for file in folder.iterdir()}
-        if absent := [name for index in self._indices for name in index if name.lower() not in present]:
+        present = {folded(file.name) for file in folder.iterdir()}
+        if absent := [name for index in self._indices for name in index if folded(name) not in present]:
             self.notes.append(remark("reading", f"The index lists files that are not there: {', '.join(absent)}."))
 
     def _read_frames(self, frames: Frames) -> None:
@@ -224,11 +229,11 @@ class Finder:
         return [file for file in files if file != self.path]
 
     def _mapped(self, path: Path, sheet: str) -> list[str]:
-        place = path.as_posix().lower()
+        place = folded(path.as_posix())
         return [
             r
             for r, name in self.files.items()
-            if name.lower() == sheet.lower() or f"/{place}".endswith(f"/{name.lower()}")
+            if folded(name) == folded(sheet) or f"/{place}".endswith(f"/{folded(name)}")
         ]
 
     def _read(self, path: Path) -> None:
@@ -248,6 +253,8 @@ class Finder:
                 text = read_text(path)
                 self._read_sheet(path, lowestoft.sheet_of(path, text, self.decimal), text)
         except InputError as error:
+            if path != self.path and self._passed_over(roles.by_file(path.stem), self._mapped(path, path.stem), error):
+                return
             # A table that the stock needs must never be passed over.
             known = roles.by_file(path.stem) or self._mapped(path, path.stem) or ", line " in str(error)
             if path == self.path or known or path.suffix.lower() in WORKBOOKS:
@@ -256,6 +263,13 @@ class Finder:
             return
         if before == (len(self.tables), len(self._indices), len(self._outputs)):
             self.skipped.append(f"{path}: no known table")
+
+    def _passed_over(self, role: str | None, mapped: list[str], flaw: InputError) -> bool:
+        """A flaw does not matter in a table whose role the user has given to another."""
+        if role is None or role not in self.files or mapped:
+            return False
+        self.notes.append(remark("reading", f"A rival of {self.files[role]} for {role} is left out. {flaw}"))
+        return True
 
     def _read_workbook(self, path: Path) -> None:
         sheets = [sheet for sheet in read_sheets(path, self.decimal) if sheet.rows]
@@ -283,122 +297,36 @@ class Finder:
             table.notes = [*table.notes, remark("reading", f"{sheet.source} is used, though it is hidden.")]
 
     def _read_sheet(self, path: Path, sheet: Sheet, text: str | None) -> None:
-        mapped, name = self._mapped(path, sheet.name), sheet.name
-        sheet.marks = self._marks
-        if head := lowestoft.header(sheet):
-            found = self._from_lowestoft(sheet, head, mapped)
-        elif text is not None and (listed := lowestoft.index_names(sheet)):
-            self._indices.append(listed)
-            return
-        else:
-            found = self._from_labels(sheet if text is None else from_text(path, text, self.decimal), mapped)
+        mapped = self._mapped(path, sheet.name)
+        try:
+            found = self._tables_in(path, sheet, text, mapped)
+        except InputError as error:
+            if self._passed_over(recognition.likely_role(sheet), mapped, error):
+                return
+            raise
         self._named |= {table.role: table for table in found if table.role in mapped}
         self.tables += found
-        if not found and roles.by_column(name) in roles.AT_AGE and not roles.by_column(name, True):
-            raise sheet.error(
-                sheet.rows[0][0] if sheet.rows else 1,
-                f"by its name this holds {roles.by_column(name)}, but it has no header of ages or years, and no "
-                "Lowestoft header. Add a header of ages or years.",
-            )
 
-    def _from_labels(self, sheet: Sheet, mapped: list[str]) -> list[Table]:
-        role, sheet.marks = mapped[0] if mapped else roles.by_file(sheet.name), self._marks
-        if (found := labelled.long(sheet, role)) is not None:
-            return found
-        try:
-            table = labelled.wide(sheet)
-        except InputError:
-            if role or roles.by_title(" ".join(map(clean, sheet.rows[0][1]))):
-                raise
-            return []
-        if table is None:
-            return []
-        if not (role := role or roles.by_title(table.label)):
-            self.notes.append(
-                remark(
-                    "reading", f"{sheet.source} is left out, as its name does not say what it holds. files can say so."
-                )
-            )
-            return []
-        if not mapped and len(roles.in_name(sheet.name)) > 1:
-            table.notes.append(
-                remark(
-                    "reading",
-                    f"{sheet.source} is read as {role}, though its name could mean more. files can say otherwise.",
-                )
-            )
-        table.label, table.sure = f"{table.label} {sheet.name}", bool(mapped or roles.by_column(sheet.name))
-        return [replace(table, role=each) for each in mapped or [role] if each in roles.AT_AGE]
-
-    def _from_lowestoft(self, sheet: Sheet, head: lowestoft.Header, mapped: list[str]) -> list[Table]:
-        coded, titled = roles.by_code(head.code), roles.by_title(head.title)
-        total = roles.by_file(sheet.name, True) if head.layout == 5 else None
-        named = (total if total in ("catch", "landings", "discards") else None) or roles.by_file(
-            sheet.name, False, (titled, coded)
-        )
-        ending = roles.by_ending(sheet.name)
-        if not named and ending and any(other and roles.alike(ending, other) for other in (coded, titled)):
-            named = ending
-        # N and F have no code of their own, so they often carry that of the file which they were copied from.
-        if (
-            not named
-            and titled
-            and (coded is None or titled in ("numbers", "fishing_mortality") or roles.alike(titled, coded))
-        ):
-            named = titled
-        role = mapped[0] if mapped else named or (coded if titled is None else None)
-        if role is None:
-            if coded and titled:
-                self.notes.append(
-                    remark(
-                        "reading",
-                        f"{sheet.source} is left out: its code says {coded}, its title {titled}. Name it under files.",
-                    )
-                )
-            return []
-        values, notes = lowestoft.values(sheet, head)
-        if role == "landed_share" and values.max(axis=None) > 1.001 and not mapped:
-            role = "landing_numbers"
-            notes.append(
-                remark(
-                    "reading", f"{sheet.source} has values above 1, so it is read as landed numbers, not as a share."
-                )
-            )
-        elif not mapped and not named:
-            notes.append(
-                remark("reading", f"{sheet.source} is read as {role} on the strength of its content code alone.")
-            )
-        elif not mapped and titled and not roles.alike(role, titled) and role not in (coded, *roles.YEARLY):
-            notes.append(
-                doubt(
-                    "reading",
-                    f"{sheet.source} is read as {role} by its name, though its title says {titled}. Check it.",
-                )
-            )
-        sure = bool(mapped or roles.by_column(sheet.name, role in roles.YEARLY))
-        if role in roles.YEARLY:
-            others = values.iloc[:, 1:]
-            if (others.fillna(0).ne(0) & others.ne(values.iloc[:, 0], axis=0)).any(axis=None):
-                self.notes.append(
-                    remark(
-                        "reading",
-                        f"{sheet.source} is left out: it should hold {role}, one total a year, but has a column for "
-                        "each of several ages.",
-                    )
-                )
+    def _tables_in(self, path: Path, sheet: Sheet, text: str | None, mapped: list[str]) -> list[Table]:
+        sheet.marks = self._marks
+        if head := lowestoft.header(sheet):
+            return recognition.from_lowestoft(sheet, head, mapped, self.notes)
+        if text is not None:
+            if listed := lowestoft.index_names(sheet):
+                self._indices.append(listed)
                 return []
-            values = values.iloc[:, :1].set_axis([0], axis=1)
-        return [
-            Table(each, sheet.source, values, head.title, sure, code=head.code, notes=notes)
-            for each in mapped or [role]
-        ]
+            sheet = replace(from_text(path, text, self.decimal), marks=self._marks)
+        found = recognition.from_labels(sheet, mapped, self.notes)
+        if not found and (role := roles.by_column(sheet.name)) and not roles.by_column(sheet.name, True):
+            raise labelled.why_unread(sheet, role)
+        return found
 
     def _choose(self, rivals: list[Table], numbers: Table | None) -> Table:
-        listed = {name.lower() for index in self._indices for name in index}
+        listed = {folded(name) for index in self._indices for name in index}
 
         def rank(table: Table) -> tuple[bool, ...]:
             ages = numbers is not None and list(table.values.columns) == list(numbers.values.columns)
-            indexed = Path(table.source).name.lower() in listed
+            indexed = folded(Path(table.source).name) in listed
             return not table.hidden, indexed, table.values.index[0] > 0, table.sure, ages
 
         best, *others = sorted(rivals, key=rank, reverse=True)

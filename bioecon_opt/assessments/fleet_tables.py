@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import math
-import os
-import unicodedata
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
-
-from bioecon_opt.assessments.frames import sheets_of
-from bioecon_opt.assessments.sheets import Row, Sheet, UnclearMarkError, body, clean, is_missing, simplified
-from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
+from bioecon_opt.assessments.fleet_sheets import LABELS, column_name, header_row, restore_names, sheets_in
+from bioecon_opt.assessments.sheets import (
+    LONGEST_GAP_IN_A_PLAN,
+    Row,
+    Sheet,
+    UnclearMarkError,
+    body,
+    check_labels,
+    clean,
+    is_missing,
+)
 from bioecon_opt.core.labels import age_in, year_in
 from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError, spans, suggest
 
-_LABELS = ("fleet", "metier", "stock", "year", "age")
 _OF_A_CATCH = "catchability partial_f share_of_f price landed_share landing_weight discard_weight discard_survival"
 # By the labels that say whose they are: the columns that a table may have. Most may be by year or age too.
 _COLUMNS = {
@@ -38,8 +42,6 @@ _COLUMNS = {
     ("fleet", "stock"): f"{_OF_A_CATCH} quota_share",
     ("fleet", "metier", "stock"): _OF_A_CATCH,
 }
-_SAME = {"capacity": "effort_max", "species": "stock", "ages": "age", "m": "natural_mortality", "q": "catchability"}
-_SAME |= {"n": "numbers", "weight": "stock_weight", "other_revenue": "other_revenue_per_effort"}
 # These describe the fishery, and no equation uses them.
 _DESCRIPTIVE = ("name", "fmsy", "btrigger", "vessels", "crew_per_vessel", "note", "notes", "comment", "comments")
 _COUNT_IF_BLANK = (
@@ -52,8 +54,6 @@ _FOR_ALL_YEARS = (
     *("price_flexibility", "reference_landings"),
 )
 _YES_OR_NO = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", *WORKBOOKS, *OTHER_WORKBOOKS)
-_HEADER_ROWS, _MAX_FILES = 30, 1000
 
 
 class _Entry(NamedTuple):
@@ -77,46 +77,15 @@ class FleetTables:
     blanks: dict[str, str] = field(default_factory=dict)
 
 
-def _plain(cell: object) -> str:
-    name = simplified(unicodedata.normalize("NFKD", clean(cell)).encode("ascii", "ignore").decode())
-    name = name.removesuffix("s") if name.removesuffix("s") in _LABELS else name
-    return _SAME.get(name, name)
-
-
-def _sheets(source: object, decimal: str | None) -> Iterator[Sheet]:
-    if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        files = [p for p in sorted(path.iterdir()) if p.suffix.lower() in _SUFFIXES] if path.is_dir() else [path]
-        if len(files) > _MAX_FILES:
-            raise InputError(f"{path} has over {_MAX_FILES} files. Put the tables in a folder of their own.")
-        yield from (
-            sheet for file in files if not file.name.startswith((".", "~$")) for sheet in read_sheets(file, decimal)
-        )
-        return
-    frames = dict(enumerate(source, 1)) if isinstance(source, list | tuple) else source
-    if not isinstance(frames, Mapping) or not all(isinstance(frame, pd.DataFrame) for frame in frames.values()):
-        raise InputError("give a folder, a workbook, or DataFrames in a list or a dict.")
-    flat = {str(name): frame.reset_index(drop=not any(frame.index.names)) for name, frame in frames.items()}
-    yield from sheets_of(flat, decimal)
-
-
-def _header(sheet: Sheet) -> int | None:
-    """The first row that names a stock or a fleet, and something beside."""
-    for place, (_, cells) in enumerate(sheet.rows[:_HEADER_ROWS]):
-        names = {_plain(cell) for cell in cells} - {""}
-        if names & {"stock", "fleet"} and len(names) > 1:
-            return place
-    return None
-
-
 def has_fleets(path: Path, decimal: str | None = None) -> bool:
     """Whether these are the tables of a mixed fishery."""
     try:
-        headers = [sheet.rows[at][1] for sheet in _sheets(path, decimal) if (at := _header(sheet)) is not None]
+        headers = [sheet.rows[at][1] for sheet in sheets_in(path, decimal) if (at := header_row(sheet)) is not None]
     except InputError:
         return False
     return any(
-        {"fleet", "effort"} <= (names := set(map(_plain, cells))) or {"fleet", "stock"} <= names for cells in headers
+        {"fleet", "effort"} <= (names := set(map(column_name, cells))) or {"fleet", "stock"} <= names
+        for cells in headers
     )
 
 
@@ -127,17 +96,17 @@ class _Reader:
         self._values: dict[_Entry, dict[tuple[int | None, int | None], tuple[float, str]]] = defaultdict(dict)
 
     def read(self, sheet: Sheet) -> None:
-        if sheet.hidden or (at := _header(sheet)) is None:
+        if sheet.hidden or (at := header_row(sheet)) is None:
             why = "is hidden" if sheet.hidden else "has no column stock or fleet"
             if sheet.rows:
                 self.found.notes.append(remark("reading", f"{sheet.source} {why}, and is not read."))
             return
         line, cells = sheet.rows[at]
-        names = [_plain(cell) for cell in cells]
+        names = [column_name(cell) for cell in cells]
         for name in {name for name in names if name and names.count(name) > 1}:
             raise sheet.error(line, f"two columns stand for {name}. Remove one of the columns.")
-        labels = {name: names.index(name) for name in _LABELS if name in names}
-        if (owner := tuple(name for name in labels if name in _LABELS[:3])) not in _COLUMNS:
+        labels = {name: names.index(name) for name in LABELS if name in names}
+        if (owner := tuple(name for name in labels if name in LABELS[:3])) not in _COLUMNS:
             raise sheet.error(line, "a table with a column metier needs one for the fleet too.")
         known = _COLUMNS[owner].split()
         columns = {name: i for i, name in enumerate(names) if name in known}
@@ -154,7 +123,9 @@ class _Reader:
                 )
         rows = body(sheet, at)
         # Nothing is kept until the whole table is read, since an unclear decimal mark means a second try.
-        for entry, when, value, place in [item for row in rows for item in self._row(sheet, row, labels, columns)]:
+        items = [(row[0], item) for row in rows for item in self._row(sheet, row, labels, columns)]
+        _check_years_and_ages(sheet.source, [(line, entry, when) for line, (entry, when, _, _) in items])
+        for _, (entry, when, value, place) in items:
             if when in (own := self._values[entry]):
                 raise InputError(f"{place}: {_words(entry)} is given in {own[when][1]} too. Remove one.")
             own[when] = value, place
@@ -171,10 +142,12 @@ class _Reader:
             if not text and name != "metier":
                 raise sheet.error(line, f"this row has no {name}. Write it in every row.")
         year, age = year_in(said.get("year", "")), age_in(said.get("age", ""))
-        year = int(said["year"]) if year is None and said.get("year", "").isdecimal() else year
+        year = int(said["year"]) if year is None and re.fullmatch("[0-9]{1,3}", said.get("year", "")) else year
         for name, label in (("year", year), ("age", age)):
             if name in said and label is None:
-                raise sheet.error(line, f"'{said[name][:40]}' is no {name}. Write a whole number.")
+                raise sheet.error(
+                    line, f"'{said[name][:40]}' is no {name}. Write it as {2024 if name == 'year' else 3}, say."
+                )
         if age and age[1] and "fleet" not in said:
             self._plus[said["stock"]] = age[0]
         for name, i in columns.items():
@@ -276,6 +249,22 @@ class _Reader:
             del stock["ssb"]
 
 
+def _check_years_and_ages(source: str, cells: list[tuple[int, _Entry, tuple[int | None, int | None]]]) -> None:
+    """`cells` are those of one table, each with its line, and its year and age."""
+    years: dict[_Entry, dict[int, int]] = defaultdict(dict)
+    ages: dict[str, dict[int, int]] = defaultdict(dict)
+    for line, entry, (year, age) in cells:
+        if year is not None:
+            years[entry][year] = line
+        # A fleet's ages are held against its stock's.
+        if age is not None and not entry.fleet:
+            ages[entry.stock][age] = line
+    for entry, lines in years.items():
+        check_labels(source, "year", lines, 0 if entry.column == "ssb" else LONGEST_GAP_IN_A_PLAN)
+    for lines in ages.values():
+        check_labels(source, "age", lines)
+
+
 def _key(entry: _Entry) -> str:
     tables = ("fleets", "metiers", "catches" if entry.fleet else "stocks")
     return "".join(f"{table}.{name}." for table, name in zip(tables, entry, strict=False) if name) + entry.column
@@ -306,7 +295,8 @@ def _by_age(entry: _Entry, values: Mapping[int | None, tuple[float, str]], known
 
 
 def read_tables(source: object, decimal: str | None = None) -> FleetTables:
-    reader, sheets, unclear = _Reader(), list(_sheets(source, decimal)), []
+    reader, sheets, unclear = _Reader(), list(sheets_in(source, decimal)), []
+    reader.found.notes += restore_names(sheets)
     for sheet in sheets:
         try:
             reader.read(sheet)

@@ -13,6 +13,7 @@ from bioecon_opt.assessments.flr_pooling import Slot, pool
 from bioecon_opt.assessments.r_data import RObject
 from bioecon_opt.assessments.r_lists import search
 from bioecon_opt.assessments.roles import Table
+from bioecon_opt.assessments.sheets import check_labels
 from bioecon_opt.assessments.stated import Stated, Tables
 from bioecon_opt.core.labels import age_in
 from bioecon_opt.core.notices import doubt, remark
@@ -161,6 +162,8 @@ def _table(source: str, slot: str, own: Slot, notes: list[str]) -> Table:
     frame = pd.DataFrame(own.values[:, :, 0, 0, 0].T, own.years, own.ages)
     if frame.index.has_duplicates or frame.columns.has_duplicates:
         raise InputError(f"{source}: {slot} has a year or an age twice.")
+    check_labels(f"{source}, {slot}", "year", dict.fromkeys(own.years))
+    check_labels(f"{source}, {slot}", "age", dict.fromkeys(own.ages))
     if (wrong := (frame < 0) | np.isinf(frame)).any(axis=None):
         notes.append(remark("reading", f"{source}: {slot} has negative or infinite values, which are read as missing."))
     return Table(own.role, f"{source}, {slot}", frame.mask(wrong).sort_index().sort_index(axis=1), f"({own.unit})")

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from bioecon_opt.assessments.sheets import Sheet, clean, filled
+from bioecon_opt.assessments.sheets import Sheet, clean
 from bioecon_opt.core.labels import kind_named, year_in
 from bioecon_opt.errors import InputError
 
@@ -38,10 +38,12 @@ def _sheet(name: str, table: object, decimal: str | None) -> Sheet:
     for level in range(0 if numbered else table.index.nlevels):
         index = table.index.get_level_values(level)
         cells = [getattr(label, "year", label) for label in index]
-        kind = kind_named(index.name) or ("year" if all(year_in(clean(cell)) for cell in cells) else "")
-        if not kind and not index.name and cells == list(range(len(cells))):
+        if not index.name and cells == list(range(len(cells))):
             continue
+        # Most are enough, so that a mistyped year is refused as such.
+        years = sum(year_in(clean(cell)) is not None for cell in cells)
+        kind = kind_named(index.name) or ("year" if 2 * years > len(cells) else "")
         labels.append([kind or index.name or "age", *cells])
     rows = [[getattr(label, "year", label) for label in header], *table.astype(object).to_numpy().tolist()]
     rows = [[column[i] for column in labels] + [None if pd.isna(c) else c for c in row] for i, row in enumerate(rows)]
-    return Sheet(name, source, filled(list(enumerate(rows, 1))), "", decimal)
+    return Sheet(name, source, [], "", decimal).add(list(enumerate(rows, 1)))

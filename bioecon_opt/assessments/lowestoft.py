@@ -15,6 +15,7 @@ from bioecon_opt.assessments.sheets import ERROR_CELL, Sheet, clean, is_missing,
 from bioecon_opt.core.notices import remark
 
 _Rows = list[tuple[int, list[Any]]]
+_YEARS, _AGES = range(1500, 2200), range(200)
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def _without_comment(line: str) -> str:
 def _leading(cells: Sequence[object]) -> list[int]:
     found = []
     for cell in filter(None, map(clean, cells)):
-        if not re.fullmatch(r"[0-9]{1,6}(\.0*|\+)?", cell):
+        if not re.fullmatch(r"[0-9]{1,12}(\.0*|\+)?", cell):
             break
         found.append(int(float(cell.rstrip("+"))))
     return found
@@ -57,11 +58,12 @@ def header(sheet: Sheet) -> Header | None:
     """None for any other kind of file, such as a survey."""
     starts = [_leading(cells) for _, cells in sheet.rows[:12]]
     for i, (codes, years, ages, layout) in enumerate(zip(starts, starts[1:], starts[2:], starts[3:], strict=False)):
-        if len(codes) in (1, 2) and len(years) == len(ages) == 2 and len(layout) == 1 and min(years) > 1500 > max(ages):
-            if years[0] > years[1] or years[1] > 3000 or ages[0] > ages[1]:
-                raise sheet.error(
-                    sheet.rows[i + 1][0], "give the first and last year here, and the first and last age below."
-                )
+        if len(codes) in (1, 2) and len(years) == len(ages) == 2 and len(layout) == 1 and max(years) > 1500 > min(ages):
+            for row, kind, (first, last), possible in [(i + 1, "year", years, _YEARS), (i + 2, "age", ages, _AGES)]:
+                if first > last or first not in possible or last not in possible:
+                    raise sheet.error(
+                        sheet.rows[row][0], f"{first} and {last} cannot be the first and last {kind}. Mend them."
+                    )
             title = " ".join(clean(cell) for _, cells in sheet.rows[:i] for cell in cells)
             return Header(
                 title, codes[-1], range(years[0], years[1] + 1), range(ages[0], ages[1] + 1), layout[0], i + 3

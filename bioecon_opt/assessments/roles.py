@@ -127,6 +127,11 @@ def by_column(name: object, yearly: bool = False) -> str | None:
     return "fbar" if yearly and re.fullmatch(r"f(bar)?_?\d+_\d+", bare) else _aliases(yearly).get(bare)
 
 
+def is_statistic(bare: str) -> bool:
+    """Whether a simplified name is that of a logarithm, an error or a bound, and not of the quantity itself."""
+    return bool(re.search(r"(^|_)(log[nfm]?|sd|se|cv|std|lo|hi|lower|upper|res|resid|residuals)($|_)", bare))
+
+
 def in_name(name: str, yearly: bool = False) -> list[str]:
     """The roles that a file's name may stand for, likeliest first. A stock's code comes before the role."""
     bare, aliases = simplified(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", name)), _aliases(yearly)
@@ -134,7 +139,7 @@ def in_name(name: str, yearly: bool = False) -> list[str]:
         return [exact]
     if re.search(r"(^|_)(frac|fraction|share|ratio|rate)($|_)", bare):
         return ["landed_share"] if "land" in bare and not yearly else []
-    if re.search(r"(^|_)(log|sd|se|cv|lo|hi|lower|upper|res|resid|residuals)($|_)", bare):
+    if is_statistic(bare):
         return []
     if re.search(r"(^|_)(weights?|wt)($|_)", bare) and not yearly:
         kinds = {"disc": "discard", "land": "landing", "catch": "catch", "stock": "stock"}

@@ -6,12 +6,14 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from bioecon_opt.core.labels import age_in
 from bioecon_opt.core.notices import remark
@@ -24,6 +26,10 @@ ERROR_CELL = re.compile(
 )
 """What a spreadsheet shows for a failed formula, in several languages."""
 _MISSING = {"", "na", "nan", "n/a", "#n/a", "#nv", "<na>", "null", "none", "-", "--", ".", "\u2013", "\u2014"}
+LONGEST_GAP = {"year": 50, "age": 10}
+"""Between the labels of a record. A longer one shows a slip of the keys, such as 2204 for 2024."""
+LONGEST_GAP_IN_A_PLAN = 500
+"""In years. A plan's table may give only the years in which a value changes."""
 _GROUPED_BY_SPACE = re.compile(r"[+-]?\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?")
 
 
@@ -36,11 +42,16 @@ _STYLE = {".": _styles(".", ","), ",": _styles(",", ".")}
 
 
 def clean(cell: object) -> str:
-    """A cell as text, with odd spaces and minus signs made plain."""
+    """A cell as text, with odd spaces and minus signs made plain, and each accented letter in one form."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = "" if cell is None else str(cell)
+    text = "" if cell is None else unicodedata.normalize("NFC", str(cell))
     return " ".join(text.replace("\u2212", "-").replace("\u200b", "").replace("\ufeff", "").split()).strip('"').strip()
+
+
+def folded(name: str) -> str:
+    """A file's or a sheet's name, to compare with another. macOS stores a letter apart from its accent."""
+    return unicodedata.normalize("NFC", name).lower()
 
 
 def _digits(text: str) -> str:
@@ -85,7 +96,10 @@ class Marks:
 
 @dataclass(eq=False)
 class Sheet:
-    """`rows` holds each row that is not empty, with its line number. `decimal` is the user's word on the mark."""
+    """`rows` holds each row that is not empty, with its line number, and `comments` those that start with #.
+
+    `decimal` is the user's word on the mark.
+    """
 
     name: str
     source: str
@@ -94,6 +108,13 @@ class Sheet:
     decimal: str | None = None
     marks: Marks = field(default_factory=Marks)
     hidden: bool = False
+    comments: list[Row] = field(default_factory=list)
+
+    def add(self, rows: list[Row]) -> Sheet:
+        for line, cells in rows:
+            if any(map(clean, cells)):
+                (self.comments if _is_comment(clean(cells[0])) else self.rows).append((line, cells))
+        return self
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.source}, line {line}: {cause}")
@@ -177,18 +198,66 @@ def from_text(path: Path, text: str, decimal: str | None = None) -> Sheet:
         rows = [(reader.line_num, cells) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
-    return Sheet(path.stem, str(path), filled(rows), delimiter, decimal)
+    return with_header(Sheet(path.stem, str(path), [], delimiter, decimal).add(rows))
 
 
-def filled(rows: list[Row]) -> list[Row]:
-    """Without empty rows and comments."""
-    return [(n, cells) for n, cells in rows if any(map(clean, cells)) and not _is_comment(clean(cells[0]))]
+def with_header(sheet: Sheet) -> Sheet:
+    """A header may start with #, as NumPy writes it, or as the name of a column that numbers the rows."""
+    if not (above := [row for row in sheet.comments if sheet.rows and row[0] < sheet.rows[0][0]]):
+        return sheet
+    (line, names), cells = above[-1], sheet.rows[0][1]
+    names = [clean(names[0]).lstrip("# "), *names[1:]]
+    names = names[1:] if sheet.delimiter == " " and not names[0] else names
+    is_header = len(names) == len(cells) and _has_labels(names)
+    # Beside its ages or years, a header starts with a word or with nothing.
+    is_data = is_number(cells[0]) if any(map(is_number, names)) else any(map(_is_value, cells))
+    if is_header and is_data and not _has_labels(cells):
+        sheet.rows.insert(0, (line, names))
+        sheet.comments.remove(above[-1])
+    return sheet
+
+
+def _has_labels(cells: Sequence[object]) -> bool:
+    return any(simplified(cell) in ("year", "age", "stock", "fleet") for cell in cells)
+
+
+def _is_value(cell: object) -> bool:
+    return is_number(cell) or clean(cell).lower() in ("true", "false", "yes", "no")
+
+
+def commented_rows(sheet: Sheet, header: int) -> list[Row]:
+    """The comments under a header that look like rows of its table."""
+    start, names = sheet.rows[header]
+    width = max(i for i, name in enumerate(names) if clean(name)) + 1
+    return [
+        (line, cells)
+        for line, cells in sheet.comments
+        if line > start
+        and any(map(_is_value, cells[1:]))
+        and not any(map(clean, cells[width:]))
+        and (len(cells) >= width or not sheet.delimiter)
+    ]
+
+
+def check_labels(
+    source: str, kind: Literal["year", "age"], lines: Mapping[int, int | None], longest_gap: int = 0
+) -> None:
+    """Refuses a year or an age that lies far from the others. `lines` has the line of each, where there is one."""
+    labels = sorted(lines)
+    for below, (low, high) in enumerate(pairwise(labels), 1):
+        if high - low > (longest_gap or LONGEST_GAP[kind]):
+            stray, nearest = (low, high) if 2 * below < len(labels) else (high, low)
+            place = f"{source}, line {lines[stray]}" if lines[stray] else source
+            raise InputError(
+                f"{place}: the {kind} {stray} lies far from the nearest other, {nearest}. Mend it, or add the {kind}s "
+                "between them."
+            )
 
 
 def _is_footnote(cells: Sequence[object], width: int) -> bool:
     """A row of words. One with anything that stands for a value is data, however broken."""
     texts = [text for text in map(clean, cells) if text]
-    if any(map(is_number, texts)):
+    if any(map(_is_value, texts)):
         return False
     if re.match(r"(?i)source|note|\*|\(?[a-z1-9]\)", texts[0]):
         return True

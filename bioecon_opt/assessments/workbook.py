@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bioecon_opt.assessments.sheets import Sheet, UnsavedFormula, filled, from_text
+from bioecon_opt.assessments.sheets import Sheet, UnsavedFormula, from_text, with_header
 from bioecon_opt.core.text import MAX_FILE_BYTES, check_size, read_text
 from bioecon_opt.errors import InputError
 
@@ -88,8 +88,8 @@ def _sheets(path: Path, decimal: str | None) -> list[Sheet]:
                 unsaved = cell.data_type == "n" and (cell.value is None or (uncalculated and cell.value == 0))
                 if unsaved and (formula := written.get((sheet.title, line, i))):
                     values[i] = UnsavedFormula(formula)
-            sheets[sheet.title].rows += filled([(line, values)])
-    return list(sheets.values())
+            sheets[sheet.title].add([(line, values)])
+    return [with_header(sheet) for sheet in sheets.values()]
 
 
 def _rows(path: Path, book: Workbook) -> Iterator[tuple[ReadOnlyWorksheet, int, tuple[ReadOnlyCell, ...]]]:
