@@ -11,6 +11,7 @@ import pandas as pd
 
 from bioecon_opt.core.format import DIGITS
 from bioecon_opt.core.frozen import freeze
+from bioecon_opt.core.notices import Notice
 from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.report import export, folder, latex, markdown, tables, terminal
@@ -58,9 +59,12 @@ class Result:
         return _Tables(self._record.tables)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """What to know before trusting the answer, and the remarks on how the data were read."""
-        return self._record.warnings
+    def warnings(self) -> tuple[Notice, ...]:
+        """What to know before trusting the answer, and remarks on how the inputs were taken.
+
+        Each is a string that also has a `kind`, such as "unused_input", and a `rank` of "doubt" or "remark".
+        """
+        return self._record.notices
 
     @property
     def units(self) -> Mapping[str, str]:

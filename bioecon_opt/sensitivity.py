@@ -11,6 +11,7 @@ import pandas as pd
 from pydantic import BeforeValidator
 
 from bioecon_opt.analysis import Analysis, Subject
+from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, key
 from bioecon_opt.errors import BioeconError
@@ -82,11 +83,15 @@ class Sensitivities(Analysis[Subject]):
                 notes += [f"At the {side} end: {' '.join(end[k].split())}" for k in ("error", "note") if k in end]
             method = "derivatives" if own.exact else "differences"
             rows[name] = row | {"one_sided": bool(note), "method": method, "note": " ".join(notes)}
-            warnings += [f"Sensitivity to {name}: {' '.join(notes)}"] * bool(notes)
+            if notes:
+                warnings.append(doubt("bound", f"Sensitivity to {name}: {' '.join(notes)}"))
         if zero := [name for name, value in outputs.items() if not value]:
-            warnings.append(f"These results are 0 in the best plan, and so have no elasticity: {', '.join(zero)}.")
+            text = f"These results are 0 in the best plan, and so have no elasticity: {', '.join(zero)}."
+            warnings.append(doubt("no_answer", text))
         if outputs["npv"] < 0:
-            warnings.append("The NPV is negative, so a positive elasticity means that the loss grows.")
+            warnings.append(
+                doubt("assumption", "The NPV is negative, so a positive elasticity means that the loss grows.")
+            )
         table = pd.DataFrame([{"key": name, **row} for name, row in rows.items()])
         table.insert(1 + len(columns), "npv", outputs["npv"])
         if self.change:

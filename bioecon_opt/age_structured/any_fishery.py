@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -32,12 +31,6 @@ from bioecon_opt.errors import BioeconError, InputError
 from bioecon_opt.nlp import Node
 from bioecon_opt.result import Result
 
-# Scenario files keep their notes as plain text, so it is by their words that those which put the answer itself in
-# doubt, or say that an input is not honoured, are told from remarks on how the data were read.
-_DOUBT = re.compile(
-    r"\b[Cc]heck\b|in doubt|equations miss|do not give its own|is not used|do not apply|may be left out"
-    r"|count for nothing|cells are empty|is not the mean F|assessment's uncertainty|does not change SSB|is converted"
-)
 _GIVEN_MODEL = "pyomo_model"
 
 
@@ -131,6 +124,5 @@ class AnyFishery(Declared, Model):
             title=self.title,
             equations=(*equations, *stated),
             names=names_of(known),
-            remarks=tuple(note for note in self._arrays.notes if not _DOUBT.search(note)),
             guides=guides_of(self),
         )

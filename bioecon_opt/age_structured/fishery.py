@@ -26,6 +26,7 @@ from bioecon_opt.age_structured.equations.model_trajectory import ModelTrajector
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
+from bioecon_opt.core.notes import read_notes
 from bioecon_opt.core.record import Record, merged
 from bioecon_opt.nlp import Node
 from bioecon_opt.result import Result
@@ -119,6 +120,10 @@ class AgeStructured(Fishery, AnyFishery):
             # The plan's weights and maturity may be means of several years, so its first year can differ.
             stock |= {"ssb": ssb, "first_year_ssb": stock["ssb"]}
         about = self._described(
-            run, {"stock": stock}, [*arrays.notes, *diagnosis.input_warnings(arrays)], known, dynamics.equations(arrays)
+            run,
+            {"stock": stock},
+            [*read_notes(arrays.notes), *diagnosis.input_warnings(arrays)],
+            known,
+            dynamics.equations(arrays),
         )
         return merged([about, evidence_of({"": self.stock.assessed}), *([arrays.fit.record] if arrays.fit else [])])

@@ -25,6 +25,7 @@ from bioecon_opt.age_structured.equations import dynamics
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
+from bioecon_opt.core.notes import read_notes
 from bioecon_opt.core.record import Chart, Record, merged
 from bioecon_opt.nlp import Node
 from bioecon_opt.result import Result
@@ -84,7 +85,7 @@ class MixedFishery(Mixed, AnyFishery):
     def _about(self, run: Run) -> Record:
         arrays, stocks = self._arrays, {}
         first = self._first_year(run, effort := arrays.status_quo[:1])
-        warnings = [*arrays.notes, *declared_warnings(arrays)]
+        warnings = [*read_notes(arrays.notes), *declared_warnings(arrays)]
         for s, (name, own) in enumerate(arrays.stocks.items()):
             stocks[name] = {"ssb": first.ssb_at(s, 0, effort)[0], "landings": first.landings_at(s, 0, effort)[0]}
             warnings += [f"{name}: {doubt}" for doubt in diagnosis.input_warnings(own)]

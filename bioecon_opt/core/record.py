@@ -17,6 +17,7 @@ import scipy
 from pandas.api.types import is_string_dtype
 
 from bioecon_opt.core.frozen import freeze, plain
+from bioecon_opt.core.notices import Notice, as_notice
 from bioecon_opt.core.version import __version__
 
 
@@ -86,8 +87,8 @@ def _versions() -> dict[str, str]:
 class Record:
     """`units` maps the name of a column or summary key, or `table.column`, to its unit; `names`, to words.
 
-    `remarks` are those of the `warnings` that only say how the data were read. `findings` has each replicated study's
-    title, and on further lines what was found. `own_names` are the user's names, where there are no `inputs`.
+    Each of the `warnings` is kept once, as a `Notice`. `findings` has each replicated study's title, and on further
+    lines what was found. `own_names` are the user's names, where there are no `inputs`.
     """
 
     summary: Mapping[str, Any] = field(default_factory=dict)
@@ -102,14 +103,25 @@ class Record:
     versions: Mapping[str, str] = field(default_factory=_versions)
     names: Mapping[str, str] = field(default_factory=dict)
     findings: Mapping[str, str] = field(default_factory=dict)
-    remarks: tuple[str, ...] = ()
     guides: tuple[Guide, ...] = ()
     own_names: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(dict.fromkeys(map(as_notice, self.warnings))))
+
     @property
-    def doubts(self) -> list[str]:
+    def notices(self) -> tuple[Notice, ...]:
+        return tuple(map(as_notice, self.warnings))
+
+    @property
+    def doubts(self) -> list[Notice]:
         """The warnings about the answer itself."""
-        return [warning for warning in self.warnings if warning not in self.remarks]
+        return [notice for notice in self.notices if notice.rank == "doubt"]
+
+    @property
+    def remarks(self) -> list[Notice]:
+        """The warnings that only say how the inputs were taken."""
+        return [notice for notice in self.notices if notice.rank == "remark"]
 
     def unit(self, dotted: str, table: str = "") -> str:
         """The unit of a column, or of the last part of a summary key that has one."""
@@ -134,7 +146,7 @@ def merged(records: Iterable[Record]) -> Record:
         whole = Record(
             summary={**whole.summary, **part.summary},
             tables={**whole.tables, **part.tables},
-            warnings=tuple(dict.fromkeys(whole.warnings + part.warnings)),
+            warnings=whole.warnings + part.warnings,
             charts=tuple({chart.name: chart for chart in whole.charts + part.charts}.values()),
             units={**whole.units, **part.units},
             names={**whole.names, **part.names},
@@ -142,7 +154,6 @@ def merged(records: Iterable[Record]) -> Record:
             inputs={**whole.inputs, **part.inputs},
             equations=whole.equations or part.equations,
             findings={**whole.findings, **part.findings},
-            remarks=tuple(dict.fromkeys(whole.remarks + part.remarks)),
             guides=whole.guides + tuple(guide for guide in part.guides if guide not in whole.guides),
             seed=part.seed if whole.seed is None else whole.seed,
         )

@@ -11,11 +11,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, cast
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 
 from bioecon_opt.core.frozen import freeze, plain
 from bioecon_opt.core.help import parameters, with_keys_described
 from bioecon_opt.core.labels import Labelled, from_table, is_table
+from bioecon_opt.core.notes import read_notes, stored_note
+from bioecon_opt.core.notices import Notice
 from bioecon_opt.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -49,6 +51,7 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Correlation = Annotated[Number, Field(gt=-1, lt=1)]
+Notes = Annotated[tuple[str, ...], PlainValidator(read_notes)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 
 
@@ -70,6 +73,12 @@ def _explain(error: ValidationError) -> InputError:
             problems.append(InputError(f"give a table of keys, not {repr(item['input'])[:60]}.", where))
         elif item["type"] == "too_short" and len(item["input"]):
             continue  # an echo of an entry that failed
+        elif item["type"] in ("too_long", "too_short"):
+            context = item["ctx"]
+            limit = (
+                f"at most {context['max_length']}" if "max_length" in context else f"at least {context['min_length']}"
+            )
+            problems.append(InputError(f"there are {len(item['input'])} of them. Give {limit}.", where))
         else:
             rule = item["msg"].replace("Input should", "should").replace("tuple", "list")
             problems.append(InputError(f"{rule}; it is {repr(item['input'])[:60]}.", where))
@@ -195,6 +204,8 @@ def stored(value: Any) -> Any:
 def with_keys(data: Any) -> Any:
     """With labels as the keys of tables, as a scenario file would hold them."""
     data = from_table(data) if is_table(data) else data
+    if isinstance(data, Notice):
+        return stored_note(data)
     if isinstance(data, Labelled) and data.labels:
         return {name: with_keys(item) for name, item in data.as_keys().items()}
     if isinstance(data, Mapping):

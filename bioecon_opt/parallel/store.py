@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping
@@ -13,6 +14,15 @@ from bioecon_opt.errors import InputError
 
 Outcome = dict[str, Any]
 """What one task gives: JSON data."""
+
+
+def _mend(error: Exception) -> str:
+    cause = getattr(error, "sqlite_errorname", None) or errno.errorcode.get(getattr(error, "errno", 0), "")
+    if cause.startswith(("SQLITE_FULL", "SQLITE_IOERR", "ENOSPC", "EDQUOT", "EFBIG")):
+        return "Make room"
+    if cause.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+        return "Let the other run in this folder finish,"
+    return "The folder or this file may be read-only. Allow writing to it, or choose another folder,"
 
 
 class Store:
@@ -33,7 +43,7 @@ class Store:
             yield
         except (sqlite3.OperationalError, OSError) as error:
             raise InputError(
-                f"{self._path}: finished draws cannot be saved ({error}). Make room and run the same command "
+                f"{self._path}: finished draws cannot be saved ({error}). {_mend(error)} and run the same command "
                 "again: it goes on from the draws that were saved."
             ) from None
         except sqlite3.DatabaseError as error:

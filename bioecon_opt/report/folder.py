@@ -21,6 +21,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from bioecon_opt.core.notices import Notice
 from bioecon_opt.core.record import Chart, Guide, Record
 from bioecon_opt.errors import InputError
 
@@ -126,6 +127,7 @@ def _write_files(record: Record, path: Path) -> list[str]:
     names = sorted([_MANIFEST, *(p.relative_to(path).as_posix() for p in path.rglob("*") if p.is_file())])
     manifest = {"written_by": "bioecon_opt", "format": FORMAT, "files": names, "tables": types}
     manifest |= {name: getattr(record, name) for name in _AS_THEY_ARE}
+    manifest["warning_kinds"] = [notice.kind for notice in record.notices]
     manifest |= {"charts": list(map(asdict, record.charts)), "guides": list(map(asdict, record.guides))}
     (path / _MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
     return names
@@ -143,19 +145,27 @@ def read(path: Path) -> Record:
         return Record(
             summary=json.loads((path / "summary.json").read_text(encoding="utf-8")),
             tables={name: _read_table(path, name, types) for name, types in manifest["tables"].items()},
-            warnings=tuple(manifest["warnings"]),
+            warnings=_read_warnings(manifest),
             charts=tuple(map(Chart.from_data, manifest["charts"])),
             inputs=tomllib.loads(scenario),
             equations=tuple(manifest["equations"]),
             names=manifest.get("names", {}),
             findings=manifest.get("findings", {}),
             own_names=tuple(manifest.get("own_names", ())),
-            remarks=tuple(manifest.get("remarks", ())),
             guides=tuple(Guide(**guide) for guide in manifest.get("guides", ())),
             **{name: manifest[name] for name in ("title", "units", "seed", "versions")},
         )
     except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
         raise InputError(f"{path}: the result is damaged ({error}). Run its scenario.toml again.") from None
+
+
+def _read_warnings(manifest: dict[str, Any]) -> tuple[Notice, ...]:
+    """A folder need not have the kinds, nor the remarks."""
+    texts, remarks = manifest["warnings"], manifest.get("remarks", ())
+    kinds = manifest.get("warning_kinds") or ["reading" if text in remarks else "other" for text in texts]
+    return tuple(
+        Notice(text, kind, "remark" if text in remarks else "doubt") for text, kind in zip(texts, kinds, strict=True)
+    )
 
 
 def _read_table(path: Path, name: str, types: dict[str, str]) -> pd.DataFrame:

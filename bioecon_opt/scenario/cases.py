@@ -11,6 +11,7 @@ import pandas as pd
 
 from bioecon_opt.analysis import Run, about
 from bioecon_opt.core.kept import Kept
+from bioecon_opt.core.notices import as_data
 from bioecon_opt.core.record import Chart, Guide, Record
 from bioecon_opt.core.spec import under
 from bioecon_opt.errors import SolveError
@@ -44,18 +45,16 @@ class _Cases(Job):
             record = self.scenarios[name].record(IN_PROCESS, self.compiled).tidied()
         tables = {own: table.to_dict("list") for own, table in record.tables.items()}
         drawn = {"charts": list(map(asdict, record.charts)), "guides": list(map(asdict, record.guides))}
-        return vars(record) | {"tables": tables, **drawn}
+        return vars(record) | {"tables": tables, "warnings": list(map(as_data, record.warnings)), **drawn}
 
 
 def _record(outcome: Outcome) -> Record:
     return replace(
-        Record(**outcome),
+        Record(**{name: value for name, value in outcome.items() if name != "remarks"}),
         tables={name: pd.DataFrame(columns) for name, columns in outcome["tables"].items()},
         charts=tuple(map(Chart.from_data, outcome["charts"])),
-        warnings=tuple(outcome["warnings"]),
         equations=tuple(outcome["equations"]),
         own_names=(),
-        remarks=tuple(outcome.get("remarks", ())),
         guides=tuple(Guide(**guide) for guide in outcome.get("guides", ())),
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,9 +12,11 @@ import pandas as pd
 
 from bioecon_opt.core.format import listed, shown
 from bioecon_opt.core.frozen import flatten
+from bioecon_opt.core.notices import Notice, doubt, reworded
 from bioecon_opt.core.record import Chart, Guide, Record, merged
 from bioecon_opt.report.words import user_names
 from bioecon_opt.scenario.headlines import analyses_in, headlines
+from bioecon_opt.scenario.no_effect import cases_without_effect, overridden
 
 _PATH_CHARTS = {
     "policy_comparison": "policy_paths",
@@ -57,8 +59,9 @@ def comparison(cases: Mapping[str, Case]) -> Record:
         tables,
         (
             *_warnings(cases, solved),
-            *said_by_cases(solved, lambda record: record.warnings),
+            *said_by_cases(solved),
             *overridden(tables["comparison_inputs"].iloc[:, 0], [flatten(r.inputs) for r in records.values()]),
+            *cases_without_effect({name: (_dotted(r.inputs), r.summary) for name, r in solved.items()}),
         ),
         tuple(charts),
         {**about.units, **_unshared_units(solved), **units},
@@ -68,7 +71,6 @@ def comparison(cases: Mapping[str, Case]) -> Record:
         ),
         seed=next((record.seed for record in records.values() if record.seed is not None), None),
         names={**about.names, "case": "Case"},
-        remarks=tuple(said_by_cases(solved, lambda record: record.remarks)),
         guides=_guides(solved),
         own_names=tuple(dict.fromkeys(name for record in records.values() for name in user_names(record.inputs))),
     )
@@ -186,27 +188,20 @@ def _whole(value: object) -> str:
     return f"[{', '.join(map(_whole, value))}]" if isinstance(value, list | tuple) else shown(value, 10)
 
 
-def overridden(varied: Iterable[str], scenarios: Sequence[Mapping[str, object]]) -> list[str]:
-    """Keys that are varied, though in all the `scenarios` (by dotted key) their own values are not used."""
-    return [
-        f"{key} varies, but [{table}] takes its place wherever {where}, so its own value changes nothing there."
-        for key in varied
-        for table, end, where in [("choose", "", "a plan is optimised"), ("uncertain", ".range", "there are draws")]
-        if all(f"{table}.{key}{end}" in own for own in scenarios)
+def _warnings(cases: Mapping[str, Case], solved: Mapping[str, Record]) -> list[Notice]:
+    found = [
+        doubt("no_answer", f"The case {name} has no answer. {_in_one_line(case.error)}")
+        for name, case in cases.items()
+        if case.error
     ]
-
-
-def _warnings(cases: Mapping[str, Case], solved: Mapping[str, Record]) -> list[str]:
-    found = [f"The case {name} has no answer. {_in_one_line(case.error)}" for name, case in cases.items() if case.error]
     if found and next(iter(cases.values())).error:
-        found.append("The first case has no answer, so there are no differences from it.")
+        found.append(doubt("no_answer", "The first case has no answer, so there are no differences from it."))
     for key in ("npv", "value", "landings"):
         if len(units := {record.units[key] for record in solved.values() if record.units.get(key)}) > 1:
-            found.append(
-                f"The cases measure {key} in different units ({', '.join(sorted(units))}). Nothing was converted."
-            )
+            text = f"The cases measure {key} in different units ({', '.join(sorted(units))}). Nothing was converted."
+            found.append(doubt("input", text))
     if len(leading := dict.fromkeys(name for r in solved.values() for name in analyses_in(r.summary)[:1])) > 1:
-        found.append(f"The cases' headlines come from different analyses: {', '.join(leading)}.")
+        found.append(doubt("input", f"The cases' headlines come from different analyses: {', '.join(leading)}."))
     return found
 
 
@@ -230,13 +225,13 @@ def _guides(solved: Mapping[str, Record]) -> tuple[Guide, ...]:
     return tuple(found)
 
 
-def said_by_cases(solved: Mapping[str, Record], said: Callable[[Record], Iterable[str]]) -> list[str]:
+def said_by_cases(solved: Mapping[str, Record]) -> list[Notice]:
     """Each warning once, with the cases that gave it."""
     sources = defaultdict(list)
     for name, record in solved.items():
-        for warning in said(record):
+        for warning in record.warnings:
             sources[warning].append(name)
     return [
-        f"{'In every case' if len(names) == len(solved) > 1 else ', '.join(names)}: {warning}"
+        reworded(warning, f"{'In every case' if len(names) == len(solved) > 1 else ', '.join(names)}: {warning}")
         for warning, names in sources.items()
     ]

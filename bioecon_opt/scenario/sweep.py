@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,13 +16,15 @@ from pydantic import field_validator
 from bioecon_opt.analysis import Run, about
 from bioecon_opt.core.frozen import flatten, plain
 from bioecon_opt.core.kept import Kept
+from bioecon_opt.core.notices import Notice, as_data, as_notice, doubt, reworded
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Spec, key
 from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.execution import IN_PROCESS, Execution
 from bioecon_opt.parallel.runner import Job, digest, run_job
 from bioecon_opt.parallel.store import Outcome
-from bioecon_opt.scenario.comparison import overridden
+from bioecon_opt.scenario.headlines import analyses_in, headlines
+from bioecon_opt.scenario.no_effect import overridden, sweep_without_effect
 
 if TYPE_CHECKING:
     from bioecon_opt.analysis import Model
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 MAX_CASES = 100_000
 _KEPT_PROGRAMS = 8
 _KEPT_CASES = 50
+_MOST_DOUBTS = 10
 
 
 @dataclass
@@ -62,7 +66,7 @@ class _Cases(Job):
         scenario = self._declared.pop(task, None) or self.scenario.replace(self.cases[task])
         record = scenario.record(IN_PROCESS, self.compiled)
         record = replace(record, tables={}).tidied()
-        return {"summary": record.summary, "warnings": record.warnings, "units": record.units}
+        return {"summary": record.summary, "warnings": list(map(as_data, record.warnings)), "units": record.units}
 
 
 class Sweep(Spec):
@@ -97,50 +101,68 @@ class Sweep(Spec):
         job = _Cases(scenario, cases)
         job.models = digest(job.checked_models())
         described = about(scenario.model, Run())
-        rows, units = [], dict(described.units)
-        warned: dict[str, int] = {}
+        rows, units, summaries, warned = [], dict(described.units), [], Counter[Notice]()
         for case, outcome in zip(cases, run_job(job, len(cases), execution), strict=True):
-            notes = outcome.get("warnings", [])
-            cells = _spread(flatten(outcome.get("summary", {})))
-            rows.append(case | cells | {"warnings": " ".join(notes), "error": outcome.get("error", "")})
+            notices = list(map(as_notice, outcome.get("warnings", [])))
+            summaries.append(outcome.get("summary", {}))
+            cells = _spread(flatten(summaries[-1]))
+            rows.append(case | cells | {"warnings": " ".join(notices), "error": outcome.get("error", "")})
             units |= outcome.get("units", {})
-            warned |= {note: warned.get(note, 0) + 1 for note in notes}
+            warned.update(notices)
         table = pd.DataFrame(rows)
         table = table[[c for c in table if c not in ("warnings", "error")] + ["warnings", "error"]]
-        errors = table["error"][table["error"] != ""]
+        errors, warnings = table["error"][table["error"] != ""], []
         if len(errors) == len(cases):
             raise SolveError(f"Every case failed. The first: {errors.iloc[0]}")
-        warnings = [f"{len(errors)} of {len(cases)} cases failed: see the column error."] if len(errors) else []
+        if len(errors):
+            warnings.append(doubt("no_answer", f"{len(errors)} of {len(cases)} cases failed: see the column error."))
         warnings += overridden(self.values, [flatten(scenario.standalone_data())])
-        said = {note: f"In {count} of {len(cases)} cases: {note}" for note, count in warned.items()}
-        remarks = [text for note, text in said.items() if note in described.remarks]
-        warnings += [text for note, text in said.items() if note not in described.remarks][:10] + remarks
+        warnings += sweep_without_effect(self.values, summaries)
+        headline = self._headline(table, next(filter(None, summaries)))
         return Record(
-            summary={"sweep": {"cases": len(cases), "failed": len(errors), **self._headline(table)}},
+            summary={"sweep": {"cases": len(cases), "failed": len(errors), **headline}},
             tables={"sweep": table},
-            warnings=tuple(warnings),
-            charts=self._charts(table),
+            warnings=(*warnings, *_of_the_cases(warned, len(cases))),
+            charts=self._charts(table, tuple(headline)),
             units=units,
             names=described.names,
             title=described.title,
             equations=described.equations,
-            remarks=tuple(remarks),
         )
 
-    def _headline(self, table: pd.DataFrame) -> dict[str, list[object]]:
-        """The first number of each analysis, case by case."""
+    def _headline(self, table: pd.DataFrame, summary: Mapping[str, Any]) -> dict[str, list[object]]:
+        """The first number of each analysis, case by case. Where the sweep leaves that one as it is, the first of the
+        analysis's figures that does move comes too. Those that move come first.
+        """
+        numbers = [column for column in table.select_dtypes("number") if column not in self.values]
+        moving = [c for c in numbers if table[c].max() - table[c].min() > 1e-6 * table[c].abs().max()]
+        moving = [column for column in moving if ".evidence." not in column]
         firsts: dict[str, str] = {}
-        for column in table.select_dtypes("number"):
-            if column not in self.values and not column.startswith(("stock.", "recruitment.")):
+        for column in numbers:
+            if not column.startswith(("stock.", "recruitment.")):
                 firsts.setdefault(column.split(".")[0], column)
-        return {column: table[column].tolist() for column in firsts.values()}
+        shown = list(firsts.values())
+        for analysis in analyses_in(summary):
+            usual = [key for key, _ in headlines({analysis: summary[analysis]}).values()]
+            if firsts.get(analysis) not in moving:
+                shown += [c for c in [*usual, *moving] if c in moving and c.startswith(f"{analysis}.")][:1]
+        return {column: table[column].tolist() for column in sorted(shown, key=lambda column: column not in moving)}
 
-    def _charts(self, table: pd.DataFrame) -> tuple[Chart, ...]:
+    def _charts(self, table: pd.DataFrame, y: tuple[str, ...]) -> tuple[Chart, ...]:
         x, *others = self.values
-        if len(others) > 1 or not (y := tuple(self._headline(table))):
+        if len(others) > 1 or not y:
             return ()
         kind = "line" if table[x].dtype.kind in "iuf" else "bars"
         return (Chart("sweep", "Sweep", "sweep", x, y, kind, by=others[0] if others else None),)  # type: ignore[arg-type]
+
+
+def _of_the_cases(warned: Counter[Notice], cases: int) -> list[Notice]:
+    """The commonest doubts, and all remarks."""
+    said = [reworded(notice, f"In {count} of {cases} cases: {notice}") for notice, count in warned.most_common()]
+    doubts = [notice for notice in said if notice.rank == "doubt"]
+    if (more := len(doubts) - _MOST_DOUBTS) > 0:
+        doubts[_MOST_DOUBTS:] = [doubt("other", f"Further warnings ({more}) are in the table's column warnings.")]
+    return doubts + [notice for notice in said if notice.rank == "remark"]
 
 
 def _spread(cells: Mapping[str, object]) -> dict[str, object]:

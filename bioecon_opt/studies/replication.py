@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from bioecon_opt.core.notices import prefixed
 from bioecon_opt.core.record import Record, merged
 from bioecon_opt.errors import InputError, SolveError, suggest
 from bioecon_opt.parallel.execution import Execution, local_pool
@@ -90,7 +91,7 @@ def _prefixed(study: str, record: Record) -> Record:
 
     return Record(
         tables={f"{prefix}_{label}": table for label, table in record.tables.items()},
-        warnings=tuple(f"{study}: {warning}" for warning in record.warnings),
+        warnings=tuple(prefixed(study, record.warnings)),
         charts=tuple(replace(c, name=f"{prefix}_{c.name}", table=f"{prefix}_{c.table}") for c in record.charts),
         units=by_table(record.units),
         names=by_table(record.names),

@@ -29,7 +29,7 @@ from bioecon_opt.assessments.fleet_tables import read_tables
 from bioecon_opt.assessments.plan import Plan, assessment_of
 from bioecon_opt.core.entries import is_entry, part_at, with_entry
 from bioecon_opt.core.frozen import freeze
-from bioecon_opt.core.spec import Spec, changed, declared_keys, key, laid_over, to_data, unchecked, under
+from bioecon_opt.core.spec import Notes, Spec, changed, declared_keys, key, laid_over, to_data, unchecked, under
 from bioecon_opt.errors import InputError, suggest
 
 MAX_STOCKS, MAX_FLEETS = 50, 200
@@ -52,7 +52,7 @@ class Mixed(Declared):
     stocks: dict[str, MixedStock] = key(..., "The stocks, by name.", min_length=1, max_length=MAX_STOCKS)
     fleets: dict[str, Fleet] = key(..., "The fleets, by name.", min_length=1, max_length=MAX_FLEETS)
     limits: MixedLimits = key(MixedLimits(), "Limits on all fleets. Each stock's limits are in that stock's own table.")
-    notes: tuple[str, ...] = key((), "Remarks on the data, which every result repeats among its warnings.")
+    notes: Notes = key((), "Remarks on the data, which every result repeats among its warnings.")
 
     @model_validator(mode="before")
     @classmethod

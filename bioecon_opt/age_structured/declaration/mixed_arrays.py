@@ -17,6 +17,8 @@ from bioecon_opt.age_structured.declaration.parts import Economics, Limits, Stoc
 from bioecon_opt.age_structured.declaration.plan import PlanArrays
 from bioecon_opt.age_structured.declaration.schedule import MAX_CELLS, by_year, by_year_and_age, in_given_years
 from bioecon_opt.age_structured.declaration.selectivity import Logistic
+from bioecon_opt.core.notes import read_notes
+from bioecon_opt.core.notices import reworded
 from bioecon_opt.core.spec import Spec, under
 from bioecon_opt.errors import InputError, spans
 
@@ -128,7 +130,11 @@ class MixedArrays(PlanArrays):
         self._stocks = {name: Arrays(_alone(fishery, stock)) for name, stock in fishery.stocks.items()}
         self.notes += [
             *fishery.notes,
-            *(f"{name}: {in_mixed_keys(note, name)}" for name, own in self._stocks.items() for note in own.notes),
+            *(
+                reworded(note, f"{name}: {in_mixed_keys(note, name)}")
+                for name, own in self._stocks.items()
+                for note in read_notes(own.notes)
+            ),
         ]
         self.fleets: dict[str, FleetArrays] = {}
         self.catches: list[CatchArrays] = []

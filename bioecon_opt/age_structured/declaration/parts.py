@@ -21,7 +21,7 @@ from bioecon_opt.age_structured.declaration.schedule import (
 from bioecon_opt.age_structured.declaration.selectivity import Selectivity
 from bioecon_opt.assessments.assessment import Assessment, stock_keys
 from bioecon_opt.core import keys
-from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Share, Spec, Whole, key
+from bioecon_opt.core.spec import Correlation, NonNegative, Notes, Number, Positive, Share, Spec, Whole, key
 from bioecon_opt.errors import InputError
 
 
@@ -136,7 +136,7 @@ class Biology(Spec):
     assessed: Assessed | None = key(
         None, "The figures that an assessment program's file states. Reading the file fills them in."
     )
-    notes: tuple[str, ...] = key((), "Remarks on the data, which every result repeats among its warnings.")
+    notes: Notes = key((), "Remarks on the data, which every result repeats among its warnings.")
 
     @model_validator(mode="before")
     @classmethod

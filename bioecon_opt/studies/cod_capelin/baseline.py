@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.interpolate import RegularGridInterpolator
 
+from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.dynamic.analyses.results import Feedback
 from bioecon_opt.dynamic.declaration.policy import Policy
@@ -100,7 +101,8 @@ class Baseline:
         }
         warnings = [*self._optimal.warnings, *valued.warnings]
         if not table["in_area"].any():
-            warnings.append("The plan's area holds no node of the grid, so the plan is the optimal policy.")
+            text = "The plan's area holds no node of the grid, so the plan is the optimal policy."
+            warnings.append(doubt("accuracy", text))
         chart = Chart("plan", plan.name, "plan", "x", ("in_area", "recovery", "gain", "value_loss"), "contour", x2="y")
         units = {**self._optimal.units, **UNITS}
         return Result(Record({"plan": summary}, {"plan": table}, tuple(warnings), (chart,), units, plan.name))

@@ -172,6 +172,4 @@ def record(runs: Runs) -> Record:
         "shadow_cost": _shadow_costs(runs),
     }
     named = {f"combination {name}" if name in COMBINATIONS else name: run for name, run in runs.items()}
-    return Record(
-        tables=tables, warnings=tuple(said_by_cases(named, lambda run: run.warnings)), charts=_CHARTS, seed=SEED
-    )
+    return Record(tables=tables, warnings=tuple(said_by_cases(named)), charts=_CHARTS, seed=SEED)
