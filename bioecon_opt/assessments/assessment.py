@@ -13,7 +13,7 @@ import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.discovery import Finder
-from bioecon_opt.assessments.evidence import gap_percent
+from bioecon_opt.assessments.evidence import COLUMNS, gap_percent
 from bioecon_opt.assessments.frames import Frames
 from bioecon_opt.assessments.reading import FROM_PYTHON, Reading, read
 from bioecon_opt.core.format import aligned
@@ -85,8 +85,8 @@ class Assessment:
 
     @property
     def evidence(self) -> pd.DataFrame:
-        """The last year by our equations, beside what a program's file states."""
-        table = pd.DataFrame(self._reading.checks(self.units), columns=["quantity", "fleet", "year", "ours", "stated"])
+        """Our figures for the last year and for a projection up to it, beside those that the files state."""
+        table = pd.DataFrame(self._reading.checks(), columns=list(COLUMNS))
         return table.assign(gap_percent=list(map(gap_percent, table["ours"], table["stated"])))
 
     @property

@@ -12,7 +12,10 @@ from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.assessment import FROM_PYTHON, Assessment, ReadPath, read_stock, reading_of
 from bioecon_opt.assessments.past_fishing import past_fishing
+from bioecon_opt.assessments.projection import plan_ages
+from bioecon_opt.assessments.start import start_notes
 from bioecon_opt.assessments.stated import OF_A_FLEET, Stated, together
+from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 
@@ -70,7 +73,9 @@ class Plan:
                 raise InputError(f"the numbers cover {spans(years)}. Choose one of those years.", "year")
         self.remarks = plain.forecast_note()
         if "numbers" in stock and "year" in stock and "numbers" in reading.found:
-            self.remarks.append(f"stock.numbers is given, and stands in for the assessment's numbers of {self.year}.")
+            self.remarks.append(
+                remark("reading", f"stock.numbers is given, and stands in for the assessment's numbers of {self.year}.")
+            )
         self.ages, self._benchmark = self._ages(plain), self._benchmark_asked()
 
     def _benchmark_asked(self) -> Stated | None:
@@ -97,6 +102,7 @@ class Plan:
         entries |= self._of_program(units)
         self._remark_on_keys()
         notes = [*kept.get("notes", ()), *reading.scale.doubts(units), *reading.notes, *self.notes]
+        notes += start_notes(reading, stock, entries, self.year)
         return entries | kept | {"notes": list(dict.fromkeys(notes))}
 
     @property
@@ -111,12 +117,19 @@ class Plan:
         if stock.get("sexes") == 1 and self.reading.males:
             raise InputError("is 1, but the assessment has two sexes. Remove this key.", "sexes")
         if "stock_weight" in stock and "fecundity" in self.reading.found and "fecundity" not in stock:
-            self.remarks.append("stock.stock_weight does not change SSB here, which rests on the file's fecundity.")
+            self.remarks.append(
+                doubt(
+                    "unused_input", "stock.stock_weight does not change SSB here, which rests on the file's fecundity."
+                )
+            )
         biology = [f"stock.{name}" for name in ("maturity", "stock_weight", "natural_mortality") if name in stock]
         if stated and stated.recruitment and (changed := self.against_curve + biology):
             self.remarks.append(
-                f"The file's own recruitment was estimated without your {', '.join(changed)}. If you use it, check "
-                "that its R0 and SSB0 still hold."
+                doubt(
+                    "input",
+                    f"The file's own recruitment was estimated without your {', '.join(changed)}. If you use it, check "
+                    "that its R0 and SSB0 still hold.",
+                )
             )
 
     def _of_program(self, units: Units) -> dict[str, object]:
@@ -127,7 +140,7 @@ class Plan:
             points = {point: {n: v for n, v in own.items() if n != "f"} for point, own in points.items()}
         if {"fecundity", "ssb_unit"} & {name.removeprefix("stock.") for name in self.against_curve}:
             points = {point: {n: v for n, v in own.items() if n != "ssb"} for point, own in points.items()}
-        assessed = {"program": stated.program, "evidence": self.reading.checks(units), "reference_points": points}
+        assessed = {"program": stated.program, "evidence": self.reading.checks(), "reference_points": points}
         found = {"assessed": assessed, "ssb_unit": stated.ssb_unit, "female_share": stated.female_share}
         return {name: value for name, value in found.items() if value is not None}
 
@@ -170,14 +183,17 @@ class Plan:
             if self.stock["first_age"] not in ages:
                 raise InputError(f"must be one of the assessment's ages, {spans(ages)}.", "first_age")
             return [age for age in ages if age >= self.stock["first_age"]]
-        tables = [plain.table(role) for role, key in Aligned.NEEDED.items() if key not in self.stock]
-        young = [a for a in ages[:-1] if any(t is not None and t.loc[:, :a].isna().all(axis=None) for t in tables)]
+        usable = plan_ages(plain, self.stock)
+        young = ages[: -len(usable)]
         if young:
             self.remarks.append(
-                f"Age {spans(young)} is left out, as some tables have nothing for it. Recruits are of age "
-                f"{young[-1] + 1}."
+                remark(
+                    "reading",
+                    f"Age {spans(young)} is left out, as some tables have nothing for it. Recruits are of age "
+                    f"{young[-1] + 1}.",
+                )
             )
-        return ages[len(young) :]
+        return usable
 
     def _selectivity(self, sex: Aligned, females: Aligned) -> pd.DataFrame | None:
         f = sex.table("fishing_mortality")
@@ -189,9 +205,12 @@ class Plan:
                 "this key is missing, and no file records it. Give the first and last age of Fbar, as [3, 6].",
                 "fbar_ages",
             )
-        if "fbar_ages" not in self.stock and (not self.reading.stated or self.reading.stated.states_fbar_ages):
+        stated = self.reading.stated
+        if "fbar_ages" not in self.stock and (not stated or stated.states_fbar_ages):
             whose = "the females' mean F" if self.reading.males else "the mean F"
-            self.remarks.append(f"f is {whose} over ages {ages[0]}-{ages[1]}, as in the assessment.")
+            differs = stated and stated.f and (stated.f.basis != "mean" or self.reading.males)
+            source = "which the assessment names" if differs else "as in the assessment"
+            self.remarks.append(remark("reading", f"f is {whose} over ages {ages[0]}-{ages[1]}, {source}."))
         self._entries["fbar_ages"] = list(ages)
         fbar = self.aligned.fbar(ages)
         if len(past := fbar.loc[: min(self.year, self._last_data_year)].dropna()):
@@ -204,8 +223,11 @@ class Plan:
             table = sex.table("catch_weight")
             if table is None or sex.table("landed_share") is not None:
                 self.remarks.append(
-                    f"There are no landing weights, so {'stock' if table is None else 'catch'} weights stand in. "
-                    "stock.landing_weight supplies them."
+                    remark(
+                        "reading",
+                        f"There are no landing weights, so {'stock' if table is None else 'catch'} weights stand in. "
+                        "stock.landing_weight supplies them.",
+                    )
                 )
         return table
 
@@ -222,7 +244,10 @@ class Plan:
         rows = known.loc[known.index[-1] - count + 1 :]
         if list(rows.index) != list(range(self.year - count + 1, self.year + 1)):
             self.remarks.append(
-                f"stock.{name} comes from {spans(rows.index)}: its table lacks some of the years asked for."
+                remark(
+                    "reading",
+                    f"stock.{name} comes from {spans(rows.index)}: its table lacks some of the years asked for.",
+                )
             )
         # A weight of 0 means that no fish was weighed.
         usable = rows.where(rows > 0) if name in roles.WEIGHTS else rows
@@ -239,8 +264,11 @@ class Plan:
             )
         if (partial := usable.isna().any() & (mean > 0)).any() and name != "discard_weight":
             self.remarks.append(
-                f"stock.{name} at age {spans(mean.index[partial])} is the mean of fewer years: the others are "
-                "empty or 0."
+                remark(
+                    "reading",
+                    f"stock.{name} at age {spans(mean.index[partial])} is the mean of fewer years: the others are "
+                    "empty or 0.",
+                )
             )
         return list(mean.clip(upper=1.0) if name in roles.SHARES else mean)
 
@@ -255,8 +283,11 @@ class Plan:
             first = left.shift(1)
             first.iloc[-1] += left.iloc[-1] if self.aligned.plus_group() else 0.0
             self.remarks.append(
-                f"The assessment has no numbers for {self.year}, so they are the survivors of {self.year - 1}. "
-                "They do not follow M in a draw or a sensitivity."
+                remark(
+                    "reading",
+                    f"The assessment has no numbers for {self.year}, so they are the survivors of {self.year - 1}. "
+                    "They do not follow M in a draw or a sensitivity.",
+                )
             )
         self.without_recruits = len(first) > 1 and not first.iloc[0] > 0 and first.sum() > 0
         return first.fillna({self.ages[0]: 0.0}) if self.without_recruits else first
@@ -281,7 +312,11 @@ class Plan:
             used = np.prod([np.broadcast_to(entries.get(other, 1.0), len(self.ages)) for other in uses], axis=0) > 0
             if name in entries and (empty := used & (np.array(entries[name]) == 0)).any():
                 self.remarks.append(
-                    f"stock.{name} is 0 at age {spans(np.array(self.ages)[empty])}, so those fish count for nothing."
+                    doubt(
+                        "input",
+                        f"stock.{name} is 0 at age {spans(np.array(self.ages)[empty])}, so those fish count for "
+                        "nothing.",
+                    )
                 )
         return entries
 
@@ -322,7 +357,11 @@ class Plan:
         stated = self.reading.stated.ssb if self.reading.stated else None
         ssb = aligned.ssb() if stated is None or aligned.given else stated
         if "fecundity" in self.stock and "fecundity" not in aligned.given:
-            self.remarks.append("The stock's history is left out, since stock.fecundity is not one list for all years.")
+            self.remarks.append(
+                remark(
+                    "reading", "The stock's history is left out, since stock.fecundity is not one list for all years."
+                )
+            )
             return None
         factor = 1.0 if "ssb_unit" in self.stock else self.reading.ssb_factor(units)
         past = pd.concat([ssb * factor, numbers[self.ages[0]] + males], axis=1)
@@ -332,6 +371,6 @@ class Plan:
             return None
         past = past.reindex(range(past.dropna(how="all").index[0], whole.index[-1] + 1))
         if len(gaps := past.index.difference(whole.index)):
-            self.remarks.append(f"The stock's history lacks SSB or recruits in {spans(gaps)}.")
+            self.remarks.append(remark("reading", f"The stock's history lacks SSB or recruits in {spans(gaps)}."))
         spawners, recruits = past.T.to_numpy().tolist()
         return {"first_year": int(past.index[0]), "ssb": spawners, "recruits": recruits}

@@ -14,10 +14,11 @@ import pandas as pd
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.discovery import Finder
-from bioecon_opt.assessments.evidence import Evidence
+from bioecon_opt.assessments.evidence import COLUMNS, Evidence, stated_in_tables
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.scale import Scale
 from bioecon_opt.assessments.stated import Curve, Stated
+from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.core.spec import under
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
@@ -67,19 +68,18 @@ class Reading:
 
     @cached_property
     def evidence(self) -> Evidence | None:
-        if not (self.stated and {"fishing_mortality", "natural_mortality", "stock_weight"} <= set(self.found)):
+        if not {"numbers", "fishing_mortality", "natural_mortality"} <= set(self.found):
             return None
-        return Evidence(self.stated, [Aligned(own, {}) for own in (self.found, self.males) if own])
+        stated = self.stated or stated_in_tables(self.found, self.reported_fbar_ages)
+        return Evidence(stated, [Aligned(tables, {}) for tables in (self.found, self.males) if tables], self.units)
 
     def _factor(self, quantity: str, units: Units) -> float:
         return {"ssb": self.ssb_factor(units), "f": 1.0}.get(quantity, units.to_biomass)
 
-    def checks(self, units: Units) -> list[dict[str, object]]:
-        """The evidence, in these units."""
-        return [
-            vars(own) | {name: getattr(own, name) * self._factor(own.quantity, units) for name in ("ours", "stated")}
-            for own in (self.evidence.checks if self.evidence else ())
-        ]
+    def checks(self) -> list[dict[str, object]]:
+        """The evidence, in the file's units."""
+        checks = self.evidence.checks if self.evidence else []
+        return [{name: getattr(check, name) for name in COLUMNS} for check in checks]
 
     def reference_points(self, units: Units) -> dict[str, dict[str, float]]:
         """The file's own, in these units."""
@@ -130,7 +130,7 @@ class Reading:
     def warnings(self) -> tuple[str, ...]:
         """What was assumed, left out or is missing."""
         asks = [
-            f'{self.scale.reason(key)} Confirm it with units.{key} = "{unit}".'
+            doubt("input", f'{self.scale.reason(key)} Confirm it with units.{key} = "{unit}".')
             for key, unit in self.scale.unusual.items()
             if key not in self.given_units
         ]
@@ -140,15 +140,13 @@ class Reading:
             self.aligned.plus_group()
             notes += [*self.aligned.notes, *self.aligned.forecast_note()]
             notes += [
-                f"There is no table of {role}. A scenario needs stock.{key}."
+                remark("reading", f"There is no table of {role}. A scenario needs stock.{key}.")
                 for role, key in Aligned.NEEDED.items()
                 if role not in self.found
             ]
         if self.fbar_ages and not self.given_fbar_ages and not self.reported_fbar_ages:
-            notes.append(
-                f"Nothing records the Fbar ages; {spans(range(self.fbar_ages[0], self.fbar_ages[1] + 1))} stand "
-                "in. Give stock.fbar_ages."
-            )
+            ages = spans(range(self.fbar_ages[0], self.fbar_ages[1] + 1))
+            notes.append(remark("reading", f"Nothing records the Fbar ages; {ages} stand in. Give stock.fbar_ages."))
         return tuple(dict.fromkeys(notes))
 
     def under_keys(self, files: Mapping[str, str], decimal: str | None, stock: str | None) -> Reading:

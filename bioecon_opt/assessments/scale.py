@@ -11,6 +11,7 @@ import numpy as np
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.roles import Table
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError
 
@@ -27,6 +28,8 @@ _NUMBERS: tuple[Literal["thousands", "ones", "millions", "billions"], ...] = (
 )
 _KG: dict[Literal["g", "kg", "t"], float] = {"g": 1e-3, "kg": 1.0, "t": 1e3}
 _USUAL_TONNES = (300, 5e7)
+POSSIBLE_KG = (0.005, 700)
+"""The range in which the weight of the heaviest age must lie."""
 
 
 def _against_totals(found: Mapping[str, Table], aligned: Aligned) -> tuple[float, Table] | None:
@@ -82,7 +85,8 @@ class Scale:
         ]
         if self._sizes:
             lightest, heaviest = (size * _KG[units.weight] for size in self._sizes)
-            impossible, unusual = not 0.005 <= heaviest <= 700, not 0.02 <= heaviest <= 50 or lightest > 3
+            impossible = not POSSIBLE_KG[0] <= heaviest <= POSSIBLE_KG[1]
+            unusual = not 0.02 <= heaviest <= 50 or lightest > 3
             said = f"In {units.weight}, the fish would weigh from {lightest:.3g} to {heaviest:.3g} kg."
             if impossible or (unusual and "weight" not in self._labelled):
                 found.append((_IMPOSSIBLE_FISH if impossible else _UNUSUAL_FISH, said))
@@ -108,7 +112,7 @@ class Scale:
         what = "Numbers seem" if key == "numbers" else "Weights seem"
         return " ".join([*(said for _, said in self._objections(usual)), f"{what} to be in {unit}."])
 
-    def doubts(self, units: Units) -> list[str]:
+    def doubts(self, units: Units) -> list[Notice]:
         """What must be said beside any figure in these units."""
         used, found = f"numbers in {units.numbers} and weights in {units.weight}", list(self._remarks)
         objections = self._objections(units)
@@ -140,4 +144,4 @@ class Scale:
                     f"Numbers times weights come to {ratio:.4g} times the {total.role} in {total.source}. Check the "
                     "units, the timing of spawning, and that the files belong together."
                 )
-        return found
+        return [doubt("input", text) for text in found]

@@ -8,12 +8,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from bioecon_opt.assessments import roles
+from bioecon_opt.assessments.scale import POSSIBLE_KG
+from bioecon_opt.assessments.ss3_f import add_f
+from bioecon_opt.assessments.ss3_options import add_options
+from bioecon_opt.assessments.ss3_recruitment import add_recruitment
 from bioecon_opt.assessments.ss3_report import Report
 from bioecon_opt.assessments.ss3_tables import Pooled
 from bioecon_opt.assessments.stated import Cubes, Curve, Stated, from_cubes, ratio, spr_point
+from bioecon_opt.core.notices import remark
 from bioecon_opt.errors import InputError
 
-_RICKER, _BEVERTON_HOLT, _CONSTANT, _FLAT_TOPPED = "2", "3", "4", "6"
 # Pairs of parameters, with the values at which a fish's eggs are just its weight.
 _EGGS_AS_WEIGHT = [
     {"Eggs/kg_inter*": 1, "Eggs/kg_slope*": 0},
@@ -40,10 +44,8 @@ def read(text: str, source: str) -> Stated:
     eggs = not _is_weight(report, biology)
     program = f"Stock Synthesis {report.version}".strip()
     found = from_cubes(program, source, pooled.years, ages, _with_maturity(biology, pooled, eggs), fleets)
-    for tables in found.sexes:
-        for role, table in tables.items():
-            table.label = "(kg)" if role in roles.WEIGHTS else "(thousands)" if role == "numbers" else ""
-    found.ssb, found.ssb_unit = pooled.total("spawnbio"), "eggs a fish x thousands of fish" if eggs else None
+    counted_in = _label_units(found)
+    found.ssb, found.ssb_unit = pooled.total("spawnbio"), f"eggs a fish x {counted_in} of fish" if eggs else None
     for name, k in zip(names, pooled.fleets, strict=True):
         found.catch[name], found.landings[name] = (
             pooled.total(f"{kind}(b):_{k}").loc[: pooled.last] for kind in ("dead", "retain")
@@ -51,12 +53,31 @@ def read(text: str, source: str) -> Stated:
     if len(pooled.of_sex) == 2:
         recruits = biology["numbers"][pooled.last - pooled.first, :, 0]
         found.female_share = float(recruits[0] / recruits.sum())
-    found.mark(True, _fbar_ages(report, pooled, found))
-    found.recruitment = _recruitment(report, found.notes)
+    add_f(found, pooled)
+    add_recruitment(found, pooled)
     found.reference_points = _reference_points(report, found.recruitment)
     found.benchmark = _benchmark(pooled, biology, fleets, eggs)
-    _remark(found, pooled)
+    add_options(found, pooled)
     return found
+
+
+def _label_units(found: Stated) -> str:
+    """Totals are in tonnes, so the size of the fish settles the units of both weights and numbers. Gives the latter."""
+    weights = found.sexes[0]["stock_weight"].values
+    heaviest, (least, most) = weights.where(weights > 0).median().max(), POSSIBLE_KG
+    count, weight = ("millions", "g") if heaviest > most else ("thousands", "kg")
+    if heaviest < least:
+        count, weight = "individuals", "t"
+    if weight != "kg":
+        text = (
+            f"Stock Synthesis prints no units, but its totals are in tonnes and its heaviest fish weigh "
+            f"{heaviest:.3g}. So its tables are labelled here as weights in {weight} and numbers in {count}."
+        )
+        found.notes.append(remark("reading", text))
+    for tables in found.sexes:
+        for role, table in tables.items():
+            table.label = f"({weight})" if role in roles.WEIGHTS else f"({count})" if role == "numbers" else ""
+    return count
 
 
 def _fleet_names(report: Report, fleets: list[int]) -> list[str]:
@@ -87,51 +108,6 @@ def _with_maturity(biology: Cubes, pooled: Pooled, eggs: bool, keep: bool = Fals
     return found
 
 
-def _fbar_ages(report: Report, pooled: Pooled, found: Stated) -> tuple[int, int]:
-    basis = "_".join(report.after("DERIVED_QUANTITIES", r"F_(std_)?report_basis:", 8))
-    if stated := re.search(r"ages?\W*_*(\d+)[\W_]+(?:to_+)?(\d+)", basis):
-        return int(stated[1]), int(stated[2])
-    recent = pooled.summed(pooled.dead).sum(axis=0)[: pooled.last - pooled.first + 1, 0]
-    weights = found.sexes[0]["landing_weight"].values.to_numpy()
-    caught = np.cumsum((recent * weights)[recent.any(axis=1)][-10:].sum(axis=0))
-    low, high = (int(age) for age in np.searchsorted(caught, caught[-1] * np.array([0.25, 0.75])))
-    found.states_fbar_ages = False
-    found.notes.append(
-        f"Stock Synthesis names no ages for Fbar here. Unless stock.fbar_ages is given they are {low}-{high}, which "
-        "hold the middle half of the recent catch. So f is not the file's own F."
-    )
-    return low, high
-
-
-def _recruitment(report: Report, notes: list[str]) -> Curve | None:
-    for section in ("SPAWN_RECRUIT", "PARAMETERS", "DERIVED_QUANTITIES"):
-        if not report.section(section, 1):
-            notes.append(f"The file's recruitment curve cannot be read. {report.lacks(section)}")
-            return None
-    named = re.search(
-        r"Function: *(\d+)|^ *(\d+) +# SR_Function", "\n".join(report.section("SPAWN_RECRUIT", 3)), re.MULTILINE
-    )
-    function = named[1] or named[2] if named else ""
-    unfished, ssb = report.value("Recr_Virgin"), report.value("SSB_Virgin", "SPB_Virgin")
-    curve: Curve = {"sigmaR": report.value("SR_sigmaR")}
-    if (correlation := report.value("SR_autocorr")) and abs(correlation) < 1:
-        curve["autocorrelation"] = correlation
-    if function in (_BEVERTON_HOLT, _FLAT_TOPPED):
-        steepness = report.value("SR_BH_steep", "SR_BH_flat_steep")
-        curve = {"type": "beverton_holt", "steepness": steepness, "R0": unfished, "SSB0": ssb, **curve}
-    elif function == _RICKER:
-        slope = report.value("SR_Ricker_beta", "SR_Ricker")
-        curve = {"type": "ricker", "steepness": float(np.exp(0.8 * slope) / 5), "R0": unfished, "SSB0": ssb, **curve}
-    elif function == _CONSTANT:
-        curve = {"type": "constant", "mean": unfished, **curve}
-    if "type" not in curve or any(value != value for value in curve.values()):
-        notes.append(f"Stock Synthesis's recruitment function {function} cannot be used here.")
-        return None
-    if function == _FLAT_TOPPED:
-        notes.append("Stock Synthesis holds recruits level above the unfished SSB. The curve here rises a little more.")
-    return curve
-
-
 def _reference_points(report: Report, curve: Curve | None) -> dict[str, dict[str, float]]:
     points = {
         "unfished": {"ssb": report.value("SSB_unfished")},
@@ -160,7 +136,7 @@ def _benchmark(pooled: Pooled, biology: Cubes, fleets: Mapping[str, Cubes], eggs
     own["natural_mortality"] = pooled.yearly(pooled.natural(year), pooled.fine[at])
     own |= {
         "stock_weight": pooled.weight(year)[:, 0],
-        "fecundity": pooled.of_females(pooled.factor("Fecund", year)[:, 0]),
+        "fecundity": pooled.fecundity(year)[:, 0],
     }
     if not all(np.isfinite(values).all() for values in (selected, weight, *own.values())):
         return None
@@ -175,37 +151,3 @@ def _benchmark(pooled: Pooled, biology: Cubes, fleets: Mapping[str, Cubes], eggs
     keep = "fecundity" in _with_maturity(biology, pooled, eggs)
     ages = list(map(int, pooled.ages))
     return from_cubes("", pooled.report.source, [pooled.last], ages, _with_maturity(own, pooled, eggs, keep), moved)
-
-
-def _remark(found: Stated, pooled: Pooled) -> None:
-    counts = {"seasons": len(pooled.durations), "areas": pooled.areas, "growth morphs": int(pooled.of_sex[0].sum())}
-    if several := ", ".join(f"{count} {name}" for name, count in counts.items() if count > 1):
-        found.notes.append(
-            f"Stock Synthesis's {several} are pooled into one stock with a yearly step. Its F gives the same numbers "
-            "caught, and its weights are means by numbers."
-        )
-    if pooled.late_recruits:
-        found.notes.append(
-            "Recruits arrive within the year. Here they count from its start, with the M at age 0 that leaves the same "
-            "survivors."
-        )
-    met, dead = (sum(pooled.total(f"{kind}(b):_{k}").sum() for k in pooled.fleets) for kind in ("sel", "dead"))
-    if met > 1.0001 * dead:
-        found.notes.append(
-            "Some discards survive. F and discards count the dead fish only, so leave stock.discard_survival at 0."
-        )
-    if bycatch := [name for name, own in found.landings.items() if not own.any()]:
-        found.notes.append(
-            f"{', '.join(bycatch)} lands nothing. With one fleet, that by-catch rises and falls with f; a mixed "
-            "fishery can hold it."
-        )
-    pope = any("Pope" in line for line in pooled.report.section("TIME_SERIES", 2))
-    cause = (
-        f"Its {several} are pooled."
-        if several
-        else "It used Pope's approximation."
-        if pope
-        else "It may have a feature that is not modelled here, such as a change of sex or a predator."
-    )
-    found.causes = dict.fromkeys(["ssb", "survivors"], cause)
-    found.causes["catch"] = f"The file gives the weight of kept fish only roughly. {cause}"

@@ -12,6 +12,7 @@ import pandas as pd
 from bioecon_opt.errors import InputError
 
 _NAMES = {"gender": "sex", "year": "yr", "int_age": "age", "name": "fleet_name", "mat_numbers": "mat_f_natage"}
+_NAMES |= {"with_env": "with_regime", "biasadj": "biasadjuster"}
 _MOST_CELLS = 50_000_000
 _HEADER_WITHIN = 15
 
@@ -19,6 +20,14 @@ _HEADER_WITHIN = 15
 def numbers(words: pd.Series | pd.DataFrame) -> np.ndarray:
     """NaN for the marks that stand among them."""
     return np.asarray(pd.to_numeric(words.to_numpy().ravel(), errors="coerce"), float).reshape(words.shape)
+
+
+def by_year(table: pd.DataFrame | None, column: str) -> pd.Series:
+    """The first number that the column has for each year. It is empty if there is no such table or column."""
+    if table is None or column not in table:
+        return pd.Series(index=pd.Index([], dtype=int), dtype=float)
+    dated = table[table["yr"].str.isdecimal()]
+    return pd.Series(numbers(dated[column])).groupby(dated["yr"].to_numpy(int)).first().dropna()
 
 
 class Report:
@@ -43,9 +52,9 @@ class Report:
     def section(self, name: str, most: int) -> list[str]:
         return self.lines[at : at + most] if (at := self._starts.get(name)) is not None else []
 
-    def optional(self, name: str, *columns: str) -> pd.DataFrame | None:
+    def optional(self, name: str, *columns: str, within: int = _HEADER_WITHIN) -> pd.DataFrame | None:
         """The table under the first line of the section that names these columns."""
-        for offset, line in enumerate(self.section(name, _HEADER_WITHIN)):
+        for offset, line in enumerate(self.section(name, within)):
             header = [_NAMES.get(word, word) for word in line.lower().split()]
             if offset and set(columns) <= set(header):
                 return self._table(name, header, self._starts[name] + offset + 1)
@@ -73,16 +82,23 @@ class Report:
             elif words[0][0] != "#":
                 rows.append(words + [""] * (len(header) - len(words)))
         else:
-            raise InputError(f"{self.source}: it ends within the section {name}, so it is cut short.")
+            if not rows or len(self.lines[-1].split()) < len(header):
+                raise InputError(f"{self.source}: it ends within the section {name}, so it is cut short.")
         table = pd.DataFrame(rows, columns=header, dtype=object)
         return table.loc[:, ~table.columns.duplicated()] if rows else None
 
     def after(self, section: str, pattern: str, within: int = 80) -> list[str]:
         """The words that follow the pattern, in the first line that has it."""
         for line in self.section(section, within):
-            if found := re.search(pattern, line):
+            if found := re.search(pattern, line, re.IGNORECASE):
                 return line[found.end() :].split()
         return []
+
+    @cached_property
+    def parameters(self) -> list[str]:
+        """Their labels."""
+        table = self.optional("PARAMETERS", "num", "label", "value")
+        return [] if table is None else list(table["label"][table["num"].str.isdecimal()])
 
     @cached_property
     def values(self) -> dict[str, float]:

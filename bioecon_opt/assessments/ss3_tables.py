@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.assessments.ss3_report import Report, numbers
+from bioecon_opt.assessments.ss3_report import Report, by_year, numbers
 from bioecon_opt.assessments.stated import Cubes, fishing_mortality, ratio, weighted
 from bioecon_opt.errors import InputError
 
@@ -27,7 +28,9 @@ def _carried(values: np.ndarray, axis: int = 0) -> np.ndarray:
 class Pooled:
     """Fine arrays are by year, season, morph and age, with fleets before those. Areas are summed as they are read.
 
-    `years` run to the first of the forecast, where the file has one.
+    `years` run to the first of the forecast, where the file has one. `ages` begin where recruits settle. Fish that
+    change sex are pooled into one sex, since a plan's fish keep theirs. SSB is `female_factor` times the females'
+    spawning output, and `male_factor` times the males' biomass.
     """
 
     def __init__(self, report: Report) -> None:
@@ -36,11 +39,15 @@ class Pooled:
         table, data = table[table["beg/mid"] == "B"], _whole(self.series["yr"][self.series["era"] == "TIME"])
         self.first, self.last = data[0], data[-1]
         self.years = [year for year in _whole(table["yr"]) if self.first <= year <= self.last + 1]
-        self.ages = [name for name in table.columns if name.isdecimal()]
+        ages = [name for name in table.columns if name.isdecimal()]
+        self.ages = ages[int((numbers(table[ages]) > 0).any(axis=0).argmax()) :]
         self.axes = {"yr": self.years, "seas": _whole(table["seas"]), "morph": _whole(table["morph"])}
         self.areas, self._table = len(_whole(self.series["area"])), table
         sexes = report.cube(table, {"morph": self.axes["morph"]}, ["sex"])[:, 0]
-        self.of_sex = [sexes == sex for sex in sorted(set(sexes))[:2]]
+        self.female, self.changes_sex = sexes == sexes.min(), bool(np.isfinite(report.value("Herm_Infl_age")))
+        self.of_sex = [np.isfinite(sexes)] if self.changes_sex else [sexes == sex for sex in sorted(set(sexes))[:2]]
+        self.female_factor, self.male_factor, self.lacks_past_m = 1.0, 0.0, False
+        self._recruitment = report.optional("SPAWN_RECRUIT", "yr", "exp_recr", "pred_recr", within=100)
         self.fine = report.cube(table, self.axes, self.ages, summed=True)
         stated = report.after("DEFINITIONS", "Season_Durations:?")[: len(self.axes["seas"])] or ["1"]
         self.durations = np.array(stated, float).reshape(len(self.axes["seas"]))
@@ -55,6 +62,26 @@ class Pooled:
         """A column of the time series, by year."""
         values = numbers(self.series[column]) if column in self.series else np.full(len(self.series), np.nan)
         return pd.Series(values).groupby(numbers(self.series["yr"])).sum(min_count=1).reindex(self.years)
+
+    def recruitment(self, column: str) -> pd.Series:
+        """A column of the table of recruits, by the year of spawning."""
+        return by_year(self._recruitment, column).loc[self.first :]
+
+    def _settle_after(self, lag: int) -> bool:
+        """Whether each year's settlers are the offspring of so many years before."""
+        spawned = self.recruitment("pred_recr").rename(lambda year: year + lag)
+        shares = (self.total("recruit_0") / spawned).loc[self.first + 1 : self.last].dropna()
+        return bool((abs(shares - 1) < 1e-3).all())
+
+    @cached_property
+    def lag(self) -> int:
+        """The years from spawning to settlement. Fish that settle in a month before spawning may still be of age 0."""
+        age = int(self.ages[0])
+        return age + 1 if not self._settle_after(age) and self._settle_after(age + 1) else age
+
+    @property
+    def settles_over_years(self) -> bool:
+        return not (self._settle_after(self.lag) or self._settle_after(0))
 
     def summed(self, fine: np.ndarray) -> np.ndarray:
         """Over seasons, and over the morphs of each sex."""
@@ -91,6 +118,8 @@ class Pooled:
         by_year = table is not None and {"yr", "morph"} <= set(table)
         if table is not None and by_year and np.isfinite(found := self._over_years(table, self.axes, years)).all():
             return found
+        varying = re.compile(r"natm.*_(blk|env|dev|trend|cycle)|m2_pred")
+        self.lacks_past_m |= not years and any(varying.match(label) for label in self.report.values)
         found = self._of_last_year("m")
         if np.isnan(found).any():
             if table is None or "bio_pattern" not in table:
@@ -118,23 +147,34 @@ class Pooled:
 
     @cached_property
     def spawning(self) -> tuple[int, float]:
-        """The place of its season, and its time in the year."""
+        """The place of its season, and the years of mortality that come before it in that season."""
         seasons = _whole(self.series["seas"][numbers(self.series["spawnbio"]) > 0])
         season, month = self.axes["seas"].index(seasons[0]), self.report.after("DEFINITIONS", "Spawn_month:")
-        start = self.durations[:season].sum()
-        return season, max((float(month[0]) - 1) / 12, start) if month else start
+        # Versions differ in how they work this out, but each uses what it prints.
+        if used := self.report.after("DEFINITIONS", r"Spawn_timing_in_season:|spawntiming.as.frac..of.year:"):
+            return season, float(used[0])
+        return season, max((float(month[0]) - 1) / 12 - self.durations[:season].sum(), 0) if month else 0.0
 
     def yearly(self, natural: np.ndarray, fish: np.ndarray) -> np.ndarray:
         """M summed over the seasons."""
         seasons = [self.mean(natural[:, [s]], fish[:, [s]]) for s in range(len(self.durations))]
         return np.tensordot(self.durations, seasons, 1)
 
+    def _recruits(self, at_start: np.ndarray) -> np.ndarray:
+        """By the year in which they have the first age, as a column."""
+        spawned = self.recruitment("pred_recr").rename(lambda year: year + self.lag)
+        recruits = spawned.reindex(self.years).fillna(self.total("recruit_0"))
+        # The report may not count those spawned before its first year. Their survivors stand in for them.
+        survivors = pd.Series(at_start[1:, :, 1].sum(axis=1), self.years[:-1])
+        implied = survivors * (recruits / survivors).where(recruits > 0).bfill()
+        return np.asarray(recruits.where(recruits > 0, implied).fillna(0.0))[:, None]
+
     def stock(self) -> dict[str, np.ndarray]:
         """The biology, with all of a fish's spawning output as its fecundity; and the F of all fleets."""
         at_start, caught = self.summed(self.fine[:, :1]), self.summed(self.dead).sum(axis=0)
         fish, natural = at_start.copy(), self.yearly(self.natural(), self.fine)
-        recruits = self.total("recruit_0").to_numpy()[:, None]
-        if late := not np.allclose(at_start[:, :, 0].sum(axis=1)[:-1], recruits[:-1, 0], rtol=1e-3):
+        recruits = self._recruits(at_start)
+        if late := not np.allclose(at_start[:, :, 0].sum(axis=1)[self.lag : -1], recruits[self.lag : -1, 0], rtol=1e-3):
             seen = self.summed(self.fine)[:, :, 0]
             seen = seen if seen.any() else at_start[:, :, 1]
             fish[:, :, 0] = recruits * ratio(seen, seen.sum(axis=1, keepdims=True))
@@ -143,27 +183,59 @@ class Pooled:
             total = np.log(np.maximum(ratio(first, left, 1.0), 1))
             natural[:-1, :, 0] = total * np.maximum(1 - ratio(caught[:-1, :, 0], first - left), 0)
             natural[-1, :, 0] = natural[-2, :, 0]
-        self.late_recruits, (season, time) = late, self.spawning
-        passed = np.clip((time - np.cumsum(self.durations) + self.durations) / self.durations, 0, 1)
-        early = self.summed(self.dead * passed[:, None, None]).sum(axis=0)
-        weight = self.mean(self.weight()[:, :1], self.fine[:, :1])
+        self.late_recruits, weight = late, self.mean(self.weight()[:, :1], self.fine[:, :1])
+        fishing = fishing_mortality(ratio(caught, fish), natural)
+        f_before, m_before = self._before_spawning(fishing)
+        fecundity = self._as_ssb_counts(fish * np.exp(-f_before * fishing - m_before * natural))
         # The forecast's biology may be a placeholder, so only its numbers are kept.
         past = np.where(np.array(self.years) <= self.last, 1.0, np.nan)[:, None, None]
         return {
             "numbers": fish,
             "natural_mortality": natural * past,
             "stock_weight": weight * ratio(at_start, fish, 1.0) * past,
-            "fecundity": self.of_females(self.mean(self.factor("Fecund"), self.fine[:, [season]])) * past,
-            "f_before_spawning": ratio(early, caught, time),
-            "m_before_spawning": np.array(time),
-            "fishing_mortality": fishing_mortality(ratio(caught, fish), natural),
+            "fecundity": fecundity * past,
+            "f_before_spawning": f_before,
+            "m_before_spawning": m_before,
+            "fishing_mortality": fishing,
         }
 
-    def of_females(self, fecundity: np.ndarray) -> np.ndarray:
-        """Males and fish of age 0 add nothing to the SSB."""
-        found = fecundity.copy()
-        found[:, 1:], found[..., 0] = 0, 0
-        return found
+    def _before_spawning(self, fishing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The shares of the year's F and of its M."""
+        (spawning, time), fine, dead = self.spawning, self.natural(), self.dead.sum(axis=0)
+        seasons = range(len(self.durations))
+        natural = np.array([self.durations[s] * self.mean(fine[:, [s]], self.fine[:, [s]]) for s in seasons])
+        taken = [ratio(self.summed(dead[:, [s]]), self.summed(self.fine[:, [s]])) for s in seasons]
+        passed = np.where(np.array(seasons) < spawning, 1.0, 0.0)
+        passed[spawning] = time / self.durations[spawning]
+        usual = passed @ self.durations / self.durations.sum()
+        early_f = np.tensordot(passed, fishing_mortality(np.array(taken), natural), 1)
+        early_m = np.tensordot(passed, natural, 1)
+        return np.minimum(ratio(early_f, fishing, usual), 1), np.minimum(ratio(early_m, natural.sum(axis=0), usual), 1)
+
+    def fecundity(self, years: list[int] | None = None) -> np.ndarray:
+        """What a fish adds to SSB, as a fine array with the one season of spawning."""
+        output = np.where(self.female[:, None], self.female_factor * self.factor("Fecund", years), 0.0)
+        if not self.lag:
+            output[..., 0] = 0  # these settle only after spawning
+        return output
+
+    def _as_ssb_counts(self, spawners: np.ndarray) -> np.ndarray:
+        """The pooled fecundity. Two options change SSB without a word in the report, so its SSB must show them."""
+        season = [self.spawning[0]]
+        output, stated = self.mean(self.fecundity(), self.fine[:, season]), self.total("spawnbio").loc[: self.last]
+
+        def ssb(of_a_fish: np.ndarray) -> np.ndarray:
+            return np.asarray((spawners * of_a_fish).sum(axis=(1, 2))[: len(stated)])
+
+        if self.changes_sex:
+            males = self.mean(self.weight()[:, season] * ~self.female[:, None], self.fine[:, season])
+            factor = float(((stated - ssb(output)) / ssb(males)).median())
+            self.male_factor = round(factor, 3) if factor > 0.01 else 0.0
+            return np.asarray(output + self.male_factor * males)
+        share = self.report.value("FracFemale*")
+        if len(self.of_sex) == 1 and abs((stated / ssb(output)).median() - share) < (1 - share) / 10:
+            self.female_factor = share
+        return self.female_factor * output
 
     def mature(self) -> np.ndarray:
         """The share in numbers, by sex and age; NaN if the file lacks it."""

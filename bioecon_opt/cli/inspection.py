@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,12 @@ from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.assessment import Assessment, read_stock, reading_of
 from bioecon_opt.assessments.fleet_tables import has_fleets, read_tables
 from bioecon_opt.assessments.plan import Plan
+from bioecon_opt.assessments.start import start_notes
 from bioecon_opt.core.frozen import plain
+from bioecon_opt.core.notices import Notice
 from bioecon_opt.core.spec import to_data
 from bioecon_opt.core.units import Units
-from bioecon_opt.errors import BioeconError
+from bioecon_opt.errors import BioeconError, InputError
 from bioecon_opt.surplus_production import fit_surplus_production
 
 _MADE_UP = "# The price, the costs and the discount rate are made up: put in your own.\n"
@@ -32,6 +35,7 @@ def inspect(path: Path, **keys: Any) -> dict[str, Any]:
     warnings, scenario, more = list(found.warnings), "", {}
     if reading.aligned.ages:
         scenario = _age_structured(found)
+        warnings += _start_notes(found)
     elif "cpue" in found.tables:
         with suppress(BioeconError):
             fit = fit_surplus_production(path, decimal=keys.get("decimal"))
@@ -49,8 +53,10 @@ def inspect(path: Path, **keys: Any) -> dict[str, Any]:
         "fbar": found.fbar.to_dict(),
         "ssb_unit": found.ssb_unit,
     }
+    if reading.evidence or reading.stated:
+        program = reading.stated.program if reading.stated else "tables"
+        more = {"program": program, "evidence": found.evidence.to_dict("records")}
     if reading.stated:
-        more = {"program": reading.stated.program, "evidence": found.evidence.to_dict("records")}
         more |= {"reference_points": found.reference_points, "mixed_scenario": _by_fleet(found)}
     return dict(plain(report | more | {"warnings": warnings, "scenario": scenario}))
 
@@ -129,6 +135,16 @@ def _stock_keys(found: Assessment) -> dict[str, Any]:
     return {name: value for name, value in (stock | {"fbar_ages": found.fbar_ages}).items() if value}
 
 
+def _start_notes(found: Assessment) -> list[Notice]:
+    """On the SSB that the scenario starts from. There are none if it still lacks keys."""
+    stock = _stock_keys(found)
+    try:
+        plan = Plan(found, stock)
+        return start_notes(reading_of(found), stock, plan.table(stock, found.units), plan.year)
+    except InputError:
+        return []
+
+
 def _head(found: Assessment, kind: str, table: str) -> str:
     """Up to the keys that say how to read the stock, in the table of this name."""
     reading = reading_of(found)
@@ -137,6 +153,7 @@ def _head(found: Assessment, kind: str, table: str) -> str:
         reading.scale.unusual | reading.given_units,
     )
     text = _MADE_UP + tomli_w.dumps(head | ({"units": units} if units else {})) + f"\n[{table}]\n"
+    text += "".join(f"# {line}\n" for note in _start_notes(found) for line in textwrap.wrap(note, 110))
     stated = reading.reported_fbar_ages and (not reading.stated or reading.stated.states_fbar_ages)
     for name, value in _stock_keys(found).items():
         if name == "files":

@@ -32,6 +32,7 @@ def history():
 
 NUMBERS, F, CAUGHT = history()
 SSB = NUMBERS[:, 0] @ (WEIGHT * MATURE)
+UNFISHED = 500 * np.exp(-0.2 * AGES) / np.where(AGES < 4, 1, 1 - np.exp(-0.2)) @ (WEIGHT * MATURE)
 CATCH = {name: own.sum(axis=1) @ WEIGHT * FATTER[name] for name, own in CAUGHT.items()}
 
 
@@ -50,7 +51,7 @@ def report():
         ],
         "DERIVED_QUANTITIES": [
             "F_report_basis: _abs_F;_with_F=Z-M;_for_ages_2_4",
-            *("Label Value StdDev", "SSB_Virgin 4000 1", "Recr_Virgin 1000 1", "SSB_MSY 1200 1"),
+            *("Label Value StdDev", f"SSB_Virgin {UNFISHED} 1", "Recr_Virgin 1000 1", "SSB_MSY 1200 1"),
         ],
         "SPAWN_RECRUIT Function: 3": [],
         "TIME_SERIES": [row("Area Yr Era Seas SpawnBio Recruit_0", totals)]
@@ -191,7 +192,7 @@ def test_both_sexes_survive_into_the_files_next_year(tmp_path):
     later = fishery.simulate(found.fbar[2010]).tables["simulation_by_age"].query("year == 2011")
     assert later["sex"].tolist() == ["female"] * 5 + ["male"] * 5
     assert later["numbers"].to_numpy().reshape(2, 5)[:, 1:] == pytest.approx(NUMBERS[-1, :, 1:])
-    recruits = 4 * 0.8 * 1000 * SSB[-1] / (4000 * 0.2 + SSB[-1] * 3)
+    recruits = 4 * 0.8 * 1000 * SSB[-1] / (UNFISHED * 0.2 + SSB[-1] * 3)
     assert later["numbers"].iloc[[0, 5]].tolist() == pytest.approx([recruits / 2] * 2)
     assert fishery.replace({"recruitment.steepness": 0.6}).recruitment.R0 == 1000
     assert set(fishery.replace({"stock.natural_mortality": 0.25})._arrays.natural_mortality.flat) == {0.25}

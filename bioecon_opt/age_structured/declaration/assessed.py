@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal
 
 import pandas as pd
 
-from bioecon_opt.assessments.evidence import MOST_GAP_PERCENT, gap_percent
+from bioecon_opt.assessments.evidence import MOST_GAP_PERCENT, Quantity, gap_percent
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import Number, Spec, Whole, key
 
@@ -15,9 +15,10 @@ from bioecon_opt.core.spec import Number, Spec, Whole, key
 class Compared(Spec):
     """One figure, as our equations give it from the file's tables and as the file states it."""
 
-    quantity: Literal["ssb", "catch", "landings", "survivors"] = key(
+    quantity: Quantity = key(
         ...,
-        'The quantity that is compared. "survivors" is the biomass that lives into the next year, without recruits.',
+        'The quantity that is compared. "survivors" is the biomass that lives into the next year, without recruits. '
+        'Those that begin with "projected_" come from a projection over the last years.',
     )
     fleet: str = key("", "The fleet that the figure belongs to. It is empty for the whole stock.")
     year: Whole = key(..., "The year of the figure.")
@@ -33,8 +34,7 @@ class Assessed(Spec):
     program: str = key(..., "The program that wrote the file.")
     evidence: tuple[Compared, ...] = key(
         (),
-        "The file's figures for its last year, each beside the value that this package computes from the file's "
-        "tables.",
+        "Figures that the file states, each beside the value that this package computes from the file's tables.",
     )
     reference_points: dict[str, dict[str, Number]] = key(
         {}, "The file's own reference points, by the name of the point and then by quantity."
@@ -56,7 +56,7 @@ def evidence_of(stocks: Mapping[str, Assessed | None]) -> Record:
     return Record({"assessment": summary}, {"assessment_evidence": pd.DataFrame(rows)}, units={"gap_percent": "%"})
 
 
-def misses(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def misses(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
     """A warning, if the table from `beside` has a gap."""
     gaps = [
         f"{row['point']} ({row['quantity']} {row['gap_percent']:+.3g}%)"
@@ -64,13 +64,14 @@ def misses(tables: Mapping[str, pd.DataFrame]) -> list[str]:
         for row in table.to_dict("records")
         if abs(row["gap_percent"]) > MOST_GAP_PERCENT
     ]
-    return [
-        (
-            f"These reference points differ from the assessment's own: {', '.join(gaps)}. The assessment may base "
-            "them on other recruits, on the biology and fleets of other years, or on seasons and morphs (growth "
-            "types) that are pooled here."
-        )
-    ] * bool(gaps)
+    if not gaps:
+        return []
+    text = (
+        f"These reference points differ from the assessment's own: {', '.join(gaps)}. The assessment may base them on "
+        "other recruits, on the biology and fleets of other years, or on seasons and morphs (growth types) that are "
+        "pooled here."
+    )
+    return [doubt("reading", text)]
 
 
 def beside(own: Assessed | None, ours: Mapping[str, Mapping[str, float | None]]) -> dict[str, pd.DataFrame]:
