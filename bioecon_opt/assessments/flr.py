@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.assessments import roles
+from bioecon_opt.assessments import roles, sam
 from bioecon_opt.assessments.flr_pooling import Slot, pool
 from bioecon_opt.assessments.r_data import RObject
 from bioecon_opt.assessments.r_lists import search
 from bioecon_opt.assessments.roles import Table
-from bioecon_opt.assessments.sheets import check_labels
+from bioecon_opt.assessments.sheets import check_labels, folded
 from bioecon_opt.assessments.stated import Stated, Tables
 from bioecon_opt.core.labels import age_in
 from bioecon_opt.core.notices import doubt, remark
@@ -50,18 +51,21 @@ def _same(one: RObject, other: RObject) -> bool:
     return content(one) == content(other)
 
 
-def _chosen(path: str, found: dict[str, RObject], wanted: str | None) -> tuple[str, list[str]]:
-    """The place of the stock to read, and remarks."""
-    stocks = {place: item for place, item in found.items() if _is_stock(item)} or found
-    if wanted is not None:
-        titles = {place: item.parts["name"].texts for place, item in found.items() if "name" in item.parts}
-        named = [p for p in found if p == wanted]
-        named = named or [p for p in found if p.endswith((f"${wanted}", f"@{wanted}"))]
-        named = named or [p for p in found if wanted in titles.get(p, ())]
-        if len(named) != 1:
-            cause = f"'{wanted}' could be {' or '.join(named)}." if named else f"there is no stock '{wanted}'."
-            raise InputError(f"in {path}, {cause} {suggest(wanted, named or stocks)}", "object")
-        return named[0], []
+def _named(path: str, found: dict[str, RObject], wanted: str) -> str:
+    titles = {place: item.parts["name"].texts for place, item in found.items() if "name" in item.parts}
+    named = [p for p in found if folded(p) == folded(wanted)]
+    named = [p for p in named if p == wanted] or named or [p for p in found if p.endswith((f"${wanted}", f"@{wanted}"))]
+    titled = [p for p in found if wanted in titles.get(p, ())]
+    # A fit takes its title from its stock.
+    named = named or [p for p in titled if _is_stock(found[p])] or titled
+    if len(named) != 1:
+        cause = f"'{wanted}' could be {' or '.join(named)}." if named else f"there is no stock '{wanted}'."
+        stocks = [place for place, item in found.items() if _is_stock(item)]
+        raise InputError(f"in {path}, {cause} {suggest(wanted, named or stocks or found)}", "object")
+    return named[0]
+
+
+def _only_stock(path: str, stocks: dict[str, RObject], notes: list[str]) -> str:
     usable = [place for place, item in stocks.items() if is_assessed(item)] or list(stocks)
     if not all(_same(stocks[usable[0]], stocks[place]) for place in usable[1:]):
         raise InputError(
@@ -69,24 +73,73 @@ def _chosen(path: str, found: dict[str, RObject], wanted: str | None) -> tuple[s
             "command line, --set stock.object=NAME)."
         )
     if empty := ", ".join(place for place in stocks if place not in usable):
-        return usable[0], [remark("reading", f"In {path}, {usable[0]} is read; {empty} has no numbers at age.")]
-    return usable[0], []
+        notes.append(remark("reading", f"In {path}, {usable[0]} is read; {empty} has no numbers at age."))
+    return usable[0]
+
+
+def _labels(item: RObject, dimension: int) -> list[str]:
+    """The ages (0) or the years (1) of its numbers."""
+    labels = item.parts["stock.n"].attributes.get("dimnames", RObject()).items
+    return labels[dimension].texts if len(labels) > dimension else []
+
+
+def _fit_for(path: str, stock: str, found: dict[str, RObject]) -> str | None:
+    """Retrospective peels end sooner than the fit itself, and lie in a list beside it."""
+    fits = [place for place, item in found.items() if not _is_stock(item) and is_assessed(item)]
+    fits = [place for place in fits if _labels(found[place], 0) == _labels(found[stock], 0)] or fits
+    if not fits:
+        return None
+    ends = {place: max(_labels(found[place], 1), default="") for place in fits}
+    needed = min(max(ends.values()), max(_labels(found[stock], 1), default=""))
+    depths = {place: len(re.findall(r"[$@\[]", place)) for place in fits if ends[place] >= needed}
+    fit, *others = (place for place, depth in depths.items() if depth == min(depths.values()))
+    if rivals := [place for place in others if not _same(found[fit], found[place])]:
+        raise InputError(
+            f"In {path}, {stock} has no numbers at age, and several fits do: {', '.join([fit, *rivals])}. Choose one, "
+            f'as object = "{stock} + {fit}" (on the command line, --set stock.object=NAME).'
+        )
+    return fit
+
+
+def _chosen(path: str, found: dict[str, RObject], wanted: str | None, notes: list[str]) -> tuple[str, str | None]:
+    """The places of the stock to read, and of any fit that gives its numbers and F."""
+    stocks = {place: item for place, item in found.items() if _is_stock(item)}
+    if wanted is None:
+        place = _only_stock(path, stocks or found, notes)
+    elif pair := re.fullmatch(r"(.+?) +\+ +(.+)", wanted):
+        return _named(path, found, pair[1]), _named(path, found, pair[2])
+    elif (place := _named(path, found, wanted)) not in stocks:
+        # A fit has no biology of its own.
+        alike = {name: item for name, item in stocks.items() if _labels(item, 0) == _labels(found[place], 0)}
+        if len(alike) > 1:
+            raise InputError(
+                f"in {path}, the fit {place} needs the biology of one of {', '.join(alike)}. Choose one, as "
+                f'object = "{min(alike)} + {place}".',
+                "object",
+            )
+        return (min(alike), place) if alike else (place, None)
+    return place, None if is_assessed(found[place]) else _fit_for(path, place, found)
 
 
 def read(found: dict[str, RObject], path: str, wanted: str | None = None) -> Stated:
-    """`wanted` names the stock, where the file holds several."""
-    place, notes = _chosen(path, found, wanted)
+    """`wanted` names the stock or its fit, or both as "stock + fit", where the file holds several."""
+    notes: list[str] = []
+    place, fit = _chosen(path, found, wanted, notes)
     slots, source = found[place].parts, f"{path}, {place}" if len(found) > 1 else path
-    fits = [name for name, item in found.items() if not _is_stock(item) and is_assessed(item)]
-    if not is_assessed(found[place]) and len(fits) == 1:
-        slots |= {name: part for name, part in found[fits[0]].parts.items() if name in _FITTED}
-        notes.append(
-            remark("reading", f"In {path}, {place} has no numbers at age, so N and F are those of the fit {fits[0]}.")
-        )
+    if fit is not None:
+        slots |= {name: part for name, part in found[fit].parts.items() if name in _FITTED}
+        notes.append(remark("reading", f"In {path}, N and F are those of the fit {fit}, and the rest is from {place}."))
+    if _is_stock(found[place]) and (unknown := [name for name, part in slots.items() if _is_unknown(name, part)]):
+        text = f"{source} has slots that we do not know, and do not read: {', '.join(unknown)}."
+        notes.append(doubt("reading", f"{text} Check that they leave the dynamics alone."))
     labelled = {slot: own for slot, content in slots.items() if (own := _labelled(source, slot, content, notes))}
     sexes = pool(labelled, source, notes)
     by_sex = [_tables(own, source, _range(slots.get("range")), notes) for own in sexes]
     stated = Stated("FLR", by_sex, notes=list(dict.fromkeys(notes)))
+    if fit is not None and "FLSAM" in found[fit].words("class"):
+        stated.causes["survivors"] = sam.STRAYING
+    if any(slot.values.shape[3] > 1 for slot in labelled.values()):
+        stated.causes["catch"] = "The F of its seasons is summed, and a plan spreads that evenly over the year."
     if "catch" in by_sex[0]:
         stated.catch = {"": sum(own["catch"].values[0] for own in by_sex)}
     if len(by_sex) == 2:
@@ -95,6 +148,14 @@ def read(found: dict[str, RObject], path: str, wanted: str | None = None) -> Sta
         # Totals by sex are no witness of the units of one sex's tables.
         by_sex[0] = {role: table for role, table in by_sex[0].items() if role in (*roles.AT_AGE, "fbar")}
     return stated
+
+
+def _is_unknown(slot: str, content: RObject) -> bool:
+    """Whether this is a table with values, but none of an FLStock's own."""
+    if content.numbers is None or "FLQuant" not in content.words("class"):
+        return False
+    has_role = slot == "stock" or roles.by_column(slot) or roles.by_column(slot, True)
+    return not has_role and bool(np.nan_to_num(content.numbers).any())
 
 
 def _tables(slots: dict[str, Slot], source: str, limits: dict[str, float], notes: list[str]) -> Tables:

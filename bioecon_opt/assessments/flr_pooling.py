@@ -13,6 +13,8 @@ from bioecon_opt.core.notices import remark
 from bioecon_opt.errors import InputError
 
 _FINE = (2, 3, 4)
+_ROUNDING = 1e-3
+"""The share by which numbers that were printed and read again can stray from the survivors."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ def pool(slots: dict[str, Slot], source: str, notes: list[str]) -> list[dict[str
             f"{source}: it has several units, seasons or areas. Pooling needs stock.n, m and harvest. Add the missing "
             "slots to the FLStock."
         )
+    slots = _on_the_same_years(slots)
+    slots = _with_fleets_summed(slots, source, notes)
     numbers = slots["stock.n"]
     sexes = [
         [i for i, own in enumerate(numbers.units) if re.fullmatch(sex, own.lower())] for sex in ("f|fem.*", "m|mal.*")
@@ -49,37 +53,96 @@ def pool(slots: dict[str, Slot], source: str, notes: list[str]) -> list[dict[str
                 "reading", f"{source}: its {several} are pooled into one stock with a yearly step, by their numbers."
             )
         )
-    by_sex = []
+    by_sex, fleets = [], any(slot.values.shape[4] > 1 for slot in slots.values())
     for own in sexes:
         values = {
             name: slot.values[:, :, own] if slot.values.shape[2] > 1 else slot.values for name, slot in slots.items()
         }
-        values = _pooled(values, {name: slot.role for name, slot in slots.items()}) if several else values
+        values = _pooled(values, {name: slot.role for name, slot in slots.items()}) if several or fleets else values
         by_sex.append({name: replace(slot, values=values[name]) for name, slot in slots.items()})
     if len(by_sex) == 2 and "mat" in slots and (by_sex[1]["mat"].values > 0).any():
         notes.append(remark("reading", f"{source}: SSB counts the females only, though the file has mature males too."))
     return by_sex
 
 
+def _on_the_same_years(slots: dict[str, Slot]) -> dict[str, Slot]:
+    """A fit often has a year more than its stock."""
+    years = sorted({year for slot in slots.values() for year in slot.years})
+    padded = {}
+    for name, slot in slots.items():
+        values = np.full((len(slot.ages), len(years), *slot.values.shape[2:]), np.nan)
+        values[:, [years.index(year) for year in slot.years]] = slot.values
+        padded[name] = replace(slot, years=years, values=values)
+    return padded
+
+
+def _with_fleets_summed(slots: dict[str, Slot], source: str, notes: list[str]) -> dict[str, Slot]:
+    """FLSAM and others keep fleets in the dimension of areas. All of them then fish the same fish."""
+    numbers, fishing = slots["stock.n"].values, slots["harvest"].values
+    first = numbers[..., :1]
+    if fishing.shape[4] == 1 or not np.array_equal(numbers, np.broadcast_to(first, numbers.shape), equal_nan=True):
+        return slots
+    if numbers.shape[4] > 1 and np.array_equal(
+        fishing, np.broadcast_to(fishing[..., :1], fishing.shape), equal_nan=True
+    ):
+        return slots  # areas that are alike in every way
+    text = f"its {fishing.shape[4]} areas share one set of numbers, so they are read as fleets, whose F is summed."
+    notes.append(remark("reading", f"{source}: {text}"))
+    changed = {"stock.n": first, "harvest": _sum(fishing, 4)[..., None]}
+    if "harvest.spwn" in slots:
+        changed["harvest.spwn"] = weighted(slots["harvest.spwn"].values, np.nan_to_num(fishing), 4)[..., None]
+    return slots | {name: replace(slots[name], values=values) for name, values in changed.items()}
+
+
+def _sum(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
+    """NaN only where nothing is known."""
+    return np.where(np.isnan(values).all(axis=axis), np.nan, np.nansum(values, axis=axis))
+
+
+def _rates(fish: np.ndarray, deaths: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The rates at which so many fish suffer these deaths from each cause."""
+    dead = deaths["m"] + deaths["harvest"]
+    total = -np.log1p(-ratio(dead, fish))
+    return {name: total * ratio(part, dead) for name, part in deaths.items()}
+
+
 def _pooled(values: dict[str, np.ndarray], role_of: dict[str, str]) -> dict[str, np.ndarray]:
     """FLR's rates are for a season. The stock spawns in the season in which most is mature."""
-    fish = values["stock.n"]
-    rates = {name: weighted(values[name], fish, (2, 4)) for name in ("m", "harvest")}
+    # Where there are no fish, such as recruits before their season, a file may have 0 or nothing.
+    fish = np.where(
+        np.isnan(values["stock.n"]).all(axis=_FINE, keepdims=True), np.nan, np.nan_to_num(values["stock.n"])
+    )
+    dying = values["m"] + values["harvest"]
+    deaths = {
+        name: np.where(fish == 0, 0, fish * ratio(values[name], dying) * -np.expm1(-dying)).sum(axis=(2, 4))
+        for name in ("m", "harvest")
+    }
+    by_season = fish.sum(axis=(2, 4))
+    rates = {
+        name: np.where(by_season.any(axis=2, keepdims=True), rate, weighted(values[name], fish, (2, 4)))
+        for name, rate in _rates(by_season, deaths).items()
+    }
+    found = {"stock.n": by_season[:, :, 0].copy()} | {name: rate.sum(axis=2) for name, rate in rates.items()}
+    # Recruits that come in a later season count from the start of the year, with rates that leave their survivors.
+    left = by_season[0] - deaths["m"][0] - deaths["harvest"][0]
+    late = (by_season[0, :, 1:] - left[:, :-1]).clip(0).sum(axis=1)
+    late = np.where(late > _ROUNDING * by_season[0, :, 0], late, 0)
+    found["stock.n"][0] += late
+    for name, rate in _rates(found["stock.n"][0], {name: dead[0].sum(axis=1) for name, dead in deaths.items()}).items():
+        found[name][0] = np.where(late > 0, rate, found[name][0])
     season = int(np.nansum(fish * values.get("mat", 1.0), axis=(0, 1, 2, 4)).argmax())
-    start = fish[:, :, :, 0].sum(axis=(2, 3))
-    # Recruits that come in a later season count from the start of the year.
-    start[0] = fish[0].sum(axis=3).max(axis=2).sum(axis=1)
-    found = {"stock.n": start} | {name: own.sum(axis=2) for name, own in rates.items()}
-    for name, own in values.items():
+    for name, slot in values.items():
         role, counted = role_of[name], values.get(name.replace(".wt", ".n"), fish)
         if name in found:
             continue
         if role in roles.COUNTS or role in roles.YEARLY:
-            found[name] = np.where(np.isnan(own).all(axis=_FINE), np.nan, np.nansum(own, axis=_FINE))
+            found[name] = _sum(slot, _FINE)
         elif role in roles.WEIGHTS[1:]:
-            found[name] = weighted(own, np.nan_to_num(counted), _FINE)
+            found[name] = weighted(slot, np.nan_to_num(counted), _FINE)
         else:
-            found[name] = weighted(np.broadcast_to(own, fish.shape)[:, :, :, season], fish[:, :, :, season], (2, 3))
-            if (rate := rates.get(name.removesuffix(".spwn"))) is not None:
+            spawning, spawners = (part[:, :, :, season] for part in np.broadcast_arrays(slot, fish))
+            found[name] = weighted(spawning, spawners, (2, 3))
+            if name.removesuffix(".spwn") in rates:
+                rate = rates[name.removesuffix(".spwn")]
                 found[name] = ratio(rate[..., :season].sum(axis=2) + found[name] * rate[..., season], rate.sum(axis=2))
-    return {name: own[:, :, None, None, None] for name, own in found.items()}
+    return {name: table[:, :, None, None, None] for name, table in found.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioecon_opt.assessments.r_data import RObject
+from bioecon_opt.core.notices import doubt
 from bioecon_opt.errors import InputError
 
 
@@ -54,11 +56,28 @@ class Fit:
                 return values if dimensions is None else values.reshape(dimensions.astype(int), order="F")
         raise InputError(f"{self.source}: it lacks {places[0]}. {self.mend}")
 
+    def optional(self, *places: str) -> np.ndarray:
+        """Empty if none of these is there."""
+        return self.array(*places) if any(map(self.has, places)) else np.zeros(0)
+
     def number(self, place: str, otherwise: float | None = None) -> float:
         return otherwise if otherwise is not None and not self.has(place) else float(self.array(place).flat[0])
 
     def texts(self, place: str) -> list[str]:
         return found.texts if (found := self.part(place)) else []
+
+    def unknown_options(self, program: str, place: str, known: str) -> list[str]:
+        """A warning of the entries at `place` that match none of the `known` patterns, which spaces part."""
+        names = options.names if (options := self.part(place)) else []
+        if not (unknown := [name for name in names if name and not re.fullmatch(known.replace(" ", "|"), name)]):
+            return []
+        text = f"{program} has options here that we do not know, and do not follow: {', '.join(unknown)}."
+        return [doubt("reading", f"{text} Check that they leave the dynamics alone.")]
+
+    def unconverged(self, program: str) -> list[str]:
+        if not self.number("opt$convergence", 0):
+            return []
+        return [doubt("input", f"{program} reports that this fit did not converge. Check it before you plan with it.")]
 
     def names(self, given: list[str], count: int, kind: str) -> list[str]:
         named = len(set(given)) == count == len(given) and all(given)

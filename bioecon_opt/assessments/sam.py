@@ -7,10 +7,10 @@ import pandas as pd
 
 from bioecon_opt.assessments.r_data import RObject
 from bioecon_opt.assessments.r_lists import Fit
-from bioecon_opt.assessments.stated import Curve, Stated, from_cubes
-from bioecon_opt.core.notices import remark
+from bioecon_opt.assessments.sam_options import notes_on_options, recruitment
+from bioecon_opt.assessments.stated import Stated, StatedF, from_cubes
 
-_RANDOM_WALK, _RICKER, _BEVERTON_HOLT, _MEAN, _HOCKEY_STICK = 0, 1, 2, 3, 61
+STRAYING = "SAM lets numbers at age stray from the survivors of the year before, and a plan does not."
 
 
 def is_fit(item: RObject) -> bool:
@@ -43,9 +43,10 @@ def read(item: RObject, source: str) -> Stated:
     names = fit.names([names[k] for k in catching if k < len(names)], len(catching), "fleet")
     fleets, before = {}, []
     for k, (name, row) in enumerate(zip(names, catching, strict=True)):
-        f, share = states[keys[row]].T[:, None, :], cube("landFrac", k)
+        # SAM counts a negative share or weight of the landings as 0.
+        f, share = states[keys[row]].T[:, None, :], cube("landFrac", k).clip(0)
         whole = estimated("catchMeanWeight", "catchWeightModel", "logCW", k)
-        landing, discard = cube("landMeanWeight", k), cube("disMeanWeight", k)
+        landing, discard = cube("landMeanWeight", k).clip(0), cube("disMeanWeight", k)
         # SAM's catch rests on its own weight, which landings and discards together need not give.
         with np.errstate(all="ignore"):
             implied = (whole - share * landing) / (1 - share)
@@ -70,9 +71,10 @@ def read(item: RObject, source: str) -> Stated:
     low, high = fit.array("conf$fbarRange")
     found.mark(bool(fit.number("conf$maxAgePlusGroup")), (int(low), int(high)))
     _add_totals(found, fit, years)
-    found.recruitment = _recruitment(fit, found.notes)
+    found.recruitment = recruitment(fit, years[-1], found.notes)
+    found.notes += notes_on_options(fit, years[: len(fit.array("data$catchMeanWeight"))][-1])
     found.causes = {
-        "survivors": "SAM lets numbers at age stray from the survivors of the year before, and a plan does not.",
+        "survivors": STRAYING,
         "catch": "SAM's catch weights may not be the mean of its landing and discard weights.",
     }
     return found
@@ -86,6 +88,8 @@ def _add_totals(found: Stated, fit: Fit, years: list[int]) -> None:
         return pd.Series(own[:count], years[: min(len(own), count)])
 
     found.ssb, fleets = series(values[names == "logssb"], len(years)), list(found.fleets)
+    if "logfbar" in names:
+        found.f = StatedF(series(values[names == "logfbar"], len(years)))
     by_fleet, whole = values[names == "logCatchByFleet"], fleets[0] if len(fleets) == 1 else ""
     if len(fleets) > 1 and len(by_fleet):
         rows = by_fleet.reshape(-1, caught)
@@ -93,19 +97,3 @@ def _add_totals(found: Stated, fit: Fit, years: list[int]) -> None:
     else:
         found.catch = {whole: series(values[names == "logCatch"], caught)}
     found.landings = {whole: series(values[names == "logLand"], caught)}
-
-
-def _recruitment(fit: Fit, notes: list[str]) -> Curve | None:
-    code = int(fit.number("conf$stockRecruitmentModelCode"))
-    sd = float(np.exp(fit.array("pl$logSdLogN")[int(fit.number("conf$keyVarLogN"))]))
-    if code not in (_RICKER, _BEVERTON_HOLT, _MEAN, _HOCKEY_STICK):
-        what = f"a random walk (log sd {sd:.3g})" if code == _RANDOM_WALK else f"its model {code}"
-        notes.append(remark("reading", f"SAM's recruits follow {what}, which is no curve that a plan here can use."))
-        return None
-    older = [] if fit.has("pl$rec_pars") else [fit.number("pl$rec_loga"), fit.number("pl$rec_logb")]
-    values, noise = np.exp(older or fit.array("pl$rec_pars")).tolist(), {"sigmaR": sd, "bias_correction": False}
-    if code == _MEAN:
-        return {"type": "constant", "mean": values[-1], **noise}
-    if code == _HOCKEY_STICK:
-        return {"type": "hockey_stick", "alpha": values[0] / values[1], "breakpoint": values[1], **noise}
-    return {"type": "ricker" if code == _RICKER else "beverton_holt", "alpha": values[0], "beta": values[1], **noise}

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.assessments.r_data import RObject
-from bioecon_opt.assessments.r_lists import Fit
 from bioecon_opt.assessments.stated import (
-    Curve,
     Stated,
+    StatedF,
+    Tables,
+    Unfished,
     as_benchmark,
     fishing_mortality,
     from_cubes,
@@ -17,10 +18,18 @@ from bioecon_opt.assessments.stated import (
     spr_point,
     weighted,
 )
-from bioecon_opt.core.notices import remark
+from bioecon_opt.assessments.wham_options import Wham, add_recruitment, notes_on_options
+from bioecon_opt.core.labels import age_in
+from bioecon_opt.core.notices import doubt, remark
 
-_CURVES = {3: "beverton_holt", 4: "ricker"}
-_ABOUT_A_MEAN = 2
+# WHAM 2.1 averages each input of its reference points over years of its own.
+_AVERAGED_AS = {
+    **dict.fromkeys(["fishing_mortality", "landed_share"], "sel"),
+    **dict.fromkeys(["landing_weight", "discard_weight"], "waacatch"),
+    **dict.fromkeys(["stock_weight", "f_before_spawning", "m_before_spawning"], "waassb"),
+    "maturity": "mat",
+    "natural_mortality": "M",
+}
 
 
 def is_fit(item: RObject) -> bool:
@@ -28,29 +37,17 @@ def is_fit(item: RObject) -> bool:
     return "wham_version" in parts or ("ages.lab" in parts and "rep" in parts)
 
 
-class _Wham(Fit):
-    def data(self, *names: str) -> np.ndarray:
-        return self.array(*(f"{place}$data${name}" for place in ("input", "env") for name in names))
-
-    def setting(self, name: str) -> float:
-        return self.number(f"input$data${name}", self.number(f"env$data${name}", 0))
-
-    @property
-    def seasons(self) -> bool:
-        return self.setting("n_seasons") > 1
-
-
 def stock_names(item: RObject) -> list[str]:
     """Only where the fit has several."""
-    fit = _Wham(item, "", "")
+    fit = Wham(item, "", "")
     count = int(fit.setting("n_stocks"))
     return fit.names(fit.texts("input$stock_names"), count, "stock") if count > 1 else []
 
 
 def read(item: RObject, source: str, stock: int = 0) -> Stated:
-    fit = _Wham(item, source, "In R, save the whole result of fit_wham.")
+    fit = Wham(item, source, "In R, save the whole result of fit_wham.")
     years, fish = fit.array("years", "input$years").astype(int).tolist(), fit.array("rep$NAA")
-    newer = fish.ndim == 4
+    newer = fit.by_stock
     pooled = newer and (fish.shape[:2] != (1, 1) or fit.seasons)
 
     def cube(values: np.ndarray) -> np.ndarray:
@@ -58,12 +55,16 @@ def read(item: RObject, source: str, stock: int = 0) -> Stated:
         return values.reshape(-1, values.shape[-1])[: len(years), None, :]
 
     def weight(pointer: float) -> np.ndarray:
-        return cube(fit.data("waa")[int(pointer) - 1])
+        """Weights that WHAM was asked to model are the fit's, not the data's."""
+        return cube((fit.array("rep$pred_waa") if fit.has("rep$pred_waa") else fit.data("waa"))[int(pointer) - 1])
 
     def yearly(values: np.ndarray) -> list[pd.Series]:
         return [pd.Series(own, years) for own in values.reshape(len(values), -1)[: len(years)].T]
 
     spawning, natural, mature = fit.data("fracyr_SSB"), fit.array("rep$MAA"), fit.data("mature")
+    extra = fit.optional("rep$L")
+    if extra.any():
+        natural = natural + extra.reshape(len(extra), -1).T[:, :, None]
     if newer:
         # The file gives the time within the season of spawning.
         before = fit.data("fracyr_seasons")[: int(fit.data("spawn_seasons")[stock]) - 1].sum() if fit.seasons else 0.0
@@ -86,59 +87,92 @@ def read(item: RObject, source: str, stock: int = 0) -> Stated:
     for name, f, pointer in zip(names, by_fleet, fit.data("waa_pointer_fleets"), strict=True):
         weights = dict.fromkeys(["landing_weight", "discard_weight"], weight(pointer))
         fleets[name] = {"fishing_mortality": cube(f), "landed_share": np.array(1.0), **weights}
-    found = from_cubes("WHAM", source, years, range(1, fish.shape[-1] + 1), biology, fleets)
-    ages = fit.data("Fbar_ages").ravel()
-    ages = ages[ages > 0].astype(int)
-    found.mark(True, (int(ages.min()), int(ages.max())))
+    ages = _ages(fit, fish.shape[-1])
+    found = from_cubes("WHAM", source, years, ages, biology, fleets)
+    places = fit.data("Fbar_ages").ravel()
+    places = places[places > 0].astype(int) - 1
+    found.mark(True, (ages[places.min()], ages[places.max()]))
     found.ssb = yearly(fit.array("rep$SSB"))[stock]
     found.catch = dict(zip(names, yearly(catch), strict=True))
-    found.recruitment = _recruitment(fit, stock, len(years), found.notes)
+    add_recruitment(found, fit, stock, years)
+    found.notes += notes_on_options(fit, stock)
     found.notes.append(
         remark(
             "reading", "WHAM does not tell landings from discards, so all is landed. stock.landed_share changes that."
         )
     )
-    found.causes = {
-        "survivors": "WHAM may let numbers at age stray from the survivors of the year before, and a plan does not.",
-        "ssb": "Its seasons and regions are pooled." if pooled else "The time of spawning may differ.",
-    }
-    if pooled:
+    if extra.any():
+        found.notes.append(remark("reading", "WHAM's extra mortality (L_model) is counted as natural mortality."))
+    if len(set(places)) <= np.ptp(places):
         found.notes.append(
-            remark("reading", "WHAM's seasons and regions are pooled into a yearly step, with the same numbers caught.")
+            doubt("reading", "WHAM's Fbar_ages skip some ages, and f here is the mean over all between.")
         )
-    elif fit.has("rep$log_FXSPR_static") and fit.has("rep$log_SSB_FXSPR_static"):
-        averaged = fit.data("avg_years_ind", "avg_years_ind_static").ravel().astype(int)
-        found.benchmark = as_benchmark(found, [years[i] for i in averaged if i < len(years)] or years[-1:])
-        point = {"ssb": "log_SSB_FXSPR_static", "landings": "log_Y_FXSPR_static"}
-        values = {name: float(np.exp(fit.array(f"rep${own}").flat[-1])) for name, own in point.items()}
-        if fit.has("rep$sel_static"):
-            selectivity = fit.array("rep$sel_static").reshape(-1, fish.shape[-1]).sum(axis=0)
-            values["f"] = float(np.exp(fit.number("rep$log_FXSPR_static")) * selectivity[ages - 1].mean())
-        found.reference_points = {spr_point(fit.setting("percentSPR") / 100): values}
+    causes = []
+    if fit.random_ages(stock) > 1:
+        causes.append("WHAM lets numbers at age stray from the survivors of the year before, and a plan does not.")
+    if pooled:
+        causes.append("Its seasons and regions are pooled.")
+        found.causes["ssb"] = found.causes["catch"] = causes[-1]
+        found.notes.append(
+            remark(
+                "reading",
+                "WHAM's seasons and regions are pooled into a yearly step, with the same numbers caught. Fish do not "
+                "move in a plan.",
+            )
+        )
+    else:
+        if fit.has("rep$Fbar"):
+            # Where it is also given by fleet, the total comes last.
+            found.f = StatedF(yearly(fit.array("rep$Fbar"))[-1])
+        if fit.has("rep$log_SPR0"):
+            found.unfished = Unfished(float(np.exp(yearly(fit.array("rep$log_SPR0"))[0].iloc[-1])), 1.0, years[-1])
+            found.causes["unfished_ssb"] = "WHAM may allow for noise in survival here (bias_correct_brps)."
+        _add_reference_point(found, fit, years, places)
+    if causes:
+        found.causes["survivors"] = " ".join(causes)
     return found
 
 
-def _recruitment(fit: _Wham, stock: int, years: int, notes: list[str]) -> Curve | None:
-    model = int(fit.data("recruit_model")[stock])
-    random = fit.setting("NAA_re_model") or fit.setting("n_NAA_sigma") or fit.setting("random_recruitment")
-    if not random or model not in (_ABOUT_A_MEAN, *_CURVES):
-        notes.append(remark("reading", "This WHAM fit has no recruitment curve or mean that a plan here can use."))
-        return None
-    sigmas, means = fit.array("parList$log_NAA_sigma", "parList$log_R_sigma"), fit.array("parList$mean_rec_pars")
-    region = int(fit.data("spawn_regions")[stock]) - 1 if sigmas.ndim == 3 else 0
-    sd = float(np.exp(sigmas[stock, region, 0] if sigmas.ndim == 3 else sigmas[0]))
-    noise: Curve = {"sigmaR": sd, "bias_correction": bool(fit.setting("bias_correct_pe"))}
-    if any(fit.setting(name) for name in ("Ecov_how_R", "Ecov_how")):
-        notes.append(remark("reading", "WHAM's environmental effects are not carried into the plan."))
-    if fit.has("parList$trans_NAA_rho") and fit.array("parList$trans_NAA_rho").any():
-        notes.append(
-            remark(
-                "reading",
-                "WHAM's correlations over years and ages are not taken. recruitment.autocorrelation sets one.",
-            )
-        )
-    if model == _ABOUT_A_MEAN:
-        return {"type": "constant", "mean": float(np.exp(means[stock, 0] if means.ndim == 2 else means[0])), **noise}
-    last = (fit.array(f"rep$log_SR_{name}")[:years][-1] for name in "ab")
-    alpha, beta = (float(np.exp(np.ravel(own)[stock])) for own in last)
-    return {"type": _CURVES[model], "alpha": alpha, "beta": beta, **noise}
+def _ages(fit: Wham, count: int) -> range:
+    """WHAM counts its ages from 1, and ages.lab may give the true ones."""
+    labels = [age_in(label) for label in fit.texts("ages.lab") or fit.texts("input$ages.lab")]
+    ages = [label[0] for label in labels if label]
+    first = ages[0] if ages and ages == list(range(ages[0], ages[0] + count)) else 1
+    return range(first, first + count)
+
+
+def _add_reference_point(found: Stated, fit: Wham, years: list[int], fbar_places: np.ndarray) -> None:
+    if not (fit.has("rep$log_FXSPR_static") and fit.has("rep$log_SSB_FXSPR_static")):
+        return
+    point = {"ssb": "log_SSB_FXSPR_static", "landings": "log_Y_FXSPR_static"}
+    values = {name: float(np.exp(fit.array(f"rep${place}").flat[-1])) for name, place in point.items()}
+    if fit.has("rep$sel_static"):
+        selectivity = fit.array("rep$sel_static").reshape(len(found.fleets), -1).sum(axis=0)
+        values["f"] = float(np.exp(fit.number("rep$log_FXSPR_static")) * selectivity[fbar_places].mean())
+    found.reference_points = {spr_point(fit.setting("percentSPR") / 100): values}
+    by_input = {name: _averaged_years(fit, name, years) for name in set(_AVERAGED_AS.values())}
+    if not all(by_input.values()):
+        text = "WHAM does not say which years lie behind its reference points, so stock.benchmark cannot be used."
+        found.notes.append(remark("reading", text))
+        return
+    means = {name: as_benchmark(found, averaged) for name, averaged in by_input.items()}
+    found.benchmark = benchmark = as_benchmark(found, by_input["sel"])
+    for role, name in _AVERAGED_AS.items():
+        for tables, source in zip(_all_tables(benchmark), _all_tables(means[name]), strict=True):
+            if role in tables:
+                tables[role].values = source[role].values.set_axis(tables[role].values.index)
+
+
+def _all_tables(stated: Stated) -> list[Tables]:
+    return [stated.sexes[0], *(sexes[0] for sexes in stated.fleets.values())]
+
+
+def _averaged_years(fit: Wham, name: str, years: list[int]) -> list[int]:
+    """Those behind the reference points, for one of their inputs. With several fleets, they are the first fleet's."""
+    if (table := fit.option(f"avg_years_ind_static_{name}")).size:
+        # Their count comes first. Tables of fleets have the years down, and the others have them last.
+        count, *places = table[:, 0] if table.ndim == 2 else table.ravel()
+        places = places[: int(count)]
+    else:
+        places = list(fit.option("avg_years_ind_static", "avg_years_ind").ravel())
+    return [years[int(place)] for place in places if place < len(years)]
