@@ -78,3 +78,28 @@ def restore_names(sheets: list[Sheet]) -> list[str]:
                 notes.append(doubt("unused_input", f"{sheet.source}, line {line}: {text}"))
         sheet.rows.sort(key=lambda row: row[0])
     return notes
+
+
+def unify_spellings(sheets: list[Sheet]) -> list[str]:
+    """Names that differ only in case are one name, spelt as in the table with the fewest labels. Returns notes.
+
+    Two that each have a row in a list of fleets or of stocks stay apart.
+    """
+    columns = []
+    for sheet in sheets:
+        if not sheet.hidden and (at := header_row(sheet)) is not None:
+            header = [column_name(cell) for cell in sheet.rows[at][1]]
+            labels, rows = len(set(header) & set(LABELS)), sheet.rows[at + 1 :]
+            columns += [(labels, kind, header.index(kind), rows) for kind in LABELS[:3] if kind in header]
+    spellings: dict[tuple[str, str], str] = {}
+    listed, notes = set[tuple[str, str]](), list[str]()
+    for labels, kind, place, rows in sorted(columns, key=lambda column: column[0]):
+        names = [clean(cells[place]) if place < len(cells) else "" for _, cells in rows]
+        for name, (_, cells) in zip(names, rows, strict=True):
+            usual = spellings.setdefault((kind, unicodedata.normalize("NFKC", name).casefold()), name)
+            if labels == 1 and usual in names:
+                listed.add((kind, name))
+            if name != usual and (kind, name) not in listed:
+                cells[place] = usual
+                notes.append(remark("reading", f"The {kind} '{name}' is taken to be '{usual}'."))
+    return notes

@@ -10,7 +10,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bioecon_opt.assessments.fleet_sheets import LABELS, column_name, header_row, restore_names, sheets_in
+from bioecon_opt.assessments.fleet_sheets import (
+    LABELS,
+    column_name,
+    header_row,
+    restore_names,
+    sheets_in,
+    unify_spellings,
+)
 from bioecon_opt.assessments.sheets import (
     LONGEST_GAP_IN_A_PLAN,
     Row,
@@ -296,7 +303,7 @@ def _by_age(entry: _Entry, values: Mapping[int | None, tuple[float, str]], known
 
 def read_tables(source: object, decimal: str | None = None) -> FleetTables:
     reader, sheets, unclear = _Reader(), list(sheets_in(source, decimal)), []
-    reader.found.notes += restore_names(sheets)
+    reader.found.notes += [*restore_names(sheets), *unify_spellings(sheets)]
     for sheet in sheets:
         try:
             reader.read(sheet)

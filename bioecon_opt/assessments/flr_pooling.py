@@ -9,7 +9,7 @@ import numpy as np
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.stated import ratio, weighted
-from bioecon_opt.core.notices import remark
+from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError
 
 _FINE = (2, 3, 4)
@@ -61,7 +61,7 @@ def pool(slots: dict[str, Slot], source: str, notes: list[str]) -> list[dict[str
         values = _pooled(values, {name: slot.role for name, slot in slots.items()}) if several or fleets else values
         by_sex.append({name: replace(slot, values=values[name]) for name, slot in slots.items()})
     if len(by_sex) == 2 and "mat" in slots and (by_sex[1]["mat"].values > 0).any():
-        notes.append(remark("reading", f"{source}: SSB counts the females only, though the file has mature males too."))
+        notes.append(doubt("reading", f"{source}: SSB counts the females only, and FLR's counts the mature males too."))
     return by_sex
 
 

@@ -130,9 +130,12 @@ def _wide_body(sheet: Sheet, row: int, columns: list[int], down: bool) -> Table:
 
 def why_unread(sheet: Sheet, role: str) -> InputError:
     """For a sheet that holds `role` by its name, but gave no table."""
-    for line, cells in sheet.rows[:_HEADER_ROWS]:
+    for row, (line, cells) in enumerate(sheet.rows[:_HEADER_ROWS]):
         others = [clean(cell) for cell in cells if clean(cell) and simplified(cell) not in _YEAR_NAMES + _AGE_NAMES]
         if {simplified(cell) for cell in cells} & {*_YEAR_NAMES, *_AGE_NAMES} and not any(map(is_number, cells)):
+            counts = [sum(map(is_number, entries)) for _, entries in sheet.rows[row + 1 :]]
+            if max(counts, default=0) <= len([cell for cell in cells if clean(cell)]) - len(others):
+                return sheet.error(line, f"by its name this holds {role}, but no values follow this header. Add them.")
             return sheet.error(
                 line,
                 f"by its name this holds {role}, but none of its columns ({', '.join(others[:8])}) is an age or is "

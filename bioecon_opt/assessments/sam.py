@@ -75,6 +75,8 @@ def read(item: RObject, source: str) -> Stated:
     found.notes += notes_on_options(fit, years[: len(fit.array("data$catchMeanWeight"))][-1])
     found.causes = {
         "survivors": STRAYING,
+        # SAM states no expected recruits, so ours can differ only by way of the SSB that strays.
+        "curve_recruits": STRAYING,
         "catch": "SAM's catch weights may not be the mean of its landing and discard weights.",
     }
     return found

@@ -150,6 +150,12 @@ def _add_reference_point(found: Stated, fit: Wham, years: list[int], fbar_places
         selectivity = fit.array("rep$sel_static").reshape(len(found.fleets), -1).sum(axis=0)
         values["f"] = float(np.exp(fit.number("rep$log_FXSPR_static")) * selectivity[fbar_places].mean())
     found.reference_points = {spr_point(fit.setting("percentSPR") / 100): values}
+    if fit.has("rep$log_SPR_FXSPR_static"):
+        recruits = values["ssb"] / np.exp(fit.array("rep$log_SPR_FXSPR_static").flat[-1])
+        text = (
+            f"WHAM's reference point rests on {recruits:,.0f} recruits a year (XSPR_R_opt), and ours on [recruitment]."
+        )
+        found.notes.append(remark("reading", text))
     by_input = {name: _averaged_years(fit, name, years) for name in set(_AVERAGED_AS.values())}
     if not all(by_input.values()):
         text = "WHAM does not say which years lie behind its reference points, so stock.benchmark cannot be used."

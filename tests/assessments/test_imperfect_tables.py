@@ -154,6 +154,19 @@ def test_a_last_row_of_words_and_a_yes_is_no_footnote(tmp_path):
     assert mixed(tmp_path, "gill nets", held="fleet,held\ntrawl,no\nnets,yes\n").fleets["gill nets"].held
 
 
+def test_names_that_differ_in_case_are_one_unless_both_are_listed(tmp_path):
+    fishery = mixed(tmp_path, catches="fleet,stock,partial_f\nTRAWL,Cod,0.2\nnets,cod,0.1\n")
+    assert fishery.fleets["trawl"].catches["cod"].partial_f == 0.2
+    assert said(fishery.notes, "'TRAWL'", "'trawl'")
+    assert {name: fleet.effort for name, fleet in mixed(tmp_path, "Trawl").fleets.items()} == {"trawl": 10, "Trawl": 5}
+
+
+@pytest.mark.parametrize("text", ["year,age,estimate\n", "year,age,estimate\n2001,1,\n", "year,age\n2001,1\n"])
+def test_a_long_table_without_values_is_refused_as_such(tmp_path, text):
+    with pytest.raises(bo.InputError, match="no values follow"):
+        bo.read_stock(write_tables(tmp_path, numbers=text))
+
+
 def test_both_unicode_forms_are_one_name(tmp_path):
     name = "l\u00ednea"
     apart = unicodedata.normalize("NFD", name)
