@@ -73,10 +73,11 @@ class Plan:
                 raise InputError(f"the numbers cover {spans(years)}. Choose one of those years.", "year")
         self.remarks = plain.forecast_note()
         if "numbers" in stock and "year" in stock and "numbers" in reading.found:
-            self.remarks.append(
-                remark("reading", f"stock.numbers is given, and stands in for the assessment's numbers of {self.year}.")
-            )
+            self._remark(f"stock.numbers is given, and stands in for the assessment's numbers of {self.year}.")
         self.ages, self._benchmark = self._ages(plain), self._benchmark_asked()
+
+    def _remark(self, text: str) -> None:
+        self.remarks.append(remark("reading", text))
 
     def _benchmark_asked(self) -> Stated | None:
         if not self.stock.get("benchmark"):
@@ -186,12 +187,9 @@ class Plan:
         usable = plan_ages(plain, self.stock)
         young = ages[: -len(usable)]
         if young:
-            self.remarks.append(
-                remark(
-                    "reading",
-                    f"Age {spans(young)} is left out, as some tables have nothing for it. Recruits are of age "
-                    f"{young[-1] + 1}.",
-                )
+            self._remark(
+                f"Age {spans(young)} is left out, as some tables have nothing for it. Recruits are of age "
+                f"{young[-1] + 1}."
             )
         return usable
 
@@ -210,7 +208,7 @@ class Plan:
             whose = "the females' mean F" if self.reading.males else "the mean F"
             differs = stated and stated.f and (stated.f.basis != "mean" or self.reading.males)
             source = "which the assessment names" if differs else "as in the assessment"
-            self.remarks.append(remark("reading", f"f is {whose} over ages {ages[0]}-{ages[1]}, {source}."))
+            self._remark(f"f is {whose} over ages {ages[0]}-{ages[1]}, {source}.")
         self._entries["fbar_ages"] = list(ages)
         fbar = self.aligned.fbar(ages)
         if len(past := fbar.loc[: min(self.year, self._last_data_year)].dropna()):
@@ -222,12 +220,9 @@ class Plan:
         if table is None and name == "landing_weight":
             table = sex.table("catch_weight")
             if table is None or sex.table("landed_share") is not None:
-                self.remarks.append(
-                    remark(
-                        "reading",
-                        f"There are no landing weights, so {'stock' if table is None else 'catch'} weights stand in. "
-                        "stock.landing_weight supplies them.",
-                    )
+                self._remark(
+                    f"There are no landing weights, so {'stock' if table is None else 'catch'} weights stand in. "
+                    "stock.landing_weight supplies them."
                 )
         return table
 
@@ -243,12 +238,7 @@ class Plan:
             )
         rows = known.loc[known.index[-1] - count + 1 :]
         if list(rows.index) != list(range(self.year - count + 1, self.year + 1)):
-            self.remarks.append(
-                remark(
-                    "reading",
-                    f"stock.{name} comes from {spans(rows.index)}: its table lacks some of the years asked for.",
-                )
-            )
+            self._remark(f"stock.{name} comes from {spans(rows.index)}: its table lacks some of the years asked for.")
         # A weight of 0 means that no fish was weighed.
         usable = rows.where(rows > 0) if name in roles.WEIGHTS else rows
         mean = usable.mean().fillna(rows.mean())
@@ -263,12 +253,9 @@ class Plan:
                 name,
             )
         if (partial := usable.isna().any() & (mean > 0)).any() and name != "discard_weight":
-            self.remarks.append(
-                remark(
-                    "reading",
-                    f"stock.{name} at age {spans(mean.index[partial])} is the mean of fewer years: the others are "
-                    "empty or 0.",
-                )
+            self._remark(
+                f"stock.{name} at age {spans(mean.index[partial])} is the mean of fewer years: the others are "
+                "empty or 0."
             )
         return list(mean.clip(upper=1.0) if name in roles.SHARES else mean)
 
@@ -282,12 +269,9 @@ class Plan:
             left = (numbers * np.exp(-fishing - natural)).loc[self.year - 1, self.ages]
             first = left.shift(1)
             first.iloc[-1] += left.iloc[-1] if self.aligned.plus_group() else 0.0
-            self.remarks.append(
-                remark(
-                    "reading",
-                    f"The assessment has no numbers for {self.year}, so they are the survivors of {self.year - 1}. "
-                    "They do not follow M in a draw or a sensitivity.",
-                )
+            self._remark(
+                f"The assessment has no numbers for {self.year}, so they are the survivors of {self.year - 1}. "
+                "They do not follow M in a draw or a sensitivity."
             )
         self.without_recruits = len(first) > 1 and not first.iloc[0] > 0 and first.sum() > 0
         return first.fillna({self.ages[0]: 0.0}) if self.without_recruits else first
@@ -357,11 +341,7 @@ class Plan:
         stated = self.reading.stated.ssb if self.reading.stated else None
         ssb = aligned.ssb() if stated is None or aligned.given else stated
         if "fecundity" in self.stock and "fecundity" not in aligned.given:
-            self.remarks.append(
-                remark(
-                    "reading", "The stock's history is left out, since stock.fecundity is not one list for all years."
-                )
-            )
+            self._remark("The stock's history is left out, since stock.fecundity is not one list for all years.")
             return None
         factor = 1.0 if "ssb_unit" in self.stock else self.reading.ssb_factor(units)
         past = pd.concat([ssb * factor, numbers[self.ages[0]] + males], axis=1)
@@ -371,6 +351,6 @@ class Plan:
             return None
         past = past.reindex(range(past.dropna(how="all").index[0], whole.index[-1] + 1))
         if len(gaps := past.index.difference(whole.index)):
-            self.remarks.append(remark("reading", f"The stock's history lacks SSB or recruits in {spans(gaps)}."))
+            self._remark(f"The stock's history lacks SSB or recruits in {spans(gaps)}.")
         spawners, recruits = past.T.to_numpy().tolist()
         return {"first_year": int(past.index[0]), "ssb": spawners, "recruits": recruits}

@@ -28,7 +28,7 @@ _BENCHMARK_BEFORE = 3
 
 
 def is_report(head: bytes) -> bool:
-    return bool(re.search(rb"V3\.\d\d", head[:2000])) and (b"DEFINITIONS" in head or b"TIME_SERIES" in head)
+    return bool(re.search(rb"(?i)V3\.\d\d", head[:2000]) and re.search(rb"DEFINITIONS|TIME_SERIES|time_series", head))
 
 
 def read(text: str, source: str) -> Stated:
@@ -58,6 +58,7 @@ def read(text: str, source: str) -> Stated:
     found.reference_points = _reference_points(report, found.recruitment)
     found.benchmark = _benchmark(pooled, biology, fleets, eggs)
     add_options(found, pooled)
+    report.check_end({"seas": pooled.axes["seas"][-1], "morph": pooled.axes["morph"][-1], "age": ages[-1]})
     return found
 
 
@@ -92,7 +93,7 @@ def _is_weight(report: Report, biology: Cubes) -> bool:
     """The file prints no unit. Where weights are given by year, only the size of the fecundity tells."""
     share = ratio(biology["fecundity"], biology["stock_weight"]).max(axis=(1, 2))
     given = report.after("DEFINITIONS", r"Empirical_wt_at_age\S*")[:1] == ["1"]
-    if given or any("wtatage.ss" in line for line in report.section("MEAN_BODY_WT(Begin)", 3)):
+    if given or any("wtatage.ss" in line.lower() for line in report.section("MEAN_BODY_WT(Begin)", 3)):
         return bool(0.4 < np.nanmedian(share) < 1.5)
     return any(all(report.value(name) == value for name, value in own.items()) for own in _EGGS_AS_WEIGHT)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -13,6 +14,7 @@ from bioecon_opt.errors import InputError
 
 _NAMES = {"gender": "sex", "year": "yr", "int_age": "age", "name": "fleet_name", "mat_numbers": "mat_f_natage"}
 _NAMES |= {"with_env": "with_regime", "biasadj": "biasadjuster"}
+_MARKS = ("era", "beg/mid", "factor", "type")
 _MOST_CELLS = 50_000_000
 _HEADER_WITHIN = 15
 
@@ -30,18 +32,37 @@ def by_year(table: pd.DataFrame | None, column: str) -> pd.Series:
     return pd.Series(numbers(dated[column])).groupby(dated["yr"].to_numpy(int)).first().dropna()
 
 
+def _spaced_lines(text: str) -> list[str]:
+    """With spaces between the words, where a spreadsheet has saved the report with commas or semicolons."""
+    lines, header = text.splitlines(), re.search(r'^\W*Area"?([,;])"?(Yr|Year)', text, re.MULTILINE | re.IGNORECASE)
+    if not header:
+        return lines
+    spaced = [" ".join(next(csv.reader([line], delimiter=header[1]), [])) for line in lines]
+    return [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in spaced] if header[1] == ";" else spaced
+
+
 class Report:
-    """Tables hold words. Their columns are named in lower case, and ages as "0", "1" and so on."""
+    """Tables hold words. Their columns are named in lower case, and ages as "0", "1" and so on.
+
+    The words that mark a row's kind, such as its era, are in lower case too.
+    """
 
     def __init__(self, text: str, source: str) -> None:
-        self.source, self.lines = source, text.splitlines()
-        version = re.search(r"V(3\.\d+[\w.]*)", text[:2000])
+        self.source, self.lines = source, _spaced_lines(text)
+        version = re.search(r"V(3\.\d+[\w.]*)", text[:2000], re.IGNORECASE)
         self.version = version[1] if version else ""
         self._starts: dict[str, int] = {}
+        self._last_row: tuple[str, dict[str, str]] = "", {}
         for at, line in enumerate(self.lines):
-            if word := re.match(r" ?([A-Z][A-Za-z_]+(\([Bb]egin\))?)", line):
-                # Only the keyword of the biology runs on. Words in capitals are never mistaken for column names.
-                self._starts.setdefault(re.sub(r"_with_CV$", "", word[1]).replace("(begin", "(Begin"), at)
+            # A word with a number after it names a part of the likelihood.
+            if word := re.match(r"\s?([a-z][a-z_]++(\(begin\))?)(?!\s+-?\d)", line, re.IGNORECASE):
+                # Only the keyword of the biology runs on.
+                self._starts.setdefault(re.sub(r"(?i)_with_CV$", "", word[1]), at)
+
+    def _start(self, name: str) -> int | None:
+        """A keyword in its usual case goes first, since a row elsewhere may begin with the same word."""
+        in_any_case = (at for word, at in self._starts.items() if word.lower() == name.lower())
+        return self._starts.get(name, next(in_any_case, None))
 
     def lacks(self, section: str, what: str = "") -> InputError:
         return InputError(
@@ -49,20 +70,30 @@ class Report:
             "write it, set the detailed output in starter.ss to 1, and run the model to its end."
         )
 
+    def _cut_short(self, section: str) -> InputError:
+        return InputError(f"{self.source}: it ends within the section {section}, so it is cut short.")
+
+    def check_end(self, last_labels: Mapping[str, int]) -> None:
+        """Where the file ends with a table that was read, its last row must have the last of each label."""
+        section, row = self._last_row
+        if any(name in row and int(row[name]) < last for name, last in last_labels.items()):
+            raise self._cut_short(section)
+
     def section(self, name: str, most: int) -> list[str]:
-        return self.lines[at : at + most] if (at := self._starts.get(name)) is not None else []
+        return self.lines[at : at + most] if (at := self._start(name)) is not None else []
 
     def optional(self, name: str, *columns: str, within: int = _HEADER_WITHIN) -> pd.DataFrame | None:
         """The table under the first line of the section that names these columns."""
+        start = self._start(name) or 0
         for offset, line in enumerate(self.section(name, within)):
             header = [_NAMES.get(word, word) for word in line.lower().split()]
             if offset and set(columns) <= set(header):
-                return self._table(name, header, self._starts[name] + offset + 1)
+                return self._table(name, header, start + offset + 1)
         return None
 
     def table(self, name: str, *columns: str) -> pd.DataFrame:
         if (found := self.optional(name, *columns)) is None:
-            raise self.lacks(name, f"the columns {', '.join(columns)} of " * (name in self._starts))
+            raise self.lacks(name, f"the columns {', '.join(columns)} of " if self.section(name, 1) else "")
         return found
 
     def _table(self, name: str, header: list[str], start: int) -> pd.DataFrame | None:
@@ -70,7 +101,7 @@ class Report:
         for at in range(start, len(self.lines)):
             words = self.lines[at].split()
             titled = len(words) < 3 and header[-1].isdecimal() and at + 1 < len(self.lines)
-            if not words or (titled and words[0][0].isalpha()) or "report:" in self.lines[at][:80]:
+            if not words or (titled and words[0][0].isalpha()) or "report:" in self.lines[at][:80].lower():
                 break
             if "sex_ratio" in header and len(words) == len(header) - 1:
                 # Some versions print this column with no space before it, which spoils it and the one before.
@@ -83,9 +114,11 @@ class Report:
                 rows.append(words + [""] * (len(header) - len(words)))
         else:
             if not rows or len(self.lines[-1].split()) < len(header):
-                raise InputError(f"{self.source}: it ends within the section {name}, so it is cut short.")
+                raise self._cut_short(name)
+            self._last_row = name, dict(zip(header, rows[-1], strict=True))
         table = pd.DataFrame(rows, columns=header, dtype=object)
-        return table.loc[:, ~table.columns.duplicated()] if rows else None
+        table = table.loc[:, ~table.columns.duplicated()]
+        return table.assign(**{mark: table[mark].str.lower() for mark in _MARKS if mark in table}) if rows else None
 
     def after(self, section: str, pattern: str, within: int = 80) -> list[str]:
         """The words that follow the pattern, in the first line that has it."""

@@ -36,7 +36,7 @@ class Pooled:
     def __init__(self, report: Report) -> None:
         self.report, self.series = report, report.table("TIME_SERIES", "yr", "era", "seas", "spawnbio", "recruit_0")
         table = report.table("NUMBERS_AT_AGE", "sex", "morph", "yr", "seas", "beg/mid", "0")
-        table, data = table[table["beg/mid"] == "B"], _whole(self.series["yr"][self.series["era"] == "TIME"])
+        table, data = table[table["beg/mid"] == "b"], _whole(self.series["yr"][self.series["era"] == "time"])
         self.first, self.last = data[0], data[-1]
         self.years = [year for year in _whole(table["yr"]) if self.first <= year <= self.last + 1]
         ages = [name for name in table.columns if name.isdecimal()]
@@ -98,7 +98,7 @@ class Pooled:
         return found if years else _carried(found, list(axes).index("yr"))
 
     def factor(self, name: str, years: list[int] | None = None) -> np.ndarray:
-        rows = self._selex[self._selex["factor"] == name]
+        rows = self._selex[self._selex["factor"] == name.lower()]
         if rows.empty and name in ("Fecund", "bodywt"):
             raise self.report.lacks("AGE_SELEX", f"the rows {name} of ")
         if name == "Fecund":  # it has no fleet, and holds for the spawning season whichever its row names
@@ -139,7 +139,7 @@ class Pooled:
             found = np.where(np.isnan(own), found, own)
         table = None if years else self.report.optional("BIOMASS_AT_AGE", "morph", "yr", "seas", "beg/mid", "0")
         if table is not None:
-            biomass = self.report.cube(table[table["beg/mid"] == "B"], self.axes, self.ages, summed=True)
+            biomass = self.report.cube(table[table["beg/mid"] == "b"], self.axes, self.ages, summed=True)
             found = ratio(biomass, self.fine, np.nan_to_num(found))
         if np.isnan(found).all() and not years:
             raise self.report.lacks("BIOMASS_AT_AGE")
@@ -214,10 +214,12 @@ class Pooled:
 
     def fecundity(self, years: list[int] | None = None) -> np.ndarray:
         """What a fish adds to SSB, as a fine array with the one season of spawning."""
-        output = np.where(self.female[:, None], self.female_factor * self.factor("Fecund", years), 0.0)
-        if not self.lag:
-            output[..., 0] = 0  # these settle only after spawning
-        return output
+        return self._of_spawners(self.female, self.female_factor * self.factor("Fecund", years))
+
+    def _of_spawners(self, morphs: np.ndarray, fine: np.ndarray) -> np.ndarray:
+        """0 for the other morphs, and for recruits that settle only after the spawning."""
+        settled = np.arange(len(self.ages)) >= (0 if self.lag else 1)
+        return np.where(morphs[:, None] & settled, fine, 0.0)
 
     def _as_ssb_counts(self, spawners: np.ndarray) -> np.ndarray:
         """The pooled fecundity. Two options change SSB without a word in the report, so its SSB must show them."""
@@ -228,7 +230,7 @@ class Pooled:
             return np.asarray((spawners * of_a_fish).sum(axis=(1, 2))[: len(stated)])
 
         if self.changes_sex:
-            males = self.mean(self.weight()[:, season] * ~self.female[:, None], self.fine[:, season])
+            males = self.mean(self._of_spawners(~self.female, self.weight()[:, season]), self.fine[:, season])
             factor = float(((stated - ssb(output)) / ssb(males)).median())
             self.male_factor = round(factor, 3) if factor > 0.01 else 0.0
             return np.asarray(output + self.male_factor * males)
