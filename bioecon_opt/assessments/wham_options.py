@@ -39,9 +39,9 @@ class Wham(Fit):
         return self.optional(*self._places(names))
 
     def setting(self, *names: str, stock: int = 0) -> float:
-        """0 if this version has none of them."""
+        """That of the stock, or the one for all stocks; 0 if this version has none of them."""
         values = self.option(*names)
-        return float(values.flat[stock]) if values.size else 0.0
+        return float(values.flat[stock if values.size > 1 else 0]) if values.size else 0.0
 
     def _places(self, names: tuple[str, ...]) -> list[str]:
         return [f"{place}$data${name}" for name in names for place in ("input", "env")]
