@@ -133,7 +133,7 @@ def asap():
         cells = ", ".join(f"{cell:.9e}" for cell in np.ravel(value, "F"))
         return f"structure(c({cells}), .Dim = c{np.shape(value)})" if np.ndim(value) > 1 else f"c({cells})"
 
-    unfished = 500 * np.exp(-0.2 * AGES) / np.where(AGES == AGES[-1], 1 - np.exp(-0.2), 1) @ (WEIGHT * MATURE)
+    unfished = 500 * np.exp(-0.2 * AGES) / np.where(AGES[-1] == AGES, 1 - np.exp(-0.2), 1) @ (WEIGHT * MATURE)
     fit = {
         "parms": {"styr": 2001},
         "options": {"frac.yr.spawn": 0, "Freport.agemin": 3, "Freport.agemax": 5},
