@@ -133,14 +133,13 @@ def asap():
         cells = ", ".join(f"{cell:.9e}" for cell in np.ravel(value, "F"))
         return f"structure(c({cells}), .Dim = c{np.shape(value)})" if np.ndim(value) > 1 else f"c({cells})"
 
-    unfished = 500 * np.exp(-0.2 * AGES) / np.where(AGES[-1] == AGES, 1 - np.exp(-0.2), 1) @ (WEIGHT * MATURE)
     fit = {
         "parms": {"styr": 2001},
         "options": {"frac.yr.spawn": 0, "Freport.agemin": 3, "Freport.agemax": 5},
         "control.parms": {"recruit.cv": [0.5]},
         "WAA.mats": {"WAA.ssb": EVERY * WEIGHT, "WAA.catch.fleet1": EVERY * WEIGHT},
         "fleet.FAA": {"FAA.directed.fleet1": 0.75 * ALL_F, "FAA.discarded.fleet1": 0.25 * ALL_F},
-        "SR.parms": {"SR.R0": 500, "SR.steepness": 0.7, "SR.S0": unfished},
+        "SR.parms": {"SR.R0": 500, "SR.steepness": 0.7, "SR.S0": UNFISHED},
         **{"N.age": N, "M.age": 0.2 + 0 * N, "maturity": EVERY * MATURE, "SSB": SSB[:-1]},
         **{"catch.pred": [0.75 * YIELD], "discard.pred": [0.25 * YIELD]},
     }
