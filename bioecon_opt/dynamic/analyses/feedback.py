@@ -15,6 +15,7 @@ from bioecon_opt.analysis import Run
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Positive, Whole, key
 from bioecon_opt.dynamic.analyses.grids import OnGrid, node_charts, node_table
+from bioecon_opt.dynamic.analyses.search_checks import Check, against_path, against_rivals
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula
 from bioecon_opt.dynamic.declaration.policy import Policy, given_states
@@ -23,6 +24,7 @@ from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.bellman import Bellman
 from bioecon_opt.dynamic.grid.evidence import Assessed, assess, cliffs, completed
 from bioecon_opt.dynamic.grid.grid import Grid
+from bioecon_opt.dynamic.grid.rivals import challenge
 from bioecon_opt.dynamic.grid.scheme import AT_ONCE, Scheme, check_controls
 from bioecon_opt.dynamic.grid.solve import GridSolution, evaluate, induct, iterate
 from bioecon_opt.errors import InputError
@@ -112,12 +114,15 @@ class Valued(OnGrid):
         system.of_states(self.terminal_value or 0, "terminal_value")
         super().check_system(system)
 
-    def _to_horizon(self, system: System, scheme: Scheme, policy: Policy | None) -> GridSolution:
-        assert isinstance(scheme, Bellman), "only a discrete model has a horizon"
+    def _final_values(self, system: System, scheme: Scheme) -> np.ndarray:
         final = system.stages[0].replay([system.of_states(self.terminal_value or 0, "terminal_value")], controls=False)
         values = final.table(float(scheme.grid.phases), *system.alive(scheme.grid.states))[0]
         scheme.refuse_undefined(~np.isfinite(values), "The terminal value")
-        return induct(scheme, values, policy)
+        return np.asarray(values)
+
+    def _to_horizon(self, system: System, scheme: Scheme, policy: Policy | None) -> GridSolution:
+        assert isinstance(scheme, Bellman), "only a discrete model has a horizon"
+        return induct(scheme, self._final_values(system, scheme), policy)
 
     def _quadrature_error(self, system: System) -> Callable[[GridSolution], float] | None:
         """How much a solution's value changes under a far finer rule for the shocks: much, if they meet a threshold."""
@@ -210,23 +215,40 @@ class FeedbackAnalysis(Valued):
         def solve(level: Grid, start: GridSolution | None, final: bool) -> GridSolution:
             scheme = self.laid_on(system, level, self.scan_points)
             if self.horizon:
-                return self._to_horizon(system, scheme, None)
-            # Other grids only give starts and evidence, and an edge's effect matters from half a percent.
-            widened = any(axis.widened for axis in level.axes)
-            tolerance = self.tolerance * (1 if final else 10)
-            return iterate(scheme, start, max(tolerance, 1e-4 * widened), self.max_iterations)
+                solution = self._to_horizon(system, scheme, None)
+                # The first period's values follow no other, so the terminal values can stand in their place.
+                ahead = np.append(self._final_values(system, scheme), solution.values[level.size :])
+            else:
+                # Other grids only give starts and evidence, and an edge's effect matters from half a percent.
+                widened = any(axis.widened for axis in level.axes)
+                tolerance = self.tolerance * (1 if final else 10)
+                solution = iterate(scheme, start, max(tolerance, 1e-4 * widened), self.max_iterations)
+                ahead = solution.values
+            return replace(solution, rivals=challenge(scheme, ahead, solution.controls)) if final else solution
 
         return self._assessed(system, self.first_grid(system), solve, not self.horizon)
 
-    def solved(self, model: Declaration, run: Run) -> Assessed:
-        return run.once(id(self), lambda: self.best_for(system_of(model)))
+    def _checked(self, model: Declaration, run: Run) -> tuple[Assessed, Check, Check]:
+        """The solution, held against rival controls and against an optimal path."""
+
+        def solve() -> tuple[Assessed, Check, Check]:
+            system = system_of(model)
+            found = self.best_for(system)
+            path = against_path(system, model.solver, found, self.horizon, self.terminal_value)
+            return found, against_rivals(system, found, self.horizon), path
+
+        return run.once(id(self), solve)
 
     def policy(self, model: Declaration, run: Run) -> tuple[GridPolicy, list[str]]:
-        found = self.solved(model, run)
-        return GridPolicy(system_of(model), found.solution, bool(self.horizon)), self._warnings(system_of(model), found)
+        system, (found, rivals, path) = system_of(model), self._checked(model, run)
+        warnings = [*path.warnings, *rivals.warnings, *self._warnings(system, found)]
+        thresholds = _thresholds(system, found.solution)
+        warnings += [_impulse_note(system, int(j), thresholds) for j in np.flatnonzero(system.impulsive)]
+        return GridPolicy(system, found.solution, bool(self.horizon)), warnings
 
     def run(self, model: Declaration, run: Run) -> Record:
-        system, found, (policy, warnings) = system_of(model), self.solved(model, run), self.policy(model, run)
+        system, (found, rivals, path) = system_of(model), self._checked(model, run)
+        policy, warnings = self.policy(model, run)
         run.keep(policy)
         solution, grid = found.solution, found.solution.grid
 
@@ -239,12 +261,13 @@ class FeedbackAnalysis(Valued):
         errors = None if found.control_error is None else system.by_control(found.control_error, system.stages[0])
         if thresholds := _thresholds(system, solution):
             summary["thresholds"] = thresholds
-        warnings += [_impulse_note(system, int(j), thresholds) for j in np.flatnonzero(system.impulsive)]
         summary["evidence"] = {
             "residual": solution.residual,
             "value_error": found.value_error,
             "control_error": errors,
             "edge_effect": found.edge_effect,
+            "search_gain": rivals.figure,
+            **({} if path.figure is None else {"path_npv": path.figure}),
             "iterations": solution.iterations,
             "points": system.by_state(grid.shape),
         }

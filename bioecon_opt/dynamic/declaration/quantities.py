@@ -13,6 +13,8 @@ _MEASURED = [
     ("npv_difference", "NPV less the first policy's", "{money}"),
     ("npv_difference_se", "Standard error of the difference", "{money}"),
     ("value_error", "Estimated error of the value", "{money}"),
+    ("search_gain", "Most that other controls would gain", "{money}"),
+    ("path_npv", "NPV of an optimal path, as a check", "{money}"),
     ("npv_gap", "Effect of those gaps on the NPV", "{money}"),
     ("npv_change", "Change in NPV at the last refinement", "{money}"),
     ("gain", "Gain", "{money}"),

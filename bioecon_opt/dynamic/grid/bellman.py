@@ -16,8 +16,8 @@ from bioecon_opt.dynamic.grid.chain import Chain, is_direct
 from bioecon_opt.dynamic.grid.grid import Grid
 from bioecon_opt.dynamic.grid.linear import CyclicSolver, LinearSolver
 from bioecon_opt.dynamic.grid.quadrature import NO_EVENTS, Events, Quadrature, mean, shock_points
-from bioecon_opt.dynamic.grid.scheme import CHUNK, Scheme, breach, enters, limit_sizes, links
-from bioecon_opt.dynamic.grid.search import WORTHLESS, Objective, groups, ranked
+from bioecon_opt.dynamic.grid.scheme import CHUNK, Scheme, Worth, breach, breaks, enters, limit_sizes, links
+from bioecon_opt.dynamic.grid.search import WORTHLESS, Objective, groups, ranked, with_partners
 
 
 class _Season:
@@ -79,6 +79,7 @@ class Bellman(Scheme):
         super().__init__(system, grid, scan)
         self._seasons = _seasons(system, points, fine, events)
         self.factors = np.exp(np.diff(system.log_discount(np.arange(grid.phases + 1.0))))
+        self.interacting = any(len(group) > 1 for season in self._seasons.values() for group in season.groups)
         # On fewer points than this, a search costs by its count of calls, and sparing some nodes gains nothing.
         self.large = grid.size * max(season.quadrature.count for season in self._seasons.values()) >= 2000
 
@@ -114,7 +115,8 @@ class Bellman(Scheme):
             replay = season.replay.given(*inputs, *(rule[0] if rule else [None] * len(stage.shocks)))
             moving = [i for i in range(n) if season.moved_by[i, free].any()]
             # No control may send a state below the grid: it would be lifted back for nothing.
-            floors = [i for i in moving if floored and grid.axes[i].lower_edge != "linear"]
+            steered = season.moved_by[:, with_partners(free, season.groups)].any(axis=1)
+            floors = [i for i in range(n) if floored and steered[i] and grid.axes[i].lower_edge != "linear"]
             later = None
 
             def worth(*controls: np.ndarray) -> np.ndarray:
@@ -147,6 +149,32 @@ class Bellman(Scheme):
                 stuck = nodes[self.search.improve(objective, group, nodes, bounds, u) <= WORTHLESS]
                 if len(stuck := stuck[(self.lower[group][:, stuck] < self.upper[group][:, stuck]).any(axis=0)]):
                     self.search.improve(partial(objective, floored=False), group, stuck, bounds, u)
+
+    def worth(self, values: np.ndarray) -> Worth:
+        """After the last phase come the `values` of the first."""
+        grid, n = self.grid, len(self.system.states)
+        floors = np.array([-np.inf if axis.lower_edge == "linear" else axis.nodes[0] for axis in grid.axes])
+
+        def in_season(season: _Season, nodes: np.ndarray, u: np.ndarray) -> np.ndarray:
+            inputs, phase = [self.t[nodes], *self.alive[:, nodes], *u], nodes // grid.size
+            draws, chances = season.quadrature.at(inputs)
+            table = season.replay.table(*inputs, *draws).reshape(-1, len(chances), len(nodes))
+            x = self._staying_extinct(nodes)(table[1 : 1 + n])
+            later = grid.interpolate(values, x, (phase + 1) % grid.phases * grid.size)
+            barred = breaks(table[1 + n :, 0], season.limit_sizes)
+            for i in np.flatnonzero(season.moved_by.any(axis=1)):
+                barred |= mean(chances, x[i]) < floors[i]
+            return np.where(barred, np.nan, mean(chances, table[0] + self.factors[phase] * later))
+
+        def worth(nodes: np.ndarray, u: np.ndarray) -> np.ndarray:
+            found = np.empty(len(nodes))
+            for k, season in enumerate(self._seasons.values()):
+                places = np.flatnonzero(nodes // grid.size % len(self._seasons) == k)
+                for part in self._chunks(season, places) if len(places) else []:
+                    found[part] = in_season(season, nodes[part], u[:, part])
+            return found
+
+        return worth
 
     def step(self, k: int, u: np.ndarray) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
         """Phase k's expected payoff, its transition matrix, and how far its constraints are broken."""

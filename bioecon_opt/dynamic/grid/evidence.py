@@ -57,11 +57,11 @@ def assess(system: System, grid: Grid, solve: Solve, check: bool, starts: bool) 
         levels.append(_attempt(solve, coarse, levels[-1]))
     fine = solve(grid, levels[-1])
     if not check:
-        return Assessed(fine)
+        return Assessed(fine, size=_size(system, fine))
     half, quarter = levels[-1], levels[-2]
     if half is None:
         warning = "A coarser grid gave no answer, so the grid's error is unknown. Try more points."
-        return Assessed(fine, warnings=(warning,))
+        return Assessed(fine, size=_size(system, fine), warnings=(warning,))
 
     (value, controls), (_, coarse_controls) = _read(system, fine), _read(system, half)
     smooth = [level.grid.cubic(level.values, system.initial) for level in (fine, half, quarter or half)]

@@ -18,8 +18,8 @@ from bioecon_opt.dynamic.declaration.replay import Rows, Values
 from bioecon_opt.dynamic.declaration.system import System, anchor
 from bioecon_opt.dynamic.grid.chain import Chain
 from bioecon_opt.dynamic.grid.grid import Axis, Grid
-from bioecon_opt.dynamic.grid.scheme import CHUNK, Scheme, breach
-from bioecon_opt.dynamic.grid.search import REACH, Objective, ranked
+from bioecon_opt.dynamic.grid.scheme import CHUNK, Scheme, Worth, breach, breaks
+from bioecon_opt.dynamic.grid.search import REACH, Objective, ranked, with_partners
 from bioecon_opt.dynamic.grid.terms import terms_of
 from bioecon_opt.errors import InputError
 
@@ -50,6 +50,7 @@ class Hjb(Scheme):
             self._at_floor.append((place == 0) & (axis.lower_edge != "linear"))
             self._inner &= (place > 0) & (place < grid.shape[i] - 1)
         self._terms = terms_of(system)
+        self.interacting = any(len(group) > 1 for group in self._terms.groups)
         at = self.t, *self.alive, *self.first_controls()
         self._powers = {}
         for j, (exponent, expansion) in self._terms.powers.items():
@@ -159,9 +160,10 @@ class Hjb(Scheme):
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray) -> Objective:
             replay = self._terms.replay.given(*self.inputs_but(nodes, free, u))
-            moved = np.flatnonzero(self._terms.moved_by[:, free].any(axis=1))
+            counted = with_partners(free, self._terms.groups)
+            moved = np.flatnonzero(self._terms.moved_by[:, counted].any(axis=1))
             local = {i: (slope[i][nodes], bend[i][nodes], *(step[nodes] for step in self._steps[i])) for i in moved}
-            limits = [c for c, used in enumerate(self._terms.limited_by) if used[free].any()]
+            limits = [c for c, used in enumerate(self._terms.limited_by) if used[counted].any()]
             # No control may push a state out through its lower edge: that would be fish for nothing.
             floors = {i: edge for i in moved if (edge := np.flatnonzero(self._at_floor[i][nodes])).size}
 
@@ -202,21 +204,41 @@ class Hjb(Scheme):
                         best, value = np.where(reached > value, peak, best), np.maximum(reached, value)
                 u[j, nodes] = best
 
+    def _rates(self, drift: np.ndarray, volatility: np.ndarray, nodes: np.ndarray | slice) -> list[np.ndarray]:
+        """Of each kind of jump in `_jumps`."""
+        rates, diagonal = self._diagonal_rates(volatility, nodes)
+        kinds = []
+        for i, steps in enumerate(self._steps):
+            up, down = (step[nodes] for step in steps)
+            spread = self._spread(drift[i], volatility[i], diagonal[i], up, down)
+            moving = ~self.extinct[i, nodes] / (up + down)
+            kinds.append(np.maximum(spread + drift[i] * down, 0) / up * moving)
+            kinds.append(np.maximum(spread - drift[i] * up, 0) / down * moving)
+        kinds += [rate for both in rates for rate in both]
+        if self.grid.period:
+            kinds.append(np.full(drift.shape[1], self.grid.phases / self.grid.period))
+        return kinds
+
+    def worth(self, values: np.ndarray) -> Worth:
+        n, (which, _, columns, weights) = len(self._shifts), self._jumps
+        changes = np.bincount(which, weights * values[columns], (which.max() // len(values) + 1) * len(values))
+        changes = changes.reshape(-1, len(values))
+
+        def worth(nodes: np.ndarray, u: np.ndarray) -> np.ndarray:
+            table = self._terms.replay.table(self.t[nodes], *self.alive[:, nodes], *u)
+            payoff, drift, volatility, slacks = np.split(table, [1, 1 + n, 1 + 2 * n])
+            outward = np.array([edge[nodes] for edge in self._at_floor]) & (drift < 0)
+            barred = breaks(slacks, self._terms.limit_sizes) | outward[self._terms.moved_by.any(axis=1)].any(axis=0)
+            total = payoff[0] + (self._rates(drift, volatility, nodes) * changes[:, nodes]).sum(axis=0)
+            return np.where(barred, np.nan, total)
+
+        return worth
+
     def chain(self, u: np.ndarray) -> Chain:
         n, grid = len(self._shifts), self.grid
         table = self._terms.replay.table(self.t, *self.alive, *u)
         self.refuse_undefined(~np.isfinite(table[1 : 1 + 2 * n]), "A drift or a volatility")
-        drift, volatility = table[1 : 1 + n], table[1 + n : 1 + 2 * n]
-        rates, diagonal = self._diagonal_rates(volatility, slice(None))
-        kinds = []
-        for i, (up, down) in enumerate(self._steps):
-            spread = self._spread(drift[i], volatility[i], diagonal[i], up, down)
-            moving = ~self.extinct[i] / (up + down)
-            kinds.append(np.maximum(spread + drift[i] * down, 0) / up * moving)
-            kinds.append(np.maximum(spread - drift[i] * up, 0) / down * moving)
-        kinds += [rate for both in rates for rate in both]
-        if grid.period:
-            kinds.append(np.full(len(self.t), grid.phases / grid.period))
+        kinds = self._rates(table[1 : 1 + n], table[1 + n : 1 + 2 * n], slice(None))
         which, rows, columns, weights = self._jumps
         generator = sparse.csr_array((np.concatenate(kinds)[which] * weights, (rows, columns)), 2 * self.t.shape)
         generator.eliminate_zeros()

@@ -11,7 +11,15 @@ from bioecon_opt.dynamic.declaration.policy import given_states
 from bioecon_opt.dynamic.declaration.replay import Replay, Values
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.dynamic.grid.quadrature import Quadrature, mean, shock_points
-from bioecon_opt.dynamic.grid.scheme import breach, control_bounds, enters, limit_sizes, links, runaway
+from bioecon_opt.dynamic.grid.scheme import (
+    breach,
+    control_bounds,
+    enters,
+    limit_sizes,
+    links,
+    refuse_equalities,
+    runaway,
+)
 from bioecon_opt.dynamic.grid.search import Objective, Search, groups, ranked
 from bioecon_opt.errors import InputError
 
@@ -25,6 +33,7 @@ class Myopic:
         return Myopic, (self.system,)
 
     def _prepared(self, stage: Stage) -> tuple[Replay, list[float], list[list[int]], Quadrature]:
+        refuse_equalities(self.system, stage)
         kept = [
             name
             for name, limit in stage.constraints.items()

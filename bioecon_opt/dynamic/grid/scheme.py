@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import combinations
 
 import casadi as ca
 import numpy as np
@@ -21,6 +22,8 @@ CHUNK = 12_000
 """Numbers in one array of the search: few enough to stay in the processor's cache."""
 AT_ONCE = 1e5
 """In place of an infinite rate, this multiple of a control's typical size."""
+Worth = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From nodes, which may repeat, and a column of controls for each, to what those controls are worth there."""
 
 
 def links(stage: Stage, joined: Sequence[ca.SX]) -> np.ndarray:
@@ -50,6 +53,12 @@ def breach(slacks: Rows, sizes: Sequence[float]) -> Values | None:
     return total
 
 
+def breaks(slacks: np.ndarray, sizes: Sequence[float]) -> np.ndarray:
+    """By point: whether any limit is broken."""
+    total = breach(slacks, sizes)
+    return np.zeros(slacks.shape[1], dtype=bool) if total is None else np.asarray(total > 0)
+
+
 def limit_sizes(system: System, stage: Stage) -> list[float]:
     x = system.alive(system.initial)
     u = system.sample_controls(stage, 0.0, x, 0.5)
@@ -75,9 +84,28 @@ def runaway(system: System, u: np.ndarray, lower: np.ndarray, upper: np.ndarray)
     return np.asarray(far & np.isinf(upper - lower))
 
 
+def refuse_equalities(system: System, stage: Stage) -> None:
+    """Where two limits tie controls together exactly, a search would keep the first allowed point that it met."""
+    joint = [name for name, limit in stage.constraints.items() if enters(stage, limit).sum() > 1]
+    if len(joint) < 2:
+        return
+    x = system.alive(system.sample_states(16))
+    u = system.sample_controls(stage, 0.0, x, np.random.default_rng(0).random((len(system.controls), 16)))
+    slacks = stage.replay(list(stage.constraints.values())).table(0.0, *x, *u) / np.c_[limit_sizes(system, stage)]
+    by_name = dict(zip(stage.constraints, slacks, strict=True))
+    for one, other in combinations(joint, 2):
+        if np.allclose(by_name[one], -by_name[other], rtol=1e-9, atol=1e-9):
+            raise InputError(
+                f"{one} and {other} leave no room between them, and a search over the controls needs some. Remove "
+                "both, and make one of their controls a definition in terms of the others.",
+                "constraints",
+            )
+
+
 def check_controls(system: System) -> None:
     """Refuse what a search over the controls cannot do."""
     for stage in system.stages:
+        refuse_equalities(system, stage)
         for name, limit in stage.constraints.items():
             if not enters(stage, limit).any():
                 raise InputError(
@@ -89,6 +117,9 @@ def check_controls(system: System) -> None:
 
 class Scheme(ABC):
     """A model on a grid. Arrays run over every node of every phase."""
+
+    interacting: bool
+    """Whether some controls must be chosen together."""
 
     def __init__(self, system: System, grid: Grid, scan: int) -> None:
         self.system, self.grid, self.search = system, grid, Search(system.control_size, scan)
@@ -115,6 +146,10 @@ class Scheme(ABC):
     @abstractmethod
     def improve(self, values: np.ndarray, u: np.ndarray) -> None:
         """Changes `u` to the best controls against `values`; where nothing is better, it stays."""
+
+    @abstractmethod
+    def worth(self, values: np.ndarray) -> Worth:
+        """What `improve` maximises, but whole and with no short cut, as a check. NaN for controls that are barred."""
 
     @abstractmethod
     def chain(self, u: np.ndarray) -> Chain:

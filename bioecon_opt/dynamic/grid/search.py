@@ -1,6 +1,7 @@
 """The best controls at many states at once: a scan of each range, then golden sections.
 
-No derivative is needed, so payoffs may be linear, kinked, not concave, or minus infinity at a bound.
+No derivative is needed, so payoffs may be linear, kinked, not concave, or minus infinity at a bound. Two controls
+that interact are searched one inside the other, and more by the ellipsoid method as well.
 """
 
 from __future__ import annotations
@@ -14,11 +15,16 @@ from scipy.sparse.csgraph import connected_components
 
 from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.system import anchor, spread_points
+from bioecon_opt.dynamic.grid.ellipsoid import climbed
 
 Objective = Callable[..., np.ndarray]
 """From one array for each control of a group to the value at each node."""
 ObjectiveAt = Callable[[np.ndarray, list[int], np.ndarray], Objective]
-"""From the nodes, the free controls and all controls' values to an objective."""
+"""From the nodes, the free controls and all controls' values to an objective.
+
+It must count every term and limit of the free controls' whole group: the search compares its values between calls in
+which other controls of the group are free.
+"""
 Bounds = tuple[np.ndarray, np.ndarray]
 
 WORTHLESS = -1e150
@@ -31,7 +37,9 @@ _SECTIONS = 20
 _FIRST_SECTIONS = 3
 # Of a step of the scan: about the width to which the sections narrow a peak.
 _RESOLUTION = 1e-4
-_MOST_SWEEPS = 30
+_MOST_ROUNDS = 8
+_WINDOW = 64
+"""The ellipsoid starts out no wider than this multiple of a control's size."""
 _FOOTHOLDS = 32
 
 
@@ -45,6 +53,11 @@ def groups(links: np.ndarray, own: Sequence[int]) -> list[list[int]]:
     """Sets of controls that must be chosen together. `links` is true where two controls interact."""
     labels = connected_components(links[np.ix_(own, own)], directed=False)[1]
     return [[own[int(i)] for i in np.flatnonzero(labels == label)] for label in np.unique(labels)]
+
+
+def with_partners(free: list[int], together: list[list[int]]) -> list[int]:
+    """The `free` controls, and all that share a group with one."""
+    return [j for group in together if not set(group).isdisjoint(free) for j in group]
 
 
 @dataclass(frozen=True)
@@ -64,20 +77,64 @@ class Search:
     ) -> np.ndarray:
         """Raises the controls of `group` in `u` to their best at `nodes`, and returns the value reached.
 
-        `objective(nodes, free, u)` is a function of the `free` controls, with the others as in `u`. Two
-        controls are searched one inside the other, which follows any ridge; more, a pair at a time.
+        `objective(nodes, free, u)` is a function of the `free` controls, with the others as in `u`.
         """
-        parts = [group] if len(group) <= 2 else [list(pair) for pair in combinations(group, 2)]
-        value = objective(nodes, group, u)(*(u[j, nodes] for j in group))
-        for _ in range(_MOST_SWEEPS):
-            before = value
-            for free in parts:
-                found, reached = self._best(objective, free, nodes, bounds, u)
-                better = reached > value
-                u[np.c_[free], nodes[better]], value = found[:, better], np.maximum(reached, value)
-            if len(parts) == 1 or np.allclose(value, before, rtol=1e-9, atol=0):
+        if len(group) <= 2:
+            value = objective(nodes, group, u)(*(u[j, nodes] for j in group))
+            return self._raise(objective, group, nodes, bounds, u, value)
+        # Pairs find other peaks, but stall on a ridge along which three controls must move. The ellipsoid does not.
+        value, left = np.empty(len(nodes)), np.arange(len(nodes))
+        for _ in range(_MOST_ROUNDS):
+            some = nodes[left]
+            on_ridge, far = self._follow_ridge(objective, group, some, bounds, u, hold_bounds=False)
+            value[left] = on_ridge
+            for pair in combinations(group, 2):
+                value[left] = self._raise(objective, list(pair), some, bounds, u, value[left])
+            if (elsewhere := ~np.isclose(value[left], on_ridge, rtol=1e-7, atol=0)).any():
+                # A control may pay only by being off, as under a fixed cost, and no slope shows that.
+                held = self._follow_ridge(objective, group, some[elsewhere], bounds, u, hold_bounds=True)
+                value[left[elsewhere]] = held[0]
+            if not len(left := left[far | elsewhere]):
                 break
         return value
+
+    def _raise(
+        self,
+        objective: ObjectiveAt,
+        free: list[int],
+        nodes: np.ndarray,
+        bounds: Bounds,
+        u: np.ndarray,
+        value: np.ndarray,
+    ) -> np.ndarray:
+        """Moves one or two controls in `u` to their best, where that beats `value`. Returns the higher value."""
+        found, reached = self._best(objective, free, nodes, bounds, u)
+        better = reached > value
+        u[np.c_[free], nodes[better]] = found[:, better]
+        return np.maximum(reached, value)
+
+    def _follow_ridge(
+        self,
+        objective: ObjectiveAt,
+        group: list[int],
+        nodes: np.ndarray,
+        bounds: Bounds,
+        u: np.ndarray,
+        hold_bounds: bool,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Moves the controls in `u` all at once. Returns the value, and whether the peak may lie beyond the window."""
+        start, lower, upper = (part[np.c_[group], nodes] for part in (u, *bounds))
+        idle, size = anchor(lower, upper), self.size[group, None]
+        window = np.minimum(_WINDOW * np.maximum(size, abs(start - idle)), REACH * size)
+        low, high = np.maximum(lower, idle - window), np.minimum(upper, idle + window)
+        if hold_bounds:
+            low, high = np.where((start == lower) | (start == upper), start, [low, high])
+        score = objective(np.tile(nodes, len(group) + 1), group, u)
+        found, value = climbed(
+            lambda probes: score(*probes.reshape(len(group), -1)).reshape(-1, len(nodes)), start, low, high
+        )
+        u[np.c_[group], nodes] = found
+        return value, ((abs(found - idle) > window / 2) & (window < upper - lower)).any(axis=0)
 
     def find_footing(
         self, objective: ObjectiveAt, groups: list[list[int]], nodes: np.ndarray, bounds: Bounds, u: np.ndarray

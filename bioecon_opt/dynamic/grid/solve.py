@@ -13,6 +13,7 @@ from bioecon_opt.dynamic.grid.bellman import Bellman
 from bioecon_opt.dynamic.grid.chain import Chain
 from bioecon_opt.dynamic.grid.grid import Grid
 from bioecon_opt.dynamic.grid.linear import LinearSolver
+from bioecon_opt.dynamic.grid.rivals import Rivals
 from bioecon_opt.dynamic.grid.scheme import AT_ONCE, Scheme
 from bioecon_opt.errors import InputError, NotConvergedError
 
@@ -25,7 +26,8 @@ class GridSolution:
     """Arrays run over every node of every phase. `residual` bounds the distance to the grid's exact solution.
 
     `ruin` and `breach` are the discounted shares of the future with a payoff of minus infinity, and with
-    a constraint broken. Where there is ruin, `values` counts a finite floor in its place.
+    a constraint broken. Where there is ruin, `values` counts a finite floor in its place. `rivals` are other
+    controls that were tried as a check.
     """
 
     grid: Grid
@@ -35,6 +37,7 @@ class GridSolution:
     breach: np.ndarray
     residual: float = 0.0
     iterations: int = 1
+    rivals: Rivals | None = None
 
 
 def _solution(chain: Chain, values: np.ndarray, u: np.ndarray, iterations: int) -> GridSolution:
