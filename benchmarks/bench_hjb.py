@@ -26,7 +26,7 @@ def _clocked(work: Callable[[], Any]) -> Callable[[], tuple[float, Any]]:
 
 
 def ours(study: str, settings: dict[str, Any]) -> Callable[[], Any]:
-    from bioecon_opt import ContinuousModel, load  # noqa: F401
+    from bioecon_opt import load
 
     def work() -> tuple[float, Any]:
         policy = load(study).model.feedback(**settings)

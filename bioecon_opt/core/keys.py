@@ -69,6 +69,7 @@ class ContinuousModel(TypedDict, total=False):
     constraints: object
     units: object
     names: object
+    caveats: object
     solver: object
     discount_rate: object
     correlations: object
@@ -89,6 +90,7 @@ class DiscreteModel(TypedDict, total=False):
     constraints: object
     units: object
     names: object
+    caveats: object
     solver: object
     discount_factor: object
     shocks: object

@@ -10,9 +10,10 @@ from bioecon_opt.analysis import Analysis, Answer, Model, Run, analysed, setting
 from bioecon_opt.core import keys
 from bioecon_opt.core.equations import Written
 from bioecon_opt.core.help import shows_keys
+from bioecon_opt.core.notices import Notice, doubt, remark
 from bioecon_opt.core.record import Record
 from bioecon_opt.dynamic.analyses.any_policy import PolicyValue
-from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis, GridPolicy
+from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
 from bioecon_opt.dynamic.analyses.grids import LAYOUT
 from bioecon_opt.dynamic.analyses.linear_rule import LinearRuleAnalysis, Rule
 from bioecon_opt.dynamic.analyses.long_run import LongRun
@@ -27,7 +28,9 @@ from bioecon_opt.dynamic.analyses.steady_state import SteadyState
 from bioecon_opt.dynamic.declaration.model import Continuous, Declaration, Discrete, seasons_of, system_of
 from bioecon_opt.dynamic.declaration.parts import Season
 from bioecon_opt.dynamic.declaration.quantities import names_in, units_in
+from bioecon_opt.dynamic.declaration.unused import unused_inputs
 from bioecon_opt.dynamic.grid.myopic import Myopic
+from bioecon_opt.dynamic.grid.policy import GridPolicy
 from bioecon_opt.result import Result
 
 _COMMON: dict[str, type[Analysis[Declaration]]] = {
@@ -85,7 +88,10 @@ class _Dynamic(Declaration, Model):
 
     @shows_keys(Simulation)
     def simulate(self, policy: GivenPolicy | None = None, **settings: Unpack[keys.DynamicSimulate]) -> Result:
-        """Runs of one policy, or of `policies={name: policy}` on common random numbers: the table `simulation`."""
+        """Runs of one policy, or of `policies={name: policy}` on common random numbers: the table `simulation`.
+
+        A model without controls needs no policy.
+        """
         table: dict[str, Any] = dict(settings)
         if isinstance(policy, Mapping) and "type" not in policy:
             table = {"policies": policy, **table}
@@ -114,25 +120,21 @@ def _with_policy(
     return {**layout, "policy": policy, **settings}
 
 
-def _cautions(model: Declaration) -> list[str]:
+def _cautions(model: Declaration) -> list[Notice]:
     """What is allowed, but more likely a slip."""
-    system = system_of(model)
-    found = [f"No equation uses parameters.{name}. Check its spelling." for name in sorted(system.scope.unused)]
-    known = {*system.states, *system.controls, *model.definitions, *model.parameters, "t", "payoff", "value"}
-    found += [
-        f"names.{name} names nothing in the model. Check its spelling." for name in model.names if name not in known
-    ]
-    if all(stage.discount.is_constant() for stage in system.stages):
-        discount = system.constant_discount("")
-        if system.continuous and discount[0] > 1:
-            found.append(f"discount_rate is {discount[0]:g}, which is {discount[0]:.0%}. For 5%, give 0.05.")
-        if not system.continuous and discount.min() < 0.3:
-            found.append(f"discount_factor is {discount.min():g}. For a rate of about 5%, give 0.95.")
-        if system.seasonal and any(season.discount_factor is None for season in seasons_of(model)):
-            found.append(
-                "discount_factor applies to each season that has none of its own, so a whole cycle's is "
-                f"{discount.prod():.6g}."
-            )
+    system, found = system_of(model), [*(doubt("input", text) for text in model.caveats), *unused_inputs(model)]
+    if system.discounting.varies:
+        return found
+    discount = system.constant_discount("")
+    if system.continuous and discount[0] > 1:
+        found.append(
+            doubt("input", f"discount_rate is {discount[0]:g}, which is {discount[0]:.0%}. For 5%, give 0.05.")
+        )
+    if not system.continuous and discount.min() < 0.3:
+        found.append(doubt("input", f"discount_factor is {discount.min():g}. For a rate of about 5%, give 0.95."))
+    if system.seasonal and any(season.discount_factor is None for season in seasons_of(model)):
+        text = "discount_factor applies to each season that has none of its own, so a whole cycle's is"
+        found.append(remark("assumption", f"{text} {discount.prod():.6g}."))
     return found
 
 

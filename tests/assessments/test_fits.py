@@ -5,8 +5,8 @@ from scipy import stats
 import bioecon_opt as bo
 
 
-def series(shape, harvest_rate, sd=0.0):
-    biomass, rows = 1000.0, []
+def series(shape, harvest_rate, sd=0.0, biomass=1000.0):
+    rows = []
     for year, (rate, z) in enumerate(
         zip(harvest_rate, np.random.default_rng(0).standard_normal(99), strict=False), 1990
     ):
@@ -27,6 +27,37 @@ def test_surplus_production_is_recovered(kind, shape):
 
 def test_a_one_way_trip_is_flagged():
     assert "do not identify" in bo.fit_surplus_production(series(1, [0.01] * 15, 0.2)).warnings[0]
+
+
+def test_a_start_that_the_data_reject_is_warned_of():
+    data = series(1, CONTRAST, 0.05, biomass=500)
+    assumed, estimated = (bo.fit_surplus_production(data, initial_depletion=start) for start in (1, None))
+    ((warning,), (narrow, wide)) = assumed.warnings, (fit.summary["surplus_production"] for fit in (assumed, estimated))
+    assert "an unfished start" in warning
+    assert f"MSY is {wide['msy']:.4g} in place of {narrow['msy']:.4g}" in warning
+    expected = stats.f.sf(26 * ((narrow["sigma"] / wide["sigma"]) ** 2 - 1), 1, 26)
+    assert narrow["evidence"]["p_values"]["initial_depletion"] == pytest.approx(expected, rel=1e-4, abs=0)
+    assert not estimated.warnings
+    advice = assumed.model(price=2, discount_rate=0.05).replace({"parameters.price": 3}).steady_state()
+    assert any(warning in text for text in advice.warnings)
+
+
+def test_a_wrong_shape_and_a_creeping_catchability_are_warned_of():
+    assert any("shape 1, which" in text for text in bo.fit_surplus_production(series(0, CONTRAST, 0.01)).warnings)
+    data = series(1, CONTRAST, 0.03)
+    assert not bo.fit_surplus_production(data).warnings
+    data["cpue"] *= 1.03 ** np.arange(30)
+    assert "constant catchability" in bo.fit_surplus_production(data).warnings[-1]
+
+
+def test_absurd_numbers_in_a_fit_are_refused():
+    data = series(1, CONTRAST)
+    with pytest.raises(bo.InputError, match=r"catch: .* too large"):
+        bo.fit_surplus_production(data | {"catch": 1e200 * data["catch"]})
+    with pytest.raises(bo.InputError, match="at most 5000"):
+        bo.fit_surplus_production(data | {"year": [*range(29), 10**15]})
+    with pytest.raises(bo.InputError, match="process_sd"):
+        bo.fit_surplus_production(data).model(price=2, discount_rate=0.05, process_sd=1e200)
 
 
 @pytest.mark.parametrize("time", ["discrete", "continuous"])

@@ -9,9 +9,10 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.analysis import Run
+from bioecon_opt.core.notices import Notice
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import key, unchecked
-from bioecon_opt.dynamic.analyses.feedback import GridPolicy, Valued
+from bioecon_opt.dynamic.analyses.feedback import Valued
 from bioecon_opt.dynamic.analyses.grids import OnGrid, node_charts, node_table
 from bioecon_opt.dynamic.analyses.rules import AnyPolicy, Solved, built, check_policy
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
@@ -19,6 +20,7 @@ from bioecon_opt.dynamic.declaration.policy import Policy, has_memory
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.chain import Chain
 from bioecon_opt.dynamic.grid.grid import Grid
+from bioecon_opt.dynamic.grid.policy import GridPolicy, changes_until
 from bioecon_opt.dynamic.grid.quadrature import Events, shock_points
 from bioecon_opt.dynamic.grid.repeating import refuse_timed
 from bioecon_opt.errors import InputError
@@ -32,19 +34,20 @@ class OfPolicy(OnGrid):
     policy: AnyPolicy = key(
         Solved(),
         'The policy to analyse: the name of the analysis that finds it, or a table with a type. Default: "feedback", '
-        "the optimal policy.",
+        "the optimal policy. A model without controls needs none.",
     )
 
     def check(self, model: Declaration) -> None:
         check_policy(self.policy, model, "policy")
         super().check(model)
 
-    def _policy(self, model: Declaration, run: Run, event_time: float | None = None) -> tuple[Policy, list[str]]:
+    def _policy(self, model: Declaration, run: Run, event_time: float | None = None) -> tuple[Policy, list[Notice]]:
         if isinstance(self.policy, Solved) and self.policy.type == "optimal_path":
             raise InputError("An optimal path is a plan in time, not a function of the state. Use a simulation for it.")
         system = system_of(model)
         policy, warnings = built(self.policy, model, run, 0.01 / system.pace)
-        if not (self._horizon() or has_memory(policy)):
+        followed = 0 < changes_until(policy) <= system.discounting.settled * (1 + 1e-9)
+        if not (self._horizon() or has_memory(policy) or followed):
             refuse_timed(system, self.grid(system), policy, event_time)
         return policy, warnings
 
@@ -76,7 +79,7 @@ class PolicyValue(OfPolicy, Valued):
         return Record(
             summary={"policy_value": {"value": on_grid.value(), "controls": on_grid(), "evidence": evidence}},
             tables={"policy_value": node_table(system, solution.grid, columns, bool(self.horizon))},
-            warnings=(*warnings, *self._warnings(system, found)),
+            warnings=(*warnings, *self._warnings(system, found), *self._first_of_many(system)),
             charts=tuple(
                 node_charts(
                     system, solution.grid, "policy_value", "The policy and its value", drawn, bool(self.horizon)

@@ -2,87 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from bioecon_opt.analysis import Run
+from bioecon_opt.core.notices import Notice, doubt, remark
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Positive, Whole, key
 from bioecon_opt.dynamic.analyses.grids import OnGrid, node_charts, node_table
 from bioecon_opt.dynamic.analyses.search_checks import Check, against_path, against_rivals
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula
-from bioecon_opt.dynamic.declaration.policy import Policy, given_states
-from bioecon_opt.dynamic.declaration.replay import Values
+from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.declaration.system import System
+from bioecon_opt.dynamic.grid import memory
 from bioecon_opt.dynamic.grid.bellman import Bellman
+from bioecon_opt.dynamic.grid.declining import carried_back
 from bioecon_opt.dynamic.grid.evidence import Assessed, assess, cliffs, completed
 from bioecon_opt.dynamic.grid.grid import Grid
+from bioecon_opt.dynamic.grid.policy import GridPolicy, held_at
 from bioecon_opt.dynamic.grid.rivals import challenge
-from bioecon_opt.dynamic.grid.scheme import AT_ONCE, Scheme, check_controls
+from bioecon_opt.dynamic.grid.scheme import AT_ONCE, CHUNK, Scheme, check_controls
 from bioecon_opt.dynamic.grid.solve import GridSolution, evaluate, induct, iterate
 from bioecon_opt.errors import InputError
 
 _RARE = 1e-6
-
-
-@dataclass(frozen=True)
-class GridPolicy:
-    """A solution on a grid as functions of time and state, linear between nodes."""
-
-    system: System
-    solution: GridSolution
-    finite: bool
-
-    def _at(self, values: np.ndarray, t: Values, x: np.ndarray) -> np.ndarray:
-        grid = self.solution.grid
-        if self.finite and np.any(np.asarray(t) >= grid.phases):
-            raise InputError(
-                f"This policy ends with period {grid.phases - 1}, at its horizon. Ask for an earlier period, or give "
-                "a longer horizon."
-            )
-        return grid.at(values, t, np.broadcast_arrays(*x, t)[:-1])
-
-    def __call__(
-        self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
-    ) -> dict[str, np.ndarray]:
-        system, x = self.system, given_states(self.system, states, named)
-        u, stage = self._at(self.solution.controls, t, x), system.stage_at(t)
-        return system.by_control(np.clip(u, *stage.bounds(t, x)), stage)
-
-    @property
-    def nodes(self) -> np.ndarray:
-        """Of the first state."""
-        return self.solution.grid.axes[0].nodes
-
-    def controls_at(self, t: float, x: np.ndarray) -> np.ndarray:
-        """Before the controls' bounds are applied."""
-        grid, controls = self.solution.grid, self.solution.controls
-        if (
-            len(x) == 1 == grid.phases
-            and not self.finite
-            and "linear" not in (grid.axes[0].lower_edge, grid.axes[0].upper_edge)
-        ):
-            return np.array([np.interp(x[0], grid.axes[0].nodes, row) for row in controls])
-        return np.asarray(self._at(controls, t, x))
-
-    def value(self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> np.ndarray:
-        return self._at(self.solution.values, t, given_states(self.system, states, named))
-
-    @cached_property
-    def slopes(self) -> np.ndarray:
-        return self.solution.grid.slopes(self.solution.values)
-
-    def shadow_prices(
-        self, t: Values = 0, states: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
-    ) -> dict[str, np.ndarray]:
-        return self.system.by_state(self._at(self.slopes, t, given_states(self.system, states, named)))
 
 
 class Valued(OnGrid):
@@ -124,14 +74,19 @@ class Valued(OnGrid):
         assert isinstance(scheme, Bellman), "only a discrete model has a horizon"
         return induct(scheme, self._final_values(system, scheme), policy)
 
+    def _evaluated(self, system: System, scheme: Scheme, policy: Policy) -> GridSolution:
+        if self.horizon:
+            return self._to_horizon(system, scheme, policy)
+        return carried_back(scheme, evaluate(scheme, held_at(policy, np.inf)), partial(held_at, policy))
+
     def _quadrature_error(self, system: System) -> Callable[[GridSolution], float] | None:
         """How much a solution's value changes under a far finer rule for the shocks: much, if they meet a threshold."""
         if system.continuous or not system.random:
             return None
 
         def change(solution: GridSolution) -> float:
-            policy, finer = GridPolicy(system, solution, bool(self.horizon)), Bellman(system, solution.grid, fine=True)
-            other = self._to_horizon(system, finer, policy) if self.horizon else evaluate(finer, policy)
+            policy = GridPolicy(system, solution, bool(self.horizon))
+            other = self._evaluated(system, Bellman(system, solution.grid, fine=True, finite=policy.finite), policy)
             return float(abs(GridPolicy(system, other, False).value() - policy.value()))
 
         return change
@@ -166,25 +121,39 @@ class Valued(OnGrid):
 
     def value_of(self, system: System, policy: Policy) -> Assessed:
         def solve(level: Grid, start: GridSolution | None, final: bool) -> GridSolution:
-            scheme = self.laid_on(system, level)
-            return self._to_horizon(system, scheme, policy) if self.horizon else evaluate(scheme, policy)
+            return self._evaluated(system, self.laid_on(system, level), policy)
 
         return self._assessed(system, self.first_grid(system, policy), solve, False)
 
-    def _warnings(self, system: System, found: Assessed) -> list[str]:
+    def _first_of_many(self, system: System) -> list[Notice]:
+        if self.horizon or not system.discounting.settled:
+            return []
+        text = (
+            f"{system.discounting.key} changes with t, so the values do too, and the best policy with them. The table "
+            "and the figures are for t = 0."
+        )
+        return [remark("assumption", text)]
+
+    def _warnings(self, system: System, found: Assessed) -> list[Notice]:
         solution, x = found.solution, list(system.initial)
         warnings = list(found.warnings)
         if (share := solution.grid.at(solution.breach, 0, x)) > _RARE:
             warnings.append(
-                f"A constraint is broken, or more is taken than there is in the stock, for {100 * share:.2g}% of the "
-                "discounted future (the time ahead, weighted by the discount factor)."
+                doubt(
+                    "bound",
+                    f"A constraint is broken, or more is taken than there is in the stock, for {100 * share:.2g}% of "
+                    "the discounted future (the time ahead, weighted by the discount factor).",
+                )
             )
         if (share := solution.grid.at(solution.ruin, 0, x)) > _RARE:
             warnings.append(
-                f"On the grid, the payoff is minus infinity for {100 * share:.2g}% of the discounted future (the time "
-                "ahead, weighted by the discount factor), and a low finite payoff stands in. If the stock can truly "
-                "die out, the value is minus infinity too. If it dies out only on the grid, start its range above 0 "
-                'and use spacing = "log".'
+                doubt(
+                    "accuracy",
+                    f"On the grid, the payoff is minus infinity for {100 * share:.2g}% of the discounted future (the "
+                    "time ahead, weighted by the discount factor), and a low finite payoff stands in. If the stock "
+                    "can truly die out, the value is minus infinity too. If it dies out only on the grid, start its "
+                    'range above 0 and use spacing = "log".',
+                )
             )
         return warnings
 
@@ -209,6 +178,12 @@ class FeedbackAnalysis(Valued):
         le=10**4,
     )
 
+    def check(self, model: Declaration) -> None:
+        system_of(model).require_controls()
+        super().check(model)
+        nodes = math.prod(axis.points for axis in self.grid(system_of(model)).axes)
+        memory.check_scan(min(nodes, CHUNK) * self.scan_points, self.memory_gb)
+
     def best_for(self, system: System) -> Assessed:
         check_controls(system)
 
@@ -224,7 +199,9 @@ class FeedbackAnalysis(Valued):
                 tolerance = self.tolerance * (1 if final else 10)
                 solution = iterate(scheme, start, max(tolerance, 1e-4 * widened), self.max_iterations)
                 ahead = solution.values
-            return replace(solution, rivals=challenge(scheme, ahead, solution.controls)) if final else solution
+            if final:
+                solution = replace(solution, rivals=challenge(scheme, ahead, solution.controls))
+            return solution if self.horizon else carried_back(scheme, solution)
 
         return self._assessed(system, self.first_grid(system), solve, not self.horizon)
 
@@ -239,7 +216,7 @@ class FeedbackAnalysis(Valued):
 
         return run.once(id(self), solve)
 
-    def policy(self, model: Declaration, run: Run) -> tuple[GridPolicy, list[str]]:
+    def policy(self, model: Declaration, run: Run) -> tuple[GridPolicy, list[Notice]]:
         system, (found, rivals, path) = system_of(model), self._checked(model, run)
         warnings = [*path.warnings, *rivals.warnings, *self._warnings(system, found)]
         thresholds = _thresholds(system, found.solution)
@@ -259,6 +236,7 @@ class FeedbackAnalysis(Valued):
         if system.seasonal and not self.horizon:
             summary["seasons"] = {stage.name: reading(k) for k, stage in enumerate(system.stages)}
         errors = None if found.control_error is None else system.by_control(found.control_error, system.stages[0])
+        warnings += self._first_of_many(system)
         if thresholds := _thresholds(system, solution):
             summary["thresholds"] = thresholds
         summary["evidence"] = {
@@ -272,7 +250,8 @@ class FeedbackAnalysis(Valued):
             "points": system.by_state(grid.shape),
         }
         columns = {"value": solution.values} | system.by_control(solution.controls)
-        columns |= {f"shadow_price_{name}": slopes for name, slopes in system.by_state(policy.slopes).items()}
+        slopes = system.by_state(grid.slopes(solution.values))
+        columns |= {f"shadow_price_{name}": prices for name, prices in slopes.items()}
         tables = {"feedback": node_table(system, grid, columns, bool(self.horizon))}
         drawn = (*system.controls, "value")
         charts = node_charts(system, grid, "feedback", "The optimal policy and its value", drawn, bool(self.horizon))
@@ -308,12 +287,13 @@ def _thresholds(system: System, solution: GridSolution) -> dict[str, dict[str, f
     return found
 
 
-def _impulse_note(system: System, j: int, thresholds: dict[str, dict[str, float]]) -> str:
+def _impulse_note(system: System, j: int, thresholds: dict[str, dict[str, float]]) -> Notice:
     name = system.controls[j]
     rule = "".join(f" It takes all of {state} above {level:.4g}." for state, level in thresholds.get(name, {}).items())
-    return (
+    return remark(
+        "assumption",
         f"{name} is unbounded and pays in proportion to its size, so it is best used all at once or not at all.{rule} "
-        f'In the policy, a rate of {AT_ONCE * system.control_size[j]:.3g} stands for "at once".'
+        f'In the policy, a rate of {AT_ONCE * system.control_size[j]:.3g} stands for "at once".',
     )
 
 

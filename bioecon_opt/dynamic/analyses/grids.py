@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import StrictBool
 
 from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart
 from bioecon_opt.core.spec import Positive, Whole, key, number, unchecked
 from bioecon_opt.dynamic.analyses.refining import Answer, refined
@@ -31,6 +32,7 @@ from bioecon_opt.errors import InputError, suggest
 
 MAX_GRID_STATES = 3
 _POINTS = {1: 1000, 2: 100, 3: 30, 4: 16}
+_STEPS = 48
 _MOST_BYTES_UNASKED = 1.5e9
 _NOTABLE_VARIANCE = 0.01
 LAYOUT = ("points", "spacing", "stretch", "lower_edge", "upper_edge", "time_points", "memory_gb")
@@ -99,7 +101,8 @@ class OnGrid(Analysis[Declaration]):
     time_points: Whole | None = key(
         None,
         "Continuous models with a period: the number of grid points in time within one period. Default: 200 with one "
-        "state, and 24 with more.",
+        "state, and 24 with more. Without a period, under a discount_rate that changes with t: the number of steps "
+        "until it has settled. Default: 48.",
         ge=4,
         le=10**6,
     )
@@ -138,7 +141,7 @@ class OnGrid(Analysis[Declaration]):
                 "ones. Remove it.",
                 name,
             )
-        if self.time_points and not system.period:
+        if self.time_points and not (system.period or (system.continuous and system.discounting.settled)):
             raise InputError(
                 "needs a continuous model with a period. Remove this key, or give the model its period.", "time_points"
             )
@@ -177,14 +180,17 @@ class OnGrid(Analysis[Declaration]):
                 )
             centre = lower if lower >= 0 else float(system.initial[i])
             axes.append(Axis(lower, upper, centre=centre, **{key: values[i] for key, values in given.items()}))
+        steps = _STEPS if system.continuous and system.discounting.settled else 0
         if period:
-            return Grid(tuple(axes), self.time_points or (200 if len(names) == 1 else 24), period)
+            return Grid(tuple(axes), self.time_points or (200 if len(names) == 1 else 24), period, steps)
+        if steps:
+            return Grid(tuple(axes), steps=self.time_points or steps)
         return Grid(tuple(axes), self._horizon() or len(system.stages))
 
     def laid_on(self, system: System, grid: Grid, scan: int = 16, events: Events = NO_EVENTS) -> Hjb | Bellman:
         if system.continuous:
             return Hjb(system, grid, scan, self.scheme == "upwind")
-        return Bellman(system, grid, scan, self.shock_points, self._fine(), events)
+        return Bellman(system, grid, scan, self.shock_points, self._fine(), events, bool(self._horizon()))
 
     @property
     def _ours_to_place(self) -> bool:
@@ -238,17 +244,17 @@ class OnGrid(Analysis[Declaration]):
 
     def correlation_warnings(
         self, system: System, grid: Grid, u: np.ndarray, visited: Callable[[], np.ndarray]
-    ) -> list[str]:
+    ) -> list[Notice]:
         if (scheme := self.strained_scheme(system, grid, u)) is None:
             return []
-        added = scheme.added_variance(u, visited())
-        return [
-            (
-                f"To keep the correlated noise monotone (free of negative probabilities), the grid adds {added:.0%} "
-                "to a state's variance, and the error estimate does not count that. Give points and spacing so that "
-                "each state's step is in proportion to its volatility."
-            )
-        ] * (added > _NOTABLE_VARIANCE)
+        if (added := scheme.added_variance(u, visited())) <= _NOTABLE_VARIANCE:
+            return []
+        text = (
+            f"To keep the correlated noise monotone (free of negative probabilities), the grid adds {added:.0%} "
+            "to a state's variance, and the error estimate does not count that. Give points and spacing so that "
+            "each state's step is in proportion to its volatility."
+        )
+        return [doubt("accuracy", text)]
 
 
 def node_table(system: System, grid: Grid, columns: Mapping[str, ArrayLike], finite: bool = False) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bioecon_opt.analysis import Run
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import key
 from bioecon_opt.dynamic.analyses.steady_state import SteadyState
@@ -54,7 +55,7 @@ class Rule:
         return system.by_control(np.clip(u.T, *system.stages[0].bounds(t, x)))
 
 
-def _extinctions(rule: Rule) -> list[str]:
+def _extinctions(rule: Rule) -> list[Notice]:
     """Warnings of where the rule ends a stock that another choice would spare, moving one state at a time."""
     system, stage, warnings = rule.system, rule.system.stages[0], []
 
@@ -73,9 +74,12 @@ def _extinctions(rule: Rule) -> list[str]:
             k = max(int(ended.any(axis=0).argmax()), 1)
             values = np.linspace(values[k - 1], values[k], 1001)
             warnings.append(
-                f"The rule drives {system.states[ended[:, k].argmax()]} to zero in one period where {name} is "
-                f"{values[ends(i, values).any(axis=0).argmax()]:.4g} or {side}"
-                f"{', other states at rest' * (len(rule.x) > 1)}. Use probability or simulation for the risk."
+                doubt(
+                    "extrapolation",
+                    f"The rule drives {system.states[ended[:, k].argmax()]} to zero in one period where {name} is "
+                    f"{values[ends(i, values).any(axis=0).argmax()]:.4g} or {side}"
+                    f"{', other states at rest' * (len(rule.x) > 1)}. Use probability or simulation for the risk.",
+                )
             )
     return warnings
 
@@ -90,9 +94,9 @@ class LinearRuleAnalysis(SteadyState):
     )
 
     def check(self, model: Declaration) -> None:
+        super().check(model)
         if system_of(model).seasonal:
             raise InputError("needs a model without seasons. Use feedback.")
-        super().check(model)
 
     def rule(self, model: Declaration, run: Run) -> tuple[Rule, np.ndarray]:
         """The rule, and the slopes of the next states, or of the drifts, under it."""
@@ -107,6 +111,10 @@ class LinearRuleAnalysis(SteadyState):
             raise SolveError(f"There is no stable linear rule: the steady state is {cause}. Use feedback.")
         slopes, transition = found.conditions.slopes(point)
         return Rule(system_of(model), point.x[:, 0], point.u[:, 0], slopes, self.form == "logs"), transition
+
+    def policy(self, model: Declaration, run: Run) -> tuple[Rule, list[Notice]]:
+        rule, warnings = self.rule(model, run)[0], self.found(model, run).warnings
+        return rule, warnings if rule.system.continuous else [*warnings, *_extinctions(rule)]
 
     def run(self, model: Declaration, run: Run) -> Record:
         system, found, (rule, transition) = system_of(model), self.found(model, run), self.rule(model, run)
@@ -143,6 +151,6 @@ class LinearRuleAnalysis(SteadyState):
         return Record(
             summary={"linear_rule": summary},
             tables={"linear_rule": pd.DataFrame(rows), "linear_rule_policy": curve},
-            warnings=(*found.warnings, *([] if system.continuous else _extinctions(rule))),
+            warnings=tuple(self.policy(model, run)[1]),
             charts=(Chart("linear_rule", title, "linear_rule_policy", system.states[0], tuple(system.controls)),),
         )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bioecon_opt.analysis import Run
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import key
 from bioecon_opt.dynamic.analyses.any_policy import OfPolicy, share_inside
@@ -18,6 +19,7 @@ from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.declaration.scope import event
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.grid import Grid
+from bioecon_opt.dynamic.grid.policy import held_at
 from bioecon_opt.dynamic.grid.quadrature import Events
 
 # The errors that matter, as shares of each state's mean and sd, and of the extinction rate.
@@ -100,23 +102,30 @@ class LongRun(OfPolicy):
 
     def _errors(
         self, system: System, grid: Grid, policy: Policy, events: Events, found: _Compared
-    ) -> tuple[dict[str, Any], list[str]]:
+    ) -> tuple[dict[str, Any], list[Notice]]:
         names, errors, warnings = [*system.states, *system.controls], found.errors, []
         labels = [f"the long-run {moment} of {name}" for moment in ("mean", "sd") for name in names]
         warnings += [
-            f"The grid is coarse: {labels[i]} may be off by {errors[i]:.2g}. Use more points."
+            doubt("accuracy", f"The grid is coarse: {labels[i]} may be off by {errors[i]:.2g}. Use more points.")
             for i in np.flatnonzero(errors[:-1] > found.notable[:-1])
         ]
         if errors[-1] > found.notable[-1]:
             warnings.append(
-                f"The extinction rate depends on the grid: {found.law.rate:.2g} here, {found.coarse.rate:.2g} on half "
-                "the grid's points. Define collapse as a stock below a threshold, or use more points."
+                doubt(
+                    "accuracy",
+                    f"The extinction rate depends on the grid: {found.law.rate:.2g} here, {found.coarse.rate:.2g} on "
+                    "half the grid's points. Define collapse as a stock below a threshold, or use more points.",
+                )
             )
         if other := self._other_rule(system):
             gaps = abs(other._law(system, grid.coarser(), policy, events).figures - found.coarse.figures)
             errors, labels = errors + gaps, [*labels, "the extinction rate"]
             warnings += [
-                f"Quadrature over the shocks is coarse: {labels[i]} may be off by {gaps[i]:.2g}. Raise shock_points."
+                doubt(
+                    "accuracy",
+                    f"Quadrature over the shocks is coarse: {labels[i]} may be off by {gaps[i]:.2g}. Raise "
+                    "shock_points.",
+                )
                 for i in np.flatnonzero(gaps > found.notable)
             ]
         means, sds = (dict(zip(names, part, strict=True)) for part in np.split(errors[:-1], 2))
@@ -124,6 +133,7 @@ class LongRun(OfPolicy):
 
     def run(self, model: Declaration, run: Run) -> Record:
         system, (policy, warnings) = system_of(model), self._policy(model, run)
+        policy = held_at(policy, np.inf)
         settings, names = self.like_feedback(model, run), [*system.states, *system.controls]
         events = Events([system.extinction if self.collapse is None else system.of_states(self.collapse, "collapse")])
         grid, found = settings.refined(
@@ -156,8 +166,11 @@ class LongRun(OfPolicy):
                 or marginal[-1] > 0.2 * marginal.max()
             ):
                 warnings.append(
-                    f"The grid's edge shapes the long run: {name} is at an end of its range {at_edge[name]:.2%} of "
-                    "the time. Widen its range."
+                    doubt(
+                        "bound",
+                        f"The grid's edge shapes the long run: {name} is at an end of its range {at_edge[name]:.2%} of "
+                        "the time. Widen its range.",
+                    )
                 )
         summary["evidence"] = {"share_at_edge": at_edge}
         if self.check_grid:

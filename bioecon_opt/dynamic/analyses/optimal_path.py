@@ -11,12 +11,13 @@ from pydantic import BeforeValidator, PlainValidator
 
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.kept import Kept
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Positive, Whole, key
 from bioecon_opt.dynamic.analyses.closures import closed_spans, last_cycle
 from bioecon_opt.dynamic.analyses.open_loop import OpenLoop
 from bioecon_opt.dynamic.analyses.planning import GridOpinion, has_increasing_returns, means_warnings
-from bioecon_opt.dynamic.collocation.path import Goal, Guess
+from bioecon_opt.dynamic.collocation.path import Goal, Guess, Path
 from bioecon_opt.dynamic.collocation.planner import MAX_INTERVALS, Plan, Planner, is_slow_to_discount
 from bioecon_opt.dynamic.collocation.pulse import pulse
 from bioecon_opt.dynamic.collocation.rest_points import Optimality, RestPoint
@@ -64,6 +65,7 @@ class DiscretePath(Analysis[Declaration]):
 
     def check(self, model: Declaration) -> None:
         system = system_of(model)
+        system.require_controls()
         system.refuse_listed("an optimal path")
         if self.horizon is None:
             for name in {"terminal_value", "terminal_condition"} & self.model_fields_set:
@@ -81,15 +83,15 @@ class DiscretePath(Analysis[Declaration]):
 
     def _plan(
         self, model: Declaration, starts: list[Guess], rest: RestPoint | None, kept: Kept | None
-    ) -> tuple[Plan, list[str]]:
+    ) -> tuple[Plan, list[Notice]]:
         system = system_of(model)
         return Planner(system, model.solver, self.goal(system), self.horizon, None, rest, kept).solve(
             starts, None, 0
         ), []
 
-    def _planned(self, model: Declaration, kept: Kept | None = None) -> tuple[Plan, list[str]]:
+    def _planned(self, model: Declaration, kept: Kept | None = None) -> tuple[Plan, list[Notice]]:
         system, goal = system_of(model), self.goal(system_of(model))
-        steady = self.starts != 1 and not system.timed and all(s.discount.is_constant() for s in system.stages)
+        steady = self.starts != 1 and not system.timed and (self.horizon is None or not system.discounting.varies)
         rests = Optimality(system).search(12) if steady else []
         good = [rest for rest in rests if rest.stable and rest.maximum]
         ending = emptying(system) if self.starts != 1 else []
@@ -104,14 +106,18 @@ class DiscretePath(Analysis[Declaration]):
         warnings += opinion.doubts(plan, not (goal.conditions or goal.pulse))
         if not system.jumps and (jumps := switches_in([goal.terminal_value], system.stages[0].x, JUMPS)):
             warnings.append(
-                f"The terminal value jumps at {system.scope.written(jumps)[0]}. The search does not cross a jump, so "
-                "a path that ends on its other side may earn more."
+                doubt(
+                    "optimality",
+                    f"The terminal value jumps at {system.scope.written(jumps)[0]}. The search does not cross a jump, "
+                    "so a path that ends on its other side may earn more.",
+                )
             )
         return plan, warnings
 
-    def policy(self, model: Declaration, run: Run) -> tuple[OpenLoop, list[str]]:
+    def policy(self, model: Declaration, run: Run) -> tuple[OpenLoop, list[Notice]]:
         plan, warnings = run.once(id(self), lambda: self._planned(model, run.compiled))
-        return OpenLoop(system_of(model), plan, self.horizon is not None), warnings
+        system = system_of(model)
+        return OpenLoop(system, plan, self.horizon is not None), [*warnings, *self._cautions(system, plan)]
 
     def run(self, model: Declaration, run: Run) -> Record:
         system, (policy, warnings) = system_of(model), self.policy(model, run)
@@ -169,14 +175,17 @@ class DiscretePath(Analysis[Declaration]):
             "start_spread_percent": 100 * (np.nanmax(reached) - np.nanmin(reached)) / plan.size,
             "optimum": "the best found; not proven global",
         }
-        return Record({"optimal_path": summary}, tables, (*warnings, *self._cautions(system, plan)), tuple(charts))
+        return Record({"optimal_path": summary}, tables, tuple(warnings), tuple(charts))
 
-    def _cautions(self, system: System, plan: Plan) -> list[str]:
+    def _cautions(self, system: System, plan: Plan) -> list[Notice]:
         found, path = means_warnings(system), plan.path
         if self.horizon is None and not plan.repeat:
             found.append(
-                f"The path has not settled by t = {path.times[-1]:g}, after which nothing adds to the NPV. The states "
-                "shown at its end are not a steady state."
+                doubt(
+                    "horizon",
+                    f"The path has not settled by t = {path.times[-1]:g}, after which nothing adds to the NPV. The "
+                    "states shown at its end are not a steady state.",
+                )
             )
         x, middle = path.x, path.times <= 0.8 * path.times[-1]
         kept = x[:, middle & (path.times >= path.times[middle][-1] / 2)].min(axis=1)
@@ -185,32 +194,34 @@ class DiscretePath(Analysis[Declaration]):
         )
         if free_end and (system.absorbing & (x[:, -1] < 0.8 * kept)).any():
             found.append(
-                "The path mines the stock at its end, because nothing after the horizon counts, so no fish are worth "
-                "leaving. Do not read that part as advice: leave out the horizon, or set terminal_value."
+                doubt(
+                    "horizon",
+                    "The path mines the stock at its end, because nothing after the horizon counts, so no fish are "
+                    "worth leaving. Do not read that part as advice: leave out the horizon, or set terminal_value.",
+                )
             )
-        inner = x[:, 1:][:, middle[1:]]
-        for i, name in enumerate(system.states):
-            if not system.steered[i]:
-                if (
-                    excess := abs(x[i] - np.clip(x[i], system.lower[i], system.upper[i]))
-                ).max() > 1e-6 * system.state_size[i]:
-                    k = int((excess > 1e-6 * system.state_size[i]).argmax())
-                    left = (
-                        np.interp(excess[k], [0, abs(x[i, k] - x[i, k - 1])], path.times[[k, k - 1]])
-                        if system.continuous
-                        else k
-                    )
-                    found.append(
-                        f"{name} leaves its range at t = {left:.3g}. No control moves it, so "
-                        "the path follows it there; a grid would not."
-                    )
-                continue
+        return found + _at_edges(system, plan.path, middle)
+
+
+def _at_edges(system: System, path: Path, middle: np.ndarray) -> list[Notice]:
+    """Of the states that leave their ranges, or that rest on an edge at the times marked as `middle`."""
+    found = []
+    for i, (name, x) in enumerate(system.by_state(path.x).items()):
+        excess = abs(x - np.clip(x, system.lower[i], system.upper[i]))
+        if system.steered[i]:
             for edge in (system.lower[i], system.upper[i]):
-                if edge != 0 and (abs(inner[i] - edge) < 1e-5 * abs(edge)).any():
-                    found.append(
-                        f"{name} is held at {edge:g}, the edge of its range. Widen the range unless it is a true limit."
-                    )
-        return found
+                if edge != 0 and (abs(x[1:][middle[1:]] - edge) < 1e-5 * abs(edge)).any():
+                    text = f"{name} is held at {edge:g}, the edge of its range."
+                    found.append(doubt("bound", f"{text} Widen the range unless it is a true limit."))
+        elif (outside := excess > 1e-6 * system.state_size[i]).any():
+            k = int(outside.argmax())
+            left = np.interp(excess[k], [0, abs(x[k] - x[k - 1])], path.times[[k, k - 1]]) if system.continuous else k
+            text = (
+                f"{name} leaves its range at t = {left:.3g}. No control moves it, so the path follows it there; a grid "
+                "would not."
+            )
+            found.append(doubt("extrapolation", text))
+    return found
 
 
 class ContinuousPath(DiscretePath):
@@ -251,7 +262,7 @@ class ContinuousPath(DiscretePath):
 
     def _plan(
         self, model: Declaration, starts: list[Guess], rest: RestPoint | None, kept: Kept | None
-    ) -> tuple[Plan, list[str]]:
+    ) -> tuple[Plan, list[Notice]]:
         planner = Planner(
             system_of(model), model.solver, self.goal(system_of(model)), self.horizon, self.intervals, rest, kept
         )
@@ -273,6 +284,6 @@ class ContinuousPath(DiscretePath):
                 f"Refining the mesh did not reach the tolerance: {found}. Loosen it, by giving a larger tolerance.",
                 iterate,
             )
-        return plan, [f"The mesh is coarse: {found}. Give more intervals, or a tolerance."] * bool(
-            max(gap, change) > _POOR
-        )
+        if max(gap, change) > _POOR:
+            return plan, [doubt("accuracy", f"The mesh is coarse: {found}. Give more intervals, or a tolerance.")]
+        return plan, []

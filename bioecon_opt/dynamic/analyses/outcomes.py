@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import betaincinv
 
 from bioecon_opt.core.moments import describe, quantile_table, standard_error
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.simulator.simulator import Outcome
@@ -62,7 +64,19 @@ def by_season(system: System, chart: Chart) -> tuple[Chart, ...]:
     )
 
 
-def summary_of(outcome: Outcome, names: list[str], first: np.ndarray) -> dict[str, Any]:
+def _collapse_risk(collapsed: np.ndarray, chancy: bool) -> dict[str, float]:
+    """With its standard error, and Clopper and Pearson's exact 95% interval, which holds even if no run collapses."""
+    count, runs = int(collapsed.sum()), len(collapsed)
+    low = high = risk = count / runs
+    if chancy or 0 < count < runs:
+        low = betaincinv(count, runs - count + 1, 0.025) if count else 0.0
+        high = betaincinv(count + 1, runs - count, 0.975) if count < runs else 1.0
+    error = standard_error(collapsed)
+    return {"collapse_risk": risk, "collapse_risk_se": error, "collapse_risk_low": low, "collapse_risk_high": high}
+
+
+def summary_of(outcome: Outcome, names: list[str], first: np.ndarray, chancy: bool) -> dict[str, Any]:
+    """`chancy` says that other draws might collapse differently, even if these all agree."""
     catch, fished = outcome.means[-1], outcome.means[-1] != 0
     with np.errstate(invalid="ignore"):
         difference = outcome.npv - first
@@ -73,28 +87,36 @@ def summary_of(outcome: Outcome, names: list[str], first: np.ndarray) -> dict[st
         "catch": catch.mean(),
         "catch_se": standard_error(catch),
         "catch_cv": (outcome.catch_sd[fished] / abs(catch[fished])).mean() if fished.any() else None,
-        "collapse_risk": outcome.collapsed.mean(),
-        "collapse_risk_se": standard_error(outcome.collapsed),
+        **_collapse_risk(outcome.collapsed, chancy),
         "mean": dict(zip(names[:-1], outcome.means.mean(axis=1), strict=False)),
     }
 
 
-def warnings_of(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
-    found = [f"it breaks the constraint {name}." for name in sorted(outcome.breaches)]
+def warnings_of(outcome: Outcome, summary: dict[str, Any]) -> list[Notice]:
+    found = [doubt("bound", f"it breaks the constraint {name}.") for name in sorted(outcome.breaches)]
     found += [
-        (
+        doubt(
+            "bound",
             f"it takes more of {name} than there is, and is paid for it. Bound the control by the stock, in the "
-            "control's range."
+            "control's range.",
         )
         for name in sorted(outcome.overdrawn)
     ]
     if (ruined := np.isinf(outcome.npv)).any():
-        found.append(f"the payoff is infinite in {ruined.sum()} of {len(ruined)} runs, so the NPV has no finite value.")
+        found.append(
+            doubt(
+                "no_answer",
+                f"the payoff is infinite in {ruined.sum()} of {len(ruined)} runs, so the NPV has no finite value.",
+            )
+        )
     if outcome.outside > 0.01:
         found.append(
-            f"the states are outside their ranges {outcome.outside:.0%} of the time, where a policy from a grid "
-            "is only a guess."
+            doubt(
+                "extrapolation",
+                f"the states are outside their ranges {outcome.outside:.0%} of the time, where a policy from a grid "
+                "is only a guess.",
+            )
         )
     if (error := summary["evidence"]["step_error"]) and error > STEP_SHARE * abs(summary["npv"]["mean"]):
-        found.append(f"halving the step changes the NPV by {error:.3g}. Give a shorter step.")
+        found.append(doubt("accuracy", f"halving the step changes the NPV by {error:.3g}. Give a shorter step."))
     return found

@@ -8,6 +8,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
 from bioecon_opt.dynamic.collocation.path import Exact, Guess
 from bioecon_opt.dynamic.collocation.planner import Plan
@@ -34,7 +35,7 @@ def has_increasing_returns(system: System) -> bool:
     return False
 
 
-def means_warnings(system: System) -> list[str]:
+def means_warnings(system: System) -> list[Notice]:
     """Of shocks whose mean stands for them badly: those that decide an event."""
     names = []
     for stage in system.stages:
@@ -43,9 +44,10 @@ def means_warnings(system: System) -> list[str]:
             if stage.chances[k] is not None or (shock.is_random() and any(moves(test, stage.v[k]) for test in tests)):
                 names.append(stage.v[k].name())
     return [
-        (
+        doubt(
+            "assumption",
             f"The shock {name} decides an event, but is held at its mean here. The analysis feedback weighs the "
-            "event's risk."
+            "event's risk.",
         )
         for name in dict.fromkeys(names)
     ]
@@ -121,7 +123,7 @@ class GridOpinion:
         best = int(np.argmax(np.nan_to_num(total, nan=-np.inf)))
         return u[:, best, None], np.array(after)[:, best, None]
 
-    def doubts(self, plan: Plan, comparable: bool = True) -> list[str]:
+    def doubts(self, plan: Plan, comparable: bool = True) -> list[Notice]:
         """A warning, unless the grid confirms that the plan is on the best side of each jump."""
         if not self.system.jumps:
             return []
@@ -133,8 +135,10 @@ class GridOpinion:
                 return []
             cause = f"a grid finds a value of {value:.6g}, against the path's {plan.path.npv:.6g}"
         return [
-            (
-                f"The equations jump at {', '.join(self.system.jumps[:3])}. The path is best for the sides of each "
-                f"jump that it takes, but other sides may earn more: {cause}. Compare with feedback or a simulation."
+            doubt(
+                "optimality",
+                f"The equations jump at {', '.join(self.system.jumps[:3])}. The path is best for the sides of "
+                f"each jump that it takes, but other sides may earn more: {cause}. Compare with feedback or a "
+                "simulation.",
             )
         ]

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import StrictBool
 
 from bioecon_opt.analysis import Run
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import Positive, key
 from bioecon_opt.dynamic.analyses.any_policy import OfPolicy, share_inside
@@ -19,9 +20,13 @@ from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.declaration.scope import event
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.chain import TIME_STEPS, Chain
+from bioecon_opt.dynamic.grid.declining import ChangingChain
 from bioecon_opt.dynamic.grid.grid import Grid
+from bioecon_opt.dynamic.grid.policy import changes_until, held_at
 from bioecon_opt.dynamic.grid.quadrature import Events
 from bioecon_opt.errors import InputError
+
+_MOST_PERIODS = 100_000
 
 
 def _notable(chance: float) -> float:
@@ -62,7 +67,20 @@ class Probability(OfPolicy):
         event(system.scope.expression(self.event, "event", system.states), "event")
         if not system.continuous and not self.horizon.is_integer():
             raise InputError("give a whole number of periods.", "horizon")
+        if system.period and self.horizon > _MOST_PERIODS * system.period:
+            raise InputError(f"spans over {_MOST_PERIODS:,} of the model's periods. Give a shorter one.", "horizon")
         super().check(model)
+
+    def chain_on(self, system: System, grid: Grid, policy: Policy, events: Events) -> tuple[Chain, np.ndarray]:
+        chain, u = super().chain_on(system, grid, held_at(policy, 0.0), events)
+        if not (until := changes_until(policy)):
+            return chain, u
+        scheme = self.laid_on(system, chain.grid, events=events)
+
+        def at(t: float) -> Chain:
+            return scheme.chain(scheme.controls_of(held_at(policy, t)))
+
+        return ChangingChain(system, chain.grid, chain.matrix, chain.payoff, chain.ruined, chain.breach, at, until), u
 
     def _from_nodes(
         self, chain: Chain, condition: ca.SX, shared: bool = True, steps: int = TIME_STEPS
@@ -87,7 +105,7 @@ class Probability(OfPolicy):
 
     def _errors(
         self, system: System, grid: Grid, policy: Policy, events: Events, found: _Chances
-    ) -> tuple[float, float | None, list[str]]:
+    ) -> tuple[float, float | None, list[Notice]]:
         """Of the grid, the time step and the shocks' rule together; and the effect of the edges."""
         warnings, condition, notable, half = [], events.tests[0], _notable(found.chance), grid.coarser()
 
@@ -102,29 +120,41 @@ class Probability(OfPolicy):
             if atom > min(5 * notable, 0.02):
                 error = max(error, atom)
                 warnings.append(
-                    "Much probability lies within a cell of the event's threshold, where the grid cannot tell one "
-                    "side from the other. Move the threshold a little."
+                    doubt(
+                        "accuracy",
+                        "Much probability lies within a cell of the event's threshold, where the grid cannot tell one "
+                        "side from the other. Move the threshold a little.",
+                    )
                 )
         if error > notable:
-            warnings.append(f"The grid is coarse: the probability may be off by {error:.2g}. Use more points.")
+            warnings.append(
+                doubt("accuracy", f"The grid is coarse: the probability may be off by {error:.2g}. Use more points.")
+            )
         if other := self._other_rule(system):
             error += (gap := change(other, half))
             if gap > notable:
                 warnings.append(
-                    f"Quadrature over the shocks is coarse: the probability may be off by {gap:.2g}. "
-                    "Raise shock_points."
+                    doubt(
+                        "accuracy",
+                        f"Quadrature over the shocks is coarse: the probability may be off by {gap:.2g}. "
+                        "Raise shock_points.",
+                    )
                 )
         try:
             edge = change(self, half.widened(range(len(grid.axes))))
         except InputError:
-            unknown = (
-                "The effect of the grid's edges on the probability is unknown: on wider ranges the model has no value."
+            unknown = doubt(
+                "bound",
+                "The effect of the grid's edges on the probability is unknown: on wider ranges the model has no value.",
             )
             return error, None, [*warnings, unknown]
         if edge > notable:
             warnings.append(
-                f"The grid's edge shapes the answer: on wider ranges the probability changes by {edge:.2g}. Widen the "
-                "states' ranges, unless they are true limits."
+                doubt(
+                    "bound",
+                    f"The grid's edge shapes the answer: on wider ranges the probability changes by {edge:.2g}. Widen "
+                    "the states' ranges, unless they are true limits.",
+                )
             )
         return error, edge, warnings
 
@@ -148,7 +178,10 @@ class Probability(OfPolicy):
         warnings += settings.correlation_warnings(system, grid, found.controls, lambda: visited(grid, found))
         if not share_inside(system, grid, events.tests[0], 1).any():
             warnings.append(
-                "The event holds at no node of the grid, so the grid cannot show it. Widen the states' ranges."
+                doubt(
+                    "bound",
+                    "The event holds at no node of the grid, so the grid cannot show it. Widen the states' ranges.",
+                )
             )
         if self.check_grid:
             error, edge, remarks = settings._errors(system, grid, policy, events, found)

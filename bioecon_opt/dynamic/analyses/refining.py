@@ -74,4 +74,6 @@ def _multiplied(system: System, grid: Grid, shortfall: float, timed: bool) -> Gr
     if factor < 1.4:
         return None
     axes = tuple(replace(a, points=int(a.points * factor)) if i in free else a for i, a in enumerate(grid.axes))
-    return replace(grid, axes=axes, phases=int(grid.phases * factor) if timed else grid.phases)
+    # The error of the steps is of second order.
+    steps = int(grid.steps * factor**0.5)
+    return replace(grid, axes=axes, phases=int(grid.phases * factor) if timed else grid.phases, steps=steps)

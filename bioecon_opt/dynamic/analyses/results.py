@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from bioecon_opt.core.equations import Written
 from bioecon_opt.core.record import Record
-from bioecon_opt.dynamic.analyses.feedback import GridPolicy
 from bioecon_opt.dynamic.analyses.linear_rule import Rule
 from bioecon_opt.dynamic.analyses.open_loop import OpenLoop
 from bioecon_opt.dynamic.declaration.policy import Policy
 from bioecon_opt.dynamic.declaration.replay import Values
+from bioecon_opt.dynamic.grid.policy import GridPolicy
 from bioecon_opt.errors import InputError
 from bioecon_opt.result import Result
 

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import PlainValidator, SerializeAsAny
 
 from bioecon_opt.analysis import Run, Settings, checked_settings
+from bioecon_opt.core.notices import Notice, as_notice, doubt
 from bioecon_opt.core.spec import NonNegative, Spec, key, number, one_of, unchecked, under
 from bioecon_opt.dynamic.analyses.feedback import FeedbackAnalysis
 from bioecon_opt.dynamic.analyses.linear_rule import LinearRuleAnalysis
@@ -24,6 +25,7 @@ from bioecon_opt.dynamic.declaration.stage import Stage
 from bioecon_opt.dynamic.declaration.system import System, anchor
 from bioecon_opt.dynamic.grid.myopic import Myopic
 from bioecon_opt.errors import InputError, suggest
+from bioecon_opt.result import Result
 
 
 class Rule(Spec):
@@ -32,7 +34,7 @@ class Rule(Spec):
     def check(self, model: Declaration) -> None:
         self.build(model, Run(), 1.0)
 
-    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[Notice]]:
         raise NotImplementedError
 
 
@@ -81,14 +83,17 @@ class ConstantHarvest(Rule):
         ..., "The constant harvest: one number, or a table with one for each control."
     )
 
-    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[Notice]]:
         values = system_of(model).by_control(_for_each_control(system_of(model), self.harvest, "harvest"))
         slopes, catches = _effects(system_of(model))
         others = [
             name for j, name in enumerate(values) if values[name] and slopes[:, j].any() and not catches[:, j].any()
         ]
         return lambda t, states: values, [
-            (f"constant_harvest holds {name} constant, but that is no catch, so the catch itself may vary.")
+            doubt(
+                "assumption",
+                f"constant_harvest holds {name} constant, but that is no catch, so the catch itself may vary.",
+            )
             for name in others
         ]
 
@@ -124,7 +129,7 @@ class ConstantEffort(_OnStock):
         "table with one for each control.",
     )
 
-    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[Notice]]:
         system = system_of(model)
         pairs = list(zip(_for_each_control(system, self.effort, "effort"), self._stocks(system), strict=True))
         slopes, catches = _effects(system)
@@ -153,7 +158,7 @@ class ConstantEscapement(_OnStock):
         "Default: one time step.",
     )
 
-    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[Notice]]:
         system = system_of(model)
         targets, stocks = _for_each_control(system, self.escapement, "escapement"), self._stocks(system)
 
@@ -184,7 +189,7 @@ class EquationRule(Rule):
     type: Literal["equation"] = "equation"
     controls: dict[str, Formula] = key(..., 'The equation of each control, as h = "0.3 * x".')
 
-    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[Notice]]:
         system = system_of(model)
         equations = zip(system.controls, _for_each_control(system, self.controls, "controls"), strict=True)
         expressions = [system.of_states(equation, f"controls.{name}") for name, equation in equations]
@@ -196,7 +201,7 @@ class MyopicRule(Rule):
 
     type: Literal["myopic"] = "myopic"
 
-    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[Notice]]:
         return Myopic(system_of(model)), []
 
 
@@ -222,12 +227,12 @@ class Solved(Rule):
         if self.form and self.type != "linear_rule":
             raise InputError('belongs to a linear rule. Remove it, or use type = "linear_rule".', "form")
 
-    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
+    def build(self, model: Declaration, run: Run, step: float) -> tuple[Policy, list[Notice]]:
         if self.type == "feedback":
             return _analysis(self.type, FeedbackAnalysis, model, run).policy(model, run)
         if self.type == "linear_rule":
             linear = _analysis(self.type, LinearRuleAnalysis, model, run)
-            return unchecked(linear, {"form": self.form or linear.form}).rule(model, run)[0], []
+            return unchecked(linear, {"form": self.form or linear.form}).policy(model, run)
         path = _analysis(self.type, ContinuousPath if system_of(model).continuous else DiscretePath, model, run)
         return path.policy(model, run)
 
@@ -253,13 +258,24 @@ GivenPolicy = Policy | Rule | str | Mapping[str, object]
 
 
 def check_policy(policy: Policy | Rule, model: Declaration, key: str) -> None:
-    if isinstance(policy, Rule):
-        with under(key):
-            policy.check(model)
+    if not isinstance(policy, Rule):
+        return
+    if not system_of(model).controls and policy != Solved():
+        raise InputError("the model has no control for this policy to set. Leave the policy out.", key)
+    with under(key):
+        policy.check(model)
 
 
-def built(policy: Policy | Rule, model: Declaration, run: Run, step: float) -> tuple[Policy, list[str]]:
-    policy, warnings = policy.build(model, run, step) if isinstance(policy, Rule) else (unwrapped(policy), [])
+def built(policy: Policy | Rule, model: Declaration, run: Run, step: float) -> tuple[Policy, list[Notice]]:
+    """The callable, with the warnings of whatever analysis found it."""
+    if not isinstance(policy, Rule):
+        warnings: list[Notice] = [as_notice(text) for text in policy.warnings] if isinstance(policy, Result) else []
+        policy = unwrapped(policy)
+    elif system_of(model).controls:
+        policy, warnings = policy.build(model, run, step)
+    else:
+        return lambda t, states: {}, []
     if isinstance(policy, OpenLoop) and policy.has_pulse:
-        warnings = [*warnings, "The optimal path's initial pulse is not simulated: only its later controls are."]
+        text = "The optimal path's initial pulse is not simulated: only its later controls are."
+        warnings = [*warnings, doubt("assumption", text)]
     return policy, warnings

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioecon_opt.core.notices import doubt
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.dynamic.collocation.path import Goal
 from bioecon_opt.dynamic.collocation.planner import Planner
 from bioecon_opt.dynamic.collocation.starts import guesses
@@ -24,7 +24,7 @@ class Check:
     """A `figure` for the evidence, or None where the check cannot be made."""
 
     figure: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def _listed(values: dict[str, float]) -> str:
@@ -46,10 +46,10 @@ def against_rivals(system: System, found: Assessed, horizon: int | None) -> Chec
         return Check(float(gains[worst]))
     phase, node = divmod(int(rivals.nodes[worst]), solution.grid.size)
     stage, when = system.stage_at(phase), {"t": solution.grid.times[phase]} if solution.grid.phases > 1 else {}
-    searched = system.by_control(solution.controls[:, rivals.nodes[worst]], stage)
+    searched = system.by_control(rivals.searched[:, worst], stage)
     text = (
         f"The search missed better controls: at {_listed(when | system.by_state(solution.grid.states[:, node]))}, "
-        f"{_listed(system.by_control(rivals.controls[:, worst], stage))} is better than {_listed(searched)}. Such a "
+        f"{_listed(system.by_control(rivals.best[:, worst], stage))} is better than {_listed(searched)}. Such a "
         f"gain at all times would add {gains[worst]:.3g} to the value. Raise scan_points, or narrow the controls' "
         "ranges."
     )

@@ -11,6 +11,7 @@ import numpy as np
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.entries import entry_at, largest, scaled
 from bioecon_opt.core.kept import Kept
+from bioecon_opt.core.notices import Kind, doubt
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import under
 from bioecon_opt.dynamic.analyses.optimal_path import ContinuousPath, DiscretePath
@@ -33,13 +34,16 @@ def _times(model: Declaration, name: str, factor: float) -> Declaration:
 
 @dataclass
 class _Ends(Job):
+    """`known` are the kinds of warning that the unchanged path has, and that need no repeating for each input."""
+
     model: Declaration
     path: DiscretePath
     changes: list[tuple[str, float]]
+    known: list[Kind]
     label = "changed inputs"
 
     def inputs(self) -> list[object]:
-        return [self.model, self.path, self.changes]
+        return [self.model, self.path, self.changes, self.known]
 
     @cached_property
     def kept(self) -> Kept:
@@ -51,7 +55,8 @@ class _Ends(Job):
             policy, doubts = self.path.policy(model, Run(compiled=self.kept))
         except InputError as error:
             return {"error": str(error)}
-        return {"npv": policy.plan.path.npv} | ({"note": " ".join(doubts)} if doubts else {})
+        note = " ".join(warning for warning in doubts if warning.kind not in self.known)
+        return {"npv": policy.plan.path.npv} | ({"note": note} if note else {})
 
 
 class DiscreteSensitivity(Sensitivities[Declaration], DiscretePath):
@@ -69,6 +74,7 @@ class DiscreteSensitivity(Sensitivities[Declaration], DiscretePath):
         return path.replace(own) if own else path
 
     def check(self, model: Declaration) -> None:
+        system_of(model).require_controls()
         system_of(model).refuse_listed("an optimal path")
         with under("keys"):
             for name in self.keys or ():
@@ -101,17 +107,24 @@ class DiscreteSensitivity(Sensitivities[Declaration], DiscretePath):
         first = np.where(abs(first) < 1e-5 * system.control_size, 0.0, first).tolist()
         outputs = {"npv": policy.plan.path.npv} | {f"initial_{n}": u for n, u in system.by_control(first).items()}
         changes = [(name, self._factor(task)) for name in names for task in range(2 * bool(self.change))]
-        ends, warnings = run_job(_Ends(model, path, changes), len(changes), run.execution), list(doubts)
+        job = _Ends(model, path, changes, [warning.kind for warning in doubts])
+        ends, warnings = run_job(job, len(changes), run.execution), list(doubts)
         if system.random:
             warnings.append(
-                "Sensitivities are of the path without noise. For the effect of noise, sweep feedback: run that "
-                "analysis for several values under [sweep.values]."
+                doubt(
+                    "assumption",
+                    "Sensitivities are of the path without noise. For the effect of noise, sweep feedback: run that "
+                    "analysis for several values under [sweep.values].",
+                )
             )
         if idle := [name for name in names if not largest(entry_at(model, _dotted(model, name)) or 0.0)]:
             warnings.append(
-                f"These inputs are 0, which no percentage changes, so they show no effect: {', '.join(idle)}."
+                doubt(
+                    "no_answer",
+                    f"These inputs are 0, which no percentage changes, so they show no effect: {', '.join(idle)}.",
+                )
             )
-        return self._report(outputs, {name: slopes(name) for name in names}, ends, warnings)
+        return self._report(outputs, {name: slopes(name) for name in names}, ends, [*warnings])
 
 
 class ContinuousSensitivity(DiscreteSensitivity, ContinuousPath):

@@ -14,6 +14,7 @@ from pydantic import PlainValidator, StrictBool
 
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.moments import standard_error
+from bioecon_opt.core.notices import Notice, doubt, prefixed
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Positive, Seed, Whole, key, number
 from bioecon_opt.dynamic.analyses.outcomes import (
@@ -26,19 +27,21 @@ from bioecon_opt.dynamic.analyses.outcomes import (
     table_of_quantiles,
     warnings_of,
 )
-from bioecon_opt.dynamic.analyses.rules import AnyPolicy, built, check_policy
+from bioecon_opt.dynamic.analyses.rules import AnyPolicy, Solved, built, check_policy
 from bioecon_opt.dynamic.declaration.model import Declaration, system_of
 from bioecon_opt.dynamic.declaration.parts import Formula, each, one_or_each
 from bioecon_opt.dynamic.declaration.policy import Policy, has_memory
-from bioecon_opt.dynamic.declaration.scope import event
+from bioecon_opt.dynamic.declaration.scope import check_size, event
 from bioecon_opt.dynamic.declaration.system import System
-from bioecon_opt.dynamic.simulator.simulator import Outcome, Simulator, Trial, halved
+from bioecon_opt.dynamic.grid import memory
+from bioecon_opt.dynamic.simulator.simulator import MOST_ROWS, Outcome, Simulator, Trial, halved
 from bioecon_opt.errors import InputError, SolveError
 
 MAX_RUNS = 10_000_000
 MAX_STEPS = 1_000_000
 _MOST_STEPS_UNASKED, _MOST_HALVINGS = 50_000, 2
 _CHECKED_RUNS = 100
+_MOST_OBSERVATION_SD = 10
 
 
 def _starts(value: object) -> dict[str, float | tuple[float, ...]]:
@@ -54,12 +57,15 @@ class Simulation(Analysis[Declaration]):
     """Simulated runs of one policy or several. Every policy meets the same shocks and observation errors."""
 
     policies: dict[str, AnyPolicy] = key(
-        ..., "The policies to simulate, by name. Each is compared with the first.", min_length=1
+        {"policy": Solved()},
+        "The policies to simulate, by name. Each is compared with the first. Only a model without controls may leave "
+        "this out.",
+        min_length=1,
     )
     horizon: Positive | None = key(
         None,
-        "The length of a run, in the model's units of time. Default: the time at which the discount factor has fallen "
-        "to 0.0001.",
+        "The length of a run, in the model's units of time. Default: the time after which 0.01% of a constant "
+        "payoff's NPV is left. At a constant rate, the discount factor has then fallen to 0.0001.",
     )
     draws: Whole | None = key(None, "The number of runs. Default: 1000, or 1 if nothing is random.", ge=1, le=MAX_RUNS)
     seed: Seed = key(0, "The seed of the random numbers.")
@@ -108,19 +114,24 @@ class Simulation(Analysis[Declaration]):
     )
 
     def check(self, model: Declaration) -> None:
+        if system_of(model).controls and "policies" not in self.model_fields_set:
+            raise InputError("this key is missing. Add it.", "policies")
         for name, policy in self.policies.items():
             check_policy(policy, model, f"policies.{name}")
         self._trial(system_of(model))
 
     def _times(self, system: System) -> tuple[np.ndarray, int]:
-        horizon = self.horizon or math.ceil(math.log(1e4) / system.decay_rate("a simulation without a horizon"))
-        interval = self.decision_interval
+        if self.horizon is None:
+            system.decay_rate("a simulation without a horizon")
+        horizon = self.horizon or float(np.ceil(system.discounting.time_until(1e-4)))
+        interval = self.decision_interval and min(self.decision_interval, horizon)
         if system.continuous:
             step = self.step or min(
                 horizon / 200, 0.2 / max(system.pace, _noise_pace(system)), (system.period or np.inf) / 24
             )
-            step = step if self.step else max(step, horizon / _MOST_STEPS_UNASKED)
-            step = interval / math.ceil(interval / step - 1e-9) if interval else step
+            # A long horizon stretches the default step, but only so far. Past that, the count is refused below.
+            step = step if self.step else min(max(step, horizon / _MOST_STEPS_UNASKED), 1000 * step)
+            step = interval / max(float(np.ceil(interval / step - 1e-9)), 1) if interval else step
         elif self.step:
             raise InputError("a discrete model steps one period at a time. Remove this key.", "step")
         elif not (float(horizon).is_integer() and float(interval or 1).is_integer()):
@@ -129,27 +140,50 @@ class Simulation(Analysis[Declaration]):
             )
         else:
             step = 1
-        if (count := math.ceil(horizon / step - 1e-9)) > MAX_STEPS:
+        count = max(float(np.ceil(horizon / step - 1e-9)), 1) if step else math.inf
+        if not count <= MAX_STEPS:
             raise InputError(
-                f"{count} steps is past the limit of {MAX_STEPS}. Give a shorter horizon or, in continuous time, a "
+                f"{count:.7g} steps is past the limit of {MAX_STEPS}. Give a shorter horizon or, in continuous time, a "
                 "longer step.",
                 "horizon",
             )
         times = (
-            np.linspace(0, horizon, count + 1) if not interval else np.minimum(np.arange(count + 1.0) * step, horizon)
+            np.linspace(0, horizon, int(count) + 1)
+            if not interval
+            else np.minimum(np.arange(count + 1.0) * step, horizon)
         )
         return times, round(interval / step) if interval else 0
+
+    def _check_memory(self, system: System, runs: int, steps: int) -> None:
+        """Roughly: each policy's results are held in a few copies, and one policy's working arrays in many."""
+        width, count = len(system.states) + len(system.controls) + 2, len(self.policies)
+        by_run = 8.0 * width * runs * (12 + 4 * count)
+        paths = 8.0 * width * min(self.keep_draws, runs) * min(steps, MOST_ROWS) * 6 * count
+        if by_run + paths > (most := memory.limit(None)):
+            raise InputError(
+                f"these runs need about {(by_run + paths) / 1e9:.3g} GB, and {most / 1e9:.3g} GB is at hand. Ask for "
+                "fewer.",
+                "keep_draws" if paths > by_run else "draws",
+            )
 
     def _trial(self, system: System) -> Trial:
         sd = np.array(each(self.observation_sd, system.states, 0.0, "observation_sd"))
         if (sd < 0).any():
             raise InputError("must be 0 or more.", "observation_sd")
+        if (sd > _MOST_OBSERVATION_SD).any():
+            raise InputError(
+                f"must be at most {_MOST_OBSERVATION_SD}. It is the sd of a logarithm: 0.2 is an error of about 20%.",
+                "observation_sd",
+            )
         starts = each(self.initial, system.states, system.initial, "initial")
         lengths = {len(start) for start in starts if isinstance(start, tuple)}
         runs = self.draws or max(lengths, default=1000 if system.random or sd.any() else 1)
         if lengths - {runs} or not runs:
             raise InputError(f"give one number, or a list with one for each of the {runs} runs.", "initial")
+        times, every = self._times(system)
+        self._check_memory(system, runs, len(times))
         initial = np.array([np.broadcast_to(start, runs) for start in starts], dtype=float)
+        check_size(abs(initial).max(), "initial")
         system.on_lists(initial, "an initial value")
         if (initial[system.lower >= 0] < 0).any():
             raise InputError("a stock cannot start below 0.", "initial")
@@ -165,8 +199,9 @@ class Simulation(Analysis[Declaration]):
             else scope.expression(self.catch, "catch", ["t", *system.states, *system.controls])
         )
         if self.catch is None and "catch" in scope.definitions:
-            catch = scope.definitions["catch"]
-        final, (times, every) = system.of_states(self.terminal_value or 0, "terminal_value"), self._times(system)
+            drawn = set.intersection(*(set(scope.used(stage.v)) for stage in system.stages))
+            catch = scope.expression("catch", "catch", ["t", *system.states, *system.controls, *sorted(drawn)])
+        final = system.of_states(self.terminal_value or 0, "terminal_value")
         return Trial(
             times,
             initial,
@@ -187,12 +222,13 @@ class Simulation(Analysis[Declaration]):
         summaries, by_run, by_time, paths, warnings, first = {}, [], [], [], [], None
         for name, (outcome, step_error, remarks) in played.items():
             first = outcome.npv if first is None else first
-            summaries[name] = part = summary_of(outcome, names, first)
+            random = system.random or bool(trial.observation_sd.any() or np.ptp(outcome.final, axis=1).any())
+            summaries[name] = part = summary_of(outcome, names, first, random and not trial.collapse.is_constant())
             part["evidence"] = {
                 "step_error": step_error,
                 "share_outside_range": outcome.outside,
             }
-            warnings += [*remarks, *(f"Policy {name}: {warning}" for warning in warnings_of(outcome, part))]
+            warnings += [*remarks, *prefixed(f"Policy {name}", warnings_of(outcome, part))]
             warnings += self._cut_short(system, trial, name, outcome)
             by_run.append(table_by_run(system, name, outcome, names))
             by_time.append(table_by_time(system, name, outcome, names))
@@ -206,9 +242,12 @@ class Simulation(Analysis[Declaration]):
         ]
         if endless and left > 0.01 and self.terminal_value is None:
             warnings.append(
-                f"Simulated NPVs stop at t = {trial.times[-1]:g}, where the discount factor is still {left:.2g}; "
-                f"{endless[0]} counts all time, so the two are not comparable. Give a longer horizon, or a "
-                "terminal_value."
+                doubt(
+                    "horizon",
+                    f"Simulated NPVs stop at t = {trial.times[-1]:g}, where the discount factor is still {left:.2g}; "
+                    f"{endless[0]} counts all time, so the two are not comparable. Give a longer horizon, or a "
+                    "terminal_value.",
+                )
             )
         summary = {
             "npv": next(iter(summaries.values()))["npv"],
@@ -247,7 +286,7 @@ class Simulation(Analysis[Declaration]):
 
     def _played(
         self, model: Declaration, run: Run, trial: Trial
-    ) -> tuple[Trial, dict[str, tuple[Outcome, float | None, list[str]]]]:
+    ) -> tuple[Trial, dict[str, tuple[Outcome, float | None, list[Notice]]]]:
         """By policy: the outcome, the step's error and warnings. Where a policy switches, a default step is halved
         until its error is small.
         """
@@ -265,17 +304,16 @@ class Simulation(Analysis[Declaration]):
             trial = replace(trial, times=halved(trial.times), decide_every=2 * trial.decide_every)
         return trial, played
 
-    def _cut_short(self, system: System, trial: Trial, name: str, outcome: Outcome) -> list[str]:
+    def _cut_short(self, system: System, trial: Trial, name: str, outcome: Outcome) -> list[Notice]:
         """The default horizon stands for an infinite one, which fails if the payoff grows."""
         if self.horizon is not None:
             return []
         rate = system.decay_rate("a simulation")
-        rest = abs(outcome.rows[-1][-2]) * np.exp(-rate * trial.times[-1]) / rate
-        growing = rest > 0.005 * abs(outcome.npv).mean()
-        return [
-            f"Policy {name}: its payoff still matters at t = {trial.times[-1]:g}, where the NPV stops. Give a "
-            "longer horizon."
-        ] * bool(growing)
+        rest = abs(outcome.rows[-1][-2]) * np.exp(system.log_discount(trial.times)[-1]) / rate
+        if not rest > 0.005 * abs(outcome.npv).mean():
+            return []
+        text = f"its payoff still matters at t = {trial.times[-1]:g}, where the NPV stops. Give a longer horizon."
+        return [doubt("horizon", f"Policy {name}: {text}")]
 
     def _units(self, model: Declaration) -> dict[str, str]:
         names = [self.catch] if self.catch else ["catch"] if "catch" in model.definitions else system_of(model).controls

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.dynamic.analyses.planning import GridOpinion, has_increasing_returns, means_warnings
@@ -34,7 +35,7 @@ class Found:
     roots: list[RestPoint]
     chosen: RestPoint | None
     plan: Plan | None
-    warnings: list[str]
+    warnings: list[Notice]
     switches: tuple[str, ...] = ()
 
 
@@ -54,9 +55,10 @@ def find(model: Declaration, starts: int) -> Found:
         return Found(conditions, roots, good[0], None, [])
     if _undiscounted(system):
         unseen = [
-            (
+            doubt(
+                "optimality",
                 f"Without discounting, a steady state on {part} cannot be found. Give a small discount, such as a "
-                "rate of 0.001 or a factor of 0.999."
+                "rate of 0.001 or a factor of 0.999.",
             )
             for part in rough[:1]
         ]
@@ -69,8 +71,10 @@ def find(model: Declaration, starts: int) -> Found:
                     ]
                 )
             )
-        several = [f"There are {len(good)} steady states; the one shown has the highest payoff."] * (len(good) > 1)
-        return Found(conditions, roots, _richest(good), None, [*several, *unseen])
+        if len(good) > 1:
+            text = f"There are {len(good)} steady states; the one shown has the highest payoff."
+            unseen.insert(0, doubt("optimality", text))
+        return Found(conditions, roots, _richest(good), None, unseen)
 
     def planned(starts: list[Guess], rest: RestPoint | None) -> Plan:
         degree, intervals = (3, 60) if system.continuous else (1, None)
@@ -100,8 +104,11 @@ def find(model: Declaration, starts: int) -> Found:
     warnings, distance = opinion.doubts(plan), [float((abs(root.x - x) / size).max()) for root in roots]
     if len(roots) > 1:
         warnings.append(
-            f"{_several(system, roots)} The one given is where the optimal path from the initial state leads; from "
-            "another state it may lead elsewhere."
+            doubt(
+                "optimality",
+                f"{_several(system, roots)} The one given is where the optimal path from the initial state leads; from "
+                "another state it may lead elsewhere.",
+            )
         )
     at_edge = (np.minimum(x - system.lower[:, None], system.upper[:, None] - x) < 1e-4 * size).any()
     near = int(np.argmin(distance)) if roots else None
@@ -118,27 +125,22 @@ def find(model: Declaration, starts: int) -> Found:
             return _unchecked(conditions, roots, unheard)
     elif at_edge and resting:
         edge = f"The optimal path runs to an edge of the states' ranges and stays there, at {_where(system, x[:, 0])}."
-        return Found(
-            conditions, roots, None, plan, [f"{edge} Either extinction pays, or the range is too narrow.", *warnings]
-        )
+        warnings.insert(0, doubt("bound", f"{edge} Either extinction pays, or the range is too narrow."))
+        return Found(conditions, roots, None, plan, warnings)
     elif rough and resting:
         return Found(conditions, roots, None, plan, opinion.doubts(plan), rough)
     elif pulsing and (system.jumps or near is None):
         raise SolveError(f"{_pulses(plan)} See optimal_path or feedback.", plan.path.x)
-    elif pulsing and near is not None:
-        chosen = roots[near]
-        warnings = [
-            (
-                f"{_pulses(plan)} The path does not settle at the steady state that is given. Use optimal_path or "
-                "feedback for advice."
-            )
-        ]
     elif near is not None:
+        if pulsing:
+            text = f"{_pulses(plan)} The path does not settle at the steady state that is given."
+        else:
+            text = (
+                "The optimal path from the initial state does not settle at this steady state: cycles or pulses may "
+                "earn more."
+            )
         chosen = roots[near]
-        warnings = [
-            "The optimal path from the initial state does not settle at this steady state: cycles or pulses may "
-            "earn more. Use optimal_path or feedback for advice."
-        ]
+        warnings = [doubt("optimality", f"{text} Use optimal_path or feedback for advice."), *opinion.doubts(plan)]
     else:
         raise SolveError(
             "No steady state was found, and the optimal path does not settle. See optimal_path.", plan.path.x
@@ -153,9 +155,10 @@ def _richest(roots: list[RestPoint]) -> RestPoint:
 
 
 def _unchecked(conditions: Optimality, roots: list[RestPoint], good: list[RestPoint]) -> Found:
-    warning = (
+    warning = doubt(
+        "optimality",
         f"{_several(conditions.system, roots)} The optimal path, which should choose among them, did not converge. The "
-        "one given is the stable maximum with the highest payoff; feedback shows whether it is the one to aim for."
+        "one given is the stable maximum with the highest payoff; feedback shows whether it is the one to aim for.",
     )
     return Found(conditions, roots, _richest(good), None, [warning])
 
@@ -183,8 +186,19 @@ def _pulses(plan: Plan) -> str:
     return f"No steady state is optimal: pulses{every} earn more than any constant catch."
 
 
+def _at_last_rate(system: System) -> list[Notice]:
+    if not system.discounting.varies:
+        return []
+    limit = ", ".join(f"{value:.6g}" for value in system.lasting_discount("a steady state"))
+    text = (
+        f"{system.discounting.key} changes with t, and this answer is for its limit of {limit}. For the best decisions "
+        "until then, use optimal_path or feedback."
+    )
+    return [doubt("assumption", text)]
+
+
 def _undiscounted(system: System) -> bool:
-    return bool((system.constant_discount("a steady state") == (not system.continuous)).all())
+    return bool((system.lasting_discount("a steady state") == (not system.continuous)).all())
 
 
 class SteadyState(Analysis[Declaration]):
@@ -198,15 +212,18 @@ class SteadyState(Analysis[Declaration]):
     )
 
     def check(self, model: Declaration) -> None:
+        system_of(model).require_controls()
         if system_of(model).timed:
             raise InputError(
                 "the equations depend on t, so there is no steady state. optimal_path finds a periodic optimum."
             )
-        system_of(model).constant_discount("a steady state")
+        system_of(model).lasting_discount("a steady state")
         system_of(model).refuse_listed("a steady state")
 
     def found(self, model: Declaration, run: Run) -> Found:
-        return run.once(("steady_state", self.starts), lambda: find(model, self.starts))
+        found = run.once(("steady_state", self.starts), lambda: find(model, self.starts))
+        system = system_of(model)
+        return replace(found, warnings=[*found.warnings, *means_warnings(system), *_at_last_rate(system)])
 
     def run(self, model: Declaration, run: Run) -> Record:
         system, found = system_of(model), self.found(model, run)
@@ -267,14 +284,12 @@ class SteadyState(Analysis[Declaration]):
         chart = Chart(
             "steady_state", "The optimal cycle", "steady_state", "season", (*system.states, *system.controls), "bars"
         )
-        return Record(
-            {"steady_state": summary}, tables, (*found.warnings, *means_warnings(system)), (chart,) * system.seasonal
-        )
+        return Record({"steady_state": summary}, tables, tuple(found.warnings), (chart,) * system.seasonal)
 
 
 def _value(system: System, payoff: np.ndarray) -> float | None:
     """Of staying there for ever."""
-    discount = system.constant_discount("a steady state")
+    discount = system.lasting_discount("a steady state")
     if _undiscounted(system):
         return None
     if system.continuous:

@@ -46,7 +46,7 @@ class Conditions:
     """The conditions of a model that does not change with t, in scaled unknowns."""
 
     def __init__(self, system: System) -> None:
-        self.system, self.discount = system, system.constant_discount("a steady state")
+        self.system, self.discount = system, system.lasting_discount("a steady state")
         self.shares = shares_of(system)
         n, m, count = len(system.states), len(system.controls), len(system.stages)
         self._limits = np.cumsum([0, *(len(stage.constraints) for stage in system.stages)])

@@ -19,7 +19,7 @@ from bioecon_opt.nlp import Solver
 MAX_INTERVALS = 100_000
 # Years that weigh less than this are lost in the solver's tolerance, and are solved again by themselves.
 _FAINT = math.log(1e-3)
-_HALF_WINDOW = math.log(30)
+_BEYOND_WINDOW = 1 / 900
 _NEGLIGIBLE = math.log(1e-8)
 _REPEATED = 1e-5
 _SETTLING_TIME = 250
@@ -59,7 +59,19 @@ class Plan:
 
 def is_slow_to_discount(system: System) -> bool:
     """Whether a window that lets the future fade would be far longer than a path needs to settle."""
-    return _HALF_WINDOW / system.decay_rate("an infinite horizon") * system.pace > 4 * _SETTLING_TIME
+    return not system.discounting.varies and _half_window(system) * system.pace > 4 * _SETTLING_TIME
+
+
+def _half_window(system: System) -> float:
+    system.decay_rate("an infinite horizon")
+    return system.discounting.time_until(_BEYOND_WINDOW) / 2
+
+
+def _check_count(intervals: float) -> None:
+    if intervals > MAX_INTERVALS:
+        raise InputError(
+            f"The path needs {intervals:.6g} intervals or more; the limit is {MAX_INTERVALS}. Give a shorter horizon."
+        )
 
 
 class Planner:
@@ -82,9 +94,11 @@ class Planner:
         self._final_prices: np.ndarray | None = None if rest is None else rest.prices[:, 0]
         self._rest, self._kept = rest, kept
         cycle = system.period if system.continuous else len(system.stages)
-        span = horizon or _HALF_WINDOW / system.decay_rate("an infinite horizon")
+        span = horizon or _half_window(system)
         if rest is not None:
             span = min(span, _SETTLING_TIME / system.pace)
+        # Before any rounding, which fails on a count that has overflowed.
+        _check_count(span / cycle if cycle else 0)
         if horizon is None and cycle:
             span = cycle * max(math.ceil(span / cycle), 2)
         if not system.continuous:
@@ -93,8 +107,7 @@ class Planner:
             count = round(span / cycle) * (intervals or max(24, math.ceil(200 * cycle / span)))
         else:
             count = intervals or math.ceil(max(120, 24 * span / (cycle or np.inf), min(span * system.pace, 1000)))
-        if count > MAX_INTERVALS:
-            raise InputError(f"The path needs {count} intervals; the limit is {MAX_INTERVALS}. Give a shorter horizon.")
+        _check_count(count)
         self.mesh = np.linspace(0, span, count + 1) if system.continuous else np.arange(count + 1.0)
         self._beyond = span + self.mesh[1:]
         self._last_stretch = cycle or span / 2
@@ -163,7 +176,10 @@ class Planner:
         Closing the path on itself instead, with x(0) = x(T), would not be the optimum under discounting.
         """
         system, half, length = self.system, len(self.mesh) - 1, self.mesh[-1]
-        window = Transcription(system, self.solver, np.concatenate([self.mesh, self._beyond]), self.goal, self._kept)
+        times, varies = np.concatenate([self.mesh, self._beyond]), system.discounting.varies
+        # Under a changing rate each window has weights of its own, which a kept program takes as parameters.
+        programs = self._kept or (Kept(1) if varies else None)
+        window = Transcription(system, self.solver, times, self.goal, programs)
         reached: list[float] = []
         exact = [guess for guess in guesses if isinstance(guess, Exact) and not system.continuous]
         if self._final_prices is None:
@@ -183,7 +199,8 @@ class Planner:
                 raise NotConvergedError("The path does not reach its steady state within a short window.")
             for repeat in self._repeats(kept, size):
                 k = int(abs(self.mesh - (length - repeat)).argmin())
-                if (abs(kept.x[:, k] - first) <= _REPEATED * size).all():
+                settled = path.times[-1] - repeat >= system.discounting.settled - 1e-9 * length
+                if settled and (abs(kept.x[:, k] - first) <= _REPEATED * size).all():
                     decay = np.exp(kept.log_discount[-1] - kept.log_discount[k])
                     closing = path.earnings[k - half :].sum() * decay / (1 - decay)
                     return Plan(replace(path, closing=closing), reached, repeat)
@@ -193,6 +210,8 @@ class Planner:
             repeats = [self._last_stretch] + [length // 2] * (not system.continuous)
             guesses = [_continuation(kept, repeat) for repeat in repeats]
             guesses += [replace(guess, delay=path.times[-1]) for guess in exact]
+            if varies:
+                window = Transcription(system, self.solver, times, self.goal, programs, path.times[-1])
 
     def _repeats(self, kept: Path, size: np.ndarray) -> list[float]:
         """The lengths with which the path may recur. In discrete time, pulses have a period of their own."""

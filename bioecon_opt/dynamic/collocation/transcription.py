@@ -79,17 +79,26 @@ def _mapped(function: ca.Function, arguments: list[ca.SX | np.ndarray], count: i
 class Transcription:
     """Compiled once, and solved for any first state and any linear value of the last.
 
-    A program that is `kept` has the model's numbers and the mesh's times as parameters too.
+    A program that is `kept` has the model's numbers and the mesh's times as parameters too. The discounting is that of
+    the times that lie later by `delay`.
     """
 
-    def __init__(self, system: System, solver: Solver, times: np.ndarray, goal: Goal, kept: Kept | None = None) -> None:
+    def __init__(
+        self,
+        system: System,
+        solver: Solver,
+        times: np.ndarray,
+        goal: Goal,
+        kept: Kept | None = None,
+        delay: float = 0.0,
+    ) -> None:
         self.system, self.times, self.goal = system, times, goal
         self.shares = shares = shares_of(system)
         n, m, count, degree = len(system.states), len(system.controls), len(times) - 1, goal.degree
         self.season = times[:-1].astype(int) % len(shares) if system.seasonal else np.zeros(count, dtype=int)
         lengths, (points, _, quadrature) = np.diff(times), radau(degree)
         self._instants = np.append(times[0], times[:-1, None] + lengths[:, None] * points[1:])
-        logs = system.log_discount(self._instants)
+        logs = system.log_discount(self._instants + delay)
         self.log_discount = logs[::degree]
         weights = np.exp(logs[1:] if system.continuous else logs[:-1]).reshape(count, degree)
         weights = weights * lengths[:, None] * quadrature

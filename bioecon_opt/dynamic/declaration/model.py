@@ -14,7 +14,7 @@ from pydantic import model_validator
 from bioecon_opt.core.equations import KEYWORDS, NAME, Written
 from bioecon_opt.core.spec import Number, Positive, Spec, key
 from bioecon_opt.dynamic.declaration.parts import Control, Formula, Season, State, ends_of
-from bioecon_opt.dynamic.declaration.scope import Scope, comparisons
+from bioecon_opt.dynamic.declaration.scope import Scope, check_size, comparisons
 from bioecon_opt.dynamic.declaration.shocks import Shock, law_of
 from bioecon_opt.dynamic.declaration.system import Stage, System, anchor
 from bioecon_opt.errors import InputError, suggest
@@ -38,7 +38,11 @@ class Declaration(Spec):
         {}, "Named equations that other equations may use. Their order does not matter.", max_length=MAX_NAMES
     )
     states: dict[str, State] = key(..., "The states, such as stocks, by name.", min_length=1, max_length=MAX_NAMES)
-    controls: dict[str, Control] = key({}, "The controls, such as harvests, by name.", max_length=MAX_NAMES)
+    controls: dict[str, Control] = key(
+        {},
+        "The controls, such as harvests, by name. A model without any can be simulated, but not optimised.",
+        max_length=MAX_NAMES,
+    )
     constraints: dict[str, Formula] = key(
         {}, 'Your own constraints, by name. Each is a comparison that must hold at all times, such as "h1 + h2 <= 50".'
     )
@@ -47,6 +51,9 @@ class Declaration(Spec):
     )
     names: dict[str, str] = key(
         {}, 'The words that reports and figures show for a state, control, definition or parameter, as x = "Stock".'
+    )
+    caveats: tuple[str, ...] = key(
+        (), "Warnings for every result of this model to repeat, such as those of the fit that gave its parameters."
     )
     solver: Solver = key(Solver(), "The settings of IPOPT, the solver of nonlinear programs.")
 
@@ -103,6 +110,8 @@ class _Builder:
         self.controls = list({n: 0 for season in self.seasons for n in self._controls(season)})
         shocks = list({name: 0 for season in self.seasons for name in self._shocks(season)})
         self._check_names({"states": self.states, "controls": self.controls, "shocks": shocks})
+        for name, value in model.parameters.items():
+            check_size(value, f"parameters.{name}")
         symbols = {name: ca.SX.sym(name) for name in ["t", *self.states, *self.controls, *shocks]}
         self.scope = Scope(symbols, model.parameters, model.definitions)
         self.initial = np.array([state.initial for state in model.states.values()])
@@ -114,8 +123,6 @@ class _Builder:
         return {**self.model.shocks, **season.shocks} if isinstance(self.model, Discrete) else {}
 
     def _check_names(self, tables: dict[str, Iterable[str]]) -> None:
-        if not self.controls:
-            raise InputError("this table is missing. Add a control, as [controls.h] with a range.", "controls")
         seen: dict[str, str] = {}
         tables = {**tables, "parameters": self.model.parameters, "definitions": self.model.definitions}
         for table, names in tables.items():
@@ -225,7 +232,7 @@ class _Builder:
             name=season.name or str(k + 1),
             t=symbols["t"],
             x=ca.vertcat(*(symbols[name] for name in self.states)),
-            u=ca.vertcat(*(symbols[name] for name in self.controls)),
+            u=ca.vertcat(ca.SX(0, 1), *(symbols[name] for name in self.controls)),
             v=ca.vertcat(ca.SX(0, 1), *(symbols[name] for name in shocks)),
             own=[self.controls.index(name) for name in controls],
             shocks=[law_of(shock) for shock in shocks.values()],
@@ -234,8 +241,8 @@ class _Builder:
             payoff=payoff,
             motion=ca.vertcat(*motion),
             volatility=ca.vertcat(*volatility),
-            lower=ca.vertcat(*(low for low, _ in bounds)),
-            upper=ca.vertcat(*(high for _, high in bounds)),
+            lower=ca.vertcat(ca.SX(0, 1), *(low for low, _ in bounds)),
+            upper=ca.vertcat(ca.SX(0, 1), *(high for _, high in bounds)),
             constraints=constraints,
         )
         probes = self._probes(stage, k, shocks)

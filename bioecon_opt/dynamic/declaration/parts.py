@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, PlainValidator, StrictBool, model_validato
 from bioecon_opt.core import keys
 from bioecon_opt.core.equations import Written
 from bioecon_opt.core.spec import Number, Spec, key, number
+from bioecon_opt.dynamic.declaration.scope import check_size
 from bioecon_opt.dynamic.declaration.shocks import Shock
 from bioecon_opt.errors import InputError, suggest
 
@@ -84,6 +85,9 @@ class State(Spec):
                     "initial",
                 )
         lower, upper = ends_of(self)
+        check_size(self.initial, "initial")
+        for end in (lower, upper):
+            check_size(end, "range" if self.range else "values")
         if not lower < upper:
             raise InputError("give the lower end first, and the upper end above it.", "range")
         if not lower <= self.initial <= upper:

@@ -29,6 +29,8 @@ def decide(system: System, stage: Stage, policy: Policy, t: float, x: np.ndarray
     with np.errstate(all="ignore"), users_function("It is called as policy(t, states), with the states by name."):
         answer = policy(t, system.by_state(x.copy()))
     if not isinstance(answer, Mapping):
+        if not system.controls:
+            raise InputError("The policy gives a value, but the model has no control. Leave out the policy.")
         if len(stage.own) > 1:
             raise InputError(f"The policy must return a value for each control by name: {', '.join(system.controls)}.")
         answer = {system.controls[j]: answer for j in stage.own}

@@ -53,6 +53,8 @@ _NAMED = [
     Quantity("collapsed", "Collapsed"),
     Quantity("collapse_risk", "Collapse risk"),
     Quantity("collapse_risk_se", "Standard error of the collapse risk"),
+    Quantity("collapse_risk_low", "Collapse risk, low end of its 95% interval"),
+    Quantity("collapse_risk_high", "Collapse risk, high end of its 95% interval"),
     Quantity("catch", "Catch"),
     Quantity("catch_se", "Standard error of the catch"),
     Quantity("catch_cv", "Variation of the catch (CV)"),

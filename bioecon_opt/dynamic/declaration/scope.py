@@ -17,16 +17,21 @@ from bioecon_opt.dynamic.declaration.switches import nodes
 from bioecon_opt.errors import InputError, suggest
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf}
+LARGEST = 1e100
+"""Past this size, the squares and products that every engine forms would overflow."""
 
 
 class Scope:
-    """`symbols` maps the name of each state, control and shock, and `t`, to its symbol."""
+    """`symbols` maps the name of each state, control and shock, and `t`, to its symbol.
+
+    `uses` has, by key, the names in each equation that has been read so far.
+    """
 
     def __init__(self, symbols: dict[str, ca.SX], parameters: Mapping[str, float], definitions: Mapping[str, Written]):
         self.symbols, self._all_symbols = symbols, ca.vertcat(*symbols.values())
         self._values: dict[str, ca.SX | float] = {**_CONSTANTS, **parameters, **symbols}
         self._parts: list[tuple[Equation, tuple[int, int], ca.SX]] = []
-        self.unused = set(parameters)
+        self.uses: dict[str, set[str]] = {}
         self._known = [*self._values, *definitions]
         uses = {name: _names(item, f"definitions.{name}") for name, item in definitions.items()}
         try:
@@ -49,7 +54,7 @@ class Scope:
             def lookup(name: str, span: tuple[int, int]) -> ca.SX | float:
                 if name not in self._values:
                     raise parsed.error(f"'{name}' is unknown. {suggest(name, self._known)}", span)
-                self.unused.discard(name)
+                self.uses.setdefault(key, set()).add(name)
                 return self._values[name]
 
             value = parsed.build(lookup, self._parts)
@@ -66,6 +71,16 @@ class Scope:
         """The symbols that the expressions depend on."""
         found = {symbol.name() for expression in expressions for symbol in ca.symvar(symbolic(expression))}
         return [name for name in self.symbols if name in found]
+
+    def reached(self, keys: Iterable[str]) -> set[str]:
+        """The names in the equations of these keys, and in the definitions that those lead to."""
+        found: set[str] = set()
+        waiting = list(keys)
+        while waiting:
+            new = self.uses.get(waiting.pop(), set()) - found
+            found |= new
+            waiting += [f"definitions.{name}" for name in new]
+        return found
 
     def written(self, switches: Iterable[ca.SX]) -> list[str]:
         """For each switch, the smallest part of an equation that holds it, as the user wrote it."""
@@ -84,7 +99,7 @@ class Scope:
                 arguments[name] = self._values[name]
             elif parameter.default is parameter.empty:
                 raise InputError(f"the argument '{name}' is unknown. {suggest(name, self._known)}", key)
-        self.unused -= set(arguments)
+        self.uses.setdefault(key, set()).update(arguments)
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", r"\s*casadi: a numpy function")
@@ -101,14 +116,17 @@ class Scope:
         return ca.densify(value)
 
     def check_defined(self, value: ca.SX, key: str, probes: np.ndarray, infinite: bool = False) -> None:
-        """Refuse an expression that has no value at any of the `probes`: columns of values for the symbols."""
+        """Refuse an expression without a usable value at any of the `probes`: columns of values for the symbols."""
 
-        def undefined(expression: ca.SX) -> np.ndarray:
-            function = ca.Function("probe", [self._all_symbols], [expression])
-            values = np.array(function(probes))
+        def at_probes(expression: ca.SX) -> np.ndarray:
+            return np.array(ca.Function("probe", [self._all_symbols], [expression])(probes))
+
+        def undefined(values: np.ndarray) -> np.ndarray:
             return np.asarray((np.isnan(values) if infinite else ~np.isfinite(values)).all(axis=1))
 
-        if (value.is_constant() and value.is_regular()) or not undefined(value)[0]:
+        values = np.array(ca.evalf(value)) if value.is_constant() else at_probes(value)
+        if not undefined(values)[0]:
+            check_size(float(np.nanmin(abs(values))), key)
             return
         message = "is NaN or infinite at the initial state."
         inside, waiting = set(), [value]
@@ -118,7 +136,8 @@ class Scope:
                 inside.add(node.element_hash())
                 waiting += [node.dep(i) for i in range(node.n_dep())]
         parts = [part for part in self._parts if part[2].element_hash() in inside or part[0].key == key]
-        for (equation, span, _), bad in zip(parts, undefined(ca.vertcat(*(p[2] for p in parts), 0)), strict=False):
+        lacking = undefined(at_probes(ca.vertcat(*(part[2] for part in parts), 0)))
+        for (equation, span, _), bad in zip(parts, lacking, strict=False):
             if bad:
                 raise equation.error(f"this part {message}", span)
         raise InputError(message, key)
@@ -134,6 +153,13 @@ def _names(equation: Written, key: str) -> list[str]:
     if isinstance(equation, str):
         return Equation(equation, key).names()
     return list(inspect.signature(equation).parameters) if callable(equation) else []
+
+
+def check_size(number: float, key: str) -> None:
+    if LARGEST < abs(number) < math.inf:
+        raise InputError(
+            f"{number:.3g} is too large to compute with; the limit is {LARGEST:g}. Check it, or use larger units.", key
+        )
 
 
 def comparisons(condition: ca.SX, key: str, equalities: bool = False) -> list[tuple[ca.SX, bool]]:

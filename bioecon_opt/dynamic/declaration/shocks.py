@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
+import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from bioecon_opt.core import keys
 from bioecon_opt.core.equations import Written
 from bioecon_opt.core.spec import NonNegative, Number, Spec, key, number
 from bioecon_opt.dynamic.declaration.laws import Law
+from bioecon_opt.dynamic.declaration.scope import check_size
 from bioecon_opt.errors import InputError
 
+_MOST_CV = 10**6
 _KEYS = {
     "normal": (("mean", "sd"), ("lower", "upper")),
     "lognormal": (("mean", "sd"), ()),
@@ -69,9 +72,13 @@ class Shock(Spec):
                 raise InputError(f"this key is missing. A {self.distribution} shock needs it.", name)
             if name not in needed + optional and getattr(self, name) is not None:
                 raise InputError(f"a {self.distribution} shock takes only: {', '.join(needed + optional)}.", name)
+        for name in ("mean", "sd", "lower", "upper", "values"):
+            check_size(np.max(np.abs(getattr(self, name) or 0.0)), name)
         law = law_of(self)
         if law.distribution == "lognormal" and law.mean <= 0:
             raise InputError("must be above 0: it is the mean of the shock, not of its logarithm.", "mean")
+        if law.distribution == "lognormal" and law.sd > _MOST_CV * law.mean:
+            raise InputError(f"is over {_MOST_CV:,} times the mean, so that nearly every draw would be 0.", "sd")
         if law.lower > law.upper:
             raise InputError("lies above upper. Give a lower end that is below the upper end.", "lower")
         if law.distribution == "normal":

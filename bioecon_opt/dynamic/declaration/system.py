@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
 from bioecon_opt.core.equations import Written
-from bioecon_opt.dynamic.declaration.replay import Replay, Rows, Values, scalars
+from bioecon_opt.dynamic.declaration.discounting import Discounting
+from bioecon_opt.dynamic.declaration.replay import Rows, Values, scalars
 from bioecon_opt.dynamic.declaration.scope import Scope
 from bioecon_opt.dynamic.declaration.stage import Stage
 from bioecon_opt.dynamic.declaration.switches import (
@@ -109,6 +110,13 @@ class System:
                 found |= [moves(part, causes) for part in scalars(motion)]
         return found
 
+    def require_controls(self) -> None:
+        if not self.controls:
+            raise InputError(
+                "the model has no control, so there is nothing to optimise. Add one, as [controls.h] with a range; or "
+                "use simulation, policy_value, probability or long_run."
+            )
+
     def refuse_listed(self, needed_by: str) -> None:
         for i in self.listed:
             raise InputError(
@@ -120,23 +128,34 @@ class System:
     def random(self) -> bool:
         return any(not s.volatility.is_zero() or any(shock.is_random() for shock in s.shocks) for s in self.stages)
 
+    @cached_property
+    def discounting(self) -> Discounting:
+        return Discounting(self.continuous, self.stages)
+
     def constant_discount(self, needed_by: str) -> np.ndarray:
         """The rate, or each season's factor."""
-        key = "discount_rate" if self.continuous else "discount_factor"
-        if self._depends("t", "discount"):
-            raise InputError(f"varies in time, but {needed_by} needs a constant.", key)
-        return np.array([float(ca.evalf(stage.discount)) for stage in self.stages])
+        if self.discounting.varies:
+            raise InputError(f"varies in time, but {needed_by} needs a constant.", self.discounting.key)
+        return self.lasting_discount(needed_by)
+
+    def lasting_discount(self, needed_by: str) -> np.ndarray:
+        """The rate, or each season's factor, in the long run."""
+        if self.discounting.limit is None:
+            raise InputError(f"varies in time, but {needed_by} needs it to tend to a constant.", self.discounting.key)
+        return self.discounting.limit
 
     def decay_rate(self, needed_by: str) -> float:
-        """The constant rate at which the future loses weight, per unit of t. It must be above 0."""
-        discount = self.constant_discount(needed_by)
-        rate = float(discount[0] if self.continuous else -np.log(discount).mean())
-        if rate <= 0:
-            where = "; optimal_path and simulation take one in continuous time" * self.continuous
+        """The rate at which the far future loses weight, per unit of t. It must be above 0."""
+        self.lasting_discount(needed_by)
+        # Beside the states' own rates of change, a smaller one would be lost in rounding.
+        if self.discounting.last_rate <= 1e-14 * self.pace:
+            when = " in the long run" if self.discounting.varies else ""
+            where = "; optimal_path and simulation take one in continuous time" if self.continuous else ""
             raise InputError(
-                f"Without discounting, {needed_by} has no finite value. Discount the future, or give a horizon{where}."
+                f"Without discounting{when}, {needed_by} has no finite value. Discount the future, or give a "
+                f"horizon{where}."
             )
-        return rate
+        return self.discounting.last_rate
 
     def require_cycle(self, needed_by: str) -> None:
         if self.timed and self.period is None:
@@ -149,21 +168,7 @@ class System:
 
     def log_discount(self, times: np.ndarray) -> np.ndarray:
         """The logarithm of the discount factor from the first of the rising `times` to each."""
-        rates = [Replay([stage.t], [stage.discount]) for stage in self.stages]
-        if self.continuous:
-            nodes, weights = np.polynomial.legendre.leggauss(5)
-            within = times[:-1, None] + np.diff(times)[:, None] * (nodes + 1) / 2
-            steps = -rates[0].table(within)[0] @ weights * np.diff(times) / 2
-        else:
-            factors = np.array([rate.table(times[:-1])[0] for rate in rates])
-            with np.errstate(all="ignore"):
-                steps = np.log(factors[times[:-1].astype(int) % len(rates), np.arange(len(times) - 1)])
-        if not np.isfinite(steps).all():
-            raise InputError(
-                f"The discounting has no value at t = {times[:-1][~np.isfinite(steps)][0]:g}. Check the equation of "
-                "discount_rate or discount_factor."
-            )
-        return np.concatenate([[0.0], np.cumsum(steps)])
+        return self.discounting.logs(times)
 
     @cached_property
     def box(self) -> tuple[np.ndarray, np.ndarray]:

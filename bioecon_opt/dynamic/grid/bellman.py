@@ -57,16 +57,19 @@ def _is_chancy(system: System, stage: Stage, test: ca.SX) -> bool:
 
 @dataclass(frozen=True)
 class _Cycle(Chain):
-    """`blocks` are the rows of `matrix` by season, discounted."""
+    """`blocks` are the rows of `matrix` by season."""
 
     blocks: list[sparse.csr_array]
 
     @cached_property
     def solve(self) -> LinearSolver:
-        return CyclicSolver(self.blocks)
+        factors = self.system.lasting_discount("a policy")
+        return CyclicSolver([factor * block for factor, block in zip(factors, self.blocks, strict=True)])
 
 
 class Bellman(Scheme):
+    """The phases of a `finite` grid are the periods to a horizon. Those of any other are seasons that recur."""
+
     def __init__(
         self,
         system: System,
@@ -75,13 +78,21 @@ class Bellman(Scheme):
         points: int | None = None,
         fine: bool = False,
         events: Events = NO_EVENTS,
+        finite: bool = False,
     ) -> None:
         super().__init__(system, grid, scan)
         self._seasons = _seasons(system, points, fine, events)
-        self.factors = np.exp(np.diff(system.log_discount(np.arange(grid.phases + 1.0))))
+        self._finite = finite
         self.interacting = any(len(group) > 1 for season in self._seasons.values() for group in season.groups)
         # On fewer points than this, a search costs by its count of calls, and sparing some nodes gains nothing.
         self.large = grid.size * max(season.quadrature.count for season in self._seasons.values()) >= 2000
+
+    @cached_property
+    def factors(self) -> np.ndarray:
+        """The discount factor from each phase to the next."""
+        if self._finite:
+            return np.exp(np.diff(self.system.log_discount(np.arange(self.grid.phases + 1.0))))
+        return self.system.lasting_discount("a policy")
 
     def _chunks(self, season: _Season, nodes: np.ndarray) -> list[np.ndarray]:
         return np.array_split(nodes, -(-len(nodes) // max(CHUNK // season.quadrature.count, 1000)))
@@ -93,19 +104,19 @@ class Bellman(Scheme):
     def improve(self, values: np.ndarray, u: np.ndarray, warm: bool = False, thorough: bool = True) -> None:
         ahead = np.roll(values.reshape(self.grid.phases, -1), -1, axis=0)
         for k in range(self.grid.phases):
-            self.improve_phase(k, ahead[k], u, warm, thorough)
+            self.improve_phase(k, self.factors[k] * ahead[k], u, warm, thorough)
 
     def improve_phase(
         self, k: int, ahead: np.ndarray, u: np.ndarray, warm: bool = False, thorough: bool = True
     ) -> None:
-        """`ahead` is the value at the start of the next phase.
+        """`ahead` is the discounted value at the start of the next phase.
 
         `warm` says that `u` is near the best, so that a lone control is first moved to the peak beside it. Unless
         `thorough`, no higher peak is then sought where that succeeds.
         """
         system, grid, n = self.system, self.grid, len(self.system.states)
         stage = system.stage_at(k)
-        season, ahead = self._seasons[stage.name], self.factors[k] * ahead
+        season = self._seasons[stage.name]
 
         def objective(nodes: np.ndarray, free: list[int], u: np.ndarray, floored: bool = True) -> Objective:
             inputs, kept = self.inputs_but(nodes, free, u), self._staying_extinct(nodes)
@@ -115,8 +126,8 @@ class Bellman(Scheme):
             replay = season.replay.given(*inputs, *(rule[0] if rule else [None] * len(stage.shocks)))
             moving = [i for i in range(n) if season.moved_by[i, free].any()]
             # No control may send a state below the grid: it would be lifted back for nothing.
-            steered = season.moved_by[:, with_partners(free, season.groups)].any(axis=1)
-            floors = [i for i in range(n) if floored and steered[i] and grid.axes[i].lower_edge != "linear"]
+            steered = np.flatnonzero(season.moved_by[:, with_partners(free, season.groups)].any(axis=1))
+            floors = [i for i in steered if floored and grid.axes[i].lower_edge != "linear"]
             later = None
 
             def worth(*controls: np.ndarray) -> np.ndarray:
@@ -220,4 +231,4 @@ class Bellman(Scheme):
         parts = self.system, self.grid, sparse.vstack(rows, "csr"), payoff, ruined, np.concatenate(breaches)
         if count == 1 or is_direct(self.system, self.grid):
             return Chain(*parts)
-        return _Cycle(*parts, [factor * matrix for factor, matrix in zip(self.factors, matrices, strict=True)])
+        return _Cycle(*parts, list(matrices))

@@ -45,7 +45,7 @@ class Chain:
         rate, count = self.system.decay_rate("a policy"), self.grid.phases
         if self.system.continuous:
             return 1 / rate
-        factors = self.system.constant_discount("a policy")
+        factors = self.system.lasting_discount("a policy")
         sums = [np.cumprod(np.append(1, np.roll(factors, -k)[:-1])).sum() for k in range(count)]
         return float(max(sums) / -np.expm1(-rate * count))
 
@@ -55,7 +55,7 @@ class Chain:
         if self.system.continuous:
             matrix = self._identity / self.duration - self.matrix
         else:
-            factors = np.repeat(self.system.constant_discount("a policy"), self.grid.size)
+            factors = np.repeat(self.system.lasting_discount("a policy"), self.grid.size)
             matrix = self._identity - sparse.diags_array(factors, format="csr") @ self.matrix
         return LinearSolver(matrix, is_direct(self.system, self.grid))
 
@@ -74,18 +74,23 @@ class Chain:
         shares = np.maximum(LinearSolver(sparse.csr_array(matrix), is_direct(system, self.grid))(start, None, 1e-5), 0)
         return np.asarray(shares / shares.sum())
 
-    def probability(self, inside: np.ndarray, horizon: float, ever: bool, steps: int = TIME_STEPS) -> np.ndarray:
-        """The backward Kolmogorov equation. `inside` is each node's share in the event."""
+    def probability(
+        self, inside: np.ndarray, horizon: float, ever: bool, steps: int = TIME_STEPS, later: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The backward Kolmogorov equation. `inside` is each node's share in the event.
+
+        `later` is the chance from the horizon on, where that is not the end.
+        """
+        chance = inside if later is None else later
         moving = 1.0 - (inside >= 1) * ever
         if not self.system.continuous:
-            chance = inside
             for _ in range(int(horizon)):
                 chance = self.matrix @ chance
                 chance = inside + (1 - inside) * chance if ever else chance
             return np.clip(chance, 0, 1)
         # Two implicit stages of second order (SDIRK), which damp the step in `inside`, with one factorisation.
         steps *= max(1, round(horizon / self.grid.period)) if self.grid.period else 1
-        gamma, chance = 1 - 0.5**0.5, inside
+        gamma = 1 - 0.5**0.5
         generator = sparse.diags_array(moving, format="csr") @ self.matrix
         solve = LinearSolver(self._identity - gamma * horizon / steps * generator, is_direct(self.system, self.grid))
         for _ in range(steps):

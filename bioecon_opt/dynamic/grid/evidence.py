@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.dynamic.declaration.system import System
 from bioecon_opt.dynamic.grid.grid import Grid
 from bioecon_opt.dynamic.grid.solve import GridSolution
@@ -33,7 +34,7 @@ class Assessed:
     value_error: float | None = None
     control_error: np.ndarray | None = None
     edge_effect: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     @property
     def shortfall(self) -> float:
@@ -60,7 +61,7 @@ def assess(system: System, grid: Grid, solve: Solve, check: bool, starts: bool) 
         return Assessed(fine, size=_size(system, fine))
     half, quarter = levels[-1], levels[-2]
     if half is None:
-        warning = "A coarser grid gave no answer, so the grid's error is unknown. Try more points."
+        warning = doubt("accuracy", "A coarser grid gave no answer, so the grid's error is unknown. Try more points.")
         return Assessed(fine, size=_size(system, fine), warnings=(warning,))
 
     (value, controls), (_, coarse_controls) = _read(system, fine), _read(system, half)
@@ -99,21 +100,30 @@ def completed(
     error, size, gaps, warnings = found.value_error, found.size, found.control_error, []
     if found.shortfall > (1 if refined else 2):
         warnings.append(
-            f"The grid is coarse: the value may be off by {error:.3g} ({error / size:.1%}). Use more points."
+            doubt(
+                "accuracy",
+                f"The grid is coarse: the value may be off by {error:.3g} ({error / size:.1%}). Use more points.",
+            )
         )
     with suppress(BioeconError):
         gap = quadrature(found.coarser[-1]) if quadrature else 0.0
         error += gap
         if gap > _VALUE_SHARE * size:
             warnings.append(
-                f"Quadrature over the shocks is coarse: the value may be off by {gap:.3g}. Raise shock_points."
+                doubt(
+                    "accuracy",
+                    f"Quadrature over the shocks is coarse: the value may be off by {gap:.3g}. Raise shock_points.",
+                )
             )
     # A control that jumps between its bounds is unsure near the jump on any grid, which is worth knowing too.
     controls = _read(system, found.solution)[1]
     for j in np.flatnonzero(gaps > _CONTROL_SHARE * np.maximum(abs(controls), 0.3 * system.control_size)):
         warnings.append(
-            f"The grid is coarse: at the initial state {system.controls[j]} may be off by {gaps[j]:.3g}. Use more "
-            "points."
+            doubt(
+                "accuracy",
+                f"The grid is coarse: at the initial state {system.controls[j]} may be off by {gaps[j]:.3g}. Use more "
+                "points.",
+            )
         )
     half, quarter = found.coarser[0], found.coarser[-1]
     base = quarter if len(half.grid.axes) > 1 and min(quarter.grid.shape) >= _EDGE_POINTS else half
@@ -121,7 +131,7 @@ def completed(
     return replace(found, value_error=error, edge_effect=effect, warnings=(*warnings, *remarks))
 
 
-def cliffs(system: System, found: Assessed, visited: np.ndarray) -> list[str]:
+def cliffs(system: System, found: Assessed, visited: np.ndarray) -> list[Notice]:
     """Warns where the policy rests at a node, and the value falls abruptly at the next one."""
     grid, warnings = found.solution.grid, []
     values, shares = (part.reshape(grid.phases, *grid.shape) for part in (found.solution.values, visited))
@@ -133,9 +143,12 @@ def cliffs(system: System, found: Assessed, visited: np.ndarray) -> list[str]:
         if not axis.listed and perched.sum() > 0.1:
             place = np.unravel_index(perched.argmax(), perched.shape)
             warnings.append(
-                f"The policy holds {system.states[i]} at {axis.nodes[place[0] + 1]:.4g}, on the edge of a jump: just "
-                f"past it the value is lower by {fall[place]:.3g}. Any noise, delay or error would lose that much, so "
-                "keep a margin, or put the noise in the model."
+                doubt(
+                    "bound",
+                    f"The policy holds {system.states[i]} at {axis.nodes[place[0] + 1]:.4g}, on the edge of a jump: "
+                    f"just past it the value is lower by {fall[place]:.3g}. Any noise, delay or error would lose that "
+                    "much, so keep a margin, or put the noise in the model.",
+                )
             )
     return warnings
 
@@ -147,7 +160,7 @@ def _attempt(solve: Solve, grid: Grid, start: GridSolution | None) -> GridSoluti
         return None
 
 
-def _edges(system: System, base: GridSolution, solve: Solve, size: float) -> tuple[float | None, list[str]]:
+def _edges(system: System, base: GridSolution, solve: Solve, size: float) -> tuple[float | None, list[Notice]]:
     value, controls = _read(system, base)
     scale = np.maximum(abs(controls), 0.1 * system.control_size)
 
@@ -157,7 +170,7 @@ def _edges(system: System, base: GridSolution, solve: Solve, size: float) -> tup
         if wide is None:
             return None
         other, chosen = _read(system, wide)
-        shift = float((abs(chosen - controls) / scale).max())
+        shift = float((abs(chosen - controls) / scale).max(initial=0))
         return other - value, shift, max(abs(other - value) / size / _VALUE_SHARE, shift / _CONTROL_SHARE)
 
     states, warnings = list(range(len(system.states))), []
@@ -173,16 +186,22 @@ def _edges(system: System, base: GridSolution, solve: Solve, size: float) -> tup
         singles.append(change(states[-1:]) if singles else None)
     if unchecked := [system.states[i] for i in states if singles[i] is None]:
         warnings.append(
-            f"The effect of the edges of {' and '.join(unchecked)} is unknown: on a wider range the model has no "
-            "solution. That is harmless only if the range is a true limit."
+            doubt(
+                "bound",
+                f"The effect of the edges of {' and '.join(unchecked)} is unknown: on a wider range the model has no "
+                "solution. That is harmless only if the range is a true limit.",
+            )
         )
     measured = [single for single in singles if single]
     worst = whole or max(measured, key=lambda single: single[2], default=None)
     if worst and worst[2] > 1:
         names = [system.states[i] for i, single in enumerate(singles) if single and single[2] > 0.5] or system.states
         warnings.append(
-            f"The grid's edge shapes the answer: with a wider range of {' and '.join(names)}, the value at the initial "
-            f"state changes by {worst[0] / size:+.1%}, and a control by {worst[1]:.0%}. Widen the range, unless it is "
-            'a true limit; spacing = "stretched" or "log" makes that cheap.'
+            doubt(
+                "bound",
+                f"The grid's edge shapes the answer: with a wider range of {' and '.join(names)}, the value at the "
+                f"initial state changes by {worst[0] / size:+.1%}, and a control by {worst[1]:.0%}. Widen the range, "
+                'unless it is a true limit; spacing = "stretched" or "log" makes that cheap.',
+            )
         )
     return (abs(worst[0]) if worst else None), warnings

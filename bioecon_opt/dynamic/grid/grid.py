@@ -105,11 +105,15 @@ def _across(values: np.ndarray, corner: np.ndarray | int, steps: list[tuple[int,
 
 @dataclass(frozen=True)
 class Grid:
-    """The same nodes in each of `phases`: seasons, periods to a horizon, or instants of a cycle of length `period`."""
+    """The same nodes in each of `phases`: seasons, periods to a horizon, or instants of a cycle of length `period`.
+
+    A continuous model takes so many `steps` in time until its discount rate has settled.
+    """
 
     axes: tuple[Axis, ...]
     phases: int = 1
     period: float | None = None
+    steps: int = 0
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -131,7 +135,8 @@ class Grid:
 
     def coarser(self) -> Grid:
         axes = tuple(replace(axis, points=max((axis.points + 1) // 2, 3)) for axis in self.axes)
-        return Grid(axes, max(self.phases // 2, 2) if self.period else self.phases, self.period)
+        phases = max(self.phases // 2, 2) if self.period else self.phases
+        return Grid(axes, phases, self.period, (self.steps + 1) // 2)
 
     def widened(self, which: Sequence[int]) -> Grid:
         return replace(self, axes=tuple(replace(axis, widened=i in which) for i, axis in enumerate(self.axes)))
@@ -180,13 +185,13 @@ class Grid:
             weights.append(math.prod(share if side else 1 - share for side, (_, share) in pairs))
         return np.array(nodes), np.array(weights)
 
-    def at(self, values: np.ndarray, t: Values, x: Rows) -> np.ndarray:
-        """`values` ends in one axis for all phases and nodes."""
+    def at(self, values: np.ndarray, t: Values, x: Rows, offset: np.ndarray | int = 0) -> np.ndarray:
+        """`values` ends in one axis for all phases and nodes, which begin at `offset`."""
         if not self.period:
-            return self.interpolate(values, x, np.asarray(t).astype(np.intp) % self.phases * self.size)
+            return self.interpolate(values, x, offset + np.asarray(t).astype(np.intp) % self.phases * self.size)
         place = np.asarray(t) * (self.phases / self.period)
         phase = np.floor(place).astype(np.intp)
-        now, later = (self.interpolate(values, x, (phase + i) % self.phases * self.size) for i in (0, 1))
+        now, later = (self.interpolate(values, x, offset + (phase + i) % self.phases * self.size) for i in (0, 1))
         return now + (place - phase) * (later - now)
 
     def everywhere(self) -> tuple[np.ndarray, np.ndarray]:
@@ -208,5 +213,5 @@ class Grid:
 
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """The gradient at every node, by state."""
-        cube = values.reshape(self.phases, *self.shape)
+        cube = values.reshape(-1, *self.shape)
         return np.array([np.gradient(cube, a.nodes, axis=i + 1).ravel() for i, a in enumerate(self.axes)])

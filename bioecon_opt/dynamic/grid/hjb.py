@@ -229,7 +229,7 @@ class Hjb(Scheme):
             payoff, drift, volatility, slacks = np.split(table, [1, 1 + n, 1 + 2 * n])
             outward = np.array([edge[nodes] for edge in self._at_floor]) & (drift < 0)
             barred = breaks(slacks, self._terms.limit_sizes) | outward[self._terms.moved_by.any(axis=1)].any(axis=0)
-            total = payoff[0] + (self._rates(drift, volatility, nodes) * changes[:, nodes]).sum(axis=0)
+            total = payoff[0] + (np.array(self._rates(drift, volatility, nodes)) * changes[:, nodes]).sum(axis=0)
             return np.where(barred, np.nan, total)
 
         return worth

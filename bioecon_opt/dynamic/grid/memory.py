@@ -76,6 +76,9 @@ def needed(system: System, grid: Grid, points: int | None, fine: bool, finite: b
     size, dimensions = math.prod(axis.points for axis in grid.axes), len(grid.axes)
     nodes = float(size * grid.phases)
     arrays = nodes * 60 * (4 + 2 * dimensions + 2 * len(system.controls) + len(system.scope.definitions))
+    if not finite:
+        levels = grid.steps if system.continuous else system.discounting.settled / grid.phases
+        arrays += nodes * levels * 24 * (1 + len(system.controls))
     if system.continuous:
         factors = {1: 500.0, 2: 110 * math.log2(nodes)}.get(dimensions + bool(grid.period), 1500.0)
         return arrays + nodes * (factors + 250 * dimensions)
@@ -85,6 +88,15 @@ def needed(system: System, grid: Grid, points: int | None, fine: bool, finite: b
 
 def limit(limit_gb: float | None) -> float:
     return min([limit_gb * _GB, *_left_by_ulimit()]) if limit_gb else 0.8 * available()
+
+
+def check_scan(trials: int, limit_gb: float | None) -> None:
+    """A scan of a control's range holds all its `trials` at once, with their scores."""
+    if (wanted := 32.0 * trials) > (most := limit(limit_gb)):
+        raise InputError(
+            f"this scan needs about {wanted / _GB:.3g} GB, and {most / _GB:.3g} GB is at hand. Use fewer.",
+            "scan_points",
+        )
 
 
 def check(system: System, grid: Grid, limit_gb: float | None, points: int | None, fine: bool, finite: bool) -> None:

@@ -26,6 +26,7 @@ from bioecon_opt.errors import InputError
 
 class Myopic:
     def __init__(self, system: System) -> None:
+        system.require_controls()
         self.system = system
         self._stages = {stage.name: self._prepared(stage) for stage in system.stages}
 

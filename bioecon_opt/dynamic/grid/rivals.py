@@ -22,10 +22,11 @@ _GENERATIONS = 25
 
 @dataclass(frozen=True)
 class Rivals:
-    """At each of the `nodes`: the best rival's `controls`, and what it `gains` in a period or a unit of time."""
+    """At each of the `nodes`: the controls `searched` out, the `best` rival's, and what it `gains` per unit of t."""
 
     nodes: np.ndarray
-    controls: np.ndarray
+    searched: np.ndarray
+    best: np.ndarray
     gains: np.ndarray
 
 
@@ -71,4 +72,4 @@ def challenge(scheme: Scheme, values: np.ndarray, u: np.ndarray) -> Rivals:
         rivals, reached = np.where(tried >= reached, trials, rivals), np.maximum(tried, reached)
     # A node where the search found nothing allowed has warnings of its own.
     gains = np.subtract(reached.max(axis=0), searched, out=np.zeros(len(nodes)), where=np.isfinite(searched))
-    return Rivals(nodes, rivals[:, reached.argmax(axis=0), columns], gains)
+    return Rivals(nodes, u[:, nodes], rivals[:, reached.argmax(axis=0), columns], gains)

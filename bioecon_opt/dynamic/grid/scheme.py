@@ -41,7 +41,7 @@ def links(stage: Stage, joined: Sequence[ca.SX]) -> np.ndarray:
 
 def enters(stage: Stage, expression: ca.SX) -> np.ndarray:
     """By control: whether the expression depends on it."""
-    return np.array([moves(expression, stage.u[j]) for j in range(stage.u.numel())])
+    return np.array([moves(expression, stage.u[j]) for j in range(stage.u.numel())], dtype=bool)
 
 
 def breach(slacks: Rows, sizes: Sequence[float]) -> Values | None:

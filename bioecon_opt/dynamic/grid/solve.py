@@ -22,12 +22,21 @@ _QUICK_STEPS = 2
 
 
 @dataclass(frozen=True)
+class Timeline:
+    """A grid's values and controls at each of the `times`, one time after another. The last hold for ever."""
+
+    times: np.ndarray
+    values: np.ndarray
+    controls: np.ndarray
+
+
+@dataclass(frozen=True)
 class GridSolution:
     """Arrays run over every node of every phase. `residual` bounds the distance to the grid's exact solution.
 
     `ruin` and `breach` are the discounted shares of the future with a payoff of minus infinity, and with
     a constraint broken. Where there is ruin, `values` counts a finite floor in its place. `rivals` are other
-    controls that were tried as a check.
+    controls that were tried as a check. With a `timeline` the solution changes with t, and this is its start.
     """
 
     grid: Grid
@@ -38,9 +47,10 @@ class GridSolution:
     residual: float = 0.0
     iterations: int = 1
     rivals: Rivals | None = None
+    timeline: Timeline | None = None
 
 
-def _solution(chain: Chain, values: np.ndarray, u: np.ndarray, iterations: int) -> GridSolution:
+def solution_of(chain: Chain, values: np.ndarray, u: np.ndarray, iterations: int) -> GridSolution:
     broken = np.zeros(len(values), dtype=bool) if chain.breach is None else chain.breach > 1e-6
     shares = chain.share_of_time(chain.ruined), chain.share_of_time(broken)
     return GridSolution(chain.grid, values, u, *shares, float(chain.residual(values).max()), iterations)
@@ -49,7 +59,7 @@ def _solution(chain: Chain, values: np.ndarray, u: np.ndarray, iterations: int) 
 def evaluate(scheme: Scheme, policy: Policy) -> GridSolution:
     u = scheme.controls_of(policy)
     chain = scheme.chain(u)
-    return _solution(chain, chain.solve(chain.payoff), u, 1)
+    return solution_of(chain, chain.solve(chain.payoff), u, 1)
 
 
 def _searches(scheme: Scheme, started: bool, iteration: int, last: bool) -> list[Callable[..., None]]:
@@ -94,14 +104,14 @@ def iterate(scheme: Scheme, start: GridSolution | None, tolerance: float, most: 
             if not (converged := still or (chain.residual(values) <= allowed).all()):
                 break
         if converged:
-            _refuse_runaway(scheme, u)
+            refuse_runaway(scheme, u)
             _refuse_endless_impulse(scheme, chain, u)
-            return _solution(chain, values, u, iteration)
+            return solution_of(chain, values, u, iteration)
         # A monotone scheme never comes back to where it was; one with a linear edge can go round for ever.
         residuals.append(chain.residual(values).max())
         if np.isclose(residuals[:-1], residuals[-1], rtol=1e-6, atol=0).sum() > 3:
             break
-    _refuse_runaway(scheme, u)
+    refuse_runaway(scheme, u)
     last = {**scheme.system.by_state(scheme.x), "value": values, **scheme.system.by_control(u)}
     raise NotConvergedError(
         f"Policy iteration did not converge in {iteration} steps; the residual is {chain.residual(values).max():.3g}. "
@@ -110,7 +120,7 @@ def iterate(scheme: Scheme, start: GridSolution | None, tolerance: float, most: 
     )
 
 
-def _refuse_runaway(scheme: Scheme, u: np.ndarray) -> None:
+def refuse_runaway(scheme: Scheme, u: np.ndarray) -> None:
     for j, nodes in enumerate(scheme.runaway(u)):
         if nodes.any():
             raise InputError(
@@ -140,7 +150,7 @@ def induct(scheme: Bellman, final: np.ndarray, policy: Policy | None = None) -> 
     ahead, found = np.column_stack([final, np.zeros((grid.size, 2))]), np.empty((3, grid.phases, grid.size))
     for k in reversed(range(grid.phases)):
         if policy is None:
-            scheme.improve_phase(k, ahead[:, 0], u)
+            scheme.improve_phase(k, scheme.factors[k] * ahead[:, 0], u)
         payoff, matrix, breach = scheme.step(k, u)
         payoff, ruined = scheme.finite_payoff(payoff)
         ahead = np.column_stack([payoff, ruined / grid.phases, (breach > 1e-6) / grid.phases]) + scheme.factors[k] * (
@@ -148,6 +158,6 @@ def induct(scheme: Bellman, final: np.ndarray, policy: Policy | None = None) -> 
         )
         found[:, k] = ahead.T
     if policy is None:
-        _refuse_runaway(scheme, u)
+        refuse_runaway(scheme, u)
     values, ruin, broken = found.reshape(3, -1)
     return GridSolution(grid, values, u, ruin, broken, 0.0, grid.phases)

@@ -17,7 +17,7 @@ from bioecon_opt.dynamic.simulator.kernel import Kernel, alive, possible
 from bioecon_opt.dynamic.simulator.ledges import ledges
 from bioecon_opt.errors import SolveError
 
-_MOST_ROWS = 1000
+MOST_ROWS = 1000
 _Step = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The next states, the discounted payoff, and the mean controls, payoff and catch."""
 
@@ -119,8 +119,9 @@ class Simulator:
                     seen[list(system.listed)] = x[list(system.listed)]
                 wish = decide(system, stage, policy, t if system.continuous else int(t), seen)
             watched = self._watchers[stage.name](t, x, wish)
-            u = watched[-len(wish) :]
-            flags[stage.name] += watched[: -len(wish)]
+            count = len(flags[stage.name])
+            flags[stage.name] += watched[:count]
+            u = watched[count:]
             outcome.collapsed |= watched[0] > 0
             if system.continuous:
                 after, gain, rates = self._continuous_step(k, x, u, wish, None if every else policy, noise)
@@ -150,7 +151,7 @@ class Simulator:
             shift = row[-1] - outcome.means[-1] / max(k, 1)
             outcome.catch_sd += shift**2 * k / (k + 1)
             outcome.means += row
-            if k // len(system.stages) % -(-steps // _MOST_ROWS) == 0:
+            if k // len(system.stages) % -(-steps // MOST_ROWS) == 0:
                 outcome.rows.append(mean := row.sum(axis=1) / runs)
                 outcome.spreads.append(np.sqrt(((row - mean[:, None]) ** 2).sum(axis=1) / runs))
                 if runs > 1:

@@ -44,9 +44,10 @@ def _policy(facts: Facts, policy: str) -> list[str]:
         for control, own in summary.get("thresholds", {}).items()
         for state, level in own.items()
     ]
+    first = f"It starts with {_first_controls(facts, 'controls')}." if summary["controls"] else ""
     return [
         f"From the initial state, {policy} has an expected {NPV} of {facts.amount(summary['value'], 'value')}.",
-        f"Under it, {listed(rules)} at once." if rules else f"It starts with {_first_controls(facts, 'controls')}.",
+        f"Under it, {listed(rules)} at once." if rules else first,
         _grid_error(facts, summary["value"]),
     ]
 
@@ -56,7 +57,7 @@ def feedback(facts: Facts) -> list[str]:
 
 
 def policy_value(facts: Facts) -> list[str]:
-    return _policy(facts, "the given policy")
+    return _policy(facts, "the given policy" if facts.summary["controls"] else "the model")
 
 
 def steady_state(facts: Facts) -> list[str]:
@@ -83,6 +84,8 @@ def simulation(facts: Facts) -> list[str]:
     )
     others = listed(f"{facts.amount(value, 'npv')} for {other}" for other, value in means.items() if other != name)
     risk = f"in {percent(best['collapse_risk'], 2)} of the runs" if best["collapse_risk"] else "in no run"
+    if (low := best.get("collapse_risk_low")) != (high := best.get("collapse_risk_high")):
+        risk += f" (a risk of {percent(low, 2)} to {percent(high, 2)}, at 95% confidence)"
     means_over_time = {key: value for key, value in best["mean"].items() if key != "payoff"}
     stop = f"The runs stop at time {rounded(facts.summary['horizon'])}"
     return [
