@@ -197,6 +197,7 @@ class FeedbackAnalysis(Valued):
                 # Other grids only give starts and evidence, and an edge's effect matters from half a percent.
                 widened = any(axis.widened for axis in level.axes)
                 tolerance = self.tolerance * (1 if final else 10)
+                start = start and GridPolicy(system, start, False).held_at(np.inf).solution
                 solution = iterate(scheme, start, max(tolerance, 1e-4 * widened), self.max_iterations)
                 ahead = solution.values
             if final:
