@@ -7,11 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from bioecon_opt.assessments import labelled, lowestoft, programs, recognition, roles
 from bioecon_opt.assessments.archives import Member
 from bioecon_opt.assessments.frames import Frames, sheets_of
+from bioecon_opt.assessments.rivals import choose
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.sheets import Marks, Sheet, UnclearMarkError, folded, from_text
 from bioecon_opt.assessments.stated import Stated
@@ -79,9 +78,10 @@ class Finder:
                 )
             )
         chosen: dict[str, Table] = {}
+        listed = {folded(name) for index in self._indices for name in index}
         for role in roles.AT_AGE + roles.YEARLY:
             if rivals := [table for table in tables if table.role == role]:
-                chosen[role] = self._named.get(role) or self._choose(rivals, chosen.get("numbers"))
+                chosen[role] = self._named.get(role) or choose(rivals, chosen.get("numbers"), listed, self.notes)
         self.stated = next((own for own in self._outputs if own.sexes[0].get("numbers") is chosen.get("numbers")), None)
         if self.stated and "fecundity" in self.stated.sexes[0]:
             chosen["fecundity"] = self.stated.sexes[0]["fecundity"]
@@ -89,7 +89,6 @@ class Finder:
             males = self.stated.sexes[1:] if self.stated else []
             for table in (table for tables in (chosen, *males) for table in tables.values()):
                 replace_zeros(table)
-        listed = {folded(name) for index in self._indices for name in index}
         expected = ("numbers", "fishing_mortality", "natural_mortality", *self._named)
         if extra := [
             t.source
@@ -320,37 +319,3 @@ class Finder:
         if not found and (role := roles.by_column(sheet.name)) and not roles.by_column(sheet.name, True):
             raise labelled.why_unread(sheet, role)
         return found
-
-    def _choose(self, rivals: list[Table], numbers: Table | None) -> Table:
-        listed = {folded(name) for index in self._indices for name in index}
-
-        def rank(table: Table) -> tuple[bool, ...]:
-            ages = numbers is not None and list(table.values.columns) == list(numbers.values.columns)
-            indexed = folded(Path(table.source).name) in listed
-            return not table.hidden, indexed, table.values.index[0] > 0, table.sure, ages
-
-        best, *others = sorted(rivals, key=rank, reverse=True)
-        for other in others:
-            if _same(best, other):
-                # A copy may have lost what the original says of itself.
-                best.label = best.label if best.unit else other.label
-                best.plus_group = other.plus_group if best.plus_group is None else best.plus_group
-                best.fbar_ages = best.fbar_ages or other.fbar_ages
-                continue
-            if rank(other) == rank(best) and best.role in roles.AT_AGE:
-                raise InputError(
-                    f"{best.source} and {other.source} both hold {best.role}, and differ. Name one of them in this "
-                    "key, to say which to read.",
-                    f"files.{best.role}",
-                )
-            self.notes.append(
-                remark("reading", f"For {best.role}, {best.source} is used and {other.source} is left out.")
-            )
-        return best
-
-
-def _same(one: Table, other: Table) -> bool:
-    """But for the digits that a copy as text loses, and for empty years."""
-    a, b = (table.values.dropna(how="all") for table in (one, other))
-    labels = a.index.equals(b.index) and a.columns.equals(b.columns)
-    return labels and np.allclose(a, b, rtol=1e-6, atol=0, equal_nan=True)

@@ -11,10 +11,12 @@ import pandas as pd
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.assessment import FROM_PYTHON, Assessment, ReadPath, read_stock, reading_of
+from bioecon_opt.assessments.averages import last_years, mean_by_age
 from bioecon_opt.assessments.past_fishing import past_fishing
+from bioecon_opt.assessments.plan_fleets import catches_by_fleet
 from bioecon_opt.assessments.projection import plan_ages
 from bioecon_opt.assessments.start import start_notes
-from bioecon_opt.assessments.stated import OF_A_FLEET, Stated, together
+from bioecon_opt.assessments.stated import Stated
 from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
@@ -22,7 +24,6 @@ from bioecon_opt.errors import InputError, spans
 READING_KEYS = ("path", "files", "decimal", "object", "year", "average_years", "benchmark")
 _AVERAGED = ("stock_weight", "maturity", "natural_mortality", "selectivity", "landing_weight", "discard_weight")
 _AVERAGED_TOO = ("landed_share", "f_before_spawning", "m_before_spawning", "fecundity")
-_OLDEST_DATA_YEARS = 5
 
 
 def assessment_of(stock: Mapping[str, Any]) -> Assessment:
@@ -155,17 +156,7 @@ class Plan:
         years = own_fbar.index[own_fbar > 0]
         years = years[years > years.max() - self.stock.get("average_years", 1)]
         # As for the whole stock: the mean selectivity, at the last Fbar.
-        scale, found = (fbar.loc[:until].dropna().iloc[-1] / own_fbar[years]).to_numpy()[:, None], {}
-        for name, sexes in stated.fleets.items():
-            by_year = {
-                role: np.hstack([own[role].values.reindex(years)[self.ages] for own in sexes]) for role in OF_A_FLEET
-            }
-            by_year["fishing_mortality"] = by_year["fishing_mortality"] * scale / len(years)
-            mean = together([{role: own[t] for role, own in by_year.items()} for t in range(len(years))])
-            if mean["fishing_mortality"].any():
-                mean["partial_f"], mean["landed_share"] = mean.pop("fishing_mortality"), mean["landed_share"].clip(0, 1)
-                found[name] = {role: np.nan_to_num(values).tolist() for role, values in mean.items()}
-        return found
+        return catches_by_fleet(stated, fbar.loc[:until].dropna().iloc[-1] / own_fbar[years], self.ages)
 
     @property
     def notes(self) -> list[str]:
@@ -226,38 +217,10 @@ class Plan:
                 )
         return table
 
-    def _mean(self, name: str, table: pd.DataFrame) -> list[float]:
+    def _mean(self, name: str, table: pd.DataFrame, selectivity: list[float] | float) -> list[float]:
         table = table.tail(1).set_axis([self.year]) if self._benchmark else table
-        count = self.stock.get("average_years", 1)
-        known = table.loc[: self.year, self.ages].dropna(how="all")
-        if known.empty or known.index[-1] < self.year - _OLDEST_DATA_YEARS:
-            raise InputError(
-                f"its table has nothing for {self.year} or the years just before. Give this key yourself, or choose "
-                "another stock.year.",
-                name,
-            )
-        rows = known.loc[known.index[-1] - count + 1 :]
-        if list(rows.index) != list(range(self.year - count + 1, self.year + 1)):
-            self._remark(f"stock.{name} comes from {spans(rows.index)}: its table lacks some of the years asked for.")
-        # A weight of 0 means that no fish was weighed.
-        usable = rows.where(rows > 0) if name in roles.WEIGHTS else rows
-        mean = usable.mean().fillna(rows.mean())
-        if name in ("landing_weight", "discard_weight", "landed_share") and mean.isna().any():
-            # Ages that are never caught are often left out of these tables.
-            unfished = pd.Series(self._of_sex.get("selectivity", 1.0), self.ages) == 0
-            mean = mean.mask(mean.isna() & (unfished | (name == "discard_weight")), 0.0)
-        if mean.isna().any():
-            raise InputError(
-                f"its table has no value at age {spans(mean.index[mean.isna()])} in {spans(rows.index)}. Give "
-                "this key, or raise stock.average_years.",
-                name,
-            )
-        if (partial := usable.isna().any() & (mean > 0)).any() and name != "discard_weight":
-            self._remark(
-                f"stock.{name} at age {spans(mean.index[partial])} is the mean of fewer years: the others are "
-                "empty or 0."
-            )
-        return list(mean.clip(upper=1.0) if name in roles.SHARES else mean)
+        rows = last_years(name, table[self.ages], self.year, self.stock.get("average_years", 1), self.remarks)
+        return mean_by_age(name, rows, selectivity, self.remarks)
 
     def _first_numbers(self, numbers: pd.DataFrame, sex: Aligned) -> pd.Series:
         """A forecast year may lack its recruits, or be missing altogether."""
@@ -278,8 +241,7 @@ class Plan:
 
     def _of_one_sex(self, sex: Aligned, averaged: Aligned, females: Aligned) -> dict[str, list[float]]:
         """The entries by age. Selectivity is F over the mean F of the `females`."""
-        self._of_sex: dict[str, list[float]] = {}
-        entries, stock = self._of_sex, self.stock
+        entries, stock = dict[str, list[float]](), self.stock
         if "numbers" not in stock and (numbers := sex.table("numbers")) is not None:
             first = self._first_numbers(numbers, sex)
             if first.isna().any():
@@ -291,7 +253,7 @@ class Plan:
             entries["numbers"] = list(first)
         for name in _AVERAGED + _AVERAGED_TOO:
             if name not in stock and (table := self._source(name, averaged, females)) is not None:
-                entries[name] = self._mean(name, table)
+                entries[name] = self._mean(name, table, entries.get("selectivity", 1.0))
         for name, uses in [("stock_weight", ["maturity"]), ("landing_weight", ["selectivity", "landed_share"])]:
             used = np.prod([np.broadcast_to(entries.get(other, 1.0), len(self.ages)) for other in uses], axis=0) > 0
             if name in entries and (empty := used & (np.array(entries[name]) == 0)).any():
