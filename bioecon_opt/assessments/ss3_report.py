@@ -34,6 +34,8 @@ def by_year(table: pd.DataFrame | None, column: str) -> pd.Series:
 
 def _spaced_lines(text: str) -> list[str]:
     """With spaces between the words, where a spreadsheet has saved the report with commas or semicolons."""
+    # A file that was turned into Windows text twice ends its lines in CR CR LF.
+    text = re.sub(r"\r+\n|\r", "\n", text)
     lines, header = text.splitlines(), re.search(r'^\W*Area"?([,;])"?(Yr|Year)', text, re.MULTILINE | re.IGNORECASE)
     if not header:
         return lines
@@ -65,6 +67,7 @@ class Report:
         return self._starts.get(name, next(in_any_case, None))
 
     def lacks(self, section: str, what: str = "") -> InputError:
+        what = what or "the rows of " * bool(self.section(section, 1))
         return InputError(
             f"{self.source}: it lacks {what}the section {section}. The file may be cut short. To have Stock Synthesis "
             "write it, set the detailed output in starter.ss to 1, and run the model to its end."
@@ -82,19 +85,34 @@ class Report:
     def section(self, name: str, most: int) -> list[str]:
         return self.lines[at : at + most] if (at := self._start(name)) is not None else []
 
-    def optional(self, name: str, *columns: str, within: int = _HEADER_WITHIN) -> pd.DataFrame | None:
-        """The table under the first line of the section that names these columns."""
+    def _header(self, name: str, columns: Sequence[str], within: int) -> tuple[list[str], int] | None:
+        """The first line of the section that names these columns, and its number."""
         start = self._start(name) or 0
         for offset, line in enumerate(self.section(name, within)):
             header = [_NAMES.get(word, word) for word in line.lower().split()]
             if offset and set(columns) <= set(header):
-                return self._table(name, header, start + offset + 1)
+                return header, start + offset + 1
         return None
 
+    def optional(self, name: str, *columns: str, within: int = _HEADER_WITHIN) -> pd.DataFrame | None:
+        """The table under the first line of the section that names these columns."""
+        header = self._header(name, columns, within)
+        return self._table(name, *header) if header else None
+
     def table(self, name: str, *columns: str) -> pd.DataFrame:
-        if (found := self.optional(name, *columns)) is None:
-            raise self.lacks(name, f"the columns {', '.join(columns)} of " if self.section(name, 1) else "")
-        return found
+        if (found := self.optional(name, *columns)) is not None:
+            return found
+        if (start := self._start(name)) is None:
+            raise self.lacks(name)
+        header = self._header(name, columns, _HEADER_WITHIN)
+        if header or not "".join(self.lines[start + 1 : start + 2]).strip():
+            if not any(map(str.strip, self.lines[start + 1 :])):
+                raise self._cut_short(name)
+            raise InputError(
+                f"{self.source}, line {header[1] if header else start + 1}: the section {name} has no rows. To have "
+                "Stock Synthesis fill it, set the detailed output in starter.ss to 1, and run the model to its end."
+            )
+        raise self.lacks(name, f"the columns {', '.join(columns)} of ")
 
     def _table(self, name: str, header: list[str], start: int) -> pd.DataFrame | None:
         rows = []

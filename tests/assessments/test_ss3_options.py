@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import pytest
@@ -249,3 +250,18 @@ def test_a_report_saved_another_way_gives_the_same_numbers(tmp_path, change):
 def test_a_report_that_is_cut_short_is_refused(tmp_path, words):
     with pytest.raises(bo.InputError, match="cut short"):
         Report(sexes=2).read(tmp_path, lambda text: text.rsplit(maxsplit=words)[0])
+
+
+@pytest.mark.parametrize("end", ["\r\n", "\r\r\n", "\r"])
+def test_any_line_ends_give_the_same_numbers(tmp_path, end):
+    assert_exact(Report(sexes=2).read(tmp_path, lambda text: text.replace("\n", end)))
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize("section", ["NUMBERS_AT_AGE", "TIME_SERIES"])
+def test_an_empty_section_is_refused_as_such(tmp_path, section, header):
+    def emptied(text):
+        return re.sub(rf"(?m)^({section}.*\n)(.+\n)(.+\n)+", r"\1\2" if header else r"\1", text)
+
+    with pytest.raises(bo.InputError, match=rf"line \d+: the section {section} has no rows"):
+        Report().read(tmp_path, emptied)
