@@ -13,6 +13,7 @@ from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError
 
 _FINE = (2, 3, 4)
+_OF_THE_FISH = ("natural_mortality", "maturity", "stock_weight", "m_before_spawning")
 _ROUNDING = 1e-3
 """The share by which numbers that were printed and read again can stray from the survivors."""
 
@@ -79,19 +80,44 @@ def _on_the_same_years(slots: dict[str, Slot]) -> dict[str, Slot]:
 def _with_fleets_summed(slots: dict[str, Slot], source: str, notes: list[str]) -> dict[str, Slot]:
     """FLSAM and others keep fleets in the dimension of areas. All of them then fish the same fish."""
     numbers, fishing = slots["stock.n"].values, slots["harvest"].values
-    first = numbers[..., :1]
-    if fishing.shape[4] == 1 or not np.array_equal(numbers, np.broadcast_to(first, numbers.shape), equal_nan=True):
+    if numbers.shape[4] > 1 and not _areas_are_fleets(slots):
         return slots
-    if numbers.shape[4] > 1 and np.array_equal(
-        fishing, np.broadcast_to(fishing[..., :1], fishing.shape), equal_nan=True
-    ):
-        return slots  # areas that are alike in every way
-    text = f"its {fishing.shape[4]} areas share one set of numbers, so they are read as fleets, whose F is summed."
-    notes.append(remark("reading", f"{source}: {text}"))
-    changed = {"stock.n": first, "harvest": _sum(fishing, 4)[..., None]}
-    if "harvest.spwn" in slots:
-        changed["harvest.spwn"] = weighted(slots["harvest.spwn"].values, np.nan_to_num(fishing), 4)[..., None]
+    changed = {"stock.n": numbers[..., :1], "harvest": _sum(fishing, 4)[..., None]}
+    if fishing.shape[4] > 1:
+        text = f"its {fishing.shape[4]} areas share one set of numbers, so they are read as fleets, whose F is summed."
+        notes.append(remark("reading", f"{source}: {text}"))
+    for name, slot in slots.items():
+        if slot.values.shape[4] == 1:
+            continue
+        uncounted = slot.role in roles.WEIGHTS[1:] and name.replace(".wt", ".n") not in slots
+        if name == "harvest.spwn" or uncounted:
+            changed[name] = weighted(slot.values, np.nan_to_num(fishing), 4)[..., None]
+        elif slot.role in _OF_THE_FISH:
+            changed[name] = weighted(slot.values, np.zeros(1), 4)[..., None]
+            if not _same_in_all_areas(slot.values):
+                text = f"{name} differs between areas that share one set of numbers. Its mean is used."
+                notes.append(doubt("reading", f"{source}: {text}"))
     return slots | {name: replace(slots[name], values=values) for name, values in changed.items()}
+
+
+def _same_in_all_areas(values: np.ndarray) -> bool:
+    """An area may also leave out what the first one has."""
+    return bool(((values == values[..., :1]) | np.isnan(values)).all())
+
+
+def _areas_are_fleets(slots: dict[str, Slot]) -> bool:
+    numbers, fishing = slots["stock.n"].values, slots["harvest"].values
+    if fishing.shape[4] == 1 or not _same_in_all_areas(numbers):
+        return False
+    if not _same_in_all_areas(fishing):
+        return True
+    # Equal fleets look like equal areas, but their fish die of the F of all.
+    fish = numbers[:, :, :, 0, 0].sum(axis=2)
+    natural, one = (slots[name].values[..., 0].sum(axis=3).mean(axis=2)[:-2, :-1] for name in ("m", "harvest"))
+    with np.errstate(all="ignore"):
+        fished = np.log(fish[:-2, :-1] / fish[1:-1, 1:]) - natural
+    known = np.isfinite(fished + one)
+    return bool(abs(fished - fishing.shape[4] * one)[known].sum() < abs(fished - one)[known].sum())
 
 
 def _sum(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:

@@ -290,6 +290,29 @@ def test_fleets_kept_as_areas_fish_the_same_fish(tmp_path, copies):
     assert found.fbar.tolist() == pytest.approx(FBAR)
 
 
+@pytest.mark.parametrize("shares", [(0.25, 0.75), (0.5, 0.5)])
+@pytest.mark.parametrize("copies", [(1,), (1, 1), (1, np.nan)])
+def test_fleets_kept_as_areas_die_of_one_m(tmp_path, shares, copies):
+    def by_area(values, factors, unit=""):
+        return quant(np.broadcast_to(values, F.shape).T[:, :, None, None, None] * np.array(factors), unit)
+
+    slots = {"stock.n": by_area(STOCK.numbers, copies), "harvest": by_area(F, shares, "f"), "m": by_area(0.2, (1, 1))}
+    slots |= {"mat": by_area(MATURE, (1, 1)), "catch.wt": by_area(WEIGHT, (1, 2), "kg")}
+    tables = bo.read_stock(write_rds(tmp_path, flstock(**slots))).tables
+    assert tables["numbers"].to_numpy() == pytest.approx(STOCK.numbers)
+    assert tables["natural_mortality"].to_numpy() == pytest.approx(0.2)
+    assert tables["fishing_mortality"].to_numpy() == pytest.approx(F)
+    assert tables["catch_weight"].iloc[-1].tolist() == pytest.approx((1 + shares[1]) * WEIGHT)
+
+
+def test_areas_that_are_alike_stay_areas(tmp_path):
+    slots = {"stock.n": STOCK.numbers, "harvest": F}
+    slots = {name: quant(values.T[:, :, None, None, None] * np.ones(2), "f") for name, values in slots.items()}
+    found = bo.read_stock(write_rds(tmp_path, flstock(**slots)))
+    assert found.ssb.tolist() == pytest.approx(2 * STOCK.ssb)
+    assert found.fbar.tolist() == pytest.approx(FBAR)
+
+
 @pytest.mark.parametrize("absent", [0, np.nan])
 @pytest.mark.parametrize("arrivals", [(1000, 0, 0, 0), (0, 0, 1000, 0), (0, 600, 0, 400)])
 def test_seasons_leave_the_files_own_survivors(tmp_path, arrivals, absent):
