@@ -15,6 +15,7 @@ from bioecon_opt.assessments.sheets import (
     Sheet,
     clean,
     commented_rows,
+    is_number,
     simplified,
 )
 from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
@@ -25,7 +26,7 @@ LABELS = ("fleet", "metier", "stock", "year", "age")
 _SAME = {"capacity": "effort_max", "species": "stock", "ages": "age", "m": "natural_mortality", "q": "catchability"}
 _SAME |= {"n": "numbers", "weight": "stock_weight", "other_revenue": "other_revenue_per_effort"}
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", *WORKBOOKS, *OTHER_WORKBOOKS)
-_HEADER_ROWS, _MAX_FILES = 30, 1000
+HEADER_ROWS, _MAX_FILES = 30, 1000
 
 
 def column_name(cell: object) -> str:
@@ -53,11 +54,22 @@ def sheets_in(source: object, decimal: str | None) -> Iterator[Sheet]:
 
 def header_row(sheet: Sheet) -> int | None:
     """The first row that names a stock or a fleet, and something beside."""
-    for place, (_, cells) in enumerate(sheet.rows[:_HEADER_ROWS]):
+    for place, (_, cells) in enumerate(sheet.rows[:HEADER_ROWS]):
         names = {column_name(cell) for cell in cells} - {""}
         if names & {"stock", "fleet"} and len(names) > 1:
             return place
     return None
+
+
+def names_in(sheets: list[Sheet]) -> set[str]:
+    """The fleets, metiers and stocks that have a number in some row."""
+    names = set[str]()
+    for sheet in sheets:
+        if not sheet.hidden and (at := header_row(sheet)) is not None:
+            places = [i for i, cell in enumerate(sheet.rows[at][1]) if column_name(cell) in LABELS[:3]]
+            rows = [cells for _, cells in sheet.rows[at + 1 :] if any(map(is_number, cells))]
+            names |= {clean(cells[i]) for cells in rows for i in places if i < len(cells)}
+    return names - {""}
 
 
 def restore_names(sheets: list[Sheet]) -> list[str]:

@@ -5,18 +5,29 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from bioecon_opt.assessments.fleet_columns import COLUMNS, COUNT_IF_BLANK, DESCRIPTIVE, FOR_ALL_YEARS
 from bioecon_opt.assessments.fleet_sheets import (
     LABELS,
     column_name,
     header_row,
+    names_in,
     restore_names,
     sheets_in,
     unify_spellings,
+)
+from bioecon_opt.assessments.fleet_slips import (
+    FISHING,
+    Entry,
+    Unread,
+    check_columns,
+    check_header,
+    check_names,
+    is_slip,
 )
 from bioecon_opt.assessments.sheets import (
     LONGEST_GAP_IN_A_PLAN,
@@ -32,42 +43,7 @@ from bioecon_opt.core.labels import age_in, year_in
 from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError, spans, suggest
 
-_OF_A_CATCH = "catchability partial_f share_of_f price landed_share landing_weight discard_weight discard_survival"
-# By the labels that say whose they are: the columns that a table may have. Most may be by year or age too.
-_COLUMNS = {
-    ("stock",): (
-        "numbers natural_mortality maturity stock_weight landing_weight discard_weight landed_share f_before_spawning "
-        "m_before_spawning fishing_mortality terminal_value price price_flexibility reference_landings ssb recruits "
-        "discard_survival fbar_first fbar_last plus_group blim tac min_ssb final_ssb catch_min catch_max catch_change "
-        "previous_catch"
-    ),
-    ("fleet",): (
-        "effort effort_min effort_max effort_change held fixed_cost crew_share cost_per_effort cost_per_effort_squared "
-        "cost_per_tonne other_revenue_per_effort min_profit min_npv"
-    ),
-    ("fleet", "metier"): "effort_share cost_per_effort other_revenue_per_effort",
-    ("fleet", "stock"): f"{_OF_A_CATCH} quota_share",
-    ("fleet", "metier", "stock"): _OF_A_CATCH,
-}
-# These describe the fishery, and no equation uses them.
-_DESCRIPTIVE = ("name", "fmsy", "btrigger", "vessels", "crew_per_vessel", "note", "notes", "comment", "comments")
-_COUNT_IF_BLANK = (
-    *("fixed_cost", "crew_share", "cost_per_effort", "cost_per_effort_squared", "cost_per_tonne"),
-    *("other_revenue_per_effort", "landed_share", "f_before_spawning", "m_before_spawning"),
-)
-_FOR_ALL_YEARS = (
-    *("effort", "effort_share", "effort_change", "crew_share", "held", "min_profit", "min_npv", "quota_share", "tac"),
-    *("recruits", "blim", "final_ssb", "fbar_first", "fbar_last", "plus_group", "catch_change", "previous_catch"),
-    *("price_flexibility", "reference_landings"),
-)
 _YES_OR_NO = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
-
-
-class _Entry(NamedTuple):
-    fleet: str
-    metier: str
-    stock: str
-    column: str
 
 
 @dataclass
@@ -97,12 +73,15 @@ def has_fleets(path: Path, decimal: str | None = None) -> bool:
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self.found, self._plus = FleetTables(), dict[str, int]()
+    def __init__(self, names: Container[str]) -> None:
+        self.found, self._plus, self._names = FleetTables(), dict[str, int](), names
+        self._unread: list[Unread] = []
         # Each value by its year and age, with where it was read.
-        self._values: dict[_Entry, dict[tuple[int | None, int | None], tuple[float, str]]] = defaultdict(dict)
+        self._values: dict[Entry, dict[tuple[int | None, int | None], tuple[float, str]]] = defaultdict(dict)
 
     def read(self, sheet: Sheet) -> None:
+        if not sheet.hidden:
+            check_header(sheet)
         if sheet.hidden or (at := header_row(sheet)) is None:
             why = "is hidden" if sheet.hidden else "has no column stock or fleet"
             if sheet.rows:
@@ -113,36 +92,38 @@ class _Reader:
         for name in {name for name in names if name and names.count(name) > 1}:
             raise sheet.error(line, f"two columns stand for {name}. Remove one of the columns.")
         labels = {name: names.index(name) for name in LABELS if name in names}
-        if (owner := tuple(name for name in labels if name in LABELS[:3])) not in _COLUMNS:
+        if (owner := tuple(name for name in labels if name in LABELS[:3])) not in COLUMNS:
             raise sheet.error(line, "a table with a column metier needs one for the fleet too.")
-        known = _COLUMNS[owner].split()
+        known = COLUMNS[owner].split()
         columns = {name: i for i, name in enumerate(names) if name in known}
+        could_be, unread = [*known, *(label for label in LABELS if label not in labels)], list[Unread]()
         for i, name in enumerate(names):
-            if name and name not in (*labels, *columns, *_DESCRIPTIVE) and not name.startswith("unnamed"):
-                self.found.notes.append(
-                    remark(
-                        "reading", f"{sheet.source}: the column '{clean(cells[i])}' is not read. {suggest(name, known)}"
-                    )
-                )
+            if name and name not in (*labels, *columns, *DESCRIPTIVE) and not name.startswith("unnamed"):
+                unread.append(Unread(name, clean(cells[i]), f"{sheet.source}, line {line}", known))
+                meant = [other for other in could_be if is_slip(name, other)]
+                text = f"{sheet.source}: the column '{clean(cells[i])}' is not read. {suggest(name, meant or known)}"
+                self.found.notes.append(doubt("unused_input", text) if meant else remark("reading", text))
             elif name in columns and (")" in clean(cells[i]) or "]" in clean(cells[i])):
                 self.found.notes.append(
                     doubt("reading", f"{sheet.source}: nothing in '{clean(cells[i])}' is converted. See [units].")
                 )
-        rows = body(sheet, at)
+        rows = body(sheet, at, self._names)
         # Nothing is kept until the whole table is read, since an unclear decimal mark means a second try.
         items = [(row[0], item) for row in rows for item in self._row(sheet, row, labels, columns)]
         _check_years_and_ages(sheet.source, [(line, entry, when) for line, (entry, when, _, _) in items])
         for _, (entry, when, value, place) in items:
             if when in (own := self._values[entry]):
-                raise InputError(f"{place}: {_words(entry)} is given in {own[when][1]} too. Remove one.")
+                mend = _why_twice(unread, labels) if own[when][1].startswith(f"{sheet.source},") else "Remove one."
+                raise InputError(f"{place}: {_words(entry)} is given in {own[when][1]} too. {mend}")
             own[when] = value, place
+        self._unread += unread
         self.found.contents.append(
             {"table": sheet.source, "by": ", ".join(labels), "rows": len(rows), "columns": ", ".join(columns)}
         )
 
     def _row(
         self, sheet: Sheet, row: Row, labels: dict[str, int], columns: dict[str, int]
-    ) -> Iterator[tuple[_Entry, tuple[int | None, int | None], float, str]]:
+    ) -> Iterator[tuple[Entry, tuple[int | None, int | None], float, str]]:
         line, cells = row
         said = {name: clean(cells[i]) for name, i in labels.items()}
         for name, text in said.items():
@@ -164,8 +145,22 @@ class _Reader:
                 number = float(value)
             else:
                 number = sheet.number(cells[i], line)
-            entry = _Entry(said.get("fleet", ""), said.get("metier", ""), said.get("stock", ""), name)
+            entry = Entry(said.get("fleet", ""), said.get("metier", ""), said.get("stock", ""), name)
             yield entry, (year, age and age[0]), number, f"{sheet.source}, line {line}"
+
+    def check(self, sheets: list[Sheet], given: Mapping[str, object] | None) -> None:
+        places = {entry: next(iter(values.values()))[1] for entry, values in self._values.items()}
+        check_columns(self._unread, places, given)
+        check_names(places, sheets, given)
+        fishing = {entry: values for entry, values in self._values.items() if entry.column in FISHING}
+        filled = {entry[:3] for entry, values in fishing.items() if not _is_blank(values.values())}
+        for entry, values in fishing.items():
+            # A table may give partial_f for some catches and catchability for others.
+            if entry[:3] in filled and _is_blank(values.values()):
+                continue
+            for (_, age), (value, place) in values.items():
+                if math.isnan(value) and (age is None or entry[:3] not in filled):
+                    raise InputError(f"{place}: {_words(entry)} is empty. Give a value, or 0 if none is caught.")
 
     def finish(self) -> FleetTables:
         ages = self._ages()
@@ -179,8 +174,8 @@ class _Reader:
             table = (
                 table.setdefault("catches", {}).setdefault(entry.stock, {}) if entry.fleet and entry.stock else table
             )
-            if all(math.isnan(value) for value, _ in values.values()):
-                if entry.column in _COUNT_IF_BLANK:
+            if _is_blank(values.values()):
+                if entry.column in COUNT_IF_BLANK:
                     self.found.blanks[_key(entry)] = next(iter(values.values()))[1]
                 continue
             years = list(dict.fromkeys(year for year, _ in values))
@@ -193,7 +188,7 @@ class _Reader:
             elif None in years and len(years) > 1:
                 raise InputError(f"{_words(entry)} is given both by year and for all years. Remove one.")
             rows = {year: _by_age(entry, {a: v for (y, a), v in values.items() if y == year}, ages) for year in years}
-            if entry.column in _FOR_ALL_YEARS and any(years):
+            if entry.column in FOR_ALL_YEARS and any(years):
                 if any(row != rows[years[0]] for row in rows.values()):
                     place = next(iter(values.values()))[1]
                     raise InputError(f"{place}: {_words(entry)} cannot vary by year. Give one value for all years.")
@@ -219,7 +214,7 @@ class _Reader:
         return self.found
 
     def _has_history(self, stock: str) -> bool:
-        return any(year for year, _ in self._values.get(_Entry("", "", stock, "ssb"), ()))
+        return any(year for year, _ in self._values.get(Entry("", "", stock, "ssb"), ()))
 
     def _ages(self) -> dict[str, list[int]]:
         """Each stock's, from the first of its own columns by age."""
@@ -256,9 +251,9 @@ class _Reader:
             del stock["ssb"]
 
 
-def _check_years_and_ages(source: str, cells: list[tuple[int, _Entry, tuple[int | None, int | None]]]) -> None:
+def _check_years_and_ages(source: str, cells: list[tuple[int, Entry, tuple[int | None, int | None]]]) -> None:
     """`cells` are those of one table, each with its line, and its year and age."""
-    years: dict[_Entry, dict[int, int]] = defaultdict(dict)
+    years: dict[Entry, dict[int, int]] = defaultdict(dict)
     ages: dict[str, dict[int, int]] = defaultdict(dict)
     for line, entry, (year, age) in cells:
         if year is not None:
@@ -272,16 +267,29 @@ def _check_years_and_ages(source: str, cells: list[tuple[int, _Entry, tuple[int 
         check_labels(source, "age", lines)
 
 
-def _key(entry: _Entry) -> str:
+def _is_blank(cells: Iterable[tuple[float, str]]) -> bool:
+    return all(math.isnan(value) for value, _ in cells)
+
+
+def _why_twice(unread: list[Unread], labels: Container[str]) -> str:
+    """The column that tells two rows apart may not have been read."""
+    for column in unread:
+        if meant := [label for label in LABELS if label not in labels and is_slip(column.name, label)]:
+            return f"The column '{column.written}' is not known. Did you mean '{meant[0]}'?"
+    names = ", ".join(f"'{column.written}'" for column in unread)
+    return f"Remove one, or rename the column that tells them apart: {names} is not read." if unread else "Remove one."
+
+
+def _key(entry: Entry) -> str:
     tables = ("fleets", "metiers", "catches" if entry.fleet else "stocks")
     return "".join(f"{table}.{name}." for table, name in zip(tables, entry, strict=False) if name) + entry.column
 
 
-def _words(entry: _Entry) -> str:
+def _words(entry: Entry) -> str:
     return f"the {entry.column} of {', '.join(filter(None, entry[:3]))}"
 
 
-def _by_age(entry: _Entry, values: Mapping[int | None, tuple[float, str]], known: Mapping[str, list[int]]) -> object:
+def _by_age(entry: Entry, values: Mapping[int | None, tuple[float, str]], known: Mapping[str, list[int]]) -> object:
     """One number, or a list. A fleet catches none of an age that has no row."""
     if None in values:
         if len(values) > 1:
@@ -301,9 +309,12 @@ def _by_age(entry: _Entry, values: Mapping[int | None, tuple[float, str]], known
     return [values[age][0] if age in values else absent[entry.column] for age in ages]
 
 
-def read_tables(source: object, decimal: str | None = None) -> FleetTables:
-    reader, sheets, unclear = _Reader(), list(sheets_in(source, decimal)), []
-    reader.found.notes += [*restore_names(sheets), *unify_spellings(sheets)]
+def read_tables(source: object, decimal: str | None = None, given: Mapping[str, object] | None = None) -> FleetTables:
+    """`given` has the scenario's own keys `stocks` and `fleets`, which may supply what the tables lack."""
+    sheets, unclear = list(sheets_in(source, decimal)), []
+    notes = [*restore_names(sheets), *unify_spellings(sheets)]
+    reader = _Reader(names_in(sheets))
+    reader.found.notes += notes
     for sheet in sheets:
         try:
             reader.read(sheet)
@@ -320,4 +331,5 @@ def read_tables(source: object, decimal: str | None = None) -> FleetTables:
             "path and the tables' headers."
         )
     reader.found.notes = list(dict.fromkeys(reader.found.notes))
+    reader.check(sheets, given)
     return reader.finish()

@@ -8,7 +8,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -268,12 +268,12 @@ def _is_footnote(cells: Sequence[object], width: int) -> bool:
     return len(texts) != width or any(" " in text for text in texts)
 
 
-def body(sheet: Sheet, header: int) -> list[Row]:
-    """The rows under a header, each as long as the header. Lines of words at the end are notes."""
+def body(sheet: Sheet, header: int, labels: Container[str] = ()) -> list[Row]:
+    """The rows under a header, each as long as it. Lines of words at the end are notes, unless they have `labels`."""
     names = sheet.rows[header][1]
     width = max(i for i, name in enumerate(names) if clean(name)) + 1
     rows = [(line, cells) for line, cells in sheet.rows[header + 1 :] if cells != names]
-    while rows and _is_footnote(rows[-1][1], width):
+    while rows and _is_footnote(rows[-1][1], width) and not any(clean(cell) in labels for cell in rows[-1][1]):
         rows.pop()
     for line, cells in rows:
         # A workbook drops the empty cells at a row's end; in a text file a short row has lost something.
