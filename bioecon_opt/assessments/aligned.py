@@ -10,12 +10,14 @@ import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.roles import Table
-from bioecon_opt.assessments.unmeasured import from_nearest_years, places
+from bioecon_opt.assessments.unmeasured import from_nearest_years, places, without_unlanded_years
 from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError, spans
 
 _LEAST_SHARE = 0.01
 """Of the catch. The weight of a smaller part would rest on the rounding of the tables."""
+_PART_OF_CATCH = (0.002, 2.0)
+"""Fish that are a share of the fitted catch outside this range may be counted in another unit."""
 
 
 class Aligned:
@@ -95,16 +97,24 @@ class Aligned:
                 )
             )
         total = caught if discarded is None or landed is None else landed + discarded
+        part = discarded if landed is None else landed
+        if total is None and part is not None and (part is landed or (part > 0).any(axis=None)):
+            role = "discard_numbers" if landed is None else "landing_numbers"
+            if (total := self._catch_behind(part, self.found[role].source)) is None:
+                return None
+            landed = (total - part).clip(lower=0) if landed is None else landed
         if landed is None or total is None:
             text = "No table says what share of the catch is landed, so all is. stock.landed_share changes that."
-            signs = [self.found[r] for r in ("discard_numbers", "discard_weight", "discards") if r in self.found]
+            signs = [self.found[r] for r in ("discard_weight", "discards") if r in self.found]
             if signs := [table for table in signs if (table.values > 0).any(axis=None)]:
                 self.notes.append(doubt("reading", f"{signs[0].source} shows that fish are discarded. {text}"))
             else:
                 self.notes.append(remark("reading", text))
             return None
         unsampled = total == 0
-        share = from_nearest_years((landed / total).clip(0, 1), unsampled)
+        source = self.found["landing_numbers" if "landing_numbers" in self.found else "discard_numbers"].source
+        share = without_unlanded_years((landed / total).clip(0, 1).mask(unsampled), self.found, source, self.notes)
+        share = from_nearest_years(share, unsampled)
         share = share.mask(unsampled, share.ffill(axis=1).bfill(axis=1).fillna(1.0))
         # The share does not matter where nothing is fished, or is in no doubt where nothing is ever discarded.
         fishing = self.table("fishing_mortality")
@@ -118,6 +128,30 @@ class Aligned:
                 )
             )
         return share
+
+    def _catch_behind(self, part: pd.DataFrame, source: str) -> pd.DataFrame | None:
+        """The numbers caught by Baranov's equation, if the landed or discarded fish in `part` can be among them."""
+        # What was caught does not change with an M that the user tries out.
+        own = Aligned(self.found, {} if "natural_mortality" in self.found else self.given, self._plus_group)
+        numbers, fishing, natural = (own.table(r) for r in ("numbers", "fishing_mortality", "natural_mortality"))
+        why = "N, F and M are not all there to give the catch"
+        if numbers is not None and fishing is not None and natural is not None:
+            caught = (numbers * fishing / (fishing + natural) * -np.expm1(-fishing - natural)).mask(fishing == 0, 0.0)
+            both = part.notna() & caught.notna()
+            share = float(part[both].sum().sum()) / (float(caught[both].sum().sum()) or np.nan)
+            if _PART_OF_CATCH[0] < share < _PART_OF_CATCH[1]:
+                text = (
+                    f"There is no table of catch_numbers, so the landed share comes from {source}, which has "
+                    f"{share:.0%} of the catch that N, F and M give. Any misfit of the assessment passes into that "
+                    "share. stock.landed_share overrides it."
+                )
+                self.notes.append(doubt("reading", text))
+                return caught
+            why = f"it has {share:.3g} times the catch that N, F and M give, and may be in another unit"
+            why = why if np.isfinite(share) else "N, F and M give no catch in its years"
+        text = f"{source} is not used: there is no table of catch_numbers, and {why}. So all the catch is landed."
+        self.notes.append(doubt("unused_input", f"{text} stock.landed_share changes that."))
+        return None
 
     def _weight_from_catch(self, role: str) -> pd.DataFrame | None:
         """The weight of landings or of discards that gives the catch's weight, together with the other of the two."""

@@ -14,7 +14,7 @@ from bioecon_opt.assessments.rivals import choose
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.sheets import Marks, Sheet, UnclearMarkError, folded, from_text
 from bioecon_opt.assessments.stated import Stated
-from bioecon_opt.assessments.unmeasured import replace_zeros
+from bioecon_opt.assessments.unmeasured import replace_zeros, without_unlanded_years
 from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
 from bioecon_opt.core.notices import remark
 from bioecon_opt.core.text import check_size, read_text
@@ -89,6 +89,9 @@ class Finder:
             males = self.stated.sexes[1:] if self.stated else []
             for table in (table for tables in (chosen, *males) for table in tables.values()):
                 replace_zeros(table)
+            for tables_of_sex in (chosen, *males):
+                if share := tables_of_sex.get("landed_share"):
+                    share.values = without_unlanded_years(share.values, tables_of_sex, share.source, self.notes)
         expected = ("numbers", "fishing_mortality", "natural_mortality", *self._named)
         if extra := [
             t.source

@@ -15,7 +15,7 @@ from bioecon_opt.assessments.averages import last_years, mean_by_age
 from bioecon_opt.assessments.past_fishing import past_fishing
 from bioecon_opt.assessments.plan_fleets import catches_by_fleet
 from bioecon_opt.assessments.projection import plan_ages
-from bioecon_opt.assessments.start import start_notes
+from bioecon_opt.assessments.start import CHANGING_SSB, start_notes
 from bioecon_opt.assessments.stated import Stated
 from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.core.units import Units
@@ -104,6 +104,7 @@ class Plan:
         entries |= self._of_program(units)
         self._remark_on_keys()
         notes = [*kept.get("notes", ()), *reading.scale.doubts(units), *reading.notes, *self.notes]
+        notes += reading.odd_zeros(self.ages, self.year, stock.get("average_years", 1), stock)
         notes += start_notes(reading, stock, entries, self.year)
         return entries | kept | {"notes": list(dict.fromkeys(notes))}
 
@@ -300,8 +301,8 @@ class Plan:
         if (numbers := aligned.table("numbers")) is None:
             return None
         males = self.reading.males["numbers"].values[self.ages[0]] if self.reading.males else 0
-        stated = self.reading.stated.ssb if self.reading.stated else None
-        ssb = aligned.ssb() if stated is None or aligned.given else stated
+        computed = aligned.ssb()  # which also notes what SSB assumes
+        ssb = computed if CHANGING_SSB & set(aligned.given) else self.reading.own_ssb
         if "fecundity" in self.stock and "fecundity" not in aligned.given:
             self._remark("The stock's history is left out, since stock.fecundity is not one list for all years.")
             return None

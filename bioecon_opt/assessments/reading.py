@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import cached_property
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -18,13 +18,16 @@ from bioecon_opt.assessments.evidence import COLUMNS, Evidence, stated_in_tables
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.scale import Scale
 from bioecon_opt.assessments.stated import Curve, Stated
-from bioecon_opt.core.notices import doubt, remark
+from bioecon_opt.assessments.unmeasured import lone_zeros
+from bioecon_opt.core.notices import Notice, doubt, remark
 from bioecon_opt.core.spec import under
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 
 FROM_PYTHON = "<tables from Python>"
 """Stands for the path of an assessment that has none."""
+_OTHER_UNIT = 1000**0.5
+"""Figures that differ by more than this factor are in different units."""
 
 
 class Reading:
@@ -65,6 +68,23 @@ class Reading:
     def ssb_factor(self, units: Units) -> float:
         """Turns the SSB of the tables into that of a result."""
         return 1.0 if self.ssb_unit else units.to_biomass
+
+    @cached_property
+    def own_ssb(self) -> pd.Series:
+        """The assessment's, in the unit of its tables: as stated, or else as the tables give it."""
+        if self.stated and self.stated.ssb is not None:
+            return self.stated.ssb
+        computed = self.aligned.ssb()
+        if (table := self.found.get("ssb")) is None:
+            return computed
+        stated = table.values[0][table.values[0] > 0]
+        # A total beside the tables is in tonnes or as labelled, or else in the tables' own unit.
+        readings = [stated * (1000 if table.unit == "kt" else 1) / (self.units.to_biomass * self.units.tonnes), stated]
+        for reading in readings:
+            ratios = (reading / computed[computed > 0]).dropna()
+            if ratios.empty or 1 / _OTHER_UNIT < ratios.median() < _OTHER_UNIT:
+                return reading.combine_first(computed)
+        return computed
 
     @cached_property
     def evidence(self) -> Evidence | None:
@@ -126,6 +146,22 @@ class Reading:
         gaps = self.evidence.warnings() if self.evidence else []
         return [*gaps, *self.finder.notes, *(note for table in self.found.values() for note in table.notes)]
 
+    def odd_zeros(self, ages: list[int], year: int, count: int, given: Container[str] = ()) -> list[Notice]:
+        """On the numbers of `year`, and on the `count` years that end in it. Keys that are `given` need no table."""
+        if self.stated and self.stated.fleets:
+            return []  # a program leaves no cell unfilled
+        notes: list[Notice] = []
+        for tables in (self.found, self.males or {}):
+            for role, table in tables.items():
+                if Aligned.NEEDED.get(role, role) in given:
+                    continue
+                if role != "numbers":
+                    notes += lone_zeros(table, range(year - count + 1, year + 1), ages)
+                else:
+                    # A forecast year may lack its recruits.
+                    notes += lone_zeros(table, [year], ages[1:] if year > self.aligned.last_data_year() else ages)
+        return notes
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was assumed, left out or is missing."""
@@ -139,6 +175,7 @@ class Reading:
             self.aligned.ssb()
             self.aligned.plus_group()
             notes += [*self.aligned.notes, *self.aligned.forecast_note()]
+            notes += self.odd_zeros(self.aligned.ages, self.aligned.last_data_year(), 1)
             notes += [
                 remark("reading", f"There is no table of {role}. A scenario needs stock.{key}.")
                 for role, key in Aligned.NEEDED.items()

@@ -8,6 +8,7 @@ import pytest
 
 import bioecon_opt as bo
 from bioecon_opt.assessments.columns import read_reference
+from bioecon_opt.assessments.fleet_tables import read_tables
 
 from .invented_stock import EVERY_YEAR, STOCK, WEIGHT, YEARS, long, planned_stock, said, wide, write_tables
 
@@ -66,6 +67,7 @@ def test_a_missing_weight_follows_from_the_other_two(tmp_path, missing):
 
 def test_discards_without_a_landed_share_are_named(tmp_path):
     stock = planned_stock(write_tables(tmp_path, discard_numbers=0.2 * STOCK.caught))
+    assert stock.landed_share == pytest.approx([0.8] * 6)
     assert said(stock.notes, "discard_numbers.csv", "stock.landed_share")
     assert not said(planned_stock(tmp_path, landed_share=0.8).notes, "stock.landed_share")
 
@@ -181,3 +183,75 @@ def test_both_unicode_forms_are_one_name(tmp_path):
 def test_a_mistyped_year_in_a_history_is_refused(tmp_path, slip):
     with pytest.raises(bo.InputError, match=rf"history\.csv, line 4: .*{slip}"):
         mixed(tmp_path, history=f"stock,year,ssb,recruits\ncod,2022,90,100\ncod,2023,95,110\ncod,{slip},80,90\n")
+
+
+@pytest.mark.parametrize("column", ["partial_f", "catchability", "share_of_f"])
+@pytest.mark.parametrize("cell", ["", "NA"])
+def test_an_empty_catch_is_refused(tmp_path, column, cell):
+    with pytest.raises(bo.InputError, match=rf"catches\.csv, line 3: the {column} of nets, cod is empty"):
+        mixed(tmp_path, catches=f"fleet,stock,{column}\ntrawl,cod,0.2\nnets,cod,{cell}\n")
+
+
+def test_each_catch_may_fill_another_column(tmp_path):
+    fleets = mixed(tmp_path, catches="fleet,stock,partial_f,catchability\ntrawl,cod,0.2,\nnets,cod,,0.02\n").fleets
+    assert (fleets["trawl"].catches["cod"].partial_f, fleets["nets"].catches["cod"].catchability) == (0.2, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("table", "right", "slip"),
+    [
+        ("catches", "partial_f", "partial_ff"),
+        ("catches", "fleet", "flet"),
+        ("catches", "stock", "stok"),
+        ("fleets", "fleet", "felet"),
+        ("fleets", "effort", "effrot"),
+        ("stocks", "stock", "stok"),
+        ("stocks", "recruits", "recruit"),
+        ("ages", "age", "agee"),
+        ("ages", "maturity", "maturty"),
+    ],
+)
+def test_a_mistyped_header_is_named(tmp_path, table, right, slip):
+    with pytest.raises(bo.InputError, match=rf"{table}\.csv, line \d: .*'{slip}'.*Did you mean '{right}'"):
+        mixed(tmp_path, **{table: FLEET_TABLES[table].replace(right, slip, 1)})
+
+
+def test_a_column_that_is_only_like_a_label_is_passed_over(tmp_path):
+    assert said(mixed(tmp_path, fleets="fleet,effort,gear\ntrawl,10,OTB\nnets,5,GNS\n").notes, "'gear' is not read")
+
+
+@pytest.mark.parametrize(
+    ("table", "right", "slip", "cause"),
+    [
+        ("fleets", "nets", "ntes", r"catches\.csv, line 3: .*'nets'.*'ntes', as in .*fleets\.csv, line 3"),
+        ("fleets", "nets", "#nets", r"'nets'.*fleets\.csv, line 3 is a comment"),
+        ("catches", "nets", "ntes", r"catches\.csv, line 3: .*'ntes'.*Did you mean 'nets'"),
+        ("catches", "nets,cod", "nets,codd", r"catches\.csv, line 3: .*'codd'.*Did you mean 'cod'"),
+        ("ages", "cod,2", "cdo,2", r"ages\.csv, line 3: .*'cdo'.*Did you mean 'cod'"),
+    ],
+)
+def test_a_mistyped_name_is_refused_with_the_nearest(tmp_path, table, right, slip, cause):
+    with pytest.raises(bo.InputError, match=cause):
+        mixed(tmp_path, **{table: FLEET_TABLES[table].replace(right, slip)})
+
+
+def test_a_mistyped_metier_is_refused_with_the_nearest(tmp_path):
+    metiers = "fleet,metier,effort_share\ntrawl,deep,1\n"
+    with pytest.raises(bo.InputError, match=r"catches\.csv, line 2: .*'depe'.*Did you mean 'deep'"):
+        mixed(tmp_path, metiers=metiers, catches="fleet,metier,stock,partial_f\ntrawl,depe,cod,0.2\n")
+
+
+def test_a_name_is_no_slip_if_the_scenario_declares_it(tmp_path):
+    for table, text in FLEET_TABLES.items():
+        (tmp_path / f"{table}.csv").write_text(text + "net,cod,0.1\npots,cod,0.1\n" * (table == "catches"))
+    assert len(read_tables(tmp_path, None, {"fleets": {"net": {"effort": 1}, "pots": {"effort": 1}}}).fleets) == 4
+    with pytest.raises(bo.InputError, match=r"catches\.csv, line 5: 'pots'"):
+        read_tables(tmp_path, None, {"fleets": {"net": {"effort": 1}}})
+
+
+@pytest.mark.parametrize("header", ["part_f", "mortality"])
+def test_an_unknown_column_in_place_of_all_fishing_is_named(tmp_path, header):
+    for table, text in FLEET_TABLES.items():
+        (tmp_path / f"{table}.csv").write_text(text.replace("partial_f", header))
+    with pytest.raises(bo.InputError, match=rf"catches\.csv, line 1: the column '{header}'.*partial_f"):
+        read_tables(tmp_path, None, {})

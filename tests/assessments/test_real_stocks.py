@@ -38,7 +38,7 @@ def test_herring_ssb_at_spawning(stocks):
 
 def test_arctic_cod(shared):
     summary = bo.load(shared / "examples/arctic_cod.toml", {"optimal_path.starts": 3}).run().summary
-    assert (summary["stock"]["ssb"], summary["optimal_path"]["npv"]) == pytest.approx((1_809_020, 107_268_044), abs=0.5)
+    assert (summary["stock"]["ssb"], summary["optimal_path"]["npv"]) == pytest.approx((1_809_027, 107_268_044), abs=0.5)
 
 
 PLAICE = {
