@@ -37,14 +37,16 @@ def _by_hand(name: str, draws: int, rebuild: bool) -> Callable[[], Any]:
     from hand_written import HandWritten
 
     import bioecon_opt as bo
-    from bioecon_opt.age_structured.equations.conditions import drawn
+    from bioecon_opt.age_structured.inputs.declared import structure_of
+    from bioecon_opt.age_structured.model.draws import drawn
 
     fishery = bo.load(name).model
-    futures = drawn(fishery._arrays, 0, range(draws))
+    futures = drawn(structure_of(fishery), 0, range(draws)).inputs[0]
+    weights = np.broadcast_to(futures.stock_weight, (draws, *futures.stock_weight.shape[1:]))
 
     def work() -> Any:
         once = None if rebuild else HandWritten(fishery)
-        pairs = zip(futures.stock_weight, futures.recruit_factor, strict=True)
+        pairs = zip(weights, futures.recruit_factor[..., 0], strict=True)
         return np.array([(once or HandWritten(fishery)).solve(*pair) for pair in pairs])
 
     return work

@@ -6,13 +6,14 @@ import casadi as ca
 import numpy as np
 
 import bioecon_opt as bo
+from bioecon_opt.age_structured.inputs.declared import stocks_of
 
 
 class HandWritten:
     """Full space: f and every number at age are variables. Weights and recruit factors are parameters."""
 
     def __init__(self, fishery: bo.AgeStructured) -> None:
-        arrays = fishery._arrays
+        arrays = stocks_of(fishery)[""]
         years, ages = arrays.maturity.shape
         self._selectivity, self._maturity, self._first = arrays.selectivity, arrays.maturity[0], arrays.numbers
         self._ricker = fishery.recruitment.type == "ricker"

@@ -68,6 +68,7 @@ class Model(Spec):
 
     _kind: ClassVar[str]
     _analyses: ClassVar[Mapping[str, type[Analysis[Self]]]]
+    _refused: ClassVar[Mapping[str, str]] = {}
 
     def _about(self, run: Run) -> Record:
         raise NotImplementedError
@@ -86,6 +87,11 @@ def kind_of(model: Model | type[Model]) -> str:
 def analyses_of(model: Model | type[Model]) -> Mapping[str, type[Analysis]]:
     """What the model offers, by the name of the scenario's table."""
     return model._analyses
+
+
+def refusals_of(model: type[Model]) -> Mapping[str, str]:
+    """Why the model has none of these analyses, which its kin have."""
+    return model._refused
 
 
 def about(model: Model, run: Run) -> Record:

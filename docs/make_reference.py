@@ -16,13 +16,13 @@ from typing import Any
 from pydantic import PlainValidator
 
 import bioecon_opt as bo
-from bioecon_opt.age_structured.analyses.catch_options import Option
+from bioecon_opt.age_structured.analyses.options import MixedOption, Option
 from bioecon_opt.age_structured.analyses.policy_comparison import POLICIES
-from bioecon_opt.age_structured.declaration import assessed, mixed_parts, parts, recruitment
-from bioecon_opt.age_structured.declaration.plan import Declared
-from bioecon_opt.age_structured.declaration.selectivity import CURVES
-from bioecon_opt.age_structured.declaration.uncertain import Uncertain
-from bioecon_opt.age_structured.policies.harvest_rules import HarvestRule
+from bioecon_opt.age_structured.inputs import assessed, mixed_parts, parts, recruitment
+from bioecon_opt.age_structured.inputs.declared import Declared
+from bioecon_opt.age_structured.inputs.selectivity import CURVES
+from bioecon_opt.age_structured.inputs.uncertain import Uncertain
+from bioecon_opt.age_structured.management.rules import HarvestRule
 from bioecon_opt.core.help import KEYS_HEADING
 from bioecon_opt.core.spec import Spec
 from bioecon_opt.dynamic.analyses.any_policy import OfPolicy
@@ -120,6 +120,7 @@ def scenario_keys() -> Iterator[str]:
     for name, spec in bo.MixedFishery._analyses.items():
         if spec is not bo.AgeStructured._analyses.get(name):
             yield from _table(f"`[{name}]`, mixed", spec)
+    yield from _table("`[catch_options.interim]` and `[catch_options.options.NAME]`, mixed", MixedOption)
     yield "\n## Continuous and discrete models"
     yield from _table("Top level", Declaration)
     yield from _table("Top level, continuous", bo.ContinuousModel, Declaration)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from bioecon_opt.age_structured.declaration.history import History
-from bioecon_opt.age_structured.declaration.recruitment_fit import supported_type
+from bioecon_opt.age_structured.inputs.history import History
+from bioecon_opt.age_structured.inputs.recruitment_fit import supported_type
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.assessment import Assessment, read_stock, reading_of
 from bioecon_opt.assessments.fleet_tables import has_fleets, read_tables

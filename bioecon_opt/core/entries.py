@@ -40,7 +40,7 @@ def numeric_keys(whole: object, prefix: str = "") -> Iterator[str]:
             yield from numeric_keys(part, f"{prefix}{name}.")
 
 
-def part_at(table: Spec, dotted: str) -> object:
+def part_at(table: object, dotted: str) -> object:
     """Whatever lies there; None if nothing does."""
     found: object = table
     for name in filter(None, dotted.split(".")):

@@ -296,6 +296,11 @@ class Units(TypedDict, total=False):
     money: str | None
 
 
+class FisheryOptimalPath(TypedDict, total=False):
+    mean_years: object
+    starts: SupportsIndex | None
+
+
 class FisheryEnsemble(TypedDict, total=False):
     mean_years: object
     draws: SupportsIndex | None
@@ -307,11 +312,6 @@ class FisheryEnsemble(TypedDict, total=False):
 class FisherySensitivity(TypedDict, total=False):
     keys: object
     change: SupportsFloat | None
-    starts: SupportsIndex | None
-
-
-class FisheryOptimalPath(TypedDict, total=False):
-    mean_years: object
     starts: SupportsIndex | None
 
 
@@ -358,11 +358,11 @@ class FisheryPolicyComparison(TypedDict, total=False):
 
 
 class FisheryCatchOptions(TypedDict, total=False):
+    starts: SupportsIndex | None
     interim: object
     options: object
     fmsy: SupportsFloat | None
     trigger: SupportsFloat | None
-    starts: SupportsIndex | None
 
 
 class DynamicSteadyState(TypedDict, total=False):
@@ -494,11 +494,6 @@ class DiscreteModelSensitivity(TypedDict, total=False):
     change: SupportsFloat | None
 
 
-class MixedOptimalPath(TypedDict, total=False):
-    mean_years: object
-    starts: SupportsIndex | None
-
-
 class MixedQuotaScenarios(TypedDict, total=False):
     exempt: object
 
@@ -525,3 +520,17 @@ class MixedShadowCost(TypedDict, total=False):
     seed: SupportsIndex | None
     starts: SupportsIndex | None
     values: object
+
+
+class MixedScan(TypedDict, total=False):
+    mean_years: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    multiplier: object
+
+
+class MixedCatchOptions(TypedDict, total=False):
+    starts: SupportsIndex | None
+    interim: object
+    options: object
+    behaviour: Literal["min", "max"] | None

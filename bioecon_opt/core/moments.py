@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import betaincinv
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 QUANTILE_DRAWS = 1000
@@ -31,6 +32,13 @@ def describe(values: ArrayLike) -> dict[str, float]:
 
 def standard_error(values: ArrayLike) -> float:
     return describe(values)["se"]
+
+
+def share_interval(count: int, draws: int) -> tuple[float, float]:
+    """Clopper and Pearson's exact 95% interval for a chance, which holds even if the event was never seen."""
+    low = betaincinv(count, draws - count + 1, 0.025) if count else 0.0
+    high = betaincinv(count + 1, draws - count, 0.975) if count < draws else 1.0
+    return float(low), float(high)
 
 
 class Moments:

@@ -1,6 +1,7 @@
 from .backends import BACKENDS as BACKENDS
 from .backends import INFEASIBLE as INFEASIBLE
 from .backends import Evaluator as Evaluator
+from .cautions import FADING as FADING
 from .cautions import cautions_for as cautions_for
 from .diagnosis import failure as failure
 from .instance import Instance as Instance
@@ -18,6 +19,9 @@ from .problem import Problem as Problem
 from .response import NUDGE as NUDGE
 from .response import Moves as Moves
 from .response import Response as Response
+from .staged import Link as Link
+from .staged import StagedProblem as StagedProblem
 from .tape import Routine as Routine
 from .translate import Node as Node
 from .translate import Translator as Translator
+from .translate import is_moving as is_moving

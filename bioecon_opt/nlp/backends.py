@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -46,6 +46,8 @@ SUCCEEDED, INFEASIBLE, DIVERGED, INVALID_NUMBER = _STATUS[0], _STATUS[2], _STATU
 CONVERGED = {SUCCEEDED, _STATUS[1], _STATUS[6]}
 STALLED = {_STATUS[3], _STATUS[-2], _STATUS[-3]}
 OUT_OF_TIME = {_STATUS[-4], _STATUS[-5]}
+
+Symbols: TypeAlias = "ca.SX | ca.MX"
 
 _LEAST_ROWS, _LEAST_GROUPS, _MOST_GROUPS = 500, 12, 1000
 
@@ -107,15 +109,30 @@ def _jacobian(g: ca.SX, x: ca.SX) -> ca.SX:
 
 
 class Derivatives:
-    """Exact sparse derivatives of: minimise f(x, p) subject to bounds on x and g(x, p)."""
+    """Exact sparse derivatives of: minimise f(x, p) subject to bounds on x and g(x, p).
 
-    def __init__(self, x: ca.SX, p: ca.SX, f: ca.SX, g: ca.SX) -> None:
-        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
-        hessian = ca.hessian(weight * f + ca.dot(multipliers, g), x)[0]
-        self.problem = {"x": x, "p": p, "f": f, "g": g}
-        self.gradient = ca.Function("nlp_grad_f", [x, p], [f, ca.densify(ca.gradient(f, x))])
-        self.jacobian = ca.Function("nlp_jac_g", [x, p], [g, _jacobian(g, x)])
-        self.hessian = ca.Function("nlp_hess_l", [x, p, weight, multipliers], [ca.triu(hessian)])
+    `hessian` gives the upper triangle of that of weight * f + multipliers . g.
+    """
+
+    def __init__(
+        self,
+        problem: Mapping[str, Symbols],
+        gradient: Symbols,
+        jacobian: Symbols,
+        hessian: Callable[[Symbols, Symbols], Symbols],
+    ) -> None:
+        self.problem, (x, p, f, g) = dict(problem), problem.values()
+        weight, multipliers = type(x).sym("weight"), type(x).sym("multipliers", g.numel())
+        self.gradient = ca.Function("nlp_grad_f", [x, p], [f, ca.densify(gradient)])
+        self.jacobian = ca.Function("nlp_jac_g", [x, p], [g, jacobian])
+        self.hessian = ca.Function("nlp_hess_l", [x, p, weight, multipliers], [hessian(weight, multipliers)])
+
+    @classmethod
+    def of(cls, x: ca.SX, p: ca.SX, f: ca.SX, g: ca.SX) -> Derivatives:
+        def hessian(weight: ca.SX, multipliers: ca.SX) -> ca.SX:
+            return ca.triu(ca.hessian(weight * f + ca.dot(multipliers, g), x)[0])
+
+        return cls({"x": x, "p": p, "f": f, "g": g}, ca.gradient(f, x), _jacobian(g, x), hessian)
 
     @cached_property
     def evaluate(self) -> SimpleNamespace:

@@ -7,23 +7,26 @@ from contextlib import suppress
 import numpy as np
 import pyomo.environ as pyo
 
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.nlp.instance import Point
 from bioecon_opt.nlp.layout import Layout, listed
 
+FADING = doubt(
+    "optimality", "The objective tends to 0 and never gets there, so no point is best. Do not rely on the variables."
+)
 
-def cautions_for(layout: Layout, point: Point, fixed: bool = True) -> tuple[str, ...]:
-    """Unless variables may be `fixed`, they are not looked through."""
-    found = _fixed_outside_bounds(layout) if fixed else []
+
+def cautions_for(layout: Layout, point: Point) -> tuple[Notice, ...]:
+    found = [doubt("bound", text) for text in _fixed_outside_bounds(layout)]
     if point.fading:
-        found.append(
-            "The objective tends to 0 and never gets there, so no point is best. Do not rely on the variables."
-        )
+        found.append(FADING)
     if point.flat:
-        found.append(
+        text = (
             f"To rounding, the objective is flat along {listed([layout.variables[i] for i in point.flat])}. Their "
             "values are not pinned down, and a better point may lie further along. Try other starting values, "
             "centre the data, or write a very steep penalty as a constraint."
         )
+        found.append(doubt("optimality", text))
     return tuple(found)
 
 

@@ -124,6 +124,9 @@ def _redundant(problem: Problem, layout: Layout, instance: Instance) -> str:
     jacobian, matrix = problem.local(instance, x).jacobian, np.zeros((len(instance.lbg), len(x)))
     matrix[jacobian.rows, jacobian.columns] = np.nan_to_num(jacobian.values, posinf=0, neginf=0)
     rows = rows[matrix[rows].any(axis=1)]
+    # An equality with a variable that no other has is not redundant. Without this, long chains would seem to be.
+    while (alone := (matrix[rows][:, (matrix[rows] != 0).sum(axis=0) == 1] != 0).any(axis=1)).any():
+        rows = rows[~alone]
     if not len(rows):
         return ""
     matrix = matrix[rows]

@@ -40,6 +40,12 @@ class Instance:
         margin = 0.01 * np.minimum(size, self.ubx - self.lbx)
         return np.asarray(np.clip(x, self.lbx + margin, self.ubx - margin))
 
+    def nudged(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Two points near the start, at no special values, which differ in the marked variables alone."""
+        x, nudges = self.inside(), np.random.default_rng(0).uniform(0.01, 0.02, (2, len(variables)))
+        size = np.where(x != 0, x, np.nan_to_num(self.size, nan=1.0))
+        return x + size * nudges[0], x + size * (nudges[0] + variables * nudges[1])
+
 
 @dataclass(frozen=True)
 class Scales:

@@ -69,7 +69,7 @@ class Program:
         f_factor, g_factor = ca.SX.sym("f_factor"), ca.SX.sym("g_factor", self.g.numel())
         f, g = ca.Function("values", [self.x, self.p], [self.f, self.g])(z * x_scale, self.p)
         parameters = ca.vertcat(self.p, x_scale, g_factor, f_factor)
-        return Derivatives(z, parameters, ca.densify(f * f_factor), ca.densify(g * g_factor))
+        return Derivatives.of(z, parameters, ca.densify(f * f_factor), ca.densify(g * g_factor))
 
     @cached_property
     def is_quadratic(self) -> bool:
@@ -133,7 +133,7 @@ class Program:
 def _refusal(backend: str, options: Mapping[str, Option]) -> str:
     """IPOPT does not say which option it cannot use, so each is tried alone on the smallest of programs."""
     x, one = ca.SX.sym("x"), np.ones(1)
-    derivatives = Derivatives(x, ca.SX(0, 1), x**2, x)
+    derivatives = Derivatives.of(x, ca.SX(0, 1), x**2, x)
     for name, value in options.items():
         run = BACKENDS[backend](derivatives, {"print_level": 0, "sb": "yes", name: value})
         if run(x0=one, p=np.zeros(0), lbx=-2 * one, ubx=2 * one, lbg=-one, ubg=one).status == "Invalid_Option":

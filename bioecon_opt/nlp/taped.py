@@ -103,12 +103,7 @@ class TapedProblem:
 
     def moved_by(self, instance: Instance, variables: np.ndarray) -> np.ndarray:
         """Which constraints these variables move. It is tried with numbers, so a coefficient of 0 counts as none."""
-        x, nudges = instance.inside(), np.random.default_rng(0).uniform(0.01, 0.02, (2, len(variables)))
-        size = np.where(x != 0, x, np.nan_to_num(instance.size, nan=1.0))
-        before, after = (
-            self.whole(np.concatenate([x + size * nudge, instance.given]))[1:]
-            for nudge in (nudges[0], nudges[0] + variables * nudges[1])
-        )
+        before, after = (self.whole(np.concatenate([x, instance.given]))[1:] for x in instance.nudged(variables))
         return np.asarray(before != after)
 
     def values(self, x: np.ndarray, given: np.ndarray, places: np.ndarray | None = None) -> np.ndarray:

@@ -26,6 +26,11 @@ _DEEPEST = 1_000_000
 _OPEN = -1
 
 
+def is_moving(content: Node) -> bool:
+    """Whether it is an expression that a free variable moves."""
+    return type(content) not in native_types and hasattr(content, "is_fixed") and not content.is_fixed()
+
+
 class Translator:
     """Free variables become the tape's variables; mutable parameters and fixed variables become its parameters.
 
@@ -74,8 +79,18 @@ class Translator:
             place = self.places[id(node)] = (self._rules.get(kind) or self._rule(node))(node)
             self.walked.append(node)
         elif place == _OPEN:
-            raise InputError(f"{node.name} is defined by itself. To build on what it was, use {node.name}.expr.")
+            raise InputError(self._loop_through(node))
         return place
+
+    def _loop_through(self, node: Node) -> str:
+        inside = [named for named, _ in self.named if self.places[id(named)] == _OPEN]
+        first = next((i for i, named in enumerate(inside) if named is node), len(inside))
+        if others := [named.name for named in inside[first + 1 :]]:
+            return (
+                f"{node.name} depends on itself, by way of {' and '.join(others[:6])}. Break that loop, for example "
+                "by using last year's value, or write it as a variable with an equation."
+            )
+        return f"{node.name} is defined by itself. To build on what it was, use {node.name}.expr."
 
     def _emit(self, code: int, left: int, right: int) -> int:
         rows = self._rows
@@ -203,5 +218,10 @@ class Translator:
     def _parameter(self, node: Node) -> int:
         if not node.is_parameter_type() or node.is_constant():
             return self._number(value(node))
+        if is_moving(node._value):
+            raise InputError(
+                f"The parameter {node.name} is set to an expression of variables, which it cannot follow. Make it a "
+                "pyo.Expression, or give it a number."
+            )
         self.parameters.append(node)
         return self._leaf(PARAMETER, len(self.parameters) - 1)

@@ -33,6 +33,7 @@ _IDLE_COLUMNS = {
     "sensitivity": ("npv", "method", "note", "one_sided"),
     "catch_options": ("note",),
     "binding_limits": ("year_count",),
+    "policy_comparison": ("risk_se",),
 }
 _IDLE_KEYS = ("seed", "failed_draws")
 _MOST_ROWS = 250
@@ -128,7 +129,9 @@ def _is_idle(analysis: str, key: str, flat: Mapping[str, object]) -> bool:
         return True
     if key == "pattern":  # "smooth" only says that no regular pulses were found
         return flat[key] != "pulse"
-    return key in _IDLE_KEYS or (key == "failed" and not flat[key]) or (key == "objective" and flat[key] == flat["npv"])
+    if key == "objective":
+        return flat[key] == flat.get("npv")
+    return key in _IDLE_KEYS or (key == "failed" and not flat[key])
 
 
 def _entries(words: Words, analysis: str, values: Mapping[str, object]) -> list[Entry]:

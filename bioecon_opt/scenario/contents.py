@@ -10,7 +10,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bioecon_opt.analysis import FORMAT, Analysis, Model, Run, analysed, analyses_of, inputs_of, kind_of, settings_for
+from bioecon_opt.analysis import (
+    FORMAT,
+    Analysis,
+    Model,
+    Run,
+    analysed,
+    analyses_of,
+    inputs_of,
+    kind_of,
+    refusals_of,
+    settings_for,
+)
 from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.record import Record
@@ -60,6 +71,8 @@ class Contents:
         if data.get("format", FORMAT) != FORMAT:
             raise InputError(f"this version reads format {FORMAT}.", "format")
         kind = model_class(data.get("kind"))
+        for name in data.keys() & refusals_of(kind).keys():
+            raise InputError(refusals_of(kind)[name], name)
         _refuse_unknown(data, [*kind.model_fields, *analyses_of(kind), "sweep", "cases", "format", "kind"])
         self.model = kind(**{n: v for n, v in data.items() if n in kind.model_fields})
         self.analyses: dict[str, Analysis] = {

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt.age_structured.equations.conditions import drawn
+from bioecon_opt.age_structured.inputs.declared import structure_of
+from bioecon_opt.age_structured.model.draws import drawn, noise_factor, normals
 
 
 def test_plaice_from_one_start(shared):
@@ -56,7 +57,7 @@ def test_failed_draws_are_reported_by_number(small):
 
 def test_noise_has_the_stated_moments(small):
     fishery = small.replace({"recruitment.log_sd": 0.5, "recruitment.autocorrelation": 0.6})
-    factor = drawn(fishery._arrays, 0, range(4000)).recruit_factor
+    factor = drawn(structure_of(fishery), 0, range(4000)).inputs[0].recruit_factor[..., 0]
     logs = np.log(factor)
     assert factor.mean() == pytest.approx(1, abs=0.015)
     assert logs.std() == pytest.approx(0.5, rel=0.02)
@@ -64,7 +65,8 @@ def test_noise_has_the_stated_moments(small):
 
 
 def test_the_bounded_walk_never_jumps():
-    index = drawn(bo.load("mackerel-sf").model._arrays, 0, range(1000)).index
+    walk = structure_of(bo.load("mackerel-sf").model).stocks[0].nature.environment_noise
+    index = noise_factor(walk, normals(0, range(1000), 0, 100))[..., 0]
     assert (index[:, 0] == 1).all()
     assert abs(index - 1).max() <= 0.5
     assert abs(np.diff(index)).max() < 0.2

@@ -133,8 +133,8 @@ def test_another_objective_leaves_npv_the_profit(short):
 
 
 def test_an_analysis_that_cannot_honour_an_extension_refuses_by_name(short):
-    with pytest.raises(bo.InputError, match="reference_points"):
-        short.extend(plant).reference_points()
+    with pytest.raises(bo.InputError, match=r"reference_points.*a50"):
+        short.extend(mesh).reference_points()
     with pytest.raises(bo.InputError, match="a50"):
         short.extend(mesh).simulate(0.2)
 

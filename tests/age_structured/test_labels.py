@@ -1,6 +1,7 @@
 """Entries are aligned by their labels, and copies are what the constructor would give."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
+from bioecon_opt.age_structured.inputs.declared import stocks_of, structure_of
 
 WEIGHTS = np.array([[0.2, 0.8, 2], [0.3, 0.9, 2.1], [0.4, 1.0, 2.2]])
+
+
+def arrays_of(model):
+    stock, structure = stocks_of(model)[""], structure_of(model)
+    price, cost = stock.table(model.economics.price, "price"), structure.fleets[0].cost_per_f.ravel()
+    return SimpleNamespace(**vars(stock), price=price, cost_per_f=cost, previous_ssb=stock.recruitment.previous_ssb)
 
 
 def fishery(stock=(), economics=(), **top):
@@ -58,7 +66,7 @@ def test_any_order_orientation_and_spelling_gives_the_same_arrays(age, year, age
     if "dict" in form:
         numbers, cost = numbers.to_dict(), cost.to_dict()
     model = fishery({"numbers": numbers, "stock_weight": weights}, {"cost_per_f": cost})
-    arrays = model._arrays
+    arrays = arrays_of(model)
     assert (arrays.ages[0], model.stock.plus_group) == (first_age, plus)
     assert (arrays.numbers.tolist(), arrays.cost_per_f.tolist()) == ([900, 500, 300], [10, 20, 30])
     np.testing.assert_array_equal(arrays.stock_weight, WEIGHTS)
@@ -74,13 +82,13 @@ def test_a_price_is_by_year_or_by_age_as_labelled():
     by_year, by_age = (
         fishery(economics={"price": pd.Series([1, 2, 4], index)}) for index in ([2027, 2028, 2029], None)
     )
-    assert by_year._arrays.price[:, 0].tolist() == by_age._arrays.price[0].tolist() == [1, 2, 4]
-    assert fishery(economics={"price": {3: 4, 1: 1, 2: 2}})._arrays.price[0].tolist() == [1, 2, 4]
+    assert arrays_of(by_year).price[:, 0].tolist() == arrays_of(by_age).price[0].tolist() == [1, 2, 4]
+    assert arrays_of(fishery(economics={"price": {3: 4, 1: 1, 2: 2}})).price[0].tolist() == [1, 2, 4]
 
 
 def test_years_that_a_series_lacks_are_named():
     model = fishery(economics={"price": pd.Series({2027: 1, 2029: 4})})
-    assert model._arrays.price[:, 0].tolist() == [1, 1, 4]
+    assert arrays_of(model).price[:, 0].tolist() == [1, 1, 4]
     assert "economics.price has no value for 2028" in model.simulate(0.3).warnings[0]
 
 
@@ -116,14 +124,14 @@ def test_labels_that_do_not_fit_are_refused(stock, message):
 
 def test_small_numbers_in_a_plan_that_counts_from_one():
     ages = fishery({"natural_mortality": pd.Series({1: 0.5, 2: 0.3, 3: 0.2})}, first_year=None, years=6)
-    assert (ages.stock.first_age, ages._arrays.natural_mortality[5].tolist()) == (1, [0.5, 0.3, 0.2])
+    assert (ages.stock.first_age, arrays_of(ages).natural_mortality[5].tolist()) == (1, [0.5, 0.3, 0.2])
     steps = fishery(economics={"price": {1: 2, 4: 3}}, first_year=None, years=6)
-    assert (steps._arrays.price[:, 0].tolist(), steps.stock.notes) == ([2, 2, 2, 3, 3, 3], ())
+    assert (arrays_of(steps).price[:, 0].tolist(), steps.stock.notes) == ([2, 2, 2, 3, 3, 3], ())
     either = pd.Series({1: 1, 2: 2, 3: 4})
     assert "could be ages or years" in fishery(economics={"price": either}, first_year=None).stock.notes[0]
     named = fishery({"first_age": 1}, {"price": either.rename_axis("year")}, first_year=None)
     again = bo.Scenario(named.simulate(0.3).inputs).model
-    assert again._arrays.price[:, 0].tolist() == named._arrays.price[:, 0].tolist() == [1, 2, 4]
+    assert arrays_of(again).price[:, 0].tolist() == arrays_of(named).price[:, 0].tolist() == [1, 2, 4]
 
 
 def test_the_two_series_of_a_history_are_aligned():
@@ -139,7 +147,7 @@ def test_the_two_series_of_a_history_are_aligned():
 
 def test_earlier_ssb_is_picked_by_year():
     curve = bo.Ricker(alpha=2, beta=1e-3, lag=3, previous_ssb=pd.Series({2026: 6, 2027: 7, 2024: 4, 2025: 5}))
-    assert fishery(recruitment=curve)._arrays.previous_ssb.tolist() == [5, 6]
+    assert arrays_of(fishery(recruitment=curve)).previous_ssb.tolist() == [5, 6]
 
 
 def test_a_copy_infers_its_ages_afresh():
@@ -194,10 +202,10 @@ def scenario(tmp_path):
 def test_a_files_columns_of_ages_and_years_count(scenario):
     model = bo.load(scenario).model
     assert (model.stock.first_age, model.stock.plus_group, model.stock.stock_weight) == (1, True, (0.2, 0.8, 2))
-    assert model._arrays.price[:, 0].tolist() == [1, 2, 4]
+    assert arrays_of(model).price[:, 0].tolist() == [1, 2, 4]
     rows = pd.DataFrame(WEIGHTS, [2027, 2028, 2029], [1, 2, 3]).stack().rename_axis(["year", "age"]).iloc[::-1]
     rows.rename("weight").to_csv(scenario.parent / "ages.csv")
-    np.testing.assert_array_equal(bo.load(scenario).model._arrays.stock_weight, WEIGHTS)
+    np.testing.assert_array_equal(arrays_of(bo.load(scenario).model).stock_weight, WEIGHTS)
 
 
 def test_each_remedy_for_an_open_decimal_mark_works(scenario):
@@ -244,7 +252,7 @@ def test_years_are_known_under_any_heading(scenario):
     (scenario.parent / "years.csv").write_text("Jahr,price\n2026,9\n2027,1\n2028,2\n2029,4\n")
     (scenario.parent / "ages.csv").write_text(",weight\n3,2.0\n2,0.8\n1,0.2\n")
     model = bo.load(scenario).model
-    assert (model._arrays.price[:, 0].tolist(), model.stock.stock_weight) == ([1, 2, 4], (0.2, 0.8, 2))
+    assert (arrays_of(model).price[:, 0].tolist(), model.stock.stock_weight) == ([1, 2, 4], (0.2, 0.8, 2))
 
 
 def test_a_history_as_one_table_and_a_pivot():
@@ -252,7 +260,7 @@ def test_a_history_as_one_table_and_a_pivot():
     rows = pd.DataFrame(WEIGHTS, [2027, 2028, 2029], [1, 2, 3]).stack().rename_axis(["Year", "Age"]).reset_index()
     model = fishery({"history": past, "stock_weight": rows.pivot(index="Year", columns="Age")})
     assert (model.stock.history.first_year, model.stock.history.ssb) == (2020, (1, 2))
-    np.testing.assert_array_equal(model._arrays.stock_weight, WEIGHTS)
+    np.testing.assert_array_equal(arrays_of(model).stock_weight, WEIGHTS)
 
 
 def test_recruits_may_start_in_the_second_year():

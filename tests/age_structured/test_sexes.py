@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
+from bioecon_opt.age_structured.inputs.declared import stocks_of
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +92,7 @@ def test_discards_that_all_survive_were_never_caught(one):
 def test_steepness_is_the_share_of_r0_at_a_fifth_of_the_unfished_ssb(one, two, kind, steepness, sexes):
     curve = {"type": kind, "steepness": steepness, "R0": 5000, "sigmaR": 0.4}
     fishery = (two if sexes else one).replace({"years": 150, "recruitment": curve})
-    used = fishery._arrays.recruitment
+    used = stocks_of(fishery)[""].recruitment.curve
     unfished = (
         fishery.replace({"recruitment": {"type": "constant", "mean": 5000}})
         .simulate(0)

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
+from bioecon_opt.age_structured.inputs.declared import stocks_of
 from bioecon_opt.cli.inspection import inspect
 
 YEARS, AGES = np.arange(2001, 2011), np.arange(5)
@@ -195,7 +196,7 @@ def test_both_sexes_survive_into_the_files_next_year(tmp_path):
     recruits = 4 * 0.8 * 1000 * SSB[-1] / (UNFISHED * 0.2 + SSB[-1] * 3)
     assert later["numbers"].iloc[[0, 5]].tolist() == pytest.approx([recruits / 2] * 2)
     assert fishery.replace({"recruitment.steepness": 0.6}).recruitment.R0 == 1000
-    assert set(fishery.replace({"stock.natural_mortality": 0.25})._arrays.natural_mortality.flat) == {0.25}
+    assert set(stocks_of(fishery.replace({"stock.natural_mortality": 0.25}))[""].natural_mortality.flat) == {0.25}
 
 
 def test_the_files_fleets_make_a_mixed_fishery(tmp_path):

@@ -17,7 +17,7 @@ def test_a_large_jacobian_is_the_plain_one(links):
         rows += [fish[:, t] - survivors, ca.log(ca.sum1(survivors)), ca.SX(1.0)]
     x, g = ca.vertcat(ca.vec(fish), ca.vec(effort)), ca.vertcat(*rows)
     point = np.random.default_rng(0).uniform(0.1, 0.3, x.numel())
-    ours = Derivatives(x, ca.SX.sym("p", 0), ca.sum1(x), g).jacobian(point, [])[1]
+    ours = Derivatives.of(x, ca.SX.sym("p", 0), ca.sum1(x), g).jacobian(point, [])[1]
     plain = ca.Function("plain", [x], [ca.jacobian(g, x)])(point)
     assert ours.sparsity() == plain.sparsity()
     assert ours.nonzeros() == pytest.approx(plain.nonzeros(), rel=1e-12)

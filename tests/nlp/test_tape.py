@@ -57,6 +57,6 @@ def test_a_jacobian_by_groups_of_rows_is_casadis_own():
     x = ca.SX.sym("x", 600)
     g = ca.vertcat(*(x[i] * ca.sumsqr(x[i - i % 20 : i - i % 20 + 20]) for i in range(600)), 1)
     at = np.random.default_rng(0).normal(size=600)
-    assert Derivatives(x, ca.SX(0, 1), ca.SX(0), g).jacobian(at, [])[1].full() == pytest.approx(
+    assert Derivatives.of(x, ca.SX(0, 1), ca.SX(0), g).jacobian(at, [])[1].full() == pytest.approx(
         ca.Function("whole", [x], [ca.jacobian(g, x)])(at).full()
     )

@@ -3,7 +3,7 @@
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt.nlp import Problem
+from bioecon_opt.nlp import Problem, StagedProblem
 
 GROWTH = "r * x * (1 - x / 100)"
 COMMON = {"payoff": "(p - c / x) * h - 0.01 * h^e", "parameters": {"p": 3.1, "c": 20, "r": 0.5, "e": 1.8}}
@@ -19,10 +19,15 @@ LIMITED = {
 }
 
 
+def counted(original, made):
+    return lambda self, *parts: made.append(1) or original(self, *parts)
+
+
 @pytest.fixture
 def compiled(monkeypatch):
-    made, original = [], Problem.__init__
-    monkeypatch.setattr(Problem, "__init__", lambda self, *parts: made.append(1) or original(self, *parts))
+    made = []
+    for kind in (Problem, StagedProblem):
+        monkeypatch.setattr(kind, "__init__", counted(kind.__init__, made))
     return made
 
 

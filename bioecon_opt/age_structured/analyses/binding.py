@@ -1,78 +1,113 @@
-"""The limits that bind a plan, and what easing each a little would add to its objective."""
+"""The shadow prices of a plan's limits, and what easing each that binds would add to its objective."""
 
 from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays
-from bioecon_opt.age_structured.declaration.plan import PlanArrays, column
-from bioecon_opt.age_structured.equations.paths import Paths
+from bioecon_opt.age_structured.model.limits import without_direction
+from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.optimise.search import Optimum
 from bioecon_opt.core.format import rounded
 from bioecon_opt.errors import spans
 
 # An interior-point method leaves every limit a trace of a price. This share of the objective is well above it.
 _TRACE = 1e-7
 _STEP = 0.01
-_BOUNDED = {
-    "f_min": "f",
-    "f_max": "f",
-    "f_fixed": "f",
-    "effort_min": "effort",
-    "effort_max": "effort",
-    "effort_fixed": "effort",
-    "catch_min": "landings",
-    "catch_max": "landings",
-    "min_ssb": "ssb",
-    "final_ssb": "ssb",
+_LIMITED = {
+    **{f"{control}_{bound}": "effort" for control in ("f", "effort") for bound in ("min", "max", "fixed", "change")},
+    **dict.fromkeys(("catch_min", "catch_max", "catch_change"), "landings"),
+    **dict.fromkeys(("min_ssb", "final_ssb"), "ssb"),
     "min_profit": "profit",
 }
-_CHANGING = {"f_change": "f", "effort_change": "effort", "catch_change": "landings"}
-_COLUMNS = ["limit", "of", "years", "year_count", "eased_by", "gain"]
 
 
-def binding_limits(prices: pd.DataFrame, path: Paths, objective_size: float, maximise: bool) -> pd.DataFrame:
-    """The costliest comes first. `prices` are the shadow prices, with the `size` of what each row limits, and
-    whether it is an `equation`.
-    """
-    by_year, arrays = path.by_year().set_index("year"), path.arrays
-    held = [name for name, fleet in arrays.fleets.items() if fleet.held] if isinstance(arrays, MixedArrays) else []
-    binding = prices[prices["shadow_price"].abs() * prices["size"] > _TRACE * objective_size]
-    binding = binding.assign(rise=binding["shadow_price"] * (1 if maximise else -1))
-    kinds = binding["limit"].str.replace(r"^((?:f|effort|catch)_change)_(?:up|down)$", r"\1", regex=True)
-    rows = []
-    for (limit, owner), own in binding.groupby([kinds, "of"], sort=False):
-        quantity = by_year.get(column((_BOUNDED | _CHANGING).get(limit, ""), owner))
-        own = own.assign(level=np.nan if quantity is None else quantity.reindex(own["year"]).abs().to_numpy())
-        if _BOUNDED.get(limit) in ("f", "effort"):  # nobody can fish less than nothing
-            own = own[(own["level"] > 0) | (own["rise"] > 0)]
-        if len(own) and not (limit == "effort_fixed" and owner in held):
-            if limit in _CHANGING and quantity is not None:
-                before = quantity.shift(fill_value=_before_the_plan(arrays, limit, owner)).reindex(own["year"])
-                eased = "1 percentage point", _STEP * own["rise"].abs().to_numpy() @ before.to_numpy()
-            else:
-                eased = _eased(own)
-            years = set(own["year"].dropna())
-            rows.append((limit, owner, spans(years), len(years), *eased))
-    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"year_count": int, "gain": float})
-    table = table.sort_values("gain", ascending=False, kind="stable")
-    return table if arrays.mixed else table.drop(columns="of")
+class Price(NamedTuple):
+    """Of one limit in one year. `of` is its stock or fleet, and `size` the usual size of what it limits."""
+
+    limit: str
+    of: str
+    year: float
+    shadow_price: float
+    size: float
+    equation: bool
 
 
-def _eased(rows: pd.DataFrame) -> tuple[str, float]:
+def shadow_prices(optimum: Optimum, of_effort: np.ndarray) -> list[Price]:
+    """`of_effort` are the prices of its bounds, by year and fleet."""
+    simulator, point, instance = optimum.optimiser.simulator, optimum.point, optimum.instance
+    structure, extension, found = simulator.structure, simulator.extension, []
+    fixed = (extension.least == extension.most)[0] if extension else structure.fixed
+    for (t, k), price in np.ndenumerate(of_effort):
+        low, high = sorted([float(price), 0.0], reverse=simulator.sense < 0)
+        for bound, value in {"fixed": price}.items() if fixed[t, k] else {"min": low, "max": high}.items():
+            fleet, year = structure.fleets[k], int(structure.years[t])
+            found.append(
+                Price(f"{structure.control}_{bound}", fleet.name, year, value, fleet.typical, bound == "fixed")
+            )
+    found.sort()
+    for place, name, when, labels, full_name in optimum.program.rows:
+        others = [str(label) for label in labels if label != when]
+        if others and not structure.mixed:
+            name, when = full_name, np.nan
+        level, size, low, high = abs(point.g[place]), point.scales.g[place], instance.lbg[place], instance.ubg[place]
+        size = level if min(abs(low), abs(high)) > 0 and level > 1e-3 * size else size
+        when = when if np.isnan(when) else int(when)
+        found.append(Price(name, ", ".join(others), when, point.prices[place], size, low == high))
+    return found
+
+
+def binding_limits(prices: Sequence[Price], paths: Paths, optimum: Optimum) -> pd.DataFrame:
+    """The costliest comes first."""
+    structure, groups = paths.structure, defaultdict[tuple[str, str], list[Price]](list)
+    trace = _TRACE * max(abs(optimum.point.objective), optimum.point.scales.f)
+    for price in prices:
+        if abs(price.shadow_price) * price.size > trace:
+            limit = without_direction(price.limit)
+            groups[limit if limit in _LIMITED and limit.endswith("_change") else price.limit, price.of].append(price)
+    held, rows = [fleet.name for fleet in structure.fleets if not fleet.counted], []
+    for (limit, owner), group in groups.items():
+        years, rises, sizes = np.array([(p.year, p.shadow_price, p.size) for p in group], dtype=float).T
+        rises, (before, levels) = rises * optimum.optimiser.simulator.sense, _levels(paths, limit, owner, years)
+        # Nobody can fish less than nothing.
+        real = (levels > 0) | (rises > 0) | (_LIMITED.get(limit) != "effort") | limit.endswith("_change")
+        if not real.any() or (limit == "effort_fixed" and owner in held):
+            continue
+        if limit.endswith("_change") and not np.isnan(before).any():
+            eased = "1 percentage point", _STEP * abs(rises) @ before
+        else:
+            eased = _eased(rises[real], levels[real], sizes[real], any(price.equation for price in group))
+        when = set(years[real & ~np.isnan(years)])
+        rows.append((limit, owner, spans(when), len(when), *eased))
+    table = pd.DataFrame(
+        sorted(rows, key=lambda row: -row[-1]), columns=["limit", "of", "years", "year_count", "eased_by", "gain"]
+    )
+    table = table if rows else table.astype({"year_count": int, "gain": float})
+    return table if structure.mixed else table.drop(columns="of")
+
+
+def _levels(paths: Paths, limit: str, owner: str, years: np.ndarray) -> np.ndarray:
+    """The size of what is limited in the year before each of the `years`, and in that year; NaN if it is not known."""
+    structure, quantity = paths.structure, _LIMITED.get(limit)
+    names = structure.stock_names if quantity in ("landings", "ssb") else structure.fleet_names
+    if quantity is None or owner not in names or np.isnan(years).any():
+        return np.full((2, len(years)), np.nan)
+    which, at = names.index(owner), (years - paths.years[0]).astype(int)
+    previous = structure.fleets[which].present_effort if quantity == "effort" else None
+    previous = structure.stocks[which].previous_landings if quantity == "landings" else previous
+    series = np.append(0.0 if previous is None else previous, paths[quantity][0, :, which])
+    return np.asarray(abs(series[[at, at + 1],]))
+
+
+def _eased(rises: np.ndarray, levels: np.ndarray, sizes: np.ndarray, is_equation: bool) -> tuple[str, float]:
     """By 1% of a limit's level. Without a level, or for an equation, by a round amount of about that size."""
-    if (rows["level"] > 1e-6 * rows["size"]).all() and not rows["equation"].any():
-        return "1%", _STEP * rows["rise"].abs() @ rows["level"]
-    step = 10.0 ** np.floor(np.log10(_STEP * rows["size"].median()) + 1e-6)
-    if not rows["equation"].any():
-        return rounded(step), step * rows["rise"].abs().sum()
-    rise = rows["rise"].sum()
-    return f"{'raising' if rise > 0 else 'lowering'} it by {rounded(step)}", step * abs(rise)
-
-
-def _before_the_plan(arrays: PlanArrays, limit: str, owner: str) -> float:
-    """A limit on change is a share of the year before."""
-    if limit == "effort_change" and isinstance(arrays, MixedArrays):
-        return arrays.fleets[owner].effort
-    limits = arrays.stocks[owner].limits
-    return (limits.previous_f if limit == "f_change" else limits.previous_catch) or 0.0
+    if (levels > 1e-6 * sizes).all() and not is_equation:
+        return "1%", _STEP * abs(rises) @ levels
+    step = 10.0 ** np.floor(np.log10(_STEP * np.median(sizes)) + 1e-6)
+    if not is_equation:
+        return rounded(step), step * abs(rises).sum()
+    return f"{'raising' if rises.sum() > 0 else 'lowering'} it by {rounded(step)}", step * abs(rises.sum())

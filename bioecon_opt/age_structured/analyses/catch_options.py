@@ -2,95 +2,61 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
-from pydantic import model_validator
-from scipy.optimize import brentq
 
-from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
+from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
 from bioecon_opt.age_structured.analyses.optimal_path import searched, starts_of
-from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
-from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
-from bioecon_opt.age_structured.declaration.arrays import typical_f
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
-from bioecon_opt.age_structured.equations.optimiser import Optimiser
-from bioecon_opt.age_structured.equations.paths import Plan
-from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Simulator, highest_f
-from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, FisheryKind
+from bioecon_opt.age_structured.inputs.declared import Declared
+from bioecon_opt.age_structured.model.paths import Paths, Plan
+from bioecon_opt.age_structured.model.simulate import Course
+from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.model.tables import by_year, column
+from bioecon_opt.age_structured.optimise.program import Question
+from bioecon_opt.age_structured.optimise.search import Optimiser
+from bioecon_opt.age_structured.simulator import Simulator, simulator_of
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart, Record
-from bioecon_opt.core.spec import NonNegative, Positive, Spec, Whole, key
+from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.errors import InputError, SolveError, spans
 from bioecon_opt.parallel.runner import Job, run_job
 from bioecon_opt.parallel.store import Outcome
 
 OPTIMAL = "optimal"
-_USUAL_CHANGE = 15
-_COLUMNS = (
-    *("f", "landings", "discards", "ssb_after", "f_change_percent", "landings_change_percent", "ssb_change_percent"),
-    *("npv", "npv_change_percent"),
-)
+USUAL_CHANGE_PERCENT = 15
+Efforts = list[list[float]]
+"""Of the first years, by year and fleet."""
+Choice = Callable[[Efforts], list[float]]
+"""An option: from the efforts of the years before it, to its own. It raises a `SolveError` if it cannot be met."""
 
 
-class Option(Spec):
-    """What is fished in one year. Give one of these keys."""
-
-    f: NonNegative | None = key(None, "The fishing mortality f in that year.")
-    catch: NonNegative | None = key(None, "The landings in that year, in units of biomass.")
-    ssb: NonNegative | None = key(
-        None, "The SSB to reach at spawning in the following year, if the same f goes on. In units of SSB."
-    )
-
-    @model_validator(mode="after")
-    def _one(self) -> Self:
-        if len(self.model_fields_set) != 1:
-            raise InputError("give one of f, catch and ssb, as { catch = 55000 }.")
-        return self
+def course_after(simulator: Simulator, before: Efforts) -> Course:
+    """At the start of the year after those `before`. Added variables keep the values that they start with."""
+    course = simulator.course(simulator.calm)
+    for t, effort in enumerate(before):
+        course.advance(t, np.array([effort]))
+    return course
 
 
-class _Forecast:
-    """The first years under a given f. Added variables keep the values that they start with."""
-
-    def __init__(self, simulator: Simulator) -> None:
-        self.simulator, self.arrays = simulator, simulator.arrays
-
-    def path(self, before: list[float], f: np.ndarray | float) -> Projection:
-        """One run for each `f`, which goes on from the years `before`."""
-        whole = np.repeat(np.reshape(f, (-1, 1)), len(self.arrays.years), axis=1).astype(float)
-        whole[:, : len(before)] = before
-        return self.simulator.follow(self.simulator.calm, whole)
-
-    def f_for(self, option: Option, before: list[float]) -> float:
-        """The least f that meets the option, in the year after those `before`."""
-        if option.f is not None:
-            return option.f
-        t, (target, words) = len(before), (option.catch, "landings") if option.ssb is None else (option.ssb, "an SSB")
-
-        def reached(f: np.ndarray | float) -> np.ndarray:
-            path = self.path(before, f)
-            return np.asarray(path.landings[:, t] if option.ssb is None else path.ssb[:, t + 1])
-
-        grid = np.append(0, np.geomspace(1e-3 * typical_f(self.arrays), highest_f(self.arrays), 80))
-        values, unit = reached(grid), self.arrays.units.biomass
-        if not len(crossings := np.flatnonzero(np.diff(np.sign(values - target)))):
-            raise SolveError(
-                f"No f reaches {words} of {target:,.6g} {unit}: from f = 0 to {grid[-1]:.3g} it runs from "
-                f"{values[0]:,.6g} to {values[-1]:,.6g}. Choose a target within that range."
-            )
-        low, high = grid[crossings[0] : crossings[0] + 2]
-        return float(brentq(lambda f: reached(f)[0] - target, low, high, xtol=1e-13))
+def forecast(simulator: Simulator, first: Efforts) -> Paths:
+    """The last of the `first` years' efforts goes on."""
+    return simulator.follow(simulator.calm, np.array(first + first[-1:] * (len(simulator.years) - len(first))))
 
 
 @dataclass
 class _Plans(Job):
-    """One task for each list of first years' f: the best plan that follows it."""
+    """One task for each list of first years' efforts: the best plan that follows it."""
 
-    fishery: Fishery
-    fixed: list[list[float]]
+    fishery: Declared
+    fixed: list[Efforts]
     starts: int | None
     label = "options"
 
@@ -98,61 +64,18 @@ class _Plans(Job):
         return [self.fishery, self.fixed, self.starts]
 
     @cached_property
-    def optimiser(self) -> Optimiser[Simulator]:
+    def optimiser(self) -> Optimiser:
         return Optimiser(Simulator(self.fishery))
 
     def run(self, task: int) -> Outcome:
-        optimiser = self.optimiser
-        instance = optimiser.after(optimiser.base, np.array(self.fixed[task]), _held(optimiser.simulator))
-        plan = optimiser.plan(instance, searched(optimiser, instance, self.starts).point)
-        plan["f"][: len(self.fixed[task])] = self.fixed[task]
-        return dict(plan)
+        simulator = self.optimiser.simulator
+        question = Question(simulator.calm, np.array(self.fixed[task]), _held(simulator))
+        return dict(searched(self.optimiser, question, self.starts).tidy_plan())
 
 
-def _held(simulator: Simulator) -> dict[str, float]:
-    """A mesh, say, cannot be left open once an option's catch has been worked out with it."""
-    return simulator.equations.moving_the_stock(3) if simulator.equations else {}
+class AnyCatchOptions(FisheryAnalysis[FisheryKind]):
+    """The table of options, whichever way a kind of fishery states them."""
 
-
-def _broken(path: Projection, planned: bool) -> str:
-    """Without a plan, only what the first two years settle."""
-    found = []
-    for name, where in path.breaches().items():
-        settled = len(where[0]) if planned else 2 + (name in ("min_ssb", "final_ssb"))
-        if len(years := path.arrays.years[:settled][where[0, :settled]]):
-            found.append(f"{name} in {spans(years)}")
-    return "; ".join(found)
-
-
-def _percent(new: float, old: float) -> float:
-    return 100 * (new - old) / abs(old) if old else np.nan
-
-
-class CatchOptions(Analysis[Fishery]):
-    """Catch options for the plan's second year, after an interim year whose fishing is already decided. Limits that
-    these two years break are reported, not enforced.
-    """
-
-    interim: Option | None = key(
-        None,
-        "What is fished in the interim year, which is the plan's first. Default: the first that is given of that "
-        "year's limits.f_fixed, stock.last_f, limits.previous_f and limits.previous_catch.",
-    )
-    options: dict[str, Option] = key(
-        {},
-        "The options for the plan's second year, by name. Default: no fishing (zero), the interim year's f (status "
-        "quo), Fmsy, the interim landings plus and minus 15%, and the advice rule if trigger is given.",
-        max_length=200,
-    )
-    fmsy: Positive | None = key(
-        None,
-        "The f of maximum sustainable yield, for the options Fmsy and advice rule. Default: the value that "
-        "reference_points finds.",
-    )
-    trigger: Positive | None = key(
-        None,
-        "The SSB below which the advice rule cuts Fmsy in proportion to SSB. Giving it adds that rule to the options.",
-    )
     starts: Whole | None = key(
         None,
         "The number of starting paths in the search for the best plan after each option. Default: as in "
@@ -161,145 +84,71 @@ class CatchOptions(Analysis[Fishery]):
         le=MAX_STARTS,
     )
 
-    def check(self, model: Fishery) -> None:
+    def _interim(self, simulator: Simulator, warnings: list[Notice]) -> tuple[Choice, str]:
+        """With the key that gave it."""
+        raise NotImplementedError
+
+    def _options(self, run: Run, simulator: Simulator, interim: Paths, warnings: list[Notice]) -> dict[str, Choice]:
+        raise NotImplementedError
+
+    def _check_table(self, model: Declared, names: Mapping[str, object]) -> None:
         if model.years < 3:
             raise InputError(
                 "needs a plan of 3 years or more: the interim year, the option's year, and the one after. Raise years."
             )
-        if OPTIMAL in self.options:
+        if OPTIMAL in names:
             raise InputError(
                 "this name is the best plan's, in the table of options. Choose another name.", f"options.{OPTIMAL}"
             )
-        self._interim(model)
 
-    def _interim(self, model: Fishery) -> tuple[Option, str]:
-        """With the key that gave it."""
-        arrays, limits = arrays_of(model), model.limits
-        if self.interim:
-            return self.interim, "interim"
-        records = {
-            "limits.f_fixed": arrays.f_min[0] if arrays.fixed[0] else None,
-            "stock.last_f": model.stock.last_f,
-            "limits.previous_f": limits.previous_f,
-        }
-        for name, f in records.items():
-            if f is not None:
-                return Option(f=f), name
-        if limits.previous_catch is not None:
-            return Option(catch=limits.previous_catch), "limits.previous_catch"
-        raise InputError(
-            "this key is missing, and no f is on record. Say what is fished in the plan's first year: give { f = ... "
-            "} or { catch = ... }.",
-            "interim",
-        )
-
-    def _options(self, model: Fishery, run: Run, interim: Projection, warnings: list[str]) -> dict[str, Option]:
-        f, landings, fmsy = interim.f[0, 0], interim.landings[0, 0], self.fmsy
-        if fmsy is None and (self.trigger or not self.options):
-            try:
-                ReferencePoints().check(model)
-                fmsy = ReferencePoints().run(model, run).summary["reference_points"]["msy"]["f"]
-            except InputError:
-                fmsy = None
-            if fmsy is None:
-                warnings.append(
-                    "This fishery has no Fmsy of its own, so rows are left out: the options Fmsy and advice rule. "
-                    "Give catch_options.fmsy to add them."
-                )
-        advice = {} if fmsy is None or (self.options and not self.fmsy) else {"Fmsy": Option(f=fmsy)}
-        if fmsy and self.trigger:
-            advice["advice rule"] = Option(f=fmsy * min(interim.ssb[0, 1] / self.trigger, 1.0))
-        if self.options:
-            return {name: option for name, option in advice.items() if name not in self.options} | dict(self.options)
-        changed = {
-            f"catch {sign} {_USUAL_CHANGE}%": Option(catch=landings * (1 + way * _USUAL_CHANGE / 100))
-            for sign, way in [("+", 1), ("-", -1)]
-        }
-        return {"zero": Option(f=0.0), "status quo": Option(f=f), **advice, **changed}
-
-    def run(self, model: Fishery, run: Run) -> Record:
-        simulator = Simulator(model)
-        forecast, (option, source), years = _Forecast(simulator), self._interim(model), simulator.arrays.years
-        warnings = [*diagnosis.objective_warnings(simulator), *_holding(simulator)]
+    def run(self, model: FisheryKind, run: Run) -> Record:
+        simulator = simulator_of(model, run)
+        warnings = [*objective_warnings(simulator), *_holding(simulator)]
+        choice, source = self._interim(simulator, warnings)
         try:
-            first = forecast.f_for(option, [])
+            first = choice([])
         except SolveError as error:
             raise InputError(str(error), "catch_options.interim") from None
-        interim, fixed, notes = forecast.path([], first), {OPTIMAL: [first]}, {}
-        options = self._options(model, run, interim, warnings)
-        for name, own in options.items():
+        interim, fixed, notes = forecast(simulator, [first]), {OPTIMAL: [first]}, {}
+        options = self._options(run, simulator, interim, warnings)
+        for name, choice in options.items():
             try:
-                fixed[name] = [first, forecast.f_for(own, [first])]
+                fixed[name] = [first, choice([first])]
             except SolveError as error:
                 notes[name] = str(error)
-        job = _Plans(model, list(fixed.values()), self.starts or starts_of(run))
-        rows: dict[str, dict[str, float | str]] = {name: {} for name in [OPTIMAL, *options]}
-        paths = {}
-        for (name, f), plan in zip(fixed.items(), run_job(job, len(fixed), run.execution), strict=True):
+        job, rows, plans = _Plans(model, list(fixed.values()), self.starts or starts_of(run)), {}, {}
+        for (name, efforts), plan in zip(fixed.items(), run_job(job, len(fixed), run.execution), strict=True):
             if "error" in plan:
                 notes[name] = f"No plan was found to follow this option. {' '.join(plan['error'].split())}"
             else:
-                paths[name], f = simulator.replay(simulator.calm, [cast(Plan, plan)]), list(plan["f"][:2])
-            if len(f) == 2:
-                rows[name] = _row(forecast.path(f[:1], f[1]), paths.get(name))
-        best = rows[OPTIMAL].get("npv", np.nan)
-        for name, row in rows.items():
-            row |= {
-                "npv_change_percent": _percent(float(row.get("npv", np.nan)), float(best)),
-                "note": notes.get(name, ""),
-            }
-        table = pd.DataFrame([{"option": name, **row} for name, row in rows.items()])
-        extra = ["objective"] * simulator.has_own_objective
-        table = table.reindex(columns=["option", *_COLUMNS, *extra, "limits_broken", "note"])
-        table["limits_broken"] = table["limits_broken"].astype(object).fillna("")
-        warnings += [f"The catch option {name}: {note}" for name, note in notes.items()]
-        if OPTIMAL in paths:
-            warnings += extrapolation.path_warnings(
-                simulator.arrays, paths[OPTIMAL].ssb[0], "The best plan after the interim year"
-            )
-            if broken := rows[OPTIMAL]["limits_broken"]:
-                warnings.append(
-                    f"The interim year alone breaks {broken}. No option can mend that, since options start in the "
-                    "year after."
-                )
-        if beating := table["option"][(table["npv_change_percent"] > 1e-4) & (table["limits_broken"] != "")].tolist():
-            warnings.append(f"These options earn more than the best plan, but break limits: {', '.join(beating)}.")
-        if any(f[-1] == 0 for f in fixed.values()) and (model.limits.f_change, model.limits.catch_change) != (
-            None,
-            None,
-        ):
-            warnings.append(
-                "Limits on change are relative to the year before, so after a year without fishing the plan can never "
-                "reopen."
-            )
-        before = {name: getattr(interim, name)[0, 0] for name in ("f", "landings", "discards", "ssb")}
+                plans[name], efforts = simulator.replay(simulator.calm, [cast(Plan, plan)]), plan["f"][:2]
+            if len(efforts) == 2:
+                rows[name] = _row(forecast(simulator, efforts), plans.get(name))
+        table = _table(simulator, [OPTIMAL, *options], rows, interim)
+        table["note"] = [notes.get(name, "") for name in table["option"]]
+        warnings += [doubt("no_answer", f"The catch option {name}: {note}") for name, note in notes.items()]
+        warnings += _warnings(simulator, table, plans.get(OPTIMAL), fixed)
         summary = {
-            "year": years[1],
-            "interim": {"year": years[0], **before, "ssb_after": interim.ssb[0, 1], "from": source},
+            "year": simulator.years[1],
+            "interim": {"year": simulator.years[0], **_figures(interim, 0, with_ssb=True), "from": source},
             "options": table.drop(columns="note").set_index("option").to_dict("index"),
         }
         tables = {"catch_options": table}
-        title = f"Catch options for {years[1]}"
-        charts = [
-            Chart("catch_options", title, "catch_options", "landings", ("ssb_after", "npv"), "points", by="option")
-        ]
-        if paths:
-            tables["catch_options_paths"] = pd.concat(
-                {n: p.by_year() for n, p in paths.items()}, names=["option"]
-            ).reset_index(0)
-            title = "Each option, and the best plan after it"
-            charts.append(
-                Chart(
-                    "catch_options_paths", title, "catch_options_paths", "year", ("f", "landings", "ssb"), by="option"
-                )
-            )
-        return Record({"catch_options": summary}, tables, tuple(warnings), tuple(charts))
+        if plans:
+            each = {name: by_year(plan) for name, plan in plans.items()}
+            tables["catch_options_paths"] = pd.concat(each, names=["option"]).reset_index(0)
+        charts = _charts(simulator.structure)[: len(tables)]
+        return Record({"catch_options": summary}, tables, tuple(warnings), charts, names=_labels(simulator.structure))
 
 
-def _holding(simulator: Simulator) -> list[str]:
-    if simulator.equations is None:
-        return []
-    simulator.equations.require_forward("catch_options")
+def _held(simulator: Simulator) -> dict[str, float]:
+    """A mesh, say, cannot be left open once an option's catch has been worked out with it."""
+    return simulator.equations.moving_the_stock(3) if simulator.equations else {}
+
+
+def _holding(simulator: Simulator) -> list[Notice]:
+    if simulator.equations:
+        simulator.equations.require_forward("catch_options")
     held = _held(simulator)
     for name in (name for name, value in held.items() if np.isnan(value)):
         raise InputError(
@@ -308,21 +157,104 @@ def _holding(simulator: Simulator) -> list[str]:
             "catch_options",
         )
     shown = ", ".join(f"{name} at {value:g}" for name, value in list(held.items())[:6])
-    return [f"The catch options, and the plans after them, hold {shown}."] * bool(held)
+    return [doubt("assumption", f"The catch options, and the plans after them, hold {shown}.")] if held else []
 
 
-def _row(forecast: Projection, plan: Projection | None) -> dict[str, float | str]:
-    """Changes are from the interim year, and for SSB from the option's own year."""
-    f, landings, ssb = forecast.f[0], forecast.landings[0], forecast.ssb[0]
-    return {
-        "f": f[1],
-        "landings": landings[1],
-        "discards": forecast.discards[0, 1],
-        "ssb_after": ssb[2],
-        "f_change_percent": _percent(f[1], f[0]),
-        "landings_change_percent": _percent(landings[1], landings[0]),
-        "ssb_change_percent": _percent(ssb[2], ssb[1]),
-        "npv": plan.npv[0] if plan else np.nan,
-        "objective": plan.objective[0] if plan else np.nan,
-        "limits_broken": _broken(plan or forecast, plan is not None),
+def _by_owner(structure: Structure, name: str, values: np.ndarray) -> dict[str, float]:
+    owners = structure.fleet_names if name.startswith(structure.control) else structure.stock_names
+    return {column(name, owner): value for owner, value in zip(owners, values, strict=True)}
+
+
+def _figures(paths: Paths, t: int, with_ssb: bool = False) -> dict[str, float]:
+    """Of the year at the place `t`."""
+    figures = {
+        paths.structure.control: paths["effort"][0, t],
+        **{name: paths[name][0, t] for name in ("landings", "discards")},
     }
+    figures |= {"ssb": paths["ssb"][0, t]} if with_ssb else {}
+    figures["ssb_after"] = paths["ssb"][0, t + 1]
+    return {
+        key: value
+        for name, values in figures.items()
+        for key, value in _by_owner(paths.structure, name, values).items()
+    }
+
+
+def _percent(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+    return np.asarray(100 * (new - old) / np.where(old != 0, abs(old), np.nan))
+
+
+def _row(ahead: Paths, plan: Paths | None) -> dict[str, float | str]:
+    """Changes are from the interim year, and for SSB from the option's own year."""
+    structure, row = ahead.structure, dict[str, float | str](_figures(ahead, 1))
+    for name, quantity, t in [(structure.control, "effort", 1), ("landings", "landings", 1), ("ssb", "ssb", 2)]:
+        row |= _by_owner(
+            structure, f"{name}_change_percent", _percent(ahead[quantity][0, t], ahead[quantity][0, t - 1])
+        )
+    broken = []
+    for name, where in (plan or ahead).breaches().items():
+        # Without a plan, only what the first two years settle counts.
+        settled = None if plan else 3 if name.endswith("_ssb") else 2
+        if len(years := ahead.years[:settled][where[0, :settled]]):
+            broken.append(f"{name} in {spans(years)}")
+    values = {"npv": plan.npv[0], "objective": plan.objective[0]} if plan else {}
+    return row | values | {"limits_broken": "; ".join(broken)}
+
+
+def _table(
+    simulator: Simulator, names: list[str], rows: Mapping[str, Mapping[str, object]], interim: Paths
+) -> pd.DataFrame:
+    columns = [*list(_row(interim, None))[:-1], "npv", "npv_change_percent"]
+    columns += ["objective", "limits_broken"] if simulator.has_own_objective else ["limits_broken"]
+    table = pd.DataFrame([{"option": name, **rows.get(name, {})} for name in names]).reindex(
+        columns=["option", *columns]
+    )
+    table["npv_change_percent"] = _percent(table["npv"].to_numpy(), table["npv"].to_numpy()[:1])
+    return table.assign(limits_broken=table["limits_broken"].astype(object).fillna(""))
+
+
+def _warnings(
+    simulator: Simulator, table: pd.DataFrame, best: Paths | None, fixed: Mapping[str, Efforts]
+) -> list[Notice]:
+    structure, found, bounds = simulator.structure, [], []
+    if best:
+        found += range_warnings(simulator, best, "The best plan after the interim year") + plan_warnings(best)
+        if broken := table["limits_broken"][0]:
+            bounds.append(
+                f"The interim year alone breaks {broken}. No option can mend that, since options start in the year "
+                "after."
+            )
+    if beating := table["option"][(table["npv_change_percent"] > 1e-4) & (table["limits_broken"] != "")].tolist():
+        bounds.append(f"These options earn more than the best plan, but break limits: {', '.join(beating)}.")
+    limits = [*(fleet.f_change for fleet in structure.fleets), *(stock.catch_change for stock in structure.stocks)]
+    if any(limits) and any(0 in np.compress(structure.counted, efforts[-1]) for efforts in fixed.values()):
+        bounds.append(
+            "Limits on change are relative to the year before, so after a year without fishing the plan can never "
+            "reopen."
+        )
+    return found + [doubt("bound", text) for text in bounds]
+
+
+def _labels(structure: Structure) -> dict[str, str]:
+    """With fishing before spawning, the next year's SSB depends on the option, so the interim year's says on what."""
+    return {
+        f"catch_options.interim.{column('ssb_after', stock.name)}": (
+            f"Interim year: SSB{f' of {stock.name}' if stock.name else ''} in the year after, if its fishing goes on"
+        )
+        for stock in structure.stocks
+        if stock.f_before_spawning is not None
+    }
+
+
+def _charts(structure: Structure) -> tuple[Chart, ...]:
+    title, stocks = f"Catch options for {structure.years[1]}", structure.stock_names[:5]
+    if structure.mixed:
+        landings, ssb = (tuple(column(name, stock) for stock in stocks) for name in ("landings", "ssb_after"))
+        options = Chart("catch_options", title, "catch_options", "option", (landings, ssb, "npv"), "bars")
+    else:
+        options = Chart(
+            "catch_options", title, "catch_options", "landings", ("ssb_after", "npv"), "points", by="option"
+        )
+    panels = ("profit" if structure.mixed else "f", *(column(name, s) for s in stocks for name in ("landings", "ssb")))
+    title = "Each option, and the best plan after it"
+    return options, Chart("catch_options_paths", title, "catch_options_paths", "year", panels, by="option")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -12,30 +12,38 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
-from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
-from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, with_drawn_inputs
-from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, Averaged
-from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
-from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, draws_of, is_random
-from bioecon_opt.age_structured.equations.optimiser import Optimiser
-from bioecon_opt.age_structured.equations.paths import Plan
-from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulator_of
+from bioecon_opt.age_structured.analyses.drawn_inputs import (
+    NOTHING_RANDOM,
+    draw_warnings,
+    input_charts,
+    with_drawn_inputs,
+)
+from bioecon_opt.age_structured.analyses.extrapolation import Range
+from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
+from bioecon_opt.age_structured.analyses.settings import (
+    MAX_STARTS,
+    Averaged,
+    stacked,
+)
+from bioecon_opt.age_structured.inputs.declared import Declared
+from bioecon_opt.age_structured.model.draws import MAX_DRAWS
+from bioecon_opt.age_structured.model.paths import Plan
+from bioecon_opt.age_structured.model.tables import columns_of, panels_of
+from bioecon_opt.age_structured.optimise.program import Question
+from bioecon_opt.age_structured.optimise.search import Optimiser
+from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import Moments, describe
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Seed, Whole, key
 from bioecon_opt.errors import InputError, SolveError, spans
 from bioecon_opt.parallel.runner import Job, run_job
 from bioecon_opt.parallel.store import Outcome
 
-FORESIGHT = (
-    "Each draw is optimised with perfect foresight, so its NPV is an upper bound on what a manager can earn. "
-    "policy_comparison scores rules that can be followed."
-)
-_OWN_BOUND = "objective, though not its NPV, is a bound on what a manager can reach"
 _PILOT_DRAWS, _PILOT_STARTS = 3, 12
 _TOLERATED_LOSS_PERCENT = 0.1
-_HOPELESS_DRAWS = 20
+_HOPELESS_DRAWS, _BATCH = 20, 64
 _MAX_KEPT_ROWS = 20_000_000
 
 
@@ -52,40 +60,53 @@ class Draws(Job):
         return [self.fishery, self.seed, self.starts, self.pilot]
 
     @cached_property
-    def optimiser(self) -> Optimiser[AnySimulator]:
-        return Optimiser(simulator_of(self.fishery))
+    def optimiser(self) -> Optimiser:
+        return Optimiser(Simulator(self.fishery))
 
     def run(self, task: int) -> Outcome:
         optimiser = self.optimiser
-        conditions = draws_of(self.fishery, self.seed, [task])
-        instance = optimiser.instance(conditions)
-        optimum = optimiser.solve(instance, conditions, optimiser.usual_starts(self.starts))
+        question = Question(optimiser.simulator.conditions(self.seed, [task]))
+        optimum = optimiser.solve(question, optimiser.usual_starts(self.starts))
         point = optimum.point
-        outcome = {"npv": point.objective, **optimiser.plan(instance, point), "violation": point.violation}
+        outcome = {"npv": point.objective, **optimum.tidy_plan(), "violation": point.violation}
         outcome["optimality_error"] = point.optimality_error
         if task < self.pilot:
-            best = optimiser.solve(instance, conditions, optimiser.usual_starts(_PILOT_STARTS)).point.objective
+            best = optimiser.solve(question, optimiser.usual_starts(_PILOT_STARTS)).point.objective
             outcome["loss"] = 100 * abs(best - optimum.point.objective) / (abs(best) or 1.0)
         return outcome
 
 
-def failure_warnings(failed: Mapping[int, str], count: int) -> list[str]:
+def foresight_warning(simulator: Simulator) -> Notice:
+    bound = "NPV is an upper bound on what a manager can earn"
+    if simulator.has_own_objective:
+        bound = "objective, though not its NPV, is a bound on what a manager can reach"
+    text = f"Each draw is optimised with perfect foresight, so its {bound}."
+    return doubt(
+        "assumption",
+        text if simulator.structure.mixed else f"{text} policy_comparison scores rules that can be followed.",
+    )
+
+
+def failure_warnings(failed: Mapping[int, str], count: int) -> list[Notice]:
     """Raises if no draw is left."""
     if not failed:
         return []
     first = next(iter(failed))
     if len(failed) == count:
         raise SolveError(f"Every draw failed. Draw {first}: {failed[first]}")
-    return [
+    text = (
         f"{len(failed)} of {count} draws failed ({spans(list(failed)[:200])}). The figures leave them out, and so "
         f"may be too hopeful. Draw {first}: {' '.join(failed[first].split())}"
-    ]
+    )
+    return [doubt("no_answer", text)]
 
 
 class Ensemble(Averaged[Declared]):
     """The best plan in each of many random futures, called draws. Each plan knows its whole future in advance (perfect
     foresight).
     """
+
+    reads = ("choose",)
 
     draws: Whole = key(100, "The number of draws.", ge=1, le=MAX_DRAWS)
     seed: Seed = key(
@@ -112,74 +133,77 @@ class Ensemble(Averaged[Declared]):
                 "keep_paths",
             )
 
-    def run(self, model: Declared, run: Run) -> Record:
-        arrays, warnings, loss = plan_arrays(model), [FORESIGHT], None
-        simulator = simulator_of(model)
-        # A faulty extension is reported here, and not by a worker.
-        own_objective = simulator.has_own_objective
-        if own_objective:
-            warnings = [FORESIGHT.replace("NPV is an upper bound on what a manager can earn", _OWN_BOUND)]
-        warnings += diagnosis.objective_warnings(simulator) + input_warnings(model)
+    def _piloted(self, model: Declared, run: Run, warnings: list[Notice]) -> tuple[Draws, list[Outcome], float | None]:
+        """The job, those of its outcomes that are known already, and the most that a single start lost in them."""
         job = Draws(model, self.seed, self.starts or 1, 0 if self.starts else _PILOT_DRAWS)
         trials = list(run_job(job, job.pilot, run.execution))
-        if losses := [trial["loss"] for trial in trials if "loss" in trial]:
-            loss = max(losses)
-            if np.mean(losses) > _TOLERATED_LOSS_PERCENT:
-                job, trials = Draws(model, self.seed, _PILOT_STARTS), []
-                warnings.append(
-                    f"One start lost up to {loss:.2g}% of the objective against {job.starts} starts on trial draws, "
-                    f"so each draw has {job.starts} starts. There are many local optima; raise ensemble.starts to "
-                    "search further."
-                )
-        if not is_random(arrays):
-            warnings.append("Nothing in this scenario is random, so all draws are the same.")
+        losses = [trial["loss"] for trial in trials if "loss" in trial]
+        if not losses or np.mean(losses) <= _TOLERATED_LOSS_PERCENT:
+            return job, trials, max(losses, default=None)
+        text = (
+            f"One start lost up to {max(losses):.2g}% of the objective against {_PILOT_STARTS} starts on trial draws, "
+            f"so each draw has {_PILOT_STARTS} starts. There are many local optima; raise ensemble.starts to search "
+            "further."
+        )
+        warnings.append(doubt("optimality", text))
+        return Draws(model, self.seed, _PILOT_STARTS), [], max(losses)
 
-        parts, failed, paths, columns, added = [], {}, [], list[str](), []
-        yearly, violation, optimality_error, batch = Moments(), 0.0, 0.0, {}
-        outcomes = chain(trials[: self.draws], run_job(job, self.draws, run.execution, len(trials)))
+    def _batches(self, outcomes: Iterable[Outcome], failed: dict[int, str]) -> Iterator[dict[int, Outcome]]:
+        """The draws that were solved. The others go into `failed`."""
+        batch = {}
         for draw, outcome in enumerate(outcomes):
-            if "error" in outcome:
+            if "error" not in outcome:
+                batch[draw] = outcome
+            else:
                 failed[draw] = outcome["error"]
                 if len(failed) == draw + 1 == _HOPELESS_DRAWS:
                     raise SolveError(f"The first {_HOPELESS_DRAWS} draws all failed. Draw 0: {failed[0]}")
-            else:
-                batch[draw], violation = outcome, max(violation, outcome["violation"])
-                # Draws that an earlier release saved do not have it.
-                optimality_error = max(optimality_error, outcome.get("optimality_error", 0.0))
-            if batch and (len(batch) == 64 or draw == self.draws - 1):
-                path = simulator.replay(draws_of(model, self.seed, batch), [cast(Plan, o) for o in batch.values()])
-                values = path.yearly()
-                yearly.add(values)
-                reached, columns = [o["npv"] for o in batch.values()], path.columns
-                totals = {"npv": path.npv, "objective": reached} if own_objective else {"npv": reached}
-                added = list(own := path.added.single | path.added.rest)
-                means = self._means(arrays, values, columns)
-                parts.append(
-                    pd.DataFrame(totals | {"present_cost": path.present_cost} | means | own | path.chosen, list(batch))
-                )
-                if self.keep_paths:
-                    labels = {
-                        "draw": np.repeat(list(batch), model.years),
-                        "year": np.tile(arrays.years, len(batch)),
-                    }
-                    paths.append(pd.DataFrame(labels | {n: values[:, i].ravel() for i, n in enumerate(columns)}))
+            if batch and (len(batch) == _BATCH or draw == self.draws - 1):
+                yield batch
                 batch = {}
-        warnings += failure_warnings(failed, self.draws) + diagnosis.horizon_warnings(arrays)
-        warnings += extrapolation.ssb_warnings(arrays, columns, yearly.mean, "The mean plan")
-        warnings += self._means_warnings(arrays)
+
+    def run(self, model: Declared, run: Run) -> Record:
+        # A faulty extension is reported here, and not by a worker.
+        simulator = simulator_of(model, run)
+        warnings = [foresight_warning(simulator), *objective_warnings(simulator), *draw_warnings(simulator, True)]
+        job, trials, loss = self._piloted(model, run, warnings)
+        if not simulator.is_random:
+            warnings.append(NOTHING_RANDOM)
+        years, yearly, reach, failed = simulator.years, Moments(), Range(simulator), dict[int, str]()
+        parts, kept, of_plans = list[pd.DataFrame](), list[pd.DataFrame](), list[Notice]()
+        worst = dict.fromkeys(("violation", "optimality_error"), 0.0)
+        outcomes = chain(trials[: self.draws], run_job(job, self.draws, run.execution, len(trials)))
+        for batch in self._batches(outcomes, failed):
+            paths = simulator.replay(simulator.conditions(self.seed, list(batch)), cast(list[Plan], [*batch.values()]))
+            yearly.add(stacked(columns := columns_of(paths)))
+            reach.add(paths)
+            of_plans = of_plans if parts else plan_warnings(paths)
+            # Draws that an earlier release saved may lack a measure.
+            worst = {name: max(so_far, *(o.get(name, 0.0) for o in batch.values())) for name, so_far in worst.items()}
+            reached, added = [outcome["npv"] for outcome in batch.values()], paths.added.single | paths.added.rest
+            totals: dict[str, object] = {"npv": reached}
+            if simulator.has_own_objective:
+                totals = {"npv": paths.npv, "objective": reached}
+            totals |= {"present_cost": paths.present(paths.total("cost")), **self._means(years, columns)}
+            parts.append(pd.DataFrame(totals | added | paths.chosen, list(batch)))
+            if self.keep_paths:
+                labels = {"draw": np.repeat(list(batch), len(years)), "year": np.tile(years, len(batch))}
+                kept.append(pd.DataFrame(labels | {name: values.ravel() for name, values in columns.items()}))
+        warnings += failure_warnings(failed, self.draws) + of_plans
+        warnings += reach.warnings("The mean plan") + self._means_warnings(years)
 
         good = pd.concat(parts)
         draws = good.reindex(range(self.draws))
         draws.insert(0, "draw", np.arange(self.draws))
         draws["error"] = [failed.get(draw, "") for draw in range(self.draws)]
-        draws = with_drawn_inputs(draws, model, self.seed)
+        draws = with_drawn_inputs(draws, simulator, self.seed)
         summary = {
             "npv": describe(good["npv"]),
             "present_cost": describe(good["present_cost"]),
-            "mean": good[columns].mean().to_dict(),
-            **({"objective": describe(good["objective"])} if own_objective else {}),
+            "mean": good[list(columns)].mean().to_dict(),
+            **({"objective": describe(good["objective"])} if simulator.has_own_objective else {}),
             **({"chosen": good[list(model.choose)].mean().to_dict()} if model.choose else {}),
-            **({"added": good[added].mean().to_dict()} if added else {}),
+            **({"added": good[list(added)].mean().to_dict()} if added else {}),
             "draws": self.draws,
             "failed": len(failed),
             "failed_draws": list(failed),
@@ -187,23 +211,17 @@ class Ensemble(Averaged[Declared]):
             "evidence": {
                 "starts": job.starts,
                 "single_start_loss_percent": loss,
-                "constraint_violation": violation,
-                "optimality_error": optimality_error,
+                "constraint_violation": worst["violation"],
+                "optimality_error": worst["optimality_error"],
             },
         }
         tables = {
             "ensemble": draws,
-            "ensemble_by_year": pd.DataFrame({"year": arrays.years, **yearly.columns(columns)}),
-            "ensemble_quantiles": yearly.quantiles(arrays.years, columns),
+            "ensemble_by_year": pd.DataFrame({"year": years, **yearly.columns(columns)}),
+            "ensemble_quantiles": yearly.quantiles(years, columns),
+            **({"ensemble_paths": pd.concat(kept)} if kept else {}),
         }
-        title = "The optimal plans over the draws"
-        return Record(
-            summary={"ensemble": summary},
-            tables=tables | ({"ensemble_paths": pd.concat(paths)} if paths else {}),
-            warnings=tuple(warnings),
-            charts=(
-                Chart("ensemble", title, "ensemble_by_year", "year", path.panels, bands="ensemble_quantiles"),
-                *input_charts(model, "ensemble", draws),
-            ),
-            seed=self.seed,
-        )
+        title, panels = "The optimal plans over the draws", panels_of(simulator.structure)
+        chart = Chart("ensemble", title, "ensemble_by_year", "year", panels, bands="ensemble_quantiles")
+        charts = (chart, *input_charts(model, "ensemble", draws))
+        return Record({"ensemble": summary}, tables, tuple(warnings), charts, seed=self.seed)

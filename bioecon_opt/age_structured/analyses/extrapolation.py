@@ -1,84 +1,108 @@
-"""How far an answer lies outside the range of SSB on record."""
+"""Where an answer lies outside the range of SSB on record, or of the demand curve."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.arrays import Arrays
-from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays
-from bioecon_opt.age_structured.declaration.plan import PlanArrays, column
+from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
+from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.simulator import Simulator
+from bioecon_opt.core.notices import Notice, doubt, prefixed
 from bioecon_opt.errors import spans
 
 _MARGIN = 0.02
 _FAR, _FAR_ON_A_PLATEAU = 3.0, 10.0
 
 
-def on_record(arrays: Arrays) -> tuple[float, float] | None:
+def on_record(stock: StockArrays) -> tuple[float, float] | None:
     """The least and the most SSB in the stock's history."""
-    known = [ssb for ssb in arrays.stock.history.ssb if ssb > 0] if arrays.stock.history else []
+    known = [ssb for ssb in stock.stock.history.ssb if ssb > 0] if stock.stock.history else []
     return (min(known), max(known)) if known else None
 
 
-def most_supported(arrays: Arrays) -> float:
+def most_supported(stock: StockArrays) -> float:
     """Above this SSB, an equilibrium of a fitted curve rests on nothing but extrapolation."""
-    if arrays.fit is None or (record := on_record(arrays)) is None:
+    if (fit := stock.recruitment.fit) is None or (record := on_record(stock)) is None:
         return np.inf
-    curve, highest = arrays.recruitment.curve, record[1]
+    curve, highest = fit.recruitment.curve, record[1]
     level = curve(_FAR_ON_A_PLATEAU * highest, np) <= 1.5 * np.max(curve(np.linspace(0, highest, 101), np))
-    return highest * (_FAR_ON_A_PLATEAU if arrays.fit.levels_off and level else _FAR)
+    return highest * (_FAR_ON_A_PLATEAU if fit.levels_off and level else _FAR)
 
 
-def path_warnings(arrays: Arrays, ssb: np.ndarray, subject: str) -> list[str]:
-    """`ssb` is by year. The first year's is the assessment's own."""
-    if (record := on_record(arrays)) is None:
+class Range:
+    """The mean SSB and the highest landings of some paths, gathered a batch at a time."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator, self._runs = simulator, 0
+        self._ssb, self._unsold = np.zeros((2, len(simulator.years), len(simulator.stocks)))
+
+    def add(self, paths: Paths) -> Range:
+        self._ssb, self._runs = self._ssb + paths["ssb"].sum(axis=0), self._runs + len(paths["ssb"])
+        self._unsold = self._unsold + (paths["price_response"] < 0).any(axis=0)
+        return self
+
+    def warnings(self, subject: str) -> list[Notice]:
+        """The first year's SSB is the assessment's own."""
+        found, years = [], self._simulator.years
+        for s, (name, stock) in enumerate(self._simulator.stocks.items()):
+            ssb, unsold = self._ssb[1:, s] / self._runs, years[self._unsold[:, s] > 0]
+            said = _beyond_the_record(stock, ssb, subject)
+            if len(unsold):
+                said.append(negative_price(self._simulator.structure, s, f"{subject} lands more in {spans(unsold)}"))
+            found += prefixed(name, said + low_ssb_warnings(stock, ssb, subject, years[1:])) if name else said
+        return found
+
+
+def range_warnings(simulator: Simulator, paths: Paths, subject: str) -> list[Notice]:
+    return Range(simulator).add(paths).warnings(subject)
+
+
+def negative_price(structure: Structure, s: int, where: str) -> Notice:
+    market = structure.stocks[s].market
+    assert market is not None
+    text = (
+        f"Linear demand brings the price to 0 at landings of {market.saturation:,.6g}. {where}, so the price and "
+        "the revenue are negative there. Raise reference_landings, lower price_flexibility, or use demand = "
+        '"isoelastic".'
+    )
+    return doubt("extrapolation", text)
+
+
+def _beyond_the_record(stock: StockArrays, ssb: np.ndarray, subject: str) -> list[Notice]:
+    if (record := on_record(stock)) is None:
         return []
-    (low, high), years, later, unit = record, arrays.years[1:], ssb[1:], arrays.ssb_unit
-    found = []
-    if (above := later > (1 + _MARGIN) * high).any():
+    (low, high), years, unit, found = record, stock.years[1:], stock.ssb_unit, []
+    if (above := ssb > (1 + _MARGIN) * high).any():
         found.append(
             f"{subject} takes SSB above the highest on record ({high:,.0f} {unit}) in {spans(years[above])}, up to "
-            f"{later.max() / high:.3g} times it. Recruitment and growth there are extrapolated."
+            f"{ssb.max() / high:.3g} times it. Recruitment and growth there are extrapolated."
         )
-    if (below := later < (1 - _MARGIN) * low).any():
+    if (below := ssb < (1 - _MARGIN) * low).any():
         found.append(
             f"{subject} takes SSB below the lowest on record ({low:,.0f} {unit}) in {spans(years[below])}, down to "
-            f"{later.min() / low:.2g} times it. Recruitment there is extrapolated."
+            f"{ssb.min() / low:.2g} times it. Recruitment there is extrapolated."
         )
-    return found
+    return [doubt("extrapolation", text) for text in found]
 
 
-def ssb_warnings(arrays: PlanArrays, columns: Sequence[str], yearly: np.ndarray, subject: str) -> list[str]:
-    """For every stock. `yearly` is by column and year."""
-    found = []
-    for name, stock in arrays.stocks.items():
-        ssb = yearly[columns.index(column("ssb", name))]
-        found += [f"{name}: " * bool(name) + own for own in path_warnings(stock, ssb, subject)]
-        found += low_ssb_warnings(arrays, name, ssb[1:], subject, arrays.years[1:])
-    return found
-
-
-def low_ssb_warnings(arrays: PlanArrays, name: str, ssb: np.ndarray, subject: str, years: np.ndarray) -> list[str]:
-    """Of a mixed fishery, whose fleets may fish one stock down for the sake of the others."""
-    if not isinstance(arrays, MixedArrays):
+def low_ssb_warnings(
+    stock: StockArrays, ssb: np.ndarray, subject: str, years: np.ndarray | None = None
+) -> list[Notice]:
+    """For a stock of a mixed fishery, whose fleets may fish it down for the sake of the others."""
+    from_ssb = stock.recruitment.curve.from_ssb
+    if blim := getattr(stock.stock, "blim", None):
+        low, what = blim, "blim"
+    elif from_ssb:
         return []
-    stock, blim, record = arrays.stocks[name], arrays.declared[name].blim, on_record(arrays.stocks[name])
-    first = float(stock.numbers @ stock.spawning_weight[0])
-    low, what = (
-        (blim, "blim")
-        if blim
-        else (record[0], "the lowest on record")
-        if record
-        else (first / 2, "half of the first year's")
-    )
-    if not (below := ssb < (1 - 1e-6) * low).any() or (stock.recruitment.from_ssb and not blim):
+    elif record := on_record(stock):
+        low, what = record[0], "the lowest on record"
+    else:
+        low, what = stock.numbers @ stock.spawning_weight[0] / 2, "half of the first year's"
+    if not (below := ssb < (1 - 1e-6) * low).any():
         return []
-    hidden = " Its recruitment does not depend on SSB, so the model hides any collapse." * (
-        not stock.recruitment.from_ssb
-    )
-    when = f" in {spans(years[below])}" if len(years) else ""
-    return [
-        f"{name}: {subject} takes SSB below {what} ({low:,.6g} {stock.ssb_unit}){when}, down to "
-        f"{ssb.min():,.4g}.{hidden}"
-    ]
+    when = "" if years is None else f" in {spans(years[below])}"
+    text = f"{subject} takes SSB below {what} ({low:,.6g} {stock.ssb_unit}){when}, down to {ssb.min():,.4g}."
+    if not from_ssb:
+        text += " Its recruitment does not depend on SSB, so the model hides any collapse."
+    return [doubt("extrapolation", text)]

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioecon_opt.age_structured.declaration.arrays import Arrays
-from bioecon_opt.age_structured.declaration.mixed_arrays import MixedArrays
-from bioecon_opt.age_structured.declaration.plan import Declared, column, plan_arrays
-from bioecon_opt.age_structured.declaration.schedule import by_year
+from bioecon_opt.age_structured.inputs.declared import Declared, stocks_of, structure_of
+from bioecon_opt.age_structured.inputs.schedule import by_year
+from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
+from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.model.tables import column, relative_effort
 from bioecon_opt.core.record import Guide
 from bioecon_opt.report.glossary import LIMITS
 
@@ -21,14 +22,10 @@ def limit(quantity: str, label: str, years: np.ndarray, levels: ArrayLike) -> Gu
 
 
 def guides_of(fishery: Declared) -> tuple[Guide, ...]:
-    arrays = plan_arrays(fishery)
-    found = [
-        guide
-        for name, own in arrays.stocks.items()
-        for guide in (*_history(own, name), *_stock_limits(own, name), *_f_limits(own, name))
-    ]
-    found += _fleet_limits(arrays) if isinstance(arrays, MixedArrays) else ()
-    found += _constraints(fishery, arrays.years)
+    structure, found = structure_of(fishery), []
+    for name, stock in stocks_of(fishery).items():
+        found += [*_history(stock, name), *_stock_limits(fishery, name, structure.years)]
+    found += [*_fleet_limits(structure), *_constraints(fishery, structure.years)]
     return tuple(known for guide in found if (known := guide.where_finite()).years)
 
 
@@ -41,42 +38,49 @@ def _constraints(fishery: Declared, years: np.ndarray) -> Iterator[Guide]:
                 yield limit(quantity, f"Constraint {name}", years, float(level.replace("_", "")))
 
 
-def _history(arrays: Arrays, name: str) -> Iterator[Guide]:
+def _history(arrays: StockArrays, name: str) -> Iterator[Guide]:
     if (history := arrays.stock.history) is None:
         return
     # Past F is a mean over the Fbar ages, and so compares with f only where f is that mean too.
-    for quantity in ("ssb", "recruits", "landings", *["f"] * bool(arrays.fbar_ages and not name)):
+    for quantity in ("ssb", "recruits", "landings", *(["f"] if arrays.fbar_ages and not name else [])):
         past = list(getattr(history, quantity) or ())[: max(arrays.years[0] - history.first_year, 0)]
         years = range(history.first_year, history.first_year + len(past))
         yield Guide(column(quantity, name), "History", "history", list(years), past)
 
 
-def _stock_limits(arrays: Arrays, name: str) -> Iterator[Guide]:
-    for quantity, key, years, levels in [
-        ("ssb", "min_ssb", arrays.years, arrays.min_ssb),
-        ("ssb", "final_ssb", arrays.years[-1:], np.array([arrays.limits.final_ssb or 0])),
-        ("landings", "catch_max", arrays.years, arrays.catch_max),
-        ("landings", "catch_min", arrays.years, arrays.catch_min),
+def _stock_limits(fishery: Declared, name: str, years: np.ndarray) -> Iterator[Guide]:
+    """As they are given, since quotas may stand for a cap in the equations."""
+    limits = vars(fishery)["stocks"][name] if name else vars(fishery)["limits"]
+    for quantity, key, holds in [
+        ("ssb", "min_ssb", years > years[0]),
+        ("ssb", "final_ssb", years == years[-1]),
+        ("landings", "catch_max", True),
+        ("landings", "catch_min", True),
     ]:
-        given = (levels > 0) | (key == "catch_max")
-        yield limit(column(quantity, name), LIMITS[key], years[given], levels[given])
+        if getattr(limits, key) is not None:
+            levels = by_year(getattr(limits, key), years, key, np.nan)
+            shown = holds & ((levels > 0) | (key == "catch_max"))
+            yield limit(column(quantity, name), LIMITS[key], years[shown], levels[shown])
 
 
-def _f_limits(arrays: Arrays, name: str) -> Iterator[Guide]:
-    if name:
-        return
-    free = ~arrays.fixed
-    if "f_max" in arrays.limits.model_fields_set:
-        yield limit("f", LIMITS["f_max"], arrays.years[free], arrays.f_max[free])
-    floored = free & (arrays.f_min > 0)
-    yield limit("f", LIMITS["f_min"], arrays.years[floored], arrays.f_min[floored])
-
-
-def _fleet_limits(arrays: MixedArrays) -> Iterator[Guide]:
-    for name, fleet in arrays.fleets.items():
-        for key in ("effort_min", "effort_max"):
-            if (given := getattr(fleet.limits, key)) is not None and fleet.effort:
-                levels = by_year(given, arrays.years, key, np.nan) / fleet.effort
-                yield limit(column("relative_effort", name), LIMITS[key], arrays.years, levels)
-        if fleet.limits.min_profit is not None:
-            yield limit(column("profit", name), LIMITS["min_profit"], arrays.years, fleet.limits.min_profit)
+def _fleet_limits(structure: Structure) -> Iterator[Guide]:
+    bounds = {"min": structure.least, "max": structure.most}
+    if structure.mixed:
+        bounds = {side: relative_effort(structure, levels) for side, levels in bounds.items()}
+    for k, fleet in enumerate(structure.fleets):
+        shown = {
+            "min": ~structure.fixed[:, k] & (bounds["min"][0, :, k] > 0),
+            "max": ~structure.fixed[:, k] & fleet.has_cap,
+        }
+        for side in ("min", "max") if structure.mixed else ("max", "min"):
+            quantity = column("relative_effort", fleet.name) if structure.mixed else "f"
+            yield limit(
+                quantity,
+                LIMITS[f"{structure.control}_{side}"],
+                structure.years[shown[side]],
+                bounds[side][0, shown[side], k],
+            )
+        if fleet.min_profit.at:
+            yield limit(
+                column("profit", fleet.name), LIMITS["min_profit"], structure.years, fleet.min_profit.values.ravel()
+            )

@@ -2,36 +2,43 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from dataclasses import replace
 from itertools import islice
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from pydantic import PlainValidator, SerializeAsAny, StrictBool
 
-from bioecon_opt.age_structured.analyses import diagnosis, extrapolation, guides
-from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, with_drawn_inputs
+from bioecon_opt.age_structured.analyses import guides
+from bioecon_opt.age_structured.analyses.drawn_inputs import (
+    NOTHING_RANDOM,
+    draw_warnings,
+)
 from bioecon_opt.age_structured.analyses.ensemble import failure_warnings
-from bioecon_opt.age_structured.analyses.policy_jobs import BOUND, Optimised, Tuning, breaks_limits, futures
-from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
-from bioecon_opt.age_structured.analyses.simulation import batches
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
-from bioecon_opt.age_structured.declaration.quantities import YEARLY
-from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, is_random
-from bioecon_opt.age_structured.equations.projection import Projection
-from bioecon_opt.age_structured.equations.simulator import Simulator
-from bioecon_opt.age_structured.policies.harvest_rules import (
+from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
+from bioecon_opt.age_structured.analyses.policy_jobs import BOUND, Optimised, Tuning, futures
+from bioecon_opt.age_structured.analyses.policy_scores import Score, scores_record
+from bioecon_opt.age_structured.analyses.settings import (
+    MAX_STARTS,
+    FisheryAnalysis,
+)
+from bioecon_opt.age_structured.inputs.declared import years_of
+from bioecon_opt.age_structured.inputs.fishery import Fishery
+from bioecon_opt.age_structured.management.replanning import Reoptimise
+from bioecon_opt.age_structured.management.rules import (
     ConstantCatch,
     ConstantF,
     FunctionRule,
     HarvestRule,
     HockeyStickRule,
 )
-from bioecon_opt.age_structured.policies.replanning import Reoptimise
-from bioecon_opt.analysis import Analysis, Run
-from bioecon_opt.core.moments import Moments, describe, standard_error
-from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.age_structured.model.draws import MAX_DRAWS
+from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.simulator import Simulator, simulator_of
+from bioecon_opt.analysis import Run
+from bioecon_opt.core.moments import share_interval
+from bioecon_opt.core.notices import Notice, doubt
+from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import Correlation, NonNegative, Seed, Share, Spec, Whole, key, one_of
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.parallel.runner import run_job
@@ -52,8 +59,11 @@ def _policy(value: object) -> Spec:
     return one_of(POLICIES)({"type": value} if isinstance(value, str) else value)
 
 
-class PolicyComparison(Analysis[Fishery]):
+class PolicyComparison(FisheryAnalysis[Fishery]):
     """Harvest rules, yearly re-optimising and perfect foresight, compared on the same random futures (draws)."""
+
+    reads = ("previous_f", "previous_catch")
+    needs: ClassVar = {"assessment_autocorrelation": "assessment_sd"}
 
     policies: dict[str, Annotated[_Policy, PlainValidator(_policy), SerializeAsAny()]] = key(
         {},
@@ -100,8 +110,15 @@ class PolicyComparison(Analysis[Fishery]):
         le=MAX_STARTS,
     )
 
+    def _optimises(self) -> bool:
+        return self.perfect_foresight or any(isinstance(policy, Reoptimise) for policy in self.policies.values())
+
+    def uses(self) -> set[str]:
+        has_rules = not self.policies or any(isinstance(policy, HarvestRule) for policy in self.policies.values())
+        return super().uses() if has_rules else super().uses() | {"choose"}
+
     def check(self, model: Fishery) -> None:
-        years = arrays_of(model).years
+        years = years_of(model)
         if BOUND in self.policies:
             raise InputError(
                 "this name is the bound's: the results use it for the plan with perfect foresight. Choose another "
@@ -122,7 +139,7 @@ class PolicyComparison(Analysis[Fishery]):
             return
         equations.require_forward("policy_comparison")
         if not self.policies or any(isinstance(policy, HarvestRule) for policy in self.policies.values()):
-            simulator.require_only_f("policy_comparison.policies")
+            simulator.require_only_effort("policy_comparison.policies")
         # A variable that stands for this year's true catch or stock would be set from the assessed one.
         if (
             self.assessment_sd
@@ -138,172 +155,110 @@ class PolicyComparison(Analysis[Fishery]):
     def _has_blim(self, model: Fishery) -> bool:
         return self.blim is not None or model.limits.min_ssb is not None
 
-    def below_blim(self, path: Projection) -> np.ndarray:
+    def below_blim(self, paths: Paths) -> np.ndarray:
         """By draw and year that counts."""
-        years = path.arrays.years
+        years, floor = paths.years, paths.structure.stocks[0].min_ssb
         first, last = self.risk_years or (years[0] + 1, years[-1])
+        blim = np.full((len(paths.npv), len(years)), self.blim or 0.0)
+        if self.blim is None and floor.at:
+            blim[:, list(floor.at)] = floor.values[:, 0]
         # An optimum that rests on its limit meets it only to the solver's tolerance.
-        below = path.ssb < (1 - 1e-6) * (path.arrays.min_ssb if self.blim is None else self.blim)
-        return np.asarray(below[:, (years >= first) & (years <= last)])
+        return np.asarray((paths["ssb"][..., 0] < (1 - 1e-6) * blim)[:, (years >= first) & (years <= last)])
 
-    def _tuned(self, model: Fishery, run: Run) -> tuple[dict[str, _Policy], list[str]]:
+    def _tuned(self, simulator: Simulator, model: Fishery, run: Run) -> tuple[dict[str, _Policy], list[Notice]]:
         policies = dict(self.policies) or {name: POLICIES[name](tune=True) for name in list(POLICIES)[:3]}
         rules = {name: policy for name, policy in policies.items() if isinstance(policy, HarvestRule) and policy.tune}
         warnings = []
         if rules and not self._has_blim(model):
-            warnings.append(
-                "Rules are tuned for NPV alone, and no risk is shown, since no SSB is named as too low. Give "
-                "policy_comparison.blim."
+            text = (
+                f"Rules are tuned for {'the objective' if simulator.has_own_objective else 'NPV'} alone, and no risk "
+                "is shown, since no SSB is named as too low. Give policy_comparison.blim."
             )
+            warnings.append(doubt("assumption", text))
         job = Tuning(model, self, list(rules.values()))
         for name, found in zip(rules, list(run_job(job, len(rules), run.execution)), strict=True):
             failure_warnings({0: found["error"]} if "error" in found else {}, 1)
             policies[name] = rules[name].with_values(found["parameters"])
             if found["risk"] > self.risk_limit:
-                warnings.append(
+                text = (
                     f"No setting of {name} keeps the risk limit, so the least risky is shown. If SSB is low in the "
                     "first years whatever the rule, let risk_years start later."
                 )
+                warnings.append(doubt("bound", text))
             for parameter, (low, high) in found["ranges"].items():
                 if found["parameters"][parameter] > high - 0.01 * (high - low):
-                    warnings.append(
+                    text = (
                         f"The tuned {parameter} of {name} is at the top of its range, {high:.4g}. Give tune a wider "
                         "range."
                     )
+                    warnings.append(doubt("bound", text))
         return policies, warnings
 
-    def run(self, model: Fishery, run: Run) -> Record:
-        arrays, simulator = arrays_of(model), Simulator(model)
-        self._check_extension(simulator)
-        doubts = diagnosis.objective_warnings(simulator) + input_warnings(model)
-        policies, warnings = self._tuned(model, run)
-        warnings += doubts
-        if any(isinstance(policy, HarvestRule) for policy in policies.values()):
-            warnings += diagnosis.held_choices(model, "Harvest rules hold")
-        if simulator.has_own_objective:
-            warnings.append(
-                "Re-optimising and perfect foresight pursue an objective of their own, the scenario's, so perfect "
-                "foresight is no bound on the NPV. Rules are tuned, and all policies are scored, by NPV."
-            )
-        solved = self.perfect_foresight or any(isinstance(policy, Reoptimise) for policy in policies.values())
-        outcomes = run_job(Optimised(model, self, policies), self.draws * solved, run.execution)
-        scores = {name: _Score() for name in [*policies, *[BOUND] * self.perfect_foresight]}
+    def _scored(
+        self, simulator: Simulator, model: Fishery, policies: dict[str, _Policy], run: Run
+    ) -> tuple[dict[str, Score], dict[int, str]]:
+        """With the draws in which optimising failed."""
+        outcomes = run_job(Optimised(model, self, policies), self.draws if self._optimises() else 0, run.execution)
+        scores = {name: Score(simulator) for name in ([*policies, BOUND] if self.perfect_foresight else policies)}
         failed: dict[int, str] = {}
-        fallbacks: Counter[str] = Counter()
-        for part in batches(arrays, range(self.draws)):
-            done = dict(zip(part, islice(outcomes, len(part)), strict=False))
+        for batch in simulator.batches(range(self.draws)):
+            done, conditions = (
+                dict(zip(batch, islice(outcomes, len(batch)), strict=False)),
+                futures(simulator, self, batch),
+            )
             failed |= {
                 draw: o.get("error") or o["unbounded"] for draw, o in done.items() if {"error", "unbounded"} & set(o)
             }
-            for outcome in done.values():
-                fallbacks.update(outcome.get("fallbacks", {}))
-            conditions = futures(model, self, part)
             for name, score in scores.items():
                 if isinstance(policy := policies.get(name), HarvestRule):
-                    score.add(list(part), policy.follow(simulator, *conditions), self)
+                    paths = policy.follow(simulator, *conditions)
+                    score.add(list(batch), paths, self.below_blim(paths))
                 elif plans := {draw: o["plans"][name] for draw, o in done.items() if name in o.get("plans", ())}:
-                    score.add(list(plans), simulator.replay(futures(model, self, plans)[0], list(plans.values())), self)
+                    paths = simulator.replay(simulator.conditions(self.seed, list(plans)), list(plans.values()))
+                    score.warnings = score.warnings if score.parts else plan_warnings(paths)
+                    score.fallbacks += sum(outcome.get("fallbacks", {}).get(name, 0) for outcome in done.values())
+                    score.add(list(plans), paths, self.below_blim(paths))
+        return {name: score for name, score in scores.items() if score.parts}, failed
+
+    def run(self, model: Fishery, run: Run) -> Record:
+        simulator = simulator_of(model, run)
+        self._check_extension(simulator)
+        of_inputs = objective_warnings(simulator) + draw_warnings(simulator, self._optimises())
+        policies, warnings = self._tuned(simulator, model, run)
+        warnings += of_inputs
+        if simulator.has_own_objective:
+            text = (
+                "Tuned rules, re-optimising and perfect foresight pursue an objective of their own, the scenario's. So "
+                "perfect foresight is a bound on that objective, and no bound on the NPV."
+            )
+            warnings.append(doubt("assumption", text))
+        scores, failed = self._scored(simulator, model, policies, run)
+        failure_warnings({} if scores else failed, self.draws)
         if failed:
             first = next(iter(failed))
-            warnings.append(
+            text = (
                 f"Optimising failed in {len(failed)} of {self.draws} draws ({spans(list(failed)[:200])}); the bound "
                 f"from perfect foresight, and each policy's share of it, leave them out. Draw {first}: "
                 f"{' '.join(failed[first].split())}"
             )
-        if not is_random(arrays) and not self.assessment_sd:
-            warnings.append("Nothing in this scenario is random, so all draws are the same.")
-        scores = {name: score for name, score in scores.items() if score.parts}
-        bound = scores[BOUND].table["npv"] if BOUND in scores else None
-        summaries = {name: score.summary(bound, self._has_blim(model)) for name, score in scores.items()}
+            warnings.append(doubt("no_answer", text))
+        is_random, has_blim = simulator.is_random or self.assessment_sd > 0, self._has_blim(model)
+        summaries = {name: score.summary(scores.get(BOUND), has_blim, is_random) for name, score in scores.items()}
         for name, summary in summaries.items():
-            policy = policies.get(name)
-            if isinstance(policy, HarvestRule):
-                summary["parameters"] = policy.values()
-                if policy.tune and (summary["risk"] or 0) > self.risk_limit:
-                    warnings.append(
-                        f"On fresh draws, which it was not tuned on, {name} has a risk of {summary['risk']:.1%}, "
-                        "above the limit. More tuning_draws narrow the gap."
-                    )
-            if isinstance(policy, Reoptimise):
-                summary["fallback_years"] = fallbacks[name]
-                if fallbacks[name]:
-                    warnings.append(
-                        f"{name} found no feasible plan in {fallbacks[name]} years over all draws, and fell back "
-                        f'on "{policy.fallback}".'
-                    )
-        if breaking := [
-            f"{name} ({s['limits_broken']:.0%}: {', '.join(sorted(scores[name].broken))})"
-            for name, s in summaries.items()
-            if s["limits_broken"]
-        ]:
-            warnings.append(
-                "These break the scenario's limits in a share of the draws, and so may beat the bound from perfect "
-                f"foresight, which keeps the limits: {', '.join(breaking)}."
+            warnings += self._described(name, policies.get(name), scores[name], summary)
+        if not is_random:
+            warnings.append(NOTHING_RANDOM)
+        elif has_blim and (most := share_interval(0, self.draws)[1]) > self.risk_limit:
+            text = (
+                f"With draws = {self.draws}, a risk of up to {most:.0%} can go unseen, so no policy is shown to keep "
+                f"a risk limit of {self.risk_limit:.1%}. Use more draws, and read risk_high."
             )
-        return self._record(model, scores, summaries, failed, warnings)
-
-    def _record(
-        self,
-        model: Fishery,
-        scores: dict[str, _Score],
-        summaries: dict[str, Any],
-        failed: dict[int, str],
-        warnings: list[str],
-    ) -> Record:
-        failure_warnings(failed if not scores else {}, self.draws)
-        rows = [
-            {"policy": name, "npv": s["npv"]["mean"], "npv_se": s["npv"]["se"]}
-            | {
-                key: np.nan if value is None else value
-                for key, value in s.items()
-                if key not in ("npv", "parameters", "fallback_years")
-            }
-            | {"parameters": ", ".join(f"{key} = {value:.4g}" for key, value in s.get("parameters", {}).items())}
-            for name, s in summaries.items()
-        ]
-        years = arrays_of(model).years
-        for name, score in scores.items():
-            ssb = score.yearly.mean[YEARLY.index("ssb")]
-            warnings += extrapolation.path_warnings(arrays_of(model), ssb, f"On average, the policy {name}")
-        tables = {
-            "policy_comparison": pd.DataFrame(rows),
-            "policy_comparison_draws": pd.concat(
-                {name: s.table for name, s in scores.items()}, names=["policy"]
-            ).reset_index(),
-            "policy_comparison_by_year": pd.concat(
-                pd.DataFrame({"policy": name, "year": years, **s.yearly.columns(s.columns)})
-                for name, s in scores.items()
-            ),
-            "policy_comparison_quantiles": pd.concat(
-                {name: s.yearly.quantiles(years, s.columns) for name, s in scores.items()}, names=["policy"]
-            ).reset_index(0),
-        }
-        draws = tables["policy_comparison_draws"] = with_drawn_inputs(
-            tables["policy_comparison_draws"], model, self.seed
-        )
-        against = "risk" if any(s["risk"] for s in summaries.values()) else "catch_cv"
-        panels = ("npv", "catch_cv") if against == "risk" else ("npv",)
-        charts = (
-            Chart(
-                "policy_comparison",
-                "The trade-off between policies",
-                "policy_comparison",
-                against,
-                panels,
-                "points",
-                by="policy",
-            ),
-            Chart(
-                "policy_paths",
-                "Each policy over the draws",
-                "policy_comparison_by_year",
-                "year",
-                ("f", "landings", "ssb"),
-                by="policy",
-                bands="policy_comparison_quantiles",
-            ),
-            *input_charts(model, "policy_comparison_draws", draws, "policy"),
-        )
+            warnings.append(doubt("sampling", text))
+        if self.risk_years and not has_blim:
+            warnings.append(
+                doubt("unused_input", "policy_comparison.risk_years has no effect without policy_comparison.blim.")
+            )
+        record = scores_record(simulator, scores, summaries, self.seed)
         summary = {
             "policies": summaries,
             "draws": self.draws,
@@ -311,61 +266,31 @@ class PolicyComparison(Analysis[Fishery]):
             "failed_draws": list(failed),
             "seed": self.seed,
         }
-        blim = () if self.blim is None else (guides.limit("ssb", "Blim", years, self.blim),)
-        return Record({"policy_comparison": summary}, tables, tuple(warnings), charts, seed=self.seed, guides=blim)
-
-
-class _Score:
-    """One policy's results, gathered a batch of draws at a time."""
-
-    def __init__(self) -> None:
-        self.parts: list[pd.DataFrame] = []
-        self.yearly, self.below = Moments(), 0
-        self.broken: set[str] = set()
-        self.columns: list[str] = []
-
-    def add(self, draws: list[int], path: Projection, settings: PolicyComparison) -> None:
-        below, mean = settings.below_blim(path), path.landings.mean(axis=1)
-        fished = np.where(mean > 0, mean, np.inf)
-        columns = (
-            {
-                "npv": path.npv,
-                "catch": mean,
-                "catch_cv": path.landings.std(axis=1) / fished,
-                "catch_aav": abs(np.diff(path.landings)).sum(axis=1) / max(path.f.shape[1] - 1, 1) / fished,
-                "ever_below_blim": below.any(axis=1),
-                "limits_broken": breaks_limits(path),
-            }
-            | path.added.single
-            | path.chosen
+        if simulator.sense < 0:
+            summary["minimised"] = True
+        return replace(
+            record,
+            summary={"policy_comparison": summary},
+            warnings=(*warnings, *record.warnings),
+            guides=() if self.blim is None else (guides.limit("ssb", "Blim", simulator.years, self.blim),),
         )
-        self.parts.append(pd.DataFrame(columns, pd.Index(draws, name="draw")))
-        self.broken |= {name for name, where in path.breaches().items() if where.any()}
-        self.yearly.add(path.yearly())
-        self.columns = path.columns
-        self.below = self.below + below.sum(axis=0)
 
-    @property
-    def table(self) -> pd.DataFrame:
-        return pd.concat(self.parts)
-
-    def summary(self, bound: pd.Series | None, has_blim: bool) -> dict[str, Any]:
-        table = self.table
-        share = error = None
-        if bound is not None and bound.mean() > 0 and len(both := table.index.intersection(bound.index)):
-            share = table["npv"][both].mean() / bound[both].mean()
-            error = standard_error(table["npv"][both] - share * bound[both]) / bound[both].mean()
-        risk = float(np.max(self.below, initial=0)) / len(table)
-        risks = {
-            "risk": risk,
-            "risk_se": (risk * (1 - risk) / len(table)) ** 0.5,
-            "ever_below_blim": table["ever_below_blim"].mean(),
-        }
-        return {
-            "npv": describe(table["npv"]),
-            "share_of_bound": share,
-            "share_of_bound_se": error,
-            **table[["catch", "catch_cv", "catch_aav"]].mean().to_dict(),
-            **(risks if has_blim else dict.fromkeys(risks)),
-            "limits_broken": table["limits_broken"].mean(),
-        }
+    def _described(self, name: str, policy: _Policy | None, score: Score, summary: dict[str, Any]) -> list[Notice]:
+        """Adds to the `summary` what only this kind of policy has."""
+        if isinstance(policy, HarvestRule):
+            summary["parameters"] = policy.values()
+            if policy.tune and (summary["risk"] or 0) > self.risk_limit:
+                text = (
+                    f"On fresh draws, which it was not tuned on, {name} has a risk of {summary['risk']:.1%}, above the "
+                    "limit. More tuning_draws narrow the gap."
+                )
+                return [doubt("sampling", text)]
+        if isinstance(policy, Reoptimise):
+            summary["fallback_years"] = score.fallbacks
+            if score.fallbacks:
+                text = (
+                    f"{name} found no feasible plan in {score.fallbacks} years over all draws, and fell back on "
+                    f'"{policy.fallback}".'
+                )
+                return [doubt("no_answer", text)]
+        return []

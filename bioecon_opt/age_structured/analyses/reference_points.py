@@ -1,9 +1,10 @@
-"""Biological and economic reference points, and the equilibrium curves."""
+"""Biological and economic reference points of one stock, and its equilibrium curves."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -11,13 +12,21 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, StrictBool
 from scipy.optimize import bisect, brentq, minimize_scalar
 
-from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
-from bioecon_opt.age_structured.declaration.arrays import Arrays
-from bioecon_opt.age_structured.declaration.assessed import beside, misses
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
-from bioecon_opt.age_structured.equations.equilibrium import Equilibrium
-from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.age_structured.analyses import extrapolation
+from bioecon_opt.age_structured.analyses.at_rest import changing_inputs, check_rest, of_profit
+from bioecon_opt.age_structured.analyses.settings import FisheryAnalysis
+from bioecon_opt.age_structured.inputs.assessed import beside, misses
+from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
+from bioecon_opt.age_structured.inputs.fishery import Fishery
+from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
+from bioecon_opt.age_structured.inputs.varying import declared_choices, with_inputs
+from bioecon_opt.age_structured.model.draws import without_noise
+from bioecon_opt.age_structured.model.equilibrium import Equilibrium
+from bioecon_opt.age_structured.pyomo.equilibrium import ModelEquilibrium
+from bioecon_opt.age_structured.simulator import Simulator, simulator_of
+from bioecon_opt.analysis import Run
 from bioecon_opt.assessments.stated import spr_point
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Number, Whole, key
 from bioecon_opt.errors import InputError, spans
@@ -30,7 +39,7 @@ _Points = dict[str, Mapping[str, float | None]]
 
 def _peak(curve: _Curve, grid: np.ndarray) -> float | None:
     """None where the curve still rises at the end."""
-    at = int(np.argmax([curve(f) for f in grid]))
+    at = int(np.argmax(np.nan_to_num([curve(f) for f in grid], nan=-np.inf)))
     if at == len(grid) - 1:
         return None
     found = minimize_scalar(lambda f: -curve(f), bounds=(grid[max(at - 1, 0)], grid[at + 1]), options={"xatol": 1e-12})
@@ -39,34 +48,75 @@ def _peak(curve: _Curve, grid: np.ndarray) -> float | None:
 
 def _fall(curve: _Curve, grid: np.ndarray) -> float | None:
     """Where the curve first falls through zero."""
-    values = np.array([curve(f) for f in grid])
-    falls = np.flatnonzero((values[:-1] > 0) & (values[1:] <= 0))
-    return float(brentq(curve, *grid[falls[0] : falls[0] + 2], xtol=1e-13)) if len(falls) else None
+    before = np.nan
+    for i, f in enumerate(grid):
+        value = curve(f)
+        if before > 0 >= value:
+            return float(brentq(curve, grid[i - 1], f, xtol=1e-13))
+        before = value
+    return None
 
 
-def _within_record(arrays: Arrays, points: _Points, most: float) -> tuple[_Points, list[str]]:
-    """Without the figures of points above the SSB `most`, and with a word on the others above the record."""
-    if (record := extrapolation.on_record(arrays)) is None:
-        return points, []
-    above = {name: ssb for name, point in points.items() if (ssb := point["ssb"] or 0) > 1.001 * record[1]}
-    far, highest = [name for name, ssb in above.items() if ssb > most], f"{record[1]:,.0f} {arrays.ssb_unit}"
-    warnings = []
-    if far:
-        warnings.append(
-            f"These reference points are withheld: {', '.join(far)}. Their SSB would be over {most / record[1]:.0f} "
-            f"times the highest on record ({highest}), so they rest on nothing but extrapolation. An f that follows "
-            "from growth and mortality alone is still given. reference_points.extrapolate = true shows them all."
-        )
-    if near := [f"{name} ({ssb / record[1]:.2g} times)" for name, ssb in above.items() if name not in far]:
-        warnings.append(f"These reference points lie above the highest SSB on record ({highest}): {', '.join(near)}.")
-    withheld: _Points = {name: dict.fromkeys(points[name]) for name in far}
-    for name in far:
-        if name.startswith(("unfished", "f01", "fmax", "spr")):
-            withheld[name] = {**withheld[name], "f": points[name]["f"]}
-    return {**points, **withheld}, warnings
+class _Search:
+    """`grid` are the values of f to try, and `living` those up to the f at which the stock would `crash`."""
+
+    def __init__(self, stock: Equilibrium) -> None:
+        if not 0 < stock.recruits(0.0) < np.inf:
+            fate = "grows without limit" if stock.recruits(0.0) else "dies out"
+            raise InputError(
+                f"unfished, the stock {fate}, so it has no reference points. Check the recruitment curve and its "
+                "units.",
+                "recruitment",
+            )
+        strongest = stock.structure.catches[0].selectivity.max() or 1.0
+        self.stock, self.grid = stock, np.append(0, np.geomspace(1e-4, _HIGHEST_F, 240)) / strongest
+        self.crash, self.living = None, self.grid
+        if (dead := next((f for f in self.grid if not stock.recruits(f)), None)) is not None:
+            alive = self.grid[self.grid < dead]
+            self.crash = (
+                float(bisect(lambda f: 1.0 if stock.recruits(f) else -1.0, alive[-1], dead, xtol=1e-13)) + 2e-13
+            )
+            # At a hockey stick's corner, everything happens just short of the crash.
+            near = self.crash - (self.crash - alive[-1]) * np.geomspace(0.7, 1e-4, 16)
+            self.living = np.concatenate([alive, near, [self.crash]])
+
+    def msy(self) -> float | None:
+        return _peak(lambda f: self.stock.at(f)["landings"], self.living)
+
+    def points(self, spr_targets: list[float]) -> dict[str, float | None]:
+        """The f of each; None where there is none."""
+        stock, grid, living = self.stock, self.grid, self.living
+
+        def landings(f: float) -> float:
+            return stock.per_recruit(f)["landings"]
+
+        def slope(f: float) -> float:
+            return (landings(f + 1e-7) - landings(f - 1e-7)) / 2e-7
+
+        def profit(f: float) -> float:
+            return stock.at(f)["profit"]
+
+        def spr_above(share: float) -> _Curve:
+            return lambda f: stock.per_recruit(f)["ssb"] - share * unfished
+
+        first_slope, unfished, mey = slope(0.0), stock.per_recruit(0.0)["ssb"], _peak(profit, living)
+        discounted = _fall(stock.gain_from_more, living[1:])
+        return {
+            "msy": self.msy(),
+            "mey": mey,
+            "discounted": 0.0 if discounted is None and stock.gain_from_more(grid[1]) <= 0 else discounted,
+            "unfished": 0.0,
+            "f01": _fall(lambda f: slope(f) - 0.1 * first_slope, grid),
+            "fmax": _peak(landings, grid),
+            **{spr_point(share): _fall(spr_above(share), grid) for share in spr_targets},
+            "open_access": 0.0
+            if mey is not None and profit(mey) <= 0
+            else _fall(profit, np.union1d(living, [mey or 0])),
+            "crash": self.crash,
+        }
 
 
-class ReferencePoints(Analysis[Fishery]):
+class ReferencePoints(FisheryAnalysis[Fishery]):
     """Reference points such as MSY: the stock's equilibria under a constant f, without noise. Limits do not apply."""
 
     spr: Annotated[
@@ -88,112 +138,120 @@ class ReferencePoints(Analysis[Fishery]):
     )
 
     def check(self, model: Fishery) -> None:
-        if model.extensions:
-            names = ", ".join(getattr(function, "__name__", "a function") for function in model.extensions)
-            raise InputError(
-                f"cannot honour the extension {names}, which is written for the plan's years and not for a stock at "
-                "rest. Use scan on this fishery, or reference_points on the fishery without the extension."
+        if self.year is not None and self.year not in years_of(model):
+            raise InputError(f"give a year of the plan, {spans(years_of(model))}.", "year")
+
+    def _search(self, simulator: Simulator) -> tuple[_Search, list[Notice]]:
+        fishery, structure, warnings = simulator.declared, simulator.structure, []
+        t = fishery.years - 1 if self.year is None else self.year - fishery.first_year
+        if fishery.choose and not fishery.extensions:
+            structure = structure_of(
+                with_inputs(
+                    fishery, {k: v for k, v in declared_choices(fishery).items() if not k.startswith("limits.")}
+                )
             )
-        if self.year is not None and self.year not in arrays_of(model).years:
-            raise InputError(f"give a year of the plan, {spans(arrays_of(model).years)}.", "year")
+        if (series := structure.stocks[0].expected_recruits) is not None and (
+            used := series[:, -max(fishery.years - 1, 1) :]
+        ).size:
+            # The first year's recruits are those of stock.numbers.
+            structure = replace(
+                structure, stocks=(replace(structure.stocks[0], expected_recruits=0 * series + used.mean()),)
+            )
+            if np.ptp(used):
+                text = (
+                    "Recruits change over the plan; reference points use their mean after the first year, "
+                    f"{used.mean():,.6g}."
+                )
+                warnings.append(doubt("assumption", text))
+        conditions = without_noise(structure)
+        if self.year is None:
+            warnings += changing_inputs(simulator, conditions, " reference_points.year picks another year.")
+        if not fishery.extensions or simulator.equations is None:
+            return _Search(Equilibrium(conditions, t)), warnings
+        check_rest(simulator, t)
+        return _Search(ModelEquilibrium(conditions, t, simulator.equations)), warnings
+
+    def _shown(
+        self, simulator: Simulator, search: _Search, levels: Mapping[str, float | None]
+    ) -> tuple[_Points, list[Notice]]:
+        points: _Points = {
+            name: dict.fromkeys(search.stock.at(0.0)) if f is None else search.stock.at(f) for name, f in levels.items()
+        }
+        return _within_record(simulator.stocks[""], points, self._most_ssb(simulator))
+
+    def _most_ssb(self, simulator: Simulator) -> float:
+        return np.inf if self.extrapolate else extrapolation.most_supported(simulator.stocks[""])
+
+    def fmsy(self, simulator: Simulator) -> tuple[float | None, list[Notice]]:
+        """For another analysis, with the warnings that bear on it."""
+        search, warnings = self._search(simulator)
+        points, beyond = self._shown(simulator, search, {"msy": search.msy()})
+        return points["msy"]["f"], warnings + beyond
 
     def run(self, model: Fishery, run: Run) -> Record:
-        arrays = arrays_of(model)
-        t = len(arrays.years) - 1 if self.year is None else self.year - model.first_year
-        stock, warnings = Equilibrium(arrays, t), diagnosis.held_choices(model, "Reference points hold")
-        if model.objective != "profit":
+        simulator = simulator_of(model, run)
+        (search, warnings), assessed = self._search(simulator), model.stock.assessed
+        stated = [
+            name[3:] for name in (assessed.reference_points if assessed else ()) if re.fullmatch(r"spr\d+(_\d+)?", name)
+        ]
+        levels = search.points([*self.spr, *(float(percent.replace("_", ".")) / 100 for percent in stated)])
+        stock, warnings = search.stock, [*of_profit(simulator), *warnings]
+        if absent := [name for name, f in levels.items() if f is None and (name != "crash" or stock.stock.curve)]:
+            text = f"These reference points do not exist for f up to {search.grid[-1]:.3g}: {', '.join(absent)}."
+            warnings.append(doubt("no_answer", text))
+        if levels["open_access"] == 0:
             warnings.append(
-                "The economic reference points are those of profit, whatever the objective of the scenario."
+                doubt("no_answer", "No constant f earns a profit, so open access leaves the stock unfished.")
             )
-        if not 0 < stock.recruits(0.0) < np.inf:
-            fate = "grows without limit" if stock.recruits(0.0) else "dies out"
-            raise InputError(
-                f"unfished, the stock {fate}, so it has no reference points. Check the recruitment curve and its "
-                "units.",
-                "recruitment",
-            )
-        grid = np.append(0, np.geomspace(1e-4, _HIGHEST_F, 240)) / (arrays.selectivity[t].max() or 1.0)
-        crash = None
-        if not stock.recruits(grid[-1]):
-            crash = float(bisect(lambda f: 1.0 if stock.recruits(f) else -1.0, 0, grid[-1], xtol=1e-13)) + 2e-13
-        living = grid if crash is None else np.append(grid[grid < crash], crash)
-
-        def slope(f: float) -> float:
-            return (stock.landings_per_recruit(f + 1e-7) - stock.landings_per_recruit(f - 1e-7)) / 2e-7
-
-        def profit(f: float) -> float:
-            return stock.at(f)["profit"]
-
-        first_slope, unfished = slope(0.0), stock.ssb_per_recruit(0.0)
-        points = {
-            "msy": _peak(lambda f: stock.at(f)["landings"], living),
-            "mey": _peak(profit, living),
-            "discounted": _fall(stock.gain_from_more, living[1:])
-            or (0.0 if stock.gain_from_more(grid[1]) <= 0 else None),
-            "unfished": 0.0,
-            "f01": _fall(lambda f: slope(f) - 0.1 * first_slope, grid),
-            "fmax": _peak(stock.landings_per_recruit, grid),
-        }
-        stated = arrays.stock.assessed.reference_points if arrays.stock.assessed else {}
-        targets = [float(name[3:].replace("_", ".")) / 100 for name in stated if re.fullmatch(r"spr\d+(_\d+)?", name)]
-        for share in [*self.spr, *targets]:
-            points[spr_point(share)] = _fall(lambda f, share=share: stock.ssb_per_recruit(f) - share * unfished, grid)  # type: ignore[misc]
-        unprofitable = points["mey"] is not None and profit(points["mey"]) <= 0
-        points |= {
-            "open_access": 0.0 if unprofitable else _fall(profit, np.union1d(living, [points["mey"] or 0])),
-            "crash": crash,
-        }
-        if absent := [
-            name for name, f in points.items() if f is None and (name != "crash" or arrays.recruitment.from_ssb)
-        ]:
-            warnings.append(f"These reference points do not exist for f up to {grid[-1]:.3g}: {', '.join(absent)}.")
-        if unprofitable:
-            warnings.append("No constant f earns a profit, so open access leaves the stock unfished.")
-        varying = [arrays.selectivity, arrays.maturity, arrays.natural_mortality, arrays.stock_weight, arrays.price]
-        if self.year is None and (
-            arrays.weight_gain is not None or any(np.ptp(table, axis=0).any() for table in varying)
-        ):
-            warnings.append(
-                f"Biology or prices change over the plan; reference points use those of {arrays.years[t]}. "
-                "reference_points.year picks another year."
-            )
-        summary: _Points = {
-            name: dict.fromkeys(stock.at(0.0)) if f is None else stock.at(f) for name, f in points.items()
-        }
-        most = np.inf if self.extrapolate else extrapolation.most_supported(arrays)
-        summary, remarks = _within_record(arrays, summary, most)
-        warnings += remarks
-        table = pd.DataFrame([{"point": name, **row} for name, row in summary.items() if row["f"] is not None])
-        table = table.astype(dict.fromkeys(table.columns[1:], float))
-        highest = max(f for f in points.values() if f is not None)
-        top = min(1.1 * highest, 5 * (points["msy"] or np.inf)) or grid[-1] / 10
-        curves = pd.DataFrame(
-            stock.at(f)
-            | {
-                "landings_per_recruit": stock.landings_per_recruit(f),
-                "spr": stock.ssb_per_recruit(f) / (unfished or 1.0),
-            }
-            for f in np.linspace(0, top, 201)
-        )
-        curves.loc[curves["ssb"] > most, ["landings", "ssb", "recruits", "profit"]] = np.nan
+        points, beyond = self._shown(simulator, search, levels)
+        most = stock.stock.market.saturation if stock.stock.market else np.inf
+        if unsold := [name for name, point in points.items() if (point["landings"] or 0) > most]:
+            beyond.append(extrapolation.negative_price(stock.structure, 0, f"More is landed at {', '.join(unsold)}"))
+        table = pd.DataFrame([{"point": name, **point} for name, point in points.items() if point["f"] is not None])
+        highest = max(f for f in levels.values() if f is not None)
+        curves = _curves(stock, min(1.1 * highest, 5 * (levels["msy"] or np.inf)) or search.grid[-1] / 10)
+        curves.loc[curves["ssb"] > self._most_ssb(simulator), ["landings", "ssb", "recruits", "profit"]] = np.nan
+        panels = "landings", "profit", "ssb", "recruits", "landings_per_recruit", "spr"
         charts = (
-            Chart(
-                "equilibrium",
-                "Equilibrium at a constant f",
-                "equilibrium",
-                "f",
-                ("landings", "profit", "ssb", "recruits", "landings_per_recruit", "spr"),
-            ),
-            Chart(
-                "reference_points",
-                "Reference points",
-                "reference_points",
-                "f",
-                ("landings", "profit"),
-                "points",
-                by="point",
-            ),
+            Chart("equilibrium", "Equilibrium at a constant f", "equilibrium", "f", panels),
+            Chart("reference_points", "Reference points", "reference_points", "f", panels[:2], "points", by="point"),
         )
-        compared = beside(arrays.stock.assessed, summary)
-        tables, warnings = {"reference_points": table, **compared, "equilibrium": curves}, warnings + misses(compared)
-        return Record({"reference_points": summary}, tables, tuple(warnings), charts)
+        compared = beside(assessed, points)
+        tables = {
+            "reference_points": table.astype(dict.fromkeys(table.columns[1:], float)),
+            **compared,
+            "equilibrium": curves,
+        }
+        return Record({"reference_points": points}, tables, (*warnings, *beyond, *misses(compared)), charts)
+
+
+def _curves(stock: Equilibrium, top: float) -> pd.DataFrame:
+    rows, unfished = [], stock.per_recruit(0.0)["ssb"] or 1.0
+    for f in np.linspace(0, top, 201):
+        per_recruit = stock.per_recruit(f)
+        rows.append(
+            stock.at(f) | {"landings_per_recruit": per_recruit["landings"], "spr": per_recruit["ssb"] / unfished}
+        )
+    return pd.DataFrame(rows)
+
+
+def _within_record(stock: StockArrays, points: _Points, most: float) -> tuple[_Points, list[Notice]]:
+    """Without the figures of points above the SSB `most`, and with a word on the others above the record."""
+    if (record := extrapolation.on_record(stock)) is None:
+        return points, []
+    above = {name: ssb for name, point in points.items() if (ssb := point["ssb"] or 0) > 1.001 * record[1]}
+    far, highest = [name for name, ssb in above.items() if ssb > most], f"{record[1]:,.0f} {stock.ssb_unit}"
+    said = []
+    if far:
+        said.append(
+            f"These reference points are withheld: {', '.join(far)}. Their SSB would be over {most / record[1]:.0f} "
+            f"times the highest on record ({highest}), so they rest on nothing but extrapolation. An f that follows "
+            "from growth and mortality alone is still given. reference_points.extrapolate = true shows them all."
+        )
+    if near := [f"{name} ({ssb / record[1]:.2g} times)" for name, ssb in above.items() if name not in far]:
+        said.append(f"These reference points lie above the highest SSB on record ({highest}): {', '.join(near)}.")
+    withheld: _Points = {name: dict.fromkeys(points[name]) for name in far}
+    for name in far:
+        if name.startswith(("unfished", "f01", "fmax", "spr")):
+            withheld[name] = {**withheld[name], "f": points[name]["f"]}
+    return {**points, **withheld}, [doubt("extrapolation", text) for text in said]

@@ -7,20 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
-from bioecon_opt.age_structured.analyses import diagnosis
-from bioecon_opt.age_structured.analyses.optimal_path import best_plan, searched, starts_of
-from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS
-from bioecon_opt.age_structured.declaration.inputs import is_capped, overlapping, times, value_of
-from bioecon_opt.age_structured.declaration.mixed import Mixed
-from bioecon_opt.age_structured.declaration.plan import Declared, column, plan_arrays
-from bioecon_opt.age_structured.declaration.recruitment import Recruitment, given_parameters
-from bioecon_opt.age_structured.equations.conditions import calm_of
-from bioecon_opt.age_structured.equations.extension import labels_of, limit_name
-from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
-from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulator_of
+from bioecon_opt.age_structured.analyses.optimal_path import best_plan, optimum_warnings, searched, starts_of
+from bioecon_opt.age_structured.analyses.settings import (
+    ALL_STARTS,
+    MAX_STARTS,
+    FisheryAnalysis,
+)
+from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
+from bioecon_opt.age_structured.inputs.mixed import Mixed
+from bioecon_opt.age_structured.inputs.recruitment import Recruitment, given_parameters
+from bioecon_opt.age_structured.inputs.varying import is_capped, overlapping, times, value_of
+from bioecon_opt.age_structured.model.draws import without_noise
+from bioecon_opt.age_structured.model.tables import column
+from bioecon_opt.age_structured.optimise.program import Question
+from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
+from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.entries import largest, part_at
 from bioecon_opt.core.kept import Kept
+from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import Spec, Whole, key, under
 from bioecon_opt.errors import InputError
@@ -51,7 +56,9 @@ def main_keys(fishery: Declared) -> list[str]:
         tables = {"": "discount_rate"}
         for name in fishery.stocks:
             tables |= {f"stocks.{name}": _OF_MIXED_STOCK, f"stocks.{name}.recruitment": ""}
-        tables |= {f"fleets.{n}": "catchability_factor" if own.held else _OF_FLEET for n, own in fishery.fleets.items()}
+        tables |= {
+            f"fleets.{n}": "catchability_factor" if fleet.held else _OF_FLEET for n, fleet in fishery.fleets.items()
+        }
         tables["limits"] = "effort_max effort_change"
     keys = []
     for place, names in tables.items():
@@ -59,13 +66,9 @@ def main_keys(fishery: Declared) -> list[str]:
         assert isinstance(table, Spec)
         given = [name for name in names.split() if name in table.model_fields_set or name.endswith("_factor")]
         if isinstance(table, Recruitment):
-            given = list(given_parameters(table)) or ["values"] * (not table.from_ssb)
+            given = list(given_parameters(table)) or ([] if table.from_ssb else ["values"])
         keys += [f"{place}.{name}".lstrip(".") for name in given]
     return [key for key in keys if largest(value_of(fishery, key)) and not overlapping(fishery, key, fishery.choose)]
-
-
-def _outputs(optimiser: Optimiser[AnySimulator], optimum: Optimum) -> np.ndarray:
-    return optimiser.program.watched(optimum.point.x, optimum.instance)
 
 
 @dataclass
@@ -74,7 +77,7 @@ class _Ends(Job):
 
     fishery: Declared
     changes: list[tuple[str, float]]
-    f: list[float]
+    f: list[list[float]]
     starts: int | None
     label = "changed inputs"
 
@@ -88,25 +91,21 @@ class _Ends(Job):
     def run(self, task: int) -> Outcome:
         name, factor = self.changes[task]
         try:
-            optimiser = Optimiser(
-                simulator_of(times(self.fishery, {name: factor})), self.starts or ALL_STARTS, self.kept
-            )
+            optimiser = Optimiser(Simulator(times(self.fishery, {name: factor})), self.starts or ALL_STARTS, self.kept)
         except InputError as error:
             return {"error": str(error)}
         capped = {"note": "shares are capped at 1."} if is_capped(self.fishery, name, factor) else {}
         return {
-            "npv": _outputs(optimiser, searched(optimiser, optimiser.base, self.starts, np.array(self.f)))[0],
+            "npv": searched(optimiser, optimiser.calm, self.starts, np.array(self.f)).watched()[0],
             **capped,
         }
 
 
 class _Derivatives:
-    def __init__(
-        self, fishery: Declared, optimiser: Optimiser[AnySimulator], optimum: Optimum, names: list[str]
-    ) -> None:
-        self._fishery, self._optimiser, self._optimum = fishery, optimiser, optimum
-        self._response = optimiser.problem.response(optimum.point, self._held(optimum.instance))
-        self._outputs, self._kept = _outputs(optimiser, optimum), Kept(1)
+    def __init__(self, fishery: Declared, optimum: Optimum, names: list[str]) -> None:
+        self._fishery, self._optimiser, self._optimum = fishery, optimum.optimiser, optimum
+        self._response = optimum.program.problem.response(optimum.point, self._held(optimum.instance))
+        self._outputs, self._kept = optimum.watched(), Kept(1)
         self._all_follow = self._follows(names)
 
     def _held(self, instance: Instance) -> Instance:
@@ -123,37 +122,38 @@ class _Derivatives:
     def slopes(self, name: str) -> Slopes:
         optimiser, x = self._optimiser, self._optimum.point.x
         if self._all_follow or self._follows([name]):
-            nudged = self._held(optimiser.instance(calm_of(times(optimiser.simulator.fishery, {name: 1 + NUDGE}))))
+            question = Question(without_noise(structure_of(times(optimiser.simulator.fishery, {name: 1 + NUDGE}))))
+            nudged = self._held(optimiser.instance(question))
             moves = self._response(nudged)
             if moves.rise is not None and moves.fall is not None:
                 rise, fall = (
-                    (optimiser.program.watched(x + NUDGE * dx, nudged) - self._outputs) / NUDGE
+                    (optimiser.program.watched(x + NUDGE * dx, nudged, question) - self._outputs) / NUDGE
                     for dx in (moves.rise, moves.fall)
                 )
                 return Slopes(rise, fall, self._limits(moves))
         return Slopes.by_differences(lambda factor: self._solved(name, factor))
 
     def _limits(self, moves: Moves) -> list[str]:
-        layout = self._optimiser.program.layout
-        rows = [layout.constraints[row] for row in moves.rows]
-        named = [
-            " in ".join([limit_name(row), ", ".join(map(str, labels_of(row)))]).removesuffix(" in ") for row in rows
-        ]
-        return named + [f"the bound on {layout.variables[column].name}" for column in moves.columns]
+        program = self._optimum.program
+        rows = [row for row in program.rows if row.place in moves.rows]
+        limits = [f"{row.name} in {', '.join(map(str, row.labels))}" if row.labels else row.name for row in rows]
+        return limits + [f"the bound on {program.variable_name(place)}" for place in moves.columns]
 
     def _solved(self, name: str, factor: float) -> np.ndarray:
         if factor == 1:
             return self._outputs
         if is_capped(self._fishery, name, factor):
             raise InputError("A share cannot rise above 1.")
-        optimiser = Optimiser(simulator_of(times(self._fishery, {name: factor})), 1, self._kept)
-        return _outputs(optimiser, optimiser.solve(optimiser.base, optimiser.simulator.calm, [self._optimum.f]))
+        optimiser = Optimiser(Simulator(times(self._fishery, {name: factor})), 1, self._kept)
+        return optimiser.solve(optimiser.calm, [self._optimum.effort]).watched()
 
 
-class Sensitivity(Sensitivities[Declared]):
+class Sensitivity(Sensitivities[Declared], FisheryAnalysis[Declared]):
     """The percent by which the best plan's NPV, first-year landings and first-year f change when an input rises by 1%
     (their elasticities), and the NPV with that input lower and higher.
     """
+
+    reads = ("choose",)
 
     starts: Whole | None = key(
         None,
@@ -174,27 +174,25 @@ class Sensitivity(Sensitivities[Declared]):
 
     def run(self, model: Declared, run: Run) -> Record:
         names, starts = list(dict.fromkeys(self.keys or main_keys(model))), self.starts or starts_of(run)
-        optimiser, optimum = best_plan(model, run, starts)
-        derivatives = _Derivatives(model, optimiser, optimum, names)
-        changes = [(name, self._factor(task)) for name in names for task in range(2 * bool(self.change))]
-        ends = run_job(_Ends(model, changes, optimum.f.tolist(), starts), len(changes), run.execution)
-        arrays, found = plan_arrays(model), _outputs(optimiser, optimum)
-        landings, f = np.split(found[1:], [len(arrays.stocks)])
-        # An interior-point method stops a hair above zero.
-        fished, catches = f >= 1e-5 * arrays.typical, optimiser.simulator.structure.catches
-        landings = landings * [any(fished[c.fleet] for c in catches if c.stock == s) for s in range(len(landings))]
-        first = [
-            ("landings", arrays.stocks, landings),
-            ("effort" if arrays.mixed else "f", arrays.fleet_names, f * fished),
-        ]
-        outputs = {"npv": float(found[0])}
-        for quantity, owners, values in first:
-            outputs |= {column(f"first_year_{quantity}", n): v for n, v in zip(owners, values.tolist(), strict=True)}
-        warnings = diagnosis.objective_warnings(optimiser.simulator)
+        simulator, optimum = simulator_of(model, run), best_plan(model, run, starts)
+        derivatives, paths, structure = (
+            _Derivatives(model, optimum, names),
+            optimum.paths(simulator),
+            simulator.structure,
+        )
+        changes = [(name, self._factor(task)) for name in names for task in range(2 if self.change else 0)]
+        ends = run_job(_Ends(model, changes, optimum.effort.tolist(), starts), len(changes), run.execution)
+        outputs = {"npv": float(optimum.watched()[0])}
+        for label, owners, values in [
+            ("first_year_landings", structure.stock_names, paths["landings"][0, 0]),
+            (f"first_year_{structure.control}", structure.fleet_names, paths["effort"][0, 0]),
+        ]:
+            outputs |= {column(label, owner): value for owner, value in zip(owners, values.tolist(), strict=True)}
+        warnings: list[str] = [*optimum_warnings(simulator, optimum, paths)]
         if idle := [name for name in names if not largest(value_of(model, name))]:
-            warnings.append(
-                f"These inputs are 0, which no percentage changes, so they show no effect: {', '.join(idle)}."
-            )
+            text = f"These inputs are 0, which no percentage changes, so they show no effect: {', '.join(idle)}."
+            warnings.append(doubt("unused_input", text))
         if noise := [name for name in names if name.split(".")[-1] in ("sd", "cv", "log_sd", "autocorrelation")]:
-            warnings.append(f"Sensitivities are of the plan without noise, which does not use {', '.join(noise)}.")
+            text = f"Sensitivities are of the plan without noise, which does not use {', '.join(noise)}."
+            warnings.append(doubt("unused_input", text))
         return self._report(outputs, {name: derivatives.slopes(name) for name in names}, ends, warnings)

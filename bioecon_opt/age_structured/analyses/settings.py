@@ -1,14 +1,15 @@
-"""Settings that several analyses share."""
+"""Settings that several analyses share, and what each analysis says that it uses."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays, plan_arrays
+from bioecon_opt.age_structured.inputs.declared import Declared, structure_of, years_of
 from bioecon_opt.analysis import Analysis
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.errors import InputError, spans
 
@@ -19,10 +20,22 @@ FisheryKind = TypeVar("FisheryKind", bound=Declared, contravariant=True)
 
 
 def all_starts(model: Declared) -> int:
-    return ALL_STARTS if len(plan_arrays(model).typical) == 1 else 24
+    return ALL_STARTS if len(structure_of(model).fleets) == 1 else 24
 
 
-class Averaged(Analysis[FisheryKind]):
+class FisheryAnalysis(Analysis[FisheryKind]):
+    """Every analysis uses the fishery's equations. `reads` names the keys that it uses beside those, and `needs`
+    gives, for a setting, the other one without which it does nothing. `unused_inputs` warns of all the rest.
+    """
+
+    reads: ClassVar[tuple[str, ...]] = ()
+    needs: ClassVar[Mapping[str, str]] = {}
+
+    def uses(self) -> set[str]:
+        return {*self.reads, "uncertain"} if getattr(self, "draws", None) else {*self.reads}
+
+
+class Averaged(FisheryAnalysis[FisheryKind]):
     """An analysis that reports yearly means."""
 
     mean_years: tuple[Whole, Whole] | None = key(
@@ -30,25 +43,38 @@ class Averaged(Analysis[FisheryKind]):
     )
 
     def check(self, model: FisheryKind) -> None:
-        years = plan_arrays(model).years
         if self.mean_years and self.mean_years[0] > self.mean_years[1]:
-            raise InputError(f"give a first and a last year within {spans(years)}.", "mean_years")
+            raise InputError(f"give a first and a last year within {spans(years_of(model))}.", "mean_years")
 
-    def _averaged(self, arrays: PlanArrays) -> np.ndarray:
+    def _averaged(self, years: np.ndarray) -> np.ndarray:
         """By year: whether it counts in the means. A plan may have been shortened or moved since mean_years was set."""
-        first, last = self.mean_years or arrays.years[[0, -1]]
-        asked = (arrays.years >= first) & (arrays.years <= last)
+        first, last = self.mean_years or years[[0, -1]]
+        asked = (years >= first) & (years <= last)
         return np.asarray(asked | ~asked.any())
 
-    def _means_warnings(self, arrays: PlanArrays) -> list[str]:
-        if self.mean_years is None or set(self.mean_years) <= set(arrays.years):
+    def _means_warnings(self, years: np.ndarray) -> list[Notice]:
+        if self.mean_years is None or set(self.mean_years) <= set(years):
             return []
-        return [
-            f"mean_years is {self.mean_years[0]}-{self.mean_years[1]}, but the plan runs {spans(arrays.years)}. The "
-            f"means are over {spans(arrays.years[self._averaged(arrays)])}."
-        ]
+        text = (
+            f"mean_years is {self.mean_years[0]}-{self.mean_years[1]}, but the plan runs {spans(years)}. The means "
+            f"are over {spans(years[self._averaged(years)])}."
+        )
+        return [doubt("input", text)]
 
-    def _means(self, arrays: PlanArrays, yearly: np.ndarray, columns: Sequence[str]) -> dict[str, np.ndarray]:
-        """`yearly` ends in the axes of `columns` and of years."""
-        means = yearly[..., self._averaged(arrays)].mean(axis=-1)
-        return {name: means[..., i] for i, name in enumerate(columns)}
+    def _means(self, years: np.ndarray, columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The last axis of each column has the years."""
+        counted = self._averaged(years)
+        return {name: values[..., counted].mean(axis=-1) for name, values in columns.items()}
+
+
+def first_run(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: values[0] for name, values in columns.items()}
+
+
+def stacked(columns: Mapping[str, np.ndarray]) -> np.ndarray:
+    """By run, column and year."""
+    return np.stack(list(columns.values()), axis=1)
+
+
+def named(names: Sequence[str] | Mapping[str, object], values: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(names, values, strict=True))

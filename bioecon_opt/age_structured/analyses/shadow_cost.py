@@ -6,29 +6,39 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
-from bioecon_opt.age_structured.analyses.drawn_inputs import input_warnings, undrawn, with_drawn_inputs
-from bioecon_opt.age_structured.analyses.ensemble import FORESIGHT, failure_warnings
-from bioecon_opt.age_structured.analyses.overridden import lifted_limits
-from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, all_starts
-from bioecon_opt.age_structured.declaration.inputs import overlapping
-from bioecon_opt.age_structured.declaration.mixed import Mixed
-from bioecon_opt.age_structured.declaration.mixed_parts import FleetLimits, MixedLimits
-from bioecon_opt.age_structured.declaration.parts import Limits
-from bioecon_opt.age_structured.declaration.plan import Declared, plan_arrays
-from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, draws_of
-from bioecon_opt.age_structured.equations.optimiser import Optimiser, Optimum
-from bioecon_opt.age_structured.equations.paths import Paths
-from bioecon_opt.age_structured.equations.simulator import AnySimulator, simulator_of
-from bioecon_opt.analysis import Analysis, Run
+from bioecon_opt.age_structured.analyses.drawn_inputs import (
+    draw_warnings,
+    with_drawn_inputs,
+)
+from bioecon_opt.age_structured.analyses.ensemble import failure_warnings, foresight_warning
+from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
+from bioecon_opt.age_structured.analyses.input_warnings import lifted_limits
+from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
+from bioecon_opt.age_structured.analyses.settings import (
+    MAX_STARTS,
+    FisheryAnalysis,
+    all_starts,
+)
+from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
+from bioecon_opt.age_structured.inputs.mixed import Mixed
+from bioecon_opt.age_structured.inputs.mixed_parts import FleetLimits, MixedLimits
+from bioecon_opt.age_structured.inputs.parts import Limits
+from bioecon_opt.age_structured.inputs.varying import overlapping
+from bioecon_opt.age_structured.model.draws import MAX_DRAWS
+from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.optimise.program import Question
+from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
+from bioecon_opt.age_structured.simulator import Simulator, simulator_of
+from bioecon_opt.analysis import Run
 from bioecon_opt.core.entries import part_at
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.moments import standard_error
+from bioecon_opt.core.notices import Notice, as_data, as_notice, doubt, prefixed
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, Number, Seed, Whole, key, to_data
 from bioecon_opt.errors import InputError, SolveError, suggest
@@ -51,43 +61,55 @@ class _Ladder(Job):
         return [list(self.fisheries.values()), self.seed, self.starts]
 
     @cached_property
-    def optimisers(self) -> dict[str, Optimiser[AnySimulator]]:
+    def optimisers(self) -> dict[str, Optimiser]:
         # The values of a limit differ in their numbers alone, so they share one compiled model.
         kept, solves = Kept(2), self.starts * len(self.fisheries) if self.seed is None else math.inf
         found = {}
         for name, fishery in self.fisheries.items():
             try:
-                found[name] = Optimiser(simulator_of(fishery), solves, kept)
+                found[name] = Optimiser(Simulator(fishery), solves, kept)
             except InputError as error:
                 raise InputError(f"with {name}: {error}", "shadow_cost") from error
         return found
 
     def run(self, task: int) -> Outcome:
-        outcome: Outcome = {"npv": [], "objective": []}
+        npv, objective, warnings = [], [], list[Notice]()
         best: tuple[Optimum, Paths] | None = None
         for name, optimiser in self.optimisers.items():
-            simulator, sign = optimiser.simulator, 1 if optimiser.problem.maximise else -1
-            conditions = simulator.calm if self.seed is None else draws_of(simulator.declared, self.seed, [task])
-            starts = optimiser.usual_starts(self.starts) + ([best[0].f] if best else [])
+            simulator = optimiser.simulator
+            question = optimiser.calm if self.seed is None else Question(simulator.conditions(self.seed, [task]))
+            starts = optimiser.usual_starts(self.starts) + ([best[0].effort] if best else [])
             try:
-                optimum = optimiser.solve(optimiser.instance(conditions), conditions, starts, self.seed is None)
+                optimum = optimiser.solve(question, starts, self.seed is None)
             except SolveError as error:
                 error.args = (f"With {name}: {error}",)
                 raise
             # The tighter plan keeps the looser limit too, so it stands unless it is beaten.
-            if best is None or sign * optimum.point.objective > sign * best[0].point.objective:
-                best = optimum, simulator.replay(conditions, [optimiser.plan(optimum.instance, optimum.point)])
-            outcome["objective"].append(best[0].point.objective)
-            outcome["npv"].append(best[1].npv[0] if simulator.has_own_objective else best[0].point.objective)
+            if best is None or simulator.sense * (optimum.point.objective - best[0].point.objective) > 0:
+                best = optimum, optimum.paths(simulator)
+                warnings += plan_warnings(best[1])
+            objective.append(best[0].point.objective)
+            npv.append(best[1].npv[0] if simulator.has_own_objective else objective[-1])
         assert best is not None
-        path = best[1]
-        outcome["warnings"] = extrapolation.ssb_warnings(
-            path.arrays, path.columns, path.yearly()[0], "The plan without the limit"
-        )
-        return outcome if simulator.has_own_objective else {**outcome, "objective": None}
+        # The plans differ in the years that a warning names, so one of each kind will do: the loosest plan's.
+        free = plan_warnings(best[1])
+        limited = {warning.kind: warning for warning in warnings if all(warning.kind != w.kind for w in free)}
+        warnings = [
+            *range_warnings(simulator, best[1], "The plan without the limit"),
+            *prefixed("With the limit", limited.values()),
+            *prefixed("Without the limit", free),
+        ]
+        return {
+            "npv": npv,
+            "objective": objective if simulator.has_own_objective else None,
+            "warnings": list(map(as_data, warnings)),
+        }
 
 
-class _LimitCost(Analysis[Declared]):
+class _LimitCost(FisheryAnalysis[Declared]):
+    reads = ("choose",)
+    needs: ClassVar = {"seed": "draws"}
+
     limit: str
     draws: Whole | None = key(
         None,
@@ -104,6 +126,11 @@ class _LimitCost(Analysis[Declared]):
         ge=1,
         le=MAX_STARTS,
     )
+
+    def uses(self) -> set[str]:
+        """A limit that is tried here may need keys that the scenario itself does not."""
+        needed = {"f_change": "previous_f", "catch_change": "previous_catch", "quota_shares": "quota_share"}
+        return super().uses() | {needed.get(self.limit.rpartition(".")[2], "choose")}
 
     def _key(self) -> str:
         return self.limit if "." in self.limit else f"limits.{self.limit}"
@@ -133,33 +160,32 @@ class _LimitCost(Analysis[Declared]):
     def _refuse_lifted(self, fisheries: dict[str, Declared]) -> None:
         name = self.limit.rpartition(".")[2].replace("quota_shares", "quota_share")
         for fishery in list(fisheries.values())[:-1]:
-            if fishery.extensions and (how := lifted_limits(simulator_of(fishery)).get(name)):
+            if fishery.extensions and (how := lifted_limits(Simulator(fishery)).get(name)):
                 raise InputError(
                     f"cannot cost {self.limit}, since the extension {how}. Let the extension add a constraint instead.",
                     "shadow_cost",
                 )
 
     def run(self, model: Declared, run: Run) -> Record:
-        fisheries, warnings, failed = self._fisheries(model), diagnosis.objective_warnings(simulator_of(model)), {}
+        simulator, fisheries, failed = simulator_of(model, run), self._fisheries(model), {}
         self._refuse_lifted(fisheries)
-        warnings += input_warnings(model) if self.draws else undrawn(model, "shadow_cost")
+        warnings = objective_warnings(simulator) + (draw_warnings(simulator, True) if self.draws else [])
         values = self._values(model)
         if self.draws is None:
             outcomes = [_Ladder(fisheries, None, self.starts or all_starts(model)).run(0)]
         else:
             outcomes = list(run_job(_Ladder(fisheries, self.seed, self.starts or 1), self.draws, run.execution))
             failed = {draw: outcome["error"] for draw, outcome in enumerate(outcomes) if "error" in outcome}
-            warnings += [FORESIGHT, *failure_warnings(failed, self.draws)]
+            warnings += [foresight_warning(simulator), *failure_warnings(failed, self.draws)]
         ladder = np.array([outcome["npv"] for outcome in outcomes if "npv" in outcome])
         free = ladder[:, -1]
-        warnings += next((outcome["warnings"] for outcome in outcomes if "warnings" in outcome), [])
+        warnings += map(as_notice, next((outcome["warnings"] for outcome in outcomes if "warnings" in outcome), []))
         order = [list(fisheries).index(f"{self.limit} = {value!r}") for value in values]
         npv = ladder[:, order]
         size = abs(free.mean()) or np.nan
         if free.mean() < 0:
-            warnings.append(
-                "The NPV is negative even without the limit, so the figure percent is the growth of that loss."
-            )
+            text = "The NPV is negative even without the limit, so the figure percent is the growth of that loss."
+            warnings.append(doubt("assumption", text))
         percent = 100 * (free.mean() - npv.mean(axis=0)) / size
         table = pd.DataFrame({self.limit: values, "npv": npv.mean(axis=0), "percent": percent})
         summary = {"percent": percent, "limit": self.limit, "values": values, "npv": npv.mean(axis=0)}
@@ -168,9 +194,8 @@ class _LimitCost(Analysis[Declared]):
             means = np.mean(goals, axis=0)
             table["objective"] = summary["objective"] = means[order]
             summary["objective_without"] = means[-1]
-            warnings.append(
-                "The plans pursue an objective of their own, not the NPV, so a limit may even raise their NPV."
-            )
+            text = "The plans pursue an objective of their own, not the NPV, so a limit may even raise their NPV."
+            warnings.append(doubt("assumption", text))
         if self.draws:
             # The delta method for a ratio of means.
             residuals = 100 * (free[:, None] - npv) - percent * np.sign(free.mean()) * free[:, None]
@@ -179,8 +204,11 @@ class _LimitCost(Analysis[Declared]):
         tables = {"shadow_cost": table}
         if self.draws and model.uncertain:
             solved = {"draw": [draw for draw in range(self.draws) if draw not in failed], "npv_without": free}
-            each = [pd.DataFrame({self.limit: v, **solved, "npv": own}) for v, own in zip(values, npv.T, strict=True)]
-            tables["shadow_cost_draws"] = with_drawn_inputs(pd.concat(each), model, self.seed)
+            each = [
+                pd.DataFrame({self.limit: v, **solved, "npv": by_draw})
+                for v, by_draw in zip(values, npv.T, strict=True)
+            ]
+            tables["shadow_cost_draws"] = with_drawn_inputs(pd.concat(each), simulator, self.seed)
         chart = Chart(
             "shadow_cost", "The share of the NPV that the limit costs", "shadow_cost", self.limit, ("percent",), "bars"
         )
@@ -207,7 +235,7 @@ class ShadowCost(_LimitCost):
     def _with(self, model: Declared, value: float | str | None) -> Declared:
         if value is None and self.limit == "f_max":
             value = max(Limits().f_max, *self.values)
-        limits = {name: own for name, own in to_data(part_at(model, "limits")).items() if name != self.limit}
+        limits = {name: given for name, given in to_data(part_at(model, "limits")).items() if name != self.limit}
         return model.replace({"limits": limits | ({} if value is None else {self.limit: value})})
 
 
@@ -227,10 +255,10 @@ class MixedShadowCost(_LimitCost):
     )
 
     def check(self, model: Declared) -> None:
-        arrays = plan_arrays(model)
+        structure = structure_of(model)
         known = [f"limits.{name}" for name in MixedLimits.model_fields]
-        known += [f"fleets.{fleet}.{name}" for fleet in arrays.fleet_names for name in FleetLimits.model_fields]
-        known += [f"stocks.{stock}.{name}" for stock in arrays.stocks for name in _OF_A_STOCK]
+        known += [f"fleets.{fleet}.{name}" for fleet in structure.fleet_names for name in FleetLimits.model_fields]
+        known += [f"stocks.{stock}.{name}" for stock in structure.stock_names for name in _OF_A_STOCK]
         if self._key() not in known:
             raise InputError(f"'{self.limit}' is no limit of this fishery. {suggest(self._key(), known)}", "limit")
         given = part_at(model, self._key())
@@ -256,11 +284,11 @@ class MixedShadowCost(_LimitCost):
         assert isinstance(model, Mixed)
         changes: dict[str, object] = {self._key(): value}
         table, owner, name = ("", *self._key().split("."))[-3:]
-        others_capped = any(stock.catch_max for own, stock in model.stocks.items() if own != owner)
+        others_capped = any(stock.catch_max for other, stock in model.stocks.items() if other != owner)
         if value is None and name == "catch_max" and not others_capped:
             changes["limits.quota_shares"] = None  # there is no cap left to share
         if value is None and table == "fleets" and (shared := getattr(model.limits, name)) is not None:
             # The fleet must not fall back on the limit for all fleets.
-            others = {f"fleets.{n}.{name}": shared for n, own in model.fleets.items() if getattr(own, name) is None}
+            others = {f"fleets.{n}.{name}": shared for n, fleet in model.fleets.items() if getattr(fleet, name) is None}
             changes = {**others, f"limits.{name}": None, **changes}
         return model.replace(changes)

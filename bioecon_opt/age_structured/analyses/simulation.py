@@ -1,42 +1,40 @@
-"""Simulation of a given f, and a scan over constant f."""
+"""The fishery under a given f, given catches or given efforts."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import Annotated, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
+from pydantic import BeforeValidator
 
-from bioecon_opt.age_structured.analyses import diagnosis, extrapolation
-from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, input_warnings, undrawn, with_drawn_inputs
-from bioecon_opt.age_structured.analyses.settings import Averaged, FisheryKind
-from bioecon_opt.age_structured.declaration.arrays import typical_f
-from bioecon_opt.age_structured.declaration.fishery import Fishery, arrays_of
-from bioecon_opt.age_structured.declaration.parts import Limits
-from bioecon_opt.age_structured.declaration.plan import Declared, PlanArrays, plan_arrays
-from bioecon_opt.age_structured.declaration.schedule import ByYear
-from bioecon_opt.age_structured.equations.conditions import MAX_DRAWS, Conditions, draws_of
-from bioecon_opt.age_structured.equations.paths import Paths
-from bioecon_opt.age_structured.equations.simulator import AnySimulator, Simulator
-from bioecon_opt.age_structured.policies.schedule import Schedule
+from bioecon_opt.age_structured.analyses import fleet_accounts
+from bioecon_opt.age_structured.analyses.drawn_inputs import draw_warnings, input_charts, with_drawn_inputs
+from bioecon_opt.age_structured.analyses.extrapolation import Range
+from bioecon_opt.age_structured.analyses.settings import Averaged, FisheryKind, named, stacked
+from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
+from bioecon_opt.age_structured.inputs.fishery import Fishery
+from bioecon_opt.age_structured.inputs.mixed import Mixed
+from bioecon_opt.age_structured.inputs.parts import Limits
+from bioecon_opt.age_structured.inputs.schedule import ByYear, by_year
+from bioecon_opt.age_structured.management.schedule import Schedule, scaled_status_quo
+from bioecon_opt.age_structured.model import tables
+from bioecon_opt.age_structured.model.draws import MAX_DRAWS, Conditions
+from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
-from bioecon_opt.core.moments import Moments, describe, standard_error
+from bioecon_opt.core.moments import Moments, describe
+from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Chart, Record
-from bioecon_opt.core.spec import NonNegative, Seed, Whole, key
-from bioecon_opt.errors import spans
-
-_CELLS_A_BATCH = 1_000_000
-
-
-def batches(arrays: PlanArrays, draws: range) -> Iterator[range]:
-    """The draws in parts that fit in memory."""
-    size = max(1, _CELLS_A_BATCH // arrays.size)
-    return (draws[first : first + size] for first in range(0, len(draws), size))
+from bioecon_opt.core.spec import Seed, Whole, key
+from bioecon_opt.errors import InputError, spans, suggest
 
 
 class Simulated(Averaged[FisheryKind]):
+    needs: ClassVar = {"seed": "draws"}
+
     draws: Whole | None = key(
         None,
         "The number of random futures (draws) to average over. Default: one path without noise.",
@@ -45,64 +43,64 @@ class Simulated(Averaged[FisheryKind]):
     )
     seed: Seed = key(0, "The seed of the random numbers. An ensemble with the same seed has the same draws.")
 
-    def _conditions(self, simulator: AnySimulator) -> Iterator[Conditions]:
+    def _conditions(self, simulator: Simulator) -> Iterator[Conditions]:
+        """A batch of draws at a time."""
         if self.draws is None:
             return iter([simulator.calm])
-        return (draws_of(simulator.declared, self.seed, part) for part in batches(simulator.arrays, range(self.draws)))
+        return (simulator.conditions(self.seed, batch) for batch in simulator.batches(range(self.draws)))
 
-    def _input_warnings(self, model: Declared, name: str) -> list[str]:
-        drawn = input_warnings(model) if self.draws else undrawn(model, name)
-        return drawn + diagnosis.held_choices(model, f"The {name} holds")
+    def _warnings(self, simulator: Simulator, name: str) -> list[str]:
+        simulator.require_only_effort(name)
+        return [*self._means_warnings(simulator.years), *(draw_warnings(simulator, False) if self.draws else ())]
 
-    def _simulated(self, simulator: AnySimulator, paths: Iterator[Paths], subject: str) -> Record:
-        """`paths` come a batch of draws at a time."""
-        model, arrays, yearly, npv, objective = simulator.declared, simulator.arrays, Moments(), [], []
-        simulator.require_only_f("simulation")
+    def _simulated(self, simulator: Simulator, batches: Iterator[Paths], warnings: list[str]) -> Record:
+        """`warnings` may grow as the `batches` are made."""
+        years, yearly, reach, mixed = simulator.years, Moments(), Range(simulator), simulator.structure.mixed
+        totals: list[dict[str, np.ndarray]] = []
         broken: dict[str, np.ndarray] = {}
-        single: list[dict[str, np.ndarray]] = []
-        warnings = [*self._means_warnings(arrays), *self._input_warnings(model, "simulation")]
-        for path in paths:
-            yearly.add(path.yearly())
-            npv.append(path.npv)
-            objective.append(path.objective)
-            single.append(path.added.single | path.added.rest)
-            for name, where in path.breaches().items():
-                label = f"limits.{name}" if name in Limits.model_fields else name
-                broken[label] = np.asarray(where.any(axis=0) | broken.get(label, False))
-        spread = describe(np.concatenate(npv))
-        summary = {
-            "npv": spread if self.draws else spread["mean"],
-            "mean": self._means(arrays, yearly.mean, path.columns),
-        }
+        for paths in batches:
+            yearly.add(stacked(columns := tables.columns_of(paths)))
+            reach.add(paths)
+            added = paths.added.single | paths.added.rest
+            totals.append({"npv": paths.npv, "objective": paths.objective, "fleets": paths.fleet_npv, **added})
+            for name, where in paths.breaches().items():
+                broken[name] = np.asarray(where.any(axis=0) | broken.get(name, False))
+        by_run = {name: np.concatenate([batch[name] for batch in totals]) for name in totals[0]}
+        summary: dict[str, object] = {"npv": describe(by_run["npv"]) if self.draws else by_run["npv"][0]}
+        if mixed:
+            of_fleets = named(simulator.structure.fleet_names, by_run["fleets"].mean(axis=0))
+            summary["fleets"] = {name: {"npv": npv} for name, npv in of_fleets.items()}
+            warnings += fleet_accounts.other_species_warnings(
+                simulator.structure, fleet_accounts.other_revenue_share(paths)
+            )
+        summary["mean"] = self._means(years, named(columns, yearly.mean))
         if simulator.has_own_objective:
-            summary["objective"] = np.concatenate(objective).mean()
-        if single[0]:
-            summary["added"] = {name: np.concatenate([part[name] for part in single]).mean() for name in single[0]}
-        if self.draws:
-            tables = {"simulation": pd.DataFrame({"year": arrays.years, **yearly.columns(path.columns)})}
-            tables["simulation_quantiles"] = yearly.quantiles(arrays.years, path.columns)
-        else:
-            tables = {"simulation": path.by_year(), **path.details("simulation")}
-        charts: list[Chart] = []
-        if self.draws and model.uncertain:
-            draws = pd.DataFrame({"draw": range(self.draws), "npv": np.concatenate(npv)})
-            tables["simulation_draws"] = with_drawn_inputs(draws, model, self.seed)
-            charts += input_charts(model, "simulation_draws", tables["simulation_draws"])
-        some = " in one draw or more" if self.draws else ""
-        warnings += [
-            f"{subject} breaks {name} in {spans(arrays.years[where])}{some}."
-            for name, where in broken.items()
-            if where.any()
+            summary["objective"] = by_run["objective"].mean()
+        if added:
+            summary["added"] = {name: by_run[name].mean() for name in added}
+        subject, some = f"The simulated {simulator.structure.control}", " in one draw or more" if self.draws else ""
+        for name, where in broken.items():
+            if where.any():
+                limit = f"limits.{name}" if name in Limits.model_fields else name
+                warnings.append(doubt("bound", f"{subject} breaks {limit} in {spans(years[where])}{some}."))
+        warnings += reach.warnings(subject)
+        panels = tables.panels_of(simulator.structure)
+        if not self.draws:
+            found = {"simulation": tables.by_year(paths), **tables.details(paths, "simulation", simulator.fbar_ages)}
+            charts = [Chart("simulation", "The simulated path", "simulation", "year", panels)]
+            return Record({"simulation": summary}, found, tuple(warnings), tuple(charts))
+        found = {
+            "simulation": pd.DataFrame({"year": years, **yearly.columns(columns)}),
+            "simulation_quantiles": yearly.quantiles(years, columns),
+        }
+        charts = [
+            Chart("simulation", "The simulated paths", "simulation", "year", panels, bands="simulation_quantiles")
         ]
-        warnings += extrapolation.ssb_warnings(arrays, path.columns, yearly.mean, subject)
-        title, bands = ("The simulated paths", "simulation_quantiles") if self.draws else ("The simulated path", None)
-        return Record(
-            summary={"simulation": summary},
-            tables=tables,
-            warnings=tuple(warnings),
-            charts=(Chart("simulation", title, "simulation", "year", path.panels, bands=bands), *charts),
-            seed=self.seed if self.draws else None,
-        )
+        if simulator.declared.uncertain:
+            draws = pd.DataFrame({"draw": range(self.draws), "npv": by_run["npv"]})
+            found["simulation_draws"] = with_drawn_inputs(draws, simulator, self.seed)
+            charts += input_charts(simulator.declared, "simulation_draws", found["simulation_draws"])
+        return Record({"simulation": summary}, found, tuple(warnings), tuple(charts), seed=self.seed)
 
 
 class Simulation(Simulated[Fishery]):
@@ -117,81 +115,71 @@ class Simulation(Simulated[Fishery]):
 
     def check(self, model: Fishery) -> None:
         super().check(model)
-        Schedule(self.f, self.catch, plan_arrays(model).years)
+        Schedule(self.f, self.catch, years_of(model))
 
     def run(self, model: Fishery, run: Run) -> Record:
-        simulator, years = Simulator(model), arrays_of(model).years
-        schedule, short = Schedule(self.f, self.catch, years), np.zeros(len(years), dtype=bool)
+        simulator = simulator_of(model, run)
+        schedule = Schedule(self.f, self.catch, simulator.years)
+        warnings = [*schedule.notes, *self._warnings(simulator, "simulation")]
 
-        def paths() -> Iterator[Paths]:
+        def batches() -> Iterator[Paths]:
+            short = np.zeros(model.years, dtype=bool)
             for conditions in self._conditions(simulator):
-                yield (path := schedule.follow(simulator, conditions))
-                short[:] |= (path.landings < (1 - 1e-6) * schedule.catch).any(axis=0)
+                yield (paths := schedule.follow(simulator, conditions))
+                short |= (paths["landings"][..., 0] < (1 - 1e-6) * schedule.catch).any(axis=0)
+            if short.any():
+                some = " in some draws" if self.draws else ""
+                text = (
+                    f"No f can land the catch in {spans(simulator.years[short])}{some}. "
+                    "There, nearly all the fish that the gear selects are taken, and the landings fall short."
+                )
+                warnings.append(doubt("no_answer", text))
 
-        record, warnings = self._simulated(simulator, paths(), "The simulated f"), list(schedule.notes)
-        if short.any():
-            warnings.append(
-                f"No f can land the catch in {spans(years[short])}{' in some draws' * bool(self.draws)}. There, nearly "
-                "all the fish that the gear selects are taken, and the landings fall short."
-            )
-        return replace(record, warnings=(*warnings, *record.warnings))
+        return self._simulated(simulator, batches(), warnings)
 
 
-class Scan(Simulated[Fishery]):
-    """The NPV at each of a range of constant values of f. Limits are checked, not enforced."""
+def _by_fleet(value: object) -> object:
+    """A Series by fleet, or a DataFrame with a column for each."""
+    return dict(value.items()) if isinstance(value, pd.Series | pd.DataFrame) else value
 
-    f: tuple[NonNegative, ...] | None = key(
-        None,
-        "The values of f to try. Default: 41 values from 0 up, and a finer search around the best.",
-        min_length=1,
-        max_length=10_000,
+
+class MixedSimulation(Simulated[Mixed]):
+    """The stocks and the fleets' accounts under given efforts. Limits are checked, not enforced."""
+
+    effort: Annotated[dict[str, ByYear], BeforeValidator(_by_fleet)] = key(
+        {},
+        "The effort of each fleet that is named, in that fleet's own unit. It may vary by year. Default: the status "
+        "quo.",
+    )
+    multiplier: ByYear = key(
+        1.0,
+        "A factor on the status quo effort of every fleet that is neither named in effort nor held. It may vary by "
+        "year.",
     )
 
-    def _rows(self, simulator: Simulator, values: Sequence[float]) -> pd.DataFrame:
-        arrays = simulator.arrays
-        scores: list[list[np.ndarray]] = [[] for _ in values]
-        for conditions in self._conditions(simulator):
-            for f, score in zip(values, scores, strict=True):
-                path = simulator.follow(conditions, np.full(len(arrays.years), f))
-                broken = np.any([where.any(axis=1) for where in path.breaches().values()], axis=0)
-                means = self._means(arrays, path.yearly(), path.columns)
-                means |= {"objective": path.objective} if simulator.has_own_objective else {}
-                score.append(np.column_stack([path.npv, broken, *means.values()]))
-        runs = [np.concatenate(score) for score in scores]
-        table = pd.DataFrame([run.mean(axis=0) for run in runs], columns=["npv", "limits_broken", *means])
-        if self.draws:
-            table.insert(1, "npv_se", [standard_error(run[:, 0]) for run in runs])
-        table.pop("f")
-        table.insert(0, "f", np.array(values, dtype=float))
-        return table
-
-    def run(self, model: Fishery, run: Run) -> Record:
-        arrays, simulator = arrays_of(model), Simulator(model)
-        simulator.require_only_f("scan")
-        top = min(simulator.most_f, 8 * typical_f(arrays))
-        table = self._rows(simulator, sorted(set(self.f or np.linspace(0, top, 41))))
-        at, last, warnings = int(table["npv"].argmax()), len(table) - 1, self._means_warnings(arrays)
-        warnings += self._input_warnings(model, "scan")
-        if self.f is None and last:
-            bracket = table["f"][max(at - 1, 0)], table["f"][min(at + 1, last)]
-            peak = minimize_scalar(lambda f: -self._rows(simulator, [f])["npv"][0], bounds=bracket, method="bounded")
-            table = pd.concat([table, self._rows(simulator, [peak.x])]).sort_values("f", ignore_index=True)
-        best = table.loc[table["npv"].idxmax()]
-        if last and best["f"] in (table["f"].min() or None, table["f"].max()):
-            warnings.append("The best constant f lies at the end of the scan. Widen scan.f.")
-        if simulator.has_own_objective:
-            warnings.append(
-                "The best constant f is that with the highest NPV. The scenario's own objective is a column of the "
-                "table scan."
+    def _efforts(self, structure: Structure, notes: list[str]) -> np.ndarray:
+        """A draw may have a status quo of its own."""
+        efforts = scaled_status_quo(structure, by_year(self.multiplier, structure.years, "multiplier", notes=notes))
+        for name, effort in self.effort.items():
+            if name not in structure.fleet_names:
+                raise InputError(f"there is no such fleet. {suggest(name, structure.fleet_names)}", f"effort.{name}")
+            efforts[..., structure.fleet_names.index(name)] = by_year(
+                effort, structure.years, f"effort.{name}", notes=notes
             )
-        if best["limits_broken"]:
-            warnings.append("The best constant f breaks the scenario's limits, which a scan does not enforce.")
-        path = simulator.follow(simulator.calm, np.full(len(arrays.years), best["f"]))
-        warnings += extrapolation.path_warnings(arrays, path.ssb[0], "The best constant f")
-        return Record(
-            summary={"scan": {"best": best.to_dict()}},
-            tables={"scan": table},
-            warnings=tuple(warnings),
-            charts=(Chart("scan", "Fishing at a constant f", "scan", "f", ("npv", "landings", "ssb")),),
-            seed=self.seed if self.draws else None,
+        return efforts
+
+    def check(self, model: Mixed) -> None:
+        super().check(model)
+        self._efforts(structure_of(model), [])
+
+    def run(self, model: Mixed, run: Run) -> Record:
+        simulator, notes = simulator_of(model, run), list[str]()
+        efforts = self._efforts(structure_of(model), notes)
+        if self.multiplier != 1 and all(fleet.held or name in self.effort for name, fleet in model.fleets.items()):
+            text = "simulation.multiplier has no effect, since every fleet is held or has its effort given."
+            notes.append(doubt("unused_input", text))
+        batches = (
+            simulator.follow(conditions, self._efforts(conditions.structure, []) if model.uncertain else efforts)
+            for conditions in self._conditions(simulator)
         )
+        return self._simulated(simulator, batches, [*notes, *self._warnings(simulator, "simulation")])

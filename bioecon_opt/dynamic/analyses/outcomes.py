@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv
 
-from bioecon_opt.core.moments import describe, quantile_table, standard_error
+from bioecon_opt.core.moments import describe, quantile_table, share_interval, standard_error
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart
 from bioecon_opt.dynamic.declaration.system import System
@@ -65,12 +64,11 @@ def by_season(system: System, chart: Chart) -> tuple[Chart, ...]:
 
 
 def _collapse_risk(collapsed: np.ndarray, chancy: bool) -> dict[str, float]:
-    """With its standard error, and Clopper and Pearson's exact 95% interval, which holds even if no run collapses."""
+    """With its standard error, and a 95% interval that holds even if no run collapses."""
     count, runs = int(collapsed.sum()), len(collapsed)
     low = high = risk = count / runs
     if chancy or 0 < count < runs:
-        low = betaincinv(count, runs - count + 1, 0.025) if count else 0.0
-        high = betaincinv(count + 1, runs - count, 0.975) if count < runs else 1.0
+        low, high = share_interval(count, runs)
     error = standard_error(collapsed)
     return {"collapse_risk": risk, "collapse_risk_se": error, "collapse_risk_low": low, "collapse_risk_high": high}
 

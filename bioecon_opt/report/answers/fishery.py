@@ -2,58 +2,82 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 from bioecon_opt.core.format import listed, rounded
 from bioecon_opt.report.answers.phrases import Facts, Writer, count, percent
-from bioecon_opt.report.answers.plans import NPV, in_year
+from bioecon_opt.report.answers.plans import NPV, in_year, worth
+
+
+def _of_each(row: Mapping[str, float | None], quantity: str) -> dict[str, float | None]:
+    """Of a mixed fishery, by stock."""
+    return {key.partition(".")[2]: value for key, value in row.items() if key.startswith(f"{quantity}.")}
+
+
+def _landings(facts: Facts, row: Mapping[str, float | None]) -> str:
+    if "landings" in row:
+        return facts.amount(row["landings"], "landings")
+    return facts.amounts(_of_each(row, "landings"), "landings")
+
+
+def _best_option(facts: Facts, best: Mapping[str, Any]) -> str:
+    when, value = in_year(facts.summary["year"]), worth(facts, best["npv"], best.get("objective"))
+    if "f" not in best:
+        return f"the best plan lands {_landings(facts, best)} {when}, and has {value}"
+    catch = f"closes the fishery {when}"
+    if best["f"] > 1e-6:
+        catch = f"lands {_landings(facts, best)} {when}, at a fishing mortality of {rounded(best['f'], 3)}"
+    return (
+        f"the best plan {catch}, which leaves a spawning stock biomass (SSB) of "
+        f"{facts.amount(best['ssb_after'], 'ssb_after')} a year later and has {value}"
+    )
 
 
 def catch_options(facts: Facts) -> list[str]:
-    interim, options, when = facts.summary["interim"], facts.summary["options"], in_year(facts.summary["year"])
+    interim, options = facts.summary["interim"], facts.summary["options"]
     best = options["optimal"]
-    after = f"After landings of {facts.amount(interim['landings'], 'landings')} {in_year(interim['year'])}"
-    if best["npv"] is None:
-        advice = f"{after}, no plan was found that keeps to the limits."
-    else:
-        catch = f"lands {facts.amount(best['landings'], 'landings')} {when}, at a fishing mortality of "
-        catch = catch + rounded(best["f"], 3) if best["f"] > 1e-6 else f"closes the fishery {when}"
-        advice = (
-            f"{after}, the best plan {catch}, which leaves a spawning stock biomass (SSB) of "
-            f"{facts.amount(best['ssb_after'], 'ssb_after')} a year later and has a {NPV} of "
-            f"{facts.amount(best['npv'], 'npv')}."
-        )
-    others = {name: own for name, own in options.items() if name != "optimal" and own["npv_change_percent"] is not None}
-    changes = sorted(own["npv_change_percent"] for own in others.values())
-    ends = " to ".join(dict.fromkeys(f"{change:+.1f}%" for change in changes[:1] + changes[-1:]))
-    breaking = [facts.words.cell("option", name) for name, own in others.items() if own["limits_broken"]]
-    return [
-        advice,
-        (
-            f"The other options change that NPV by {ends}"
-            + f"; limits are broken under {listed(breaking)}" * bool(breaking)
-            + "."
-        )
-        * bool(others),
-        "The forecast has no noise, and each option is followed by the best plan that a search found.",
-    ]
+    advice = "no plan was found that keeps to the limits" if best["npv"] is None else _best_option(facts, best)
+    said = [f"After landings of {_landings(facts, interim)} {in_year(interim['year'])}, {advice}."]
+    if others := {n: row for n, row in options.items() if n != "optimal" and row["npv_change_percent"] is not None}:
+        changes = sorted(row["npv_change_percent"] for row in others.values())
+        ends = " to ".join(dict.fromkeys(f"{change:+.1f}%" for change in (changes[0], changes[-1])))
+        breaking = [facts.words.cell("option", name) for name, row in others.items() if row["limits_broken"]]
+        broken = f"; limits are broken under {listed(breaking)}" if breaking else ""
+        said.append(f"The other options change that NPV by {ends}{broken}.")
+    return [*said, "The forecast has no noise, and each option is followed by the best plan that a search found."]
+
+
+def _risk(rule: Mapping[str, Any]) -> str:
+    """Results of format 1 have no interval."""
+    low, high = rule.get("risk_low"), rule.get("risk_high")
+    interval = (
+        f" (95% interval: {percent(low, 2)} to {percent(high, 2)})" if low is not None and high and low < high else ""
+    )
+    return f"{percent(rule['risk'], 2)} in the worst year{interval}"
 
 
 def policy_comparison(facts: Facts) -> list[str]:
-    rules = {
-        n: own
-        for n, own in facts.summary["policies"].items()
-        if n != "perfect_foresight" and own["npv"]["mean"] is not None
-    }
+    policies = facts.summary["policies"]
+    goal = "objective" if all("objective" in policy for policy in policies.values()) else "npv"
+    rules = {n: rule for n, rule in policies.items() if n != "perfect_foresight" and rule[goal]["mean"] is not None}
     if not rules:
         return []
-    name = max(rules, key=lambda name: rules[name]["npv"]["mean"])
-    best, risks = rules[name], {n: own["risk"] for n, own in rules.items() if own["risk"] is not None}
-    earns = f"Of {len(rules)} rules, {name} has the highest" if len(rules) > 1 else f"The rule {name} has a"
-    earns += f" mean {NPV}{',' if len(rules) > 1 else ' of'} {facts.amount(best['npv']['mean'], 'npv')}"
+    sense = -1 if facts.summary.get("minimised") else 1
+    name = max(rules, key=lambda name: sense * rules[name][goal]["mean"])
+    best, risks = rules[name], {n: rule["risk"] for n, rule in rules.items() if rule["risk"] is not None}
+    value = worth(facts, best["npv"]["mean"], best[goal]["mean"], mean=True)
+    if len(rules) == 1:
+        earns = f"The rule {name} has {value}"
+    elif goal == "objective":
+        earns = f"Of {len(rules)} rules, {name} serves the objective best, with {value}"
+    else:
+        earns = f"Of {len(rules)} rules, {name} has the highest mean {NPV}, {facts.amount(best['npv']['mean'], 'npv')}"
     if best["share_of_bound"] is not None:
         earns += f", which is {percent(best['share_of_bound'])} of what perfect foresight would earn"
     lands = f"It lands {facts.amount(best['catch'], 'landings')} a year on average"
     if name in risks:
-        lands += f", and its risk of too low a spawning stock is {percent(risks[name], 2)} in the worst year"
+        lands += f", and its risk of too low a spawning stock is {_risk(best)}"
         if risks[safest := min(risks, key=risks.__getitem__)] < risks[name]:
             lands += f", against {percent(risks[safest], 2)} for {safest}"
     draws = count(facts.summary["draws"] - facts.summary["failed"], "random future", "random futures")
@@ -92,9 +116,13 @@ def reference_points(facts: Facts) -> list[str]:
 
 def scan(facts: Facts) -> list[str]:
     best = facts.summary["best"]
+    if "f" in best:
+        level = f"fishing mortality is {rounded(best['f'], 3)}"
+    else:
+        level = f"effort is {rounded(best['multiplier'], 3)} times the status quo"
     return [
-        f"The best constant fishing mortality is {rounded(best['f'], 3)}, with a {NPV} of "
-        f"{facts.amount(best['npv'], 'npv')} and mean landings of {facts.amount(best['landings'], 'landings')} a year.",
+        f"The best constant {level}, with {worth(facts, best['npv'], best.get('objective'))} and mean landings of "
+        f"{_landings(facts, best)} a year.",
         "A plan that changes from year to year may earn more, and limits are checked but not enforced.",
     ]
 
@@ -107,11 +135,8 @@ def quota_scenarios(facts: Facts) -> list[str]:
     said = []
     if "min" in facts.summary:
         chokes = listed(dict.fromkeys(stock for stock in facts.summary["min"]["choke"].values() if stock))
-        said.append(
-            f"If each fleet stops when its first quota is filled, the fleets land {taken('min')}"
-            + f"; it is the quotas of {chokes} that stop them" * bool(chokes)
-            + "."
-        )
+        cause = f"; it is the quotas of {chokes} that stop them" if chokes else ""
+        said.append(f"If each fleet stops when its first quota is filled, the fleets land {taken('min')}{cause}.")
     if "max" in facts.summary:
         said.append(f"If each goes on until its last quota is filled, they land {taken('max')}.")
     return [*said, "These are forecasts for one year, in which each fleet's mix of catches stays as it is."]

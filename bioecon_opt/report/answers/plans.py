@@ -65,6 +65,22 @@ def _has_own_objective(facts: Facts) -> bool:
     return facts.summary.get("objective", facts.summary["npv"]) != facts.summary["npv"]
 
 
+def worth(facts: Facts, npv: float | None, objective: float | None, mean: bool = False) -> str:
+    """As "a net present value of 5". An objective that is another figure comes first."""
+    a = "a mean" if mean else "a"
+    profit = f"{a} {NPV} of {facts.amount(npv, 'npv')}"
+    if objective is None or objective == npv:
+        return profit
+    return f"{a} {objective_name(facts)} of {facts.amount(objective, 'objective')} and {profit}"
+
+
+def objective_name(facts: Facts) -> str:
+    is_named = facts.record.inputs.get("objective") in ("surplus", "gva") and "extensions" not in facts.record.inputs
+    return (
+        f"discounted {facts.record.inputs['objective']}".replace("gva", "GVA") if is_named else "discounted objective"
+    )
+
+
 def limit_name(key: str) -> str:
     return f"the {inside(glossary.LIMITS[key])}" if key in glossary.LIMITS else f"the constraint {key}"
 
@@ -100,27 +116,29 @@ def _limits(facts: Facts) -> str:
 def optimal_path(facts: Facts) -> list[str]:
     table, npv = facts.table(), facts.summary["npv"]
     plan = "The plan that is best for the scenario's objective" if _has_own_objective(facts) else "The best plan"
-    worth = f"{plan} has a {NPV} of {facts.amount(npv, 'npv')} {span(table['year'])}"
+    said = f"{plan} has {worth(facts, npv, facts.summary.get('objective'))} {span(table['year'])}"
     if (status_quo := facts.summary.get("status_quo_npv")) is not None:
-        worth += f", {more_or_less(npv, status_quo, 'the status quo')}"
+        said += f", {more_or_less(npv, status_quo, 'the status quo')}"
     chosen = listed(
         f"{inside(facts.words.input(key))} at {rounded(value)}"
         for key, value in facts.summary.get("chosen", {}).items()
     )
-    worth += f", with {chosen}" * bool(chosen)
-    return [f"{worth}, and {first_catch(facts, table)}{_later(facts, table)}.", _limits(facts), facts.search()]
+    if chosen:
+        said += f", with {chosen}"
+    return [f"{said}, and {first_catch(facts, table)}{_later(facts, table)}.", _limits(facts), facts.search()]
 
 
 def ensemble(facts: Facts) -> list[str]:
     npv, table, failed = facts.summary["npv"], facts.table("ensemble_by_year"), facts.summary["failed"]
     draws = count(facts.summary["draws"] - failed, "random future (draw)", "random futures (draws)")
-    draws += f" that could be solved, out of {facts.summary['draws']:,}" * bool(failed)
+    if failed:
+        draws += f" that could be solved, out of {facts.summary['draws']:,}"
+    mean = worth(facts, npv["mean"], facts.summary.get("objective", {}).get("mean"), mean=True)
     limit = "Each plan knows its own future, so no manager can expect to earn this much"
     if "objective" in facts.summary:
         limit = "Each plan knows its own future and pursues the scenario's objective, so its NPV is no ceiling"
     return [
-        f"In {draws}, the best plan has a mean {NPV} of {facts.amount(npv['mean'], 'npv')} {span(table['year'])}"
-        f"{facts.spread(npv)}.",
+        f"In {draws}, the best plan has {mean} {span(table['year'])}{facts.spread(npv)}.",
         f"On average, it {first_catch(facts, table)}.",
         ", and ".join(filter(None, [limit, facts.sampling(npv)])) + ".",
     ]
@@ -129,27 +147,26 @@ def ensemble(facts: Facts) -> list[str]:
 def competition(facts: Facts) -> list[str]:
     summary, table = facts.summary, facts.table()
     losers = [name for name, own in summary["fleets"].items() if (own.get("cooperation_adds") or 0) < 0]
+    though = f", though {listed(losers)} would lose by it" if losers else ""
     gain = (facts.evidence.get("gain_from_deviating") or 0) / (abs(summary["npv"]) or 1)
     return [
         f"If each fleet fishes for its own profit, together they have a {NPV} of {facts.amount(summary['npv'], 'npv')} "
         f"{span(table['year'])}, and the fishery {first_catch(facts, table)}.",
-        f"Cooperation would add {facts.amount(summary['cooperation_adds'], 'npv')}"
-        + f", though {listed(losers)} would lose by it" * bool(losers)
-        + ".",
+        f"Cooperation would add {facts.amount(summary['cooperation_adds'], 'npv')}{though}.",
         f"The most that a fleet was found to gain by changing its plan alone is {percent(gain, 2)} of the total.",
     ]
 
 
 def simulation(facts: Facts) -> list[str]:
-    npv, table = facts.summary["npv"], facts.table()
+    npv, objective, table = facts.summary["npv"], facts.summary.get("objective"), facts.table()
     if not isinstance(npv, dict):
-        worth = f"The given plan has a {NPV} of {facts.amount(npv, 'npv')} {span(table['year'])}"
+        value = worth(facts, npv, objective)
         return [
-            f"{worth}, and {first_catch(facts, table)}.",
+            f"The given plan has {value} {span(table['year'])}, and {first_catch(facts, table)}.",
             "Nothing is optimised here, and limits are checked but not enforced.",
         ]
     return [
-        f"Over random futures (draws), the given plan has a mean {NPV} of {facts.amount(npv['mean'], 'npv')} "
+        f"Over random futures (draws), the given plan has {worth(facts, npv['mean'], objective, mean=True)} "
         f"{span(table['year'])}{facts.spread(npv)}.",
         f"On average, it {first_catch(facts, table)}.",
         ", and ".join(filter(None, ["Limits are checked but not enforced", facts.sampling(npv)])) + ".",
@@ -157,7 +174,7 @@ def simulation(facts: Facts) -> list[str]:
 
 
 def shadow_cost(facts: Facts) -> list[str]:
-    summary = facts.summary
+    summary, objective = facts.summary, facts.summary.get("objective_without")
     costs = [
         f"{percent(cost / 100)} at {value if isinstance(value, str) else rounded(value)}".removesuffix(" at on")
         for cost, value in zip(summary["percent"], summary["values"], strict=True)
@@ -166,8 +183,8 @@ def shadow_cost(facts: Facts) -> list[str]:
     limit = inside(facts.words.input(summary["limit"]))
     known = "Each random future is optimised as if it were known" if "draws" in summary else "The plans have no noise"
     return [
-        f"Without the {limit}, the best plan has a {NPV} of {facts.amount(summary['npv_without'], 'npv')}.",
-        f"As a share of that, the limit costs {listed(costs)}." * bool(costs),
+        f"Without the {limit}, the best plan has {worth(facts, summary['npv_without'], objective)}.",
+        f"As a share of that{'' if objective is None else ' NPV'}, the limit costs {listed(costs)}." if costs else "",
         f"{known}, and each is the best that a search found.",
     ]
 

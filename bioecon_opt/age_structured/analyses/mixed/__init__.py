@@ -1,1 +1,0 @@
-"""Analyses of several stocks and fleets."""

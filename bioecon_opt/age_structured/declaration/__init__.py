@@ -1,1 +1,0 @@
-"""A fishery as it is declared, checked and expanded to arrays."""

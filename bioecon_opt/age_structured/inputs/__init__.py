@@ -1,0 +1,1 @@
+"""The tables of a scenario, and how they become a `Structure`."""

@@ -1,0 +1,154 @@
+"""The keys that every fishery has, and what the engines get of any fishery."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, StrictBool
+
+from bioecon_opt.age_structured.inputs.schedule import MAX_YEARS
+from bioecon_opt.age_structured.inputs.selectivity import Logistic
+from bioecon_opt.age_structured.inputs.statements import goal_of
+from bioecon_opt.age_structured.inputs.uncertain import Uncertain, distributions
+from bioecon_opt.age_structured.model.structure import (
+    Catch,
+    Fleet,
+    Population,
+    Structure,
+    by_year_and_cell,
+    single,
+    yearly,
+)
+from bioecon_opt.core.entries import by_dotted_key, part_at
+from bioecon_opt.core.notes import read_notes
+from bioecon_opt.core.notices import Notice
+from bioecon_opt.core.spec import Number, Spec, Whole, key, to_data
+from bioecon_opt.core.units import Units
+from bioecon_opt.nlp import Solver
+
+if TYPE_CHECKING:
+    from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
+
+
+def _dotted(table: object) -> object:
+    return by_dotted_key(table) if isinstance(table, Mapping) else table
+
+
+class Declared(Spec):
+    """Keys that every fishery has."""
+
+    title: str = key("", "A title to show above the results.")
+    years: Whole = key(..., "The length of the plan, in years.", ge=1, le=MAX_YEARS)
+    first_year: Whole = key(
+        1,
+        "The year in which the plan starts, such as 2027. With an assessment, the default is stock.year.",
+        ge=0,
+        le=10**5,
+    )
+    discount_rate: Number = key(..., "The discount rate per year: 0.05 is 5%.", ge=0, le=1)
+    discount_first_year: StrictBool = key(
+        False, "Whether the first year's profit is discounted by one year. If false, it counts in full."
+    )
+    units: Units = key(Units(), "The units of numbers, weight, biomass and money.")
+    objective: str = key(
+        "profit",
+        'The yearly payoff whose discounted sum is maximised: "profit", "surplus" (profit plus what buyers gain), or '
+        'an equation in the year\'s quantities, such as "log(landings)".',
+    )
+    constraints: dict[str, str] = key(
+        {},
+        'Your own constraints, by name. Each is a comparison that must hold in every year, such as "landings <= '
+        '95000".',
+    )
+    choose: Annotated[dict[str, tuple[Number, Number]], BeforeValidator(_dotted)] = key(
+        {},
+        "Inputs that the optimiser chooses along with the plan. Give each dotted key a range, as "
+        '"stock.selectivity.a50" = [1, 10].',
+    )
+    uncertain: Annotated[dict[str, Uncertain], BeforeValidator(distributions)] = key(
+        {},
+        "Inputs that take a random value in each draw. Give each dotted key a distribution, as "
+        '"stock.natural_mortality" = { cv = 0.2 }.',
+    )
+    solver: Solver = key(Solver(), "The settings of IPOPT, the solver of nonlinear programs.")
+    extensions: tuple[Callable[..., object], ...] = key(
+        (),
+        "Python functions that change the Pyomo model. Add them with the method extend; a scenario file cannot hold "
+        "them.",
+    )
+
+    def _check_settled(self) -> None:
+        """Checks that need the layers above the inputs."""
+
+    def _declared(self) -> dict[str, Any]:
+        return dict(to_data(self.__dict__["_given"]))
+
+    @cached_property
+    def _assembled(self) -> Assembled:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Assembled:
+    """What follows from a fishery's keys. The one stock of a fishery that is not mixed has an empty name."""
+
+    structure: Structure
+    stocks: Mapping[str, StockArrays]
+    notes: Sequence[str]
+
+
+def assembled(
+    fishery: Declared,
+    stocks: Mapping[str, StockArrays],
+    parts: tuple[Sequence[Population], Sequence[Fleet], Sequence[Catch]],
+    notes: Sequence[str],
+) -> Assembled:
+    populations, fleets, catches = parts
+    years = range(fishery.first_year, fishery.first_year + fishery.years)
+    names = tuple(stocks), tuple(fleet.name for fleet in fleets)
+    goal = goal_of(fishery.objective, tuple(fishery.constraints.items()), years, *names)
+    if goal.names("discards"):
+        excess = [by_year_and_cell(stock.discard_weight - stock.landing_weight) for stock in stocks.values()]
+        catches = [replace(catch, discard_excess=excess[catch.stock]) for catch in catches]
+    discount = (1 + fishery.discount_rate) ** -(np.arange(float(fishery.years)) + fishery.discount_first_year)
+    later = single(1 / (1 + fishery.discount_rate))
+    structure = Structure(np.array(years), yearly(discount), later, (*populations,), (*fleets,), (*catches,), goal)
+    return Assembled(structure, stocks, notes)
+
+
+# These are functions, since a fishery's own members are public for good.
+
+
+def structure_of(fishery: Declared) -> Structure:
+    return fishery._assembled.structure
+
+
+def stocks_of(fishery: Declared) -> Mapping[str, StockArrays]:
+    return fishery._assembled.stocks
+
+
+def notes_of(fishery: Declared) -> tuple[Notice, ...]:
+    return read_notes(list(fishery._assembled.notes))
+
+
+def years_of(fishery: Declared) -> np.ndarray:
+    return fishery.first_year + np.arange(fishery.years)
+
+
+def varies(fishery: Declared, name: str) -> bool:
+    """Whether a key of this name is chosen or drawn, in any table."""
+    return any(name in key.split(".") for key in (*fishery.choose, *fishery.uncertain))
+
+
+def with_chosen_curve(fishery: Declared, catch: Catch, key: str, scale: np.ndarray) -> Catch:
+    """With the curve of selectivity at `key`, if one of its parameters is chosen."""
+    if not any(chosen.startswith(f"{key}.") for chosen in fishery.choose):
+        return catch
+    if not isinstance(curve := part_at(fishery, key), Logistic):
+        return catch
+    parameters = {name: single(value) for name, value in curve.parameters.items()}
+    return replace(catch, curve=type(curve).curve, curve_parameters=parameters, curve_scale=by_year_and_cell(scale))

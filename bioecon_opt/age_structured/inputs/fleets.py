@@ -1,0 +1,219 @@
+"""From the tables of a mixed fishery's fleets to its `Fleet` and `Catch` parts.
+
+A fleet's metiers are summed, which is exact while their shares of its effort are fixed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bioecon_opt.age_structured.inputs import mixed_parts as tables
+from bioecon_opt.age_structured.inputs.declared import varies, with_chosen_curve, years_of
+from bioecon_opt.age_structured.inputs.schedule import by_year, in_given_years
+from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays, dead_catch
+from bioecon_opt.age_structured.model.structure import (
+    Catch,
+    ChangeLimit,
+    Fleet,
+    Limit,
+    Population,
+    by_year_and_cell,
+    if_given,
+    single,
+    unless_zero,
+    yearly,
+)
+from bioecon_opt.assessments.stated import ratio
+from bioecon_opt.core.notices import doubt
+from bioecon_opt.errors import InputError, spans
+
+if TYPE_CHECKING:
+    from bioecon_opt.age_structured.inputs.mixed import Mixed
+
+_USUAL_MOST = 10
+"""The default cap on effort, as a multiple of the typical effort."""
+_WEIGHTS = ("landing_weight", "discard_weight")
+
+
+def limits_of_fleet(fishery: Mixed, name: str) -> tables.FleetLimits:
+    """Its own, or else those for all fleets. A held fleet has none."""
+    fleet, keys = fishery.fleets[name], tables.FleetLimits.model_fields
+    given = {key: getattr(fishery.limits if getattr(fleet, key) is None else fleet, key) for key in keys}
+    return tables.FleetLimits.model_construct(**({} if fleet.held else given))
+
+
+class FleetReader:
+    """Reads the fleet at the place `k`. Keys in its errors are those of the fleet's own table."""
+
+    def __init__(self, fishery: Mixed, k: int, stocks: Mapping[str, StockArrays], notes: list[str]) -> None:
+        self._fishery, self._k, self._stocks, self._notes, self._years = fishery, k, stocks, notes, years_of(fishery)
+        self._name, self._table = list(fishery.fleets.items())[k]
+
+    def _yearly(self, key: str) -> np.ndarray:
+        return by_year(getattr(self._table, key), self._years, key)
+
+    def _per_effort(self, key: str) -> np.ndarray:
+        of_metiers = (
+            metier.effort_share * by_year(getattr(metier, key), self._years, f"metiers.{name}.{key}")
+            for name, metier in self._table.metiers.items()
+        )
+        return np.asarray(self._yearly(key) + sum(of_metiers))
+
+    def fleet(self, catches: Sequence[Catch]) -> Fleet:
+        table, limits, every_year = self._table, limits_of_fleet(self._fishery, self._name), np.ones(len(self._years))
+        given = in_given_years(table.effort_fixed, self._years, "effort_fixed", self._notes)
+        status_quo = np.where(np.isnan(given) | (not table.held), table.effort, given)
+        if table.held:
+            given = status_quo
+            self._check_held(given)
+        # One fleet has the starts of a fishery that is not mixed.
+        typical = table.effort if table.effort and len(self._fishery.fleets) > 1 else self._typical(catches)
+        least, most = self._bounds(limits, given, typical)
+        return Fleet(
+            name=self._name,
+            typical=typical,
+            f_min=yearly(least),
+            f_max=yearly(most),
+            fixed=tuple(np.flatnonzero(~np.isnan(given)).tolist()),
+            has_floor=limits.effort_min is not None,
+            has_cap=limits.effort_max is not None,
+            fixed_cost=yearly(self._yearly("fixed_cost")),
+            cost_per_f=yearly(self._per_effort("cost_per_effort") * self._yearly("cost_factor")),
+            cost_per_f_squared=unless_zero(yearly(self._yearly("cost_per_effort_squared"))),
+            cost_per_tonne=unless_zero(yearly(self._yearly("cost_per_tonne"))),
+            crew_share=unless_zero(yearly(table.crew_share * every_year)),
+            other_revenue=unless_zero(yearly(self._per_effort("other_revenue_per_effort"))),
+            f_change=ChangeLimit.of(limits.effort_change, table.effort, varies(self._fishery, "effort_change")),
+            min_profit=Limit.where(
+                every_year * (limits.min_profit is not None) > 0, (limits.min_profit or 0) * every_year
+            ),
+            min_npv=if_given(limits.min_npv),
+            no_worse_off=self._fishery.limits.no_fleet_worse_off and not table.held,
+            counted=not table.held,
+            present_effort=single(table.effort),
+            status_quo=yearly(status_quo),
+        )
+
+    def _typical(self, catches: Sequence[Catch]) -> float:
+        stocks = list(self._stocks.values())
+        return float(min((stocks[c.stock].typical_f / c.selectivity.max() for c in catches), default=1.0))
+
+    def _check_held(self, effort: np.ndarray) -> None:
+        least = by_year(self._table.effort_min, self._years, "effort_min", 0.0)
+        most = by_year(self._table.effort_max, self._years, "effort_max", np.inf)
+        if ((effort < least) | (effort > most)).any():
+            text = f"{self._name} is held at an effort outside its own limits, which do not apply."
+            self._notes.append(doubt("unused_input", text))
+
+    def _bounds(self, limits: tables.FleetLimits, given: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
+        years, free = self._years, np.isnan(given)
+        least = by_year(limits.effort_min, years, "effort_min", 0.0)
+        most = by_year(limits.effort_max, years, "effort_max", np.inf)
+        if (wrong := free & (least > most)).any():
+            raise InputError(
+                f"lies above effort_max in {spans(years[wrong])}. Lower it, or raise effort_max.", "effort_min"
+            )
+        if (wrong := (given < least) | (given > most)).any():
+            raise InputError(
+                f"lies outside effort_min and effort_max in {spans(years[wrong])}. Change the fixed effort, or widen "
+                "those limits.",
+                "effort_fixed",
+            )
+        most = np.where(np.isinf(most), np.maximum(_USUAL_MOST * typical, least), most)
+        return np.where(free, least, given), np.where(free, most, given)
+
+    def catch(self, s: int, population: Population) -> Catch | None:
+        """None if the fleet does not fish the stock at the place `s`."""
+        fleet, name, stock = self._table, population.name, self._stocks[population.name]
+        parts: Mapping[str, tables.Fleet | tables.Metier] = {f"metiers.{n}.": m for n, m in fleet.metiers.items()}
+        metiers = [
+            self._metier(part, name, f"{place}catches.{name}")
+            for place, part in (parts or {"": fleet}).items()
+            if name in part.catches and part.catches[name].fishes
+        ]
+        if not any(metier["caught"].any() for metier in metiers):
+            return None
+
+        def mean(entry: str, weights: np.ndarray) -> np.ndarray:
+            values = np.array([metier[entry] if entry in metier else getattr(stock, entry) for metier in metiers])
+            weights = np.where(weights.any(axis=0), weights, 1.0)
+            return np.asarray(values[0] if len(values) == 1 else (values * weights).sum(axis=0) / weights.sum(axis=0))
+
+        caught = np.array([metier["caught"] for metier in metiers])
+        landed = caught * [metier["landed_share"] for metier in metiers]
+        sold, factors = landed, []
+        if any(entry in metier for metier in metiers for entry in _WEIGHTS):
+            sold = landed * [metier.get("landing_weight", stock.landing_weight) for metier in metiers]
+            for entry, numbers in zip(_WEIGHTS, (landed, caught - landed), strict=True):
+                factors.append(self._weight_factor(name, entry, mean(entry, numbers), numbers.sum(axis=0)))
+        price_factor = by_year(self._fishery.stocks[name].price_factor, self._years, f"stocks.{name}.price_factor")
+        progress, shared = self._yearly("catchability_factor")[:, None], fleet.catches.get(name)
+        catch = Catch(
+            stock=s,
+            fleet=self._k,
+            selectivity=by_year_and_cell(caught.sum(axis=0) * progress),
+            landed_share=by_year_and_cell(mean("landed_share", caught)),
+            price=by_year_and_cell(mean("price", sold) * price_factor[:, None]),
+            landing_factor=factors[0] if factors else None,
+            discard_factor=factors[1] if factors else None,
+            quota_share=if_given(shared.quota_share if shared else None),
+        )
+        # A held fleet cannot answer to a quota.
+        if self._fishery.limits.quota_shares and catch.quota_share is not None and not fleet.held:
+            cap = population.catch_max
+            catch = replace(catch, quota=Limit(cap.at, catch.quota_share * cap.values) if cap.at else cap)
+        key = f"fleets.{self._name}.catches.{name}.catchability"
+        return with_chosen_curve(self._fishery, catch, key, progress * metiers[-1]["dying"])
+
+    def _weight_factor(self, name: str, entry: str, weight: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        of_stock = getattr(self._stocks[name], entry)
+        if ((weight * numbers > 0) & (of_stock == 0)).any():
+            raise InputError(
+                f"needs the stock's own {entry} above 0 at those ages where this fleet's is above 0. Give "
+                f"stocks.{name}.{entry} for those ages.",
+                f"catches.{name}.{entry}",
+            )
+        return by_year_and_cell(ratio(weight, of_stock))
+
+    def _metier(self, part: tables.Fleet | tables.Metier, name: str, key: str) -> dict[str, np.ndarray]:
+        """Its entries by year and age, for the fish that die. It has weights only if they are not the stock's."""
+        given = {
+            entry: value
+            for table in (self._fishery.stocks[name], self._table.catches.get(name), part.catches[name])
+            for entry in ("landed_share", "discard_survival", "price", *_WEIGHTS)
+            if (value := getattr(table, entry, None)) is not None
+            if entry not in _WEIGHTS or isinstance(table, tables.FleetCatch)
+        }
+        found = {entry: self._stocks[name].table(value, f"{key}.{entry}") for entry, value in given.items()}
+        found["dying"], found["landed_share"] = dead_catch(found["landed_share"], found["discard_survival"])
+        found["caught"] = self._catchability(part, name, key) * found["dying"]
+        if "price" not in found and (found["caught"] * found["landed_share"]).any() and not self._table.held:
+            raise InputError(f"this key is missing. Add it, or give stocks.{name}.price.", f"{key}.price")
+        return {"price": 0 * found["caught"]} | found
+
+    def _catchability(self, part: tables.Fleet | tables.Metier, name: str, key: str) -> np.ndarray:
+        """Per unit of the whole fleet's effort."""
+        catch, share = part.catches[name], part.effort_share if isinstance(part, tables.Metier) else 1.0
+        table, effort = self._stocks[name].table, self._table.effort
+        if catch.catchability is not None:
+            return share * table(catch.catchability, f"{key}.catchability")
+        if catch.partial_f is not None:
+            partial = table(catch.partial_f, f"{key}.partial_f")
+        elif (whole := self._fishery.stocks[name].fishing_mortality) is None:
+            raise InputError(
+                f"is a share of the stock's total F, so it needs stocks.{name}.fishing_mortality, or an assessment "
+                f"in stocks.{name}.path.",
+                f"{key}.share_of_f",
+            )
+        else:
+            partial = table(catch.share_of_f, f"{key}.share_of_f") * table(whole, key)
+        if partial.any() and not effort * share:
+            raise InputError(
+                "has an F under the status quo, but no effort. Give its catchability instead, or an effort above 0.",
+                key,
+            )
+        return partial / (effort or 1.0)

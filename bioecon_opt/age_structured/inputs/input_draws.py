@@ -1,0 +1,121 @@
+"""Draws of the inputs in [uncertain], as a `Structure` whose numbers differ by draw."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
+from bioecon_opt.age_structured.inputs.varying import centred, highest, stock_of, value_of, with_inputs
+from bioecon_opt.age_structured.model.numbers import numbers_in, with_numbers
+from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.core.entries import Entry, scaled
+from bioecon_opt.errors import InputError
+
+# The streams before this one are the environment's, recruitment's and the assessment's.
+_INPUT_STREAM = 3
+_REMEMBERED_DRAWS = 100_000
+
+
+class _Input:
+    """One key of [uncertain]. Its `columns` are what a result records: a single number's value, or else its factors."""
+
+    def __init__(self, fishery: Declared, key: str) -> None:
+        self._key, self._law, stock = key, fishery.uncertain[key], stock_of(fishery, key)
+        self._ages, self._fit = stock.ages[stock.female], stock.recruitment.fit
+        self._stream, self._highest = zlib.crc32(key.encode()), highest(fishery, key)
+        self._given = 0.0 if self._law.from_fit else value_of(fishery, key)
+        self._by_factors = self._law.by_age or not (self._law.range or isinstance(self._given, float))
+        if self._law.from_fit:
+            self.columns = [f"{key}.{name}" for name in stock.recruitment.curve.needs]
+        elif self._law.by_age:
+            self.columns = [f"{key}.factor_age_{age}" for age in self._ages]
+        else:
+            self.columns = [f"{key}.factor" if self._by_factors else key]
+
+    def values(self, seed: int, draw: int) -> list[float]:
+        """They depend on the seed, the draw and the key alone."""
+        rng, law = np.random.default_rng([seed, draw, _INPUT_STREAM, self._stream]), self._law
+        if law.from_fit and self._fit:
+            return list(self._fit.refitted(rng).values())
+        if law.range:
+            return [rng.uniform(*law.range)]
+        factors = law.factors(rng, len(self._ages))
+        if isinstance(self._given, float) and not self._by_factors:
+            return [min(self._given * factors[0], self._highest)]
+        return factors
+
+    def entries(self, values: Mapping[str, float]) -> dict[str, Entry]:
+        if not self._by_factors:
+            return {column: values[column] for column in self.columns}
+        factors = np.array([values[column] for column in self.columns])
+        return {self._key: scaled(self._given, factors if self._law.by_age else factors[0], self._highest)}
+
+
+class InputDraws:
+    def __init__(self, fishery: Declared, seed: int) -> None:
+        self._fishery, self._seed, self._values = centred(fishery), seed, dict[int, list[float]]()
+        self._inputs = [_Input(fishery, key) for key in fishery.uncertain]
+        self.columns = [column for drawn in self._inputs for column in drawn.columns]
+
+    def values(self, draws: Sequence[int]) -> np.ndarray:
+        """By draw and column."""
+        rows = [
+            self._values.get(draw) or [value for drawn in self._inputs for value in drawn.values(self._seed, draw)]
+            for draw in draws
+        ]
+        if len(self._values) < _REMEMBERED_DRAWS:
+            self._values.update(zip(draws, rows, strict=True))
+        return np.array(rows, dtype=float)
+
+    def _exact(self, draw: int, values: np.ndarray) -> Structure:
+        named = dict(zip(self.columns, values.tolist(), strict=True))
+        entries = {key: entry for drawn in self._inputs for key, entry in drawn.entries(named).items()}
+        try:
+            return structure_of(with_inputs(self._fishery, entries))
+        except InputError as error:
+            raise InputError(f"in draw {draw}, {error} Narrow the distribution.", "uncertain") from None
+
+    def structure(self, draws: Sequence[int]) -> Structure:
+        """Nearly every key enters the numbers in a straight line. So a few draws are read in full, each input's
+        extremes among them, and if they lie on one line, the others are put on it too.
+        """
+        values = self.values(draws)
+        first = np.arange(min(len(self.columns) + 3, len(draws)))
+        few = np.unique([*first, *values.argmin(axis=0), *values.argmax(axis=0)])
+        exact = {i: self._exact(draws[i], values[i]) for i in few}
+        numbers = _along_a_line(_stacked(list(exact.values())), values, few) if len(few) < len(draws) else None
+        if numbers is None:
+            numbers = _stacked([exact.get(i) or self._exact(draw, values[i]) for i, draw in enumerate(draws)])
+        structure, fleets = with_numbers(exact[0], lambda name, _: numbers[name]), []
+        # Scales, and efforts that are shown as multiples, refer to the fleets as they are declared.
+        for fleet, declared in zip(structure.fleets, structure_of(self._fishery).fleets, strict=True):
+            present = declared.present_effort if structure.mixed else fleet.present_effort
+            fleets.append(replace(fleet, typical=declared.typical, present_effort=present))
+        return replace(structure, fleets=tuple(fleets))
+
+
+def _stacked(structures: Sequence[Structure]) -> dict[str, np.ndarray]:
+    """By name. A number that is the same in all keeps one draw."""
+    each = [numbers_in(structure) for structure in structures]
+    if any(numbers.keys() != each[0].keys() for numbers in each):
+        raise InputError("some draws have terms that others lack. Keep every drawn value away from 0.", "uncertain")
+    stacked = {name: np.concatenate(np.broadcast_arrays(*(numbers[name] for numbers in each))) for name in each[0]}
+    return {name: number[:1] if (number == number[0]).all() else number for name, number in stacked.items()}
+
+
+def _along_a_line(known: dict[str, np.ndarray], values: np.ndarray, few: np.ndarray) -> dict[str, np.ndarray] | None:
+    """The numbers of all draws, from those that are `known` for a `few`; None unless these are linear in the values."""
+    spread, found = values.std(axis=0), dict(known)
+    shifts = (values - values[few[0]]) / np.where(spread > 0, spread, 1.0)
+    for name, number in known.items():
+        if len(number) > 1:
+            changes = (number - number[0]).reshape(len(few), -1)
+            slopes = np.linalg.lstsq(shifts[few], changes, rcond=None)[0]
+            found[name] = number[0] + (shifts @ slopes).reshape(-1, *number.shape[1:])
+            if not (abs(found[name][few] - number) <= 1e-11 * abs(number).max(axis=0)).all():
+                return None
+    return found

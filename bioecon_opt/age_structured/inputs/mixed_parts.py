@@ -1,0 +1,253 @@
+"""The tables of a mixed fishery."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, Self
+
+from pydantic import StrictBool, model_validator
+
+from bioecon_opt.age_structured.inputs.fishery import AnyRecruitment
+from bioecon_opt.age_structured.inputs.parts import Biology, Economics, Environment, Limits
+from bioecon_opt.age_structured.inputs.schedule import ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
+from bioecon_opt.age_structured.inputs.selectivity import Selectivity
+from bioecon_opt.core.spec import NonNegative, Number, Positive, Share, Spec, key
+from bioecon_opt.errors import InputError
+
+SUM_TOLERANCE = 0.002
+"""Rounded shares may miss 1 by this much."""
+FISHING_KEYS = ("catchability", "partial_f", "share_of_f", "assessed_as")
+
+
+def _as_in(table: type[Spec], name: str) -> Any:
+    field = table.model_fields[name]
+    return key(field.default, field.description or "")
+
+
+class MixedStock(Biology):
+    """One stock, with its recruitment, market and limits. It also takes the keys of [stock], except selectivity."""
+
+    recruitment: AnyRecruitment = key(None, "The stock's recruitment, with the keys of [recruitment].")
+    environment: Environment = key(
+        Environment(),
+        "The stock's environment index, with the keys of [environment]. Its noise is independent of other stocks' "
+        "noise.",
+    )
+    fishing_mortality: ByYearAndAge | None = key(
+        None,
+        "The stock's total F per year under the status quo effort, which fleets divide up by share_of_f. An "
+        "assessment supplies it. It may vary by age and by year.",
+    )
+    price: ByYearAndAge | None = key(
+        None,
+        "The price, in money per unit of biomass landed, for fleets that give none of their own. It may vary by age "
+        "and by year.",
+    )
+    price_factor: ByYear = key(1.0, "A factor on every fleet's price of this stock. It may vary by year.")
+    price_flexibility: NonNegative = _as_in(Economics, "price_flexibility")
+    reference_landings: Positive | None = _as_in(Economics, "reference_landings")
+    demand: Literal["isoelastic", "linear"] = _as_in(Economics, "demand")
+    terminal_value: ByAge = _as_in(Economics, "terminal_value")
+    catch_min: ByYear | None = _as_in(Limits, "catch_min")
+    catch_max: ByYear | None = _as_in(Limits, "catch_max")
+    catch_change: NonNegative | None = _as_in(Limits, "catch_change")
+    previous_catch: NonNegative | None = _as_in(Limits, "previous_catch")
+    min_ssb: ByYear | None = _as_in(Limits, "min_ssb")
+    final_ssb: NonNegative | None = _as_in(Limits, "final_ssb")
+    tac: NonNegative | None = key(
+        None,
+        "The total allowable catch (TAC) in the first year, as landings in units of biomass. Only quota_scenarios "
+        "uses it. Default: the first year's catch_max.",
+    )
+    blim: NonNegative | None = key(
+        None, "An SSB below which the result gives a warning. It does not constrain the plan; min_ssb does."
+    )
+
+
+class FleetCatch(Spec):
+    """What a fleet or a metier takes of one stock. Give its fishing mortality by one of catchability, partial_f,
+    share_of_f and assessed_as.
+    """
+
+    catchability: Selectivity | None = key(
+        None,
+        "The F that one unit of the fleet's or metier's effort causes. It may vary by age and by year, or be a curve "
+        'of type "logistic" or "dome".',
+    )
+    partial_f: ByYearAndAge | None = key(
+        None, "The F per year that the fleet or metier causes at its status quo effort. It may vary by age and by year."
+    )
+    share_of_f: ShareByYearAndAge | None = key(
+        None,
+        "The share of the stock's fishing_mortality that the fleet or metier causes. It may vary by age and by year.",
+    )
+    assessed_as: str | None = key(
+        None,
+        "The name of a fleet in the stock's assessment, from which the F, the landed share and the weights are taken.",
+    )
+    price: ByYearAndAge | None = key(
+        None,
+        "The price, in money per unit of biomass landed. It may vary by age and by year. Default: the fleet's value "
+        "for a metier, or else the stock's.",
+    )
+    landed_share: ShareByYearAndAge | None = key(
+        None,
+        "The share of the caught fish that is landed. It may vary by age and by year. Default: the fleet's value for "
+        "a metier, or else the stock's.",
+    )
+    landing_weight: ByYearAndAge | None = key(
+        None,
+        "The weight of one landed fish, in units of weight. It may vary by age and by year. Default: the fleet's "
+        "value for a metier, or else the stock's.",
+    )
+    discard_weight: ByYearAndAge | None = key(
+        None,
+        "The weight of one discarded fish, in units of weight. It may vary by age and by year. Default: the fleet's "
+        "value for a metier, or else the stock's.",
+    )
+    discard_survival: ShareByYearAndAge | None = key(
+        None,
+        "The share of the discarded fish that survives. It may vary by age and by year. Default: the fleet's value "
+        "for a metier, or else the stock's.",
+    )
+    quota_share: Share | None = key(
+        None,
+        "The fleet's share of the stock's total allowable catch. The shares of all fleets in one stock must add up to "
+        "1.",
+    )
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if len(given := [name for name in FISHING_KEYS if getattr(self, name) is not None]) > 1:
+            raise InputError(
+                f"{given[0]} is given too. Give one of them; the value none removes a key that is inherited.", given[1]
+            )
+        return self
+
+    @property
+    def fishes(self) -> bool:
+        return any(getattr(self, name) is not None for name in FISHING_KEYS)
+
+
+class _Activity(Spec):
+    cost_per_effort: ByYear = key(0.0, "The cost of one unit of effort, in money. It may vary by year.")
+    other_revenue_per_effort: ByYear = key(
+        0.0, "The revenue from species that are not modelled, in money per unit of effort. It may vary by year."
+    )
+    catches: dict[str, FleetCatch] = key({}, "What is taken of each stock, by the stock's name.")
+
+
+class Metier(_Activity):
+    """A metier: one way in which a fleet fishes, such as a gear or an area. Its costs and revenue add to the fleet's
+    own.
+    """
+
+    effort_share: Share = key(
+        ..., "The metier's share of the fleet's effort. The shares of a fleet's metiers must add up to 1."
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for name, catch in self.catches.items():
+            if catch.quota_share is not None:
+                raise InputError(
+                    "quotas are the fleet's, not a metier's. Move this key to the fleet's catches.",
+                    f"catches.{name}.quota_share",
+                )
+            if not catch.fishes:
+                raise InputError(
+                    "give catchability, partial_f or share_of_f, to say how hard this stock is fished.",
+                    f"catches.{name}",
+                )
+        return self
+
+
+class FleetLimits(Spec):
+    """Limits on a fleet. Give them in its own table, or in [limits] for every fleet that has none of its own."""
+
+    effort_min: ByYear | None = key(
+        None, "The lowest effort allowed, in the fleet's own unit. It may vary by year. Default: 0."
+    )
+    effort_max: ByYear | None = key(
+        None,
+        "The highest effort allowed, in the fleet's own unit. It may vary by year. Default: ten times the status quo.",
+    )
+    effort_change: NonNegative | None = key(
+        None,
+        "The most that effort may change from one year to the next, as a share: 0.15 is 15%. The first year is "
+        "compared with the status quo.",
+    )
+    min_profit: Number | None = key(None, "The lowest gross profit that the fleet may have in any year, in money.")
+    min_npv: Number | None = key(None, "The lowest NPV that the fleet's gross profit may have, in money.")
+
+
+class MixedLimits(FleetLimits):
+    """What a plan must keep to, beside each stock's own limits."""
+
+    quota_shares: StrictBool = key(
+        False,
+        "Whether each fleet must keep within its quota_share of each stock's catch_max. If false, catch_max limits "
+        "only the total of all fleets.",
+    )
+    no_fleet_worse_off: StrictBool = key(
+        False, "Whether each fleet's NPV must be at least what it would be if all fleets kept their status quo effort."
+    )
+
+
+class Fleet(FleetLimits, _Activity):
+    """Vessels with one set of accounts. Gross profit is revenue less crew pay and all costs."""
+
+    effort: NonNegative = key(
+        ..., "The fleet's present yearly effort, called its status quo, in a unit of your choice such as days at sea."
+    )
+    held: StrictBool = key(
+        False,
+        "Whether the fleet is left out of the optimisation. A held fleet keeps its given effort and still kills fish, "
+        "but its profit does not count.",
+    )
+    effort_fixed: ByYear | None = key(
+        None, "The effort in years where it is already decided: a table by year, or a list from the first year."
+    )
+    crew_share: Share = key(0.0, "The share of the revenue that is paid to the crew.")
+    fixed_cost: ByYear = _as_in(Economics, "fixed_cost")
+    cost_per_effort_squared: ByYear = key(
+        0.0, "A yearly cost that is multiplied by the square of the effort, in money. It may vary by year."
+    )
+    cost_per_tonne: ByYear = _as_in(Economics, "cost_per_tonne")
+    cost_factor: ByYear = key(
+        1.0, "A factor on the cost_per_effort of the fleet and of all its metiers. It may vary by year."
+    )
+    catchability_factor: ByYear = key(
+        1.0, "A factor on all the fleet's catchabilities, for example for technical progress. It may vary by year."
+    )
+    metiers: dict[str, Metier] = key(
+        {},
+        "The fleet's metiers (ways of fishing), by name. With metiers, the fleet's own catches hold only quota "
+        "shares, and defaults such as prices for the metiers.",
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.metiers and abs((total := sum(m.effort_share for m in self.metiers.values())) - 1) > SUM_TOLERANCE:
+            raise InputError(
+                f"their effort shares add up to {total:.6g}, not 1. Correct the effort_share of each metier.", "metiers"
+            )
+        for name in ("min_profit", "min_npv") if self.held else ():
+            if getattr(self, name) is not None:
+                raise InputError(
+                    "a held fleet has no limits, since its profit does not count. Remove held, and hold its effort by "
+                    "effort_fixed; or remove this key.",
+                    name,
+                )
+        for name, catch in self.catches.items():
+            if self.metiers and catch.fishes:
+                raise InputError(
+                    "a fleet with metiers fishes by way of them. Move this catch's catchability, partial_f, "
+                    "share_of_f or assessed_as to a metier.",
+                    f"catches.{name}",
+                )
+            if not (self.metiers or catch.fishes or catch.model_fields_set == {"quota_share"}):
+                raise InputError(
+                    "give catchability, partial_f or share_of_f, to say how hard this stock is fished.",
+                    f"catches.{name}",
+                )
+        return self

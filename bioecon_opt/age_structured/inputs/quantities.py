@@ -1,0 +1,102 @@
+"""The quantities in a fishery's results."""
+
+from __future__ import annotations
+
+from bioecon_opt.core.quantity import Quantity
+from bioecon_opt.core.units import Units
+from bioecon_opt.errors import spans
+
+# Key, name and unit; the units in braces are the fishery's.
+_YEARLY = [
+    ("f", "Fishing mortality f", "{f}"),
+    ("landings", "Landings", "{biomass}"),
+    ("discards", "Discards", "{biomass}"),
+    ("ssb", "SSB", "{ssb}"),
+    ("biomass", "Biomass", "{biomass}"),
+    ("recruits", "Recruits", "{numbers}"),
+    ("revenue", "Revenue", "{money}"),
+    ("cost", "Cost", "{money}"),
+    ("profit", "Profit", "{money}"),
+]
+_OTHERS = [
+    ("year", "Year", ""),
+    ("age", "Age", ""),
+    ("sex", "Sex", ""),
+    ("npv", "NPV", "{money}"),
+    ("npv_se", "Standard error of the NPV", "{money}"),
+    ("npv_without", "NPV without the limit", "{money}"),
+    ("simulated_npv", "NPV by simulation", "{money}"),
+    ("npv_low", "NPV, input lower", "{money}"),
+    ("npv_high", "NPV, input higher", "{money}"),
+    ("npv_change_percent", "NPV against the best plan's", "%"),
+    ("first_year_landings", "Landings in the first year", "{biomass}"),
+    ("first_year_f", "Fishing mortality f in the first year", "{f}"),
+    ("ssb_after", "SSB in the year after", "{ssb}"),
+    ("f_change_percent", "Change in f", "%"),
+    ("landings_change_percent", "Change in landings", "%"),
+    ("ssb_change_percent", "Change in SSB", "%"),
+    ("effort", "Effort", ""),
+    ("relative_effort", "Effort relative to the status quo", ""),
+    ("gva", "GVA", "{money}"),
+    ("crew_pay", "Crew pay", "{money}"),
+    ("other_revenue", "Revenue from other species", "{money}"),
+    ("status_quo_npv", "NPV under the status quo", "{money}"),
+    ("status_quo_revenue", "Revenue under the status quo", "{money}"),
+    ("status_quo_profit", "Profit under the status quo", "{money}"),
+    ("status_quo_gva", "GVA under the status quo", "{money}"),
+    ("cooperative_npv", "NPV with cooperation", "{money}"),
+    ("cooperation_adds", "What cooperation adds", "{money}"),
+    ("gain_from_deviating", "Gain from deviating", "{money}"),
+    ("fbar", "Mean F", "per year"),
+    ("tac", "TAC", "{biomass}"),
+    ("quota", "Quota", "{biomass}"),
+    ("within_tac", "Landings, within the TAC", "{biomass}"),
+    ("overshoot", "Landings, over the TAC", "{biomass}"),
+    ("uptake", "Share of the quota landed", ""),
+    ("stock", "Stock", ""),
+    ("fleet", "Fleet", ""),
+    ("scenario", "Scenario", ""),
+    ("present_cost", "Present value of costs", "{money}"),
+    ("discounted_profit", "Discounted profit", "{money}"),
+    ("first_year_ssb", "SSB with the plan's own weights and maturity", "{ssb}"),
+    ("catch", "Catch", "{biomass}"),
+    ("trigger", "Trigger SSB", "{ssb}"),
+    ("catch_min", "Landings floor", "{biomass}"),
+    ("catch_max", "Landings cap", "{biomass}"),
+    ("min_ssb", "SSB floor", "{ssb}"),
+    ("final_ssb", "Final SSB floor", "{ssb}"),
+    ("f_min", "Floor on f", "{f}"),
+    ("f_max", "Cap on f", "{f}"),
+    ("f_change", "Limit on the yearly change of f", ""),
+    ("catch_change", "Limit on the yearly change of landings", ""),
+    ("numbers", "Numbers in the sea", "{numbers}"),
+    ("fitted", "Fitted recruits", "{numbers}"),
+    ("residual", "Log residual", ""),
+    ("catch_numbers", "Numbers caught", "{numbers}"),
+    ("stock_weight", "Weight in the sea", "{weight}"),
+    ("fishing_mortality", "F at age", "per year"),
+    ("period", "Time between pulses", "years"),
+    ("landings_per_recruit", "Landings per recruit", "{biomass} per {fish}"),
+    ("spr", "SSB per recruit, share of unfished", ""),
+    ("percent", "NPV given up", "%"),
+    ("percent_se", "Standard error of the NPV given up", "%"),
+    ("start_spread_percent", "Largest gap between the starts' results", "%"),
+    ("single_start_loss_percent", "Most lost by one start against 12, in trial draws", "%"),
+    ("risk", "Risk of low SSB", ""),
+    ("risk_low", "Risk, lower end of its 95% interval", ""),
+    ("risk_high", "Risk, upper end of its 95% interval", ""),
+    ("multiplier", "Multiplier on the status quo effort", ""),
+    ("catch_cv", "Variation of landings (CV)", ""),
+    ("fish_value", "Value of a fish", "{money} per {fish}, in that year"),
+    ("shadow_price", "Shadow price", "{money} per unit of the limit, discounted"),
+]
+
+YEARLY = tuple(key for key, _, _ in _YEARLY)
+"""The columns of every table by year."""
+
+
+def quantities(units: Units, fbar_ages: tuple[int, int] | None, ssb_unit: str) -> list[Quantity]:
+    f = f"per year, ages {spans(range(fbar_ages[0], fbar_ages[1] + 1))}" if fbar_ages else "per year"
+    known = {**dict(units), "f": f, "ssb": ssb_unit, "fish": units.numbers.removesuffix("s")}
+    found = [Quantity(key, name, unit.format_map(known)) for key, name, unit in _YEARLY + _OTHERS]
+    return found + [quantity.spread() for quantity in found[: len(YEARLY)]]

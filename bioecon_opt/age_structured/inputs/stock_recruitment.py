@@ -1,0 +1,145 @@
+"""A stock's recruitment, settled: its curve fitted or in plain keys, and what it takes over from before the plan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bioecon_opt.age_structured.inputs import recruitment_fit
+from bioecon_opt.age_structured.inputs.recruitment import (
+    ConstantRecruitment,
+    Recruitment,
+    RecruitmentSeries,
+    in_plain_keys,
+)
+from bioecon_opt.age_structured.inputs.schedule import by_year, past_years
+from bioecon_opt.age_structured.model.structure import Noise, single, unless_zero, yearly
+from bioecon_opt.core.labels import Labelled
+from bioecon_opt.core.notices import remark
+from bioecon_opt.errors import InputError, spans
+
+if TYPE_CHECKING:
+    from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
+
+
+class StockRecruitment:
+    """`expected` are the recruits by year, where they do not depend on SSB.
+
+    `previous_ssb` is the SSB of the `lag` - 1 years before the plan, whose offspring are still to recruit.
+    """
+
+    def __init__(self, arrays: StockArrays, given: Recruitment) -> None:
+        self._arrays, self._history, self._first_year = arrays, arrays.stock.history, int(arrays.years[0])
+        self.lag = int(arrays.ages[0] if given.lag is None else given.lag)
+        plain = in_plain_keys(given, self._unfished_ssb_per_recruit)
+        self.fit = recruitment_fit.fit(plain, self._history, self.lag) if plain.fit else None
+        self.curve = curve = self.fit.recruitment if self.fit else plain
+        self._has_memory = given.autocorrelation is not None or self._fit_shows_memory()
+        self.expected = None
+        if isinstance(curve, RecruitmentSeries | ConstantRecruitment):
+            values = curve.values if isinstance(curve, RecruitmentSeries) else curve.mean
+            if isinstance(values, Mapping) and min(values, default=0) == self._first_year + 1:
+                values = {self._first_year: values[min(values)], **values}  # the first year's are not used
+            self.expected = by_year(values, arrays.years, "recruitment.values")
+        self.previous_ssb = self._previous_ssb() if curve.from_ssb and self.lag > 1 else None
+
+    def _fit_shows_memory(self) -> bool:
+        """An estimate that cannot be told from 0, at the 5% level, is no reason to expect more or fewer recruits."""
+        years = self.fit.record.summary["recruitment"]["years"] if self.fit else 0
+        return abs(self.curve.autocorrelation or 0.0) * years**0.5 > 1.96
+
+    def _unfished_ssb_per_recruit(self) -> float:
+        """With the first year's biology."""
+        arrays, natural = self._arrays, self._arrays.natural_mortality[0]
+        if not natural[arrays.ageing.diagonal()].all():
+            raise InputError(
+                "a plus group without natural mortality has no unfished SSB, since it grows for ever. Give the last "
+                "age a natural_mortality above 0, or give this key.",
+                "recruitment.SSB0",
+            )
+        fish = np.linalg.solve(np.eye(len(natural)) - arrays.ageing.T * np.exp(-natural), arrays.recruit_split)
+        return float(fish @ (arrays.spawning_weight[0] * np.exp(-arrays.m_before_spawning[0] * natural)))
+
+    def _previous_ssb(self) -> np.ndarray | None:
+        count, given, history = self.lag - 1, self.curve.previous_ssb, self._history
+        before = range(self._first_year - count, self._first_year)
+        if isinstance(given, Labelled) and given.labels:
+            given = tuple(past_years(given, "recruitment.previous_ssb").get(year, np.nan) for year in before)
+        if isinstance(given, tuple) and (len(given) < count or np.isnan(given[-count:]).any()):
+            raise InputError(
+                f"a lag of {self.lag} needs the last {count} years, {spans(before)}. Give the SSB of each, or one "
+                "number for all.",
+                "recruitment.previous_ssb",
+            )
+        if given is not None:
+            return np.array(given[-count:]) if isinstance(given, tuple) else np.full(count, given)
+        if history and np.isfinite(known := history.ssb_in(before)).any():
+            if (gaps := np.isnan(known)).any():
+                text = (
+                    f"SSB in {spans(np.array(before)[gaps])} is not on record, so the years around it stand in. Give "
+                    "recruitment.previous_ssb to change that."
+                )
+                self._arrays.notes.append(remark("assumption", text))
+            return np.interp(before, np.array(before)[~gaps], known[~gaps])
+        text = (
+            f"Recruits come {self.lag} years after spawning, and SSB before the plan is taken to equal the first "
+            "year's. Give recruitment.previous_ssb to change that."
+        )
+        self._arrays.notes.append(remark("assumption", text))
+        return None
+
+    def spawning_ssb(self, year: int) -> float:
+        """The SSB that gave the recruits of a year up to the plan's first; NaN if it is not known."""
+        arrays, spawned = self._arrays, year - self.lag
+        if spawned < self._first_year:
+            return float(self._history.ssb_in(range(spawned, spawned + 1))[0]) if self._history else np.nan
+        f = arrays.selectivity * (getattr(arrays.stock, "last_f", None) or 0)
+        alive = np.exp(-arrays.m_before_spawning * arrays.natural_mortality - arrays.f_before_spawning * f)
+        return float(arrays.numbers @ (arrays.spawning_weight * alive)[0])
+
+    def expected_in(self, year: int) -> float:
+        """The recruits that were to be expected in a year up to the plan's first; NaN if that is not known."""
+        if self.expected is not None:
+            recruits = self.expected[0]
+        else:
+            recruits = np.nan if np.isnan(ssb := self.spawning_ssb(year)) else self.curve.curve(ssb, np)
+        index = self._arrays.index[0] if year == self._first_year else 1.0
+        with np.errstate(divide="ignore"):
+            return float(recruits * index**self.curve.environment_effect)
+
+    def _on_record(self) -> Iterator[tuple[int, float]]:
+        """The recruits by year, the latest first."""
+        arrays, history, first_year = self._arrays, self._history, self._first_year
+        first_age, past = (
+            arrays.ages == arrays.ages[0],
+            dict(enumerate(history.recruits, history.first_year)) if history else {},
+        )
+        # A first age that is a plus group holds survivors too.
+        latest = past.get(first_year, np.nan) if arrays.ageing[:, first_age].any() else arrays.numbers[first_age].sum()
+        # Recruits that equal the curve's were filled in from it, and say nothing of the noise.
+        if not (past and np.isclose(latest, self.expected_in(first_year), rtol=1e-9, atol=0)):
+            yield first_year, latest
+        yield from sorted(((year, recruits) for year, recruits in past.items() if year < first_year), reverse=True)
+
+    def noise(self) -> Noise | None:
+        curve = self.curve
+        correlation = unless_zero(single(curve.autocorrelation or 0.0))
+        if curve.log_sd:
+            noise = Noise("lognormal", single(curve.log_sd), correlation, curve.bias_correction is not False)
+        elif curve.cv:
+            noise = Noise("normal", single(curve.cv), correlation)
+        elif curve.sd and self.expected is not None:
+            noise = Noise("normal", yearly(curve.sd / np.where(self.expected, self.expected, np.inf)), correlation)
+        else:
+            return None
+        # A series says nothing of what was expected before the plan.
+        if correlation is None or not self._has_memory or isinstance(curve, RecruitmentSeries):
+            return noise
+        for year, seen in self._on_record():
+            if seen > 0 and 0 < (expected := self.expected_in(year)) < np.inf:
+                ago = self._first_year - year
+                return replace(noise, last_seen=single(seen), last_expected=single(expected), years_ago=ago)
+        return noise

@@ -1,0 +1,117 @@
+"""One stock at rest under a constant f: the fixed point of `step`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from bioecon_opt.age_structured.model.draws import Conditions
+from bioecon_opt.age_structured.model.numbers import year_by_year
+from bioecon_opt.age_structured.model.rates import Outcome, offspring_of
+from bioecon_opt.age_structured.model.simulate import NUMPY
+from bioecon_opt.age_structured.model.step import Arrivals, State
+from bioecon_opt.age_structured.model.structure import Numbers
+from bioecon_opt.errors import InputError
+
+
+class Equilibrium:
+    """The biology and the prices stay as they are in the year at the place `t`. Each fleet's effort is f times its
+    entry in `efforts`. Numbers at age are by cell, and may be by run too.
+    """
+
+    def __init__(self, conditions: Conditions, t: int, efforts: np.ndarray | None = None) -> None:
+        self.structure, self._inputs = year_by_year(conditions.structure)[t], conditions.in_year(t)
+        self.stock, self._efforts = self.structure.stocks[0], np.ones(1) if efforts is None else efforts
+        stock = self.stock
+        if not stock.natural_mortality[..., stock.ageing.diagonal()].all():
+            raise InputError(
+                "A plus group without natural mortality has no equilibrium, since it grows for ever. Give the last "
+                "age a natural_mortality above 0."
+            )
+        start = self._outcome(stock.numbers, 0.0)
+        self._ssb_grid = (start.ssb[0].item() or start.biomass[0].item() or 1.0) * np.geomspace(1e-12, 1e9, 400)
+        self.rest = cache(self._rest)
+
+    def _outcome(self, numbers: np.ndarray, f: np.ndarray | float) -> Outcome:
+        cells = np.reshape(numbers, (-1, 1, len(self.stock.cells)))
+        effort = [np.reshape(f, (-1, 1, 1)) * share for share in self._efforts]
+        return Outcome(self.structure, [cells], effort, self._inputs, NUMPY)
+
+    def _rest(self, f: float) -> tuple[float, np.ndarray]:
+        """The recruits, and the numbers at age per recruit. Recruits are those of the largest SSB that replaces itself:
+        0 where there is none, and infinite where growth has no limit.
+        """
+        stock, factor = self.stock, self._inputs[0].recruit_factor.item()
+        surviving = self._outcome(stock.numbers, f).survival[0].reshape(-1, 1) * stock.ageing
+        entering = (np.ones(1) if stock.recruit_share is None else stock.recruit_share.ravel()) @ stock.recruiting
+        per_recruit = np.linalg.solve(np.eye(len(entering)) - surviving.T, entering)
+        if stock.expected_recruits is not None:
+            return factor * stock.expected_recruits.item(), per_recruit
+        ssb_per_recruit = self._outcome(per_recruit, f).ssb[0].item()
+
+        def surplus(ssb: Numbers) -> Numbers:
+            return np.ravel(ssb_per_recruit * factor * offspring_of(stock, ssb, np) / ssb - 1)
+
+        with np.errstate(all="ignore"):
+            growing = np.flatnonzero(surplus(self._ssb_grid) > 0)
+        if not len(growing):
+            return 0.0, per_recruit
+        if growing[-1] == len(self._ssb_grid) - 1:
+            return np.inf, per_recruit
+        low, high = self._ssb_grid[growing[-1] : growing[-1] + 2]
+        return brentq(lambda ssb: surplus(ssb)[0], low, high, xtol=1e-14 * low) / ssb_per_recruit, per_recruit
+
+    def recruits(self, f: float) -> float:
+        return self.rest(f)[0]
+
+    def _rates(self, numbers: np.ndarray, f: float) -> dict[str, float]:
+        outcome = self._outcome(numbers, f)
+        return {rate: getattr(outcome, rate)[0].item() for rate in ("landings", "ssb", "profit")}
+
+    def per_recruit(self, f: float) -> dict[str, float]:
+        """The landings and the SSB."""
+        return self._rates(self.rest(f)[1], f)
+
+    def at(self, f: float) -> dict[str, float]:
+        recruits, per_recruit = self.rest(f)
+        with np.errstate(all="ignore"):
+            landings, ssb, profit = self._rates(recruits * per_recruit, f).values()
+        return {"f": f, "landings": landings, "ssb": ssb, "recruits": recruits, "profit": profit}
+
+    def _after(self, numbers: np.ndarray, f: float, more: np.ndarray, fading: float) -> np.ndarray:
+        """The numbers that arrive in a year, and then its profit, by run. That year has `more` fish and f than the
+        rest has, with f last. The years before it have that much more too, times `fading` for each year back.
+        """
+
+        def outcome(years_back: int) -> Outcome:
+            extra = fading**years_back * more
+            return self._outcome(numbers + extra[:, :-1], f + extra[:, -1])
+
+        survivors = NUMPY.moved(outcome(1).survivors[0], self.stock.ageing)
+        state = State([survivors], [[outcome(self.stock.lag).offspring[0]]])
+        arriving = Arrivals(self.structure, state, self._inputs, NUMPY).numbers(None)[0]
+        return np.concatenate([arriving, outcome(0).profit[0]], axis=2)[:, 0]
+
+    def gain_from_more(self, f: float) -> float:
+        """The change in the NPV per unit of extra f in one year, from the rest at `f`."""
+        recruits, per_recruit = self.rest(f)
+        if not 0 < recruits < np.inf:
+            return np.nan
+        numbers = recruits * per_recruit
+        steps = np.append(np.full(len(numbers), 1e-6 * numbers.max()), 1e-5 * f)
+        up, down = (self._after(numbers, f, np.diag(way * steps), self.structure.later.item()) for way in (1, -1))
+        slopes = (up - down) / (2 * steps[:, None])
+        # A fish is worth its share of the profit, and the discounted worth of its survivors and its offspring.
+        fish_value = np.linalg.solve(np.eye(len(numbers)) - slopes[:-1, :-1], slopes[:-1, -1])
+        return float(slopes[-1, -1] + slopes[-1, :-1] @ fish_value)
+
+
+def of_one_stock(conditions: Conditions, s: int, natural_mortality: np.ndarray) -> Conditions:
+    """The stock at the place `s` alone, with all that fish it, under this natural mortality."""
+    structure = conditions.structure
+    stock = replace(structure.stocks[s], natural_mortality=natural_mortality.reshape(1, 1, -1))
+    catches = tuple(replace(structure.catches[c], stock=0) for c in structure.catches_of[s])
+    return Conditions(replace(structure, stocks=(stock,), catches=catches), (conditions.inputs[s],), None)

@@ -1,0 +1,176 @@
+"""Finished runs of a fishery: their yearly quantities, their values, and the limits that they break."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NotRequired, TypedDict
+
+import numpy as np
+
+from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities
+from bioecon_opt.age_structured.model.limits import Rows, limits_of, without_direction
+from bioecon_opt.age_structured.model.rates import Outcome
+from bioecon_opt.age_structured.model.structure import Formula, Numbers, side_by_side
+
+_TOLERANCE = 1e-6
+_LIMITS = "catch_min catch_max min_ssb final_ssb catch_change f_min effort_min f_max effort_max f_fixed effort_fixed"
+_ORDER = {name: place for place, name in enumerate(_LIMITS.split())}
+
+
+class Plan(TypedDict):
+    """One run's effort `f`, by year and fleet. An extended model adds its `numbers`, and its `others` by name.
+
+    Workers send these as lists.
+    """
+
+    f: np.ndarray
+    numbers: NotRequired[np.ndarray]
+    others: NotRequired[dict[str, float]]
+
+
+@dataclass
+class Added:
+    """The parts that an extension added, by name and then by run. A year or an age that one leaves out is NaN.
+
+    `rest` are by their entries' names.
+    """
+
+    single: dict[str, np.ndarray] = field(default_factory=dict)
+    by_year: dict[str, np.ndarray] = field(default_factory=dict)
+    by_age: dict[str, np.ndarray] = field(default_factory=dict)
+    rest: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+class Paths:
+    """`outcome` holds all years of all runs. `least` and `most` are the bounds on effort that were in force.
+
+    `paths[quantity]` gives any of the outcome's rates, or "recruits", by run and year, and then by stock, fleet, catch
+    or cell.
+    """
+
+    def __init__(self, outcome: Outcome, least: np.ndarray, most: np.ndarray) -> None:
+        self.outcome, self.structure, self.least, self.most = outcome, outcome.fishery, least, most
+        self.years, self._shape = self.structure.years, outcome.effort[0].shape[:2]
+        self.discount: np.ndarray = self.structure.discount[..., 0]
+        self.added, self.chosen = Added(), dict[str, np.ndarray]()
+        self._found: dict[str, np.ndarray] = {}
+
+    def __getitem__(self, quantity: str) -> np.ndarray:
+        if quantity not in self._found:
+            with np.errstate(all="ignore"):
+                values = self._recruits if quantity == "recruits" else getattr(self.outcome, quantity)
+            self._found[quantity] = side_by_side([np.atleast_3d(value) for value in values], self._shape).astype(float)
+        return self._found[quantity]
+
+    @cached_property
+    def _recruits(self) -> list[Numbers]:
+        """The first age holds survivors too, where it is a plus group."""
+        outcome, found = self.outcome, []
+        for stock, numbers, survivors in zip(self.structure.stocks, outcome.numbers, outcome.survivors, strict=True):
+            young = numbers[..., stock.recruit_cells].sum(axis=2, keepdims=True)
+            young[:, 1:, 0] -= survivors[:, :-1, stock.ageing[:, stock.recruit_cells].any(axis=1)].sum(axis=2)
+            found.append(young)
+        return found
+
+    def total(self, quantity: str) -> np.ndarray:
+        """Of the fleets that count, by run and year."""
+        return np.asarray(self[quantity][..., self.structure.counted > 0].sum(axis=2))
+
+    def present(self, series: np.ndarray) -> np.ndarray:
+        """The discounted sum over the years, which are the second axis."""
+        return np.asarray((series * (self.discount if series.ndim == 2 else self.discount[..., None])).sum(axis=1))
+
+    @cached_property
+    def _present_terminal_value(self) -> np.ndarray:
+        if not any(stock.terminal_value.any() for stock in self.structure.stocks):
+            return np.zeros(1)
+        return np.asarray((self.outcome.terminal_value * self.structure.later)[:, -1, 0] * self.discount[:, -1])
+
+    @cached_property
+    def npv(self) -> np.ndarray:
+        return np.asarray(self.present(self.total("profit")) + self._present_terminal_value)
+
+    @cached_property
+    def objective(self) -> np.ndarray:
+        goal = self.structure.goal
+        if not goal.payoffs:
+            return self.npv
+        payoff = np.zeros(self._shape)
+        for statement in goal.payoffs:
+            payoff[:, list(statement.at)] = self._evaluated(statement.formula)[:, list(statement.at)]
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self.present(payoff) + (self._present_terminal_value if goal.in_money else 0.0))
+
+    @cached_property
+    def _stated_quantities(self) -> dict[str, Numbers]:
+        return stated_quantities(self.outcome, self._recruits, self.structure.counted.tolist())
+
+    def _evaluated(self, formula: Formula) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = evaluated(formula, self._stated_quantities, self.outcome.ops)
+        return np.broadcast_to(values, (*self._shape, 1))[..., 0]
+
+    def plan(self) -> Plan:
+        """The first run."""
+        return {"f": self["effort"][0]}
+
+    def breaches(self) -> dict[str, np.ndarray]:
+        """For each limit, by its dotted key, where it is broken, by run and year."""
+        found = self._effort_breaches()
+        for rows in filter(self._holds, limits_of(self.structure)):
+            where = found.setdefault(self._key(rows), np.zeros(self._shape, dtype=bool))
+            where[:, list(rows.at) if rows.is_yearly else slice(None)] |= self._broken(rows)
+        return dict(sorted(found.items(), key=lambda item: _ORDER.get(item[0].rpartition(".")[2], len(_ORDER))))
+
+    def breaks_limits(self) -> np.ndarray:
+        """By run."""
+        return np.any([where.any(axis=1) for where in self.breaches().values()], axis=0)
+
+    def _holds(self, rows: Rows) -> bool:
+        """An extension may switch a limit off."""
+        return True
+
+    def _key(self, rows: Rows) -> str:
+        name = without_direction(rows.name)
+        if rows.quantity == "statement":
+            return f"constraints.{rows.name}"
+        if rows.quantity == "landed":
+            return "fleets.{}.catches.{}.".format(*rows.owners) + name
+        table = "stocks" if rows.quantity in ("landings", "ssb") else "fleets"
+        return f"{table}.{rows.owners[0]}.{name}" if rows.owners else name
+
+    def _broken(self, rows: Rows) -> np.ndarray:
+        if rows.quantity == "statement":
+            formula = self.structure.goal.constraints[rows.which].formula
+            series = self._evaluated(formula)
+            # Terms that cancel give the size against which a breach is held.
+            terms = [formula, *formula[1]] if isinstance(formula, tuple) else [formula]
+            size = np.max([abs(self._evaluated(term)) for term in terms], axis=0)[:, list(rows.at)]
+        else:
+            series = self[rows.quantity][..., rows.which] if rows.is_yearly else self.fleet_npv[:, [rows.which]]
+            size = abs(series).max(axis=1, keepdims=True)
+        body = rows.body(series)
+        broken = np.zeros(body.shape, dtype=bool)
+        if rows.lower is not None:
+            broken |= body < rows.lower[:, 0] - _TOLERANCE * size
+        if rows.upper is not None:
+            broken |= body > rows.upper[:, 0] + _TOLERANCE * size
+        return broken
+
+    @cached_property
+    def fleet_npv(self) -> np.ndarray:
+        """By run and fleet."""
+        return self.present(self["profit"])
+
+    def _effort_breaches(self) -> dict[str, np.ndarray]:
+        """A bound that an extension has changed is no longer the scenario's."""
+        structure, effort, found = self.structure, self["effort"], {}
+        slack = _TOLERANCE * effort.max(axis=1, keepdims=True)
+        below = (self.least == structure.least) & (effort < self.least - slack)
+        above = (self.most == structure.most) & (effort > self.most + slack)
+        fixed = structure.fixed
+        for bound, where in {"min": below & ~fixed, "max": above & ~fixed, "fixed": (below | above) & fixed}.items():
+            for k, name in enumerate(structure.fleet_names):
+                found[f"fleets.{name}.effort_{bound}" if name else f"f_{bound}"] = where[..., k]
+        return found

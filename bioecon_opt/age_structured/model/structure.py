@@ -1,0 +1,368 @@
+"""Stocks, fleets and what each fleet catches: all that the equations know of a fishery.
+
+Every array of floats here is a *number* of the scenario, and has three axes: draw, year and cell. An axis along which
+the number does not vary has length 1. A stock's cells are its ages, or its ages for each sex in turn. A term that is
+absent is None, so that it costs nothing.
+
+Each number is a parameter of a compiled program. The Pyomo model names them after these fields, as in
+`m.given.maturity`, so the fields' names are public.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Numbers = Any
+"""An array of floats, or what stands for it in CasADi or Pyomo."""
+Formula: TypeAlias = "float | str | tuple[int, tuple[Formula, ...]]"
+"""A number, the name of a quantity of the year, or the code of a CasADi operation with its arguments."""
+
+NOT_IN_PYOMO = {"given": False}
+
+
+def single(value: float) -> np.ndarray:
+    return np.full((1, 1, 1), value, dtype=float)
+
+
+def yearly(values: ArrayLike) -> np.ndarray:
+    return np.array(values, dtype=float).reshape(1, -1, 1)
+
+
+def by_cell(values: ArrayLike) -> np.ndarray:
+    return np.array(values, dtype=float).reshape(1, 1, -1)
+
+
+def by_year_and_cell(table: np.ndarray) -> np.ndarray:
+    """A table whose years are all alike keeps one row."""
+    return np.array(table[None, :1] if (table == table[0]).all() else table[None], dtype=float)
+
+
+def if_given(value: float | None) -> np.ndarray | None:
+    return None if value is None else single(value)
+
+
+def unless_zero(numbers: np.ndarray) -> np.ndarray | None:
+    return numbers if numbers.any() else None
+
+
+class Maths(Protocol):
+    def exp(self, x: Numbers, /) -> Numbers: ...
+
+    def sqrt(self, x: Numbers, /) -> Numbers: ...
+
+
+class RecruitmentCurve(Protocol):
+    def curve(self, ssb: Numbers, maths: Maths) -> Numbers: ...
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A floor or a cap in the years at the places `at`. Its `values` lie along the last axis."""
+
+    at: tuple[int, ...] = ()
+    values: Numbers = None
+
+    @classmethod
+    def where(cls, holds: np.ndarray, values: np.ndarray) -> Limit:
+        return cls(tuple(np.flatnonzero(holds).tolist()), by_cell(values[holds])) if holds.any() else cls()
+
+
+@dataclass(frozen=True)
+class ChangeLimit:
+    """A `share` of last year's level. `previous` is the level before the plan."""
+
+    share: Numbers
+    previous: Numbers | None
+    frozen: bool
+    binds_down: bool
+
+    @classmethod
+    def of(cls, share: float | None, previous: float | None, varies: bool) -> ChangeLimit | None:
+        """A share that `varies` may take any value, so its limit holds both ways."""
+        if share is None:
+            return None
+        return cls(single(share), if_given(previous), share == 0 and not varies, share < 1 or varies)
+
+
+@dataclass(frozen=True)
+class Market:
+    """How prices fall as a stock's landings rise."""
+
+    linear: bool
+    flexibility: Numbers
+    reference_landings: Numbers
+
+    @property
+    def saturation(self) -> float:
+        """The landings at which the price is 0, in the first draw."""
+        return float((self.reference_landings * (1 + 1 / self.flexibility)).flat[0]) if self.linear else np.inf
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Yearly noise of the size `sd`. A "walk" is free within `band` of 1, and never passes `bound`.
+
+    Lognormal noise that is `centred` has a mean of 1, and otherwise a median of 1. `last_seen` and `last_expected` are
+    the latest value on record and what was expected of it, `years_ago` years before the plan's first.
+    """
+
+    law: str
+    sd: Numbers
+    autocorrelation: Numbers | None = None
+    centred: bool = True
+    band: Numbers | None = None
+    bound: Numbers | None = None
+    last_seen: Numbers | None = None
+    last_expected: Numbers | None = None
+    years_ago: int = 0
+
+
+@dataclass(frozen=True)
+class Nature:
+    """What sets a stock's weights and the strength of its recruitment, whatever the fishing."""
+
+    stock_weight: Numbers
+    landing_weight: Numbers
+    discard_weight: Numbers
+    index: Numbers
+    weight_gain: Numbers | None
+    environment_gain: Numbers
+    environment_effect: Numbers | None
+    environment_noise: Noise | None
+    recruitment_noise: Noise | None
+
+
+@dataclass(frozen=True)
+class Population:
+    """One stock. `ageing[a, b]` holds where the survivors of cell a are in cell b next year.
+
+    Recruits come from `curve` after `lag` years, or are `expected_recruits`; `recruit_share` splits them over the
+    cells of the first age. `least_mortality` is added where M is all but 0. `fecundity` stands for weight in SSB.
+    `spawns` marks the cells that are mature in some year.
+    """
+
+    name: str
+    cells: tuple[Hashable, ...]
+    ages: tuple[int, ...]
+    ageing: np.ndarray
+    spawns: np.ndarray
+    numbers: Numbers
+    natural_mortality: Numbers
+    maturity: Numbers
+    to_biomass: Numbers
+    tonnes: Numbers
+    terminal_value: Numbers
+    lag: int
+    nature: Nature = field(metadata=NOT_IN_PYOMO)
+    curve: RecruitmentCurve | None = None
+    curve_parameters: dict[str, Numbers] | None = None
+    previous_ssb: Numbers | None = None
+    expected_recruits: Numbers | None = None
+    recruit_share: Numbers | None = None
+    fecundity: Numbers | None = None
+    least_mortality: Numbers | None = None
+    f_before_spawning: Numbers | None = None
+    m_before_spawning: Numbers | None = None
+    market: Market | None = None
+    catch_min: Limit = Limit()
+    catch_max: Limit = Limit()
+    min_ssb: Limit = Limit()
+    final_ssb: Limit = Limit()
+    catch_change: ChangeLimit | None = None
+    previous_landings: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
+
+    @cached_property
+    def recruit_cells(self) -> np.ndarray:
+        return np.flatnonzero(np.array(self.ages) == self.ages[0])
+
+    @cached_property
+    def recruiting(self) -> np.ndarray:
+        """`recruiting[i, a]` holds where the recruits of sex i enter cell a."""
+        return np.asarray(self.recruit_cells[:, None] == np.arange(len(self.cells)))
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Its effort is called f in the fields' names, and is `fixed` in the years at those places.
+
+    `typical` is a size of effort, for starts and scales. `present_effort` is the effort before the plan, and
+    `status_quo` the effort by year if nothing changes. A fleet that is not `counted` adds nothing to the NPV.
+    `has_floor` and `has_cap` say that `f_min` and `f_max` are the user's, and no defaults.
+    """
+
+    name: str
+    typical: float = field(metadata=NOT_IN_PYOMO)
+    f_min: Numbers
+    f_max: Numbers
+    fixed: tuple[int, ...]
+    has_cap: bool = field(metadata=NOT_IN_PYOMO)
+    fixed_cost: Numbers
+    cost_per_f: Numbers
+    cost_per_f_squared: Numbers | None = None
+    cost_per_tonne: Numbers | None = None
+    crew_share: Numbers | None = None
+    other_revenue: Numbers | None = None
+    f_change: ChangeLimit | None = None
+    min_profit: Limit = Limit()
+    min_npv: Numbers | None = None
+    no_worse_off: bool = False
+    counted: bool = True
+    has_floor: bool = field(default=False, metadata=NOT_IN_PYOMO)
+    present_effort: Numbers = field(default=None, metadata=NOT_IN_PYOMO)
+    status_quo: Numbers = field(default=None, metadata=NOT_IN_PYOMO)
+
+
+@dataclass(frozen=True)
+class Catch:
+    """What one fleet takes of one stock. `selectivity` is the F, of the fish that die, per unit of the fleet's effort.
+
+    Where the fleet's fish have weights of their own, the factors turn the stock's weights into those. The Pyomo model
+    alone uses the rest: `discard_excess` is what a discarded fish weighs more than a landed one, and where a parameter
+    of the selectivity is chosen, the model is built from its `curve` times `curve_scale`.
+    """
+
+    stock: int
+    fleet: int
+    selectivity: Numbers
+    landed_share: Numbers
+    price: Numbers
+    price_per_weight: Numbers | None = None
+    landing_factor: Numbers | None = None
+    discard_factor: Numbers | None = None
+    quota: Limit = Limit()
+    quota_share: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
+    discard_excess: Numbers | None = None
+    curve: Callable[..., Numbers] | None = None
+    curve_parameters: dict[str, Numbers] | None = None
+    curve_scale: Numbers | None = None
+
+
+class Statement(NamedTuple):
+    """One of the user's formulas, in the years at the places `at`: a payoff, or a constraint with bounds by year."""
+
+    name: str
+    formula: Formula
+    at: tuple[int, ...]
+    lower: tuple[float, ...] | None = None
+    upper: tuple[float, ...] | None = None
+
+
+class Goal(NamedTuple):
+    """The user's objective and constraints. Without `payoffs`, the objective is the NPV.
+
+    `quantities` gives, for each name in a formula, the quantity and the stock or fleet that it is of, if any.
+    Payoffs `in_money` count the terminal value too.
+    """
+
+    payoffs: tuple[Statement, ...] = ()
+    in_money: bool = True
+    constraints: tuple[Statement, ...] = ()
+    quantities: tuple[tuple[str, str, str], ...] = ()
+
+    def names(self, quantity: str) -> bool:
+        return any(named == quantity for _, named, _ in self.quantities)
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A whole fishery. `later` discounts the terminal value from the last year to the next."""
+
+    years: np.ndarray
+    discount: Numbers
+    later: Numbers
+    stocks: tuple[Population, ...]
+    fleets: tuple[Fleet, ...]
+    catches: tuple[Catch, ...]
+    goal: Goal
+
+    @property
+    def mixed(self) -> bool:
+        """Whether stocks and fleets have names, which then label the results and the Pyomo model's parts."""
+        return bool(self.stocks[0].name)
+
+    @property
+    def control(self) -> str:
+        """What effort is called."""
+        return "effort" if self.mixed else "f"
+
+    @property
+    def stock_names(self) -> list[str]:
+        return [stock.name for stock in self.stocks]
+
+    @property
+    def fleet_names(self) -> list[str]:
+        return [fleet.name for fleet in self.fleets]
+
+    @cached_property
+    def catch_names(self) -> list[tuple[str, str]]:
+        """The fleet and the stock of each."""
+        return [(self.fleets[catch.fleet].name, self.stocks[catch.stock].name) for catch in self.catches]
+
+    @cached_property
+    def catches_of(self) -> list[list[int]]:
+        """By stock, the places of its catches."""
+        return [[c for c, catch in enumerate(self.catches) if catch.stock == s] for s in range(len(self.stocks))]
+
+    @cached_property
+    def catches_by(self) -> list[list[int]]:
+        """By fleet, the places of its catches."""
+        return [[c for c, catch in enumerate(self.catches) if catch.fleet == k] for k in range(len(self.fleets))]
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        return np.array([fleet.typical for fleet in self.fleets])
+
+    @cached_property
+    def counted(self) -> np.ndarray:
+        return np.array([float(fleet.counted) for fleet in self.fleets])
+
+    @cached_property
+    def least(self) -> np.ndarray:
+        """The lowest effort allowed, by draw, year and fleet."""
+        return side_by_side([fleet.f_min for fleet in self.fleets])
+
+    @cached_property
+    def most(self) -> np.ndarray:
+        return side_by_side([fleet.f_max for fleet in self.fleets])
+
+    @cached_property
+    def fixed(self) -> np.ndarray:
+        """By year and fleet."""
+        return np.column_stack([np.isin(np.arange(len(self.years)), fleet.fixed) for fleet in self.fleets])
+
+    @cached_property
+    def status_quo(self) -> np.ndarray:
+        """Of a mixed fishery, by draw, year and fleet."""
+        return side_by_side([fleet.status_quo for fleet in self.fleets])
+
+    @cached_property
+    def present_effort(self) -> np.ndarray:
+        """Of a mixed fishery, by draw and fleet, with one year."""
+        return side_by_side([fleet.present_effort for fleet in self.fleets])
+
+    @property
+    def size(self) -> int:
+        """The number of cells in one simulated run."""
+        catches = sum(len(self.stocks[catch.stock].cells) for catch in self.catches) if self.mixed else 0
+        return len(self.years) * (sum(len(stock.cells) for stock in self.stocks) + catches)
+
+    def by_stock(self, cells: np.ndarray) -> list[np.ndarray]:
+        """Views of an array whose last axis has all stocks' cells."""
+        return np.split(cells, np.cumsum([len(stock.cells) for stock in self.stocks])[:-1], axis=-1)
+
+
+def side_by_side(parts: Sequence[np.ndarray], leading: tuple[int, ...] = (1, 1)) -> np.ndarray:
+    """Numbers joined along their last axis, with at least these lengths of the others."""
+    if len(parts) == 1 and parts[0].shape[:-1] == leading:
+        return parts[0]
+    leading = np.broadcast_shapes(leading, *(part.shape[:-1] for part in parts))
+    whole = [
+        part if part.shape[:-1] == leading else np.broadcast_to(part, (*leading, part.shape[-1])) for part in parts
+    ]
+    return np.concatenate(whole, axis=-1) if whole else np.zeros((*leading, 0))

@@ -1,0 +1,137 @@
+"""Paths as the columns and tables of a result. In a mixed fishery, a column such as `ssb.cod` has its owner's name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bioecon_opt.age_structured.model.goal import OF_A_STOCK
+from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.model.structure import Structure, side_by_side
+
+Panels = tuple[str | tuple[str, ...], ...]
+_ACCOUNTS = ("revenue", "cost", "profit")
+
+
+def column(quantity: str, owner: str) -> str:
+    return f"{quantity}.{owner}" if owner else quantity
+
+
+def relative_effort(structure: Structure, effort: np.ndarray) -> np.ndarray:
+    """As a multiple of the present effort, which is by fleet along the last axis."""
+    present = structure.present_effort
+    return np.asarray(effort / np.where(present > 0, present, np.nan))
+
+
+def columns_of(paths: Paths) -> dict[str, np.ndarray]:
+    """The yearly quantities by run and year, with those that an extension added at the end."""
+    structure = paths.structure
+    of_stocks = {
+        column(quantity, name): paths[quantity][..., s]
+        for quantity in OF_A_STOCK
+        for s, name in enumerate(structure.stock_names)
+    }
+    totals = {quantity: paths.total(quantity) for quantity in _ACCOUNTS}
+    if not structure.mixed:
+        return {"f": paths["effort"][..., 0]} | of_stocks | totals | paths.added.by_year
+    by_fleet = _by_fleet(paths)
+    of_fleets = {
+        column(quantity, name): by_fleet[quantity][..., k]
+        for quantity in ("effort", "relative_effort", "profit")
+        for k, name in enumerate(structure.fleet_names)
+    }
+    return totals | {"gva": paths.total("gva")} | of_fleets | of_stocks | paths.added.by_year
+
+
+def panels_of(structure: Structure) -> Panels:
+    """The columns that a figure of a path draws."""
+    if not structure.mixed:
+        return "f", "landings", "ssb", "profit"
+    fleets, stocks = structure.fleet_names, structure.stock_names[:5]
+    shared = [tuple(column(quantity, name) for name in fleets) for quantity in ("relative_effort", "profit")]
+    return (*shared, *(column(quantity, name) for name in stocks for quantity in ("landings", "ssb")))
+
+
+def by_year(paths: Paths) -> pd.DataFrame:
+    """The first run."""
+    ours = {name: values for name, values in columns_of(paths).items() if name not in paths.added.by_year}
+    columns = ours | {"discounted_profit": paths.total("profit") * paths.discount} | paths.added.by_year
+    return pd.DataFrame({"year": paths.years} | {name: values[0] for name, values in columns.items()})
+
+
+def details(paths: Paths, name: str, fbar_ages: Mapping[str, tuple[int, int] | None]) -> dict[str, pd.DataFrame]:
+    """The first run's further tables, for the analysis of this name. `fbar_ages` are by stock."""
+    structure = paths.structure
+    if not structure.mixed:
+        return {f"{name}_by_age": _by_age(paths)}
+    by_stock = {quantity: paths[quantity] for quantity in OF_A_STOCK}
+    by_stock |= {"fbar": _fbar(paths, fbar_ages), "min_ssb": _ssb_floors(structure)}
+    pairs = {
+        "fleet": [fleet for fleet, _ in structure.catch_names],
+        "stock": [stock for _, stock in structure.catch_names],
+    }
+    return {
+        f"{name}_by_fleet": _long(paths, {"fleet": structure.fleet_names}, _by_fleet(paths)),
+        f"{name}_by_stock": _long(paths, {"stock": structure.stock_names}, by_stock),
+        f"{name}_by_catch": _long(paths, pairs, {"landings": paths["landed"], "discards": paths["discarded"]}),
+        f"{name}_by_age": _by_age(paths),
+    }
+
+
+def _by_fleet(paths: Paths) -> dict[str, np.ndarray]:
+    efforts = {"effort": paths["effort"], "relative_effort": relative_effort(paths.structure, paths["effort"])}
+    return efforts | {quantity: paths[quantity] for quantity in (*_ACCOUNTS, "gva", "crew_pay", "other_revenue")}
+
+
+def _long(paths: Paths, labels: Mapping[str, Sequence[str]], values: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """Each owner's years in turn."""
+    owners = len(next(iter(labels.values())))
+    columns = {"year": np.tile(paths.years, owners)}
+    columns |= {name: np.repeat(label, len(paths.years)) for name, label in labels.items()}
+    return pd.DataFrame(columns | {name: series[0].T.ravel() for name, series in values.items()})
+
+
+def _fbar(paths: Paths, fbar_ages: Mapping[str, tuple[int, int] | None]) -> np.ndarray:
+    """The mean F of the first sex over each stock's ages."""
+    structure = paths.structure
+    means = np.full((1, len(paths.years), len(structure.stocks)), np.nan)
+    for s, (stock, f) in enumerate(zip(structure.stocks, structure.by_stock(paths["fishing_mortality"]), strict=True)):
+        first, last = fbar_ages[stock.name] or (1, 0)
+        if cells := [stock.ages.index(age) for age in range(first, last + 1) if age in stock.ages]:
+            means[0, :, s] = f[0][:, cells].mean(axis=1)
+    return means
+
+
+def _ssb_floors(structure: Structure) -> np.ndarray:
+    floors = np.full((1, len(structure.years), len(structure.stocks)), np.nan)
+    for s, stock in enumerate(structure.stocks):
+        if stock.min_ssb.at:
+            floors[0, list(stock.min_ssb.at), s] = stock.min_ssb.values[0, 0]
+    return floors
+
+
+def _by_age(paths: Paths) -> pd.DataFrame:
+    structure, outcome, years = paths.structure, paths.outcome, len(paths.years)
+    labels: dict[str, list[object]] = {}
+    if structure.mixed:
+        labels["stock"] = [stock.name for stock in structure.stocks for _ in stock.cells]
+    sexes = [cell.split()[0] if isinstance(cell, str) else "" for stock in structure.stocks for cell in stock.cells]
+    if any(sexes):
+        labels["sex"] = list(sexes)
+    labels["age"] = [age for stock in structure.stocks for age in stock.ages]
+    caught = [
+        sum((outcome.caught[c] for c in catches), 0 * numbers)
+        for numbers, catches in zip(outcome.numbers, structure.catches_of, strict=True)
+    ]
+    values = {
+        "numbers": paths["numbers"],
+        "stock_weight": side_by_side([given.stock_weight for given in outcome.inputs]),
+        "fishing_mortality": paths["fishing_mortality"],
+        "catch_numbers": side_by_side(caught),
+    }
+    if not structure.mixed:
+        values["landings"] = paths["landed_at_age"]
+    columns = {"year": np.repeat(paths.years, len(sexes))} | {name: label * years for name, label in labels.items()}
+    return pd.DataFrame(columns | {name: table[0].ravel() for name, table in (values | paths.added.by_age).items()})

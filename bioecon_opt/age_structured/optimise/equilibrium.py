@@ -1,0 +1,146 @@
+"""The best rest of a mixed fishery: its Pyomo model, with every year tied to the last."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bioecon_opt.age_structured.model.equilibrium import Equilibrium, of_one_stock
+from bioecon_opt.age_structured.optimise.pyomo_program import limit_name
+from bioecon_opt.age_structured.pyomo.extensions import labels_of, year_of
+from bioecon_opt.age_structured.simulator import Simulator
+from bioecon_opt.nlp import ModelProgram, Node, Point, failure
+
+_READ = ("effort", "profit", "revenue", "gva", "landings", "ssb", "numbers", "natural_mortality", "survivors")
+_OF_THE_WAY = ("effort_change", "catch_change", "min_npv", "no_fleet_worse_off", "final_ssb")
+_GONE = 1e-6
+
+
+@dataclass(frozen=True)
+class Rest:
+    """`values` are by quantity, then by fleet, stock or cell. `prices` are by limit and owner, in profit a year."""
+
+    profit: float
+    multiplier: float
+    values: dict[str, np.ndarray]
+    prices: dict[tuple[str, str], float]
+    extinct: list[str]
+    point: Point
+
+
+class AtRest:
+    """The last year's inputs and limits hold for ever. `left_out` are an extension's limits on other years alone."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator, structure = simulator, simulator.structure
+        self._m = m = simulator.to_pyomo()
+        if m.component("chosen") is not None:
+            m.chosen.fix()
+        self._last = last = m.years.last()
+        self.left_out = self._keep_last_year()
+        self._status_quo, ties = structure.status_quo[0, -1], self._tie_years()
+        free = np.flatnonzero(~structure.fixed[-1]).tolist()
+        efforts = self._last_of(m.effort)
+        m.rest = pyo.Block()
+        m.rest.multiplier = pyo.Var(bounds=(0, None), initialize=1.0)
+        m.rest.in_step = pyo.Constraint(
+            free, rule=lambda rest, k: efforts[k] - rest.multiplier * self._status_quo[k] == 0
+        )
+        m.rest.profit = pyo.Objective(expr=sum(m.counted[k] * m.profit[last, k] for k in m.fleets), sense=pyo.maximize)
+        m.scaling_factor[m.rest.multiplier] = 1.0
+        read = {name: self._last_of(m.component(name)) for name in _READ}
+        self._ends = np.cumsum([len(entries) for entries in read.values()])[:-1]
+        self._program = program = ModelProgram(
+            m, simulator.fishery.solver, ties, None, [entry for entries in read.values() for entry in entries]
+        )
+        self._base, column = program.instance(), program.layout.column
+        self._multiplier = column.get(id(m.rest.multiplier), -1)
+        self._efforts, self._numbers = (
+            np.array([column.get(id(v), -1) for v in read[name]]) for name in ("effort", "numbers")
+        )
+        self._in_step = [program.layout.row[id(row)] for row in m.rest.in_step.values()]
+
+    def _last_of(self, part: Node) -> list[Node]:
+        return [entry for index, entry in part.items() if index[0] == self._last]
+
+    def _keep_last_year(self) -> list[str]:
+        m, kept, dropped = self._m, set[str](), set[str]()
+        for objective in m.component_data_objects(pyo.Objective):
+            objective.deactivate()
+        for row in list(m.component_data_objects(pyo.Constraint, active=True)):
+            if (name := limit_name(row)).startswith(_OF_THE_WAY) or year_of(row, m) != self._last:
+                row.deactivate()
+            (kept if row.active or name.startswith(_OF_THE_WAY) else dropped).add(name)
+        return sorted(dropped - kept)
+
+    def _tie_years(self) -> list[Node]:
+        m = self._m
+        m.same = pyo.ConstraintList()
+        for part in (m.effort, m.numbers):
+            for (year, *labels), variable in part.items():
+                if year != self._last:
+                    variable.unfix()
+                    variable.bounds = None, None
+                    m.same.add(variable == part[(self._last, *labels)])
+        for variable in self._last_of(m.numbers):
+            variable.setlb(max(variable.lb or 0.0, 0.0))
+        return list(m.same.values())
+
+    def solve(self, multiplier: float | None, free: bool, starts: list[np.ndarray]) -> Rest:
+        """The most profit: with each fleet `free`, or in step with the others. A given `multiplier` ignores limits."""
+        base, program = self._base, self._program
+        lbx, ubx, lbg, ubg = (bound.copy() for bound in (base.lbx, base.ubx, base.lbg, base.ubg))
+        if free:
+            lbg[self._in_step], ubg[self._in_step] = -np.inf, np.inf
+        if self._multiplier >= 0 and (free or multiplier is not None):
+            lbx[self._multiplier] = ubx[self._multiplier] = multiplier or 0.0
+        if multiplier is not None:
+            limits = [
+                i
+                for i, row in enumerate(program.layout.constraints)
+                if row.parent_component() not in (self._m.population, self._m.rest.in_step)
+            ]
+            lbg[limits], ubg[limits] = -np.inf, np.inf
+            moving = [column for column in self._efforts if column >= 0 and lbx[column] < ubx[column]]
+            lbx[moving], ubx[moving] = -np.inf, np.inf
+        instance, found, tried = replace(base, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg), list[Rest](), list[Point]()
+        for effort in starts:
+            x0, paths = instance.x0.copy(), self._simulator.follow(self._simulator.calm, effort)
+            for columns, values in [(self._efforts, effort), (self._numbers, paths["numbers"][0, -1])]:
+                x0[columns[columns >= 0]] = values[columns >= 0]
+            tried.append(program.problem.solve(replace(instance, x0=x0), persist=not tried))
+            if tried[-1].converged and self._is_stable(rest := self._read(tried[-1])):
+                found.append(rest)
+        if not found:
+            raise failure(program, instance, tried[0], hard=[self._m.population, self._m.rest.in_step])
+        return max(found, key=lambda rest: rest.profit)
+
+    def _read(self, point: Point) -> Rest:
+        program, structure = self._program, self._simulator.structure
+        values = dict(zip(_READ, np.split(program.watched(point.x, self._base), self._ends), strict=True))
+        prices = {
+            (limit_name(row), ", ".join(map(str, labels_of(row)[1:]))): float(price)
+            for row, price in zip(program.layout.constraints, point.prices, strict=True)
+            if row.parent_component() not in (self._m.population, self._m.rest.in_step)
+        }
+        each = zip(structure.stocks, structure.by_stock(values["numbers"]), strict=True)
+        extinct = [stock.name for stock, numbers in each if numbers.sum() < _GONE * stock.numbers.sum()]
+        return Rest(
+            point.objective,
+            point.x[self._multiplier] if self._multiplier >= 0 else np.nan,
+            values,
+            prices,
+            extinct,
+            point,
+        )
+
+    def _is_stable(self, rest: Rest) -> bool:
+        """No fish at all is a rest too, but not one that lasts if a few would multiply."""
+        calm, structure = self._simulator.calm, self._simulator.structure
+        return not any(
+            Equilibrium(of_one_stock(calm, s, natural), len(structure.years) - 1, rest.values["effort"]).recruits(1.0)
+            for s, natural in enumerate(structure.by_stock(rest.values["natural_mortality"]))
+            if structure.stocks[s].name in rest.extinct
+        )

@@ -1,0 +1,61 @@
+"""One fleet's best plan against the given efforts of all the others."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bioecon_opt.age_structured.model.structure import Catch, Fleet, Structure, single, yearly
+from bioecon_opt.age_structured.optimise.mapped_program import can_be_mapped
+from bioecon_opt.age_structured.optimise.program import Question
+from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
+from bioecon_opt.core.kept import Kept
+
+
+def against_the_rest(fishery: Structure, k: int, effort: np.ndarray) -> Structure:
+    """The fleet at the place `k`, and one held fleet that kills and lands what the others do at this `effort`."""
+    catches, always = (
+        [replace(fishery.catches[c], fleet=0) for c in fishery.catches_by[k]],
+        yearly(np.ones(len(effort))),
+    )
+    for s, of_stock in enumerate(fishery.catches_of):
+        if others := [fishery.catches[c] for c in of_stock if fishery.catches[c].fleet != k]:
+            killing, landing = np.zeros((2, 1, len(effort), len(fishery.stocks[s].cells)))
+            for catch in others:
+                partial_f = catch.selectivity * effort[:, [catch.fleet]]
+                killing += partial_f
+                landing += (
+                    partial_f * catch.landed_share * (1 if catch.landing_factor is None else catch.landing_factor)
+                )
+            catches.append(Catch(s, 1, killing, landing / np.where(killing > 0, killing, 1.0), 0 * killing[:, :1]))
+    rest = Fleet(
+        "the others", 1.0, always, always, tuple(range(len(effort))), False, 0 * always, 0 * always, counted=False
+    )
+    # The terminal value belongs to no fleet.
+    return replace(fishery, later=single(0.0), fleets=(fishery.fleets[k], rest), catches=tuple(catches))
+
+
+class Responses:
+    """Where the user's own equations may name any fleet, a response is sought in the whole fishery. Otherwise the
+    others are pooled, so that it takes no longer with many fleets than with two.
+    """
+
+    def __init__(self, whole: Optimiser) -> None:
+        simulator = whole.simulator
+        self._pools = can_be_mapped(simulator) and not simulator.structure.goal.constraints
+        self._whole = whole if self._pools or simulator.extension else Optimiser(simulator.in_pyomo())
+        self._of_fleet, self._kept = dict[int, Optimiser](), Kept(len(simulator.structure.fleets))
+
+    def best(self, k: int, effort: np.ndarray, starts: int) -> tuple[Optimum, np.ndarray]:
+        """With the fleet's own effort by year. Its present plan is the first start."""
+        simulator, tried = self._whole.simulator, [effort, *self._whole.usual_starts(starts)[1:]]
+        if not self._pools:
+            best = self._whole.solve(Question(simulator.calm, player=k, rivals=effort), tried)
+            return best, best.effort[:, k]
+        structure = against_the_rest(simulator.structure, k, effort)
+        if k not in self._of_fleet:
+            self._of_fleet[k] = Optimiser(simulator.with_structure(structure), 1, self._kept)
+        tried = [np.column_stack([start[:, k], np.ones(len(effort))]) for start in tried]
+        best = self._of_fleet[k].solve(Question(replace(simulator.calm, structure=structure)), tried)
+        return best, best.effort[:, 0]

@@ -1,0 +1,180 @@
+"""An extended model's own equations, evaluated for many runs at once, so that its simulator is the model itself."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache, cached_property
+
+import numpy as np
+
+from bioecon_opt.age_structured.model.draws import DRAWN, Conditions
+from bioecon_opt.age_structured.model.numbers import numbers_in
+from bioecon_opt.age_structured.pyomo.extensions import Extension
+from bioecon_opt.age_structured.pyomo.following import as_followed
+from bioecon_opt.age_structured.pyomo.ops import components_of
+from bioecon_opt.core.interpreter import without_collection
+from bioecon_opt.errors import InputError
+from bioecon_opt.nlp import Node, Routine, Translator, present_values, sides
+
+_NOT_READ = ("price", "recruits", "gva", "biomass", "discards", "surplus")
+_VALUES_AT_ONCE = 10_000_000
+
+
+class ModelEquations:
+    """Every variable and parameter is a leaf here, and `slots` say which leaves some of them are, by year.
+
+    `others` and `chosen` are the slots of the variables that the user left free, and of the keys of [choose].
+    """
+
+    @without_collection()
+    def __init__(self, extension: Extension) -> None:
+        self.extension, m, translator = extension, extension.model, Translator({}, constants=True)
+        parts, years = extension.parts, len(m.years)
+
+        def walked(items: Iterable[Node]) -> np.ndarray:
+            return np.array([translator.translate(item, m) for item in items], dtype=int)
+
+        self.rates = {rate: part for rate, part in components_of(extension.structure).items() if rate not in _NOT_READ}
+        leaves = {name: walked(parts[name].values()).reshape(years, -1) for name in ("effort", "numbers", *DRAWN)}
+        self._places = {rate: walked(parts[name].values()) for rate, (name, _) in self.rates.items()}
+        self._places |= {name: walked(as_followed(m, name)) for name in ("stock_weight", "landing_weight")}
+        goal = extension.npv if extension.objective is None else extension.objective
+        self._places["totals"] = walked([extension.npv, goal])
+        chosen = dict(parts["chosen"].items()) if "chosen" in parts else {}
+        self._chosen = dict(zip(chosen, walked(chosen.values()).tolist(), strict=True))
+        self._added = {part.name: walked(part.values()) for part in extension.added}
+        limits = [
+            [-np.inf if low is None else low, body, np.inf if high is None else high]
+            for low, body, high in map(sides, extension.constraints)
+        ]
+        self._limits = walked(part for limit in limits for part in limit).reshape(-1, 3)
+        arriving = _arriving(m, parts["numbers"])
+        self.is_forward, self._arriving = arriving is not None, walked(arriving or ())
+        self._tape, items = translator.tape(), translator.parameters
+        self.leaves, self._slot = present_values(items), {id(leaf): i for i, leaf in enumerate(items)}
+        self.slots = {name: self._tape.left[places] for name, places in leaves.items()}
+        self.chosen = {key: int(self._tape.left[place]) for key, place in self._chosen.items()}
+        # Parts that are only reported decide nothing.
+        deciding = np.concatenate([*self._places.values(), self._limits.ravel(), self._arriving])
+        used = {*self._slots_under(deciding).tolist(), *self.chosen.values()}
+        used -= {*self.slots["effort"].ravel().tolist(), *self.slots["numbers"].ravel().tolist()}
+        free = [i for i in sorted(used) if items[i].is_variable_type() and not items[i].fixed]
+        self.others, self.other_variables = {items[i].name: i for i in free}, [items[i] for i in free]
+        self.routine = cache(self._routine)
+
+    def _slots_under(self, places: np.ndarray) -> np.ndarray:
+        return np.asarray(self._tape.left[np.intersect1d(self._tape.parameters, self._tape.under(places))])
+
+    @cached_property
+    def given(self) -> dict[str, np.ndarray]:
+        """The slots of the scenario's numbers, by name and entry; -1 for one that is not used."""
+        parts = {part.local_name: part for part in self.extension.model.given.component_objects()}
+        parts["discount"] = self.extension.parts["discount"]
+        return {name: np.array([self._slot.get(id(entry), -1) for entry in p.values()]) for name, p in parts.items()}
+
+    def leaves_under(self, conditions: Conditions, runs: int) -> np.ndarray:
+        """By leaf and run."""
+        extension, leaves = self.extension, np.repeat(self.leaves[:, None], runs, axis=1)
+        for name in DRAWN:
+            values = extension.drawn(name, conditions.of_all_stocks(name))
+            leaves[self.slots[name].ravel()] = values.reshape(len(values), -1).T
+        for name, values in extension.other_numbers(conditions.structure).items():
+            slots = self.given[name]
+            leaves[slots[slots >= 0]] = values.reshape(len(values), -1).T[slots >= 0]
+        return leaves
+
+    @cached_property
+    def _deciding_slots(self) -> np.ndarray:
+        """The leaves that the objective, the added limits and the stock's course rest on."""
+        yearly = [self._places[rate] for rate in ("ssb", "landings", "profit")]
+        return self._slots_under(
+            np.concatenate([self._places["totals"], self._limits.ravel(), self._arriving, *yearly])
+        )
+
+    @property
+    def idle_choices(self) -> list[str]:
+        """The keys of [choose] that nothing rests on."""
+        if not self.chosen or not self.is_forward:
+            return []
+        used = self._slots_under(np.concatenate([self._places["totals"], self._limits.ravel(), self._arriving]))
+        return [key for key, slot in self.chosen.items() if slot not in used]
+
+    @cached_property
+    def replaced_entries(self) -> dict[str, np.ndarray]:
+        """For the numbers and the drawn inputs, by name: the entries that the extension has cut out, or set anew."""
+        calm, found = self.extension.calm, {}
+        for name, number in numbers_in(calm.structure, in_pyomo=True).items():
+            is_a_limit = name.endswith(("_values", "_change_share", "_change_previous", "f_min", "f_max", "min_npv"))
+            found[name] = ~np.isin(self.given[name], self._deciding_slots).reshape(number.shape) & (not is_a_limit)
+        for name in DRAWN:
+            found[name] = (~np.isin(self.slots[name], self._deciding_slots) | self.extension.assigned[name])[None]
+        return found
+
+    def moving_the_stock(self, years: int) -> dict[str, float]:
+        """Those of `others` that the first years' landings and SSB depend on, with the values that they have."""
+        parts = [(name, t) for name in ("arriving", "ssb", "landings") for t in range(years)]
+        used = np.concatenate([self.routine(*part)[1] for part in parts])
+        return {name: float(self.leaves[slot]) for name, slot in self.others.items() if slot in used}
+
+    def require_forward(self, analysis: str) -> None:
+        if not self.is_forward:
+            raise InputError(
+                "needs each year's numbers to follow from the year before, but the extension has changed m.population "
+                "into something else. Keep its form, numbers[year, age] == expression.",
+                analysis,
+            )
+
+    @cached_property
+    def equalities(self) -> dict[int, list[int]]:
+        """The added equations, by the place of the last year whose effort each has in it."""
+        found = defaultdict(list)
+        for row, constraint in enumerate(self.extension.constraints):
+            if constraint.equality:
+                years = np.isin(self.slots["effort"], self._slots_under(self._limits[row])).any(axis=1)
+                if years.any():
+                    found[int(np.flatnonzero(years)[-1])].append(row)
+        return dict(found)
+
+    def _routine(self, name: str, t: int) -> tuple[Routine, np.ndarray]:
+        """One year of a rate, with the slots that it takes. "equalities" gives each one's level and then its body."""
+        if name == "equalities":
+            places = self._limits[self.equalities[t], :2].ravel()
+        else:
+            places = (self._arriving if name == "arriving" else self._places[name]).reshape(
+                len(self.slots["effort"]), -1
+            )[t]
+        routine = Routine(self._tape, places)
+        return routine, self._tape.left[routine.inputs]
+
+    @cached_property
+    def _whole(self) -> Routine:
+        tape, body = self._tape, self._limits[:, 1]
+        # A constraint's terms give the size against which its breach is held.
+        terms = [np.where(tape.code[body] < 0, body, side[body]) for side in (tape.left, tape.right)]
+        limits = np.column_stack([self._limits, *terms]).ravel()
+        return Routine(tape, np.concatenate([*self._places.values(), *self._added.values(), limits]), tape.parameters)
+
+    def evaluated(self, leaves: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], np.ndarray]:
+        """By run and entry: our rates, and the added parts. Then by run and added constraint: its lower limit, its
+        body, its upper limit, and the body's two terms.
+        """
+        pieces = np.array_split(leaves, -(-len(self._whole.nodes) * leaves.shape[1] // _VALUES_AT_ONCE), axis=1)
+        ends = np.cumsum([len(places) for places in (*self._places.values(), *self._added.values())])
+        *parts, limits = np.split(np.hstack([self._whole(piece) for piece in pieces]).T, ends, axis=1)
+        ours = dict(zip(self._places, parts, strict=False))
+        return ours, dict(zip(self._added, parts[len(ours) :], strict=True)), limits.reshape(len(limits), -1, 5)
+
+
+def _arriving(m: Node, numbers: Node) -> list[Node] | None:
+    """What each of the numbers equals; None unless that is how the model has them."""
+    population, found = m.component("population"), []
+    for index, variable in numbers.items():
+        row = population[index] if population is not None and index in population else None
+        if variable.fixed and (row is None or not row.active):
+            found.append(variable.value)
+        elif row is not None and row.active and row.equality and row.expr.args[0] is variable and not variable.fixed:
+            found.append(row.expr.args[1])
+        else:
+            return None
+    return found

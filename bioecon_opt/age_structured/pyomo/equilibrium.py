@@ -1,0 +1,96 @@
+"""An extended stock at rest: the fixed point of its own model's equations, with every year alike."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bioecon_opt.age_structured.model.draws import Conditions
+from bioecon_opt.age_structured.model.equilibrium import Equilibrium
+from bioecon_opt.age_structured.pyomo.equations import ModelEquations
+
+_MOST_NEWTON_STEPS, _YEARS_TO_SETTLE = 40, 500
+# Shares of the starting numbers: what counts as a stock that is gone, and as no fish at all.
+_GONE, _NOTHING = 1e-9, 1e-30
+
+
+class ModelEquilibrium(Equilibrium):
+    """Each rest is sought from that of the next lower f, so that it lies on the branch of the unfished stock.
+
+    Mortality and growth may depend on the stock's size, so figures per recruit are those of the rest itself.
+    """
+
+    def __init__(self, conditions: Conditions, t: int, equations: ModelEquations) -> None:
+        super().__init__(conditions, t)
+        self._equations, self._t, self._size = equations, t, self.stock.numbers.sum() or 1.0
+        self._leaves, self._alive, self._dies_at = (
+            equations.leaves_under(conditions, 1),
+            dict[float, np.ndarray](),
+            np.inf,
+        )
+
+    def _evaluated(self, rates: list[str], numbers: np.ndarray, f: np.ndarray | float) -> np.ndarray:
+        """The rates side by side, by run. The numbers and f are by run and year, and may have one of either."""
+        slots, leaves = self._equations.slots, np.repeat(self._leaves, len(numbers), axis=1)
+        leaves[slots["numbers"]], leaves[slots["effort"][:, 0]] = numbers.transpose(1, 2, 0), np.transpose(f)
+        routines = [self._equations.routine(rate, self._t) for rate in rates]
+        return np.vstack([routine(leaves[needs]) for routine, needs in routines]).T
+
+    def _arriving(self, numbers: np.ndarray, f: float) -> np.ndarray:
+        return self._evaluated(["arriving"], numbers[:, None], f)
+
+    def _solved(self, numbers: np.ndarray, f: float, held: bool = False) -> np.ndarray | None:
+        """By Newton's method on the logarithms, which keeps the numbers above 0. Recruits may be `held`."""
+        nothing, same = _NOTHING * self._size, np.eye(len(numbers))
+        logs, free = np.log(numbers + nothing), ~(self.stock.recruiting.any(axis=0) & held)
+        for _ in range(_MOST_NEWTON_STEPS):
+            tried = np.vstack([logs, logs + 1e-7 * same])
+            gaps = (np.log(self._arriving(np.exp(tried), f) + nothing) - tried)[:, free]
+            if not np.isfinite(gaps).all():
+                return None
+            if abs(gaps[0]).max(initial=0) < 1e-13:
+                return np.exp(logs)
+            change = np.linalg.lstsq((gaps[1:] - gaps[0])[free].T / 1e-7, -gaps[0], rcond=None)[0]
+            logs[free] += change / max(abs(change).max() / 2, 1)
+        return None
+
+    def _settled(self, numbers: np.ndarray, f: float) -> np.ndarray:
+        for _ in range(_YEARS_TO_SETTLE):
+            numbers = (numbers + self._arriving(numbers[None], f)[0]) / 2
+        return numbers
+
+    def _living(self, f: float) -> np.ndarray | None:
+        if lower := [level for level in self._alive if level <= f]:
+            found = self._solved(start := self._alive[max(lower)], f)
+            if found is not None and found.sum() > _GONE * self._size:
+                return found
+        else:
+            start = self.stock.numbers.ravel() + _GONE * self._size
+        found = self._solved(self._settled(start, f), f)
+        return found if found is not None and found.sum() > _GONE * self._size else None
+
+    def _rest(self, f: float) -> tuple[float, np.ndarray]:
+        with np.errstate(all="ignore"):
+            if f < self._dies_at and (numbers := self._living(f)) is not None:
+                self._alive[f], recruits = numbers, self._recruits_among(numbers, f)
+                return recruits, numbers / recruits
+            self._dies_at, without_extension = min(self._dies_at, f), super()._rest(f)[1]
+            few = self._solved(_GONE * self._size * without_extension, f, held=True)
+        return 0.0, without_extension if few is None else few / (_GONE * self._size)
+
+    def _recruits_among(self, numbers: np.ndarray, f: float) -> float:
+        survivors = self._evaluated(["survivors"], numbers[None, None], f)[0]
+        return float((numbers - survivors @ self.stock.ageing)[self.stock.recruit_cells].sum())
+
+    def _rates(self, numbers: np.ndarray, f: float) -> dict[str, float]:
+        rates = ["landings", "ssb", "profit"]
+        return dict(zip(rates, self._evaluated(rates, numbers[None, None], f)[0].tolist(), strict=True))
+
+    def per_recruit(self, f: float) -> dict[str, float]:
+        recruits, per_recruit = self.rest(f)
+        recruits = recruits or _GONE * self._size
+        return {rate: value / recruits for rate, value in self._rates(recruits * per_recruit, f).items()}
+
+    def _after(self, numbers: np.ndarray, f: float, more: np.ndarray, fading: float) -> np.ndarray:
+        years_back = self._t - np.arange(len(self._equations.slots["effort"]))
+        extra = more[:, None] * fading ** np.maximum(years_back, 0)[:, None]
+        return self._evaluated(["arriving", "profit"], numbers + extra[..., :-1], f + extra[..., -1])

@@ -1,0 +1,100 @@
+"""What lets `step` run on Pyomo's expressions, and which component holds each of its rates."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+
+from bioecon_opt.age_structured.model.rates import Outcome
+from bioecon_opt.age_structured.model.step import Arrivals
+from bioecon_opt.age_structured.model.structure import Numbers, Structure
+from bioecon_opt.nlp import Node
+
+_FUNCTIONS = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh"
+_OPERATIONS: dict[int, Callable[..., Node]] = {
+    **{getattr(ca, f"OP_{name.upper()}"): getattr(pyo, name) for name in _FUNCTIONS.split()},
+    ca.OP_ADD: operator.add,
+    ca.OP_SUB: operator.sub,
+    ca.OP_MUL: operator.mul,
+    ca.OP_DIV: operator.truediv,
+    ca.OP_NEG: operator.neg,
+    ca.OP_POW: operator.pow,
+    ca.OP_CONSTPOW: operator.pow,
+    ca.OP_SQ: lambda a: a**2,
+    ca.OP_TWICE: lambda a: 2 * a,
+    ca.OP_INV: lambda a: 1 / a,
+    ca.OP_LOG1P: lambda a: pyo.log(1 + a),
+    ca.OP_EXPM1: lambda a: pyo.exp(a) - 1,
+    ca.OP_FABS: abs,
+    ca.OP_FMIN: lambda a, b: (a + b - abs(a - b)) / 2,
+    ca.OP_FMAX: lambda a, b: (a + b + abs(a - b)) / 2,
+}
+
+
+def components_of(fishery: Structure) -> dict[str, tuple[str, str]]:
+    """For each rate that has a component: its name, and what it runs over beside the years."""
+    by_label = {
+        "ages": "natural_mortality survivors",
+        "stocks": "ssb recruits landings",
+        "fleets": "revenue cost profit",
+    }
+    found = {rate: (rate, labels) for labels, rates in by_label.items() for rate in rates.split()}
+    found["price"] = "price", "catch_ages"
+    if fishery.mixed:
+        found |= {"selectivity": ("catchability", "catch_ages"), "mean_numbers": ("mean_numbers", "ages")}
+        found |= {"landed": ("landed", "catches"), "gva": ("gva", "fleets")}
+    else:
+        found |= {"selectivity": ("selectivity", "catch_ages"), "landed_at_age": ("landed", "catch_ages")}
+    optional = {"biomass": "stocks", "discards": "stocks", "surplus": ""}
+    return found | {rate: (rate, labels) for rate, labels in optional.items() if fishery.goal.names(rate)}
+
+
+def by_owner(fishery: Structure, labels: str, values: np.ndarray) -> list[np.ndarray]:
+    """A component's entries, whose last axis runs over these `labels`, as `step` has them."""
+    if labels == "ages":
+        return fishery.by_stock(values)
+    if labels != "catch_ages":
+        return [values[..., i : i + 1] for i in range(values.shape[-1])]
+    ends = np.cumsum([len(fishery.stocks[catch.stock].cells) for catch in fishery.catches], dtype=int)
+    return np.split(values, ends, axis=-1)[:-1]
+
+
+class PyomoOps:
+    """For one year. `entries` are that year's, by rate. The numbers are variables, and `arriving` what they equal."""
+
+    exp, sqrt = np.frompyfunc(pyo.exp, 1, 1), np.frompyfunc(pyo.sqrt, 1, 1)
+
+    def __init__(self, entries: Mapping[str, list[np.ndarray]]) -> None:
+        self._entries, self.arriving = entries, list[Numbers]()
+
+    def total(self, by_cell: Numbers) -> Numbers:
+        return by_cell.sum(axis=-1, keepdims=True)
+
+    def only(self, cells: np.ndarray, by_cell: Numbers) -> Numbers:
+        return np.where(cells, by_cell, 0)
+
+    def moved(self, by_cell: Numbers, moves: np.ndarray) -> Numbers:
+        arrived = np.zeros((1, 1, moves.shape[1]), dtype=object)
+        for source, cell in np.argwhere(moves).tolist():
+            arrived[0, 0, cell] += by_cell[0, 0, source]
+        return arrived
+
+    def applied(self, operation: int, *arguments: Numbers) -> Numbers:
+        return np.frompyfunc(_OPERATIONS[operation], len(arguments), 1)(*arguments)
+
+    def named(self, rate: str, values: list[Numbers]) -> list[Numbers]:
+        if rate not in self._entries:
+            return values
+        for entries, expressions in zip(self._entries[rate], values, strict=True):
+            for entry, expression in zip(entries.flat, expressions.flat, strict=True):
+                entry.set_value(expression)
+        return self._entries[rate]
+
+    def settle(self, outcome_of: Callable[[list[Numbers]], Outcome], arriving: Arrivals) -> Outcome:
+        outcome = outcome_of(self._entries["numbers"])
+        self.arriving = arriving.numbers(outcome)
+        return outcome

@@ -1,0 +1,182 @@
+"""A fishery carried through the years by its extended model's own equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bioecon_opt.age_structured.model.draws import DRAWN, Conditions, under_shocks
+from bioecon_opt.age_structured.model.limits import Rows
+from bioecon_opt.age_structured.model.paths import Paths, Plan
+from bioecon_opt.age_structured.model.rates import Outcome
+from bioecon_opt.age_structured.model.simulate import Course, NumpyOps, each_fleet, fixed_point
+from bioecon_opt.age_structured.model.structure import Numbers
+from bioecon_opt.age_structured.pyomo.added import added_parts
+from bioecon_opt.age_structured.pyomo.equations import ModelEquations
+from bioecon_opt.age_structured.pyomo.extensions import bounds_of, year_of
+from bioecon_opt.age_structured.pyomo.ops import by_owner
+from bioecon_opt.errors import InputError, NotConvergedError
+
+
+class ModelCourse(Course):
+    """Variables that the extension added keep their starting values, until others are chosen."""
+
+    def __init__(self, conditions: Conditions, runs: int, equations: ModelEquations) -> None:
+        super().__init__(conditions, runs)
+        self.equations, self.leaves = equations, equations.leaves_under(conditions, runs)
+        self._effort, self._numbers, self._years_over = equations.slots["effort"], equations.slots["numbers"], 0
+        extension, declared = equations.extension, equations.extension.structure
+        self.least = np.where(extension.least == declared.least, self.least, np.maximum(extension.least, 0))
+        self.most = np.where(extension.most == declared.most, self.most, extension.most)
+
+    def choose(self, others: Mapping[str, np.ndarray | float]) -> None:
+        for name, slot in self.equations.others.items():
+            self.leaves[slot] = others[name]
+
+    def others(self) -> dict[str, float]:
+        """Of the first run."""
+        return {name: self.leaves[slot, 0] for name, slot in self.equations.others.items()}
+
+    def take(self, effort: np.ndarray, numbers: np.ndarray) -> None:
+        """A path that was solved for, in place of one that is run."""
+        self.effort[:], self.cells[:], self._years_over = effort, numbers, len(self.structure.years)
+        self.leaves[self._effort], self.leaves[self._numbers] = (
+            a.transpose(1, 2, 0) for a in (self.effort, self.cells)
+        )
+
+    def rate(self, name: str, t: int) -> np.ndarray:
+        """By run and entry, at the efforts and numbers so far. "arriving" gives the numbers that the model expects."""
+        routine, slots = self.equations.routine(name, t)
+        return routine(self.leaves[slots]).T
+
+    def tried(self, rate: str, t: int, effort: np.ndarray) -> np.ndarray:
+        if t == self._years_over:
+            self._begin(t, effort)
+        if rate == "numbers":
+            return np.asarray(self.leaves[self._numbers[t]].T)
+        return self.rate("landings" if rate == "landed" and not self.structure.mixed else rate, t)
+
+    def advance(self, t: int, effort: np.ndarray) -> None:
+        self._begin(t, effort)
+        self.effort[:, t], self.cells[:, t], self._years_over = effort, self.leaves[self._numbers[t]].T, t + 1
+
+    def _begin(self, t: int, effort: np.ndarray) -> None:
+        numbers, needs, year = self._numbers[t], self.equations.routine("arriving", t)[1], self.structure.years[t]
+        if np.isin(needs, np.append(self._numbers[t + 1 :], self._effort[t + 1 :])).any():
+            raise InputError(
+                f"The numbers of {year} depend on later years, so they cannot be simulated. Change the extension so "
+                "that each year's numbers follow from earlier years."
+            )
+        self.leaves[self._effort[t]] = np.transpose(np.atleast_2d(effort))
+
+        def arriving(guess: np.ndarray) -> np.ndarray:
+            self.leaves[numbers] = guess.T
+            return self.rate("arriving", t)
+
+        last_year = self.leaves[self._numbers[max(t - 1, 0)]].T
+        found = fixed_point(arriving, last_year) if np.isin(needs, numbers).any() else arriving(last_year)
+        if found is None:
+            raise NotConvergedError(
+                f"The numbers of {year} depend on themselves, and do not settle. Change the extension so that each "
+                "year's numbers follow from earlier years."
+            )
+        self.leaves[numbers] = found.T
+
+    def _unsound(self, stock: str, year: int) -> InputError:
+        return InputError(
+            f"The numbers of {stock or 'the stock'} are negative, infinite or NaN in {year}. Check what the extension "
+            "does to them, and the recruitment curve's parameters."
+        )
+
+    def stock_weight(self, t: int) -> np.ndarray:
+        return self.rate("stock_weight", t)
+
+    def arriving_along(self, effort: np.ndarray, cells: np.ndarray, years: int) -> np.ndarray:
+        self.take(effort, cells)
+        return np.stack([self.rate("arriving", t) for t in range(years)], axis=1)
+
+    def paths(self) -> Paths:
+        return _ModelPaths(self)
+
+
+class _ReadOps(NumpyOps):
+    """Takes the rates that the model has from the model. The others follow from them as in any fishery."""
+
+    def __init__(self, rates: Mapping[str, list[np.ndarray]]) -> None:
+        self._rates = rates
+
+    def named(self, rate: str, values: list[Numbers]) -> list[Numbers]:
+        return self._rates.get(rate, values)
+
+
+class _ModelPaths(Paths):
+    def __init__(self, course: ModelCourse) -> None:
+        equations, conditions, structure = course.equations, course.conditions, course.structure
+        self._course, self._extension = course, equations.extension
+        ours, added, self._limits = equations.evaluated(course.leaves)
+        if chosen := {key: course.leaves[slot] for key, slot in equations.chosen.items()}:
+            structure = self._extension.choices.taken(structure, chosen)
+            conditions = under_shocks(structure, conditions.shocks)
+
+        def read(rate: str, labels: str) -> list[np.ndarray]:
+            values = ours[rate].reshape(*course.effort.shape[:2], -1)
+            if rate in DRAWN:  # a parameter, to which the equations add what is chosen
+                values = self._extension.choices.moved(rate, values, chosen)
+            return by_owner(structure, labels, values)
+
+        weights = zip(conditions.inputs, read("stock_weight", "ages"), read("landing_weight", "ages"), strict=True)
+        inputs = [replace(given, stock_weight=at_sea, landing_weight=landed) for given, at_sea, landed in weights]
+        ops = _ReadOps({rate: read(rate, labels) for rate, (_, labels) in equations.rates.items()})
+        outcome = Outcome(structure, structure.by_stock(course.cells), each_fleet(course.effort), inputs, ops)
+        if not structure.mixed:
+            _read_back_the_catch(outcome)
+        super().__init__(outcome, course.least, course.most)
+        self.npv, self.objective = ours["totals"].T
+        self.discount = self._extension.drawn("discount", structure.discount)[..., 0]
+        self.added, self.chosen = added_parts(self._extension, added), chosen
+
+    def plan(self) -> Plan:
+        return {"f": self._course.effort[0], "numbers": self._course.cells[0], "others": self._course.others()}
+
+    def _holds(self, rows: Rows) -> bool:
+        """The user's own constraints are judged with those that the extension added."""
+        part = self._extension.model.component(rows.name)
+        return rows.quantity != "statement" and part is not None and part.ctype is pyo.Constraint and part.active
+
+    def breaches(self) -> dict[str, np.ndarray]:
+        """With each added constraint, and with bounds that the extension has changed."""
+        extension, found, effort, numbers = self._extension, super().breaches(), self["effort"], self["numbers"]
+        low, body, high, *terms = self._limits.transpose(2, 0, 1)
+        slack = 1e-6 * np.max(np.abs([body, *terms]), axis=0, initial=0)
+        broken = (body < low - slack) | (body > high + slack)
+        for constraint, where in zip(extension.constraints, broken.T, strict=True):
+            # Bounds that are chosen are the optimiser's own, and no limit on others.
+            if constraint.parent_block().local_name != "chosen_limits":
+                year = np.nan_to_num(year_of(constraint, extension.model), nan=self.years[-1])
+                part = found.setdefault(constraint.parent_component().name, np.zeros(effort.shape[:2], dtype=bool))
+                part[:, int(year) - self.years[0]] |= where
+        slack, declared = 1e-6 * effort.max(axis=1, keepdims=True), extension.structure
+        beyond = (extension.least != declared.least) & (effort < extension.least - slack)
+        beyond |= (extension.most != declared.most) & (effort > extension.most + slack)
+        fewest, most = (bound.reshape(numbers.shape[1:]) for bound in bounds_of(extension.parts["numbers"]))
+        outside = (numbers * (1 + 1e-6) < fewest) | (numbers * (1 - 1e-6) > most)
+        return found | {
+            f"bounds of m.{declared.control}": beyond.any(axis=2),
+            "bounds of m.numbers": outside.any(axis=2),
+        }
+
+
+def _read_back_the_catch(outcome: Outcome) -> None:
+    """Where an extension has written Baranov's equations anew, the catch and F follow from its landings."""
+    stock, catch, numbers = outcome.fishery.stocks[0], outcome.fishery.catches[0], outcome.numbers[0]
+    with np.errstate(all="ignore"):
+        survivors, landed = outcome.survivors[0], outcome.landed_at_age[0]
+        per_fish = outcome.inputs[0].landing_weight * catch.landed_share * stock.to_biomass
+        anew = ~np.isclose(survivors, numbers * outcome.survival[0]) & ~np.isclose(landed, outcome.caught[0] * per_fish)
+        anew &= per_fish > 0
+        outcome.caught = [np.where(anew, landed / per_fish, outcome.caught[0])]
+        f = outcome.caught[0] * np.log(numbers / survivors) / (numbers - survivors)
+        outcome.fishing_mortality = [np.where(anew, f, outcome.fishing_mortality[0])]
