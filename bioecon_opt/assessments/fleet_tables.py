@@ -39,6 +39,8 @@ from bioecon_opt.assessments.sheets import (
     clean,
     is_missing,
 )
+from bioecon_opt.core.dotted import join_key
+from bioecon_opt.core.entries import part_at
 from bioecon_opt.core.labels import age_in, year_in
 from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError, spans, suggest
@@ -152,6 +154,10 @@ class _Reader:
         places = {entry: next(iter(values.values()))[1] for entry, values in self._values.items()}
         check_columns(self._unread, places, given)
         check_names(places, sheets, given)
+        for entry, values in self._values.items():
+            needed = entry.column == "effort" and part_at(given, _key(entry)) is None
+            if needed and given is not None and _is_blank(values.values()):
+                raise InputError(f"{places[entry]}: {_words(entry)} is empty. Give the fleet's present effort.")
         fishing = {entry: values for entry, values in self._values.items() if entry.column in FISHING}
         filled = {entry[:3] for entry, values in fishing.items() if not _is_blank(values.values())}
         for entry, values in fishing.items():
@@ -282,7 +288,9 @@ def _why_twice(unread: list[Unread], labels: Container[str]) -> str:
 
 def _key(entry: Entry) -> str:
     tables = ("fleets", "metiers", "catches" if entry.fleet else "stocks")
-    return "".join(f"{table}.{name}." for table, name in zip(tables, entry, strict=False) if name) + entry.column
+    return (
+        "".join(f"{table}.{join_key(name)}." for table, name in zip(tables, entry, strict=False) if name) + entry.column
+    )
 
 
 def _words(entry: Entry) -> str:

@@ -180,7 +180,7 @@ def _by_fleet(found: Assessment) -> str:
         # About a third of what the fleet lands at the status quo, which is one unit of its effort.
         cost = 0.25 * np.prod([own[role] for role in ("partial_f", "landed_share", "landing_weight")], axis=0) @ fish
         keys = {"effort": 1, **({"cost_per_effort": float(f"{cost:.2g}")} if cost else {"held": True})}
-        text += "\n" + tomli_w.dumps({"fleets": {name.replace(".", "_"): keys}})
+        text += "\n" + tomli_w.dumps({"fleets": {name: keys}})
         text += f"catches.stock.{tomli_w.dumps({'assessed_as': name})}"
     return text + "\n[limits]\neffort_change = 0.2\n\n[simulation]\n[optimal_path]\n"
 

@@ -7,8 +7,9 @@ from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 
+from bioecon_opt.core.dotted import join_key, split_key, unquoted
 from bioecon_opt.core.frozen import FrozenDict, flatten
-from bioecon_opt.core.spec import Spec, unchecked
+from bioecon_opt.core.spec import Spec, parts_of, unchecked
 from bioecon_opt.errors import InputError, suggest
 
 Entry: TypeAlias = "float | tuple[Entry, ...] | Mapping[object, Entry]"
@@ -18,41 +19,33 @@ Whole = TypeVar("Whole")
 _NOT_INPUTS = ("solver", "units", "history", "assessed", "choose", "uncertain")
 
 
-def _parts(whole: object) -> dict[str, object]:
-    if isinstance(whole, Spec):
-        return {name: vars(whole)[name] for name in type(whole).model_fields}
-    if isinstance(whole, Mapping):
-        return {str(name): item for name, item in whole.items()}
-    return {str(i): item for i, item in enumerate(whole)} if isinstance(whole, tuple) else {}
-
-
 def is_entry(value: object) -> bool:
     if isinstance(value, tuple | Mapping):
-        return bool(value) and all(map(is_entry, _parts(value).values()))
+        return bool(value) and all(map(is_entry, parts_of(value).values()))
     return isinstance(value, float)
 
 
 def numeric_keys(whole: object, prefix: str = "") -> Iterator[str]:
-    for name, part in _parts(whole).items():
+    for name, part in parts_of(whole).items():
         if is_entry(part) and name != "parameters":
-            yield prefix + name
+            yield prefix + join_key(name)
         elif name not in _NOT_INPUTS:
-            yield from numeric_keys(part, f"{prefix}{name}.")
+            yield from numeric_keys(part, f"{prefix}{join_key(name)}.")
 
 
 def part_at(table: object, dotted: str) -> object:
     """Whatever lies there; None if nothing does."""
     found: object = table
-    for name in filter(None, dotted.split(".")):
-        found = _parts(found).get(name)
+    for name in filter(None, split_key(dotted)):
+        found = parts_of(found).get(name)
     return found
 
 
 def entry_at(table: Spec, dotted: str, unset: bool = False) -> Entry | None:
     """Refuses a key that is unknown or holds no numbers. With `unset`, one that has no value gives None."""
     found: object = table
-    for name in dotted.split("."):
-        if name not in (parts := _parts(found)) or name in _NOT_INPUTS:
+    for name in split_key(dotted):
+        if name not in (parts := parts_of(found)) or name in _NOT_INPUTS:
             if isinstance(found, tuple | Mapping) and is_entry(found):
                 curve = ' Give the entry as a curve first, as { type = "logistic", a50 = 2, spread = 1 }.'
                 hint = curve if name.endswith(("a50", "spread")) else f" {suggest(name, parts)}"
@@ -91,26 +84,26 @@ def scaled(entry: Entry, factor: float | np.ndarray, most: float = np.inf) -> En
 def largest(entry: Entry) -> float:
     """In size."""
     return (
-        abs(entry) if isinstance(entry, float) else max(largest(cast(Entry, item)) for item in _parts(entry).values())
+        abs(entry) if isinstance(entry, float) else max(largest(cast(Entry, item)) for item in parts_of(entry).values())
     )
 
 
 def with_entry(whole: Whole, dotted: str, entry: object) -> Whole:
     """A quick copy, which is not checked."""
-    name, _, rest = dotted.partition(".")
-    new = with_entry(_parts(whole)[name], rest, entry) if rest else entry
+    name, *rest = split_key(dotted)
+    new = with_entry(parts_of(whole)[name], join_key(*rest), entry) if rest else entry
     if isinstance(whole, Spec):
         return unchecked(whole, {name: new})
     if isinstance(whole, Mapping):
         return cast(Whole, FrozenDict({own: new if str(own) == name else item for own, item in whole.items()}))
-    return cast(Whole, tuple(new if own == name else item for own, item in _parts(whole).items()))
+    return cast(Whole, tuple(new if own == name else item for own, item in parts_of(whole).items()))
 
 
 def by_dotted_key(table: Mapping[str, object]) -> dict[str, object]:
     """Nested tables and dotted keys alike as dotted keys. A later None removes all that lies under its key."""
     found: dict[str, object] = {}
     for name, value in flatten(table).items():
-        dotted = name.replace('"', "")
+        dotted = unquoted(name)
         if value is not None:
             found[dotted] = value
         elif not (under := [other for other in found if f"{other}.".startswith(f"{dotted}.")]):

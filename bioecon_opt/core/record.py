@@ -16,6 +16,7 @@ import pandas as pd
 import scipy
 from pandas.api.types import is_string_dtype
 
+from bioecon_opt.core.dotted import split_key
 from bioecon_opt.core.frozen import freeze, plain
 from bioecon_opt.core.notices import Notice, as_notice
 from bioecon_opt.core.version import __version__
@@ -123,9 +124,19 @@ class Record:
         """The warnings that only say how the inputs were taken."""
         return [notice for notice in self.notices if notice.rank == "remark"]
 
+    @property
+    def dotted_names(self) -> set[str]:
+        """The names of stocks, fleets and metiers that have dots, and are still one part of a column's name."""
+        fleets = self.inputs.get("fleets") or {}
+        tables = [fleet for fleet in fleets.values() if isinstance(fleet, Mapping)]
+        metiers = [name for fleet in tables for name in fleet.get("metiers") or ()]
+        return {
+            name for name in (*(self.inputs.get("stocks") or ()), *fleets, *metiers, *self.own_names) if "." in name
+        }
+
     def unit(self, dotted: str, table: str = "") -> str:
         """The unit of a column, or of the last part of a summary key that has one."""
-        parts = dotted.split(".")
+        parts = split_key(dotted, self.dotted_names)
         # `slopes.*` covers all that lies under `slopes`, whatever the units of the names there.
         names = [f"{table}.{dotted}", dotted, ".".join(parts[-2:]), *(f"{part}.*" for part in parts), *parts[::-1]]
         return next((self.units[name] for name in names if name in self.units), "")

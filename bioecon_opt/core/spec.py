@@ -6,13 +6,13 @@ import copy
 import inspect
 import math
 import numbers
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 
+from bioecon_opt.core.dotted import composed, join_key, split_key
 from bioecon_opt.core.frozen import freeze, plain
 from bioecon_opt.core.help import parameters, with_keys_described
 from bioecon_opt.core.labels import Labelled, from_table, is_table
@@ -60,10 +60,15 @@ def key(default: Any, description: str, **limits: Any) -> Any:
     return Field(default, description=description, **limits)
 
 
+def _place(parts: list[str]) -> str:
+    """Under [choose] and the like, a part is a dotted key itself."""
+    return ".".join(parts) if parts and parts[0] in ("choose", "uncertain", "values") else join_key(*parts)
+
+
 def _explain(error: ValidationError) -> InputError:
     problems = []
     for item in error.errors():
-        where = ".".join(str(part) for part in item["loc"])
+        where = _place([str(part) for part in item["loc"]])
         cause = item.get("ctx", {}).get("error")
         if isinstance(cause, InputError):
             problems.append(cause.under(where))
@@ -144,6 +149,7 @@ class Spec(BaseModel, metaclass=_Explaining):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some dotted keys changed. None removes a key."""
+        changes = {quoted_key(self, str(name)): value for name, value in changes.items()}
         return type(self)(**changed(self._opened(self._declared(), changes), changes))
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
@@ -178,6 +184,30 @@ def opened_for(table: Spec, data: Mapping[str, object], changes: Mapping[str, ob
 def standalone(table: Spec, data: Mapping[str, object], changes: Iterable[str] = ()) -> dict[str, Any]:
     """The declared `data` with values in place of what Python read, unless `changes` to these keys need that."""
     return table._standalone(data, changes)
+
+
+def parts_of(whole: object) -> dict[str, object]:
+    """What lies directly inside a declaration, a table or a list, by its part of a dotted key."""
+    if isinstance(whole, Spec):
+        return {name: vars(whole)[name] for name in type(whole).model_fields}
+    if isinstance(whole, Mapping):
+        return {str(name): item for name, item in whole.items()}
+    return {str(i): item for i, item in enumerate(whole)} if isinstance(whole, tuple) else {}
+
+
+def quoted_key(whole: object, dotted: str) -> str:
+    """The key with each name spelt as in `whole`, and quoted if it has dots. The key itself may lack the quotes."""
+    rest, found = split_key(dotted), list[str]()
+    while rest:
+        inside = {} if found in (["choose"], ["uncertain"]) else parts_of(whole)
+        names = {composed(name): name for name in inside}
+        fits = {n: names[run] for n in range(1, len(rest) + 1) if (run := composed(".".join(rest[:n]))) in names}
+        # Of cod and cod.27, the longer is meant, unless the key goes on to something that cod has.
+        goes_on = len(fits) > 1 and 1 in fits and rest[1] in parts_of(inside[fits[1]])
+        length = 1 if goes_on else max(fits, default=1)
+        found.append(fits.get(length, rest[0]))
+        whole, rest = inside.get(found[-1]), rest[length:]
+    return join_key(*found)
 
 
 def to_data(value: Any, function: Callable[[Any], Any] = lambda f: f) -> Any:
@@ -217,14 +247,8 @@ def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     """Scenario data with dotted keys set, or removed by None or "none". A number picks a list's entry."""
     result: dict[str, Any] = to_data(data)
     for dotted, value in changes.items():
-        result = _set(result, _parts_of(str(dotted)), value, dotted)
+        result = _set(result, split_key(str(dotted)), value, dotted)
     return result
-
-
-def _parts_of(dotted: str) -> list[str]:
-    """As in TOML, a part in quotes may hold dots."""
-    parts = re.split(r'\.(?=(?:[^"]*"[^"]*")*[^"]*$)', dotted)
-    return [part[1:-1] if len(part) > 1 and part[0] == part[-1] == '"' else part for part in parts]
 
 
 def _set(table: Any, parts: list[str], value: Any, dotted: str) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from bioecon_opt.core.dotted import split_key
 from bioecon_opt.core.format import in_column
 from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.record import Chart, Record
@@ -96,7 +97,11 @@ def _section(record: Record, analysis: str, parts: list[str]) -> Section:
     if analysis == "simulation" and "policies" in record.summary[analysis]:
         names, idle = ["simulation"], ["policies.", "npv."]
     names = [name for name in names if len(record.tables.get(name, ()))]
-    evidence = {key: value for key, value in flat.items() if "evidence" in key.split(".") and analysis != "sweep"}
+    evidence = {
+        key: value
+        for key, value in flat.items()
+        if "evidence" in split_key(key, record.dotted_names) and analysis != "sweep"
+    }
     rest = {
         key: value
         for key, value in flat.items()
@@ -151,7 +156,9 @@ def _by_owner(record: Record, analysis: str, values: dict[str, object], heading:
     cells: dict[str, dict[str, object]] = {}
     units: dict[str, set[str]] = {}
     for key in list(values):
-        for owner in owners:
+        parts = split_key(key, record.dotted_names)
+        # A key of cod.27 starts like one of cod.
+        for owner in (owner for owner in owners if heading == "seasons" or owner in parts):
             rest = key.removeprefix(f"{heading}.").removeprefix(f"{owner}.")
             rest = rest if rest != key.removeprefix(f"{heading}.") else key.removesuffix(f".{owner}")
             if rest != key:

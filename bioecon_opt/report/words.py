@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 
+from bioecon_opt.core.dotted import split_key
 from bioecon_opt.core.format import rounded
 from bioecon_opt.core.record import Record
 from bioecon_opt.report import glossary
@@ -13,7 +14,8 @@ from bioecon_opt.report import glossary
 _SILENT_TABLES = ("stock", "economics", "limits")
 _INPUT_TABLES = (*_SILENT_TABLES, "recruitment", "environment", "parameters", "stocks", "fleets", "states", "shocks")
 _SILENT_PLACES = (*_SILENT_TABLES, "stocks", "fleets", "catches", "metiers", "states", "controls")
-_NAMED_BY_USER = ("states", "controls", "definitions", "parameters", "constraints", "stocks", "fleets", "policies")
+_OWNERS = ("stocks", "fleets", "metiers")
+_NAMED_BY_USER = (*_OWNERS, "states", "controls", "definitions", "parameters", "constraints", "policies")
 _KEPT_CAPITALS = re.compile(r"[A-Z]([A-Z0-9]|\b(?! [a-z]+ ))|F\b|F(msy|max)|Blim")
 
 
@@ -45,6 +47,7 @@ class Words:
     def __init__(self, record: Record) -> None:
         self._record = record
         self._own = {*user_names(record.inputs), *record.own_names} - {"perfect_foresight"}
+        self._dotted = record.dotted_names
 
     def of(self, key: str, table: str = "") -> str:
         """For a column of `table`, or for a dotted key in the summary of the analysis of that name."""
@@ -75,7 +78,8 @@ class Words:
         return self._composed(key, table) or (_spelled_out(key), len(key) <= 2)
 
     def _composed(self, key: str, table: str) -> tuple[str, bool] | None:
-        first, _, rest = key.partition(".")
+        first, *others = split_key(key, self._dotted)
+        rest = key.partition(".")[2] if "." not in first else ".".join(others)
         if first in _INPUT_TABLES and rest and self._is_input(key, table) and not key.endswith(".factor"):
             return self.input(key), False
         if first in glossary.ANALYSES and rest and first not in self._own:
@@ -83,20 +87,19 @@ class Words:
         for ending, form in glossary.ENDINGS.items():
             if (match := re.fullmatch(rf"(.+)[._]{ending}", key)) and rest not in self._own:
                 return self._filled(form, table, match[1])
-        if first in glossary.PAIRS and "." in rest:
-            return self._filled(glossary.PAIRS[first], table, *rest.split(".", 1))
+        if first in glossary.PAIRS and len(others) > 1:
+            return self._filled(glossary.PAIRS[first], table, others[0], ".".join(others[1:]))
         if first == "chosen" and rest:
             return f"Chosen {inside(self.input(rest))}", False
         for start in sorted(glossary.AROUND, key=len, reverse=True):
-            if match := re.fullmatch(rf"{start}[._](.+)", key):
+            if first not in self._dotted and (match := re.fullmatch(rf"{start}[._](.+)", key)):
                 return self._filled(glossary.AROUND[start], table, match[1])
         if not rest:
             return None
         if first == "evidence":
             return self._parts(rest, table)
-        if first in ("policies", "fleets", "options", "seasons") and "." in rest:
-            owner, own = rest.split(".", 1)
-            return f"{owner}, {self.within(own, table)}", True
+        if first in ("policies", "fleets", "options", "seasons") and len(others) > 1:
+            return f"{others[0]}, {self.within('.'.join(others[1:]), table)}", True
         if first in glossary.POINTS and first not in self._own:
             return f"{glossary.POINTS[first]}: {self.within(rest, table)}", False
         words, as_written = (glossary.LIMITS[first], False) if first in glossary.LIMITS else self._parts(first, table)
@@ -117,7 +120,7 @@ class Words:
 
     def input(self, key: str) -> str:
         """For a dotted key of a scenario."""
-        *tables, last = key.split(".")
+        *tables, last = split_key(key, self._dotted)
         if tables == ["parameters"]:
             return self._record.names.get(last, f"Parameter {last}")
         if tables == ["constraints"]:

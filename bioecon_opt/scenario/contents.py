@@ -31,6 +31,7 @@ from bioecon_opt.core.spec import (
     declared_keys,
     laid_over,
     opened_for,
+    quoted_key,
     standalone,
     stored,
     to_data,
@@ -49,6 +50,7 @@ KINDS = {
     "discrete": "DiscreteModel",
     "mixed": "MixedFishery",
 }
+_OF_STOCKS_AND_FLEETS = ("stock.", "stocks.", "fleets.")
 
 
 def model_class(kind: object) -> type[Model]:
@@ -111,7 +113,11 @@ class Contents:
                 opened = opened_for(
                     self.model,
                     shared,
-                    {k: v for k, v in flatten(own).items() if k.startswith(("stock.", "stocks.", "fleets."))},
+                    {
+                        quoted_key(self.model, k): v
+                        for k, v in flatten(own).items()
+                        if k.startswith(_OF_STOCKS_AND_FLEETS)
+                    },
                 )
                 found[name] = with_changes(laid_over(opened, own), dotted).with_an_analysis()
         return found
@@ -153,11 +159,15 @@ class Contents:
 def with_changes(data: Mapping[str, object], changes: Mapping[str, object], model: Model | None = None) -> Contents:
     changes = {name: files.located(value, Path(), name, {}) for name, value in changes.items()}
     needs = r"recruitment\.(type|log_sd)|stock\..*\.|(stocks|fleets)\..*\.\d|stocks\..*\.recruitment\."
-    needs += r"|recruitment\." * ("recruitment" not in data)
+    if "recruitment" not in data:
+        needs += r"|recruitment\."
+    if "path" in data:  # the tables may hold a name with dots
+        needs += r"|(stocks|fleets)\..*\..*\."
     if model is None and any(re.match(needs, name) for name in changes):
         # Only a model knows what these changes need. The file alone may be incomplete, and then they go in as given.
         with suppress(InputError):
             model = Contents(data).model
+    changes = {quoted_key(data, quoted_key(model, name)): value for name, value in changes.items()}
     return Contents(changed(opened_for(model, data, changes) if model else data, changes))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from bioecon_opt.analysis import FORMAT
 from bioecon_opt.core import bundled
+from bioecon_opt.core.dotted import unquoted
 from bioecon_opt.core.spec import laid_over, under
 from bioecon_opt.core.text import read_text
 from bioecon_opt.errors import InputError, suggest
@@ -76,7 +77,7 @@ def _located_case(table: object, folder: Path, name: str, decimal: object) -> ob
 
 def located(value: Any, folder: Path, name: str, changes: dict[str, Any], decimal: object = None) -> Any:
     """With paths made absolute, and each `{ file = ..., column = ... }` replaced by its numbers."""
-    if re.fullmatch(r"(stock\.|stocks\.[^.]+\.)?path|solver\.profile", name) and type(value) is str:
+    if re.fullmatch(r"(stock\.|stocks\..+\.)?path|solver\.profile", name) and type(value) is str:
         path = folder / Path(value).expanduser()
         return str(path.resolve()) if name != "solver.profile" or path.is_file() else value
     if not isinstance(value, Mapping):
@@ -86,7 +87,8 @@ def located(value: Any, folder: Path, name: str, changes: dict[str, Any], decima
     if "file" in value and not name.startswith(("parameters", "definitions", "states", "controls")):
         from bioecon_opt.assessments.columns import REFERENCE_KEYS, read_reference
 
-        keys = {key: changes.pop(f"{name}.{key}") for key in REFERENCE_KEYS if f"{name}.{key}" in changes}
+        given = {unquoted(key): key for key in changes}
+        keys = {key: changes.pop(given[f"{name}.{key}"]) for key in REFERENCE_KEYS if f"{name}.{key}" in given}
         with under(name):
             usual = {"decimal": decimal} if decimal in (".", ",") else {}
             return read_reference(usual | dict(value) | keys, Path() if "file" in keys else folder)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from bioecon_opt.core.dotted import unquoted
 from bioecon_opt.core.format import listed
 from bioecon_opt.core.frozen import flatten, plain
 from bioecon_opt.core.notices import Notice, doubt
@@ -60,5 +61,5 @@ def overridden(varied: Iterable[str], scenarios: Sequence[Mapping[str, object]])
         )
         for key in varied
         for table, end, where in [("choose", "", "a plan is optimised"), ("uncertain", ".range", "there are draws")]
-        if all(f"{table}.{key}{end}" in scenario for scenario in scenarios)
+        if all(f"{table}.{unquoted(key)}{end}" in map(unquoted, scenario) for scenario in scenarios)
     ]

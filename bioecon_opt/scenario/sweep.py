@@ -128,6 +128,7 @@ class Sweep(Spec):
             names=described.names,
             title=described.title,
             equations=described.equations,
+            own_names=tuple(sorted(Record(inputs=scenario.settled_inputs()).dotted_names)),
         )
 
     def _headline(self, table: pd.DataFrame, summary: Mapping[str, Any]) -> dict[str, list[object]]:

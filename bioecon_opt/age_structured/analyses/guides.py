@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from bioecon_opt.age_structured.inputs.declared import Declared, stocks_of, structure_of
 from bioecon_opt.age_structured.inputs.schedule import by_year
+from bioecon_opt.age_structured.inputs.statements import DOTTED_PART
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.tables import column, relative_effort
+from bioecon_opt.core.dotted import unquoted
 from bioecon_opt.core.record import Guide
 from bioecon_opt.report.glossary import LIMITS
 
@@ -34,8 +36,10 @@ def _constraints(fishery: Declared, years: np.ndarray) -> Iterator[Guide]:
     for name, text in fishery.constraints.items():
         sides = [side.strip() for side in re.split(r"[<>]=?", text)]
         for quantity, level in (sides, sides[::-1]) if len(sides) == 2 else ():
-            if re.fullmatch(r"[a-z_]+(\.\w+)?", quantity) and re.fullmatch(r"-?\d[\d_]*(\.\d*)?([eE][-+]?\d+)?", level):
-                yield limit(quantity, f"Constraint {name}", years, float(level.replace("_", "")))
+            if re.fullmatch(rf"[a-z_]+{DOTTED_PART}*", quantity) and re.fullmatch(
+                r"-?\d[\d_]*(\.\d*)?([eE][-+]?\d+)?", level
+            ):
+                yield limit(unquoted(quantity), f"Constraint {name}", years, float(level.replace("_", "")))
 
 
 def _history(arrays: StockArrays, name: str) -> Iterator[Guide]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -20,6 +20,7 @@ from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
 from bioecon_opt.age_structured.inputs.declared import structure_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.age_structured.inputs.mixed import Mixed
+from bioecon_opt.age_structured.inputs.names import BY_NAME
 from bioecon_opt.age_structured.management.implement import f_landing, highest_f, under_tacs
 from bioecon_opt.age_structured.management.observe import Observation
 from bioecon_opt.age_structured.management.rules import share_of_target
@@ -182,7 +183,7 @@ class CatchOptions(AnyCatchOptions[Fishery]):
 class MixedOption(Spec):
     """What the fleets of a mixed fishery fish in one year. Give one of these keys."""
 
-    tac: dict[str, NonNegative] | None = key(
+    tac: Annotated[dict[str, NonNegative], BY_NAME] | None = key(
         None,
         "The total allowable catch of each stock that is named, as landings in units of biomass. Each fleet has its "
         "quota_share of it. A fleet without a quota keeps its status quo effort.",

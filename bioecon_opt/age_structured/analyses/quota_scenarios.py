@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -12,6 +14,7 @@ from bioecon_opt.age_structured.analyses.settings import (
 )
 from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
+from bioecon_opt.age_structured.inputs.names import BY_NAME, Name
 from bioecon_opt.age_structured.inputs.schedule import by_year
 from bioecon_opt.age_structured.management.implement import Fishing, under_tacs
 from bioecon_opt.age_structured.model.paths import Paths
@@ -64,7 +67,7 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
 
     reads = ("tac", "quota_share")
 
-    exempt: dict[str, tuple[str, ...]] = key(
+    exempt: Annotated[dict[str, tuple[Name, ...]], BY_NAME] = key(
         {}, 'For each fleet, the stocks whose quotas never stop its fishing, as seine = ["cod"].'
     )
 

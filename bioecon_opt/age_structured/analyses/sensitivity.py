@@ -23,11 +23,12 @@ from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
+from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.entries import largest, part_at
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Record
-from bioecon_opt.core.spec import Spec, Whole, key, under
+from bioecon_opt.core.spec import Spec, Whole, key, quoted_key, under
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import NUDGE, Instance, Moves
 from bioecon_opt.parallel.runner import Job, run_job
@@ -55,9 +56,10 @@ def main_keys(fishery: Declared) -> list[str]:
     if isinstance(fishery, Mixed):
         tables = {"": "discount_rate"}
         for name in fishery.stocks:
-            tables |= {f"stocks.{name}": _OF_MIXED_STOCK, f"stocks.{name}.recruitment": ""}
+            tables |= {join_key("stocks", name): _OF_MIXED_STOCK, join_key("stocks", name, "recruitment"): ""}
         tables |= {
-            f"fleets.{n}": "catchability_factor" if fleet.held else _OF_FLEET for n, fleet in fishery.fleets.items()
+            join_key("fleets", n): "catchability_factor" if fleet.held else _OF_FLEET
+            for n, fleet in fishery.fleets.items()
         }
         tables["limits"] = "effort_max effort_change"
     keys = []
@@ -162,9 +164,12 @@ class Sensitivity(Sensitivities[Declared], FisheryAnalysis[Declared]):
         le=MAX_STARTS,
     )
 
+    def _keys(self, model: Declared) -> list[str]:
+        return [quoted_key(model, name) for name in self.keys or ()]
+
     def check(self, model: Declared) -> None:
         with under("keys"):
-            for name in self.keys or ():
+            for name in self._keys(model):
                 value_of(model, name)
                 if chosen := overlapping(model, name, model.choose):
                     raise InputError(
@@ -173,7 +178,7 @@ class Sensitivity(Sensitivities[Declared], FisheryAnalysis[Declared]):
                     )
 
     def run(self, model: Declared, run: Run) -> Record:
-        names, starts = list(dict.fromkeys(self.keys or main_keys(model))), self.starts or starts_of(run)
+        names, starts = list(dict.fromkeys(self._keys(model) or main_keys(model))), self.starts or starts_of(run)
         simulator, optimum = simulator_of(model, run), best_plan(model, run, starts)
         derivatives, paths, structure = (
             _Derivatives(model, optimum, names),

@@ -35,12 +35,13 @@ from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
+from bioecon_opt.core.dotted import join_key, split_key
 from bioecon_opt.core.entries import part_at
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.moments import standard_error
 from bioecon_opt.core.notices import Notice, as_data, as_notice, doubt, prefixed
 from bioecon_opt.core.record import Chart, Record
-from bioecon_opt.core.spec import NonNegative, Number, Seed, Whole, key, to_data
+from bioecon_opt.core.spec import NonNegative, Number, Seed, Whole, key, quoted_key, to_data
 from bioecon_opt.errors import InputError, SolveError, suggest
 from bioecon_opt.parallel.runner import Job, run_job
 from bioecon_opt.parallel.store import Outcome
@@ -132,8 +133,8 @@ class _LimitCost(FisheryAnalysis[Declared]):
         needed = {"f_change": "previous_f", "catch_change": "previous_catch", "quota_shares": "quota_share"}
         return super().uses() | {needed.get(self.limit.rpartition(".")[2], "choose")}
 
-    def _key(self) -> str:
-        return self.limit if "." in self.limit else f"limits.{self.limit}"
+    def _key(self, model: Declared) -> str:
+        return quoted_key(model, self.limit) if "." in self.limit else f"limits.{self.limit}"
 
     def _values(self, model: Declared) -> Sequence[float | str]:
         raise NotImplementedError
@@ -149,7 +150,7 @@ class _LimitCost(FisheryAnalysis[Declared]):
         return cases | {f"no {self.limit}": self._with(model, None)}
 
     def check(self, model: Declared) -> None:
-        if other := overlapping(model, self._key(), [*model.choose, *model.uncertain]):
+        if other := overlapping(model, self._key(model), [*model.choose, *model.uncertain]):
             raise InputError(
                 f"{other} is chosen or drawn, so its values cannot be set here. Remove it from [choose] or "
                 "[uncertain].",
@@ -257,38 +258,42 @@ class MixedShadowCost(_LimitCost):
     def check(self, model: Declared) -> None:
         structure = structure_of(model)
         known = [f"limits.{name}" for name in MixedLimits.model_fields]
-        known += [f"fleets.{fleet}.{name}" for fleet in structure.fleet_names for name in FleetLimits.model_fields]
-        known += [f"stocks.{stock}.{name}" for stock in structure.stock_names for name in _OF_A_STOCK]
-        if self._key() not in known:
-            raise InputError(f"'{self.limit}' is no limit of this fishery. {suggest(self._key(), known)}", "limit")
-        given = part_at(model, self._key())
+        known += [
+            join_key("fleets", fleet, name) for fleet in structure.fleet_names for name in FleetLimits.model_fields
+        ]
+        known += [join_key("stocks", stock, name) for stock in structure.stock_names for name in _OF_A_STOCK]
+        if self._key(model) not in known:
+            raise InputError(f"'{self.limit}' is no limit of this fishery. {suggest(self._key(model), known)}", "limit")
+        given = part_at(model, self._key(model))
         if isinstance(given, bool) and self.values:
             raise InputError(
                 f"{self.limit} is either on or off, so it has no values to try. Remove this key.", "values"
             )
         if given is None and not self.values:
             raise InputError(
-                f"this key is missing, and {self._key()} is not set. Give one of them: the values to try, or the "
+                f"this key is missing, and {self._key(model)} is not set. Give one of them: the values to try, or the "
                 "limit itself.",
                 "values",
             )
         super().check(model)
 
     def _values(self, model: Declared) -> Sequence[float | str]:
-        given = part_at(model, self._key())
+        given = part_at(model, self._key(model))
         return self.values or [given if isinstance(given, float) else "on" if isinstance(given, bool) else "as given"]
 
     def _with(self, model: Declared, value: float | str | None) -> Declared:
         if isinstance(value, str):
-            return model.replace({self._key(): True}) if value == "on" else model
+            return model.replace({self._key(model): True}) if value == "on" else model
         assert isinstance(model, Mixed)
-        changes: dict[str, object] = {self._key(): value}
-        table, owner, name = ("", *self._key().split("."))[-3:]
+        changes: dict[str, object] = {self._key(model): value}
+        table, owner, name = ("", *split_key(self._key(model)))[-3:]
         others_capped = any(stock.catch_max for other, stock in model.stocks.items() if other != owner)
         if value is None and name == "catch_max" and not others_capped:
             changes["limits.quota_shares"] = None  # there is no cap left to share
         if value is None and table == "fleets" and (shared := getattr(model.limits, name)) is not None:
             # The fleet must not fall back on the limit for all fleets.
-            others = {f"fleets.{n}.{name}": shared for n, fleet in model.fleets.items() if getattr(fleet, name) is None}
+            others = {
+                join_key("fleets", n, name): shared for n, fleet in model.fleets.items() if getattr(fleet, name) is None
+            }
             changes = {**others, f"limits.{name}": None, **changes}
         return model.replace(changes)

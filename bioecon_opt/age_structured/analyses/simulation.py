@@ -16,6 +16,7 @@ from bioecon_opt.age_structured.analyses.settings import Averaged, FisheryKind, 
 from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.age_structured.inputs.mixed import Mixed
+from bioecon_opt.age_structured.inputs.names import BY_NAME
 from bioecon_opt.age_structured.inputs.parts import Limits
 from bioecon_opt.age_structured.inputs.schedule import ByYear, by_year
 from bioecon_opt.age_structured.management.schedule import Schedule, scaled_status_quo
@@ -146,7 +147,7 @@ def _by_fleet(value: object) -> object:
 class MixedSimulation(Simulated[Mixed]):
     """The stocks and the fleets' accounts under given efforts. Limits are checked, not enforced."""
 
-    effort: Annotated[dict[str, ByYear], BeforeValidator(_by_fleet)] = key(
+    effort: Annotated[dict[str, ByYear], BY_NAME, BeforeValidator(_by_fleet)] = key(
         {},
         "The effort of each fleet that is named, in that fleet's own unit. It may vary by year. Default: the status "
         "quo.",

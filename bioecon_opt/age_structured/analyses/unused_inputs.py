@@ -24,6 +24,7 @@ from bioecon_opt.age_structured.model.simulate import NUMPY, each_fleet
 from bioecon_opt.age_structured.model.structure import Numbers, Structure
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.analysis import Analysis
+from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.entries import entry_at, is_entry, largest, part_at, scaled
 from bioecon_opt.core.format import listed
 from bioecon_opt.core.notices import Notice, doubt, remark
@@ -87,7 +88,7 @@ def _given(
         elif kind := _OWNER_TABLES.get(name):
             for owner, part in value.items():
                 more = owners if kind == "metier" else owners | {(kind, owner)}
-                yield from _given(part, drawn, f"{here[0]}.{owner}.", f"{here[1]}.*.", more)
+                yield from _given(part, drawn, f"{here[0]}.{join_key(owner)}.", f"{here[1]}.*.", more)
         elif name in _SWITCHES and value != field.default:
             yield _Given(
                 *here, owners, value + 1 if name == "lag" else not value if isinstance(value, bool) else field.default

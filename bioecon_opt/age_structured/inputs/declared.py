@@ -23,6 +23,7 @@ from bioecon_opt.age_structured.model.structure import (
     single,
     yearly,
 )
+from bioecon_opt.core.dotted import split_key
 from bioecon_opt.core.entries import by_dotted_key, part_at
 from bioecon_opt.core.notes import read_notes
 from bioecon_opt.core.notices import Notice
@@ -141,7 +142,7 @@ def years_of(fishery: Declared) -> np.ndarray:
 
 def varies(fishery: Declared, name: str) -> bool:
     """Whether a key of this name is chosen or drawn, in any table."""
-    return any(name in key.split(".") for key in (*fishery.choose, *fishery.uncertain))
+    return any(name in split_key(key) for key in (*fishery.choose, *fishery.uncertain))
 
 
 def with_chosen_curve(fishery: Declared, catch: Catch, key: str, scale: np.ndarray) -> Catch:

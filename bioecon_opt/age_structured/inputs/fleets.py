@@ -28,6 +28,7 @@ from bioecon_opt.age_structured.model.structure import (
     yearly,
 )
 from bioecon_opt.assessments.stated import ratio
+from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.notices import doubt
 from bioecon_opt.errors import InputError, spans
 
@@ -58,7 +59,7 @@ class FleetReader:
 
     def _per_effort(self, key: str) -> np.ndarray:
         of_metiers = (
-            metier.effort_share * by_year(getattr(metier, key), self._years, f"metiers.{name}.{key}")
+            metier.effort_share * by_year(getattr(metier, key), self._years, f"metiers.{join_key(name)}.{key}")
             for name, metier in self._table.metiers.items()
         )
         return np.asarray(self._yearly(key) + sum(of_metiers))
@@ -129,9 +130,11 @@ class FleetReader:
     def catch(self, s: int, population: Population) -> Catch | None:
         """None if the fleet does not fish the stock at the place `s`."""
         fleet, name, stock = self._table, population.name, self._stocks[population.name]
-        parts: Mapping[str, tables.Fleet | tables.Metier] = {f"metiers.{n}.": m for n, m in fleet.metiers.items()}
+        parts: Mapping[str, tables.Fleet | tables.Metier] = {
+            f"metiers.{join_key(n)}.": m for n, m in fleet.metiers.items()
+        }
         metiers = [
-            self._metier(part, name, f"{place}catches.{name}")
+            self._metier(part, name, f"{place}catches.{join_key(name)}")
             for place, part in (parts or {"": fleet}).items()
             if name in part.catches and part.catches[name].fishes
         ]
@@ -150,7 +153,9 @@ class FleetReader:
             sold = landed * [metier.get("landing_weight", stock.landing_weight) for metier in metiers]
             for entry, numbers in zip(_WEIGHTS, (landed, caught - landed), strict=True):
                 factors.append(self._weight_factor(name, entry, mean(entry, numbers), numbers.sum(axis=0)))
-        price_factor = by_year(self._fishery.stocks[name].price_factor, self._years, f"stocks.{name}.price_factor")
+        price_factor = by_year(
+            self._fishery.stocks[name].price_factor, self._years, f"stocks.{join_key(name)}.price_factor"
+        )
         progress, shared = self._yearly("catchability_factor")[:, None], fleet.catches.get(name)
         catch = Catch(
             stock=s,
@@ -166,7 +171,7 @@ class FleetReader:
         if self._fishery.limits.quota_shares and catch.quota_share is not None and not fleet.held:
             cap = population.catch_max
             catch = replace(catch, quota=Limit(cap.at, catch.quota_share * cap.values) if cap.at else cap)
-        key = f"fleets.{self._name}.catches.{name}.catchability"
+        key = f"fleets.{join_key(self._name)}.catches.{join_key(name)}.catchability"
         return with_chosen_curve(self._fishery, catch, key, progress * metiers[-1]["dying"])
 
     def _weight_factor(self, name: str, entry: str, weight: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -174,8 +179,8 @@ class FleetReader:
         if ((weight * numbers > 0) & (of_stock == 0)).any():
             raise InputError(
                 f"needs the stock's own {entry} above 0 at those ages where this fleet's is above 0. Give "
-                f"stocks.{name}.{entry} for those ages.",
-                f"catches.{name}.{entry}",
+                f"stocks.{join_key(name)}.{entry} for those ages.",
+                f"catches.{join_key(name)}.{entry}",
             )
         return by_year_and_cell(ratio(weight, of_stock))
 
@@ -192,7 +197,7 @@ class FleetReader:
         found["dying"], found["landed_share"] = dead_catch(found["landed_share"], found["discard_survival"])
         found["caught"] = self._catchability(part, name, key) * found["dying"]
         if "price" not in found and (found["caught"] * found["landed_share"]).any() and not self._table.held:
-            raise InputError(f"this key is missing. Add it, or give stocks.{name}.price.", f"{key}.price")
+            raise InputError(f"this key is missing. Add it, or give stocks.{join_key(name)}.price.", f"{key}.price")
         return {"price": 0 * found["caught"]} | found
 
     def _catchability(self, part: tables.Fleet | tables.Metier, name: str, key: str) -> np.ndarray:
@@ -205,8 +210,8 @@ class FleetReader:
             partial = table(catch.partial_f, f"{key}.partial_f")
         elif (whole := self._fishery.stocks[name].fishing_mortality) is None:
             raise InputError(
-                f"is a share of the stock's total F, so it needs stocks.{name}.fishing_mortality, or an assessment "
-                f"in stocks.{name}.path.",
+                f"is a share of the stock's total F, so it needs stocks.{join_key(name)}.fishing_mortality, or an "
+                f"assessment in stocks.{join_key(name)}.path.",
                 f"{key}.share_of_f",
             )
         else:

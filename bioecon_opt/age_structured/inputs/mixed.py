@@ -25,6 +25,7 @@ from bioecon_opt.age_structured.inputs.mixed_parts import (
     MixedLimits,
     MixedStock,
 )
+from bioecon_opt.age_structured.inputs.names import check_names, with_composed_names
 from bioecon_opt.age_structured.inputs.parts import Economics, Limits, Stock
 from bioecon_opt.age_structured.inputs.schedule import MAX_CELLS
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
@@ -32,11 +33,23 @@ from bioecon_opt.age_structured.model.structure import Limit
 from bioecon_opt.assessments.assessment import ReadPath
 from bioecon_opt.assessments.fleet_tables import read_tables
 from bioecon_opt.assessments.plan import Plan, assessment_of
+from bioecon_opt.core.dotted import join_key, split_key
 from bioecon_opt.core.entries import is_entry, part_at, with_entry
-from bioecon_opt.core.frozen import freeze
+from bioecon_opt.core.frozen import FrozenDict, freeze
 from bioecon_opt.core.notes import read_notes
 from bioecon_opt.core.notices import doubt, reworded
-from bioecon_opt.core.spec import Notes, Spec, changed, declared_keys, key, laid_over, to_data, unchecked, under
+from bioecon_opt.core.spec import (
+    Notes,
+    Spec,
+    changed,
+    declared_keys,
+    key,
+    laid_over,
+    quoted_key,
+    to_data,
+    unchecked,
+    under,
+)
 from bioecon_opt.errors import InputError, suggest
 
 MAX_STOCKS, MAX_FLEETS = 50, 200
@@ -66,7 +79,12 @@ class Mixed(Declared):
     @model_validator(mode="before")
     @classmethod
     def _from_tables(cls, data: Any) -> Any:
-        if not isinstance(data, Mapping) or data.get("path") is None:
+        if not isinstance(data, Mapping):
+            return data
+        data = {
+            name: with_composed_names(value) if name in ("stocks", "fleets") else value for name, value in data.items()
+        }
+        if data.get("path") is None:
             return data
         keys = {name: to_data(data.get(name) or {}) for name in ("stocks", "fleets")}
         with under("path"):
@@ -107,16 +125,20 @@ class Mixed(Declared):
         notes = list(self.notes)
         self._take_assessed_fleets(read, notes)
         stocks = {
-            name: self._aligned(self._settled(name, own), own, f"stocks.{name}", notes) for name, own in alone.items()
+            name: self._aligned(self._settled(name, own), own, f"stocks.{join_key(name)}", notes)
+            for name, own in alone.items()
         }
         fleets = {
-            name: self._aligned_part(fleet, alone, f"fleets.{name}", notes) for name, fleet in self.fleets.items()
+            name: self._aligned_part(fleet, alone, f"fleets.{join_key(name)}", notes)
+            for name, fleet in self.fleets.items()
         }
         limits = self._aligned(self.limits, next(iter(alone.values())), "limits", notes)
         self.__dict__.update(
             stocks=freeze(stocks), fleets=freeze(fleets), limits=limits, notes=tuple(dict.fromkeys(notes))
         )
         self.model_fields_set.update(["notes"] * bool(notes))
+        for table in ("choose", "uncertain"):
+            self.__dict__[table] = FrozenDict({quoted_key(self, k): v for k, v in getattr(self, table).items()})
         self._check_shares()
         self._check_settled()
         return self
@@ -124,10 +146,14 @@ class Mixed(Declared):
     def _catches(self) -> Iterator[tuple[str, str, FleetCatch]]:
         """The key, the stock and the table of each."""
         for name, fleet in self.fleets.items():
-            parts: dict[str, Fleet | Metier] = {"": fleet, **{f"metiers.{n}.": m for n, m in fleet.metiers.items()}}
+            parts: dict[str, Fleet | Metier] = {
+                "": fleet,
+                **{f"metiers.{join_key(n)}.": m for n, m in fleet.metiers.items()},
+            }
             for place, part in parts.items():
                 yield from (
-                    (f"fleets.{name}.{place}catches.{stock}", stock, own) for stock, own in part.catches.items()
+                    (f"fleets.{join_key(name)}.{place}catches.{join_key(stock)}", stock, own)
+                    for stock, own in part.catches.items()
                 )
 
     def _take_assessed_fleets(self, read: Mapping[str, Fishery], notes: list[str]) -> None:
@@ -139,8 +165,8 @@ class Mixed(Declared):
             for place, _, catch in (own for own in asked if own[1] == name):
                 if catch.assessed_as not in left:
                     cause = (
-                        f"stocks.{name} has no such fleet in its assessment that is fishing and not yet taken by "
-                        "another assessed_as."
+                        f"stocks.{join_key(name)} has no such fleet in its assessment that is fishing and not yet "
+                        "taken by another assessed_as."
                     )
                     mend = (
                         suggest(catch.assessed_as, left)
@@ -159,10 +185,10 @@ class Mixed(Declared):
                 notes.append(doubt("unused_input", text))
 
     def _check_names(self) -> None:
-        for table in ("stocks", "fleets"):
-            for name in getattr(self, table):
-                if not name or "." in name:
-                    raise InputError(f"'{name}' cannot be part of a dotted key. Choose a name without a dot.", table)
+        check_names(self.stocks, MixedStock, "stocks")
+        check_names(self.fleets, Fleet, "fleets")
+        for name, fleet in self.fleets.items():
+            check_names(fleet.metiers.keys() - {""}, Metier, join_key("fleets", name, "metiers"))
         for place, stock, _ in self._catches():
             if stock not in self.stocks:
                 raise InputError(f"there is no such stock. {suggest(stock, self.stocks)}", place)
@@ -202,7 +228,7 @@ class Mixed(Declared):
             inner = re.sub(r"^(stock|economics|limits)(\.|$)", "", error.key)
             raise InputError(
                 in_mixed_keys(error.message, name),
-                f"stocks.{name}.{inner}".rstrip("."),
+                f"stocks.{join_key(name)}.{inner}".rstrip("."),
             ) from None
 
     def _settled(self, name: str, alone: Fishery) -> MixedStock:
@@ -230,22 +256,26 @@ class Mixed(Declared):
         inner: dict[str, object] = {}
         if catches := vars(part)["catches"]:
             inner["catches"] = freeze(
-                {s: self._aligned(own, stocks[s], f"{place}.catches.{s}", notes) for s, own in catches.items()}
+                {
+                    s: self._aligned(own, stocks[s], f"{place}.catches.{join_key(s)}", notes)
+                    for s, own in catches.items()
+                }
             )
         if metiers := vars(part).get("metiers"):
             inner["metiers"] = freeze(
-                {n: self._aligned_part(m, stocks, f"{place}.metiers.{n}", notes) for n, m in metiers.items()}
+                {n: self._aligned_part(m, stocks, f"{place}.metiers.{join_key(n)}", notes) for n, m in metiers.items()}
             )
         return unchecked(self._aligned(part, next(iter(stocks.values())), place, notes), inner)
 
     def _check_shares(self) -> None:
         for name, stock in stocks_of(self).items():
             own = [(place, catch) for place, other, catch in self._catches() if other == name]
-            shares = {place.split(".")[1]: c.quota_share for place, c in own if c.quota_share is not None}
+            shares = {split_key(place)[1]: c.quota_share for place, c in own if c.quota_share is not None}
             if shares and abs(sum(shares.values()) - 1) > SUM_TOLERANCE:
                 listed = ", ".join(f"{fleet} {share:g}" for fleet, share in shares.items())
                 raise InputError(
-                    f"its quota shares add up to {sum(shares.values()):.6g}, not 1: {listed}.", f"stocks.{name}"
+                    f"its quota shares add up to {sum(shares.values()):.6g}, not 1: {listed}.",
+                    f"stocks.{join_key(name)}",
                 )
             if self.limits.quota_shares and self.stocks[name].catch_max is not None and not shares:
                 raise InputError(
@@ -260,7 +290,7 @@ class Mixed(Declared):
                 raise InputError(
                     f"its fleets' share_of_f add up to {worst:.6g}, not 1. Correct the shares. A held fleet can take "
                     "the rest, if they leave some fishing out.",
-                    f"stocks.{name}",
+                    f"stocks.{join_key(name)}",
                 )
         if self.limits.quota_shares and all(stock.catch_max is None for stock in self.stocks.values()):
             raise InputError(
@@ -277,9 +307,9 @@ class Mixed(Declared):
                 "path",
             )
         # A change inside a list that a table or an assessment supplied needs that list.
-        lists = {name.rpartition(".")[0] for name in changes if name.startswith(("stocks.", "fleets."))}
+        lists = {join_key(*split_key(name)[:-1]) for name in changes if name.startswith(("stocks.", "fleets."))}
         needed = {name: part_at(self, name) for name in lists if isinstance(part_at(self, name), tuple)}
-        curves = {f"stocks.{name}.recruitment": to_data(own.recruitment) for name, own in self.stocks.items()}
+        curves = {f"stocks.{join_key(name)}.recruitment": to_data(own.recruitment) for name, own in self.stocks.items()}
         inside = {key: own for key, own in curves.items() if any(name.startswith(f"{key}.") for name in changes)}
         data = changed(data, {key: own for key, own in inside.items() if not _has(data, key)})
         return changed(
@@ -305,7 +335,7 @@ class Mixed(Declared):
         for name, stock in stocks.items():
             notes += [reworded(note, f"{name}: {in_mixed_keys(note, name)}") for note in read_notes(stock.notes)]
         for k, name in enumerate(self.fleets):
-            with under(f"fleets.{name}"):
+            with under(f"fleets.{join_key(name)}"):
                 reader = FleetReader(self, k, stocks, notes)
                 of_fleet = [catch for s, stock in enumerate(populations) if (catch := reader.catch(s, stock))]
                 fleets.append(reader.fleet(of_fleet))
@@ -325,7 +355,7 @@ class Mixed(Declared):
 
 def in_mixed_keys(text: str, name: str) -> str:
     """A message about a stock read alone, with the keys that it has under this name in a mixed fishery."""
-    return re.sub(r"\bstock\.(?=[a-z])", lambda _: f"stocks.{name}.", text)
+    return re.sub(r"\bstock\.(?=[a-z])", lambda _: f"stocks.{join_key(name)}.", text)
 
 
 def _cells_given(stock: MixedStock) -> int:
@@ -335,14 +365,14 @@ def _cells_given(stock: MixedStock) -> int:
 
 
 def _has(data: object, dotted: str) -> bool:
-    name, _, rest = dotted.partition(".")
-    return isinstance(data, Mapping) and name in data and (not rest or _has(data[name], rest))
+    name, *rest = split_key(dotted)
+    return isinstance(data, Mapping) and name in data and (not rest or _has(data[name], join_key(*rest)))
 
 
 def _left_blank(blanks: Mapping[str, str], data: Mapping[str, Any]) -> list[str]:
     """Of empty cells that no key fills in. A held fleet's money does not count."""
     held = [name for name, fleet in data["fleets"].items() if isinstance(fleet, Mapping) and fleet.get("held")]
-    idle = tuple(f"fleets.{name}." for name in held)
+    idle = tuple(f"fleets.{join_key(name)}." for name in held)
     left = [f"{key} ({place})" for key, place in blanks.items() if not (_has(data, key) or key.startswith(idle))]
     if not left:
         return []

@@ -10,6 +10,7 @@ from bioecon_opt.age_structured.inputs.fishery import AnyRecruitment
 from bioecon_opt.age_structured.inputs.parts import Biology, Economics, Environment, Limits
 from bioecon_opt.age_structured.inputs.schedule import ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
 from bioecon_opt.age_structured.inputs.selectivity import Selectivity
+from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.spec import NonNegative, Number, Positive, Share, Spec, key
 from bioecon_opt.errors import InputError
 
@@ -151,12 +152,12 @@ class Metier(_Activity):
             if catch.quota_share is not None:
                 raise InputError(
                     "quotas are the fleet's, not a metier's. Move this key to the fleet's catches.",
-                    f"catches.{name}.quota_share",
+                    f"catches.{join_key(name)}.quota_share",
                 )
             if not catch.fishes:
                 raise InputError(
                     "give catchability, partial_f or share_of_f, to say how hard this stock is fished.",
-                    f"catches.{name}",
+                    f"catches.{join_key(name)}",
                 )
         return self
 
@@ -243,11 +244,11 @@ class Fleet(FleetLimits, _Activity):
                 raise InputError(
                     "a fleet with metiers fishes by way of them. Move this catch's catchability, partial_f, "
                     "share_of_f or assessed_as to a metier.",
-                    f"catches.{name}",
+                    f"catches.{join_key(name)}",
                 )
             if not (self.metiers or catch.fishes or catch.model_fields_set == {"quota_share"}):
                 raise InputError(
                     "give catchability, partial_f or share_of_f, to say how hard this stock is fished.",
-                    f"catches.{name}",
+                    f"catches.{join_key(name)}",
                 )
         return self

@@ -15,12 +15,15 @@ import numpy as np
 from bioecon_opt.age_structured.inputs.quantities import YEARLY
 from bioecon_opt.age_structured.model.goal import OF_A_FLEET, OF_A_STOCK
 from bioecon_opt.age_structured.model.structure import Formula, Goal, Statement
+from bioecon_opt.core.dotted import composed, unquoted
 from bioecon_opt.core.equations import NAME, Equation
 from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.nlp import OPERATIONS
 
 MONEY = ("profit", "surplus", "gva")
 """The objectives that are in money, and so count the terminal value."""
+DOTTED_PART = r"""(?:\.(?:\w+|"[^"]*"|'[^']*'))"""
+"""What follows a quantity in ssb.cod or ssb.'cod.27'."""
 _FUNCTIONS = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh log1p expm1 fabs fmin fmax"
 _ARITHMETIC = "add sub mul div neg pow constpow sq twice inv"
 _SMOOTH = {getattr(ca, f"OP_{name.upper()}") for name in f"{_FUNCTIONS} {_ARITHMETIC}".split()}
@@ -54,26 +57,35 @@ def goal_of(
     named = {
         name for text in (objective, *dict(constraints).values()) for name in Equation(_undotted(text), "").names()
     }
-    quantities = tuple((name, *known[name]) for name in known if name in named)
+    for name in sorted(named & known.keys()):
+        if len(known[name]) > 1:
+            owners = " or ".join(f"'{owner}'" for _, owner in known[name])
+            raise InputError(f"{name}, in the objective or a constraint, may be that of {owners}. Rename one of them.")
+    quantities = tuple((name, *known[name][0]) for name in known if name in named)
     return Goal(payoffs, objective in MONEY, tuple(rows), quantities)
 
 
-def _quantities(stocks: Sequence[str], fleets: Sequence[str]) -> dict[str, tuple[str, str]]:
+def _quantities(stocks: Sequence[str], fleets: Sequence[str]) -> dict[str, list[tuple[str, str]]]:
     """By its name in an equation: the quantity, and the stock or the fleet. Without either, it is the total."""
     if not any(stocks):
-        return {name: ("effort" if name == "f" else name, "") for name in (*YEARLY, "surplus")}
+        return {name: [("effort" if name == "f" else name, "")] for name in (*YEARLY, "surplus")}
     owners = [(OF_A_STOCK, stocks), (OF_A_FLEET, fleets)]
     pairs = [(quantity, name) for quantities, names in owners for quantity in quantities for name in ("", *names)]
     # Fleets count effort in units of their own.
     pairs = [pair for pair in [*pairs, ("surplus", "")] if pair not in (("effort", ""), ("recruits", ""))]
-    return {
-        re.sub(r"\W", "_", f"{quantity}_{name}") if name else quantity: (quantity, name) for quantity, name in pairs
-    }
+    found = defaultdict[str, list[tuple[str, str]]](list)
+    for quantity, name in dict.fromkeys(pairs):
+        found[_identifier(f"{quantity}.{name}") if name else quantity].append((quantity, name))
+    return found
 
 
 def _undotted(text: str) -> str:
     """An equation with ssb_cod for ssb.cod, which is the name of that column."""
-    return re.sub(rf"\b{NAME}(\.\w+)+", lambda dotted: dotted[0].replace(".", "_"), text)
+    return re.sub(rf"\b{NAME}{DOTTED_PART}+", lambda dotted: _identifier(unquoted(dotted[0])), composed(text))
+
+
+def _identifier(column: str) -> str:
+    return re.sub(r"\W", "_", column)
 
 
 def _by_year(text: str, key: str, years: range, names: Collection[str]) -> list[Formula | _Holds]:

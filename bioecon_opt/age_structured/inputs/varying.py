@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import TypeVar
@@ -14,6 +15,7 @@ from bioecon_opt.age_structured.inputs.schedule import Shape, shape_of
 from bioecon_opt.age_structured.inputs.selectivity import Logistic
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
 from bioecon_opt.age_structured.inputs.uncertain import Uncertain
+from bioecon_opt.core.dotted import join_key, split_key
 from bioecon_opt.core.entries import Entry, entry_at, largest, part_at, scaled, with_entry
 from bioecon_opt.core.spec import Spec, to_data, unchecked, under
 from bioecon_opt.errors import InputError
@@ -31,7 +33,8 @@ def _places(fishery: Declared) -> dict[str, tuple[str, StockArrays]]:
     """By the key of each stock's table: that of its recruitment, and its arrays."""
     stocks = stocks_of(fishery).items()
     return {
-        f"stocks.{n}" if n else "stock": (f"stocks.{n}.recruitment" if n else "recruitment", own) for n, own in stocks
+        join_key("stocks", n) if n else "stock": (join_key("stocks", n, "recruitment") if n else "recruitment", own)
+        for n, own in stocks
     }
 
 
@@ -55,7 +58,7 @@ def _fitted(fishery: Some) -> Some:
 
 def stock_of(fishery: Declared, key: str) -> StockArrays:
     """The stock that a key is about; the first, if it is about none."""
-    stocks, parts = stocks_of(fishery), key.split(".")
+    stocks, parts = stocks_of(fishery), split_key(key)
     named = (name for before, name in pairwise(parts) if before in ("stocks", "catches") and name in stocks)
     return stocks[next(named, next(iter(stocks)))]
 
@@ -75,7 +78,7 @@ def highest(fishery: Declared, key: str) -> float:
     """The most that the key may be."""
     if key.endswith(".steepness") and isinstance(part_at(fishery, key.rpartition(".")[0]), BevertonHolt):
         return 1.0
-    return next((_MOST[part] for part in key.split(".") if part in _MOST), np.inf)
+    return next((_MOST[part] for part in split_key(key) if part in _MOST), np.inf)
 
 
 def is_capped(fishery: Declared, key: str, factor: float) -> bool:
@@ -87,7 +90,8 @@ def with_inputs(fishery: Some, values: Mapping[str, Entry]) -> Some:
     """A quick copy for the engines, which is neither checked nor fitted again, and cannot be copied by `replace`."""
     copy = _fitted(fishery)
     for key, value in values.items():
-        if (whole := key.partition("_weight.")[0] + "_weight") in key and whole != key:
+        if inside := re.fullmatch(r"(.*\.(?:landing|discard|stock)_weight)(\.[\w -]+)+", key):
+            whole = inside[1]
             copy = with_entry(copy, whole, entry_at(copy, whole, unset=True) or value_of(fishery, whole))
         copy = with_entry(copy, scaled_key(fishery, key), value)
     for derived in ("_assembled", "_given"):
@@ -135,7 +139,8 @@ def _check_range(fishery: Declared, key: str, ends: tuple[float, float]) -> None
         raise InputError("this range is empty. Give a lower end, and an upper end above it.")
     for end in ends:
         copy = with_inputs(fishery, {key: end})
-        holders = (part_at(copy, key.rsplit(".", depth)[0]) for depth in range(1, key.count(".") + 1))
+        parts = split_key(key)
+        holders = (part_at(copy, join_key(*parts[:-depth])) for depth in range(1, len(parts)))
         try:
             for table in (holder for holder in holders if isinstance(holder, Spec)):
                 type(table)(**to_data(table))

@@ -12,6 +12,7 @@ from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities
 from bioecon_opt.age_structured.model.limits import Rows, limits_of, without_direction
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.structure import Formula, Numbers, side_by_side
+from bioecon_opt.core.dotted import join_key
 
 _TOLERANCE = 1e-6
 _LIMITS = "catch_min catch_max min_ssb final_ssb catch_change f_min effort_min f_max effort_max f_fixed effort_fixed"
@@ -136,9 +137,9 @@ class Paths:
         if rows.quantity == "statement":
             return f"constraints.{rows.name}"
         if rows.quantity == "landed":
-            return "fleets.{}.catches.{}.".format(*rows.owners) + name
+            return join_key("fleets", rows.owners[0], "catches", rows.owners[1], name)
         table = "stocks" if rows.quantity in ("landings", "ssb") else "fleets"
-        return f"{table}.{rows.owners[0]}.{name}" if rows.owners else name
+        return join_key(table, rows.owners[0], name) if rows.owners else name
 
     def _broken(self, rows: Rows) -> np.ndarray:
         if rows.quantity == "statement":
@@ -172,5 +173,5 @@ class Paths:
         fixed = structure.fixed
         for bound, where in {"min": below & ~fixed, "max": above & ~fixed, "fixed": (below | above) & fixed}.items():
             for k, name in enumerate(structure.fleet_names):
-                found[f"fleets.{name}.effort_{bound}" if name else f"f_{bound}"] = where[..., k]
+                found[join_key("fleets", name, f"effort_{bound}") if name else f"f_{bound}"] = where[..., k]
         return found

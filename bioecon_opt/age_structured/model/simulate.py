@@ -12,6 +12,7 @@ from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.step import Arrivals, State, step
 from bioecon_opt.age_structured.model.structure import Numbers, side_by_side
+from bioecon_opt.core.dotted import join_key
 from bioecon_opt.errors import InputError, NotConvergedError
 from bioecon_opt.nlp import OPERATIONS
 
@@ -125,7 +126,7 @@ class Course:
     def _unsound(self, stock: str, year: int) -> InputError:
         return InputError(
             f"gives negative, infinite or NaN recruits in {year}. Check the curve's parameters and their units.",
-            f"stocks.{stock}.recruitment" if stock else "recruitment",
+            join_key("stocks", stock, "recruitment") if stock else "recruitment",
         )
 
     def stock_weight(self, t: int) -> np.ndarray:
