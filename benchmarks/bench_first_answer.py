@@ -52,7 +52,7 @@ def _prices(kind: str, sweep: bool) -> Timed:
     return _timed(lambda: scenario.run().summary["optimal_path"]["npv"])
 
 
-def _row(name: str, prepare: Callable[..., Timed], case: int | str, most: int) -> Row:
+def _row(name: str, prepare: Callable[..., Timed], case: int | str, most: float) -> Row:
     (ours, seconds), (theirs, other) = (measure(prepare, case, side, repeats=3).answer for side in (True, False))
     agree(name, ours, theirs, 1e-6)
     return Row(
@@ -61,7 +61,7 @@ def _row(name: str, prepare: Callable[..., Timed], case: int | str, most: int) -
 
 
 def rows() -> Iterator[Row]:
-    for ages, most in [(10, 8), (50, 4), (100, 3)]:
+    for ages, most in [(10, 3), (50, 2), (100, 1.5)]:
         yield _row(f"Time: a first answer for {ages} ages against the yardstick", _first, ages, most)
     for kind in ("age-structured", "continuous", "discrete"):
         yield _row(f"Time: 20 prices against one run, {kind}", _prices, kind, 5)

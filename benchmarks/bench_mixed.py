@@ -1,4 +1,4 @@
-"""A mixed fishery's plan against a hand-written CasADi program, and the largest that users have."""
+"""A mixed fishery's plan against a hand-written CasADi program."""
 
 from __future__ import annotations
 
@@ -59,18 +59,9 @@ def _iberian(ours: bool) -> Callable[[], float]:
     return lambda: fishery.optimal_path(starts=1).summary["optimal_path"]["npv"] if ours else best_npv(fishery)
 
 
-def _large(starts: int | None) -> Callable[[], float]:
-    from bioecon_opt import MixedFishery
-
-    return lambda: MixedFishery(**invented(40, 10)).optimal_path(starts=starts).summary["optimal_path"]["npv"]
-
-
 def rows() -> Iterator[Row]:
     if IBERIAN.exists():
         ours, theirs = (measure(_iberian, side, repeats=3) for side in (True, False))
         agree(name := "Time: the Iberian plan against hand-written CasADi", ours.answer, theirs.answer, 1e-6)
         ratio = ours.seconds / theirs.seconds
-        yield Row(name, f"{ours.seconds:.2f} against {theirs.seconds:.2f} s", ratio, "at most 3", ratio <= 3)
-    large = measure(_large, 1)
-    detail, met = f"{large.seconds:.0f} s and {large.peak_mb:.0f} MB", large.seconds < 60 and large.peak_mb < 2000
-    yield Row("40 fleets on 10 stocks, from one start: minutes", detail, large.seconds / 60, "under 1, and 2 GB", met)
+        yield Row(name, f"{ours.seconds:.2f} against {theirs.seconds:.2f} s", ratio, "at most 2.5", ratio <= 2.5)

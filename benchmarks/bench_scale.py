@@ -39,17 +39,18 @@ def _job(years: int, ages: int, draws: int | None) -> Callable[[], Any]:
 
 
 def rows() -> Iterator[Row]:
-    for name, usual, large in [
-        ("10,000 draws against 1,000", (20, 10, 1000), (20, 10, 10_000)),
-        ("1,000 years against 100", (100, 10, None), (1000, 10, None)),
-        ("100 ages against 10", (100, 10, None), (100, 100, None)),
+    for name, usual, large, most in [
+        ("10,000 draws against 1,000", (20, 10, 1000), (20, 10, 10_000), 15),
+        ("1,000 years against 100", (100, 10, None), (1000, 10, None), 15),
+        ("100 ages against 10", (100, 10, None), (100, 100, None), 12),
     ]:
         # A run of a few seconds is at the mercy of the machine's drift, so the fastest of three counts.
         small, big = (measure(_job, *job, repeats=1 if usual[2] else 3) for job in (usual, large))
         # More draws, later years and older fish add little to the NPV.
         agree(name, big.answer, small.answer, 0.02)
         detail = f"{big.seconds:.1f} against {small.seconds:.1f} s; {big.peak_mb:.0f} against {small.peak_mb:.0f} MB"
-        yield Row(f"Time: {name}", detail, big.seconds / small.seconds, "at most 15", big.seconds <= 15 * small.seconds)
+        ratio = big.seconds / small.seconds
+        yield Row(f"Time: {name}", detail, ratio, f"at most {most}", ratio <= most)
         if usual[2]:
             ratio = big.peak_mb / small.peak_mb
             yield Row(f"Memory: {name}", "peak of the process", ratio, "at most 1.1", ratio <= 1.1)
