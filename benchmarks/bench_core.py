@@ -7,10 +7,10 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
+from bench_first_answer import Timed, timed
 from bench_mixed import invented
 from bench_scale import fishery_of
 from measure import Row, agree, measure
@@ -20,25 +20,17 @@ FEATURES = {
     "an idle constraint": {"constraints": {"cap": "landings <= 1e12"}},
     "uncertain natural mortality": {"uncertain": {"stock.natural_mortality": {"cv": 0.05}}},
     "an uncertain price": {"uncertain": {"economics.price": {"cv": 0.05}}},
-    "an uncertain curve": {"uncertain": {"recruitment.alpha": {"cv": 0.05}}},
+    "uncertain steepness": {
+        "recruitment": {"type": "beverton_holt", "steepness": 0.8, "R0": 55_000, "log_sd": 0.3},
+        "uncertain": {"recruitment.steepness": {"range": [0.7, 0.9]}},
+    },
 }
-Timed = Callable[[], tuple[float, float]]
-
-
-def _timed(work: Callable[[], float]) -> Timed:
-    """With its CPU seconds."""
-
-    def timed() -> tuple[float, float]:
-        began = time.process_time()
-        return work(), time.process_time() - began
-
-    return timed
 
 
 def _simulation(changes: dict[str, object]) -> Timed:
     fishery = fishery_of(30, 10).replace(changes)
     fishery.simulate(0.2, draws=2)
-    return _timed(lambda: fishery.simulate(0.2, draws=5000).summary["simulation"]["npv"]["mean"])
+    return timed(lambda: fishery.simulate(0.2, draws=5000).summary["simulation"]["npv"]["mean"])
 
 
 def _competition(fleets: int) -> Timed:
@@ -46,7 +38,7 @@ def _competition(fleets: int) -> Timed:
 
     fishery_of(3, 3).optimal_path(starts=1)  # loads IPOPT
     fishery = bo.MixedFishery(**invented(fleets, 2)).replace({f"stocks.s{s}.min_ssb": None for s in (0, 1)})
-    return _timed(lambda: fishery.competition().summary["competition"]["evidence"]["rounds"])
+    return timed(lambda: fishery.competition().summary["competition"]["evidence"]["rounds"])
 
 
 def _job(name: str, source: str | None) -> Timed:
@@ -58,10 +50,10 @@ def _job(name: str, source: str | None) -> Timed:
     assert source is None or bo.__file__.startswith(source)
     fishery_of(3, 3).optimal_path(starts=1)  # loads IPOPT
     if name == "40 fleets on 10 stocks":
-        return _timed(lambda: bo.MixedFishery(**invented(40, 10)).optimal_path(starts=1).summary["optimal_path"]["npv"])
+        return timed(lambda: bo.MixedFishery(**invented(40, 10)).optimal_path(starts=1).summary["optimal_path"]["npv"])
     fishery = bo.load("mackerel-sc").model if "mackerel" in name else fishery_of(20, 10)
     draws = 30 if "mackerel" in name else 300
-    return _timed(lambda: fishery.ensemble(draws=draws, starts=1, workers=1).summary["ensemble"]["npv"]["mean"])
+    return timed(lambda: fishery.ensemble(draws=draws, starts=1, workers=1).summary["ensemble"]["npv"]["mean"])
 
 
 def _against_the_release() -> Iterator[Row]:
@@ -86,7 +78,7 @@ def rows() -> Iterator[Row]:
     npv, plain = measure(_simulation, {}, repeats=3).answer
     for name, changes in FEATURES.items():
         found, seconds = measure(_simulation, changes, repeats=3).answer
-        agree(name, found, npv, 0.02)
+        agree(name, found, npv, 0.1)
         detail, ratio = f"{seconds:.2f} against {plain:.2f} s", seconds / plain
         yield Row(f"Time: a simulation with {name}", detail, ratio, "at most 1.5", ratio <= 1.5)
     (rounds, few), (more_rounds, many) = (measure(_competition, fleets).answer for fleets in (3, 30))

@@ -12,12 +12,12 @@ Timed = Callable[[], tuple[float, float]]
 """Gives an NPV, and the CPU seconds that it took."""
 
 
-def _timed(work: Callable[[], float]) -> Timed:
-    def timed() -> tuple[float, float]:
+def timed(work: Callable[[], float]) -> Timed:
+    def with_seconds() -> tuple[float, float]:
         began = time.process_time()
         return work(), time.process_time() - began
 
-    return timed
+    return with_seconds
 
 
 def _first(ages: int, ours: bool) -> Timed:
@@ -26,7 +26,7 @@ def _first(ages: int, ours: bool) -> Timed:
     solve = (lambda f: f.optimal_path(starts=1).summary["optimal_path"]["npv"]) if ours else best_npv
     solve(fishery_of(3, 3))  # loads IPOPT
     fishery = fishery_of(100, ages)
-    return _timed(lambda: solve(fishery))
+    return timed(lambda: solve(fishery))
 
 
 def _prices(kind: str, sweep: bool) -> Timed:
@@ -48,8 +48,8 @@ def _prices(kind: str, sweep: bool) -> Timed:
     scenario, prices = scenario.replace({key: 2.1}), np.linspace(2.1, 3, 20)
     scenario.replace({key: 2.5}).run()  # loads IPOPT
     if sweep:
-        return _timed(lambda: scenario.sweep({key: prices}, workers=1).tables["sweep"]["optimal_path.npv"][0])
-    return _timed(lambda: scenario.run().summary["optimal_path"]["npv"])
+        return timed(lambda: scenario.sweep({key: prices}, workers=1).tables["sweep"]["optimal_path.npv"][0])
+    return timed(lambda: scenario.run().summary["optimal_path"]["npv"])
 
 
 def _row(name: str, prepare: Callable[..., Timed], case: int | str, most: float) -> Row:

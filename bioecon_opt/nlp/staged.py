@@ -21,6 +21,9 @@ from bioecon_opt.nlp.problem import Problem
 from bioecon_opt.nlp.program import Program
 from bioecon_opt.nlp.response import Moves, Response
 
+# With this many variables in a period, nested dissection orders the linear systems far better than MUMPS's default.
+_WIDE_STAGE, _METIS = 120, 5
+
 
 @dataclass(frozen=True)
 class Link:
@@ -202,6 +205,8 @@ class _MappedProgram(Program):
         values = self.values(x)
         f, g = ca.mtimes(self._objective, values) + constants[0], ca.mtimes(self._constraints, values) + constants[1:]
         super().__init__(x, p, -f, ca.densify(g), solver)
+        if stage.numel_in(0) >= _WIDE_STAGE:
+            self.options = {"mumps_pivot_order": _METIS, **self.options}
 
     def _matrix(self, wanted: np.ndarray, rows: np.ndarray, count: int) -> ca.MX:
         terms = np.flatnonzero(wanted)

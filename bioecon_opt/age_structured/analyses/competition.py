@@ -8,10 +8,7 @@ from bioecon_opt.age_structured.analyses import fleet_accounts
 from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
 from bioecon_opt.age_structured.analyses.optimal_path import best_plan, starts_of
 from bioecon_opt.age_structured.analyses.plan_warnings import plan_warnings
-from bioecon_opt.age_structured.analyses.settings import (
-    MAX_STARTS,
-    FisheryAnalysis,
-)
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.tables import by_year, details, panels_of

@@ -20,11 +20,7 @@ from bioecon_opt.age_structured.analyses.drawn_inputs import (
 )
 from bioecon_opt.age_structured.analyses.extrapolation import Range
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
-from bioecon_opt.age_structured.analyses.settings import (
-    MAX_STARTS,
-    Averaged,
-    stacked,
-)
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, Averaged, stacked
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.model.draws import MAX_DRAWS
 from bioecon_opt.age_structured.model.paths import Plan

@@ -7,10 +7,7 @@ import pandas as pd
 
 from bioecon_opt.age_structured.analyses import extrapolation, fleet_accounts
 from bioecon_opt.age_structured.analyses.at_rest import changing_inputs, check_rest, of_profit
-from bioecon_opt.age_structured.analyses.settings import (
-    MAX_STARTS,
-    FisheryAnalysis,
-)
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.tables import relative_effort

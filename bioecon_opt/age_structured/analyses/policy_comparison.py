@@ -10,18 +10,12 @@ import numpy as np
 from pydantic import PlainValidator, SerializeAsAny, StrictBool
 
 from bioecon_opt.age_structured.analyses import guides
-from bioecon_opt.age_structured.analyses.drawn_inputs import (
-    NOTHING_RANDOM,
-    draw_warnings,
-)
+from bioecon_opt.age_structured.analyses.drawn_inputs import NOTHING_RANDOM, draw_warnings
 from bioecon_opt.age_structured.analyses.ensemble import failure_warnings
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
 from bioecon_opt.age_structured.analyses.policy_jobs import BOUND, Optimised, Tuning, futures
 from bioecon_opt.age_structured.analyses.policy_scores import Score, scores_record
-from bioecon_opt.age_structured.analyses.settings import (
-    MAX_STARTS,
-    FisheryAnalysis,
-)
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis
 from bioecon_opt.age_structured.inputs.declared import years_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.age_structured.management.replanning import Reoptimise

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import direct
 
-from bioecon_opt.age_structured.analyses.settings import (
-    ALL_STARTS,
-)
+from bioecon_opt.age_structured.analyses.settings import ALL_STARTS
 from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.age_structured.management.observe import assessment_errors
 from bioecon_opt.age_structured.management.replanning import Reoptimise

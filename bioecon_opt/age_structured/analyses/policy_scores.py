@@ -8,14 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.analyses.drawn_inputs import (
-    input_charts,
-    with_drawn_inputs,
-)
+from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.extrapolation import Range
-from bioecon_opt.age_structured.analyses.settings import (
-    stacked,
-)
+from bioecon_opt.age_structured.analyses.settings import stacked
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.tables import columns_of
 from bioecon_opt.age_structured.simulator import Simulator

@@ -9,9 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bioecon_opt.age_structured.analyses import extrapolation, fleet_accounts
-from bioecon_opt.age_structured.analyses.settings import (
-    FisheryAnalysis,
-)
+from bioecon_opt.age_structured.analyses.settings import FisheryAnalysis
 from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.inputs.names import BY_NAME, Name

@@ -8,11 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bioecon_opt.age_structured.analyses.optimal_path import best_plan, optimum_warnings, searched, starts_of
-from bioecon_opt.age_structured.analyses.settings import (
-    ALL_STARTS,
-    MAX_STARTS,
-    FisheryAnalysis,
-)
+from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, FisheryAnalysis
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.inputs.recruitment import Recruitment, given_parameters
@@ -97,10 +93,7 @@ class _Ends(Job):
         except InputError as error:
             return {"error": str(error)}
         capped = {"note": "shares are capped at 1."} if is_capped(self.fishery, name, factor) else {}
-        return {
-            "npv": searched(optimiser, optimiser.calm, self.starts, np.array(self.f)).watched()[0],
-            **capped,
-        }
+        return {"npv": searched(optimiser, optimiser.calm, self.starts, np.array(self.f)).watched()[0], **capped}
 
 
 class _Derivatives:

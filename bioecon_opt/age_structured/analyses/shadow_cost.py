@@ -11,19 +11,12 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.analyses.drawn_inputs import (
-    draw_warnings,
-    with_drawn_inputs,
-)
+from bioecon_opt.age_structured.analyses.drawn_inputs import draw_warnings, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.ensemble import failure_warnings, foresight_warning
 from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
 from bioecon_opt.age_structured.analyses.input_warnings import lifted_limits
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
-from bioecon_opt.age_structured.analyses.settings import (
-    MAX_STARTS,
-    FisheryAnalysis,
-    all_starts,
-)
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, all_starts
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.inputs.mixed_parts import FleetLimits, MixedLimits

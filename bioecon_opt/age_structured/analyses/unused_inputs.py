@@ -88,7 +88,9 @@ def _given(
         elif kind := _OWNER_TABLES.get(name):
             for owner, part in value.items():
                 more = owners if kind == "metier" else owners | {(kind, owner)}
-                yield from _given(part, drawn, f"{here[0]}.{join_key(owner)}.", f"{here[1]}.*.", more)
+                # A fleet without metiers is its own one metier.
+                inner = "metiers.*." if kind == "fleet" and not part.metiers else ""
+                yield from _given(part, drawn, f"{here[0]}.{join_key(owner)}.", f"{here[1]}.*.{inner}", more)
         elif name in _SWITCHES and value != field.default:
             yield _Given(
                 *here, owners, value + 1 if name == "lag" else not value if isinstance(value, bool) else field.default

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy.linalg import qr
 
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.varying import centred, highest, stock_of, value_of, with_inputs
@@ -18,6 +22,7 @@ from bioecon_opt.errors import InputError
 # The streams before this one are the environment's, recruitment's and the assessment's.
 _INPUT_STREAM = 3
 _REMEMBERED_DRAWS = 100_000
+_DEGREES, _MOST_TERMS = (1, 3, 8, 14, 24, 48), 400
 
 
 class _Input:
@@ -80,16 +85,23 @@ class InputDraws:
             raise InputError(f"in draw {draw}, {error} Narrow the distribution.", "uncertain") from None
 
     def structure(self, draws: Sequence[int]) -> Structure:
-        """Nearly every key enters the numbers in a straight line. So a few draws are read in full, each input's
-        extremes among them, and if they lie on one line, the others are put on it too.
+        """Reading a draw in full is slow. But the numbers are smooth in the drawn values, and mostly linear, so a few
+        draws are read and a polynomial is laid through them. It serves if it gives other draws to rounding, each
+        input's extremes among them.
         """
-        values = self.values(draws)
-        first = np.arange(min(len(self.columns) + 3, len(draws)))
-        few = np.unique([*first, *values.argmin(axis=0), *values.argmax(axis=0)])
-        exact = {i: self._exact(draws[i], values[i]) for i in few}
-        numbers = _along_a_line(_stacked(list(exact.values())), values, few) if len(few) < len(draws) else None
-        if numbers is None:
-            numbers = _stacked([exact.get(i) or self._exact(draw, values[i]) for i, draw in enumerate(draws)])
+        values, exact, numbers = self.values(draws), dict[int, Structure](), None
+        checked = [*range(min(3, len(draws))), *values.argmin(axis=0), *values.argmax(axis=0)]
+
+        def read(places: Sequence[int]) -> dict[str, np.ndarray]:
+            exact.update({i: self._exact(draws[i], values[i]) for i in {*places} - exact.keys()})
+            return _stacked([exact[i] for i in places])
+
+        for terms in _polynomial_terms(values):
+            # Pivoting picks the draws through which a polynomial is best determined.
+            few = [*qr(terms.T, mode="r", pivoting=True)[1][: terms.shape[1]], *checked]
+            if (numbers := _interpolated(read(few), terms, few)) is not None:
+                break
+        numbers = numbers or read(range(len(draws)))
         structure, fleets = with_numbers(exact[0], lambda name, _: numbers[name]), []
         # Scales, and efforts that are shown as multiples, refer to the fleets as they are declared.
         for fleet, declared in zip(structure.fleets, structure_of(self._fishery).fleets, strict=True):
@@ -107,15 +119,28 @@ def _stacked(structures: Sequence[Structure]) -> dict[str, np.ndarray]:
     return {name: number[:1] if (number == number[0]).all() else number for name, number in stacked.items()}
 
 
-def _along_a_line(known: dict[str, np.ndarray], values: np.ndarray, few: np.ndarray) -> dict[str, np.ndarray] | None:
-    """The numbers of all draws, from those that are `known` for a `few`; None unless these are linear in the values."""
-    spread, found = values.std(axis=0), dict(known)
-    shifts = (values - values[few[0]]) / np.where(spread > 0, spread, 1.0)
+def _polynomial_terms(values: np.ndarray) -> Iterator[np.ndarray]:
+    """Chebyshev's polynomials by draw and term, of ever higher degree while there are far more draws than terms."""
+    low, span = values.min(axis=0), np.ptp(values, axis=0)
+    scaled_values, count = 2 * (values - low) / np.where(span > 0, span, 1.0) - 1, values.shape[1]
+    most = min(len(values) // 3, max(count + 1, _MOST_TERMS))
+    for degree in (degree for degree in _DEGREES if count * degree < most):
+        of_each = np.polynomial.chebyshev.chebvander(scaled_values, degree)
+        if math.comb(count + degree, degree) > most:
+            # Too many to multiply with each other, but they may well act apart.
+            yield np.column_stack([of_each[:, 0, 0], of_each[..., 1:].reshape(len(values), -1)])
+            continue
+        powers = [Counter(term) for d in range(degree + 1) for term in combinations_with_replacement(range(count), d)]
+        yield np.column_stack([of_each[:, list(term), list(term.values())].prod(axis=1) for term in powers])
+
+
+def _interpolated(known: dict[str, np.ndarray], terms: np.ndarray, few: list[int]) -> dict[str, np.ndarray] | None:
+    """The numbers of all draws, from those that are `known` for a `few`; None unless the `terms` give these exactly."""
+    found, fitting = dict(known), np.linalg.pinv(terms[few])
     for name, number in known.items():
         if len(number) > 1:
-            changes = (number - number[0]).reshape(len(few), -1)
-            slopes = np.linalg.lstsq(shifts[few], changes, rcond=None)[0]
-            found[name] = number[0] + (shifts @ slopes).reshape(-1, *number.shape[1:])
+            coefficients = fitting @ (number - number[0]).reshape(len(few), -1)
+            found[name] = number[0] + (terms @ coefficients).reshape(-1, *number.shape[1:])
             if not (abs(found[name][few] - number) <= 1e-11 * abs(number).max(axis=0)).all():
                 return None
     return found
