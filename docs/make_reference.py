@@ -18,8 +18,11 @@ from pydantic import PlainValidator
 import bioecon_opt as bo
 from bioecon_opt.age_structured.analyses.options import MixedOption, Option
 from bioecon_opt.age_structured.analyses.policy_comparison import POLICIES
-from bioecon_opt.age_structured.inputs import assessed, mixed_parts, parts, recruitment
+from bioecon_opt.age_structured.inputs import assessed, mixed_parts, recruitment
+from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.declared import Declared
+from bioecon_opt.age_structured.inputs.history import History
+from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.selectivity import CURVES
 from bioecon_opt.age_structured.inputs.uncertain import Uncertain
 from bioecon_opt.age_structured.management.rules import HarvestRule
@@ -97,13 +100,13 @@ def scenario_keys() -> Iterator[str]:
     yield from _table("Top level", bo.AgeStructured)
     yield from _table("`[units]`", bo.Units)
     yield from _table("`[stock]`", bo.Stock)
-    yield from _table("`[stock.history]`", parts.History)
+    yield from _table("`[stock.history]`", History)
     yield from _table("`[stock.assessed]`", assessed.Assessed)
     for name, spec in CURVES.items():
         yield from _table(f'`[stock.selectivity]` with `type = "{name}"`', spec)
-    yield from _table("`[recruitment]`", recruitment.Recruitment)
+    yield from _table("`[recruitment]`", Recruitment)
     for name, spec in recruitment.TYPES.items():
-        yield from _table(f'`[recruitment]` with `type = "{name}"`', spec, recruitment.Recruitment)
+        yield from _table(f'`[recruitment]` with `type = "{name}"`', spec, Recruitment)
     for name, spec in [("environment", bo.Environment), ("economics", bo.Economics), ("limits", bo.Limits)]:
         yield from _table(f"`[{name}]`", spec)
     yield from _table('`[uncertain."KEY"]`', Uncertain)
@@ -116,7 +119,7 @@ def scenario_keys() -> Iterator[str]:
     yield "\n## Mixed fisheries"
     yield from _table("Top level, beside the keys from `title` to `extensions` above", bo.MixedFishery, Declared)
     for title, spec in MIXED_PARTS.items():
-        yield from _table(title, spec, parts.Biology, mixed_parts.FleetLimits)
+        yield from _table(title, spec, Biology, mixed_parts.FleetLimits)
     for name, spec in bo.MixedFishery._analyses.items():
         if spec is not bo.AgeStructured._analyses.get(name):
             yield from _table(f"`[{name}]`, mixed", spec)

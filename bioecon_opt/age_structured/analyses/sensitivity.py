@@ -11,7 +11,7 @@ from bioecon_opt.age_structured.analyses.optimal_path import best_plan, optimum_
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, FisheryAnalysis
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
-from bioecon_opt.age_structured.inputs.recruitment import Recruitment, given_parameters
+from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment, given_parameters
 from bioecon_opt.age_structured.inputs.varying import is_capped, overlapping, times, value_of
 from bioecon_opt.age_structured.model.draws import without_noise
 from bioecon_opt.age_structured.model.tables import column

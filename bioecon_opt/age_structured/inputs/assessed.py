@@ -44,11 +44,11 @@ class Assessed(Spec):
 def evidence_of(stocks: Mapping[str, Assessed | None]) -> Record:
     """Of the stocks by name; the one stock of a fishery has none."""
     summary, rows = dict[str, object](), []
-    for name, own in stocks.items():
-        if own is None or not own.evidence:
+    for name, assessed in stocks.items():
+        if assessed is None or not assessed.evidence:
             continue
-        checks = [dict(check) | {"gap_percent": gap_percent(check.ours, check.stated)} for check in own.evidence]
-        about = {"program": own.program, "largest_gap_percent": max(abs(row["gap_percent"]) for row in checks)}
+        checks = [dict(check) | {"gap_percent": gap_percent(check.ours, check.stated)} for check in assessed.evidence]
+        about = {"program": assessed.program, "largest_gap_percent": max(abs(row["gap_percent"]) for row in checks)}
         summary |= {name: about} if name else about
         rows += [{"stock": name} | row if name else row for row in checks]
     if not rows:
@@ -74,7 +74,7 @@ def misses(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
     return [doubt("reading", text)]
 
 
-def beside(own: Assessed | None, ours: Mapping[str, Mapping[str, float | None]]) -> dict[str, pd.DataFrame]:
+def beside(assessed: Assessed | None, ours: Mapping[str, Mapping[str, float | None]]) -> dict[str, pd.DataFrame]:
     """The table of the file's reference points beside ours, if it has any."""
     rows = [
         {
@@ -84,7 +84,7 @@ def beside(own: Assessed | None, ours: Mapping[str, Mapping[str, float | None]])
             "stated": stated,
             "gap_percent": gap_percent(value, stated),
         }
-        for point, values in (own.reference_points if own else {}).items()
+        for point, values in (assessed.reference_points if assessed else {}).items()
         for quantity, stated in values.items()
         if (value := ours.get(point, {}).get(quantity)) is not None
     ]

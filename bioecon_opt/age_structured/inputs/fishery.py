@@ -12,6 +12,7 @@ from pydantic import PlainValidator, SerializeAsAny, model_validator
 from bioecon_opt.age_structured.inputs import recruitment as curves
 from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, assembled, varies, with_chosen_curve
 from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits, Stock
+from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.schedule import by_year, in_given_years
 from bioecon_opt.age_structured.inputs.settling import settle, with_expected_recruits
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays, check_order
@@ -36,7 +37,7 @@ def _recruitment(value: object) -> Spec:
     return curves.RecruitmentFunction(function=value) if callable(value) else one_of(curves.TYPES)(value)
 
 
-AnyRecruitment = Annotated[curves.Recruitment, PlainValidator(_recruitment), SerializeAsAny()]
+AnyRecruitment = Annotated[Recruitment, PlainValidator(_recruitment), SerializeAsAny()]
 """A table of any type of recruitment, or a function of SSB."""
 
 

@@ -90,7 +90,7 @@ class FleetReader:
             other_revenue=unless_zero(yearly(self._per_effort("other_revenue_per_effort"))),
             f_change=ChangeLimit.of(limits.effort_change, table.effort, varies(self._fishery, "effort_change")),
             min_profit=Limit.where(
-                every_year * (limits.min_profit is not None) > 0, (limits.min_profit or 0) * every_year
+                np.full(len(every_year), limits.min_profit is not None), (limits.min_profit or 0) * every_year
             ),
             min_npv=if_given(limits.min_npv),
             no_worse_off=self._fishery.limits.no_fleet_worse_off and not table.held,

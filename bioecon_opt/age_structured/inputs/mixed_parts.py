@@ -6,8 +6,9 @@ from typing import Any, Literal, Self
 
 from pydantic import StrictBool, model_validator
 
+from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.fishery import AnyRecruitment
-from bioecon_opt.age_structured.inputs.parts import Biology, Economics, Environment, Limits
+from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits
 from bioecon_opt.age_structured.inputs.schedule import ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
 from bioecon_opt.age_structured.inputs.selectivity import Selectivity
 from bioecon_opt.core.dotted import join_key

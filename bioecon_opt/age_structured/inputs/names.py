@@ -31,7 +31,7 @@ BY_NAME = BeforeValidator(with_composed_names)
 """Marks a key whose entries are by stock or by fleet."""
 
 
-def check_names(names: Collection[str], table: type[Spec], place: str) -> None:
+def check_distinct(names: Collection[str], table: type[Spec], place: str) -> None:
     """Each name has a `table`. Results write names without quotes, so no name may read as another's key."""
     for name in names:
         if not name:

@@ -12,7 +12,8 @@ from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
 
 from bioecon_opt.age_structured.inputs.history import History
-from bioecon_opt.age_structured.inputs.recruitment import BevertonHolt, Recruitment
+from bioecon_opt.age_structured.inputs.recruitment import BevertonHolt
+from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import unchecked
@@ -166,10 +167,10 @@ def fit(recruitment: Recruitment, history: History | None, lag: int) -> Fit:
         "log_sd": float(np.sqrt(gaps @ gaps / profile.freedom)),
         "autocorrelation": float((gaps[1:] * gaps[:-1]) @ following / (gaps @ gaps or 1.0)),
     }
-    own = {name: value for name, value in noise.items() if getattr(recruitment, name) is None}
+    estimated = {name: value for name, value in noise.items() if getattr(recruitment, name) is None}
     if recruitment.sd is not None or recruitment.cv is not None:
-        own.pop("log_sd", None)
-    fitted = unchecked(recruitment, profile.values | own | {"bias_correction": bool(recruitment.bias_correction)})
+        estimated.pop("log_sd", None)
+    fitted = unchecked(recruitment, profile.values | estimated | {"bias_correction": bool(recruitment.bias_correction)})
     summary = {**profile.values, **noise, "type": fitted.type, "years": len(pairs)}
     summary |= {"standard_errors": profile.standard_errors(), "intervals": profile.intervals()}
     pairs = pairs.assign(fitted=np.exp(profile.logs - gaps), residual=gaps)

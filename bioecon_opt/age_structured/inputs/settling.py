@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bioecon_opt.age_structured.inputs.alignment import Alignment
-from bioecon_opt.age_structured.inputs.parts import Biology, Stock
+from bioecon_opt.age_structured.inputs.biology import Biology
+from bioecon_opt.age_structured.inputs.parts import Stock
 from bioecon_opt.age_structured.inputs.recruitment import TYPES
 from bioecon_opt.assessments.assessment import ReadPath
 from bioecon_opt.assessments.plan import Plan, assessment_of, units_for
@@ -45,8 +46,8 @@ def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None, bool]:
     others: dict[str, Spec] = {name: getattr(fishery, name) for name in _TABLES}
     if fishery.recruitment is None:
         if not (curve := plan and plan.reading.recruitment(units)):
-            hint = ' The assessment has no curve: fit one, as { type = "hockey_stick", fit = true }.' * bool(plan)
-            raise InputError(f"this key is missing.{hint or ' Add it.'}", "recruitment")
+            fit_one = 'The assessment has no curve: fit one, as { type = "hockey_stick", fit = true }.'
+            raise InputError(f"this key is missing. {fit_one if plan else 'Add it.'}", "recruitment")
         if plan and plan.against_curve:
             raise InputError(
                 f"the file's own curve does not hold with your {', '.join(plan.against_curve)}. Give a curve, or fit "

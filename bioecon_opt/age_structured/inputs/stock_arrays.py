@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.declared import Declared, varies, years_of
-from bioecon_opt.age_structured.inputs.parts import Biology, Economics, Environment, Limits
-from bioecon_opt.age_structured.inputs.recruitment import Recruitment, curve_parameters
+from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits
+from bioecon_opt.age_structured.inputs.recruitment import curve_parameters
+from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.schedule import (
     MAX_AGES,
     MAX_CELLS,

@@ -11,10 +11,10 @@ import numpy as np
 from bioecon_opt.age_structured.inputs import recruitment_fit
 from bioecon_opt.age_structured.inputs.recruitment import (
     ConstantRecruitment,
-    Recruitment,
     RecruitmentSeries,
     in_plain_keys,
 )
+from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.schedule import by_year, past_years
 from bioecon_opt.age_structured.model.structure import Noise, single, unless_zero, yearly
 from bioecon_opt.core.labels import Labelled

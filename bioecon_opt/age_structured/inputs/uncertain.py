@@ -82,7 +82,7 @@ def distributions(table: object) -> object:
     for dotted, value in by_dotted_key(table).items():
         name, _, last = dotted.rpartition(".")
         if isinstance(value, Uncertain):
-            found[dotted] = {own: getattr(value, own) for own in value.model_fields_set}
+            found[dotted] = {field: getattr(value, field) for field in value.model_fields_set}
         elif last not in Uncertain.model_fields and (dotted in table or not name):
             raise InputError("give a distribution, as { cv = 0.2 }.", dotted)
         else:

@@ -33,8 +33,8 @@ def _places(fishery: Declared) -> dict[str, tuple[str, StockArrays]]:
     """By the key of each stock's table: that of its recruitment, and its arrays."""
     stocks = stocks_of(fishery).items()
     return {
-        join_key("stocks", n) if n else "stock": (join_key("stocks", n, "recruitment") if n else "recruitment", own)
-        for n, own in stocks
+        join_key("stocks", n) if n else "stock": (join_key("stocks", n, "recruitment") if n else "recruitment", arrays)
+        for n, arrays in stocks
     }
 
 
@@ -125,9 +125,9 @@ def centred(fishery: Some) -> Some:
 
 def overlapping(fishery: Declared, key: str, others: Iterable[str]) -> str | None:
     """The first of the `others` that is this key, lies inside it or holds it."""
-    own = f"{scaled_key(fishery, key)}."
+    prefix = f"{scaled_key(fishery, key)}."
     ends = {other: f"{scaled_key(fishery, other)}." for other in others}
-    return next((other for other, end in ends.items() if end.startswith(own) or own.startswith(end)), None)
+    return next((other for other, end in ends.items() if end.startswith(prefix) or prefix.startswith(end)), None)
 
 
 def _check_range(fishery: Declared, key: str, ends: tuple[float, float]) -> None:

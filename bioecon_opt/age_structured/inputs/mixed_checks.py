@@ -1,0 +1,94 @@
+"""Checks across a mixed fishery's tables: of its names, its size and its shares."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bioecon_opt.age_structured.inputs.declared import stocks_of
+from bioecon_opt.age_structured.inputs.mixed_parts import SUM_TOLERANCE, Fleet, FleetCatch, Metier, MixedStock
+from bioecon_opt.age_structured.inputs.names import check_distinct
+from bioecon_opt.age_structured.inputs.schedule import MAX_CELLS
+from bioecon_opt.core.dotted import join_key, split_key
+from bioecon_opt.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from bioecon_opt.age_structured.inputs.mixed import Mixed
+
+
+def catches_of(fishery: Mixed) -> Iterator[tuple[str, str, FleetCatch]]:
+    """The key, the stock and the table of each."""
+    for name, fleet in fishery.fleets.items():
+        parts: dict[str, Fleet | Metier] = {
+            "": fleet,
+            **{f"metiers.{join_key(n)}.": m for n, m in fleet.metiers.items()},
+        }
+        for place, part in parts.items():
+            yield from (
+                (f"fleets.{join_key(name)}.{place}catches.{join_key(stock)}", stock, catch)
+                for stock, catch in part.catches.items()
+            )
+
+
+def check_names(fishery: Mixed) -> None:
+    check_distinct(fishery.stocks, MixedStock, "stocks")
+    check_distinct(fishery.fleets, Fleet, "fleets")
+    for name, fleet in fishery.fleets.items():
+        check_distinct(fleet.metiers.keys() - {""}, Metier, join_key("fleets", name, "metiers"))
+    for place, stock, _ in catches_of(fishery):
+        if stock not in fishery.stocks:
+            raise InputError(f"there is no such stock. {suggest(stock, fishery.stocks)}", place)
+    if all(fleet.held for fleet in fishery.fleets.values()):
+        raise InputError("every fleet is held, so no profit counts. Release one, by setting held = false.", "fleets")
+
+
+def check_size(fishery: Mixed, cells: Mapping[str, int]) -> None:
+    """`cells` are by stock."""
+    pairs = {
+        (name, stock)
+        for name, fleet in fishery.fleets.items()
+        for part in (fleet, *fleet.metiers.values())
+        for stock, catch in part.catches.items()
+        if catch.fishes
+    }
+    if fishery.years * (sum(cells.values()) + sum(cells[stock] for _, stock in pairs)) > MAX_CELLS:
+        raise InputError(
+            f"years times the ages of all stocks and catches is past the limit of {MAX_CELLS}. Shorten the plan, "
+            "or use fewer stocks, fleets or ages.",
+            "years",
+        )
+
+
+def check_shares(fishery: Mixed) -> None:
+    for name, stock in stocks_of(fishery).items():
+        catches = [(place, catch) for place, other, catch in catches_of(fishery) if other == name]
+        shares = {split_key(place)[1]: c.quota_share for place, c in catches if c.quota_share is not None}
+        if shares and abs(sum(shares.values()) - 1) > SUM_TOLERANCE:
+            listed = ", ".join(f"{fleet} {share:g}" for fleet, share in shares.items())
+            raise InputError(
+                f"its quota shares add up to {sum(shares.values()):.6g}, not 1: {listed}.",
+                f"stocks.{join_key(name)}",
+            )
+        if fishery.limits.quota_shares and fishery.stocks[name].catch_max is not None and not shares:
+            raise InputError(
+                f"no fleet has a quota_share of {name}, which has a catch_max. Give the fleets their shares of "
+                "that stock, or remove this key.",
+                "limits.quota_shares",
+            )
+        parts = [stock.table(c.share_of_f, place) for place, c in catches if c.share_of_f is not None]
+        total, alone = np.sum(parts, axis=0), len(parts) == sum(c.fishes for _, c in catches)
+        if parts and (total.max() > 1 + SUM_TOLERANCE or (alone and total.min() < 1 - SUM_TOLERANCE)):
+            worst = total.flat[abs(total - 1).argmax()]
+            raise InputError(
+                f"its fleets' share_of_f add up to {worst:.6g}, not 1. Correct the shares. A held fleet can take "
+                "the rest, if they leave some fishing out.",
+                f"stocks.{join_key(name)}",
+            )
+    if fishery.limits.quota_shares and all(stock.catch_max is None for stock in fishery.stocks.values()):
+        raise InputError(
+            "no stock has a catch_max to share. A stock's tac serves quota_scenarios alone. Give a stock a "
+            "catch_max, or remove this key.",
+            "limits.quota_shares",
+        )
