@@ -6,6 +6,7 @@ import importlib
 import inspect
 import json
 import re
+import textwrap
 import typing
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -22,6 +23,7 @@ from bioecon_opt.age_structured.inputs import assessed, mixed_parts, recruitment
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.inputs.history import History
+from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits, MixedLimits
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.selectivity import CURVES
 from bioecon_opt.age_structured.inputs.uncertain import Uncertain
@@ -55,8 +57,8 @@ MIXED_PARTS = {
     "`[fleets.NAME]`": mixed_parts.Fleet,
     "`[fleets.NAME.metiers.NAME]`": mixed_parts.Metier,
     "`catches.STOCK`, of a fleet or a metier": mixed_parts.FleetCatch,
-    "`[limits]`, mixed": mixed_parts.MixedLimits,
-    "In `[fleets.NAME]` and in `[limits]`": mixed_parts.FleetLimits,
+    "`[limits]`, mixed": MixedLimits,
+    "In `[fleets.NAME]` and in `[limits]`": FleetLimits,
 }
 
 
@@ -72,6 +74,9 @@ def _table(title: str, spec: type[Spec], *shared: type[Spec]) -> Iterator[str]:
     """The keys of `spec` that the `shared` classes, which have tables of their own, do not have."""
     known = {name for base in shared if base is not spec and issubclass(spec, base) for name in base.model_fields}
     yield f"\n### {title}\n\n{_first(spec).replace(' * ', ' x ')}"
+    # The Python API has the mathematics of the public classes.
+    if spec.__name__ not in bo.__all__ and ">>>" in (about := _about(spec)):
+        yield "\n" + _markdown(about.partition("\n\n")[2].partition("\n\nExamples\n")[0])
     fields = {name: field for name, field in spec.model_fields.items() if name not in {*known, "type"}}
     if fields:
         yield "\n| Key | Default | Meaning |\n| --- | --- | --- |"
@@ -119,7 +124,7 @@ def scenario_keys() -> Iterator[str]:
     yield "\n## Mixed fisheries"
     yield from _table("Top level, beside the keys from `title` to `extensions` above", bo.MixedFishery, Declared)
     for title, spec in MIXED_PARTS.items():
-        yield from _table(title, spec, Biology, mixed_parts.FleetLimits)
+        yield from _table(title, spec, Biology, FleetLimits)
     for name, spec in bo.MixedFishery._analyses.items():
         if spec is not bo.AgeStructured._analyses.get(name):
             yield from _table(f"`[{name}]`, mixed", spec)
@@ -167,20 +172,44 @@ def members(cls: type) -> dict[str, Any]:
     }
 
 
-def _entry(name: str, item: Any) -> Iterator[str]:
+def _markdown(docstring: str) -> str:
+    """Indented paragraphs are formulas, and sections are as NumPy writes them."""
+    found = []
+    for paragraph in docstring.split("\n\n"):
+        heading, _, text = paragraph.partition("\n")
+        if re.match(r"-+\n", text) and heading == "Parameters":
+            entries = re.findall(r"^(\w+)\n((?: .*\n?)+)", text, re.MULTILINE)
+            found.append("\n".join(f"- `{name}`: {' '.join(meaning.split())}" for name, meaning in entries))
+        elif re.match(r"-+\n", text) and heading == "Examples":
+            found.append("```pycon\n" + text.partition("\n")[2] + "\n```")
+        elif paragraph.startswith("    "):
+            found.append(f"```text\n{textwrap.dedent(paragraph)}\n```")
+        else:
+            found.append(paragraph.replace(" * ", " x "))
+    return "\n\n".join(found)
+
+
+def _entry(name: str, item: Any, described: set[object]) -> Iterator[str]:
+    """A method that two classes share is `described` under the first."""
     if not inspect.isclass(item):
         yield f"\n### `{name}{signature(item)}`\n\n{inspect.getdoc(item)}"
         return
     extends = issubclass(item, bo.Result) and item is not bo.Result
-    yield f"\n### `{name}`\n\n{_about(item).replace(' * ', ' x ')}" + " It is also a `Result`." * extends
-    own = {n: m for n, m in members(item).items() if not (extends and hasattr(bo.Result, n) and n != "__call__")}
+    yield f"\n### `{name}`\n\n{_markdown(_about(item))}" + (" It is also a `Result`." if extends else "")
+    shown = {n: m for n, m in members(item).items() if not (extends and hasattr(bo.Result, n) and n != "__call__")}
     if issubclass(item, Spec):
-        own.pop("replace")
-    if own:
+        shown.pop("replace")
+    if shown:
         yield "\n| Member | Does |\n| --- | --- |"
-    for member, value in own.items():
+    with_examples = {member: value for member, value in shown.items() if ">>>" in _about(value)}
+    for member, value in shown.items():
         arguments = signature(value) if inspect.isfunction(value) else ""
-        yield f"| `{member}{arguments}` | {' '.join(_about(value).split())} |"
+        does = _first(value) if member in with_examples else " ".join(_about(value).split())
+        yield f"| `{member}{arguments}` | {does} |"
+    for member, value in with_examples.items():
+        if value not in described:
+            described.add(value)
+            yield f"\n#### `{name}.{member}`\n\n{_markdown(_about(value))}"
 
 
 def modules() -> dict[str, Any]:
@@ -195,11 +224,12 @@ def api() -> Iterator[str]:
         "declare a model take the [scenario keys](scenario-keys.md) as keyword arguments. A model cannot be changed\n"
         "once it is made, but `replace({key: value})` returns a changed copy."
     )
+    described = set[object]()
     for name, module in modules().items():
         yield f"\n## `{name}`"
         for public in module.__all__:
             if callable(item := getattr(module, public)):
-                yield from _entry(public, item)
+                yield from _entry(public, item, described)
 
 
 def _accepted(annotation: Any) -> str:

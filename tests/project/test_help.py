@@ -1,5 +1,7 @@
 """The keys show wherever a user looks for them."""
 
+import doctest
+import importlib
 import inspect
 import pydoc
 import subprocess
@@ -25,8 +27,22 @@ def test_a_sweep_names_the_arguments_of_a_run():
 def test_help_describes_a_declarations_keys_and_little_else():
     text = pydoc.plain(pydoc.render_doc(bo.Stock))
     assert "Weight of one fish in the sea." in text
-    assert len(text.splitlines()) < 100
+    mathematics_and_example = bo.Stock.__doc__.partition("\n\nKeys\n")[0].splitlines()[1:]
+    assert len(text.splitlines()) - len(mathematics_and_example) < 100
     assert list(inspect.signature(bo.Economics).parameters) == list(bo.Economics.model_fields)
+
+
+def test_the_examples_in_docstrings_give_what_they_show(root):
+    runner = doctest.DocTestRunner(verbose=False)
+    for path in sorted((root / "bioecon_opt").rglob("*.py")):
+        if ">>> " in path.read_text("utf-8"):
+            module = importlib.import_module(".".join(path.relative_to(root).with_suffix("").parts))
+            examples = [found for found in doctest.DocTestFinder().find(module) if found.examples]
+            assert examples, path
+            for example in examples:
+                runner.run(example)
+    assert runner.tries
+    assert not runner.failures
 
 
 @pytest.mark.slow

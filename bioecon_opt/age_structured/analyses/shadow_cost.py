@@ -19,7 +19,7 @@ from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, all_starts
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
-from bioecon_opt.age_structured.inputs.mixed_parts import FleetLimits, MixedLimits
+from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits, MixedLimits
 from bioecon_opt.age_structured.inputs.parts import Limits
 from bioecon_opt.age_structured.inputs.varying import overlapping
 from bioecon_opt.age_structured.model.draws import MAX_DRAWS

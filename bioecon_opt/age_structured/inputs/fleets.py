@@ -13,6 +13,7 @@ import numpy as np
 
 from bioecon_opt.age_structured.inputs import mixed_parts as tables
 from bioecon_opt.age_structured.inputs.declared import varies, with_chosen_curve, years_of
+from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits
 from bioecon_opt.age_structured.inputs.schedule import by_year, in_given_years
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays, dead_catch
 from bioecon_opt.age_structured.model.structure import (
@@ -40,11 +41,11 @@ _USUAL_MOST = 10
 _WEIGHTS = ("landing_weight", "discard_weight")
 
 
-def limits_of_fleet(fishery: Mixed, name: str) -> tables.FleetLimits:
+def limits_of_fleet(fishery: Mixed, name: str) -> FleetLimits:
     """Its own, or else those for all fleets. A held fleet has none."""
-    fleet, keys = fishery.fleets[name], tables.FleetLimits.model_fields
+    fleet, keys = fishery.fleets[name], FleetLimits.model_fields
     given = {key: getattr(fishery.limits if getattr(fleet, key) is None else fleet, key) for key in keys}
-    return tables.FleetLimits.model_construct(**({} if fleet.held else given))
+    return FleetLimits.model_construct(**({} if fleet.held else given))
 
 
 class FleetReader:
@@ -110,7 +111,7 @@ class FleetReader:
             text = f"{self._name} is held at an effort outside its own limits, which do not apply."
             self._notes.append(doubt("unused_input", text))
 
-    def _bounds(self, limits: tables.FleetLimits, given: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
+    def _bounds(self, limits: FleetLimits, given: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
         years, free = self._years, np.isnan(given)
         least = by_year(limits.effort_min, years, "effort_min", 0.0)
         most = by_year(limits.effort_max, years, "effort_max", np.inf)

@@ -14,7 +14,8 @@ from pydantic import PlainValidator, model_validator
 from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, assembled
 from bioecon_opt.age_structured.inputs.fleets import FleetReader
 from bioecon_opt.age_structured.inputs.mixed_checks import check_names, check_shares
-from bioecon_opt.age_structured.inputs.mixed_parts import Fleet, MixedLimits, MixedStock
+from bioecon_opt.age_structured.inputs.mixed_limits import MixedLimits
+from bioecon_opt.age_structured.inputs.mixed_parts import Fleet, MixedStock
 from bioecon_opt.age_structured.inputs.mixed_stocks import (
     aligned,
     aligned_part,

@@ -8,11 +8,12 @@ from pydantic import StrictBool, model_validator
 
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.fishery import AnyRecruitment
+from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits
 from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits
 from bioecon_opt.age_structured.inputs.schedule import ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
 from bioecon_opt.age_structured.inputs.selectivity import Selectivity
 from bioecon_opt.core.dotted import join_key
-from bioecon_opt.core.spec import NonNegative, Number, Positive, Share, Spec, key
+from bioecon_opt.core.spec import NonNegative, Positive, Share, Spec, key
 from bioecon_opt.errors import InputError
 
 SUM_TOLERANCE = 0.002
@@ -26,7 +27,24 @@ def _as_in(table: type[Spec], name: str) -> Any:
 
 
 class MixedStock(Biology):
-    """One stock, with its recruitment, market and limits. It also takes the keys of [stock], except selectivity."""
+    """One stock, with its recruitment, market and limits. It also takes the keys of [stock], except selectivity.
+
+    Its fish age, spawn and recruit as those of `Stock` do, and all fleets draw on them at once:
+
+        Z[t, a] = natural_mortality[t, a] + sum over fleets of their F[t, a]
+
+    Every fleet's price of the stock is multiplied by price_factor, and responds to the landings of all fleets together,
+    as in `Economics`.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> fishery = bo.load("two-stocks").model.replace({"years": 3})
+    >>> fishery = fishery.replace({"stocks.cod.catch_max": 20})
+    >>> fishery = fishery.replace({"limits.effort_change": None})
+    >>> float(fishery.optimal_path(starts=1).tables["optimal_path"]["landings.cod"].max().round(1))
+    20.0
+    """
 
     recruitment: AnyRecruitment = key(None, "The stock's recruitment, with the keys of [recruitment].")
     environment: Environment = key(
@@ -68,6 +86,26 @@ class MixedStock(Biology):
 class FleetCatch(Spec):
     """What a fleet or a metier takes of one stock. Give its fishing mortality by one of catchability, partial_f,
     share_of_f and assessed_as.
+
+    The fleet's or metier's F is in proportion to the fleet's effort E. With E0 for the status quo effort, it is one of:
+
+        catchability * effort_share * E
+        partial_f * E / E0
+        share_of_f * fishing_mortality * E / E0
+
+    A fleet without metiers has an effort_share of 1. F is then multiplied by the fleet's catchability_factor, and by
+    the share of the caught fish that die:
+
+        1 - (1 - landed_share) * discard_survival
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> fishery = bo.load("two-stocks").model.replace({"years": 3})
+    >>> by_f = {"partial_f": [0, 0.03, 0.15, 0.24], "price": 2.6, "quota_share": 0.3}  # catchability * 6
+    >>> same = fishery.replace({"fleets.gillnet.catches.cod": by_f})
+    >>> round(same.simulate().summary["simulation"]["npv"] / fishery.simulate().summary["simulation"]["npv"], 6)
+    1.0
     """
 
     catchability: Selectivity | None = key(
@@ -141,6 +179,28 @@ class _Activity(Spec):
 class Metier(_Activity):
     """A metier: one way in which a fleet fishes, such as a gear or an area. Its costs and revenue add to the fleet's
     own.
+
+    Its effort is a fixed share of the fleet's effort E, so that:
+
+        metier's F = catchability * effort_share * E
+        metier's cost = cost_factor * cost_per_effort * effort_share * E
+
+    The cost_factor is the fleet's. A fleet's metiers are summed, so results are by fleet.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> fishery = bo.load("two-stocks").model.replace({"years": 3})
+    >>> inshore = {"effort_share": 0.25, "catches": {"cod": {"catchability": 0.04}}}
+    >>> offshore = {"effort_share": 0.75, "cost_per_effort": 1, "catches": {"cod": {"catchability": 0.02}}}
+    >>> fishery = fishery.replace(
+    ...     {
+    ...         "fleets.gillnet.catches.cod.catchability": None,
+    ...         "fleets.gillnet.metiers": {"inshore": inshore, "offshore": offshore},
+    ...     }
+    ... )
+    >>> list(fishery.fleets["gillnet"].metiers)
+    ['inshore', 'offshore']
     """
 
     effort_share: Share = key(
@@ -163,40 +223,25 @@ class Metier(_Activity):
         return self
 
 
-class FleetLimits(Spec):
-    """Limits on a fleet. Give them in its own table, or in [limits] for every fleet that has none of its own."""
-
-    effort_min: ByYear | None = key(
-        None, "The lowest effort allowed, in the fleet's own unit. It may vary by year. Default: 0."
-    )
-    effort_max: ByYear | None = key(
-        None,
-        "The highest effort allowed, in the fleet's own unit. It may vary by year. Default: ten times the status quo.",
-    )
-    effort_change: NonNegative | None = key(
-        None,
-        "The most that effort may change from one year to the next, as a share: 0.15 is 15%. The first year is "
-        "compared with the status quo.",
-    )
-    min_profit: Number | None = key(None, "The lowest gross profit that the fleet may have in any year, in money.")
-    min_npv: Number | None = key(None, "The lowest NPV that the fleet's gross profit may have, in money.")
-
-
-class MixedLimits(FleetLimits):
-    """What a plan must keep to, beside each stock's own limits."""
-
-    quota_shares: StrictBool = key(
-        False,
-        "Whether each fleet must keep within its quota_share of each stock's catch_max. If false, catch_max limits "
-        "only the total of all fleets.",
-    )
-    no_fleet_worse_off: StrictBool = key(
-        False, "Whether each fleet's NPV must be at least what it would be if all fleets kept their status quo effort."
-    )
-
-
 class Fleet(FleetLimits, _Activity):
-    """Vessels with one set of accounts. Gross profit is revenue less crew pay and all costs."""
+    """Vessels with one set of accounts. Gross profit is revenue less crew pay and all costs.
+
+    In a year with the effort E:
+
+        revenue = sales of all stocks + other_revenue_per_effort * E
+        cost = fixed_cost + cost_factor * cost_per_effort * E + cost_per_effort_squared * E^2
+               + cost_per_tonne * tonnes landed + crew_share * revenue
+        profit = revenue - cost
+        gva = profit + crew_share * revenue
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> fishery = bo.load("two-stocks").model.replace({"years": 3})
+    >>> idle = fishery.simulate(effort={"trawl": 0})  # only its fixed cost is left
+    >>> idle.tables["simulation"]["profit.trawl"].tolist()
+    [-5.0, -5.0, -5.0]
+    """
 
     effort: NonNegative = key(
         ..., "The fleet's present yearly effort, called its status quo, in a unit of your choice such as days at sea."

@@ -19,7 +19,28 @@ from bioecon_opt.errors import InputError
 
 
 class Stock(Biology):
-    """The stock's numbers, biology and selectivity. An entry by age is one number for all ages, or a list."""
+    """The stock's numbers, biology and selectivity. An entry by age is one number for all ages, or a list.
+
+    In year t the fish of age a die at the rate Z, and the survivors are one age older in the next year:
+
+        F[t, a] = selectivity[t, a] * f[t] * (1 - (1 - landed_share) * discard_survival)
+        Z[t, a] = natural_mortality[t, a] + F[t, a]
+        N[t + 1, a + 1] = N[t, a] * exp(-Z[t, a])
+        SSB[t] = sum over a of N * maturity * stock_weight * exp(-m_before_spawning * M - f_before_spawning * F)
+
+    M is the natural mortality. A plus group also keeps its own survivors. Fishing kills `N*F/Z*(1-exp(-Z))` fish, which
+    is Baranov's equation. They are the landed fish and the discards that die.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=0.2, selectivity=1)
+    >>> fishery = bo.AgeStructured(
+    ...     years=2, discount_rate=0, stock=stock, economics={"price": 2}, recruitment=bo.ConstantRecruitment(mean=100)
+    ... )
+    >>> fishery.simulate(f=0.3).tables["simulation"]["ssb"].round(1).tolist()  # then 100 + 100 * exp(-0.5)
+    [150.0, 160.7]
+    """
 
     selectivity: Selectivity = key(
         None, 'The F at age per unit of f. It may vary by age and by year, or be a "logistic" or "dome" curve.'
@@ -36,6 +57,31 @@ class Stock(Biology):
 class Environment(Spec):
     """An index of the environment, where 1 is normal. It acts on growth through stock.environment_gain, and on
     recruitment through recruitment.environment_effect.
+
+    In a draw, a random factor multiplies the index. Lognormal noise has a mean of 1:
+
+        I[t] = index[t] * exp(sd * e[t] - sd^2 / 2)
+        e[t] = autocorrelation * e[t - 1] + sqrt(1 - autocorrelation^2) * u[t]
+
+    Here u is standard normal. The index I then acts on the recruits, and on weights if the stock has a weight_gain:
+
+        recruits[t] = curve(SSB[t - lag]) * I[t - lag] ^ environment_effect
+        weight[t + 1, a + 1] = weight[t, a] + weight_gain[a] + environment_gain * (I[t] - 1)
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=0.2, selectivity=1)
+    >>> fishery = bo.AgeStructured(
+    ...     years=2,
+    ...     discount_rate=0,
+    ...     stock=stock,
+    ...     economics={"price": 2},
+    ...     recruitment=bo.ConstantRecruitment(mean=100, environment_effect=2),
+    ...     environment=bo.Environment(index=0.9),
+    ... )
+    >>> fishery.simulate(f=0).tables["simulation"]["recruits"].round(1).tolist()  # then 100 * 0.9^2
+    [100.0, 81.0]
     """
 
     index: ByYear = key(1.0, "The value of the index without noise. It may vary by year.")
@@ -65,6 +111,25 @@ class Environment(Spec):
 class Economics(Spec):
     """Prices and costs. A year's profit is revenue - fixed_cost - cost_per_f * f - cost_per_f_squared * f^2 -
     cost_per_tonne * landings.
+
+    Prices respond to x, the year's landings as a share of reference_landings:
+
+        revenue = response * sum over ages of landings * (price + price_per_weight * landing_weight)
+        response = x ^ -price_flexibility              under isoelastic demand
+        response = 1 - price_flexibility * (x - 1)     under linear demand
+
+    The landings that cost_per_tonne multiplies are in tonnes.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> economics = bo.Economics(price=2, cost_per_f=100)
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=0.2, selectivity=1)
+    >>> fishery = bo.AgeStructured(
+    ...     years=1, discount_rate=0, stock=stock, economics=economics, recruitment=bo.ConstantRecruitment(mean=100)
+    ... )
+    >>> round(fishery.simulate(f=0.3).summary["simulation"]["npv"], 1)  # 2 * 35.41 landed - 100 * 0.3
+    40.8
     """
 
     price: ByYearAndAge = key(0.0, "The price, in money per unit of biomass landed. It may vary by age and by year.")
@@ -120,7 +185,33 @@ class Economics(Spec):
 
 
 class Limits(Spec):
-    """What a plan must keep to. Catch means landings."""
+    """What a plan must keep to. Catch means landings.
+
+    In each year t, with Y for the landings:
+
+        f_min <= f[t] <= f_max
+        catch_min <= Y[t] <= catch_max
+        abs(f[t] - f[t - 1]) <= f_change * f[t - 1]
+        abs(Y[t] - Y[t - 1]) <= catch_change * Y[t - 1]
+        SSB[t] >= min_ssb from the second year on, and SSB[t] >= final_ssb in the last
+
+    An optimised plan keeps to the limits. A simulation only reports those that it breaks.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=0.2, selectivity=1)
+    >>> fishery = bo.AgeStructured(
+    ...     years=2,
+    ...     discount_rate=0,
+    ...     stock=stock,
+    ...     economics={"price": 2},
+    ...     recruitment=bo.ConstantRecruitment(mean=100),
+    ...     limits=bo.Limits(catch_max=30),
+    ... )
+    >>> fishery.optimal_path(starts=1).tables["optimal_path"]["landings"].round(1).tolist()
+    [30.0, 30.0]
+    """
 
     f_min: ByYear = key(0.0, "The lowest f allowed. It may vary by year.")
     f_max: ByYear = key(10.0, "The highest f allowed. It may vary by year.")

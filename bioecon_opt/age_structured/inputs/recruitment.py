@@ -19,7 +19,23 @@ from bioecon_opt.nlp import Node, applied
 
 
 class ConstantRecruitment(Recruitment):
-    """The same expected recruits every year."""
+    """The same expected recruits every year.
+
+    From the second year on, whatever the SSB:
+
+        recruits[t] = mean
+
+    In a draw, `log_sd`, `cv` or `sd` gives the size of the noise around the mean.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> curve = bo.ConstantRecruitment(mean=80)
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=1, selectivity=1, first_age=1)
+    >>> fishery = bo.AgeStructured(years=2, discount_rate=0, stock=stock, economics={"price": 2}, recruitment=curve)
+    >>> fishery.simulate(f=0).tables["simulation"]["recruits"].round(1).tolist()
+    [100.0, 80.0]
+    """
 
     needs = ("mean",)
     from_ssb = False
@@ -38,7 +54,23 @@ class ConstantRecruitment(Recruitment):
 
 
 class RecruitmentSeries(Recruitment):
-    """Recruits that are given year by year, and do not depend on SSB."""
+    """Recruits that are given year by year, and do not depend on SSB.
+
+    From the second year on:
+
+        recruits[t] = values[t]
+
+    In a draw, `log_sd`, `cv` or `sd` gives the size of the noise around the values.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> curve = bo.RecruitmentSeries(values=[100, 70])
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=1, selectivity=1, first_age=1)
+    >>> fishery = bo.AgeStructured(years=2, discount_rate=0, stock=stock, economics={"price": 2}, recruitment=curve)
+    >>> fishery.simulate(f=0).tables["simulation"]["recruits"].round(1).tolist()
+    [100.0, 70.0]
+    """
 
     from_ssb = False
     type: Literal["series"] = "series"
@@ -94,7 +126,24 @@ class _WithSteepness(Recruitment):
 
 
 class Ricker(_WithSteepness):
-    """Recruits are alpha * SSB * exp(-beta * SSB)."""
+    """Recruits are alpha * SSB * exp(-beta * SSB).
+
+    SSB is that of `lag` years before. Recruits peak at an SSB of 1 / beta, and fall beyond it. With a steepness h:
+
+        alpha = (5 * h)^1.25 * R0 / SSB0
+        beta = 1.25 * log(5 * h) / SSB0
+
+    In a draw, noise multiplies the recruits: `log_sd` or `cv` gives its size.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> curve = bo.Ricker(alpha=2, beta=0.01)
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=1, selectivity=1, first_age=1)
+    >>> fishery = bo.AgeStructured(years=2, discount_rate=0, stock=stock, economics={"price": 2}, recruitment=curve)
+    >>> fishery.simulate(f=0).tables["simulation"]["recruits"].round(1).tolist()  # 300 * exp(-1.5)
+    [100.0, 66.9]
+    """
 
     type: Literal["ricker"] = "ricker"
 
@@ -110,7 +159,24 @@ class Ricker(_WithSteepness):
 
 
 class BevertonHolt(_WithSteepness):
-    """Recruits are alpha * SSB / (1 + beta * SSB)."""
+    """Recruits are alpha * SSB / (1 + beta * SSB).
+
+    SSB is that of `lag` years before. Recruits rise with it towards alpha / beta. With a steepness h:
+
+        alpha = 4 * h * R0 / ((1 - h) * SSB0)
+        beta = (5 * h - 1) / ((1 - h) * SSB0)
+
+    In a draw, noise multiplies the recruits: `log_sd` or `cv` gives its size.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> curve = bo.BevertonHolt(alpha=2, beta=0.01)
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=1, selectivity=1, first_age=1)
+    >>> fishery = bo.AgeStructured(years=2, discount_rate=0, stock=stock, economics={"price": 2}, recruitment=curve)
+    >>> fishery.simulate(f=0).tables["simulation"]["recruits"].round(1).tolist()  # 300 / (1 + 1.5)
+    [100.0, 120.0]
+    """
 
     type: Literal["beverton_holt"] = "beverton_holt"
 
@@ -126,7 +192,23 @@ class BevertonHolt(_WithSteepness):
 
 
 class HockeyStick(Recruitment):
-    """Recruits are alpha * min(SSB, breakpoint), with the corner rounded so that the curve has derivatives."""
+    """Recruits are alpha * min(SSB, breakpoint), with the corner rounded so that the curve has derivatives.
+
+    With S for the SSB of `lag` years before, b for the breakpoint and g for smoothing times b:
+
+        recruits = alpha / 2 * (S + sqrt(b^2 + g^2) - sqrt((S - b)^2 + g^2))
+
+    In a draw, noise multiplies the recruits: `log_sd` or `cv` gives its size.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> curve = bo.HockeyStick(alpha=2, breakpoint=40)
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=1, selectivity=1, first_age=1)
+    >>> fishery = bo.AgeStructured(years=2, discount_rate=0, stock=stock, economics={"price": 2}, recruitment=curve)
+    >>> fishery.simulate(f=0).tables["simulation"]["recruits"].round(1).tolist()  # about 2 * 40
+    [100.0, 80.0]
+    """
 
     needs = ("alpha", "breakpoint")
     type: Literal["hockey_stick"] = "hockey_stick"
@@ -150,7 +232,24 @@ class HockeyStick(Recruitment):
 
 
 class RecruitmentFunction(Recruitment):
-    """The user's own curve. Python only."""
+    """The user's own curve. Python only.
+
+    From the second year on:
+
+        recruits[t] = function(SSB[t - lag])
+
+    The solver needs the function's derivatives, so it cannot use `if`, `min`, `max` or `math`. In a draw, noise
+    multiplies the recruits: `log_sd` or `cv` gives its size.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> curve = bo.RecruitmentFunction(function=lambda ssb: 10 * ssb**0.5)
+    >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, maturity=1, natural_mortality=1, selectivity=1, first_age=1)
+    >>> fishery = bo.AgeStructured(years=2, discount_rate=0, stock=stock, economics={"price": 2}, recruitment=curve)
+    >>> fishery.simulate(f=0).tables["simulation"]["recruits"].round(1).tolist()  # 10 * sqrt(150)
+    [100.0, 122.5]
+    """
 
     type: Literal["function"] = "function"
     function: Callable[[Node], Node] = key(

@@ -21,7 +21,22 @@ def _rising(beyond: np.ndarray, tanh: Tanh) -> np.ndarray:
 
 
 class Logistic(Spec):
-    """Selectivity that rises with age, as for a trawl: height / (1 + exp(-log(19) * (age - a50) / spread))."""
+    """Selectivity that rises with age, as for a trawl: height / (1 + exp(-log(19) * (age - a50) / spread)).
+
+    The curve is 5% of its height at a50 - spread, half of it at a50, and 95% at a50 + spread. Give it as a stock's
+    selectivity or as a fleet's catchability. Under [choose], the optimiser can choose its parameters.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> import numpy as np
+    >>> gear = {"type": "logistic", "a50": 2, "spread": 1}
+    >>> stock = bo.Stock(
+    ...     numbers=[9, 6, 3], first_age=1, stock_weight=1, maturity=1, natural_mortality=0.2, selectivity=gear
+    ... )
+    >>> stock.selectivity.curve(np.array([1, 2, 3]), stock.selectivity.parameters).round(2).tolist()
+    [0.05, 0.5, 0.95]
+    """
 
     type: Literal["logistic"] = "logistic"
     a50: Number = key(..., "The age at which the gear retains half of the fish, in years.")
@@ -41,6 +56,23 @@ class Logistic(Spec):
 class Dome(Logistic):
     """Selectivity that rises and then falls with age, as for a gillnet: the logistic curve times a falling one. Where
     the rise and the fall overlap, the peak lies below height.
+
+    At age a:
+
+        rising = 1 / (1 + exp(-log(19) * (a - a50) / spread))
+        falling = 1 / (1 + exp(log(19) * (a - falling_a50) / falling_spread))
+        selectivity = height * rising * falling
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> import numpy as np
+    >>> gear = {"type": "dome", "a50": 1, "spread": 1, "falling_a50": 3, "falling_spread": 1}
+    >>> stock = bo.Stock(
+    ...     numbers=[9, 6, 3], first_age=1, stock_weight=1, maturity=1, natural_mortality=0.2, selectivity=gear
+    ... )
+    >>> stock.selectivity.curve(np.array([1, 2, 3]), stock.selectivity.parameters).round(2).tolist()
+    [0.5, 0.9, 0.5]
     """
 
     type: Literal["dome"] = "dome"  # type: ignore[assignment]

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bioecon_opt.age_structured.inputs.mixed_parts import MixedLimits
+from bioecon_opt.age_structured.inputs.mixed_limits import MixedLimits
 from bioecon_opt.age_structured.inputs.parts import Limits
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.limits import without_direction
