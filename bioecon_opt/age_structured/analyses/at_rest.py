@@ -44,6 +44,7 @@ def changing_inputs(simulator: Simulator, conditions: Conditions, mend: str = ""
     first = 1 if simulator.declared.extensions else 0
     series = [paths[rate][0, first:] for rate in ("survivors", "ssb", "landings", "profit")]
     series += [arriving[0, _memory(simulator) :], conditions.of_all_stocks("recruit_factor")[0, 1:]]
+    series.append(paths.discount[0, 1:] / np.maximum(paths.discount[0, :-1], 1e-300) if first else np.zeros(1))
     if all(np.allclose(by_year, by_year[-1:], rtol=1e-9, atol=0, equal_nan=True) for by_year in series):
         return []
     return [

@@ -12,7 +12,7 @@ from bioecon_opt.age_structured.model.numbers import outline
 from bioecon_opt.age_structured.optimise.search import Optimiser
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.entries import part_at
-from bioecon_opt.core.notices import Notice, doubt
+from bioecon_opt.core.notices import Notice, doubt, remark
 from bioecon_opt.core.record import Chart
 from bioecon_opt.errors import InputError
 
@@ -23,6 +23,15 @@ _MOST_PANELS = 8
 def draw_warnings(simulator: Simulator, optimises: bool) -> list[Notice]:
     """For an analysis with draws. Refuses a key whose draws would not reach a compiled model."""
     fishery, found = simulator.declared, _noise_warnings(simulator)
+    for stock, arrays in zip(simulator.structure.stocks, simulator.stocks.values(), strict=True):
+        noise = stock.nature.recruitment_noise
+        is_correlated = noise and noise.autocorrelation is not None and stock.curve and not arrays.recruitment.fit
+        if noise and is_correlated and noise.last_seen is None:
+            text = (
+                f"The autocorrelation of {stock.name or 'the stock'}'s recruitment starts from no residual, since the "
+                "SSB behind the last recruits is not known. Give recruitment.previous_ssb, or the stock's history."
+            )
+            found.append(remark("assumption", text))
     optimiser = Optimiser(simulator) if fishery.uncertain and fishery.extensions else None
     for name, law in fishery.uncertain.items():
         if optimises or simulator.extension:

@@ -126,11 +126,12 @@ def _frozen_parameters(simulator: Simulator) -> list[Notice]:
     if extension is None or not simulator.declared.extensions:
         return []
     m, declared = extension.model, numbers_in(structure, in_pyomo=True)
-    has_its_own = any(
+    has_set_some = any(
         p.parent_block() is not m.given and p.name not in extension.parts for p in m.component_objects(pyo.Param)
     )
     ours = [(p, declared[p.local_name]) for p in (*m.given.component_objects(), m.discount)]
-    if not has_its_own and all(np.array_equal(present_values(list(p.values())), np.ravel(given)) for p, given in ours):
+    has_set_some |= any(assigned.any() for assigned in extension.assigned.values())
+    if not has_set_some and all(np.array_equal(present_values(list(p.values())), np.ravel(given)) for p, given in ours):
         return []
     first, second = (
         _parameters(m),
@@ -140,7 +141,7 @@ def _frozen_parameters(simulator: Simulator) -> list[Notice]:
         doubt(
             "assumption",
             f"The extension sets the parameter m.{name} from the plan's variables. It keeps the value that they start "
-            "with, and does not follow the stock. Write it as a pyo.Expression instead.",
+            "with, and does not follow the stock. Write it as a pyo.Expression, and without pyo.value.",
         )
         for name, values in first.items()
         if name != "status_quo_npv" and not np.array_equal(values, second.get(name, values))

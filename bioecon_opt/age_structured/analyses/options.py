@@ -186,7 +186,7 @@ class MixedOption(Spec):
     tac: Annotated[dict[str, NonNegative], BY_NAME] | None = key(
         None,
         "The total allowable catch of each stock that is named, as landings in units of biomass. Each fleet has its "
-        "quota_share of it. A fleet without a quota keeps its status quo effort.",
+        "quota_share of it. A fleet that is held, or has no quota, keeps its status quo effort.",
         min_length=1,
     )
     multiplier: NonNegative | None = key(None, "A factor on the status quo effort of every fleet that is not held.")
@@ -243,10 +243,12 @@ class MixedCatchOptions(AnyCatchOptions[Mixed]):
                 return list(scaled_status_quo(structure, option.multiplier or 0.0)[0, len(before)])
             tacs = np.array([option.tac.get(stock, np.inf) for stock in structure.stock_names])
             course = course_after(simulator, before)
-            fishing, unreached = under_tacs(course, len(before), quotas_of(structure, tacs), self.behaviour == "min")
+            is_held = structure.counted[[catch.fleet for catch in structure.catches]] == 0
+            quotas = np.where(is_held, np.nan, quotas_of(structure, tacs))
+            fishing, unreached = under_tacs(course, len(before), quotas, self.behaviour == "min")
             warnings.extend(unshared_catches(course, len(before), tacs))
             if unreached:
-                catches = ", ".join(" of ".join(structure.catch_names[c]) for c in unreached)
+                catches = ", ".join(" for ".join(structure.catch_names[c]) for c in unreached)
                 text = (
                     f"In {name}, no effort fills the quota of {catches}. The fleet goes by its other quotas there, or "
                     "else keeps its status quo effort."
@@ -266,6 +268,8 @@ class MixedCatchOptions(AnyCatchOptions[Mixed]):
     def _options(self, run: Run, simulator: Simulator, interim: Paths, warnings: list[Notice]) -> dict[str, Choice]:
         usual = {"zero": 0.0, "status quo": 1.0} | {f"effort {name}": by for name, by in _USUAL_CHANGES.items()}
         options = self.options or {name: MixedOption(multiplier=by) for name, by in usual.items()}
+        if self.behaviour != "min" and not any(option and option.tac for option in (self.interim, *options.values())):
+            warnings.append(doubt("unused_input", "catch_options.behaviour has no effect, since no option has a tac."))
         return {
             name: self._choice(simulator, option, f"the option {name}", warnings) for name, option in options.items()
         }

@@ -70,9 +70,11 @@ def _mining(paths: Paths) -> list[Notice]:
 def _effort_climbs(paths: Paths) -> list[Notice]:
     effort = paths["effort"].mean(axis=0)
     rising = effort[-1] > 1.1 * effort[_middle(len(effort))].max(axis=0) + 1e-3 * paths.structure.typical
+    has_value = any(stock.terminal_value.any() for stock in paths.structure.stocks)
+    mend = "raise the stocks' terminal_value" if has_value else "give the stocks a terminal_value"
     text = (
         "Effort climbs in the last years, because too little counts after the horizon. Do not read those years as "
-        "advice: lengthen the plan, or give the stocks a terminal_value."
+        f"advice: lengthen the plan, or {mend}."
     )
     return [doubt("horizon", text)] if len(effort) > 2 and rising.any() else []
 

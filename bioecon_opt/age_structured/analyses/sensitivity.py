@@ -187,6 +187,9 @@ class Sensitivity(Sensitivities[Declared], FisheryAnalysis[Declared]):
         ]:
             outputs |= {column(label, owner): value for owner, value in zip(owners, values.tolist(), strict=True)}
         warnings: list[str] = [*optimum_warnings(simulator, optimum, paths)]
+        if simulator.has_own_objective:
+            text = "The plans pursue the scenario's objective, but the elasticities are of their NPV, which is profit."
+            warnings.append(doubt("assumption", text))
         if idle := [name for name in names if not largest(value_of(model, name))]:
             text = f"These inputs are 0, which no percentage changes, so they show no effect: {', '.join(idle)}."
             warnings.append(doubt("unused_input", text))

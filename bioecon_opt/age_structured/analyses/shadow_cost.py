@@ -11,7 +11,7 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.analyses.drawn_inputs import draw_warnings, with_drawn_inputs
+from bioecon_opt.age_structured.analyses.drawn_inputs import NOTHING_RANDOM, draw_warnings, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.ensemble import failure_warnings, foresight_warning
 from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
 from bioecon_opt.age_structured.analyses.input_warnings import lifted_limits
@@ -163,7 +163,9 @@ class _LimitCost(FisheryAnalysis[Declared]):
     def run(self, model: Declared, run: Run) -> Record:
         simulator, fisheries, failed = simulator_of(model, run), self._fisheries(model), {}
         self._refuse_lifted(fisheries)
-        warnings = objective_warnings(simulator) + (draw_warnings(simulator, True) if self.draws else [])
+        warnings = objective_warnings(simulator)
+        if self.draws:
+            warnings += draw_warnings(simulator, True) if simulator.is_random else [NOTHING_RANDOM]
         values = self._values(model)
         if self.draws is None:
             outcomes = [_Ladder(fisheries, None, self.starts or all_starts(model)).run(0)]

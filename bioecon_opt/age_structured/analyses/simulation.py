@@ -10,7 +10,12 @@ import pandas as pd
 from pydantic import BeforeValidator
 
 from bioecon_opt.age_structured.analyses import fleet_accounts
-from bioecon_opt.age_structured.analyses.drawn_inputs import draw_warnings, input_charts, with_drawn_inputs
+from bioecon_opt.age_structured.analyses.drawn_inputs import (
+    NOTHING_RANDOM,
+    draw_warnings,
+    input_charts,
+    with_drawn_inputs,
+)
 from bioecon_opt.age_structured.analyses.extrapolation import Range
 from bioecon_opt.age_structured.analyses.settings import Averaged, FisheryKind, named, stacked
 from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
@@ -52,7 +57,10 @@ class Simulated(Averaged[FisheryKind]):
 
     def _warnings(self, simulator: Simulator, name: str) -> list[str]:
         simulator.require_only_effort(name)
-        return [*self._means_warnings(simulator.years), *(draw_warnings(simulator, False) if self.draws else ())]
+        warnings: list[str] = [*self._means_warnings(simulator.years)]
+        if self.draws:
+            warnings += draw_warnings(simulator, False) if simulator.is_random else [NOTHING_RANDOM]
+        return warnings
 
     def _simulated(self, simulator: Simulator, batches: Iterator[Paths], warnings: list[str]) -> Record:
         """`warnings` may grow as the `batches` are made."""

@@ -35,7 +35,7 @@ Owners = frozenset[tuple[str, str]]
 """The stock and the fleet that something belongs to, if any."""
 
 _OWNER_TABLES = {"stocks": "stock", "catches": "stock", "fleets": "fleet", "metiers": "metier"}
-_RECORDS = ("solver", "units", "history", "assessed", "choose", "uncertain", "last_f", "fishing_mortality", "blim")
+_RECORDS = ("solver", "units", "history", "assessed", "choose", "uncertain", "last_f", "blim")
 _SWITCHES = ("lag", "bias_correction", "demand")
 # Nothing but an extension can override these, so time is spared by not trying them. Any other key is tried.
 _ALWAYS_REACHED = re.compile(
@@ -45,14 +45,16 @@ _ALWAYS_REACHED = re.compile(
 )
 _NEEDS = {
     "index": "It acts only through the recruitment's environment_effect and the stock's environment_gain.",
-    "tac": "Only quota_scenarios uses it. A plan keeps to catch_max.",
-    "quota_share": "It serves quota_scenarios, and a plan with limits.quota_shares.",
+    "tac": "A tac serves quota_scenarios alone. A plan keeps to catch_max.",
+    "quota_share": "A quota_share serves quota_scenarios, TACs in catch_options, and limits.quota_shares.",
     "previous_f": "It serves f_change, harvest rules and catch_options.",
     "previous_catch": "It serves catch_change, harvest rules and catch_options.",
 }
 _NEEDS["sd"] = _NEEDS["index"]
+_NEEDS["environment_gain"] = _NEEDS["environment_effect"] = "The environment needs an index other than 1, or an sd."
+_NEEDS["fishing_mortality"] = "Only catches that are given by share_of_f use the stock's F."
 _NEEDS["discard_weight"] = _NEEDS["discard_survival"] = "Nothing is discarded where landed_share is 1."
-# A stock's response to the environment is part of its biology, and is rightly idle while the environment is as usual.
+# A stock's response to the environment is rightly idle where the scenario says that the environment is as usual.
 _RESPONSES = ("environment_gain", "environment_effect")
 _HOLDERS = {
     "policy_comparison": "Harvest rules hold",
@@ -145,11 +147,17 @@ def _effects(structure: Structure, effort: np.ndarray) -> dict[Owners, list[Numb
 
 
 def _same(these: Sequence[Numbers], those: Sequence[Numbers]) -> bool:
+    return len(these) == len(those) and all(map(_is_close, these, those))
+
+
+def _is_close(a: Numbers, b: Numbers) -> bool:
     """Rounding is no effect: a mean over metiers has some."""
-    return len(these) == len(those) and all(
-        np.array_equal(a, b) or (a is not None and b is not None and np.allclose(a, b, 1e-12, 0, equal_nan=True))
-        for a, b in zip(these, those, strict=True)
-    )
+    if np.array_equal(a, b):
+        return True
+    try:
+        return bool(np.allclose(a, b, rtol=1e-12, atol=0, equal_nan=True))
+    except (TypeError, ValueError):  # one is absent, or they differ in shape
+        return False
 
 
 def _with(fishery: Declared, keys: Sequence[_Given]) -> Declared:
@@ -173,7 +181,9 @@ def _cut_off(simulator: Simulator, keys: Sequence[_Given]) -> list[_Given]:
     assert simulator.equations is not None
     before, replaced = _model_numbers(simulator.structure), simulator.equations.replaced_entries
     after = _model_numbers(structure_of(other := _with(simulator.fishery, keys)))
-    moved = {name: (after.get(name, np.nan) != number) & np.isfinite(number) for name, number in before.items()}
+    if {name: n.shape for name, n in after.items()} != {name: n.shape for name, n in before.items()}:
+        return []
+    moved = {name: (after[name] != number) & np.isfinite(number) for name, number in before.items()}
     if not any((where & replaced[name]).any() for name, where in moved.items()):
         return []
     reaches_others = any((where & ~replaced[name]).any() for name, where in moved.items())
@@ -197,14 +207,15 @@ def _without_effect(simulator: Simulator, used: Collection[str]) -> Iterator[tup
         if given.name not in used and not any(f"{key}.".startswith(f"{given.key}.") for key in fishery.choose):
             patterns[given.pattern].append(given)
     equations = simulator.equations if fishery.extensions else None
-    before = None
+    # A plan may end before its recruits or its limits count.
+    before, is_short = None, fishery.years <= max(1, *(stock.lag for stock in simulator.structure.stocks))
     for pattern, keys in patterns.items():
         try:
             unreached = []
-            if not _ALWAYS_REACHED.search(pattern):
+            if is_short or not _ALWAYS_REACHED.search(pattern):
                 before = before or _effects(simulator.structure, simulator.structure.typical)
                 unreached = _not_reaching(simulator, keys, before)
-            others = [given for given in keys if given not in unreached]
+            others = [given for given in keys if given not in unreached and not (is_short and "recruitment" in pattern)]
             cut_off = _cut_off(simulator, others) if equations and equations.is_forward and others else []
         except BioeconError:  # the other value is refused, so the key is read
             continue
@@ -214,6 +225,11 @@ def _without_effect(simulator: Simulator, used: Collection[str]) -> Iterator[tup
 def _typed(declared: object, key: str) -> bool:
     """An assessment supplies what it has, whether or not this fishery needs it."""
     return part_at(declared, key) is not None
+
+
+def _has_environment(declared: object, given: _Given) -> bool:
+    stock = next((f"stocks.{join_key(name)}." for kind, name in given.owners if kind == "stock"), "")
+    return _typed(declared, f"{stock}environment")
 
 
 def _is_of_a_walk(fishery: Declared, key: str) -> bool:
@@ -238,7 +254,7 @@ def _key_warnings(simulator: Simulator, used: Collection[str]) -> Iterator[Notic
         typed = [key for key in names if _typed(declared, key) and key not in fishery.uncertain]
         if name == "autocorrelation" and (walks := [key for key in typed if _is_of_a_walk(fishery, key)]):
             yield doubt("unused_input", f"{listed(walks, 20)} is not used with bounded_walk noise.")
-        elif typed and (by_extension or name not in _RESPONSES):
+        elif typed and (by_extension or name not in _RESPONSES or not _has_environment(declared, keys[0])):
             text = f"{listed(typed, 20)} {'has' if len(typed) == 1 else 'have'} no effect. {why}"
             yield (remark if name in ("tac", "quota_share") else doubt)("unused_input", text)
 

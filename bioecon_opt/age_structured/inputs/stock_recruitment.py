@@ -124,6 +124,15 @@ class StockRecruitment:
             yield first_year, latest
         yield from sorted(((year, recruits) for year, recruits in past.items() if year < first_year), reverse=True)
 
+    def _given_ssb_of_the_parents(self) -> float:
+        """Of the first year's recruits, from `previous_ssb`; NaN if that does not reach back so far."""
+        given = self.curve.previous_ssb
+        if isinstance(given, Labelled) and given.labels:
+            return float(past_years(given, "recruitment.previous_ssb").get(self._first_year - self.lag, np.nan))
+        if isinstance(given, tuple):
+            return float(given[-self.lag]) if len(given) >= self.lag else np.nan
+        return given if isinstance(given, float) else np.nan
+
     def noise(self) -> Noise | None:
         curve = self.curve
         correlation = unless_zero(single(curve.autocorrelation or 0.0))
@@ -139,7 +148,10 @@ class StockRecruitment:
         if correlation is None or not self._has_memory or isinstance(curve, RecruitmentSeries):
             return noise
         for year, seen in self._on_record():
-            if seen > 0 and 0 < (expected := self.expected_in(year)) < np.inf:
+            expected = self.expected_in(year)
+            if np.isnan(expected) and year == self._first_year:
+                expected = float(curve.curve(self._given_ssb_of_the_parents(), np))
+            if seen > 0 and 0 < expected < np.inf:
                 ago = self._first_year - year
                 return replace(noise, last_seen=single(seen), last_expected=single(expected), years_ago=ago)
         return noise

@@ -33,7 +33,7 @@ class Equilibrium:
             )
         start = self._outcome(stock.numbers, 0.0)
         self._ssb_grid = (start.ssb[0].item() or start.biomass[0].item() or 1.0) * np.geomspace(1e-12, 1e9, 400)
-        self.rest = cache(self._rest)
+        self.rest, self.discount_factor = cache(self._rest), self.structure.later.item()
 
     def _outcome(self, numbers: np.ndarray, f: np.ndarray | float) -> Outcome:
         cells = np.reshape(numbers, (-1, 1, len(self.stock.cells)))
@@ -102,7 +102,7 @@ class Equilibrium:
             return np.nan
         numbers = recruits * per_recruit
         steps = np.append(np.full(len(numbers), 1e-6 * numbers.max()), 1e-5 * f)
-        up, down = (self._after(numbers, f, np.diag(way * steps), self.structure.later.item()) for way in (1, -1))
+        up, down = (self._after(numbers, f, np.diag(way * steps), self.discount_factor) for way in (1, -1))
         slopes = (up - down) / (2 * steps[:, None])
         # A fish is worth its share of the profit, and the discounted worth of its survivors and its offspring.
         fish_value = np.linalg.solve(np.eye(len(numbers)) - slopes[:-1, :-1], slopes[:-1, -1])

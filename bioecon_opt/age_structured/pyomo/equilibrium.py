@@ -22,11 +22,9 @@ class ModelEquilibrium(Equilibrium):
     def __init__(self, conditions: Conditions, t: int, equations: ModelEquations) -> None:
         super().__init__(conditions, t)
         self._equations, self._t, self._size = equations, t, self.stock.numbers.sum() or 1.0
-        self._leaves, self._alive, self._dies_at = (
-            equations.leaves_under(conditions, 1),
-            dict[float, np.ndarray](),
-            np.inf,
-        )
+        self._leaves, self._alive = equations.leaves_under(conditions, 1), dict[float, np.ndarray]()
+        self._dies_at, discount = np.inf, equations.extension.drawn("discount", conditions.structure.discount).ravel()
+        self.discount_factor = discount[t] / discount[t - 1] if discount[t - 1] else 0.0
 
     def _evaluated(self, rates: list[str], numbers: np.ndarray, f: np.ndarray | float) -> np.ndarray:
         """The rates side by side, by run. The numbers and f are by run and year, and may have one of either."""

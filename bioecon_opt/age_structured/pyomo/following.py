@@ -5,31 +5,46 @@ Pyomo would evaluate such an expression once, at the variables' starting values,
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.param import IndexedParam
-from pyomo.core.expr import replace_expressions
+from pyomo.core.expr import identify_mutable_parameters, replace_expressions
 
 from bioecon_opt.nlp import Node, is_moving
 
 
 class FollowingParam(IndexedParam):
-    """An entry that is set to an expression of variables keeps its value, and the expression waits in `set_to`."""
+    """What an entry was set to waits in `set_to` if it has variables in it, and in `copies` if it has entries of such
+    parameters, which may come to have some. Until `follow_parameters`, the entry has the expression's present value.
+    """
 
     def __init__(self, *sets: Node, **options: Any) -> None:
         self.set_to: dict[Hashable, Node] = {}
+        self.copies: dict[Hashable, Node] = {}
+        self.values_before: dict[Hashable, float] = {}
         super().__init__(*sets, **options)
 
     def _setitem_impl(self, index: Hashable, entry: Node, value: Node) -> Node:
-        earlier = self.set_to.pop(index, None)
-        if earlier is not None:
+        if (earlier := self.set_to.pop(index, self.copies.pop(index, None))) is not None:
             value = _replaced(value, {id(entry): earlier})
-        if not is_moving(value):
+        entry.set_value(before := self.values_before.pop(index, entry.value))
+        if is_moving(value):
+            self.set_to[index] = value
+        elif any(other is not entry for other in _entries_in(value)):
+            self.copies[index] = value
+        else:
             return super()._setitem_impl(index, entry, value)
-        self.set_to[index] = value
-        return entry
+        self.values_before[index], now = before, pyo.value(value, exception=False)
+        return entry if now is None else super()._setitem_impl(index, entry, now)
+
+
+def _entries_in(expression: Node) -> list[Node]:
+    if not hasattr(expression, "is_expression_type"):
+        return []
+    found = identify_mutable_parameters(expression)
+    return [entry for entry in found if isinstance(entry.parent_component(), FollowingParam)]
 
 
 def _replaced(expression: Node, stand_ins: dict[int, Node]) -> Node:
@@ -38,23 +53,45 @@ def _replaced(expression: Node, stand_ins: dict[int, Node]) -> Node:
     )
 
 
+def _followed(m: Node, name: str) -> Mapping[Hashable, Node]:
+    found = None if m.component("followed") is None else m.followed.component(name)
+    return {} if found is None else dict(found.items())
+
+
+def _pass_on(parameters: list[FollowingParam], m: Node) -> None:
+    """A copy of an entry that follows the stock must follow it too."""
+    while True:
+        following = {id(p[index]) for p in parameters for index in (*p.set_to, *_followed(m, p.name))}
+        copies = [
+            (parameter, index)
+            for parameter in parameters
+            for index, expression in parameter.copies.items()
+            if any(id(entry) in following for entry in _entries_in(expression))
+        ]
+        if not copies:
+            return
+        for parameter, index in copies:
+            parameter.set_to[index] = parameter.copies.pop(index)
+
+
 def follow_parameters(m: Node) -> None:
     """Puts each waiting expression into the block `m.followed`, and in its parameter's place in all equations."""
-    waiting = [part for part in m.component_objects(pyo.Param) if isinstance(part, FollowingParam) and part.set_to]
-    if not waiting:
-        return
-    if m.component("followed") is None:
-        m.followed = pyo.Block()
-    stand_ins, itself = {}, {}
-    for parameter in waiting:
-        if (followed := m.followed.component(parameter.name)) is None:
-            m.followed.add_component(parameter.name, followed := pyo.Expression(pyo.Any))
+    parameters = [part for part in m.component_objects(pyo.Param) if isinstance(part, FollowingParam)]
+    _pass_on(parameters, m)
+    for parameter in parameters:
+        if parameter.set_to and m.component("followed") is None:
+            m.followed = pyo.Block()
+        if parameter.set_to and m.followed.component(parameter.name) is None:
+            m.followed.add_component(parameter.name, pyo.Expression(pyo.Any))
         for index, expression in parameter.set_to.items():
+            parameter[index].set_value(parameter.values_before.pop(index))
             # The parameter `added` stays in the equations, since its price is the value of a fish.
-            followed[index] = expression + parameter[index] if parameter.name == "added" else expression
-            stand_ins[id(parameter[index])], itself[id(followed[index])] = followed[index], id(parameter[index])
+            whole = expression + parameter[index] if parameter.name == "added" else expression
+            m.followed.component(parameter.name)[index] = whole
         parameter.set_to = {}
-    for part in m.component_data_objects((pyo.Expression, pyo.Constraint, pyo.Objective)):
+    stand_ins = {id(p[index]): entry for p in parameters for index, entry in _followed(m, p.name).items()}
+    itself = {id(entry): parameter for parameter, entry in stand_ins.items()}
+    for part in m.component_data_objects((pyo.Expression, pyo.Constraint, pyo.Objective)) if stand_ins else ():
         # In its own expression, a parameter stands for the value that it had.
         hidden = stand_ins.pop(itself[id(part)]) if id(part) in itself else None
         if (new := _replaced(part.expr, stand_ins)) is not part.expr:
@@ -65,6 +102,5 @@ def follow_parameters(m: Node) -> None:
 
 def as_followed(m: Node, name: str) -> list[Node]:
     """What the equations use for each entry of this parameter."""
-    followed = m.followed.component(name) if m.component("followed") is not None else None
-    entries = m.component(name).items()
-    return [followed[index] if followed is not None and index in followed else entry for index, entry in entries]
+    followed = _followed(m, name)
+    return [followed.get(index, entry) for index, entry in m.component(name).items()]

@@ -135,8 +135,10 @@ def sensitivity(facts: Facts) -> list[str]:
         f"{row['npv_elasticity']:+.2f}% for {inside(facts.words.input(row['key']))}"
         for row in strongest.to_dict("records")
     ]
+    objective = facts.record.inputs.get("objective", "profit")
+    plan = "The best plan" if objective == "profit" else f"The plan that is best for the objective, {objective},"
     return [
-        f"The best plan has a {NPV} of {facts.amount(facts.summary['npv'], 'npv')}.",
+        f"{plan} has a {NPV} of {facts.amount(facts.summary['npv'], 'npv')}.",
         f"When one input rises by 1% and the plan is optimised again, that NPV changes {'most, ' * (len(table) > 1)}by "
         f"{listed(effects)}." * bool(effects),
         "These elasticities hold for small changes of one input at a time.",

@@ -73,7 +73,10 @@ def policy_comparison(facts: Facts) -> list[str]:
         earns = f"Of {len(rules)} rules, {name} serves the objective best, with {value}"
     else:
         earns = f"Of {len(rules)} rules, {name} has the highest mean {NPV}, {facts.amount(best['npv']['mean'], 'npv')}"
-    if best["share_of_bound"] is not None:
+    if goal == "objective":
+        if (bound := policies.get("perfect_foresight", {}).get(goal, {}).get("mean") or 0) > 0 and sense > 0:
+            earns += f", and so reaches {percent(best[goal]['mean'] / bound)} of the objective under perfect foresight"
+    elif best["share_of_bound"] is not None:
         earns += f", which is {percent(best['share_of_bound'])} of what perfect foresight would earn"
     lands = f"It lands {facts.amount(best['catch'], 'landings')} a year on average"
     if name in risks:

@@ -175,16 +175,24 @@ def simulation(facts: Facts) -> list[str]:
 
 def shadow_cost(facts: Facts) -> list[str]:
     summary, objective = facts.summary, facts.summary.get("objective_without")
+    shares, of = summary["percent"], "that"
+    if objective and objective > 0 and None not in summary["objective"]:
+        shares, of = (
+            [100 * abs(1 - value / objective) for value in summary["objective"]],
+            f"the {objective_name(facts)}",
+        )
+    elif objective is not None:
+        of = "that NPV"
     costs = [
         f"{percent(cost / 100)} at {value if isinstance(value, str) else rounded(value)}".removesuffix(" at on")
-        for cost, value in zip(summary["percent"], summary["values"], strict=True)
+        for cost, value in zip(shares, summary["values"], strict=True)
         if cost is not None
     ]
     limit = inside(facts.words.input(summary["limit"]))
     known = "Each random future is optimised as if it were known" if "draws" in summary else "The plans have no noise"
     return [
         f"Without the {limit}, the best plan has {worth(facts, summary['npv_without'], objective)}.",
-        f"As a share of that{'' if objective is None else ' NPV'}, the limit costs {listed(costs)}." if costs else "",
+        f"As a share of {of}, the limit costs {listed(costs)}." if costs else "",
         f"{known}, and each is the best that a search found.",
     ]
 
