@@ -143,6 +143,8 @@ class Words:
         if column in ("control", "state") and table in ("closures", "linear_rule"):
             return self.of(value)
         if column == "limits_broken":
+            value = re.sub(r"\b(?:stocks|fleets)\.([^;]+)\.(\w+) in ", r"\2 for \1 in ", value)
+            value = value.replace(".catches.", " on ")
             return re.sub(r"\b[a-z]+(?:_[a-z]+)+\b", lambda key: glossary.LIMITS.get(key[0], key[0]), value)
         if column == "parameters":
             return re.sub(r"(?<== )[\d.]+(e\+\d+)?", lambda number: rounded(float(number[0])), value)

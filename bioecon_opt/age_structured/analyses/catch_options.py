@@ -247,7 +247,8 @@ def _labels(structure: Structure) -> dict[str, str]:
 
 
 def _charts(structure: Structure) -> tuple[Chart, ...]:
-    title, stocks = f"Catch options for {structure.years[1]}", structure.stock_names[:5]
+    year, stocks = structure.years[1], structure.stock_names[:5]
+    title = f"Catch options for {year}" if year > 1000 else f"Catch options for year {year}"
     if structure.mixed:
         landings, ssb = (tuple(column(name, stock) for stock in stocks) for name in ("landings", "ssb_after"))
         options = Chart("catch_options", title, "catch_options", "option", (landings, ssb, "npv"), "bars")

@@ -24,6 +24,16 @@ from bioecon_opt.errors import InputError, NotConvergedError, SolveError
 # Shares of the typical effort, and of a fleet's revenue.
 _SETTLED, _NO_GAIN = 1e-7, 1e-6
 _ROUNDS_WITHOUT_PROGRESS = 12
+# The more fleets, the more slowly plain rounds settle.
+_MANY_FLEETS, _REMEMBERED_ROUNDS = 8, 8
+
+
+def _extrapolated(played: list[tuple[np.ndarray, np.ndarray]], weight: np.ndarray) -> np.ndarray:
+    """Anderson's guess of where the rounds lead, from the efforts before and after each."""
+    before, after = np.moveaxis(np.array(played), 1, 0)
+    moves = ((after - before) * weight).reshape(len(played), -1)
+    shares = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-8)[0]
+    return np.asarray(after[-1] - np.tensordot(shares, np.diff(after, axis=0), 1))
 
 
 class _Game:
@@ -42,10 +52,15 @@ class _Game:
 
     def settle(self, rounds: int) -> bool:
         weight = np.maximum(self.structure.discount[0], 1e-12) ** 0.5 / self.structure.typical
+        played: list[tuple[np.ndarray, np.ndarray]] = []
         while len(self.moves) < rounds:
+            if len(played) > 1 and len(self.players) >= _MANY_FLEETS:
+                self.effort = np.clip(_extrapolated(played, weight), self.structure.least[0], self.structure.most[0])
             before = self.effort.copy()
             for k in self.players:
-                self.effort[:, k] = self.response(k)[1]
+                best, self.effort[:, k] = self.response(k)
+            # A guess that broke a limit which the fleets share might leave one of them no answer.
+            played = [] if _shared_limits(best) else [*played[-_REMEMBERED_ROUNDS:], (before, self.effort.copy())]
             self.moves.append((abs(self.effort - before) * weight).max(axis=0))
             sizes = [move.max() for move in self.moves]
             if sizes[-1] < _SETTLED:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from bioecon_opt.age_structured.analyses import fleet_accounts
+from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.structure import Structure, side_by_side
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.errors import spans

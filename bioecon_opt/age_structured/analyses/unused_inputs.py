@@ -16,12 +16,13 @@ import numpy as np
 from bioecon_opt.age_structured.analyses.settings import FisheryAnalysis
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.varying import declared_choices, with_inputs
+from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import DRAWN, Conditions, under_shocks
 from bioecon_opt.age_structured.model.limits import limits_of
 from bioecon_opt.age_structured.model.numbers import numbers_in
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.simulate import NUMPY, each_fleet
-from bioecon_opt.age_structured.model.structure import Numbers, Structure
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core.dotted import join_key

@@ -14,15 +14,8 @@ from bioecon_opt.age_structured.inputs.schedule import MAX_YEARS
 from bioecon_opt.age_structured.inputs.selectivity import Logistic
 from bioecon_opt.age_structured.inputs.statements import goal_of
 from bioecon_opt.age_structured.inputs.uncertain import Uncertain, distributions
-from bioecon_opt.age_structured.model.structure import (
-    Catch,
-    Fleet,
-    Population,
-    Structure,
-    by_year_and_cell,
-    single,
-    yearly,
-)
+from bioecon_opt.age_structured.model.axes import by_year_and_cell, single, yearly
+from bioecon_opt.age_structured.model.structure import Catch, Fleet, Population, Structure
 from bioecon_opt.core.dotted import split_key
 from bioecon_opt.core.entries import by_dotted_key, part_at
 from bioecon_opt.core.notes import read_notes

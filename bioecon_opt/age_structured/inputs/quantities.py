@@ -33,6 +33,7 @@ _OTHERS = [
     ("first_year_f", "Fishing mortality f in the first year", "{f}"),
     ("ssb_after", "SSB in the year after", "{ssb}"),
     ("f_change_percent", "Change in f", "%"),
+    ("effort_change_percent", "Change in effort", "%"),
     ("landings_change_percent", "Change in landings", "%"),
     ("ssb_change_percent", "Change in SSB", "%"),
     ("effort", "Effort", ""),

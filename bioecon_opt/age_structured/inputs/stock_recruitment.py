@@ -16,7 +16,8 @@ from bioecon_opt.age_structured.inputs.recruitment import (
 )
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.schedule import by_year, past_years
-from bioecon_opt.age_structured.model.structure import Noise, single, unless_zero, yearly
+from bioecon_opt.age_structured.model.axes import single, unless_zero, yearly
+from bioecon_opt.age_structured.model.structure import Noise
 from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.notices import remark
 from bioecon_opt.errors import InputError, spans

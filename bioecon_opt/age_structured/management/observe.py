@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from bioecon_opt.age_structured.model.axes import Numbers, single
 from bioecon_opt.age_structured.model.draws import noise_factor, normals
 from bioecon_opt.age_structured.model.simulate import Course
-from bioecon_opt.age_structured.model.structure import Noise, Numbers, single
+from bioecon_opt.age_structured.model.structure import Noise
 
 _ERROR_STREAM = 2
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.rates import Inputs
-from bioecon_opt.age_structured.model.structure import Noise, Population, Structure, side_by_side
+from bioecon_opt.age_structured.model.structure import Noise, Population, Structure
 from bioecon_opt.errors import InputError
 
 MAX_DRAWS = 1_000_000

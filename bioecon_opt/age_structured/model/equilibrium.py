@@ -8,12 +8,12 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
+from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.numbers import year_by_year
 from bioecon_opt.age_structured.model.rates import Outcome, offspring_of
 from bioecon_opt.age_structured.model.simulate import NUMPY
 from bioecon_opt.age_structured.model.step import Arrivals, State
-from bioecon_opt.age_structured.model.structure import Numbers
 from bioecon_opt.errors import InputError
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioecon_opt.age_structured.model.structure import ChangeLimit, Limit, Numbers, Structure, by_cell, side_by_side
+from bioecon_opt.age_structured.model.axes import Numbers, by_cell, side_by_side
+from bioecon_opt.age_structured.model.structure import ChangeLimit, Limit, Structure
 
 OF_EVERY_MODEL = ("catch_max", "catch_min", "min_ssb", "final_ssb")
 _ZERO = np.zeros((1, 1, 1))

@@ -10,7 +10,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bioecon_opt.age_structured.model.structure import NOT_IN_PYOMO, Numbers, Structure
+from bioecon_opt.age_structured.model.axes import Numbers
+from bioecon_opt.age_structured.model.structure import NOT_IN_PYOMO, Structure
 
 Part = TypeVar("Part")
 _APART = ("name", "ageing", "spawns", "curve")

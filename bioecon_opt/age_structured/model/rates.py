@@ -8,7 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bioecon_opt.age_structured.model.structure import Maths, Numbers, Population, Structure
+from bioecon_opt.age_structured.model.axes import Numbers
+from bioecon_opt.age_structured.model.structure import Maths, Population, Structure
 from bioecon_opt.core.kept import once
 from bioecon_opt.core.spec import unchecked
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.numbers import year_by_year
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.step import Arrivals, State, step
-from bioecon_opt.age_structured.model.structure import Numbers, side_by_side
 from bioecon_opt.core.dotted import join_key
 from bioecon_opt.errors import InputError, NotConvergedError
 from bioecon_opt.nlp import OPERATIONS

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.rates import Arithmetic, Inputs, Outcome, offspring_of
-from bioecon_opt.age_structured.model.structure import Maths, Numbers, Population, Structure
+from bioecon_opt.age_structured.model.structure import Maths, Population, Structure
 from bioecon_opt.core.kept import once
 
 

@@ -10,45 +10,19 @@ Each number is a parameter of a compiled program. The Pyomo model names them aft
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-Numbers = Any
-"""An array of floats, or what stands for it in CasADi or Pyomo."""
+from bioecon_opt.age_structured.model.axes import Numbers, by_cell, if_given, side_by_side, single
+
 Formula: TypeAlias = "float | str | tuple[int, tuple[Formula, ...]]"
 """A number, the name of a quantity of the year, or the code of a CasADi operation with its arguments."""
 
 NOT_IN_PYOMO = {"given": False}
-
-
-def single(value: float) -> np.ndarray:
-    return np.full((1, 1, 1), value, dtype=float)
-
-
-def yearly(values: ArrayLike) -> np.ndarray:
-    return np.array(values, dtype=float).reshape(1, -1, 1)
-
-
-def by_cell(values: ArrayLike) -> np.ndarray:
-    return np.array(values, dtype=float).reshape(1, 1, -1)
-
-
-def by_year_and_cell(table: np.ndarray) -> np.ndarray:
-    """A table whose years are all alike keeps one row."""
-    return np.array(table[None, :1] if (table == table[0]).all() else table[None], dtype=float)
-
-
-def if_given(value: float | None) -> np.ndarray | None:
-    return None if value is None else single(value)
-
-
-def unless_zero(numbers: np.ndarray) -> np.ndarray | None:
-    return numbers if numbers.any() else None
 
 
 class Maths(Protocol):
@@ -355,14 +329,3 @@ class Structure:
     def by_stock(self, cells: np.ndarray) -> list[np.ndarray]:
         """Views of an array whose last axis has all stocks' cells."""
         return np.split(cells, np.cumsum([len(stock.cells) for stock in self.stocks])[:-1], axis=-1)
-
-
-def side_by_side(parts: Sequence[np.ndarray], leading: tuple[int, ...] = (1, 1)) -> np.ndarray:
-    """Numbers joined along their last axis, with at least these lengths of the others."""
-    if len(parts) == 1 and parts[0].shape[:-1] == leading:
-        return parts[0]
-    leading = np.broadcast_shapes(leading, *(part.shape[:-1] for part in parts))
-    whole = [
-        part if part.shape[:-1] == leading else np.broadcast_to(part, (*leading, part.shape[-1])) for part in parts
-    ]
-    return np.concatenate(whole, axis=-1) if whole else np.zeros((*leading, 0))

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.goal import OF_A_STOCK
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.structure import Structure, side_by_side
+from bioecon_opt.age_structured.model.structure import Structure
 
 Panels = tuple[str | tuple[str, ...], ...]
 _ACCOUNTS = ("revenue", "cost", "profit")

@@ -9,13 +9,14 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.age_structured.inputs.recruitment import RecruitmentFunction
+from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities, total_of_fleets
 from bioecon_opt.age_structured.model.limits import Rows, limits_of
 from bioecon_opt.age_structured.model.numbers import numbers_in, outline, with_numbers
 from bioecon_opt.age_structured.model.rates import Inputs, Outcome
 from bioecon_opt.age_structured.model.step import Arrivals, State, spawned_before, step
-from bioecon_opt.age_structured.model.structure import Numbers, Structure, side_by_side
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.optimise.program import Program, Question, Row, stated_name, substituted_cells
 from bioecon_opt.age_structured.pyomo.build import typical_numbers
 from bioecon_opt.age_structured.simulator import Simulator

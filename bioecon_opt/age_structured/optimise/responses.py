@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bioecon_opt.age_structured.model.structure import Catch, Fleet, Structure, single, yearly
+from bioecon_opt.age_structured.model.axes import single, yearly
+from bioecon_opt.age_structured.model.structure import Catch, Fleet, Structure
 from bioecon_opt.age_structured.optimise.mapped_program import can_be_mapped
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum

@@ -12,13 +12,14 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
+from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import DRAWN
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities, total_of_fleets
 from bioecon_opt.age_structured.model.numbers import with_numbers, year_by_year
 from bioecon_opt.age_structured.model.rates import Inputs, Outcome
 from bioecon_opt.age_structured.model.simulate import Course, each_fleet
 from bioecon_opt.age_structured.model.step import State, step
-from bioecon_opt.age_structured.model.structure import Formula, Numbers
+from bioecon_opt.age_structured.model.structure import Formula
 from bioecon_opt.age_structured.pyomo.choices import Choices
 from bioecon_opt.age_structured.pyomo.following import FollowingParam
 from bioecon_opt.age_structured.pyomo.limits import add_limits, bound_effort

@@ -10,9 +10,10 @@ import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.varying import centred, declared_choices, with_inputs
+from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import DRAWN, without_noise
 from bioecon_opt.age_structured.model.numbers import numbers_in, with_numbers
-from bioecon_opt.age_structured.model.structure import Numbers, Structure
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node
 

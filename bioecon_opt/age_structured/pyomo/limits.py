@@ -8,8 +8,9 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 import numpy as np
 import pyomo.environ as pyo
 
+from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.limits import OF_EVERY_MODEL, limits_of
-from bioecon_opt.age_structured.model.structure import Numbers, Structure
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node
 

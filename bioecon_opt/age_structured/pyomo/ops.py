@@ -9,9 +9,10 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
+from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.step import Arrivals
-from bioecon_opt.age_structured.model.structure import Numbers, Structure
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.nlp import Node
 
 _FUNCTIONS = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh"

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
+from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import DRAWN, Conditions, under_shocks
 from bioecon_opt.age_structured.model.limits import Rows
 from bioecon_opt.age_structured.model.paths import Paths, Plan
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.simulate import Course, NumpyOps, each_fleet, fixed_point
-from bioecon_opt.age_structured.model.structure import Numbers
 from bioecon_opt.age_structured.pyomo.added import added_parts
 from bioecon_opt.age_structured.pyomo.equations import ModelEquations
 from bioecon_opt.age_structured.pyomo.extensions import bounds_of, year_of

@@ -41,7 +41,7 @@ def catch_options(facts: Facts) -> list[str]:
     said = [f"After landings of {_landings(facts, interim)} {in_year(interim['year'])}, {advice}."]
     if others := {n: row for n, row in options.items() if n != "optimal" and row["npv_change_percent"] is not None}:
         changes = sorted(row["npv_change_percent"] for row in others.values())
-        ends = " to ".join(dict.fromkeys(f"{change:+.1f}%" for change in (changes[0], changes[-1])))
+        ends = " to ".join(dict.fromkeys(f"{change:+z.1f}%" for change in (changes[0], changes[-1])))
         breaking = [facts.words.cell("option", name) for name, row in others.items() if row["limits_broken"]]
         broken = f"; limits are broken under {listed(breaking)}" if breaking else ""
         said.append(f"The other options change that NPV by {ends}{broken}.")
