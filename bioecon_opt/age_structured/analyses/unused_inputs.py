@@ -198,7 +198,7 @@ def _model_values(simulator: Simulator, effort: np.ndarray) -> list[Numbers]:
     course = simulator.course(_noisy(simulator.structure))
     effort, cells = effort + 0 * course.effort, 1 + 0 * course.cells
     arriving, paths = course.arriving_along(effort, cells, len(simulator.years)), course.paths()
-    return [arriving, paths.npv, paths.objective, paths["ssb"], paths["landings"]]
+    return [arriving, paths.npv, paths.objective, paths["ssb"], paths["landings"], paths["discards"]]
 
 
 def _without_effect(simulator: Simulator, used: Collection[str]) -> Iterator[tuple[list[_Given], bool]]:
