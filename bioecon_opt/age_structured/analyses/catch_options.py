@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
+from bioecon_opt.age_structured.analyses.extrapolation import negative_price_warnings, range_warnings
 from bioecon_opt.age_structured.analyses.optimal_path import searched, starts_of
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, FisheryKind
@@ -128,6 +128,8 @@ class AnyCatchOptions(FisheryAnalysis[FisheryKind]):
         table["note"] = [notes.get(name, "") for name in table["option"]]
         warnings += [doubt("no_answer", f"The catch option {name}: {note}") for name, note in notes.items()]
         warnings += _warnings(simulator, table, plans.get(OPTIMAL), fixed)
+        others = ((name, plan) for name, plan in plans.items() if name != OPTIMAL)
+        warnings += negative_price_warnings(simulator.structure, others, "under the option")
         summary = {
             "year": simulator.years[1],
             "interim": {"year": simulator.years[0], **_figures(interim, 0, with_ssb=True), "from": source},

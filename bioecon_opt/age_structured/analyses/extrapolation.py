@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator
+from bioecon_opt.core.format import listed
 from bioecon_opt.core.notices import Notice, doubt, prefixed
 from bioecon_opt.errors import spans
 
@@ -67,6 +70,22 @@ def negative_price(structure: Structure, s: int, where: str) -> Notice:
         '"isoelastic".'
     )
     return doubt("extrapolation", text)
+
+
+def negative_price_warnings(structure: Structure, rows: Iterable[tuple[str, Paths]], what: str) -> list[Notice]:
+    """For the named `rows` of a table, which are not looked at unless some demand is linear."""
+    unsold: dict[int, list[str]] = {
+        s: [] for s, stock in enumerate(structure.stocks) if stock.market and stock.market.linear
+    }
+    for name, paths in rows if unsold else ():
+        for s in np.flatnonzero((paths["price_response"] < 0).any(axis=(0, 1))).tolist():
+            unsold[s].append(name)
+    found = []
+    for s, names in unsold.items():
+        if names:
+            warning = negative_price(structure, s, f"More is landed {what} {listed(names)}")
+            found += prefixed(structure.stocks[s].name, [warning]) if structure.mixed else [warning]
+    return found
 
 
 def _beyond_the_record(stock: StockArrays, ssb: np.ndarray, subject: str) -> list[Notice]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 
-from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
+from bioecon_opt.age_structured.analyses.extrapolation import negative_price_warnings, range_warnings
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings
 from bioecon_opt.age_structured.analyses.simulation import Simulated
 from bioecon_opt.age_structured.inputs.declared import Declared
@@ -75,6 +75,9 @@ class _Scan(Simulated[Declared]):
         if best["limits_broken"]:
             warnings.append(doubt("bound", f"{subject} breaks the scenario's limits, which a scan does not enforce."))
         warnings += range_warnings(simulator, self._followed(simulator, simulator.calm, best[name]), subject)
+        others = table[name][table[name] != best[name]]
+        rows = ((f"{level:.3g}", self._followed(simulator, simulator.calm, level)) for level in others)
+        warnings += negative_price_warnings(structure, rows, f"in some years at {name} =")
         of_stocks = [column(quantity, stock) for stock in structure.stock_names[:5] for quantity in ("landings", "ssb")]
         panels = (*dict.fromkeys([goal, "npv"]), *of_stocks)
         return Record(

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bioecon_opt.age_structured.analyses.drawn_inputs import NOTHING_RANDOM, draw_warnings, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.ensemble import failure_warnings, foresight_warning
-from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
+from bioecon_opt.age_structured.analyses.extrapolation import negative_price_warnings, range_warnings
 from bioecon_opt.age_structured.analyses.input_warnings import lifted_limits
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, all_starts
@@ -69,6 +69,7 @@ class _Ladder(Job):
     def run(self, task: int) -> Outcome:
         npv, objective, warnings = [], [], list[Notice]()
         best: tuple[Optimum, Paths] | None = None
+        plans: dict[str, Paths] = {}
         for name, optimiser in self.optimisers.items():
             simulator = optimiser.simulator
             question = optimiser.calm if self.seed is None else Question(simulator.conditions(self.seed, [task]))
@@ -82,14 +83,17 @@ class _Ladder(Job):
             if best is None or simulator.sense * (optimum.point.objective - best[0].point.objective) > 0:
                 best = optimum, optimum.paths(simulator)
                 warnings += plan_warnings(best[1])
+                plans[name] = best[1]
             objective.append(best[0].point.objective)
             npv.append(best[1].npv[0] if simulator.has_own_objective else objective[-1])
         assert best is not None
         # The plans differ in the years that a warning names, so one of each kind will do: the loosest plan's.
         free = plan_warnings(best[1])
         limited = {warning.kind: warning for warning in warnings if all(warning.kind != w.kind for w in free)}
+        tighter = list(plans.items())[:-1]
         warnings = [
             *range_warnings(simulator, best[1], "The plan without the limit"),
+            *negative_price_warnings(simulator.structure, tighter, "in some years with"),
             *prefixed("With the limit", limited.values()),
             *prefixed("Without the limit", free),
         ]
