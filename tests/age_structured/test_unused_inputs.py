@@ -5,7 +5,7 @@ import pytest
 
 import bioecon_opt as bo
 
-from .by_hand import RECRUITS, analysed, npv, older, one_fleet, one_stock, said
+from .by_hand import NUMBERS, RECRUITS, analysed, fished, npv, older, one_fleet, one_stock, said, ssb
 
 UNCERTAIN_M = {"uncertain": {"stock.natural_mortality": {"cv": 0.3}}}
 WITHOUT_DRAWS = {
@@ -101,6 +101,15 @@ def test_a_long_lag_and_the_ssb_before_it_are_not_named(lag):
 def test_an_extension_is_not_blamed_for_a_key_that_moves_only_the_discards():
     fishery = one_fleet({"stocks.cod.landed_share": 0.8, "stocks.cod.discard_weight": 0.1})
     assert unused(fishery.extend(lambda m: None).simulate()) == ""
+
+
+def test_quota_scenarios_name_a_fixed_effort_that_they_ignore_and_an_ssb_below_blim():
+    fishery = one_fleet({"stocks.cod.tac": 900, "fleets.trawl.catches.cod.quota_share": 1})
+    blim = 0.99 * ssb(older(fished(NUMBERS, 0.3)[1]))
+    assert fishery.quota_scenarios().warnings == ()
+    result = fishery.replace({"stocks.cod.blim": blim, "fleets.trawl.effort_fixed": [0.2]}).quota_scenarios()
+    assert "effort_fixed of trawl" in said(result, "bound")
+    assert said(result, "extrapolation").endswith(": min, max, cod.")
 
 
 def set_mortality(m):

@@ -112,7 +112,7 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
         paths = simulator.follow(simulator.calm, np.array([fishing.effort for fishing in solved.values()]))
         tables = _tables(paths, solved, quotas, tacs)
         summary = {name: _summary(name, tables) for name in solved}
-        warnings += _warnings(paths, solved, quotas)
+        warnings += _warnings(paths, solved, quotas) + _below_blim(model, paths, list(solved))
         title = "The first year's landings against the TAC"
         charts = (
             Chart(
@@ -154,11 +154,23 @@ def _warnings(paths: Paths, solved: dict[str, Fishing], quotas: np.ndarray) -> l
             over.append(f"{name} ({', '.join(np.array(structure.fleet_names)[beyond])})")
     if over:
         found.append(doubt("bound", f"Quota scenarios ignore effort_max, and these go beyond it: {'; '.join(over)}."))
+    if decided := np.compress(structure.fixed[0] & (structure.counted > 0), structure.fleet_names).tolist():
+        text = f"Quota scenarios ignore the first year's effort_fixed of {', '.join(decided)}: quotas set the effort."
+        found.append(doubt("bound", text))
     for s in np.flatnonzero((paths["price_response"][:, 0] < 0).any(axis=0)).tolist():
         found += prefixed(
             structure.stocks[s].name, [extrapolation.negative_price(structure, s, "Some scenarios land more")]
         )
     return found + fleet_accounts.other_species_warnings(structure, fleet_accounts.other_revenue_share(paths))
+
+
+def _below_blim(model: Mixed, paths: Paths, scenarios: list[str]) -> list[Notice]:
+    found = []
+    for s, (name, stock) in enumerate(model.stocks.items()):
+        if stock.blim and (low := np.compress((paths["ssb"][:, 1:2, s] < stock.blim).any(axis=1), scenarios).tolist()):
+            text = f"{name}: These scenarios leave next year's SSB below blim ({stock.blim:,.6g}): {', '.join(low)}."
+            found.append(doubt("extrapolation", text))
+    return found
 
 
 def _tables(paths: Paths, solved: dict[str, Fishing], quotas: np.ndarray, tacs: np.ndarray) -> dict[str, pd.DataFrame]:
