@@ -44,7 +44,7 @@ class CasadiOps:
 
     def __init__(self, fishery: Structure) -> None:
         self.numbers = [ca.SX.sym("numbers", len(stock.cells)) for stock in fishery.stocks]
-        self.sums: list[tuple[ca.SX, ca.SX]] = []
+        self.sums: dict[tuple[str, int], tuple[ca.SX, ca.SX]] = {}
         # Inside a curve, a sum would join all its terms in the Hessian.
         curved = [
             (rate, s)
@@ -72,8 +72,8 @@ class CasadiOps:
 
     def named(self, rate: str, values: list[Numbers]) -> list[Numbers]:
         for s in (s for name, s in self._lifted if name == rate):
-            self.sums.append((ca.SX.sym(rate), values[s]))
-            values[s] = self.sums[-1][0]
+            self.sums[rate, s] = ca.SX.sym(rate), values[s]
+            values[s] = self.sums[rate, s][0]
         return values
 
     def settle(self, outcome_of: Callable[[list[Numbers]], Outcome], arriving: Arrivals) -> Outcome:
@@ -127,11 +127,12 @@ class _Compiled:
         }
         for rate in {"profit" if rows.quantity == "fleet_npv" else rows.quantity for rows in limits} - {"effort"}:
             outputs[rate] = outputs.get(rate) or getattr(outcome, rate)
-        outputs = dict(sorted(outputs.items())) | {"sums": [total for _, total in ops.sums]}
-        z = ca.vertcat(*effort, *ops.numbers, *(variable for variable, _ in ops.sums))
+        outputs = dict(sorted(outputs.items())) | {"sums": [total for _, total in ops.sums.values()]}
+        z = ca.vertcat(*effort, *ops.numbers, *(variable for variable, _ in ops.sums.values()))
         y = [ca.vertcat(ca.SX(0, 1), *values) for values in outputs.values()]
         starts = np.cumsum([z.numel(), *(values.numel() for values in y)]).tolist()
         self.entry = {"effort": 0, "numbers": len(effort)} | dict(zip(outputs, starts, strict=False))
+        self._sum_itself = {name: self.entry["sums"] + i for i, name in enumerate(ops.sums)}
         q = ca.vertcat(*symbols.values(), *(symbol for given in inputs for symbol in vars(given).values()))
         return z, q, ca.vertcat(*y)
 
@@ -156,7 +157,11 @@ class _Compiled:
             if not rows.is_yearly:
                 links.append(Link(places.repeat(len(years)), years, entry["profit"] + rows.which, discount))
                 continue
-            links.append(Link(places, at, entry[rows.quantity] + rows.which, 1.0))
+            limited = entry[rows.quantity] + rows.which
+            if rows.name == "final_ssb":
+                # No curve takes the last SSB. Limiting the sum itself scales the row as the Pyomo route does.
+                limited = self._sum_itself.get(("ssb", rows.which), limited)
+            links.append(Link(places, at, limited, 1.0))
             if rows.ratio is not None:
                 ratio, later = rows.ratio.item(), at > 0
                 links.append(
