@@ -98,7 +98,7 @@ SETTINGS = {
     "one stock": _OF_BOTH
     | {
         "simulation": {"f": 0.35, "draws": 2, "seed": 1},
-        "scan": {"f": [0.2, 0.3]},
+        "scan": {"f": [0.2, 0.35]},
         "reference_points": {"spr": []},
         "shadow_cost": {"limit": "catch_max", "values": [510], "starts": 1},
         "catch_options": {"options": {"less": {"f": 0.25}}, "starts": 1},
