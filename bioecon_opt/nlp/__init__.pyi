@@ -7,6 +7,7 @@ from .diagnosis import failure as failure
 from .instance import Instance as Instance
 from .instance import Point as Point
 from .layout import sides as sides
+from .model_program import BEFORE_SOLVING as BEFORE_SOLVING
 from .model_program import ModelProgram as ModelProgram
 from .model_program import Slots as Slots
 from .model_program import present_values as present_values

@@ -24,6 +24,9 @@ from bioecon_opt.nlp.translate import Node, Translator
 
 _SOLVABLE = (pyo.Block, pyo.Objective, pyo.Constraint, pyo.Suffix)
 
+BEFORE_SOLVING = "_before_solving"
+"""The attribute in which a model may hold a function that completes it."""
+
 
 class ModelProgram:
     """The model as it is now. `eliminate` lists constraints `variable == expression` to remove by substitution.
@@ -41,6 +44,8 @@ class ModelProgram:
         kept: Kept | None = None,
         watched: Iterable[Node] = (),
     ) -> None:
+        if prepare := getattr(model, BEFORE_SOLVING, None):
+            prepare(model)
         refuse_unsolvable(model)
         objectives = active(model, pyo.Objective)
         if len(objectives) > 1:

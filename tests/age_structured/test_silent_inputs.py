@@ -117,3 +117,46 @@ def test_a_limit_s_cost_is_told_as_a_share_of_the_objective():
     cost = result.summary["shadow_cost"]
     share = 100 * (1 - cost["objective"][0] / cost["objective_without"])
     assert f"of the discounted surplus, the limit costs {share:.3g}%" in " ".join(str(result).split())
+
+
+def put_back(m):
+    for year, age in m.stock_weight:
+        m.stock_weight[year, age] = WEIGHT[age - 1]
+
+
+def best(extended, model=None):
+    return extended.optimal_path(model, starts=1).summary["optimal_path"]["npv"]
+
+
+def test_a_model_that_is_changed_later_follows_the_stock_as_it_then_stands():
+    plain, grown = fishery(), fishery(extensions=[grow])
+    grow(m := plain.to_pyomo())
+    assert bo.solve(m).value(m.npv) == pytest.approx(best(grown))
+    put_back(m := grown.to_pyomo())
+    assert best(grown, m) == pytest.approx(best(plain))
+    assert best(fishery(extensions=[grow, gut, put_back])) == pytest.approx(best(fishery(extensions=[gut])))
+
+
+def test_a_copy_whose_source_changes_afterwards_is_named():
+    def heavier(m):
+        m.stock_weight[2, 3] = 2.0
+
+    assert "m.landing_weight" in unused(fishery(extensions=[gut, heavier]).simulate(0.3))
+    assert not unused(fishery(extensions=[heavier, gut]).simulate(0.3))
+
+
+def test_a_rest_that_remembers_the_plan_s_start_is_refused():
+    def after_last_year(m):
+        for year, age in m.stock_weight:
+            if year > 1:
+                m.stock_weight[year, age] = WEIGHT[age - 1] * 2 / (1 + m.ssb[year - 1] / 1000)
+
+    with pytest.raises(bo.InputError, match="still depends on the first"):
+        fishery(extensions=[after_last_year]).reference_points()
+
+
+def test_a_rule_keeps_the_cap_on_f_where_a_plan_would_choose_its_f():
+    chosen = fishery(limits={"f_max": 0.25}, choose={"limits.f_fixed": [0, 0.2]})
+    policies = {"hard": {"type": "constant_f", "f": 0.6}}
+    result = chosen.policy_comparison(policies=policies, draws=1, perfect_foresight=False, workers=1)
+    assert set(result.tables["policy_comparison_by_year"]["f"]) == {0.25}

@@ -9,6 +9,7 @@ from bioecon_opt.age_structured.inputs.parts import Limits
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
 from bioecon_opt.age_structured.model.numbers import numbers_in
 from bioecon_opt.age_structured.model.structure import Fleet, Population, Structure
+from bioecon_opt.age_structured.pyomo.following import stale_copies
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.notices import Notice, doubt, prefixed
 from bioecon_opt.errors import spans
@@ -112,6 +113,11 @@ def overridden(simulator: Simulator) -> list[Notice]:
         "from [choose]."
         for key in simulator.equations.idle_choices
     ]
+    found += [
+        f"m.{name} was set from another parameter before that one was changed, and keeps the earlier value. Set it "
+        "afterwards to have the later one."
+        for name in stale_copies(simulator.equations.extension.model)
+    ]
     return [doubt("unused_input", text) for text in found] + _frozen_parameters(simulator)
 
 
@@ -133,16 +139,19 @@ def _frozen_parameters(simulator: Simulator) -> list[Notice]:
     has_set_some |= any(assigned.any() for assigned in extension.assigned.values())
     if not has_set_some and all(np.array_equal(present_values(list(p.values())), np.ravel(given)) for p, given in ours):
         return []
-    first, second = (
-        _parameters(m),
-        _parameters(simulator.built(simulator.unextended(simulator.calm, 0.37 * structure.typical))),
-    )
+    second = _parameters(simulator.built(simulator.unextended(simulator.calm, 0.37 * structure.typical)))
+
+    def differing(first: dict[str, np.ndarray]) -> set[str]:
+        return {name for name, values in first.items() if not np.array_equal(values, second.get(name, values))}
+
+    frozen = differing(_parameters(m)) - {"status_quo_npv"}
+    if frozen:  # the user may have changed this model since it was built
+        frozen &= differing(_parameters(simulator.built(simulator.start)))
     return [
         doubt(
             "assumption",
             f"The extension sets the parameter m.{name} from the plan's variables. It keeps the value that they start "
             "with, and does not follow the stock. Write it as a pyo.Expression, and without pyo.value.",
         )
-        for name, values in first.items()
-        if name != "status_quo_npv" and not np.array_equal(values, second.get(name, values))
+        for name in sorted(frozen)
     ]

@@ -205,7 +205,13 @@ def _without_effect(simulator: Simulator, used: Collection[str]) -> Iterator[tup
     """Keys of one pattern at a time, and whether it is the extension that cuts them off."""
     fishery, patterns = simulator.fishery, defaultdict[str, list[_Given]](list)
     for given in _given(fishery, fishery.uncertain):
-        if given.name not in used and not any(f"{key}.".startswith(f"{given.key}.") for key in fishery.choose):
+        # A chosen f_fixed hides the bounds from a plan, but not from the analyses that choose nothing.
+        is_hidden = given.name in ("f_min", "f_max") and "limits.f_fixed" in fishery.choose
+        if (
+            given.name not in used
+            and not is_hidden
+            and not any(f"{key}.".startswith(f"{given.key}.") for key in fishery.choose)
+        ):
             patterns[given.pattern].append(given)
     equations = simulator.equations if fishery.extensions else None
     # A plan may end before its recruits or its limits count.

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import StrictBool, model_validator
 
+from bioecon_opt.age_structured.inputs.declared import structure_of
 from bioecon_opt.age_structured.management.implement import Advice, implemented
 from bioecon_opt.age_structured.management.observe import Observation
 from bioecon_opt.age_structured.model.draws import Conditions
@@ -89,6 +90,13 @@ class HarvestRule(Spec):
         """`errors` are the assessment's, by draw and year."""
 
         def effort(course: Course, t: int) -> np.ndarray:
+            if not t and any(key.startswith("limits.f_") for key in simulator.declared.choose):
+                # The model leaves a chosen bound open, and a rule chooses nothing.
+                declared = structure_of(simulator.declared)
+                course.least, course.most = (
+                    np.maximum(course.least, declared.least),
+                    np.minimum(course.most, declared.most),
+                )
             seen = Observation(course, t, errors[:, t])
             return implemented(self.advise(seen), seen)[:, None]
 

@@ -117,6 +117,18 @@ class ModelEquations:
         used = np.concatenate([self.routine(*part)[1] for part in parts])
         return {name: float(self.leaves[slot]) for name, slot in self.others.items() if slot in used}
 
+    def memory_of_the_start(self, t: int, numbers: np.ndarray, effort: np.ndarray) -> float:
+        """With these `numbers` by cell and this `effort` by fleet in every year: the largest share by which the year
+        at the place `t` changes if the first year has a tenth more of both. At a true rest it is 0.
+        """
+        leaves = np.repeat(self.leaves[:, None], 2, axis=1)
+        for slots, values in [(self.slots["numbers"], numbers), (self.slots["effort"], effort)]:
+            leaves[slots] = values[:, None]
+            leaves[slots[0], 1] *= 1.1
+        routines = [self.routine(rate, t) for rate in ("arriving", "ssb", "landings", "profit")]
+        before, after = np.vstack([routine(leaves[needs]) for routine, needs in routines]).T
+        return float(np.max(abs(after - before) / np.maximum(abs(before), 1e-9 * abs(before).max() or 1.0)))
+
     def require_forward(self, analysis: str) -> None:
         if not self.is_forward:
             raise InputError(

@@ -7,10 +7,23 @@ import numpy as np
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.equilibrium import Equilibrium
 from bioecon_opt.age_structured.pyomo.equations import ModelEquations
+from bioecon_opt.errors import InputError
 
 _MOST_NEWTON_STEPS, _YEARS_TO_SETTLE = 40, 500
 # Shares of the starting numbers: what counts as a stock that is gone, and as no fish at all.
 _GONE, _NOTHING = 1e-9, 1e-30
+_FORGOTTEN = 1e-6
+
+
+def require_rest(equations: ModelEquations, t: int, numbers: np.ndarray, effort: np.ndarray) -> None:
+    """A rest has the same numbers and efforts in every year. That settles nothing else which a year passes on."""
+    if equations.memory_of_the_start(t, numbers, effort) > _FORGOTTEN:
+        raise InputError(
+            "found no rest, since in the extension the last year still depends on the first, even with the same fish "
+            "in all years. That is so where weights depend on last year's SSB, and so on last year's weights. Write "
+            "such a quantity in terms of m.numbers, or raise years until the start is forgotten.",
+            "reference_points",
+        )
 
 
 class ModelEquilibrium(Equilibrium):
@@ -69,6 +82,7 @@ class ModelEquilibrium(Equilibrium):
     def _rest(self, f: float) -> tuple[float, np.ndarray]:
         with np.errstate(all="ignore"):
             if f < self._dies_at and (numbers := self._living(f)) is not None:
+                require_rest(self._equations, self._t, numbers, np.array([f]))
                 self._alive[f], recruits = numbers, self._recruits_among(numbers, f)
                 return recruits, numbers / recruits
             self._dies_at, without_extension = min(self._dies_at, f), super()._rest(f)[1]

@@ -17,7 +17,7 @@ from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.pyomo.choices import Choices
 from bioecon_opt.age_structured.pyomo.following import follow_parameters
 from bioecon_opt.errors import BioeconError, InputError
-from bioecon_opt.nlp import Node, present_values
+from bioecon_opt.nlp import BEFORE_SOLVING, Node, present_values
 
 _MARK = "_as_built"
 
@@ -35,6 +35,7 @@ def marked(m: Node) -> Node:
     kinds = pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Block
     parts = {c.name: c for c in m.component_objects(kinds, descend_into=False)}
     drawn = {name: [entry.value for entry in parts[name].values()] for name in DRAWN}
+    setattr(m, BEFORE_SOLVING, follow_parameters)
     setattr(m, _MARK, _AsBuilt(parts, m.npv.expr, bounds_of(parts.get("effort", parts.get("f"))), drawn))
     return m
 
