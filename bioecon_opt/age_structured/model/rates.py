@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.structure import Maths, Population, Structure
 from bioecon_opt.core.kept import once
-from bioecon_opt.core.spec import unchecked
 
 # Keeps an isoelastic price finite at zero landings; a share of the reference landings.
 _LEAST_LANDINGS = 1e-6
@@ -48,12 +47,11 @@ class Inputs:
 
 def offspring_of(stock: Population, ssb: Numbers, maths: Maths) -> Numbers:
     """The recruits that this SSB gives, before noise."""
-    curve: Any = stock.curve
-    return unchecked(curve, stock.curve_parameters or {}).curve(ssb, maths)
+    return stock.curve_in_force.curve(ssb, maths)
 
 
 def _sum(terms: Iterable[Numbers], nothing: Numbers) -> Numbers:
-    first, *others = list(terms) or [0.0 * nothing]
+    first, *others = [*terms] or [0.0 * nothing]
     return sum(others, first)
 
 

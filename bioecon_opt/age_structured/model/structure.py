@@ -13,11 +13,12 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import Numbers, by_cell, if_given, side_by_side, single
+from bioecon_opt.core.spec import unchecked
 
 Formula: TypeAlias = "float | str | tuple[int, tuple[Formula, ...]]"
 """A number, the name of a quantity of the year, or the code of a CasADi operation with its arguments."""
@@ -150,6 +151,12 @@ class Population:
     final_ssb: Limit = Limit()
     catch_change: ChangeLimit | None = None
     previous_landings: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
+
+    @cached_property
+    def curve_in_force(self) -> RecruitmentCurve:
+        """With the `curve_parameters`, which may be draws or symbols."""
+        curve: Any = self.curve
+        return unchecked(curve, self.curve_parameters or {})
 
     @cached_property
     def recruit_cells(self) -> np.ndarray:
