@@ -6,7 +6,6 @@ import csv
 import io
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
+from bioecon_opt.core.dotted import composed
 from bioecon_opt.core.labels import age_in
 from bioecon_opt.core.notices import remark
 from bioecon_opt.errors import InputError
@@ -45,13 +45,13 @@ def clean(cell: object) -> str:
     """A cell as text, with odd spaces and minus signs made plain, and each accented letter in one form."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = "" if cell is None else unicodedata.normalize("NFC", str(cell))
+    text = "" if cell is None else composed(str(cell))
     return " ".join(text.replace("\u2212", "-").replace("\u200b", "").replace("\ufeff", "").split()).strip('"').strip()
 
 
 def folded(name: str) -> str:
     """A file's or a sheet's name, to compare with another. macOS stores a letter apart from its accent."""
-    return unicodedata.normalize("NFC", name).lower()
+    return composed(name).lower()
 
 
 def _digits(text: str) -> str:

@@ -23,6 +23,8 @@ from .response import Response as Response
 from .staged import Link as Link
 from .staged import StagedProblem as StagedProblem
 from .tape import Routine as Routine
+from .taped import LEAST_SAVED_ENTRIES as LEAST_SAVED_ENTRIES
+from .taped import LEAST_TERMS as LEAST_TERMS
 from .translate import Node as Node
 from .translate import Translator as Translator
 from .translate import is_moving as is_moving

@@ -23,7 +23,8 @@ from bioecon_opt.nlp.problem import Problem
 from bioecon_opt.nlp.response import Moves, Response
 from bioecon_opt.nlp.tape import CONSTANT, NO_NODES, VARIABLE, Routine, Tape, distinct
 
-_LEAST_TERMS, _LEAST_SAVED_ENTRIES = 8, 4000
+# A sum of at least this many terms gets a variable of its own, if that saves this many entries of the Hessian.
+LEAST_TERMS, LEAST_SAVED_ENTRIES = 8, 4000
 
 
 class TapedProblem:
@@ -141,7 +142,7 @@ def _with_sums(instance: Instance, start: np.ndarray) -> Instance:
 
 
 def _worth_lifting(tape: Tape, moved: np.ndarray, sums: Mapping[int, int]) -> np.ndarray:
-    long = [place for place, terms in sums.items() if terms >= _LEAST_TERMS]
+    long = [place for place, terms in sums.items() if terms >= LEAST_TERMS]
     code, left, right = tape.code[moved], tape.left[moved], tape.right[moved]
     straight = np.isin(code, (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG))
     straight |= (code == ca.OP_MUL) & ~(tape.varies[left] & tape.varies[right])
@@ -149,6 +150,4 @@ def _worth_lifting(tape: Tape, moved: np.ndarray, sums: Mapping[int, int]) -> np
     straight |= (code == ca.OP_MUL) & ((tape.code[left] == VARIABLE) | (tape.code[right] == VARIABLE))
     straight |= (code == ca.OP_DIV) & ~tape.varies[right]
     curved = np.intersect1d(long, tape.under(np.concatenate([left[~straight], right[~straight]]))) if long else NO_NODES
-    return (
-        curved.astype(int) if sum(sums[place] ** 2 for place in curved.tolist()) >= _LEAST_SAVED_ENTRIES else NO_NODES
-    )
+    return curved.astype(int) if sum(sums[place] ** 2 for place in curved.tolist()) >= LEAST_SAVED_ENTRIES else NO_NODES

@@ -97,10 +97,9 @@ def _section(record: Record, analysis: str, parts: list[str]) -> Section:
     if analysis == "simulation" and "policies" in record.summary[analysis]:
         names, idle = ["simulation"], ["policies.", "npv."]
     names = [name for name in names if len(record.tables.get(name, ()))]
+    dotted = record.dotted_names
     evidence = {
-        key: value
-        for key, value in flat.items()
-        if "evidence" in split_key(key, record.dotted_names) and analysis != "sweep"
+        key: value for key, value in flat.items() if "evidence" in split_key(key, dotted) and analysis != "sweep"
     }
     rest = {
         key: value

@@ -12,13 +12,13 @@ from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.tables import relative_effort
 from bioecon_opt.age_structured.optimise.equilibrium import AtRest, Rest
-from bioecon_opt.age_structured.pyomo.equilibrium import require_rest
+from bioecon_opt.age_structured.pyomo.equilibrium import NO_REST, remembers_the_start
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.notices import Notice, doubt, prefixed
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Whole, key
-from bioecon_opt.errors import InputError, SolveError
+from bioecon_opt.errors import SolveError
 
 
 class MixedReferencePoints(FisheryAnalysis[Mixed]):
@@ -62,10 +62,8 @@ class MixedReferencePoints(FisheryAnalysis[Mixed]):
                 warnings.append(doubt("no_answer", f"There is no point {name}. {' '.join(str(error).split())}"))
         if model.extensions and simulator.equations:
             best = points["mey"].values
-            try:
-                require_rest(simulator.equations, model.years - 1, best["numbers"], best["effort"])
-            except InputError as error:
-                warnings.append(doubt("accuracy", str(error).replace("found no rest", "found no exact rest")))
+            if remembers_the_start(simulator.equations, model.years - 1, best["numbers"], best["effort"]):
+                warnings.append(doubt("accuracy", f"reference_points: found no exact rest, since {NO_REST}"))
         warnings += [*_left_out(structure, at_rest), *of_profit(simulator), *_warnings(simulator, points)]
         fleets = pd.concat({n: _by_fleet(structure, rest) for n, rest in points.items()}, names=["point"]).reset_index(
             0

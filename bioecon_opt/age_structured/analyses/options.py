@@ -15,7 +15,7 @@ from bioecon_opt.age_structured.analyses.catch_options import (
     Efforts,
     course_after,
 )
-from bioecon_opt.age_structured.analyses.quota_scenarios import quotas_of, unshared_catches
+from bioecon_opt.age_structured.analyses.quota_scenarios import quotas_of, unfilled_quotas, unshared_catches
 from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
 from bioecon_opt.age_structured.inputs.declared import structure_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
@@ -247,13 +247,7 @@ class MixedCatchOptions(AnyCatchOptions[Mixed]):
             quotas = np.where(is_held, np.nan, quotas_of(structure, tacs))
             fishing, unreached = under_tacs(course, len(before), quotas, self.behaviour == "min")
             warnings.extend(unshared_catches(course, len(before), tacs))
-            if unreached:
-                catches = ", ".join(" for ".join(structure.catch_names[c]) for c in unreached)
-                text = (
-                    f"In {name}, no effort fills the quota of {catches}. The fleet goes by its other quotas there, or "
-                    "else keeps its status quo effort."
-                )
-                warnings.append(doubt("no_answer", text))
+            warnings.extend(unfilled_quotas(structure, unreached, name))
             return list(fishing.effort[0])
 
         return effort

@@ -57,6 +57,16 @@ def unshared_catches(course: Course, t: int, tacs: np.ndarray) -> list[Notice]:
     return [doubt("assumption", text)] if loose else []
 
 
+def unfilled_quotas(structure: Structure, unreached: list[int], where: str) -> list[Notice]:
+    """`unreached` are the places of catches."""
+    catches = ", ".join(" of ".join(structure.catch_names[c]) for c in unreached)
+    text = (
+        f"In {where}, no effort fills the quota of {catches}. The fleet goes by its other quotas there, or else keeps "
+        "its status quo effort."
+    )
+    return [doubt("no_answer", text)] if unreached else []
+
+
 class QuotaScenarios(FisheryAnalysis[Mixed]):
     """The plan's first year under each of several assumptions: every fleet keeps its status quo effort (sq_E), stops
     when its first quota is full (min), stops when its last quota is full (max), or fills its quota of one stock. Quotas
@@ -101,13 +111,7 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
             solved[name], unreached = under_tacs(
                 course, 0, np.where(counted, quotas, np.nan), until_first=name != "max"
             )
-            if unreached:
-                catches = ", ".join(" of ".join(structure.catch_names[c]) for c in unreached)
-                text = (
-                    f"In the scenario {name}, no effort fills the quota of {catches}. The fleet goes by its other "
-                    "quotas there, or else keeps its status quo effort."
-                )
-                warnings.append(doubt("no_answer", text))
+            warnings += unfilled_quotas(structure, unreached, f"the scenario {name}")
         # The same effort goes on, in case some fishing comes before the next spawning.
         paths = simulator.follow(simulator.calm, np.array([fishing.effort for fishing in solved.values()]))
         tables = _tables(paths, solved, quotas, tacs)

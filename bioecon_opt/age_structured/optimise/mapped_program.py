@@ -23,10 +23,7 @@ from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.notices import Notice
 from bioecon_opt.core.spec import stored
-from bioecon_opt.nlp import FADING, Instance, Link, Point, Solver, StagedProblem
-
-# A sum over at least this many cells gets a variable of its own, if that saves this many entries of the Hessian.
-_LEAST_TERMS, _LEAST_SAVED_ENTRIES = 8, 4000
+from bioecon_opt.nlp import FADING, LEAST_SAVED_ENTRIES, LEAST_TERMS, Instance, Link, Point, Solver, StagedProblem
 
 
 def can_be_mapped(simulator: Simulator) -> bool:
@@ -53,9 +50,9 @@ class CasadiOps:
             if curve
         ]
         terms = {(rate, s): len(fishery.stocks[s].cells) for rate, s in curved}
-        long = [name for name, count in terms.items() if count >= _LEAST_TERMS]
+        long = [name for name, count in terms.items() if count >= LEAST_TERMS]
         saved = len(fishery.years) * sum(terms[name] ** 2 for name in long)
-        self._lifted = long if saved >= _LEAST_SAVED_ENTRIES else []
+        self._lifted = long if saved >= LEAST_SAVED_ENTRIES else []
 
     def total(self, by_cell: Numbers) -> Numbers:
         return ca.sum1(by_cell)

@@ -15,15 +15,16 @@ _GONE, _NOTHING = 1e-9, 1e-30
 _FORGOTTEN = 1e-6
 
 
-def require_rest(equations: ModelEquations, t: int, numbers: np.ndarray, effort: np.ndarray) -> None:
+NO_REST = (
+    "in the extension the last year still depends on the first, even with the same fish in all years. That is so where "
+    "weights depend on last year's SSB, and so on last year's weights. Write such a quantity in terms of m.numbers, or "
+    "raise years until the start is forgotten."
+)
+
+
+def remembers_the_start(equations: ModelEquations, t: int, numbers: np.ndarray, effort: np.ndarray) -> bool:
     """A rest has the same numbers and efforts in every year. That settles nothing else which a year passes on."""
-    if equations.memory_of_the_start(t, numbers, effort) > _FORGOTTEN:
-        raise InputError(
-            "found no rest, since in the extension the last year still depends on the first, even with the same fish "
-            "in all years. That is so where weights depend on last year's SSB, and so on last year's weights. Write "
-            "such a quantity in terms of m.numbers, or raise years until the start is forgotten.",
-            "reference_points",
-        )
+    return equations.memory_of_the_start(t, numbers, effort) > _FORGOTTEN
 
 
 class ModelEquilibrium(Equilibrium):
@@ -82,7 +83,8 @@ class ModelEquilibrium(Equilibrium):
     def _rest(self, f: float) -> tuple[float, np.ndarray]:
         with np.errstate(all="ignore"):
             if f < self._dies_at and (numbers := self._living(f)) is not None:
-                require_rest(self._equations, self._t, numbers, np.array([f]))
+                if remembers_the_start(self._equations, self._t, numbers, np.array([f])):
+                    raise InputError(f"found no rest, since {NO_REST}", "reference_points")
                 self._alive[f], recruits = numbers, self._recruits_among(numbers, f)
                 return recruits, numbers / recruits
             self._dies_at, without_extension = min(self._dies_at, f), super()._rest(f)[1]
