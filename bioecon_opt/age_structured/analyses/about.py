@@ -110,9 +110,8 @@ def _fitted(fits: Mapping[str, Record]) -> Record:
 
 
 def _stated(fishery: Declared) -> list[str]:
-    lines = (
-        [] if fishery.objective == "profit" else [f"but maximise the discounted sum of {fishery.objective}, not npv"]
-    )
+    objective = fishery.objective
+    lines = [] if objective == "profit" else [f"but maximise the discounted sum of {objective}, not npv"]
     lines += [f"{name}: {text}" for name, text in fishery.constraints.items()]
     lines += [f"choose {name} from {low:g} to {high:g}" for name, (low, high) in fishery.choose.items()]
     return lines + [f"then changed in Python by {getattr(f, '__name__', 'a function')}" for f in fishery.extensions]

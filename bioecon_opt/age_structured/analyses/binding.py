@@ -44,11 +44,10 @@ def shadow_prices(optimum: Optimum, of_effort: np.ndarray) -> list[Price]:
     fixed = (extension.least == extension.most)[0] if extension else structure.fixed
     for (t, k), price in np.ndenumerate(of_effort):
         low, high = sorted([float(price), 0.0], reverse=simulator.sense < 0)
+        fleet, year = structure.fleets[k], int(structure.years[t])
         for bound, value in {"fixed": price}.items() if fixed[t, k] else {"min": low, "max": high}.items():
-            fleet, year = structure.fleets[k], int(structure.years[t])
-            found.append(
-                Price(f"{structure.control}_{bound}", fleet.name, year, value, fleet.typical, bound == "fixed")
-            )
+            name = f"{structure.control}_{bound}"
+            found.append(Price(name, fleet.name, year, value, fleet.typical, bound == "fixed"))
     found.sort()
     for place, name, when, labels, full_name in optimum.program.rows:
         others = [str(label) for label in labels if label != when]
@@ -83,9 +82,8 @@ def binding_limits(prices: Sequence[Price], paths: Paths, optimum: Optimum) -> p
             eased = _eased(rises[real], levels[real], sizes[real], any(price.equation for price in group))
         when = set(years[real & ~np.isnan(years)])
         rows.append((limit, owner, spans(when), len(when), *eased))
-    table = pd.DataFrame(
-        sorted(rows, key=lambda row: -row[-1]), columns=["limit", "of", "years", "year_count", "eased_by", "gain"]
-    )
+    rows.sort(key=lambda row: -row[-1])
+    table = pd.DataFrame(rows, columns=["limit", "of", "years", "year_count", "eased_by", "gain"])
     table = table if rows else table.astype({"year_count": int, "gain": float})
     return table if structure.mixed else table.drop(columns="of")
 

@@ -65,9 +65,8 @@ class _Game:
             sizes = [move.max() for move in self.moves]
             if sizes[-1] < _SETTLED:
                 return True
-            stalled = len(sizes) > _ROUNDS_WITHOUT_PROGRESS and min(sizes[-_ROUNDS_WITHOUT_PROGRESS:]) > 0.9 * min(
-                sizes[:-_ROUNDS_WITHOUT_PROGRESS]
-            )
+            earlier, recent = sizes[:-_ROUNDS_WITHOUT_PROGRESS], sizes[-_ROUNDS_WITHOUT_PROGRESS:]
+            stalled = bool(earlier) and min(recent) > 0.9 * min(earlier)
             if stalled or len(self.players) == 1:
                 # Below this, what is left is the solver's own noise, and the gains from deviating decide.
                 return bool(sizes[-1] < 100 * _SETTLED) or len(self.players) == 1
@@ -78,13 +77,8 @@ class _Game:
 
     def why_not(self) -> str:
         fleets, last = self.structure.fleets, self.moves[-1]
-        moving = (
-            f"In the last round {fleets[last.argmax()].name} still moved its effort by {last.max():.2g} of its usual "
-            "size."
-        )
-        loose = [
-            fleet.name for fleet in fleets if fleet.counted and not fleet.f_change and fleet.cost_per_f_squared is None
-        ]
+        moving = f"{fleets[last.argmax()].name} still moved its effort by {last.max():.2g} of its usual size"
+        loose = [f.name for f in fleets if f.counted and not f.f_change and f.cost_per_f_squared is None]
         if loose:
             cause = (
                 f"Nothing smooths the effort of {', '.join(loose)}, so fishing in pulses pays, and each fleet times "
@@ -96,7 +90,8 @@ class _Game:
             cause = (
                 "The fleets go round in circles, so there may be no equilibrium. A lower effort_change may give one."
             )
-        return f"competition: best responses had not settled after {len(self.moves)} rounds. {moving} {cause}"
+        unsettled = f"best responses had not settled after {len(self.moves)} rounds"
+        return f"competition: {unsettled}. In the last round {moving}. {cause}"
 
 
 class Competition(FisheryAnalysis[Mixed]):
@@ -138,9 +133,8 @@ class Competition(FisheryAnalysis[Mixed]):
         if not settled:
             raise NotConvergedError(game.why_not(), by_year(path))
         status_quo = fleet_accounts.status_quo_of(simulator)
-        fleets = fleet_accounts.accounts(path, status_quo).assign(
-            cooperative_npv=joint.fleet_npv[0], gain_from_deviating=gains
-        )
+        fleets = fleet_accounts.accounts(path, status_quo)
+        fleets["cooperative_npv"], fleets["gain_from_deviating"] = joint.fleet_npv[0], gains
         fleets["cooperation_adds"] = fleets["cooperative_npv"] - fleets["npv"]
         summary = {
             "npv": path.npv[0],
@@ -157,23 +151,14 @@ class Competition(FisheryAnalysis[Mixed]):
                 "The terminal_value belongs to no fleet, so none acts on it in competition. It counts in the total NPV."
             )
             warnings.append(doubt("assumption", text))
-        tables = {
-            "competition": by_year(path),
-            **details(path, "competition", simulator.fbar_ages),
-            "competition_fleets": fleets,
-        }
+        tables = {"competition": by_year(path), **details(path, "competition", simulator.fbar_ages)}
+        tables["competition_fleets"] = fleets
         tables["competition_by_fleet"] = fleet_accounts.beside_status_quo(tables["competition_by_fleet"], status_quo)
         compared = ("npv", "cooperative_npv", "status_quo_npv") if status_quo else ("npv", "cooperative_npv")
+        title = "Each fleet's NPV in competition"
         charts = (
             Chart("competition", "The fleets in competition", "competition", "year", panels_of(path.structure)),
-            Chart(
-                "competition_fleets",
-                "Each fleet's NPV in competition",
-                "competition_fleets",
-                "fleet",
-                (compared,),
-                "bars",
-            ),
+            Chart("competition_fleets", title, "competition_fleets", "fleet", (compared,), "bars"),
             fleet_accounts.ssb_chart("competition"),
         )
         return Record({"competition": summary}, tables, tuple(warnings), charts)

@@ -76,11 +76,8 @@ def foresight_warning(simulator: Simulator) -> Notice:
     bound = "NPV is an upper bound on what a manager can earn"
     if simulator.has_own_objective:
         bound = "objective, though not its NPV, is a bound on what a manager can reach"
-    text = f"Each draw is optimised with perfect foresight, so its {bound}."
-    return doubt(
-        "assumption",
-        text if simulator.structure.mixed else f"{text} policy_comparison scores rules that can be followed.",
-    )
+    mend = "" if simulator.structure.mixed else " policy_comparison scores rules that can be followed."
+    return doubt("assumption", f"Each draw is optimised with perfect foresight, so its {bound}.{mend}")
 
 
 def failure_warnings(failed: Mapping[int, str], count: int) -> list[Notice]:

@@ -74,17 +74,13 @@ def negative_price(structure: Structure, s: int, where: str) -> Notice:
 
 def negative_price_warnings(structure: Structure, rows: Iterable[tuple[str, Paths]], what: str) -> list[Notice]:
     """For the named `rows` of a table, which are not looked at unless some demand is linear."""
-    unsold: dict[int, list[str]] = {
-        s: [] for s, stock in enumerate(structure.stocks) if stock.market and stock.market.linear
-    }
-    for name, paths in rows if unsold else ():
-        for s in np.flatnonzero((paths["price_response"] < 0).any(axis=(0, 1))).tolist():
-            unsold[s].append(name)
-    found = []
-    for s, names in unsold.items():
-        if names:
+    if not any(stock.market and stock.market.linear for stock in structure.stocks):
+        return []
+    found, unsold = [], [(name, paths["price_response"] < 0) for name, paths in rows]
+    for s, stock in enumerate(structure.stock_names):
+        if names := [name for name, where in unsold if where[..., s].any()]:
             warning = negative_price(structure, s, f"More is landed {what} {listed(names)}")
-            found += prefixed(structure.stocks[s].name, [warning]) if structure.mixed else [warning]
+            found += prefixed(stock, [warning]) if stock else [warning]
     return found
 
 

@@ -56,9 +56,8 @@ def beside_status_quo(by_year_and_fleet: pd.DataFrame, status_quo: Paths | None)
 
 
 def ssb_chart(name: str) -> Chart:
-    return Chart(
-        f"{name}_ssb", "SSB against its floor", f"{name}_by_stock", "year", (("ssb", "min_ssb"),), panels="stock"
-    )
+    title = "SSB against its floor"
+    return Chart(f"{name}_ssb", title, f"{name}_by_stock", "year", (("ssb", "min_ssb"),), panels="stock")
 
 
 def other_revenue_share(paths: Paths) -> float:

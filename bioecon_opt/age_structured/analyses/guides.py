@@ -36,10 +36,9 @@ def _constraints(fishery: Declared, years: np.ndarray) -> Iterator[Guide]:
     for name, text in fishery.constraints.items():
         sides = [side.strip() for side in re.split(r"[<>]=?", text)]
         for quantity, level in (sides, sides[::-1]) if len(sides) == 2 else ():
-            if re.fullmatch(rf"[a-z_]+{DOTTED_PART}*", quantity) and re.fullmatch(
-                r"-?\d[\d_]*(\.\d*)?([eE][-+]?\d+)?", level
-            ):
-                yield limit(unquoted(quantity), f"Constraint {name}", years, float(level.replace("_", "")))
+            is_number = re.fullmatch(r"-?\d+(\.\d*)?([eE][-+]?\d+)?", level)
+            if is_number and re.fullmatch(rf"[a-z_]+{DOTTED_PART}*", quantity):
+                yield limit(unquoted(quantity), f"Constraint {name}", years, float(level))
 
 
 def _history(arrays: StockArrays, name: str) -> Iterator[Guide]:
@@ -72,19 +71,11 @@ def _fleet_limits(structure: Structure) -> Iterator[Guide]:
     if structure.mixed:
         bounds = {side: relative_effort(structure, levels) for side, levels in bounds.items()}
     for k, fleet in enumerate(structure.fleets):
-        shown = {
-            "min": ~structure.fixed[:, k] & (bounds["min"][0, :, k] > 0),
-            "max": ~structure.fixed[:, k] & fleet.has_cap,
-        }
+        quantity = column("relative_effort", fleet.name) if structure.mixed else "f"
         for side in ("min", "max") if structure.mixed else ("max", "min"):
-            quantity = column("relative_effort", fleet.name) if structure.mixed else "f"
-            yield limit(
-                quantity,
-                LIMITS[f"{structure.control}_{side}"],
-                structure.years[shown[side]],
-                bounds[side][0, shown[side], k],
-            )
+            levels = bounds[side][0, :, k]
+            shown = ~structure.fixed[:, k] & (levels > 0 if side == "min" else fleet.has_cap)
+            yield limit(quantity, LIMITS[f"{structure.control}_{side}"], structure.years[shown], levels[shown])
         if fleet.min_profit.at:
-            yield limit(
-                column("profit", fleet.name), LIMITS["min_profit"], structure.years, fleet.min_profit.values.ravel()
-            )
+            floor = fleet.min_profit.values.ravel()
+            yield limit(column("profit", fleet.name), LIMITS["min_profit"], structure.years, floor)

@@ -33,9 +33,8 @@ def likely_slips(simulator: Simulator) -> list[Notice]:
 
 def _slips_of_units(stock: StockArrays, population: Population, fleet: Fleet | None) -> list[Notice]:
     heaviest, landed = stock.stock_weight.max(), stock.landing_weight.max()
-    f_change, catch_change = (
-        limit.share.item() if limit else 0 for limit in (fleet and fleet.f_change, population.catch_change)
-    )
+    f_change = fleet.f_change.share.item() if fleet and fleet.f_change else 0
+    catch_change = population.catch_change.share.item() if population.catch_change else 0
     slips = {
         f"stock.stock_weight reaches {heaviest:g} kg": stock.units.weight == "kg" and heaviest > 700,
         "stock.landing_weight is a hundred times stock_weight, or a hundredth of it": (
@@ -51,21 +50,15 @@ def _slips_of_units(stock: StockArrays, population: Population, fleet: Fleet | N
 
 def _of_the_fleets(structure: Structure) -> list[Notice]:
     found, fleets = [], structure.fleets
-    if free := [
-        fleet.name
-        for fleet in fleets
-        if fleet.counted and not fleet.cost_per_f.any()
-        if fleet.cost_per_f_squared is None and fleet.cost_per_tonne is None
-    ]:
+    linear = [fleet for fleet in fleets if fleet.cost_per_f_squared is None and fleet.cost_per_tonne is None]
+    if free := [fleet.name for fleet in linear if fleet.counted and not fleet.cost_per_f.any()]:
         found.append(
             f"No cost rises with the effort of {', '.join(free)}, so fishing is free there and the profit is too "
             "high. Give costs to those fleets, or set held = true to keep their effort as it is."
         )
     if idle := [fleet.name for fleet, catches in zip(fleets, structure.catches_by, strict=True) if not catches]:
         found.append(f"These fleets catch none of the stocks: {', '.join(idle)}.")
-    if unfished := [
-        name for name, fished in zip(structure.stock_names, structure.catches_of, strict=True) if not fished
-    ]:
+    if unfished := [name for s, name in enumerate(structure.stock_names) if not structure.catches_of[s]]:
         found.append(f"No fleet catches {', '.join(unfished)}.")
     above = ~structure.fixed[0] & (structure.present_effort[0, 0] > structure.most[0, 0])
     if above.any():
@@ -131,13 +124,10 @@ def _frozen_parameters(simulator: Simulator) -> list[Notice]:
     extension, structure = simulator.extension, simulator.structure
     if extension is None or not simulator.declared.extensions:
         return []
-    m, declared = extension.model, numbers_in(structure, in_pyomo=True)
-    has_set_some = any(
-        p.parent_block() is not m.given and p.name not in extension.parts for p in m.component_objects(pyo.Param)
-    )
-    ours = [(p, declared[p.local_name]) for p in (*m.given.component_objects(), m.discount)]
-    has_set_some |= any(assigned.any() for assigned in extension.assigned.values())
-    if not has_set_some and all(np.array_equal(present_values(list(p.values())), np.ravel(given)) for p, given in ours):
+    m, parts, declared = extension.model, extension.parts, numbers_in(structure, in_pyomo=True)
+    added = [p for p in m.component_objects(pyo.Param) if p.parent_block() is not m.given and p.name not in parts]
+    kept = (np.array_equal(present_values(list(p.values())), declared[n].ravel()) for n, p in extension.given.items())
+    if not added and not any(assigned.any() for assigned in extension.assigned.values()) and all(kept):
         return []
     second = _parameters(simulator.built(simulator.unextended(simulator.calm, 0.37 * structure.typical)))
 

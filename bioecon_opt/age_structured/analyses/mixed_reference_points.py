@@ -12,7 +12,7 @@ from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.tables import relative_effort
 from bioecon_opt.age_structured.optimise.equilibrium import AtRest, Rest
-from bioecon_opt.age_structured.pyomo.equilibrium import NO_REST, remembers_the_start
+from bioecon_opt.age_structured.pyomo.equilibrium import NO_REST
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.notices import Notice, doubt, prefixed
@@ -39,13 +39,10 @@ class MixedReferencePoints(FisheryAnalysis[Mixed]):
         structure, at_rest, rng = simulator.structure, AtRest(simulator), np.random.default_rng(0)
         status_quo, least, most = structure.status_quo[0, -1], structure.least[0, -1], structure.most[0, -1]
         held = least == most
-        levels = [
-            0.5 * structure.typical,
-            *(structure.typical * np.exp(rng.uniform(-3, 0.7, (self.starts - 1, len(held))))),
-        ]
+        levels = [0.5, *np.exp(rng.uniform(-3, 0.7, (self.starts - 1, len(held))))]
         in_step = [np.where(held, least, share * status_quo) for share in np.geomspace(0.5, 0.05, self.starts)[::2]]
         asked = {
-            "mey": (None, True, [np.clip(level, least, most) for level in levels]),
+            "mey": (None, True, [np.clip(level * structure.typical, least, most) for level in levels]),
             "mey_multiplier": (None, False, [*in_step, status_quo, np.where(held, status_quo, 2 * status_quo)]),
             "status_quo": (1.0, False, [status_quo, *in_step[:1]]),
         }
@@ -62,49 +59,24 @@ class MixedReferencePoints(FisheryAnalysis[Mixed]):
                 warnings.append(doubt("no_answer", f"There is no point {name}. {' '.join(str(error).split())}"))
         if model.extensions and simulator.equations:
             best = points["mey"].values
-            if remembers_the_start(simulator.equations, model.years - 1, best["numbers"], best["effort"]):
+            if simulator.equations.remembers_the_start(model.years - 1, best["numbers"], best["effort"]):
                 warnings.append(doubt("accuracy", f"reference_points: found no exact rest, since {NO_REST}"))
         warnings += [*_left_out(structure, at_rest), *of_profit(simulator), *_warnings(simulator, points)]
-        fleets = pd.concat({n: _by_fleet(structure, rest) for n, rest in points.items()}, names=["point"]).reset_index(
-            0
-        )
-        stocks = pd.concat({n: _by_stock(structure, rest) for n, rest in points.items()}, names=["point"]).reset_index(
-            0
-        )
         summary = {
             name: _summary(structure, name, points[name]) if name in points else {"profit": None} for name in asked
         }
-        table = pd.DataFrame(
-            [
-                {"point": n, "profit": rest.profit, "multiplier": summary[n].get("multiplier")}
-                for n, rest in points.items()
-            ]
-        )
-        charts = (
-            Chart(
-                "reference_points",
-                "The fleets at rest",
-                "reference_points_by_fleet",
-                "fleet",
-                ("relative_effort", "profit"),
-                "bars",
-                "point",
-            ),
-            Chart(
-                "reference_points_stocks",
-                "The stocks at rest",
-                "reference_points_by_stock",
-                "point",
-                ("ssb",),
-                "bars",
-                panels="stock",
-            ),
-        )
+        by_fleet, by_stock = "reference_points_by_fleet", "reference_points_by_stock"
+        rows = [(name, rest.profit, summary[name].get("multiplier", np.nan)) for name, rest in points.items()]
         tables = {
-            "reference_points": table.astype({"multiplier": float}),
-            "reference_points_by_fleet": fleets,
-            "reference_points_by_stock": stocks,
+            "reference_points": pd.DataFrame(rows, columns=["point", "profit", "multiplier"]),
+            by_fleet: pd.concat(_by_fleet(structure, name, rest) for name, rest in points.items()),
+            by_stock: pd.concat(_by_stock(structure, name, rest) for name, rest in points.items()),
         }
+        shown = "relative_effort", "profit"
+        charts = (
+            Chart("reference_points", "The fleets at rest", by_fleet, "fleet", shown, "bars", "point"),
+            Chart("reference_points_stocks", "The stocks at rest", by_stock, "point", ("ssb",), "bars", panels="stock"),
+        )
         return Record({"reference_points": summary}, tables, tuple(warnings), charts)
 
 
@@ -113,23 +85,16 @@ def _efforts(structure: Structure, rest: Rest) -> np.ndarray:
     return np.where(rest.values["effort"] < 1e-6 * structure.typical, 0.0, rest.values["effort"])
 
 
-def _by_fleet(structure: Structure, rest: Rest) -> pd.DataFrame:
+def _by_fleet(structure: Structure, point: str, rest: Rest) -> pd.DataFrame:
     effort = _efforts(structure, rest)
+    efforts = {"effort": effort, "relative_effort": relative_effort(structure, effort).ravel()}
     money = {name: rest.values[name] for name in ("revenue", "profit", "gva")}
-    return pd.DataFrame(
-        {
-            "fleet": structure.fleet_names,
-            "effort": effort,
-            "relative_effort": relative_effort(structure, effort).ravel(),
-            **money,
-        }
-    )
+    return pd.DataFrame({"point": point, "fleet": structure.fleet_names, **efforts, **money})
 
 
-def _by_stock(structure: Structure, rest: Rest) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"stock": structure.stock_names, "landings": rest.values["landings"], "ssb": rest.values["ssb"]}
-    )
+def _by_stock(structure: Structure, point: str, rest: Rest) -> pd.DataFrame:
+    rates = {name: rest.values[name] for name in ("landings", "ssb")}
+    return pd.DataFrame({"point": point, "stock": structure.stock_names, **rates})
 
 
 def _summary(structure: Structure, name: str, rest: Rest) -> dict[str, object]:
@@ -155,13 +120,8 @@ def _left_out(structure: Structure, at_rest: AtRest) -> list[Notice]:
         "do not hold in the last year, and so not": at_rest.left_out,
         "are on a plan, and do not hold": [name for name, given in on_the_way.items() if given],
     }
-    return [
-        doubt(
-            "unused_input", f"These limits {cause} at rest (in the equilibria of reference_points): {', '.join(names)}."
-        )
-        for cause, names in causes.items()
-        if names
-    ]
+    text = "These limits {} at rest (in the equilibria of reference_points): {}."
+    return [doubt("unused_input", text.format(cause, ", ".join(names))) for cause, names in causes.items() if names]
 
 
 def _warnings(simulator: Simulator, points: dict[str, Rest]) -> list[Notice]:
@@ -169,14 +129,12 @@ def _warnings(simulator: Simulator, points: dict[str, Rest]) -> list[Notice]:
     per_effort = [0.0 if fleet.other_revenue is None else fleet.other_revenue[0, -1, 0] for fleet in structure.fleets]
     other_share = (per_effort * best["effort"]) @ structure.counted / (best["revenue"] @ structure.counted or 1.0)
     found = fleet_accounts.other_species_warnings(structure, other_share)
-    found += prefixed(
-        "At MEY", fleet_accounts.cap_warnings(structure, best["effort"][None], structure.most[0, -1:], by_year=False)
-    )
+    capped = fleet_accounts.cap_warnings(structure, best["effort"][None], structure.most[0, -1:], by_year=False)
+    found += prefixed("At MEY", capped)
     for point, rest in points.items():
         if rest.extinct:
-            found.append(
-                doubt("extrapolation", f"At the point {point}, these stocks die out: {', '.join(rest.extinct)}.")
-            )
+            text = f"At the point {point}, these stocks die out: {', '.join(rest.extinct)}."
+            found.append(doubt("extrapolation", text))
         for s, (name, stock) in enumerate(simulator.stocks.items()):
             ssb, market = rest.values["ssb"][s], structure.stocks[s].market
             said = extrapolation.low_ssb_warnings(stock, np.array([ssb]), f"The point {point}")

@@ -54,15 +54,14 @@ class OptimalPath(Averaged[Declared]):
                 "this plan."
             )
             warnings.insert(0, doubt("accuracy", text))
-        tables, fish_value, effort_prices = {"optimal_path": by_year(paths)}, *optimum.worth()
-        tables |= details(paths, "optimal_path", simulator.fbar_ages)
+        tables = {"optimal_path": by_year(paths), **details(paths, "optimal_path", simulator.fbar_ages)}
+        fish_value, effort_prices = optimum.program.worth(optimum.point, optimum.instance)
         with np.errstate(all="ignore"):
             tables["optimal_path_by_age"]["fish_value"] = (fish_value / paths.discount[0, :, None]).ravel()
         prices = shadow_prices(optimum, effort_prices)
         tables["binding_limits"] = binding_limits(prices, paths, optimum)
-        tables["shadow_prices"] = pd.DataFrame(prices).drop(
-            columns=["size", "equation"] + ([] if paths.structure.mixed else ["of"])
-        )
+        hidden = ["size", "equation"] if paths.structure.mixed else ["size", "equation", "of"]
+        tables["shadow_prices"] = pd.DataFrame(prices).drop(columns=hidden)
         particular = _of_fleets(simulator, paths, tables) if paths.structure.mixed else _of_one_fleet(paths)
         chosen, added = first_run(paths.chosen), first_run(paths.added.single | paths.added.rest)
         summary = {
@@ -81,13 +80,8 @@ class OptimalPath(Averaged[Declared]):
         else:
             units = dict.fromkeys(["objective", "binding_limits.gain"], model.units.money)
         chart = Chart("optimal_path", "The optimal plan", "optimal_path", "year", panels_of(paths.structure))
-        return Record(
-            {"optimal_path": summary},
-            {**tables, **particular.tables},
-            tuple(warnings),
-            (chart, *particular.charts),
-            units,
-        )
+        charts = (chart, *particular.charts)
+        return Record({"optimal_path": summary}, {**tables, **particular.tables}, tuple(warnings), charts, units)
 
 
 def starts_of(run: Run) -> int | None:
@@ -114,22 +108,14 @@ def best_plan(model: Declared, run: Run, starts: int | None) -> Optimum:
 
 def optimum_warnings(simulator: Simulator, optimum: Optimum, paths: Paths) -> list[Notice]:
     """For every analysis that rests on the best plan."""
-    at_ends = [
-        doubt(
-            "bound",
-            f"The best {name} lies at the end of its range, {end:g}. Widen the range unless it is a true limit.",
-        )
-        for name, (low, high) in simulator.declared.choose.items()
-        for end in (low, high)
-        if abs(paths.chosen[name][0] - end) < 1e-4 * (high - low)
-    ]
-    return [
-        *optimum.program.cautions(optimum.point),
-        *range_warnings(simulator, paths, "The plan"),
-        *objective_warnings(simulator),
-        *at_ends,
-        *plan_warnings(paths),
-    ]
+    found = [*optimum.program.cautions(optimum.point), *range_warnings(simulator, paths, "The plan")]
+    found += objective_warnings(simulator)
+    for name, (low, high) in simulator.declared.choose.items():
+        for end in (low, high):
+            if abs(paths.chosen[name][0] - end) < 1e-4 * (high - low):
+                text = f"The best {name} lies at the end of its range, {end:g}."
+                found.append(doubt("bound", f"{text} Widen the range unless it is a true limit."))
+    return found + plan_warnings(paths)
 
 
 def _simulated_npv(simulator: Simulator, paths: Paths) -> float | None:
@@ -193,9 +179,7 @@ def _of_fleets(simulator: Simulator, paths: Paths, tables: dict[str, pd.DataFram
         "other_revenue_share": fleet_accounts.other_revenue_share(paths),
         "first_year": fleet_accounts.first_year(paths),
         "fleets": fleet_accounts.by_fleet(fleets),
-        "shadow_prices": {
-            limit: by_owner[""] if list(by_owner) == [""] else by_owner for limit, by_owner in prices.items()
-        },
+        "shadow_prices": {limit: each[""] if list(each) == [""] else each for limit, each in prices.items()},
     }
     landed: dict[str, dict[str, float | str]] = {}
     for (fleet, stock), mean in zip(structure.catch_names, paths["landed"][0].mean(axis=0), strict=True):

@@ -32,10 +32,8 @@ class _Scan(Simulated[Declared]):
     """The key that holds the levels to try."""
 
     def _followed(self, simulator: Simulator, conditions: Conditions, level: float) -> Paths:
-        mixed = simulator.structure.mixed
-        return simulator.follow(
-            conditions, scaled_status_quo(conditions.structure, level) if mixed else np.array(level)
-        )
+        effort = scaled_status_quo(conditions.structure, level) if simulator.structure.mixed else np.array(level)
+        return simulator.follow(conditions, effort)
 
     def _rows(self, simulator: Simulator, levels: Sequence[float]) -> pd.DataFrame:
         scores: list[list[np.ndarray]] = [[] for _ in levels]

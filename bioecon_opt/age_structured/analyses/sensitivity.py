@@ -34,30 +34,22 @@ from bioecon_opt.sensitivity import Sensitivities, Slopes
 _ECONOMICS = "price price_per_weight price_flexibility fixed_cost cost_per_f cost_per_f_squared cost_per_tonne"
 _STOCK = "numbers natural_mortality stock_weight landing_weight weight_gain selectivity fecundity discard_survival"
 _LIMITS = "f_min f_max f_change catch_min catch_max catch_change min_ssb final_ssb"
-
-
 _OF_MIXED_STOCK = "price_factor price_flexibility numbers natural_mortality catch_min catch_max min_ssb final_ssb"
 _OF_FLEET = "catchability_factor cost_factor cost_per_effort_squared cost_per_tonne fixed_cost crew_share"
 
 
 def main_keys(fishery: Declared) -> list[str]:
     """Those that are set, are not 0, and are not chosen."""
-    tables = {
-        "economics": f"{_ECONOMICS} terminal_value",
-        "": "discount_rate",
-        "stock": _STOCK,
-        "recruitment": "",
-        "limits": _LIMITS,
-    }
     if isinstance(fishery, Mixed):
         tables = {"": "discount_rate"}
         for name in fishery.stocks:
             tables |= {join_key("stocks", name): _OF_MIXED_STOCK, join_key("stocks", name, "recruitment"): ""}
-        tables |= {
-            join_key("fleets", n): "catchability_factor" if fleet.held else _OF_FLEET
-            for n, fleet in fishery.fleets.items()
-        }
+        for name, fleet in fishery.fleets.items():
+            tables[join_key("fleets", name)] = "catchability_factor" if fleet.held else _OF_FLEET
         tables["limits"] = "effort_max effort_change"
+    else:
+        economics = f"{_ECONOMICS} terminal_value"
+        tables = {"economics": economics, "": "discount_rate", "stock": _STOCK, "recruitment": "", "limits": _LIMITS}
     keys = []
     for place, names in tables.items():
         table = part_at(fishery, place)
@@ -107,10 +99,9 @@ class _Derivatives:
         return self._optimiser.without_faint_years(instance, self._optimum.point)
 
     def _follows(self, names: list[str]) -> bool:
+        factors = {name: 1 - 1e-5 * (2 + i) for i, name in enumerate(names)}
         try:
-            return self._optimiser.follows(
-                times(self._fishery, {name: 1 - 1e-5 * (2 + i) for i, name in enumerate(names)})
-            )
+            return self._optimiser.follows(times(self._fishery, factors))
         except InputError:  # as where f_fixed lies on f_max
             return False
 
@@ -173,11 +164,8 @@ class Sensitivity(Sensitivities[Declared], FisheryAnalysis[Declared]):
     def run(self, model: Declared, run: Run) -> Record:
         names, starts = list(dict.fromkeys(self._keys(model) or main_keys(model))), self.starts or starts_of(run)
         simulator, optimum = simulator_of(model, run), best_plan(model, run, starts)
-        derivatives, paths, structure = (
-            _Derivatives(model, optimum, names),
-            optimum.paths(simulator),
-            simulator.structure,
-        )
+        derivatives = _Derivatives(model, optimum, names)
+        paths, structure = optimum.paths(simulator), simulator.structure
         changes = [(name, self._factor(task)) for name in names for task in range(2 if self.change else 0)]
         ends = run_job(_Ends(model, changes, optimum.effort.tolist(), starts), len(changes), run.execution)
         outputs = {"npv": float(optimum.watched()[0])}

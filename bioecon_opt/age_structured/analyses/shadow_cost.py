@@ -97,11 +97,8 @@ class _Ladder(Job):
             *prefixed("With the limit", limited.values()),
             *prefixed("Without the limit", free),
         ]
-        return {
-            "npv": npv,
-            "objective": objective if simulator.has_own_objective else None,
-            "warnings": list(map(as_data, warnings)),
-        }
+        own = objective if simulator.has_own_objective else None
+        return {"npv": npv, "objective": own, "warnings": list(map(as_data, warnings))}
 
 
 class _LimitCost(FisheryAnalysis[Declared]):
@@ -204,21 +201,11 @@ class _LimitCost(FisheryAnalysis[Declared]):
         tables = {"shadow_cost": table}
         if self.draws and model.uncertain:
             solved = {"draw": [draw for draw in range(self.draws) if draw not in failed], "npv_without": free}
-            each = [
-                pd.DataFrame({self.limit: v, **solved, "npv": by_draw})
-                for v, by_draw in zip(values, npv.T, strict=True)
-            ]
+            each = [pd.DataFrame({self.limit: value, **solved, "npv": npv[:, i]}) for i, value in enumerate(values)]
             tables["shadow_cost_draws"] = with_drawn_inputs(pd.concat(each), simulator, self.seed)
-        chart = Chart(
-            "shadow_cost", "The share of the NPV that the limit costs", "shadow_cost", self.limit, ("percent",), "bars"
-        )
-        return Record(
-            summary={"shadow_cost": summary},
-            tables=tables,
-            warnings=tuple(warnings),
-            charts=(chart,),
-            seed=self.seed if self.draws else None,
-        )
+        title, seed = "The share of the NPV that the limit costs", self.seed if self.draws else None
+        chart = Chart("shadow_cost", title, "shadow_cost", self.limit, ("percent",), "bars")
+        return Record({"shadow_cost": summary}, tables, tuple(warnings), (chart,), seed=seed)
 
 
 class ShadowCost(_LimitCost):
@@ -257,9 +244,8 @@ class MixedShadowCost(_LimitCost):
     def check(self, model: Declared) -> None:
         structure = structure_of(model)
         known = [f"limits.{name}" for name in MixedLimits.model_fields]
-        known += [
-            join_key("fleets", fleet, name) for fleet in structure.fleet_names for name in FleetLimits.model_fields
-        ]
+        for fleet in structure.fleet_names:
+            known += [join_key("fleets", fleet, name) for name in FleetLimits.model_fields]
         known += [join_key("stocks", stock, name) for stock in structure.stock_names for name in _OF_A_STOCK]
         if self._key(model) not in known:
             raise InputError(f"'{self.limit}' is no limit of this fishery. {suggest(self._key(model), known)}", "limit")
@@ -291,8 +277,6 @@ class MixedShadowCost(_LimitCost):
             changes["limits.quota_shares"] = None  # there is no cap left to share
         if value is None and table == "fleets" and (shared := getattr(model.limits, name)) is not None:
             # The fleet must not fall back on the limit for all fleets.
-            others = {
-                join_key("fleets", n, name): shared for n, fleet in model.fleets.items() if getattr(fleet, name) is None
-            }
-            changes = {**others, f"limits.{name}": None, **changes}
+            others = [other for other, fleet in model.fleets.items() if getattr(fleet, name) is None]
+            changes = {join_key("fleets", other, name): shared for other in others} | {f"limits.{name}": None} | changes
         return model.replace(changes)

@@ -75,9 +75,8 @@ class Alignment:
         # Entries whose labels leave no doubt go first, since their ages help to read the others.
         def doubtful(name: str) -> bool:
             shape, value = entries[name]
-            return shape is Shape.BOTH and not any(
-                label.kind for label in (*_labels(value), *_labels(_first_row(value)))
-            )
+            labels = *_labels(value), *_labels(_first_row(value))
+            return shape is Shape.BOTH and not any(label.kind for label in labels)
 
         for name in sorted(entries, key=doubtful):
             shape, value = entries[name]
@@ -198,11 +197,8 @@ class Alignment:
             raise InputError(
                 f"is by age, but its labels are the years {spans(ages)}. Give one value for each age.", name
             )
-        hint = (
-            ""
-            if labels[0].kind or name == "stock.numbers"
-            else f" If they are years, the plan's are {spans(self._years)}."
-        )
+        is_sure = labels[0].kind or name == "stock.numbers"
+        hint = "" if is_sure else f" If they are years, the plan's are {spans(self._years)}."
         if missing := set(range(ages[0], ages[-1])) - set(ages):
             raise InputError(f"its labels leave out age {spans(missing)}. Give every age.{hint}", name)
         if self._ages and ages != self._ages:

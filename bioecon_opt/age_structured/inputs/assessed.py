@@ -77,15 +77,10 @@ def misses(tables: Mapping[str, pd.DataFrame]) -> list[Notice]:
 def beside(assessed: Assessed | None, ours: Mapping[str, Mapping[str, float | None]]) -> dict[str, pd.DataFrame]:
     """The table of the file's reference points beside ours, if it has any."""
     rows = [
-        {
-            "point": point,
-            "quantity": quantity,
-            "ours": value,
-            "stated": stated,
-            "gap_percent": gap_percent(value, stated),
-        }
+        (point, quantity, value, stated, gap_percent(value, stated))
         for point, values in (assessed.reference_points if assessed else {}).items()
         for quantity, stated in values.items()
         if (value := ours.get(point, {}).get(quantity)) is not None
     ]
-    return {"assessment_reference_points": pd.DataFrame(rows)} if rows else {}
+    columns = ["point", "quantity", "ours", "stated", "gap_percent"]
+    return {"assessment_reference_points": pd.DataFrame(rows, columns=columns)} if rows else {}

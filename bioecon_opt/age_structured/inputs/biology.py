@@ -10,13 +10,7 @@ from pydantic import PlainValidator, StrictBool, model_validator
 
 from bioecon_opt.age_structured.inputs.assessed import Assessed
 from bioecon_opt.age_structured.inputs.history import History
-from bioecon_opt.age_structured.inputs.schedule import (
-    MAX_AGES,
-    ByAge,
-    ByYearAndAge,
-    ShareByYearAndAge,
-    is_by_sex,
-)
+from bioecon_opt.age_structured.inputs.schedule import MAX_AGES, ByAge, ByYearAndAge, ShareByYearAndAge, is_by_sex
 from bioecon_opt.assessments.assessment import Assessment, stock_keys
 from bioecon_opt.core.spec import Notes, Number, Share, Spec, Whole, key
 from bioecon_opt.errors import InputError

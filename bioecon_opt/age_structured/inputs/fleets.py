@@ -56,7 +56,7 @@ class FleetReader:
         return np.asarray(self._yearly(key) + sum(of_metiers))
 
     def fleet(self, catches: Sequence[Catch]) -> Fleet:
-        table, limits, every_year = self._table, limits_of_fleet(self._fishery, self._name), np.ones(len(self._years))
+        table, limits = self._table, limits_of_fleet(self._fishery, self._name)
         given = in_given_years(table.effort_fixed, self._years, "effort_fixed", self._notes)
         status_quo = np.where(np.isnan(given) | (not table.held), table.effort, given)
         if table.held:
@@ -65,6 +65,7 @@ class FleetReader:
         # One fleet has the starts of a fishery that is not mixed.
         typical = table.effort if table.effort and len(self._fishery.fleets) > 1 else self._typical(catches)
         least, most = self._bounds(limits, given, typical)
+        min_profit = by_year(limits.min_profit, self._years, "min_profit", np.nan)
         return Fleet(
             name=self._name,
             typical=typical,
@@ -77,12 +78,10 @@ class FleetReader:
             cost_per_f=yearly(self._per_effort("cost_per_effort") * self._yearly("cost_factor")),
             cost_per_f_squared=unless_zero(yearly(self._yearly("cost_per_effort_squared"))),
             cost_per_tonne=unless_zero(yearly(self._yearly("cost_per_tonne"))),
-            crew_share=unless_zero(yearly(table.crew_share * every_year)),
+            crew_share=unless_zero(yearly(self._yearly("crew_share"))),
             other_revenue=unless_zero(yearly(self._per_effort("other_revenue_per_effort"))),
             f_change=ChangeLimit.of(limits.effort_change, table.effort, varies(self._fishery, "effort_change")),
-            min_profit=Limit.where(
-                np.full(len(every_year), limits.min_profit is not None), (limits.min_profit or 0) * every_year
-            ),
+            min_profit=Limit.where(~np.isnan(min_profit), min_profit),
             min_npv=if_given(limits.min_npv),
             no_worse_off=self._fishery.limits.no_fleet_worse_off and not table.held,
             counted=not table.held,
@@ -139,14 +138,13 @@ class FleetReader:
 
         caught = np.array([metier["caught"] for metier in metiers])
         landed = caught * [metier["landed_share"] for metier in metiers]
-        sold, factors = landed, []
+        sold, factors = landed, dict[str, np.ndarray]()
         if any(entry in metier for metier in metiers for entry in _WEIGHTS):
             sold = landed * [metier.get("landing_weight", stock.landing_weight) for metier in metiers]
             for entry, numbers in zip(_WEIGHTS, (landed, caught - landed), strict=True):
-                factors.append(self._weight_factor(name, entry, mean(entry, numbers), numbers.sum(axis=0)))
-        price_factor = by_year(
-            self._fishery.stocks[name].price_factor, self._years, f"stocks.{join_key(name)}.price_factor"
-        )
+                factors[entry] = self._weight_factor(name, entry, mean(entry, numbers), numbers.sum(axis=0))
+        key = f"stocks.{join_key(name)}.price_factor"
+        price_factor = by_year(self._fishery.stocks[name].price_factor, self._years, key)
         progress, shared = self._yearly("catchability_factor")[:, None], fleet.catches.get(name)
         catch = Catch(
             stock=s,
@@ -154,8 +152,8 @@ class FleetReader:
             selectivity=by_year_and_cell(caught.sum(axis=0) * progress),
             landed_share=by_year_and_cell(mean("landed_share", caught)),
             price=by_year_and_cell(mean("price", sold) * price_factor[:, None]),
-            landing_factor=factors[0] if factors else None,
-            discard_factor=factors[1] if factors else None,
+            landing_factor=factors.get("landing_weight"),
+            discard_factor=factors.get("discard_weight"),
             quota_share=if_given(shared.quota_share if shared else None),
         )
         # A held fleet cannot answer to a quota.

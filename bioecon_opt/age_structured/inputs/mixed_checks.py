@@ -21,15 +21,10 @@ if TYPE_CHECKING:
 def catches_of(fishery: Mixed) -> Iterator[tuple[str, str, FleetCatch]]:
     """The key, the stock and the table of each."""
     for name, fleet in fishery.fleets.items():
-        parts: dict[str, Fleet | Metier] = {
-            "": fleet,
-            **{f"metiers.{join_key(n)}.": m for n, m in fleet.metiers.items()},
-        }
-        for place, part in parts.items():
-            yield from (
-                (f"fleets.{join_key(name)}.{place}catches.{join_key(stock)}", stock, catch)
-                for stock, catch in part.catches.items()
-            )
+        parts: dict[str, Fleet | Metier] = {f"metiers.{join_key(n)}.": metier for n, metier in fleet.metiers.items()}
+        for place, part in ({"": fleet} | parts).items():
+            for stock, catch in part.catches.items():
+                yield f"fleets.{join_key(name)}.{place}catches.{join_key(stock)}", stock, catch
 
 
 def check_names(fishery: Mixed) -> None:
@@ -46,13 +41,7 @@ def check_names(fishery: Mixed) -> None:
 
 def check_size(fishery: Mixed, cells: Mapping[str, int]) -> None:
     """`cells` are by stock."""
-    pairs = {
-        (name, stock)
-        for name, fleet in fishery.fleets.items()
-        for part in (fleet, *fleet.metiers.values())
-        for stock, catch in part.catches.items()
-        if catch.fishes
-    }
+    pairs = {(split_key(place)[1], stock) for place, stock, catch in catches_of(fishery) if catch.fishes}
     if fishery.years * (sum(cells.values()) + sum(cells[stock] for _, stock in pairs)) > MAX_CELLS:
         raise InputError(
             f"years times the ages of all stocks and catches is past the limit of {MAX_CELLS}. Shorten the plan, "
@@ -63,14 +52,12 @@ def check_size(fishery: Mixed, cells: Mapping[str, int]) -> None:
 
 def check_shares(fishery: Mixed) -> None:
     for name, stock in stocks_of(fishery).items():
+        key = join_key("stocks", name)
         catches = [(place, catch) for place, other, catch in catches_of(fishery) if other == name]
         shares = {split_key(place)[1]: c.quota_share for place, c in catches if c.quota_share is not None}
         if shares and abs(sum(shares.values()) - 1) > SUM_TOLERANCE:
             listed = ", ".join(f"{fleet} {share:g}" for fleet, share in shares.items())
-            raise InputError(
-                f"its quota shares add up to {sum(shares.values()):.6g}, not 1: {listed}.",
-                f"stocks.{join_key(name)}",
-            )
+            raise InputError(f"its quota shares add up to {sum(shares.values()):.6g}, not 1: {listed}.", key)
         if fishery.limits.quota_shares and fishery.stocks[name].catch_max is not None and not shares:
             raise InputError(
                 f"no fleet has a quota_share of {name}, which has a catch_max. Give the fleets their shares of "
@@ -84,7 +71,7 @@ def check_shares(fishery: Mixed) -> None:
             raise InputError(
                 f"its fleets' share_of_f add up to {worst:.6g}, not 1. Correct the shares. A held fleet can take "
                 "the rest, if they leave some fishing out.",
-                f"stocks.{join_key(name)}",
+                key,
             )
     if fishery.limits.quota_shares and all(stock.catch_max is None for stock in fishery.stocks.values()):
         raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeVar
 
@@ -80,10 +81,7 @@ def _alone(fishery: Mixed, name: str) -> Fishery:
         return Fishery(**keys, **tables, recruitment=given.get("recruitment"), environment=given.get("environment"))
     except InputError as error:
         inner = re.sub(r"^(stock|economics|limits)(\.|$)", "", error.key)
-        raise InputError(
-            in_mixed_keys(error.message, name),
-            f"stocks.{join_key(name)}.{inner}".rstrip("."),
-        ) from None
+        raise InputError(in_mixed_keys(error.message, name), f"stocks.{join_key(name)}.{inner}".rstrip(".")) from None
 
 
 def in_mixed_keys(text: str, name: str) -> str:
@@ -113,13 +111,10 @@ def take_assessed_fleets(fishery: Mixed, read: Mapping[str, Fishery], notes: lis
                     "taken by another assessed_as."
                 )
                 mend = (
-                    suggest(catch.assessed_as, left)
-                    if left
-                    else (
-                        "Its path must be a program's own file, such as a Stock Synthesis report, and each fleet "
-                        "in it can be named once."
-                    )
+                    "Its path must be a program's own file, such as a Stock Synthesis report, and each fleet in it "
+                    "can be named once."
                 )
+                mend = suggest(catch.assessed_as, left) if left else mend
                 raise InputError(f"{cause} {mend}", f"{place}.assessed_as")
             values = {key: value for key, value in left.pop(catch.assessed_as or "").items() if key not in (keys or ())}
             values |= to_data(catch) | {"assessed_as": None}
@@ -136,26 +131,16 @@ def aligned(fishery: Mixed, table: Table, stock: Fishery, place: str, notes: lis
         found = Alignment(stock.stock, {_TABLE: table}, arrays.years, dated, arrays.ages.tolist(), "the stock")
     except InputError as error:
         raise InputError(error.message, error.key.replace(_TABLE, place, 1)) from None
-    notes += [
-        reworded(note, note.replace(_TABLE, place, 1))
-        for note in read_notes(found.notes)
-        if note.startswith(f"{_TABLE}.")
-    ]
+    ours = [note for note in read_notes(found.notes) if note.startswith(f"{_TABLE}.")]
+    notes += [reworded(note, note.replace(_TABLE, place, 1)) for note in ours]
     return table.model_copy(update=found.changes[_TABLE]) if _TABLE in found.changes else table
 
 
 def aligned_part(fishery: Mixed, part: Table, stocks: Mapping[str, Fishery], place: str, notes: list[str]) -> Table:
     """A fleet or a metier."""
-    inner: dict[str, object] = {}
-    if catches := vars(part)["catches"]:
-        inner["catches"] = freeze(
-            {
-                s: aligned(fishery, catch, stocks[s], f"{place}.catches.{join_key(s)}", notes)
-                for s, catch in catches.items()
-            }
-        )
-    if metiers := vars(part).get("metiers"):
-        inner["metiers"] = freeze(
-            {n: aligned_part(fishery, m, stocks, f"{place}.metiers.{join_key(n)}", notes) for n, m in metiers.items()}
-        )
-    return unchecked(aligned(fishery, part, next(iter(stocks.values())), place, notes), inner)
+    inner: dict[str, dict[str, Spec]] = defaultdict(dict)
+    for name, catch in vars(part)["catches"].items():
+        inner["catches"][name] = aligned(fishery, catch, stocks[name], f"{place}.catches.{join_key(name)}", notes)
+    for name, metier in vars(part).get("metiers", {}).items():
+        inner["metiers"][name] = aligned_part(fishery, metier, stocks, f"{place}.metiers.{join_key(name)}", notes)
+    return unchecked(aligned(fishery, part, next(iter(stocks.values())), place, notes), freeze(inner))

@@ -36,11 +36,8 @@ def _left_blank(blanks: Mapping[str, str], data: Mapping[str, Any]) -> list[str]
     if not left:
         return []
     more = f", and {len(left) - 10} more" if len(left) > 10 else ""
-    return [
-        doubt(
-            "reading", f"These cells are empty, so their defaults hold, and a cost is 0: {'; '.join(left[:10])}{more}."
-        )
-    ]
+    text = f"These cells are empty, so their defaults hold, and a cost is 0: {'; '.join(left[:10])}{more}."
+    return [doubt("reading", text)]
 
 
 def _drop_idle_prices(fleets: dict[str, Any], read: Mapping[str, Any]) -> None:
@@ -50,11 +47,7 @@ def _drop_idle_prices(fleets: dict[str, Any], read: Mapping[str, Any]) -> None:
             continue
         for part in fleet.get("metiers", {}).values() if fleet.get("metiers") else [fleet]:
             for stock, catch in list((part or {}).get("catches", {}).items()):
-                if (
-                    isinstance(catch, dict)
-                    and not set(FISHING_KEYS) & set(catch)
-                    and set(catch) <= set(FleetCatch.model_fields)
-                ):
+                if isinstance(catch, dict) and set(catch) <= FleetCatch.model_fields.keys() - FISHING_KEYS:
                     part["catches"][stock] = {key: value for key, value in catch.items() if key == "quota_share"}
                     if not part["catches"][stock]:
                         del part["catches"][stock]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bioecon_opt.core.quantity import Quantity
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import spans
+from bioecon_opt.report.glossary import LIMITS
 
 # Key, name and unit; the units in braces are the fishery's.
 _YEARLY = [
@@ -62,14 +63,10 @@ _OTHERS = [
     ("first_year_ssb", "SSB with the plan's own weights and maturity", "{ssb}"),
     ("catch", "Catch", "{biomass}"),
     ("trigger", "Trigger SSB", "{ssb}"),
-    ("catch_min", "Landings floor", "{biomass}"),
-    ("catch_max", "Landings cap", "{biomass}"),
-    ("min_ssb", "SSB floor", "{ssb}"),
-    ("final_ssb", "Final SSB floor", "{ssb}"),
-    ("f_min", "Floor on f", "{f}"),
-    ("f_max", "Cap on f", "{f}"),
-    ("f_change", "Limit on the yearly change of f", ""),
-    ("catch_change", "Limit on the yearly change of landings", ""),
+    *((key, LIMITS[key], "{biomass}") for key in ("catch_min", "catch_max")),
+    *((key, LIMITS[key], "{ssb}") for key in ("min_ssb", "final_ssb")),
+    *((key, LIMITS[key], "{f}") for key in ("f_min", "f_max")),
+    *((key, LIMITS[key], "") for key in ("f_change", "catch_change")),
     ("numbers", "Numbers in the sea", "{numbers}"),
     ("fitted", "Fitted recruits", "{numbers}"),
     ("residual", "Log residual", ""),

@@ -116,9 +116,8 @@ def _form(depth: int, most: float = math.inf, steps: bool = True, gaps: bool = F
 
 
 def _has_rows(value: object) -> bool:
-    return isinstance(value, Labelled | Mapping) and any(
-        isinstance(row, Labelled | Mapping | list) for row in (value.values() if isinstance(value, Mapping) else value)
-    )
+    rows = value.values() if isinstance(value, Mapping) else value if isinstance(value, Labelled) else ()
+    return any(isinstance(row, Labelled | Mapping | list) for row in rows)
 
 
 by_year_and_age_form = _form(2)
@@ -162,10 +161,8 @@ def _rows(value: Any, years: np.ndarray, name: str, before: float | None) -> lis
             f"its years miss the plan, which runs {years[0]}-{years[-1]}. Start at {years[0]}, or set first_year.", name
         )
     # A key a little outside is left over from a longer plan; one far outside is an age, or a slip.
-    earlier, later = (
-        [*(y for y in starts if y < years[0]), years[0]],
-        [years[-1], *(y for y in starts if y > years[-1])],
-    )
+    earlier = [*(y for y in starts if y < years[0]), years[0]]
+    later = [years[-1], *(y for y in starts if y > years[-1])]
     far = [a for a, b in pairwise(earlier) if b - a > NEAR_YEARS]
     for year in far + [b for a, b in pairwise(later) if b - a > NEAR_YEARS]:
         raise InputError(

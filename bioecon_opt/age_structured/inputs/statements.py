@@ -49,14 +49,11 @@ def goal_of(
         return Goal()
     known = _quantities(stocks, fleets)
     payoffs = () if objective == "profit" else tuple(_payoffs(_by_year(objective, "objective", years, known)))
-    rows = [
-        statement
-        for name, text in constraints
-        for statement in _constraints(name, _by_year(text, f"constraints.{name}", years, known), years)
-    ]
-    named = {
-        name for text in (objective, *dict(constraints).values()) for name in Equation(_undotted(text), "").names()
-    }
+    rows: list[Statement] = []
+    for name, text in constraints:
+        rows += _constraints(name, _by_year(text, f"constraints.{name}", years, known), years)
+    texts = objective, *dict(constraints).values()
+    named = {name for text in texts for name in Equation(_undotted(text), "").names()}
     for name in sorted(named & known.keys()):
         if len(known[name]) > 1:
             owners = " or ".join(f"'{owner}'" for _, owner in known[name])

@@ -22,20 +22,16 @@ from bioecon_opt.errors import InputError
 
 Some = TypeVar("Some", bound=Declared)
 
-_MOST = dict.fromkeys(("landed_share", "maturity", "f_before_spawning", "m_before_spawning", "bound"), 1.0)
-_MOST |= dict.fromkeys(
-    ("crew_share", "quota_share", "effort_share", "share_of_f", "discard_survival", "female_share"), 1.0
-)
+_SHARES = ("landed_share", "maturity", "f_before_spawning", "m_before_spawning", "bound", "discard_survival")
+_MOST = dict.fromkeys((*_SHARES, "crew_share", "quota_share", "effort_share", "share_of_f", "female_share"), 1.0)
 _MOST["autocorrelation"] = 0.999
 
 
 def _places(fishery: Declared) -> dict[str, tuple[str, StockArrays]]:
     """By the key of each stock's table: that of its recruitment, and its arrays."""
-    stocks = stocks_of(fishery).items()
-    return {
-        join_key("stocks", n) if n else "stock": (join_key("stocks", n, "recruitment") if n else "recruitment", arrays)
-        for n, arrays in stocks
-    }
+    if "" in (stocks := stocks_of(fishery)):
+        return {"stock": ("recruitment", stocks[""])}
+    return {join_key("stocks", n): (join_key("stocks", n, "recruitment"), arrays) for n, arrays in stocks.items()}
 
 
 def _spelt_out(fishery: Some) -> Some:
@@ -100,9 +96,8 @@ def with_inputs(fishery: Some, values: Mapping[str, Entry]) -> Some:
 
 
 def times(fishery: Some, factors: Mapping[str, float]) -> Some:
-    return with_inputs(
-        fishery, {key: scaled(value_of(fishery, key), by, highest(fishery, key)) for key, by in factors.items()}
-    )
+    values = {key: scaled(value_of(fishery, key), by, highest(fishery, key)) for key, by in factors.items()}
+    return with_inputs(fishery, values)
 
 
 def declared_choices(fishery: Declared) -> dict[str, float]:

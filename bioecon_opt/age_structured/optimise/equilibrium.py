@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.model.equilibrium import Equilibrium, of_one_stock
-from bioecon_opt.age_structured.optimise.pyomo_program import limit_name
+from bioecon_opt.age_structured.optimise.pyomo_program import columns_in, limit_name
 from bioecon_opt.age_structured.pyomo.extensions import labels_of, year_of
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.nlp import ModelProgram, Node, Point, failure
@@ -55,12 +55,11 @@ class AtRest:
         self._program = program = ModelProgram(
             m, simulator.fishery.solver, ties, None, [entry for entries in read.values() for entry in entries]
         )
-        self._base, column = program.instance(), program.layout.column
-        self._multiplier = column.get(id(m.rest.multiplier), -1)
-        self._efforts, self._numbers = (
-            np.array([column.get(id(v), -1) for v in read[name]]) for name in ("effort", "numbers")
-        )
+        self._base, self._multiplier = program.instance(), columns_in(program, [m.rest.multiplier]).item()
+        self._efforts, self._numbers = columns_in(program, efforts), columns_in(program, read["numbers"])
         self._in_step = [program.layout.row[id(row)] for row in m.rest.in_step.values()]
+        self._hard, rows = [m.population, m.rest.in_step], enumerate(program.layout.constraints)
+        self._limits = {place: row for place, row in rows if row.parent_component() not in self._hard}
 
     def _last_of(self, part: Node) -> list[Node]:
         return [entry for index, entry in part.items() if index[0] == self._last]
@@ -97,12 +96,7 @@ class AtRest:
         if self._multiplier >= 0 and (free or multiplier is not None):
             lbx[self._multiplier] = ubx[self._multiplier] = multiplier or 0.0
         if multiplier is not None:
-            limits = [
-                i
-                for i, row in enumerate(program.layout.constraints)
-                if row.parent_component() not in (self._m.population, self._m.rest.in_step)
-            ]
-            lbg[limits], ubg[limits] = -np.inf, np.inf
+            lbg[list(self._limits)], ubg[list(self._limits)] = -np.inf, np.inf
             moving = [column for column in self._efforts if column >= 0 and lbx[column] < ubx[column]]
             lbx[moving], ubx[moving] = -np.inf, np.inf
         instance, found, tried = replace(base, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg), list[Rest](), list[Point]()
@@ -114,27 +108,20 @@ class AtRest:
             if tried[-1].converged and self._is_stable(rest := self._read(tried[-1])):
                 found.append(rest)
         if not found:
-            raise failure(program, instance, tried[0], hard=[self._m.population, self._m.rest.in_step])
+            raise failure(program, instance, tried[0], hard=self._hard)
         return max(found, key=lambda rest: rest.profit)
 
     def _read(self, point: Point) -> Rest:
         program, structure = self._program, self._simulator.structure
         values = dict(zip(_READ, np.split(program.watched(point.x, self._base), self._ends), strict=True))
         prices = {
-            (limit_name(row), ", ".join(map(str, labels_of(row)[1:]))): float(price)
-            for row, price in zip(program.layout.constraints, point.prices, strict=True)
-            if row.parent_component() not in (self._m.population, self._m.rest.in_step)
+            (limit_name(row), ", ".join(map(str, labels_of(row)[1:]))): float(point.prices[place])
+            for place, row in self._limits.items()
         }
         each = zip(structure.stocks, structure.by_stock(values["numbers"]), strict=True)
         extinct = [stock.name for stock, numbers in each if numbers.sum() < _GONE * stock.numbers.sum()]
-        return Rest(
-            point.objective,
-            point.x[self._multiplier] if self._multiplier >= 0 else np.nan,
-            values,
-            prices,
-            extinct,
-            point,
-        )
+        multiplier = point.x[self._multiplier] if self._multiplier >= 0 else np.nan
+        return Rest(point.objective, multiplier, values, prices, extinct, point)
 
     def _is_stable(self, rest: Rest) -> bool:
         """No fish at all is a rest too, but not one that lasts if a few would multiply."""

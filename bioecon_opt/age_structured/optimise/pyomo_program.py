@@ -18,7 +18,7 @@ from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.errors import SolveError
 from bioecon_opt.nlp import Instance, ModelProgram, Node, Point, Slots, cautions_for, failure, present_values
 
-_CHANGING = (*DRAWN, "added", "discount", "effort", "counted", "status_quo_npv")
+_CHANGING = (*DRAWN, "added", "effort", "counted", "status_quo_npv")
 
 
 def limit_name(constraint: Node) -> str:
@@ -26,6 +26,11 @@ def limit_name(constraint: Node) -> str:
     if block.local_name != "constraints":
         return str(part.name)
     return stated_name(next(name for name, other in block.component_map().items() if other is part))
+
+
+def columns_in(program: ModelProgram, variables: list[Node]) -> np.ndarray:
+    """With -1 for a variable that is not in the program."""
+    return np.array([program.layout.column.get(id(variable), -1) for variable in variables])
 
 
 class PyomoProgram(Program):
@@ -44,17 +49,12 @@ class PyomoProgram(Program):
             if substitute and follows and self._population is not None and variable.index() in self._population
         ]
         efforts = list(parts["effort"].values())
-        watched = [
-            self._extension.npv,
-            *list(m.landings.values())[: len(fishery.stocks)],
-            *efforts[: len(fishery.fleets)],
-        ]
+        landings = list(m.landings.values())[: len(fishery.stocks)]
+        watched = [self._extension.npv, *landings, *efforts[: len(fishery.fleets)]]
         self.translated = program = ModelProgram(m, simulator.fishery.solver, chained, kept, watched)
         self.problem, columns = program.problem, program.layout.column
-        self.effort, self.numbers = (
-            np.array([columns.get(id(variable), -1) for variable in variables]).reshape(len(m.years), -1)
-            for variables in (efforts, self._numbers)
-        )
+        self.effort = columns_in(program, efforts).reshape(len(m.years), -1)
+        self.numbers = columns_in(program, self._numbers).reshape(len(m.years), -1)
         self.base = replace(program.instance(), kinds=self.kinds(len(columns)))
         self.first_effort = np.nan_to_num(present_values(efforts)).reshape(self.effort.shape)
         others = [variable for variable in self._equations.other_variables if id(variable) in columns]
@@ -72,8 +72,7 @@ class PyomoProgram(Program):
 
     @cached_property
     def _given(self) -> dict[str, Slots]:
-        parts = self._extension.model.given.component_objects()
-        return {part.local_name: self.translated.slots(part) for part in parts} | {"discount": self._slots["discount"]}
+        return {name: self.translated.slots(part) for name, part in self._extension.given.items()}
 
     def instance(self, question: Question) -> Instance:
         conditions, extension, values = question.conditions, self._extension, dict[str, np.ndarray]()
@@ -119,9 +118,8 @@ class PyomoProgram(Program):
     def cautions(self, point: Point) -> tuple[Notice, ...]:
         found, m = list(cautions_for(self.translated.layout, point)), self._extension.model
         for name, old in self._extension.replaced.items():
-            stand_ins = all(
-                getattr(entry.expr, "parent_component", bool)() is m.component(name) for entry in old.values()
-            )
+            parents = (getattr(entry.expr, "parent_component", bool)() for entry in old.values())
+            stand_ins = all(parent is m.component(name) for parent in parents)
             if not stand_ins and (self.translated.places(old.values()) >= 0).any():
                 text = (
                     f"m.{name} was replaced, but the equations still use the fishery's own m.{name}. To change the "

@@ -16,23 +16,18 @@ from bioecon_opt.core.kept import Kept
 
 def against_the_rest(fishery: Structure, k: int, effort: np.ndarray) -> Structure:
     """The fleet at the place `k`, and one held fleet that kills and lands what the others do at this `effort`."""
-    catches, always = (
-        [replace(fishery.catches[c], fleet=0) for c in fishery.catches_by[k]],
-        yearly(np.ones(len(effort))),
-    )
+    catches = [replace(fishery.catches[c], fleet=0) for c in fishery.catches_by[k]]
     for s, of_stock in enumerate(fishery.catches_of):
         if others := [fishery.catches[c] for c in of_stock if fishery.catches[c].fleet != k]:
             killing, landing = np.zeros((2, 1, len(effort), len(fishery.stocks[s].cells)))
             for catch in others:
                 partial_f = catch.selectivity * effort[:, [catch.fleet]]
                 killing += partial_f
-                landing += (
-                    partial_f * catch.landed_share * (1 if catch.landing_factor is None else catch.landing_factor)
-                )
+                factor = 1 if catch.landing_factor is None else catch.landing_factor
+                landing += partial_f * catch.landed_share * factor
             catches.append(Catch(s, 1, killing, landing / np.where(killing > 0, killing, 1.0), 0 * killing[:, :1]))
-    rest = Fleet(
-        "the others", 1.0, always, always, tuple(range(len(effort))), False, 0 * always, 0 * always, counted=False
-    )
+    ones, every_year = yearly(np.ones(len(effort))), tuple(range(len(effort)))
+    rest = Fleet("the others", 1.0, ones, ones, every_year, False, 0 * ones, 0 * ones, counted=False)
     # The terminal value belongs to no fleet.
     return replace(fishery, later=single(0.0), fleets=(fishery.fleets[k], rest), catches=tuple(catches))
 

@@ -65,9 +65,6 @@ class Optimum:
     def paths(self, simulator: Simulator) -> Paths:
         return simulator.replay(self.question.conditions, [self.tidy_plan()])
 
-    def worth(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.program.worth(self.point, self.instance)
-
     def watched(self) -> np.ndarray:
         return self.program.watched(self.point.x, self.instance, self.question)
 
@@ -114,9 +111,8 @@ class Optimiser:
             self._hold(instance, np.arange(len(self.structure.fleets)) != question.player, question.rivals)
             names, player = set(self.structure.fleet_names), self.structure.fleets[question.player].name
             # The limits of the others are not the player's concern.
-            _lift(
-                instance, [row.place for row in self.program.rows if names & {*row.labels} and player not in row.labels]
-            )
+            theirs = [row.place for row in self.program.rows if names & {*row.labels} and player not in row.labels]
+            _lift(instance, theirs)
         return instance
 
     def _hold(self, instance: Instance, where: np.ndarray, effort: np.ndarray) -> None:
@@ -169,19 +165,17 @@ class Optimiser:
         if turn and (ranges := simulator.fishery.choose):
             shares = qmc.Halton(len(ranges), scramble=False).random(turn + 1)[-1]
             assert simulator.extension is not None
-            for variable, (low, high), share in zip(
-                simulator.extension.parts["chosen"].values(), ranges.values(), shares, strict=True
-            ):
+            chosen = simulator.extension.parts["chosen"].values()
+            for variable, (low, high), share in zip(chosen, ranges.values(), shares, strict=True):
                 if variable.name in program.others:
                     x0[program.others[variable.name][0]] = low + (high - low) * share
         x0[program.effort[program.effort >= 0]] = effort[program.effort >= 0]
         x0 = np.clip(x0, instance.lbx, instance.ubx)
-        if (program.numbers < 0).all():
-            return replace(instance, x0=x0)
-        effort = program.effort_at(x0)
-        is_usual = question.conditions is simulator.calm and np.array_equal(effort, simulator.start.effort[0])
-        cells = (simulator.start if is_usual else simulator.unextended(question.conditions, effort)).cells[0]
-        x0[program.numbers[program.numbers >= 0]] = cells[program.numbers >= 0]
+        if (there := program.numbers >= 0).any():
+            effort = program.effort_at(x0)
+            is_usual = question.conditions is simulator.calm and np.array_equal(effort, simulator.start.effort[0])
+            course = simulator.start if is_usual else simulator.unextended(question.conditions, effort)
+            x0[program.numbers[there]] = course.cells[0][there]
         return replace(instance, x0=x0)
 
     # Solving
@@ -226,9 +220,7 @@ class Optimiser:
 
     def _by_the_equations(self, program: PyomoProgram, instance: Instance, question: Question) -> list[Point]:
         """Where added equations settle the effort, no usual start need be near the one path that keeps them."""
-        bounds = [
-            np.where(program.effort < 0, program.first_effort, b[program.effort]) for b in (instance.lbx, instance.ubx)
-        ]
+        bounds = program.effort_at(instance.lbx), program.effort_at(instance.ubx)
         if (course := starting.keeping_the_equations(program.simulator, question.conditions, *bounds)) is None:
             return []
         x0 = instance.x0.copy()

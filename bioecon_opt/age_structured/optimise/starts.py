@@ -38,18 +38,14 @@ def usual(structure: Structure) -> Iterator[np.ndarray]:
     typical = structure.typical
     years, rng = np.arange(len(structure.years)), np.random.default_rng(0)
     change = np.array([np.inf if fleet.f_change is None else fleet.f_change.share.item() for fleet in structure.fleets])
+    with np.errstate(over="ignore"):
+        reach = np.maximum(1 - change, 0) ** (years[:, None] + 1), (1 + change) ** (years[:, None] + 1)
     for pulse in _pulses(years):
         if len(typical) == 1:
             yield pulse[:, None] * typical
             continue
         for pulsing in [False, True][: 1 + np.isinf(change).any()]:
-            reach = years[:, None] + 1
-            with np.errstate(over="ignore"):
-                level = np.clip(
-                    np.exp(rng.uniform(-2.5, 1, len(typical))),
-                    np.maximum(1 - change, 0) ** reach,
-                    (1 + change) ** reach,
-                )
+            level = np.clip(np.exp(rng.uniform(-2.5, 1, len(typical))), *reach)
             yield typical * level * np.where(pulsing & np.isinf(change), pulse[:, None] / 3, 1.0)
 
 
@@ -77,10 +73,8 @@ def keeping_the_equations(
             return np.diff(course.tried("equalities", t, effort_of(levels)[None]).reshape(-1, 2)).ravel()
 
         bounds, guesses = (least[t, free], most[t, free]), [last_year, *np.outer([1, 3, 10, 0.3], typical)]
-        fits = [
-            least_squares(gaps, np.clip(guess[free], *bounds), bounds=bounds, x_scale=typical[free])
-            for guess in guesses
-        ]
+        starts = [np.clip(guess[free], *bounds) for guess in guesses]
+        fits = [least_squares(gaps, start, bounds=bounds, x_scale=typical[free]) for start in starts]
         return effort_of(min(fits, key=lambda fit: fit.cost).x)
 
     try:

@@ -24,10 +24,8 @@ def added_parts(extension: Extension, values: Mapping[str, np.ndarray]) -> Added
     years, ages = ({label: i for i, label in enumerate(labels)} for labels in (m.years, m.ages))
     for part in extension.added:
         entries, keys = values[part.name], list(part.keys())
-        name, by_year = (
-            f"m.{part.name}" if part.name in _OURS else part.name,
-            np.full((len(entries), len(years)), np.nan),
-        )
+        name = f"m.{part.name}" if part.name in _OURS else part.name
+        by_year = np.full((len(entries), len(years)), np.nan)
         if part.dim() == 2 and next(iter(part.index_set().subsets())) is m.ages:
             keys = [(year, age) for age, year in keys]
         pairs = [(key[0], key[1] if len(key) == 2 else key[1:]) for key in keys if (part.dim() or 0) > 1]

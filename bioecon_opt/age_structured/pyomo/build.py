@@ -121,17 +121,14 @@ class _Builder:
         m, fishery, components = self.m, self._fishery, components_of(self._fishery)
         # What nature does is by year and age, so that one compiled model serves every draw.
         labels = dict.fromkeys(DRAWN, "ages") | {"recruit_factor": "stocks"}
-        nature = [
-            by_owner(
-                fishery, over, self._component(name, FollowingParam, over, self._start.conditions.of_all_stocks(name))
-            )
-            for name, over in labels.items()
-        ]
+        nature = []
+        for name, over in labels.items():
+            parameter = self._component(name, FollowingParam, over, self._start.conditions.of_all_stocks(name))
+            nature.append(by_owner(fishery, over, parameter))
         # Fish that are put in at the start of a year. Their price is the value of a fish.
         added = self._component("added", FollowingParam, "ages")
-        self._entries |= {
-            rate: self._component(name, pyo.Expression, over) for rate, (name, over) in components.items()
-        }
+        for rate, (name, over) in components.items():
+            self._entries[rate] = self._component(name, pyo.Expression, over)
         state, arriving = State(), []
         for t, year in enumerate(year_by_year(fishery)):
             entries = {
@@ -168,11 +165,9 @@ class _Builder:
             m.present_terminal_value = pyo.Expression(expr=terminal)
         if fishery.goal.payoffs:
             payoffs = sum(self._stated(payoff.formula, payoff.at) for payoff in fishery.goal.payoffs)
-            stated = sum(discount * payoffs)
+            stated = sum(discount * payoffs) + (m.present_terminal_value if fishery.goal.in_money else 0)
             m.npv.deactivate()
-            m.stated_objective = pyo.Objective(
-                expr=stated + m.present_terminal_value if fishery.goal.in_money else stated, sense=pyo.maximize
-            )
+            m.stated_objective = pyo.Objective(expr=stated, sense=pyo.maximize)
 
     def _stated(self, formula: Formula, at: Sequence[int]) -> np.ndarray:
         """By year, with 0 in those that are not `at`."""

@@ -19,6 +19,7 @@ from bioecon_opt.nlp import Node, Routine, Translator, present_values, sides
 
 _NOT_READ = ("price", "recruits", "gva", "biomass", "discards", "surplus")
 _VALUES_AT_ONCE = 10_000_000
+_FORGOTTEN = 1e-6
 
 
 class ModelEquations:
@@ -42,7 +43,7 @@ class ModelEquations:
         goal = extension.npv if extension.objective is None else extension.objective
         self._places["totals"] = walked([extension.npv, goal])
         chosen = dict(parts["chosen"].items()) if "chosen" in parts else {}
-        self._chosen = dict(zip(chosen, walked(chosen.values()).tolist(), strict=True))
+        chosen_places = walked(chosen.values())
         self._added = {part.name: walked(part.values()) for part in extension.added}
         limits = [
             [-np.inf if low is None else low, body, np.inf if high is None else high]
@@ -54,10 +55,9 @@ class ModelEquations:
         self._tape, items = translator.tape(), translator.parameters
         self.leaves, self._slot = present_values(items), {id(leaf): i for i, leaf in enumerate(items)}
         self.slots = {name: self._tape.left[places] for name, places in leaves.items()}
-        self.chosen = {key: int(self._tape.left[place]) for key, place in self._chosen.items()}
+        self.chosen = dict(zip(chosen, self._tape.left[chosen_places].tolist(), strict=True))
         # Parts that are only reported decide nothing.
-        deciding = np.concatenate([*self._places.values(), self._limits.ravel(), self._arriving])
-        used = {*self._slots_under(deciding).tolist(), *self.chosen.values()}
+        used = {*self._deciding(*self._places).tolist(), *self.chosen.values()}
         used -= {*self.slots["effort"].ravel().tolist(), *self.slots["numbers"].ravel().tolist()}
         free = [i for i in sorted(used) if items[i].is_variable_type() and not items[i].fixed]
         self.others, self.other_variables = {items[i].name: i for i in free}, [items[i] for i in free]
@@ -66,12 +66,16 @@ class ModelEquations:
     def _slots_under(self, places: np.ndarray) -> np.ndarray:
         return np.asarray(self._tape.left[np.intersect1d(self._tape.parameters, self._tape.under(places))])
 
+    def _deciding(self, *names: str) -> np.ndarray:
+        """The leaves that the added limits, the stock's course and the parts of these names rest on."""
+        parts = [self._places[name] for name in names]
+        return self._slots_under(np.concatenate([self._limits.ravel(), self._arriving, *parts]))
+
     @cached_property
     def given(self) -> dict[str, np.ndarray]:
         """The slots of the scenario's numbers, by name and entry; -1 for one that is not used."""
-        parts = {part.local_name: part for part in self.extension.model.given.component_objects()}
-        parts["discount"] = self.extension.parts["discount"]
-        return {name: np.array([self._slot.get(id(entry), -1) for entry in p.values()]) for name, p in parts.items()}
+        parts = self.extension.given.items()
+        return {name: np.array([self._slot.get(id(entry), -1) for entry in part.values()]) for name, part in parts}
 
     def leaves_under(self, conditions: Conditions, runs: int) -> np.ndarray:
         """By leaf and run."""
@@ -84,31 +88,20 @@ class ModelEquations:
             leaves[slots[slots >= 0]] = values.reshape(len(values), -1).T[slots >= 0]
         return leaves
 
-    @cached_property
-    def _deciding_slots(self) -> np.ndarray:
-        """The leaves that the objective, the added limits and the stock's course rest on."""
-        yearly = [self._places[rate] for rate in ("ssb", "landings", "profit")]
-        return self._slots_under(
-            np.concatenate([self._places["totals"], self._limits.ravel(), self._arriving, *yearly])
-        )
-
     @property
     def idle_choices(self) -> list[str]:
         """The keys of [choose] that nothing rests on."""
-        if not self.chosen or not self.is_forward:
-            return []
-        used = self._slots_under(np.concatenate([self._places["totals"], self._limits.ravel(), self._arriving]))
-        return [key for key, slot in self.chosen.items() if slot not in used]
+        return [key for key, slot in self.chosen.items() if self.is_forward and slot not in self._deciding("totals")]
 
     @cached_property
     def replaced_entries(self) -> dict[str, np.ndarray]:
         """For the numbers and the drawn inputs, by name: the entries that the extension has cut out, or set anew."""
-        calm, found = self.extension.calm, {}
-        for name, number in numbers_in(calm.structure, in_pyomo=True).items():
+        deciding, found = self._deciding("totals", "ssb", "landings", "profit"), {}
+        for name, number in numbers_in(self.extension.structure, in_pyomo=True).items():
             is_a_limit = name.endswith(("_values", "_change_share", "_change_previous", "f_min", "f_max", "min_npv"))
-            found[name] = ~np.isin(self.given[name], self._deciding_slots).reshape(number.shape) & (not is_a_limit)
+            found[name] = ~np.isin(self.given[name], deciding).reshape(number.shape) & (not is_a_limit)
         for name in DRAWN:
-            found[name] = (~np.isin(self.slots[name], self._deciding_slots) | self.extension.assigned[name])[None]
+            found[name] = (~np.isin(self.slots[name], deciding) | self.extension.assigned[name])[None]
         return found
 
     def moving_the_stock(self, years: int) -> dict[str, float]:
@@ -117,17 +110,23 @@ class ModelEquations:
         used = np.concatenate([self.routine(*part)[1] for part in parts])
         return {name: float(self.leaves[slot]) for name, slot in self.others.items() if slot in used}
 
-    def memory_of_the_start(self, t: int, numbers: np.ndarray, effort: np.ndarray) -> float:
-        """With these `numbers` by cell and this `effort` by fleet in every year: the largest share by which the year
-        at the place `t` changes if the first year has a tenth more of both. At a true rest it is 0.
+    def rates_in(self, t: int, names: Iterable[str], leaves: np.ndarray) -> np.ndarray:
+        """Those of the year at the place `t`, side by side, by run."""
+        routines = [self.routine(name, t) for name in names]
+        return np.vstack([routine(leaves[needs]) for routine, needs in routines]).T
+
+    def remembers_the_start(self, t: int, numbers: np.ndarray, effort: np.ndarray) -> bool:
+        """With these `numbers` by cell and this `effort` by fleet in every year: whether the year at the place `t`
+        changes if the first year has a tenth more of both. At a true rest it does not, but the same numbers and efforts
+        in every year settle nothing else which a year passes on.
         """
         leaves = np.repeat(self.leaves[:, None], 2, axis=1)
         for slots, values in [(self.slots["numbers"], numbers), (self.slots["effort"], effort)]:
             leaves[slots] = values[:, None]
             leaves[slots[0], 1] *= 1.1
-        routines = [self.routine(rate, t) for rate in ("arriving", "ssb", "landings", "profit")]
-        before, after = np.vstack([routine(leaves[needs]) for routine, needs in routines]).T
-        return float(np.max(abs(after - before) / np.maximum(abs(before), 1e-9 * abs(before).max() or 1.0)))
+        before, after = self.rates_in(t, ["arriving", "ssb", "landings", "profit"], leaves)
+        change = abs(after - before) / np.maximum(abs(before), 1e-9 * abs(before).max() or 1.0)
+        return bool(change.max() > _FORGOTTEN)
 
     def require_forward(self, analysis: str) -> None:
         if not self.is_forward:
@@ -153,9 +152,8 @@ class ModelEquations:
         if name == "equalities":
             places = self._limits[self.equalities[t], :2].ravel()
         else:
-            places = (self._arriving if name == "arriving" else self._places[name]).reshape(
-                len(self.slots["effort"]), -1
-            )[t]
+            all_years = self._arriving if name == "arriving" else self._places[name]
+            places = all_years.reshape(len(self.slots["effort"]), -1)[t]
         routine = Routine(self._tape, places)
         return routine, self._tape.left[routine.inputs]
 

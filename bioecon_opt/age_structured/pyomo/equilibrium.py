@@ -12,19 +12,11 @@ from bioecon_opt.errors import InputError
 _MOST_NEWTON_STEPS, _YEARS_TO_SETTLE = 40, 500
 # Shares of the starting numbers: what counts as a stock that is gone, and as no fish at all.
 _GONE, _NOTHING = 1e-9, 1e-30
-_FORGOTTEN = 1e-6
-
-
 NO_REST = (
     "in the extension the last year still depends on the first, even with the same fish in all years. That is so where "
     "weights depend on last year's SSB, and so on last year's weights. Write such a quantity in terms of m.numbers, or "
     "raise years until the start is forgotten."
 )
-
-
-def remembers_the_start(equations: ModelEquations, t: int, numbers: np.ndarray, effort: np.ndarray) -> bool:
-    """A rest has the same numbers and efforts in every year. That settles nothing else which a year passes on."""
-    return equations.memory_of_the_start(t, numbers, effort) > _FORGOTTEN
 
 
 class ModelEquilibrium(Equilibrium):
@@ -44,8 +36,7 @@ class ModelEquilibrium(Equilibrium):
         """The rates side by side, by run. The numbers and f are by run and year, and may have one of either."""
         slots, leaves = self._equations.slots, np.repeat(self._leaves, len(numbers), axis=1)
         leaves[slots["numbers"]], leaves[slots["effort"][:, 0]] = numbers.transpose(1, 2, 0), np.transpose(f)
-        routines = [self._equations.routine(rate, self._t) for rate in rates]
-        return np.vstack([routine(leaves[needs]) for routine, needs in routines]).T
+        return self._equations.rates_in(self._t, rates, leaves)
 
     def _arriving(self, numbers: np.ndarray, f: float) -> np.ndarray:
         return self._evaluated(["arriving"], numbers[:, None], f)
@@ -83,7 +74,7 @@ class ModelEquilibrium(Equilibrium):
     def _rest(self, f: float) -> tuple[float, np.ndarray]:
         with np.errstate(all="ignore"):
             if f < self._dies_at and (numbers := self._living(f)) is not None:
-                if remembers_the_start(self._equations, self._t, numbers, np.array([f])):
+                if self._equations.remembers_the_start(self._t, numbers, np.array([f])):
                     raise InputError(f"found no rest, since {NO_REST}", "reference_points")
                 self._alive[f], recruits = numbers, self._recruits_among(numbers, f)
                 return recruits, numbers / recruits

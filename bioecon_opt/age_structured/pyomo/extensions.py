@@ -132,6 +132,7 @@ class Extension:
 
     `npv` is the plan's profit, and `objective` the expression to optimise where that is something else. `is_usual`
     says that it is just what the fishery declares. `switched_off` are the fishery's limits that are no longer whole.
+    `given` are the parameters that hold the scenario's numbers, by the names of those.
     `assigned` marks, by year and entry, where the user has set one of nature's parameters, if only to the same value.
     """
 
@@ -150,6 +151,7 @@ class Extension:
         self.parts["effort"] = self.parts[self.structure.control]
         if len(self.parts["effort"]) != self.structure.fixed.size:
             raise InputError("give a model made by this fishery's to_pyomo().", "model")
+        self.given = {p.local_name: p for p in m.given.component_objects()} | {"discount": self.parts["discount"]}
         ours = {id(part) for part in (*built.components.values(), *self.parts.values(), m.component("population"))}
         self.added = [
             part
@@ -168,12 +170,10 @@ class Extension:
             if old.ctype is pyo.Constraint and name != "population" and len(old)
             if m.component(name) is not old or not all(row.active for row in old.values())
         ]
-        self.assigned = {
-            name: np.reshape(
-                [e.value is not v for e, v in zip(self.parts[name].values(), values, strict=True)], (shape[1], -1)
-            )
-            for name, values in built.drawn.items()
-        }
+        self.assigned = {}
+        for name, values in built.drawn.items():
+            is_new = [entry.value is not value for entry, value in zip(self.parts[name].values(), values, strict=True)]
+            self.assigned[name] = np.reshape(is_new, (shape[1], -1))
         declared = {"discount": self.structure.discount} | {name: calm.of_all_stocks(name) for name in DRAWN}
         self._changes = {
             name: (present_values(list(self.parts[name].values())).reshape(before.shape), before)

@@ -43,9 +43,8 @@ class ModelCourse(Course):
     def take(self, effort: np.ndarray, numbers: np.ndarray) -> None:
         """A path that was solved for, in place of one that is run."""
         self.effort[:], self.cells[:], self._years_over = effort, numbers, len(self.structure.years)
-        self.leaves[self._effort], self.leaves[self._numbers] = (
-            a.transpose(1, 2, 0) for a in (self.effort, self.cells)
-        )
+        self.leaves[self._effort] = self.effort.transpose(1, 2, 0)
+        self.leaves[self._numbers] = self.cells.transpose(1, 2, 0)
 
     def rate(self, name: str, t: int) -> np.ndarray:
         """By run and entry, at the efforts and numbers so far. "arriving" gives the numbers that the model expects."""
@@ -163,10 +162,8 @@ class _ModelPaths(Paths):
         beyond |= (extension.most != declared.most) & (effort > extension.most + slack)
         fewest, most = (bound.reshape(numbers.shape[1:]) for bound in bounds_of(extension.parts["numbers"]))
         outside = (numbers * (1 + 1e-6) < fewest) | (numbers * (1 - 1e-6) > most)
-        return found | {
-            f"bounds of m.{declared.control}": beyond.any(axis=2),
-            "bounds of m.numbers": outside.any(axis=2),
-        }
+        found[f"bounds of m.{declared.control}"] = beyond.any(axis=2)
+        return found | {"bounds of m.numbers": outside.any(axis=2)}
 
 
 def _read_back_the_catch(outcome: Outcome) -> None:
