@@ -10,6 +10,7 @@ from .age_structured.inputs.recruitment import HockeyStick as HockeyStick
 from .age_structured.inputs.recruitment import RecruitmentFunction as RecruitmentFunction
 from .age_structured.inputs.recruitment import RecruitmentSeries as RecruitmentSeries
 from .age_structured.inputs.recruitment import Ricker as Ricker
+from .age_structured.inputs.recruitment_average import AverageRecruitment as AverageRecruitment
 from .assessments.assessment import Assessment as Assessment
 from .assessments.assessment import read_stock as read_stock
 from .core.units import Units as Units

@@ -19,12 +19,13 @@ from pydantic import PlainValidator
 import bioecon_opt as bo
 from bioecon_opt.age_structured.analyses.options import MixedOption, Option
 from bioecon_opt.age_structured.analyses.policy_comparison import POLICIES
-from bioecon_opt.age_structured.inputs import assessed, mixed_parts, recruitment
+from bioecon_opt.age_structured.inputs import assessed, mixed_parts
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.inputs.history import History
 from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits, MixedLimits
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
+from bioecon_opt.age_structured.inputs.recruitment_types import TYPES
 from bioecon_opt.age_structured.inputs.selectivity import CURVES
 from bioecon_opt.age_structured.inputs.uncertain import Uncertain
 from bioecon_opt.age_structured.management.rules import HarvestRule
@@ -110,7 +111,7 @@ def scenario_keys() -> Iterator[str]:
     for name, spec in CURVES.items():
         yield from _table(f'`[stock.selectivity]` with `type = "{name}"`', spec)
     yield from _table("`[recruitment]`", Recruitment)
-    for name, spec in recruitment.TYPES.items():
+    for name, spec in TYPES.items():
         yield from _table(f'`[recruitment]` with `type = "{name}"`', spec, Recruitment)
     for name, spec in [("environment", bo.Environment), ("economics", bo.Economics), ("limits", bo.Limits)]:
         yield from _table(f"`[{name}]`", spec)

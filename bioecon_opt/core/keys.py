@@ -23,6 +23,26 @@ class AgeStructured(TypedDict, total=False):
     limits: object
 
 
+class AverageRecruitment(TypedDict, total=False):
+    lag: SupportsIndex | None
+    previous_ssb: object
+    environment_effect: SupportsFloat | None
+    sd: SupportsFloat | None
+    cv: SupportsFloat | None
+    log_sd: SupportsFloat | None
+    sigmaR: SupportsFloat | None
+    resample: Literal["recruits", "residuals"] | None
+    resample_years: object
+    resample_values: object
+    autocorrelation: SupportsFloat | None
+    bias_correction: bool | None
+    fit: bool | None
+    fit_years: object
+    type: Literal["average"] | None
+    curves: object
+    weights: object
+
+
 class BevertonHolt(TypedDict, total=False):
     lag: SupportsIndex | None
     previous_ssb: object
@@ -31,6 +51,9 @@ class BevertonHolt(TypedDict, total=False):
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
     sigmaR: SupportsFloat | None
+    resample: Literal["recruits", "residuals"] | None
+    resample_years: object
+    resample_values: object
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
@@ -51,6 +74,9 @@ class ConstantRecruitment(TypedDict, total=False):
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
     sigmaR: SupportsFloat | None
+    resample: Literal["recruits", "residuals"] | None
+    resample_years: object
+    resample_values: object
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
@@ -127,6 +153,9 @@ class HockeyStick(TypedDict, total=False):
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
     sigmaR: SupportsFloat | None
+    resample: Literal["recruits", "residuals"] | None
+    resample_years: object
+    resample_values: object
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
@@ -169,6 +198,7 @@ class MixedFishery(TypedDict, total=False):
     stocks: object
     fleets: object
     limits: object
+    recruitment_correlation: object
     notes: object
 
 
@@ -180,6 +210,9 @@ class RecruitmentFunction(TypedDict, total=False):
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
     sigmaR: SupportsFloat | None
+    resample: Literal["recruits", "residuals"] | None
+    resample_years: object
+    resample_values: object
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
@@ -196,6 +229,9 @@ class RecruitmentSeries(TypedDict, total=False):
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
     sigmaR: SupportsFloat | None
+    resample: Literal["recruits", "residuals"] | None
+    resample_years: object
+    resample_values: object
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None
@@ -212,6 +248,9 @@ class Ricker(TypedDict, total=False):
     cv: SupportsFloat | None
     log_sd: SupportsFloat | None
     sigmaR: SupportsFloat | None
+    resample: Literal["recruits", "residuals"] | None
+    resample_years: object
+    resample_values: object
     autocorrelation: SupportsFloat | None
     bias_correction: bool | None
     fit: bool | None

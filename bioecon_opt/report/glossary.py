@@ -185,6 +185,8 @@ KEYS = {
     # Fits
     "recruitment.type": "Curve",
     "recruitment.years": "Years fitted",
+    "recruitment.weights": "Weights of the curves",
+    "aic": "AIC",
     "alpha": "Slope of the curve, alpha",
     "beta": "Density dependence, beta",
     "log_sd": "Standard deviation of log recruits",

@@ -21,6 +21,8 @@ BIOLOGY = DISCARDING | {
 GROWTH = {"weight_gain": [0.6, 0.7, 0.1], "environment_gain": 0.1}
 CURVE = {"type": "beverton_holt", "alpha": 4, "beta": 0.003, "lag": 2, "previous_ssb": 1200}
 RECRUITMENT = CURVE | {"environment_effect": 0.5, "log_sd": 0.3, "autocorrelation": 0.4}
+AVERAGE = {"type": "average", "weights": {"level": 0.3, "peaked": 0.7}}
+AVERAGE["curves"] = {"level": {"type": "constant", "mean": 900}, "peaked": {"type": "ricker", "alpha": 2, "beta": 5e-4}}
 ENVIRONMENT = {"index": 1.1, "sd": 0.1, "autocorrelation": 0.3}
 WALK = {"index": 1.1, "noise": "bounded_walk", "sd": 0.3, "band": 0.02, "bound": 0.3}
 MARKET = {"price_flexibility": 0.2, "reference_landings": 400, "terminal_value": 1.2}
@@ -46,6 +48,8 @@ ONE_STOCK_VARIANTS = [
     {"recruitment": {"type": "series", "values": [900, 1000, 1100, 1200], "cv": 0.2}},
     {"recruitment": {"type": "ricker", "steepness": 0.8, "R0": 1000, "SSB0": 3000, "sigmaR": 0.3}},
     {"recruitment": {"type": "hockey_stick", "alpha": 1, "breakpoint": 1000, "smoothing": 0.1}},
+    {"recruitment": CURVE | {"resample": "residuals", "resample_values": [-0.4, 0.1, 0.3]}},
+    {"recruitment": AVERAGE},
     {"uncertain": {"stock.numbers": {"cv": 0.2, "by_age": True, "correlation": 0.5}}},
     {"uncertain": {"economics.cost_per_f": {"range": [400, 600]}}},
 ]
@@ -84,6 +88,7 @@ MIXED_VARIANTS = [
     {},
     {"stocks.cod.numbers": BY_SEX, "stocks.cod.female_share": 0.45, "stocks.cod.fecundity": [1, 2, 3]},
     {"fleets.trawl.effort_fixed": [9]},
+    {"stocks.hake.recruitment.log_sd": 0.4, "recruitment_correlation": 0.6},
 ]
 
 SCENARIOS = {"one stock": bo.AgeStructured(**ONE_STOCK), "mixed": bo.MixedFishery(**MIXED)}

@@ -11,6 +11,7 @@ import pytest
 
 import bioecon_opt as bo
 from bioecon_opt.age_structured.inputs import recruitment
+from bioecon_opt.age_structured.inputs.recruitment_types import TYPES
 from bioecon_opt.analysis import Run, analyses_of, settings_for
 from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.spec import Spec
@@ -21,6 +22,7 @@ from .rich import SCENARIOS, SETTINGS, VARIANTS
 
 # Keys that say how data are read or labelled, or how the solver works. They are no part of the fishery.
 NOT_VARIED = {"first_year", "first_age", "last_age", "year", "average_years", "fbar_ages", "fit_years"}
+NOT_VARIED |= {"resample_years"}
 NOT_VARIED |= {"history", "assessed", "solver", "units", "path", "notes", "extensions", "function", "choose"}
 
 # A limit is moved to where it binds, or is broken. Any other number is lowered by a tenth.
@@ -32,7 +34,8 @@ OTHER_VALUE = {
     "fleets.trawl.effort_min": 18,
 }
 
-NOISE = r"recruitment\.(sd|cv|log_sd|sigmaR|autocorrelation)|environment\.(sd|autocorrelation|band|bound)"
+NOISE = r"recruitment\.(sd|cv|log_sd|sigmaR|autocorrelation|resample_values)|recruitment_correlation"
+NOISE += r"|environment\.(sd|autocorrelation|band|bound)"
 WITHOUT_DRAWS = "optimal_path|sensitivity|scan|reference_points|shadow_cost|catch_options|quota_scenarios|competition"
 LIMITS = r"(f|catch|effort)_(min|max|change|fixed)|previous_(f|catch)|(min|final)_ssb|min_(profit|npv)"
 NO_EFFECT = [
@@ -192,7 +195,7 @@ def is_given(kind, table, name):
 @pytest.mark.parametrize("kind", SCENARIOS)
 def test_the_scenarios_give_every_numeric_key_and_analysis(kind):
     """A new key fails here until rich.py gives it a value."""
-    tables = {table for table, _ in keys_of(kind)} | (set(recruitment.TYPES.values()) if kind == "one stock" else set())
+    tables = {table for table, _ in keys_of(kind)} | (set(TYPES.values()) if kind == "one stock" else set())
     if kind == "mixed":  # the tables that it shares with one stock are covered there
         tables -= {table for table, _ in keys_of("one stock")}
     missing = [(table, name) for table in tables for name in numeric_fields(table) if not is_given(kind, table, name)]

@@ -6,36 +6,44 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
-from bioecon_opt.age_structured.inputs.varying import centred, is_capped, times, with_inputs
+from bioecon_opt.age_structured.inputs.varying import centred, is_capped, stock_of, times, with_inputs
 from bioecon_opt.age_structured.model.draws import DRAWN, drawn
 from bioecon_opt.age_structured.model.numbers import outline
 from bioecon_opt.age_structured.optimise.search import Optimiser
 from bioecon_opt.age_structured.simulator import Simulator
-from bioecon_opt.core.entries import part_at
 from bioecon_opt.core.notices import Notice, doubt, remark
 from bioecon_opt.core.record import Chart
 from bioecon_opt.errors import InputError
 
 NOTHING_RANDOM = doubt("assumption", "Nothing in this scenario is random, so all draws are the same.")
 _MOST_PANELS = 8
+_NOTABLE_SHARE = 0.05
 
 
 def draw_warnings(simulator: Simulator, optimises: bool) -> list[Notice]:
     """For an analysis with draws. Refuses a key whose draws would not reach a compiled model."""
     fishery, found = simulator.declared, _noise_warnings(simulator)
     for stock, arrays in zip(simulator.structure.stocks, simulator.stocks.values(), strict=True):
-        noise = stock.nature.recruitment_noise
-        is_correlated = noise and noise.autocorrelation is not None and stock.curve and not arrays.recruitment.fit
-        if noise and is_correlated and noise.last_seen is None:
+        noises = stock.nature.recruitment_noises
+        lacks_a_start = any(noise.autocorrelation is not None and noise.last_seen is None for noise in noises)
+        if lacks_a_start and stock.curve and not arrays.recruitment.fit:
             text = (
                 f"The autocorrelation of {stock.name or 'the stock'}'s recruitment starts from no residual, since the "
                 "SSB behind the last recruits is not known. Give recruitment.previous_ssb, or the stock's history."
             )
             found.append(remark("assumption", text))
+        means = [float(noise.pool.mean()) for noise in noises if noise.pool is not None]
+        if means and abs((mean := max(means, key=lambda mean: abs(mean - 1))) - 1) > _NOTABLE_SHARE:
+            text = (
+                f"The resampled recruits of {stock.name or 'the stock'} average {mean:.3g} times the curve's, and "
+                "results without draws use the curve's. recruitment.bias_correction = true makes the two agree."
+            )
+            found.append(remark("assumption", text))
     optimiser = Optimiser(simulator) if fishery.uncertain and fishery.extensions else None
     for name, law in fishery.uncertain.items():
         if optimises or simulator.extension:
-            keys = [f"{name}.{key}" for key in getattr(part_at(fishery, name), "needs", ())] if law.from_fit else [name]
+            fit = stock_of(fishery, name).recruitment.fit if name.endswith("recruitment") else None
+            keys = [f"{name}.{key}" for key in fit.parameters] if fit else [name]
             other = (
                 with_inputs(fishery, {name: sum(law.range) / 2})
                 if law.range

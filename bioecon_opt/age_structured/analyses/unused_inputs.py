@@ -88,6 +88,11 @@ def _given(
             continue
         if isinstance(value, Spec):
             yield from _given(value, drawn, f"{here[0]}.", f"{here[1]}.", owners)
+        elif name == "curves":
+            for label, curve in value.items():
+                yield from _given(
+                    curve, drawn, f"{here[0]}.{join_key(label)}.", f"{here[1]}.{join_key(label)}.", owners
+                )
         elif kind := _OWNER_TABLES.get(name):
             for owner, part in value.items():
                 more = owners if kind == "metier" else owners | {(kind, owner)}

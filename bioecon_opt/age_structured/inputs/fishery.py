@@ -9,10 +9,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator, SerializeAsAny, model_validator
 
-from bioecon_opt.age_structured.inputs import recruitment as curves
 from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, assembled, varies, with_chosen_curve
 from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits, Stock
+from bioecon_opt.age_structured.inputs.recruitment import RecruitmentFunction
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
+from bioecon_opt.age_structured.inputs.recruitment_types import TYPES
 from bioecon_opt.age_structured.inputs.schedule import by_year, in_given_years
 from bioecon_opt.age_structured.inputs.settling import settle, with_expected_recruits
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays, check_order
@@ -26,7 +27,7 @@ from bioecon_opt.errors import InputError
 
 
 def _recruitment(value: object) -> Spec:
-    return curves.RecruitmentFunction(function=value) if callable(value) else one_of(curves.TYPES)(value)
+    return RecruitmentFunction(function=value) if callable(value) else one_of(TYPES)(value)
 
 
 AnyRecruitment = Annotated[Recruitment, PlainValidator(_recruitment), SerializeAsAny()]
@@ -82,10 +83,8 @@ class Fishery(Declared):
         if "recruitment.log_sd" in changes and isinstance(opened.get("recruitment"), dict):
             opened["recruitment"].pop("sigmaR", None)
         curve = changes.get("recruitment.type")
-        if isinstance(curve, str) and curve in curves.TYPES and isinstance(opened.get("recruitment"), dict):
-            opened["recruitment"] = {
-                n: v for n, v in opened["recruitment"].items() if n in curves.TYPES[curve].model_fields
-            }
+        if isinstance(curve, str) and curve in TYPES and isinstance(opened.get("recruitment"), dict):
+            opened["recruitment"] = {n: v for n, v in opened["recruitment"].items() if n in TYPES[curve].model_fields}
             kept = [n for n in ("alpha", "beta") if n in opened["recruitment"] and f"recruitment.{n}" not in changes]
             if kept and curve != self.recruitment.type and "stock.notes" not in changes:
                 note = f"recruitment.{' and '.join(kept)} were set for {self.recruitment.type}, and now serve {curve}."

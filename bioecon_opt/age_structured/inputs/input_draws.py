@@ -34,8 +34,8 @@ class _Input:
         self._stream, self._highest = zlib.crc32(key.encode()), highest(fishery, key)
         self._given = 0.0 if self._law.from_fit else value_of(fishery, key)
         self._by_factors = self._law.by_age or not (self._law.range or isinstance(self._given, float))
-        if self._law.from_fit:
-            self.columns = [f"{key}.{name}" for name in stock.recruitment.curve.needs]
+        if self._law.from_fit and self._fit:
+            self.columns = [f"{key}.{name}" for name in self._fit.parameters]
         elif self._law.by_age:
             self.columns = [f"{key}.factor_age_{age}" for age in self._ages]
         else:

@@ -26,6 +26,7 @@ from bioecon_opt.age_structured.inputs.mixed_stocks import (
 )
 from bioecon_opt.age_structured.inputs.mixed_tables import has_key, with_tables
 from bioecon_opt.age_structured.inputs.names import with_composed_names
+from bioecon_opt.age_structured.inputs.recruitment_correlation import ByPair, correlated
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
 from bioecon_opt.age_structured.model.structure import Limit
 from bioecon_opt.assessments.assessment import ReadPath
@@ -56,6 +57,11 @@ class Mixed(Declared):
     stocks: dict[str, MixedStock] = key(..., "The stocks, by name.", min_length=1, max_length=MAX_STOCKS)
     fleets: dict[str, Fleet] = key(..., "The fleets, by name.", min_length=1, max_length=MAX_FLEETS)
     limits: MixedLimits = key(MixedLimits(), "Limits on all fleets. Each stock's limits are in that stock's own table.")
+    recruitment_correlation: ByPair | None = key(
+        None,
+        "The correlation between the stocks' yearly shocks to recruitment: one number for all pairs, or a number by "
+        "pair, as { cod = { whiting = 0.5 } }. Default: 0.",
+    )
     notes: Notes = key((), "Remarks on the data, which every result repeats among its warnings.")
 
     @model_validator(mode="before")
@@ -133,6 +139,8 @@ class Mixed(Declared):
         stocks = {name: StockArrays(self, s, s.recruitment, s.environment) for name, s in self.stocks.items()}
         populations = [stocks[name].population(self, name, table, table) for name, table in self.stocks.items()]
         notes, fleets, catches = list(self.notes), [], []
+        if self.recruitment_correlation:
+            populations = correlated(populations, self.recruitment_correlation, notes)
         for name, stock in stocks.items():
             notes += [reworded(note, f"{name}: {in_mixed_keys(note, name)}") for note in read_notes(stock.notes)]
         for k, name in enumerate(self.fleets):

@@ -13,7 +13,7 @@ from bioecon_opt.age_structured.inputs.schedule import ByYear
 from bioecon_opt.age_structured.model.structure import Maths
 from bioecon_opt.core import keys
 from bioecon_opt.core.format import cause_of
-from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, key, unchecked
+from bioecon_opt.core.spec import NonNegative, Number, Positive, key, unchecked
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node, applied
 
@@ -213,7 +213,9 @@ class HockeyStick(Recruitment):
     needs = ("alpha", "breakpoint")
     type: Literal["hockey_stick"] = "hockey_stick"
     alpha: Positive | None = key(None, "The recruits per unit of SSB, below the breakpoint.")
-    breakpoint: Positive | None = key(None, "The SSB above which recruits level off.")
+    breakpoint: Positive | None = key(
+        None, "The SSB above which recruits level off. If it is given with fit = true, only alpha is fitted."
+    )
     smoothing: Positive = key(0.05, "The width of the rounded corner, as a share of the breakpoint.")
 
     if TYPE_CHECKING:
@@ -307,11 +309,10 @@ def curve_parameters(recruitment: Recruitment) -> dict[str, float]:
     return {name: getattr(recruitment, name) for name in names}
 
 
-TYPES: dict[str, type[Spec]] = {
+CURVES: dict[str, type[Recruitment]] = {
     "constant": ConstantRecruitment,
-    "series": RecruitmentSeries,
     "ricker": Ricker,
     "beverton_holt": BevertonHolt,
     "hockey_stick": HockeyStick,
-    "function": RecruitmentFunction,
 }
+"""The types that can be fitted, and averaged."""

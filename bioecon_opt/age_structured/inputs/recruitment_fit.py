@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +14,8 @@ from scipy.optimize import brentq, minimize_scalar
 from bioecon_opt.age_structured.inputs.history import History
 from bioecon_opt.age_structured.inputs.recruitment import BevertonHolt
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
-from bioecon_opt.core.notices import doubt
+from bioecon_opt.core.dotted import join_key
+from bioecon_opt.core.notices import doubt, prefixed
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import unchecked
 from bioecon_opt.errors import InputError
@@ -23,11 +24,15 @@ _LEAST_PAIRS, _PAIRS_FOR_A_CURVE = 5, 7
 Interval = list[float | None]
 
 
+class Insignificant(float):
+    """An estimate that cannot be told from 0 at the 5% level. Copies of a fishery that are not fitted again keep it."""
+
+
 @dataclass(frozen=True)
 class Fit:
     """`levels_off` and `falls` say whether the data show that at high SSB, and this at low SSB.
 
-    `refitted` gives the parameters that fit recruits drawn afresh around the fitted curve: a parametric bootstrap.
+    `refitted` gives values of the `parameters` that fit recruits drawn afresh around the curve: a parametric bootstrap.
     """
 
     recruitment: Recruitment
@@ -35,14 +40,21 @@ class Fit:
     levels_off: bool
     falls: bool
     refitted: Callable[[np.random.Generator], dict[str, float]]
+    parameters: tuple[str, ...]
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion for the logarithms of the recruits. Their sd counts as a parameter."""
+        gaps = self.record.tables["recruitment"]["residual"].to_numpy()
+        return float(len(gaps) * (np.log(2 * np.pi * max(gaps.var(), 1e-300)) + 1) + 2 * (len(self.parameters) + 1))
 
 
-def _pairs(recruitment: Recruitment, history: History, lag: int) -> tuple[pd.DataFrame, list[str]]:
-    lag *= recruitment.from_ssb
+def _pairs(recruitment: Recruitment, history: History, lag: int, by_ssb: bool) -> tuple[pd.DataFrame, list[str]]:
+    lag *= by_ssb
     years = history.first_year + np.arange(lag, len(history.ssb))
     pairs = pd.DataFrame({"year": years, "ssb": history.ssb[: len(years)], "recruits": history.recruits[lag:]})
     pairs = pairs[pairs["year"].between(*(recruitment.fit_years or (0, np.inf)))]
-    usable = (pairs["recruits"] > 0) & ((pairs["ssb"] > 0) | (not recruitment.from_ssb))
+    usable = (pairs["recruits"] > 0) & ((pairs["ssb"] > 0) | (not by_ssb))
     if usable.sum() < _LEAST_PAIRS:
         raise InputError(
             f"needs {_LEAST_PAIRS} years of SSB and its recruits; there are {usable.sum()}. Widen fit_years, give a "
@@ -57,9 +69,10 @@ class _Profile:
     """A curve is its height times a function of at most one parameter of shape, so the search is in that alone."""
 
     def __init__(self, recruitment: Recruitment, pairs: pd.DataFrame) -> None:
-        self._recruitment, (self._height, *self._shape) = recruitment, recruitment.needs
+        free = [name for name in recruitment.needs if getattr(recruitment, name) is None]
+        self._recruitment, (self._height, *self._shape) = recruitment, free
         self.ssb, self.logs = pairs["ssb"].to_numpy(), np.log(pairs["recruits"].to_numpy())
-        self.freedom = len(pairs) - len(recruitment.needs)
+        self.freedom = len(pairs) - len(free)
         low, high = self.ssb.min(), self.ssb.max()
         ends = {"hockey_stick": (low, high), "ricker": (1e-4 / high, 30 / high)}.get(recruitment.type)
         self._grid = np.geomspace(*(ends or (1e-4 / high, 100 / low)), 200) if self._shape else np.ones(1)
@@ -140,14 +153,15 @@ class _Profile:
         return {self._height: height, **dict.fromkeys(self._shape, shape)}
 
 
-def fit(recruitment: Recruitment, history: History | None, lag: int) -> Fit:
+def fit(recruitment: Recruitment, history: History | None, lag: int, among_curves: bool = False) -> Fit:
+    """A constant `among_curves` is fitted to the same years as they are, so that the fits can be compared."""
     if history is None:
         raise InputError(
             "needs the stock's past SSB and recruits. Give stock.path to an assessment with N (numbers at age), "
             "weights and maturity, or give stock.history.",
             "recruitment.fit",
         )
-    pairs, warnings = _pairs(recruitment, history, lag)
+    pairs, warnings = _pairs(recruitment, history, lag, recruitment.from_ssb or among_curves)
     profile = _Profile(recruitment, pairs)
     gaps, (rising, flat) = profile.residuals, profile.open_ends
     if rising:
@@ -170,10 +184,20 @@ def fit(recruitment: Recruitment, history: History | None, lag: int) -> Fit:
     estimated = {name: value for name, value in noise.items() if getattr(recruitment, name) is None}
     if recruitment.sd is not None or recruitment.cv is not None:
         estimated.pop("log_sd", None)
+    if "autocorrelation" in estimated and abs(noise["autocorrelation"]) * len(pairs) ** 0.5 <= 1.96:
+        estimated["autocorrelation"] = Insignificant(noise["autocorrelation"])
+    if recruitment.resample:
+        estimated = {}
     fitted = unchecked(recruitment, profile.values | estimated | {"bias_correction": bool(recruitment.bias_correction)})
-    summary = {**profile.values, **noise, "type": fitted.type, "years": len(pairs)}
+    summary = {**{name: getattr(fitted, name) for name in fitted.needs}, **noise}
+    summary |= {"type": fitted.type, "years": len(pairs)}
     summary |= {"standard_errors": profile.standard_errors(), "intervals": profile.intervals()}
     pairs = pairs.assign(fitted=np.exp(profile.logs - gaps), residual=gaps)
+    record = _record(fitted, summary, pairs, warnings)
+    return Fit(fitted, record, not rising, not flat, profile.refitted, tuple(profile.values))
+
+
+def _record(fitted: Recruitment, summary: Mapping[str, object], pairs: pd.DataFrame, warnings: Sequence[str]) -> Record:
     line = pd.DataFrame({"ssb": np.linspace(0, 1.1 * pairs["ssb"].max(), 101)})
     drawn = pd.concat([pairs[["ssb", "recruits"]].dropna(), line], ignore_index=True)
     drawn = drawn.assign(fitted=fitted.curve(drawn["ssb"], np)).sort_values("ssb")
@@ -183,12 +207,37 @@ def fit(recruitment: Recruitment, history: History | None, lag: int) -> Fit:
         Chart("recruitment_residuals", "Log residuals of recruitment", "recruitment", "year", ("residual",), "points"),
     )
     tables = {"recruitment": pairs, "recruitment_curve": drawn}
+    return Record({"recruitment": summary}, tables, tuple(warnings), charts)
+
+
+def aic_weights(fits: Mapping[str, Fit]) -> dict[str, float]:
+    criteria = np.array([own.aic for own in fits.values()])
+    support = np.exp((criteria.min() - criteria) / 2)
+    return dict(zip(fits, (support / support.sum()).tolist(), strict=True))
+
+
+def averaged(average: Recruitment, fits: Mapping[str, Fit], weights: Mapping[str, float]) -> Fit:
+    """The `fits` of some or all of its curves, as one."""
+    pairs = next(iter(fits.values())).record.tables["recruitment"]
+    mean = average.curve(pairs["ssb"].to_numpy(), np)
+    pairs = pairs.assign(fitted=mean, residual=np.log(pairs["recruits"] / mean))
+    each = {name: {**own.record.summary["recruitment"], "aic": own.aic} for name, own in fits.items()}
+    summary = {"type": average.type, "years": len(pairs), "weights": dict(weights), "curves": each}
+    counted = {name: own for name, own in fits.items() if weights[name] > 0}
+    warnings = [warning for name, own in counted.items() for warning in prefixed(name, own.record.warnings)]
+
+    def refitted(rng: np.random.Generator) -> dict[str, float]:
+        return {
+            join_key("curves", n, key): value for n, own in fits.items() for key, value in own.refitted(rng).items()
+        }
+
     return Fit(
-        fitted,
-        Record({"recruitment": summary}, tables, tuple(warnings), charts),
-        not rising,
-        not flat,
-        profile.refitted,
+        average,
+        _record(average, summary, pairs, warnings),
+        all(own.levels_off for own in counted.values()),
+        all(own.falls for own in counted.values()),
+        refitted,
+        tuple(join_key("curves", name, key) for name, own in fits.items() for key in own.parameters),
     )
 
 

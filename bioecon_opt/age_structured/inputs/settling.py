@@ -9,7 +9,7 @@ import numpy as np
 from bioecon_opt.age_structured.inputs.alignment import Alignment
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.parts import Stock
-from bioecon_opt.age_structured.inputs.recruitment import TYPES
+from bioecon_opt.age_structured.inputs.recruitment_types import TYPES
 from bioecon_opt.assessments.assessment import ReadPath
 from bioecon_opt.assessments.plan import Plan, assessment_of, units_for
 from bioecon_opt.core.spec import Spec, one_of, to_data, under

@@ -10,7 +10,6 @@ import numpy as np
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.declared import Declared, varies, years_of
 from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits
-from bioecon_opt.age_structured.inputs.recruitment import curve_parameters
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.schedule import (
     MAX_AGES,
@@ -196,7 +195,7 @@ class StockArrays:
             lag=recruitment.lag,
             nature=self._nature(),
             curve=curve if curve.from_ssb else None,
-            curve_parameters={key: single(v) for key, v in curve_parameters(curve).items()} if curve.from_ssb else None,
+            curve_parameters=recruitment.parameters(),
             previous_ssb=None if recruitment.previous_ssb is None else by_cell(recruitment.previous_ssb),
             expected_recruits=None if recruitment.expected is None else yearly(recruitment.expected),
             recruit_share=by_cell(self.recruit_split[first_age]) if first_age.sum() > 1 else None,
@@ -231,6 +230,7 @@ class StockArrays:
             environment_effect=unless_zero(single(self.recruitment.curve.environment_effect)),
             environment_noise=noise if environment.sd else None,
             recruitment_noise=self.recruitment.noise(),
+            curve_noises=self.recruitment.curve_noises(),
         )
 
 

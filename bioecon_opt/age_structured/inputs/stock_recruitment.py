@@ -8,18 +8,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bioecon_opt.age_structured.inputs import recruitment_fit
+from bioecon_opt.age_structured.inputs import recruitment_fit, resampling
 from bioecon_opt.age_structured.inputs.recruitment import (
     ConstantRecruitment,
     RecruitmentSeries,
+    curve_parameters,
     in_plain_keys,
+)
+from bioecon_opt.age_structured.inputs.recruitment_average import (
+    AverageRecruitment,
+    average_parameters,
+    labels_of,
+    with_shared_keys,
 )
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.schedule import by_year, past_years
-from bioecon_opt.age_structured.model.axes import single, unless_zero, yearly
+from bioecon_opt.age_structured.model.axes import by_cell, single, unless_zero, yearly
 from bioecon_opt.age_structured.model.structure import Noise
+from bioecon_opt.core.frozen import FrozenDict
 from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.notices import remark
+from bioecon_opt.core.spec import unchecked
 from bioecon_opt.errors import InputError, spans
 
 if TYPE_CHECKING:
@@ -29,28 +38,63 @@ if TYPE_CHECKING:
 class StockRecruitment:
     """`expected` are the recruits by year, where they do not depend on SSB.
 
-    `previous_ssb` is the SSB of the `lag` - 1 years before the plan, whose offspring are still to recruit.
+    `previous_ssb` is the SSB of the `lag` - 1 years before the plan, whose offspring are still to recruit. `found`
+    holds the keys that follow from the stock's history, so that a copy can take them as given. A `part` is one curve
+    of an average.
     """
 
-    def __init__(self, arrays: StockArrays, given: Recruitment) -> None:
+    def __init__(self, arrays: StockArrays, given: Recruitment, part: bool = False) -> None:
         self._arrays, self._history, self._first_year = arrays, arrays.stock.history, int(arrays.years[0])
         self.lag = int(arrays.ages[0] if given.lag is None else given.lag)
-        plain = in_plain_keys(given, self._unfished_ssb_per_recruit)
-        self.fit = recruitment_fit.fit(plain, self._history, self.lag) if plain.fit else None
-        self.curve = curve = self.fit.recruitment if self.fit else plain
-        self._has_memory = given.autocorrelation is not None or self._fit_shows_memory()
-        self.expected = None
+        self.fit: recruitment_fit.Fit | None = None
+        self.found, self._parts = dict[str, object](), dict[str, StockRecruitment]()
+        curve = self._averaged(given) if isinstance(given, AverageRecruitment) else self._settled(given, part)
+        self.curve, self.expected = curve, None
         if isinstance(curve, RecruitmentSeries | ConstantRecruitment):
             values = curve.values if isinstance(curve, RecruitmentSeries) else curve.mean
             if isinstance(values, Mapping) and min(values, default=0) == self._first_year + 1:
                 values = {self._first_year: values[min(values)], **values}  # the first year's are not used
             self.expected = by_year(values, arrays.years, "recruitment.values")
-        self.previous_ssb = self._previous_ssb() if curve.from_ssb and self.lag > 1 else None
+        self.previous_ssb = self._previous_ssb() if curve.from_ssb and self.lag > 1 and not part else None
 
-    def _fit_shows_memory(self) -> bool:
-        """An estimate that cannot be told from 0, at the 5% level, is no reason to expect more or fewer recruits."""
-        years = self.fit.record.summary["recruitment"]["years"] if self.fit else 0
-        return abs(self.curve.autocorrelation or 0.0) * years**0.5 > 1.96
+    def _settled(self, given: Recruitment, part: bool) -> Recruitment:
+        curve = plain = in_plain_keys(given, self._unfished_ssb_per_recruit)
+        if plain.fit:
+            self.fit = recruitment_fit.fit(plain, self._history, self.lag, part)
+            curve = self.fit.recruitment
+        if curve.resample and not curve.resample_values:
+            values = resampling.past_values(curve, self._history, self.lag, self._arrays.notes)
+            curve = unchecked(curve, {"resample_values": values})
+        if isinstance(curve, ConstantRecruitment) and curve.mean is None:
+            curve = unchecked(curve, {"mean": resampling.usual_recruits(curve)})
+        self.found = {name: value for name, value in curve if value is not getattr(given if self.fit else plain, name)}
+        if self.fit:
+            self.found |= {"fit": False, "fit_years": None}
+        return curve
+
+    def _averaged(self, given: AverageRecruitment) -> Recruitment:
+        parts = {name: StockRecruitment(self._arrays, own, True) for name, own in with_shared_keys(given).items()}
+        fits = {name: part.fit for name, part in parts.items() if part.fit}
+        weights = given.weights or recruitment_fit.aic_weights(fits)
+        curve = unchecked(given, {"curves": {name: part.curve for name, part in parts.items()}, "weights": weights})
+        self._parts = dict(zip(labels_of(curve), parts.values(), strict=True))
+        if fits:
+            shares = {name: weight / sum(weights.values()) for name, weight in weights.items()}
+            self.fit = recruitment_fit.averaged(curve, fits, shares)
+        if any(part.found for part in parts.values()):
+            curves = FrozenDict({name: unchecked(own, parts[name].found) for name, own in given.curves.items()})
+            self.found = {"curves": curves, "weights": FrozenDict(weights), "fit": False, "fit_years": None}
+        return curve
+
+    def parameters(self) -> dict[str, np.ndarray] | None:
+        """The numbers of a curve in SSB."""
+        curve = self.curve
+        numbers = average_parameters(curve) if isinstance(curve, AverageRecruitment) else curve_parameters(curve)
+        return {name: single(value) for name, value in numbers.items()} if curve.from_ssb else None
+
+    def curve_noises(self) -> dict[str, Noise | None] | None:
+        """Of an average: each curve's, by the name of its weight."""
+        return {f"{label}_weight": part.noise() for label, part in self._parts.items()} or None
 
     def _unfished_ssb_per_recruit(self) -> float:
         """With the first year's biology."""
@@ -137,7 +181,11 @@ class StockRecruitment:
     def noise(self) -> Noise | None:
         curve = self.curve
         correlation = unless_zero(single(curve.autocorrelation or 0.0))
-        if curve.log_sd:
+        if self._parts:
+            return None
+        if curve.resample:
+            noise = Noise("resampled", single(1.0), correlation, pool=by_cell(resampling.factors(curve)))
+        elif curve.log_sd:
             noise = Noise("lognormal", single(curve.log_sd), correlation, curve.bias_correction is not False)
         elif curve.cv:
             noise = Noise("normal", single(curve.cv), correlation)
@@ -145,8 +193,10 @@ class StockRecruitment:
             noise = Noise("normal", yearly(curve.sd / np.where(self.expected, self.expected, np.inf)), correlation)
         else:
             return None
-        # A series says nothing of what was expected before the plan.
-        if correlation is None or not self._has_memory or isinstance(curve, RecruitmentSeries):
+        # An estimate that cannot be told from 0 is no reason to expect more or fewer recruits. And a series says
+        # nothing of what was expected before the plan.
+        forgets = isinstance(curve.autocorrelation, recruitment_fit.Insignificant)
+        if correlation is None or forgets or isinstance(curve, RecruitmentSeries):
             return noise
         for year, seen in self._on_record():
             expected = self.expected_in(year)

@@ -47,8 +47,8 @@ def _spelt_out(fishery: Some) -> Some:
 def _fitted(fishery: Some) -> Some:
     copy = unchecked(fishery, {})
     for place, arrays in _places(fishery).values():
-        if arrays.recruitment.fit:
-            copy = with_entry(copy, place, unchecked(arrays.recruitment.curve, {"fit": False, "fit_years": None}))
+        if arrays.recruitment.found and isinstance(given := part_at(fishery, place), Spec):
+            copy = with_entry(copy, place, unchecked(given, arrays.recruitment.found))
     return copy
 
 

@@ -87,7 +87,7 @@ def _question(optimiser: Optimiser, truth: Conditions, seen: Observation, target
     """What is left of the plan. An extension's choices for earlier years stay, and so do those for all years."""
     simulator, course, t = optimiser.simulator, seen.course, seen.t
     expected, surprise = forecast(simulator.structure, truth, t), np.zeros_like(course.cells[0])
-    if simulator.declared.uncertain:
+    if truth.structure is not simulator.structure:  # its inputs, or its curve, were drawn
         surprise = _unexplained(simulator, expected, seen)
     surprise[t] += seen.numbers[0] * (1 - 1 / seen.error[0])
     shift = targets[-1] - course.effort[0, t - 1, 0] if t else 0.0

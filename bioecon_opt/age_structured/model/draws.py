@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.rates import Inputs
@@ -16,6 +17,7 @@ MAX_DRAWS = 1_000_000
 DRAWN = ("stock_weight", "landing_weight", "recruit_factor")
 """The inputs that are parameters of the Pyomo model."""
 _STREAMS_A_STOCK = 10
+_CURVE_STREAM = 9
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Conditions:
     """Some draws of a fishery: its `structure`, whose numbers may differ by draw, and each stock's `inputs`.
 
     `shocks` are the standard normal innovations by stock, by source (environment, recruitment), by draw and by year.
-    The conditions without noise have none.
+    They are independent, whatever the correlations of the noise. The conditions without noise have none.
     """
 
     structure: Structure
@@ -53,7 +55,24 @@ def drawn(structure: Structure, seed: int, draws: Iterable[int]) -> Conditions:
         [normals(seed, numbers, _STREAMS_A_STOCK * s + source, years) for source in (0, 1)]
         for s in range(len(structure.stocks))
     ]
+    if any(stock.nature.curve_noises for stock in structure.stocks):
+        stocks = [
+            _on_one_curve(stock, normals(seed, numbers, _STREAMS_A_STOCK * s + _CURVE_STREAM, 1))
+            for s, stock in enumerate(structure.stocks)
+        ]
+        structure = replace(structure, stocks=tuple(stocks))
     return under_shocks(structure, np.array(shocks))
+
+
+def _on_one_curve(stock: Population, shocks: np.ndarray) -> Population:
+    """In each draw, one curve of an average has all the weight. Like an uncertain input, no forecast knows which."""
+    if not (stock.nature.curve_noises and stock.curve_parameters):
+        return stock
+    names = list(stock.nature.curve_noises)
+    ends = side_by_side([stock.curve_parameters[name] for name in names]).cumsum(axis=2)
+    picked = (ndtr(shocks)[..., None] >= ends[..., :-1]).sum(axis=2, keepdims=True)
+    weights = {name: (picked == place).astype(float) for place, name in enumerate(names)}
+    return replace(stock, curve_parameters=stock.curve_parameters | weights)
 
 
 def without_noise(structure: Structure) -> Conditions:
@@ -73,8 +92,8 @@ def under_shocks(structure: Structure, shocks: np.ndarray | None, known: int | N
         nature, index, factor = stock.nature, stock.nature.index, np.ones((1, years, 1))
         if shocks is not None and nature.environment_noise:
             index = index * noise_factor(nature.environment_noise, shocks[s, 0], known)
-        if shocks is not None and nature.recruitment_noise:
-            factor = noise_factor(nature.recruitment_noise, shocks[s, 1], known)
+        if shocks is not None and nature.recruitment_noises:
+            factor = _recruit_factor(stock, shocks[:, 1], s, known)
         if nature.environment_effect is not None:
             if (nature.environment_effect < 0).any() and not index.all():
                 raise InputError(
@@ -88,10 +107,20 @@ def under_shocks(structure: Structure, shocks: np.ndarray | None, known: int | N
     return Conditions(structure, tuple(inputs), shocks)
 
 
+def _recruit_factor(stock: Population, shocks: np.ndarray, s: int, known: int | None) -> np.ndarray:
+    """`shocks` are those to the recruitment of all stocks, of which this is at the place `s`."""
+    nature, weights = stock.nature, stock.curve_parameters or {}
+    own = shocks[s] if nature.shock_weights is None else (np.moveaxis(shocks, 0, 2) * nature.shock_weights).sum(axis=2)
+    if nature.recruitment_noise:
+        return noise_factor(nature.recruitment_noise, own, known)
+    noises = (nature.curve_noises or {}).items()
+    return np.asarray(sum(weights[name] * (noise_factor(noise, own, known) if noise else 1) for name, noise in noises))
+
+
 def has_noise(stock: Population) -> bool:
     nature = stock.nature
     environment_acts = nature.environment_effect is not None or nature.environment_gain.any()
-    return bool(nature.recruitment_noise or (nature.environment_noise and environment_acts))
+    return bool(nature.recruitment_noise or nature.curve_noises or (nature.environment_noise and environment_acts))
 
 
 def noise_factor(noise: Noise, shocks: np.ndarray, known: int | None = None) -> np.ndarray:
@@ -103,7 +132,30 @@ def noise_factor(noise: Noise, shocks: np.ndarray, known: int | None = None) -> 
         return np.asarray(np.maximum(1 + noise.sd * series, 0))
     ahead = np.maximum(np.arange(shocks.shape[1]) - (shocks.shape[1] if known is None else known), 0)[:, None]
     unknown_variance = 1 - (0.0 if noise.autocorrelation is None else noise.autocorrelation) ** (2 * ahead)
+    if noise.pool is not None:
+        return _resampled(noise.pool, series, unknown_variance)
     return np.asarray(np.exp(noise.sd * series + noise.sd**2 / 2 * (unknown_variance - noise.centred)))
+
+
+def _resampled(pool: np.ndarray, series: np.ndarray, unknown_variance: np.ndarray) -> np.ndarray:
+    """The pool's quantile at the series' own; or its expected value, where the series is not known in full."""
+    cuts = ndtri(np.arange(1, pool.shape[2]) / pool.shape[2])
+    picked = np.take_along_axis(pool, np.searchsorted(cuts, series), axis=2)
+    if not unknown_variance.any():
+        return picked
+    above = ndtr((series - cuts) / np.sqrt(np.where(unknown_variance, unknown_variance, 1)))
+    return np.where(unknown_variance, pool[..., :1] + (np.diff(pool) * above).sum(axis=2, keepdims=True), picked)
+
+
+def _last_residual(noise: Noise) -> np.ndarray:
+    """As the standard normal number that would have given it."""
+    assert noise.last_seen is not None
+    ratio, sd = (noise.last_seen / noise.last_expected)[:, 0], noise.sd[:, 0]
+    if noise.pool is None:
+        return np.asarray((ratio - 1) / sd if noise.law == "normal" else np.log(ratio) / sd + noise.centred * sd / 2)
+    pool = noise.pool[:, 0]
+    rank = np.where(np.isclose(pool, ratio, rtol=1e-9, atol=0), 0.5, pool < ratio).sum(axis=1, keepdims=True)
+    return np.asarray(ndtri(rank.clip(0.5, pool.shape[1] - 0.5) / pool.shape[1]))
 
 
 def _autoregressive(noise: Noise, shocks: np.ndarray) -> np.ndarray:
@@ -112,10 +164,8 @@ def _autoregressive(noise: Noise, shocks: np.ndarray) -> np.ndarray:
         return shocks
     series, correlation = shocks.copy(), noise.autocorrelation[:, 0]
     if noise.last_seen is not None:
-        ratio, sd = (noise.last_seen / noise.last_expected)[:, 0], noise.sd[:, 0]
-        residual = (ratio - 1) / sd if noise.law == "normal" else np.log(ratio) / sd + noise.centred * sd / 2
         memory = correlation**noise.years_ago
-        series[:, 0] = memory * residual + np.sqrt(1 - memory**2) * shocks[:, 0]
+        series[:, 0] = memory * _last_residual(noise) + np.sqrt(1 - memory**2) * shocks[:, 0]
     for t in range(1, shocks.shape[1]):
         series[:, t] = correlation * series[:, t - 1] + np.sqrt(1 - correlation**2) * shocks[:, t]
     return series

@@ -84,7 +84,8 @@ class Noise:
     """Yearly noise of the size `sd`. A "walk" is free within `band` of 1, and never passes `bound`.
 
     Lognormal noise that is `centred` has a mean of 1, and otherwise a median of 1. `last_seen` and `last_expected` are
-    the latest value on record and what was expected of it, `years_ago` years before the plan's first.
+    the latest value on record and what was expected of it, `years_ago` years before the plan's first. "resampled"
+    noise is one of the factors in its `pool`, which rise along the last axis.
     """
 
     law: str
@@ -96,11 +97,16 @@ class Noise:
     last_seen: Numbers | None = None
     last_expected: Numbers | None = None
     years_ago: int = 0
+    pool: Numbers | None = None
 
 
 @dataclass(frozen=True)
 class Nature:
-    """What sets a stock's weights and the strength of its recruitment, whatever the fishing."""
+    """What sets a stock's weights and the strength of its recruitment, whatever the fishing.
+
+    An average of curves has `curve_noises`, by the name of each weight among the curve's parameters. The stock's shock
+    to recruitment is the sum of all stocks' shocks times its `shock_weights`.
+    """
 
     stock_weight: Numbers
     landing_weight: Numbers
@@ -111,6 +117,12 @@ class Nature:
     environment_effect: Numbers | None
     environment_noise: Noise | None
     recruitment_noise: Noise | None
+    curve_noises: dict[str, Noise | None] | None = None
+    shock_weights: Numbers | None = None
+
+    @property
+    def recruitment_noises(self) -> list[Noise]:
+        return [noise for noise in (self.recruitment_noise, *(self.curve_noises or {}).values()) if noise]
 
 
 @dataclass(frozen=True)
