@@ -108,6 +108,7 @@ def scenario_keys() -> Iterator[str]:
     yield from _table("`[stock]`", bo.Stock)
     yield from _table("`[stock.history]`", History)
     yield from _table("`[stock.assessed]`", assessed.Assessed)
+    yield from _table("`[stock.assessed.errors]`", assessed.Errors)
     for name, spec in CURVES.items():
         yield from _table(f'`[stock.selectivity]` with `type = "{name}"`', spec)
     yield from _table("`[recruitment]`", Recruitment)

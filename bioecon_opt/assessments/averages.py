@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from bioecon_opt.assessments import roles
@@ -11,13 +13,24 @@ from bioecon_opt.errors import InputError, spans
 _OLDEST_DATA_YEARS = 5
 
 
+def window(stock: Mapping[str, object], name: str, year: int) -> tuple[int, int]:
+    """The last of the years over which an entry of the `stock` table is averaged, and their count."""
+    key = "selectivity_years" if name == "selectivity" and "selectivity_years" in stock else "average_years"
+    if isinstance(given := stock.get(key, 1), int):
+        return year, given
+    assert isinstance(given, list | tuple)
+    if given[1] > year:
+        raise InputError(f"reaches past {year}, in which the plan starts. End it there, or set stock.year.", key)
+    return given[1], given[1] - given[0] + 1
+
+
 def last_years(name: str, table: pd.DataFrame, year: int, count: int, notes: list[str]) -> pd.DataFrame:
     """The rows of the `count` years up to `year`, or up to the last before it that has values."""
     known = table.loc[:year].dropna(how="all")
     if known.empty or known.index[-1] < year - _OLDEST_DATA_YEARS:
         raise InputError(
             f"its table has nothing for {year} or the years just before. Give this key yourself, or choose "
-            "another stock.year.",
+            "another stock.year or other years to average.",
             name,
         )
     rows = known.loc[known.index[-1] - count + 1 :]

@@ -11,7 +11,8 @@ import pandas as pd
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.assessment import FROM_PYTHON, Assessment, ReadPath, read_stock, reading_of
-from bioecon_opt.assessments.averages import last_years, mean_by_age
+from bioecon_opt.assessments.averages import last_years, mean_by_age, window
+from bioecon_opt.assessments.number_errors import errors_in
 from bioecon_opt.assessments.past_fishing import past_fishing
 from bioecon_opt.assessments.plan_fleets import catches_by_fleet
 from bioecon_opt.assessments.projection import plan_ages
@@ -21,7 +22,7 @@ from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError, spans
 
-READING_KEYS = ("path", "files", "decimal", "object", "year", "average_years", "benchmark")
+READING_KEYS = ("path", "files", "decimal", "object", "year", "average_years", "selectivity_years", "benchmark")
 _AVERAGED = ("stock_weight", "maturity", "natural_mortality", "selectivity", "landing_weight", "discard_weight")
 _AVERAGED_TOO = ("landed_share", "f_before_spawning", "m_before_spawning", "fecundity")
 
@@ -87,10 +88,9 @@ class Plan:
             raise InputError(
                 "this assessment has no yearly tables behind its reference points. Remove this key.", "benchmark"
             )
-        if "average_years" in self.stock:
+        for key in sorted({"average_years", "selectivity_years"} & set(self.stock)):
             raise InputError(
-                "the file's own means are used with benchmark = true. Remove one of average_years and benchmark.",
-                "average_years",
+                f"the file's own means are used with benchmark = true. Remove one of {key} and benchmark.", key
             )
         return self.reading.stated.benchmark
 
@@ -101,10 +101,10 @@ class Plan:
         given = {name: pd.Series(value, self.ages) if np.ndim(value) else value for name, value in given.items()}
         self.aligned = Aligned(reading.found, given, stock.get("plus_group"))
         entries, kept = self.entries(units), {name: value for name, value in stock.items() if name not in READING_KEYS}
-        entries |= self._of_program(units)
+        entries |= self._of_program(units, entries.get("numbers"))
         self._remark_on_keys()
         notes = [*kept.get("notes", ()), *reading.scale.doubts(units), *reading.notes, *self.notes]
-        notes += reading.odd_zeros(self.ages, self.year, stock.get("average_years", 1), stock)
+        notes += reading.odd_zeros(self.ages, self.year, stock)
         notes += start_notes(reading, stock, entries, self.year)
         return entries | kept | {"notes": list(dict.fromkeys(notes))}
 
@@ -119,6 +119,9 @@ class Plan:
         stock, stated = self.stock, self.reading.stated
         if stock.get("sexes") == 1 and self.reading.males:
             raise InputError("is 1, but the assessment has two sexes. Remove this key.", "sexes")
+        if "selectivity_years" in stock and "selectivity" in stock:
+            text = "stock.selectivity_years has no effect, since selectivity is not taken from the assessment."
+            self.remarks.append(doubt("unused_input", text))
         if "stock_weight" in stock and "fecundity" in self.reading.found and "fecundity" not in stock:
             self.remarks.append(
                 doubt(
@@ -135,7 +138,7 @@ class Plan:
                 )
             )
 
-    def _of_program(self, units: Units) -> dict[str, object]:
+    def _of_program(self, units: Units, numbers: list[float] | None) -> dict[str, object]:
         if not (stated := self.reading.stated):
             return {}
         points = self.reading.reference_points(units)
@@ -144,6 +147,8 @@ class Plan:
         if {"fecundity", "ssb_unit"} & {name.removeprefix("stock.") for name in self.against_curve}:
             points = {point: {n: v for n, v in own.items() if n != "ssb"} for point, own in points.items()}
         assessed = {"program": stated.program, "evidence": self.reading.checks(), "reference_points": points}
+        if numbers and (errors := errors_in(stated, self.year, numbers, self.without_recruits)):
+            assessed["errors"] = errors
         found = {"assessed": assessed, "ssb_unit": stated.ssb_unit, "female_share": stated.female_share}
         return {name: value for name, value in found.items() if value is not None}
 
@@ -154,10 +159,16 @@ class Plan:
             return {}
         fbar, until = self.reading.aligned.fbar(ages), min(self.year, self._last_data_year)
         own_fbar = Aligned(stated.sexes[0], {}).fbar(ages).loc[: None if self._benchmark else until]
-        years = own_fbar.index[own_fbar > 0]
-        years = years[years > years.max() - self.stock.get("average_years", 1)]
-        # As for the whole stock: the mean selectivity, at the last Fbar.
-        return catches_by_fleet(stated, fbar.loc[:until].dropna().iloc[-1] / own_fbar[years], self.ages)
+
+        def means(name: str) -> dict[str, dict[str, list[float]]]:
+            last, count = window(self.stock, name, self.year)
+            years = own_fbar.index[(own_fbar > 0) & (bool(self._benchmark) | (own_fbar.index <= last))]
+            # As for the whole stock: the mean selectivity, at the last Fbar.
+            scale = fbar.loc[:until].dropna().iloc[-1] / own_fbar[years[years > years.max() - count]]
+            return catches_by_fleet(stated, scale, self.ages)
+
+        weighed = means("landing_weight")
+        return {n: weighed.get(n, own) | {"partial_f": own["partial_f"]} for n, own in means("selectivity").items()}
 
     @property
     def notes(self) -> list[str]:
@@ -220,7 +231,7 @@ class Plan:
 
     def _mean(self, name: str, table: pd.DataFrame, selectivity: list[float] | float) -> list[float]:
         table = table.tail(1).set_axis([self.year]) if self._benchmark else table
-        rows = last_years(name, table[self.ages], self.year, self.stock.get("average_years", 1), self.remarks)
+        rows = last_years(name, table[self.ages], *window(self.stock, name, self.year), self.remarks)
         return mean_by_age(name, rows, selectivity, self.remarks)
 
     def _first_numbers(self, numbers: pd.DataFrame, sex: Aligned) -> pd.Series:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -13,6 +13,7 @@ import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
+from bioecon_opt.assessments.averages import window
 from bioecon_opt.assessments.discovery import Finder
 from bioecon_opt.assessments.evidence import COLUMNS, Evidence, stated_in_tables
 from bioecon_opt.assessments.roles import Table
@@ -146,8 +147,8 @@ class Reading:
         gaps = self.evidence.warnings() if self.evidence else []
         return [*gaps, *self.finder.notes, *(note for table in self.found.values() for note in table.notes)]
 
-    def odd_zeros(self, ages: list[int], year: int, count: int, given: Container[str] = ()) -> list[Notice]:
-        """On the numbers of `year`, and on the `count` years that end in it. Keys that are `given` need no table."""
+    def odd_zeros(self, ages: list[int], year: int, given: Mapping[str, object]) -> list[Notice]:
+        """On the numbers of `year`, and on the years that are averaged. Keys that are `given` need no table."""
         if self.stated and self.stated.fleets:
             return []  # a program leaves no cell unfilled
         notes: list[Notice] = []
@@ -156,7 +157,8 @@ class Reading:
                 if Aligned.NEEDED.get(role, role) in given:
                     continue
                 if role != "numbers":
-                    notes += lone_zeros(table, range(year - count + 1, year + 1), ages)
+                    last, count = window(given, Aligned.NEEDED.get(role, role), year)
+                    notes += lone_zeros(table, range(last - count + 1, last + 1), ages)
                 else:
                     # A forecast year may lack its recruits.
                     notes += lone_zeros(table, [year], ages[1:] if year > self.aligned.last_data_year() else ages)
@@ -175,7 +177,7 @@ class Reading:
             self.aligned.ssb()
             self.aligned.plus_group()
             notes += [*self.aligned.notes, *self.aligned.forecast_note()]
-            notes += self.odd_zeros(self.aligned.ages, self.aligned.last_data_year(), 1)
+            notes += self.odd_zeros(self.aligned.ages, self.aligned.last_data_year(), {})
             notes += [
                 remark("reading", f"There is no table of {role}. A scenario needs stock.{key}.")
                 for role, key in Aligned.NEEDED.items()

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.assessments.number_errors import add_covariance, cv_of
 from bioecon_opt.assessments.r_data import RObject
 from bioecon_opt.assessments.r_lists import Fit
 from bioecon_opt.assessments.sam_options import notes_on_options, recruitment
-from bioecon_opt.assessments.stated import Stated, StatedF, from_cubes
+from bioecon_opt.assessments.stated import Stated, StatedF, from_cubes, ratio
 
 STRAYING = "SAM lets numbers at age stray from the survivors of the year before, and a plan does not."
 
@@ -71,6 +72,7 @@ def read(item: RObject, source: str) -> Stated:
     low, high = fit.array("conf$fbarRange")
     found.mark(bool(fit.number("conf$maxAgePlusGroup")), (int(low), int(high)))
     _add_totals(found, fit, years)
+    _add_errors(found, fit, years, keys[catching])
     found.recruitment = recruitment(fit, years[-1], found.notes)
     found.notes += notes_on_options(fit, years[: len(fit.array("data$catchMeanWeight"))][-1])
     found.causes = {
@@ -80,6 +82,22 @@ def read(item: RObject, source: str) -> Stated:
         "catch": "SAM's catch weights may not be the mean of its landing and discard weights.",
     }
     return found
+
+
+def _add_errors(found: Stated, fit: Fit, years: list[int], keys: np.ndarray) -> None:
+    """SAM keeps the covariance of its last two states: log N by age, and then log F by its `keys` of fleet and age."""
+    part, sds, count = fit.part("sdrep$value"), fit.optional("sdrep$sd"), keys.shape[1]
+    if part and len(sds) == len(part.names):
+        found.ssb_cv = cv_of(sds[np.array(part.names) == "logssb"], years)
+    for year, name in zip(years[::-1], ("Y", "Ym1"), strict=False):
+        state, covariance = fit.optional(f"sdrep$est{name}").ravel(), fit.optional(f"sdrep$cov{name}")
+        if len(state) <= count + keys.max() or covariance.shape != (len(state), len(state)):
+            continue
+        # By age and state: the F that the state adds to that age.
+        f = (keys[..., None] + count == np.arange(len(state))).sum(axis=0) * np.exp(state)
+        f[:, :count] = 0
+        slopes = np.vstack([np.eye(count, len(state)), ratio(f, f.sum(axis=1, keepdims=True))])
+        add_covariance(found, year, np.append(state[:count], np.log(f.sum(axis=1))), slopes @ covariance @ slopes.T)
 
 
 def _add_totals(found: Stated, fit: Fit, years: list[int]) -> None:

@@ -6,13 +6,14 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.scale import POSSIBLE_KG
 from bioecon_opt.assessments.ss3_f import add_f
 from bioecon_opt.assessments.ss3_options import add_options
 from bioecon_opt.assessments.ss3_recruitment import add_recruitment
-from bioecon_opt.assessments.ss3_report import Report
+from bioecon_opt.assessments.ss3_report import Report, numbers
 from bioecon_opt.assessments.ss3_tables import Pooled
 from bioecon_opt.assessments.stated import Cubes, Curve, Stated, from_cubes, ratio, spr_point
 from bioecon_opt.core.notices import remark
@@ -53,6 +54,7 @@ def read(text: str, source: str) -> Stated:
     if len(pooled.of_sex) == 2:
         recruits = biology["numbers"][pooled.last - pooled.first, :, 0]
         found.female_share = float(recruits[0] / recruits.sum())
+    found.ssb_cv = _ssb_cv(report)
     add_f(found, pooled)
     add_recruitment(found, pooled)
     found.reference_points = _reference_points(report, found.recruitment)
@@ -79,6 +81,15 @@ def _label_units(found: Stated) -> str:
         for role, table in tables.items():
             table.label = f"({weight})" if role in roles.WEIGHTS else f"({count})" if role == "numbers" else ""
     return count
+
+
+def _ssb_cv(report: Report) -> pd.Series | None:
+    """A run without the Hessian prints 0 or nothing for each sd."""
+    if (table := report.optional("DERIVED_QUANTITIES", "label", "value", "stddev")) is None:
+        return None
+    yearly = table[table["label"].str.fullmatch(r"(?i)S[SP]B_\d+")].drop_duplicates("label")
+    cvs = ratio(numbers(yearly["stddev"]), numbers(yearly["value"]))
+    return pd.Series(cvs, [int(label[4:]) for label in yearly["label"]])
 
 
 def _fleet_names(report: Report, fleets: list[int]) -> list[str]:

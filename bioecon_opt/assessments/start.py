@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from bioecon_opt.assessments.aligned import Aligned
+from bioecon_opt.assessments.averages import window
 from bioecon_opt.assessments.evidence import MOST_GAP_PERCENT, gap_percent
 from bioecon_opt.assessments.reading import Reading
 from bioecon_opt.core.notices import Notice, doubt, remark
+from bioecon_opt.errors import spans
 
 # With any of these keys, the user has asked for another SSB than the assessment's.
 CHANGING_SSB = {"numbers", "stock_weight", "maturity", "fecundity", "natural_mortality", "selectivity", "first_age"}
@@ -58,8 +60,10 @@ def start_notes(reading: Reading, stock: Mapping[str, Any], entries: Mapping[str
         cause = "That year's own tables have gaps, or do not give the SSB that is stated."
     elif stock.get("benchmark"):
         cause = "It takes the biology behind the file's reference points. Remove stock.benchmark for that year's own."
-    elif (count := stock.get("average_years", 1)) > 1:
-        cause = f"It takes the mean biology of {count} years. stock.average_years = 1 gives that year's own."
+    elif (averaged := window(stock, "stock_weight", year)) != (year, 1):
+        last, count = averaged
+        years = f"{count} years" if last == year else spans(range(last - count + 1, last + 1))
+        cause = f"It takes the mean biology of {years}. stock.average_years = 1 gives that year's own."
     else:
         cause = "Some of its biology or its F comes from other years."
     text = f"The plan's SSB in {year} is {abs(gap):.3g}% {'above' if gap > 0 else 'below'} the assessment's. {cause}"

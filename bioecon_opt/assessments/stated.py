@@ -70,6 +70,8 @@ class Stated:
         age. It covers only the years in which `recruitment` holds.
     benchmark
         One year of tables: those behind the file's `reference_points`.
+    covariances, ssb_cv
+        The fit's own errors, by year: the covariance of the log numbers at age, and the sd of SSB over SSB.
     notes
         Each is a `doubt` or a `remark`.
     causes
@@ -89,6 +91,8 @@ class Stated:
     curve_recruits: pd.Series | None = None
     reference_points: dict[str, dict[str, float]] = field(default_factory=dict)
     benchmark: Stated | None = None
+    covariances: dict[int, np.ndarray] = field(default_factory=dict)
+    ssb_cv: pd.Series | None = None
     ssb_unit: str | None = None
     female_share: float | None = None
     states_fbar_ages: bool = True

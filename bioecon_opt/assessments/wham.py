@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
+from bioecon_opt.assessments.number_errors import add_covariance, cv_of
 from bioecon_opt.assessments.r_data import RObject
 from bioecon_opt.assessments.stated import (
     Stated,
@@ -95,6 +97,7 @@ def read(item: RObject, source: str, stock: int = 0) -> Stated:
     found.ssb = yearly(fit.array("rep$SSB"))[stock]
     found.catch = dict(zip(names, yearly(catch), strict=True))
     add_recruitment(found, fit, stock, years)
+    _add_errors(found, fit, stock, years)
     found.notes += notes_on_options(fit, stock)
     found.notes.append(
         remark(
@@ -139,6 +142,41 @@ def _ages(fit: Wham, count: int) -> range:
     ages = [label[0] for label in labels if label]
     first = ages[0] if ages and ages == list(range(ages[0], ages[0] + count)) else 1
     return range(first, first + count)
+
+
+def _reported(fit: Wham) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The names, values and sds of its estimates. A fit holds all of TMB's report, or only its summary."""
+    values, summary = fit.optional("sdrep$value"), fit.optional("sdrep")
+    if (part := fit.part("sdrep$value")) and len(sds := fit.optional("sdrep$sd")) == len(values):
+        return np.array(part.names, dtype=str), values, sds
+    if (labels := fit.part("sdrep$dimnames")) and labels.items and summary.shape == (len(labels.items[0].texts), 2):
+        return np.array(labels.items[0].texts), summary[:, 0], summary[:, 1]
+    return np.zeros(0, dtype=str), np.zeros(0), np.zeros(0)
+
+
+def _add_errors(found: Stated, fit: Wham, stock: int, years: list[int]) -> None:
+    (names, values, sds), covariance = _reported(fit), fit.optional("sdrep$cov")
+
+    def places(name: str, shape: tuple[int, ...]) -> np.ndarray | None:
+        at = np.flatnonzero(names == name)
+        return at.reshape(shape, order="F") if len(at) == np.prod(shape) else None
+
+    ssb, fish = fit.array("rep$SSB"), fit.array("rep$NAA")
+    if (at := places("log_SSB", ssb.shape)) is not None:
+        found.ssb_cv = cv_of(sds[at.reshape(len(at), -1)[:, stock]], years)
+    if (numbers := places("log_NAA_rep", fish.shape)) is None or covariance.shape != (len(names), len(names)):
+        return
+    numbers, fishing = numbers[stock] if fit.by_stock else numbers[None], places("log_FAA_tot", fish.shape[-2:])
+    for t, year in enumerate(years):
+        # An age's log numbers move with those of each region, by that region's share of them.
+        at, in_region = numbers[:, t].ravel(), np.nan_to_num(np.exp(values[numbers[:, t]]))
+        total, used = in_region.sum(axis=0), in_region.ravel() > 0
+        slopes, estimates = np.hstack([np.diag(row) for row in ratio(in_region, total)])[:, used], np.log(total)
+        at = at[used]
+        if fishing is not None and np.isfinite(sds[fishing[t]]).all():
+            at, estimates = np.append(at, fishing[t]), np.append(estimates, values[fishing[t]])
+            slopes = block_diag(slopes, np.eye(len(total)))
+        add_covariance(found, year, estimates, slopes @ covariance[np.ix_(at, at)] @ slopes.T)
 
 
 def _add_reference_point(found: Stated, fit: Wham, years: list[int], fbar_places: np.ndarray) -> None:

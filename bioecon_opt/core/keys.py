@@ -296,7 +296,8 @@ class State(TypedDict, total=False):
 class Stock(TypedDict, total=False):
     path: object
     year: SupportsIndex | None
-    average_years: SupportsIndex | None
+    average_years: object
+    selectivity_years: object
     benchmark: bool | None
     fbar_ages: object
     files: object

@@ -22,7 +22,7 @@ from .rich import SCENARIOS, SETTINGS, VARIANTS
 
 # Keys that say how data are read or labelled, or how the solver works. They are no part of the fishery.
 NOT_VARIED = {"first_year", "first_age", "last_age", "year", "average_years", "fbar_ages", "fit_years"}
-NOT_VARIED |= {"resample_years"}
+NOT_VARIED |= {"resample_years", "selectivity_years"}
 NOT_VARIED |= {"history", "assessed", "solver", "units", "path", "notes", "extensions", "function", "choose"}
 
 # A limit is moved to where it binds, or is broken. Any other number is lowered by a tenth.

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.age_structured.inputs.assessed import Errors
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
-from bioecon_opt.age_structured.inputs.varying import centred, is_capped, stock_of, times, with_inputs
+from bioecon_opt.age_structured.inputs.varying import assessed_errors, centred, is_capped, stock_of, times, with_inputs
 from bioecon_opt.age_structured.model.draws import DRAWN, drawn
 from bioecon_opt.age_structured.model.numbers import outline
 from bioecon_opt.age_structured.optimise.search import Optimiser
@@ -61,9 +62,24 @@ def draw_warnings(simulator: Simulator, optimises: bool) -> list[Notice]:
                     "outside [uncertain].",
                     f"uncertain.{name}",
                 )
+        if law.from_fit and name.endswith(".numbers"):
+            found += _assessed_remarks(name, assessed_errors(stock_of(fishery, name)))
         if law.cv is not None and is_capped(fishery, name, 1 + 3 * float(np.max(law.cv))):
             found.append(doubt("input", f"Draws of {name} are capped at 1, so their mean is below the value given."))
     return found
+
+
+def _assessed_remarks(name: str, errors: Errors) -> list[Notice]:
+    if errors.ssb_cv:
+        text = (
+            f"The assessment has no covariance of {name} for the first year, so all ages share one factor, with the "
+            f"cv of its SSB ({errors.ssb_cv:.3g}). The youngest ages are likely to be less well known than that."
+        )
+    elif errors.log_covariance and not errors.log_covariance[0][0]:
+        text = f"The assessment does not estimate the first year's recruits, so draws of {name} leave them as they are."
+    else:
+        return []
+    return [remark("assumption", text)]
 
 
 def _noise_warnings(simulator: Simulator) -> list[Notice]:

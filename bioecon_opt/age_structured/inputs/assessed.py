@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Self
 
+import numpy as np
 import pandas as pd
+from pydantic import model_validator
 
 from bioecon_opt.assessments.evidence import MOST_GAP_PERCENT, Quantity, gap_percent
+from bioecon_opt.assessments.number_errors import is_covariance
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Record
-from bioecon_opt.core.spec import Number, Spec, Whole, key
+from bioecon_opt.core.spec import Number, Positive, Spec, Whole, key
+from bioecon_opt.errors import InputError
 
 
 class Compared(Spec):
@@ -26,6 +31,28 @@ class Compared(Spec):
     stated: Number = key(..., "The figure as the file states it.")
 
 
+class Errors(Spec):
+    """How well the assessment knows the numbers that start the plan. Reading the file fills in this table."""
+
+    numbers: tuple[Number, ...] = key(..., "The numbers at age that the errors are of; 0 for recruits that it lacks.")
+    log_covariance: tuple[tuple[Number, ...], ...] | None = key(
+        None, "The covariance of the logarithms of the numbers, by age and age."
+    )
+    ssb_cv: Positive | None = key(None, "Where there is no covariance: the sd of that year's SSB, as a share of it.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.log_covariance is None) == (self.ssb_cv is None):
+            raise InputError("give one of log_covariance and ssb_cv.")
+        if rows := self.log_covariance:
+            is_square = {len(rows), *map(len, rows)} == {len(self.numbers)}
+            if not (is_square and np.allclose(rows, np.transpose(rows)) and is_covariance(np.array(rows))):
+                raise InputError(
+                    "give a symmetric, positive semidefinite matrix, with a row for each age.", "log_covariance"
+                )
+        return self
+
+
 class Assessed(Spec):
     """The figures that an assessment program's file states, kept for comparison with this package's own. Reading the
     file fills in this table.
@@ -39,6 +66,7 @@ class Assessed(Spec):
     reference_points: dict[str, dict[str, Number]] = key(
         {}, "The file's own reference points, by the name of the point and then by quantity."
     )
+    errors: Errors | None = key(None, "The file's own uncertainty of the numbers at age, for from_fit in [uncertain].")
 
 
 def evidence_of(stocks: Mapping[str, Assessed | None]) -> Record:

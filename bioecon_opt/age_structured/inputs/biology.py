@@ -12,14 +12,30 @@ from bioecon_opt.age_structured.inputs.assessed import Assessed
 from bioecon_opt.age_structured.inputs.history import History
 from bioecon_opt.age_structured.inputs.schedule import MAX_AGES, ByAge, ByYearAndAge, ShareByYearAndAge, is_by_sex
 from bioecon_opt.assessments.assessment import Assessment, stock_keys
-from bioecon_opt.core.spec import Notes, Number, Share, Spec, Whole, key
+from bioecon_opt.assessments.plan import READING_KEYS
+from bioecon_opt.core.spec import Notes, Number, Share, Spec, Whole, key, number
 from bioecon_opt.errors import InputError
+
+_MOST_AVERAGED = 1000
 
 
 def _path(value: object) -> str:
     if not isinstance(value, str | os.PathLike):
         raise InputError("give the path of a folder or a file, or what read_stock returns.")
     return value if isinstance(value, str) else os.fspath(value)
+
+
+def _years(value: object) -> int | tuple[int, int]:
+    given = [number(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    if all(item.is_integer() for item in given):
+        if not isinstance(value, list | tuple) and 1 <= given[0] <= _MOST_AVERAGED:
+            return int(given[0])
+        if len(given) == 2 and 0 <= given[1] - given[0] < _MOST_AVERAGED:
+            return int(given[0]), int(given[1])
+    raise InputError(f"give 1 to {_MOST_AVERAGED} years, or the first and the last year, as [2015, 2020]; not {value}.")
+
+
+_Years = Annotated[int | tuple[int, int], PlainValidator(_years)]
 
 
 class Biology(Spec):
@@ -31,12 +47,13 @@ class Biology(Spec):
     year: Whole | None = key(
         None, "With path: the year whose numbers at age start the plan. Default: the last year with catches and F."
     )
-    average_years: Whole = key(
+    average_years: _Years = key(
         1,
-        "With path: the number of years, up to and including year, over which weights, maturity, mortality and "
-        "selectivity are averaged.",
-        ge=1,
-        le=1000,
+        "With path: the years over which weights, maturity, mortality and selectivity are averaged. Give their "
+        "number, up to and including year, or the first and the last, as [2015, 2020].",
+    )
+    selectivity_years: _Years | None = key(
+        None, "With path: the years over which selectivity is averaged, in the same form. Default: average_years."
     )
     benchmark: StrictBool = key(
         False, "With path: whether to use the biology and selectivity behind the file's own reference points."
@@ -158,7 +175,7 @@ class Biology(Spec):
                 )
             if self.sexes == 1 and "female_share" in self.model_fields_set:
                 raise InputError("needs two sexes. Give numbers as { female = [...], male = [...] }.", "female_share")
-            for name in self.model_fields_set & {"year", "average_years", "benchmark", "files", "object"}:
+            for name in self.model_fields_set & set(READING_KEYS) - {"path", "decimal"}:
                 raise InputError(
                     "says how to read an assessment, so it needs path. Give path, or remove this key. A fishery's own "
                     "stock holds the values alone, without their path: to read the assessment differently, use "

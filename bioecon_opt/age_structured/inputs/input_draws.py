@@ -13,7 +13,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
-from bioecon_opt.age_structured.inputs.varying import centred, highest, stock_of, value_of, with_inputs
+from bioecon_opt.age_structured.inputs.uncertain import Uncertain, symmetric_root
+from bioecon_opt.age_structured.inputs.varying import assessed_errors, centred, highest, stock_of, value_of, with_inputs
 from bioecon_opt.age_structured.model.numbers import numbers_in, with_numbers
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.core.entries import Entry, scaled
@@ -32,6 +33,13 @@ class _Input:
         self._key, self._law, stock = key, fishery.uncertain[key], stock_of(fishery, key)
         self._ages, self._fit = stock.ages[stock.female], stock.recruitment.fit
         self._stream, self._highest = zlib.crc32(key.encode()), highest(fishery, key)
+        self._root = None
+        if self._law.from_fit and key.endswith(".numbers"):
+            errors = assessed_errors(stock)
+            # The law says how the factors apply. A covariance's root stands in for its cv.
+            self._law = Uncertain(cv=errors.ssb_cv or 0.0, by_age=errors.ssb_cv is None)
+            if errors.log_covariance:
+                self._root = symmetric_root(np.array(errors.log_covariance))
         self._given = 0.0 if self._law.from_fit else value_of(fishery, key)
         self._by_factors = self._law.by_age or not (self._law.range or isinstance(self._given, float))
         if self._law.from_fit and self._fit:
@@ -46,6 +54,8 @@ class _Input:
         rng, law = np.random.default_rng([seed, draw, _INPUT_STREAM, self._stream]), self._law
         if law.from_fit and self._fit:
             return list(self._fit.refitted(rng).values())
+        if self._root is not None:
+            return list(np.exp(self._root @ rng.standard_normal(len(self._root))).tolist())
         if law.range:
             return [rng.uniform(*law.range)]
         factors = law.factors(rng, len(self._ages))

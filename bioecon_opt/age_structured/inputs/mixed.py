@@ -128,7 +128,8 @@ class Mixed(Declared):
         read = [data.get("path"), *((stock or {}).get("path") for stock in (data.get("stocks") or {}).values())]
         on_disk = all(isinstance(path, str | os.PathLike | None) and not isinstance(path, ReadPath) for path in read)
         if on_disk or any(
-            re.search(r"(^|\.)(path|year|average_years|benchmark|files|object)\b", name) for name in changes
+            re.search(r"(^|\.)(path|year|(average|selectivity)_years|benchmark|files|object)\b", name)
+            for name in changes
         ):
             return dict(data)
         settled = {name: to_data(getattr(self, name)) for name in ("stocks", "fleets", "units", "first_year", "notes")}

@@ -73,6 +73,8 @@ def _alone(fishery: Mixed, name: str) -> Fishery:
     given = to_data(fishery.stocks[name])
     tables = {t: {k: v for k, v in given.items() if k in spec.model_fields} for t, spec in ONE_STOCK.items()}
     shared = any(stock == name and catch.share_of_f is not None for _, stock, catch in catches_of(fishery))
+    if "selectivity_years" in given:  # it serves the assessment's own fleets too
+        shared |= any(stock == name and catch.assessed_as is not None for _, stock, catch in catches_of(fishery))
     if not (shared and "path" in given and "fishing_mortality" not in given):
         tables["stock"]["selectivity"] = 1.0
     tables["economics"]["price"] = 0.0

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from bioecon_opt.age_structured.inputs.names import with_composed_names
+from bioecon_opt.age_structured.inputs.uncertain import symmetric_root
 from bioecon_opt.age_structured.model.axes import by_cell
 from bioecon_opt.age_structured.model.structure import Population
 from bioecon_opt.core.dotted import join_key
@@ -71,7 +72,7 @@ def correlated(stocks: Sequence[Population], given: _Given, notes: list[str]) ->
             matrix[s] = matrix[:, s] = np.arange(len(stocks)) == s
             text = f"{_KEY} leaves out {stock.name}, whose recruitment has no noise."
             notes.append(doubt("unused_input", text))
-    sizes, axes = np.linalg.eigh(matrix)
+    sizes = np.linalg.eigvalsh(matrix)
     if sizes[0] < -_ROUNDING:
         raise InputError(
             f"no noise can have all these correlations: their matrix is not positive semidefinite (its least "
@@ -79,7 +80,7 @@ def correlated(stocks: Sequence[Population], given: _Given, notes: list[str]) ->
             f"multiply all correlations by {np.floor(100 / (1 - sizes[0])) / 100:g} or less.",
             _KEY,
         )
-    root = axes * np.sqrt(np.where(sizes > _ROUNDING, sizes, 0)) @ axes.T
+    root = symmetric_root(matrix)
     return [
         replace(stock, nature=replace(stock.nature, shock_weights=by_cell(row))) if np.count_nonzero(own) > 1 else stock
         for stock, row, own in zip(stocks, root, matrix, strict=True)

@@ -39,8 +39,8 @@ class Uncertain(Spec):
     )
     from_fit: StrictBool = key(
         False,
-        "For the key recruitment, with fit = true: whether to draw the curve's parameters from the uncertainty of the "
-        "fit.",
+        "Whether to draw from the uncertainty of a fit. For the key recruitment, with fit = true, that is the curve's "
+        "fit. For stock.numbers, it is the assessment's own, as its file states it.",
     )
 
     @model_validator(mode="after")
@@ -72,6 +72,12 @@ class Uncertain(Spec):
             return [max(1 + cv * error, 1e-3) for cv, error in zip(cvs, errors, strict=True)]
         variances = [math.log1p(cv**2) for cv in cvs]
         return [math.exp(math.sqrt(v) * error - v / 2) for v, error in zip(variances, errors, strict=True)]
+
+
+def symmetric_root(covariance: np.ndarray) -> np.ndarray:
+    """It turns independent standard normal numbers into ones with this covariance, which may be singular."""
+    sizes, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes * np.sqrt(np.where(sizes > 1e-12 * sizes[-1], sizes, 0)) @ axes.T)
 
 
 def distributions(table: object) -> object:

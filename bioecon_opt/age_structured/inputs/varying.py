@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from bioecon_opt.age_structured.inputs.assessed import Errors
 from bioecon_opt.age_structured.inputs.declared import Declared, stocks_of, structure_of
 from bioecon_opt.age_structured.inputs.recruitment import BevertonHolt
 from bioecon_opt.age_structured.inputs.schedule import Shape, shape_of
@@ -163,12 +164,36 @@ def check_varying(fishery: Declared) -> None:
         earlier.append(key)
 
 
+def assessed_errors(arrays: StockArrays) -> Errors:
+    """The assessment's own, of the numbers that the plan starts from."""
+    errors, mend = arrays.stock.assessed and arrays.stock.assessed.errors, "Or give a cv in place of from_fit."
+    if not errors:
+        source = f"this {arrays.stock.assessed.program} file" if arrays.stock.assessed else "this stock"
+        raise InputError(
+            f"needs the assessment's own uncertainty of the numbers that start the plan in {arrays.years[0]}, and "
+            f"{source} gives none. Read the numbers by path, without the key numbers, from a year that was estimated "
+            f"by SAM, by WHAM with its whole sdreport saved, or by Stock Synthesis with its Hessian. {mend}",
+            "from_fit",
+        )
+    stated = np.array(errors.numbers)
+    if stated.shape != arrays.numbers.shape or not np.allclose(arrays.numbers[stated > 0], stated[stated > 0], atol=0):
+        raise InputError(
+            f"the assessment's uncertainty is of its own numbers, and those have been changed. Restore them. {mend}",
+            "from_fit",
+        )
+    return errors
+
+
 def _check_law(fishery: Declared, key: str, law: Uncertain) -> None:
     arrays = stock_of(fishery, key)
+    if law.from_fit and key in {f"{place}.numbers" for place in _places(fishery)}:
+        assessed_errors(arrays)
+        return
     if law.from_fit:
         if key not in dict(_places(fishery).values()) or arrays.recruitment.fit is None:
             raise InputError(
-                "is for the key recruitment, with recruitment.fit = true. For any other input, give cv or range.",
+                "is for a stock's numbers, and for the key recruitment with recruitment.fit = true. For any other "
+                "input, give cv or range.",
                 "from_fit",
             )
         return
