@@ -98,7 +98,7 @@ class Words:
             return None
         if first == "evidence":
             return self._parts(rest, table)
-        if first in ("policies", "fleets", "options", "seasons") and len(others) > 1:
+        if first in ("policies", "fleets", "options", "seasons", "curves") and len(others) > 1:
             return f"{others[0]}, {self.within('.'.join(others[1:]), table)}", True
         if first in glossary.POINTS and first not in self._own:
             return f"{glossary.POINTS[first]}: {self.within(rest, table)}", False

@@ -1,5 +1,7 @@
 """Resampled, averaged and correlated recruitment, against closed forms and plain NumPy."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -79,6 +81,11 @@ def test_resampling_goes_on_from_the_last_residual_and_is_forecast_at_its_mean()
         assert found.mean() == pytest.approx(right, abs=4 * stats.sem(found))
 
 
+@pytest.mark.parametrize("recruitment", [TWO, {"type": "constant", "resample": "recruits", "resample_values": [7, 9]}])
+def test_keys_that_act_are_not_called_unused(recruitment):
+    assert not said(fishery(recruitment).simulate(0.3, draws=2), "unused_input")
+
+
 def test_an_uncertain_price_leaves_a_fit_s_draws_of_recruits_alone():
     model = fishery({"type": "ricker", "fit": True}, {"recruitment.fit_years": [2023, 2029]})
     assert recruits(model.replace({"uncertain.economics.price.cv": 0.1}), 4) == pytest.approx(recruits(model, 4))
@@ -117,6 +124,7 @@ def test_fitted_curves_get_their_aic_weights():
     }
     support = np.array(list(squares.values())) ** (-11 / 2) * np.exp([-1, -2, -2])
     model = fishery({"type": "average", "curves": list(squares)})
+    model = pickle.loads(pickle.dumps(model))
     result = model.replace({"uncertain.recruitment.from_fit": True}).simulate(0.3, draws=3)
     assert list(result.summary["recruitment"]["weights"].values()) == pytest.approx(support / support.sum(), rel=1e-5)
     assert result.tables["simulation_draws"]["recruitment.curves.ricker.beta"].nunique() == 3

@@ -49,11 +49,10 @@ class Biology(Spec):
     )
     average_years: _Years = key(
         1,
-        "With path: the years over which weights, maturity, mortality and selectivity are averaged. Give their "
-        "number, up to and including year, or the first and the last, as [2015, 2020].",
+        "With path: the years to average biology and selectivity over: a count up to year, or [first, last].",
     )
     selectivity_years: _Years | None = key(
-        None, "With path: the years over which selectivity is averaged, in the same form. Default: average_years."
+        None, "With path: as average_years, for selectivity alone. Default: average_years."
     )
     benchmark: StrictBool = key(
         False, "With path: whether to use the biology and selectivity behind the file's own reference points."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from bioecon_opt.core.spec import unchecked
 from bioecon_opt.errors import InputError
 
 _LEAST_PAIRS, _PAIRS_FOR_A_CURVE = 5, 7
+_NOISE = ("log_sd", "autocorrelation")
 Interval = list[float | None]
 
 
@@ -216,27 +217,29 @@ def aic_weights(fits: Mapping[str, Fit]) -> dict[str, float]:
     return dict(zip(fits, (support / support.sum()).tolist(), strict=True))
 
 
+def _each_refitted(fits: Mapping[str, Fit], rng: np.random.Generator) -> dict[str, float]:
+    return {join_key("curves", n, key): value for n, own in fits.items() for key, value in own.refitted(rng).items()}
+
+
 def averaged(average: Recruitment, fits: Mapping[str, Fit], weights: Mapping[str, float]) -> Fit:
     """The `fits` of some or all of its curves, as one."""
     pairs = next(iter(fits.values())).record.tables["recruitment"]
     mean = average.curve(pairs["ssb"].to_numpy(), np)
     pairs = pairs.assign(fitted=mean, residual=np.log(pairs["recruits"] / mean))
-    each = {name: {**own.record.summary["recruitment"], "aic": own.aic} for name, own in fits.items()}
+    each = {
+        name: {key: own.record.summary["recruitment"][key] for key in (*own.recruitment.needs, *_NOISE)}
+        | {"aic": own.aic}
+        for name, own in fits.items()
+    }
     summary = {"type": average.type, "years": len(pairs), "weights": dict(weights), "curves": each}
     counted = {name: own for name, own in fits.items() if weights[name] > 0}
     warnings = [warning for name, own in counted.items() for warning in prefixed(name, own.record.warnings)]
-
-    def refitted(rng: np.random.Generator) -> dict[str, float]:
-        return {
-            join_key("curves", n, key): value for n, own in fits.items() for key, value in own.refitted(rng).items()
-        }
-
     return Fit(
         average,
         _record(average, summary, pairs, warnings),
         all(own.levels_off for own in counted.values()),
         all(own.falls for own in counted.values()),
-        refitted,
+        partial(_each_refitted, fits),
         tuple(join_key("curves", name, key) for name, own in fits.items() for key in own.parameters),
     )
 

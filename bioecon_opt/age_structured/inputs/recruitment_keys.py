@@ -158,5 +158,7 @@ def given_parameters(recruitment: Recruitment) -> tuple[str, ...]:
     """The keys that set its curve."""
     if curves := getattr(recruitment, "curves", None):
         return tuple(join_key("curves", name, own) for name, curve in curves.items() for own in given_parameters(curve))
+    if recruitment.resample == "recruits":
+        return ("resample_values",)
     by_steepness = any(getattr(recruitment, name, None) is not None for name in OF_STEEPNESS)
     return OF_STEEPNESS[:2] if by_steepness else recruitment.needs

@@ -65,11 +65,11 @@ class StockRecruitment:
         if curve.resample and not curve.resample_values:
             values = resampling.past_values(curve, self._history, self.lag, self._arrays.notes)
             curve = unchecked(curve, {"resample_values": values})
-        if isinstance(curve, ConstantRecruitment) and curve.mean is None:
-            curve = unchecked(curve, {"mean": resampling.usual_recruits(curve)})
         self.found = {name: value for name, value in curve if value is not getattr(given if self.fit else plain, name)}
         if self.fit:
             self.found |= {"fit": False, "fit_years": None}
+        if isinstance(curve, ConstantRecruitment) and curve.mean is None:
+            return unchecked(curve, {"mean": resampling.usual_recruits(curve)})
         return curve
 
     def _averaged(self, given: AverageRecruitment) -> Recruitment:
