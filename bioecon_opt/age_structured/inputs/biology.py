@@ -59,8 +59,7 @@ class Biology(Spec):
     )
     fbar_ages: tuple[Whole, Whole] | None = key(
         None,
-        "The first and last age over which F is averaged to give f (Fbar). With path, selectivity is scaled to "
-        "average 1 over these ages.",
+        "The first and last age of the mean F that is f (Fbar). With path, selectivity averages 1 over them.",
     )
     files: dict[str, str] = key(
         {}, 'With path: the file or sheet of each table that is not found by its name, as numbers = "N.csv".'
