@@ -85,7 +85,11 @@ class Words:
         if first in glossary.ANALYSES and rest and first not in self._own:
             return f"{glossary.ANALYSES[first]}: {self.within(rest, first)}", False
         for ending, form in glossary.ENDINGS.items():
-            if (match := re.fullmatch(rf"(.+)[._]{ending}", key)) and rest not in self._own:
+            if (
+                (match := re.fullmatch(rf"(.+)[._]{ending}", key))
+                and rest not in self._own
+                and not key.endswith(".log_sd")
+            ):
                 return self._filled(form, table, match[1])
         if first in glossary.PAIRS and len(others) > 1:
             return self._filled(glossary.PAIRS[first], table, others[0], ".".join(others[1:]))

@@ -32,6 +32,7 @@ OTHER_VALUE = {
     **{"min_ssb": 1400, "final_ssb": 2400, "blim": 3000, "tac": 200},
     **{"effort_min": 9.4, "effort_max": 4, "effort_change": 0.01, "min_profit": 900, "min_npv": 4000},
     "fleets.trawl.effort_min": 18,
+    "weights": {"level": 0.99, "peaked": 0.01},
 }
 
 NOISE = r"recruitment\.(sd|cv|log_sd|sigmaR|autocorrelation|resample_values)|recruitment_correlation"

@@ -102,10 +102,8 @@ class Noise:
 
 @dataclass(frozen=True)
 class Nature:
-    """What sets a stock's weights and the strength of its recruitment, whatever the fishing.
-
-    An average of curves has `curve_noises`, by the name of each weight among the curve's parameters. The stock's shock
-    to recruitment is the sum of all stocks' shocks times its `shock_weights`.
+    """What sets a stock's weights and the strength of its recruitment, whatever the fishing. An average of curves has
+    `curve_noises`, by the names of their weights. `shock_weights` mix all stocks' shocks to recruitment into its own.
     """
 
     stock_weight: Numbers
