@@ -76,6 +76,10 @@ class Evaluator:
         return [array.copy() for array in self._outputs]
 
 
+def _entries(pattern: ca.Sparsity) -> np.ndarray:
+    return np.array([pattern.row(), np.repeat(np.arange(pattern.size2()), np.diff(pattern.colind()))], dtype=int)
+
+
 def _rows_of(pattern: ca.Sparsity, rows: list[int]) -> ca.Sparsity:
     return ca.DM(pattern)[rows, :].sparsity()
 
@@ -135,6 +139,13 @@ class Derivatives:
         return cls({"x": x, "p": p, "f": f, "g": g}, ca.gradient(f, x), _jacobian(g, x), hessian)
 
     @cached_property
+    def all_at(self) -> Evaluator:
+        """From x, p and the multipliers: f, its gradient, g, its Jacobian and the Hessian. They share working space."""
+        x, p, multipliers = (ca.MX.sym(name, self.problem[name].numel()) for name in "xpg")
+        outputs = [*self.gradient(x, p), *self.jacobian(x, p), self.hessian(x, p, 1, multipliers)]
+        return Evaluator(ca.Function("all_at", [x, p, multipliers], outputs))
+
+    @cached_property
     def evaluate(self) -> SimpleNamespace:
         x, p, f, g = self.problem.values()
         return SimpleNamespace(
@@ -147,11 +158,11 @@ class Derivatives:
     @cached_property
     def jacobian_entries(self) -> np.ndarray:
         """Rows and columns of the nonzeros."""
-        return np.array(self.jacobian.sparsity_out(1).get_triplet(), dtype=int)
+        return _entries(self.jacobian.sparsity_out(1))
 
     @cached_property
     def hessian_entries(self) -> np.ndarray:
-        return np.array(self.hessian.sparsity_out(0).get_triplet(), dtype=int)
+        return _entries(self.hessian.sparsity_out(0))
 
 
 @dataclass(frozen=True)
@@ -191,7 +202,7 @@ def _casadi(derivatives: Derivatives, options: Mapping[str, Option]) -> Backend:
         raise refuse(error) from None
 
     def run(**arguments: np.ndarray) -> Iterate:
-        answer = solver(**{name: array.tolist() for name, array in arguments.items()})
+        answer = solver(**{name: ca.DM(array.tolist()) for name, array in arguments.items()})
         stats = solver.stats()
         status = stats["return_status"]
         # CasADi turns Ctrl-C into a status.

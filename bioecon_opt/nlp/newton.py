@@ -6,10 +6,10 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import SuperLU, splu
 
+from bioecon_opt.nlp.factors import DenseFactors, UnpivotedFactors
 from bioecon_opt.nlp.program import Entries
 
 _BALANCING_SWEEPS = 8
@@ -17,22 +17,9 @@ _BALANCING_SWEEPS = 8
 _RIDGE, _RIDGE_BESIDE_CURVATURE = 1e-12, 1e-15
 # Without pivoting, errors grow to rounding over the shift, and must stay below the shift itself.
 _SHIFT = 1e-7
-_DENSE = 450
-
-
-class _DenseFactors:
-    """LAPACK's symmetric factors, which solve a small system and count its positive eigenvalues in one go."""
-
-    def __init__(self, matrix: csc_array) -> None:
-        self._factors, self._pivots, singular = lapack.dsytrf(matrix.toarray(), lwork=32 * matrix.shape[0] + 1)
-        if singular:
-            raise RuntimeError("singular")
-        # Each block of two pivots has one eigenvalue of either sign.
-        single = self._pivots > 0
-        self.positive = int((self._factors.diagonal()[single] > 0).sum() + (~single).sum() // 2)
-
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        return np.asarray(lapack.dsytrs(self._factors, self._pivots, right)[0])
+# Refinement has to remove both the shift and those errors, and does so quickest with this one.
+_SHIFT_TO_REFINE = 1e-9
+_DENSE, _LARGE = 450, 4000
 
 
 class NewtonMatrix:
@@ -65,13 +52,17 @@ class NewtonMatrix:
         self._matrix.data[self._on_diagonal] = self._diagonal + shift
         return self._matrix
 
+    @property
+    def _ridge(self) -> np.ndarray:
+        return np.where(abs(self._diagonal) > 1e-3, _RIDGE_BESIDE_CURVATURE, _RIDGE)
+
     @cached_property
-    def _factors(self) -> SuperLU | _DenseFactors | None:
-        for ridge in (np.where(abs(self._diagonal) > 1e-3, _RIDGE_BESIDE_CURVATURE, _RIDGE), _RIDGE):
+    def _factors(self) -> SuperLU | DenseFactors | None:
+        for ridge in (self._ridge, _RIDGE):
             if self._order and np.isfinite(self._matrix.data).all():
                 with suppress(RuntimeError):
                     matrix = self._shifted(ridge, _RIDGE)
-                    return _DenseFactors(matrix) if self._order <= _DENSE else splu(matrix, diag_pivot_thresh=0.01)
+                    return DenseFactors(matrix) if self._order <= _DENSE else splu(matrix, diag_pivot_thresh=0.01)
         return None
 
     @property
@@ -96,7 +87,19 @@ class NewtonMatrix:
         """One solution for each column of `right`; NaN if there is none. `exact_zeros` drops the ridge's traces."""
         if self._factors is None:
             return np.full_like(right, np.nan)
-        solved = self._factors.solve(right * self._scale[:, None])
+        return self._unbalanced(self._factors.solve(right * self._scale[:, None]), exact_zeros)
+
+    def solve_once(self, right: np.ndarray, exact_zeros: bool) -> np.ndarray:
+        """As `solve`, where no other `right` is to follow. Pivoting fills in a large matrix, so it is tried last."""
+        if self._order > _LARGE and np.isfinite(self._matrix.data).all():
+            with suppress(RuntimeError):
+                rough = UnpivotedFactors(self._shifted(_SHIFT_TO_REFINE, _SHIFT_TO_REFINE))
+                solved = rough.refined(self._shifted(self._ridge, _RIDGE), right * self._scale[:, None])
+                if solved is not None:
+                    return self._unbalanced(solved, exact_zeros)
+        return self.solve(right, exact_zeros)
+
+    def _unbalanced(self, solved: np.ndarray, exact_zeros: bool) -> np.ndarray:
         if exact_zeros:
             solved[abs(solved) < 100 * _RIDGE * abs(solved).max(axis=0)] = 0.0
         return np.asarray(solved * self._scale[:, None])
@@ -108,11 +111,10 @@ class NewtonMatrix:
         """
         if not self._order:
             return True
-        if not strictly and isinstance(self._factors, _DenseFactors) and self._factors.positive == self._count:
+        dense = self._factors if self._order <= _DENSE and not strictly else None
+        if isinstance(dense, DenseFactors) and dense.positive == self._count:
             return True
-        matrix = self._shifted(-_SHIFT if strictly else _SHIFT, _SHIFT)
         try:
-            factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+            return UnpivotedFactors(self._shifted(-_SHIFT if strictly else _SHIFT, _SHIFT)).positive == self._count
         except RuntimeError:
             return False
-        return int((factors.U.diagonal() > 0).sum()) == self._count

@@ -196,7 +196,7 @@ class _Limits:
         right[n:, 1] = (np.clip(self.level, self.lower, self.upper) - self.level)[used]
         # A constraint that nothing moves has no price to find.
         right[n:][reach == 0] = 0.0
-        solved = matrix.solve(right, exact_zeros=not self.worth)
+        solved = matrix.solve_once(right, exact_zeros=not self.worth)
         dx, mending = solved[:n].T * self.instance.free
         after = prices * used
         after[used] += solved[n:, 0] * money

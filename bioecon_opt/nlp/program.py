@@ -89,10 +89,8 @@ class Program:
     def at(self, instance: Instance, x: np.ndarray, multipliers: np.ndarray | None = None) -> Local:
         derivatives, free = self._derivatives, instance.free
         multipliers = np.zeros(len(instance.lbg)) if multipliers is None else multipliers
-        point = x, np.concatenate([instance.p, np.ones(len(x) + len(multipliers) + 1)])
-        f, gradient = derivatives.evaluate.gradient(*point)
-        g, slopes = derivatives.evaluate.jacobian(*point)
-        curvature = derivatives.evaluate.hessian(*point, 1.0, multipliers)[0]
+        unscaled = np.concatenate([instance.p, np.ones(len(x) + len(multipliers) + 1)])
+        f, gradient, g, slopes, curvature = derivatives.all_at(x, unscaled, multipliers)
         rows, columns = derivatives.jacobian_entries
         jacobian = Entries(rows, columns, np.where(free[columns], slopes, 0.0))
         rows, columns = derivatives.hessian_entries
