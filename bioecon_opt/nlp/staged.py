@@ -22,7 +22,8 @@ from bioecon_opt.nlp.program import Program
 from bioecon_opt.nlp.response import Moves, Response
 
 # With this many variables in a period, nested dissection orders the linear systems far better than MUMPS's default.
-_WIDE_STAGE, _METIS = 120, 5
+# IPOPT would also reserve ten times the memory, afresh for each system. It adds to a reserve that proves too small.
+_WIDE_STAGE, _WIDE_OPTIONS = 60, {"mumps_pivot_order": 5, "mumps_mem_percent": 50}
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class StagedProblem:
         self._stage = ca.Function("stage", [z, symbols], [ca.densify(ca.vertcat(z, y))])
         self._rows = np.concatenate([link.rows for link in links])
         self._entries = np.concatenate([link.periods * self._stage.numel_out() + link.entries for link in links])
-        self._count, self._defining = self._rows.max() + 1, defining
+        self._count, self._defining, self._sum_rows = self._rows.max() + 1, defining, sums
         self._kept = np.setdiff1d(np.arange(1, self._count), defining)
         self.columns = np.where(defining == 0, np.cumsum(defining == 0).reshape(defining.shape) - 1, -1)
         self.places = np.full(self._count, -1)
@@ -107,29 +108,43 @@ class StagedProblem:
         )
         return _MappedProblem(program), lambda: ca.Function("values", [x, p], [program.values(x), program.g])
 
-    def _unrolled(self, links: Sequence[Link], solver: Solver) -> tuple[Problem, Callable[[], ca.Function]]:
-        p, numbers, coefficients, constants = self._symbols(ca.SX, links)
-        x, width = ca.SX.sym("x", int(self.columns.max()) + 1), self._stage.numel_out()
+    def _rows_of(self, wanted: np.ndarray, values: ca.SX, coefficients: ca.SX, constants: ca.SX) -> ca.SX:
+        """A row that defines an entry lacks that entry's term, as long as its value is still 0."""
+        place = np.full(self._count, -1)
+        place[wanted] = np.arange(len(wanted))
+        terms = np.flatnonzero(place[self._rows] >= 0)
+        summing = ca.Sparsity.triplet(
+            len(wanted), len(terms), place[self._rows[terms]].tolist(), list(range(len(terms)))
+        )
+        products = _picked(coefficients, terms) * _picked(values, self._entries[terms])
+        return ca.densify(ca.mtimes(ca.DM(summing, 1), products) + _picked(constants, wanted))
+
+    def _unroll(self, x: ca.SX, numbers: ca.SX, linear: Sequence[ca.SX], *turns: np.ndarray) -> ca.SX:
+        """All z and y. In each period, each of the `turns` settles the entries for which it has a row."""
+        width, known = self._stage.numel_out(), (self.columns >= 0) & (sum(turns) == 0)
         values = ca.SX.zeros(width * self._periods)
+        for t, columns in enumerate(self.columns):
+            z = ca.SX.zeros(len(columns))
+            z.nz[np.flatnonzero(known[t]).tolist()] = _picked(x, columns[known[t]])
+            for rows in (turn[t] for turn in turns):
+                if rows.any():
+                    z.nz[np.flatnonzero(rows).tolist()] = -self._rows_of(rows[rows > 0], values, *linear)
+                values[t * width : (t + 1) * width] = self._stage(z, numbers[:, t])
+        return values
 
-        def rows(wanted: np.ndarray) -> ca.SX:
-            """A row that defines an entry lacks that entry's term, as long as its value is still 0."""
-            place = np.full(self._count, -1)
-            place[wanted] = np.arange(len(wanted))
-            terms = np.flatnonzero(place[self._rows] >= 0)
-            summing = ca.Sparsity.triplet(
-                len(wanted), len(terms), place[self._rows[terms]].tolist(), list(range(len(terms)))
-            )
-            products = _picked(coefficients, terms) * _picked(values, self._entries[terms])
-            return ca.densify(ca.mtimes(ca.DM(summing, 1), products) + _picked(constants, wanted))
+    def _unrolled(self, links: Sequence[Link], solver: Solver) -> tuple[Problem, Callable[[], ca.Function]]:
+        p, numbers, *linear = self._symbols(ca.SX, links)
+        x = ca.SX.sym("x", int(self.columns.max()) + 1)
+        values = self._unroll(x, numbers, linear, self._defining)
+        f, g = (self._rows_of(rows, values, *linear) for rows in (np.zeros(1, dtype=int), self._kept))
+        return Problem(x, p, f, g, True, solver), lambda: ca.Function("values", [x, p], [values, g])
 
-        for t, (defining, columns) in enumerate(zip(self._defining, self.columns, strict=True)):
-            both = ca.vertcat(_picked(x, columns[columns >= 0]), -rows(defining[columns < 0]))
-            z = _picked(both, np.argsort(np.argsort(columns < 0, kind="stable")))
-            values[t * width : (t + 1) * width] = self._stage(z, numbers[:, t])
-        g = rows(self._kept)
-        problem = Problem(x, p, rows(np.zeros(1, dtype=int)), g, True, solver)
-        return problem, lambda: ca.Function("values", [x, p], [values, g])
+    def sweep(self, links: Sequence[Link], defining: np.ndarray) -> Evaluator:
+        """From x and p, the x in which the sums hold, and the entries that have a `defining` row follow from it."""
+        p, numbers, *linear = self._symbols(ca.SX, links)
+        x, (periods, entries) = ca.SX.sym("x", int(self.columns.max()) + 1), np.nonzero(self.columns >= 0)
+        values = self._unroll(x, numbers, linear, defining, *([self._sum_rows] if self._sum_rows.any() else []))
+        return Evaluator(ca.Function("sweep", [x, p], [_picked(values, periods * self._stage.numel_out() + entries)]))
 
     @cached_property
     def _evaluate(self) -> Evaluator:
@@ -206,7 +221,7 @@ class _MappedProgram(Program):
         f, g = ca.mtimes(self._objective, values) + constants[0], ca.mtimes(self._constraints, values) + constants[1:]
         super().__init__(x, p, -f, ca.densify(g), solver)
         if stage.numel_in(0) >= _WIDE_STAGE:
-            self.options = {"mumps_pivot_order": _METIS, **self.options}
+            self.options = {**_WIDE_OPTIONS, **self.options}
 
     def _matrix(self, wanted: np.ndarray, rows: np.ndarray, count: int) -> ca.MX:
         terms = np.flatnonzero(wanted)

@@ -1,9 +1,13 @@
 """A fishery is solved as a mapped program, or through Pyomo once it is extended. Both routes give the same answers."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bioecon_opt as bo
+from bioecon_opt.age_structured.optimise import mapped_program
+from bioecon_opt.age_structured.optimise.program import Question
+from bioecon_opt.age_structured.simulator import Simulator
 
 from .by_hand import analysed, one_fleet, one_stock
 from .rich import BY_SEX, DOME, SCENARIOS
@@ -102,3 +106,20 @@ def test_the_report_of_limits_that_no_plan_keeps(make, changes, broken):
         errors.append(error.value)
     assert_same(errors[0].violations, errors[1].violations, "violations")
     assert str(errors[0]) == str(errors[1])
+
+
+@pytest.mark.parametrize("long_sums", [False, True])
+@pytest.mark.parametrize("name", ["lag 1", "lag 3", "lag 3 with earlier SSB", "sexes", "isoelastic demand"])
+def test_a_compiled_start_has_the_numbers_that_the_simulator_gives(monkeypatch, name, long_sums):
+    if long_sums:
+        monkeypatch.setattr(mapped_program, "LEAST_TERMS", 0)
+        monkeypatch.setattr(mapped_program, "LEAST_SAVED_ENTRIES", 0)
+    make, changes = FISHERIES[name]
+    simulator = Simulator(make(changes).replace({"recruitment.log_sd": 0.4}))
+    program, question = mapped_program.MappedProgram(simulator, True, None), Question(simulator.conditions(1, [0]))
+    instance, there = program.instance(question), program.numbers >= 0
+    x = instance.x0.copy()
+    x[program.effort] = np.random.default_rng(0).random(program.effort.shape)
+    cells = simulator.unextended(question.conditions, x[program.effort]).cells[0]
+    assert there.any()
+    assert program.followed(x, instance, question)[program.numbers[there]] == pytest.approx(cells[there], rel=1e-12)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
@@ -82,6 +82,12 @@ def _numbers_of_a_year(fishery: Structure) -> dict[str, np.ndarray]:
     return {name: number for name, number in numbers_in(fishery, True).items() if not name.endswith("_values")}
 
 
+@lru_cache(maxsize=1)
+def _joined_numbers(fishery: Structure) -> np.ndarray:
+    """The draws of an ensemble mostly share one structure."""
+    return side_by_side([*_numbers_of_a_year(fishery).values()])
+
+
 class _Compiled:
     """Serves every fishery of the same outline.
 
@@ -97,10 +103,17 @@ class _Compiled:
         first = 1 + sum(len(rows.at) for rows in limits)
         self._sum_rows = first + np.arange(years * len(self._sum_entries)).reshape(years, -1)
         self.population = first + self._sum_rows.size + np.arange(years * cells).reshape(years, cells)
-        defining, sums = np.zeros((2, years, stage[0].numel()), dtype=int)
+        defining, sums, self._arrivals = np.zeros((3, years, stage[0].numel()), dtype=int)
+        self._arrivals[:, fleets : fleets + cells] = self.population
         defining[:, fleets : fleets + cells] = self.population * (substituted_cells(fishery) & substitute)
         sums[:, self._sum_entries] = self._sum_rows
-        self.problem = StagedProblem(stage, self.links(Question(calm), limits)[0], defining, sums, solver)
+        self._links = self.links(Question(calm), limits)[0]
+        self.problem = StagedProblem(stage, self._links, defining, sums, solver)
+        self.can_sweep = defining.any() and all(stock.lag or not stock.curve for stock in fishery.stocks)
+
+    @cached_property
+    def sweep(self) -> Callable[[np.ndarray, np.ndarray], list[np.ndarray]]:
+        return self.problem.sweep(self._links, self._arrivals)
 
     def _stage(self, calm: Conditions, limits: list[Rows]) -> tuple[ca.SX, ca.SX, ca.SX]:
         symbols = {name: ca.SX.sym(name, n.shape[2]) for name, n in _numbers_of_a_year(calm.structure).items()}
@@ -135,7 +148,7 @@ class _Compiled:
 
     def parameters(self, question: Question, limits: list[Rows]) -> np.ndarray:
         fishery, inputs = question.conditions.structure, question.conditions.inputs
-        numbers = [*_numbers_of_a_year(fishery).values(), *(v for given in inputs for v in vars(given).values())]
+        numbers = [_joined_numbers(fishery), *(v for given in inputs for v in vars(given).values())]
         return self.problem.parameters(side_by_side(numbers)[0], *self.links(question, limits))
 
     def links(self, question: Question, limits: list[Rows]) -> tuple[list[Link], np.ndarray]:
@@ -241,6 +254,13 @@ class MappedProgram(Program):
             ubg[places] = np.inf if rows.upper is None else rows.upper.ravel()
         p = self._compiled.parameters(question, limits)
         return Instance(self._x0, p, lbx, ubx, lbg, ubg, self._size, self._kinds)
+
+    def followed(self, x: np.ndarray, instance: Instance, question: Question) -> np.ndarray | None:
+        """With the numbers that follow from the efforts in x, far sooner than by simulating. None leaves it to that."""
+        if not self._compiled.can_sweep or question.surprise is not None:
+            return None
+        x = self._compiled.sweep(x, instance.p)[0]
+        return x if (np.isfinite(x) & (x >= 0)).all() else None
 
     @cached_property
     def rows(self) -> list[Row]:
