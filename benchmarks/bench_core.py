@@ -13,7 +13,7 @@ from pathlib import Path
 from bench_first_answer import Timed, timed
 from bench_mixed import invented
 from bench_scale import fishery_of
-from measure import Row, agree, measure
+from measure import Row, abreast, agree, measure
 
 RELEASE = "42cf319"
 FEATURES = {
@@ -52,7 +52,7 @@ def _job(name: str, source: str | None) -> Timed:
     if name == "40 fleets on 10 stocks":
         return timed(lambda: bo.MixedFishery(**invented(40, 10)).optimal_path(starts=1).summary["optimal_path"]["npv"])
     fishery = bo.load("mackerel-sc").model if "mackerel" in name else fishery_of(20, 10)
-    draws = 30 if "mackerel" in name else 300
+    draws = 200 if "mackerel" in name else 1000
     return timed(lambda: fishery.ensemble(draws=draws, starts=1, workers=1).summary["ensemble"]["npv"]["mean"])
 
 
@@ -62,7 +62,7 @@ def _against_the_release() -> Iterator[Row]:
         with tarfile.open(fileobj=io.BytesIO(subprocess.run(command, capture_output=True, check=True).stdout)) as files:
             files.extractall(folder, filter="data")
         for name, most in [("40 fleets on 10 stocks", 0.5), ("a mackerel ensemble", 1), ("a small ensemble", 1)]:
-            ours, theirs = (measure(_job, name, source, repeats=2) for source in (None, folder))
+            ours, theirs = abreast(_job, (name, None), (name, folder))
             agree(name, ours.answer[0], theirs.answer[0], 1e-5)
             for what, unit, now, then in [
                 ("Time", "s", ours.answer[1], theirs.answer[1]),

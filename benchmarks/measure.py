@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import multiprocessing
+import os
 import re
 import resource
 import sys
@@ -57,6 +58,18 @@ def measure(prepare: Callable[..., Callable[[], Any]], *arguments: Any, repeats:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             runs.append(pool.submit(_timed, prepare, arguments).result())
     return min(runs, key=lambda run: run.seconds)
+
+
+def _keep_to_one_core() -> None:
+    if sys.platform == "linux":
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+def abreast(prepare: Callable[..., Callable[[], Any]], *cases: tuple[Any, ...]) -> list[Measured]:
+    """The cases at once on one core, so that all meet the same drift. Only CPU times mean anything then."""
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(len(cases), spawn, _keep_to_one_core, max_tasks_per_child=1) as pool:
+        return list(pool.map(_timed, [prepare] * len(cases), cases))
 
 
 def agree(what: str, ours: float, theirs: float, share: float) -> None:

@@ -75,6 +75,10 @@ class Evaluator:
         self._run()
         return [array.copy() for array in self._outputs]
 
+    def stats(self) -> dict[str, str | int]:
+        """What a solver says of its last run."""
+        return dict(self._buffer.stats())
+
 
 def _entries(pattern: ca.Sparsity) -> np.ndarray:
     return np.array([pattern.row(), np.repeat(np.arange(pattern.size2()), np.diff(pattern.colind()))], dtype=int)
@@ -200,16 +204,17 @@ def _casadi(derivatives: Derivatives, options: Mapping[str, Option]) -> Backend:
         solver = ca.nlpsol("nlp", "ipopt", derivatives.problem, settings)
     except RuntimeError as error:
         raise refuse(error) from None
+    inputs, outputs = solver.name_in(), solver.name_out()
 
     def run(**arguments: np.ndarray) -> Iterate:
-        answer = solver(**{name: ca.DM(array.tolist()) for name, array in arguments.items()})
-        stats = solver.stats()
-        status = stats["return_status"]
+        evaluate = Evaluator(solver)
+        answer = dict(zip(outputs, evaluate(*(arguments.get(name, 0.0) for name in inputs)), strict=True))
+        stats = evaluate.stats()
+        status = str(stats["return_status"])
         # CasADi turns Ctrl-C into a status.
         if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):
             raise KeyboardInterrupt
-        x, multipliers = answer["x"].full().ravel(), answer["lam_g"].full().ravel()
-        return Iterate(x, multipliers, status, stats.get("iter_count", 0))
+        return Iterate(answer["x"], answer["lam_g"], status, int(stats.get("iter_count", 0)))
 
     return run
 

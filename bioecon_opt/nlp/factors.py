@@ -17,8 +17,9 @@ _ROUNDING, _LEAST_SHARE = 1e-14, 1e-4
 class DenseFactors:
     """LAPACK's, for a small matrix."""
 
-    def __init__(self, matrix: csc_array) -> None:
-        self._factors, self._pivots, singular = lapack.dsytrf(matrix.toarray(), lwork=32 * matrix.shape[0] + 1)
+    def __init__(self, matrix: np.ndarray) -> None:
+        """Only the upper triangle is read."""
+        self._factors, self._pivots, singular = lapack.dsytrf(matrix, lwork=32 * len(matrix) + 1)
         if singular:
             raise RuntimeError("singular")
         # Each block of two pivots has one eigenvalue of either sign.

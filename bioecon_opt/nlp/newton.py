@@ -42,15 +42,29 @@ class NewtonMatrix:
             totals += np.bincount(rows, scaled, self._order) + np.bincount(columns, scaled, self._order)
             scale = scale / np.sqrt(np.where(totals > 0, totals, 1.0))
         self._scale, self._diagonal = scale, diagonal * scale * scale
-        every, values = np.arange(self._order), values * scale[rows] * scale[columns]
-        places = np.concatenate([rows, columns, every]), np.concatenate([columns, rows, every])
-        self._matrix = csc_array((np.concatenate([values, values, self._diagonal]), places), (self._order,) * 2)
-        self._on_diagonal = np.flatnonzero(self._matrix.indices == np.repeat(every, np.diff(self._matrix.indptr)))
+        self._upper = Entries(rows, columns, values * scale[rows] * scale[columns])
+        self._is_finite = np.isfinite(self._upper.values).all() and np.isfinite(self._diagonal).all()
+
+    def _shifted_diagonal(self, of_variables: np.ndarray | float, of_limits: float) -> np.ndarray:
+        return np.asarray(self._diagonal + np.where(np.arange(self._order) < self._count, of_variables, -of_limits))
+
+    @cached_property
+    def _sparse(self) -> tuple[csc_array, np.ndarray]:
+        """The matrix, and where its diagonal lies in its data."""
+        upper, every = self._upper, np.arange(self._order)
+        places = np.concatenate([upper.rows, upper.columns, every]), np.concatenate([upper.columns, upper.rows, every])
+        matrix = csc_array((np.concatenate([upper.values, upper.values, self._diagonal]), places), (self._order,) * 2)
+        return matrix, np.flatnonzero(matrix.indices == np.repeat(every, np.diff(matrix.indptr)))
 
     def _shifted(self, of_variables: np.ndarray | float, of_limits: float) -> csc_array:
-        shift = np.where(np.arange(self._order) < self._count, of_variables, -of_limits)
-        self._matrix.data[self._on_diagonal] = self._diagonal + shift
-        return self._matrix
+        matrix, on_diagonal = self._sparse
+        matrix.data[on_diagonal] = self._shifted_diagonal(of_variables, of_limits)
+        return matrix
+
+    def _dense(self, ridge: np.ndarray | float) -> np.ndarray:
+        matrix, upper = np.diag(self._shifted_diagonal(ridge, _RIDGE)), self._upper
+        np.add.at(matrix, (np.minimum(upper.rows, upper.columns), np.maximum(upper.rows, upper.columns)), upper.values)
+        return matrix
 
     @property
     def _ridge(self) -> np.ndarray:
@@ -59,10 +73,11 @@ class NewtonMatrix:
     @cached_property
     def _factors(self) -> SuperLU | DenseFactors | None:
         for ridge in (self._ridge, _RIDGE):
-            if self._order and np.isfinite(self._matrix.data).all():
+            if self._order and self._is_finite:
                 with suppress(RuntimeError):
-                    matrix = self._shifted(ridge, _RIDGE)
-                    return DenseFactors(matrix) if self._order <= _DENSE else splu(matrix, diag_pivot_thresh=0.01)
+                    if self._order <= _DENSE:
+                        return DenseFactors(self._dense(ridge))
+                    return splu(self._shifted(ridge, _RIDGE), diag_pivot_thresh=0.01, relax=1, panel_size=4)
         return None
 
     @property
@@ -91,7 +106,7 @@ class NewtonMatrix:
 
     def solve_once(self, right: np.ndarray, exact_zeros: bool) -> np.ndarray:
         """As `solve`, where no other `right` is to follow. Pivoting fills in a large matrix, so it is tried last."""
-        if self._order > _LARGE and np.isfinite(self._matrix.data).all():
+        if self._order > _LARGE and self._is_finite:
             with suppress(RuntimeError):
                 rough = UnpivotedFactors(self._shifted(_SHIFT_TO_REFINE, _SHIFT_TO_REFINE))
                 solved = rough.refined(self._shifted(self._ridge, _RIDGE), right * self._scale[:, None])

@@ -103,7 +103,9 @@ class Polisher:
         if step is None or not np.isfinite(step.dx).all():
             return
         if now.error <= OPTIMAL and not now.passed:
-            if (noise := (x != 0) & (abs(x) < 1e-11 * scales.x)).any():
+            noise, jacobian = (x != 0) & (abs(x) < 1e-11 * scales.x), now.local.jacobian
+            # Dropping the noise can mend only the constraints that hold some.
+            if np.isin(np.flatnonzero(now.violations > FEASIBLE), jacobian.rows[noise[jacobian.columns]]).all():
                 yield np.clip(np.where(noise, 0.0, x), lower, upper), now.local.multipliers
             yield np.clip(x + step.mending, lower, upper), now.local.multipliers
         after = np.clip(x + step.dx, lower, upper)
