@@ -174,9 +174,9 @@ class Optimiser:
         if (there := program.numbers >= 0).any():
             effort = program.effort_at(x0)
             is_usual = question.conditions is simulator.calm and np.array_equal(effort, simulator.start.effort[0])
-            if not is_usual and isinstance(program, MappedProgram):
-                if (followed := program.followed(x0, instance, question)) is not None:
-                    return replace(instance, x0=followed)
+            mapped = program if isinstance(program, MappedProgram) and not is_usual else None
+            if mapped and (followed := mapped.followed(x0, instance, question)) is not None:
+                return replace(instance, x0=followed)
             course = simulator.start if is_usual else simulator.unextended(question.conditions, effort)
             x0[program.numbers[there]] = course.cells[0][there]
         return replace(instance, x0=x0)
