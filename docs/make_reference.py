@@ -17,8 +17,12 @@ from typing import Any
 from pydantic import PlainValidator
 
 import bioecon_opt as bo
-from bioecon_opt.age_structured.analyses.options import MixedOption, Option
-from bioecon_opt.age_structured.analyses.policy_comparison import POLICIES
+from bioecon_opt.age_structured.analyses.mixed_options import MixedOption
+from bioecon_opt.age_structured.analyses.noisy_points import NoisyPoints
+from bioecon_opt.age_structured.analyses.options import Option
+from bioecon_opt.age_structured.analyses.policies import POLICIES
+from bioecon_opt.age_structured.analyses.policy_settings import PolicySettings
+from bioecon_opt.age_structured.analyses.quota_scenarios import UnagedStock
 from bioecon_opt.age_structured.inputs import assessed, mixed_parts
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.declared import Declared
@@ -28,6 +32,7 @@ from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.recruitment_types import TYPES
 from bioecon_opt.age_structured.inputs.selectivity import CURVES
 from bioecon_opt.age_structured.inputs.uncertain import Uncertain
+from bioecon_opt.age_structured.management.errors import Survey
 from bioecon_opt.age_structured.management.rules import HarvestRule
 from bioecon_opt.core.help import KEYS_HEADING
 from bioecon_opt.core.spec import Spec
@@ -123,14 +128,16 @@ def scenario_keys() -> Iterator[str]:
     yield from _table("`[policy_comparison.policies.NAME]`", HarvestRule)
     for name, spec in POLICIES.items():
         yield from _table(f'A policy with `type = "{name}"`', spec, HarvestRule)
+    yield from _table("`[policy_comparison.survey]`", Survey)
     yield "\n## Mixed fisheries"
     yield from _table("Top level, beside the keys from `title` to `extensions` above", bo.MixedFishery, Declared)
     for title, spec in MIXED_PARTS.items():
         yield from _table(title, spec, Biology, FleetLimits)
     for name, spec in bo.MixedFishery._analyses.items():
         if spec is not bo.AgeStructured._analyses.get(name):
-            yield from _table(f"`[{name}]`, mixed", spec)
+            yield from _table(f"`[{name}]`, mixed", spec, PolicySettings, NoisyPoints)
     yield from _table("`[catch_options.interim]` and `[catch_options.options.NAME]`, mixed", MixedOption)
+    yield from _table("`[quota_scenarios.unaged.NAME]`", UnagedStock)
     yield "\n## Continuous and discrete models"
     yield from _table("Top level", Declaration)
     yield from _table("Top level, continuous", bo.ContinuousModel, Declaration)

@@ -10,6 +10,7 @@ class AgeStructured(TypedDict, total=False):
     discount_rate: SupportsFloat | None
     discount_first_year: bool | None
     units: object
+    catch_basis: Literal["landings", "total"] | None
     objective: str | None
     constraints: object
     choose: object
@@ -187,6 +188,7 @@ class MixedFishery(TypedDict, total=False):
     discount_rate: SupportsFloat | None
     discount_first_year: bool | None
     units: object
+    catch_basis: Literal["landings", "total"] | None
     objective: str | None
     constraints: object
     choose: object
@@ -378,31 +380,55 @@ class FisheryScan(TypedDict, total=False):
 
 
 class FisheryReferencePoints(TypedDict, total=False):
+    assessment_sd: object
+    assessment_autocorrelation: object
+    assessment_bias: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    blim: object
+    risk_limit: SupportsFloat | None
+    trigger: object
     spr: object
     year: SupportsIndex | None
     extrapolate: bool | None
 
 
 class FisheryPolicyComparison(TypedDict, total=False):
-    policies: object
+    assessment_sd: object
+    assessment_autocorrelation: object
+    assessment_bias: object
+    assessment_age_sd: object
+    implementation_sd: object
+    implementation_bias: object
+    survey: object
     draws: SupportsIndex | None
     seed: SupportsIndex | None
-    assessment_sd: SupportsFloat | None
-    assessment_autocorrelation: SupportsFloat | None
-    blim: SupportsFloat | None
+    advice_lag: SupportsIndex | None
+    blim: object
     risk_years: object
     risk_limit: SupportsFloat | None
+    windows: object
     tuning_draws: SupportsIndex | None
     perfect_foresight: bool | None
     starts: SupportsIndex | None
+    policies: object
 
 
 class FisheryCatchOptions(TypedDict, total=False):
     starts: SupportsIndex | None
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    blim: object
+    last_tac: object
+    last_advice: object
     interim: object
     options: object
+    following_f: SupportsFloat | None
     fmsy: SupportsFloat | None
+    fmsy_lower: SupportsFloat | None
+    fmsy_upper: SupportsFloat | None
     trigger: SupportsFloat | None
+    tested_ssb: Literal["advice_year", "january", "interim_year", "year_after"] | None
 
 
 class DynamicSteadyState(TypedDict, total=False):
@@ -536,6 +562,7 @@ class DiscreteModelSensitivity(TypedDict, total=False):
 
 class MixedQuotaScenarios(TypedDict, total=False):
     exempt: object
+    unaged: object
 
 
 class MixedCompetition(TypedDict, total=False):
@@ -544,6 +571,14 @@ class MixedCompetition(TypedDict, total=False):
 
 
 class MixedReferencePoints(TypedDict, total=False):
+    assessment_sd: object
+    assessment_autocorrelation: object
+    assessment_bias: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    blim: object
+    risk_limit: SupportsFloat | None
+    trigger: object
     starts: SupportsIndex | None
 
 
@@ -571,6 +606,35 @@ class MixedScan(TypedDict, total=False):
 
 class MixedCatchOptions(TypedDict, total=False):
     starts: SupportsIndex | None
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    blim: object
+    last_tac: object
+    last_advice: object
     interim: object
     options: object
-    behaviour: Literal["min", "max"] | None
+    behaviour: str | None
+    following_multiplier: SupportsFloat | None
+
+
+class MixedPolicyComparison(TypedDict, total=False):
+    assessment_sd: object
+    assessment_autocorrelation: object
+    assessment_bias: object
+    assessment_age_sd: object
+    implementation_sd: object
+    implementation_bias: object
+    survey: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    advice_lag: SupportsIndex | None
+    blim: object
+    risk_years: object
+    risk_limit: SupportsFloat | None
+    windows: object
+    tuning_draws: SupportsIndex | None
+    perfect_foresight: bool | None
+    starts: SupportsIndex | None
+    policies: object
+    behaviour: str | None
+    effort_limits: bool | None

@@ -75,7 +75,9 @@ class Moments:
 
 def quantiles_of(draws: np.ndarray, axis: int) -> np.ndarray:
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.quantile(draws, QUANTILES, axis=axis))
+        # Sorting each row first is far quicker than NumPy's own selection.
+        in_order = np.sort(np.ascontiguousarray(np.moveaxis(draws, axis, -1)))
+        return np.asarray(np.quantile(in_order, QUANTILES, axis=-1, overwrite_input=True))
 
 
 def quantile_table(labels: Mapping[str, ArrayLike], names: Iterable[str], quantiles: np.ndarray) -> pd.DataFrame:

@@ -65,7 +65,7 @@ def _place(parts: list[str]) -> str:
     return ".".join(parts) if parts and parts[0] in ("choose", "uncertain", "values") else join_key(*parts)
 
 
-def _explain(error: ValidationError) -> InputError:
+def explained(error: ValidationError) -> InputError:
     problems = []
     for item in error.errors():
         where = _place([str(part) for part in item["loc"]])
@@ -107,7 +107,7 @@ class _Explaining(ModelMetaclass):
         try:
             return super().__call__(**kwargs)
         except ValidationError as error:
-            raise _explain(error) from None
+            raise explained(error) from None
 
     def __dir__(cls) -> list[str]:
         # Without pydantic's own members, which would bury ours in help().

@@ -59,6 +59,10 @@ TABLES = {
     "equilibrium": "Equilibrium at a constant f",
     "assessment_evidence": "The assessment's figures beside ours",
     "assessment_reference_points": "The assessment's reference points beside ours",
+    "catch_options_risk": "The risk against the catch",
+    "policy_comparison_windows": "Each policy, by span of years",
+    "reference_points_under_noise": "Reference points under noise",
+    "reference_points_curves": "The long run under noise",
     "quota_uptake": "Uptake of each fleet's quotas",
     "quota_efforts": "The effort that fills each quota",
     "recruitment": "Observed and fitted recruits",
@@ -156,7 +160,9 @@ KEYS = {
     "limits_broken": "Limits broken",
     "share_of_bound": "Share of the NPV with perfect foresight",
     "catch_aav": "Mean yearly change of landings, as a share",
-    "ever_below_blim": "Ever below Blim",
+    "ever_below_blim": "Risk in any year",
+    "window": "Span",
+    "stochastic": "Under noise",
     "fallback_years": "Years without a feasible plan",
     "one_sided": "Rise and fall differ",
     "ours": "By our equations",
@@ -263,12 +269,26 @@ POINTS = {
     "open_access": "Open access",
     "crash": "Collapse",
     "status_quo": "Status quo",
+    "lower": "Lower end of the MSY range",
+    "upper": "Upper end of the MSY range",
+    "risk_limit": "At the risk limit",
 }
 CELLS = {
     "limit": LIMITS,
     "point": POINTS,
     "analysis": ANALYSES,
-    "scenario": {"sq_E": "Status quo effort", "min": "Stop at the first quota", "max": "Stop at the last quota"},
+    "scenario": {
+        "sq_E": "Status quo effort",
+        "min": "Stop at the first quota",
+        "max": "Stop at the last quota",
+        "val": "By the quotas' value",
+    },
+    "setting": {
+        "constant_f": "Constant f",
+        "without_error": "Constant f, no assessment error",
+        "with_rule": "Advice rule",
+        "with_rule_without_error": "Advice rule, no assessment error",
+    },
     "policy": {"perfect_foresight": "Perfect foresight"},
     "option": {"optimal": "Best plan", "zero": "No catch", "status quo": "Status quo"},
     "quantity": {"ssb": "SSB", "catch": "Catch", "landings": "Landings", "survivors": "Survivors' biomass", "f": "f"},
@@ -310,6 +330,14 @@ INPUTS = LIMITS | {
     "previous_catch": "The year before's landings",
 }
 """For the last part of an input's key."""
+
+ON_TOTAL_CATCH = {
+    "Landings floor": "Catch floor",
+    "Landings cap": "Catch cap",
+    "The year before's landings": "The year before's catch",
+    **{f"yearly {way} of landings": f"yearly {way} of catch" for way in ("change", "rise", "fall")},
+}
+"""The words of limits, where those count the total catch."""
 
 TERMS = {
     "npv": ("NPV", "is the net present value: the sum of all years' profits or payoffs, each discounted to the start."),

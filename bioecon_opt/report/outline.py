@@ -22,17 +22,22 @@ _ANSWER_TABLES = {
     "optimal_path": (["binding_limits", "fleets"], ["fleets.", "shadow_prices."]),
     "competition": (["competition_fleets"], ["fleets."]),
     "catch_options": (["catch_options"], ["options.", "year"]),
-    "policy_comparison": (["policy_comparison"], ["policies."]),
+    "policy_comparison": (
+        [f"policy_comparison{part}" for part in ("", "_windows", "_by_stock", "_by_fleet", "_by_catch")],
+        ["policies."],
+    ),
     "quota_scenarios": (["quota_scenarios"], [""]),
     "shadow_cost": (["shadow_cost"], ["percent", "limit", "values"]),
-    "reference_points": (["reference_points", "reference_points_by_stock", "reference_points_by_fleet"], [""]),
+    "reference_points": ([f"reference_points{part}" for part in ("_under_noise", "", "_by_stock", "_by_fleet")], [""]),
     "sensitivity": (["sensitivity"], ["inputs."]),
 }
 # These say nothing in an answer's table that the sentences or the warnings do not.
 _IDLE_COLUMNS = {
     "comparison": ("analysis", "error"),
     "sensitivity": ("npv", "method", "note", "one_sided"),
-    "catch_options": ("note",),
+    "catch_options": ("note", "risk_se", "risk_low", "risk_high", "f_median", "ssb_after_median", "capped"),
+    "reference_points_under_noise": ("catch_se", "ssb_se", "profit_se", "risk_se"),
+    "policy_comparison_by_stock": ("risk_se", "risk_low", "risk_high"),
     "binding_limits": ("year_count",),
     "policy_comparison": ("risk_se",),
 }
@@ -186,7 +191,17 @@ def _answer_columns(record: Record, name: str) -> list[str]:
         filled = filled[:5] + [own for own in filled[5:] if not own.endswith("_difference")]
     if name == "comparison" and "objective" in table and table["objective"].equals(table["npv"]):
         filled.remove("objective")
-    return [own for own in filled if own not in _IDLE_COLUMNS.get(name, ())]
+    idle = list(_IDLE_COLUMNS.get(name, ()))
+    if name.startswith(("catch_options", "policy_comparison", "quota_scenarios")):
+        # A policy's catch is the one that quotas count. Any other is the total.
+        twin = "landings" if name.startswith("policy_comparison") else "catch"
+        if not table.filter(regex=r"^discards(\.|$)").any(axis=None):
+            idle += [twin, "discards"]
+        elif twin == "landings" and record.inputs.get("catch_basis") != "total":
+            idle.append(twin)
+    if name == "policy_comparison" and len(table) == 1:
+        idle += [own for own in filled if "_difference" in own]
+    return [own for own in filled if own not in idle and own.partition(".")[0] not in idle]
 
 
 def _study(record: Record, study: str) -> Section:

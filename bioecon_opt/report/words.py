@@ -28,6 +28,12 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def on_total_catch(text: str) -> str:
+    for of_landings, of_catch in glossary.ON_TOTAL_CATCH.items():
+        text = text.replace(of_landings, of_catch)
+    return text
+
+
 def _spelled_out(key: str) -> str:
     words = " ".join(glossary.ACRONYMS.get(word, word) for word in key.split("_"))
     return capital(words) if len(key) > 2 else words
@@ -51,12 +57,15 @@ class Words:
 
     def of(self, key: str, table: str = "") -> str:
         """For a column of `table`, or for a dotted key in the summary of the analysis of that name."""
-        return self._parts(key, table)[0]
+        return self._on_basis(self._parts(key, table)[0])
+
+    def _on_basis(self, text: str) -> str:
+        return on_total_catch(text) if self._record.inputs.get("catch_basis") == "total" else text
 
     def within(self, key: str, table: str = "") -> str:
         """The same, for the middle of a sentence."""
         words, as_written = self._parts(key, table)
-        return words if as_written else inside(words)
+        return words if as_written else inside(self._on_basis(words))
 
     def unit(self, key: str, table: str = "") -> str:
         if key.endswith(("_elasticity", "_percent")) and key not in self._own:
@@ -138,7 +147,7 @@ class Words:
             words = (
                 f"{', '.join(kinds)}{':' * (kinds != ['Recruitment'])} {words if last in self._own else inside(words)}"
             )
-        return f"{words} of {', '.join(owners)}" if owners else words
+        return self._on_basis(f"{words} of {', '.join(owners)}" if owners else words)
 
     def cell(self, column: str, value: str, table: str = "") -> str:
         """Some columns hold keys."""
@@ -149,14 +158,16 @@ class Words:
         if column == "limits_broken":
             value = re.sub(r"\b(?:stocks|fleets)\.([^;]+)\.(\w+) in ", r"\2 for \1 in ", value)
             value = value.replace(".catches.", " on ")
-            return re.sub(r"\b[a-z]+(?:_[a-z]+)+\b", lambda key: glossary.LIMITS.get(key[0], key[0]), value)
+            return self._on_basis(
+                re.sub(r"\b[a-z]+(?:_[a-z]+)+\b", lambda key: glossary.LIMITS.get(key[0], key[0]), value)
+            )
         if column == "parameters":
             return re.sub(r"(?<== )[\d.]+(e\+\d+)?", lambda number: rounded(float(number[0])), value)
         if column == "point" and (spr := re.fullmatch(r"spr(\d+)", value)):
             return f"F{spr[1]}% (of unfished SSB per recruit)"
         if column == "scenario" and table.startswith("quota") and value not in glossary.CELLS[column]:
             return f"Fill the quota of {value}"
-        return glossary.CELLS.get(column, {}).get(value, value) if value not in self._own else value
+        return self._on_basis(glossary.CELLS.get(column, {}).get(value, value)) if value not in self._own else value
 
     def title(self, table: str) -> str:
         if known := self._record.names.get(f"{table}.*") or (glossary.ANALYSES | glossary.TABLES).get(table):

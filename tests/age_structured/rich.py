@@ -88,6 +88,7 @@ MIXED_VARIANTS = [
     {},
     {"stocks.cod.numbers": BY_SEX, "stocks.cod.female_share": 0.45, "stocks.cod.fecundity": [1, 2, 3]},
     {"fleets.trawl.effort_fixed": [9]},
+    {"stocks.hake.tac": None, "stocks.hake.target_f": 0.1},
     {"stocks.hake.recruitment.log_sd": 0.4, "recruitment_correlation": 0.6},
 ]
 
@@ -122,6 +123,12 @@ SETTINGS = {
         "shadow_cost": {"limit": "stocks.cod.catch_max", "values": [510], "starts": 1},
         "catch_options": {"options": {"less": {"tac": {"cod": 300}}}, "starts": 1},
         "quota_scenarios": {},
+        "policy_comparison": {
+            "policies": {"steady": {"type": "constant_f", "f": 0.3}},
+            "draws": 2,
+            "seed": 1,
+            "perfect_foresight": False,
+        },
         "competition": {"starts": 1},
     },
 }

@@ -19,13 +19,23 @@ def options(fishery, **settings):
 
 def test_the_default_rows_are_simulations_and_plans_with_two_years_fixed(short):
     table = options(short, trigger=9000)
-    assert list(table.index) == ["optimal", "zero", "status quo", "Fmsy", "advice rule", "catch + 15%", "catch - 15%"]
+    assert list(table.index[:7]) == [
+        "optimal",
+        "zero",
+        "status quo",
+        "Fmsy",
+        "advice rule",
+        "catch + 15%",
+        "catch - 15%",
+    ]
+    assert list(table.index[7:]) == ["Fmsy lower", "Fmsy upper", "SSB = trigger"]
+    table = table.dropna(subset="f")
     interim, fmsy = (
         short.simulate(0.4).tables["simulation"],
         short.reference_points().summary["reference_points"]["msy"]["f"],
     )
     assert table["f"].iloc[1:5].tolist() == pytest.approx([0, 0.4, fmsy, fmsy * interim["ssb"][1] / 9000])
-    assert table["landings_change_percent"].iloc[5:].tolist() == pytest.approx([15, -15])
+    assert table["landings_change_percent"].iloc[5:7].tolist() == pytest.approx([15, -15])
     for _, row in table.iterrows():
         fixed = short.replace({"limits.f_fixed": [0.4, row["f"]]}).optimal_path(starts=1)
         path = fixed.tables["optimal_path"]

@@ -13,7 +13,6 @@ from .rich import SCENARIOS, SETTINGS
 
 ANALYSES = sorted({*analyses_of(bo.AgeStructured), *analyses_of(bo.MixedFishery)})
 REFUSED = {
-    ("mixed", "policy_comparison"): "harvest rules are for one stock and one fleet",
     ("one stock", "quota_scenarios"): "needs fleets with quotas",
     ("one stock", "competition"): "needs several fleets",
 }
@@ -53,11 +52,6 @@ def test_each_pair_runs_and_reports_with_and_without_an_extension_or_is_refused(
         assert not {"nan", "None", "inf"} & set(opening.replace(",", " ").replace(".", " ").split())
     plain, extended = (numbers_of(result, analysis) for result in results)
     assert plain.shape != extended.shape or not np.allclose(plain, extended, equal_nan=True), "the extension is lost"
-
-
-def test_the_method_of_a_refused_analysis_gives_the_reason_too():
-    with pytest.raises(bo.InputError, match=REFUSED["mixed", "policy_comparison"]):
-        SCENARIOS["mixed"].policy_comparison(draws=2)
 
 
 @st.composite

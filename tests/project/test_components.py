@@ -63,6 +63,7 @@ def one_stock():
         {"stock.numbers": BY_SEX, "stock.discard_survival": 0.5, "choose": {"stock.selectivity.a50": [2, 4]}},
         {"limits.f_change": 0, "limits.catch_change": 0, "recruitment": {"type": "constant", "mean": 500}},
         {"choose": {"limits.f_min": [0, 0.1], "limits.f_max": [0.5, 2]}},
+        {"catch_basis": "total"},
         {"limits.f_fixed": 0.2, "choose": {"limits.f_fixed": [0.1, 0.5]}},
         {"recruitment": {"type": "hockey_stick", "alpha": 1, "breakpoint": 500}},
     ]
@@ -96,6 +97,7 @@ def mixed():
         {"stocks.cod.recruitment": {"type": "constant", "mean": 500}},
         {"stocks.cod.recruitment": {"type": "hockey_stick", "alpha": 1, "breakpoint": 500}},
         {"choose": {"limits.effort_min": [0, 0.5], "limits.effort_max": [2, 4]}},
+        {"catch_basis": "total"},
         {"fleets.line.effort_fixed": 1, "choose": {"fleets.line.effort_fixed": [0.5, 2]}},
         {"choose": {"fleets.trawl.catches.cod.catchability.a50": [2, 4]}},
     ]

@@ -48,6 +48,7 @@ def public_names():
     tables |= {"mixed part": {own.__name__: own for own in reference["MIXED_PARTS"].values()}}
     tables |= {"selectivity": reference["CURVES"]}
     tables |= {"age_structured part": {"uncertain": reference["Uncertain"], "option": reference["Option"]}}
+    tables |= {"advice part": {name: reference[name] for name in ("MixedOption", "Survey", "UnagedStock")}}
     tables |= {
         model._kind: model._analyses
         for model in (bo.AgeStructured, bo.ContinuousModel, bo.DiscreteModel, bo.MixedFishery)

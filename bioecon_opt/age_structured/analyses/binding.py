@@ -96,7 +96,8 @@ def _levels(paths: Paths, limit: str, owner: str, years: np.ndarray) -> np.ndarr
         return np.full((2, len(years)), np.nan)
     which, at = names.index(owner), (years - paths.years[0]).astype(int)
     previous = structure.fleets[which].present_effort if quantity == "effort" else None
-    previous = structure.stocks[which].previous_landings if quantity == "landings" else previous
+    previous = structure.stocks[which].previous_catch if quantity == "landings" else previous
+    quantity = structure.basis if quantity == "landings" else quantity
     series = np.append(0.0 if previous is None else previous, paths[quantity][0, :, which])
     return np.asarray(abs(series[[at, at + 1],]))
 

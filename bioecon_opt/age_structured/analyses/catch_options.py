@@ -5,36 +5,48 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import ClassVar, cast
 
 import numpy as np
 import pandas as pd
 
+from bioecon_opt.age_structured.analyses.drawn_inputs import NOTHING_RANDOM, draw_warnings
 from bioecon_opt.age_structured.analyses.extrapolation import negative_price_warnings, range_warnings
 from bioecon_opt.age_structured.analyses.optimal_path import searched, starts_of
+from bioecon_opt.age_structured.analyses.option_risks import Efforts, Fished, Risks
+from bioecon_opt.age_structured.analyses.option_table import (
+    Row,
+    charts_of,
+    figures_of,
+    forecast_row,
+    labels_of,
+    plan_row,
+    table_of,
+)
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
+from bioecon_opt.age_structured.analyses.risk import blims_of
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, FisheryKind
-from bioecon_opt.age_structured.inputs.declared import Declared
+from bioecon_opt.age_structured.inputs.by_stock import ByStock, levels_by_stock
+from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
+from bioecon_opt.age_structured.management.schedule import scaled_status_quo
 from bioecon_opt.age_structured.model.paths import Paths, Plan
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.model.structure import Structure
-from bioecon_opt.age_structured.model.tables import by_year, column
+from bioecon_opt.age_structured.model.tables import by_year
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.notices import Notice, doubt
-from bioecon_opt.core.record import Chart, Record
-from bioecon_opt.core.spec import Whole, key
-from bioecon_opt.errors import InputError, SolveError, spans
+from bioecon_opt.core.record import Record
+from bioecon_opt.core.spec import Positive, Seed, Whole, key
+from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.runner import Job, run_job
 from bioecon_opt.parallel.store import Outcome
 
 OPTIMAL = "optimal"
-USUAL_CHANGE_PERCENT = 15
-Efforts = list[list[float]]
-"""Of the first years, by year and fleet."""
-Choice = Callable[[Efforts], list[float]]
+USUAL_CHANGES = {"+ 15%": 1.15, "- 15%": 0.85}
+Choice = Callable[[Efforts], Fished]
 """An option: from the efforts of the years before it, to its own. It raises a `SolveError` if it cannot be met."""
 
 
@@ -46,9 +58,24 @@ def course_after(simulator: Simulator, before: Efforts) -> Course:
     return course
 
 
-def forecast(simulator: Simulator, first: Efforts) -> Paths:
-    """The last of the `first` years' efforts goes on."""
-    return simulator.follow(simulator.calm, np.array(first + first[-1:] * (len(simulator.years) - len(first))))
+def forecast(simulator: Simulator, first: Efforts, following: list[float] | None = None) -> Paths:
+    """After the `first` years, the `following` effort goes on, or else the last of theirs."""
+    rest = [following or first[-1]] * (len(simulator.years) - len(first))
+    return simulator.follow(simulator.calm, np.array(first + rest))
+
+
+@dataclass
+class Sheet:
+    """What the options build on: the `interim` year, the effort of the year `following` theirs, and the draws."""
+
+    simulator: Simulator
+    interim: Fished
+    following: list[float] | None
+    risks: Risks | None
+    warnings: list[Notice]
+
+    def ahead(self, option: Fished) -> Paths:
+        return forecast(self.simulator, [self.interim.effort, option.effort], option.following)
 
 
 @dataclass
@@ -76,6 +103,8 @@ class _Plans(Job):
 class AnyCatchOptions(FisheryAnalysis[FisheryKind]):
     """The table of options, whichever way a kind of fishery states them."""
 
+    needs: ClassVar = {"seed": "draws"}
+
     starts: Whole | None = key(
         None,
         "The number of starting paths in the search for the best plan after each option. Default: as in "
@@ -84,63 +113,149 @@ class AnyCatchOptions(FisheryAnalysis[FisheryKind]):
         le=MAX_STARTS,
     )
 
+    draws: Whole | None = key(
+        None,
+        "The number of random futures (draws) in which each option's catch is taken, for its risk and its quantiles. "
+        "Default: none.",
+        ge=1,
+        le=100_000,
+    )
+    seed: Seed = key(0, "The seed of the random numbers. An ensemble with the same seed has the same draws.")
+    blim: ByStock[Positive] | None = key(
+        None,
+        "The SSB that defines risk: an option's risk is the share of draws whose SSB is below blim in the year after. "
+        "In a mixed fishery it is a table by stock, and each stock's own blim is the default.",
+    )
+    last_tac: ByStock[Positive] | None = key(
+        None, "The TAC of the interim year, against which each option's catch is shown. By stock, in a mixed fishery."
+    )
+    last_advice: ByStock[Positive] | None = key(None, "The same for the catch that was advised for the interim year.")
+
     def _interim(self, simulator: Simulator, warnings: list[Notice]) -> tuple[Choice, str]:
         """With the key that gave it."""
         raise NotImplementedError
 
-    def _options(self, run: Run, simulator: Simulator, interim: Paths, warnings: list[Notice]) -> dict[str, Choice]:
+    def _following(self, simulator: Simulator) -> list[float] | None:
         raise NotImplementedError
 
-    def _check_table(self, model: Declared, names: Mapping[str, object]) -> None:
+    def _options(self, run: Run, sheet: Sheet) -> dict[str, Choice]:
+        raise NotImplementedError
+
+    def _at_effort(self, sheet: Sheet, effort: list[float]) -> Fished:
+        """The option that has this effort without noise."""
+        return Fished(effort, following=sheet.following)
+
+    def _earlier(self, model: Declared) -> dict[str, list[float | None]]:
+        stocks = structure_of(model).stock_names
+        return {
+            name: levels_by_stock(getattr(self, f"last_{name}"), stocks, f"last_{name}") for name in ("tac", "advice")
+        }
+
+    def _check_table(self, model: Declared, risks: Mapping[str, float | None]) -> None:
+        """`risks` are those that the options aim at, by the option's name."""
         if model.years < 3:
             raise InputError(
                 "needs a plan of 3 years or more: the interim year, the option's year, and the one after. Raise years."
             )
-        if OPTIMAL in names:
+        if OPTIMAL in risks:
             raise InputError(
                 "this name is the best plan's, in the table of options. Choose another name.", f"options.{OPTIMAL}"
             )
+        self._earlier(model)
+        has_blim = any(blims_of(model, self.blim))
+        for name in (name for name, risk in risks.items() if risk is not None):
+            for missing in ["blim"] * (not has_blim) + ["draws"] * (not self.draws):
+                raise InputError(f"this key is missing. The option {name} is a risk, which needs it.", missing)
+
+    def _sheet(self, simulator: Simulator) -> tuple[Sheet, str]:
+        """With the key that gave its interim year."""
+        warnings, risks, following = (
+            [*objective_warnings(simulator), *_holding(simulator)],
+            None,
+            self._following(simulator),
+        )
+        choice, source = self._interim(simulator, warnings)
+        try:
+            interim = choice([])
+        except SolveError as error:
+            raise InputError(str(error), "catch_options.interim") from None
+        if self.draws:
+            warnings += draw_warnings(simulator, False) if simulator.is_random else [NOTHING_RANDOM]
+            risks = Risks(simulator, self.seed, self.draws, blims_of(simulator.declared, self.blim), interim)
+        return Sheet(simulator, interim, following, risks, warnings), source
 
     def run(self, model: FisheryKind, run: Run) -> Record:
         simulator = simulator_of(model, run)
-        warnings = [*objective_warnings(simulator), *_holding(simulator)]
-        choice, source = self._interim(simulator, warnings)
-        try:
-            first = choice([])
-        except SolveError as error:
-            raise InputError(str(error), "catch_options.interim") from None
-        interim, fixed, notes = forecast(simulator, [first]), {OPTIMAL: [first]}, {}
-        options = self._options(run, simulator, interim, warnings)
+        sheet, source = self._sheet(simulator)
+        first, options, fished, notes = sheet.interim.effort, self._options(run, sheet), dict[str, Fished](), {}
         for name, choice in options.items():
             try:
-                fixed[name] = [first, choice([first])]
+                fished[name] = choice([first])
             except SolveError as error:
                 notes[name] = str(error)
-        job, rows, plans = _Plans(model, list(fixed.values()), self.starts or starts_of(run)), {}, {}
-        for (name, efforts), plan in zip(fixed.items(), run_job(job, len(fixed), run.execution), strict=True):
+        fixed = {OPTIMAL: [first]} | {name: [first, option.effort] for name, option in fished.items()}
+        job, plans = _Plans(model, list(fixed.values()), self.starts or starts_of(run)), {}
+        for name, plan in zip(fixed, run_job(job, len(fixed), run.execution), strict=True):
             if "error" in plan:
                 notes[name] = f"No plan was found to follow this option. {' '.join(plan['error'].split())}"
             else:
-                plans[name], efforts = simulator.replay(simulator.calm, [cast(Plan, plan)]), plan["f"][:2]
-            if len(efforts) == 2:
-                rows[name] = _row(forecast(simulator, efforts), plans.get(name))
-        table = _table(simulator, [OPTIMAL, *options], rows, interim)
+                plans[name] = simulator.replay(simulator.calm, [cast(Plan, plan)])
+        if OPTIMAL in plans:
+            fished[OPTIMAL] = self._at_effort(sheet, plans[OPTIMAL]["effort"][0, 1].tolist())
+        table = self._table(sheet, [OPTIMAL, *options], fished, plans)
         table["note"] = [notes.get(name, "") for name in table["option"]]
-        warnings += [doubt("no_answer", f"The catch option {name}: {note}") for name, note in notes.items()]
+        warnings = sheet.warnings + [doubt("no_answer", f"The catch option {n}: {note}") for n, note in notes.items()]
         warnings += _warnings(simulator, table, plans.get(OPTIMAL), fixed)
         others = ((name, plan) for name, plan in plans.items() if name != OPTIMAL)
         warnings += negative_price_warnings(simulator.structure, others, "under the option")
         summary = {
             "year": simulator.years[1],
-            "interim": {"year": simulator.years[0], **_figures(interim, 0, with_ssb=True), "from": source},
+            "interim": {"year": simulator.years[0], **figures_of(forecast(simulator, [first]), 0), "from": source},
             "options": table.drop(columns="note").set_index("option").to_dict("index"),
         }
         tables = {"catch_options": table}
+        if sheet.risks and fished and any(blims_of(model, self.blim)):
+            tables["catch_options_risk"] = self._risk_curve(sheet, sheet.risks, [o.effort for o in fished.values()])
         if plans:
             each = {name: by_year(plan) for name, plan in plans.items()}
             tables["catch_options_paths"] = pd.concat(each, names=["option"]).reset_index(0)
-        charts = _charts(simulator.structure)[: len(tables)]
-        return Record({"catch_options": summary}, tables, tuple(warnings), charts, names=_labels(simulator.structure))
+        charts, names = charts_of(simulator.structure, tables), labels_of(simulator.structure)
+        seed = self.seed if self.draws else None
+        return Record({"catch_options": summary}, tables, tuple(warnings), charts, names=names, seed=seed)
+
+    def _table(
+        self, sheet: Sheet, names: list[str], fished: Mapping[str, Fished], plans: Mapping[str, Paths]
+    ) -> pd.DataFrame:
+        earlier, rows = self._earlier(sheet.simulator.declared), {name: Row() for name in names}
+
+        def forecast_of(option: Fished, ahead: Paths) -> Row:
+            return forecast_row(ahead, earlier) | Row(sheet.risks.figures(option) if sheet.risks else {})
+
+        for name, option in fished.items():
+            rows[name] = forecast_of(option, ahead := sheet.ahead(option)) | plan_row(ahead, plans.get(name))
+        columns = list(forecast_of(Fished(sheet.interim.effort), sheet.ahead(sheet.interim)))
+        return table_of(rows, columns, sheet.simulator.has_own_objective)
+
+    def _risk_curve(self, sheet: Sheet, risks: Risks, efforts: Efforts) -> pd.DataFrame:
+        """From no fishing to somewhat more than the hardest option."""
+        structure, rows = sheet.simulator.structure, []
+        usual = scaled_effort(structure, 1.0, 1)
+        top = max(np.dot(effort, usual) / np.dot(usual, usual) for effort in efforts) if any(usual) else 1.0
+        for level in np.linspace(0, 1.2 * top or 1.0, 31):
+            option = self._at_effort(sheet, scaled_effort(structure, level, 1))
+            ahead = sheet.ahead(option)
+            for stock, risk in risks.of(option).items():
+                s, labels = (
+                    structure.stock_names.index(stock),
+                    {"stock": stock, "multiplier": level} if stock else {"f": level},
+                )
+                rows.append(labels | {rate: ahead[rate][0, 1, s] for rate in ("catch", "landings")} | {"risk": risk})
+        return pd.DataFrame(rows)
+
+
+def scaled_effort(structure: Structure, level: float, t: int) -> list[float]:
+    """By fleet: one fleet's f, or a multiple of a mixed fishery's status quo."""
+    return list(scaled_status_quo(structure, level)[0, t]) if structure.mixed else [level]
 
 
 def _held(simulator: Simulator) -> dict[str, float]:
@@ -162,59 +277,6 @@ def _holding(simulator: Simulator) -> list[Notice]:
     return [doubt("assumption", f"The catch options, and the plans after them, hold {shown}.")] if held else []
 
 
-def _by_owner(structure: Structure, name: str, values: np.ndarray) -> dict[str, float]:
-    owners = structure.fleet_names if name.startswith(structure.control) else structure.stock_names
-    return {column(name, owner): value for owner, value in zip(owners, values, strict=True)}
-
-
-def _figures(paths: Paths, t: int, with_ssb: bool = False) -> dict[str, float]:
-    """Of the year at the place `t`."""
-    figures = {
-        paths.structure.control: paths["effort"][0, t],
-        **{name: paths[name][0, t] for name in ("landings", "discards")},
-    }
-    figures |= {"ssb": paths["ssb"][0, t]} if with_ssb else {}
-    figures["ssb_after"] = paths["ssb"][0, t + 1]
-    return {
-        key: value
-        for name, values in figures.items()
-        for key, value in _by_owner(paths.structure, name, values).items()
-    }
-
-
-def _percent(new: np.ndarray, old: np.ndarray) -> np.ndarray:
-    return np.asarray(100 * (new - old) / np.where(old != 0, abs(old), np.nan))
-
-
-def _row(ahead: Paths, plan: Paths | None) -> dict[str, float | str]:
-    """Changes are from the interim year, and for SSB from the option's own year."""
-    structure, row = ahead.structure, dict[str, float | str](_figures(ahead, 1))
-    for name, quantity, t in [(structure.control, "effort", 1), ("landings", "landings", 1), ("ssb", "ssb", 2)]:
-        row |= _by_owner(
-            structure, f"{name}_change_percent", _percent(ahead[quantity][0, t], ahead[quantity][0, t - 1])
-        )
-    broken = []
-    for name, where in (plan or ahead).breaches().items():
-        # Without a plan, only what the first two years settle counts.
-        settled = None if plan else 3 if name.endswith("_ssb") else 2
-        if len(years := ahead.years[:settled][where[0, :settled]]):
-            broken.append(f"{name} in {spans(years)}")
-    values = {"npv": plan.npv[0], "objective": plan.objective[0]} if plan else {}
-    return row | values | {"limits_broken": "; ".join(broken)}
-
-
-def _table(
-    simulator: Simulator, names: list[str], rows: Mapping[str, Mapping[str, object]], interim: Paths
-) -> pd.DataFrame:
-    columns = [*list(_row(interim, None))[:-1], "npv", "npv_change_percent"]
-    columns += ["objective", "limits_broken"] if simulator.has_own_objective else ["limits_broken"]
-    table = pd.DataFrame([{"option": name, **rows.get(name, {})} for name in names]).reindex(
-        columns=["option", *columns]
-    )
-    table["npv_change_percent"] = _percent(table["npv"].to_numpy(), table["npv"].to_numpy()[:1])
-    return table.assign(limits_broken=table["limits_broken"].astype(object).fillna(""))
-
-
 def _warnings(
     simulator: Simulator, table: pd.DataFrame, best: Paths | None, fixed: Mapping[str, Efforts]
 ) -> list[Notice]:
@@ -228,6 +290,11 @@ def _warnings(
             )
     if beating := table["option"][(table["npv_change_percent"] > 1e-4) & (table["limits_broken"] != "")].tolist():
         bounds.append(f"These options earn more than the best plan, but break limits: {', '.join(beating)}.")
+    if "capped" in table and (capped := table["option"][table["capped"] > 0.05].tolist()):
+        bounds.append(
+            f"In over 5% of the draws, f_max keeps the fleet from the catch of {', '.join(capped)}. The risk is that "
+            "of what it can take."
+        )
     limits = [*(fleet.f_change for fleet in structure.fleets), *(stock.catch_change for stock in structure.stocks)]
     if any(limits) and any(0 in np.compress(structure.counted, efforts[-1]) for efforts in fixed.values()):
         bounds.append(
@@ -235,29 +302,3 @@ def _warnings(
             "reopen."
         )
     return found + [doubt("bound", text) for text in bounds]
-
-
-def _labels(structure: Structure) -> dict[str, str]:
-    """With fishing before spawning, the next year's SSB depends on the option, so the interim year's says on what."""
-    return {
-        f"catch_options.interim.{column('ssb_after', stock.name)}": (
-            f"Interim year: SSB{f' of {stock.name}' if stock.name else ''} in the year after, if its fishing goes on"
-        )
-        for stock in structure.stocks
-        if stock.f_before_spawning is not None
-    }
-
-
-def _charts(structure: Structure) -> tuple[Chart, ...]:
-    year, stocks = structure.years[1], structure.stock_names[:5]
-    title = f"Catch options for {year}" if year > 1000 else f"Catch options for year {year}"
-    if structure.mixed:
-        landings, ssb = (tuple(column(name, stock) for stock in stocks) for name in ("landings", "ssb_after"))
-        options = Chart("catch_options", title, "catch_options", "option", (landings, ssb, "npv"), "bars")
-    else:
-        options = Chart(
-            "catch_options", title, "catch_options", "landings", ("ssb_after", "npv"), "points", by="option"
-        )
-    panels = ("profit" if structure.mixed else "f", *(column(name, s) for s in stocks for name in ("landings", "ssb")))
-    title = "Each option, and the best plan after it"
-    return options, Chart("catch_options_paths", title, "catch_options_paths", "year", panels, by="option")

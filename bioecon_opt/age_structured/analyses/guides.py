@@ -17,6 +17,7 @@ from bioecon_opt.age_structured.model.tables import column, relative_effort
 from bioecon_opt.core.dotted import unquoted
 from bioecon_opt.core.record import Guide
 from bioecon_opt.report.glossary import LIMITS
+from bioecon_opt.report.words import on_total_catch
 
 
 def limit(quantity: str, label: str, years: np.ndarray, levels: ArrayLike) -> Guide:
@@ -57,13 +58,14 @@ def _stock_limits(fishery: Declared, name: str, years: np.ndarray) -> Iterator[G
     for quantity, key, holds in [
         ("ssb", "min_ssb", years > years[0]),
         ("ssb", "final_ssb", years == years[-1]),
-        ("landings", "catch_max", True),
-        ("landings", "catch_min", True),
+        (structure_of(fishery).basis, "catch_max", True),
+        (structure_of(fishery).basis, "catch_min", True),
     ]:
         if getattr(limits, key) is not None:
             levels = by_year(getattr(limits, key), years, key, np.nan)
             shown = holds & ((levels > 0) | (key == "catch_max"))
-            yield limit(column(quantity, name), LIMITS[key], years[shown], levels[shown])
+            label = on_total_catch(LIMITS[key]) if quantity == "catch" else LIMITS[key]
+            yield limit(column(quantity, name), label, years[shown], levels[shown])
 
 
 def _fleet_limits(structure: Structure) -> Iterator[Guide]:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from bioecon_opt.age_structured.analyses import extrapolation, fleet_accounts
 from bioecon_opt.age_structured.analyses.at_rest import changing_inputs, check_rest, of_profit
-from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis
+from bioecon_opt.age_structured.analyses.noisy_points import NoisyPoints, with_noisy_points
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.tables import relative_effort
@@ -21,12 +22,13 @@ from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.errors import SolveError
 
 
-class MixedReferencePoints(FisheryAnalysis[Mixed]):
+class MixedReferencePoints(NoisyPoints[Mixed]):
     """The equilibrium with the most yearly profit (maximum economic yield): once with each fleet's effort free (mey),
     and once with all efforts scaled by one factor (mey_multiplier).
 
     The last year's inputs, floors and caps hold for ever. The equilibrium under the status quo effort is shown too,
-    without limits.
+    without limits. With draws, each stock gets its reference points under noise, with all fleets' efforts in their
+    status quo proportions.
     """
 
     starts: Whole = key(
@@ -77,7 +79,8 @@ class MixedReferencePoints(FisheryAnalysis[Mixed]):
             Chart("reference_points", "The fleets at rest", by_fleet, "fleet", shown, "bars", "point"),
             Chart("reference_points_stocks", "The stocks at rest", by_stock, "point", ("ssb",), "bars", panels="stock"),
         )
-        return Record({"reference_points": summary}, tables, tuple(warnings), charts)
+        noisy = self._under_noise(simulator, model.years - 1) if self.draws else Record()
+        return with_noisy_points(Record({"reference_points": summary}, tables, tuple(warnings), charts), noisy)
 
 
 def _efforts(structure: Structure, rest: Rest) -> np.ndarray:
@@ -93,8 +96,8 @@ def _by_fleet(structure: Structure, point: str, rest: Rest) -> pd.DataFrame:
 
 
 def _by_stock(structure: Structure, point: str, rest: Rest) -> pd.DataFrame:
-    rates = {name: rest.values[name] for name in ("landings", "ssb")}
-    return pd.DataFrame({"point": point, "stock": structure.stock_names, **rates})
+    shown = [name for name in ("landings", "discards", "catch", "ssb") if name in rest.values]
+    return pd.DataFrame({"point": point, "stock": structure.stock_names} | {name: rest.values[name] for name in shown})
 
 
 def _summary(structure: Structure, name: str, rest: Rest) -> dict[str, object]:

@@ -84,7 +84,7 @@ def _closed_for_good(paths: Paths) -> list[Notice]:
     structure, years, found = paths.structure, paths.years, []
     for name, limit, closed in [
         ("f", structure.fleets[0].f_change, paths["effort"] <= CLOSED),
-        ("catch", structure.stocks[0].catch_change, paths["landings"] <= CLOSED * paths["biomass"]),
+        ("catch", structure.stocks[0].catch_change, paths[structure.basis] <= CLOSED * paths["biomass"]),
     ]:
         since = years[closed.all(axis=(0, 2))][:1]
         if limit and ((limit.previous is not None and not limit.previous.any()) or (since < years[-1]).any()):

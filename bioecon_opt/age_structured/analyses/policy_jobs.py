@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import direct
+from scipy.optimize import direct, minimize
 
-from bioecon_opt.age_structured.analyses.settings import ALL_STARTS
-from bioecon_opt.age_structured.inputs.fishery import Fishery
-from bioecon_opt.age_structured.management.observe import assessment_errors
-from bioecon_opt.age_structured.management.replanning import Reoptimise
+from bioecon_opt.age_structured.analyses.policy_settings import PolicySettings
+from bioecon_opt.age_structured.analyses.settings import all_starts
+from bioecon_opt.age_structured.inputs.declared import Declared
+from bioecon_opt.age_structured.management.procedure import Procedure
+from bioecon_opt.age_structured.management.replanning import Reoptimise, Replanner
 from bioecon_opt.age_structured.management.rules import HarvestRule
+from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.draws import MAX_DRAWS, Conditions
 from bioecon_opt.age_structured.model.paths import Paths, Plan
 from bioecon_opt.age_structured.optimise.program import Question
@@ -23,47 +25,74 @@ from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.runner import Job
 from bioecon_opt.parallel.store import Outcome
 
-if TYPE_CHECKING:
-    from bioecon_opt.age_structured.analyses.policy_comparison import PolicyComparison
-
 BOUND = "perfect_foresight"
 
 
-def futures(
-    simulator: Simulator, settings: PolicyComparison, draws: range | list[int]
-) -> tuple[Conditions, np.ndarray]:
-    """What nature does, and the factor by which each year's assessment is off."""
-    error = settings.assessment_sd, settings.assessment_autocorrelation
-    return simulator.conditions(settings.seed, draws), assessment_errors(
-        settings.seed, draws, len(simulator.years), *error
-    )
+def rules_of(procedure: Procedure) -> dict[int, HarvestRule]:
+    return {s: rule for s, rule in procedure.rules.items() if isinstance(rule, HarvestRule)}
+
+
+def with_values(procedure: Procedure, values: list[tuple[int, str, float]]) -> Procedure:
+    """Each of the `values` has its stock's place and its name first."""
+    rules = rules_of(procedure)
+    for s, name, value in values:
+        rules[s] = rules[s].with_values({name: value})
+    return replace(procedure, rules=rules)
+
+
+def _described(policy: Procedure | Reoptimise) -> object:
+    """As data, by which stored work is known again."""
+    return vars(policy) if isinstance(policy, Procedure) else policy
+
+
+def _ranges(simulator: Simulator, stock_f: StockF, s: int, rule: HarvestRule) -> Mapping[str, tuple[float, float]]:
+    """Of the parameters to tune."""
+    if isinstance(rule.tune, Mapping) or not rule.tune:
+        return rule.tune or {}
+    structure, per_f = simulator.structure, stock_f.effort_per_f(s)
+    top = min(simulator.most_effort[0], 10 * structure.typical[0]) / per_f[0, 0] if per_f.shape[1] == 1 else np.inf
+    if structure.mixed and not stock_f.is_effort:
+        top = min(top, 10 * simulator.stocks[structure.stocks[s].name].typical_f, 1.5)
+    paths = simulator.follow(simulator.calm, np.linspace(0, top, 41)[:, None, None] * per_f)
+    most_catch, unfished = paths[structure.basis][..., s].mean(axis=1).max(), paths["ssb"][0, :, s].mean()
+    usual = {"f": top, "catch": 1.5 * most_catch, "trigger": unfished}
+    return {name: (0.0, float(usual[name]) or 1.0) for name in rule.tuned()}
 
 
 @dataclass
 class Tuning(Job):
-    """One task for each rule. Its draws lie beyond any that a score can use."""
+    """One task for each procedure. Its draws lie beyond any that a score can use."""
 
-    fishery: Fishery
-    settings: PolicyComparison
-    rules: list[HarvestRule]
+    fishery: Declared
+    settings: PolicySettings
+    procedures: list[Procedure]
     label = "rules"
 
     def inputs(self) -> list[object]:
-        return [self.fishery, self.settings, self.rules]
+        return [self.fishery, self.settings, [*map(_described, self.procedures)]]
 
     def run(self, task: int) -> Outcome:
-        simulator, rule, settings = Simulator(self.fishery), self.rules[task], self.settings
-        ranges, draws = rule.ranges(simulator), range(MAX_DRAWS, MAX_DRAWS + settings.tuning_draws)
-        batches = [futures(simulator, settings, batch) for batch in simulator.batches(draws)]
+        simulator, procedure, settings = Simulator(self.fishery), self.procedures[task], self.settings
+        stock_f, draws = StockF(simulator), range(MAX_DRAWS, MAX_DRAWS + settings.tuning_draws)
+        ranges = {
+            (s, name): span
+            for s, rule in rules_of(procedure).items()
+            for name, span in _ranges(simulator, stock_f, s, rule).items()
+        }
+        futures = [settings.futures(simulator, batch) for batch in simulator.batches(draws)]
         size: list[float] = []
 
+        def named(values: np.ndarray) -> list[tuple[int, str, float]]:
+            return [(s, name, value) for (s, name), value in zip(ranges, values.tolist(), strict=True)]
+
         def score(values: np.ndarray) -> tuple[float, float]:
-            trial, total, below = rule.with_values(dict(zip(ranges, values.tolist(), strict=True))), 0.0, 0
-            for batch in batches:
-                paths = trial.follow(simulator, *batch)
-                total, below = total + paths.objective.sum(), below + settings.below_blim(paths).sum(axis=0)
+            trial, total, below = with_values(procedure, named(values)), 0.0, np.zeros(())
+            for future in futures:
+                paths = trial.follow(simulator, future, stock_f).paths
+                total, below = total + paths.objective.sum(), below + settings.below_blim(self.fishery, paths).sum(0)
                 size.append(_size_of_objective(simulator, paths))
-            return simulator.sense * total / len(draws), float(np.max(below, initial=0)) / len(draws)
+            risk = np.max(below[settings.counts_for_risk(simulator.years)], initial=0) / len(draws)
+            return simulator.sense * total / len(draws), float(risk)
 
         def loss(values: np.ndarray) -> float:
             merit, risk = score(values)
@@ -72,37 +101,48 @@ class Tuning(Job):
                 2 + risk if risk > settings.risk_limit else -np.arctan(np.nan_to_num(merit, nan=-np.inf) / size[0])
             )
 
-        best = direct(loss, list(ranges.values()), maxfun=30 + 45 * len(ranges) ** 2, len_tol=1e-4).x
-        return {"parameters": dict(zip(ranges, best.tolist(), strict=True)), "risk": score(best)[1], "ranges": ranges}
+        bounds = list(ranges.values())
+        if len({s for s, _ in ranges}) == 1:
+            best = direct(loss, bounds, maxfun=30 + 45 * len(bounds) ** 2, len_tol=1e-4).x
+        else:
+            # Dividing the whole box finely takes too long with several stocks' parameters.
+            best = direct(loss, bounds, maxfun=40 * len(bounds)).x
+            simplex = np.vstack([best, best + 0.1 * np.diag(np.ptp(bounds, axis=1))])
+            options = {"maxfev": 50 * len(bounds), "initial_simplex": simplex, "fatol": 1e-5, "xatol": np.inf}
+            best = minimize(loss, best, method="Nelder-Mead", bounds=bounds, options=options).x
+        return {"values": named(best), "risk": score(best)[1], "ranges": bounds}
 
 
 def _size_of_objective(simulator: Simulator, paths: Paths) -> float:
     if simulator.has_own_objective:
         return float(np.nan_to_num(abs(paths.objective).mean(), posinf=0)) or 1.0
-    return (
-        float((paths.total("revenue") + paths.total("cost")).mean(axis=0) @ simulator.structure.discount.ravel()) or 1.0
-    )
+    turnover = (paths.total("revenue") + paths.total("cost")).mean(axis=0)
+    return float(turnover @ simulator.structure.discount.ravel()) or 1.0
 
 
 @dataclass
 class Optimised(Job):
     """One task for each draw: the plans of the policies that optimise, and of perfect foresight."""
 
-    fishery: Fishery
-    settings: PolicyComparison
-    policies: dict[str, HarvestRule | Reoptimise]
+    fishery: Declared
+    settings: PolicySettings
+    policies: dict[str, Procedure | Reoptimise]
 
     def inputs(self) -> list[object]:
-        return [self.fishery, self.settings, self.policies]
+        return [self.fishery, self.settings, {name: _described(policy) for name, policy in self.policies.items()}]
 
     @cached_property
     def optimiser(self) -> Optimiser:
         return Optimiser(Simulator(self.fishery))
 
     @cached_property
+    def _stock_f(self) -> StockF:
+        return StockF(self.optimiser.simulator)
+
+    @cached_property
     def _calm_plan(self) -> Plan:
         optimiser = self.optimiser
-        starts = optimiser.usual_starts(ALL_STARTS // 4)
+        starts = optimiser.usual_starts(all_starts(self.fishery) // 4)
         try:
             return optimiser.solve(optimiser.calm, starts).plan()
         except SolveError:
@@ -110,21 +150,21 @@ class Optimised(Job):
             return {"f": starts[0], "others": {variable.name: variable.value or 0.0 for variable in others}}
 
     def run(self, task: int) -> Outcome:
-        optimiser, (truth, errors) = self.optimiser, futures(self.optimiser.simulator, self.settings, [task])
+        optimiser, simulator = self.optimiser, self.optimiser.simulator
+        future, paths = self.settings.futures(simulator, [task]), []
         outcome: Outcome = {"plans": {}, "fallbacks": {}}
-        paths = []
         for name, policy in self.policies.items():
             if isinstance(policy, Reoptimise):
-                path, outcome["fallbacks"][name] = policy.follow(optimiser, truth, errors, self._calm_plan)
-                outcome["plans"][name] = path.plan()
-                paths.append(path)
+                manager = Replanner(policy, optimiser, future.conditions, self._calm_plan)
+                procedure = Procedure({0: manager}, self.settings.advice_lag)
+                paths.append(procedure.follow(simulator, future, self._stock_f, self._calm_plan).paths)
+                outcome["plans"][name], outcome["fallbacks"][name] = paths[-1].plan(), manager.fallbacks
             elif self.settings.perfect_foresight:
-                paths.append(policy.follow(optimiser.simulator, truth, errors))
+                paths.append(policy.follow(simulator, future, self._stock_f).paths)
         if self.settings.perfect_foresight:
             try:
-                outcome["plans"][BOUND] = self._foresight(
-                    truth, [path for path in paths if not path.breaks_limits()[0]]
-                )
+                rivals = [path for path in paths if not path.breaks_limits()[0]]
+                outcome["plans"][BOUND] = self._foresight(future.conditions, rivals)
             except SolveError as error:
                 outcome["unbounded"] = str(error)
         return outcome

@@ -1,142 +1,194 @@
-"""Each policy's results over the draws, as a summary, tables and figures."""
+"""One policy's results, gathered over the draws."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.analyses.drawn_inputs import input_charts, with_drawn_inputs
 from bioecon_opt.age_structured.analyses.extrapolation import Range
+from bioecon_opt.age_structured.analyses.policy_settings import PolicySettings
+from bioecon_opt.age_structured.analyses.risk import risk_figures
 from bioecon_opt.age_structured.analyses.settings import stacked
+from bioecon_opt.age_structured.management.implement import quota_shares
+from bioecon_opt.age_structured.management.procedure import Managed
+from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.tables import columns_of
+from bioecon_opt.age_structured.model.tables import column, columns_of
 from bioecon_opt.age_structured.simulator import Simulator
-from bioecon_opt.core.moments import Moments, describe, share_interval, standard_error
-from bioecon_opt.core.notices import Notice, doubt, prefixed
-from bioecon_opt.core.record import Chart, Record
+from bioecon_opt.core.moments import Moments, describe, standard_error
+from bioecon_opt.core.notices import Notice
+
+
+def _variation(catch: np.ndarray) -> dict[str, np.ndarray]:
+    """Of a catch whose second axis has the years."""
+    mean = catch.mean(axis=1)
+    fished, changes = np.where(mean > 0, mean, np.inf), abs(np.diff(catch, axis=1))
+    aav = changes.sum(axis=1) / max(changes.shape[1], 1) / fished
+    return {"catch": mean, "catch_cv": catch.std(axis=1) / fished, "catch_aav": aav}
+
+
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.asarray(part / np.where(whole > 0, whole, np.nan))
 
 
 class Score:
-    """Gathered a batch of draws at a time. A policy that optimises has the `warnings` of its plans."""
+    """Takes a batch of draws at a time. A policy that optimises has the `warnings` of its plans."""
 
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: Simulator, settings: PolicySettings, stock_f: StockF) -> None:
+        self._simulator, self._settings, self._stock_f = simulator, settings, stock_f
+        self._structure, self._has_blim = simulator.structure, settings.has_blim(simulator.declared)
+        self._windows, self._counted = settings.windows_of(simulator.years), settings.counts_for_risk(simulator.years)
         self.parts, self.yearly, self.reach = list[pd.DataFrame](), Moments(), Range(simulator)
         self.broken, self.columns, self.warnings, self.fallbacks = set[str](), list[str](), list[Notice](), 0
-        self._has_own_objective, self._times_below = simulator.has_own_objective, np.zeros(())
+        self.unreached, self._below, self._fleet_npv = set[int](), list[np.ndarray](), list[np.ndarray]()
+        self._sums: dict[tuple[str, str], np.ndarray] = {}
 
-    def add(self, draws: list[int], paths: Paths, below_blim: np.ndarray) -> None:
-        landings = paths["landings"][..., 0]
-        mean = landings.mean(axis=1)
-        fished = np.where(mean > 0, mean, np.inf)
+    def add(self, draws: list[int], paths: Paths, managed: Managed | None = None) -> None:
+        structure, breaches = self._structure, paths.breaches()
+        self._below.append(below := self._settings.below_blim(self._simulator.declared, paths))
+        self._fleet_npv.append(paths.fleet_npv)
         by_draw = {
             "npv": paths.npv,
-            **({"objective": paths.objective} if self._has_own_objective else {}),
-            "catch": mean,
-            "catch_cv": landings.std(axis=1) / fished,
-            "catch_aav": abs(np.diff(landings)).sum(axis=1) / max(landings.shape[1] - 1, 1) / fished,
-            "ever_below_blim": below_blim.any(axis=1),
-            "limits_broken": paths.breaks_limits(),
+            **({"objective": paths.objective} if self._simulator.has_own_objective else {}),
+            **_variation(paths[structure.basis].sum(axis=2)),
+            "ever_below_blim": below[:, self._counted].any(axis=(1, 2)),
+            "limits_broken": np.any([where.any(axis=1) for where in breaches.values()], axis=0),
         }
         self.parts.append(pd.DataFrame(by_draw | paths.added.single | paths.chosen, pd.Index(draws, name="draw")))
-        self.broken |= {name for name, where in paths.breaches().items() if where.any()}
-        self.yearly.add(stacked(columns := columns_of(paths)))
+        self.broken |= {name for name, where in breaches.items() if where.any()}
+        f, columns = self._stock_f.of(paths["effort"]), columns_of(paths)
+        quotas = np.full(f.shape, np.nan) if managed is None else managed.quotas
+        for s, stock in enumerate(structure.stock_names):
+            columns = columns | {column("f", stock): f[..., s], column("quota", stock): quotas[..., s]}
+        self.yearly.add(stacked(columns))
         self.reach.add(paths)
-        self.columns, self._times_below = list(columns), self._times_below + below_blim.sum(axis=0)
+        self.columns = list(columns)
+        for window, years in {"": np.arange(len(paths.years)), **self._windows}.items():
+            means = {name: paths[name][:, years].mean(axis=1) for name in ("landings", "discards", "ssb")}
+            self._gather(window, _variation(paths[structure.basis][:, years]) | means | {"f": f[:, years].mean(axis=1)})
+        if structure.mixed:
+            self._add_catches(paths, managed, quotas)
 
-    @property
+    def _gather(self, group: str, by_draw: Mapping[str, np.ndarray]) -> None:
+        for name, values in by_draw.items():
+            self._sums[group, name] = self._sums.get((group, name), 0.0) + values.sum(axis=0)
+
+    def _add_catches(self, paths: Paths, managed: Managed | None, quotas: np.ndarray) -> None:
+        structure = self._structure
+        fleets, stocks = [c.fleet for c in structure.catches], [c.stock for c in structure.catches]
+        caught = paths[structure.fleet_basis]
+        over, chokes = np.full((2, *caught.shape), np.nan)
+        if managed is not None:
+            over, chokes = managed.over_quota + 0 * caught, managed.stops[..., fleets] == stocks
+            self.unreached |= set(np.flatnonzero(managed.unreached).tolist())
+        # Landings have lost what was over the quota. The total catch has not.
+        by_year = {
+            "quota": quotas[..., stocks] * quota_shares(structure)[fleets, stocks],
+            "caught": caught if structure.counts_discards else caught + np.nan_to_num(over),
+            "fleet_landings": paths["landed"],
+            "over_quota": over,
+            "choke_share": chokes,
+        }
+        self._gather("", {name: values.mean(axis=1) for name, values in by_year.items()})
+        self._gather("", {"tac": quotas.mean(axis=1), "effort": paths["effort"].mean(axis=1)})
+
+    def _mean(self, name: str, window: str = "") -> np.ndarray:
+        return np.asarray(self._sums[window, name] / len(self.table))
+
+    @cached_property
     def table(self) -> pd.DataFrame:
+        """By draw. This and all below it are for when all draws are in."""
         return pd.concat(self.parts)
 
-    def summary(self, bound: Score | None, has_blim: bool, is_random: bool) -> dict[str, Any]:
+    @cached_property
+    def below(self) -> np.ndarray:
+        """By draw, year and stock."""
+        return np.concatenate(self._below)
+
+    def _worst(self, stocks: slice = slice(None), years: np.ndarray | None = None) -> pd.Series:
+        """By draw, whether SSB is too low in the year, and of the stock, where that is likeliest."""
+        below = self.below[:, self._counted if years is None else years, stocks].reshape(len(self.table), -1)
+        return pd.Series(below[:, below.sum(axis=0).argmax()] if below.size else False, self.table.index)
+
+    def _risks(self, is_random: bool, s: int | None = None, years: np.ndarray | None = None) -> dict[str, float | None]:
+        """ICES's three: in the worst year, at any time, and in the mean year. Without `s`, of the worst stock."""
+        stocks = slice(None) if s is None else slice(s, s + 1)
+        below = self.below[:, self._counted if years is None else years, stocks]
+        found = risk_figures(self._worst(stocks, years).to_numpy(), is_random)
+        found["ever_below_blim"] = below.any(axis=(1, 2)).mean()
+        found["mean_risk"] = below.mean(axis=(0, 1)).max() if below.size else 0.0
+        return dict(found) if any(self._has_blim[stocks]) else dict.fromkeys(found)
+
+    def _differences(self, first: Score) -> dict[str, float | None]:
+        """Draw by draw, so that what the two policies share drops out of the error."""
+        own, theirs = (score.table.assign(risk=1.0 * score._worst()) for score in (self, first))
+        found: dict[str, float | None] = {}
+        for name in (name for name in ("npv", "objective", "catch", "risk") if name in own):
+            gaps = (own[name] - theirs[name]).dropna()
+            is_known = len(gaps) and (name != "risk" or any(self._has_blim))
+            found[f"{name}_difference"] = gaps.mean() if is_known else None
+            found[f"{name}_difference_se"] = standard_error(gaps) if is_known else None
+        return found
+
+    def summary(self, first: Score, bound: Score | None, is_random: bool) -> dict[str, Any]:
         table, share, error = self.table, None, None
         if bound and (best := bound.table["npv"]).mean() > 0 and len(both := table.index.intersection(best.index)):
             share = table["npv"][both].mean() / best[both].mean()
             error = standard_error(table["npv"][both] - share * best[both]) / best[both].mean()
-        risks = _risks(int(np.max(self._times_below, initial=0)), len(table), is_random)
-        risks["ever_below_blim"] = table["ever_below_blim"].mean()
         return {
-            "npv": describe(table["npv"]),
-            **({"objective": describe(table["objective"])} if self._has_own_objective else {}),
+            **{name: describe(table[name]) for name in ("npv", "objective") if name in table},
             "share_of_bound": share,
             "share_of_bound_se": error,
             **table[["catch", "catch_cv", "catch_aav"]].mean().to_dict(),
-            **(risks if has_blim else dict.fromkeys(risks)),
+            **{name: self._mean(name).sum() for name in ("landings", "discards")},
+            **self._risks(is_random),
             "limits_broken": table["limits_broken"].mean(),
+            **self._differences(first),
         }
 
+    def _of_stock(self, s: int, window: str = "") -> dict[str, float]:
+        names = "catch", "landings", "discards", "catch_aav", "ssb", "f"
+        return {name: self._mean(name, window)[s] for name in names}
 
-def _risks(count: int, draws: int, is_random: bool) -> dict[str, float]:
-    """The standard error is 0 where all draws agree. The interval holds there too."""
-    risk = count / draws
-    low, high = share_interval(count, draws) if is_random else (risk, risk)
-    error = (risk * (1 - risk) / draws) ** 0.5
-    return {"risk": risk, "risk_se": error, "risk_low": low, "risk_high": high}
+    def yearly_risks(self) -> dict[str, np.ndarray]:
+        stocks = enumerate(self._structure.stock_names)
+        return {column("risk", stock): self.below[..., s].mean(axis=0) for s, stock in stocks if self._has_blim[s]}
 
+    def by_window(self, is_random: bool) -> pd.DataFrame:
+        rows, years = [], self._simulator.years
+        for window, places in self._windows.items():
+            for s, stock in enumerate(self._structure.stock_names):
+                # No policy moves the first year's SSB.
+                risks = self._risks(is_random, s, places[places > 0])
+                labels = {"window": window, "first_year": years[places[0]], "last_year": years[places[-1]]}
+                figures = self._of_stock(s, window) | {n: risks[n] for n in ("risk", "ever_below_blim", "mean_risk")}
+                rows.append(labels | ({"stock": stock} if stock else {}) | figures)
+        return pd.DataFrame(rows)
 
-def _row(name: str, summary: Mapping[str, Any]) -> dict[str, object]:
-    row: dict[str, object] = {"policy": name}
-    for key, value in summary.items():
-        if key in ("npv", "objective"):
-            row |= {key: value["mean"], f"{key}_se": value["se"]}
-        elif key not in ("parameters", "fallback_years"):
-            row[key] = np.nan if value is None else value
-    return {
-        **row,
-        "parameters": ", ".join(f"{key} = {value:.4g}" for key, value in summary.get("parameters", {}).items()),
-    }
+    def by_stock(self, is_random: bool) -> pd.DataFrame:
+        structure, rows = self._structure, []
+        for s, (stock, catches) in enumerate(zip(structure.stock_names, structure.catches_of, strict=True)):
+            tac, caught, over = self._mean("tac")[s], *(self._mean(n)[catches].sum() for n in ("caught", "over_quota"))
+            quota = {"tac": tac, "uptake": float(_share(caught, tac)), "over_quota": over}
+            rows.append({"stock": stock} | self._of_stock(s) | quota | self._risks(is_random, s))
+        return pd.DataFrame(rows)
 
+    def by_fleet(self) -> pd.DataFrame:
+        npv = np.concatenate(self._fleet_npv)
+        figures = {"npv": npv.mean(axis=0), "npv_se": [*map(standard_error, npv.T)], "effort": self._mean("effort")}
+        relative = _share(figures["effort"], self._structure.present_effort[0, 0])
+        return pd.DataFrame({"fleet": self._structure.fleet_names, **figures, "relative_effort": relative})
 
-def scores_record(simulator: Simulator, scores: Mapping[str, Score], summaries: Mapping[str, Any], seed: int) -> Record:
-    years, warnings = simulator.years, []
-    if breaking := [
-        f"{name} ({summary['limits_broken']:.0%}: {', '.join(sorted(scores[name].broken))})"
-        for name, summary in summaries.items()
-        if summary["limits_broken"]
-    ]:
-        text = (
-            "These break the scenario's limits in a share of the draws, and so may beat the bound from perfect "
-            f"foresight, which keeps the limits: {', '.join(breaking)}."
+    def by_catch(self) -> pd.DataFrame:
+        table = pd.DataFrame(self._structure.catch_names, columns=["fleet", "stock"])
+        return table.assign(
+            quota=self._mean("quota"),
+            landings=self._mean("fleet_landings"),
+            over_quota=self._mean("over_quota"),
+            uptake=_share(self._mean("caught"), self._mean("quota")),
+            choke_share=self._mean("choke_share"),
         )
-        warnings.append(doubt("bound", text))
-    for name, score in scores.items():
-        warnings += score.reach.warnings(f"On average, the policy {name}") + prefixed(name, score.warnings)
-    draws = pd.concat({name: score.table for name, score in scores.items()}, names=["policy"]).reset_index()
-    quantiles = {name: score.yearly.quantiles(years, score.columns) for name, score in scores.items()}
-    tables = {
-        "policy_comparison": pd.DataFrame([_row(name, summary) for name, summary in summaries.items()]),
-        "policy_comparison_draws": with_drawn_inputs(draws, simulator, seed),
-        "policy_comparison_by_year": pd.concat(
-            pd.DataFrame({"policy": name, "year": years, **score.yearly.columns(score.columns)})
-            for name, score in scores.items()
-        ),
-        "policy_comparison_quantiles": pd.concat(quantiles, names=["policy"]).reset_index(0),
-    }
-    goal = "objective" if simulator.has_own_objective else "npv"
-    against, panels = (
-        ("risk", (goal, "catch_cv")) if any(s["risk"] for s in summaries.values()) else ("catch_cv", (goal,))
-    )
-    charts = (
-        Chart(
-            "policy_comparison",
-            "The trade-off between policies",
-            "policy_comparison",
-            against,
-            panels,
-            "points",
-            by="policy",
-        ),
-        Chart(
-            "policy_paths",
-            "Each policy over the draws",
-            "policy_comparison_by_year",
-            "year",
-            ("f", "landings", "ssb"),
-            by="policy",
-            bands="policy_comparison_quantiles",
-        ),
-        *input_charts(simulator.declared, "policy_comparison_draws", tables["policy_comparison_draws"], "policy"),
-    )
-    return Record(tables=tables, warnings=tuple(warnings), charts=charts, seed=seed)

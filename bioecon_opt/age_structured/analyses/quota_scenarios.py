@@ -2,122 +2,155 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from itertools import compress
+from typing import Annotated, Self
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
+from pydantic import model_validator
 
 from bioecon_opt.age_structured.analyses import extrapolation, fleet_accounts
+from bioecon_opt.age_structured.analyses.quota_tables import QuotaYear, summary_of, tables_of
 from bioecon_opt.age_structured.analyses.settings import FisheryAnalysis
+from bioecon_opt.age_structured.analyses.tacs import behaviour_of, tac_at_f, unfilled_quotas, unshared_catches
 from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
+from bioecon_opt.age_structured.inputs.mixed_parts import SUM_TOLERANCE, MixedStock
 from bioecon_opt.age_structured.inputs.names import BY_NAME, Name
 from bioecon_opt.age_structured.inputs.schedule import by_year
-from bioecon_opt.age_structured.management.implement import Fishing, under_tacs
+from bioecon_opt.age_structured.management.implement import BEHAVIOURS, Fishing, Grounds, quota_shares
+from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.simulate import Course
-from bioecon_opt.age_structured.model.structure import Structure
-from bioecon_opt.age_structured.model.tables import relative_effort
-from bioecon_opt.age_structured.simulator import simulator_of
+from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
+from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.notices import Notice, doubt, prefixed
 from bioecon_opt.core.record import Chart, Record
-from bioecon_opt.core.spec import key
+from bioecon_opt.core.spec import NonNegative, Positive, Share, Spec, key
 from bioecon_opt.errors import InputError, suggest
 
-_USUAL = ("sq_E", "min", "max")
 
+class UnagedStock(Spec):
+    """A stock without ages, such as Nephrops. Each fleet's catch of it is in proportion to that fleet's effort."""
 
-def _tacs(model: Mixed) -> np.ndarray:
-    """By stock; infinite where there is none."""
-    caps = [by_year(stock.catch_max, years_of(model), "catch_max", np.inf)[0] for stock in model.stocks.values()]
-    return np.array(
-        [cap if stock.tac is None else stock.tac for cap, stock in zip(caps, model.stocks.values(), strict=True)]
+    catch: Annotated[dict[str, NonNegative], BY_NAME] = key(
+        ...,
+        "By fleet, the catch at the status quo effort, as catch_basis counts it, in units of biomass.",
+        min_length=1,
+    )
+    tac: NonNegative | None = key(None, "The total allowable catch, in units of biomass.")
+    harvest_rate: Share | None = key(None, "In place of tac: the share of the biomass that may be caught.")
+    biomass: Positive | None = key(None, "The stock's biomass, as from a survey, for harvest_rate.")
+    quota_shares: Annotated[dict[str, Share], BY_NAME] | None = key(
+        None, "By fleet, its share of the TAC. The shares must add up to 1. Default: its share of the catch."
+    )
+    landed_share: Share = key(1.0, "The share of the total catch that is landed, by weight.", gt=0)
+    price: NonNegative = key(
+        0.0,
+        "The price, in money per unit of biomass landed. It weighs the stock in the scenario val, and adds to the "
+        "fleets' revenue, so leave it out of their other_revenue_per_effort.",
     )
 
-
-def quotas_of(structure: Structure, tacs: np.ndarray) -> np.ndarray:
-    """By catch; NaN where there is none."""
-    shares = np.array(
-        [np.nan if catch.quota_share is None else catch.quota_share.item() for catch in structure.catches]
-    )
-    return np.asarray(shares * np.where(np.isinf(tacs), np.nan, tacs)[[catch.stock for catch in structure.catches]])
-
-
-def unshared_catches(course: Course, t: int, tacs: np.ndarray) -> list[Notice]:
-    structure = course.structure
-    lands = course.tried("landed", t, structure.typical[None])[0] > 0
-    loose = [
-        " of ".join(structure.catch_names[c])
-        for c, catch in enumerate(structure.catches)
-        if lands[c] and catch.quota_share is None and np.isfinite(tacs[catch.stock])
-    ]
-    text = f"These catches have no quota_share, so the TAC does not stop them: {', '.join(loose)}."
-    return [doubt("assumption", text)] if loose else []
-
-
-def unfilled_quotas(structure: Structure, unreached: list[int], where: str) -> list[Notice]:
-    """`unreached` are the places of catches."""
-    catches = ", ".join(" of ".join(structure.catch_names[c]) for c in unreached)
-    text = (
-        f"In {where}, no effort fills the quota of {catches}. The fleet goes by its other quotas there, or else keeps "
-        "its status quo effort."
-    )
-    return [doubt("no_answer", text)] if unreached else []
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.tac is None) == (self.harvest_rate is None) or (self.harvest_rate is None) != (self.biomass is None):
+            raise InputError("give tac, or else harvest_rate and biomass.")
+        if not any(self.catch.values()):
+            raise InputError("no fleet catches any. Give a catch above 0.", "catch")
+        if self.quota_shares and abs((total := sum(self.quota_shares.values())) - 1) > SUM_TOLERANCE:
+            raise InputError(f"they add up to {total:.6g}, not 1. Correct the shares.", "quota_shares")
+        return self
 
 
 class QuotaScenarios(FisheryAnalysis[Mixed]):
     """The plan's first year under each of several assumptions: every fleet keeps its status quo effort (sq_E), stops
-    when its first quota is full (min), stops when its last quota is full (max), or fills its quota of one stock. Quotas
-    count landings, and no other limit applies.
+    when its first quota is full (min), stops when its last quota is full (max), or fills its quota of one stock. Under
+    val, its effort is the mean of those that fill each quota, weighted by the quotas' values. No other limit applies.
     """
 
-    reads = ("tac", "quota_share")
+    reads = ("tac", "target_f", "quota_share")
 
     exempt: Annotated[dict[str, tuple[Name, ...]], BY_NAME] = key(
         {}, 'For each fleet, the stocks whose quotas never stop its fishing, as seine = ["cod"].'
     )
+    unaged: Annotated[dict[str, UnagedStock], BY_NAME] = key(
+        {}, "Further stocks that have quotas but no ages, such as Nephrops, by name."
+    )
 
     def check(self, model: Mixed) -> None:
-        for fleet, stocks in self.exempt.items():
-            for name, known in [(fleet, list(model.fleets)), *((stock, list(model.stocks)) for stock in stocks)]:
-                if name not in known:
-                    raise InputError(f"'{name}' is unknown. {suggest(name, known)}", f"exempt.{fleet}")
-        for name in set(model.stocks) & set(_USUAL):
+        stocks, structure = [*model.stocks, *self.unaged], structure_of(model)
+        named = [(name, stocks, f"exempt.{fleet}") for fleet, names in self.exempt.items() for name in names]
+        named += [(fleet, list(model.fleets), f"exempt.{fleet}") for fleet in self.exempt]
+        for stock, table in self.unaged.items():
+            if stock in model.stocks or not stock:
+                raise InputError("another stock has this name, or it is empty. Rename it.", join_key("unaged", stock))
+            for name in ("catch", "quota_shares"):
+                named += [
+                    (fleet, list(model.fleets), join_key("unaged", stock, name)) for fleet in getattr(table, name) or ()
+                ]
+            for fleet in (fleet for fleet, catch in table.catch.items() if catch and fleet in model.fleets):
+                if not structure.status_quo[0, 0, structure.fleet_names.index(fleet)]:
+                    raise InputError(
+                        "has a catch under the status quo, but no effort.", join_key("unaged", stock, "catch", fleet)
+                    )
+        for name, known, place in named:
+            if name not in known:
+                raise InputError(f"'{name}' is unknown. {suggest(name, known)}", place)
+        for name in set(stocks) & set(BEHAVIOURS[:3]):
             raise InputError(
                 f"the stock {name} has the name of a scenario: sq_E, min and max are reserved. Rename the stock."
             )
-        if np.isnan(quotas_of(structure_of(model), _tacs(model))).all():
+        has_tac = [stock.target_f is not None or _given_tac(model, stock) < np.inf for stock in model.stocks.values()]
+        if np.isnan(quota_shares(structure)[:, has_tac]).all() and not self.unaged:
             raise InputError(
-                "needs a stock with a tac, and the fleets' quota_share of it. Give stocks.NAME.tac, and a quota_share "
-                "in each fleet's catches of that stock."
+                "needs a stock with a tac, and the fleets' quota_share of it. Give stocks.NAME.tac or target_f, and a "
+                "quota_share in each fleet's catches of that stock."
             )
+
+    def _year(self, model: Mixed, simulator: Simulator, course: Course) -> QuotaYear:
+        structure, stock_f, fleets = simulator.structure, StockF(simulator), simulator.structure.fleet_names
+        tacs = [
+            _given_tac(model, stock)
+            if stock.target_f is None
+            else tac_at_f(course, 0, s, stock.target_f * stock_f.effort_per_f(s)[0])
+            for s, stock in enumerate(model.stocks.values())
+        ]
+        shares, per_effort = [quota_shares(structure)], np.zeros((3, len(fleets), len(self.unaged)))
+        for s, stock in enumerate(self.unaged.values()):
+            tacs.append((stock.harvest_rate or 0.0) * (stock.biomass or 0.0) if stock.tac is None else stock.tac)
+            given = stock.quota_shares or {
+                fleet: catch / sum(stock.catch.values()) for fleet, catch in stock.catch.items()
+            }
+            shares.append(np.array([[given.get(fleet, np.nan)] for fleet in fleets]))
+            counted = [stock.catch.get(fleet, 0.0) for fleet in fleets] / np.maximum(structure.status_quo[0, 0], 1e-300)
+            total = counted if structure.counts_discards else counted / stock.landed_share
+            per_effort[..., s] = total, total * stock.landed_share, total * stock.landed_share * stock.price
+        known = np.where(np.isinf(tacs), np.nan, tacs)
+        return QuotaYear([*model.stocks, *self.unaged], known, np.hstack(shares) * known, *per_effort)
 
     def run(self, model: Mixed, run: Run) -> Record:
         simulator = simulator_of(model, run)
         simulator.require_only_effort("quota_scenarios")
-        structure, course, tacs = simulator.structure, simulator.course(simulator.calm), _tacs(model)
-        quotas, warnings = quotas_of(structure, tacs), unshared_catches(course, 0, tacs)
-        binding = ~np.isnan(quotas) & [
-            stock not in self.exempt.get(fleet, ()) for fleet, stock in structure.catch_names
-        ]
-        scenarios = {"sq_E": binding & False, "min": binding, "max": binding}
-        for name in structure.stock_names:
-            if (of_stock := binding & [stock == name for _, stock in structure.catch_names]).any():
-                scenarios[name] = of_stock
-        solved = {}
-        for name, counted in scenarios.items():
-            solved[name], unreached = under_tacs(
-                course, 0, np.where(counted, quotas, np.nan), until_first=name != "max"
-            )
-            warnings += unfilled_quotas(structure, unreached, f"the scenario {name}")
+        structure, course = simulator.structure, simulator.course(simulator.calm)
+        year, fleets = self._year(model, simulator, course), structure.fleet_names
+        warnings = unshared_catches(simulator, list(compress(year.stocks, ~np.isnan(year.tacs))))
+        warnings += StockF(simulator).remarks(
+            name for name, stock in model.stocks.items() if stock.target_f is not None
+        )
+        is_exempt = [[stock in self.exempt.get(fleet, ()) for stock in year.stocks] for fleet in fleets]
+        binding = np.where(is_exempt, np.nan, year.quotas)
+        counted = year.unaged_catch if structure.counts_discards else year.unaged_landings
+        grounds, solved = Grounds(course, 0, np.array([counted, year.unaged_sales])), {}
+        for name in [*BEHAVIOURS[:3], *compress(year.stocks, np.any(~np.isnan(binding), axis=0).tolist()), "val"]:
+            solved[name] = grounds.fish(binding, behaviour_of(name, year.stocks, "behaviour"))
+            unreached = [(fleets[k], year.stocks[s]) for k, s in np.argwhere(solved[name].unreached[0])]
+            warnings += unfilled_quotas(unreached, f"the scenario {name}") if name != "val" else []
         # The same effort goes on, in case some fishing comes before the next spawning.
         paths = simulator.follow(simulator.calm, np.array([fishing.effort for fishing in solved.values()]))
-        tables = _tables(paths, solved, quotas, tacs)
-        summary = {name: _summary(name, tables) for name in solved}
-        warnings += _warnings(paths, solved, quotas) + _below_blim(model, paths, list(solved))
-        title = "The first year's landings against the TAC"
+        tables = tables_of(paths, solved, year)
+        summary = {name: summary_of(name, tables) for name in solved}
+        warnings += _warnings(paths, solved, year) + _below_blim(model, paths, list(solved))
+        title = f"The first year's {structure.basis} against the TAC"
         charts = (
             Chart(
                 "quota_scenarios",
@@ -144,9 +177,17 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
         return Record({"quota_scenarios": summary}, tables, tuple(warnings), charts, names=names)
 
 
-def _warnings(paths: Paths, solved: dict[str, Fishing], quotas: np.ndarray) -> list[Notice]:
+def _given_tac(model: Mixed, stock: MixedStock) -> float:
+    """Infinite where there is none."""
+    return float(by_year(stock.catch_max, years_of(model), "catch_max", np.inf)[0] if stock.tac is None else stock.tac)
+
+
+def _warnings(paths: Paths, solved: dict[str, Fishing], year: QuotaYear) -> list[Notice]:
     structure, found = paths.structure, []
-    if stopped := [" by ".join(structure.catch_names[c]) for c in solved["min"].stops[0] if c >= 0 and not quotas[c]]:
+    stops = enumerate(solved["min"].stops[0])
+    if stopped := [
+        f"{structure.fleets[k].name} by {year.stocks[s]}" for k, s in stops if s >= 0 and not year.quotas[k, s]
+    ]:
         text = (
             f"A quota of 0 stops a fleet altogether: {', '.join(stopped)}. To let the fleet fish on, list that stock "
             "in quota_scenarios.exempt."
@@ -175,60 +216,3 @@ def _below_blim(model: Mixed, paths: Paths, scenarios: list[str]) -> list[Notice
             text = f"{name}: These scenarios leave next year's SSB below blim ({stock.blim:,.6g}): {', '.join(low)}."
             found.append(doubt("extrapolation", text))
     return found
-
-
-def _tables(paths: Paths, solved: dict[str, Fishing], quotas: np.ndarray, tacs: np.ndarray) -> dict[str, pd.DataFrame]:
-    structure, stock_of = paths.structure, [stock for _, stock in paths.structure.catch_names]
-
-    def table(labels: dict[str, list[str]], values: dict[str, ArrayLike]) -> pd.DataFrame:
-        """Each scenario's owners in turn. The values are by scenario and owner, or by owner."""
-        shape = len(solved), len(next(iter(labels.values())))
-        columns = {"scenario": np.array(list(solved))[:, None], **labels, **values}
-        return pd.DataFrame({name: np.broadcast_to(cells, shape).ravel() for name, cells in columns.items()})
-
-    def first_year(*quantities: str) -> dict[str, ArrayLike]:
-        return {quantity: paths[quantity][:, 0] for quantity in quantities}
-
-    after = paths["ssb"][:, 1] if len(paths.years) > 1 else np.nan
-    stocks = table(
-        {"stock": structure.stock_names},
-        first_year("landings", "discards") | {"ssb_after": after, "tac": np.where(np.isinf(tacs), np.nan, tacs)},
-    )
-    stocks["uptake"] = stocks["landings"] / stocks["tac"].where(stocks["tac"] > 0)
-    stocks["within_tac"] = np.fmin(stocks["landings"], stocks["tac"])
-    stocks["overshoot"] = stocks["landings"] - stocks["within_tac"]
-    stopped_by = [[stock_of[c] if c >= 0 else "" for c in fishing.stops[0]] for fishing in solved.values()]
-    efforts = first_year("effort") | {"relative_effort": relative_effort(structure, paths["effort"])[:, 0]}
-    fleets = table(
-        {"fleet": structure.fleet_names}, efforts | first_year("revenue", "profit") | {"stopped_by": stopped_by}
-    )
-    pairs = {"fleet": [fleet for fleet, _ in structure.catch_names], "stock": stock_of}
-    catches = table(pairs, {"landings": paths["landed"][:, 0], "quota": quotas})
-    catches["uptake"] = catches["landings"] / catches["quota"].where(catches["quota"] > 0)
-    filling = []
-    for c, (fleet, stock) in enumerate(structure.catch_names):
-        k = structure.catches[c].fleet
-        if stock in solved and solved[stock].stops[0, k] == c:
-            effort = solved[stock].effort[0, k]
-            other, choke = (0.0, effort) if solved["min"].stops[0, k] == c else (effort, 0.0)
-            filling.append((fleet, stock, effort, other, choke, structure.status_quo[0, 0, k]))
-    return {
-        "quota_scenarios": stocks,
-        "quota_scenarios_by_fleet": fleets,
-        "quota_uptake": catches,
-        "quota_efforts": pd.DataFrame(
-            filling, columns=["fleet", "stock", "effort", "other_quota", "choke", "status_quo"]
-        ),
-    }
-
-
-def _summary(name: str, tables: dict[str, pd.DataFrame]) -> dict[str, object]:
-    stocks, fleets = (
-        tables[table].loc[lambda rows: rows["scenario"] == name].set_index(label)
-        for table, label in [("quota_scenarios", "stock"), ("quota_scenarios_by_fleet", "fleet")]
-    )
-    return {
-        "effort": fleets["effort"].to_dict(),
-        **{column: stocks[column].to_dict() for column in ("landings", "uptake", "ssb_after")},
-        "choke": {fleet: stock or None for fleet, stock in fleets["stopped_by"].items()},
-    }

@@ -14,14 +14,16 @@ from scipy.optimize import bisect, brentq, minimize_scalar
 
 from bioecon_opt.age_structured.analyses import extrapolation
 from bioecon_opt.age_structured.analyses.at_rest import changing_inputs, check_rest, of_profit
-from bioecon_opt.age_structured.analyses.settings import FisheryAnalysis
+from bioecon_opt.age_structured.analyses.noisy_curves import MSY_RANGE
+from bioecon_opt.age_structured.analyses.noisy_points import NoisyPoints, with_noisy_points
 from bioecon_opt.age_structured.inputs.assessed import beside, misses
-from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
+from bioecon_opt.age_structured.inputs.declared import years_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
 from bioecon_opt.age_structured.inputs.varying import declared_choices, with_inputs
 from bioecon_opt.age_structured.model.draws import without_noise
 from bioecon_opt.age_structured.model.equilibrium import Equilibrium
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.pyomo.equilibrium import ModelEquilibrium
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
@@ -83,6 +85,17 @@ class _Search:
     def msy(self) -> float | None:
         return _peak(lambda f: self.stock.at(f)["landings"], self.living)
 
+    def msy_range(self) -> list[float | None]:
+        """Fmsy, and the f below and above it that give 95% of MSY."""
+        if (fmsy := self.msy()) is None:
+            return [None] * 3
+        enough, living = MSY_RANGE * self.stock.at(fmsy)["landings"], self.living
+        sides = living[living < fmsy][::-1], living[living > fmsy]
+        return [
+            fmsy,
+            *(_fall(lambda f: self.stock.at(f)["landings"] - enough, np.append(fmsy, side)) for side in sides),
+        ]
+
     def points(self, spr_targets: list[float]) -> dict[str, float | None]:
         """The f of each; None where there is none."""
         stock, grid, living = self.stock, self.grid, self.living
@@ -116,8 +129,10 @@ class _Search:
         }
 
 
-class ReferencePoints(FisheryAnalysis[Fishery]):
-    """Reference points such as MSY: the stock's equilibria under a constant f, without noise. Limits do not apply."""
+class ReferencePoints(NoisyPoints[Fishery]):
+    """Reference points such as MSY: the stock's equilibria under a constant f, without noise. With draws, its long
+    run under noise too. Limits do not apply.
+    """
 
     spr: Annotated[
         tuple[Annotated[Number, Field(gt=0, lt=1)], ...],
@@ -138,31 +153,23 @@ class ReferencePoints(FisheryAnalysis[Fishery]):
     )
 
     def check(self, model: Fishery) -> None:
+        super().check(model)
         if self.year is not None and self.year not in years_of(model):
             raise InputError(f"give a year of the plan, {spans(years_of(model))}.", "year")
 
+    def _place(self, simulator: Simulator) -> int:
+        return len(simulator.years) - 1 if self.year is None else int(self.year - simulator.years[0])
+
     def _search(self, simulator: Simulator) -> tuple[_Search, list[Notice]]:
-        fishery, structure, warnings = simulator.declared, simulator.structure, []
-        t = fishery.years - 1 if self.year is None else self.year - fishery.first_year
-        if fishery.choose and not fishery.extensions:
-            structure = structure_of(
-                with_inputs(
-                    fishery, {k: v for k, v in declared_choices(fishery).items() if not k.startswith("limits.")}
-                )
+        fishery, t, warnings = simulator.declared, self._place(simulator), []
+        given = _choosing_nothing(simulator).structure
+        structure, series = _with_mean_recruits(given), given.stocks[0].expected_recruits
+        if series is not None and np.ptp(used := series[:, -max(fishery.years - 1, 1) :]):
+            text = (
+                "Recruits change over the plan; reference points use their mean after the first year, "
+                f"{np.mean(used):,.6g}."
             )
-        if (series := structure.stocks[0].expected_recruits) is not None and (
-            used := series[:, -max(fishery.years - 1, 1) :]
-        ).size:
-            # The first year's recruits are those of stock.numbers.
-            structure = replace(
-                structure, stocks=(replace(structure.stocks[0], expected_recruits=0 * series + used.mean()),)
-            )
-            if np.ptp(used):
-                text = (
-                    "Recruits change over the plan; reference points use their mean after the first year, "
-                    f"{used.mean():,.6g}."
-                )
-                warnings.append(doubt("assumption", text))
+            warnings.append(doubt("assumption", text))
         conditions = without_noise(structure)
         if self.year is None:
             warnings += changing_inputs(simulator, conditions, " reference_points.year picks another year.")
@@ -182,11 +189,21 @@ class ReferencePoints(FisheryAnalysis[Fishery]):
     def _most_ssb(self, simulator: Simulator) -> float:
         return np.inf if self.extrapolate else extrapolation.most_supported(simulator.stocks[""])
 
-    def fmsy(self, simulator: Simulator) -> tuple[float | None, list[Notice]]:
-        """For another analysis, with the warnings that bear on it."""
+    def _noisy(self, simulator: Simulator, run: Run) -> Record:
+        if not self.draws:
+            return Record()
+        plain, t = _choosing_nothing(simulator), self._place(simulator)
+        return run.once(NoisyPoints, lambda: self._under_noise(plain, t, _with_mean_recruits))
+
+    def msy_range(self, simulator: Simulator, run: Run) -> tuple[list[float | None], list[Notice]]:
+        """For another analysis: Fmsy and the ends of its range, with the warnings that bear on them."""
         search, warnings = self._search(simulator)
-        points, beyond = self._shown(simulator, search, {"msy": search.msy()})
-        return points["msy"]["f"], warnings + beyond
+        if self.draws:
+            points = self._noisy(simulator, run).summary["reference_points"]["stochastic"]
+            return [f if np.isfinite(f := points[name]["f"]) else None for name in ("msy", "lower", "upper")], warnings
+        levels = search.msy_range()
+        points, beyond = self._shown(simulator, search, {"msy": levels[0]})
+        return (levels if points["msy"]["f"] else [None] * 3), warnings + beyond
 
     def run(self, model: Fishery, run: Run) -> Record:
         simulator = simulator_of(model, run)
@@ -210,7 +227,7 @@ class ReferencePoints(FisheryAnalysis[Fishery]):
         table = pd.DataFrame([{"point": name, **point} for name, point in points.items() if point["f"] is not None])
         highest = max(f for f in levels.values() if f is not None)
         curves = _curves(stock, min(1.1 * highest, 5 * (levels["msy"] or np.inf)) or search.grid[-1] / 10)
-        curves.loc[curves["ssb"] > self._most_ssb(simulator), ["landings", "ssb", "recruits", "profit"]] = np.nan
+        curves.loc[curves["ssb"] > self._most_ssb(simulator), [*stock.rate_names, "recruits"]] = np.nan
         panels = "landings", "profit", "ssb", "recruits", "landings_per_recruit", "spr"
         charts = (
             Chart("equilibrium", "Equilibrium at a constant f", "equilibrium", "f", panels),
@@ -222,7 +239,25 @@ class ReferencePoints(FisheryAnalysis[Fishery]):
             **compared,
             "equilibrium": curves,
         }
-        return Record({"reference_points": points}, tables, (*warnings, *beyond, *misses(compared)), charts)
+        calm = Record({"reference_points": points}, tables, (*warnings, *beyond, *misses(compared)), charts)
+        return with_noisy_points(calm, self._noisy(simulator, run))
+
+
+def _choosing_nothing(simulator: Simulator) -> Simulator:
+    """With each key of [choose] as it is declared."""
+    fishery = simulator.declared
+    if not fishery.choose or fishery.extensions:
+        return simulator
+    held = {key: value for key, value in declared_choices(fishery).items() if not key.startswith("limits.")}
+    return Simulator(with_inputs(fishery, held).model_copy(update={"choose": {}}))
+
+
+def _with_mean_recruits(structure: Structure) -> Structure:
+    """The first year's recruits are those of stock.numbers, and so do not count."""
+    if (series := structure.stocks[0].expected_recruits) is None:
+        return structure
+    mean = series[:, -max(len(structure.years) - 1, 1) :].mean(axis=1, keepdims=True)
+    return replace(structure, stocks=(replace(structure.stocks[0], expected_recruits=0 * series + mean),))
 
 
 def _curves(stock: Equilibrium, top: float) -> pd.DataFrame:

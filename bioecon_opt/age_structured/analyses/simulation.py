@@ -118,7 +118,7 @@ class Simulation(Simulated[Fishery]):
     f: ByYear | None = key(None, "The fishing mortality f to simulate. It may vary by year.")
     catch: ByYear | None = key(
         None,
-        "The landings to take, in units of biomass. They may vary by year. If f is given too, give the landings of "
+        "The catch to take, in units of biomass. It may vary by year. If f is given too, give the catch of "
         "single years only, as a table by year or a list from the first year; f applies in the other years.",
     )
 
@@ -135,12 +135,12 @@ class Simulation(Simulated[Fishery]):
             short = np.zeros(model.years, dtype=bool)
             for conditions in self._conditions(simulator):
                 yield (paths := schedule.follow(simulator, conditions))
-                short |= (paths["landings"][..., 0] < (1 - 1e-6) * schedule.catch).any(axis=0)
+                short |= (paths[paths.structure.basis][..., 0] < (1 - 1e-6) * schedule.catch).any(axis=0)
             if short.any():
                 some = " in some draws" if self.draws else ""
                 text = (
                     f"No f can land the catch in {spans(simulator.years[short])}{some}. "
-                    "There, nearly all the fish that the gear selects are taken, and the landings fall short."
+                    "There, nearly all the fish that the gear selects are taken, and the catch falls short."
                 )
                 warnings.append(doubt("no_answer", text))
 

@@ -20,8 +20,9 @@ from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import DRAWN, Conditions, under_shocks
 from bioecon_opt.age_structured.model.limits import limits_of
 from bioecon_opt.age_structured.model.numbers import numbers_in
+from bioecon_opt.age_structured.model.numpy_ops import NUMPY
 from bioecon_opt.age_structured.model.rates import Outcome
-from bioecon_opt.age_structured.model.simulate import NUMPY, each_fleet
+from bioecon_opt.age_structured.model.simulate import each_fleet
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.analysis import Analysis
@@ -47,7 +48,8 @@ _ALWAYS_REACHED = re.compile(
 _NEEDS = {
     "index": "It acts only through the recruitment's environment_effect and the stock's environment_gain.",
     "tac": "A tac serves quota_scenarios alone. A plan keeps to catch_max.",
-    "quota_share": "A quota_share serves quota_scenarios, TACs in catch_options, and limits.quota_shares.",
+    "target_f": "A target_f serves quota_scenarios alone. A harvest rule has an f of its own.",
+    "quota_share": "A quota_share serves quota_scenarios, harvest rules, catch_options and limits.quota_shares.",
     "previous_f": "It serves f_change, harvest rules and catch_options.",
     "previous_catch": "It serves catch_change, harvest rules and catch_options.",
 }
@@ -141,14 +143,8 @@ def _effects(structure: Structure, effort: np.ndarray) -> dict[Owners, list[Numb
             fleet.status_quo,
         ]
     for rows in limits_of(structure):
-        if rows.owners and rows.quantity != "landed":
-            owners = frozenset({("stock" if rows.quantity in ("ssb", "landings") else "fleet", rows.owners[0])})
-        found[owners if rows.owners and rows.quantity != "landed" else frozenset()] += [
-            rows.lower,
-            rows.upper,
-            rows.ratio,
-            rows.previous,
-        ]
+        owners = frozenset({(rows.of, rows.owners[0])} if rows.owners and rows.of != "catch" else ())
+        found[owners] += [rows.lower, rows.upper, rows.ratio, rows.previous]
     return found
 
 
@@ -268,7 +264,7 @@ def _key_warnings(simulator: Simulator, used: Collection[str]) -> Iterator[Notic
             yield doubt("unused_input", f"{listed(walks, 20)} is not used with bounded_walk noise.")
         elif typed and (by_extension or name not in _RESPONSES or not _has_environment(declared, keys[0])):
             text = f"{listed(typed, 20)} {'has' if len(typed) == 1 else 'have'} no effect. {why}"
-            yield (remark if name in ("tac", "quota_share") else doubt)("unused_input", text)
+            yield (remark if name in ("tac", "target_f", "quota_share") else doubt)("unused_input", text)
 
 
 def _table_warnings(fishery: Declared, analyses: Mapping[str, Analysis], used: Collection[str]) -> Iterator[Notice]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, ClassVar, NoReturn, Unpack
+from typing import TYPE_CHECKING, ClassVar, Unpack
 
 from bioecon_opt.age_structured.analyses.competition import Competition
 from bioecon_opt.age_structured.analyses.ensemble import Ensemble
+from bioecon_opt.age_structured.analyses.mixed_options import MixedCatchOptions
 from bioecon_opt.age_structured.analyses.mixed_reference_points import MixedReferencePoints
 from bioecon_opt.age_structured.analyses.optimal_path import OptimalPath
-from bioecon_opt.age_structured.analyses.options import MixedCatchOptions
+from bioecon_opt.age_structured.analyses.policies import MixedPolicyComparison
 from bioecon_opt.age_structured.analyses.quota_scenarios import QuotaScenarios
 from bioecon_opt.age_structured.analyses.scan import MixedScan
 from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
@@ -21,7 +22,6 @@ from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
-from bioecon_opt.errors import InputError
 from bioecon_opt.result import Result
 
 
@@ -69,10 +69,7 @@ class MixedFishery(Mixed, AnyFishery):
         "sensitivity": Sensitivity,
         "scan": MixedScan,
         "catch_options": MixedCatchOptions,
-    }
-    _refused: ClassVar[Mapping[str, str]] = {
-        "policy_comparison": "harvest rules are for one stock and one fleet, as AgeStructured has them. For a mixed "
-        "fishery, catch_options and quota_scenarios show what given TACs lead to."
+        "policy_comparison": MixedPolicyComparison,
     }
 
     if TYPE_CHECKING:
@@ -86,8 +83,8 @@ class MixedFishery(Mixed, AnyFishery):
         A fleet's quota of a stock is its quota_share of the stock's tac. Fleets share the fish, so all their efforts
         are solved together. For each fleet:
 
-            min:  max over its stocks of landings / quota = 1
-            max:  min over its stocks of landings / quota = 1
+            min:  max over its stocks of catch / quota = 1
+            max:  min over its stocks of catch / quota = 1
 
         Under `min`, the stock whose quota is full is the fleet's choke.
 
@@ -271,17 +268,37 @@ class MixedFishery(Mixed, AnyFishery):
         """
         return self._analyse("catch_options", settings, workers=workers, executor=executor)
 
-    def policy_comparison(self, **settings: object) -> NoReturn:
-        """Refused: harvest rules are for one stock and one fleet.
+    @shows_keys(MixedPolicyComparison)
+    def policy_comparison(
+        self,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        **settings: Unpack[keys.MixedPolicyComparison],
+    ) -> Result:
+        """Harvest rules for each stock, and the cooperative plan with perfect foresight, on common draws.
 
-        `catch_options` and `quota_scenarios` show what given TACs lead to.
+        Each year, a stock's rule sets its TAC from the assessed stock. The fleets then fish as in `quota_scenarios`:
+
+            a fleet's quota = quota_share * TAC
+            what it sells = its landings * min(1, quota / its catch)
+
+        Parameters
+        ----------
+        workers
+            The number of processes. Default: one for each core.
+        executor
+            A `concurrent.futures.Executor` to use in place of local processes.
+        settings
+            The keys of this analysis, as in a scenario file.
 
         Examples
         --------
         >>> import bioecon_opt as bo
-        >>> fishery = bo.load("two-stocks").model.replace({"years": 3})
-        >>> fishery.policy_comparison()  # doctest: +ELLIPSIS
-        Traceback (most recent call last):
-        bioecon_opt.errors.InputError: policy_comparison: harvest rules are for one stock and one fleet...
+        >>> fishery = bo.load("two-stocks").model.replace({"years": 1})
+        >>> plan = {"cod": {"type": "constant_catch", "catch": 30}, "whiting": {"type": "constant_catch", "catch": 24}}
+        >>> result = fishery.policy_comparison(policies={"Plan": plan}, draws=1, perfect_foresight=False, workers=1)
+        >>> result.summary["policy_comparison"]["policies"]["Plan"]["fleets"]["seine"]["choke_share"]
+        {'cod': 0.0, 'whiting': 1.0}
         """
-        raise InputError(self._refused["policy_comparison"], "policy_comparison")
+        return self._analyse("policy_comparison", settings, workers=workers, executor=executor)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Unpack
 from bioecon_opt.age_structured.analyses.ensemble import Ensemble
 from bioecon_opt.age_structured.analyses.optimal_path import OptimalPath
 from bioecon_opt.age_structured.analyses.options import CatchOptions
-from bioecon_opt.age_structured.analyses.policy_comparison import PolicyComparison
+from bioecon_opt.age_structured.analyses.policies import PolicyComparison
 from bioecon_opt.age_structured.analyses.reference_points import ReferencePoints
 from bioecon_opt.age_structured.analyses.scan import Scan
 from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
@@ -107,7 +107,7 @@ class AgeStructured(Fishery, AnyFishery):
 
         The equations of `Stock` and `Economics` are run forward. Where a catch is given, that year's f solves:
 
-            landings(f) = catch
+            landings(f) = catch, or with a total catch_basis, landings(f) + discards(f) = catch
 
         Limits are checked, not enforced.
 
@@ -162,6 +162,7 @@ class AgeStructured(Fishery, AnyFishery):
             landings = R * ypr(f)
 
         MSY is the equilibrium with the most landings, and MEY that with the most yearly profit. Limits do not apply.
+        With `draws`, the points under noise are added, from the long run of each draw.
 
         Parameters
         ----------

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, StrictBool
@@ -48,6 +48,11 @@ class Declared(Spec):
         False, "Whether the first year's profit is discounted by one year. If false, it counts in full."
     )
     units: Units = key(Units(), "The units of numbers, weight, biomass and money.")
+    catch_basis: Literal["landings", "total"] = key(
+        "landings",
+        'What every limit, option, rule and TAC counts as catch: the "landings", or the "total" of landings and dead '
+        "discards.",
+    )
     objective: str = key(
         "profit",
         'The yearly payoff whose discounted sum is maximised: "profit", "surplus" (profit plus what buyers gain), or '
@@ -105,12 +110,15 @@ def assembled(
     years = range(fishery.first_year, fishery.first_year + fishery.years)
     names = tuple(stocks), tuple(fleet.name for fleet in fleets)
     goal = goal_of(fishery.objective, tuple(fishery.constraints.items()), years, *names)
-    if goal.names("discards"):
+    counts_discards = fishery.catch_basis == "total"
+    if counts_discards or goal.names("discards") or goal.names("catch"):
         excess = [by_year_and_cell(stock.discard_weight - stock.landing_weight) for stock in stocks.values()]
         catches = [replace(catch, discard_excess=excess[catch.stock]) for catch in catches]
     discount = (1 + fishery.discount_rate) ** -(np.arange(float(fishery.years)) + fishery.discount_first_year)
     later = single(1 / (1 + fishery.discount_rate))
-    structure = Structure(np.array(years), yearly(discount), later, (*populations,), (*fleets,), (*catches,), goal)
+    structure = Structure(
+        np.array(years), yearly(discount), later, (*populations,), (*fleets,), (*catches,), goal, counts_discards
+    )
     return Assembled(structure, stocks, notes)
 
 

@@ -18,6 +18,7 @@ from bioecon_opt.age_structured.inputs.varying import assessed_errors, centred, 
 from bioecon_opt.age_structured.model.numbers import numbers_in, with_numbers
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.core.entries import Entry, scaled
+from bioecon_opt.core.generators import generators
 from bioecon_opt.errors import InputError
 
 # The streams before this one are the environment's, recruitment's and the assessment's.
@@ -49,9 +50,12 @@ class _Input:
         else:
             self.columns = [f"{key}.factor" if self._by_factors else key]
 
-    def values(self, seed: int, draw: int) -> list[float]:
-        """They depend on the seed, the draw and the key alone."""
-        rng, law = np.random.default_rng([seed, draw, _INPUT_STREAM, self._stream]), self._law
+    def values(self, seed: int, draws: Sequence[int]) -> np.ndarray:
+        """By draw and column. They depend on the seed, the draw and the key alone."""
+        return np.array([self._drawn(rng) for rng in generators(seed, draws, _INPUT_STREAM, self._stream)], dtype=float)
+
+    def _drawn(self, rng: np.random.Generator) -> list[float]:
+        law = self._law
         if law.from_fit and self._fit:
             return list(self._fit.refitted(rng).values())
         if self._root is not None:
@@ -72,19 +76,18 @@ class _Input:
 
 class InputDraws:
     def __init__(self, fishery: Declared, seed: int) -> None:
-        self._fishery, self._seed, self._values = centred(fishery), seed, dict[int, list[float]]()
+        self._fishery, self._seed, self._values = centred(fishery), seed, dict[int, np.ndarray]()
         self._inputs = [_Input(fishery, key) for key in fishery.uncertain]
         self.columns = [column for drawn in self._inputs for column in drawn.columns]
 
     def values(self, draws: Sequence[int]) -> np.ndarray:
         """By draw and column."""
-        rows = [
-            self._values.get(draw) or [value for drawn in self._inputs for value in drawn.values(self._seed, draw)]
-            for draw in draws
-        ]
+        if all(draw in self._values for draw in draws):
+            return np.array([self._values[draw] for draw in draws])
+        rows = np.hstack([drawn.values(self._seed, draws) for drawn in self._inputs])
         if len(self._values) < _REMEMBERED_DRAWS:
             self._values.update(zip(draws, rows, strict=True))
-        return np.array(rows, dtype=float)
+        return rows
 
     def _exact(self, draw: int, values: np.ndarray) -> Structure:
         named = dict(zip(self.columns, values.tolist(), strict=True))

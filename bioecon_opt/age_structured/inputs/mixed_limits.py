@@ -48,7 +48,7 @@ class MixedLimits(FleetLimits):
 
     Its two switches add these limits for each fleet that is not held:
 
-        quota_shares:        the fleet's landings of a stock <= quota_share * catch_max, in each year
+        quota_shares:        the fleet's catch of a stock <= quota_share * catch_max, in each year
         no_fleet_worse_off:  the fleet's NPV >= its NPV if all fleets keep their status quo effort
 
     Examples

@@ -75,12 +75,27 @@ class MixedStock(Biology):
     final_ssb: NonNegative | None = _as_in(Limits, "final_ssb")
     tac: NonNegative | None = key(
         None,
-        "The total allowable catch (TAC) in the first year, as landings in units of biomass. Only quota_scenarios "
-        "uses it. Default: the first year's catch_max.",
+        "The total allowable catch (TAC) in the first year, in units of biomass. Only quota_scenarios uses it. "
+        "Default: the first year's catch_max.",
+    )
+    target_f: NonNegative | None = key(
+        None,
+        "In place of tac: the TAC is the catch at this f, with the fleets' efforts in their status quo proportions. It "
+        "is the mean F over fbar_ages, or without those the highest F at age.",
     )
     blim: NonNegative | None = key(
-        None, "An SSB below which the result gives a warning. It does not constrain the plan; min_ssb does."
+        None,
+        "An SSB below which the result gives a warning, and that defines the stock's risk. It does not constrain the "
+        "plan; min_ssb does.",
     )
+
+    @model_validator(mode="after")
+    def _one_tac(self) -> Self:
+        if self.tac is not None and self.target_f is not None:
+            raise InputError(
+                "tac is given too. Give one of them; the value none removes a key that is inherited.", "target_f"
+            )
+        return self
 
 
 class FleetCatch(Spec):

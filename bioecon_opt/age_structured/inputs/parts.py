@@ -185,9 +185,9 @@ class Economics(Spec):
 
 
 class Limits(Spec):
-    """What a plan must keep to. Catch means landings.
+    """What a plan must keep to. Catch means landings, plus dead discards if the catch_basis is total.
 
-    In each year t, with Y for the landings:
+    In each year t, with Y for the catch:
 
         f_min <= f[t] <= f_max
         catch_min <= Y[t] <= catch_max
@@ -224,18 +224,14 @@ class Limits(Spec):
     previous_f: NonNegative | None = key(
         None, "The f in the year before the plan. Without it, f_change does not limit the first year."
     )
-    catch_min: ByYear | None = key(
-        None, "The lowest yearly landings allowed, in units of biomass. They may vary by year."
-    )
-    catch_max: ByYear | None = key(
-        None, "The highest yearly landings allowed, in units of biomass. They may vary by year."
-    )
+    catch_min: ByYear | None = key(None, "The lowest yearly catch allowed, in units of biomass. It may vary by year.")
+    catch_max: ByYear | None = key(None, "The highest yearly catch allowed, in units of biomass. It may vary by year.")
     catch_change: NonNegative | None = key(
-        None, "The most that landings may change from one year to the next, as a share: 0.15 is 15%."
+        None, "The most that the catch may change from one year to the next, as a share: 0.15 is 15%."
     )
     previous_catch: NonNegative | None = key(
         None,
-        "The landings in the year before the plan, in units of biomass. Without them, catch_change does not limit the "
+        "The catch in the year before the plan, in units of biomass. Without it, catch_change does not limit the "
         "first year.",
     )
     min_ssb: ByYear | None = key(

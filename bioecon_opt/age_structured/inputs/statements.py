@@ -92,7 +92,7 @@ def _by_year(text: str, key: str, years: range, names: Collection[str]) -> list[
 
     def lookup(name: str, span: tuple[int, int]) -> ca.SX | float:
         if name not in known:
-            nearest = {"catch": "landings", "yield": "landings", "t": "year"}.get(name, name.lower())
+            nearest = {"yield": "landings", "t": "year"}.get(name, name.lower())
             raise equation.error(f"'{name}' is unknown. {suggest(nearest, [*names, 'year'])}", span)
         return known[name]
 

@@ -209,7 +209,7 @@ class StockArrays:
             min_ssb=Limit.where(min_ssb > 0, min_ssb),
             final_ssb=Limit.where(final_ssb > 0, final_ssb),
             catch_change=ChangeLimit.of(limits.catch_change, limits.previous_catch, varies(fishery, "catch_change")),
-            previous_landings=if_given(limits.previous_catch),
+            previous_catch=if_given(limits.previous_catch),
         )
 
     def _nature(self) -> Nature:

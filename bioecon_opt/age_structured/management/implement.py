@@ -2,34 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from bioecon_opt.age_structured.management.observe import Observation
+from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.model.structure import Structure
 
-_TOLERANCE, _MOST_ROUNDS = 1e-12, 3000
+BEHAVIOURS = ("sq_E", "min", "max", "val")
+"""How fleets meet their quotas. A stock's name is a behaviour too."""
+_TOLERANCE, _NEWTON_ROUNDS, _MOST_ROUNDS = 1e-11, 40, 3000
 # A fleet that shares the fish gives up on a quota once it alone would put this F on its most selected age.
 _HIGHEST_PARTIAL_F = 20.0
-
-
-@dataclass(frozen=True)
-class Advice:
-    """By run: the target `f` on the assessed stock, or else the `catch`."""
-
-    f: np.ndarray | float | None = None
-    catch: np.ndarray | float | None = None
-
-
-@dataclass(frozen=True)
-class Fishing:
-    """By run and fleet: the `effort`, the catch whose quota `stops` it or -1, and whether it is `short` of that."""
-
-    effort: np.ndarray
-    stops: np.ndarray
-    short: np.ndarray
 
 
 def highest_f(fishery: Structure) -> float:
@@ -37,89 +23,174 @@ def highest_f(fishery: Structure) -> float:
     return float(max(10 / (fishery.catches[0].selectivity.max() or 1.0), fishery.most.max()))
 
 
-def fish_quotas(
-    course: Course,
-    t: int,
-    quotas: np.ndarray,
-    least: np.ndarray,
-    most: np.ndarray,
-    unlimited: np.ndarray,
-    until_first: bool = True,
-) -> Fishing:
-    """The efforts at which each fleet fills the first of its quotas, or the last. All fleets fish the same fish.
+def f_taking(
+    catch_at: Callable[[np.ndarray], np.ndarray],
+    quota: np.ndarray | float,
+    least: np.ndarray | float,
+    most: np.ndarray | float,
+    start: np.ndarray,
+) -> np.ndarray:
+    """By run, the f within its bounds at which the catch comes nearest to the quota. `start` is a guess above 0.
 
-    `quotas` and the `most` effort that is spent on each are by run and catch; a quota is NaN where there is none.
-    The `least` effort, and the effort of a fleet that is `unlimited` by any quota, are by run and fleet.
+    The f per unit of catch is nearly a line in f, so a secant on that needs few rounds.
     """
-    structure, runs = course.structure, np.arange(course.runs)[:, None]
-    fleet_of, typical = np.array([catch.fleet for catch in structure.catches]), structure.typical
-    quotas, most = (np.broadcast_to(values, (course.runs, len(fleet_of))) for values in (quotas, most))
-    binding = ~np.isnan(quotas)[:, None] & (fleet_of == np.arange(len(typical))[:, None])
-    limited, alone = binding.any(axis=2), len(typical) == 1
-    effort, stops = np.where(limited, least, unlimited), np.zeros(limited.shape, dtype=int)
-    too_little, too_much = effort, np.full(effort.shape, np.inf)
-    last_tried = effort + 1e-7 * typical
-    last_landed, slope = course.tried("landed", t, last_tried), np.zeros(quotas.shape)
-    for _ in range(_MOST_ROUNDS):
-        # One fleet follows the secant. Where several fish, each goes by its catch per effort, which is safer.
-        tried = effort if alone else np.maximum(effort, 1e-9 * typical * limited)
-        landed = course.tried("landed", t, tried)
+    f, too_little, too_much = np.minimum(np.maximum(start, least), most), 0.0 * start, np.inf + 0 * start
+    gap, slope, step, is_open = 0 * f, 0 * f - 1, 0 * f, np.greater(quota, 0)
+    with np.errstate(all="ignore"):
+        for turn in range(200):
+            gap, last_gap = quota * f / catch_at(f) - f, gap
+            too_little, too_much = np.where(gap > 0, f, too_little), np.where(gap < 0, f, too_much)
+            slope = np.where(abs(step) > 1e-9 * f, (gap - last_gap) / step, slope)
+            wanted = f - gap / slope
+            # A secant's error is about the product of its last two steps.
+            last_step = np.minimum(abs(step), f) if turn else f
+            if not (inside := (wanted >= too_little) & (wanted <= too_much)).all():
+                wanted = np.where(inside, wanted, np.where(np.isnan(gap), f, (too_little + too_much) / 2))
+                last_step = np.where(inside, last_step, f)
+            wanted = np.minimum(np.maximum(np.where(is_open, wanted, 0.0), least), most)
+            f, step = wanted, wanted - f
+            if not (abs(step) * last_step > 1e-10 * f * f).any():
+                break
+    return np.asarray(f)
+
+
+def f_catching(course: Course, t: int, catch: np.ndarray | float, most: np.ndarray | float | None = None) -> np.ndarray:
+    """By run, the effort at which the one fleet takes this catch, or comes nearest to it."""
+    structure = course.structure
+
+    def catch_at(f: np.ndarray) -> np.ndarray:
+        return course.tried(structure.basis, t, f[:, None])[:, 0]
+
+    start = np.full(course.runs, structure.typical[0])
+    return f_taking(catch_at, catch, 0.0, highest_f(structure) if most is None else most, start)
+
+
+@dataclass(frozen=True)
+class Fishing:
+    """By run and fleet: the `effort`, and the stock whose quota `stops` it, or -1. `unreached` marks, by run, fleet and
+    stock, the quotas that no effort fills.
+    """
+
+    effort: np.ndarray
+    stops: np.ndarray
+    unreached: np.ndarray
+
+
+class Grounds:
+    """What the fleets can catch in the year at the place `t`. They all fish the same fish.
+
+    `unaged` are further stocks, whose catch is in proportion to effort: the catch and its value per unit of effort,
+    each by fleet and stock. The fleets keep within `least` and `most`, which are by run and fleet.
+    """
+
+    def __init__(self, course: Course, t: int, unaged: np.ndarray | None = None) -> None:
+        self._course, self._t, structure = course, t, course.structure
+        self._typical, self._status_quo = structure.typical, structure.status_quo[:, t]
+        self._unaged = np.zeros((2, len(self._typical), 0)) if unaged is None else unaged
+        self.least, self.most = np.zeros(1), np.full(1, np.inf)
+        strongest = np.array([c.selectivity[0, min(t, c.selectivity.shape[1] - 1)].max() for c in structure.catches])
+        futile = by_fleet_and_stock(structure, _HIGHEST_PARTIAL_F / np.where(strongest > 0, strongest, np.nan))
+        self._futile = np.hstack([np.nan_to_num(futile, nan=np.inf), np.inf + self._unaged[0]])
+
+    def catch_at(self, effort: np.ndarray) -> np.ndarray:
+        """By run, fleet and stock, as quotas count it."""
+        structure = self._course.structure
+        aged = by_fleet_and_stock(structure, self._course.tried(structure.fleet_basis, self._t, effort), 0.0)
+        if not self._unaged.size:
+            return aged
+        return np.concatenate([aged, np.broadcast_to(effort, aged.shape[:2])[..., None] * self._unaged[0]], axis=2)
+
+    def fish(self, quotas: np.ndarray, behaviour: str | int) -> Fishing:
+        """`quotas` are by run, fleet and stock, and NaN where there is none. A number for the `behaviour` is the place
+        of a stock. A fleet without a quota that counts keeps its status quo effort.
+        """
+        quotas = np.where(self.catch_at(self._typical[None]) > 0, quotas, np.nan)
+        if behaviour == "val":
+            return self._by_value(quotas)
+        if behaviour not in ("min", "max"):
+            quotas[..., [s != behaviour for s in range(quotas.shape[2])]] = np.nan
+        unreached, effort = np.zeros(quotas.shape, dtype=bool), self._typical + np.zeros(quotas.shape[:2])
+        while True:
+            effort, stops, short = self._filling(quotas, effort, until_first=behaviour != "max")
+            if not len(runs := np.flatnonzero(short.any(axis=1))):
+                return Fishing(effort, stops, unreached)
+            # One at a time: once a fleet has given up, the others may find enough.
+            fleets = short[runs].argmax(axis=1)
+            given_up = runs, fleets, stops[runs, fleets]
+            quotas[given_up], unreached[given_up], effort[runs, fleets] = np.nan, True, self._typical[fleets]
+
+    def _by_value(self, quotas: np.ndarray) -> Fishing:
+        """The mean of the efforts that fill each quota, weighted by what each is worth at the status quo prices."""
+        course, effort = self._course, self._typical[None]
+        each = [self.fish(quotas, s) for s in range(quotas.shape[2])]
+        unreached = np.any([fishing.unreached for fishing in each], axis=0)
+        sales = by_fleet_and_stock(course.structure, course.tried("sales", self._t, effort), 0.0)
+        sales = side_by_side([sales, effort[..., None] * self._unaged[1]])
         with np.errstate(all="ignore"):
-            if alone:
-                moved = tried - last_tried
-                slope = np.where(abs(moved) > 1e-9 * typical, abs((landed - last_landed) / moved), slope)
-                last_tried, last_landed = tried, landed
-            else:
-                slope = landed / tried[:, fleet_of]
-            needed = tried[:, fleet_of] + np.where(quotas == landed, 0.0, (quotas - landed) / slope)
-        if len(fleet_of) > 1:
-            order = np.nan_to_num(needed if until_first else -needed)
-            stops = np.argmin(np.where(binding, order[:, None], np.inf), axis=2)
-        wanted, cap = needed[runs, stops], most[runs, stops]
-        step = np.minimum(np.maximum(wanted, least), cap)
-        if alone:
-            too_little = np.where(wanted > tried, tried, too_little)
-            too_much = np.where(wanted < tried, tried, too_much)
-            step = np.where((step < too_little) | (step > too_much), (too_little + too_much) / 2, step)
-        effort, before = np.where(limited, step, unlimited), effort
-        if not (abs(effort - before) > (1e-10 * typical if alone else _TOLERANCE * effort)).any():
-            break
-    unsettled = abs(effort - before) > 1e-6 * typical
-    return Fishing(effort, np.where(limited, stops, -1), limited & ((wanted > cap) | unsettled))
+            worth = np.maximum(np.nan_to_num(quotas * sales / self.catch_at(effort)), 0) * ~unreached
+            mean = (np.stack([fishing.effort for fishing in each], axis=2) * worth).sum(axis=2) / worth.sum(axis=2)
+        # Quotas without any worth are all 0, or are of fish without a price.
+        idle = np.where(np.nansum(quotas, axis=2) + np.isnan(quotas).all(axis=2) > 0, self._status_quo, 0.0)
+        effort = np.clip(np.where(np.isnan(mean), idle, mean), self.least, self.most)
+        return Fishing(effort, np.full(effort.shape, -1), unreached)
+
+    def _filling(
+        self, quotas: np.ndarray, effort: np.ndarray, until_first: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The efforts that fill each fleet's first quota or its last, that quota's stock, and whether it is futile.
+
+        Each fleet goes by its catch per effort. That always settles, but slowly where the fleets take most of a stock,
+        so the first rounds allow for what they take from each other.
+        """
+        binds, (runs, fleets) = ~np.isnan(quotas), np.indices(effort.shape)
+        limited, ignored = binds.any(axis=2), np.inf if until_first else -np.inf
+        for turn in range(_MOST_ROUNDS):
+            tried = np.maximum(effort, 1e-12 * self._typical)
+            caught = self.catch_at(tried)
+            with np.errstate(all="ignore"):
+                needed = np.minimum(np.where(quotas > 0, quotas / caught * tried[..., None], 0.0), self._futile)
+            stops = (np.argmin if until_first else np.argmax)(np.where(binds, needed, ignored), axis=2)
+            wanted, futile = (
+                np.where(limited, needed[runs, fleets, stops], self._status_quo),
+                self._futile[fleets, stops],
+            )
+            step = np.clip(wanted, self.least, self.most)
+            if not (unsettled := abs(step - effort) > _TOLERANCE * step).any():
+                break
+            effort, free = step, limited & (step == wanted) & (step > 0) & (step < futile)
+            if 0 < turn < _NEWTON_ROUNDS:
+                newton = self._newton(tried, step, caught, stops, free)
+                effort = np.where(free, np.clip(np.minimum(newton, futile), self.least, self.most), step)
+        stopped = limited & (step == wanted)
+        return step, np.where(stopped, stops, -1), stopped & ((step >= futile) | unsettled)
+
+    def _newton(
+        self, tried: np.ndarray, step: np.ndarray, caught: np.ndarray, stops: np.ndarray, free: np.ndarray
+    ) -> np.ndarray:
+        """In logarithms. A fleet's catch per effort falls with each fleet's effort, by its share in the catch."""
+        runs, fleets = np.indices(tried.shape)
+        with np.errstate(all="ignore"):
+            crowding = 1 - (self.catch_at(tried * (1 + 1e-6)) / caught - 1)[runs, fleets, stops] / 1e-6
+            shares = np.nan_to_num(caught / caught.sum(axis=1, keepdims=True))[runs, :, stops]
+            gap = np.clip(np.log(step / tried), -2, 2)
+        slopes = (free * np.clip(np.nan_to_num(crowding), 0, 0.999))[..., None] * shares
+        change = np.linalg.solve(np.eye(tried.shape[1]) - slopes, gap[..., None])[..., 0]
+        return np.asarray(step * np.exp(np.clip(change - gap, -1, 1)))
 
 
-def f_landing(course: Course, t: int, catch: np.ndarray | float, within_limits: bool = True) -> np.ndarray:
-    """By run, the f at which the one fleet lands this catch, or comes nearest to it."""
-    least, most = np.zeros((1, 1)), np.full((1, 1), highest_f(course.structure))
-    if within_limits:
-        least, most = course.least[:, t], np.where(np.isfinite(course.most[:, t]), course.most[:, t], most)
-    return fish_quotas(course, t, np.reshape(catch, (-1, 1)), least, most, least).effort[:, 0]
+def by_fleet_and_stock(structure: Structure, by_catch: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
+    """The last axis becomes those two."""
+    found = np.full((*by_catch.shape[:-1], len(structure.fleets), len(structure.stocks)), otherwise)
+    found[..., [c.fleet for c in structure.catches], [c.stock for c in structure.catches]] = by_catch
+    return found
 
 
-def implemented(advice: Advice, seen: Observation) -> np.ndarray:
-    """The true f by run. A target f becomes a quota on the assessed stock, which is then taken from the true one."""
-    course, t = seen.course, seen.t
-    if advice.f is None:
-        assert advice.catch is not None
-        return f_landing(course, t, advice.catch)
-    if (seen.error == 1).all():
-        return np.clip(advice.f + 0 * seen.error, course.least[:, t, 0], course.most[:, t, 0])
-    return f_landing(course, t, seen.landings_at(advice.f))
-
-
-def under_tacs(course: Course, t: int, quotas: np.ndarray, until_first: bool) -> tuple[Fishing, list[int]]:
-    """One run of a mixed fishery, whose `quotas` are by catch. Fleets without any keep their status quo effort.
-
-    A quota that no effort fills is left out. The list has those catches.
-    """
-    structure, quotas, unreached = course.structure, quotas.copy(), list[int]()
-    strongest = [catch.selectivity[0, min(t, catch.selectivity.shape[1] - 1)].max() for catch in structure.catches]
-    most = _HIGHEST_PARTIAL_F / np.where(np.array(strongest) > 0, strongest, np.nan)
-    quotas[course.tried("landed", t, structure.typical[None])[0] <= 0] = np.nan
-    while True:
-        fishing = fish_quotas(course, t, quotas, np.zeros(1), most, structure.status_quo[:, t], until_first)
-        if not fishing.short.any():
-            return fishing, unreached
-        stops = fishing.stops[0]
-        unreached.append(int(stops[np.argmax(np.where(fishing.short[0], fishing.effort[0] / most[stops], -1))]))
-        quotas[unreached[-1]] = np.nan
+def quota_shares(structure: Structure) -> np.ndarray:
+    """By fleet and stock; NaN where a fleet has none. The only fleet that catches a stock needs no share of it."""
+    shares = [
+        (1.0 if len(structure.catches_of[catch.stock]) == 1 else np.nan)
+        if catch.quota_share is None
+        else catch.quota_share.flat[0]
+        for catch in structure.catches
+    ]
+    return by_fleet_and_stock(structure, np.array(shares))

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from bioecon_opt.age_structured.management.implement import Advice, f_landing, implemented
+from bioecon_opt.age_structured.management.implement import f_taking, highest_f
 from bioecon_opt.age_structured.management.observe import Observation
+from bioecon_opt.age_structured.management.rules import Advice
 from bioecon_opt.age_structured.model.draws import Conditions, forecast
-from bioecon_opt.age_structured.model.paths import Paths, Plan
-from bioecon_opt.age_structured.model.simulate import Course
+from bioecon_opt.age_structured.model.paths import Plan
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
 from bioecon_opt.age_structured.pyomo.simulate import ModelCourse
@@ -47,47 +47,53 @@ class Reoptimise(Spec):
         'fishery, or keep to the last "plan".',
     )
 
-    def follow(self, optimiser: Optimiser, truth: Conditions, errors: np.ndarray, first: Plan) -> tuple[Paths, int]:
-        """One draw, from the `first` plan, without noise; and the count of years that fell back."""
-        plan, targets, fallbacks = np.array(first["f"]), list[float](), list[int]()
 
-        def choose(course: Course, t: int) -> np.ndarray:
-            seen = Observation(course, t, errors[:, t])
-            question = _question(optimiser, truth, seen, targets)
-            if t:
-                # The manager knows last year's target, not the f that came of it.
-                seen.previous_f = np.array(targets[-1:])
-            if (found := _replanned(optimiser, question, plan)) is None:
-                fallbacks.append(t)
-                f = self._fallback(seen, plan[t, 0])
-                targets.append(implemented(Advice(f), Observation(course, t, 1 / seen.error))[0])
-                return f[:, None]
-            plan[:] = found["f"]
-            targets.append(plan[t, 0])
+class Replanner:
+    """Advises in one draw, the `truth`, from the `first` plan, without noise. It counts the years that fell back."""
+
+    quota_years = 1
+
+    def __init__(self, policy: Reoptimise, optimiser: Optimiser, truth: Conditions, first: Plan) -> None:
+        self._fallback, self._optimiser, self._truth = policy.fallback, optimiser, truth
+        self._plan, self._targets, self.fallbacks = np.array(first["f"]), list[float](), 0
+
+    def advise(self, seen: Observation) -> Advice:
+        course, t = seen.course, seen.t
+        question = _question(self._optimiser, self._truth, seen, self._targets)
+        if t:
+            # The manager knows last year's target, not the f that came of it.
+            seen.previous_f = np.array(self._targets[-1:])
+        if (found := _replanned(self._optimiser, question, self._plan)) is None:
+            self.fallbacks += 1
+            f = _least_f(seen) if self._fallback == "cut" else self._plan[t, 0] if self._fallback == "plan" else 0.0
+            f = float(np.clip(f, course.least[0, t, 0], course.most[0, t, 0]))
+        else:
+            self._plan[:], f = found["f"], found["f"][t][0]
             if isinstance(course, ModelCourse):
                 course.choose(found["others"])
-            return implemented(Advice(plan[t, 0]), seen)[:, None]
+        self._targets.append(f)
+        return Advice(seen.catch_at(f), f)
 
-        return optimiser.simulator.follow(truth, choose, first), len(fallbacks)
 
-    def _fallback(self, seen: Observation, planned: float) -> np.ndarray:
-        if self.fallback != "cut":
-            return implemented(Advice(planned if self.fallback == "plan" else 0.0), seen)
-        stock, fleet = seen.course.structure.stocks[0], seen.course.structure.fleets[0]
-        least_f, least_catch = (
-            0.0 if limit is None else np.nan_to_num(last) * max(1 - limit.share.item(), 0)
-            for last, limit in [(seen.previous_f, fleet.f_change), (seen.previous_catch, stock.catch_change)]
-        )
-        if seen.t in stock.catch_min.at:
-            least_catch = np.maximum(least_catch, stock.catch_min.values[0, 0, stock.catch_min.at.index(seen.t)])
-        return np.asarray(np.maximum(implemented(Advice(least_f), seen), f_landing(seen.course, seen.t, least_catch)))
+def _least_f(seen: Observation) -> float:
+    """That which the limits on change and the floor on the catch allow."""
+    structure = seen.course.structure
+    stock, fleet = structure.stocks[0], structure.fleets[0]
+    least_f, least_catch = (
+        0.0 if limit is None else np.nan_to_num(last).item() * max(1 - limit.share.item(), 0)
+        for last, limit in [(seen.previous_f, fleet.f_change), (seen.previous_catch, stock.catch_change)]
+    )
+    if seen.t in stock.catch_min.at:
+        least_catch = max(least_catch, stock.catch_min.values[0, 0, stock.catch_min.at.index(seen.t)])
+    return float(f_taking(seen.catch_at, least_catch, least_f, highest_f(structure), structure.typical).item())
 
 
 def _question(optimiser: Optimiser, truth: Conditions, seen: Observation, targets: list[float]) -> Question:
     """What is left of the plan. An extension's choices for earlier years stay, and so do those for all years."""
     simulator, course, t = optimiser.simulator, seen.course, seen.t
-    expected, surprise = forecast(simulator.structure, truth, t), np.zeros_like(course.cells[0])
-    if truth.structure is not simulator.structure:  # its inputs, or its curve, were drawn
+    expected = forecast(simulator.structure, truth, t if seen.assessed is None else seen.assessed)
+    surprise, was_drawn = np.zeros_like(course.cells[0]), truth.structure is not simulator.structure
+    if was_drawn or seen.assessed is not None:
         surprise = _unexplained(simulator, expected, seen)
     surprise[t] += seen.numbers[0] * (1 - 1 / seen.error[0])
     shift = targets[-1] - course.effort[0, t - 1, 0] if t else 0.0

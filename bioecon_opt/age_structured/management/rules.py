@@ -1,33 +1,46 @@
-"""Harvest rules: from what the manager sees to a target f or a quota."""
+"""Harvest rules: from what the manager sees to a quota."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import StrictBool, model_validator
 
-from bioecon_opt.age_structured.inputs.declared import structure_of
-from bioecon_opt.age_structured.management.implement import Advice, implemented
 from bioecon_opt.age_structured.management.observe import Observation
-from bioecon_opt.age_structured.model.draws import Conditions
-from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.simulate import Course
-from bioecon_opt.age_structured.simulator import Simulator
-from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, key, unchecked
+from bioecon_opt.core.spec import NonNegative, Number, Positive, Share, Spec, Whole, key, unchecked
 from bioecon_opt.errors import InputError, suggest, users_function
 
 
-def share_of_target(seen: Observation, f: float, trigger: float) -> np.ndarray:
-    """By run, min(SSB / trigger, 1), where SSB is that at spawning if this share of the target `f` is fished."""
+@dataclass(frozen=True)
+class Advice:
+    """By run: the quota, and the `f` that it gives on the assessed stock, if that is known. A limit on the quota's
+    change holds only where it `is_steadied`.
+    """
 
-    def advised(share: np.ndarray) -> np.ndarray:
-        return np.minimum(seen.ssb_at(share * f) / trigger, 1.0)
+    catch: np.ndarray | float
+    f: np.ndarray | float | None = None
+    is_steadied: np.ndarray | bool = True
+
+
+def share_of_target(
+    ssb_at: Callable[[np.ndarray | float], np.ndarray], f: float, trigger: float, close_below: float = 0.0
+) -> np.ndarray:
+    """By run, the share of the target `f` that is advised: 1 from the trigger up, and in a line to 0 at `close_below`.
+    The SSB is that which is left if this share is fished.
+    """
+
+    def advised(share: np.ndarray | float) -> np.ndarray:
+        ssb = ssb_at(share * f)
+        if trigger <= close_below:
+            return np.asarray(1.0 * (ssb >= close_below))
+        return np.asarray(np.clip((ssb - close_below) / (trigger - close_below), 0.0, 1.0))
 
     # More fishing leaves less SSB, so the answer lies between any share and what is advised for it.
-    low = advised(np.ones_like(seen.error))
-    high = advised(low)
+    low = advised(1.0)
+    high = advised(low) if (low < 1).any() else low
     while (high - low > 1e-12).any():
         middle = (low + high) / 2
         found = advised(middle)
@@ -36,10 +49,23 @@ def share_of_target(seen: Observation, f: float, trigger: float) -> np.ndarray:
 
 
 class HarvestRule(Spec):
-    """Keys of every harvest rule. A rule obeys f_min, f_max and f_fixed; other limits are checked, not enforced."""
+    """Keys of every harvest rule. The rule's own quota is multiplied by buffer, then held to the limits on its change,
+    and last to its cap and floor. Fishing keeps to f_min, f_max and f_fixed; other limits are checked, not enforced.
+    """
 
     tunable: ClassVar[tuple[str, ...]] = ()
 
+    buffer: Positive = key(1.0, "A factor on the quota: 0.9 sets it 10% below what the rule gives.")
+    catch_change: Positive | None = key(
+        None,
+        "The most that the quota may differ from last year's, as a share: 0.15 is 15%. The first is compared with "
+        "previous_catch. A quota of 0 limits nothing in the year after.",
+    )
+    catch_change_up: NonNegative | None = key(None, "The same for rises alone. Default: catch_change.")
+    catch_change_down: Share | None = key(None, "The same for falls alone. Default: catch_change.")
+    catch_max: NonNegative | None = key(None, "A cap on the quota, in units of biomass.")
+    catch_min: NonNegative | None = key(None, "A floor on the quota, in units of biomass. It holds at any SSB.")
+    quota_years: Whole = key(1, "The number of years for which each quota holds.", ge=1)
     tune: StrictBool | dict[str, tuple[Number, Number]] = key(
         False,
         "Whether to search for the rule's parameters that give the highest NPV, or the scenario's objective, within "
@@ -47,13 +73,18 @@ class HarvestRule(Spec):
         "names, each within its range.",
     )
 
+    def _is_tunable_key(self, name: str) -> bool:
+        return name in type(self).model_fields and name.startswith(("buffer", "catch_", "close_below"))
+
     def values(self) -> dict[str, float | None]:
-        return {name: getattr(self, name) for name in self.tunable}
+        """Its parameters, and any other key that is tuned."""
+        others = filter(self._is_tunable_key, self.tune if isinstance(self.tune, Mapping) else ())
+        return {name: getattr(self, name) for name in (*self.tunable, *others)}
 
     def with_values(self, values: Mapping[str, float]) -> Self:
         return unchecked(self, dict(values))
 
-    def _tuned(self) -> list[str]:
+    def tuned(self) -> list[str]:
         if isinstance(self.tune, Mapping):
             return list(self.tune)
         missing = [name for name, value in self.values().items() if value is None]
@@ -70,37 +101,30 @@ class HarvestRule(Spec):
         if self.tune is True and not self.tunable:
             raise InputError("give a range for each parameter, as { share = [0, 1] }.", "tune")
         for name, value in self.values().items():
-            if value is None and name not in self._tuned():
+            if value is None and name not in self.tuned():
                 raise InputError("this key is missing. Add it, or set tune = true to have the best value found.", name)
+        if self.catch_max is not None and (self.catch_min or 0) > self.catch_max:
+            raise InputError("lies above catch_max. Lower it, or raise catch_max.", "catch_min")
         return self
 
-    def ranges(self, simulator: Simulator) -> dict[str, tuple[float, float]]:
-        """Of the parameters to tune."""
-        if isinstance(self.tune, Mapping):
-            return dict(self.tune)
-        top = min(simulator.most_effort[0], 10 * simulator.structure.typical[0])
-        paths = simulator.follow(simulator.calm, np.linspace(0, top, 41)[:, None, None])
-        usual = {"f": top, "catch": 1.5 * paths["landings"].mean(axis=1).max(), "trigger": paths["ssb"][0].mean()}
-        return {name: (0.0, float(usual[name]) or 1.0) for name in self._tuned()}
+    @property
+    def limits_change(self) -> bool:
+        return any(share is not None for share in (self.catch_change, self.catch_change_up, self.catch_change_down))
 
-    def advise(self, seen: Observation) -> Advice:
+    def _aim(self, seen: Observation) -> Advice:
         raise NotImplementedError
 
-    def follow(self, simulator: Simulator, conditions: Conditions, errors: np.ndarray) -> Paths:
-        """`errors` are the assessment's, by draw and year."""
-
-        def effort(course: Course, t: int) -> np.ndarray:
-            if not t and any(key.startswith("limits.f_") for key in simulator.declared.choose):
-                # The model leaves a chosen bound open, and a rule chooses nothing.
-                declared = structure_of(simulator.declared)
-                course.least, course.most = (
-                    np.maximum(course.least, declared.least),
-                    np.minimum(course.most, declared.most),
-                )
-            seen = Observation(course, t, errors[:, t])
-            return implemented(self.advise(seen), seen)[:, None]
-
-        return simulator.follow(conditions, effort)
+    def advise(self, seen: Observation) -> Advice:
+        aim = self._aim(seen)
+        quota = self.buffer * np.asarray(aim.catch)
+        if self.limits_change:
+            up, down = (self.catch_change if s is None else s for s in (self.catch_change_up, self.catch_change_down))
+            last = seen.previous_quota
+            steadied = np.clip(quota, 0 if down is None else last * (1 - down), None if up is None else last * (1 + up))
+            quota = np.where((last > 0) & aim.is_steadied, steadied, quota)
+        if self.catch_min or self.catch_max is not None:
+            quota = np.clip(quota, self.catch_min, self.catch_max)
+        return Advice(quota, None if aim.f is None else np.where(quota == aim.catch, aim.f, np.nan))
 
 
 class ConstantF(HarvestRule):
@@ -110,8 +134,8 @@ class ConstantF(HarvestRule):
     type: Literal["constant_f"] = "constant_f"
     f: NonNegative | None = key(None, "The target fishing mortality f.")
 
-    def advise(self, seen: Observation) -> Advice:
-        return Advice(f=self.f or 0.0)
+    def _aim(self, seen: Observation) -> Advice:
+        return Advice(seen.catch_at(self.f or 0.0), self.f or 0.0)
 
 
 class ConstantCatch(HarvestRule):
@@ -119,33 +143,38 @@ class ConstantCatch(HarvestRule):
 
     tunable = ("catch",)
     type: Literal["constant_catch"] = "constant_catch"
-    catch: NonNegative | None = key(None, "The yearly quota, as landings in units of biomass.")
+    catch: NonNegative | None = key(None, "The yearly quota, in units of biomass.")
 
-    def advise(self, seen: Observation) -> Advice:
-        return Advice(catch=self.catch or 0.0)
+    def _aim(self, seen: Observation) -> Advice:
+        return Advice(self.catch or 0.0)
 
 
 class HockeyStickRule(HarvestRule):
-    """The ICES advice rule: a target f, cut in proportion to SSB below a trigger."""
+    """The ICES advice rule: a target f, cut in proportion to SSB below a trigger. With close_below, it is a ramp such
+    as the 40:10 rule of the US west coast.
+    """
 
     tunable = ("f", "trigger")
     type: Literal["hockey_stick"] = "hockey_stick"
     f: NonNegative | None = key(None, "The target f while SSB is at or above the trigger, such as Fmsy.")
     trigger: NonNegative | None = key(None, "The SSB below which the target f is cut, such as MSY Btrigger.")
-    catch_change: Positive | None = key(
-        None, "The most that the quota may differ from last year's landings, as a share: 0.15 is 15%."
+    close_below: NonNegative = key(0.0, "The SSB at which the target f has fallen to 0, in a line from the trigger.")
+    lift_below_trigger: StrictBool = key(
+        True, "Whether the limits on the quota's change stop applying while SSB is below the trigger."
     )
-    lift_below_trigger: StrictBool = key(True, "Whether catch_change stops applying while SSB is below the trigger.")
 
-    def advise(self, seen: Observation) -> Advice:
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.trigger is not None and "trigger" not in self.tuned() and self.close_below > self.trigger:
+            raise InputError(
+                f"lies above the trigger, {self.trigger:g}. Lower it, or raise the trigger.", "close_below"
+            )
+        return self
+
+    def _aim(self, seen: Observation) -> Advice:
         f = self.f or 0.0
-        share = share_of_target(seen, f, self.trigger) if self.trigger else np.ones_like(seen.error)
-        if self.catch_change is None:
-            return Advice(f=f * share)
-        quota, last = seen.landings_at(f * share), seen.previous_catch
-        held = (last > 0) & ((share == 1) | (not self.lift_below_trigger))
-        steadied = np.clip(quota, last * (1 - self.catch_change), last * (1 + self.catch_change))
-        return Advice(catch=np.where(held, steadied, quota))
+        share = share_of_target(seen.ssb_at, f, self.trigger or 0.0, self.close_below)
+        return Advice(seen.catch_at(f * share), f * share, (share == 1) | (not self.lift_below_trigger))
 
 
 class FunctionRule(HarvestRule):
@@ -155,8 +184,8 @@ class FunctionRule(HarvestRule):
     function: Callable[..., object] = key(
         ...,
         'The rule, called each year as function(year, seen, **parameters). It returns {"f": ...} or {"catch": ...}. '
-        "`seen` holds what the manager observes, as arrays by draw: ssb, biomass, numbers, previous_f and "
-        "previous_catch.",
+        "`seen` holds what the manager observes, as arrays by draw: ssb, biomass, numbers, previous_f, previous_catch "
+        "and previous_quota. With a survey it holds the index too, by draw and year, with the latest value last.",
     )
     parameters: dict[str, Number] = key({}, "Named values that are passed to the function as keyword arguments.")
 
@@ -166,15 +195,13 @@ class FunctionRule(HarvestRule):
     def with_values(self, values: Mapping[str, float]) -> Self:
         return unchecked(self, {"parameters": {**self.parameters, **values}})
 
-    def advise(self, seen: Observation) -> Advice:
+    def _aim(self, seen: Observation) -> Advice:
         year = int(seen.course.structure.years[seen.t])
-        observed = {
-            "ssb": seen.ssb_at(np.nan_to_num(seen.previous_f)),
-            "biomass": seen.biomass,
-            "numbers": seen.numbers,
-            "previous_f": seen.previous_f,
-            "previous_catch": seen.previous_catch,
-        }
+        observed = {"ssb": seen.ssb_at(np.nan_to_num(seen.previous_f))}
+        for name in ("biomass", "numbers", "previous_f", "previous_catch", "previous_quota"):
+            observed[name] = getattr(seen, name).copy()
+        if seen.index:
+            observed["index"] = seen.index()
         with users_function(f"It is called as rule(year, seen), and seen has the keys {', '.join(observed)}."):
             answer = self.function(year, observed, **self.parameters)
         if not isinstance(answer, Mapping) or set(answer) not in ({"f"}, {"catch"}):
@@ -182,4 +209,5 @@ class FunctionRule(HarvestRule):
         (name, value), *_ = answer.items()
         if np.shape(value) not in ((), seen.error.shape) or not np.all(np.asarray(value, dtype=float) >= 0):
             raise InputError(f"In {year} a rule's {name} is negative, NaN, or not one number for each draw.")
-        return Advice(**{name: np.asarray(value, dtype=float)})
+        level = np.minimum(np.asarray(value, dtype=float), 1e300)
+        return Advice(seen.catch_at(level), level) if name == "f" else Advice(level)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bioecon_opt.age_structured.inputs.schedule import by_year, in_given_years, year_table
-from bioecon_opt.age_structured.management.implement import f_landing
+from bioecon_opt.age_structured.management.implement import f_catching
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.simulate import Course
@@ -45,7 +45,7 @@ class Schedule:
         def effort(course: Course, t: int) -> np.ndarray:
             if np.isnan(self.catch[t]):
                 return self.f[t]
-            return f_landing(course, t, self.catch[t], within_limits=False)[:, None]
+            return f_catching(course, t, self.catch[t])[:, None]
 
         return simulator.follow(conditions, effort)
 

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.rates import Inputs
 from bioecon_opt.age_structured.model.structure import Noise, Population, Structure
+from bioecon_opt.core.generators import generators
 from bioecon_opt.errors import InputError
 
 MAX_DRAWS = 1_000_000
@@ -46,22 +47,22 @@ class Conditions:
 
 def normals(seed: int, draws: Iterable[int], stream: int, years: int) -> np.ndarray:
     """Standard normal numbers by draw and year. They depend on the seed, the draw and the stream alone."""
-    return np.array([np.random.default_rng([seed, draw, stream]).standard_normal(years) for draw in draws])
+    return np.array([rng.standard_normal(years) for rng in generators(seed, list(draws), stream)])
 
 
 def drawn(structure: Structure, seed: int, draws: Iterable[int]) -> Conditions:
     numbers, years = list(draws), len(structure.years)
-    shocks = [
-        [normals(seed, numbers, _STREAMS_A_STOCK * s + source, years) for source in (0, 1)]
-        for s in range(len(structure.stocks))
-    ]
+    shocks = np.zeros((len(structure.stocks), 2, len(numbers), years))
+    for s, stock in enumerate(structure.stocks):
+        for source in (0, 1) if stock.nature.environment_noise else (1,):
+            shocks[s, source] = normals(seed, numbers, _STREAMS_A_STOCK * s + source, years)
     if any(stock.nature.curve_noises for stock in structure.stocks):
         stocks = [
             _on_one_curve(stock, normals(seed, numbers, _STREAMS_A_STOCK * s + _CURVE_STREAM, 1))
             for s, stock in enumerate(structure.stocks)
         ]
         structure = replace(structure, stocks=tuple(stocks))
-    return under_shocks(structure, np.array(shocks))
+    return under_shocks(structure, shocks)
 
 
 def _on_one_curve(stock: Population, shocks: np.ndarray) -> Population:

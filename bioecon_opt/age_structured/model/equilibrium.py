@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.numbers import year_by_year
+from bioecon_opt.age_structured.model.numpy_ops import NUMPY
 from bioecon_opt.age_structured.model.rates import Outcome, offspring_of
-from bioecon_opt.age_structured.model.simulate import NUMPY
 from bioecon_opt.age_structured.model.step import Arrivals, State
 from bioecon_opt.errors import InputError
 
@@ -67,9 +67,13 @@ class Equilibrium:
     def recruits(self, f: float) -> float:
         return self.rest(f)[0]
 
+    @property
+    def rate_names(self) -> list[str]:
+        return ["landings", *(["discards", "catch"] if self.structure.counts_discards else []), "ssb", "profit"]
+
     def _rates(self, numbers: np.ndarray, f: float) -> dict[str, float]:
         outcome = self._outcome(numbers, f)
-        return {rate: getattr(outcome, rate)[0].item() for rate in ("landings", "ssb", "profit")}
+        return {rate: getattr(outcome, rate)[0].item() for rate in self.rate_names}
 
     def per_recruit(self, f: float) -> dict[str, float]:
         """The landings and the SSB."""
@@ -78,8 +82,9 @@ class Equilibrium:
     def at(self, f: float) -> dict[str, float]:
         recruits, per_recruit = self.rest(f)
         with np.errstate(all="ignore"):
-            landings, ssb, profit = self._rates(recruits * per_recruit, f).values()
-        return {"f": f, "landings": landings, "ssb": ssb, "recruits": recruits, "profit": profit}
+            rates = self._rates(recruits * per_recruit, f)
+        profit = rates.pop("profit")
+        return {"f": f, **rates, "recruits": recruits, "profit": profit}
 
     def _after(self, numbers: np.ndarray, f: float, more: np.ndarray, fading: float) -> np.ndarray:
         """The numbers that arrive in a year, and then its profit, by run. That year has `more` fish and f than the

@@ -8,7 +8,7 @@ from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.rates import Arithmetic, Outcome
 from bioecon_opt.age_structured.model.structure import Formula
 
-OF_A_STOCK = ("landings", "discards", "ssb", "biomass", "recruits")
+OF_A_STOCK = ("landings", "discards", "catch", "ssb", "biomass", "recruits")
 OF_A_FLEET = ("effort", "revenue", "cost", "profit", "gva")
 """The quantities that each stock and each fleet has."""
 

@@ -11,6 +11,8 @@ from bioecon_opt.age_structured.model.axes import Numbers, by_cell, side_by_side
 from bioecon_opt.age_structured.model.structure import ChangeLimit, Limit, Structure
 
 OF_EVERY_MODEL = ("catch_max", "catch_min", "min_ssb", "final_ssb")
+_OWNERS = {"statement": "fishery", "landed": "catch", "taken": "catch"}
+_OWNERS |= dict.fromkeys(("landings", "catch", "ssb"), "stock")
 _ZERO = np.zeros((1, 1, 1))
 
 
@@ -35,6 +37,11 @@ class Rows:
     @property
     def is_yearly(self) -> bool:
         return self.quantity != "fleet_npv"
+
+    @property
+    def of(self) -> str:
+        """What has the quantity: a "stock", a "catch", a "fleet", or the whole "fishery"."""
+        return _OWNERS.get(self.quantity, "fleet")
 
     def body(self, x: np.ndarray) -> np.ndarray:
         """By run and row, from x by run and year."""
@@ -62,13 +69,13 @@ def _limits(fishery: Structure, status_quo_npv: Sequence[Numbers]) -> Iterator[R
         return Rows(name, tuple(filter(None, owners)), quantity, which, limit.at, **{side: limit.values})
 
     for s, stock in enumerate(fishery.stocks):
-        yield level("catch_max", (stock.name,), "landings", s, stock.catch_max, "upper")
-        yield level("catch_min", (stock.name,), "landings", s, stock.catch_min, "lower")
+        yield level("catch_max", (stock.name,), fishery.basis, s, stock.catch_max, "upper")
+        yield level("catch_min", (stock.name,), fishery.basis, s, stock.catch_min, "lower")
         yield level("min_ssb", (stock.name,), "ssb", s, stock.min_ssb, "lower")
         yield level("final_ssb", (stock.name,), "ssb", s, stock.final_ssb, "lower")
-        yield from _changes("catch_change", stock.name, "landings", s, stock.catch_change, years)
+        yield from _changes("catch_change", stock.name, fishery.basis, s, stock.catch_change, years)
     for c, catch in enumerate(fishery.catches):
-        yield level("quota_share", fishery.catch_names[c], "landed", c, catch.quota, "upper")
+        yield level("quota_share", fishery.catch_names[c], fishery.fleet_basis, c, catch.quota, "upper")
     for k, fleet in enumerate(fishery.fleets):
         yield from _changes(f"{fishery.control}_change", fleet.name, "effort", k, fleet.f_change, years)
         yield level("min_profit", (fleet.name,), "profit", k, fleet.min_profit, "lower")

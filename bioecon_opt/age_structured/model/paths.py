@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NotRequired, TypedDict
 
@@ -11,6 +11,7 @@ import numpy as np
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities
 from bioecon_opt.age_structured.model.limits import Rows, limits_of, without_direction
+from bioecon_opt.age_structured.model.numpy_ops import NUMPY
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.structure import Formula
 from bioecon_opt.core.dotted import join_key
@@ -113,6 +114,25 @@ class Paths:
             values = evaluated(formula, self._stated_quantities, self.outcome.ops)
         return np.broadcast_to(values, (*self._shape, 1))[..., 0]
 
+    def discard_over_quota(self, within_quota: np.ndarray) -> np.ndarray:
+        """`within_quota` is as in `Outcome`, by run, year and catch. Returns the NPV that is lost, by run.
+
+        An extension may have changed the rates, so each is moved by what the plain equations say is lost.
+        """
+        outcome, shares = self.outcome, np.split(within_quota, within_quota.shape[2], axis=2)
+        before, after = replace(outcome, ops=NUMPY), replace(outcome, ops=NUMPY, within_quota=shares)
+        moved = {
+            rate: [
+                own - old + new
+                for own, old, new in zip(*(getattr(o, rate) for o in (outcome, before, after)), strict=True)
+            ]
+            for rate in ("landed", "landings", "discarded", "discards", "revenue", "crew_pay", "cost", "profit", "gva")
+        }
+        profit = self.total("profit")
+        vars(outcome).update(moved, buyers_gain=after.buyers_gain)
+        self._found.clear()
+        return self.present(profit - self.total("profit"))
+
     def plan(self) -> Plan:
         """The first run."""
         return {"f": self["effort"][0]}
@@ -137,10 +157,9 @@ class Paths:
         name = without_direction(rows.name)
         if rows.quantity == "statement":
             return f"constraints.{rows.name}"
-        if rows.quantity == "landed":
+        if rows.of == "catch":
             return join_key("fleets", rows.owners[0], "catches", rows.owners[1], name)
-        table = "stocks" if rows.quantity in ("landings", "ssb") else "fleets"
-        return join_key(table, rows.owners[0], name) if rows.owners else name
+        return join_key(f"{rows.of}s", rows.owners[0], name) if rows.owners else name
 
     def _broken(self, rows: Rows) -> np.ndarray:
         if rows.quantity == "statement":

@@ -60,7 +60,8 @@ class Outcome:
     """A year's rates, from its `numbers` at age by stock and its `effort` by fleet.
 
     Each rate is a list by stock, by catch or by fleet, and is worked out when it is first asked for. With NumPy, the
-    arguments may hold many draws and many years at once.
+    arguments may hold many draws and many years at once. `within_quota` is, by catch, the share of the year's fishing
+    that is done before the quota is full. What is caught after that is discarded.
     """
 
     fishery: Structure
@@ -68,6 +69,7 @@ class Outcome:
     effort: Sequence[Numbers]
     inputs: Sequence[Inputs]
     ops: Arithmetic
+    within_quota: Sequence[Numbers] | None = None
 
     # Mortality
 
@@ -164,11 +166,16 @@ class Outcome:
         return [n * given.landing_weight for n, given in zip(self.mean_numbers, self.inputs, strict=True)]
 
     @once
+    def _landed_share(self) -> list[Numbers]:
+        shares = [catch.landed_share for catch in self.fishery.catches]
+        return shares if self.within_quota is None else [a * b for a, b in zip(shares, self.within_quota, strict=True)]
+
+    @once
     def _landing_rate(self) -> list[Numbers]:
         """The share of the mean biomass that a unit of effort lands, by catch."""
         found = []
         for c, catch in enumerate(self.fishery.catches):
-            share = catch.landed_share * self.fishery.stocks[catch.stock].to_biomass
+            share = self._landed_share[c] * self.fishery.stocks[catch.stock].to_biomass
             found.append(
                 self.selectivity[c] * (share if catch.landing_factor is None else share * catch.landing_factor)
             )
@@ -204,19 +211,33 @@ class Outcome:
 
     @once
     def discarded(self) -> list[Numbers]:
-        """The sum of caught * (1 - landed_share) * discard_weight, by catch."""
+        """The sum of caught * (1 - landed_share) * discard_weight, and any marketable fish over quota, by catch."""
         found = []
         for c, catch in enumerate(self.fishery.catches):
-            share = (1 - catch.landed_share) * self.fishery.stocks[catch.stock].to_biomass
-            if catch.discard_factor is not None:
-                share = share * catch.discard_factor
-            found.append(self.ops.total(self.caught[c] * (self.inputs[catch.stock].discard_weight * share)))
+            given, share = self.inputs[catch.stock], 1 - catch.landed_share
+            weight = given.discard_weight * (share if catch.discard_factor is None else share * catch.discard_factor)
+            if self.within_quota is not None:
+                share = catch.landed_share - self._landed_share[c]
+                weight = weight + given.landing_weight * (
+                    share if catch.landing_factor is None else share * catch.landing_factor
+                )
+            found.append(self.ops.total(self.caught[c] * weight) * self.fishery.stocks[catch.stock].to_biomass)
         return found
 
     @once
     def discards(self) -> list[Numbers]:
         """The biomass of the discards that die, by stock."""
         return self.ops.named("discards", self._by_stock(self.discarded))
+
+    @once
+    def taken(self) -> list[Numbers]:
+        """landed + discarded, by catch."""
+        return self.ops.named("taken", [a + b for a, b in zip(self.landed, self.discarded, strict=True)])
+
+    @once
+    def catch(self) -> list[Numbers]:
+        """The total catch, landings + discards, by stock."""
+        return self.ops.named("catch", [a + b for a, b in zip(self.landings, self.discards, strict=True)])
 
     def _by_stock(self, by_catch: Sequence[Numbers]) -> list[Numbers]:
         return [_sum((by_catch[c] for c in catches), self.fishery.later) for catches in self.fishery.catches_of]

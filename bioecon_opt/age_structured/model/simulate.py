@@ -2,68 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.numbers import year_by_year
+from bioecon_opt.age_structured.model.numpy_ops import NUMPY, NumpyOps
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.step import Arrivals, State, step
 from bioecon_opt.core.dotted import join_key
-from bioecon_opt.errors import InputError, NotConvergedError
-from bioecon_opt.nlp import OPERATIONS
-
-_MOST_ROUNDS = 5000
-
-
-def fixed_point(following: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray | None:
-    """Numbers at age that follow from themselves; None if they do not settle. Halfway steps damp any overshoot."""
-    numbers = start
-    for turn in range(_MOST_ROUNDS):
-        found = following(numbers)
-        if not (abs(found - numbers) > 1e-13 * found.max(axis=-1, keepdims=True)).any():
-            return found
-        numbers = (numbers + found) / 2 if turn else found
-    return None
-
-
-class NumpyOps:
-    exp, sqrt = staticmethod(np.exp), staticmethod(np.sqrt)
-
-    def total(self, by_cell: Numbers) -> Numbers:
-        return by_cell.sum(axis=-1, keepdims=True)
-
-    def only(self, cells: np.ndarray, by_cell: Numbers) -> Numbers:
-        return np.where(cells, by_cell, 0)
-
-    def moved(self, by_cell: Numbers, moves: np.ndarray) -> Numbers:
-        return (by_cell.reshape(-1, len(moves)) @ moves).reshape(*by_cell.shape[:-1], -1)
-
-    def applied(self, operation: int, *arguments: Numbers) -> Numbers:
-        return OPERATIONS[operation](*arguments)
-
-    def named(self, rate: str, values: list[Numbers]) -> list[Numbers]:
-        return values
-
-    def settle(self, outcome_of: Callable[[list[Numbers]], Outcome], arriving: Arrivals) -> Outcome:
-        numbers, by_stock = arriving.beforehand, arriving.fishery.by_stock
-        if not arriving.is_implicit:
-            return outcome_of(numbers)
-        settled = fixed_point(
-            lambda cells: side_by_side(arriving.numbers(outcome_of(by_stock(cells)))), side_by_side(numbers)
-        )
-        if settled is None:
-            raise NotConvergedError(
-                "With lag 0, a year's recruits and its SSB have no stable solution. Check the recruitment curve, or "
-                "use a lag of 1 or more."
-            )
-        return outcome_of(by_stock(settled))
-
-
-NUMPY = NumpyOps()
+from bioecon_opt.errors import InputError
 
 
 class _GivenNumbers(NumpyOps):
@@ -74,6 +27,17 @@ class _GivenNumbers(NumpyOps):
         outcome = outcome_of(self._numbers)
         self.arriving = arriving.numbers(outcome)
         return outcome
+
+
+class _Scaled(NumpyOps):
+    def __init__(self, factors: list[np.ndarray]) -> None:
+        self._factors, self._numbers = factors, list[Numbers]()
+
+    def settle(self, outcome_of: Callable[[list[Numbers]], Outcome], arriving: Arrivals) -> Outcome:
+        if arriving.is_implicit or not self._numbers:
+            numbers = super().settle(outcome_of, arriving).numbers
+            self._numbers = [factor * there for factor, there in zip(self._factors, numbers, strict=True)]
+        return outcome_of(self._numbers)
 
 
 def each_fleet(effort: np.ndarray) -> list[np.ndarray]:
@@ -94,7 +58,18 @@ class Course:
         self.effort = np.zeros((runs, years, fleets))
         self.cells = np.zeros((runs, years, sum(len(stock.cells) for stock in self.structure.stocks)))
         self.least, self.most = self.structure.least, self.structure.most
-        self._state, self._begun = State(), list[Arrivals]()
+        self._state, self._begun, self._ops = State(), list[Arrivals](), dict[int, NumpyOps]()
+
+    def branch(self, t: int, factor: np.ndarray | None = None, ahead: Conditions | None = None) -> Self:
+        """Another course from the year that has just begun, whose numbers are these times `factor`, by run and cell.
+        Later years have the conditions `ahead`. It serves only until this course advances.
+        """
+        self._arrivals(t)
+        other = copy.copy(self)
+        other.conditions, other._begun = ahead or self.conditions, self._begun[: t + 1]
+        if factor is not None:
+            other._ops = {t: _Scaled(self.structure.by_stock(factor[:, None]))}
+        return other
 
     def _arrivals(self, t: int) -> Arrivals:
         if t == len(self._begun):
@@ -103,15 +78,19 @@ class Course:
         return self._begun[t]
 
     def tried(self, rate: str, t: int, effort: np.ndarray) -> np.ndarray:
-        """One of "numbers", "ssb", "landings" and "landed", by run and then by cell, stock or catch."""
-        year, by_fleet = self._arrivals(t), each_fleet(effort[:, None])
+        """A rate of `Outcome`, or "numbers", by run and then by cell, stock, catch or fleet."""
+        return self.rates([rate], t, effort)[0]
+
+    def rates(self, rates: Sequence[str], t: int, effort: np.ndarray) -> list[np.ndarray]:
+        year, by_fleet, ops = self._arrivals(t), each_fleet(effort[:, None]), self._ops.get(t, NUMPY)
         with np.errstate(over="ignore", invalid="ignore"):
-            outcome = NUMPY.settle(lambda numbers: Outcome(year.fishery, numbers, by_fleet, year.inputs, NUMPY), year)
-            return side_by_side(getattr(outcome, rate), (self.runs, 1))[:, 0]
+            outcome = ops.settle(lambda numbers: Outcome(year.fishery, numbers, by_fleet, year.inputs, NUMPY), year)
+            return [side_by_side(getattr(outcome, rate), (self.runs, 1))[:, 0] for rate in rates]
 
     def advance(self, t: int, effort: np.ndarray) -> None:
         self.effort[:, t], year = effort, self._arrivals(t)
-        self._state, outcome = step(year.fishery, year.state, each_fleet(self.effort[:, t : t + 1]), year.inputs, NUMPY)
+        by_fleet, ops = each_fleet(self.effort[:, t : t + 1]), self._ops.get(t, NUMPY)
+        self._state, outcome = step(year.fishery, year.state, by_fleet, year.inputs, ops)
         self.cells[:, t : t + 1] = outcome.numbers[0] if len(outcome.numbers) == 1 else side_by_side(outcome.numbers)
 
     def run(self, effort: np.ndarray | Callable[[int], np.ndarray]) -> None:

@@ -60,7 +60,7 @@ def step(
     >>> import bioecon_opt as bo
     >>> from bioecon_opt.age_structured.inputs.declared import structure_of
     >>> from bioecon_opt.age_structured.model.draws import without_noise
-    >>> from bioecon_opt.age_structured.model.simulate import NUMPY
+    >>> from bioecon_opt.age_structured.model.numpy_ops import NUMPY
     >>> stock = bo.Stock(numbers=[100, 50], stock_weight=1, selectivity=1, maturity=1, natural_mortality=0.2)
     >>> fishery = structure_of(bo.AgeStructured(years=1, discount_rate=0, stock=stock, economics={"price": 2},
     ...                                         recruitment={"type": "constant", "mean": 100}))

@@ -160,7 +160,7 @@ class Population:
     min_ssb: Limit = Limit()
     final_ssb: Limit = Limit()
     catch_change: ChangeLimit | None = None
-    previous_landings: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
+    previous_catch: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
 
     @cached_property
     def curve_in_force(self) -> RecruitmentCurve:
@@ -262,7 +262,9 @@ class Goal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """A whole fishery. `later` discounts the terminal value from the last year to the next."""
+    """A whole fishery. `later` discounts the terminal value from the last year to the next. Where it `counts_discards`,
+    quotas and limits are on the total catch, and otherwise on the landings.
+    """
 
     years: np.ndarray
     discount: Numbers
@@ -271,6 +273,17 @@ class Structure:
     fleets: tuple[Fleet, ...]
     catches: tuple[Catch, ...]
     goal: Goal
+    counts_discards: bool = False
+
+    @property
+    def basis(self) -> str:
+        """The rate, by stock, that quotas count."""
+        return "catch" if self.counts_discards else "landings"
+
+    @property
+    def fleet_basis(self) -> str:
+        """The same rate, by fleet and stock."""
+        return "taken" if self.counts_discards else "landed"
 
     @property
     def mixed(self) -> bool:

@@ -49,10 +49,10 @@ def columns_of(paths: Paths) -> dict[str, np.ndarray]:
 def panels_of(structure: Structure) -> Panels:
     """The columns that a figure of a path draws."""
     if not structure.mixed:
-        return "f", "landings", "ssb", "profit"
+        return "f", structure.basis, "ssb", "profit"
     fleets, stocks = structure.fleet_names, structure.stock_names[:5]
     shared = [tuple(column(quantity, name) for name in fleets) for quantity in ("relative_effort", "profit")]
-    return (*shared, *(column(quantity, name) for name in stocks for quantity in ("landings", "ssb")))
+    return (*shared, *(column(quantity, name) for name in stocks for quantity in (structure.basis, "ssb")))
 
 
 def by_year(paths: Paths) -> pd.DataFrame:
@@ -76,7 +76,9 @@ def details(paths: Paths, name: str, fbar_ages: Mapping[str, tuple[int, int] | N
     return {
         f"{name}_by_fleet": _long(paths, {"fleet": structure.fleet_names}, _by_fleet(paths)),
         f"{name}_by_stock": _long(paths, {"stock": structure.stock_names}, by_stock),
-        f"{name}_by_catch": _long(paths, pairs, {"landings": paths["landed"], "discards": paths["discarded"]}),
+        f"{name}_by_catch": _long(
+            paths, pairs, {"landings": paths["landed"], "discards": paths["discarded"], "catch": paths["taken"]}
+        ),
         f"{name}_by_age": _by_age(paths),
     }
 

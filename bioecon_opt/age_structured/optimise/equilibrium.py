@@ -51,6 +51,9 @@ class AtRest:
         m.rest.profit = pyo.Objective(expr=sum(m.counted[k] * m.profit[last, k] for k in m.fleets), sense=pyo.maximize)
         m.scaling_factor[m.rest.multiplier] = 1.0
         read = {name: self._last_of(m.component(name)) for name in _READ}
+        if simulator.structure.counts_discards:
+            read |= {"discards": self._last_of(m.discards), "catch": self._last_of(m.total_catch)}
+        self._names = list(read)
         self._ends = np.cumsum([len(entries) for entries in read.values()])[:-1]
         self._program = program = ModelProgram(
             m, simulator.fishery.solver, ties, None, [entry for entries in read.values() for entry in entries]
@@ -113,7 +116,7 @@ class AtRest:
 
     def _read(self, point: Point) -> Rest:
         program, structure = self._program, self._simulator.structure
-        values = dict(zip(_READ, np.split(program.watched(point.x, self._base), self._ends), strict=True))
+        values = dict(zip(self._names, np.split(program.watched(point.x, self._base), self._ends), strict=True))
         prices = {
             (limit_name(row), ", ".join(map(str, labels_of(row)[1:]))): float(point.prices[place])
             for place, row in self._limits.items()

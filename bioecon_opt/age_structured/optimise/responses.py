@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bioecon_opt.age_structured.model.axes import single, yearly
+from bioecon_opt.age_structured.model.axes import Numbers, single, yearly
 from bioecon_opt.age_structured.model.structure import Catch, Fleet, Structure
 from bioecon_opt.age_structured.optimise.mapped_program import can_be_mapped
 from bioecon_opt.age_structured.optimise.program import Question
@@ -17,19 +17,36 @@ from bioecon_opt.core.kept import Kept
 def against_the_rest(fishery: Structure, k: int, effort: np.ndarray) -> Structure:
     """The fleet at the place `k`, and one held fleet that kills and lands what the others do at this `effort`."""
     catches = [replace(fishery.catches[c], fleet=0) for c in fishery.catches_by[k]]
-    for s, of_stock in enumerate(fishery.catches_of):
+    for of_stock in fishery.catches_of:
         if others := [fishery.catches[c] for c in of_stock if fishery.catches[c].fleet != k]:
-            killing, landing = np.zeros((2, 1, len(effort), len(fishery.stocks[s].cells)))
-            for catch in others:
-                partial_f = catch.selectivity * effort[:, [catch.fleet]]
-                killing += partial_f
-                factor = 1 if catch.landing_factor is None else catch.landing_factor
-                landing += partial_f * catch.landed_share * factor
-            catches.append(Catch(s, 1, killing, landing / np.where(killing > 0, killing, 1.0), 0 * killing[:, :1]))
+            catches.append(_pooled(others, effort))
     ones, every_year = yearly(np.ones(len(effort))), tuple(range(len(effort)))
     rest = Fleet("the others", 1.0, ones, ones, every_year, False, 0 * ones, 0 * ones, counted=False)
     # The terminal value belongs to no fleet.
     return replace(fishery, later=single(0.0), fleets=(fishery.fleets[k], rest), catches=tuple(catches))
+
+
+def _pooled(catches: list[Catch], effort: np.ndarray) -> Catch:
+    """Of one stock, as the second fleet's at an effort of 1."""
+
+    def mean(values: list[Numbers | None], weights: list[np.ndarray]) -> Numbers | None:
+        if all(value is None for value in values):
+            return None
+        total = sum(weight * (1 if value is None else value) for value, weight in zip(values, weights, strict=True))
+        return total / np.where(sum(weights) > 0, sum(weights), 1.0)
+
+    killed = [catch.selectivity * effort[:, [catch.fleet]] for catch in catches]
+    landed = [f * catch.landed_share for f, catch in zip(killed, catches, strict=True)]
+    discarded = [f - part for f, part in zip(killed, landed, strict=True)]
+    return Catch(
+        stock=catches[0].stock,
+        fleet=1,
+        selectivity=sum(killed),
+        landed_share=mean([catch.landed_share for catch in catches], killed),
+        price=0 * killed[0][:, :1],
+        landing_factor=mean([catch.landing_factor for catch in catches], landed),
+        discard_factor=mean([catch.discard_factor for catch in catches], discarded),
+    )
 
 
 class Responses:

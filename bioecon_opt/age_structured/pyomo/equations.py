@@ -36,7 +36,10 @@ class ModelEquations:
         def walked(items: Iterable[Node]) -> np.ndarray:
             return np.array([translator.translate(item, m) for item in items], dtype=int)
 
-        self.rates = {rate: part for rate, part in components_of(extension.structure).items() if rate not in _NOT_READ}
+        components = components_of(extension.structure)
+        self.rates = {rate: part for rate, part in components.items() if rate not in _NOT_READ}
+        if "catch" in components:
+            self.rates["discards"] = components["discards"]
         leaves = {name: walked(parts[name].values()).reshape(years, -1) for name in ("effort", "numbers", *DRAWN)}
         self._places = {rate: walked(parts[name].values()) for rate, (name, _) in self.rates.items()}
         self._places |= {name: walked(as_followed(m, name)) for name in ("stock_weight", "landing_weight")}
@@ -106,7 +109,7 @@ class ModelEquations:
 
     def moving_the_stock(self, years: int) -> dict[str, float]:
         """Those of `others` that the first years' landings and SSB depend on, with the values that they have."""
-        parts = [(name, t) for name in ("arriving", "ssb", "landings") for t in range(years)]
+        parts = [(name, t) for name in ("arriving", "ssb", self.extension.structure.basis) for t in range(years)]
         used = np.concatenate([self.routine(*part)[1] for part in parts])
         return {name: float(self.leaves[slot]) for name, slot in self.others.items() if slot in used}
 

@@ -87,7 +87,7 @@ class ModelEquilibrium(Equilibrium):
         return float((numbers - survivors @ self.stock.ageing)[self.stock.recruit_cells].sum())
 
     def _rates(self, numbers: np.ndarray, f: float) -> dict[str, float]:
-        rates = ["landings", "ssb", "profit"]
+        rates = self.rate_names
         return dict(zip(rates, self._evaluated(rates, numbers[None, None], f)[0].tolist(), strict=True))
 
     def per_recruit(self, f: float) -> dict[str, float]:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pyomo.environ as pyo
 
-from bioecon_opt.age_structured.model.axes import Numbers
-from bioecon_opt.age_structured.model.draws import DRAWN, Conditions, under_shocks
+from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
+from bioecon_opt.age_structured.model.draws import DRAWN, Conditions, under_shocks, without_noise
 from bioecon_opt.age_structured.model.limits import Rows
+from bioecon_opt.age_structured.model.numbers import year_by_year
+from bioecon_opt.age_structured.model.numpy_ops import NUMPY, NumpyOps, fixed_point
 from bioecon_opt.age_structured.model.paths import Paths, Plan
 from bioecon_opt.age_structured.model.rates import Outcome
-from bioecon_opt.age_structured.model.simulate import Course, NumpyOps, each_fleet, fixed_point
+from bioecon_opt.age_structured.model.simulate import Course, each_fleet
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.pyomo.added import added_parts
 from bioecon_opt.age_structured.pyomo.equations import ModelEquations
 from bioecon_opt.age_structured.pyomo.extensions import bounds_of, year_of
@@ -31,6 +36,16 @@ class ModelCourse(Course):
         extension, declared = equations.extension, equations.extension.structure
         self.least = np.where(extension.least == declared.least, self.least, np.maximum(extension.least, 0))
         self.most = np.where(extension.most == declared.most, self.most, extension.most)
+        self._factors: dict[int, np.ndarray] = {}
+
+    def branch(self, t: int, factor: np.ndarray | None = None, ahead: Conditions | None = None) -> Self:
+        other = copy.copy(self)
+        other.leaves, other._factors = self.leaves.copy(), {} if factor is None else {t: factor}
+        if ahead is not None:
+            later = self.equations.slots["recruit_factor"][t + 1 :]
+            factors = self.equations.extension.drawn("recruit_factor", ahead.of_all_stocks("recruit_factor"))
+            other.leaves[later] = factors[:, t + 1 :].transpose(1, 2, 0)
+        return other
 
     def choose(self, others: Mapping[str, np.ndarray | float]) -> None:
         for name, slot in self.equations.others.items():
@@ -51,12 +66,19 @@ class ModelCourse(Course):
         routine, slots = self.equations.routine(name, t)
         return routine(self.leaves[slots]).T
 
-    def tried(self, rate: str, t: int, effort: np.ndarray) -> np.ndarray:
+    def rates(self, rates: Sequence[str], t: int, effort: np.ndarray) -> list[np.ndarray]:
         if t == self._years_over:
             self._begin(t, effort)
+        return [self._rate_of_any_kind(rate, t, effort) for rate in rates]
+
+    def _rate_of_any_kind(self, rate: str, t: int, effort: np.ndarray) -> np.ndarray:
         if rate == "numbers":
             return np.asarray(self.leaves[self._numbers[t]].T)
-        return self.rate("landings" if rate == "landed" and not self.structure.mixed else rate, t)
+        if rate == "sales":  # the model has no component for it
+            numbers = self.structure.by_stock(self.leaves[self._numbers[t]].T[:, None])
+            year, inputs = year_by_year(self.structure)[t], self.conditions.in_year(t)
+            return side_by_side(Outcome(year, numbers, each_fleet(effort[:, None]), inputs, NUMPY).sales)[:, 0]
+        return self.rate(rate if self.structure.mixed else {"landed": "landings", "taken": "catch"}.get(rate, rate), t)
 
     def advance(self, t: int, effort: np.ndarray) -> None:
         self._begin(t, effort)
@@ -82,7 +104,7 @@ class ModelCourse(Course):
                 f"The numbers of {year} depend on themselves, and do not settle. Change the extension so that each "
                 "year's numbers follow from earlier years."
             )
-        self.leaves[numbers] = found.T
+        self.leaves[numbers] = (found * self._factors.get(t, 1.0)).T
 
     def _unsound(self, stock: str, year: int) -> InputError:
         return InputError(
@@ -99,6 +121,37 @@ class ModelCourse(Course):
 
     def paths(self) -> Paths:
         return _ModelPaths(self)
+
+
+class RepeatingCourse(Course):
+    """Runs the model's year at the place `t` over and over, under `conditions` of any length. After each, all that the
+    model holds moves one year into the past. `plan` is the fishery over the model's own years.
+    """
+
+    def __init__(self, conditions: Conditions, equations: ModelEquations, plan: Structure, t: int) -> None:
+        super().__init__(conditions, conditions.draws)
+        calm, self._t = without_noise(plan), t
+        self._model = model = ModelCourse(calm, self.runs, equations)
+        model.take(np.zeros(1), side_by_side([stock.numbers for stock in plan.stocks]))
+        needed = [equations.routine(rate, t)[1] for rate in ("arriving", "ssb", "profit", plan.basis)]
+        slots = np.hstack([equations.slots[name] for name in ("numbers", "effort", *DRAWN)])[: t + 1]
+        self._remembered = slots[min(np.isin(slots, np.concatenate(needed)).any(axis=1).argmax(), t - 1) :]
+        # What nature does is a multiple of what the model has without noise, which an extension may have set.
+        self._nature = []
+        for name in DRAWN:
+            usual, slots = calm.of_all_stocks(name)[:, t : t + 1], equations.slots[name][t]
+            scale = model.leaves[slots].T[:, None] / np.where(usual > 0, usual, 1.0)
+            self._nature.append((slots, scale, conditions.of_all_stocks(name)))
+
+    def rates(self, rates: Sequence[str], t: int, effort: np.ndarray) -> list[np.ndarray]:
+        for slots, scale, values in self._nature:
+            self._model.leaves[slots] = (scale * values[:, t : t + 1])[:, 0].T
+        self._model._years_over = self._t
+        return self._model.rates(rates, self._t, effort)
+
+    def advance(self, t: int, effort: np.ndarray) -> None:
+        self.effort[:, t], self.cells[:, t], leaves = effort, self.tried("numbers", t, effort), self._model.leaves
+        leaves[self._remembered[:-1]] = leaves[self._remembered[1:]]
 
 
 class _ReadOps(NumpyOps):
@@ -139,6 +192,13 @@ class _ModelPaths(Paths):
 
     def plan(self) -> Plan:
         return {"f": self._course.effort[0], "numbers": self._course.cells[0], "others": self._course.others()}
+
+    def discard_over_quota(self, within_quota: np.ndarray) -> np.ndarray:
+        lost = super().discard_over_quota(within_quota)
+        self.npv = self.npv - lost
+        if self._extension.objective is None or (self.structure.goal.payoffs and self.structure.goal.in_money):
+            self.objective = self.objective - lost
+        return lost
 
     def _holds(self, rows: Rows) -> bool:
         """The user's own constraints are judged with those that the extension added."""

@@ -65,7 +65,7 @@ def comparison(facts: Facts) -> list[str]:
 def _binding(facts: Facts, cases: int) -> str:
     if (table := facts.table("binding_limits")).empty:
         return ""
-    limits = {limit_name(str(limit)): own["case"].unique() for limit, own in table.groupby("limit", sort=False)}
+    limits = {limit_name(facts, str(limit)): own["case"].unique() for limit, own in table.groupby("limit", sort=False)}
     return listed(
         (
             f"{limit} binds {'in every case' if len(names) == cases > 1 else 'under ' + listed(names, 3)}"

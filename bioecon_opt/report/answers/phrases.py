@@ -45,6 +45,11 @@ class Facts:
         self.evidence: Mapping[str, Any] = self.summary.get("evidence", {})
         self.settings: Mapping[str, Any] = record.inputs.get(analysis) or {}
 
+    @property
+    def basis(self) -> str:
+        """The quantity that a fishery's quotas count."""
+        return "catch" if self.record.inputs.get("catch_basis") == "total" else "landings"
+
     def table(self, name: str = "") -> pd.DataFrame:
         return self.record.tables.get(name or self.analysis, pd.DataFrame())
 

@@ -81,8 +81,8 @@ def objective_name(facts: Facts) -> str:
     )
 
 
-def limit_name(key: str) -> str:
-    return f"the {inside(glossary.LIMITS[key])}" if key in glossary.LIMITS else f"the constraint {key}"
+def limit_name(facts: Facts, key: str) -> str:
+    return f"the {inside(facts.words.cell('limit', key))}" if key in glossary.LIMITS else f"the constraint {key}"
 
 
 def _when(years: str, number: int, length: int) -> str:
@@ -101,7 +101,7 @@ def _limits(facts: Facts) -> str:
         return "No limit binds, so none costs anything."
     said, length = [], len(facts.table())
     for row in rows[:_MOST_LIMITS]:
-        name = limit_name(row["limit"])
+        name = limit_name(facts, row["limit"])
         name += f" for {row['of']}" if row.get("of") else ""
         gain, step = facts.amount(row["gain"], "binding_limits.gain", 3), row["eased_by"]
         easing = step if " it by " in step else f"easing it by {step}"
