@@ -285,9 +285,9 @@ CELLS = {
     },
     "setting": {
         "constant_f": "Constant f",
-        "without_error": "Constant f, no assessment error",
+        "without_error": "Constant f, no error",
         "with_rule": "Advice rule",
-        "with_rule_without_error": "Advice rule, no assessment error",
+        "with_rule_without_error": "Advice rule, no error",
     },
     "policy": {"perfect_foresight": "Perfect foresight"},
     "option": {"optimal": "Best plan", "zero": "No catch", "status quo": "Status quo"},

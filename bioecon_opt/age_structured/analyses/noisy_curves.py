@@ -146,7 +146,7 @@ class Curves:
     def table(self, top: float) -> pd.DataFrame:
         names = [*self._figures, "mean_landings", "landings_p05", "landings_p95", "ssb_p05", "ssb_p95"]
         columns = {name: self.of(name) for name in names}
-        return pd.DataFrame({"f": self.fs, **columns})[: np.searchsorted(self.fs, top) + 1]
+        return pd.DataFrame({"f": self.fs, **columns})[self.fs <= top]
 
 
 def _error(of_groups: np.ndarray) -> float:

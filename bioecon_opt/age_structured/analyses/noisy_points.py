@@ -94,7 +94,7 @@ class NoisyPoints(FisheryAnalysis[FisheryKind], AssessmentError):
                     ({"stock": stock} if stock else {}) | {"setting": name},
                 )
                 points += [labels | {"point": point, **figures} for point, figures in found[name].items()]
-                top = 1.3 * np.nanmax([1e-9, *(figures["f"] for figures in found[name].values())])
+                top = 1.6 * np.nanmax([1e-9, *(figures["f"] for figures in found[name].values())])
                 curves.append(pd.DataFrame({**labels, **curve.table(top if found[name]["msy"]["f"] > 0 else np.inf)}))
                 said = self._doubts(simulator, stock, name, curve, found[name])
                 warnings += prefixed(stock, said) if stock else said

@@ -164,9 +164,10 @@ class Score:
             for s, stock in enumerate(self._structure.stock_names):
                 # No policy moves the first year's SSB.
                 risks = self._risks(is_random, s, places[places > 0])
-                labels = {"window": window, "first_year": years[places[0]], "last_year": years[places[-1]]}
+                labels = {"window": window} | ({"stock": stock} if stock else {})
+                span = {"first_year": years[places[0]], "last_year": years[places[-1]]}
                 figures = self._of_stock(s, window) | {n: risks[n] for n in ("risk", "ever_below_blim", "mean_risk")}
-                rows.append(labels | ({"stock": stock} if stock else {}) | figures)
+                rows.append(labels | span | figures)
         return pd.DataFrame(rows)
 
     def by_stock(self, is_random: bool) -> pd.DataFrame:

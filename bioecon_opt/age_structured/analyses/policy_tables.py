@@ -59,7 +59,7 @@ def scores_record(
     if structure.mixed:
         tables[f"{_NAME}_by_stock"] = of_each(lambda score: score.by_stock(is_random))
         tables[f"{_NAME}_by_fleet"], tables[f"{_NAME}_by_catch"] = of_each(Score.by_fleet), of_each(Score.by_catch)
-    has_risk = any(summary["risk"] is not None for summary in summaries.values())
+    has_risk = any(summary["risk"] for summary in summaries.values())
     charts = _charts(structure, "objective" if simulator.has_own_objective else "npv", has_risk)
     charts += input_charts(simulator.declared, f"{_NAME}_draws", tables[f"{_NAME}_draws"], "policy")
     return Record(tables=tables, charts=tuple(charts), seed=seed, names=_labels(structure))

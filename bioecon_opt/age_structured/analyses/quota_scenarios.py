@@ -139,8 +139,8 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
         )
         is_exempt = [[stock in self.exempt.get(fleet, ()) for stock in year.stocks] for fleet in fleets]
         binding = np.where(is_exempt, np.nan, year.quotas)
-        counted = year.unaged_catch if structure.counts_discards else year.unaged_landings
-        grounds, solved = Grounds(course, 0, np.array([counted, year.unaged_sales])), {}
+        unaged = year.unaged_catch if structure.counts_discards else year.unaged_landings
+        grounds, solved = Grounds(course, 0, np.array([unaged, year.unaged_sales])), {}
         for name in [*BEHAVIOURS[:3], *compress(year.stocks, np.any(~np.isnan(binding), axis=0).tolist()), "val"]:
             solved[name] = grounds.fish(binding, behaviour_of(name, year.stocks, "behaviour"))
             unreached = [(fleets[k], year.stocks[s]) for k, s in np.argwhere(solved[name].unreached[0])]
@@ -174,6 +174,8 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
             ),
         )
         names = {"other_quota": "Effort, another quota", "choke": "Effort, the choke", "status_quo": "Status quo"}
+        counted = structure.basis.capitalize()
+        names |= {"within_tac": f"{counted}, within the TAC", "overshoot": f"{counted}, over the TAC"}
         return Record({"quota_scenarios": summary}, tables, tuple(warnings), charts, names=names)
 
 
