@@ -133,6 +133,8 @@ class Economics(TypedDict, total=False):
     fixed_cost: object
     cost_per_f: object
     cost_per_f_squared: object
+    stock_effect: SupportsFloat | None
+    reference_biomass: SupportsFloat | None
     cost_per_tonne: object
     terminal_value: object
 
@@ -324,6 +326,8 @@ class Stock(TypedDict, total=False):
     m_before_spawning: object
     weight_gain: object
     environment_gain: SupportsFloat | None
+    hyperstability: SupportsFloat | None
+    hyperstability_biomass: SupportsFloat | None
     history: object
     assessed: object
     notes: object

@@ -159,7 +159,8 @@ class StagedProblem:
         x = x.copy()
         if len(columns):
             x[columns] = 0.0
-            x[columns] = np.nan_to_num(-self._evaluate(x, instance.p)[1][rows], posinf=0, neginf=0)
+            for _ in range(2):  # one sum may have another in it, as the landings have the biomass
+                x[columns] = np.nan_to_num(x[columns] - self._evaluate(x, instance.p)[1][rows], posinf=0, neginf=0)
         return x
 
     def solve(

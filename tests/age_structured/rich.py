@@ -50,6 +50,8 @@ ONE_STOCK_VARIANTS = [
     {"recruitment": {"type": "hockey_stick", "alpha": 1, "breakpoint": 1000, "smoothing": 0.1}},
     {"recruitment": CURVE | {"resample": "residuals", "resample_values": [-0.4, 0.1, 0.3]}},
     {"recruitment": AVERAGE},
+    {"economics.stock_effect": -0.4, "economics.reference_biomass": 1500}
+    | {"stock.hyperstability": 0.2, "stock.hyperstability_biomass": 1500},
     {"uncertain": {"stock.numbers": {"cv": 0.2, "by_age": True, "correlation": 0.5}}},
     {"uncertain": {"economics.cost_per_f": {"range": [400, 600]}}},
 ]
@@ -88,6 +90,8 @@ MIXED_VARIANTS = [
     {},
     {"stocks.cod.numbers": BY_SEX, "stocks.cod.female_share": 0.45, "stocks.cod.fecundity": [1, 2, 3]},
     {"fleets.trawl.effort_fixed": [9]},
+    {"fleets.trawl.stock_effect": -0.4, "fleets.trawl.reference_biomass": 3000}
+    | {"stocks.hake.hyperstability": 0.2, "stocks.hake.hyperstability_biomass": 1500},
     {"stocks.hake.tac": None, "stocks.hake.target_f": 0.1},
     {"stocks.hake.recruitment.log_sd": 0.4, "recruitment_correlation": 0.6},
 ]

@@ -27,8 +27,7 @@ def test_a_sweep_names_the_arguments_of_a_run():
 def test_help_describes_a_declarations_keys_and_little_else():
     text = pydoc.plain(pydoc.render_doc(bo.Stock))
     assert "Weight of one fish in the sea." in text
-    mathematics_and_example = bo.Stock.__doc__.partition("\n\nKeys\n")[0].splitlines()[1:]
-    assert len(text.splitlines()) - len(mathematics_and_example) < 100
+    assert len(text.splitlines()) - len(bo.Stock.__doc__.splitlines()) < 25
     assert list(inspect.signature(bo.Economics).parameters) == list(bo.Economics.model_fields)
 
 

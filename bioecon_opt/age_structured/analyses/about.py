@@ -130,6 +130,15 @@ def _recruits(simulator: Simulator, name: str) -> str:
     return f"{curve.equation()}, where S = SSB[t - {recruitment.lag}]" if curve.from_ssb else curve.equation()
 
 
+def _by_biomass(simulator: Simulator) -> list[str]:
+    structure, lines = simulator.structure, []
+    if any(stock.schooling for stock in structure.stocks):
+        lines.append("F is multiplied by (biomass[t] / hyperstability_biomass) ^ -hyperstability")
+    if any(fleet.stock_effect for fleet in structure.fleets):
+        lines.append(f"cost_per_{structure.control} is multiplied by (biomass[t] / reference_biomass) ^ stock_effect")
+    return lines
+
+
 def _equations(simulator: Simulator) -> list[str]:
     stock, market = simulator.stocks[""], simulator.structure.stocks[0].market
     plus_group = ", and the last age keeps its survivors" if stock.stock.plus_group else ""
@@ -151,6 +160,7 @@ def _equations(simulator: Simulator) -> list[str]:
         "landed[t,a] = N * F / Z * (1 - exp(-Z)) * landed_share * landing_weight",
         f"revenue[t] = sum over a of (price + price_per_weight * landing_weight) * landed{response}",
         "profit[t] = revenue - fixed_cost - cost_per_f * f - cost_per_f_squared * f^2 - cost_per_tonne * landings",
+        *_by_biomass(simulator),
     ]
 
 
@@ -164,4 +174,5 @@ def _mixed_equations(simulator: Simulator) -> list[str]:
         "revenue[t,fleet] = sum over metiers of price * landed + other_revenue_per_effort * effort_share * effort",
         "profit[t,fleet] = (1 - crew_share) * revenue - costs of effort and of landings - fixed_cost;  gva = profit + "
         "crew pay",
+        *_by_biomass(simulator),
     ]

@@ -30,7 +30,7 @@ from bioecon_opt.analysis import Run
 from bioecon_opt.assessments.stated import spr_point
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart, Record
-from bioecon_opt.core.spec import Number, Whole, key
+from bioecon_opt.core.spec import Number, Whole, key, unchecked
 from bioecon_opt.errors import InputError, spans
 
 # The search ends where the most selected age has this F.
@@ -99,12 +99,21 @@ class _Search:
     def points(self, spr_targets: list[float]) -> dict[str, float | None]:
         """The f of each; None where there is none."""
         stock, grid, living = self.stock, self.grid, self.living
+        if stock.stock.schooling and self.crash:  # beyond the crash it has no F, and so no figures per recruit
+            grid = living[living < self.crash - 2e-7]
+
+        def fall(curve: _Curve, among: np.ndarray) -> float | None:
+            """A schooling stock can jump from one rest to another, past the level that is sought."""
+            f = _fall(curve, among)
+            jumps = f and stock.stock.schooling and abs(curve(f)) > 1e-4 * max(abs(curve(0.0)), abs(curve(f / 2)))
+            return None if jumps else f
 
         def landings(f: float) -> float:
             return stock.per_recruit(f)["landings"]
 
         def slope(f: float) -> float:
-            return (landings(f + 1e-7) - landings(f - 1e-7)) / 2e-7
+            step = stock.true_f(f + 1e-7) - stock.true_f(f - 1e-7) if stock.stock.schooling else 2e-7
+            return (landings(f + 1e-7) - landings(f - 1e-7)) / step
 
         def profit(f: float) -> float:
             return stock.at(f)["profit"]
@@ -119,12 +128,12 @@ class _Search:
             "mey": mey,
             "discounted": 0.0 if discounted is None and stock.gain_from_more(grid[1]) <= 0 else discounted,
             "unfished": 0.0,
-            "f01": _fall(lambda f: slope(f) - 0.1 * first_slope, grid),
+            "f01": fall(lambda f: slope(f) - 0.1 * first_slope, grid),
             "fmax": _peak(landings, grid),
-            **{spr_point(share): _fall(spr_above(share), grid) for share in spr_targets},
+            **{spr_point(share): fall(spr_above(share), grid) for share in spr_targets},
             "open_access": 0.0
             if mey is not None and profit(mey) <= 0
-            else _fall(profit, np.union1d(living, [mey or 0])),
+            else fall(profit, np.union1d(living, [mey or 0])),
             "crash": self.crash,
         }
 
@@ -249,7 +258,7 @@ def _choosing_nothing(simulator: Simulator) -> Simulator:
     if not fishery.choose or fishery.extensions:
         return simulator
     held = {key: value for key, value in declared_choices(fishery).items() if not key.startswith("limits.")}
-    return Simulator(with_inputs(fishery, held).model_copy(update={"choose": {}}))
+    return Simulator(unchecked(with_inputs(fishery, held), {"choose": {}}))
 
 
 def _with_mean_recruits(structure: Structure) -> Structure:

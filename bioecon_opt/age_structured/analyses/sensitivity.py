@@ -33,9 +33,10 @@ from bioecon_opt.sensitivity import Sensitivities, Slopes
 
 _ECONOMICS = "price price_per_weight price_flexibility fixed_cost cost_per_f cost_per_f_squared cost_per_tonne"
 _STOCK = "numbers natural_mortality stock_weight landing_weight weight_gain selectivity fecundity discard_survival"
+_OF_EITHER_STOCK = "hyperstability"
 _LIMITS = "f_min f_max f_change catch_min catch_max catch_change min_ssb final_ssb"
 _OF_MIXED_STOCK = "price_factor price_flexibility numbers natural_mortality catch_min catch_max min_ssb final_ssb"
-_OF_FLEET = "catchability_factor cost_factor cost_per_effort_squared cost_per_tonne fixed_cost crew_share"
+_OF_FLEET = "catchability_factor cost_factor cost_per_effort_squared cost_per_tonne fixed_cost crew_share stock_effect"
 
 
 def main_keys(fishery: Declared) -> list[str]:
@@ -43,13 +44,22 @@ def main_keys(fishery: Declared) -> list[str]:
     if isinstance(fishery, Mixed):
         tables = {"": "discount_rate"}
         for name in fishery.stocks:
-            tables |= {join_key("stocks", name): _OF_MIXED_STOCK, join_key("stocks", name, "recruitment"): ""}
+            tables |= {
+                join_key("stocks", name): f"{_OF_MIXED_STOCK} {_OF_EITHER_STOCK}",
+                join_key("stocks", name, "recruitment"): "",
+            }
         for name, fleet in fishery.fleets.items():
             tables[join_key("fleets", name)] = "catchability_factor" if fleet.held else _OF_FLEET
         tables["limits"] = "effort_max effort_change"
     else:
-        economics = f"{_ECONOMICS} terminal_value"
-        tables = {"economics": economics, "": "discount_rate", "stock": _STOCK, "recruitment": "", "limits": _LIMITS}
+        economics = f"{_ECONOMICS} stock_effect terminal_value"
+        tables = {
+            "economics": economics,
+            "": "discount_rate",
+            "stock": f"{_STOCK} {_OF_EITHER_STOCK}",
+            "recruitment": "",
+            "limits": _LIMITS,
+        }
     keys = []
     for place, names in tables.items():
         table = part_at(fishery, place)

@@ -13,7 +13,7 @@ from bioecon_opt.age_structured.inputs.history import History
 from bioecon_opt.age_structured.inputs.schedule import MAX_AGES, ByAge, ByYearAndAge, ShareByYearAndAge, is_by_sex
 from bioecon_opt.assessments.assessment import Assessment, stock_keys
 from bioecon_opt.assessments.plan import READING_KEYS
-from bioecon_opt.core.spec import Notes, Number, Share, Spec, Whole, key, number
+from bioecon_opt.core.spec import Notes, Number, Positive, Share, Spec, Whole, key, number
 from bioecon_opt.errors import InputError
 
 _MOST_AVERAGED = 1000
@@ -137,6 +137,16 @@ class Biology(Spec):
     )
     environment_gain: Number = key(
         0.0, "The weight that is added to weight_gain for each unit by which the environment index exceeds 1."
+    )
+    hyperstability: Number = key(
+        0.0,
+        "For a schooling stock: the percent by which catchability rises when the biomass falls by 1%. Every F is "
+        "multiplied by (biomass / hyperstability_biomass) ^ -hyperstability.",
+        ge=0,
+        lt=1,
+    )
+    hyperstability_biomass: Positive | None = key(
+        None, "The biomass at which catchability is as given. Default: the biomass at the start of the plan."
     )
     history: History | None = key(None, "The stock's past SSB and recruits, for fitting recruitment.")
     assessed: Assessed | None = key(

@@ -18,7 +18,7 @@ from bioecon_opt.age_structured.inputs.schedule import by_year, in_given_years
 from bioecon_opt.age_structured.inputs.settling import settle, with_expected_recruits
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays, check_order
 from bioecon_opt.age_structured.model.axes import by_year_and_cell, if_given, single, unless_zero, yearly
-from bioecon_opt.age_structured.model.structure import Catch, ChangeLimit, Fleet
+from bioecon_opt.age_structured.model.structure import BiomassEffect, Catch, ChangeLimit, Fleet
 from bioecon_opt.assessments.assessment import FROM_PYTHON, ReadPath
 from bioecon_opt.assessments.plan import READING_KEYS
 from bioecon_opt.core.notices import remark
@@ -143,6 +143,7 @@ class Fishery(Declared):
             cost_per_f=cost("cost_per_f"),
             cost_per_f_squared=unless_zero(cost("cost_per_f_squared")),
             cost_per_tonne=unless_zero(cost("cost_per_tonne")),
+            stock_effect=BiomassEffect.of(self.economics.stock_effect, self.economics.reference_biomass),
             f_change=ChangeLimit.of(limits.f_change, limits.previous_f, varies(self, "f_change")),
             present_effort=if_given(limits.previous_f),
         )

@@ -17,7 +17,7 @@ from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits
 from bioecon_opt.age_structured.inputs.schedule import by_year, in_given_years
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays, dead_catch
 from bioecon_opt.age_structured.model.axes import by_year_and_cell, if_given, single, unless_zero, yearly
-from bioecon_opt.age_structured.model.structure import Catch, ChangeLimit, Fleet, Limit, Population
+from bioecon_opt.age_structured.model.structure import BiomassEffect, Catch, ChangeLimit, Fleet, Limit, Population
 from bioecon_opt.assessments.stated import ratio
 from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.notices import doubt
@@ -62,6 +62,8 @@ class FleetReader:
         if table.held:
             given = status_quo
             self._check_held(given)
+        if table.stock_effect and not catches:
+            raise InputError("needs a stock that the fleet catches. Give catches, or remove this key.", "stock_effect")
         # One fleet has the starts of a fishery that is not mixed.
         typical = table.effort if table.effort and len(self._fishery.fleets) > 1 else self._typical(catches)
         least, most = self._bounds(limits, given, typical)
@@ -78,6 +80,7 @@ class FleetReader:
             cost_per_f=yearly(self._per_effort("cost_per_effort") * self._yearly("cost_factor")),
             cost_per_f_squared=unless_zero(yearly(self._yearly("cost_per_effort_squared"))),
             cost_per_tonne=unless_zero(yearly(self._yearly("cost_per_tonne"))),
+            stock_effect=BiomassEffect.of(table.stock_effect, table.reference_biomass),
             crew_share=unless_zero(yearly(self._yearly("crew_share"))),
             other_revenue=unless_zero(yearly(self._per_effort("other_revenue_per_effort"))),
             f_change=ChangeLimit.of(limits.effort_change, table.effort, varies(self._fishery, "effort_change")),

@@ -9,11 +9,11 @@ from pydantic import StrictBool, model_validator
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.fishery import AnyRecruitment
 from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits
-from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits
+from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits, check_stock_effect
 from bioecon_opt.age_structured.inputs.schedule import ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
 from bioecon_opt.age_structured.inputs.selectivity import Selectivity
 from bioecon_opt.core.dotted import join_key
-from bioecon_opt.core.spec import NonNegative, Positive, Share, Spec, key
+from bioecon_opt.core.spec import NonNegative, Number, Positive, Share, Spec, key
 from bioecon_opt.errors import InputError
 
 SUM_TOLERANCE = 0.002
@@ -278,6 +278,14 @@ class Fleet(FleetLimits, _Activity):
     cost_factor: ByYear = key(
         1.0, "A factor on the cost_per_effort of the fleet and of all its metiers. It may vary by year."
     )
+    stock_effect: Number = key(
+        0.0,
+        "cost_per_effort is multiplied by (biomass / reference_biomass) ^ stock_effect, with the summed biomass of the "
+        "stocks that the fleet catches. Below 0, fishing costs more as they shrink.",
+        ge=-5,
+        le=5,
+    )
+    reference_biomass: Positive | None = _as_in(Economics, "reference_biomass")
     catchability_factor: ByYear = key(
         1.0, "A factor on all the fleet's catchabilities, for example for technical progress. It may vary by year."
     )
@@ -289,6 +297,7 @@ class Fleet(FleetLimits, _Activity):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        check_stock_effect(self.stock_effect, self.reference_biomass)
         if self.metiers and abs((total := sum(m.effort_share for m in self.metiers.values())) - 1) > SUM_TOLERANCE:
             raise InputError(
                 f"their effort shares add up to {total:.6g}, not 1. Correct the effort_share of each metier.", "metiers"

@@ -14,7 +14,7 @@ from bioecon_opt.age_structured.inputs.schedule import (
 )
 from bioecon_opt.age_structured.inputs.selectivity import Selectivity
 from bioecon_opt.core import keys
-from bioecon_opt.core.spec import Correlation, NonNegative, Positive, Spec, key
+from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, key
 from bioecon_opt.errors import InputError
 
 
@@ -108,6 +108,13 @@ class Environment(Spec):
         def __init__(self, **given: Unpack[keys.Environment]) -> None: ...
 
 
+def check_stock_effect(stock_effect: float, reference_biomass: float | None) -> None:
+    if stock_effect and reference_biomass is None:
+        raise InputError(
+            "stock_effect needs the biomass at which costs hold as given. Add this key.", "reference_biomass"
+        )
+
+
 class Economics(Spec):
     """Prices and costs. A year's profit is revenue - fixed_cost - cost_per_f * f - cost_per_f_squared * f^2 -
     cost_per_tonne * landings.
@@ -152,6 +159,16 @@ class Economics(Spec):
     cost_per_f_squared: ByYear = key(
         0.0, "A yearly cost that is multiplied by the square of f, in money. It may vary by year."
     )
+    stock_effect: Number = key(
+        0.0,
+        "cost_per_f is multiplied by (biomass / reference_biomass) ^ stock_effect, with the biomass of all ages at the "
+        "start of the year. Below 0, fishing costs more as the stock shrinks.",
+        ge=-5,
+        le=5,
+    )
+    reference_biomass: Positive | None = key(
+        None, "The biomass at which the cost of effort is as given, in units of biomass. stock_effect needs this key."
+    )
     cost_per_tonne: ByYear = key(
         0.0,
         "The cost of landing one tonne, in money. It is per tonne whatever the unit of biomass. It may vary by year.",
@@ -175,6 +192,7 @@ class Economics(Spec):
                 "price_flexibility needs the landings at which prices hold as given. Add this key.",
                 "reference_landings",
             )
+        check_stock_effect(self.stock_effect, self.reference_biomass)
         if self.demand == "isoelastic" and self.price_flexibility >= 1:
             raise InputError(
                 "from 1 up, revenue no longer rises with landings, so the least catch earns the most. Lower it below "

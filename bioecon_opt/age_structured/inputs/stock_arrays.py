@@ -22,7 +22,15 @@ from bioecon_opt.age_structured.inputs.schedule import (
 from bioecon_opt.age_structured.inputs.selectivity import Logistic
 from bioecon_opt.age_structured.inputs.stock_recruitment import StockRecruitment
 from bioecon_opt.age_structured.model.axes import by_cell, by_year_and_cell, if_given, single, unless_zero, yearly
-from bioecon_opt.age_structured.model.structure import ChangeLimit, Limit, Market, Nature, Noise, Population
+from bioecon_opt.age_structured.model.structure import (
+    BiomassEffect,
+    ChangeLimit,
+    Limit,
+    Market,
+    Nature,
+    Noise,
+    Population,
+)
 from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError, spans
 
@@ -112,6 +120,12 @@ class StockArrays:
         self.ageing = np.eye(len(ages), k=1, dtype=bool) & (ages > ages[0])
         self.ageing |= np.diag(stock.plus_group & (ages == ages[-1]))
         self.fbar_ages = self._fbar_ages()
+        if stock.hyperstability:
+            text = (
+                "With stock.hyperstability, f measures effort. The true F is higher than f says when the biomass is "
+                f"below {'stock.hyperstability_biomass' if stock.hyperstability_biomass else 'that of the first year'}."
+            )
+            self.notes.append(remark("assumption", text))
         self.recruitment = StockRecruitment(self, recruitment)
 
     def table(self, entry: object, key: str) -> np.ndarray:
@@ -204,6 +218,7 @@ class StockArrays:
             f_before_spawning=unless_zero(by_year_and_cell(self.f_before_spawning)),
             m_before_spawning=unless_zero(by_year_and_cell(self.m_before_spawning)),
             market=demand if market.price_flexibility else None,
+            schooling=self.schooling(),
             catch_min=Limit.where(catch_min > 0, catch_min),
             catch_max=Limit.where(catch_max < np.inf, catch_max),
             min_ssb=Limit.where(min_ssb > 0, min_ssb),
@@ -211,6 +226,10 @@ class StockArrays:
             catch_change=ChangeLimit.of(limits.catch_change, limits.previous_catch, varies(fishery, "catch_change")),
             previous_catch=if_given(limits.previous_catch),
         )
+
+    def schooling(self) -> BiomassEffect | None:
+        at_start = self.numbers @ self.stock_weight[0] * self.units.to_biomass
+        return BiomassEffect.of(-self.stock.hyperstability, self.stock.hyperstability_biomass or at_start or 1.0)
 
     def _nature(self) -> Nature:
         environment = self.environment

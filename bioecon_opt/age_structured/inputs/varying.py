@@ -25,7 +25,7 @@ Some = TypeVar("Some", bound=Declared)
 
 _SHARES = ("landed_share", "maturity", "f_before_spawning", "m_before_spawning", "bound", "discard_survival")
 _MOST = dict.fromkeys((*_SHARES, "crew_share", "quota_share", "effort_share", "share_of_f", "female_share"), 1.0)
-_MOST["autocorrelation"] = 0.999
+_MOST["autocorrelation"] = _MOST["hyperstability"] = 0.999
 
 
 def _places(fishery: Declared) -> dict[str, tuple[str, StockArrays]]:

@@ -16,7 +16,8 @@ from bioecon_opt.errors import InputError
 
 class StockF:
     """In a mixed fishery, f is the mean F over the stock's fbar_ages, or else the highest F at age. A target f scales
-    all fleets' status quo efforts alike, as single-stock advice scales the last years' F at age.
+    all fleets' status quo efforts alike, as single-stock advice scales the last years' F at age. The f of a
+    schooling stock is that F at its hyperstability_biomass, so that f stays in proportion to effort.
     """
 
     def __init__(self, simulator: Simulator) -> None:
@@ -50,7 +51,8 @@ class StockF:
         outcome = simulator.follow(simulator.calm, self._pattern).outcome
         for c, catch in enumerate(structure.catches):
             stock = structure.stocks[catch.stock]
-            selectivity = np.broadcast_to(outcome.selectivity[c][0], (len(years), len(stock.cells)))
+            plain = outcome.selectivity[c] / (outcome.schooling[catch.stock] if stock.schooling else 1.0)
+            selectivity = np.broadcast_to(plain[0], (len(years), len(stock.cells)))
             if ages := simulator.fbar_ages[stock.name]:
                 cells = [stock.ages.index(age) for age in range(ages[0], ages[1] + 1) if age in stock.ages]
                 found[:, catch.stock, catch.fleet] = selectivity[:, cells].mean(axis=1)

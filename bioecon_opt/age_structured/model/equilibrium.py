@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import Conditions
@@ -25,7 +26,7 @@ class Equilibrium:
     def __init__(self, conditions: Conditions, t: int, efforts: np.ndarray | None = None) -> None:
         self.structure, self._inputs = year_by_year(conditions.structure)[t], conditions.in_year(t)
         self.stock, self._efforts = self.structure.stocks[0], np.ones(1) if efforts is None else efforts
-        stock = self.stock
+        stock, self._source = self.stock, (conditions, t)
         if not stock.natural_mortality[..., stock.ageing.diagonal()].all():
             raise InputError(
                 "A plus group without natural mortality has no equilibrium, since it grows for ever. Give the last "
@@ -40,20 +41,49 @@ class Equilibrium:
         effort = [np.reshape(f, (-1, 1, 1)) * share for share in self._efforts]
         return Outcome(self.structure, [cells], effort, self._inputs, NUMPY)
 
+    @property
+    def strongest(self) -> float:
+        """The highest F at age at an f of 1, before any schooling."""
+        return float(np.max(sum(c.selectivity * self._efforts[c.fleet] for c in self.structure.catches))) or 1.0
+
+    def cohort(self, f: float) -> tuple[np.ndarray, float]:
+        """The numbers at age and the SSB per recruit, of a stock that does not school."""
+        stock = self.stock
+        surviving = self._outcome(stock.numbers, f).survival[0].reshape(-1, 1) * stock.ageing
+        entering = (np.ones(1) if stock.recruit_share is None else stock.recruit_share.ravel()) @ stock.recruiting
+        per_recruit = np.linalg.solve(np.eye(len(entering)) - surviving.T, entering)
+        return per_recruit, self._outcome(per_recruit, f).ssb[0].item()
+
+    def recruits_from(self, ssb: Numbers) -> Numbers:
+        expected = self.stock.expected_recruits
+        return self._inputs[0].recruit_factor * (offspring_of(self.stock, ssb, np) if expected is None else expected)
+
+    @cached_property
+    def _schooling(self) -> _Schooling:
+        conditions, t = self._source
+        stock = replace(conditions.structure.stocks[0], schooling=None)
+        plain = replace(conditions, structure=replace(conditions.structure, stocks=(stock,)))
+        return _Schooling(Equilibrium(plain, t, self._efforts), self._catchability)
+
+    def _catchability(self, numbers: np.ndarray) -> float:
+        return float(self._outcome(numbers, 0.0).schooling[0].item())
+
+    def true_f(self, f: float) -> float:
+        """With the factor for schooling that holds at this rest."""
+        return f * self._catchability(self.recruits(f) * self.rest(f)[1]) if self.stock.schooling else f
+
     def _rest(self, f: float) -> tuple[float, np.ndarray]:
         """The recruits, and the numbers at age per recruit. Recruits are those of the largest SSB that replaces itself:
         0 where there is none, and infinite where growth has no limit.
         """
-        stock, factor = self.stock, self._inputs[0].recruit_factor.item()
-        surviving = self._outcome(stock.numbers, f).survival[0].reshape(-1, 1) * stock.ageing
-        entering = (np.ones(1) if stock.recruit_share is None else stock.recruit_share.ravel()) @ stock.recruiting
-        per_recruit = np.linalg.solve(np.eye(len(entering)) - surviving.T, entering)
-        if stock.expected_recruits is not None:
-            return factor * stock.expected_recruits.item(), per_recruit
-        ssb_per_recruit = self._outcome(per_recruit, f).ssb[0].item()
+        if self.stock.schooling:
+            return self._schooling.rest(f)
+        per_recruit, ssb_per_recruit = self.cohort(f)
+        if self.stock.expected_recruits is not None:
+            return self.recruits_from(0.0).item(), per_recruit
 
         def surplus(ssb: Numbers) -> Numbers:
-            return np.ravel(ssb_per_recruit * factor * offspring_of(stock, ssb, np) / ssb - 1)
+            return np.ravel(ssb_per_recruit * self.recruits_from(ssb) / ssb - 1)
 
         with np.errstate(all="ignore"):
             growing = np.flatnonzero(surplus(self._ssb_grid) > 0)
@@ -77,6 +107,9 @@ class Equilibrium:
 
     def per_recruit(self, f: float) -> dict[str, float]:
         """The landings and the SSB."""
+        if self.stock.schooling:  # where it collapses, its F has no limit
+            alive = self.recruits(f) > 0
+            return self._schooling.plain.per_recruit(self.true_f(f)) if alive else dict.fromkeys(self.rate_names, 0.0)
         return self._rates(self.rest(f)[1], f)
 
     def at(self, f: float) -> dict[str, float]:
@@ -112,6 +145,40 @@ class Equilibrium:
         # A fish is worth its share of the profit, and the discounted worth of its survivors and its offspring.
         fish_value = np.linalg.solve(np.eye(len(numbers)) - slopes[:-1, :-1], slopes[:-1, -1])
         return float(slopes[-1, -1] + slopes[-1, :-1] @ fish_value)
+
+
+class _Schooling:
+    """The rests of a stock whose catchability rises as it shrinks. Each is that of the `plain` stock at some true f.
+
+    The effort that holds a rest first rises with the true f, and then falls, since a small stock is easy to catch. The
+    rests on the falling side are unstable, so an effort has the first rest that it reaches.
+    """
+
+    def __init__(self, plain: Equilibrium, catchability: Callable[[np.ndarray], float]) -> None:
+        self.plain, self._catchability = plain, catchability
+        grid = np.append(0, np.geomspace(1e-3, 1e3, 100)) / plain.strongest
+        efforts = np.array([self._effort(f) for f in grid])
+        for i in np.flatnonzero((efforts[1:-1] > efforts[:-2]) & (efforts[1:-1] > efforts[2:])) + 1:
+            ends, options = grid[[i - 1, i + 1]], {"xatol": 1e-10 * grid[i]}
+            top = minimize_scalar(lambda f: -self._effort(f), bounds=ends, method="bounded", options=options)
+            if -top.fun > efforts[i]:
+                grid[i], efforts[i] = top.x, -top.fun
+        self._grid, self._efforts = grid, efforts
+
+    def _effort(self, true_f: float) -> float:
+        recruits, per_recruit = self.plain.rest(true_f)
+        return true_f / self._catchability(recruits * per_recruit) if 0 < recruits < np.inf else 0.0
+
+    def rest(self, f: float) -> tuple[float, np.ndarray]:
+        recruits, per_recruit = unfished = self.plain.rest(0.0)
+        if not 0 < recruits < np.inf:
+            return unfished
+        if f <= 0:  # a slope at 0 takes a step below it
+            return self.plain.rest(f * self._catchability(recruits * per_recruit))
+        if not (enough := self._efforts >= f).any():
+            return self.plain.rest(self._grid[-1])
+        low, high = self._grid[enough.argmax() - 1], self._grid[enough.argmax()]
+        return self.plain.rest(brentq(lambda true_f: self._effort(true_f) - f, low, high, xtol=1e-15 * high))
 
 
 def of_one_stock(conditions: Conditions, s: int, natural_mortality: np.ndarray) -> Conditions:

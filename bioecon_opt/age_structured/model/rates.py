@@ -79,9 +79,15 @@ class Outcome:
         return self.ops.named("natural_mortality", [stock.natural_mortality for stock in self.fishery.stocks])
 
     @once
+    def schooling(self) -> list[Numbers]:
+        """(biomass / hyperstability_biomass) ^ -hyperstability, by stock; None where that is 1."""
+        return [stock.schooling and stock.schooling.at(self.biomass[s]) for s, stock in enumerate(self.fishery.stocks)]
+
+    @once
     def selectivity(self) -> list[Numbers]:
-        """F per unit of effort, by catch."""
-        return self.ops.named("selectivity", [catch.selectivity for catch in self.fishery.catches])
+        """F per unit of effort, with the factor for schooling, by catch."""
+        pairs = [(catch.selectivity, self.schooling[catch.stock]) for catch in self.fishery.catches]
+        return self.ops.named("selectivity", [given if factor is None else given * factor for given, factor in pairs])
 
     @once
     def partial_f(self) -> list[Numbers]:
@@ -312,7 +318,11 @@ class Outcome:
         """fixed_cost + cost_per_f * f + cost_per_f_squared * f^2 + cost_per_tonne * tonnes + crew_pay, by fleet."""
         found, fishery = [], self.fishery
         for k, fleet in enumerate(fishery.fleets):
-            cost = fleet.fixed_cost + fleet.cost_per_f * self.effort[k]
+            per_f = fleet.cost_per_f
+            if fleet.stock_effect:
+                fished = (self.biomass[fishery.catches[c].stock] for c in fishery.catches_by[k])
+                per_f = per_f * fleet.stock_effect.at(_sum(fished, fishery.later))
+            cost = fleet.fixed_cost + per_f * self.effort[k]
             if fleet.cost_per_f_squared is not None:
                 cost = cost + fleet.cost_per_f_squared * self.effort[k] ** 2
             if fleet.cost_per_tonne is not None:

@@ -24,6 +24,8 @@ Formula: TypeAlias = "float | str | tuple[int, tuple[Formula, ...]]"
 """A number, the name of a quantity of the year, or the code of a CasADi operation with its arguments."""
 
 NOT_IN_PYOMO = {"given": False}
+# Keeps a power of the biomass finite when the stock is gone; a share of the reference biomass.
+_LEAST_BIOMASS = 1e-12
 
 
 class Maths(Protocol):
@@ -80,6 +82,21 @@ class Market:
 
 
 @dataclass(frozen=True)
+class BiomassEffect:
+    """A factor of (biomass / reference) ^ power."""
+
+    power: Numbers
+    reference: Numbers
+
+    @classmethod
+    def of(cls, power: float, reference: float | None) -> BiomassEffect | None:
+        return cls(single(power), single(reference)) if power and reference else None
+
+    def at(self, biomass: Numbers) -> Numbers:
+        return (biomass / self.reference + _LEAST_BIOMASS) ** self.power
+
+
+@dataclass(frozen=True)
 class Noise:
     """Yearly noise of the size `sd`. A "walk" is free within `band` of 1, and never passes `bound`.
 
@@ -129,7 +146,7 @@ class Population:
 
     Recruits come from `curve` after `lag` years, or are `expected_recruits`; `recruit_share` splits them over the
     cells of the first age. `least_mortality` is added where M is all but 0. `fecundity` stands for weight in SSB.
-    `spawns` marks the cells that are mature in some year.
+    `spawns` marks the cells that are mature in some year. `schooling` is a factor on every fleet's F.
     """
 
     name: str
@@ -155,6 +172,7 @@ class Population:
     f_before_spawning: Numbers | None = None
     m_before_spawning: Numbers | None = None
     market: Market | None = None
+    schooling: BiomassEffect | None = None
     catch_min: Limit = Limit()
     catch_max: Limit = Limit()
     min_ssb: Limit = Limit()
@@ -197,6 +215,7 @@ class Fleet:
     cost_per_f: Numbers
     cost_per_f_squared: Numbers | None = None
     cost_per_tonne: Numbers | None = None
+    stock_effect: BiomassEffect | None = None
     crew_share: Numbers | None = None
     other_revenue: Numbers | None = None
     f_change: ChangeLimit | None = None
@@ -317,6 +336,11 @@ class Structure:
     def catches_by(self) -> list[list[int]]:
         """By fleet, the places of its catches."""
         return [[c for c, catch in enumerate(self.catches) if catch.fleet == k] for k in range(len(self.fleets))]
+
+    @cached_property
+    def acting_by_biomass(self) -> set[int]:
+        """The places of the stocks whose biomass acts on a catchability or a cost."""
+        return {c.stock for c in self.catches if self.stocks[c.stock].schooling or self.fleets[c.fleet].stock_effect}
 
     @cached_property
     def typical(self) -> np.ndarray:

@@ -11,6 +11,8 @@ from bioecon_opt.age_structured.model.equilibrium import Equilibrium, of_one_sto
 from bioecon_opt.age_structured.optimise.pyomo_program import columns_in, limit_name
 from bioecon_opt.age_structured.pyomo.extensions import labels_of, year_of
 from bioecon_opt.age_structured.simulator import Simulator
+from bioecon_opt.core.dotted import join_key
+from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import ModelProgram, Node, Point, failure
 
 _READ = ("effort", "profit", "revenue", "gva", "landings", "ssb", "numbers", "natural_mortality", "survivors")
@@ -35,6 +37,12 @@ class AtRest:
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, structure = simulator, simulator.structure
+        if simulator.declared.extensions and (schools := [stock.name for stock in structure.stocks if stock.schooling]):
+            raise InputError(
+                "gives the stock a stable and an unstable rest, which cannot be told apart in an extended mixed "
+                "fishery. Use scan with many years in place of reference_points.",
+                join_key("stocks", schools[0], "hyperstability"),
+            )
         self._m = m = simulator.to_pyomo()
         if m.component("chosen") is not None:
             m.chosen.fix()
@@ -127,10 +135,15 @@ class AtRest:
         return Rest(point.objective, multiplier, values, prices, extinct, point)
 
     def _is_stable(self, rest: Rest) -> bool:
-        """No fish at all is a rest too, but not one that lasts if a few would multiply."""
+        """No fish at all is a rest too, but not one that lasts if a few would multiply. Nor does the lower of
+        a schooling stock's two rests.
+        """
         calm, structure = self._simulator.calm, self._simulator.structure
-        return not any(
-            Equilibrium(of_one_stock(calm, s, natural), len(structure.years) - 1, rest.values["effort"]).recruits(1.0)
-            for s, natural in enumerate(structure.by_stock(rest.values["natural_mortality"]))
-            if structure.stocks[s].name in rest.extinct
-        )
+        naturals, numbers = (structure.by_stock(rest.values[name]) for name in ("natural_mortality", "numbers"))
+        for s, stock in enumerate(structure.stocks):
+            if stock.name in rest.extinct or stock.schooling:
+                alone = Equilibrium(of_one_stock(calm, s, naturals[s]), len(structure.years) - 1, rest.values["effort"])
+                recruits, per_recruit = alone.rest(1.0)
+                if recruits * per_recruit.sum() > (0 if stock.name in rest.extinct else 1.001 * numbers[s].sum()):
+                    return False
+        return True

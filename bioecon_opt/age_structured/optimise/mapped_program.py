@@ -49,6 +49,7 @@ class CasadiOps:
             for rate, curve in [("ssb", stock.curve), ("landings", stock.market)]
             if curve
         ]
+        curved += [("biomass", s) for s in sorted(fishery.acting_by_biomass)]
         terms = {(rate, s): len(fishery.stocks[s].cells) for rate, s in curved}
         long = [name for name, count in terms.items() if count >= LEAST_TERMS]
         saved = len(fishery.years) * sum(terms[name] ** 2 for name in long)

@@ -123,11 +123,12 @@ class Program:
 
 def substituted_cells(fishery: Structure) -> np.ndarray:
     """By year and cell, the numbers to write in terms of the fishing. That makes each solve quicker, and compiling
-    slower. With several fleets it would join all their efforts in the Hessian, so there are none.
+    slower. With several fleets it would join all their efforts in the Hessian, so there are none. Nor are there
+    where the stock schools, since each cohort's survival then depends on all the others.
     """
     cells = np.concatenate([_follows_its_cohort(stock) for stock in fishery.stocks])
     first_year = fishery.years[:, None] == fishery.years[0]
-    return np.asarray((cells | first_year) & (not fishery.mixed))
+    return np.asarray((cells | first_year) & (not fishery.mixed and not fishery.stocks[0].schooling))
 
 
 def _follows_its_cohort(stock: Population) -> np.ndarray:

@@ -51,6 +51,8 @@ def components_of(fishery: Structure) -> dict[str, tuple[str, str]]:
     else:
         found |= {"selectivity": ("selectivity", "catch_ages"), "landed_at_age": ("landed", "catch_ages")}
     optional = {"biomass": "stocks", "discards": "stocks", "surplus": ""}
+    if fishery.acting_by_biomass:
+        found["biomass"] = "biomass", "stocks"
     if fishery.counts_discards or fishery.goal.names("catch"):
         found |= {"discards": ("discards", "stocks"), "catch": ("total_catch", "stocks")}
     if fishery.counts_discards and fishery.mixed:
