@@ -27,6 +27,7 @@ from bioecon_opt.age_structured.inputs import assessed, mixed_parts
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.inputs.history import History
+from bioecon_opt.age_structured.inputs.life_history import Growth, MortalityRule
 from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits, MixedLimits
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.recruitment_types import TYPES
@@ -114,8 +115,10 @@ def scenario_keys() -> Iterator[str]:
     yield from _table("`[stock.history]`", History)
     yield from _table("`[stock.assessed]`", assessed.Assessed)
     yield from _table("`[stock.assessed.errors]`", assessed.Errors)
+    yield from _table("`[stock.growth]`", Growth)
+    yield from _table("`[stock.natural_mortality]` as a rule", MortalityRule)
     for name, spec in CURVES.items():
-        yield from _table(f'`[stock.selectivity]` with `type = "{name}"`', spec)
+        yield from _table(f'`[stock.selectivity]` or `[stock.maturity]` with `type = "{name}"`', spec)
     yield from _table("`[recruitment]`", Recruitment)
     for name, spec in TYPES.items():
         yield from _table(f'`[recruitment]` with `type = "{name}"`', spec, Recruitment)

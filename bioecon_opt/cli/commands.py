@@ -182,7 +182,7 @@ def list_scenarios() -> None:
 def new(
     name: Annotated[str, typer.Argument(help="The file to write; .toml is added.")],
     like: Annotated[
-        str, typer.Option(help="age_structured, mixed, continuous, discrete, or a bundled scenario to copy.")
+        str, typer.Option(help="age_structured, life-history, mixed, continuous, discrete, or a bundled scenario.")
     ] = "age_structured",
 ) -> None:
     """Write a scenario file to start from."""

@@ -313,6 +313,8 @@ class Stock(TypedDict, total=False):
     sexes: Literal[1, 2] | None
     female_share: SupportsFloat | None
     numbers: object
+    depletion: SupportsFloat | None
+    growth: object
     stock_weight: object
     landing_weight: object
     discard_weight: object

@@ -31,6 +31,11 @@ STOCK_LIMITS |= {"min_ssb": 300, "final_ssb": 400}
 FLEET_LIMITS = {"effort_min": 0.5, "effort_max": 40, "effort_change": 0.9, "min_profit": -500, "min_npv": -500}
 BY_SEX = {"female": [400, 300, 350], "male": [400, 300, 300]}
 DOME = {"type": "dome", "a50": 1.5, "spread": 1, "height": 0.9, "falling_a50": 4, "falling_spread": 2}
+BY_LENGTH = {"type": "logistic", "l50": 35, "spread": 12, "height": 0.95}
+LIFE_HISTORY = {"numbers": None, "stock_weight": None, "weight_gain": None, "environment_gain": None, "depletion": 0.5}
+LIFE_HISTORY |= {"growth": {"linf": 70, "k": 0.5, "t0": -0.3, "a": 1e-5, "b": 2.9}, "maturity": BY_LENGTH}
+LIFE_HISTORY |= {"last_age": 3, "natural_mortality": {"type": "then_longevity", "max_age": 20, "factor": 0.9}}
+DOME_BY_LENGTH = BY_LENGTH | {"type": "dome", "falling_l50": 70, "falling_spread": 20}
 
 ONE_STOCK = PLAN | {
     "stock": BIOLOGY | GROWTH | {"selectivity": [0.2, 0.7, 1], "last_f": 0.3},
@@ -50,6 +55,8 @@ ONE_STOCK_VARIANTS = [
     {"recruitment": {"type": "hockey_stick", "alpha": 1, "breakpoint": 1000, "smoothing": 0.1}},
     {"recruitment": CURVE | {"resample": "residuals", "resample_values": [-0.4, 0.1, 0.3]}},
     {"recruitment": AVERAGE},
+    {f"stock.{name}": value for name, value in LIFE_HISTORY.items()} | {"stock.selectivity": DOME_BY_LENGTH},
+    {"stock.selectivity": {"type": "logistic", "a50": 1.5, "spread": 1}},
     {"economics.stock_effect": -0.4, "economics.reference_biomass": 1500}
     | {"stock.hyperstability": 0.2, "stock.hyperstability_biomass": 1500},
     {"uncertain": {"stock.numbers": {"cv": 0.2, "by_age": True, "correlation": 0.5}}},
@@ -90,6 +97,7 @@ MIXED_VARIANTS = [
     {},
     {"stocks.cod.numbers": BY_SEX, "stocks.cod.female_share": 0.45, "stocks.cod.fecundity": [1, 2, 3]},
     {"fleets.trawl.effort_fixed": [9]},
+    {f"stocks.cod.{name}": value for name, value in LIFE_HISTORY.items()},
     {"fleets.trawl.stock_effect": -0.4, "fleets.trawl.reference_biomass": 3000}
     | {"stocks.hake.hyperstability": 0.2, "stocks.hake.hyperstability_biomass": 1500},
     {"stocks.hake.tac": None, "stocks.hake.target_f": 0.1},

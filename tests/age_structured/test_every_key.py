@@ -44,7 +44,11 @@ NO_EFFECT = [
     ("(?!catch_options).*", "last_f", "it is a record, which serves as the interim year's f"),
     ("sensitivity|shadow_cost|reference_points", "discard_weight", "these report no discards"),
     ("shadow_cost", "catch_max", "the values that are tried take this limit's place"),
-    ("reference_points", "years|numbers|previous_ssb|terminal_value", "an equilibrium has no start and no end"),
+    (
+        "reference_points",
+        "years|numbers|depletion|previous_ssb|terminal_value",
+        "an equilibrium has no start and no end",
+    ),
     ("reference_points", "discount_rate", "a mixed fishery has no discounted point"),
     ("reference_points", r"cod\.(catch_min|min_ssb)", "these floors do not bind at rest"),
     ("quota_scenarios", "years|discount_rate|terminal_value", "they are of the first year alone"),

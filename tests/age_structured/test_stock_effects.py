@@ -106,6 +106,12 @@ def test_a_target_f_is_an_effort_in_a_mixed_fishery_too():
     assert result.tables["policy_comparison"]["npv"].iloc[0] == pytest.approx(npv([0.5] * 5), rel=1e-7)
 
 
+def test_a_stock_effect_can_be_chosen_through_zero():
+    plan = one_stock(ONE | {"economics.stock_effect": 0, "choose": {"economics.stock_effect": [-0.6, 0.6]}})
+    found, same = (f.optimal_path(starts=1).summary["optimal_path"] for f in (plan, one_stock(ONE)))
+    assert found["npv"] == pytest.approx(same["npv"], rel=1e-7)
+
+
 def test_a_reference_is_needed_and_is_idle_alone():
     with pytest.raises(bo.InputError, match=r"economics\.reference_biomass"):
         one_stock({"economics.stock_effect": -0.5})

@@ -47,6 +47,7 @@ def public_names():
     tables = {"policy_comparison policy": reference["POLICIES"], "policy": reference["RULES"]}
     tables |= {"mixed part": {own.__name__: own for own in reference["MIXED_PARTS"].values()}}
     tables |= {"selectivity": reference["CURVES"]}
+    tables |= {"life history": {"growth": reference["Growth"], "natural_mortality": reference["MortalityRule"]}}
     tables |= {"age_structured part": {"uncertain": reference["Uncertain"], "option": reference["Option"]}}
     tables |= {"advice part": {name: reference[name] for name in ("MixedOption", "Survey", "UnagedStock")}}
     tables |= {

@@ -33,7 +33,7 @@ from bioecon_opt.sensitivity import Sensitivities, Slopes
 
 _ECONOMICS = "price price_per_weight price_flexibility fixed_cost cost_per_f cost_per_f_squared cost_per_tonne"
 _STOCK = "numbers natural_mortality stock_weight landing_weight weight_gain selectivity fecundity discard_survival"
-_OF_EITHER_STOCK = "hyperstability"
+_OF_EITHER_STOCK = "hyperstability depletion"
 _LIMITS = "f_min f_max f_change catch_min catch_max catch_change min_ssb final_ssb"
 _OF_MIXED_STOCK = "price_factor price_flexibility numbers natural_mortality catch_min catch_max min_ssb final_ssb"
 _OF_FLEET = "catchability_factor cost_factor cost_per_effort_squared cost_per_tonne fixed_cost crew_share stock_effect"
@@ -68,6 +68,8 @@ def main_keys(fishery: Declared) -> list[str]:
         if isinstance(table, Recruitment):
             given = list(given_parameters(table)) or ([] if table.from_ssb else ["values"])
         keys += [f"{place}.{name}".lstrip(".") for name in given]
+        growths = (f"{place}.growth{sex}" for sex in ("", ".female", ".male"))
+        keys += [key for at in growths for key in (f"{at}.linf", f"{at}.k") if part_at(fishery, key)]
     return [key for key in keys if largest(value_of(fishery, key)) and not overlapping(fishery, key, fishery.choose)]
 
 

@@ -10,7 +10,9 @@ from pydantic import PlainValidator, StrictBool, model_validator
 
 from bioecon_opt.age_structured.inputs.assessed import Assessed
 from bioecon_opt.age_structured.inputs.history import History
+from bioecon_opt.age_structured.inputs.life_history import AnyGrowth, GrowthBySex, NaturalMortality
 from bioecon_opt.age_structured.inputs.schedule import MAX_AGES, ByAge, ByYearAndAge, ShareByYearAndAge, is_by_sex
+from bioecon_opt.age_structured.inputs.selectivity import Maturity
 from bioecon_opt.assessments.assessment import Assessment, stock_keys
 from bioecon_opt.assessments.plan import READING_KEYS
 from bioecon_opt.core.spec import Notes, Number, Positive, Share, Spec, Whole, key, number
@@ -91,11 +93,25 @@ class Biology(Spec):
     )
     female_share: Share = key(0.5, "With two sexes: the share of the recruits that is female.")
     numbers: ByAge = key(None, "The number of fish by age at the start of the first year, in units of numbers.")
+    depletion: Number | None = key(
+        None,
+        "In place of numbers: start from the equilibrium whose SSB is this share of the unfished SSB. In a mixed "
+        "fishery the fleets' efforts are then in their status quo proportions.",
+        gt=0,
+        le=1,
+    )
+    growth: AnyGrowth | None = key(
+        None,
+        "Growth in length, for curves by length. Unless stock_weight is given, it gives the weights too. With two "
+        "sexes it may be { female = {...}, male = {...} }.",
+    )
     stock_weight: ByYearAndAge = key(
         None, "Weight of one fish in the sea. It is in units of weight, and may vary by age and by year."
     )
     landing_weight: ByYearAndAge | None = key(
-        None, "The weight of one landed fish. It may vary by age and by year. Default: stock_weight."
+        None,
+        "The weight of one landed fish. It may vary by age and by year. Default: stock_weight, or without that the "
+        "weight at mid-year by growth.",
     )
     discard_weight: ByYearAndAge | None = key(
         None, "The weight of one discarded fish. It may vary by age and by year. Default: landing_weight."
@@ -108,10 +124,10 @@ class Biology(Spec):
         "The share of the discarded fish that survives. Results count only the discards that die. It may vary by age "
         "and by year.",
     )
-    maturity: ShareByYearAndAge = key(
+    maturity: Maturity = key(
         None,
-        "The share of the fish that spawn. It may vary by age and by year. With two sexes, males count in SSB only if "
-        "maturity is given by sex.",
+        "The share of the fish that spawn. It may vary by age and by year, or be a curve, as selectivity may. With two "
+        "sexes, males count in SSB only if maturity is given by sex.",
     )
     fecundity: ByYearAndAge | None = key(
         None, "What one mature fish adds to SSB, in place of its stock_weight. It may vary by age and by year."
@@ -121,8 +137,10 @@ class Biology(Spec):
         'With fecundity: the name of the unit of SSB, such as "eggs". SSB is then mature numbers times fecundity, and '
         "is not converted to biomass.",
     )
-    natural_mortality: ByYearAndAge = key(
-        None, "The natural mortality M, as an instantaneous rate per year. It may vary by age and by year."
+    natural_mortality: NaturalMortality = key(
+        None,
+        "The natural mortality M, as an instantaneous rate per year. It may vary by age and by year, or be a rule such "
+        'as { type = "then_growth" }.',
     )
     f_before_spawning: ShareByYearAndAge = key(
         0.0, "The share of the year's F that comes before spawning. It may vary by age and by year."
@@ -167,14 +185,21 @@ class Biology(Spec):
         if not isinstance(data, Mapping):
             return data
         rows = [row for entry in data.values() if isinstance(entry, Mapping) for row in (entry, *entry.values())]
-        if any(map(is_by_sex, rows)) and data.get("sexes") == 1:
+        by_sex = any(map(is_by_sex, rows)) or isinstance(data.get("growth"), GrowthBySex)
+        if by_sex and data.get("sexes") == 1:
             raise InputError(
                 "is 1, but an entry is by sex. Remove this key, or give every entry without sexes.", "sexes"
             )
-        return {**data, "sexes": 2} if any(map(is_by_sex, rows)) else data
+        return {**data, "sexes": 2} if by_sex else data
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        if self.depletion is not None and (self.numbers is not None or self.path is not None):
+            raise InputError(
+                f"{'numbers' if self.path is None else 'path'} gives the starting numbers too. Give one of them; the "
+                "value none removes a key that is inherited.",
+                "depletion",
+            )
         if self.path is None:
             if self.ssb_unit and self.fecundity is None:
                 raise InputError(
@@ -191,6 +216,8 @@ class Biology(Spec):
                     name,
                 )
             for name in ("numbers", "stock_weight", "selectivity", "maturity", "natural_mortality"):
-                if getattr(self, name, 0) is None:
-                    raise InputError("this key is missing. Add it, or give the path of an assessment.", name)
+                other = {"numbers": "depletion", "stock_weight": "growth"}.get(name)
+                if getattr(self, name, 0) is None and not (other and getattr(self, other)):
+                    instead = f"{other} or " if other else ""
+                    raise InputError(f"this key is missing. Add it, or give {instead}the path of an assessment.", name)
         return self

@@ -14,7 +14,7 @@ from bioecon_opt.age_structured.inputs.schedule import MAX_YEARS
 from bioecon_opt.age_structured.inputs.selectivity import Logistic
 from bioecon_opt.age_structured.inputs.statements import goal_of
 from bioecon_opt.age_structured.inputs.uncertain import Uncertain, distributions
-from bioecon_opt.age_structured.model.axes import by_year_and_cell, single, yearly
+from bioecon_opt.age_structured.model.axes import by_cell, by_year_and_cell, single, yearly
 from bioecon_opt.age_structured.model.structure import Catch, Fleet, Population, Structure
 from bioecon_opt.core.dotted import split_key
 from bioecon_opt.core.entries import by_dotted_key, part_at
@@ -146,11 +146,13 @@ def varies(fishery: Declared, name: str) -> bool:
     return any(name in split_key(key) for key in (*fishery.choose, *fishery.uncertain))
 
 
-def with_chosen_curve(fishery: Declared, catch: Catch, key: str, scale: np.ndarray) -> Catch:
+def with_chosen_curve(fishery: Declared, catch: Catch, key: str, scale: np.ndarray, stock: StockArrays) -> Catch:
     """With the curve of selectivity at `key`, if one of its parameters is chosen."""
     if not any(chosen.startswith(f"{key}.") for chosen in fishery.choose):
         return catch
     if not isinstance(curve := part_at(fishery, key), Logistic):
         return catch
     parameters = {name: single(value) for name, value in curve.parameters.items()}
+    if curve.l50 is not None and (lengths := stock.lengths()) is not None:
+        catch = replace(catch, curve_lengths=by_cell(lengths))
     return replace(catch, curve=type(curve).curve, curve_parameters=parameters, curve_scale=by_year_and_cell(scale))

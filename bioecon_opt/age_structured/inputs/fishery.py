@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import PlainValidator, SerializeAsAny, model_validator
 
 from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, assembled, varies, with_chosen_curve
+from bioecon_opt.age_structured.inputs.depletion import started
 from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits, Stock
 from bioecon_opt.age_structured.inputs.recruitment import RecruitmentFunction
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
@@ -113,9 +114,9 @@ class Fishery(Declared):
             price=by_year_and_cell(stock.table(economics.price, "economics.price")),
             price_per_weight=unless_zero(single(economics.price_per_weight)),
         )
-        catch = with_chosen_curve(self, catch, "stock.selectivity", stock.dying)
+        catch = with_chosen_curve(self, catch, "stock.selectivity", stock.dying, stock)
         parts = [stock.population(self, "", economics, self.limits)], [self._fleet(stock)], [catch]
-        return assembled(self, {"": stock}, parts, stock.notes)
+        return started(self, assembled(self, {"": stock}, parts, stock.notes))
 
     def _fleet(self, stock: StockArrays) -> Fleet:
         limits, years = self.limits, stock.years
@@ -143,7 +144,9 @@ class Fishery(Declared):
             cost_per_f=cost("cost_per_f"),
             cost_per_f_squared=unless_zero(cost("cost_per_f_squared")),
             cost_per_tonne=unless_zero(cost("cost_per_tonne")),
-            stock_effect=BiomassEffect.of(self.economics.stock_effect, self.economics.reference_biomass),
+            stock_effect=BiomassEffect.of(
+                self.economics.stock_effect, self.economics.reference_biomass, varies(self, "stock_effect")
+            ),
             f_change=ChangeLimit.of(limits.f_change, limits.previous_f, varies(self, "f_change")),
             present_effort=if_given(limits.previous_f),
         )

@@ -80,7 +80,9 @@ class FleetReader:
             cost_per_f=yearly(self._per_effort("cost_per_effort") * self._yearly("cost_factor")),
             cost_per_f_squared=unless_zero(yearly(self._yearly("cost_per_effort_squared"))),
             cost_per_tonne=unless_zero(yearly(self._yearly("cost_per_tonne"))),
-            stock_effect=BiomassEffect.of(table.stock_effect, table.reference_biomass),
+            stock_effect=BiomassEffect.of(
+                table.stock_effect, table.reference_biomass, varies(self._fishery, "stock_effect") and bool(catches)
+            ),
             crew_share=unless_zero(yearly(self._yearly("crew_share"))),
             other_revenue=unless_zero(yearly(self._per_effort("other_revenue_per_effort"))),
             f_change=ChangeLimit.of(limits.effort_change, table.effort, varies(self._fishery, "effort_change")),
@@ -164,7 +166,7 @@ class FleetReader:
             cap = population.catch_max
             catch = replace(catch, quota=Limit(cap.at, catch.quota_share * cap.values) if cap.at else cap)
         key = f"fleets.{join_key(self._name)}.catches.{join_key(name)}.catchability"
-        return with_chosen_curve(self._fishery, catch, key, progress * metiers[-1]["dying"])
+        return with_chosen_curve(self._fishery, catch, key, progress * metiers[-1]["dying"], stock)
 
     def _weight_factor(self, name: str, entry: str, weight: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         of_stock = getattr(self._stocks[name], entry)

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, assembled
+from bioecon_opt.age_structured.inputs.depletion import started
 from bioecon_opt.age_structured.inputs.fleets import FleetReader
 from bioecon_opt.age_structured.inputs.mixed_checks import check_names, check_shares
 from bioecon_opt.age_structured.inputs.mixed_limits import MixedLimits
@@ -160,4 +161,4 @@ class Mixed(Declared):
             # Quotas that bind every fleet keep the pooled cap too, which would only share their shadow prices.
             if {bool(catch.quota.at) for catch in catches if catch.stock == s} == {True}:
                 populations[s] = replace(population, catch_max=Limit())
-        return assembled(self, stocks, (populations, fleets, catches), notes)
+        return started(self, assembled(self, stocks, (populations, fleets, catches), notes))

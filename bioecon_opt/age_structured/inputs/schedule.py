@@ -120,14 +120,14 @@ def _has_rows(value: object) -> bool:
     return any(isinstance(row, Labelled | Mapping | list) for row in rows)
 
 
-by_year_and_age_form = _form(2)
+by_year_and_age_form, share_form = _form(2), _form(2, most=1)
 ByAge = Annotated[Any, PlainValidator(_form(1, steps=False)), Shape.AGE]
 """One number, a list by age, or values labelled by age."""
 ByYear = Annotated[Any, PlainValidator(_form(1)), Shape.YEAR]
 """One number, a list by year, or a table from a year to the value that holds from then on."""
 ByYearAndAge = Annotated[Any, PlainValidator(by_year_and_age_form), Shape.BOTH]
 """As `ByAge`; or a list of those by year; or a table from a year to the one that holds from then on."""
-ShareByYearAndAge = Annotated[Any, PlainValidator(_form(2, most=1)), Shape.BOTH]
+ShareByYearAndAge = Annotated[Any, PlainValidator(share_form), Shape.BOTH]
 Past = Annotated[Any, PlainValidator(_form(1, steps=False, gaps=True))]
 """A list by past year, or values labelled by year. NaN stands for a year that is not known."""
 

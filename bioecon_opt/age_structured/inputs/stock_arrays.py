@@ -9,6 +9,7 @@ import numpy as np
 
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.declared import Declared, varies, years_of
+from bioecon_opt.age_structured.inputs.life_history import MortalityRule, Sizes, mortality_by
 from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.schedule import (
@@ -31,7 +32,7 @@ from bioecon_opt.age_structured.model.structure import (
     Noise,
     Population,
 )
-from bioecon_opt.core.notices import doubt, remark
+from bioecon_opt.core.notices import Notice, doubt, remark
 from bioecon_opt.errors import InputError, spans
 
 if TYPE_CHECKING:
@@ -39,12 +40,16 @@ if TYPE_CHECKING:
 
 # Keeps Baranov's equation defined where nothing dies, at a relative error of this size.
 _LEAST_MORTALITY = 1e-7
+_GRAMS = {"g": 1.0, "kg": 1e3, "t": 1e6}
+MID_YEAR = 0.5
 
 
 def ages_of(stock: Biology) -> np.ndarray:
     """With two sexes the ages come twice, females first."""
     if stock.last_age is not None:
         count = stock.last_age - stock.first_age + 1
+    elif stock.sexes == 2 and stock.numbers is None:
+        raise InputError("this key is missing. Add it: two sexes without numbers need it.", "stock.last_age")
     elif stock.sexes == 2:
         count = np.size(stock.numbers) // 2
     else:
@@ -61,7 +66,7 @@ def ages_of(stock: Biology) -> np.ndarray:
         count = max(lengths, key=lengths.count)
     if not 1 <= count <= MAX_AGES:
         raise InputError(f"there are {count} ages; give 1 to {MAX_AGES}.", "stock")
-    if stock.sexes == 2 and (count < 3 or np.size(stock.numbers) != 2 * count):
+    if stock.sexes == 2 and (count < 3 or (stock.numbers is not None and np.size(stock.numbers) != 2 * count)):
         raise InputError(
             "with two sexes, give three ages or more for each, as { female = [...], male = [...] }.", "stock.numbers"
         )
@@ -97,14 +102,17 @@ class StockArrays:
                 "years",
             )
         self.female = np.arange(len(ages)) < len(ages) // stock.sexes
-        self.numbers = by_age(stock.numbers, ages, "stock.numbers")
-        self.stock_weight = self._entry("stock_weight")
-        self.landing_weight = self._entry("landing_weight", "stock_weight")
-        self.discard_weight = self._entry("discard_weight", "landing_weight", "stock_weight")
+        # Those of a depletion need the fleets, and are put in by depletion.py.
+        self.numbers = by_age(0.0 if stock.numbers is None else stock.numbers, ages, "stock.numbers")
+        self._sizes = Sizes(stock.growth, ages) if stock.growth else None
+        self.stock_weight = self._weight(0.0)
+        self.landing_weight = self._weight(MID_YEAR, "landing_weight")
+        self.discard_weight = self._weight(MID_YEAR, "discard_weight", "landing_weight")
         self.dying, self.landed_share = dead_catch(self._entry("landed_share"), self._entry("discard_survival"))
         self.selectivity = self.table(getattr(stock, "selectivity", 1.0), "stock.selectivity") * self.dying
-        self.natural_mortality = self._entry("natural_mortality")
-        self.maturity = self._entry("maturity") * (self.female | _is_by_sex(stock.maturity, len(ages)))
+        self.natural_mortality = self._natural_mortality()
+        maturity = self.table(stock.maturity, "stock.maturity", later=0.0)
+        self.maturity = maturity * (self.female | _is_by_sex(stock.maturity, len(ages)))
         if self.maturity[:, ~self.female].any():
             text = "SSB counts mature males too, since stock.maturity is by sex. Give one list for females alone."
             self.notes.append(remark("reading", text))
@@ -120,6 +128,7 @@ class StockArrays:
         self.ageing = np.eye(len(ages), k=1, dtype=bool) & (ages > ages[0])
         self.ageing |= np.diag(stock.plus_group & (ages == ages[-1]))
         self.fbar_ages = self._fbar_ages()
+        self.notes += self._out_of_reach()
         if stock.hyperstability:
             text = (
                 "With stock.hyperstability, f measures effort. The true F is higher than f says when the biomass is "
@@ -128,16 +137,33 @@ class StockArrays:
             self.notes.append(remark("assumption", text))
         self.recruitment = StockRecruitment(self, recruitment)
 
-    def table(self, entry: object, key: str) -> np.ndarray:
-        """Any entry that is by this stock's ages, by year and age."""
+    def table(self, entry: object, key: str, later: float = MID_YEAR) -> np.ndarray:
+        """Any entry that is by this stock's ages, by year and age. Lengths are those this share of a year `later`."""
         if isinstance(entry, Logistic):
-            entry = tuple(entry.curve(self.ages, entry.parameters).tolist())
+            along = self.ages if entry.l50 is None else self.lengths(later)
+            if along is None:
+                raise InputError("is a length, so it needs the stock's growth. Give growth, or use a50.", f"{key}.l50")
+            entry = tuple(entry.curve(along, entry.parameters).tolist())
         return by_year_and_age(entry, self.years, self.ages, key)
 
-    def _entry(self, *names: str) -> np.ndarray:
-        """The first of these keys that is given."""
-        name = next(name for name in names if getattr(self.stock, name) is not None)
+    def lengths(self, later: float = MID_YEAR) -> np.ndarray | None:
+        return self._sizes.length(later) if self._sizes else None
+
+    def _entry(self, name: str) -> np.ndarray:
         return self.table(getattr(self.stock, name), f"stock.{name}")
+
+    def _weight(self, later: float, *names: str) -> np.ndarray:
+        """The first of these keys that is given, or else stock_weight, or else the weight by growth."""
+        for name in (*names, "stock_weight"):
+            if getattr(self.stock, name) is not None:
+                return self._entry(name)
+        assert self._sizes is not None
+        return np.tile(self._sizes.weight(later), (len(self.years), 1))
+
+    def _natural_mortality(self) -> np.ndarray:
+        if not isinstance(rule := self.stock.natural_mortality, MortalityRule):
+            return self._entry("natural_mortality")
+        return mortality_by(rule, self._sizes, self._weight(MID_YEAR) * _GRAMS[self.units.weight])
 
     @property
     def spawning_weight(self) -> np.ndarray:
@@ -164,6 +190,18 @@ class StockArrays:
         text = f"f is not the mean F over ages {first}-{last}: stock.selectivity averages {worst:.3g} there, not 1."
         self.notes.append(doubt("input", text))
         return None
+
+    def _out_of_reach(self) -> list[Notice]:
+        """A length in mm where the others are in cm would otherwise pass."""
+        lengths, curves = (
+            self.lengths(),
+            {name: getattr(self.stock, name, None) for name in ("maturity", "selectivity")},
+        )
+        return [
+            doubt("input", f"Check the units: stock.{name}.l50 is above the greatest length, {lengths.max():.3g}.")
+            for name, curve in curves.items()
+            if lengths is not None and isinstance(curve, Logistic) and (curve.l50 or 0) > lengths.max()
+        ]
 
     def _weight_gain(self) -> np.ndarray | None:
         stock = self.stock

@@ -129,6 +129,8 @@ class StockRecruitment:
                 )
                 self._arrays.notes.append(remark("assumption", text))
             return np.interp(before, np.array(before)[~gaps], known[~gaps])
+        if self._arrays.stock.depletion:  # at rest, the SSB before the plan is the first year's
+            return None
         text = (
             f"Recruits come {self.lag} years after spawning, and SSB before the plan is taken to equal the first "
             "year's. Give recruitment.previous_ssb to change that."

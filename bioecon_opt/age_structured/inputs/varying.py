@@ -11,6 +11,8 @@ import numpy as np
 
 from bioecon_opt.age_structured.inputs.assessed import Errors
 from bioecon_opt.age_structured.inputs.declared import Declared, stocks_of, structure_of
+from bioecon_opt.age_structured.inputs.depletion import remember_the_past
+from bioecon_opt.age_structured.inputs.life_history import MortalityRule
 from bioecon_opt.age_structured.inputs.recruitment import BevertonHolt
 from bioecon_opt.age_structured.inputs.schedule import Shape, shape_of
 from bioecon_opt.age_structured.inputs.selectivity import Logistic
@@ -25,6 +27,7 @@ Some = TypeVar("Some", bound=Declared)
 
 _SHARES = ("landed_share", "maturity", "f_before_spawning", "m_before_spawning", "bound", "discard_survival")
 _MOST = dict.fromkeys((*_SHARES, "crew_share", "quota_share", "effort_share", "share_of_f", "female_share"), 1.0)
+_MOST["depletion"] = 1.0
 _MOST["autocorrelation"] = _MOST["hyperstability"] = 0.999
 
 
@@ -61,8 +64,10 @@ def stock_of(fishery: Declared, key: str) -> StockArrays:
 
 
 def scaled_key(fishery: Declared, key: str) -> str:
-    """A curve of selectivity is scaled as a whole by its height."""
-    return f"{key}.height" if isinstance(part_at(fishery, key), Logistic) else key
+    """A curve is scaled as a whole by its height, and a rule for M by its factor."""
+    if isinstance(part := part_at(fishery, key), MortalityRule):
+        return f"{key}.factor"
+    return f"{key}.height" if isinstance(part, Logistic) else key
 
 
 def value_of(fishery: Declared, key: str) -> Entry:
@@ -75,6 +80,8 @@ def highest(fishery: Declared, key: str) -> float:
     """The most that the key may be."""
     if key.endswith(".steepness") and isinstance(part_at(fishery, key.rpartition(".")[0]), BevertonHolt):
         return 1.0
+    if key.endswith(("a50", "l50", "spread")):  # of a curve, whose height alone is a share
+        return np.inf
     return next((_MOST[part] for part in split_key(key) if part in _MOST), np.inf)
 
 
@@ -91,6 +98,8 @@ def with_inputs(fishery: Some, values: Mapping[str, Entry]) -> Some:
             whole = inside[1]
             copy = with_entry(copy, whole, entry_at(copy, whole, unset=True) or value_of(fishery, whole))
         copy = with_entry(copy, scaled_key(fishery, key), value)
+    if chosen := [key for key in values if key in fishery.choose and not re.search(r"(landing|discard)_weight", key)]:
+        remember_the_past(copy, fishery, chosen)
     for derived in ("_assembled", "_given"):
         copy.__dict__.pop(derived, None)
     return copy

@@ -89,8 +89,9 @@ class BiomassEffect:
     reference: Numbers
 
     @classmethod
-    def of(cls, power: float, reference: float | None) -> BiomassEffect | None:
-        return cls(single(power), single(reference)) if power and reference else None
+    def of(cls, power: float, reference: float | None, varies: bool = False) -> BiomassEffect | None:
+        """A power that `varies` may be 0 for the moment."""
+        return cls(single(power), single(reference)) if (power or varies) and reference else None
 
     def at(self, biomass: Numbers) -> Numbers:
         return (biomass / self.reference + _LEAST_BIOMASS) ** self.power
@@ -234,7 +235,8 @@ class Catch:
 
     Where the fleet's fish have weights of their own, the factors turn the stock's weights into those. The Pyomo model
     alone uses the rest: `discard_excess` is what a discarded fish weighs more than a landed one, and where a parameter
-    of the selectivity is chosen, the model is built from its `curve` times `curve_scale`.
+    of the selectivity is chosen, the model is built from its `curve` times `curve_scale`, at the ages or at
+    `curve_lengths`.
     """
 
     stock: int
@@ -251,6 +253,7 @@ class Catch:
     curve: Callable[..., Numbers] | None = None
     curve_parameters: dict[str, Numbers] | None = None
     curve_scale: Numbers | None = None
+    curve_lengths: Numbers | None = None
 
 
 class Statement(NamedTuple):

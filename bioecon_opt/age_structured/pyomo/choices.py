@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -18,6 +19,8 @@ from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node
 
 _TANH = np.frompyfunc(pyo.tanh, 1, 1)
+_OF_LIFE_HISTORY = re.compile(r"\.(growth\.|maturity\.|natural_mortality\.(max_age|factor)$|depletion$)")
+_DEGREES = (6, 12, 20, 30)
 
 
 def _numbers(fishery: Declared, in_pyomo: bool) -> dict[str, np.ndarray]:
@@ -31,11 +34,14 @@ def _numbers(fishery: Declared, in_pyomo: bool) -> dict[str, np.ndarray]:
 
 
 class Choices:
-    """Nearly every key enters the model's numbers in a straight line, which is found by trial, and checked."""
+    """Nearly every key enters the model's numbers in a straight line, which is found by trial, and checked.
+    Those of life history bend, and get a polynomial that is held to the same check.
+    """
 
     def __init__(self, fishery: Declared) -> None:
         self._ranges, self._discounts_first_year = fishery.choose, fishery.discount_first_year
         self._slopes: dict[str, dict[str, np.ndarray]] = {}
+        self._bends: dict[str, dict[str, np.ndarray]] = {}
         if not self._ranges:
             return
         middle = centred(fishery)
@@ -54,16 +60,45 @@ class Choices:
                 )
             # All keys so far move together, so that any two that multiply each other are found out.
             tried = {k: (3 * self._ranges[k][0] + self._at[k]) / 4 for k in {key, *used}}
-            if "recruit_factor" in self._slopes or not all(
-                np.allclose(self.moved(name, base[name], self._at | tried), values, 1e-9, 1e-9 * abs(values).max())
-                for name, values in _numbers(with_inputs(middle, tried), True).items()
-            ):
+            degrees = iter(_DEGREES if _OF_LIFE_HISTORY.search(key) else ())
+            fits = self._gives(middle, base, tried)
+            while not fits and (degree := next(degrees, 0)):
+                self._bend(middle, base, key, degree)
+                elsewhere = [{key: low + share * (high - low)} for share in (0.003, 0.44, 0.81, 0.997)]
+                fits = all(self._gives(middle, base, values) for values in (tried, *elsewhere))
+            if "recruit_factor" in self._slopes or not fits:
                 raise InputError(
                     "cannot be chosen, since it does not enter the model in proportion: it acts by way of the "
                     f"environment, metiers, steepness, live discards or another chosen key. Sweep it from {low:g} to "
                     f"{high:g} instead, with [sweep.values].",
                     f"choose.{key}",
                 )
+
+    def _gives(self, middle: Declared, base: Mapping[str, np.ndarray], tried: Mapping[str, float]) -> bool:
+        return all(
+            np.allclose(self.moved(name, base[name], {**self._at, **tried}), values, 1e-9, 1e-9 * abs(values).max())
+            for name, values in _numbers(with_inputs(middle, tried), True).items()
+        )
+
+    def _ends(self, key: str) -> tuple[float, float]:
+        """Analyses that choose nothing keep the declared value, which may lie outside the range."""
+        return min(self._ranges[key][0], self._declared[key]), max(self._ranges[key][1], self._declared[key])
+
+    def _powers(self, key: str, value: Numbers, degree: int) -> list[Numbers]:
+        """Of the value's place between -1 and 1. Each is 0 where the numbers are as given."""
+        low, high = self._ends(key)
+        x, at = ((2 * v - low - high) / (high - low) for v in (value, self._at[key]))
+        return [x**power - at**power for power in range(1, degree + 1)]
+
+    def _bend(self, middle: Declared, base: Mapping[str, np.ndarray], key: str, degree: int) -> None:
+        low, high = self._ends(key)
+        nodes = (low + high + (high - low) * np.polynomial.chebyshev.chebpts1(degree + 2)) / 2
+        found = [_numbers(with_inputs(middle, {key: node}), False) for node in nodes.tolist()]
+        powers = np.column_stack(self._powers(key, nodes, degree))
+        for name in (name for name, slopes in self._slopes.items() if key in slopes):
+            changes = np.array([numbers[name] - base[name] for numbers in found])
+            fitted = np.linalg.lstsq(powers, changes.reshape(len(nodes), -1), rcond=1e-15)[0]
+            self._bends.setdefault(name, {})[key] = fitted.reshape(degree, *changes.shape[1:])
 
     def declare(self, m: Node) -> None:
         """Each starts at the value that its own table gives, which analyses that do not optimise keep."""
@@ -84,7 +119,11 @@ class Choices:
             powers = np.arange(number.shape[1]) + (name == "later" or self._discounts_first_year)
             return np.asarray(number * ratio ** powers[:, None].astype(number.dtype))
         for key, slope in self._slopes.get(name, {}).items():
-            number = np.where(slope != 0, number + slope * by_run(chosen[key] - self._at[key]), number)
+            if (bend := self._bends.get(name, {}).get(key)) is None:
+                number = np.where(slope != 0, number + slope * by_run(chosen[key] - self._at[key]), number)
+            else:
+                terms = zip(bend, self._powers(key, chosen[key], len(bend)), strict=True)
+                number = np.where(bend.any(axis=0), number + sum(by * by_run(power) for by, power in terms), number)
         return number
 
     def taken(self, structure: Structure, chosen: Mapping[str, np.ndarray]) -> Structure:
@@ -96,6 +135,9 @@ class Choices:
         catches = list(structure.catches)
         for c, catch in enumerate(catches):
             if catch.curve:
-                curve = catch.curve(np.array(structure.stocks[catch.stock].ages), catch.curve_parameters, _TANH)
+                ages = np.array(structure.stocks[catch.stock].ages)
+                curve = catch.curve(
+                    ages if catch.curve_lengths is None else catch.curve_lengths, catch.curve_parameters, _TANH
+                )
                 catches[c] = replace(catch, selectivity=curve * catch.curve_scale)
         return replace(structure, catches=tuple(catches))
