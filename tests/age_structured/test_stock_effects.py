@@ -106,6 +106,14 @@ def test_a_target_f_is_an_effort_in_a_mixed_fishery_too():
     assert result.tables["policy_comparison"]["npv"].iloc[0] == pytest.approx(npv([0.5] * 5), rel=1e-7)
 
 
+def test_a_fleets_cost_goes_by_the_stocks_that_it_catches():
+    other = hand.BIOLOGY | {"recruitment": hand.CONSTANT, "price": 1}
+    changes = {"stocks.hake": other, "stocks.ling": other, "fleets.trawl.catches.hake": {"catchability": 1}}
+    first = one_fleet(MIXED | changes).simulate().tables["simulation"].iloc[0]
+    cost = hand.PRICE * first["landings.cod"] + first["landings.hake"] - first["profit.trawl"]
+    assert cost == pytest.approx(500 * 0.3 * (2 * AT_START / 1500) ** -0.6 + 2000 * 0.3**2)
+
+
 def test_a_stock_effect_can_be_chosen_through_zero():
     plan = one_stock(ONE | {"economics.stock_effect": 0, "choose": {"economics.stock_effect": [-0.6, 0.6]}})
     found, same = (f.optimal_path(starts=1).summary["optimal_path"] for f in (plan, one_stock(ONE)))

@@ -59,13 +59,14 @@ def one_stock():
         limits=limits,
         uncertain={"stock.numbers": {"cv": 0.1}},
     )
+    by_length = {"a50": None, "falling_a50": None, "l50": 30, "falling_l50": 45}
     changes = [
         {"stock.numbers": BY_SEX, "stock.discard_survival": 0.5, "choose": {"stock.selectivity.a50": [2, 4]}},
         {"limits.f_change": 0, "limits.catch_change": 0, "recruitment": {"type": "constant", "mean": 500}},
         {"choose": {"limits.f_min": [0, 0.1], "limits.f_max": [0.5, 2]}},
         {"catch_basis": "total"},
         {"stock.hyperstability": 0.2, "economics.stock_effect": -0.5, "economics.reference_biomass": 900},
-        {"stock.growth": {"linf": 50, "k": 0.3}, "stock.selectivity": {"type": "logistic", "l50": 30, "spread": 5}}
+        {"stock.growth": {"linf": 50, "k": 0.3}, "stock.selectivity": GEAR | by_length}
         | {"choose": {"stock.selectivity.l50": [20, 40]}},
         {"limits.f_fixed": 0.2, "choose": {"limits.f_fixed": [0.1, 0.5]}},
         {"recruitment": {"type": "hockey_stick", "alpha": 1, "breakpoint": 500}},
