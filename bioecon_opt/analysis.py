@@ -73,6 +73,10 @@ class Model(Spec):
     def _about(self, run: Run) -> Record:
         raise NotImplementedError
 
+    def _shown(self, record: Record) -> Record:
+        """The part of a record that goes into the result."""
+        return record
+
     def _analyse(
         self, name: str, settings: Mapping[str, object], workers: int | None = None, executor: Executor | None = None
     ) -> Result:
@@ -122,7 +126,7 @@ def analysed(model: Model, run: Run) -> Record:
     """Runs the run's analyses, into one record."""
     inputs = inputs_of(model, run.analyses)
     parts = [analysis.run(model, run) for analysis in run.analyses.values()]
-    whole = merged([about(model, run), *parts])
+    whole = model._shown(merged([about(model, run), *parts]))
     # What was asked for comes first, before what every result says of its model.
     return replace(
         whole,

@@ -46,11 +46,14 @@ class Simulator:
     def fbar_ages(self) -> dict[str, tuple[int, int] | None]:
         return {name: stock.stock.fbar_ages for name, stock in self.stocks.items()}
 
-    def with_structure(self, structure: Structure) -> Simulator:
+    def with_conditions(self, calm: Conditions) -> Simulator:
         """For a fishery without extensions that is made of this one, with the same stocks."""
         other = Simulator(self.declared)
-        other.structure, other.calm = structure, replace(self.calm, structure=structure)
+        other.structure, other.calm, other.years = calm.structure, calm, calm.structure.years
         return other
+
+    def with_structure(self, structure: Structure) -> Simulator:
+        return self.with_conditions(replace(self.calm, structure=structure))
 
     def in_pyomo(self) -> Simulator:
         """The same fishery, run by its Pyomo model."""
@@ -177,7 +180,10 @@ class Simulator:
             course.choose({name: np.array([plan["others"][name] for plan in plans]) for name in course.others()})
         else:
             course.run(effort)
-        return course.paths()
+        paths = course.paths()
+        # A plan without an end keeps its limits in later years only as closely as its long run was found.
+        paths.checked_years = max(len(self.structure.shown), 3)
+        return paths
 
     def status_quo_npv(self, conditions: Conditions) -> np.ndarray:
         """By fleet, in the first draw; empty unless a limit asks for it."""

@@ -70,9 +70,10 @@ def _mixed(path: Path, decimal: str | None, units: dict[str, str]) -> dict[str, 
         "path": str(path.resolve()),
         "decimal": decimal,
         "years": 20,
+        "horizon": "infinite",
         "discount_rate": 0.05,
     }
-    text = "# The length of the plan, the discount rate and the limit on change are made up: put in your own.\n"
+    text = "# The years that are shown, the discount rate and the limit on change are made up: put in your own.\n"
     text += tomli_w.dumps({name: value for name, value in head.items() if value})
     text += f"first_year = {max(past)}    # a guess: the year of the numbers at age\n" if past else ""
     text += "\n# The tables do not say their units: check these.\n" + tomli_w.dumps(
@@ -149,7 +150,7 @@ def _head(found: Assessment, kind: str, table: str) -> str:
     """Up to the keys that say how to read the stock, in the table of this name."""
     reading = reading_of(found)
     head, units = (
-        {"format": 1, "kind": kind, "years": 40, "discount_rate": 0.05},
+        {"format": 1, "kind": kind, "years": 40, "horizon": "infinite", "discount_rate": 0.05},
         reading.scale.unusual | reading.given_units,
     )
     text = _MADE_UP + tomli_w.dumps(head | ({"units": units} if units else {})) + f"\n[{table}]\n"

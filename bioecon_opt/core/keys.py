@@ -6,8 +6,9 @@ from typing import Literal, SupportsFloat, SupportsIndex, TypedDict
 class AgeStructured(TypedDict, total=False):
     title: str | None
     years: SupportsIndex | None
+    horizon: Literal["finite", "infinite"] | None
     first_year: SupportsIndex | None
-    discount_rate: SupportsFloat | None
+    discount_rate: object
     discount_first_year: bool | None
     units: object
     catch_basis: Literal["landings", "total"] | None
@@ -186,8 +187,9 @@ class Limits(TypedDict, total=False):
 class MixedFishery(TypedDict, total=False):
     title: str | None
     years: SupportsIndex | None
+    horizon: Literal["finite", "infinite"] | None
     first_year: SupportsIndex | None
-    discount_rate: SupportsFloat | None
+    discount_rate: object
     discount_first_year: bool | None
     units: object
     catch_basis: Literal["landings", "total"] | None

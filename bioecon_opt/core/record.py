@@ -144,6 +144,15 @@ class Record:
     def label(self, column: str, table: str) -> str:
         return f"{column} ({unit})" if (unit := self.unit(column, table)) else column
 
+    def up_to(self, year: int) -> Record:
+        """Without the later years of its tables and guides."""
+        tables = {name: t[~(t["year"] > year)] if "year" in t else t for name, t in self.tables.items()}
+        guides = [
+            replace(g, values=[v if y <= year else math.nan for y, v in zip(g.years, g.values, strict=True)])
+            for g in self.guides
+        ]
+        return replace(self, tables=tables, guides=tuple(filter(lambda g: g.years, map(Guide.where_finite, guides))))
+
     def tidied(self) -> Record:
         """With a summary that JSON can hold, and tables whose columns have one type each."""
         tables = {name: _tidy(table) for name, table in self.tables.items()}

@@ -229,6 +229,11 @@ KEYS = {
     "candidates": "Points that meet the optimality conditions",
     "checked_by_path": "Checked against the optimal path",
     "rounds": "Rounds of best responses",
+    "years_solved": "Years that were solved for",
+    "horizon_error": "Error of the value from the horizon, relative",
+    "horizon_effort_error": "Error of the effort from the horizon, relative",
+    "discounted_f": "f of the discounted reference point",
+    "gain_from_more": "Gain from changing a fleet's effort, relative",
 }
 ACRONYMS = {word.lower(): word for word in ["NPV", "SSB", "MSY", "MEY", "TAC", "GVA", "CPUE", "CV", "Blim"]}
 
@@ -307,7 +312,13 @@ CELLS = {
         "limits.previous_f": "The year before's f",
         "limits.previous_catch": "The year before's landings",
     },
-    "pattern": {"smooth": "No regular pulses", "pulse": "Pulses"},
+    "pattern": {
+        "smooth": "No regular pulses",
+        "pulse": "Pulses",
+        "steady": "Steady state",
+        "cycle": "Cycle",
+        "unsettled": "Not settled",
+    },
     "status": {"Solve_Succeeded": "Solved", "Solved_To_Acceptable_Level": "Solved, to a looser tolerance"},
 }
 """By column, for cells that hold a key."""

@@ -119,7 +119,10 @@ def _stated(fishery: Declared) -> list[str]:
 
 def _npv(simulator: Simulator, of: str) -> str:
     power = "t" if simulator.declared.discount_first_year and simulator.declared.discount_rate else "t - 1"
-    line = f"maximise npv = sum over t = 1..{len(simulator.years)}{of} / (1 + discount_rate)^({power})"
+    last = "infinity" if simulator.structure.endless else len(simulator.years)
+    line = f"maximise npv = sum over t = 1..{last}{of} / (1 + discount_rate)^({power})"
+    if not isinstance(simulator.declared.discount_rate, float):
+        line += ", with each year's own rate in its place"
     has_terminal_value = any(stock.terminal_value.any() for stock in simulator.structure.stocks)
     return f"{line} + terminal value of the survivors" if has_terminal_value else line
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bioecon_opt.age_structured.model.limits import without_direction
 from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.optimise.for_ever import EndlessOptimum
 from bioecon_opt.age_structured.optimise.search import Optimum
 from bioecon_opt.core.format import rounded
 from bioecon_opt.errors import spans
@@ -81,11 +82,25 @@ def binding_limits(prices: Sequence[Price], paths: Paths, optimum: Optimum) -> p
         else:
             eased = _eased(rises[real], levels[real], sizes[real], any(price.equation for price in group))
         when = set(years[real & ~np.isnan(years)])
-        rows.append((limit, owner, spans(when), len(when), *eased))
+        shown = when & {*structure.shown}
+        words = spans(shown) + ("" if shown == when else " and later" if shown else "later")
+        rows.append((limit, owner, words, len(shown), *eased))
     rows.sort(key=lambda row: -row[-1])
     table = pd.DataFrame(rows, columns=["limit", "of", "years", "year_count", "eased_by", "gain"])
     table = table if rows else table.astype({"year_count": int, "gain": float})
     return table if structure.mixed else table.drop(columns="of")
+
+
+def binds_late(prices: Sequence[Price], optimum: Optimum) -> bool:
+    """Whether any limit, beside a bound on effort in a mixed fishery, has a price in the second half of the plan."""
+    structure = optimum.optimiser.structure
+    years, size = structure.years, max(abs(optimum.point.objective), optimum.point.scales.f)
+    end = optimum.years if isinstance(optimum, EndlessOptimum) else 3 * len(years) // 5
+    weights = dict(
+        zip(years[end // 2 : end], structure.discount[0, end // 2 : end, 0] / structure.discount.sum(), strict=True)
+    )
+    late = [p for p in prices if p.year in weights and p.limit not in ("effort_min", "effort_max", "effort_fixed")]
+    return any(abs(p.shadow_price) * p.size > 1e-3 * size * weights[p.year] for p in late)
 
 
 def _levels(paths: Paths, limit: str, owner: str, years: np.ndarray) -> np.ndarray:

@@ -27,12 +27,13 @@ from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings
 from bioecon_opt.age_structured.analyses.risk import blims_of
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, FisheryKind
 from bioecon_opt.age_structured.inputs.by_stock import ByStock, levels_by_stock
-from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
+from bioecon_opt.age_structured.inputs.declared import Declared, structure_of, years_of
 from bioecon_opt.age_structured.management.schedule import scaled_status_quo
 from bioecon_opt.age_structured.model.paths import Paths, Plan
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.tables import by_year
+from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
@@ -92,7 +93,7 @@ class _Plans(Job):
 
     @cached_property
     def optimiser(self) -> Optimiser:
-        return Optimiser(Simulator(self.fishery))
+        return optimiser_for(Simulator(self.fishery))
 
     def run(self, task: int) -> Outcome:
         simulator = self.optimiser.simulator
@@ -153,7 +154,7 @@ class AnyCatchOptions(FisheryAnalysis[FisheryKind]):
 
     def _check_table(self, model: Declared, risks: Mapping[str, float | None]) -> None:
         """`risks` are those that the options aim at, by the option's name."""
-        if model.years < 3:
+        if len(years_of(model)) < 3:
             raise InputError(
                 "needs a plan of 3 years or more: the interim year, the option's year, and the one after. Raise years."
             )

@@ -13,7 +13,7 @@ from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.tables import by_year, details, panels_of
 from bioecon_opt.age_structured.optimise.responses import Responses
-from bioecon_opt.age_structured.optimise.search import Optimum
+from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.notices import Notice, doubt
@@ -40,7 +40,9 @@ class _Game:
     """`effort` holds all fleets' plans, by year and fleet."""
 
     def __init__(self, simulator: Simulator, together: Optimum) -> None:
-        self.simulator, self.structure, self._responses = simulator, simulator.structure, Responses(together.optimiser)
+        # A fleet answers plans that change until the last year that counts, so it has all those years.
+        whole = Optimiser(simulator, 1) if simulator.structure.endless else together.optimiser
+        self.simulator, self.structure, self._responses = simulator, simulator.structure, Responses(whole)
         self.effort, self.moves = together.effort, list[np.ndarray]()
         self.players = np.flatnonzero(self.structure.counted).tolist()
 

@@ -25,6 +25,7 @@ from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.model.draws import MAX_DRAWS
 from bioecon_opt.age_structured.model.paths import Plan
 from bioecon_opt.age_structured.model.tables import columns_of, panels_of
+from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
@@ -57,7 +58,7 @@ class Draws(Job):
 
     @cached_property
     def optimiser(self) -> Optimiser:
-        return Optimiser(Simulator(self.fishery))
+        return optimiser_for(Simulator(self.fishery))
 
     def run(self, task: int) -> Outcome:
         optimiser = self.optimiser
@@ -76,7 +77,7 @@ def foresight_warning(simulator: Simulator) -> Notice:
     bound = "NPV is an upper bound on what a manager can earn"
     if simulator.has_own_objective:
         bound = "objective, though not its NPV, is a bound on what a manager can reach"
-    mend = "" if simulator.structure.mixed else " policy_comparison scores rules that can be followed."
+    mend = " policy_comparison scores rules that can be followed."
     return doubt("assumption", f"Each draw is optimised with perfect foresight, so its {bound}.{mend}")
 
 
@@ -177,13 +178,17 @@ class Ensemble(Averaged[Declared]):
             totals: dict[str, object] = {"npv": reached}
             if simulator.has_own_objective:
                 totals = {"npv": paths.npv, "objective": reached}
-            totals |= {"present_cost": paths.present(paths.total("cost")), **self._means(years, columns)}
+            totals |= {
+                "present_cost": paths.present(paths.total("cost")),
+                **self._means(simulator.structure.shown, columns),
+            }
             parts.append(pd.DataFrame(totals | added | paths.chosen, list(batch)))
             if self.keep_paths:
-                labels = {"draw": np.repeat(list(batch), len(years)), "year": np.tile(years, len(batch))}
-                kept.append(pd.DataFrame(labels | {name: values.ravel() for name, values in columns.items()}))
+                shown = simulator.structure.shown
+                labels = {"draw": np.repeat(list(batch), len(shown)), "year": np.tile(shown, len(batch))}
+                kept.append(pd.DataFrame(labels | {name: v[:, : len(shown)].ravel() for name, v in columns.items()}))
         warnings += failure_warnings(failed, self.draws) + of_plans
-        warnings += reach.warnings("The mean plan") + self._means_warnings(years)
+        warnings += reach.warnings("The mean plan") + self._means_warnings(simulator.structure.shown)
 
         good = pd.concat(parts)
         draws = good.reindex(range(self.draws))

@@ -38,16 +38,19 @@ class Range:
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, self._runs = simulator, 0
-        self._ssb, self._unsold = np.zeros((2, len(simulator.years), len(simulator.stocks)))
+        # The last years that stand for an infinite horizon weigh nothing, and a plan may strip the stock in them.
+        self._years = simulator.years[: max(len(simulator.structure.shown), len(simulator.years) // 2)]
+        self._ssb, self._unsold = np.zeros((2, len(self._years), len(simulator.stocks)))
 
     def add(self, paths: Paths) -> Range:
-        self._ssb, self._runs = self._ssb + paths["ssb"].sum(axis=0), self._runs + len(paths["ssb"])
-        self._unsold = self._unsold + (paths["price_response"] < 0).any(axis=0)
+        ssb, response = (paths[name][:, : len(self._years)] for name in ("ssb", "price_response"))
+        self._ssb, self._runs = self._ssb + ssb.sum(axis=0), self._runs + len(ssb)
+        self._unsold = self._unsold + (response < 0).any(axis=0)
         return self
 
     def warnings(self, subject: str) -> list[Notice]:
         """The first year's SSB is the assessment's own."""
-        found, years = [], self._simulator.years
+        found, years = [], self._years
         for s, (name, stock) in enumerate(self._simulator.stocks.items()):
             ssb, unsold = self._ssb[1:, s] / self._runs, years[self._unsold[:, s] > 0]
             said = _beyond_the_record(stock, ssb, subject)
@@ -87,7 +90,7 @@ def negative_price_warnings(structure: Structure, rows: Iterable[tuple[str, Path
 def _beyond_the_record(stock: StockArrays, ssb: np.ndarray, subject: str) -> list[Notice]:
     if (record := on_record(stock)) is None:
         return []
-    (low, high), years, unit, found = record, stock.years[1:], stock.ssb_unit, []
+    (low, high), years, unit, found = record, stock.years[1 : 1 + len(ssb)], stock.ssb_unit, []
     if (above := ssb > (1 + _MARGIN) * high).any():
         found.append(
             f"{subject} takes SSB above the highest on record ({high:,.0f} {unit}) in {spans(years[above])}, up to "

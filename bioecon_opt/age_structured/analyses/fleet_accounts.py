@@ -86,19 +86,22 @@ def other_species_warnings(structure: Structure, share: float) -> list[Notice]:
 
 def cap_warnings(structure: Structure, effort: np.ndarray, most: np.ndarray, by_year: bool) -> list[Notice]:
     """`effort` and its cap are by year and fleet. An equilibrium has the last year's row alone."""
-    capped, found = ~structure.fixed[-len(effort) :] & (effort >= 0.999 * most) & (most > 0), []
+    capped, found = (
+        ~structure.fixed[slice(len(effort)) if by_year else slice(-1, None)] & (effort >= 0.999 * most) & (most > 0),
+        [],
+    )
     for fleet, when in zip(structure.fleets, capped.T, strict=True):
         if when.any():
-            years = f" in {spans(structure.years[when])}" if by_year else ""
+            years = f" in {spans(structure.shown[when])}" if by_year else ""
             found.append(f"{fleet.name}{years}{'' if fleet.has_cap else ' (the default, of ten times the status quo)'}")
     text = f"These fleets sit at their effort_max, so the answer rests on that cap: {'; '.join(found)}."
     return [doubt("bound", text)] if found else []
 
 
 def effort_warnings(paths: Paths) -> list[Notice]:
-    structure, effort = paths.structure, paths["effort"].mean(axis=0)
+    structure, effort = paths.structure, paths.shown("effort").mean(axis=0)
     found = other_species_warnings(structure, other_revenue_share(paths))
-    found += cap_warnings(structure, effort, paths.most.mean(axis=0), by_year=True)
+    found += cap_warnings(structure, effort, paths.most.mean(axis=0)[: len(effort)], by_year=True)
     fleets = list(zip(structure.fleets, effort[-1], structure.present_effort[0, 0], strict=True))
     if closed := [fleet.name for fleet, last, present in fleets if fleet.counted and last < _CLOSED_SHARE * present]:
         text = (

@@ -37,7 +37,7 @@ class MixedReferencePoints(NoisyPoints[Mixed]):
 
     def run(self, model: Mixed, run: Run) -> Record:
         simulator = simulator_of(model, run)
-        check_rest(simulator, model.years - 1)
+        check_rest(simulator, len(simulator.years) - 1)
         structure, at_rest, rng = simulator.structure, AtRest(simulator), np.random.default_rng(0)
         status_quo, least, most = structure.status_quo[0, -1], structure.least[0, -1], structure.most[0, -1]
         held = least == most
@@ -61,7 +61,7 @@ class MixedReferencePoints(NoisyPoints[Mixed]):
                 warnings.append(doubt("no_answer", f"There is no point {name}. {' '.join(str(error).split())}"))
         if model.extensions and simulator.equations:
             best = points["mey"].values
-            if simulator.equations.remembers_the_start(model.years - 1, best["numbers"], best["effort"]):
+            if simulator.equations.remembers_the_start(len(simulator.years) - 1, best["numbers"], best["effort"]):
                 warnings.append(doubt("accuracy", f"reference_points: found no exact rest, since {NO_REST}"))
         warnings += [*_left_out(structure, at_rest), *of_profit(simulator), *_warnings(simulator, points)]
         summary = {
@@ -79,7 +79,7 @@ class MixedReferencePoints(NoisyPoints[Mixed]):
             Chart("reference_points", "The fleets at rest", by_fleet, "fleet", shown, "bars", "point"),
             Chart("reference_points_stocks", "The stocks at rest", by_stock, "point", ("ssb",), "bars", panels="stock"),
         )
-        noisy = self._under_noise(simulator, model.years - 1) if self.draws else Record()
+        noisy = self._under_noise(simulator, len(simulator.years) - 1) if self.draws else Record()
         return with_noisy_points(Record({"reference_points": summary}, tables, tuple(warnings), charts), noisy)
 
 

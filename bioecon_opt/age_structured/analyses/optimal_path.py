@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bioecon_opt.age_structured.analyses import fleet_accounts
-from bioecon_opt.age_structured.analyses.binding import binding_limits, shadow_prices
+from bioecon_opt.age_structured.analyses.binding import binding_limits, binds_late, shadow_prices
 from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
+from bioecon_opt.age_structured.analyses.long_run import horizon_evidence, horizon_warnings, long_run
 from bioecon_opt.age_structured.analyses.plan_warnings import CLOSED, objective_warnings, plan_warnings
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, Averaged, all_starts, first_run
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.model.limits import without_direction
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.tables import by_year, columns_of, details, panels_of
+from bioecon_opt.age_structured.optimise.for_ever import EndlessOptimum, continued, optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
@@ -45,7 +49,7 @@ class OptimalPath(Averaged[Declared]):
         simulator, optimum = simulator_of(model, run), best_plan(model, run, self.starts)
         paths, reached = optimum.paths(simulator), optimum.point.objective
         npv, simulated = paths.npv[0] if simulator.has_own_objective else reached, _simulated_npv(simulator, paths)
-        warnings = [*optimum_warnings(simulator, optimum, paths), *self._means_warnings(paths.years)]
+        warnings = [*optimum_warnings(simulator, optimum, paths), *self._means_warnings(paths.structure.shown)]
         # A plan that never opens has no turnover, so the solver's own scale counts too.
         turnover = paths.present(abs(paths.total("revenue") + paths.total("cost")))[0] + 10 * optimum.point.scales.f
         if simulated is not None and not abs(simulated - npv) <= 1e-5 * turnover:
@@ -56,13 +60,22 @@ class OptimalPath(Averaged[Declared]):
             warnings.insert(0, doubt("accuracy", text))
         tables = {"optimal_path": by_year(paths), **details(paths, "optimal_path", simulator.fbar_ages)}
         fish_value, effort_prices = optimum.program.worth(optimum.point, optimum.instance)
+        solved, tail = optimum.optimiser.structure, optimum.tail if isinstance(optimum, EndlessOptimum) else 1
         with np.errstate(all="ignore"):
-            tables["optimal_path_by_age"]["fish_value"] = (fish_value / paths.discount[0, :, None]).ravel()
+            fish_value = fish_value / (
+                solved.discount[0] if optimum.optimiser.is_mapped else paths.discount[0, :, None]
+            )
+        tables["optimal_path_by_age"]["fish_value"] = continued(fish_value, tail, len(paths.years)).ravel()
+        if optimum.question.future is not None:
+            effort_prices[-len(optimum.question.future) :] = 0
         prices = shadow_prices(optimum, effort_prices)
         tables["binding_limits"] = binding_limits(prices, paths, optimum)
         hidden = ["size", "equation"] if paths.structure.mixed else ["size", "equation", "of"]
         tables["shadow_prices"] = pd.DataFrame(prices).drop(columns=hidden)
         particular = _of_fleets(simulator, paths, tables) if paths.structure.mixed else _of_one_fleet(paths)
+        if paths.structure.endless:
+            later = long_run(simulator, optimum, paths, binds_late(prices, optimum))
+            particular, warnings = _with_long_run(particular, later.summary["long_run"]), [*warnings, *later.notices]
         chosen, added = first_run(paths.chosen), first_run(paths.added.single | paths.added.rest)
         summary = {
             "npv": npv,
@@ -70,9 +83,10 @@ class OptimalPath(Averaged[Declared]):
             **({"chosen": chosen} if chosen else {}),
             "present_cost": paths.present(paths.total("cost"))[0],
             **particular.summary,
-            "mean": self._means(paths.years, first_run(columns_of(paths))),
+            "mean": self._means(paths.structure.shown, first_run(columns_of(paths))),
             **({"added": added} if added else {}),
-            "evidence": {**_evidence(optimum), "simulated_npv": simulated, "solver": model.solver.name},
+            "evidence": {**_evidence(optimum), "simulated_npv": simulated, "solver": model.solver.name}
+            | horizon_evidence(optimum),
         }
         if simulator.has_own_objective and (model.extensions or not paths.structure.goal.in_money):
             # The prices are in the objective's unit, which is the user's to know.
@@ -100,7 +114,7 @@ def best_plan(model: Declared, run: Run, starts: int | None) -> Optimum:
     """Solved once in a run, whichever analyses ask."""
 
     def solved() -> Optimum:
-        optimiser = Optimiser(simulator_of(model, run), starts or ALL_STARTS, run.compiled)
+        optimiser = optimiser_for(simulator_of(model, run), starts or ALL_STARTS, run.compiled)
         return searched(optimiser, optimiser.calm, starts)
 
     return run.once((Optimum, starts), solved)
@@ -115,7 +129,7 @@ def optimum_warnings(simulator: Simulator, optimum: Optimum, paths: Paths) -> li
             if abs(paths.chosen[name][0] - end) < 1e-4 * (high - low):
                 text = f"The best {name} lies at the end of its range, {end:g}."
                 found.append(doubt("bound", f"{text} Widen the range unless it is a true limit."))
-    return found + plan_warnings(paths)
+    return found + horizon_warnings(optimum) + plan_warnings(paths)
 
 
 def _simulated_npv(simulator: Simulator, paths: Paths) -> float | None:
@@ -130,7 +144,8 @@ def _simulated_npv(simulator: Simulator, paths: Paths) -> float | None:
 
 
 def _evidence(optimum: Optimum) -> dict[str, Any]:
-    reached, best = np.array(optimum.objectives), optimum.point.objective
+    reached, sense = np.array(optimum.objectives), optimum.optimiser.simulator.sense
+    best = sense * np.nanmax(sense * reached)
     gaps = abs(reached - best) / (abs(best) or 1.0)
     return {
         "optimum": "the best found; not proven global",
@@ -158,6 +173,14 @@ def _period_of_pulses(f: np.ndarray) -> int | None:
     return None if later.min() > later.max() / 2 else round(float(np.median(np.diff(rises))))
 
 
+def _with_long_run(record: Record, found: Mapping[str, object]) -> Record:
+    summary = {**record.summary, "long_run": found}
+    if "pattern" in summary:
+        is_pulsed = summary["pattern"] == "pulse" and found["period"]
+        summary |= {"pattern": "pulse" if is_pulsed else "smooth", "period": found["period"] if is_pulsed else None}
+    return replace(record, summary=summary)
+
+
 def _of_one_fleet(paths: Paths) -> Record:
     first_year = {"f": paths["effort"][0, 0, 0], "landings": paths["landings"][0, 0, 0]}
     period = _period_of_pulses(paths["effort"][0, :, 0])
@@ -182,7 +205,7 @@ def _of_fleets(simulator: Simulator, paths: Paths, tables: dict[str, pd.DataFram
         "shadow_prices": {limit: each[""] if list(each) == [""] else each for limit, each in prices.items()},
     }
     landed: dict[str, dict[str, float | str]] = {}
-    for (fleet, stock), mean in zip(structure.catch_names, paths["landed"][0].mean(axis=0), strict=True):
+    for (fleet, stock), mean in zip(structure.catch_names, paths.shown("landed")[0].mean(axis=0), strict=True):
         landed.setdefault(fleet, {"fleet": fleet})[f"landings.{stock}"] = mean
     composition = pd.DataFrame(list(landed.values()) or {"fleet": []}).fillna(0.0)
     found = {

@@ -34,13 +34,15 @@ def objective_warnings(simulator: Simulator) -> list[Notice]:
 
 def plan_warnings(paths: Paths) -> list[Notice]:
     """Of the mean over the runs, where there are several."""
-    if paths.structure.mixed:
-        return [*_faint_years(paths.structure), *fleet_accounts.effort_warnings(paths), *_effort_climbs(paths)]
-    return [*_faint_years(paths.structure), *_mining(paths), *_closed_for_good(paths), *_at_default_cap(paths)]
+    structure = paths.structure
+    at_the_end = [] if structure.endless else (_effort_climbs if structure.mixed else _mining)(paths)
+    if structure.mixed:
+        return [*_faint_years(structure), *fleet_accounts.effort_warnings(paths), *at_the_end]
+    return [*_faint_years(structure), *at_the_end, *_closed_for_good(paths), *_at_default_cap(paths)]
 
 
 def _faint_years(structure: Structure) -> list[Notice]:
-    if not len(faint := structure.years[structure.discount[0, :, 0] < _LEAST_WEIGHT]):
+    if not len(faint := structure.shown[structure.discount[0, : len(structure.shown), 0] < _LEAST_WEIGHT]):
         return []
     text = (
         f"Discounting leaves the years {spans(faint)} under a millionth of the first year's weight. The NPV holds, but "
@@ -53,6 +55,11 @@ def _middle(years: int) -> slice:
     return slice(years // 4, max(3 * years // 4, 1))
 
 
+def _remedy(structure: Structure) -> str:
+    rate = ", with a discount_rate above 0" if structure.later.max() == 1 else ""
+    return f'set horizon = "infinite"{rate}'
+
+
 def _mining(paths: Paths) -> list[Notice]:
     """Where the plan leaves much less behind than it keeps in any of its middle years."""
     weight = side_by_side([given.stock_weight for given in paths.outcome.inputs])
@@ -60,10 +67,9 @@ def _mining(paths: Paths) -> list[Notice]:
     middle = _middle(len(f))
     if not (len(f) > 2 and f[-3:].mean() > 1.1 * f[middle].mean() and left[-1] < 0.9 * left[middle].min()):
         return []
-    verb = "raise" if paths.structure.stocks[0].terminal_value.any() else "set"
     text = (
         "The plan mines the stock in its last years, because too little counts after the horizon to make fish worth "
-        f"leaving. Do not read those years as advice: lengthen the plan, or {verb} economics.terminal_value."
+        f"leaving. Do not read those years as advice: {_remedy(paths.structure)}."
     )
     return [doubt("horizon", text)]
 
@@ -71,20 +77,18 @@ def _mining(paths: Paths) -> list[Notice]:
 def _effort_climbs(paths: Paths) -> list[Notice]:
     effort = paths["effort"].mean(axis=0)
     rising = effort[-1] > 1.1 * effort[_middle(len(effort))].max(axis=0) + 1e-3 * paths.structure.typical
-    has_value = any(stock.terminal_value.any() for stock in paths.structure.stocks)
-    mend = "raise the stocks' terminal_value" if has_value else "give the stocks a terminal_value"
     text = (
         "Effort climbs in the last years, because too little counts after the horizon. Do not read those years as "
-        f"advice: lengthen the plan, or {mend}."
+        f"advice: {_remedy(paths.structure)}."
     )
     return [doubt("horizon", text)] if len(effort) > 2 and rising.any() else []
 
 
 def _closed_for_good(paths: Paths) -> list[Notice]:
-    structure, years, found = paths.structure, paths.years, []
+    structure, years, found = paths.structure, paths.structure.shown, []
     for name, limit, closed in [
-        ("f", structure.fleets[0].f_change, paths["effort"] <= CLOSED),
-        ("catch", structure.stocks[0].catch_change, paths[structure.basis] <= CLOSED * paths["biomass"]),
+        ("f", structure.fleets[0].f_change, paths.shown("effort") <= CLOSED),
+        ("catch", structure.stocks[0].catch_change, paths.shown(structure.basis) <= CLOSED * paths.shown("biomass")),
     ]:
         since = years[closed.all(axis=(0, 2))][:1]
         if limit and ((limit.previous is not None and not limit.previous.any()) or (since < years[-1]).any()):
@@ -98,11 +102,11 @@ def _closed_for_good(paths: Paths) -> list[Notice]:
 
 def _at_default_cap(paths: Paths) -> list[Notice]:
     structure = paths.structure
-    capped = ((paths["effort"] > 0.999 * structure.most) & ~structure.fixed).any(axis=(0, 2))
+    capped = ((paths["effort"] > 0.999 * structure.most) & ~structure.fixed).any(axis=(0, 2))[: len(structure.shown)]
     if structure.fleets[0].has_cap or not np.any(capped):
         return []
     text = (
-        f"f reaches the default limits.f_max in {spans(paths.years[capped])}. Set your own f_max, since the plan "
+        f"f reaches the default limits.f_max in {spans(structure.shown[capped])}. Set your own f_max, since the plan "
         "depends on that cap."
     )
     return [doubt("bound", text)]

@@ -18,6 +18,7 @@ from bioecon_opt.age_structured.management.rules import HarvestRule
 from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.draws import MAX_DRAWS, Conditions
 from bioecon_opt.age_structured.model.paths import Paths, Plan
+from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
 from bioecon_opt.age_structured.simulator import Simulator
@@ -133,7 +134,7 @@ class Optimised(Job):
 
     @cached_property
     def optimiser(self) -> Optimiser:
-        return Optimiser(Simulator(self.fishery))
+        return optimiser_for(Simulator(self.fishery))
 
     @cached_property
     def _stock_f(self) -> StockF:

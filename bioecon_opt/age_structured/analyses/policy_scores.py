@@ -41,7 +41,10 @@ class Score:
     def __init__(self, simulator: Simulator, settings: PolicySettings, stock_f: StockF) -> None:
         self._simulator, self._settings, self._stock_f = simulator, settings, stock_f
         self._structure, self._has_blim = simulator.structure, settings.has_blim(simulator.declared)
-        self._windows, self._counted = settings.windows_of(simulator.years), settings.counts_for_risk(simulator.years)
+        self._windows, self._counted = (
+            settings.windows_of(simulator.structure.shown),
+            settings.counts_for_risk(simulator.years),
+        )
         self.parts, self.yearly, self.reach = list[pd.DataFrame](), Moments(), Range(simulator)
         self.broken, self.columns, self.warnings, self.fallbacks = set[str](), list[str](), list[Notice](), 0
         self.unreached, self._below, self._fleet_npv = set[int](), list[np.ndarray](), list[np.ndarray]()
@@ -54,7 +57,7 @@ class Score:
         by_draw = {
             "npv": paths.npv,
             **({"objective": paths.objective} if self._simulator.has_own_objective else {}),
-            **_variation(paths[structure.basis].sum(axis=2)),
+            **_variation(paths.shown(structure.basis).sum(axis=2)),
             "ever_below_blim": below[:, self._counted].any(axis=(1, 2)),
             "limits_broken": np.any([where.any(axis=1) for where in breaches.values()], axis=0),
         }
@@ -67,7 +70,7 @@ class Score:
         self.yearly.add(stacked(columns))
         self.reach.add(paths)
         self.columns = list(columns)
-        for window, years in {"": np.arange(len(paths.years)), **self._windows}.items():
+        for window, years in {"": np.arange(len(structure.shown)), **self._windows}.items():
             means = {name: paths[name][:, years].mean(axis=1) for name in ("landings", "discards", "ssb")}
             self._gather(window, _variation(paths[structure.basis][:, years]) | means | {"f": f[:, years].mean(axis=1)})
         if structure.mixed:
@@ -93,8 +96,8 @@ class Score:
             "over_quota": over,
             "choke_share": chokes,
         }
-        self._gather("", {name: values.mean(axis=1) for name, values in by_year.items()})
-        self._gather("", {"tac": quotas.mean(axis=1), "effort": paths["effort"].mean(axis=1)})
+        by_year |= {"tac": quotas, "effort": paths["effort"]}
+        self._gather("", {name: values[:, : len(structure.shown)].mean(axis=1) for name, values in by_year.items()})
 
     def _mean(self, name: str, window: str = "") -> np.ndarray:
         return np.asarray(self._sums[window, name] / len(self.table))

@@ -173,7 +173,7 @@ class ReferencePoints(NoisyPoints[Fishery]):
         fishery, t, warnings = simulator.declared, self._place(simulator), []
         given = _choosing_nothing(simulator).structure
         structure, series = _with_mean_recruits(given), given.stocks[0].expected_recruits
-        if series is not None and np.ptp(used := series[:, -max(fishery.years - 1, 1) :]):
+        if series is not None and not given.endless and np.ptp(used := series[:, -max(len(given.years) - 1, 1) :]):
             text = (
                 "Recruits change over the plan; reference points use their mean after the first year, "
                 f"{np.mean(used):,.6g}."
@@ -262,8 +262,8 @@ def _choosing_nothing(simulator: Simulator) -> Simulator:
 
 
 def _with_mean_recruits(structure: Structure) -> Structure:
-    """The first year's recruits are those of stock.numbers, and so do not count."""
-    if (series := structure.stocks[0].expected_recruits) is None:
+    """The first year's recruits are those of stock.numbers, and so do not count. Without an end, the last hold."""
+    if (series := structure.stocks[0].expected_recruits) is None or structure.endless:
         return structure
     mean = series[:, -max(len(structure.years) - 1, 1) :].mean(axis=1, keepdims=True)
     return replace(structure, stocks=(replace(structure.stocks[0], expected_recruits=0 * series + mean),))

@@ -40,7 +40,7 @@ class _Scan(Simulated[Declared]):
         for conditions in self._conditions(simulator):
             for level, score in zip(levels, scores, strict=True):
                 paths = self._followed(simulator, conditions, level)
-                means = self._means(simulator.years, columns_of(paths))
+                means = self._means(simulator.structure.shown, columns_of(paths))
                 means.pop("f", None)
                 if simulator.has_own_objective:
                     means["objective"] = paths.objective

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +15,8 @@ from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment, give
 from bioecon_opt.age_structured.inputs.varying import is_capped, overlapping, times, value_of
 from bioecon_opt.age_structured.model.draws import without_noise
 from bioecon_opt.age_structured.model.tables import column
-from bioecon_opt.age_structured.optimise.program import Question
-from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
+from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
+from bioecon_opt.age_structured.optimise.search import Optimum
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.dotted import join_key
@@ -93,7 +93,9 @@ class _Ends(Job):
     def run(self, task: int) -> Outcome:
         name, factor = self.changes[task]
         try:
-            optimiser = Optimiser(Simulator(times(self.fishery, {name: factor})), self.starts or ALL_STARTS, self.kept)
+            optimiser = optimiser_for(
+                Simulator(times(self.fishery, {name: factor})), self.starts or ALL_STARTS, self.kept
+            )
         except InputError as error:
             return {"error": str(error)}
         capped = {"note": "shares are capped at 1."} if is_capped(self.fishery, name, factor) else {}
@@ -120,7 +122,8 @@ class _Derivatives:
     def slopes(self, name: str) -> Slopes:
         optimiser, x = self._optimiser, self._optimum.point.x
         if self._all_follow or self._follows([name]):
-            question = Question(without_noise(structure_of(times(optimiser.simulator.fishery, {name: 1 + NUDGE}))))
+            other = structure_of(times(optimiser.simulator.fishery, {name: 1 + NUDGE}))
+            question = replace(self._optimum.question, conditions=optimiser.own_part(without_noise(other)))
             nudged = self._held(optimiser.instance(question))
             moves = self._response(nudged)
             if moves.rise is not None and moves.fall is not None:
@@ -142,7 +145,7 @@ class _Derivatives:
             return self._outputs
         if is_capped(self._fishery, name, factor):
             raise InputError("A share cannot rise above 1.")
-        optimiser = Optimiser(Simulator(times(self._fishery, {name: factor})), 1, self._kept)
+        optimiser = optimiser_for(Simulator(times(self._fishery, {name: factor})), 1, self._kept)
         return optimiser.solve(optimiser.calm, [self._optimum.effort]).watched()
 
 

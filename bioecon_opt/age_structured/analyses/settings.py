@@ -7,7 +7,7 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from bioecon_opt.age_structured.inputs.declared import Declared, structure_of, years_of
+from bioecon_opt.age_structured.inputs.declared import Declared, shown_years, structure_of
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.spec import Whole, key
@@ -44,7 +44,7 @@ class Averaged(FisheryAnalysis[FisheryKind]):
 
     def check(self, model: FisheryKind) -> None:
         if self.mean_years and self.mean_years[0] > self.mean_years[1]:
-            raise InputError(f"give a first and a last year within {spans(years_of(model))}.", "mean_years")
+            raise InputError(f"give a first and a last year within {spans(shown_years(model))}.", "mean_years")
 
     def _averaged(self, years: np.ndarray) -> np.ndarray:
         """By year: whether it counts in the means. A plan may have been shortened or moved since mean_years was set."""
@@ -62,9 +62,9 @@ class Averaged(FisheryAnalysis[FisheryKind]):
         return [doubt("input", text)]
 
     def _means(self, years: np.ndarray, columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The last axis of each column has the years."""
+        """The last axis of each column has the years, of which `years` are those that are shown."""
         counted = self._averaged(years)
-        return {name: values[..., counted].mean(axis=-1) for name, values in columns.items()}
+        return {name: values[..., np.flatnonzero(counted)].mean(axis=-1) for name, values in columns.items()}
 
 
 def first_run(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -24,6 +24,7 @@ from bioecon_opt.age_structured.inputs.parts import Limits
 from bioecon_opt.age_structured.inputs.varying import overlapping
 from bioecon_opt.age_structured.model.draws import MAX_DRAWS
 from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
@@ -61,7 +62,7 @@ class _Ladder(Job):
         found = {}
         for name, fishery in self.fisheries.items():
             try:
-                found[name] = Optimiser(Simulator(fishery), solves, kept)
+                found[name] = optimiser_for(Simulator(fishery), solves, kept)
             except InputError as error:
                 raise InputError(f"with {name}: {error}", "shadow_cost") from error
         return found

@@ -57,7 +57,7 @@ class Simulated(Averaged[FisheryKind]):
 
     def _warnings(self, simulator: Simulator, name: str) -> list[str]:
         simulator.require_only_effort(name)
-        warnings: list[str] = [*self._means_warnings(simulator.years)]
+        warnings: list[str] = [*self._means_warnings(simulator.structure.shown)]
         if self.draws:
             warnings += draw_warnings(simulator, False) if simulator.is_random else [NOTHING_RANDOM]
         return warnings
@@ -82,7 +82,7 @@ class Simulated(Averaged[FisheryKind]):
             warnings += fleet_accounts.other_species_warnings(
                 simulator.structure, fleet_accounts.other_revenue_share(paths)
             )
-        summary["mean"] = self._means(years, named(columns, yearly.mean))
+        summary["mean"] = self._means(simulator.structure.shown, named(columns, yearly.mean))
         if simulator.has_own_objective:
             summary["objective"] = by_run["objective"].mean()
         if added:
@@ -128,11 +128,11 @@ class Simulation(Simulated[Fishery]):
 
     def run(self, model: Fishery, run: Run) -> Record:
         simulator = simulator_of(model, run)
-        schedule = Schedule(self.f, self.catch, simulator.years)
+        schedule = Schedule(self.f, self.catch, years_of(model))
         warnings = [*schedule.notes, *self._warnings(simulator, "simulation")]
 
         def batches() -> Iterator[Paths]:
-            short = np.zeros(model.years, dtype=bool)
+            short = np.zeros(len(simulator.years), dtype=bool)
             for conditions in self._conditions(simulator):
                 yield (paths := schedule.follow(simulator, conditions))
                 short |= (paths[paths.structure.basis][..., 0] < (1 - 1e-6) * schedule.catch).any(axis=0)
@@ -166,29 +166,29 @@ class MixedSimulation(Simulated[Mixed]):
         "year.",
     )
 
-    def _efforts(self, structure: Structure, notes: list[str]) -> np.ndarray:
+    def _efforts(self, structure: Structure, years: np.ndarray, notes: list[str]) -> np.ndarray:
         """A draw may have a status quo of its own."""
-        efforts = scaled_status_quo(structure, by_year(self.multiplier, structure.years, "multiplier", notes=notes))
+        efforts = scaled_status_quo(structure, by_year(self.multiplier, years, "multiplier", notes=notes))
         for name, effort in self.effort.items():
             if name not in structure.fleet_names:
                 raise InputError(f"there is no such fleet. {suggest(name, structure.fleet_names)}", f"effort.{name}")
-            efforts[..., structure.fleet_names.index(name)] = by_year(
-                effort, structure.years, f"effort.{name}", notes=notes
-            )
+            efforts[..., structure.fleet_names.index(name)] = by_year(effort, years, f"effort.{name}", notes=notes)
         return efforts
 
     def check(self, model: Mixed) -> None:
         super().check(model)
-        self._efforts(structure_of(model), [])
+        self._efforts(structure_of(model), years_of(model), [])
 
     def run(self, model: Mixed, run: Run) -> Record:
         simulator, notes = simulator_of(model, run), list[str]()
-        efforts = self._efforts(structure_of(model), notes)
+        efforts = self._efforts(structure_of(model), years_of(model), notes)
         if self.multiplier != 1 and all(fleet.held or name in self.effort for name, fleet in model.fleets.items()):
             text = "simulation.multiplier has no effect, since every fleet is held or has its effort given."
             notes.append(doubt("unused_input", text))
         batches = (
-            simulator.follow(conditions, self._efforts(conditions.structure, []) if model.uncertain else efforts)
+            simulator.follow(
+                conditions, self._efforts(conditions.structure, years_of(model), []) if model.uncertain else efforts
+            )
             for conditions in self._conditions(simulator)
         )
         return self._simulated(simulator, batches, [*notes, *self._warnings(simulator, "simulation")])

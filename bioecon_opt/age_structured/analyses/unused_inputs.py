@@ -53,6 +53,7 @@ _NEEDS = {
     "previous_f": "It serves f_change, harvest rules and catch_options.",
     "previous_catch": "It serves catch_change, harvest rules and catch_options.",
 }
+_NEEDS["terminal_value"] = _NEEDS["final_ssb"] = "It is for a plan's end, and an infinite horizon has none."
 _NEEDS["sd"] = _NEEDS["index"]
 _NEEDS["environment_gain"] = _NEEDS["environment_effect"] = "The environment needs an index other than 1, or an sd."
 _NEEDS["fishing_mortality"] = "Only catches that are given by share_of_f use the stock's F."
@@ -216,7 +217,7 @@ def _without_effect(simulator: Simulator, used: Collection[str]) -> Iterator[tup
             patterns[given.pattern].append(given)
     equations = simulator.equations if fishery.extensions else None
     # A plan may end before its recruits or its limits count.
-    before, is_short = None, fishery.years <= max(1, *(stock.lag for stock in simulator.structure.stocks))
+    before, is_short = None, len(simulator.years) <= max(1, *(stock.lag for stock in simulator.structure.stocks))
     for pattern, keys in patterns.items():
         try:
             unreached = []

@@ -36,6 +36,9 @@ class AnyFishery(Declared, Model):
     def _about(self, run: Run) -> Record:
         return about(self, run)
 
+    def _shown(self, record: Record) -> Record:
+        return record if self.horizon == "finite" else record.up_to(self.first_year + self.years - 1)
+
     def to_pyomo(self) -> Node:
         """A new Pyomo model of the fishery, with its extensions, for `optimal_path` or `bioecon_opt.solve`.
 

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, StrictBool
 
-from bioecon_opt.age_structured.inputs.schedule import MAX_YEARS
+from bioecon_opt.age_structured.inputs.schedule import MAX_YEARS, EndlessYears, RateByYear, by_year
 from bioecon_opt.age_structured.inputs.selectivity import Logistic
 from bioecon_opt.age_structured.inputs.statements import goal_of
 from bioecon_opt.age_structured.inputs.uncertain import Uncertain, distributions
 from bioecon_opt.age_structured.model.axes import by_cell, by_year_and_cell, single, yearly
+from bioecon_opt.age_structured.model.horizon import without_end, years_that_count
 from bioecon_opt.age_structured.model.structure import Catch, Fleet, Population, Structure
 from bioecon_opt.core.dotted import split_key
 from bioecon_opt.core.entries import by_dotted_key, part_at
@@ -22,6 +23,7 @@ from bioecon_opt.core.notes import read_notes
 from bioecon_opt.core.notices import Notice
 from bioecon_opt.core.spec import Number, Spec, Whole, key, to_data
 from bioecon_opt.core.units import Units
+from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Solver
 
 if TYPE_CHECKING:
@@ -36,14 +38,24 @@ class Declared(Spec):
     """Keys that every fishery has."""
 
     title: str = key("", "A title to show above the results.")
-    years: Whole = key(..., "The length of the plan, in years.", ge=1, le=MAX_YEARS)
+    years: Whole = key(
+        ..., "The length of the plan, in years. With an infinite horizon, the years that are shown.", ge=1, le=MAX_YEARS
+    )
+    horizon: Literal["finite", "infinite"] = key(
+        "finite",
+        'Whether the plan ends after its years, or is "infinite". Then all later years count too, and inputs that vary '
+        "by year keep their last value.",
+    )
     first_year: Whole = key(
         1,
         "The year in which the plan starts, such as 2027. With an assessment, the default is stock.year.",
         ge=0,
         le=10**5,
     )
-    discount_rate: Number = key(..., "The discount rate per year: 0.05 is 5%.", ge=0, le=1)
+    discount_rate: RateByYear = key(
+        ...,
+        "The discount rate per year: 0.05 is 5%. It may vary by year: each year's rate discounts the next year to it.",
+    )
     discount_first_year: StrictBool = key(
         False, "Whether the first year's profit is discounted by one year. If false, it counts in full."
     )
@@ -87,6 +99,19 @@ class Declared(Spec):
         return dict(to_data(self.__dict__["_given"]))
 
     @cached_property
+    def _length(self) -> int:
+        """The number of years that are followed. A copy with other inputs keeps it, so that its arrays fit."""
+        if self.horizon == "finite":
+            return self.years
+        given = self.discount_rate
+        rates = np.array([*given.values()] if isinstance(given, Mapping) else given, dtype=float)
+        lowest = rates[rates > 0].min(initial=1)
+        # An input that varies may take a lower value than the one that is given.
+        if law := self.uncertain.get("discount_rate"):
+            lowest = law.range[0] if law.range else lowest / (1 + 2 * np.max(law.cv or 0))
+        return years_that_count(self.choose.get("discount_rate", [lowest])[0], self.years)
+
+    @cached_property
     def _assembled(self) -> Assembled:
         raise NotImplementedError
 
@@ -107,19 +132,28 @@ def assembled(
     notes: Sequence[str],
 ) -> Assembled:
     populations, fleets, catches = parts
-    years = range(fishery.first_year, fishery.first_year + fishery.years)
+    years = range(fishery.first_year, fishery.first_year + fishery._length)
     names = tuple(stocks), tuple(fleet.name for fleet in fleets)
     goal = goal_of(fishery.objective, tuple(fishery.constraints.items()), years, *names)
     counts_discards = fishery.catch_basis == "total"
     if counts_discards or goal.names("discards") or goal.names("catch"):
         excess = [by_year_and_cell(stock.discard_weight - stock.landing_weight) for stock in stocks.values()]
         catches = [replace(catch, discard_excess=excess[catch.stock]) for catch in catches]
-    discount = (1 + fishery.discount_rate) ** -(np.arange(float(fishery.years)) + fishery.discount_first_year)
-    later = single(1 / (1 + fishery.discount_rate))
+    rates = by_year(fishery.discount_rate, years_of(fishery), "discount_rate")
+    discount = np.cumprod(1 / np.append(1 + rates[0] * fishery.discount_first_year, 1 + rates[:-1]))
+    later = single(1 / (1 + rates[-1]))
     structure = Structure(
         np.array(years), yearly(discount), later, (*populations,), (*fleets,), (*catches,), goal, counts_discards
     )
-    return Assembled(structure, stocks, notes)
+    if fishery.horizon == "finite":
+        return Assembled(structure, stocks, notes)
+    if not rates[-1]:
+        raise InputError(
+            "must end above 0 under an infinite horizon, or the NPV has no limit. Without discounting, the best long "
+            "run is the point mey of reference_points; remove horizon to find it.",
+            "discount_rate",
+        )
+    return Assembled(without_end(structure, fishery.years), stocks, notes)
 
 
 # These are functions, since a fishery's own members are public for good.
@@ -137,7 +171,13 @@ def notes_of(fishery: Declared) -> tuple[Notice, ...]:
     return read_notes(list(fishery._assembled.notes))
 
 
-def years_of(fishery: Declared) -> np.ndarray:
+def years_of(fishery: Declared, first_year: int | None = None) -> np.ndarray:
+    """All that are followed, which under an infinite horizon are more than are shown."""
+    years = (fishery.first_year if first_year is None else first_year) + np.arange(fishery._length)
+    return years if fishery.horizon == "finite" else years.view(EndlessYears)
+
+
+def shown_years(fishery: Declared) -> np.ndarray:
     return fishery.first_year + np.arange(fishery.years)
 
 

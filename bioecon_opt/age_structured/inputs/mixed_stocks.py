@@ -78,7 +78,9 @@ def _alone(fishery: Mixed, name: str) -> Fishery:
     if not (shared and "path" in given and "fishing_mortality" not in given):
         tables["stock"]["selectivity"] = 1.0
     tables["economics"]["price"] = 0.0
-    keys = {k: v for k, v in to_data(fishery).items() if k in ("years", "first_year", "discount_rate", "units")}
+    keys = {
+        k: v for k, v in to_data(fishery).items() if k in ("years", "horizon", "first_year", "discount_rate", "units")
+    }
     try:
         return Fishery(**keys, **tables, recruitment=given.get("recruitment"), environment=given.get("environment"))
     except InputError as error:

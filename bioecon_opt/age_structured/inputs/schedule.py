@@ -28,6 +28,10 @@ NEAR_YEARS = 100
 SEXES = ("female", "male")
 
 
+class EndlessYears(np.ndarray):
+    """The years of a plan without an end, as far as they count. A list by year may end sooner: its last value holds."""
+
+
 class Shape(Enum):
     """What an entry runs over."""
 
@@ -125,6 +129,7 @@ ByAge = Annotated[Any, PlainValidator(_form(1, steps=False)), Shape.AGE]
 """One number, a list by age, or values labelled by age."""
 ByYear = Annotated[Any, PlainValidator(_form(1)), Shape.YEAR]
 """One number, a list by year, or a table from a year to the value that holds from then on."""
+RateByYear = Annotated[Any, PlainValidator(_rate_by_year), Shape.YEAR]
 ByYearAndAge = Annotated[Any, PlainValidator(by_year_and_age_form), Shape.BOTH]
 """As `ByAge`; or a list of those by year; or a table from a year to the one that holds from then on."""
 ShareByYearAndAge = Annotated[Any, PlainValidator(share_form), Shape.BOTH]
@@ -148,6 +153,8 @@ def by_age(value: Any, ages: np.ndarray, name: str) -> np.ndarray:
 
 def _rows(value: Any, years: np.ndarray, name: str, before: float | None) -> list[Any]:
     if isinstance(value, tuple):
+        if isinstance(years, EndlessYears):
+            return [value[min(t, len(value) - 1)] for t in range(len(years))]
         if len(value) != len(years):
             raise InputError(
                 f"has {len(value)} entries for {len(years)} years ({years[0]}-{years[-1]}). Give one for "

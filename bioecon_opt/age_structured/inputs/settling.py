@@ -8,6 +8,7 @@ import numpy as np
 
 from bioecon_opt.age_structured.inputs.alignment import Alignment
 from bioecon_opt.age_structured.inputs.biology import Biology
+from bioecon_opt.age_structured.inputs.declared import years_of
 from bioecon_opt.age_structured.inputs.parts import Stock
 from bioecon_opt.age_structured.inputs.recruitment_types import TYPES
 from bioecon_opt.assessments.assessment import ReadPath
@@ -56,7 +57,7 @@ def settle(fishery: Fishery) -> tuple[dict[str, object], ReadPath | None, bool]:
             )
         with under("recruitment"):
             settled["recruitment"] = others["recruitment"] = one_of(TYPES)(curve)
-    years = first_year + np.arange(fishery.years)
+    years = years_of(fishery, first_year)
     alignment = Alignment(fishery.stock, others, years, dated or bool(plan), plan.ages if plan else ())
     for name, table in others.items():
         if name in alignment.changes:

@@ -11,19 +11,26 @@ from scipy.optimize import brentq, minimize_scalar
 
 from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import Conditions
+from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities
+from bioecon_opt.age_structured.model.horizon import discount_factors
 from bioecon_opt.age_structured.model.numbers import year_by_year
 from bioecon_opt.age_structured.model.numpy_ops import NUMPY
 from bioecon_opt.age_structured.model.rates import Outcome, offspring_of
 from bioecon_opt.age_structured.model.step import Arrivals, State
+from bioecon_opt.age_structured.model.structure import Formula
 from bioecon_opt.errors import InputError
 
 
 class Equilibrium:
     """The biology and the prices stay as they are in the year at the place `t`. Each fleet's effort is f times its
-    entry in `efforts`. Numbers at age are by cell, and may be by run too.
+    entry in `efforts`. Numbers at age are by cell, and may be by run too. A `payoff` takes the place of profit in
+    `gain_from_more`.
     """
 
-    def __init__(self, conditions: Conditions, t: int, efforts: np.ndarray | None = None) -> None:
+    def __init__(
+        self, conditions: Conditions, t: int, efforts: np.ndarray | None = None, payoff: Formula | None = None
+    ) -> None:
+        self._payoff = payoff
         self.structure, self._inputs = year_by_year(conditions.structure)[t], conditions.in_year(t)
         self.stock, self._efforts = self.structure.stocks[0], np.ones(1) if efforts is None else efforts
         stock, self._source = self.stock, (conditions, t)
@@ -34,7 +41,11 @@ class Equilibrium:
             )
         start = self._outcome(stock.numbers, 0.0)
         self._ssb_grid = (start.ssb[0].item() or start.biomass[0].item() or 1.0) * np.geomspace(1e-12, 1e9, 400)
-        self.rest, self.discount_factor = cache(self._rest), self.structure.later.item()
+        factors = discount_factors(conditions.structure)[0, t : t + 2]
+        self.discount_factor = (
+            factors[1] / factors[0] if len(factors) > 1 and factors[1] else self.structure.later.item()
+        )
+        self.rest = cache(self._rest)
 
     def _outcome(self, numbers: np.ndarray, f: np.ndarray | float) -> Outcome:
         cells = np.reshape(numbers, (-1, 1, len(self.stock.cells)))
@@ -131,7 +142,10 @@ class Equilibrium:
         survivors = NUMPY.moved(outcome(1).survivors[0], self.stock.ageing)
         state = State([survivors], [[outcome(self.stock.lag).offspring[0]]])
         arriving = Arrivals(self.structure, state, self._inputs, NUMPY).numbers(None)[0]
-        return np.concatenate([arriving, outcome(0).profit[0]], axis=2)[:, 0]
+        now, payoff = outcome(0), self._payoff
+        recruits = [now.numbers[0][..., self.stock.recruit_cells].sum(axis=2, keepdims=True)]
+        gain = now.profit[0] if payoff is None else evaluated(payoff, stated_quantities(now, recruits, [1]), NUMPY)
+        return np.concatenate([arriving, gain], axis=2)[:, 0]
 
     def gain_from_more(self, f: float) -> float:
         """The change in the NPV per unit of extra f in one year, from the rest at `f`."""

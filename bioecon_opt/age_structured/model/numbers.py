@@ -99,5 +99,5 @@ def outline(structure: Structure) -> tuple[object, ...]:
         for part in (*shapes.stocks, *shapes.fleets, *shapes.catches)
     ]
     names = (*structure.stock_names, *structure.fleet_names) if structure.goal.quantities else ()
-    whole = structure.years.tobytes(), structure.goal, names, structure.basis
+    whole = structure.years.tobytes(), structure.goal, names, structure.basis, structure.endless
     return repr(parts), arrays, *curves, *selectivities, *whole

@@ -58,6 +58,7 @@ class Paths:
         self.discount: np.ndarray = self.structure.discount[..., 0]
         self.added, self.chosen = Added(), dict[str, np.ndarray]()
         self._found: dict[str, np.ndarray] = {}
+        self.checked_years = len(self.years)
 
     def __getitem__(self, quantity: str) -> np.ndarray:
         if quantity not in self._found:
@@ -75,6 +76,10 @@ class Paths:
             young[:, 1:, 0] -= survivors[:, :-1, stock.ageing[:, stock.recruit_cells].any(axis=1)].sum(axis=2)
             found.append(young)
         return found
+
+    def shown(self, quantity: str) -> np.ndarray:
+        """In the years that results show."""
+        return self[quantity][:, : len(self.structure.shown)]
 
     def total(self, quantity: str) -> np.ndarray:
         """Of the fleets that count, by run and year."""
@@ -138,7 +143,12 @@ class Paths:
         return {"f": self["effort"][0]}
 
     def breaches(self) -> dict[str, np.ndarray]:
-        """For each limit, by its dotted key, where it is broken, by run and year."""
+        """For each limit, by its dotted key, where it is broken, by run and year, within the `checked_years`."""
+        return {
+            key: where & (np.arange(len(self.years)) < self.checked_years) for key, where in self._breaches().items()
+        }
+
+    def _breaches(self) -> dict[str, np.ndarray]:
         found = self._effort_breaches()
         for rows in filter(self._holds, limits_of(self.structure)):
             where = found.setdefault(self._key(rows), np.zeros(self._shape, dtype=bool))

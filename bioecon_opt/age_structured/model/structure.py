@@ -282,6 +282,16 @@ class Goal(NamedTuple):
         return any(named == quantity for _, named, _ in self.quantities)
 
 
+class Endless(NamedTuple):
+    """A plan without an end, of which the first years are `shown`. Its last `tail` years come round again for ever, and
+    their discount factors count all those rounds. If the plan `is_closed`, their numbers at age do so too.
+    """
+
+    shown: int
+    tail: int
+    is_closed: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Structure:
     """A whole fishery. `later` discounts the terminal value from the last year to the next. Where it `counts_discards`,
@@ -296,6 +306,12 @@ class Structure:
     catches: tuple[Catch, ...]
     goal: Goal
     counts_discards: bool = False
+    endless: Endless | None = None
+
+    @property
+    def shown(self) -> np.ndarray:
+        """The years that results show."""
+        return self.years[: self.endless.shown] if self.endless else self.years
 
     @property
     def basis(self) -> str:

@@ -12,6 +12,7 @@ from bioecon_opt.age_structured.inputs.recruitment import RecruitmentFunction
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities, total_of_fleets
+from bioecon_opt.age_structured.model.horizon import sources
 from bioecon_opt.age_structured.model.limits import Rows, limits_of
 from bioecon_opt.age_structured.model.numbers import numbers_in, outline, with_numbers
 from bioecon_opt.age_structured.model.rates import Inputs, Outcome
@@ -110,7 +111,8 @@ class _Compiled:
         sums[:, self._sum_entries] = self._sum_rows
         self._links = self.links(Question(calm), limits)[0]
         self.problem = StagedProblem(stage, self._links, defining, sums, solver)
-        self.can_sweep = defining.any() and all(stock.lag or not stock.curve for stock in fishery.stocks)
+        is_explicit = all(stock.lag or not stock.curve for stock in fishery.stocks)
+        self.can_sweep = defining.any() and is_explicit and not (fishery.endless and fishery.endless.is_closed)
 
     @cached_property
     def sweep(self) -> Callable[[np.ndarray, np.ndarray], list[np.ndarray]]:
@@ -172,13 +174,23 @@ class _Compiled:
             if rows.name == "final_ssb":
                 # No curve takes the last SSB. Limiting the sum itself scales the row as the Pyomo route does.
                 limited = self._sum_itself.get(("ssb", rows.which), limited)
-            links.append(Link(places, at, limited, 1.0))
-            if rows.ratio is not None:
-                ratio, later = rows.ratio.item(), at > 0
-                links.append(
-                    Link(places[later], at[later] - 1, entry[rows.quantity] + rows.which, np.full(later.sum(), -ratio))
+            if rows.ratio is None:
+                links.append(Link(places, at, limited, 1.0))
+                continue
+            ratio, later = rows.ratio.item(), at > 0
+            which, before, weights = sources(fishery, at[later], 1)
+            # A tail of one year is its own year before, and an entry can have only one weight in a row.
+            terms = np.column_stack([np.append(places, places[later][which]), np.append(at, before)])
+            terms, same = np.unique(terms, axis=0, return_inverse=True)
+            links.append(
+                Link(
+                    terms[:, 0],
+                    terms[:, 1],
+                    limited,
+                    np.bincount(same.ravel(), np.append(np.ones(len(at)), -ratio * weights)),
                 )
-                constants[places[~later]] = 0.0 if rows.previous is None else -ratio * rows.previous.item()
+            )
+            constants[places[~later]] = 0.0 if rows.previous is None else -ratio * rows.previous.item()
         for i, place in enumerate(self._sum_entries.tolist()):
             links += [
                 Link(self._sum_rows[:, i], years, place, 1.0),
@@ -190,11 +202,16 @@ class _Compiled:
         """numbers - survivors - recruits = 0, as `Arrivals` has it. This fills in those rows' `constants`."""
         fishery, rows = question.conditions.structure, self.population
         years, cells = np.indices(rows.shape)
-        links = [
-            Link(rows.ravel(), years.ravel(), self.entry["numbers"] + cells.ravel(), 1.0),
-            Link(rows[1:].ravel(), years[:-1].ravel(), self.entry["survivors"] + cells[1:].ravel(), -1.0),
-        ]
-        later = years[1:, 0]
+        links, later = [Link(rows.ravel(), years.ravel(), self.entry["numbers"] + cells.ravel(), 1.0)], years[1:, 0]
+        which, before, weights = sources(fishery, later, 1)
+        # A weight that is one number costs the solver nothing, so only the tail's are a link of their own.
+        for chosen in (weights == 1, weights < 1):
+            weight = -1.0 if (weights[chosen] == 1).all() else -weights[chosen].repeat(rows.shape[1])
+            survivors = self.entry["survivors"] + cells[1:][which[chosen]].ravel()
+            if chosen.any():
+                links.append(
+                    Link(rows[1:][which[chosen]].ravel(), before[chosen].repeat(rows.shape[1]), survivors, weight)
+                )
         for s, (stock, of_stock) in enumerate(zip(fishery.stocks, fishery.by_stock(rows), strict=True)):
             constants[of_stock[0]] = -stock.numbers.ravel()
             young, factor = of_stock[1:, stock.recruit_cells], question.conditions.inputs[s].recruit_factor[0, 1:]
@@ -207,8 +224,9 @@ class _Compiled:
                 constants[young[known]] = (
                     -factor[known] * np.reshape(spawned_before(stock, None, np), (-1, 1))[: known.sum()]
                 )
-            spawned = np.maximum(later[~known] - stock.lag, 0).repeat(young.shape[1])
-            links.append(Link(young[~known].ravel(), spawned, self.entry["offspring"] + s, -factor[~known].ravel()))
+            which, spawned, weights = sources(fishery, later[~known], stock.lag)
+            spawned, factor = np.maximum(spawned, 0).repeat(young.shape[1]), factor[~known][which] * weights[:, None]
+            links.append(Link(young[~known][which].ravel(), spawned, self.entry["offspring"] + s, -factor.ravel()))
         if question.surprise is not None:
             constants[rows] -= question.surprise
         return links

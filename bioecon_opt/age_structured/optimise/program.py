@@ -32,6 +32,8 @@ class Question:
     those that the equations give. `discount` takes the place of the fishery's own factors. The limit on the change of f
     counts, in the first open year, from last year's f plus `shift`.
 
+    `future` is the effort of the last years of a plan without an end, which is held, and which no limit binds.
+
     A `player` is a fleet that seeks its own profit, while the others keep to their efforts in `rivals`.
     """
 
@@ -43,6 +45,7 @@ class Question:
     shift: float = 0.0
     player: int | None = None
     rivals: np.ndarray | None = None
+    future: np.ndarray | None = None
 
 
 class Row(NamedTuple):
@@ -128,7 +131,10 @@ def substituted_cells(fishery: Structure) -> np.ndarray:
     """
     cells = np.concatenate([_follows_its_cohort(stock) for stock in fishery.stocks])
     first_year = fishery.years[:, None] == fishery.years[0]
-    return np.asarray((cells | first_year) & (not fishery.mixed and not fishery.stocks[0].schooling))
+    found = np.asarray((cells | first_year) & (not fishery.mixed and not fishery.stocks[0].schooling))
+    if fishery.endless and fishery.endless.is_closed:
+        found[-fishery.endless.tail] = False  # these follow from later years too
+    return found
 
 
 def _follows_its_cohort(stock: Population) -> np.ndarray:
@@ -136,6 +142,10 @@ def _follows_its_cohort(stock: Population) -> np.ndarray:
     return ~np.isin(stock.ages, [*free, stock.ages[0]] if stock.curve else [*free])
 
 
+def is_a_limit(name: str) -> bool:
+    return without_direction(name) in _LIMITS
+
+
 def stated_name(name: str) -> str:
     """One of [constraints] goes by its own name, unless one of [limits] has that too."""
-    return f"constraints.{name}" if without_direction(name) in _LIMITS else name
+    return f"constraints.{name}" if is_a_limit(name) else name

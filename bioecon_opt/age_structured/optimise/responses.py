@@ -23,7 +23,7 @@ def against_the_rest(fishery: Structure, k: int, effort: np.ndarray) -> Structur
     ones, every_year = yearly(np.ones(len(effort))), tuple(range(len(effort)))
     rest = Fleet("the others", 1.0, ones, ones, every_year, False, 0 * ones, 0 * ones, counted=False)
     # The terminal value belongs to no fleet.
-    return replace(fishery, later=single(0.0), fleets=(fishery.fleets[k], rest), catches=tuple(catches))
+    return replace(fishery, later=single(0.0), endless=None, fleets=(fishery.fleets[k], rest), catches=tuple(catches))
 
 
 def _pooled(catches: list[Catch], effort: np.ndarray) -> Catch:

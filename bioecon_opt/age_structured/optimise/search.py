@@ -12,15 +12,17 @@ import numpy as np
 from scipy.stats import qmc
 
 from bioecon_opt.age_structured.inputs.declared import Declared
-from bioecon_opt.age_structured.model.draws import without_noise
+from bioecon_opt.age_structured.model.draws import Conditions, without_noise
+from bioecon_opt.age_structured.model.horizon import closed
 from bioecon_opt.age_structured.model.numbers import outline
 from bioecon_opt.age_structured.model.paths import Paths, Plan
 from bioecon_opt.age_structured.optimise import starts as starting
 from bioecon_opt.age_structured.optimise.mapped_program import MappedProgram, can_be_mapped
-from bioecon_opt.age_structured.optimise.program import Program, Question
+from bioecon_opt.age_structured.optimise.program import Program, Question, is_a_limit
 from bioecon_opt.age_structured.optimise.pyomo_program import PyomoProgram
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.kept import Kept
+from bioecon_opt.errors import NotConvergedError
 from bioecon_opt.nlp import INFEASIBLE, Instance, Option, Point
 
 _SOLVES_THAT_REPAY_SUBSTITUTION = 8
@@ -73,10 +75,22 @@ class Optimiser:
     """`solves` is about how many there will be. A program that is `kept` is not compiled again."""
 
     def __init__(self, simulator: Simulator, solves: float = math.inf, kept: Kept | None = None) -> None:
-        self.simulator, self.structure, self._solves = simulator, simulator.structure, solves
-        kind = MappedProgram if can_be_mapped(simulator) else PyomoProgram
-        self.program: Program = kind(simulator, solves >= _SOLVES_THAT_REPAY_SUBSTITUTION, kept)
-        self.calm = Question(simulator.calm)
+        self.simulator, self.structure, self._solves, self._kept = simulator, simulator.structure, solves, kept
+        self.calm, self.is_mapped = Question(simulator.calm), can_be_mapped(simulator)
+        if not self.is_mapped:
+            _ = self.program  # a faulty extension is reported at once
+
+    @cached_property
+    def program(self) -> Program:
+        kind = MappedProgram if self.is_mapped else PyomoProgram
+        return kind(self.simulator, self._solves >= _SOLVES_THAT_REPAY_SUBSTITUTION, self._kept)
+
+    def own_part(self, conditions: Conditions) -> Conditions:
+        """Of a fishery without an end, a closed program takes the first years."""
+        endless = self.structure.endless
+        return (
+            closed(conditions, len(self.structure.years), endless.tail) if endless and endless.is_closed else conditions
+        )
 
     @cached_property
     def _through_pyomo(self) -> Optimiser:
@@ -85,7 +99,7 @@ class Optimiser:
     def follows(self, other: Declared) -> bool:
         """Whether new values of the parameters give that fishery's model. An extension may have copied a number."""
         simulator = Simulator(other)
-        if outline(simulator.structure) != outline(self.structure):
+        if outline(self.own_part(simulator.calm).structure) != outline(self.structure):
             return False
         if not other.extensions:
             return True
@@ -101,12 +115,21 @@ class Optimiser:
 
     def instance(self, question: Question) -> Instance:
         instance = self.program.instance(question)
-        if question.past is None and question.player is None:
+        if question.past is None and question.player is None and question.future is None:
             return instance
         bounds = {name: getattr(instance, name).copy() for name in ("lbx", "ubx", "lbg", "ubg")}
         instance = replace(instance, **bounds)
         if question.past is not None:
             self._close_the_past(instance, question, question.past)
+        if question.future is not None:
+            years, free = self.structure.years, len(self.structure.years) - len(question.future)
+            held = (np.arange(len(years)) >= free)[:, None] & ~self.structure.fixed
+            self._hold(instance, held, np.vstack([self.program.first_effort[:free], question.future]))
+            late = [row for row in self.program.rows if row.year >= years[free]]
+            _lift(
+                instance,
+                [row.place for row in late if is_a_limit(row.name) or row.full_name.startswith("constraints.")],
+            )
         if question.player is not None and question.rivals is not None:
             self._hold(instance, np.arange(len(self.structure.fleets)) != question.player, question.rivals)
             names, player = set(self.structure.fleet_names), self.structure.fleets[question.player].name
@@ -157,7 +180,8 @@ class Optimiser:
 
     def usual_starts(self, count: int) -> list[np.ndarray]:
         """Efforts by year and fleet. The model's own values come first."""
-        return [self.program.first_effort, *islice(starting.usual(self.structure), count - 1)]
+        first = self.simulator.start.effort[0] if self.is_mapped else self.program.first_effort
+        return [first, *islice(starting.usual(self.structure), count - 1)]
 
     def started(self, instance: Instance, question: Question, effort: np.ndarray, turn: int = 0) -> Instance:
         """With a start that obeys the dynamics. Each `turn` after the first has other values of the chosen keys."""
@@ -206,6 +230,8 @@ class Optimiser:
                 break
             points.append(problem.solve(self.started(instance, question, effort, len(points)), persist=False))
         if not any(point.converged for point in points):
+            if question.future is not None or (self.structure.endless and self.structure.endless.is_closed):
+                raise NotConvergedError("No closed plan was found.")
             if not isinstance(self.program, PyomoProgram):
                 # That route has further ways to try, and names for the cause.
                 return self._through_pyomo.solve(question, starts, shifts, stop_early)
@@ -261,8 +287,8 @@ class Optimiser:
         while True:
             best = self._best(points)
             f = self.program.effort_at(best.x)[:, 0]
-            closed = f < 0.01 * f.max()
-            reopen = np.flatnonzero(closed[:-1] & ~closed[1:])
+            is_shut = f < 0.01 * f.max()
+            reopen = np.flatnonzero(is_shut[:-1] & ~is_shut[1:])
             moves = [np.concatenate([f[:t], np.resize(f[s:t], len(f) - t)]) for s, t in pairwise(reopen[:3])]
             for t in reopen[:_MOST_CLOSURES]:
                 moves += [np.insert(f, t, 0.0)[:-1], np.append(np.delete(f, t), 0.0)]

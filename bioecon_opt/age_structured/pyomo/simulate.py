@@ -205,16 +205,16 @@ class _ModelPaths(Paths):
         part = self._extension.model.component(rows.name)
         return rows.quantity != "statement" and part is not None and part.ctype is pyo.Constraint and part.active
 
-    def breaches(self) -> dict[str, np.ndarray]:
+    def _breaches(self) -> dict[str, np.ndarray]:
         """With each added constraint, and with bounds that the extension has changed."""
-        extension, found, effort, numbers = self._extension, super().breaches(), self["effort"], self["numbers"]
+        extension, found, effort, numbers = self._extension, super()._breaches(), self["effort"], self["numbers"]
         low, body, high, *terms = self._limits.transpose(2, 0, 1)
         slack = 1e-6 * np.max(np.abs([body, *terms]), axis=0, initial=0)
         broken = (body < low - slack) | (body > high + slack)
         for constraint, where in zip(extension.constraints, broken.T, strict=True):
             # Bounds that are chosen are the optimiser's own, and no limit on others.
             if constraint.parent_block().local_name != "chosen_limits":
-                year = np.nan_to_num(year_of(constraint, extension.model), nan=self.years[-1])
+                year = np.nan_to_num(year_of(constraint, extension.model), nan=self.structure.shown[-1])
                 part = found.setdefault(constraint.parent_component().name, np.zeros(effort.shape[:2], dtype=bool))
                 part[:, int(year) - self.years[0]] |= where
         slack, declared = 1e-6 * effort.max(axis=1, keepdims=True), extension.structure

@@ -16,7 +16,9 @@ _MOST_LIMITS = 2
 _FIRST_DATE = 1000
 
 
-def span(years: pd.Series) -> str:
+def span(facts: Facts, years: pd.Series) -> str:
+    if facts.record.inputs.get("horizon") == "infinite":
+        return "over all years to come"
     first, last = years.iloc[0], years.iloc[-1]
     return (
         f"over {first}-{last}" if first > _FIRST_DATE and last > first else f"over {count(len(years), 'year', 'years')}"
@@ -49,7 +51,7 @@ def closed_years(table: pd.DataFrame) -> int:
 
 
 def _later(facts: Facts, table: pd.DataFrame) -> str:
-    if facts.summary.get("pattern") == "pulse":
+    if facts.summary.get("pattern") == "pulse" and "long_run" not in facts.summary:
         return f", then fishes in pulses about every {facts.summary['period']} years"
     if "f" not in table or (closed := closed_years(table)) in (0, len(table)):
         return ""
@@ -86,6 +88,12 @@ def limit_name(facts: Facts, key: str) -> str:
 
 
 def _when(years: str, number: int, length: int) -> str:
+    if years.endswith("later"):
+        return (
+            f"{_when(years.removesuffix(' and later'), number, length)} and later"
+            if number
+            else " after the years shown"
+        )
     if number == length:
         return " in every year"
     if "," in years:
@@ -113,10 +121,23 @@ def _limits(facts: Facts) -> str:
     return capital("; ".join(said)) + "."
 
 
+def _long_run(facts: Facts) -> str:
+    if not (long_run := facts.summary.get("long_run")) or long_run["pattern"] == "unsettled":
+        return ""
+    if "f" in long_run:
+        f = rounded(long_run["f"], 3)
+        level = f"{facts.amount(long_run['landings'], 'landings')} a year at a fishing mortality of {f}"
+    else:
+        level = f"{facts.amounts(long_run['landings'], 'landings')} a year"
+    if long_run["pattern"] == "steady":
+        return f"In the long run it settles in a steady state, and lands {level}."
+    return f"In the long run it repeats a cycle of {long_run['period']} years, and on average lands {level}."
+
+
 def optimal_path(facts: Facts) -> list[str]:
     table, npv = facts.table(), facts.summary["npv"]
     plan = "The plan that is best for the scenario's objective" if _has_own_objective(facts) else "The best plan"
-    said = f"{plan} has {worth(facts, npv, facts.summary.get('objective'))} {span(table['year'])}"
+    said = f"{plan} has {worth(facts, npv, facts.summary.get('objective'))} {span(facts, table['year'])}"
     if (status_quo := facts.summary.get("status_quo_npv")) is not None:
         said += f", {more_or_less(npv, status_quo, 'the status quo')}"
     chosen = listed(
@@ -125,7 +146,8 @@ def optimal_path(facts: Facts) -> list[str]:
     )
     if chosen:
         said += f", with {chosen}"
-    return [f"{said}, and {first_catch(facts, table)}{_later(facts, table)}.", _limits(facts), facts.search()]
+    said += f", and {first_catch(facts, table)}{_later(facts, table)}."
+    return [said, _long_run(facts), _limits(facts), facts.search()]
 
 
 def ensemble(facts: Facts) -> list[str]:
@@ -138,7 +160,7 @@ def ensemble(facts: Facts) -> list[str]:
     if "objective" in facts.summary:
         limit = "Each plan knows its own future and pursues the scenario's objective, so its NPV is no ceiling"
     return [
-        f"In {draws}, the best plan has {mean} {span(table['year'])}{facts.spread(npv)}.",
+        f"In {draws}, the best plan has {mean} {span(facts, table['year'])}{facts.spread(npv)}.",
         f"On average, it {first_catch(facts, table)}.",
         ", and ".join(filter(None, [limit, facts.sampling(npv)])) + ".",
     ]
@@ -151,7 +173,7 @@ def competition(facts: Facts) -> list[str]:
     gain = (facts.evidence.get("gain_from_deviating") or 0) / (abs(summary["npv"]) or 1)
     return [
         f"If each fleet fishes for its own profit, together they have a {NPV} of {facts.amount(summary['npv'], 'npv')} "
-        f"{span(table['year'])}, and the fishery {first_catch(facts, table)}.",
+        f"{span(facts, table['year'])}, and the fishery {first_catch(facts, table)}.",
         f"Cooperation would add {facts.amount(summary['cooperation_adds'], 'npv')}{though}.",
         f"The most that a fleet was found to gain by changing its plan alone is {percent(gain, 2)} of the total.",
     ]
@@ -162,12 +184,12 @@ def simulation(facts: Facts) -> list[str]:
     if not isinstance(npv, dict):
         value = worth(facts, npv, objective)
         return [
-            f"The given plan has {value} {span(table['year'])}, and {first_catch(facts, table)}.",
+            f"The given plan has {value} {span(facts, table['year'])}, and {first_catch(facts, table)}.",
             "Nothing is optimised here, and limits are checked but not enforced.",
         ]
     return [
         f"Over random futures (draws), the given plan has {worth(facts, npv['mean'], objective, mean=True)} "
-        f"{span(table['year'])}{facts.spread(npv)}.",
+        f"{span(facts, table['year'])}{facts.spread(npv)}.",
         f"On average, it {first_catch(facts, table)}.",
         ", and ".join(filter(None, ["Limits are checked but not enforced", facts.sampling(npv)])) + ".",
     ]
