@@ -125,6 +125,15 @@ def _has_rows(value: object) -> bool:
 
 
 by_year_and_age_form, share_form = _form(2), _form(2, most=1)
+
+
+def _rate_by_year(value: object) -> object:
+    if isinstance(value, int | float) and not 0 <= number(value) <= 1:
+        side = "less than or equal to 1" if value > 1 else "greater than or equal to 0"
+        raise InputError(f"should be {side}; it is {value}.")
+    return _form(1, most=1)(value)
+
+
 ByAge = Annotated[Any, PlainValidator(_form(1, steps=False)), Shape.AGE]
 """One number, a list by age, or values labelled by age."""
 ByYear = Annotated[Any, PlainValidator(_form(1)), Shape.YEAR]
