@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -45,6 +46,19 @@ def each_fleet(effort: np.ndarray) -> list[np.ndarray]:
     return [effort[..., k : k + 1] for k in range(effort.shape[-1])]
 
 
+def costs_at(outcome: Outcome, efforts: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The fleets' costs at each of the `efforts`, if they earn and land as much per unit as in the `outcome`."""
+    fishery, found = outcome.fishery, []
+    for effort in efforts:
+        other = replace(outcome, effort=each_fleet(effort))
+        factors = [new / old for new, old in zip(other.effort, outcome.effort, strict=True)]
+        other.biomass = outcome.biomass
+        other.revenue = [factor * revenue for factor, revenue in zip(factors, outcome.revenue, strict=True)]
+        other.landed = [factors[c.fleet] * landed for c, landed in zip(fishery.catches, outcome.landed, strict=True)]
+        found.append(side_by_side(other.cost, effort.shape[:2]))
+    return found
+
+
 class Course:
     """A fishery on its way through the years. `effort` and `cells` are by run and year, then by fleet and by cell.
 
@@ -81,11 +95,22 @@ class Course:
         """A rate of `Outcome`, or "numbers", by run and then by cell, stock, catch or fleet."""
         return self.rates([rate], t, effort)[0]
 
-    def rates(self, rates: Sequence[str], t: int, effort: np.ndarray) -> list[np.ndarray]:
+    def _outcome(self, t: int, effort: np.ndarray) -> Outcome:
         year, by_fleet, ops = self._arrivals(t), each_fleet(effort[:, None]), self._ops.get(t, NUMPY)
+        return ops.settle(lambda numbers: Outcome(year.fishery, numbers, by_fleet, year.inputs, NUMPY), year)
+
+    def rates(self, rates: Sequence[str], t: int, effort: np.ndarray) -> list[np.ndarray]:
         with np.errstate(over="ignore", invalid="ignore"):
-            outcome = ops.settle(lambda numbers: Outcome(year.fishery, numbers, by_fleet, year.inputs, NUMPY), year)
+            outcome = self._outcome(t, effort)
             return [side_by_side(getattr(outcome, rate), (self.runs, 1))[:, 0] for rate in rates]
+
+    def costs_at(self, t: int, efforts: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Each fleet's cost if it alone goes to each of the `efforts`, and earns and lands as much per unit as at the
+        first of them, which is above 0.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):
+            costs = costs_at(self._outcome(t, efforts[0]), [effort[:, None] for effort in efforts])
+        return [cost[:, 0] for cost in costs]
 
     def advance(self, t: int, effort: np.ndarray) -> None:
         self.effort[:, t], year = effort, self._arrivals(t)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -64,7 +64,7 @@ class ModelEquations:
         used -= {*self.slots["effort"].ravel().tolist(), *self.slots["numbers"].ravel().tolist()}
         free = [i for i in sorted(used) if items[i].is_variable_type() and not items[i].fixed]
         self.others, self.other_variables = {items[i].name: i for i in free}, [items[i] for i in free]
-        self.routine = cache(self._routine)
+        self.routine, self._accounts = cache(self._routine), cache(self._accounts_in)
 
     def _slots_under(self, places: np.ndarray) -> np.ndarray:
         return np.asarray(self._tape.left[np.intersect1d(self._tape.parameters, self._tape.under(places))])
@@ -159,6 +159,34 @@ class ModelEquations:
             places = all_years.reshape(len(self.slots["effort"]), -1)[t]
         routine = Routine(self._tape, places)
         return routine, self._tape.left[routine.inputs]
+
+    def _accounts_in(self, t: int) -> tuple[Routine, Routine, np.ndarray]:
+        """A year's revenues and profits, from the parts that a small fisher takes as given or as averages. Then what
+        gives those parts; and by fleet, which of them go with its effort.
+        """
+        structure, tape, years = self.extension.structure, self._tape, len(self.slots["effort"])
+        now = {name: places.reshape(years, -1)[t] for name, places in self._places.items() if name != "totals"}
+        if structure.mixed:
+            caught = [now[name] for name in ("landed", "taken") if name in now]
+            own = [np.hstack([rate[catches] for rate in caught]) for catches in structure.catches_by]
+        else:
+            own = [np.hstack([now[name] for name in ("landed_at_age", "landings", "discards", "catch") if name in now])]
+        own = [np.append(nodes, revenue) for nodes, revenue in zip(own, now["revenue"], strict=True)]
+        given = np.hstack([*own, *(now[name] for name in ("ssb", "survivors", "mean_numbers") if name in now)])
+        outputs, given = np.append(now["revenue"], now["profit"]), given[tape.code[given] >= 0]
+        inputs = np.intersect1d(tape.under(outputs, given), np.append(given, tape.parameters))
+        efforts = [tape.parameters[tape.left[tape.parameters] == slot] for slot in self.slots["effort"][t]]
+        moves = [np.isin(inputs, np.append(np.intersect1d(a, given), b)) for a, b in zip(own, efforts, strict=True)]
+        return Routine(tape, outputs, inputs), Routine(tape, inputs), np.array(moves)
+
+    def costs_at(self, t: int, leaves: np.ndarray, efforts: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """As `Course.costs_at`. Whatever an extension takes off the profit is a cost."""
+        accounts, parts, moves = self._accounts(t)
+        given, fleets = parts(leaves[self._tape.left[parts.inputs]]), np.arange(len(moves))
+        # By input, fleet that moves, effort and run.
+        factors = np.where(moves.T[..., None, None], (np.array(efforts) / efforts[0]).transpose(2, 0, 1), 1.0)
+        revenue, profit = np.split(accounts(given[:, None, None] * factors), 2)
+        return list((revenue - profit)[fleets, fleets].transpose(1, 2, 0))
 
     @cached_property
     def _whole(self) -> Routine:

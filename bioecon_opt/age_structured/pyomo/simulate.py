@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Self
 
@@ -67,9 +68,21 @@ class ModelCourse(Course):
         return routine(self.leaves[slots]).T
 
     def rates(self, rates: Sequence[str], t: int, effort: np.ndarray) -> list[np.ndarray]:
+        with self._trying(t, effort):
+            return [self._rate_of_any_kind(rate, t, effort) for rate in rates]
+
+    def costs_at(self, t: int, efforts: Sequence[np.ndarray]) -> list[np.ndarray]:
+        with self._trying(t, efforts[0]):
+            return self.equations.costs_at(t, self.leaves, efforts)
+
+    @contextmanager
+    def _trying(self, t: int, effort: np.ndarray) -> Iterator[None]:
+        """A year that is over keeps its numbers, and gets its own effort back."""
         if t == self._years_over:
             self._begin(t, effort)
-        return [self._rate_of_any_kind(rate, t, effort) for rate in rates]
+        kept, self.leaves[self._effort[t]] = self.leaves[self._effort[t]], np.transpose(np.atleast_2d(effort))
+        yield
+        self.leaves[self._effort[t]] = kept
 
     def _rate_of_any_kind(self, rate: str, t: int, effort: np.ndarray) -> np.ndarray:
         if rate == "numbers":
@@ -120,7 +133,7 @@ class ModelCourse(Course):
         return np.stack([self.rate("arriving", t) for t in range(years)], axis=1)
 
     def paths(self) -> Paths:
-        return _ModelPaths(self)
+        return ModelPaths(self)
 
 
 class RepeatingCourse(Course):
@@ -149,6 +162,10 @@ class RepeatingCourse(Course):
         self._model._years_over = self._t
         return self._model.rates(rates, self._t, effort)
 
+    def costs_at(self, t: int, efforts: Sequence[np.ndarray]) -> list[np.ndarray]:
+        self.rates([], t, efforts[0])
+        return self._model.costs_at(self._t, efforts)
+
     def advance(self, t: int, effort: np.ndarray) -> None:
         self.effort[:, t], self.cells[:, t], leaves = effort, self.tried("numbers", t, effort), self._model.leaves
         leaves[self._remembered[:-1]] = leaves[self._remembered[1:]]
@@ -164,10 +181,10 @@ class _ReadOps(NumpyOps):
         return self._rates.get(rate, values)
 
 
-class _ModelPaths(Paths):
+class ModelPaths(Paths):
     def __init__(self, course: ModelCourse) -> None:
         equations, conditions, structure = course.equations, course.conditions, course.structure
-        self._course, self._extension = course, equations.extension
+        self.course, self._extension = course, equations.extension
         ours, added, self._limits = equations.evaluated(course.leaves)
         if chosen := {key: course.leaves[slot] for key, slot in equations.chosen.items()}:
             structure = self._extension.choices.taken(structure, chosen)
@@ -191,7 +208,7 @@ class _ModelPaths(Paths):
         self.added, self.chosen = added_parts(self._extension, added), chosen
 
     def plan(self) -> Plan:
-        return {"f": self._course.effort[0], "numbers": self._course.cells[0], "others": self._course.others()}
+        return {"f": self.course.effort[0], "numbers": self.course.cells[0], "others": self.course.others()}
 
     def discard_over_quota(self, within_quota: np.ndarray) -> np.ndarray:
         lost = super().discard_over_quota(within_quota)
