@@ -622,6 +622,7 @@ class MixedCatchOptions(TypedDict, total=False):
     interim: object
     options: object
     behaviour: str | None
+    exempt: object
     following_multiplier: SupportsFloat | None
 
 
@@ -645,4 +646,5 @@ class MixedPolicyComparison(TypedDict, total=False):
     starts: SupportsIndex | None
     policies: object
     behaviour: str | None
+    exempt: object
     effort_limits: bool | None

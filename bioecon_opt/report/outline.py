@@ -192,7 +192,7 @@ def _answer_columns(record: Record, name: str) -> list[str]:
     if name == "comparison" and "objective" in table and table["objective"].equals(table["npv"]):
         filled.remove("objective")
     idle = list(_IDLE_COLUMNS.get(name, ()))
-    if name.startswith(("catch_options", "policy_comparison", "quota_scenarios")):
+    if name.startswith(("catch_options", "policy_comparison", "quota_scenarios")) and not name.endswith("_by_catch"):
         # A policy's catch is the one that quotas count. Any other is the total.
         twin = "landings" if name.startswith("policy_comparison") else "catch"
         if not table.filter(regex=r"^discards(\.|$)").any(axis=None):

@@ -14,7 +14,7 @@ from bioecon_opt.errors import InputError, suggest
 from bioecon_opt.report.words import Words, with_unit
 
 # Whole numbers that name something, and so take no separator.
-_LABELS = ("year", "age", "draw", "seed", "fbar_ages", "failed_draws", "first_year")
+_LABELS = ("year", "age", "draw", "seed", "fbar_ages", "failed_draws", "first_year", "last_year")
 _ALONG = ("year", "t", "age", "draw")
 _SHORT_ROWS = 40
 _MOST_DIGITS = 15

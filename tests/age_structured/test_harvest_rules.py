@@ -165,3 +165,25 @@ def test_differences_windows_and_the_three_risks_follow_from_the_draws():
 def test_bad_settings_name_their_key(rule, keys, message):
     with pytest.raises(bo.InputError, match=message):
         compare(fishery(), {"rule": RULE | rule}, **keys)
+
+
+def test_two_sexes_share_an_ages_error():
+    by_sex = {"female": (NUMBERS / 2).tolist(), "male": (NUMBERS / 2).tolist()}
+    numbers = seen_by_a_rule(fishery({"years": 1, "stock.numbers": by_sex}), assessment_age_sd=0.3, draws=3)[0][
+        "numbers"
+    ]
+    assert numbers[:, :3] == pytest.approx(numbers[:, 3:]) and len(set(numbers[0])) == 3
+
+
+def test_a_window_of_your_own_counts_the_first_year():
+    result = compare(fishery(), {"rule": RULE}, blim=1.01 * ssb(NUMBERS), windows={"now": [2030, 2030]})
+    assert result.tables["policy_comparison_windows"]["risk"].tolist() == [1]
+
+
+def test_tuning_keeps_the_closure_below_the_trigger():
+    result = compare(
+        fishery({"years": 3}), {"rule": RULE | {"tune": {"close_below": [0, 9000]}}}, blim=1e4, tuning_draws=1
+    )
+    assert result.summary["policy_comparison"]["policies"]["rule"]["parameters"]["close_below"] <= 1700
+    with pytest.raises(bo.InputError, match="close_below under the trigger"):
+        compare(fishery(), {"rule": RULE | {"tune": {"close_below": [2000, 9000]}}}, tuning_draws=1)

@@ -152,3 +152,39 @@ def test_tuned_rules_keep_each_stocks_risk_and_lie_below_the_cooperative_plan(tw
 def test_bad_settings_name_their_key(two, keys, message):
     with pytest.raises(bo.InputError, match=message):
         two.policy_comparison(**{"policies": {"Plan": PLAN}} | keys)
+
+
+def test_an_exempt_or_a_fixed_fleet_fishes_on_and_discards(two):
+    exempt = {"seine": ["whiting"]}
+    expected = two.quota_scenarios(exempt=exempt).summary["quota_scenarios"]["min"]["effort"]["seine"]
+    assert first_year(compare(two, {"Plan": PLAN}, exempt=exempt))["effort.seine"] == pytest.approx(expected)
+    advice = two.catch_options(
+        interim={"tac": TACS}, options={"a": {"multiplier": 1}}, exempt=exempt, starts=1, workers=1
+    )
+    assert advice.summary["catch_options"]["interim"]["effort.seine"] == pytest.approx(expected)
+    fixed, bounded = (
+        compare(two.replace({f"fleets.seine.effort_{key}": 8 for key in keys}), {"Plan": PLAN}, effort_limits=True)
+        for keys in (["fixed"], ["min", "max"])
+    )
+    assert first_year(fixed)["landings.whiting"] == pytest.approx(first_year(bounded)["landings.whiting"])
+    assert first_year(fixed)["landings.whiting"] <= 24
+
+
+def test_a_fleet_stays_in_port_once_its_stock_is_gone(two):
+    rule = {"cod": {"type": "constant_f", "f": 0.3}}
+    assert first_year(compare(two.replace({"stocks.cod.numbers": [0] * 4}), {"Plan": rule}))["effort.gillnet"] == 0
+
+
+def test_f_counts_discards_that_survive_as_it_does_for_one_stock():
+    keys = {"landed_share": 0.5, "discard_survival": 0.6, "fbar_ages": [3, 3]}
+    one = one_stock({f"stock.{key}": value for key, value in keys.items()})
+    twin = one_fleet({f"stocks.cod.{key}": value for key, value in keys.items()})
+    ours, theirs = (compare(model, {"f": {"type": "constant_f", "f": 0.4}}) for model in (twin, one))
+    assert first_year(ours)["landings.cod"] == pytest.approx(first_year(theirs)["landings"])
+
+
+def test_quotas_that_would_stop_nobody_are_refused(two):
+    with pytest.raises(bo.InputError, match=r"options\.a: has no TAC for whiting"):
+        two.catch_options(options={"a": {"tac": {"cod": 30}}}, behaviour="whiting")
+    with pytest.raises(bo.InputError, match="must add up to 1"):
+        compare(two.replace({"uncertain": {"fleets.trawl.catches.cod.quota_share": {"cv": 0.1}}}), {"Plan": PLAN})

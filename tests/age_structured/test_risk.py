@@ -153,3 +153,16 @@ def test_each_kind_of_fishery_gives_the_points_of_a_long_policy_comparison():
         **settings,
     )
     assert long.summary["policy_comparison"]["policies"]["rule"]["mean_risk"] == pytest.approx(0.05, abs=0.015)
+
+
+@pytest.mark.slow
+def test_the_cap_on_f_does_not_bend_the_points_under_noise():
+    fishery, keys = one_stock({"recruitment": CURVE | {"log_sd": 0.4}}), {"draws": 10, "assessment_sd": 0.3}
+    capped = under_noise(fishery.replace({"limits.f_max": 0.2}), **keys)
+    assert capped["stochastic"]["msy"] == under_noise(fishery, **keys)["stochastic"]["msy"]
+
+
+def test_a_risk_that_few_draws_decide_is_doubted():
+    assert "fewer than 10" in said(
+        options(one_stock(UNCERTAIN), options={"a": {"risk": 0.1}}, draws=20, blim=1200)[1], "sampling"
+    )

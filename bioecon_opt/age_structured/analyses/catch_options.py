@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, cast
 
@@ -40,12 +40,13 @@ from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Record
-from bioecon_opt.core.spec import Positive, Seed, Whole, key
+from bioecon_opt.core.spec import NonNegative, Positive, Seed, Whole, key
 from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.runner import Job, run_job
 from bioecon_opt.parallel.store import Outcome
 
 OPTIMAL = "optimal"
+_LEAST_DRAWS_BELOW = 10
 USUAL_CHANGES = {"+ 15%": 1.15, "- 15%": 0.85}
 Choice = Callable[[Efforts], Fished]
 """An option: from the efforts of the years before it, to its own. It raises a `SolveError` if it cannot be met."""
@@ -74,6 +75,11 @@ class Sheet:
     following: list[float] | None
     risks: Risks | None
     warnings: list[Notice]
+
+    def completed(self, option: Fished) -> Fished:
+        """With the effort that follows it. A closure goes on."""
+        is_closed = not np.dot(option.effort, self.simulator.structure.counted)
+        return replace(option, following=None if is_closed else self.following)
 
     def ahead(self, option: Fished) -> Paths:
         return forecast(self.simulator, [self.interim.effort, option.effort], option.following)
@@ -127,10 +133,12 @@ class AnyCatchOptions(FisheryAnalysis[FisheryKind]):
         "The SSB that defines risk: an option's risk is the share of draws whose SSB is below blim in the year after. "
         "In a mixed fishery it is a table by stock, and each stock's own blim is the default.",
     )
-    last_tac: ByStock[Positive] | None = key(
+    last_tac: ByStock[NonNegative] | None = key(
         None, "The TAC of the interim year, against which each option's catch is shown. By stock, in a mixed fishery."
     )
-    last_advice: ByStock[Positive] | None = key(None, "The same for the catch that was advised for the interim year.")
+    last_advice: ByStock[NonNegative] | None = key(
+        None, "The same for the catch that was advised for the interim year."
+    )
 
     def _interim(self, simulator: Simulator, warnings: list[Notice]) -> tuple[Choice, str]:
         """With the key that gave it."""
@@ -144,7 +152,18 @@ class AnyCatchOptions(FisheryAnalysis[FisheryKind]):
 
     def _at_effort(self, sheet: Sheet, effort: list[float]) -> Fished:
         """The option that has this effort without noise."""
-        return Fished(effort, following=sheet.following)
+        return sheet.completed(Fished(effort))
+
+    def _at_risk(self, sheet: Sheet, risks: Risks, risk: float, top: float) -> Fished:
+        """`top` is the highest f or multiplier to try."""
+        if risk * (self.draws or 0) < _LEAST_DRAWS_BELOW:
+            text = (
+                f"With draws = {self.draws}, fewer than {_LEAST_DRAWS_BELOW} draws decide the option with a risk of "
+                f"{risk:g}, so its true risk may be far higher. Use more draws, and read risk_high."
+            )
+            sheet.warnings.append(doubt("sampling", text))
+        structure = sheet.simulator.structure
+        return risks.reaching(risk, lambda level: self._at_effort(sheet, scaled_effort(structure, level, 1)), top)
 
     def _earlier(self, model: Declared) -> dict[str, list[float | None]]:
         stocks = structure_of(model).stock_names

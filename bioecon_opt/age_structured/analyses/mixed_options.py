@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from bioecon_opt.age_structured.analyses.catch_options import (
     USUAL_CHANGES,
@@ -19,8 +18,11 @@ from bioecon_opt.age_structured.analyses.catch_options import (
 )
 from bioecon_opt.age_structured.analyses.option_risks import Efforts, Fished
 from bioecon_opt.age_structured.analyses.tacs import (
+    Exempt,
     behaviour_of,
     check_shared,
+    check_shares_are_certain,
+    exemptions,
     tac_at_f,
     unfilled_quotas,
     unshared_catches,
@@ -97,6 +99,7 @@ class MixedCatchOptions(AnyCatchOptions[Mixed]):
         'Under TACs: whether a fleet stops when its first quota is full ("min"), or its last ("max"), or behaves as in '
         "another of the quota scenarios.",
     )
+    exempt: Exempt = Field({})
     following_multiplier: NonNegative | None = key(
         None,
         "The factor on the status quo effort in the year after the options' year, which bears on ssb_after where some "
@@ -106,12 +109,20 @@ class MixedCatchOptions(AnyCatchOptions[Mixed]):
     def check(self, model: Mixed) -> None:
         self._check_table(model, {name: option.risk for name, option in self.options.items()})
         structure = structure_of(model)
-        behaviour_of(self.behaviour, structure.stock_names, "behaviour")
+        behaviour = behaviour_of(self.behaviour, structure.stock_names, "behaviour")
+        exemptions(self.exempt, structure.fleet_names, structure.stock_names)
+        if self.draws:
+            check_shares_are_certain(model)
         if self.interim and self.interim.risk is not None:
             raise InputError(
                 "only an option can be a risk. Give the interim year TACs or a multiplier.", "interim.risk"
             )
         for place, option in {"interim": self.interim, **{f"options.{n}": o for n, o in self.options.items()}}.items():
+            named = {**(option.tac or {}), **(option.f or {})} if option else {}
+            if named and isinstance(behaviour, int) and self.behaviour not in named:
+                raise InputError(
+                    f"has no TAC for {self.behaviour}, whose quota the fleets are to fill. Add one.", place
+                )
             for name in ("tac", "f"):
                 for stock in getattr(option, name, None) or ():
                     check_shared(structure, stock, f"{place}.{name}.{stock}")
@@ -128,6 +139,7 @@ class MixedCatchOptions(AnyCatchOptions[Mixed]):
             tacs[stock] = tac_at_f(course, t, s, f * stock_f.effort_per_f(s)[t])
         quotas = quota_shares(structure) * [tacs.get(stock, np.nan) for stock in structure.stock_names]
         quotas[structure.counted == 0] = np.nan
+        quotas[exemptions(self.exempt, structure.fleet_names, structure.stock_names)] = np.nan
 
         def fishing(course: Course, t: int) -> Fishing:
             return Grounds(course, t).fish(quotas, behaviour_of(self.behaviour, structure.stock_names, "behaviour"))
@@ -151,12 +163,8 @@ class MixedCatchOptions(AnyCatchOptions[Mixed]):
 
     def _choice(self, sheet: Sheet, option: MixedOption, name: str, before: Efforts) -> Fished:
         if option.risk is None or sheet.risks is None:
-            fished = self._fished(sheet.simulator, option, f"the option {name}", sheet.warnings, before)
-            return fished if option.multiplier == 0 else replace(fished, following=sheet.following)
-        structure = sheet.simulator.structure
-        return sheet.risks.reaching(
-            option.risk, lambda by: self._at_effort(sheet, scaled_effort(structure, by, 1)), _HIGHEST_MULTIPLIER
-        )
+            return sheet.completed(self._fished(sheet.simulator, option, f"the option {name}", sheet.warnings, before))
+        return self._at_risk(sheet, sheet.risks, option.risk, _HIGHEST_MULTIPLIER)
 
     def _options(self, run: Run, sheet: Sheet) -> dict[str, Choice]:
         usual = {"zero": 0.0, "status quo": 1.0} | {f"effort {name}": by for name, by in USUAL_CHANGES.items()}
@@ -168,6 +176,7 @@ class MixedCatchOptions(AnyCatchOptions[Mixed]):
         spawns_late = simulator.extension or any(s.f_before_spawning is not None for s in simulator.structure.stocks)
         for name, is_idle, why in [
             ("behaviour", self.behaviour != "min" and not has_tacs, "no option has a tac"),
+            ("exempt", self.exempt and not has_tacs, "no option has a tac"),
             ("blim", self.blim and not self.draws, "there are no draws"),
             ("following_multiplier", sheet.following and not spawns_late, "no fishing comes before spawning"),
         ]:

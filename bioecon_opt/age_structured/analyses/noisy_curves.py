@@ -48,7 +48,7 @@ class Curves:
         if error is None or not target:
             return f
         start = np.maximum(seen * f, 1e-9 * target)
-        return f_taking(lambda f: rate_at(basis, f), seen * rate_at(basis, f), 0.0, max(self.most_f, target), start)
+        return f_taking(lambda f: rate_at(basis, f), seen * rate_at(basis, f), 0.0, self.most_f, start)
 
     def _followed(self, run: LongRun, target: float, error: np.ndarray | None) -> np.ndarray:
         """Landings, catch, SSB and profit, each by draw and kept year."""

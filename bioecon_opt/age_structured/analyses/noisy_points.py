@@ -125,7 +125,6 @@ class NoisyPoints(FisheryAnalysis[FisheryKind], AssessmentError):
         strongest = sum(
             structure.catches[c].selectivity.max() * per_f[structure.catches[c].fleet] for c in structure.catches_of[s]
         )
-        most_f = 10.0 if structure.mixed else simulator.most_effort[0]
         errs = any((part != 1).any() for part in own)
         settings: dict[str, tuple[float | None, list[np.ndarray] | None]] = {
             "constant_f": (None, own if errs else None)
@@ -135,7 +134,7 @@ class NoisyPoints(FisheryAnalysis[FisheryKind], AssessmentError):
             settings |= {"with_rule": (trigger, own if errs else None)}
             settings |= {"with_rule_without_error": (trigger, None)} if errs else {}
         for name, (level, error) in settings.items():
-            curves = Curves(runs, s, per_f, most_f, blim, level, error)
+            curves = Curves(runs, s, per_f, 10 / (strongest or 1.0), blim, level, error)
             curves.explore(4 / (strongest or 1.0), self.risk_limit)
             yield name, curves
 

@@ -143,6 +143,11 @@ class CatchOptions(AnyCatchOptions[Fishery]):
 
     def check(self, model: Fishery) -> None:
         self._check_table(model, {name: option.risk for name, option in self.options.items()})
+        if (given := [f for f in (self.fmsy_lower, self.fmsy, self.fmsy_upper) if f]) != sorted(given):
+            raise InputError(
+                "give fmsy_lower, fmsy and fmsy_upper in rising order.",
+                "fmsy_lower" if self.fmsy_lower else "fmsy_upper",
+            )
         if self._interim_option(model)[0].risk is not None:
             raise InputError("only an option can be a risk. Give the interim year an f or a catch.", "interim.risk")
 
@@ -177,16 +182,12 @@ class CatchOptions(AnyCatchOptions[Fishery]):
         return None if self.following_f is None else [self.following_f]
 
     def _at_effort(self, sheet: Sheet, effort: list[float]) -> Fished:
-        return replace(_as_a_catch(sheet.simulator, [sheet.interim.effort], effort[0]), following=sheet.following)
+        return sheet.completed(_as_a_catch(sheet.simulator, [sheet.interim.effort], effort[0]))
 
     def _choice(self, sheet: Sheet, option: Option, before: Efforts) -> Fished:
-        if 0 in (option.f, option.catch):  # a closure goes on
-            return Fished([0.0])
         if option.risk is None or sheet.risks is None:
             return self._at_effort(sheet, [_f_of(sheet.simulator, option, before, sheet.following)])
-        return sheet.risks.reaching(
-            option.risk, lambda f: self._at_effort(sheet, [f]), highest_f(sheet.simulator.structure)
-        )
+        return self._at_risk(sheet, sheet.risks, option.risk, highest_f(sheet.simulator.structure))
 
     def _msy_range(self, run: Run, sheet: Sheet) -> dict[str, float | None]:
         """By the option's name."""

@@ -7,11 +7,19 @@ from itertools import compress
 from typing import Annotated
 
 import numpy as np
-from pydantic import PlainValidator, SerializeAsAny, StrictBool
+from pydantic import Field, PlainValidator, SerializeAsAny, StrictBool
 
 from bioecon_opt.age_structured.analyses.policy_comparison import AnyPolicyComparison, Policies
 from bioecon_opt.age_structured.analyses.policy_scores import Score
-from bioecon_opt.age_structured.analyses.tacs import behaviour_of, check_shared, unfilled_quotas, unshared_catches
+from bioecon_opt.age_structured.analyses.tacs import (
+    Exempt,
+    behaviour_of,
+    check_shared,
+    check_shares_are_certain,
+    exemptions,
+    unfilled_quotas,
+    unshared_catches,
+)
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.names import Name, with_composed_names
 from bioecon_opt.age_structured.management.implement import quota_shares
@@ -108,6 +116,7 @@ class MixedPolicyComparison(AnyPolicyComparison):
         'or when that of one stock is (that stock\'s name). Or it keeps its status quo effort ("sq_E"), or goes by the '
         'value of its quotas ("val").',
     )
+    exempt: Exempt = Field({})
     effort_limits: StrictBool | None = key(
         None,
         "Whether fleets keep to effort_min, effort_max and effort_fixed, and held fleets to their effort. Default: a "
@@ -123,6 +132,8 @@ class MixedPolicyComparison(AnyPolicyComparison):
             )
         keeps_limits = len(structure.fleets) == 1 if self.effort_limits is None else self.effort_limits
         behaviour_of(self.behaviour, stocks, "behaviour")
+        check_shares_are_certain(model)
+        exempt = np.argwhere(exemptions(self.exempt, structure.fleet_names, stocks)).tolist()
         for name, policy in (self.policies or {"constant_f": ConstantF(tune=True)}).items():
             with under(join_key("policies", name)):
                 table = policy if isinstance(policy, Mapping) else dict.fromkeys(compress(stocks, shared), policy)
@@ -136,7 +147,7 @@ class MixedPolicyComparison(AnyPolicyComparison):
                         f"has no rule for {stocks[behaviour]}, whose quota the fleets are to fill. Add one."
                     )
             by_place = {stocks.index(stock): rule for stock, rule in rules.items()}
-            found[name] = Procedure(by_place, self.advice_lag, behaviour, keeps_limits)
+            found[name] = Procedure(by_place, self.advice_lag, behaviour, keeps_limits, exempt)
         return found
 
     def _own_warnings(self, simulator: Simulator, policies: Policies, scores: Mapping[str, Score]) -> list[Notice]:

@@ -187,6 +187,10 @@ class AnyPolicyComparison(PolicySettings):
         rules = [
             rule for policy in policies.values() if isinstance(policy, Procedure) for rule in policy.rules.values()
         ]
+        if any((getattr(rule, "catch_change", 0) or 0) >= 5 for rule in rules):
+            yield doubt(
+                "input", "A rule's catch_change is 5 or more, and so limits little. It is a share: 0.15 is 15%."
+            )
         if self.survey and not any(isinstance(rule, FunctionRule) for rule in rules):
             yield doubt("unused_input", "policy_comparison.survey has no effect, since no rule is a Python function.")
 

@@ -22,7 +22,7 @@ from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
 from bioecon_opt.age_structured.simulator import Simulator
-from bioecon_opt.errors import SolveError
+from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.runner import Job
 from bioecon_opt.parallel.store import Outcome
 
@@ -86,6 +86,9 @@ class Tuning(Job):
         def named(values: np.ndarray) -> list[tuple[int, str, float]]:
             return [(s, name, value) for (s, name), value in zip(ranges, values.tolist(), strict=True)]
 
+        def is_in_order(values: np.ndarray) -> bool:
+            return all(rule.is_in_order for rule in rules_of(with_values(procedure, named(values))).values())
+
         def score(values: np.ndarray) -> tuple[float, float]:
             trial, total, below = with_values(procedure, named(values)), 0.0, np.zeros(())
             for future in futures:
@@ -96,6 +99,8 @@ class Tuning(Job):
             return simulator.sense * total / len(draws), float(risk)
 
         def loss(values: np.ndarray) -> float:
+            if not is_in_order(values):
+                return 4.0
             merit, risk = score(values)
             # Every rule within the risk limit ranks above every rule beyond it.
             return float(
@@ -111,6 +116,12 @@ class Tuning(Job):
             simplex = np.vstack([best, best + 0.1 * np.diag(np.ptp(bounds, axis=1))])
             options = {"maxfev": 50 * len(bounds), "initial_simplex": simplex, "fatol": 1e-5, "xatol": np.inf}
             best = minimize(loss, best, method="Nelder-Mead", bounds=bounds, options=options).x
+        if not is_in_order(best):
+            raise InputError(
+                "no values in the ranges of tune keep close_below under the trigger, and catch_min under catch_max. "
+                "Change those ranges.",
+                "policy_comparison.policies",
+            )
         return {"values": named(best), "risk": score(best)[1], "ranges": bounds}
 
 

@@ -165,8 +165,7 @@ class Score:
         rows, years = [], self._simulator.years
         for window, places in self._windows.items():
             for s, stock in enumerate(self._structure.stock_names):
-                # No policy moves the first year's SSB.
-                risks = self._risks(is_random, s, places[places > 0])
+                risks = self._risks(is_random, s, places if self._settings.windows else places[places > 0])
                 labels = {"window": window} | ({"stock": stock} if stock else {})
                 span = {"first_year": years[places[0]], "last_year": years[places[-1]]}
                 figures = self._of_stock(s, window) | {n: risks[n] for n in ("risk", "ever_below_blim", "mean_risk")}

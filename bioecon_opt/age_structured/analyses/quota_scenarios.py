@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import compress
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from bioecon_opt.age_structured.analyses import extrapolation, fleet_accounts
 from bioecon_opt.age_structured.analyses.quota_tables import QuotaYear, summary_of, tables_of
 from bioecon_opt.age_structured.analyses.settings import FisheryAnalysis
-from bioecon_opt.age_structured.analyses.tacs import behaviour_of, tac_at_f, unfilled_quotas, unshared_catches
+from bioecon_opt.age_structured.analyses.tacs import (
+    Exempt,
+    behaviour_of,
+    exemptions,
+    tac_at_f,
+    unfilled_quotas,
+    unshared_catches,
+)
 from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.inputs.mixed_parts import SUM_TOLERANCE, MixedStock
-from bioecon_opt.age_structured.inputs.names import BY_NAME, Name
+from bioecon_opt.age_structured.inputs.names import BY_NAME
 from bioecon_opt.age_structured.inputs.schedule import by_year
 from bioecon_opt.age_structured.management.implement import BEHAVIOURS, Fishing, Grounds, quota_shares
 from bioecon_opt.age_structured.management.stock_f import StockF
@@ -24,7 +32,7 @@ from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.dotted import join_key
-from bioecon_opt.core.notices import Notice, doubt, prefixed
+from bioecon_opt.core.notices import Notice, doubt, prefixed, remark
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, Positive, Share, Spec, key
 from bioecon_opt.errors import InputError, suggest
@@ -70,17 +78,15 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
 
     reads = ("tac", "target_f", "quota_share")
 
-    exempt: Annotated[dict[str, tuple[Name, ...]], BY_NAME] = key(
-        {}, 'For each fleet, the stocks whose quotas never stop its fishing, as seine = ["cod"].'
-    )
+    exempt: Exempt = Field({})
     unaged: Annotated[dict[str, UnagedStock], BY_NAME] = key(
         {}, "Further stocks that have quotas but no ages, such as Nephrops, by name."
     )
 
     def check(self, model: Mixed) -> None:
         stocks, structure = [*model.stocks, *self.unaged], structure_of(model)
-        named = [(name, stocks, f"exempt.{fleet}") for fleet, names in self.exempt.items() for name in names]
-        named += [(fleet, list(model.fleets), f"exempt.{fleet}") for fleet in self.exempt]
+        exemptions(self.exempt, structure.fleet_names, stocks)
+        named: list[tuple[str, list[str], str]] = []
         for stock, table in self.unaged.items():
             if stock in model.stocks or not stock:
                 raise InputError("another stock has this name, or it is empty. Rename it.", join_key("unaged", stock))
@@ -128,6 +134,20 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
         known = np.where(np.isinf(tacs), np.nan, tacs)
         return QuotaYear([*model.stocks, *self.unaged], known, np.hstack(shares) * known, *per_effort)
 
+    def _unaged_warnings(self) -> Iterator[Notice]:
+        for name, stock in self.unaged.items():
+            if loose := [
+                fleet
+                for fleet, catch in stock.catch.items()
+                if catch and fleet not in (stock.quota_shares or stock.catch)
+            ]:
+                yield doubt(
+                    "assumption",
+                    f"These fleets have no share of {name}, so its TAC does not stop them: {', '.join(loose)}.",
+                )
+            if not stock.price:
+                yield remark("assumption", f"{name} has no price, so it has no weight in the scenario val.")
+
     def run(self, model: Mixed, run: Run) -> Record:
         simulator = simulator_of(model, run)
         simulator.require_only_effort("quota_scenarios")
@@ -137,8 +157,8 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
         warnings += StockF(simulator).remarks(
             name for name, stock in model.stocks.items() if stock.target_f is not None
         )
-        is_exempt = [[stock in self.exempt.get(fleet, ()) for stock in year.stocks] for fleet in fleets]
-        binding = np.where(is_exempt, np.nan, year.quotas)
+        warnings += self._unaged_warnings()
+        binding = np.where(exemptions(self.exempt, fleets, year.stocks), np.nan, year.quotas)
         unaged = year.unaged_catch if structure.counts_discards else year.unaged_landings
         grounds, solved = Grounds(course, 0, np.array([unaged, year.unaged_sales])), {}
         for name in [*BEHAVIOURS[:3], *compress(year.stocks, np.any(~np.isnan(binding), axis=0).tolist()), "val"]:

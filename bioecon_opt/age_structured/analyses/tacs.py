@@ -3,15 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
+from bioecon_opt.age_structured.inputs.declared import Declared
+from bioecon_opt.age_structured.inputs.names import BY_NAME, Name
 from bioecon_opt.age_structured.management.implement import BEHAVIOURS, quota_shares
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.errors import InputError, suggest
+
+Exempt = Annotated[
+    dict[str, tuple[Name, ...]],
+    BY_NAME,
+    Field(description='For each fleet, the stocks whose quotas never stop its fishing, as seine = ["cod"].'),
+]
+
+
+def exemptions(exempt: Exempt, fleets: Sequence[str], stocks: Sequence[str]) -> np.ndarray:
+    """By fleet and stock."""
+    for fleet, names in exempt.items():
+        for name, known in [(fleet, fleets), *((stock, stocks) for stock in names)]:
+            if name not in known:
+                raise InputError(f"'{name}' is unknown. {suggest(name, known)}", f"exempt.{fleet}")
+    return np.array([[stock in exempt.get(fleet, ()) for stock in stocks] for fleet in fleets])
+
+
+def check_shares_are_certain(fishery: Declared) -> None:
+    for key in (key for key in fishery.uncertain if key.endswith(".quota_share")):
+        raise InputError(f"cannot draw {key}, since a stock's shares must add up to 1. Remove it from [uncertain].")
 
 
 def behaviour_of(name: str, stocks: list[str], key: str) -> str | int:

@@ -159,6 +159,7 @@ class FleetReader:
             price=by_year_and_cell(mean("price", sold) * price_factor[:, None]),
             landing_factor=factors.get("landing_weight"),
             discard_factor=factors.get("discard_weight"),
+            dying=by_year_and_cell(mean("dying", caught / np.maximum([m["dying"] for m in metiers], 1e-300))),
             quota_share=if_given(shared.quota_share if shared else None),
         )
         # A held fleet cannot answer to a quota.

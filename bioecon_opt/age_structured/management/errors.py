@@ -19,7 +19,7 @@ from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Sp
 # Of each stock's ten streams of random numbers.
 _ASSESSMENT, _BY_AGE, _IMPLEMENTATION, _SURVEY = 2, 4, 5, 6
 _Sd = Annotated[NonNegative, Field(le=3)]
-_Bias = Annotated[Number, Field(gt=-1)]
+_Bias = Annotated[Number, Field(gt=-1, le=5)]
 
 
 class Survey(Spec):
@@ -108,9 +108,12 @@ class Errors(AssessmentError):
         structure, years = conditions.structure, len(conditions.structure.years)
         ages, implementation, surveys = None, None, self._surveys(structure)
         if np.concatenate(age_sds := self._age_sds(structure)).any():
-            shocks = [normals(seed, draws, 10 * s + _BY_AGE, years * len(sd)) for s, sd in enumerate(age_sds)]
-            sd = np.concatenate(age_sds)
-            ages = np.exp(sd * side_by_side([u.reshape(len(draws), years, -1) for u in shocks]) - sd**2 / 2)
+            shocks, sd = [], np.concatenate(age_sds)
+            for s, stock in enumerate(structure.stocks):
+                place = np.array(stock.ages) - stock.ages[0]  # the sexes share an age's error
+                of_ages = normals(seed, draws, 10 * s + _BY_AGE, years * (place.max() + 1))
+                shocks.append(of_ages.reshape(len(draws), years, -1)[..., place])
+            ages = np.exp(sd * side_by_side(shocks) - sd**2 / 2)
         sds, biases = self._each("implementation_sd", structure), self._each("implementation_bias", structure)
         if any(sds) or any(biases):
             implementation = _factors(structure, seed, draws, _IMPLEMENTATION, sds) * (1 + np.array(biases))

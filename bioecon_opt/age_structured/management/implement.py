@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import side_by_side
+from bioecon_opt.age_structured.model.numbers import year_by_year
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.model.structure import Structure
 
@@ -88,7 +89,11 @@ class Grounds:
         self._typical, self._status_quo = structure.typical, structure.status_quo[:, t]
         self._unaged = np.zeros((2, len(self._typical), 0)) if unaged is None else unaged
         self.least, self.most = np.zeros(1), np.full(1, np.inf)
-        strongest = np.array([c.selectivity[0, min(t, c.selectivity.shape[1] - 1)].max() for c in structure.catches])
+        catches = year_by_year(structure)[t].catches
+        strongest = np.array([catch.selectivity[0].max() for catch in catches])
+        # A fleet that lands none of a stock is not stopped by a quota on landings.
+        counts = [(c.selectivity * (1 if structure.counts_discards else c.landed_share)).any() for c in catches]
+        self._counts = np.hstack([by_fleet_and_stock(structure, np.array(counts), 0.0), self._unaged[0]]) > 0
         futile = by_fleet_and_stock(structure, _HIGHEST_PARTIAL_F / np.where(strongest > 0, strongest, np.nan))
         self._futile = np.hstack([np.nan_to_num(futile, nan=np.inf), np.inf + self._unaged[0]])
 
@@ -104,7 +109,7 @@ class Grounds:
         """`quotas` are by run, fleet and stock, and NaN where there is none. A number for the `behaviour` is the place
         of a stock. A fleet without a quota that counts keeps its status quo effort.
         """
-        quotas = np.where(self.catch_at(self._typical[None]) > 0, quotas, np.nan)
+        quotas = np.where(self._counts, quotas, np.nan) + np.zeros((self._course.runs, 1, 1))
         if behaviour == "val":
             return self._by_value(quotas)
         if behaviour not in ("min", "max"):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol
@@ -47,12 +47,15 @@ class Managed:
 
 @dataclass(frozen=True)
 class Procedure:
-    """`rules` are by the stock's place. Quotas are set `lag` years ahead. `behaviour` is as in `Grounds.fish`."""
+    """`rules` are by the stock's place. Quotas are set `lag` years ahead. `behaviour` is as in `Grounds.fish`.
+    Each of the `exempt` is the place of a fleet, and of a stock whose quota never stops it.
+    """
 
     rules: Mapping[int, Adviser]
     lag: int = 0
     behaviour: str | int = "min"
     keeps_effort_limits: bool = True
+    exempt: Sequence[Sequence[int]] = ()
 
     def follow(self, simulator: Simulator, future: Future, stock_f: StockF, plan: Plan | None = None) -> Managed:
         """`plan` gives the first values of the variables that an extension added."""
@@ -83,7 +86,10 @@ class _Manager:
         self._stops = np.full((runs, years, len(structure.fleets)), -1)
         self._unreached = np.zeros((len(structure.fleets), stocks), dtype=bool)
         self._shares, self._weights = quota_shares(structure), list[np.ndarray]()
-        self._is_lone = len(structure.fleets) == stocks == 1 and procedure.behaviour != "sq_E"
+        self._is_lone = len(structure.fleets) == stocks == 1 and procedure.behaviour != "sq_E" and not procedure.exempt
+        self._binding = self._shares.copy()
+        for k, s in procedure.exempt:
+            self._binding[k, s] = np.nan
         errors = (future.assessment != 1).any() or future.by_age is not None or future.implementation is not None
         self._is_exact = not (errors or procedure.lag)
 
@@ -171,7 +177,7 @@ class _Manager:
         grounds = Grounds(course, t)
         if self._procedure.keeps_effort_limits:
             grounds.least, grounds.most = course.least[:, t], course.most[:, t]
-        fishing = grounds.fish(quotas[:, None] * self._shares, self._procedure.behaviour)
+        fishing = grounds.fish(quotas[:, None] * self._binding, self._procedure.behaviour)
         if is_true:
             self._unreached |= fishing.unreached.any(axis=0)
         return fishing.effort, fishing.stops
@@ -183,9 +189,7 @@ class _Manager:
         if not self._is_lone:
             caught = paths[structure.fleet_basis]
             allowed = (self._allowed * self._quotas)[..., stocks] * self._shares[fleets, stocks]
-            # An effort that is fixed in advance is no overshoot, and neither is the solver's rounding.
-            is_decided = structure.fixed[:, fleets] & self._procedure.keeps_effort_limits
-            over = np.where((caught > (1 + 1e-9) * allowed) & ~is_decided, caught - allowed, 0.0)
+            over = np.where(caught > (1 + 1e-9) * allowed, caught - allowed, 0.0)  # rounding is no overshoot
             if over.any():
                 paths.discard_over_quota(1 - over / np.where(over > 0, caught, 1.0))
         return Managed(paths, self._quotas, self._stops, over, self._unreached[fleets, stocks])

@@ -55,7 +55,7 @@ class HarvestRule(Spec):
 
     tunable: ClassVar[tuple[str, ...]] = ()
 
-    buffer: Positive = key(1.0, "A factor on the quota: 0.9 sets it 10% below what the rule gives.")
+    buffer: Positive = key(1.0, "A factor on the quota: 0.9 sets it 10% below what the rule gives.", le=5)
     catch_change: Positive | None = key(
         None,
         "The most that the quota may differ from last year's, as a share: 0.15 is 15%. The first is compared with "
@@ -77,8 +77,9 @@ class HarvestRule(Spec):
         return name in type(self).model_fields and name.startswith(("buffer", "catch_", "close_below"))
 
     def values(self) -> dict[str, float | None]:
-        """Its parameters, and any other key that is tuned."""
-        others = filter(self._is_tunable_key, self.tune if isinstance(self.tune, Mapping) else ())
+        """Its parameters, and any other key that shapes the quota and is given or tuned."""
+        named = {*(self.tune if isinstance(self.tune, Mapping) else ()), *self.model_fields_set - {"catch_change"}}
+        others = [name for name in type(self).model_fields if name in named and self._is_tunable_key(name)]
         return {name: getattr(self, name) for name in (*self.tunable, *others)}
 
     def with_values(self, values: Mapping[str, float]) -> Self:
@@ -106,6 +107,11 @@ class HarvestRule(Spec):
         if self.catch_max is not None and (self.catch_min or 0) > self.catch_max:
             raise InputError("lies above catch_max. Lower it, or raise catch_max.", "catch_min")
         return self
+
+    @property
+    def is_in_order(self) -> bool:
+        """Tuning may try values that could not be given."""
+        return self.catch_max is None or (self.catch_min or 0) <= self.catch_max
 
     @property
     def limits_change(self) -> bool:
@@ -163,6 +169,10 @@ class HockeyStickRule(HarvestRule):
         True, "Whether the limits on the quota's change stop applying while SSB is below the trigger."
     )
 
+    @property
+    def is_in_order(self) -> bool:
+        return super().is_in_order and self.close_below <= (self.trigger or 0)
+
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.trigger is not None and "trigger" not in self.tuned() and self.close_below > self.trigger:
@@ -208,6 +218,6 @@ class FunctionRule(HarvestRule):
             raise InputError('A rule must return {"f": ...} or {"catch": ...}.')
         (name, value), *_ = answer.items()
         if np.shape(value) not in ((), seen.error.shape) or not np.all(np.asarray(value, dtype=float) >= 0):
-            raise InputError(f"In {year} a rule's {name} is negative, NaN, or not one number for each draw.")
+            raise InputError(f"In the year {year}, a rule's {name} is negative, NaN, or not one number for each draw.")
         level = np.minimum(np.asarray(value, dtype=float), 1e300)
         return Advice(seen.catch_at(level), level) if name == "f" else Advice(level)

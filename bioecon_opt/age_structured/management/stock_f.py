@@ -52,6 +52,8 @@ class StockF:
         for c, catch in enumerate(structure.catches):
             stock = structure.stocks[catch.stock]
             plain = outcome.selectivity[c] / (outcome.schooling[catch.stock] if stock.schooling else 1.0)
+            # As for one stock, f counts the discards that survive too.
+            plain = plain / np.maximum(1.0 if catch.dying is None else catch.dying, 1e-300)
             selectivity = np.broadcast_to(plain[0], (len(years), len(stock.cells)))
             if ages := simulator.fbar_ages[stock.name]:
                 cells = [stock.ages.index(age) for age in range(ages[0], ages[1] + 1) if age in stock.ages]
@@ -80,9 +82,9 @@ class StockF:
 
     def remarks(self, stocks: Iterable[str]) -> list[Notice]:
         """On those of these `stocks` whose f the user has not defined."""
-        undefined = [name for name in dict.fromkeys(stocks) if name and not self._simulator.fbar_ages[name]]
-        meaning = f"the effort of {self._structure.fleets[0].name}" if self.is_effort else "the highest F at age"
-        text = (
-            f"The f of {', '.join(undefined)} is {meaning}. Give a stock its fbar_ages, to use the mean F over those."
-        )
-        return [remark("assumption", text)] if undefined else []
+        meaning = f"the effort of {self._structure.fleets[0].name}" if self.is_effort else "its highest F at age"
+        return [
+            remark("assumption", f"The f of {name} is {meaning}. Give it fbar_ages, to use the mean F over those ages.")
+            for name in stocks
+            if name and not self._simulator.fbar_ages[name]
+        ]

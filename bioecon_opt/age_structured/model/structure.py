@@ -233,6 +233,7 @@ class Fleet:
 class Catch:
     """What one fleet takes of one stock. `selectivity` is the F, of the fish that die, per unit of the fleet's effort.
 
+    In a mixed fishery, `dying` is the share of the caught fish that die.
     Where the fleet's fish have weights of their own, the factors turn the stock's weights into those. The Pyomo model
     alone uses the rest: `discard_excess` is what a discarded fish weighs more than a landed one, and where a parameter
     of the selectivity is chosen, the model is built from its `curve` times `curve_scale`, at the ages or at
@@ -249,6 +250,7 @@ class Catch:
     discard_factor: Numbers | None = None
     quota: Limit = Limit()
     quota_share: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
+    dying: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
     discard_excess: Numbers | None = None
     curve: Callable[..., Numbers] | None = None
     curve_parameters: dict[str, Numbers] | None = None
