@@ -36,6 +36,7 @@ BELONGS_TO = {
     "optimal_cycle": "optimal_path",
     "fleets": "optimal_path",
     "catch_composition": "optimal_path",
+    **dict.fromkeys(("quota_price", "fish_value", "fish_value_female", "fish_value_male"), "optimal_path"),
     "equilibrium": "reference_points",
     "assessment_reference_points": "reference_points",
     "policy_paths": "policy_comparison",

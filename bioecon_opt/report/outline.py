@@ -19,7 +19,7 @@ from bioecon_opt.report.words import Words
 _ANSWER_TABLES = {
     "comparison": (["comparison", "comparison_inputs", "binding_limits"], [""]),
     "sweep": (["sweep"], [""]),
-    "optimal_path": (["binding_limits", "fleets"], ["fleets.", "shadow_prices."]),
+    "optimal_path": (["binding_limits", "fleets"], ["fleets.", "shadow_prices.", "quota_price."]),
     "competition": (["competition_fleets"], ["fleets."]),
     "catch_options": (["catch_options"], ["options.", "year"]),
     "policy_comparison": (
@@ -42,6 +42,7 @@ _IDLE_COLUMNS = {
     "policy_comparison": ("risk_se",),
 }
 _IDLE_KEYS = ("seed", "failed_draws")
+_SURPLUSES = ("consumer_surplus", "surplus", "cooperative_surplus")
 _MOST_ROWS = 250
 
 
@@ -140,6 +141,12 @@ def _is_idle(analysis: str, key: str, flat: Mapping[str, object]) -> bool:
         return flat[key] != "pulse"
     if key == "objective":
         return flat[key] == flat.get("npv")
+    name, _, part = key.partition(".")
+    if name in _SURPLUSES or (name == "mean" and part in _SURPLUSES):  # at fixed prices, the surplus is the profit
+        has_market = flat.get("consumer_surplus", flat.get("consumer_surplus.mean"))
+        return not has_market or part not in ("", "mean", *_SURPLUSES)
+    if name == "present_revenue" or (name == "present_cost" and analysis == "simulation"):
+        return part not in ("", "mean")
     return key in _IDLE_KEYS or (key == "failed" and not flat[key])
 
 
@@ -149,7 +156,9 @@ def _entries(words: Words, analysis: str, values: Mapping[str, object]) -> list[
         text = words.cell(key.rpartition(".")[2], value) if isinstance(value, str) else written(value, key)
         if text:
             unit = "" if isinstance(value, str | bool) else words.unit(f"{analysis}.{key}")
-            found.append(Entry(words.of(key, analysis), text, unit))
+            # A summary's surpluses are present values, where its table's are yearly.
+            named = f"present_{key}" if key.partition(".")[0] in _SURPLUSES[:2] else key
+            found.append(Entry(words.of(named, analysis), text, unit))
     return found
 
 

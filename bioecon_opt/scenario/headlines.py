@@ -15,6 +15,7 @@ _PLAN = [
     (r"fleets\.(.*)\.npv", r"npv.\1"),
     (r"chosen\.(.*)", r"\1"),
     (r"present_cost(?:\.mean)?", "present_cost"),
+    (r"(consumer_surplus|surplus)(?:\.mean)?", r"present_\1"),
     (r"mean\.(f|landings|ssb|biomass|recruits)", r"mean_\1"),
     (r"final_states\.(.*)", r"final_\1"),
 ]
@@ -50,6 +51,8 @@ def headlines(summary: Mapping[str, Mapping[str, object]]) -> dict[str, tuple[st
     found: dict[str, tuple[str, float]] = {}
     for place, analysis in enumerate(analyses_in(summary)):
         numbers = {key: value for key, value in flatten(summary[analysis]).items() if isinstance(value, float)}
+        if not numbers.get("consumer_surplus", numbers.get("consumer_surplus.mean")):  # the surplus is then the NPV
+            numbers = {key: value for key, value in numbers.items() if not re.match(r"(consumer_)?surplus\b", key)}
         for pattern, column in _HEADLINES[analysis][: 2 if place and _HEADLINES[analysis] is _PLAN else None]:
             for key, value in numbers.items():
                 if match := re.fullmatch(pattern, key):

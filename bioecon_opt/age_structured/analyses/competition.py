@@ -8,10 +8,10 @@ from bioecon_opt.age_structured.analyses import fleet_accounts
 from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
 from bioecon_opt.age_structured.analyses.optimal_path import best_plan, starts_of
 from bioecon_opt.age_structured.analyses.plan_warnings import plan_warnings
-from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, first_run
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.tables import by_year, details, panels_of
+from bioecon_opt.age_structured.model.tables import by_year, details, panels_of, present_values
 from bioecon_opt.age_structured.optimise.responses import Responses
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
@@ -142,6 +142,8 @@ class Competition(FisheryAnalysis[Mixed]):
             "npv": path.npv[0],
             "cooperative_npv": joint.npv[0],
             "cooperation_adds": joint.npv[0] - path.npv[0],
+            **first_run(present_values(path)),
+            "cooperative_surplus": present_values(joint)["surplus"][0],
             "first_year": fleet_accounts.first_year(path),
             "fleets": fleet_accounts.by_fleet(fleets),
             "evidence": {"gain_from_deviating": np.nanmax(gains), "rounds": len(game.moves), "starts": self.starts},

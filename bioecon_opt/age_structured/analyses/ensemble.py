@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
+from bioecon_opt.age_structured.analyses import fleet_accounts
 from bioecon_opt.age_structured.analyses.drawn_inputs import (
     NOTHING_RANDOM,
     draw_warnings,
@@ -24,7 +25,7 @@ from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, Averaged, s
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.model.draws import MAX_DRAWS
 from bioecon_opt.age_structured.model.paths import Plan
-from bioecon_opt.age_structured.model.tables import columns_of, panels_of
+from bioecon_opt.age_structured.model.tables import columns_of, panels_of, present_column, present_values
 from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
@@ -165,7 +166,7 @@ class Ensemble(Averaged[Declared]):
             warnings.append(NOTHING_RANDOM)
         years, yearly, reach, failed = simulator.years, Moments(), Range(simulator), dict[int, str]()
         parts, kept, of_plans = list[pd.DataFrame](), list[pd.DataFrame](), list[Notice]()
-        worst = dict.fromkeys(("violation", "optimality_error"), 0.0)
+        worst, accounts = dict.fromkeys(("violation", "optimality_error"), 0.0), list[np.ndarray]()
         outcomes = chain(trials[: self.draws], run_job(job, self.draws, run.execution, len(trials)))
         for batch in self._batches(outcomes, failed):
             paths = simulator.replay(simulator.conditions(self.seed, list(batch)), cast(list[Plan], [*batch.values()]))
@@ -178,10 +179,10 @@ class Ensemble(Averaged[Declared]):
             totals: dict[str, object] = {"npv": reached}
             if simulator.has_own_objective:
                 totals = {"npv": paths.npv, "objective": reached}
-            totals |= {
-                "present_cost": paths.present(paths.total("cost")),
-                **self._means(simulator.structure.shown, columns),
-            }
+            welfare = present_values(paths, np.asarray(totals["npv"]))
+            totals |= {present_column(name): values for name, values in welfare.items()}
+            totals |= self._means(simulator.structure.shown, columns)
+            accounts += [fleet_accounts.present_accounts(paths)] if paths.structure.mixed else []
             parts.append(pd.DataFrame(totals | added | paths.chosen, list(batch)))
             if self.keep_paths:
                 shown = simulator.structure.shown
@@ -197,7 +198,8 @@ class Ensemble(Averaged[Declared]):
         draws = with_drawn_inputs(draws, simulator, self.seed)
         summary = {
             "npv": describe(good["npv"]),
-            "present_cost": describe(good["present_cost"]),
+            **{name: describe(good[present_column(name)]) for name in welfare},
+            **({"fleets": fleet_accounts.mean_accounts(paths.structure, np.concatenate(accounts))} if accounts else {}),
             "mean": good[list(columns)].mean().to_dict(),
             **({"objective": describe(good["objective"])} if simulator.has_own_objective else {}),
             **({"chosen": good[list(model.choose)].mean().to_dict()} if model.choose else {}),

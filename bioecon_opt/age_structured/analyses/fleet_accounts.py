@@ -15,6 +15,7 @@ from bioecon_opt.core.record import Chart
 from bioecon_opt.errors import BioeconError, spans
 
 _NOTABLE_SHARE, _CLOSED_SHARE = 0.05, 0.1
+_ACCOUNTS = {"npv": "profit", "revenue": "revenue", "cost": "cost", "crew_pay": "crew_pay", "gva": "gva"}
 
 
 def status_quo_of(simulator: Simulator) -> Paths | None:
@@ -41,7 +42,19 @@ def accounts(paths: Paths, status_quo: Paths | None) -> pd.DataFrame:
         columns[name] = paths.present(paths[quantity])[0]
         if status_quo:
             columns[f"status_quo_{name}"] = status_quo.present(status_quo[quantity])[0]
-    return pd.DataFrame(columns | {"other_revenue": paths.present(paths["other_revenue"])[0]})
+    others = {name: paths.present(paths[name])[0] for name in ("other_revenue", "cost", "crew_pay")}
+    return pd.DataFrame(columns | others)
+
+
+def present_accounts(paths: Paths) -> np.ndarray:
+    """By run, fleet and each of `_ACCOUNTS`."""
+    return np.stack([paths.present(paths[rate]) for rate in _ACCOUNTS.values()], axis=2)
+
+
+def mean_accounts(structure: Structure, by_run: np.ndarray) -> dict[str, dict[str, float]]:
+    """From `present_accounts`, for a summary."""
+    means = zip(structure.fleet_names, by_run.mean(axis=0), strict=True)
+    return {fleet: dict(zip(_ACCOUNTS, values, strict=True)) for fleet, values in means}
 
 
 def by_fleet(table: pd.DataFrame) -> dict[str, dict[str, float]]:

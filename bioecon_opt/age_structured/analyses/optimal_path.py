@@ -13,12 +13,13 @@ from bioecon_opt.age_structured.analyses import fleet_accounts
 from bioecon_opt.age_structured.analyses.binding import binding_limits, binds_late, shadow_prices
 from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
 from bioecon_opt.age_structured.analyses.long_run import horizon_evidence, horizon_warnings, long_run
+from bioecon_opt.age_structured.analyses.plan_prices import priced
 from bioecon_opt.age_structured.analyses.plan_warnings import CLOSED, objective_warnings, plan_warnings
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, Averaged, all_starts, first_run
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.model.limits import without_direction
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.tables import by_year, columns_of, details, panels_of
+from bioecon_opt.age_structured.model.tables import by_year, columns_of, details, panels_of, present_values
 from bioecon_opt.age_structured.optimise.for_ever import EndlessOptimum, continued, optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
@@ -72,6 +73,8 @@ class OptimalPath(Averaged[Declared]):
         tables["binding_limits"] = binding_limits(prices, paths, optimum)
         hidden = ["size", "equation"] if paths.structure.mixed else ["size", "equation", "of"]
         tables["shadow_prices"] = pd.DataFrame(prices).drop(columns=hidden)
+        pricing = priced(simulator, paths, tables)
+        tables |= pricing.tables
         particular = _of_fleets(simulator, paths, tables) if paths.structure.mixed else _of_one_fleet(paths)
         if paths.structure.endless:
             later = long_run(simulator, optimum, paths, binds_late(prices, optimum))
@@ -81,8 +84,9 @@ class OptimalPath(Averaged[Declared]):
             "npv": npv,
             "objective": reached,
             **({"chosen": chosen} if chosen else {}),
-            "present_cost": paths.present(paths.total("cost"))[0],
+            **first_run(present_values(paths, np.array([npv]))),
             **particular.summary,
+            **pricing.summary,
             "mean": self._means(paths.structure.shown, first_run(columns_of(paths))),
             **({"added": added} if added else {}),
             "evidence": {**_evidence(optimum), "simulated_npv": simulated, "solver": model.solver.name}
@@ -94,7 +98,7 @@ class OptimalPath(Averaged[Declared]):
         else:
             units = dict.fromkeys(["objective", "binding_limits.gain"], model.units.money)
         chart = Chart("optimal_path", "The optimal plan", "optimal_path", "year", panels_of(paths.structure))
-        charts = (chart, *particular.charts)
+        charts = (chart, *particular.charts, *pricing.charts)
         return Record({"optimal_path": summary}, {**tables, **particular.tables}, tuple(warnings), charts, units)
 
 

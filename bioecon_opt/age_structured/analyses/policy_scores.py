@@ -17,10 +17,12 @@ from bioecon_opt.age_structured.management.implement import quota_shares
 from bioecon_opt.age_structured.management.procedure import Managed
 from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.tables import column, columns_of
+from bioecon_opt.age_structured.model.tables import column, columns_of, present_column, present_values
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.moments import Moments, describe, standard_error
 from bioecon_opt.core.notices import Notice
+
+_WELFARE = ("consumer_surplus", "surplus")
 
 
 def _variation(catch: np.ndarray) -> dict[str, np.ndarray]:
@@ -48,6 +50,7 @@ class Score:
         self.parts, self.yearly, self.reach = list[pd.DataFrame](), Moments(), Range(simulator)
         self.broken, self.columns, self.warnings, self.fallbacks = set[str](), list[str](), list[Notice](), 0
         self.unreached, self._below, self._fleet_npv = set[int](), list[np.ndarray](), list[np.ndarray]()
+        self._has_market = any(stock.market for stock in simulator.structure.stocks)
         self._sums: dict[tuple[str, str], np.ndarray] = {}
 
     def add(self, draws: list[int], paths: Paths, managed: Managed | None = None) -> None:
@@ -57,6 +60,7 @@ class Score:
         by_draw = {
             "npv": paths.npv,
             **({"objective": paths.objective} if self._simulator.has_own_objective else {}),
+            **({present_column(name): present_values(paths)[name] for name in _WELFARE} if self._has_market else {}),
             **_variation(paths.shown(structure.basis).sum(axis=2)),
             "ever_below_blim": below[:, self._counted].any(axis=(1, 2)),
             "limits_broken": np.any([where.any(axis=1) for where in breaches.values()], axis=0),
@@ -144,6 +148,7 @@ class Score:
             error = standard_error(table["npv"][both] - share * best[both]) / best[both].mean()
         return {
             **{name: describe(table[name]) for name in ("npv", "objective") if name in table},
+            **{name: table[name].mean() for name in map(present_column, _WELFARE) if self._has_market},
             "share_of_bound": share,
             "share_of_bound_se": error,
             **table[["catch", "catch_cv", "catch_aav"]].mean().to_dict(),

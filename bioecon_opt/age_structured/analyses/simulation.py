@@ -66,19 +66,23 @@ class Simulated(Averaged[FisheryKind]):
         """`warnings` may grow as the `batches` are made."""
         years, yearly, reach, mixed = simulator.years, Moments(), Range(simulator), simulator.structure.mixed
         totals: list[dict[str, np.ndarray]] = []
-        broken: dict[str, np.ndarray] = {}
+        welfare, accounts, broken = list[dict[str, np.ndarray]](), list[np.ndarray](), dict[str, np.ndarray]()
         for paths in batches:
             yearly.add(stacked(columns := tables.columns_of(paths)))
             reach.add(paths)
             added = paths.added.single | paths.added.rest
-            totals.append({"npv": paths.npv, "objective": paths.objective, "fleets": paths.fleet_npv, **added})
+            totals.append({"npv": paths.npv, "objective": paths.objective, **added})
+            welfare.append(tables.present_values(paths))
+            accounts += [fleet_accounts.present_accounts(paths)] if mixed else []
             for name, where in paths.breaches().items():
                 broken[name] = np.asarray(where.any(axis=0) | broken.get(name, False))
         by_run = {name: np.concatenate([batch[name] for batch in totals]) for name in totals[0]}
         summary: dict[str, object] = {"npv": describe(by_run["npv"]) if self.draws else by_run["npv"][0]}
+        for name in welfare[0]:
+            values = np.concatenate([batch[name] for batch in welfare])
+            summary[name] = describe(values) if self.draws else values[0]
         if mixed:
-            of_fleets = named(simulator.structure.fleet_names, by_run["fleets"].mean(axis=0))
-            summary["fleets"] = {name: {"npv": npv} for name, npv in of_fleets.items()}
+            summary["fleets"] = fleet_accounts.mean_accounts(simulator.structure, np.concatenate(accounts))
             warnings += fleet_accounts.other_species_warnings(
                 simulator.structure, fleet_accounts.other_revenue_share(paths)
             )

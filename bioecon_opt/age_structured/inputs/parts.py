@@ -195,8 +195,8 @@ class Economics(Spec):
         check_stock_effect(self.stock_effect, self.reference_biomass)
         if self.demand == "isoelastic" and self.price_flexibility >= 1:
             raise InputError(
-                "from 1 up, revenue no longer rises with landings, so the least catch earns the most. Lower it below "
-                '1, or use demand = "linear".',
+                "from 1 up, revenue no longer rises with landings, so the least catch earns the most, and the "
+                'consumer surplus is infinite. Lower it below 1, or use demand = "linear".',
                 "price_flexibility",
             )
         return self

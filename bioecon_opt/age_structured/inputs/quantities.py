@@ -111,7 +111,19 @@ _OTHERS = [
     ("fish_value", "Value of a fish", "{money} per {fish}, in that year"),
     ("shadow_price", "Shadow price", "{money} per unit of the limit, discounted"),
 ]
+_WELFARE = [
+    ("consumer_surplus", "Consumer surplus", "{money}"),
+    ("surplus", "Total surplus", "{money}"),
+    ("discounted_surplus", "Discounted total surplus", "{money}"),
+    ("present_revenue", "Present value of revenue", "{money}"),
+    ("present_consumer_surplus", "Present value of consumer surplus", "{money}"),
+    ("present_surplus", "Present value of total surplus", "{money}"),
+    ("cooperative_surplus", "Present value of total surplus with cooperation", "{money}"),
+    ("quota_price", "Quota price", "{money} per {biomass}"),
+]
 
+WELFARE = tuple(key for key, _, _ in _WELFARE)
+"""Columns that give way to an extension's own part of the same name."""
 YEARLY = tuple(key for key, _, _ in _YEARLY)
 """The columns of every table by year."""
 
@@ -119,5 +131,5 @@ YEARLY = tuple(key for key, _, _ in _YEARLY)
 def quantities(units: Units, fbar_ages: tuple[int, int] | None, ssb_unit: str) -> list[Quantity]:
     f = f"per year, ages {spans(range(fbar_ages[0], fbar_ages[1] + 1))}" if fbar_ages else "per year"
     known = {**dict(units), "f": f, "ssb": ssb_unit, "fish": units.numbers.removesuffix("s")}
-    found = [Quantity(key, name, unit.format_map(known)) for key, name, unit in _YEARLY + _OTHERS]
-    return found + [quantity.spread() for quantity in found[: len(YEARLY)]]
+    found = [Quantity(key, name, unit.format_map(known)) for key, name, unit in _YEARLY + _WELFARE + _OTHERS]
+    return found + [own.spread() for own in found if own.key in (*YEARLY, "consumer_surplus", "surplus")]

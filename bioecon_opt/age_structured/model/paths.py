@@ -99,6 +99,12 @@ class Paths:
     def npv(self) -> np.ndarray:
         return np.asarray(self.present(self.total("profit")) + self._present_terminal_value)
 
+    @property
+    def consumer_surplus(self) -> np.ndarray:
+        """By run and year."""
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self.outcome.buyers_gain, (*self._shape, 1))[..., 0]
+
     @cached_property
     def objective(self) -> np.ndarray:
         goal = self.structure.goal
@@ -134,7 +140,7 @@ class Paths:
             for rate in ("landed", "landings", "discarded", "discards", "revenue", "crew_pay", "cost", "profit", "gva")
         }
         profit = self.total("profit")
-        vars(outcome).update(moved, buyers_gain=after.buyers_gain)
+        vars(outcome).update(moved, buyers_gain=outcome.buyers_gain - before.buyers_gain + after.buyers_gain)
         self._found.clear()
         return self.present(profit - self.total("profit"))
 

@@ -35,6 +35,7 @@ def columns_of(paths: Paths) -> dict[str, np.ndarray]:
         for s, name in enumerate(structure.stock_names)
     }
     totals = {quantity: paths.total(quantity) for quantity in _ACCOUNTS}
+    totals |= {"consumer_surplus": paths.consumer_surplus, "surplus": totals["profit"] + paths.consumer_surplus}
     if not structure.mixed:
         return {"f": paths["effort"][..., 0]} | of_stocks | totals | paths.added.by_year
     by_fleet = _by_fleet(paths)
@@ -43,7 +44,20 @@ def columns_of(paths: Paths) -> dict[str, np.ndarray]:
         for quantity in ("effort", "relative_effort", "profit")
         for k, name in enumerate(structure.fleet_names)
     }
-    return totals | {"gva": paths.total("gva")} | of_fleets | of_stocks | paths.added.by_year
+    totals |= {quantity: paths.total(quantity) for quantity in ("gva", "crew_pay")}
+    return totals | of_fleets | of_stocks | paths.added.by_year
+
+
+def present_values(paths: Paths, npv: np.ndarray | None = None) -> dict[str, np.ndarray]:
+    """By run, under their names in a summary. The surplus holds any terminal value, as the NPV does."""
+    gain = paths.present(paths.consumer_surplus)
+    accounts = {f"present_{quantity}": paths.present(paths.total(quantity)) for quantity in ("revenue", "cost")}
+    return accounts | {"consumer_surplus": gain, "surplus": (paths.npv if npv is None else npv) + gain}
+
+
+def present_column(name: str) -> str:
+    """For one of the `present_values`, in a table that has yearly means too."""
+    return f"present_{name.removeprefix('present_')}"
 
 
 def panels_of(structure: Structure) -> Panels:
@@ -58,7 +72,9 @@ def panels_of(structure: Structure) -> Panels:
 def by_year(paths: Paths) -> pd.DataFrame:
     """The first run."""
     ours = {name: values for name, values in columns_of(paths).items() if name not in paths.added.by_year}
-    columns = ours | {"discounted_profit": paths.total("profit") * paths.discount} | paths.added.by_year
+    profit = paths.total("profit")
+    discounted = {"discounted_profit": profit, "discounted_surplus": profit + paths.consumer_surplus}
+    columns = ours | {name: values * paths.discount for name, values in discounted.items()} | paths.added.by_year
     return pd.DataFrame({"year": paths.years} | {name: values[0] for name, values in columns.items()})
 
 

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bioecon_opt.age_structured.inputs.quantities import quantities
+from bioecon_opt.age_structured.inputs.quantities import WELFARE, quantities
 from bioecon_opt.age_structured.model.paths import Added
 from bioecon_opt.age_structured.pyomo.extensions import Extension, is_by
 from bioecon_opt.core.units import Units
 
 # A part with the name of one of our own columns is shown as m.NAME.
 _OURS = {
-    *(quantity.key for quantity in quantities(Units(), None, "")),
+    *(quantity.key for quantity in quantities(Units(), None, "") if quantity.key not in WELFARE),
     *("draw", "policy", "objective", "error", "limits_broken", "catch_aav", "ever_below_blim"),
 }
 

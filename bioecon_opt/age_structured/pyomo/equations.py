@@ -40,6 +40,8 @@ class ModelEquations:
         self.rates = {rate: part for rate, part in components.items() if rate not in _NOT_READ}
         if "catch" in components:
             self.rates["discards"] = components["discards"]
+        if any(stock.market for stock in extension.structure.stocks):  # what buyers gain goes by the prices
+            self.rates["price"] = components["price"]
         leaves = {name: walked(parts[name].values()).reshape(years, -1) for name in ("effort", "numbers", *DRAWN)}
         self._places = {rate: walked(parts[name].values()) for rate, (name, _) in self.rates.items()}
         self._places |= {name: walked(as_followed(m, name)) for name in ("stock_weight", "landing_weight")}

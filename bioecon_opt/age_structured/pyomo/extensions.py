@@ -28,6 +28,7 @@ class _AsBuilt:
     npv: Node
     bounds: tuple[np.ndarray, np.ndarray]
     drawn: dict[str, list[Node]]
+    goal: Node
 
 
 def marked(m: Node) -> Node:
@@ -36,7 +37,8 @@ def marked(m: Node) -> Node:
     parts = {c.name: c for c in m.component_objects(kinds, descend_into=False)}
     drawn = {name: [entry.value for entry in parts[name].values()] for name in DRAWN}
     setattr(m, BEFORE_SOLVING, follow_parameters)
-    setattr(m, _MARK, _AsBuilt(parts, m.npv.expr, bounds_of(parts.get("effort", parts.get("f"))), drawn))
+    goal = next(m.component_data_objects(pyo.Objective, active=True)).expr
+    setattr(m, _MARK, _AsBuilt(parts, m.npv.expr, bounds_of(parts.get("effort", parts.get("f"))), drawn, goal))
     return m
 
 
@@ -191,6 +193,7 @@ class Extension:
         self.npv: Node = goal.expr if is_money else usual
         self.objective: Node = None if is_money else goal.expr
         self.is_usual = self.objective is None and self.npv is built.npv
+        self.keeps_the_goal = self.sense == 1 and goal.expr is built.goal
 
     def drawn(self, name: str, values: np.ndarray) -> np.ndarray:
         """A draw's values of a parameter. Where the user has changed that, the draw is changed in proportion."""
