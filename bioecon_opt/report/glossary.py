@@ -181,6 +181,8 @@ KEYS = {
         for key, words in [
             ("revenue", "revenue"),
             ("status_quo_revenue", "revenue under the status quo"),
+            ("cost", "costs"),
+            ("crew_pay", "crew pay"),
             ("gva", "GVA"),
             ("status_quo_gva", "GVA under the status quo"),
             ("other_revenue", "revenue from other species"),

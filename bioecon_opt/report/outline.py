@@ -87,7 +87,8 @@ def outline(record: Record) -> Outline:
     lead, *others = sections
     opening = answers.with_warnings(lead.sentences, len(record.doubts))
     rest = replace(lead, sentences=[], charts=lead.charts[1:])
-    return Outline(opening, next(iter(lead.charts), None), [rest, *others])
+    noted = [replace(own, sentences=own.sentences + answers.notes(record, own.key)) for own in (rest, *others)]
+    return Outline(opening, next(iter(lead.charts), None), noted)
 
 
 def _owner(name: str, parts: list[str]) -> str:
@@ -142,9 +143,11 @@ def _is_idle(analysis: str, key: str, flat: Mapping[str, object]) -> bool:
     if key == "objective":
         return flat[key] == flat.get("npv")
     name, _, part = key.partition(".")
-    if name in _SURPLUSES or (name == "mean" and part in _SURPLUSES):  # at fixed prices, the surplus is the profit
-        has_market = flat.get("consumer_surplus", flat.get("consumer_surplus.mean"))
-        return not has_market or part not in ("", "mean", *_SURPLUSES)
+    has_fixed_prices = flat.get("consumer_surplus", flat.get("consumer_surplus.mean")) == 0
+    if name in _SURPLUSES:  # at fixed prices, the surplus is the profit
+        return has_fixed_prices or part not in ("", "mean")
+    if name == "mean" and part in _SURPLUSES:
+        return has_fixed_prices and flat[key] in (0, flat.get("mean.profit"))
     if name == "present_revenue" or (name == "present_cost" and analysis == "simulation"):
         return part not in ("", "mean")
     return key in _IDLE_KEYS or (key == "failed" and not flat[key])

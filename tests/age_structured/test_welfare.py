@@ -131,7 +131,9 @@ def test_a_closed_year_has_the_least_tax_that_keeps_fishers_in_port():
     assert summary["quota_price"]["beside_rent"] == ["limits"] and "not a pure resource rent" in text(result)
 
 
-@pytest.mark.parametrize(("changes", "reason"), [(market(), "market"), ({"objective": "profit + landings"}, "objective")])
+@pytest.mark.parametrize(
+    ("changes", "reason"), [(market(), "market"), ({"objective": "profit + landings"}, "objective")]
+)
 def test_what_else_a_price_holds_is_named(changes, reason):
     assert best(one_stock(changes))[1]["quota_price"]["beside_rent"] == [reason]
 

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from bioecon_opt.core.record import Record
-from bioecon_opt.report.answers import cases, dynamic, fishery, plans
+from bioecon_opt.report.answers import cases, dynamic, fishery, plans, welfare
 from bioecon_opt.report.answers.cases import sweep_columns
 from bioecon_opt.report.answers.phrases import Facts, count
 
-__all__ = ["sentences", "sweep_columns", "with_warnings"]
+__all__ = ["notes", "sentences", "sweep_columns", "with_warnings"]
 
 
 def sentences(record: Record, analysis: str) -> list[str]:
     has_states = record.inputs.get("kind") in ("continuous", "discrete")
     writers = cases.WRITERS | (dynamic.WRITERS if has_states else plans.WRITERS | fishery.WRITERS)
     return [text for text in writers[analysis](Facts(record, analysis)) if text] if analysis in writers else []
+
+
+def notes(record: Record, analysis: str) -> list[str]:
+    """What a section says beside its answer."""
+    facts = Facts(record, analysis)
+    return [text for text in (welfare.surplus(facts), welfare.quota_prices(facts)) if text]
 
 
 def with_warnings(said: list[str], warnings: int) -> list[str]:

@@ -8,7 +8,6 @@ from bioecon_opt.core.format import listed, rounded
 from bioecon_opt.errors import spans
 from bioecon_opt.report import glossary
 from bioecon_opt.report.answers.phrases import Facts, Writer, count, more_or_less, percent
-from bioecon_opt.report.answers.welfare import quota_prices, surplus
 from bioecon_opt.report.words import capital, inside
 
 NPV = "net present value (NPV)"
@@ -148,7 +147,7 @@ def optimal_path(facts: Facts) -> list[str]:
     if chosen:
         said += f", with {chosen}"
     said += f", and {first_catch(facts, table)}{_later(facts, table)}."
-    return [said, _long_run(facts), surplus(facts), _limits(facts), quota_prices(facts), facts.search()]
+    return [said, _long_run(facts), _limits(facts), facts.search()]
 
 
 def ensemble(facts: Facts) -> list[str]:
@@ -163,7 +162,6 @@ def ensemble(facts: Facts) -> list[str]:
     return [
         f"In {draws}, the best plan has {mean} {span(facts, table['year'])}{facts.spread(npv)}.",
         f"On average, it {first_catch(facts, table)}.",
-        surplus(facts),
         ", and ".join(filter(None, [limit, facts.sampling(npv)])) + ".",
     ]
 
@@ -177,7 +175,6 @@ def competition(facts: Facts) -> list[str]:
         f"If each fleet fishes for its own profit, together they have a {NPV} of {facts.amount(summary['npv'], 'npv')} "
         f"{span(facts, table['year'])}, and the fishery {first_catch(facts, table)}.",
         f"Cooperation would add {facts.amount(summary['cooperation_adds'], 'npv')}{though}.",
-        surplus(facts),
         f"The most that a fleet was found to gain by changing its plan alone is {percent(gain, 2)} of the total.",
     ]
 
@@ -188,14 +185,12 @@ def simulation(facts: Facts) -> list[str]:
         value = worth(facts, npv, objective)
         return [
             f"The given plan has {value} {span(facts, table['year'])}, and {first_catch(facts, table)}.",
-            surplus(facts),
             "Nothing is optimised here, and limits are checked but not enforced.",
         ]
     return [
         f"Over random futures (draws), the given plan has {worth(facts, npv['mean'], objective, mean=True)} "
         f"{span(facts, table['year'])}{facts.spread(npv)}.",
         f"On average, it {first_catch(facts, table)}.",
-        surplus(facts),
         ", and ".join(filter(None, ["Limits are checked but not enforced", facts.sampling(npv)])) + ".",
     ]
 

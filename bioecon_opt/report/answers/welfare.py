@@ -47,7 +47,8 @@ def quota_prices(facts: Facts) -> str:
     if not (prices := facts.summary.get("quota_price")):  # a result of an earlier release
         return ""
     if years := prices.get("no_single_tax"):
-        said = f"The fleets' quota prices differ in {_years(facts, years)}, so no single tax on landings brings the plan about"
+        when = _years(facts, years)
+        said = f"The fleets' quota prices differ in {when}, so no single tax on landings brings the plan about"
     elif isinstance(prices["first_year"], dict):
         said = "One tax on landings a year, the same for all fleets, would bring the plan about"
     elif prices["first_year"] is None:
