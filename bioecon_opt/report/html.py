@@ -20,7 +20,7 @@ from bioecon_opt.report.tables import Column, Table, table_of
 _WHOLE_ROWS, _FIRST_ROWS = 250, 20
 # Of a path, so many rows are shown before the rest is folded away.
 _OPEN_ROWS = 10
-_PATHS = ("optimal_path", "competition", "simulation")
+_PATHS = ("optimal_path", "competition", "open_access", "simulation")
 _DETAILS = ("biomass", "recruits", "discounted_profit", "relative_effort")
 # In characters: what a printed page holds, and where a cell's text wraps.
 _PAGE, _WRAPPED = 128, 28

@@ -116,6 +116,7 @@ SETTINGS = {
     "one stock": _OF_BOTH
     | {
         "simulation": {"f": 0.35, "draws": 2, "seed": 1},
+        "open_access": {"adjustment": 0.3, "tax": 0.5, "effort_tax": 20, "draws": 2, "seed": 1, "starts": 1},
         "scan": {"f": [0.2, 0.35]},
         "reference_points": {"spr": []},
         "shadow_cost": {"limit": "catch_max", "values": [510], "starts": 1},
@@ -142,5 +143,6 @@ SETTINGS = {
             "perfect_foresight": False,
         },
         "competition": {"starts": 1},
+        "open_access": {"tax": {"cod": 0.5}, "effort_tax": 2, "draws": 2, "seed": 1, "starts": 1},
     },
 }

@@ -10,6 +10,7 @@ from bioecon_opt.age_structured.analyses.competition import Competition
 from bioecon_opt.age_structured.analyses.ensemble import Ensemble
 from bioecon_opt.age_structured.analyses.mixed_options import MixedCatchOptions
 from bioecon_opt.age_structured.analyses.mixed_reference_points import MixedReferencePoints
+from bioecon_opt.age_structured.analyses.open_access import MixedOpenAccess
 from bioecon_opt.age_structured.analyses.optimal_path import OptimalPath
 from bioecon_opt.age_structured.analyses.policies import MixedPolicyComparison
 from bioecon_opt.age_structured.analyses.quota_scenarios import QuotaScenarios
@@ -60,6 +61,7 @@ class MixedFishery(Mixed, AnyFishery):
     _kind: ClassVar[str] = "mixed"
     _analyses: ClassVar[Mapping[str, type[Analysis[Mixed]]]] = {
         "optimal_path": OptimalPath,
+        "open_access": MixedOpenAccess,
         "quota_scenarios": QuotaScenarios,
         "competition": Competition,
         "reference_points": MixedReferencePoints,
@@ -149,6 +151,27 @@ class MixedFishery(Mixed, AnyFishery):
         122.2
         """
         return self._analyse("reference_points", settings)
+
+    @shows_keys(MixedOpenAccess)
+    def open_access(self, **settings: Unpack[keys.MixedOpenAccess]) -> Result:
+        """The fishery without management, or under a tax alone, and the rent that it loses against the best plan.
+
+        Each fleet's effort E enters while its last unit gains after tax, and leaves while it loses (Smith 1969):
+
+            next E = E * ((revenue - tax * landings) / (E * (marginal cost + effort_tax))) ^ adjustment
+
+        With `adjustment="instant"`, all fleets together make that ratio 1 in the same year.
+
+        Parameters
+        ----------
+        settings
+            The keys of this analysis, as in a scenario file.
+
+        Examples
+        --------
+EXAMPLE
+        """
+        return self._analyse("open_access", settings)
 
     @shows_keys(MixedSimulation)
     def simulate(self, effort: object = None, **settings: Unpack[keys.MixedSimulate]) -> Result:

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING, ClassVar, Unpack
 
 from bioecon_opt.age_structured.analyses.ensemble import Ensemble
+from bioecon_opt.age_structured.analyses.open_access import OpenAccess
 from bioecon_opt.age_structured.analyses.optimal_path import OptimalPath
 from bioecon_opt.age_structured.analyses.options import CatchOptions
 from bioecon_opt.age_structured.analyses.policies import PolicyComparison
@@ -48,6 +49,7 @@ class AgeStructured(Fishery, AnyFishery):
     _kind: ClassVar[str] = "age_structured"
     _analyses: ClassVar[Mapping[str, type[Analysis[Fishery]]]] = {
         "optimal_path": OptimalPath,
+        "open_access": OpenAccess,
         "shadow_cost": ShadowCost,
         "ensemble": Ensemble,
         "simulation": Simulation,
@@ -100,6 +102,31 @@ class AgeStructured(Fishery, AnyFishery):
         [16.3]
         """
         return self._analyse("shadow_cost", settings, workers=workers, executor=executor)
+
+    @shows_keys(OpenAccess)
+    def open_access(self, **settings: Unpack[keys.FisheryOpenAccess]) -> Result:
+        """The fishery without management, or under a tax alone, and the rent that it loses against the best plan.
+
+        Effort enters while its last unit gains after tax, and leaves while it loses (Smith 1969):
+
+            next f = f * ((revenue - tax * landings) / (f * (marginal cost + effort_tax))) ^ adjustment
+
+        With `adjustment="instant"`, f makes that ratio 1 in the same year.
+
+        Parameters
+        ----------
+        settings
+            The keys of this analysis, as in a scenario file.
+
+        Examples
+        --------
+        >>> import bioecon_opt as bo
+        >>> fishery = bo.load("mackerel").model.replace({"years": 5})
+        >>> result = fishery.open_access(f=0.3, adjustment=0.3, tax=0.5, starts=1)
+        >>> round(result.summary["open_access"]["equilibrium"]["f"], 3)
+        0.0
+        """
+        return self._analyse("open_access", settings)
 
     @shows_keys(Simulation)
     def simulate(self, f: object = None, **settings: Unpack[keys.FisherySimulate]) -> Result:

@@ -70,7 +70,7 @@ def _read(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _entry(value: Any, depth: int, most: float, gaps: bool = False) -> Any:
+def _entry(value: Any, depth: int, most: float, gaps: bool = False, least: float = 0) -> Any:
     """`gaps` lets a value be NaN. Under a label it may, since the plan may not need that year."""
     value = _read(value)
     if isinstance(value, Mapping):
@@ -79,7 +79,7 @@ def _entry(value: Any, depth: int, most: float, gaps: bool = False) -> Any:
     if not isinstance(value, list | tuple | range):
         if gaps and isinstance(value, float) and math.isnan(value):
             return math.nan
-        if not 0 <= number(value) <= most:
+        if not least <= number(value) <= most:
             rule = "cannot be negative" if most == math.inf else f"must lie between 0 and {most:g}"
             raise InputError(f"{rule}; it is {value}.")
         return float(value)
@@ -88,32 +88,32 @@ def _entry(value: Any, depth: int, most: float, gaps: bool = False) -> Any:
     labels, entries = value.labels if isinstance(value, Labelled) else (), []
     for position, item in enumerate(value):
         try:
-            entries.append(_entry(item, depth - 1, most, gaps or bool(labels)))
+            entries.append(_entry(item, depth - 1, most, gaps or bool(labels), least))
         except InputError as error:
             place = f"at {labels[position]}" if labels else f"entry {position + 1}"
             raise InputError(f"{place}: {error.message}") from None
     return value.holding(entries) if isinstance(value, Labelled) else tuple(entries)
 
 
-def _form(depth: int, most: float = math.inf, steps: bool = True, gaps: bool = False) -> Callable[[object], object]:
+def _form(depth: int, most: float = math.inf, steps: bool = True, gaps: bool = False, least: float = 0) -> Callable[[object], object]:
     def check(value: Any) -> Any:
         value = _read(value)
         if isinstance(value, float):
             number(value)
         if not (steps and isinstance(value, Mapping)):
             # By age alone, a row for each year is taken too, so that the plan's first can be picked.
-            found = _entry(value, depth + (not steps and not gaps and _has_rows(value)), most, gaps)
+            found = _entry(value, depth + (not steps and not gaps and _has_rows(value)), most, gaps, least)
             if isinstance(value, Mapping) and not gaps:
                 # Its own keys stay, so that a dotted key can name one.
                 names = [name for name, item in value.items() if item is not None]
                 return FrozenDict(zip(Labelled(names, labels_of(names)), found, strict=True))
             return found
         if any(not str(name).removeprefix("-").isdecimal() for name in value):
-            return _entry(value, depth, most)
+            return _entry(value, depth, most, least=least)
         table = {}
         for label, item in zip(labels_of(value), value.values(), strict=True):
             with under(str(label.number)):
-                table[label.number] = None if item is None else _entry(item, depth - 1, most, True)
+                table[label.number] = None if item is None else _entry(item, depth - 1, most, True, least)
         return FrozenDict({year: table[year] for year in sorted(table) if table[year] is not None})
 
     return check
@@ -125,6 +125,7 @@ def _has_rows(value: object) -> bool:
 
 
 by_year_and_age_form, share_form = _form(2), _form(2, most=1)
+signed_by_year_form = _form(1, least=-math.inf)
 
 
 def _rate_by_year(value: object) -> object:
