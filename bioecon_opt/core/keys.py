@@ -373,6 +373,18 @@ class FisheryShadowCost(TypedDict, total=False):
     values: object
 
 
+class FisheryOpenAccess(TypedDict, total=False):
+    mean_years: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    adjustment: SupportsFloat | Literal["instant"] | None
+    tax: object
+    effort_tax: object
+    best_plan: bool | None
+    starts: SupportsIndex | None
+    f: SupportsFloat | None
+
+
 class FisherySimulate(TypedDict, total=False):
     mean_years: object
     draws: SupportsIndex | None
@@ -588,6 +600,18 @@ class MixedReferencePoints(TypedDict, total=False):
     risk_limit: SupportsFloat | None
     trigger: object
     starts: SupportsIndex | None
+
+
+class MixedOpenAccess(TypedDict, total=False):
+    mean_years: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    adjustment: SupportsFloat | Literal["instant"] | None
+    tax: object
+    effort_tax: object
+    best_plan: bool | None
+    starts: SupportsIndex | None
+    effort: object
 
 
 class MixedSimulate(TypedDict, total=False):

@@ -118,7 +118,7 @@ class Unmanaged(Simulated[FisheryKind]):
     def _unused_start(self, structure: Structure) -> list[Notice]:
         setting, found = f"open_access.{structure.control}", []
         if self._given_first() and self._speed is None:
-            text = f'{setting} has no effect, since effort adjusts at once. Give a number for open_access.adjustment.'
+            text = f"{setting} has no effect, since effort adjusts at once. Give a number for open_access.adjustment."
             return [doubt("unused_input", text)]
         for name, effort in self._given_first().items():
             k = structure.fleet_names.index(name)

@@ -18,7 +18,7 @@ from bioecon_opt.age_structured.model.tables import by_year, column
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.format import listed
-from bioecon_opt.core.notices import Notice, doubt
+from bioecon_opt.core.notices import Notice, doubt, prefixed
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.errors import SolveError
 
@@ -38,8 +38,10 @@ def bionomic_equilibrium(simulator: Simulator, taxes: Taxes, adjustment: float |
     if structure.mixed:
         summary = {"effort": named(structure.fleet_names, rates["effort"])}
         summary |= {name: named(structure.stock_names, rates[name]) for name in ("landings", "ssb")}
+    profit = (rates["profit"] - rates["tax"]) @ counted
     summary |= {
-        "profit_after_tax": (rates["profit"] - rates["tax"]) @ counted,
+        # All rent is gone where costs are linear, and what is left is the search's tolerance.
+        "profit_after_tax": profit if abs(profit) > 1e-8 * abs(rates["revenue"]).sum() else 0.0,
         "tax_revenue": rates["tax"].sum(),
         "collapsed": bool(rest.collapsed.any()),
         "stable": rest.is_stable,
@@ -57,7 +59,9 @@ def _rest_warnings(simulator: Simulator, taxes: Taxes, rest: Bionomic) -> Iterat
     ):
         text = f"Inputs change over the years; the bionomic equilibrium uses those of {structure.years[-1]}."
         yield doubt("assumption", text)
-    if gone := [name or "the stock" for name, is_gone in named(structure.stock_names, rest.collapsed).items() if is_gone]:
+    if gone := [
+        name or "the stock" for name, is_gone in named(structure.stock_names, rest.collapsed).items() if is_gone
+    ]:
         yield doubt("extrapolation", f"In the bionomic equilibrium nothing is left of {listed(gone)}.")
     if capped := [name for name, is_capped in named(structure.fleet_names, rest.capped).items() if is_capped]:
         cap = f"the effort_max of {listed(capped)}" if structure.mixed else "limits.f_max"
@@ -86,6 +90,8 @@ def against_the_best_plan(model: Declared, run: Run, starts: int | None, paths: 
         "best_plan": {"npv": best.npv[0], "objective": reached},
     }
     warnings = optimum_warnings(simulator, optimum, best)
+    if "optimal_path" not in run.analyses:  # which says the same
+        warnings = prefixed("Best plan", warnings)
     if lost < -1e-6 * max(abs(reached), best.present(abs(best.total("revenue")))[0]):
         if paths.breaks_limits()[0]:
             warnings.append(doubt("bound", "Open access does better than the best plan, which has to keep the limits."))
@@ -95,7 +101,9 @@ def against_the_best_plan(model: Declared, run: Run, starts: int | None, paths: 
     efforts = [column("effort", name) for name in structure.fleet_names] if structure.mixed else ["f"]
     stocks = [column(quantity, name) for name in structure.stock_names for quantity in ("landings", "ssb")]
     both = {"Open access": by_year(paths), "Best plan": by_year(best)}
-    table = pd.concat({name: part[["year", *efforts, *stocks, "profit"]] for name, part in both.items()}, names=["regime"])
+    table = pd.concat(
+        {name: part[["year", *efforts, *stocks, "profit"]] for name, part in both.items()}, names=["regime"]
+    )
     name, title = "open_access_and_plan", "Open access beside the best plan, before tax"
     chart = Chart(name, title, name, "year", (*efforts[:5], *stocks[:6], "profit"), by="regime")
     in_money = not simulator.has_own_objective or (structure.goal.in_money and not model.extensions)

@@ -169,7 +169,10 @@ class MixedFishery(Mixed, AnyFishery):
 
         Examples
         --------
-EXAMPLE
+        >>> import bioecon_opt as bo
+        >>> fishery = bo.load("two-stocks").model.replace({"years": 3})
+        >>> round(fishery.open_access(adjustment=0.3, starts=1).summary["open_access"]["rent_lost"], 1)
+        16.8
         """
         return self._analyse("open_access", settings)
 

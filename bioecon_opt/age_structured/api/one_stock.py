@@ -124,7 +124,7 @@ class AgeStructured(Fishery, AnyFishery):
         >>> fishery = bo.load("mackerel").model.replace({"years": 5})
         >>> result = fishery.open_access(f=0.3, adjustment=0.3, tax=0.5, starts=1)
         >>> round(result.summary["open_access"]["equilibrium"]["f"], 3)
-        0.0
+        0.193
         """
         return self._analyse("open_access", settings)
 

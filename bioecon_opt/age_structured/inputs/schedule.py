@@ -95,7 +95,9 @@ def _entry(value: Any, depth: int, most: float, gaps: bool = False, least: float
     return value.holding(entries) if isinstance(value, Labelled) else tuple(entries)
 
 
-def _form(depth: int, most: float = math.inf, steps: bool = True, gaps: bool = False, least: float = 0) -> Callable[[object], object]:
+def _form(
+    depth: int, most: float = math.inf, steps: bool = True, gaps: bool = False, least: float = 0
+) -> Callable[[object], object]:
     def check(value: Any) -> Any:
         value = _read(value)
         if isinstance(value, float):

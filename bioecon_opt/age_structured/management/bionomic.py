@@ -152,7 +152,9 @@ class YearlyMap:
         effort, least, most = point[0, n:], self._least[n:], self._most[n:]
         incentive, free = self._year(point)[1], (least < effort) & (effort < most)
         self._one.resume(point[:, :n])
-        rates = {name: rate[0] for name, rate in zip(_RATES, self._one.rates(_RATES, self._t, effort[None]), strict=True)}
+        rates = {
+            name: rate[0] for name, rate in zip(_RATES, self._one.rates(_RATES, self._t, effort[None]), strict=True)
+        }
         landed = rates["landed"] * self._taxes.landed[-1]
         tax = np.array([landed[catches].sum() for catches in structure.catches_by]) + effort * self._taxes.effort[-1]
         pairs = zip(structure.by_stock(rates["numbers"]), structure.by_stock(self._first), strict=True)
