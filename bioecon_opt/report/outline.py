@@ -148,7 +148,7 @@ def _is_idle(analysis: str, key: str, flat: Mapping[str, object]) -> bool:
         return has_fixed_prices or part not in ("", "mean")
     if name == "mean" and part in _SURPLUSES:
         return has_fixed_prices and flat[key] in (0, flat.get("mean.profit"))
-    if name == "present_revenue" or (name == "present_cost" and analysis == "simulation"):
+    if name == "present_revenue" or (name == "present_cost" and analysis in ("simulation", "open_access")):
         return part not in ("", "mean")
     return key in _IDLE_KEYS or (key == "failed" and not flat[key])
 

@@ -24,7 +24,7 @@ _HEADLINES = {
     "optimal_path": _PLAN,
     "ensemble": _PLAN,
     "competition": _PLAN,
-    "open_access": [*_PLAN, ("tax_revenue|rent_lost", r"\g<0>"), (r"equilibrium\.(f|ssb.*)", r"equilibrium_\1")],
+    "open_access": [*_NPV, ("tax_revenue|rent_lost", r"\g<0>"), (r"equilibrium\.(f|ssb.*)", r"equilibrium_\1")],
     "feedback": _PLAN,
     "simulation": _PLAN,
     "policy_value": _PLAN,

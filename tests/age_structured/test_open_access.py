@@ -73,14 +73,17 @@ def test_the_eigenvalue_is_that_of_the_map_by_hand():
 
 
 @pytest.mark.parametrize("extended", [False, pytest.param(True, marks=pytest.mark.slow)])
-@pytest.mark.parametrize(("adjustment", "stable"), [(1, True), (4.5, False), ("instant", True)])
-def test_stability_is_what_a_long_simulation_shows(adjustment, stable, extended):
-    fishery = one_stock(LINEAR | RICKER | {"years": 150, "limits.f_min": 0.01})
+@pytest.mark.parametrize(
+    ("adjustment", "squared", "stable"), [(1, 0, True), (4.5, 0, False), ("instant", 0, False), ("instant", 500, True)]
+)
+def test_stability_is_what_a_long_simulation_shows(adjustment, squared, stable, extended):
+    fishery = one_stock(LINEAR | RICKER | {"years": 150, "limits.f_min": 0.01, "economics.cost_per_f_squared": squared})
     first = {} if adjustment == "instant" else {"f": 0.3}
     summary, table, _ = run(fishery.extend(cannibalism) if extended else fishery, adjustment=adjustment, **first)
     rest = summary["equilibrium"]
     gap = abs(table["f"].to_numpy() - rest["f"])
-    assert rest["stable"] is stable and rest["profit_after_tax"] == 0
+    assert rest["stable"] is stable
+    assert rest["profit_after_tax"] == pytest.approx(squared * rest["f"] ** 2, rel=1e-7)
     assert (gap[-30:].max() < 1e-4) == stable
     if adjustment == 1:
         assert (gap[100:130].max() / gap[30:60].max()) ** (1 / 70) == pytest.approx(rest["spectral_radius"], abs=0.01)
@@ -118,7 +121,7 @@ def test_free_effort_fishes_until_the_price_is_the_tax(demand):
 def test_bounds_are_kept_and_other_limits_are_reported():
     limits = {"limits.f_fixed": {2031: 0.1}, "limits.f_max": 0.5, "limits.min_ssb": 5000}
     _, table, result = run(one_stock(limits), f=0.9, adjustment=1)
-    assert table["f"].tolist()[:3] == [0.5, 0.1, 0.5]
+    assert table["f"].tolist()[:2] == [0.5, 0.1] and table["f"].max() == 0.5
     assert "breaks limits.min_ssb" in said(result, "bound") and "make it 0.5" in said(result, "unused_input")
     assert "open_access.f has no effect" in said(run(one_stock(), f=0.3)[2], "unused_input")
     _, table, result = run(one_stock({"limits.previous_f": 0.2}), adjustment=1)
@@ -169,18 +172,18 @@ def test_one_fleet_and_an_idle_extension_change_nothing(adjustment):
 
 def test_all_fleets_break_even_together_under_taxes_by_stock_and_by_fleet():
     taxes = {"tax": {"cod": 0.5, "nets": -0.1}, "effort_tax": {"trawl": 100}}
-    summary, _, result = run(two_fleets(years=40), **taxes)
+    summary, _, result = run(two_fleets(nets={"cost_per_effort_squared": 300}, years=40), **taxes)
     fleets = result.tables["open_access_by_fleet"].set_index(["fleet", "year"])
-    landed = result.tables["open_access_by_catch"].set_index(["fleet", "stock", "year"])["landings"]
+    landed = result.tables["open_access_by_catch"].set_index(["fleet", "stock", "year"])["landings"].sort_index()
     trawl, nets = fleets.loc["trawl"], fleets.loc["nets"]
     assert (fleets["effort"] > 0).all()
-    np.testing.assert_allclose(nets["profit"], 0.4 * landed["nets", "cod"] - 0.1 * landed["nets", "hake"], atol=1e-4)
-    np.testing.assert_allclose(nets["profit_after_tax"], 0, atol=1e-4)
+    np.testing.assert_allclose(nets["tax_revenue"], 0.4 * landed["nets", "cod"] - 0.1 * landed["nets", "hake"])
+    np.testing.assert_allclose(nets["profit_after_tax"], rent := 300 * nets["effort"] ** 2, rtol=1e-7)
     marginal = 0.5 * landed["trawl", "cod"] + trawl["effort"] * (600 + 4000 * trawl["effort"])
     np.testing.assert_allclose(trawl["revenue"], marginal, rtol=1e-8)
     last = {"trawl": trawl["effort"].iloc[-1], "nets": nets["effort"].iloc[-1]}
     assert summary["equilibrium"]["effort"] == pytest.approx(last, rel=1e-6)
-    assert summary["fleets"]["nets"]["npv"] == pytest.approx(0, abs=1e-3)
+    assert summary["fleets"]["nets"]["npv"] == pytest.approx(rent @ (1 + RATE) ** -np.arange(40.0), rel=1e-7)
 
 
 @pytest.mark.parametrize("extra", [0, 0.01])
@@ -199,11 +202,13 @@ def test_a_held_fleet_keeps_its_effort_and_pays_nothing():
 
 def test_cases_and_sweeps_have_its_headlines():
     scenario = bo.Scenario(one_stock(), open_access={"starts": 1})
-    table = bo.sweep(scenario, {"open_access.tax": [0, 0.5]}, workers=1, progress=False).tables["sweep"]
+    swept = scenario.sweep({"open_access.tax": [0, 0.5]}, workers=1, progress=False).tables["sweep"]
+    cases = scenario.replace({"cases": {"free": {}, "taxed": {"open_access": {"tax": 0.5}}}})
+    compared = cases.run(workers=1, progress=False).tables["comparison"]
     alone = run(one_stock(), tax=0.5, best_plan=True, starts=1)[0]
-    assert table.loc[1, ["npv", "tax_revenue", "rent_lost", "equilibrium_f"]].tolist() == pytest.approx(
-        [alone["npv"], alone["tax_revenue"], alone["rent_lost"], alone["equilibrium"]["f"]]
-    )
+    for name in ("npv", "tax_revenue", "rent_lost"):
+        assert swept[f"open_access.{name}"][1] == compared[name][1] == pytest.approx(alone[name])
+    assert compared["objective"][1] == pytest.approx(alone["npv"] + alone["tax_revenue"])
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,7 @@ from bioecon_opt.core.spec import Number, Whole, key, number
 from bioecon_opt.errors import InputError, spans, suggest
 
 _COLLAPSED = 1e-3
+_AFTER_TAX = {"open_access.npv": "NPV after tax", "open_access.objective": "Objective, before tax"}
 
 
 def _adjustment(value: object) -> object:
@@ -113,6 +114,7 @@ class Unmanaged(Simulated[FisheryKind]):
             tuple(chart for part in parts for chart in part.charts),
             parts[-1].units,
             seed=path.seed,
+            names=_AFTER_TAX if taxes.landed.any() or taxes.effort.any() else {},
         )
 
     def _unused_start(self, structure: Structure) -> list[Notice]:
@@ -134,7 +136,8 @@ class _Gathered:
 
     def __init__(self, simulator: Simulator, taxes: Taxes) -> None:
         self._structure, self._taxes = simulator.structure, taxes
-        self._entries, self._npv, self._paid, self._collapses = list[Entry](), [], [], []
+        self._entries, self._collapses = list[Entry](), list[np.ndarray]()
+        self._npv, self._paid = list[np.ndarray](), list[np.ndarray]()
 
     def add(self, paths: Paths, entry: Entry) -> Paths:
         self._last = paid = self._taxes.paid(paths)
@@ -151,6 +154,8 @@ class _Gathered:
         npv, paid = np.concatenate(self._npv), np.concatenate(self._paid)
         summary = {"npv": describe(npv) if has_draws else npv[0], "tax_revenue": paid.sum(axis=1).mean()}
         summary |= {name: value for name, value in simulated.summary["simulation"].items() if name != "npv"}
+        # A tax is a transfer, so the objective is before tax. It is what compares with other cases.
+        summary.setdefault("objective", (npv + paid.sum(axis=1)).mean())
         for fleet, tax in zip(summary.get("fleets", {}).values(), paid.mean(axis=0), strict=False):
             fleet |= {"npv": fleet["npv"] - tax, "tax_revenue": tax}
         tables = {_renamed(name): table for name, table in simulated.tables.items()}
@@ -164,7 +169,7 @@ class _Gathered:
         first, *others = map(_renamed_chart, simulated.charts)
         panels = first.y
         if paid.any():
-            panels = (*(panel for panel in panels if panel != "profit"), ("profit_after_tax", "tax_revenue"))
+            panels = (*(panel for panel in panels if panel != "profit"), "profit_after_tax", "tax_revenue")
         charts = replace(first, title="The fishery under open access", y=panels), *others
         return Record(summary, tables, (*self._warnings(has_draws), *simulated.warnings), charts, seed=simulated.seed)
 

@@ -25,6 +25,7 @@ _CAUTIONS = {
     "optimal_path": "Each plan is the best that a search found, not a proven optimum",
     "ensemble": "Each plan knows its own future, which no manager does",
     "feedback": "Each value comes from a grid, and carries its error",
+    "open_access": "Each NPV is after any tax or subsidy, so judge the cases by the objective or the rent lost",
     "simulation": "These plans are simulated, not optimised",
 }
 
