@@ -210,7 +210,8 @@ class _Gathered:
 
 def _spans(structure: Structure, when: np.ndarray) -> str:
     shown, later = when[: len(structure.shown)], when[len(structure.shown) :].any()
-    return " and ".join(filter(None, [shown.any() and spans(structure.shown[shown]), later and "later years"]))
+    parts = [spans(structure.shown[shown])] if shown.any() else []
+    return " and ".join([*parts, "later years"] if later else parts)
 
 
 def _renamed(name: str) -> str:

@@ -58,7 +58,7 @@ class _ModelsLastYear(ModelCourse):
         self._t = t = len(simulator.years) - 1
         needed = np.concatenate([equations.routine(rate, t)[1] for rate in ("arriving", "ssb", "profit", "landings")])
         slots = np.hstack([equations.slots["numbers"], equations.slots["effort"]])
-        self.memory = max(t - np.isin(slots, needed).any(axis=1).argmax(), 1)
+        self.memory = max(t - int(np.isin(slots, needed).any(axis=1).argmax()), 1)
         self._slots = slots[-self.memory - 1 :]
 
     def state_of(self, numbers: np.ndarray, effort: np.ndarray) -> np.ndarray:
