@@ -200,6 +200,22 @@ def test_a_held_fleet_keeps_its_effort_and_pays_nothing():
     assert set(table["effort.nets"]) == {0.2} and summary["fleets"]["nets"]["tax_revenue"] == 0
 
 
+def test_an_extension_may_look_back_but_not_ahead():
+    def changing_effort_costs(lead):
+        def extension(m):
+            for year in range(2031, 2035):
+                m.cost[year - lead].expr += 3000 * (m.f[year] - m.f[year - 1]) ** 2
+
+        return one_stock().extend(extension)
+
+    summary, table, _ = run(changing_effort_costs(0))
+    first, second = table["f"][:2]
+    assert ratio(older(fished(NUMBERS, first)[1]), second, 0, 6000 * (second - first)) == pytest.approx(1, abs=1e-8)
+    assert summary["equilibrium"]["f"] == pytest.approx(run(one_stock())[0]["equilibrium"]["f"], rel=1e-8)
+    with pytest.raises(bo.InputError, match="2030 depend on later years"):
+        run(changing_effort_costs(1))
+
+
 def test_cases_and_sweeps_have_its_headlines():
     scenario = bo.Scenario(one_stock(), open_access={"starts": 1})
     swept = scenario.sweep({"open_access.tax": [0, 0.5]}, workers=1, progress=False).tables["sweep"]

@@ -19,7 +19,7 @@ from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.inputs.names import BY_NAME
 from bioecon_opt.age_structured.inputs.taxes import Tax, tax_rates
-from bioecon_opt.age_structured.management.entry import Entry, Taxes
+from bioecon_opt.age_structured.management.entry import Entry, Taxes, require_yearly_profit
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.structure import Structure
@@ -91,6 +91,7 @@ class Unmanaged(Simulated[FisheryKind]):
         simulator, warnings = simulator_of(model, run), list[str]()
         structure, taxes = simulator.structure, self._taxes(model, warnings)
         warnings += self._warnings(simulator, "open_access") + self._unused_start(structure)
+        require_yearly_profit(simulator)
         gathered = _Gathered(simulator, taxes)
 
         def followed(conditions: Conditions) -> tuple[Paths, Entry]:

@@ -12,7 +12,7 @@ from bioecon_opt.age_structured.management.margins import margins
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.simulator import Simulator
-from bioecon_opt.errors import NotConvergedError
+from bioecon_opt.errors import InputError, NotConvergedError
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,20 @@ def effort_bounds(simulator: Simulator, course: Course) -> tuple[np.ndarray, np.
         declared = structure_of(simulator.declared)
         return np.maximum(course.least, declared.least), np.minimum(course.most, declared.most)
     return course.least, course.most
+
+
+def require_yearly_profit(simulator: Simulator) -> None:
+    """Fishers act on this year's profit, so that must be known within the year."""
+    if (equations := simulator.equations) is None:
+        return
+    slots = np.hstack([equations.slots["effort"], equations.slots["numbers"]])
+    for t, year in enumerate(simulator.years):
+        if np.isin(equations.routine("profit", t)[1], slots[t + 1 :]).any():
+            raise InputError(
+                f"needs each year's profit to be known in that year, but the extension makes that of {year} depend on "
+                "later years. Charge such a term to the last year that it depends on.",
+                "open_access",
+            )
 
 
 def are_tied(slopes: np.ndarray, free: np.ndarray) -> np.ndarray:
