@@ -135,3 +135,38 @@ def test_the_years_shown_change_nothing(shared):
             (2306769.8, 1426167.7, 0.211177), rel=1e-5
         )
         assert found["first_year"]["f"] == 0
+
+
+def five_ages(changes):
+    stock = {"numbers": [800, 500, 250, 100, 60], "first_age": 1, "plus_group": True, "natural_mortality": 0.25}
+    stock |= {"stock_weight": [0.2, 0.6, 1.1, 1.6, 2], "maturity": [0, 0.3, 0.9, 1, 1], "selectivity": 1}
+    return bo.AgeStructured(
+        years=5,
+        horizon="infinite",
+        discount_rate=0.05,
+        stock=stock,
+        recruitment={"type": "beverton_holt", "alpha": 3, "beta": 0.002},
+        economics={"price": 2, "cost_per_f": 20},
+    ).replace(changes)
+
+
+@pytest.mark.slow
+def test_a_tail_that_strips_the_stock_is_not_taken_for_the_long_run():
+    fishery = five_ages({})
+    found = fishery.optimal_path().summary["optimal_path"]["long_run"]
+    pulses = [found["f"] * 5 * (year % 5 == 4) for year in range(200)]
+    last = fishery.replace({"horizon": None, "years": 200}).simulate(f=pulses).tables["simulation"].tail(5)
+    assert found["period"] == 5 and found["landings"] > 500
+    assert (found["landings"], found["ssb"]) == pytest.approx((last["landings"].mean(), last["ssb"].mean()), rel=1e-3)
+
+
+def test_a_floor_above_the_msy_is_said_not_to_last():
+    fishery = five_ages({"discount_rate": 0.3, "stock.numbers": [3200, 2000, 1000, 400, 240]})
+    msy = fishery.reference_points().summary["reference_points"]["msy"]["landings"]
+    result = fishery.replace({"limits.catch_min": 1.01 * msy}).optimal_path(starts=1)
+    assert "does not keep catch_min for ever" in said(result, "no_answer")
+
+
+def test_a_change_after_the_years_that_are_followed_is_refused():
+    with pytest.raises(bo.InputError, match=r"economics.price: changes in 260"):
+        five_ages({"economics.price": {1: 2, 260: 4}})

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.optimize import brentq
 
 from bioecon_opt.age_structured.model.equilibrium import Equilibrium
 from bioecon_opt.age_structured.model.horizon import discount_factors
+from bioecon_opt.age_structured.model.limits import limits_of
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.optimise.for_ever import STEADY, EndlessOptimum, period_of, relative
 from bioecon_opt.age_structured.optimise.search import Optimum
@@ -18,6 +21,7 @@ from bioecon_opt.errors import BioeconError
 
 # Shares of the objective, and of the effort.
 _VALUE_ERROR, _EFFORT_ERROR, _UNSETTLED = 1e-4, 5e-3, 0.05
+_BROKEN = 2e-3  # a share of a limit
 
 
 def horizon_evidence(optimum: Optimum) -> dict[str, float]:
@@ -89,6 +93,26 @@ def _gain_from_more(simulator: Simulator, paths: Paths, t: int) -> float:
     return float(abs(more - less).max() / 2e-3 / (paths.discount[0, t] * paths.total("revenue")[0, t] or np.inf))
 
 
+def _lasting_doubts(paths: Paths, cycle: np.ndarray, before: np.ndarray) -> Iterator[Notice]:
+    """The solver sees little of the years that weigh little, so the long run is checked as it was simulated."""
+    for rows in limits_of(paths.structure):
+        if rows.ratio is not None or rows.quantity == "statement" or not (late := np.isin(rows.at, cycle)).any():
+            continue
+        levels = rows.body(paths[rows.quantity][..., rows.which])[0, late]
+        sign, bound = (-1, rows.upper[0, 0, late]) if rows.lower is None else (1, rows.lower[0, 0, late])
+        if (slack := sign * (levels - bound) + _BROKEN * abs(bound)).min() < 0:
+            yield doubt(
+                "no_answer",
+                f"The plan does not keep {'.'.join([*rows.owners, rows.name])} for ever: its long run has "
+                f"{levels[slack.argmin()]:.4g}, against a limit of {bound[slack.argmin()]:.4g}. It may be that no plan "
+                "can, so compare the limit with reference_points.",
+            )
+    span = np.arange(before[-1] - len(cycle) + 1, before[-1] + 1)
+    earlier, later = (paths["ssb"][0, years].mean(axis=0) for years in (span, cycle))
+    if len(cycle) > 1 and (abs(later - earlier) > 0.25 * paths["ssb"][0].mean(axis=0)).any():
+        yield doubt("horizon", "The plan's stock is unlike that of its last cycle, so its long run is only rough.")
+
+
 def long_run(simulator: Simulator, optimum: Optimum, paths: Paths, is_limited: bool) -> Record:
     """The means over one round. Unless a limit binds there, a steady state is checked by other equations."""
     structure, (cycle, before) = paths.structure, _cycle(optimum, paths)
@@ -110,4 +134,5 @@ def long_run(simulator: Simulator, optimum: Optimum, paths: Paths, is_limited: b
         summary["gain_from_more"] = gain = _gain_from_more(simulator, paths, before[-1])
         if gain > _EFFORT_ERROR:
             doubts.append("In the plan's steady state, a fleet's effort could still be changed with a gain.")
-    return Record({"long_run": summary}, warnings=tuple(doubt("horizon", text) for text in doubts))
+    warnings = (*_lasting_doubts(paths, cycle, before), *(doubt("horizon", text) for text in doubts))
+    return Record({"long_run": summary}, warnings=warnings)

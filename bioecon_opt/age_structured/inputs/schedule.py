@@ -163,9 +163,20 @@ def by_age(value: Any, ages: np.ndarray, name: str) -> np.ndarray:
     return np.array(value, dtype=float) if isinstance(value, tuple) else np.full(len(ages), value, dtype=float)
 
 
+def _check_followed(table: Mapping[int, Any], years: np.ndarray, name: str) -> None:
+    for before, year in pairwise(table):
+        if year > years[-1] and not np.array_equal(table[before], table[year]):
+            raise InputError(
+                f"changes in {year}, but a plan without an end takes each input's last value from {years[-1]}. Leave "
+                "that change out, or raise years until it is shown.",
+                name,
+            )
+
+
 def _rows(value: Any, years: np.ndarray, name: str, before: float | None) -> list[Any]:
     if isinstance(value, tuple):
         if isinstance(years, EndlessYears):
+            _check_followed(dict(enumerate(value, years[0])), years, name)
             return [value[min(t, len(value) - 1)] for t in range(len(years))]
         if len(value) != len(years):
             raise InputError(
@@ -189,6 +200,8 @@ def _rows(value: Any, years: np.ndarray, name: str, before: float | None) -> lis
             "set first_year.",
             name,
         )
+    if isinstance(years, EndlessYears):
+        _check_followed(value, years, name)
     return [value[starts[i - 1]] if i else before for i in np.searchsorted(starts, years, side="right")]
 
 

@@ -21,6 +21,7 @@ from bioecon_opt.errors import SolveError
 _FIRST_YEARS, _SETTLING_YEARS, _GROWTH, _LONGEST_CYCLE = 40, 12, 1.6, 60
 # Shares of the objective and of the effort. What is left after such a move is far smaller still.
 _VALUE_SETTLED, _EFFORT_SETTLED = 1e-6, 1e-4
+_STRIPPING = 0.1
 STEADY = 1e-3
 """Effort that varies by less than this share of its size is steady."""
 # Later years weigh too little for the solver to pin their effort down.
@@ -64,6 +65,7 @@ def continued(by_year: np.ndarray, period: int, years: int) -> np.ndarray:
 class EndlessOptimum(Optimum):
     """A plan that was free for some `years`, and then repeats a `tail` through all those of the `whole` question. The
     last lengthening moved the objective, and the effort of the shown years and the long run, by these shares.
+    Where an earlier cycle serves better than the tail, the last years are `dropped`.
     """
 
     whole: Question
@@ -71,9 +73,11 @@ class EndlessOptimum(Optimum):
     tail: int
     value_error: float
     effort_error: float = np.nan
+    dropped: int = 0
 
     def _continued(self, plan: Plan) -> Plan:
-        return {**plan, "f": continued(plan["f"], self.tail, len(self.whole.conditions.structure.years))}
+        kept = plan["f"][: len(plan["f"]) - self.dropped]
+        return {**plan, "f": continued(kept, self.tail, len(self.whole.conditions.structure.years))}
 
     @cached_property
     def _own(self) -> Optimum:
@@ -164,15 +168,34 @@ class EndlessOptimiser(Optimiser):
             if period != last.tail or not self.is_mapped:
                 start = continued(start[: max(end, min(changing + 1, last.years))], period, len(factors))
             best = self._solved(question, [start], years, period, shifts and period > 1, False)
+            best = self._regular(best, changing)
             best = replace(self._with_moves(last, best), objectives=first.objectives)
             if period == last.tail and best.value_error < _VALUE_SETTLED and best.effort_error < _EFFORT_SETTLED:
                 break
         return best
+
+    def _regular(self, optimum: EndlessOptimum, changing: int) -> EndlessOptimum:
+        """A tail's fish are a mean over its rounds, and a mean stock breeds better than one that runs down. So a plan
+        may save fish and then strip them in its tail. Such a tail gives way to an earlier cycle that does better.
+        """
+        tail, years = optimum.tail, optimum.years
+        dropped = tail * math.ceil(max(years / 4, _SETTLING_YEARS + tail) / tail)
+        if not self.is_mapped or years - dropped < changing:
+            return optimum
+        levels = relative(optimum.effort[: years + tail], self.structure.typical)
+        if abs(levels[years:] - levels[years - dropped :][:tail]).max() < _STRIPPING:
+            return optimum
+        earlier = replace(optimum, dropped=dropped)
+        own, other = (each.paths(self.simulator) for each in (optimum, earlier))
+        return earlier if other.objective[0] > own.objective[0] and not other.breaks_limits()[0] else optimum
+
+    def _value(self, optimum: EndlessOptimum) -> float:
+        return float(optimum.paths(self.simulator).objective[0]) if optimum.dropped else optimum.point.objective
 
     def _with_moves(self, last: EndlessOptimum, new: EndlessOptimum) -> EndlessOptimum:
         size = max(abs(new.point.objective), new.point.scales.f)
         before, after = np.split(relative(np.vstack([last.effort, new.effort]), self.structure.typical), 2)
         shown = abs(after - before)[: len(self.structure.shown)].max()
         long_run = abs(after[-new.tail :].mean(axis=0) - before[-last.tail :].mean(axis=0)).max()
-        value = abs(new.point.objective - last.point.objective) / size
+        value = abs(self._value(new) - self._value(last)) / size
         return replace(new, value_error=value, effort_error=max(shown, long_run))
