@@ -66,7 +66,8 @@ class _Cases(Job):
         scenario = self._declared.pop(task, None) or self.scenario.replace(self.cases[task])
         record = scenario.record(IN_PROCESS, self.compiled)
         record = replace(record, tables={}).tidied()
-        return {"summary": record.summary, "warnings": list(map(as_data, record.warnings)), "units": record.units}
+        warnings = list(map(as_data, record.warnings))
+        return {"summary": record.summary, "warnings": warnings, "units": record.units, "names": record.names}
 
 
 class Sweep(Spec):
@@ -102,12 +103,14 @@ class Sweep(Spec):
         job.models = digest(job.checked_models())
         described = about(scenario.model, Run())
         rows, units, summaries, warned = [], dict(described.units), [], Counter[Notice]()
+        names: dict[str, str] = {}
         for case, outcome in zip(cases, run_job(job, len(cases), execution), strict=True):
             notices = list(map(as_notice, outcome.get("warnings", [])))
             summaries.append(outcome.get("summary", {}))
             cells = _spread(flatten(summaries[-1]))
             rows.append(case | cells | {"warnings": " ".join(notices), "error": outcome.get("error", "")})
             units |= outcome.get("units", {})
+            names |= outcome.get("names", {})
             warned.update(notices)
         table = pd.DataFrame(rows)
         table = table[[c for c in table if c not in ("warnings", "error")] + ["warnings", "error"]]
@@ -125,7 +128,7 @@ class Sweep(Spec):
             warnings=(*warnings, *_of_the_cases(warned, len(cases))),
             charts=self._charts(table, tuple(headline)),
             units=units,
-            names=described.names,
+            names=names | dict(described.names),
             title=described.title,
             equations=described.equations,
             own_names=tuple(sorted(Record(inputs=scenario.settled_inputs()).dotted_names)),
@@ -143,6 +146,11 @@ class Sweep(Spec):
             if not column.startswith(("stock.", "recruitment.")):
                 firsts.setdefault(column.split(".")[0], column)
         shown = list(firsts.values())
+        # By the NPV after tax, a good tax would look like a loss.
+        if "open_access.tax_revenue" in numbers and table["open_access.tax_revenue"].any():
+            before_tax = [c for c in ("open_access.objective", "open_access.objective.mean") if c in numbers]
+            place = shown.index(firsts["open_access"])
+            shown[place:place] = before_tax
         for analysis in analyses_in(summary):
             usual = [key for key, _ in headlines({analysis: summary[analysis]}).values()]
             if firsts.get(analysis) not in moving:

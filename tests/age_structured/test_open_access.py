@@ -97,7 +97,7 @@ def test_effort_that_costs_nothing_goes_to_its_cap_and_the_stock_collapses(setti
     summary, table, result = run(one_stock(LINEAR | RICKER | free), **settings)
     assert set(table["f"][1:]) == {3} and summary["equilibrium"]["collapsed"] and summary["equilibrium"]["stable"]
     assert "held at limits.f_max in" in said(result, "bound") and "collapses" in said(result, "extrapolation")
-    assert "has no fish left" in " ".join(str(result).split())
+    assert "has a collapsed stock" in " ".join(str(result).split())
 
 
 def test_a_tax_above_the_price_ends_fishing_and_only_a_floor_or_instant_entry_brings_it_back():
@@ -239,7 +239,7 @@ def test_cases_and_sweeps_have_its_headlines():
         (two_fleets, {"tax": {"cods": 1}}, "tax.cods.*no such stock or fleet"),
         (two_fleets, {"effort_tax": {"cod": 1}}, "effort_tax.cod.*no such fleet"),
         (two_fleets, {"effort": {"nets": -1}}, "effort.nets.*negative"),
-        (lambda: two_fleets(nets={"held": True}), {"tax": {"nets": 1}}, "is held"),
+        (two_fleets, {"tax": {"nets": {2030: 1, 2031: float("nan")}}}, "tax.nets.*empty value in 2031"),
     ],
 )
 def test_bad_settings_name_the_key(fishery, settings, message):

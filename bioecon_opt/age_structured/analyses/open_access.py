@@ -19,6 +19,7 @@ from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.inputs.names import BY_NAME
 from bioecon_opt.age_structured.inputs.taxes import Tax, tax_rates
+from bioecon_opt.age_structured.management.bionomic import COLLAPSED
 from bioecon_opt.age_structured.management.entry import Entry, Taxes, require_yearly_profit
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.paths import Paths
@@ -26,12 +27,11 @@ from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.moments import describe
-from bioecon_opt.core.notices import Notice, doubt
+from bioecon_opt.core.notices import Notice, doubt, remark
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Number, Whole, key, number
 from bioecon_opt.errors import InputError, spans, suggest
 
-_COLLAPSED = 1e-3
 _AFTER_TAX = {"open_access.npv": "NPV after tax", "open_access.objective": "Objective, before tax"}
 
 
@@ -91,6 +91,7 @@ class Unmanaged(Simulated[FisheryKind]):
         simulator, warnings = simulator_of(model, run), list[str]()
         structure, taxes = simulator.structure, self._taxes(model, warnings)
         warnings += self._warnings(simulator, "open_access") + self._unused_start(structure)
+        warnings += _held_for_ever(structure, taxes)
         require_yearly_profit(simulator)
         gathered = _Gathered(simulator, taxes)
 
@@ -147,7 +148,7 @@ class _Gathered:
         self._entries.append(entry)
         self._npv.append(paths.npv - paths.present(total))
         self._paid.append(paths.present(paid))
-        self._collapses.append((ssb < _COLLAPSED * ssb[:, :1]).any(axis=0))
+        self._collapses.append((ssb < COLLAPSED * ssb[:, :1]).any(axis=0))
         return paths
 
     def after_tax(self, simulated: Record, has_draws: bool) -> Record:
@@ -176,8 +177,9 @@ class _Gathered:
 
     def _warnings(self, has_draws: bool) -> Iterator[Notice]:
         structure, years, some = self._structure, self._structure.years, " in one draw or more" if has_draws else ""
-        capped, shut_out, tied = (
-            np.any([getattr(entry, name) for entry in self._entries], axis=0) for name in ("capped", "shut_out", "tied")
+        capped, shut_out, indifferent, tied = (
+            np.any([getattr(entry, name) for entry in self._entries], axis=0)
+            for name in ("capped", "shut_out", "indifferent", "tied")
         )
         for stock, gone in zip(structure.stocks, np.any(self._collapses, axis=0).T, strict=True):
             if gone.any():
@@ -201,12 +203,30 @@ class _Gathered:
                     f'in proportion to itself. To let boats return, set {limit}_min above 0, or adjustment = "instant".'
                 )
                 yield doubt("assumption", text)
+            if indifferent[:, k].any():
+                text = (
+                    f"In {_spans(structure, indifferent[:, k])}{some}, profit per unit of effort does not fall as "
+                    f"{effort} rises, so that is one answer of many, and a tax equal to quota_price need not give the "
+                    f"plan. Give {'cost_per_effort_squared' if fleet.name else 'economics.cost_per_f_squared'}."
+                )
+                yield doubt("optimality", text)
         if tied.any():
             text = (
                 f"In {_spans(structure, tied)}{some}, some fleets break even however they share the fishing, so their "
                 "efforts are one answer of many. Give cost_per_effort_squared, or a number for open_access.adjustment."
             )
             yield doubt("optimality", text)
+
+
+def _held_for_ever(structure: Structure, taxes: Taxes) -> list[Notice]:
+    changes = structure.years[1:][np.diff(np.hstack([taxes.landed, taxes.effort]), axis=0).any(axis=1)]
+    if not structure.endless or not len(changes):
+        return []
+    text = (
+        f"The taxes of year {max(changes[-1], structure.shown[-1])} hold for ever. If they come from a plan that still "
+        "changes after that, some rent is lost. Raise years to lose less."
+    )
+    return [remark("horizon", text)]
 
 
 def _spans(structure: Structure, when: np.ndarray) -> str:

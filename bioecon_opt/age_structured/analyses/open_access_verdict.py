@@ -11,13 +11,14 @@ from bioecon_opt.age_structured.analyses.at_rest import changing_inputs
 from bioecon_opt.age_structured.analyses.optimal_path import best_plan, optimum_warnings
 from bioecon_opt.age_structured.analyses.settings import named
 from bioecon_opt.age_structured.inputs.declared import Declared
-from bioecon_opt.age_structured.management.bionomic import Bionomic, YearlyMap
+from bioecon_opt.age_structured.management.bionomic import YEARS_ON, LongRun, YearlyMap
 from bioecon_opt.age_structured.management.entry import Taxes
 from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.tables import by_year, column
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
-from bioecon_opt.core.format import listed
+from bioecon_opt.core.format import listed, rounded
 from bioecon_opt.core.notices import Notice, doubt, prefixed
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.errors import SolveError
@@ -31,8 +32,9 @@ def bionomic_equilibrium(simulator: Simulator, taxes: Taxes, adjustment: float |
             "years, unless the extension remembers all of its past."
         )
         return Record(warnings=(doubt("no_answer", text),))
-    if (rest := yearly.equilibrium(paths)) is None:
+    if (long_run := yearly.long_run(paths)) is None:
         return Record(warnings=(doubt("no_answer", "No bionomic equilibrium was found. Read the path instead."),))
+    rest = long_run.rest
     rates, counted, angle = rest.rates, structure.counted, abs(np.angle(rest.leading))
     summary: dict[str, object] = {"f": rates["effort"][0], "landings": rates["landings"][0], "ssb": rates["ssb"][0]}
     if structure.mixed:
@@ -48,21 +50,23 @@ def bionomic_equilibrium(simulator: Simulator, taxes: Taxes, adjustment: float |
         "spectral_radius": abs(rest.leading),
         "swing_period": 2 * np.pi / angle if angle > 1e-3 and abs(rest.leading) > 1e-2 else None,
     }
-    return Record({"equilibrium": summary}, warnings=tuple(_rest_warnings(simulator, taxes, rest)))
+    warnings = *_rest_warnings(simulator, taxes, long_run), *_course_warnings(structure, long_run)
+    return Record({"equilibrium": summary}, warnings=warnings)
 
 
-def _rest_warnings(simulator: Simulator, taxes: Taxes, rest: Bionomic) -> Iterator[Notice]:
-    structure = simulator.structure
+def _rest_warnings(simulator: Simulator, taxes: Taxes, long_run: LongRun) -> Iterator[Notice]:
+    structure, rest = simulator.structure, long_run.rest
     varying = (taxes.landed, taxes.effort, structure.least[0], structure.most[0])
     if not structure.endless and (
         any((series != series[-1]).any() for series in varying) or changing_inputs(simulator, simulator.calm)
     ):
-        text = f"Inputs change over the years; the bionomic equilibrium uses those of {structure.years[-1]}."
+        text = f"Inputs change over the years; the bionomic equilibrium uses those of year {structure.years[-1]}."
         yield doubt("assumption", text)
     if gone := [
         name or "the stock" for name, is_gone in named(structure.stock_names, rest.collapsed).items() if is_gone
     ]:
-        yield doubt("extrapolation", f"In the bionomic equilibrium nothing is left of {listed(gone)}.")
+        text = f"In the bionomic equilibrium the SSB of {listed(gone)} is under a thousandth of the first year's."
+        yield doubt("extrapolation", text)
     if capped := [name for name, is_capped in named(structure.fleet_names, rest.capped).items() if is_capped]:
         cap = f"the effort_max of {listed(capped)}" if structure.mixed else "limits.f_max"
         yield doubt("bound", f"The bionomic equilibrium rests on {cap}.")
@@ -71,6 +75,37 @@ def _rest_warnings(simulator: Simulator, taxes: Taxes, rest: Bionomic) -> Iterat
             "In the long run some fleets break even however they share the fishing, so the bionomic equilibrium is "
             "one of many."
         )
+        yield doubt("optimality", text)
+
+
+def _course_warnings(structure: Structure, long_run: LongRun) -> Iterator[Notice]:
+    """Whether the equilibrium is where the fishery goes."""
+    rest = long_run.rest
+
+    def at(efforts: np.ndarray) -> str:
+        """From efforts by year and fleet."""
+        ranges = [" to ".join(dict.fromkeys(rounded(end, 3) for end in (e.min(), e.max()))) for e in efforts.T]
+        if not structure.mixed:
+            return f"an f of {ranges[0]}"
+        return "an effort of " + listed(
+            f"{text} for {name}" for name, text in named(structure.fleet_names, ranges).items()
+        )
+
+    # Tied fleets neither return to their shares nor leave them, which has its own warning.
+    is_unstable = not rest.is_stable and not (rest.is_tied and abs(rest.leading) < 1.001)
+    if not long_run.is_reached:
+        text = (
+            f"The path does not lead to the bionomic equilibrium{', which is not stable' if is_unstable else ''}. "
+            f"Followed for up to {YEARS_ON} more years, it ends with {at(long_run.late_effort)}. Read the path instead."
+        )
+        yield doubt("assumption", text)
+    elif is_unstable:
+        yield doubt(
+            "assumption", "The bionomic equilibrium is not stable, so a disturbed fishery would not stay there."
+        )
+    if long_run.others and not rest.is_tied:
+        others = " and at ".join(at(other.rates["effort"][None]) for other in long_run.others)
+        text = f"There are several bionomic equilibria: also at {others}. Where the fishery ends depends on its start."
         yield doubt("optimality", text)
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +17,12 @@ from bioecon_opt.age_structured.model.step import State
 from bioecon_opt.age_structured.pyomo.simulate import ModelCourse
 from bioecon_opt.age_structured.simulator import Simulator
 
-GONE = 1e-6
-"""The share of a stock's first numbers below which it has collapsed."""
+COLLAPSED = 1e-3
+"""The share of a stock's first SSB below which it has collapsed."""
+YEARS_ON = 200
+"""How far a path is followed past its end, and a stock under a steady effort."""
+_GONE = 1e-6  # of a stock's first numbers
+_NEAR, _SCANNED = 5e-3, 60
 _RATES = ("landings", "ssb", "revenue", "profit", "landed", "numbers")
 
 
@@ -80,6 +86,7 @@ class Bionomic:
     could share the effort in other ways too.
     """
 
+    point: np.ndarray
     rates: dict[str, np.ndarray]
     leading: complex
     collapsed: np.ndarray
@@ -91,6 +98,18 @@ class Bionomic:
         return bool(abs(self.leading) < 1 - 1e-5)
 
 
+@dataclass(frozen=True)
+class LongRun:
+    """`rest` is the equilibrium to report, and `others` are any more that were found. `late_effort` is by year and
+    fleet, where the path ends up once it is followed on.
+    """
+
+    rest: Bionomic
+    is_reached: bool
+    late_effort: np.ndarray
+    others: list[Bionomic]
+
+
 class YearlyMap:
     """From one year to the next, under open access. A point is by run: the state, and then each fleet's effort."""
 
@@ -98,17 +117,18 @@ class YearlyMap:
         self._taxes, self._adjustment, self._t = taxes, adjustment, len(simulator.years) - 1
         self._structure = structure = simulator.structure
         kind = _ModelsLastYear if simulator.is_changed_in_python else _LastYear
-        self._one = one = kind(simulator, 1)
+        self._course = partial(kind, simulator)
+        self._one = one = self._course(1)
         self._first = simulator.start.cells[0, 0]
         # Each cell is sized by its stock's largest, since a cell may start empty.
-        cells = [np.full(len(part), GONE * part.max() or 1.0) for part in structure.by_stock(self._first)]
+        cells = [np.full(len(part), _GONE * part.max() or 1.0) for part in structure.by_stock(self._first)]
         state = one.state_of(np.concatenate(cells), structure.typical)
         self._usual, self._size = np.append(np.where(state > 0, state, 1.0), structure.typical), len(state)
         least, most = (bound[0, -1] for bound in effort_bounds(simulator, one))
         self._least, self._most = np.append(0 * state, least), np.append(0 * state + np.inf, most)
         # An extension that looks back to the first year may look further in a longer plan.
         self.forgets = not one.memory or one.memory < self._t or 0 < self._t <= one.memory == self._lag
-        self._many = kind(simulator, len(self._usual) + 1) if self.forgets else one
+        self._many = self._course(len(self._usual) + 1) if self.forgets else one
 
     @property
     def _lag(self) -> int:
@@ -130,24 +150,92 @@ class YearlyMap:
         gaps = self._gaps(np.vstack([point, point + np.diag(steps)]))[0]
         return np.asarray((gaps[1:] - gaps[0]).T / steps)[None]
 
-    def equilibrium(self, paths: Paths) -> Bionomic | None:
-        """Sought from the later years of this path, and then from the start. One that keeps every stock is preferred,
-        since a path can overshoot it and collapse.
-        """
-        later, found = slice(self._t // 2, None), []
-        starts = [(paths["numbers"][0, later].mean(axis=0), paths["effort"][0, later].mean(axis=0))]
-        starts += [(self._first, self._structure.typical), (self._first, 0 * self._structure.typical)]
-        for numbers, effort in starts:
-            start = np.append(self._one.state_of(numbers, effort), effort)[None]
-            with np.errstate(all="ignore"):
-                point = Balance(self._usual, self._slopes).solve(self._gaps, start, self._least, self._most)
-                if point is not None:
-                    found.append(self._described(point))
-            if found and not found[-1].collapsed.any():
-                break
-        return min(found, key=lambda rest: rest.collapsed.sum(), default=None)
+    def long_run(self, paths: Paths) -> LongRun | None:
+        """The equilibrium that this path leads to. If it leads to none, one that keeps every stock is preferred."""
+        later, typical, found = slice(self._t // 2, None), self._structure.typical, list[Bionomic]()
 
-    def _described(self, point: np.ndarray) -> Bionomic:
+        def seek(start: np.ndarray) -> None:
+            point = Balance(self._usual, self._slopes).solve(self._gaps, start[None], self._least, self._most)
+            if point is not None and all(self._distance(point[0], rest.point) > _NEAR for rest in found):
+                found.append(self._described(point, paths["ssb"][0, 0]))
+
+        with np.errstate(all="ignore"):
+            onward = np.array(list(self._onward(paths)))
+            seek(onward[-1])
+            if not any(self._leads(onward, rest) for rest in found):
+                starts = [(paths["numbers"][0, later].mean(axis=0), paths["effort"][0, later].mean(axis=0))]
+                for numbers, effort in [*starts, (self._first, typical), (self._first, 0 * typical)]:
+                    if all(rest.collapsed.any() for rest in found):
+                        seek(np.append(self._one.state_of(numbers, effort), effort))
+            if len(crossings := self._crossings()) > 1 or not found:
+                for start in crossings:
+                    seek(start)
+        if not found:
+            return None
+        rest = min(found, key=lambda rest: (not self._leads(onward, rest), rest.collapsed.sum()))
+        # An empty sea is always at rest, and is of note only if it draws paths in.
+        others = [other for other in found if other is not rest and (other.is_stable or not other.collapsed.any())]
+        return LongRun(rest, self._leads(onward, rest), onward[3 * len(onward) // 4 :, self._size :], others)
+
+    def _onward(self, paths: Paths) -> Iterator[np.ndarray]:
+        """The points from the end of the path on, until they stop moving."""
+        n, course, effort = self._size, self._course(1), paths["effort"][:1, -1]
+        least, most, balance = self._least[n:], self._most[n:], Balance(self._structure.typical)
+        for t in range(self._t):
+            course.advance(t, paths["effort"][:1, t])
+        incentive = self._taxes.incentive(course, self._t, effort)
+        state, last = course.state_after(effort), np.zeros(len(self._usual))
+
+        def gains(effort: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            incentive = self._taxes.incentive(self._one, self._t, effort)
+            return incentive.gain, incentive.scale
+
+        for _ in range(YEARS_ON):
+            if self._adjustment is None:
+                self._one.resume(state)
+                if (even := balance.solve(gains, effort, least, most)) is None:
+                    yield np.append(state, effort)
+                    return
+                effort = even
+            else:
+                effort = np.clip(incentive.next_effort(effort, self._adjustment), least, most)
+            yield (point := np.append(state, effort))
+            # Each entry is judged by its own size, since a stock or a fleet may be on its way back from very little.
+            if (abs(point - last) <= 1e-5 * point).all():
+                return
+            last, (state, incentive) = point, self._year(point[None])
+
+    def _distance(self, points: np.ndarray, point: np.ndarray) -> np.ndarray:
+        usual = np.append(self._usual[: self._size] / _GONE, self._structure.typical)
+        return np.asarray((abs(points - point) / np.maximum(point, usual)).max(axis=-1))
+
+    def _leads(self, onward: np.ndarray, rest: Bionomic) -> bool:
+        """Whether the points have come to this equilibrium, or are still closing in on it."""
+        gaps, quarter = self._distance(onward, rest.point), YEARS_ON // 4
+        if len(gaps) < YEARS_ON:
+            return bool(gaps[-1] < _NEAR)
+        before, last = gaps[-2 * quarter : -quarter].max(), gaps[-quarter:].max()
+        return bool(last < _NEAR or (rest.is_stable and last < min(0.9 * before, 0.2)))
+
+    def _crossings(self) -> np.ndarray:
+        """If one fleet is free: the points on a grid of steady efforts at which its gain turns into a loss."""
+        n, typical = self._size, self._structure.typical
+        least, most = self._least[n:], np.minimum(self._most[n:], self._least[n:] + 1e3 * typical)
+        if (free := least < most).sum() != 1:
+            return np.zeros((0, len(self._usual)))
+        effort = least + (most - least) * np.append(0, np.geomspace(1e-3, 1, _SCANNED - 1))[:, None]
+        course, state = self._course(_SCANNED), np.tile(self._one.state_of(self._first, typical), (_SCANNED, 1))
+        for _ in range(YEARS_ON):
+            course.resume(state)
+            state, before = course.state_after(effort), state
+            if (abs(state - before) <= 1e-4 * np.maximum(state, self._usual[:n] / _GONE)).all():
+                break
+        course.resume(state)
+        incentive = self._taxes.incentive(course, self._t, effort)
+        pays = np.r_[True, (incentive.gain > 1e-6 * incentive.scale)[:, free].ravel(), False]
+        return np.hstack([state, effort])[np.maximum(np.flatnonzero(pays[:-1] & ~pays[1:]) - 1, 0)]
+
+    def _described(self, point: np.ndarray, first_ssb: np.ndarray) -> Bionomic:
         n, structure = self._size, self._structure
         effort, least, most = point[0, n:], self._least[n:], self._most[n:]
         incentive, free = self._year(point)[1], (least < effort) & (effort < most)
@@ -158,7 +246,8 @@ class YearlyMap:
         landed = rates["landed"] * self._taxes.landed[-1]
         tax = np.array([landed[catches].sum() for catches in structure.catches_by]) + effort * self._taxes.effort[-1]
         pairs = zip(structure.by_stock(rates["numbers"]), structure.by_stock(self._first), strict=True)
-        collapsed = np.array([now.sum() <= GONE * first.sum() for now, first in pairs])
+        collapsed = np.array([now.sum() <= _GONE * first.sum() for now, first in pairs])
+        collapsed |= rates["ssb"] < COLLAPSED * first_ssb
         size = np.maximum(point[0], self._usual)
         slopes = self._slopes(point)[0] * size / np.append(size[:n], np.ones(len(effort)))[:, None]
         # What more effort does to each fleet's gain, once the stocks are at rest again.
@@ -166,7 +255,7 @@ class YearlyMap:
         leading = self._leading(slopes, incentive, effort / size[n:], free, (effort == 0) & (most > 0))
         capped = (effort >= most) & (least < most)
         is_tied = bool(are_tied(lasting[None], free[None])[0])
-        return Bionomic(rates | {"effort": effort, "tax": tax}, leading, collapsed, capped, is_tied)
+        return Bionomic(point[0], rates | {"effort": effort, "tax": tax}, leading, collapsed, capped, is_tied)
 
     def _leading(
         self, slopes: np.ndarray, incentive: Incentive, effort: np.ndarray, free: np.ndarray, absent: np.ndarray

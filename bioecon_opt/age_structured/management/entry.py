@@ -35,6 +35,10 @@ class Incentive:
         if_free = np.where(self.gain > 0, np.inf, np.where(self.gain < 0, 0.0, 1.0))
         return np.divide(np.maximum(self.revenue, 0), self.cost, out=if_free, where=self.cost > 0)
 
+    def next_effort(self, effort: np.ndarray, adjustment: float) -> np.ndarray:
+        """Before its bounds."""
+        return np.asarray(effort * np.where(effort > 0, self.ratio, 1.0) ** adjustment)
+
 
 @dataclass(frozen=True)
 class Taxes:
@@ -99,32 +103,49 @@ def are_tied(slopes: np.ndarray, free: np.ndarray) -> np.ndarray:
 class Entry:
     """A policy for one course. Without an `adjustment`, effort adjusts at once, and `first` is not used.
 
-    By year and fleet, in any run: `capped` marks where a fleet is at its cap and would fish more, and `shut_out` where
-    it has no effort to grow from though fishing would pay. `tied` marks the years in which the shares of the fleets
-    are not settled.
+    By year and fleet, in any run: `capped` marks where a fleet is at its cap and would fish more, `shut_out` where it
+    has no effort to grow from though fishing would pay, and `indifferent` where it could rest at either of its bounds.
+    `tied` marks the years in which the shares of the fleets are not settled.
     """
 
     def __init__(self, simulator: Simulator, taxes: Taxes, adjustment: float | None, first: np.ndarray) -> None:
         self._simulator, self._taxes, self._adjustment, self._wanted = simulator, taxes, adjustment, first
         self._balance = Balance(simulator.structure.typical)
-        self.capped, self.shut_out = np.zeros((2, *simulator.structure.fixed.shape), dtype=bool)
+        self.capped, self.shut_out, self.indifferent = np.zeros((3, *simulator.structure.fixed.shape), dtype=bool)
         self.tied = np.zeros(len(simulator.years), dtype=bool)
 
     def __call__(self, course: Course, t: int) -> np.ndarray:
         least, most = (bound[:, t] for bound in effort_bounds(self._simulator, course))
         if self._adjustment is None:
             effort = self._breaking_even(course, t, least, most)
+            self.indifferent[t] = self._rests_at_both(course, t, effort, least, most)
         else:
             effort = np.clip(np.broadcast_to(self._wanted, course.effort[:, t].shape), least, most)
         incentive = self._taxes.incentive(course, t, effort)
         is_free = least < most
         pays = is_free & (incentive.gain > 1e-6 * incentive.scale)
-        self.capped[t], self.shut_out[t] = (pays & (effort >= most)).any(axis=0), (pays & (effort == 0)).any(axis=0)
+        # Effort that overshoots is cut by the cap, though it loses there.
+        wants_more = pays if self._adjustment is None else pays | (is_free & (self._wanted > most))
+        self.capped[t] = (wants_more & (effort >= most)).any(axis=0)
+        self.shut_out[t] = (pays & (effort == 0)).any(axis=0)
         if self._adjustment is not None:
-            self._wanted = effort * np.where(effort > 0, incentive.ratio, 1.0) ** self._adjustment
+            self._wanted = incentive.next_effort(effort, self._adjustment)
         elif effort.shape[1] > 1 and self._balance.slopes is not None:
             self.tied[t] = are_tied(self._balance.slopes, (effort > least) & (effort < most)).any()
         return effort
+
+    def _rests_at_both(
+        self, course: Course, t: int, effort: np.ndarray, least: np.ndarray, most: np.ndarray
+    ) -> np.ndarray:
+        """By fleet, with the others as they are: whether it neither loses at its most effort nor gains at its least."""
+        found = np.broadcast_to(least < most, effort.shape).copy()
+        for k, alone in enumerate(np.eye(effort.shape[1], dtype=bool)):
+            for bound, sign in (most, -1), (least, 1):
+                if found[:, k].any():
+                    with np.errstate(all="ignore"):
+                        there = self._taxes.incentive(course, t, np.where(alone, bound, effort))
+                    found[:, k] &= sign * there.gain[:, k] < 1e-6 * there.scale[:, k]
+        return np.asarray(found.any(axis=0))
 
     def _breaking_even(self, course: Course, t: int, least: np.ndarray, most: np.ndarray) -> np.ndarray:
         """Where there are several such efforts, the search leads from last year's to one that attracts."""

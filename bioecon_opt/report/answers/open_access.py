@@ -40,7 +40,7 @@ def _equilibrium(facts: Facts) -> str:
     if "f" not in rest:
         level = f"lands {facts.amounts(rest['landings'], 'landings')} a year"
     elif rest["collapsed"]:
-        level = "has no fish left"
+        level = "has a collapsed stock"
     elif not rest["f"]:
         level = "has no fishing"
     else:
