@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import compress
 from typing import Annotated
 
@@ -38,6 +39,9 @@ from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.spec import Spec, key, one_of, under
 from bioecon_opt.errors import InputError
+from bioecon_opt.result import Result
+from bioecon_opt.age_structured.management.rule_calls import RULE_TABLE, from_table
+from bioecon_opt.age_structured.management.trained_rule import TrainedRule
 
 RULES: dict[str, type[HarvestRule]] = {
     "constant_f": ConstantF,
@@ -45,10 +49,14 @@ RULES: dict[str, type[HarvestRule]] = {
     "hockey_stick": HockeyStickRule,
     "function": FunctionRule,
 }
-POLICIES: dict[str, type[HarvestRule | Reoptimise]] = {**RULES, "reoptimise": Reoptimise}
+POLICIES: dict[str, type[HarvestRule | Reoptimise | TrainedRule]] = {**RULES, "reoptimise": Reoptimise, "trained": TrainedRule}
 
 
 def _policy(value: object) -> Spec:
+    if isinstance(value, Result):
+        if RULE_TABLE not in value.tables:
+            raise InputError("this result holds no rule. Give one from the feedback of an age-structured fishery.")
+        return from_table(value.tables[RULE_TABLE], value.summary["feedback"]["control"])
     if callable(value):
         return FunctionRule(function=value)
     return one_of(POLICIES)({"type": value} if isinstance(value, str) else value)
@@ -69,11 +77,13 @@ def _mixed_policy(value: object) -> Spec | dict[str, object]:
     for name, entry in named.items():
         with under(join_key(str(name))):
             found[name] = entry if name == "behaviour" and isinstance(entry, str) else _rule(entry)
+            if isinstance(found[name], TrainedRule):
+                raise InputError("a trained rule sets the quotas of all stocks. Give it as the whole policy.")
     return found
 
 
-Policy = Annotated[HarvestRule | Reoptimise, PlainValidator(_policy), SerializeAsAny()]
-MixedPolicy = Annotated[HarvestRule | Mapping[str, HarvestRule | str], PlainValidator(_mixed_policy), SerializeAsAny()]
+Policy = Annotated[HarvestRule | Reoptimise | TrainedRule, PlainValidator(_policy), SerializeAsAny()]
+MixedPolicy = Annotated[HarvestRule | TrainedRule | Mapping[str, HarvestRule | str], PlainValidator(_mixed_policy), SerializeAsAny()]
 
 
 class PolicyComparison(AnyPolicyComparison):
@@ -93,23 +103,18 @@ class PolicyComparison(AnyPolicyComparison):
 
     def _policies(self, model: Declared) -> Policies:
         given = self.policies or {name: RULES[name](tune=True) for name in list(RULES)[:3]}
-        return {n: p if isinstance(p, Reoptimise) else Procedure({0: p}, self.advice_lag) for n, p in given.items()}
+        found = Policies()
+        for name, policy in given.items():
+            if isinstance(policy, TrainedRule):
+                found[name] = Procedure({}, self.advice_lag, trained=policy)
+            else:
+                found[name] = policy if isinstance(policy, Reoptimise) else Procedure({0: policy}, self.advice_lag)
+        return found
 
 
-class MixedPolicyComparison(AnyPolicyComparison):
-    """Harvest rules and the cooperative plan with perfect foresight, compared on the same random futures (draws).
+class FleetBehaviour(Spec):
+    """How the fleets of a mixed fishery meet their quotas."""
 
-    Each stock's rule sets its TAC. Each year the fleets fish their shares of the TACs as in quota_scenarios, and what
-    they catch above a quota is discarded and earns nothing.
-    """
-
-    reads = ("previous_catch", "quota_share")
-
-    policies: dict[str, MixedPolicy] = key(
-        {},
-        "The policies to compare, by name. Each is a table of rules by stock, which may hold a behaviour of its own, "
-        "or one rule for all stocks. A stock without a rule has no TAC. Default: constant_f, tuned for each stock.",
-    )
     behaviour: Name = key(
         "min",
         'When a fleet stops: when its first quota is full ("min", the landing obligation), when its last is ("max"), '
@@ -123,18 +128,44 @@ class MixedPolicyComparison(AnyPolicyComparison):
         "lone fleet does. Several fleets go by their quotas alone, as in quota_scenarios, and a breach is reported.",
     )
 
-    def _policies(self, model: Declared) -> Policies:
-        structure, found = structure_of(model), Policies()
-        stocks, shared = structure.stock_names, ~np.isnan(quota_shares(structure)).all(axis=0)
-        if not shared.any():
+    def procedure(self, model: Declared, lag: int, needs_shares: bool = True) -> Procedure:
+        """Still without rules."""
+        structure = structure_of(model)
+        if needs_shares and np.isnan(quota_shares(structure)).all():
             raise InputError(
                 "needs the fleets' shares of the TACs. Give a quota_share in each fleet's catches of a stock."
             )
         keeps_limits = len(structure.fleets) == 1 if self.effort_limits is None else self.effort_limits
-        behaviour_of(self.behaviour, stocks, "behaviour")
+        behaviour = behaviour_of(self.behaviour, structure.stock_names, "behaviour")
         check_shares_are_certain(model)
-        exempt = np.argwhere(exemptions(self.exempt, structure.fleet_names, stocks)).tolist()
+        exempt = np.argwhere(exemptions(self.exempt, structure.fleet_names, structure.stock_names)).tolist()
+        return Procedure({}, lag, behaviour, keeps_limits, exempt)
+
+
+class MixedPolicyComparison(FleetBehaviour, AnyPolicyComparison):
+    """Harvest rules and the cooperative plan with perfect foresight, compared on the same random futures (draws).
+
+    Each stock's rule sets its TAC. Each year the fleets fish their shares of the TACs as in quota_scenarios, and what
+    they catch above a quota is discarded and earns nothing.
+    """
+
+    reads = ("previous_catch", "quota_share")
+
+    policies: dict[str, MixedPolicy] = key(
+        {},
+        "The policies to compare, by name. Each is a table of rules by stock, which may hold a behaviour of its own, "
+        "or one rule for all stocks. A stock without a rule has no TAC. Default: constant_f, tuned for each stock.",
+    )
+
+    def _policies(self, model: Declared) -> Policies:
+        structure, found = structure_of(model), Policies()
+        stocks, shared = structure.stock_names, ~np.isnan(quota_shares(structure)).all(axis=0)
+        by_quotas = not self.policies or any(getattr(p, "control", "") != "effort" for p in self.policies.values())
+        fishing = self.procedure(model, self.advice_lag, by_quotas)
         for name, policy in (self.policies or {"constant_f": ConstantF(tune=True)}).items():
+            if isinstance(policy, TrainedRule):
+                found[name] = replace(fishing, trained=policy)
+                continue
             with under(join_key("policies", name)):
                 table = policy if isinstance(policy, Mapping) else dict.fromkeys(compress(stocks, shared), policy)
                 rules = {stock: rule for stock, rule in table.items() if not isinstance(rule, str)}
@@ -147,7 +178,7 @@ class MixedPolicyComparison(AnyPolicyComparison):
                         f"has no rule for {stocks[behaviour]}, whose quota the fleets are to fill. Add one."
                     )
             by_place = {stocks.index(stock): rule for stock, rule in rules.items()}
-            found[name] = Procedure(by_place, self.advice_lag, behaviour, keeps_limits, exempt)
+            found[name] = replace(fishing, rules=by_place, behaviour=behaviour)
         return found
 
     def _own_warnings(self, simulator: Simulator, policies: Policies, scores: Mapping[str, Score]) -> list[Notice]:

@@ -16,7 +16,9 @@ from bioecon_opt.age_structured.analyses.policy_scores import Score
 from bioecon_opt.age_structured.analyses.policy_settings import PolicySettings
 from bioecon_opt.age_structured.analyses.policy_tables import by_owner, scores_record
 from bioecon_opt.age_structured.analyses.risk import blims_of
-from bioecon_opt.age_structured.inputs.declared import Declared
+from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
+from bioecon_opt.core.dotted import join_key
+from bioecon_opt.core.spec import under
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.replanning import Reoptimise
 from bioecon_opt.age_structured.management.rules import FunctionRule
@@ -44,7 +46,11 @@ class AnyPolicyComparison(PolicySettings):
 
     def check(self, model: Declared) -> None:
         super().check(model)
-        if BOUND in self._policies(model):
+        for name, policy in (policies := self._policies(model)).items():
+            if isinstance(policy, Procedure) and policy.trained:
+                with under(join_key("policies", name)):
+                    policy.trained.check(structure_of(model))
+        if BOUND in policies:
             raise InputError(
                 "this name is the bound's: the results use it for the plan with perfect foresight. Choose another "
                 "name.",
@@ -151,7 +157,7 @@ class AnyPolicyComparison(PolicySettings):
             summary["minimised"] = True
         blims = zip(structure.stock_names, blims_of(model, self.blim), strict=True)
         return replace(
-            scores_record(simulator, scores, summaries, self.seed, is_random),
+            scores_record(simulator, scores, summaries, self.seed, is_random, "policy_comparison"),
             summary={"policy_comparison": summary},
             warnings=tuple(warnings),
             guides=tuple(guides.limit(column("ssb", n), "Blim", simulator.years, b) for n, b in blims if b is not None),

@@ -94,7 +94,7 @@ class Tuning(Job):
             for future in futures:
                 paths = trial.follow(simulator, future, stock_f).paths
                 total, below = total + paths.objective.sum(), below + settings.below_blim(self.fishery, paths).sum(0)
-                size.append(_size_of_objective(simulator, paths))
+                size.append(size_of_objective(simulator, paths))
             risk = np.max(below[settings.counts_for_risk(simulator.years)], initial=0) / len(draws)
             return simulator.sense * total / len(draws), float(risk)
 
@@ -125,7 +125,7 @@ class Tuning(Job):
         return {"values": named(best), "risk": score(best)[1], "ranges": bounds}
 
 
-def _size_of_objective(simulator: Simulator, paths: Paths) -> float:
+def size_of_objective(simulator: Simulator, paths: Paths) -> float:
     if simulator.has_own_objective:
         return float(np.nan_to_num(abs(paths.objective).mean(), posinf=0)) or 1.0
     turnover = (paths.total("revenue") + paths.total("cost")).mean(axis=0)

@@ -16,8 +16,6 @@ from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.record import Chart, Record
 
-_NAME = "policy_comparison"
-
 
 def _row(name: str, summary: Mapping[str, Any]) -> dict[str, object]:
     row: dict[str, object] = {"policy": name}
@@ -39,7 +37,7 @@ def by_owner(score: Score, is_random: bool) -> dict[str, object]:
 
 
 def scores_record(
-    simulator: Simulator, scores: Mapping[str, Score], summaries: Mapping[str, Any], seed: int, is_random: bool
+    simulator: Simulator, scores: Mapping[str, Score], summaries: Mapping[str, Any], seed: int, is_random: bool, analysis: str
 ) -> Record:
     def of_each(table: Callable[[Score], pd.DataFrame]) -> pd.DataFrame:
         whole = pd.concat({name: table(score) for name, score in scores.items()}, names=["policy"]).reset_index(0)
@@ -48,24 +46,24 @@ def scores_record(
     years, structure = simulator.years, simulator.structure
     draws = pd.concat({name: score.table for name, score in scores.items()}, names=["policy"]).reset_index()
     tables = {
-        _NAME: pd.DataFrame([_row(name, summary) for name, summary in summaries.items()]),
-        f"{_NAME}_draws": with_drawn_inputs(draws, simulator, seed),
-        f"{_NAME}_by_year": of_each(
+        analysis: pd.DataFrame([_row(name, summary) for name, summary in summaries.items()]),
+        f"{analysis}_draws": with_drawn_inputs(draws, simulator, seed),
+        f"{analysis}_by_year": of_each(
             lambda s: pd.DataFrame({"year": years, **s.yearly.columns(s.columns), **s.yearly_risks()})
         ),
-        f"{_NAME}_quantiles": of_each(lambda score: score.yearly.quantiles(years, score.columns)),
-        f"{_NAME}_windows": of_each(lambda score: score.by_window(is_random)),
+        f"{analysis}_quantiles": of_each(lambda score: score.yearly.quantiles(years, score.columns)),
+        f"{analysis}_windows": of_each(lambda score: score.by_window(is_random)),
     }
     if structure.mixed:
-        tables[f"{_NAME}_by_stock"] = of_each(lambda score: score.by_stock(is_random))
-        tables[f"{_NAME}_by_fleet"], tables[f"{_NAME}_by_catch"] = of_each(Score.by_fleet), of_each(Score.by_catch)
+        tables[f"{analysis}_by_stock"] = of_each(lambda score: score.by_stock(is_random))
+        tables[f"{analysis}_by_fleet"], tables[f"{analysis}_by_catch"] = of_each(Score.by_fleet), of_each(Score.by_catch)
     has_risk = any(summary["risk"] for summary in summaries.values())
-    charts = _charts(structure, "objective" if simulator.has_own_objective else "npv", has_risk)
-    charts += input_charts(simulator.declared, f"{_NAME}_draws", tables[f"{_NAME}_draws"], "policy")
-    return Record(tables=tables, charts=tuple(charts), seed=seed, names=_labels(structure))
+    charts = _charts(analysis, structure, "objective" if simulator.has_own_objective else "npv", has_risk)
+    charts += input_charts(simulator.declared, f"{analysis}_draws", tables[f"{analysis}_draws"], "policy")
+    return Record(tables=tables, charts=tuple(charts), seed=seed, names=_labels(analysis, structure))
 
 
-def _labels(structure: Structure) -> dict[str, str]:
+def _labels(analysis: str, structure: Structure) -> dict[str, str]:
     catch = "catch" if structure.counts_discards else "landings"
     of_all = " of all stocks" if len(structure.stocks) > 1 else ""
     words = {
@@ -82,31 +80,31 @@ def _labels(structure: Structure) -> dict[str, str]:
         "effort": "Mean effort",
         "risk": "Risk in the worst year",
     }
-    tables = [_NAME, *(f"{_NAME}_{part}" for part in ("windows", "by_stock", "by_fleet", "by_catch"))]
+    tables = [analysis, *(f"{analysis}_{part}" for part in ("windows", "by_stock", "by_fleet", "by_catch"))]
     found = {f"{table}.{key}": text for table in tables for key, text in words.items()}
-    found |= {f"{_NAME}_windows.first_year": "From", f"{_NAME}_windows.last_year": "To"}
-    return found | {f"{_NAME}.catch": words["catch"] + of_all}
+    found |= {f"{analysis}_windows.first_year": "From", f"{analysis}_windows.last_year": "To"}
+    return found | {f"{analysis}.catch": words["catch"] + of_all}
 
 
-def _charts(structure: Structure, goal: str, has_risk: bool) -> list[Chart]:
+def _charts(analysis: str, structure: Structure, goal: str, has_risk: bool) -> list[Chart]:
     against, panels = ("risk", (goal, "catch_cv")) if has_risk else ("catch_cv", (goal,))
     paths = tuple(column(name, stock) for stock in structure.stock_names[:5] for name in ("f", structure.basis, "ssb"))
     charts = [
-        Chart(_NAME, "The trade-off between policies", _NAME, against, panels, "points", by="policy"),
+        Chart(analysis, "The trade-off between policies", analysis, against, panels, "points", by="policy"),
         Chart(
-            "policy_paths",
+            f"{analysis.removesuffix('_comparison')}_paths",
             "Each policy over the draws",
-            f"{_NAME}_by_year",
+            f"{analysis}_by_year",
             "year",
             paths,
             by="policy",
-            bands=f"{_NAME}_quantiles",
+            bands=f"{analysis}_quantiles",
         ),
     ]
     if structure.mixed:
         by_stock = ("uptake", "risk") if has_risk else ("uptake",)
         charts += [
-            Chart(f"{_NAME}_fleets", "Each fleet's NPV", f"{_NAME}_by_fleet", "fleet", ("npv",), "bars", "policy"),
-            Chart(f"{_NAME}_stocks", "Each stock", f"{_NAME}_by_stock", "stock", by_stock, "bars", "policy"),
+            Chart(f"{analysis}_fleets", "Each fleet's NPV", f"{analysis}_by_fleet", "fleet", ("npv",), "bars", "policy"),
+            Chart(f"{analysis}_stocks", "Each stock", f"{analysis}_by_stock", "stock", by_stock, "bars", "policy"),
         ]
     return charts

@@ -23,7 +23,9 @@ from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
-from bioecon_opt.result import Result
+from bioecon_opt.result import Result, record_of
+from bioecon_opt.age_structured.analyses.feedback import MixedFeedback
+from bioecon_opt.age_structured.api.quota_rule import QuotaRule
 
 
 class MixedFishery(Mixed, AnyFishery):
@@ -72,6 +74,7 @@ class MixedFishery(Mixed, AnyFishery):
         "scan": MixedScan,
         "catch_options": MixedCatchOptions,
         "policy_comparison": MixedPolicyComparison,
+        "feedback": MixedFeedback,
     }
 
     if TYPE_CHECKING:
@@ -328,3 +331,36 @@ class MixedFishery(Mixed, AnyFishery):
         {'cod': 0.0, 'whiting': 1.0}
         """
         return self._analyse("policy_comparison", settings, workers=workers, executor=executor)
+
+    @shows_keys(MixedFeedback)
+    def feedback(
+        self, *, workers: int | None = None, executor: Executor | None = None, **settings: Unpack[keys.MixedFeedback]
+    ) -> QuotaRule:
+        """The best rule from the assessed numbers at age to this year's TACs or efforts, under uncertainty.
+
+        It is trained through the dynamics on many draws, and judged on others. It solves:
+
+            maximise the expected NPV, or objective, over rules
+            subject to: chance of SSB < blim is at most risk_limit in every year
+
+        The result can be called for advice, and is a policy for `policy_comparison`.
+
+        Parameters
+        ----------
+        workers
+            The number of processes. Default: one for each core.
+        executor
+            A `concurrent.futures.Executor` to use in place of local processes.
+        settings
+            The keys of this analysis, as in a scenario file.
+
+        Examples
+        --------
+        >>> import bioecon_opt as bo
+        >>> fishery = bo.load("two-stocks").model.replace({"years": 3})
+        >>> quick = {"draws": 50, "tuning_draws": 10, "training_draws": 50, "training_steps": 20}
+        >>> rule = fishery.feedback(assessment_sd=0.2, perfect_foresight=False, **quick)
+        >>> rule.tables["feedback"]["policy"].tolist()
+        ['Trained rule', 'Hockey stick']
+        """
+        return QuotaRule(record_of(self._analyse("feedback", settings, workers=workers, executor=executor)), self)

@@ -21,7 +21,9 @@ from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
-from bioecon_opt.result import Result
+from bioecon_opt.result import Result, record_of
+from bioecon_opt.age_structured.analyses.feedback import Feedback
+from bioecon_opt.age_structured.api.quota_rule import QuotaRule
 
 
 class AgeStructured(Fishery, AnyFishery):
@@ -56,6 +58,7 @@ class AgeStructured(Fishery, AnyFishery):
         "scan": Scan,
         "reference_points": ReferencePoints,
         "policy_comparison": PolicyComparison,
+        "feedback": Feedback,
         "sensitivity": Sensitivity,
         "catch_options": CatchOptions,
     }
@@ -277,3 +280,36 @@ class AgeStructured(Fishery, AnyFishery):
         300
         """
         return self._analyse("catch_options", settings, workers=workers, executor=executor)
+
+    @shows_keys(Feedback)
+    def feedback(
+        self, *, workers: int | None = None, executor: Executor | None = None, **settings: Unpack[keys.FisheryFeedback]
+    ) -> QuotaRule:
+        """The best rule from the assessed numbers at age to this year's quota, under uncertainty.
+
+        It is trained through the dynamics on many draws, and judged on others. It solves:
+
+            maximise the expected NPV, or objective, over rules
+            subject to: chance of SSB < blim is at most risk_limit in every year
+
+        The result can be called for advice, and is a policy for `policy_comparison`.
+
+        Parameters
+        ----------
+        workers
+            The number of processes. Default: one for each core.
+        executor
+            A `concurrent.futures.Executor` to use in place of local processes.
+        settings
+            The keys of this analysis, as in a scenario file.
+
+        Examples
+        --------
+        >>> import bioecon_opt as bo
+        >>> fishery = bo.load("mackerel").model.replace({"years": 3})
+        >>> quick = {"draws": 50, "tuning_draws": 10, "training_draws": 50, "training_steps": 20}
+        >>> rule = fishery.feedback(assessment_sd=0.2, perfect_foresight=False, **quick)
+        >>> rule.tables["feedback"]["policy"].tolist()
+        ['Trained rule', 'Hockey stick']
+        """
+        return QuotaRule(record_of(self._analyse("feedback", settings, workers=workers, executor=executor)), self)

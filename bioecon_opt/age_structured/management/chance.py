@@ -29,6 +29,7 @@ class Chances:
         self.names = [
             ".".join([*rows.owners, without_direction(rows.name)]) for rows, *_, kept in self._sides for _ in kept[kept]
         ]
+        self.is_of_ssb = np.array([r.quantity == "ssb" for r, *_, kept in self._sides for _ in kept[kept]], dtype=bool)
         self.bounds = np.concatenate([[], *(np.broadcast_to(b, k.shape)[k] for _, _, b, k in self._sides)])
 
     def slack(self, series: Series, draws: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from bioecon_opt.age_structured.management.implement import Grounds, f_taking, h
 from bioecon_opt.age_structured.management.observe import Observation
 from bioecon_opt.age_structured.management.rules import Advice, HarvestRule
 from bioecon_opt.age_structured.management.stock_f import StockF
+from bioecon_opt.age_structured.management.trained_rule import RuleInForce, TrainedRule
 from bioecon_opt.age_structured.model.draws import Conditions, without_noise
 from bioecon_opt.age_structured.model.paths import Paths, Plan
 from bioecon_opt.age_structured.model.simulate import Course
@@ -48,7 +49,8 @@ class Managed:
 @dataclass(frozen=True)
 class Procedure:
     """`rules` are by the stock's place. Quotas are set `lag` years ahead. `behaviour` is as in `Grounds.fish`.
-    Each of the `exempt` is the place of a fleet, and of a stock whose quota never stops it.
+    Each of the `exempt` is the place of a fleet, and of a stock whose quota never stops it. A `trained` rule sees
+    all stocks at once, and stands in for the `rules`.
     """
 
     rules: Mapping[int, Adviser]
@@ -56,6 +58,7 @@ class Procedure:
     behaviour: str | int = "min"
     keeps_effort_limits: bool = True
     exempt: Sequence[Sequence[int]] = ()
+    trained: TrainedRule | None = None
 
     def follow(self, simulator: Simulator, future: Future, stock_f: StockF, plan: Plan | None = None) -> Managed:
         """`plan` gives the first values of the variables that an extension added."""
@@ -92,6 +95,8 @@ class _Manager:
             self._binding[k, s] = np.nan
         errors = (future.assessment != 1).any() or future.by_age is not None or future.implementation is not None
         self._is_exact = not (errors or procedure.lag)
+        self._trained = procedure.trained and RuleInForce(procedure.trained, simulator, stock_f)
+        self._efforts = np.zeros(self._stops.shape) if self._trained and self._trained.sets_effort else None
 
     def effort(self, course: Course, t: int) -> np.ndarray:
         future, lag, runs = self._future, self._procedure.lag, course.runs
@@ -145,15 +150,21 @@ class _Manager:
             course.most = np.where(is_default, np.maximum(most, course.least), course.most)
 
     def _advise(self, course: Course, t: int, error: np.ndarray, last_stops: np.ndarray, assessed: int | None) -> None:
-        for s, rule in self._procedure.rules.items():
-            if t % rule.quota_years:
-                self._quotas[:, t, s] = self._quotas[:, t - 1, s]
-                continue
+        def seen(s: int) -> Observation:
             last = None
             if t:
                 last = np.where((last_stops[:, 0] < 0) & self._is_lone, np.nan, self._quotas[:, t - 1, s])
             index = partial(self._index, s) if s in (self._future.surveys or ()) else None
-            advice = rule.advise(Observation(course, t, error[:, s], self._stock_f, s, last, index, assessed))
+            return Observation(course, t, error[:, s], self._stock_f, s, last, index, assessed)
+
+        if self._trained:
+            decided = self._quotas if self._efforts is None else self._efforts
+            decided[:, t] = self._trained.advise([seen(s) for s in range(error.shape[1])])
+        for s, rule in self._procedure.rules.items():
+            if t % rule.quota_years:
+                self._quotas[:, t, s] = self._quotas[:, t - 1, s]
+                continue
+            advice = rule.advise(seen(s))
             self._quotas[:, t, s], self._aims[:, t, s] = advice.catch, np.nan if advice.f is None else advice.f
 
     def _index(self, s: int) -> np.ndarray:
@@ -164,6 +175,8 @@ class _Manager:
 
     def _fish(self, course: Course, t: int, quotas: np.ndarray, is_true: bool) -> tuple[np.ndarray, np.ndarray]:
         """The effort and the stock that stops it, by run and fleet."""
+        if self._efforts is not None:
+            return self._efforts[:, t], np.full(self._efforts[:, t].shape, -1)
         if self._is_lone:
             aim = self._aims[:, t, 0]
             aim = aim if np.isnan(aim).all() else aim * self._stock_f.effort_per_f(0)[t, 0]

@@ -14,7 +14,7 @@ from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.management.symbols import Symbols, arrays_of, column, outcome_of, values_of
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
 from bioecon_opt.age_structured.model.horizon import years_of_change
-from bioecon_opt.age_structured.model.structure import ChangeLimit, Limit
+from bioecon_opt.age_structured.model.structure import ChangeLimit, Limit, Structure
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.spec import Number, Spec, Whole, key
 from bioecon_opt.errors import InputError, spans
@@ -35,15 +35,15 @@ class TrainedRule(Spec):
     years: tuple[Whole, ...] = key(..., "The years for which it holds. Empty for a rule that holds for ever.")
     places: tuple[Whole, ...] = key(..., "The places of the stocks whose quotas it sets, or of the fleets.")
     typical_numbers: tuple[tuple[Number, ...], ...] = key(..., "The scale of the numbers, by stock and age.")
-    typical_ssb: tuple[Number, ...] = key(..., "The scale of SSB, by stock.")
-    typical_catch: tuple[Number, ...] = key(..., "The scale of last year's catch, by stock; empty if that is not used.")
-    levels: tuple[Number, ...] = key(..., "The f or effort of each hockey stick that it starts from.")
-    triggers: tuple[Number, ...] = key(..., "The SSB below which each of those is cut.")
+    typical_ssb: tuple[Number, ...] = key((), "The scale of SSB, by stock.")
+    typical_catch: tuple[Number, ...] = key((), "The scale of last year's catch, by stock; empty if that is not used.")
+    levels: tuple[Number, ...] = key((), "The f or effort of each hockey stick that it starts from.")
+    triggers: tuple[Number, ...] = key((), "The SSB below which each of those is cut.")
     by_year: StrictBool = key(False, "Whether each year has a correction of its own.")
     weights: tuple[Number, ...] = key((), "Those of the network.")
+    path: tuple[tuple[Number, ...], ...] = key((), "For a fishery without noise: the effort, by year and fleet.")
 
-    def check(self, simulator: Simulator) -> None:
-        structure = simulator.structure
+    def check(self, structure: Structure) -> None:
         ages, own = [len(stock.cells) for stock in structure.stocks], [len(n) for n in self.typical_numbers]
         if ages != own or (self.control == "effort" and len(self.places) != len(structure.fleets)):
             raise InputError("was trained for other stocks, ages or fleets. Train a rule for this fishery.")
@@ -69,7 +69,9 @@ class RuleInForce:
         else:
             self.arrays |= {"least": np.zeros((1, 1, len(rule.places))), "most": np.full((1, 1, len(rule.places)), _HIGHEST_F)}
         self.limits_effort = self.sets_effort or not structure.mixed
-        self.remembers_effort = self.limits_effort and any(fleet.f_change for fleet in structure.fleets)
+        if rule.path:
+            self.arrays["path"] = np.array(rule.path)[None, structure.years - rule.years[0]]
+        self.remembers_effort = self.limits_effort and not rule.path and any(fleet.f_change for fleet in structure.fleets)
         self._functions: dict[int, Evaluator] = {}
 
     def _marks(self) -> np.ndarray:
@@ -110,6 +112,8 @@ class RuleInForce:
         last_effort: Sequence[ca.SX],
     ) -> list[ca.SX]:
         """The quota or the effort at each of the rule's places."""
+        if self.rule.path:
+            return symbols.each("path", ahead)
         rule, year, typical = self.rule, symbols.fishery("calm", ahead), self.structure.typical.tolist()
         ssb, marks = outcome_of(year, numbers, [0.0] * len(typical)).ssb, symbols.each("marks", ahead)
         features = [1.0, *marks[:_SMOOTH_MARKS], *map(_log_ratio, ssb, rule.typical_ssb)]
@@ -145,7 +149,7 @@ class RuleInForce:
 
     def _function(self) -> ca.Function:
         structure, symbols = self.structure, Symbols(self.structure, self.arrays)
-        if len(self.rule.weights) != sum(rows * columns for rows, columns in self.shapes):
+        if not self.rule.path and len(self.rule.weights) != sum(rows * columns for rows, columns in self.shapes):
             raise InputError("The rule was trained with other limits on the change of effort. Train one for these.")
         numbers = [ca.SX.sym("numbers", len(stock.cells)) for stock in structure.stocks]
         catch, effort = ([ca.SX.sym("last") for _ in parts] for parts in (structure.stocks, structure.fleets))

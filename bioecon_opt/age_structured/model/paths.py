@@ -81,6 +81,12 @@ class Paths:
         """In the years that results show."""
         return self[quantity][:, : len(self.structure.shown)]
 
+    def series(self, quantity: str, which: int) -> np.ndarray:
+        """By run and year: a rate of the stock, fleet or catch at this place, or the user's "statement" there."""
+        if quantity == "statement":
+            return self._evaluated(self.structure.goal.constraints[which].formula)
+        return self[quantity][..., which]
+
     def total(self, quantity: str) -> np.ndarray:
         """Of the fleets that count, by run and year."""
         return np.asarray(self[quantity][..., self.structure.counted > 0].sum(axis=2))

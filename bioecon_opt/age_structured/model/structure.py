@@ -147,7 +147,8 @@ class Population:
 
     Recruits come from `curve` after `lag` years, or are `expected_recruits`; `recruit_share` splits them over the
     cells of the first age. `least_mortality` is added where M is all but 0. `fecundity` stands for weight in SSB.
-    `spawns` marks the cells that are mature in some year. `schooling` is a factor on every fleet's F.
+    `spawns` marks the cells that are mature in some year. `schooling` is a factor on every fleet's F. The mapped
+    program alone takes a `charge` for each survivor off its objective.
     """
 
     name: str
@@ -174,6 +175,7 @@ class Population:
     m_before_spawning: Numbers | None = None
     market: Market | None = None
     schooling: BiomassEffect | None = None
+    charge: Numbers | None = None
     catch_min: Limit = Limit()
     catch_max: Limit = Limit()
     min_ssb: Limit = Limit()

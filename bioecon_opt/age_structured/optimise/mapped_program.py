@@ -137,6 +137,11 @@ class _Compiled:
             "payoff": [evaluated(payoff.formula, quantities, ops) for payoff in goal.payoffs],
             "statement": [evaluated(constraint.formula, quantities, ops) for constraint in goal.constraints],
             "landings": outcome.landings,
+            "charge": [
+                ops.total(stock.charge * survivors)
+                for stock, survivors in zip(fishery.stocks, outcome.survivors, strict=True)
+                if stock.charge is not None
+            ],
         }
         for rate in {"profit" if rows.quantity == "fleet_npv" else rows.quantity for rows in limits} - {"effort"}:
             outputs[rate] = outputs.get(rate) or getattr(outcome, rate)
@@ -163,6 +168,8 @@ class _Compiled:
         links = [Link(0 * at, at, place, discount[at]) for place, at in payoffs or [(entry["total_profit"], years)]]
         if goal.in_money:
             links.append(Link(years[:1], years[-1:], entry["terminal_value"], discount[-1:] * fishery.later.item()))
+        charged = sum(stock.charge is not None for stock in fishery.stocks)
+        links += [Link(0 * years, years, entry["charge"] + i, -1.0) for i in range(charged)]
         first = 1
         for rows in limits:
             at, places = np.array(rows.at), first + np.arange(len(rows.at))
