@@ -1,5 +1,6 @@
 from .age_structured.api import AgeStructured as AgeStructured
 from .age_structured.api import MixedFishery as MixedFishery
+from .age_structured.api.quota_rule import QuotaRule as QuotaRule
 from .age_structured.inputs.parts import Economics as Economics
 from .age_structured.inputs.parts import Environment as Environment
 from .age_structured.inputs.parts import Limits as Limits
@@ -34,8 +35,8 @@ from .nlp.compiled import compile as compile
 from .nlp.compiled import solve as solve
 from .nlp.solution import Solution as Solution
 from .result import Result as Result
-from .result import read_result as read_result
 from .scenario.compare import compare as compare
+from .scenario.results import read_result as read_result
 from .scenario.scenario import Scenario as Scenario
 from .scenario.scenario import load as load
 from .studies.replication import replicate as replicate

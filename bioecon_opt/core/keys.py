@@ -451,6 +451,30 @@ class FisheryCatchOptions(TypedDict, total=False):
     tested_ssb: Literal["advice_year", "january", "interim_year", "year_after"] | None
 
 
+class FisheryFeedback(TypedDict, total=False):
+    assessment_sd: object
+    assessment_autocorrelation: object
+    assessment_bias: object
+    assessment_age_sd: object
+    implementation_sd: object
+    implementation_bias: object
+    survey: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    advice_lag: SupportsIndex | None
+    blim: object
+    risk_years: object
+    risk_limit: object
+    windows: object
+    tuning_draws: SupportsIndex | None
+    perfect_foresight: bool | None
+    starts: SupportsIndex | None
+    control: Literal["catch", "effort"] | None
+    training_draws: SupportsIndex | None
+    training_steps: SupportsIndex | None
+    foresight_draws: SupportsIndex | None
+
+
 class DynamicSteadyState(TypedDict, total=False):
     starts: SupportsIndex | None
 
@@ -668,7 +692,34 @@ class MixedPolicyComparison(TypedDict, total=False):
     tuning_draws: SupportsIndex | None
     perfect_foresight: bool | None
     starts: SupportsIndex | None
-    policies: object
     behaviour: str | None
     exempt: object
     effort_limits: bool | None
+    policies: object
+
+
+class MixedFeedback(TypedDict, total=False):
+    behaviour: str | None
+    exempt: object
+    effort_limits: bool | None
+    assessment_sd: object
+    assessment_autocorrelation: object
+    assessment_bias: object
+    assessment_age_sd: object
+    implementation_sd: object
+    implementation_bias: object
+    survey: object
+    draws: SupportsIndex | None
+    seed: SupportsIndex | None
+    advice_lag: SupportsIndex | None
+    blim: object
+    risk_years: object
+    risk_limit: object
+    windows: object
+    tuning_draws: SupportsIndex | None
+    perfect_foresight: bool | None
+    starts: SupportsIndex | None
+    control: Literal["catch", "effort"] | None
+    training_draws: SupportsIndex | None
+    training_steps: SupportsIndex | None
+    foresight_draws: SupportsIndex | None

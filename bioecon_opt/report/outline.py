@@ -26,6 +26,10 @@ _ANSWER_TABLES = {
         [f"policy_comparison{part}" for part in ("", "_windows", "_by_stock", "_by_fleet", "_by_catch")],
         ["policies."],
     ),
+    "feedback": (
+        ["feedback_rules", "value_of_information", "cost_of_safety"],
+        ["value_of_information.", "cost_of_safety.", "stocks.", "fleets.", "hockey_stick.", "perfect_foresight."],
+    ),
     "quota_scenarios": (["quota_scenarios"], [""]),
     "shadow_cost": (["shadow_cost"], ["percent", "limit", "values"]),
     "reference_points": ([f"reference_points{part}" for part in ("_under_noise", "", "_by_stock", "_by_fleet")], [""]),

@@ -16,6 +16,7 @@ from bioecon_opt.report import export
 from bioecon_opt.result import Result
 from bioecon_opt.scenario import files
 from bioecon_opt.scenario.contents import Contents, with_changes
+from bioecon_opt.scenario.results import result_of
 
 _CHECKPOINT = ".bioecon-draws.sqlite"
 
@@ -88,7 +89,7 @@ class Scenario:
             export.check(out)
             checkpoint = out.with_name(f".{out.name}{_CHECKPOINT}") if export.is_file(out) else out / _CHECKPOINT
         with connected(Execution(workers, executor, checkpoint, progress), scheduler) as execution:
-            result = Result(self._contents.record(execution))
+            result = result_of(self._contents.record(execution), lambda: self._contents.model)
         if out is not None and checkpoint:
             result.export(out)
             checkpoint.unlink(missing_ok=True)

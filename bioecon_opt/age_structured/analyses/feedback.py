@@ -107,9 +107,15 @@ class Feedback(FeedbackSettings):
             return {}, doubts
         gains = {name: np.array([o[name] for o in solved if name in o]) for name in ("foresight", "charged")}
         is_tighter = len(gains["charged"]) == len(solved) and gains["charged"].mean() < gains["foresight"].mean()
-        for name, gain in (("perfect_foresight", gains["foresight"]), ("upper_bound", gains["charged" if is_tighter else "foresight"])):
+        for name, gain in (
+            ("perfect_foresight", gains["foresight"]),
+            ("upper_bound", gains["charged" if is_tighter else "foresight"]),
+        ):
             found[name] = {
-                trial.goal: {"mean": own.mean() + gain.mean(), "se": np.hypot(standard_error(own), standard_error(gain))},
+                trial.goal: {
+                    "mean": own.mean() + gain.mean(),
+                    "se": np.hypot(standard_error(own), standard_error(gain)),
+                },
                 "gain": gain.mean(),
                 "gain_se": standard_error(gain),
                 "percent_above": 100 * gain.mean() / own.mean() if own.mean() > 0 else None,
@@ -163,7 +169,9 @@ def _doubts(trial: Trial) -> Iterator[Notice]:
     yield from _risk_doubts(trial)
     yield from score.reach.warnings("On average, the rule")
     if not trial.training:
-        yield remark("assumption", "Nothing is random here, so the rule is the optimal path, whatever stock it is shown.")
+        yield remark(
+            "assumption", "Nothing is random here, so the rule is the optimal path, whatever stock it is shown."
+        )
         return
     if by_chance := {name: chance for name, chance in chances.items() if not name.endswith("blim")}:
         yield remark(

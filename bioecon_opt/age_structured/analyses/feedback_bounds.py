@@ -73,7 +73,10 @@ class Foresight(Job):
     def _starts(self) -> list[np.ndarray]:
         optimiser, usual = self._optimiser, self._optimiser.usual_starts(self.settings.starts)[1:]
         try:
-            return [optimiser.solve(optimiser.calm, optimiser.usual_starts(all_starts(self.fishery) // 4)).effort, *usual]
+            return [
+                optimiser.solve(optimiser.calm, optimiser.usual_starts(all_starts(self.fishery) // 4)).effort,
+                *usual,
+            ]
         except SolveError:
             return usual
 
@@ -85,13 +88,18 @@ class Foresight(Job):
         stocks, fleets = [], []
         for stock, own in zip(structure.stocks, charges, strict=True):
             stock = replace(stock, charge=own, min_ssb=Limit(), final_ssb=Limit())
-            stocks.append(replace(stock, catch_min=Limit(), catch_max=Limit(), catch_change=None) if "catch" in lifted else stock)
+            stocks.append(
+                replace(stock, catch_min=Limit(), catch_max=Limit(), catch_change=None) if "catch" in lifted else stock
+            )
         for fleet in structure.fleets:
             fleet = replace(fleet, min_profit=Limit(), min_npv=None, no_worse_off=False)
             fleets.append(replace(fleet, f_change=None) if "effort" in lifted else fleet)
         catches = tuple(replace(catch, quota=Limit()) for catch in structure.catches)
         goal = structure.goal._replace(constraints=())
-        return replace(conditions, structure=replace(structure, stocks=tuple(stocks), fleets=tuple(fleets), catches=catches, goal=goal))
+        return replace(
+            conditions,
+            structure=replace(structure, stocks=tuple(stocks), fleets=tuple(fleets), catches=catches, goal=goal),
+        )
 
     def run(self, task: int) -> Outcome:
         simulator, optimiser = self._simulator, self._optimiser

@@ -29,6 +29,11 @@ from bioecon_opt.parallel.store import Outcome
 
 BEST, STICK = "Trained rule", "Hockey stick"
 _POINTS = 600
+_COLUMNS = [
+    "policy",
+    *(f"{goal}{part}" for goal in ("npv", "objective") for part in ("", "_se", "_difference", "_difference_se")),
+    *("risk", "risk_se", "catch", "catch_aav", "limits_broken", "parameters"),
+]
 _LISTS = {
     "assessment_sd": ("value_of_information", "What a better assessment is worth"),
     "risk_limit": ("cost_of_safety", "What each step of safety costs"),
@@ -63,7 +68,11 @@ class Trial:
                 if name not in self.points:
                     self.points[name] = self._points(future, managed)
                 if name == BEST:
-                    others = [w.any(axis=1) for key, w in managed.paths.breaches().items() if key.rpartition(".")[2] not in by_chance]
+                    others = [
+                        w.any(axis=1)
+                        for key, w in managed.paths.breaches().items()
+                        if key.rpartition(".")[2] not in by_chance
+                    ]
                     self.others_broken += np.any(others, axis=0).sum() / settings.draws
         names = np.array(events.names)
         self.chances = {
@@ -80,7 +89,10 @@ class Trial:
         quotas = np.where(np.isnan(managed.quotas), paths[structure.basis], managed.quotas)[:draws, years]
         table = {"draw": np.arange(len(ssb)).repeat(len(years)), "year": np.tile(structure.shown, len(ssb))}
         for s, stock in enumerate(structure.stock_names):
-            table |= {column("assessed_ssb", stock): ssb[..., s].ravel(), column("quota", stock): quotas[..., s].ravel()}
+            table |= {
+                column("assessed_ssb", stock): ssb[..., s].ravel(),
+                column("quota", stock): quotas[..., s].ravel(),
+            }
         return pd.DataFrame(table)
 
     def values(self, policy: str) -> np.ndarray:
@@ -95,7 +107,9 @@ class Trial:
     def is_beyond(self, chance: float) -> bool:
         """Whether a chance is above the risk limit by more than the draws' error."""
         limit = self.settings.limit
-        return bool(chance > limit + 2 * (limit * (1 - limit) / self.settings.draws) ** 0.5 if self.training else chance > limit)
+        return bool(
+            chance > limit + 2 * (limit * (1 - limit) / self.settings.draws) ** 0.5 if self.training else chance > limit
+        )
 
 
 def _figures(trial: Trial, policy: str) -> dict[str, Any]:
@@ -139,7 +153,9 @@ def feedback_record(trials: list[Trial], bounds: Mapping[str, Any]) -> Record:
         tuned = {name: {key: values[key] for key in ("f", "trigger")} for name, values in sticks.items()}
         summaries[STICK]["parameters"] = tuned.get("", tuned)
         best, simple = main.values(BEST).mean(), main.values(STICK).mean()
-        summary["hockey_stick"] = {key: summaries[STICK][key] for key in ("npv", goal, "risk", "risk_se", "parameters")} | {
+        summary["hockey_stick"] = {
+            key: summaries[STICK][key] for key in ("npv", goal, "risk", "risk_se", "parameters")
+        } | {
             "share_of_rule": simple / best if min(best, simple) > 0 else None,
             "shortfall": best - simple,
             "shortfall_se": standard_error(main.gains),
@@ -151,14 +167,16 @@ def feedback_record(trials: list[Trial], bounds: Mapping[str, Any]) -> Record:
         | {f"{goal}_difference": bound["gain"], f"{goal}_difference_se": bound["gain_se"]}
         for name, bound in bounds.items()
     ]
-    tables = dict(record.tables) | {
-        "feedback": pd.DataFrame([*record.tables["feedback"].to_dict("records"), *rows]),
+    tables = dict(record.tables)
+    tables = {
+        "feedback_rules": pd.DataFrame([*tables.pop("feedback").to_dict("records"), *rows]).filter(_COLUMNS),
+        **tables,
         "feedback_quotas": pd.concat(main.points, names=["policy"]).reset_index(0),
         RULE_TABLE: as_table(rule),
     }
     charts = [
         Chart(
-            f"quota_rule_{s + 1}" if s else "quota_rule",
+            f"feedback_quotas_{s + 1}" if s else "feedback_quotas",
             f"The quota{f' of {stock}' if stock else ''} against the assessed SSB, over the draws",
             "feedback_quotas",
             column("assessed_ssb", stock),
@@ -179,6 +197,8 @@ def feedback_record(trials: list[Trial], bounds: Mapping[str, Any]) -> Record:
         record,
         summary={"feedback": summary},
         tables=tables,
+        names={key.replace("feedback.", "feedback_rules."): words for key, words in record.names.items()}
+        | record.names,
         charts=(*charts, *(chart for chart in record.charts if chart.table != "feedback")),
         guides=tuple(guides.limit(column("ssb", n), "Blim", simulator.years, b) for n, b in blims if b is not None),
     )

@@ -75,12 +75,20 @@ class FeedbackSettings(PolicySettings):
         if self.chance_limits(Simulator(model)):
             main.model_fields_set.discard("risk_limit")
         PolicySettings.check(main, model)
-        for name in (name for name in LISTED if isinstance(values := getattr(self, name), tuple) and len(set(values)) < len(values)):
+        for name in (
+            name
+            for name in LISTED
+            if isinstance(values := getattr(self, name), tuple) and len(set(values)) < len(values)
+        ):
             raise InputError("lists a value twice. Give each once.", name)
         if self.survey:
             raise InputError("has no effect on a trained rule, which sees the assessed numbers. Remove it.", "survey")
-        if self.control == "effort" and (name := next((n for n in ("implementation_sd", "implementation_bias") if getattr(self, n)), None)):
-            raise InputError('is an error in what is caught against a quota. Remove it, or set control = "catch".', name)
+        if self.control == "effort" and (
+            name := next((n for n in ("implementation_sd", "implementation_bias") if getattr(self, n)), None)
+        ):
+            raise InputError(
+                'is an error in what is caught against a quota. Remove it, or set control = "catch".', name
+            )
         if (self.foresight_draws or 0) > self.draws:
             raise InputError(f"can be at most draws, which is {self.draws}.", "foresight_draws")
         self.fishing(model)
@@ -107,7 +115,9 @@ class FeedbackSettings(PolicySettings):
         with_quota = ~np.isnan(quota_shares(structure)).all(axis=0) & (self.control == "catch")
         for rows in limits_of(structure, list(simulator.status_quo_npv(simulator.calm).reshape(-1, 1, 1, 1))):
             if rows.quantity == "statement" and rows.lower is rows.upper:
-                raise InputError(f"cannot keep the equation constraints.{rows.name} under noise. Write it with <= or >=.")
+                raise InputError(
+                    f"cannot keep the equation constraints.{rows.name} under noise. Write it with <= or >=."
+                )
             is_set = rows.of == "stock" and without_direction(rows.name) in _ON_QUOTAS and with_quota[rows.which]
             if not (is_set or rows.quantity == "effort" or (rows.of == "catch" and self.control == "catch")):
                 found.append(rows)

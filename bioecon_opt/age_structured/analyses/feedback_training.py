@@ -75,7 +75,13 @@ class School:
         else:
             assert self._sticks is not None
             sticks = {s: stick.values() for s, stick in rules_of(self._sticks).items()}
-            start = {"places": [*sticks], **{key: [own[name] for own in sticks.values()] for key, name in (("levels", "f"), ("triggers", "trigger"))}}
+            start = {
+                "places": [*sticks],
+                **{
+                    key: [own[name] for own in sticks.values()]
+                    for key, name in (("levels", "f"), ("triggers", "trigger"))
+                },
+            }
         remembers = settings.errs_at_random(structure) or any(stock.catch_change for stock in structure.stocks)
         rule = TrainedRule.model_validate(
             {
@@ -146,12 +152,22 @@ class School:
         factors = []
         for batch in self._simulator.batches(range(_FOR_TRAINING, _FOR_TRAINING + count)):
             future = self._settings.futures(self._simulator, batch)
-            survivors.append(procedure.follow(self._simulator, future, self._stock_f).paths["survivors"][:, : tape.years])
-            factors.append(future.conditions.of_all_stocks("recruit_factor")[:, : tape.years] + np.zeros((len(batch), 1, 1)))
+            survivors.append(
+                procedure.follow(self._simulator, future, self._stock_f).paths["survivors"][:, : tape.years]
+            )
+            factors.append(
+                future.conditions.of_all_stocks("recruit_factor")[:, : tape.years] + np.zeros((len(batch), 1, 1))
+            )
         slopes = np.nan_to_num(np.concatenate(worth), posinf=0, neginf=0) / np.maximum(np.concatenate(factors), 1e-3)
-        fish, found = np.concatenate(survivors), np.zeros((tape.years, len(structure.stocks), 1 + survivors[0].shape[2]))
+        fish, found = (
+            np.concatenate(survivors),
+            np.zeros((tape.years, len(structure.stocks), 1 + survivors[0].shape[2])),
+        )
         for t in range(1, tape.years):
-            mean, size = fish[:, t - 1].mean(axis=0), fish[:, t - 1].std(axis=0) + 0.1 * fish[:, t - 1].mean(axis=0) + 1e-100
+            mean, size = (
+                fish[:, t - 1].mean(axis=0),
+                fish[:, t - 1].std(axis=0) + 0.1 * fish[:, t - 1].mean(axis=0) + 1e-100,
+            )
             x = (fish[:, t - 1] - mean) / size
             fitted = np.linalg.solve(x.T @ x / count + 0.02 * np.eye(len(mean)), x.T @ slopes[:, t] / count).T / size
             found[t] = np.column_stack([slopes[:, t].mean(axis=0) - fitted @ mean, fitted])

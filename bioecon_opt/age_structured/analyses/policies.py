@@ -26,6 +26,7 @@ from bioecon_opt.age_structured.inputs.names import Name, with_composed_names
 from bioecon_opt.age_structured.management.implement import quota_shares
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.replanning import Reoptimise
+from bioecon_opt.age_structured.management.rule_calls import RULE_TABLE, from_table
 from bioecon_opt.age_structured.management.rules import (
     ConstantCatch,
     ConstantF,
@@ -34,14 +35,13 @@ from bioecon_opt.age_structured.management.rules import (
     HockeyStickRule,
 )
 from bioecon_opt.age_structured.management.stock_f import StockF
+from bioecon_opt.age_structured.management.trained_rule import TrainedRule
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.spec import Spec, key, one_of, under
 from bioecon_opt.errors import InputError
 from bioecon_opt.result import Result
-from bioecon_opt.age_structured.management.rule_calls import RULE_TABLE, from_table
-from bioecon_opt.age_structured.management.trained_rule import TrainedRule
 
 RULES: dict[str, type[HarvestRule]] = {
     "constant_f": ConstantF,
@@ -49,7 +49,11 @@ RULES: dict[str, type[HarvestRule]] = {
     "hockey_stick": HockeyStickRule,
     "function": FunctionRule,
 }
-POLICIES: dict[str, type[HarvestRule | Reoptimise | TrainedRule]] = {**RULES, "reoptimise": Reoptimise, "trained": TrainedRule}
+POLICIES: dict[str, type[HarvestRule | Reoptimise | TrainedRule]] = {
+    **RULES,
+    "reoptimise": Reoptimise,
+    "trained": TrainedRule,
+}
 
 
 def _policy(value: object) -> Spec:
@@ -83,7 +87,9 @@ def _mixed_policy(value: object) -> Spec | dict[str, object]:
 
 
 Policy = Annotated[HarvestRule | Reoptimise | TrainedRule, PlainValidator(_policy), SerializeAsAny()]
-MixedPolicy = Annotated[HarvestRule | TrainedRule | Mapping[str, HarvestRule | str], PlainValidator(_mixed_policy), SerializeAsAny()]
+MixedPolicy = Annotated[
+    HarvestRule | TrainedRule | Mapping[str, HarvestRule | str], PlainValidator(_mixed_policy), SerializeAsAny()
+]
 
 
 class PolicyComparison(AnyPolicyComparison):

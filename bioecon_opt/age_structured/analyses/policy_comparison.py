@@ -17,8 +17,6 @@ from bioecon_opt.age_structured.analyses.policy_settings import PolicySettings
 from bioecon_opt.age_structured.analyses.policy_tables import by_owner, scores_record
 from bioecon_opt.age_structured.analyses.risk import blims_of
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
-from bioecon_opt.core.dotted import join_key
-from bioecon_opt.core.spec import under
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.replanning import Reoptimise
 from bioecon_opt.age_structured.management.rules import FunctionRule
@@ -26,9 +24,11 @@ from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.tables import column
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
+from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.moments import share_interval
 from bioecon_opt.core.notices import Notice, doubt, prefixed
 from bioecon_opt.core.record import Record
+from bioecon_opt.core.spec import under
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.parallel.runner import run_job
 

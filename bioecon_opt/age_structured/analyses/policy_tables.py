@@ -37,7 +37,12 @@ def by_owner(score: Score, is_random: bool) -> dict[str, object]:
 
 
 def scores_record(
-    simulator: Simulator, scores: Mapping[str, Score], summaries: Mapping[str, Any], seed: int, is_random: bool, analysis: str
+    simulator: Simulator,
+    scores: Mapping[str, Score],
+    summaries: Mapping[str, Any],
+    seed: int,
+    is_random: bool,
+    analysis: str,
 ) -> Record:
     def of_each(table: Callable[[Score], pd.DataFrame]) -> pd.DataFrame:
         whole = pd.concat({name: table(score) for name, score in scores.items()}, names=["policy"]).reset_index(0)
@@ -56,7 +61,10 @@ def scores_record(
     }
     if structure.mixed:
         tables[f"{analysis}_by_stock"] = of_each(lambda score: score.by_stock(is_random))
-        tables[f"{analysis}_by_fleet"], tables[f"{analysis}_by_catch"] = of_each(Score.by_fleet), of_each(Score.by_catch)
+        tables[f"{analysis}_by_fleet"], tables[f"{analysis}_by_catch"] = (
+            of_each(Score.by_fleet),
+            of_each(Score.by_catch),
+        )
     has_risk = any(summary["risk"] for summary in summaries.values())
     charts = _charts(analysis, structure, "objective" if simulator.has_own_objective else "npv", has_risk)
     charts += input_charts(simulator.declared, f"{analysis}_draws", tables[f"{analysis}_draws"], "policy")
@@ -104,7 +112,9 @@ def _charts(analysis: str, structure: Structure, goal: str, has_risk: bool) -> l
     if structure.mixed:
         by_stock = ("uptake", "risk") if has_risk else ("uptake",)
         charts += [
-            Chart(f"{analysis}_fleets", "Each fleet's NPV", f"{analysis}_by_fleet", "fleet", ("npv",), "bars", "policy"),
+            Chart(
+                f"{analysis}_fleets", "Each fleet's NPV", f"{analysis}_by_fleet", "fleet", ("npv",), "bars", "policy"
+            ),
             Chart(f"{analysis}_stocks", "Each stock", f"{analysis}_by_stock", "stock", by_stock, "bars", "policy"),
         ]
     return charts

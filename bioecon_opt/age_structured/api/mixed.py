@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Unpack
 
 from bioecon_opt.age_structured.analyses.competition import Competition
 from bioecon_opt.age_structured.analyses.ensemble import Ensemble
+from bioecon_opt.age_structured.analyses.feedback import MixedFeedback
 from bioecon_opt.age_structured.analyses.mixed_options import MixedCatchOptions
 from bioecon_opt.age_structured.analyses.mixed_reference_points import MixedReferencePoints
 from bioecon_opt.age_structured.analyses.open_access import MixedOpenAccess
@@ -19,13 +20,12 @@ from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
 from bioecon_opt.age_structured.analyses.shadow_cost import MixedShadowCost
 from bioecon_opt.age_structured.analyses.simulation import MixedSimulation
 from bioecon_opt.age_structured.api.any_fishery import AnyFishery
+from bioecon_opt.age_structured.api.quota_rule import QuotaRule, rule_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
 from bioecon_opt.result import Result, record_of
-from bioecon_opt.age_structured.analyses.feedback import MixedFeedback
-from bioecon_opt.age_structured.api.quota_rule import QuotaRule
 
 
 class MixedFishery(Mixed, AnyFishery):
@@ -363,4 +363,4 @@ class MixedFishery(Mixed, AnyFishery):
         >>> rule.tables["feedback"]["policy"].tolist()
         ['Trained rule', 'Hockey stick']
         """
-        return QuotaRule(record_of(self._analyse("feedback", settings, workers=workers, executor=executor)), self)
+        return rule_of(record_of(self._analyse("feedback", settings, workers=workers, executor=executor)), self)

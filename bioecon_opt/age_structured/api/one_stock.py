@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING, ClassVar, Unpack
 
 from bioecon_opt.age_structured.analyses.ensemble import Ensemble
+from bioecon_opt.age_structured.analyses.feedback import Feedback
 from bioecon_opt.age_structured.analyses.open_access import OpenAccess
 from bioecon_opt.age_structured.analyses.optimal_path import OptimalPath
 from bioecon_opt.age_structured.analyses.options import CatchOptions
@@ -17,13 +18,12 @@ from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
 from bioecon_opt.age_structured.analyses.shadow_cost import ShadowCost
 from bioecon_opt.age_structured.analyses.simulation import Simulation
 from bioecon_opt.age_structured.api.any_fishery import AnyFishery
+from bioecon_opt.age_structured.api.quota_rule import QuotaRule, rule_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.analysis import Analysis
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
 from bioecon_opt.result import Result, record_of
-from bioecon_opt.age_structured.analyses.feedback import Feedback
-from bioecon_opt.age_structured.api.quota_rule import QuotaRule
 
 
 class AgeStructured(Fishery, AnyFishery):
@@ -312,4 +312,4 @@ class AgeStructured(Fishery, AnyFishery):
         >>> rule.tables["feedback"]["policy"].tolist()
         ['Trained rule', 'Hockey stick']
         """
-        return QuotaRule(record_of(self._analyse("feedback", settings, workers=workers, executor=executor)), self)
+        return rule_of(record_of(self._analyse("feedback", settings, workers=workers, executor=executor)), self)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 from bioecon_opt.age_structured.inputs.declared import Declared
@@ -11,7 +12,7 @@ from bioecon_opt.age_structured.management.trained_rule import RuleInForce
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
-from bioecon_opt.result import Result
+from bioecon_opt.result import Result, record_of
 
 
 class QuotaRule(Result):
@@ -20,18 +21,19 @@ class QuotaRule(Result):
     `read_result` gives it back from an exported folder, without training.
     """
 
-    def __init__(self, record: Record, fishery: Declared) -> None:
+    def __init__(self, record: Record, fishery: Callable[[], Declared]) -> None:
         super().__init__(record)
         self._fishery = fishery
 
     @cached_property
     def _in_force(self) -> tuple[RuleInForce, Simulator]:
-        simulator = Simulator(self._fishery)
+        simulator = Simulator(self._fishery())
         rule = from_table(self.tables[RULE_TABLE], self.summary["feedback"]["control"])
         return RuleInForce(rule, simulator, StockF(simulator)), simulator
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_in_force"}
+    def __reduce__(self) -> tuple[object, ...]:
+        """What is compiled cannot be pickled."""
+        return rule_of, (record_of(self), self._fishery())
 
     def __call__(
         self,
@@ -70,3 +72,7 @@ class QuotaRule(Result):
             raise InputError("Give previous_f for one stock, or previous_effort for a mixed fishery, but not both.")
         effort = previous_effort if previous_f is None else previous_f
         return advice_of(*self._in_force, year, numbers, previous_catch, effort)
+
+
+def rule_of(record: Record, fishery: Declared) -> QuotaRule:
+    return QuotaRule(record, lambda: fishery)

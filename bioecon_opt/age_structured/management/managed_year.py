@@ -44,18 +44,33 @@ class Memory:
         return column([entry for entries in lists for entry in entries])
 
 
-def future_arrays(future: Future, rule: RuleInForce, procedure: Procedure, discount: np.ndarray) -> dict[str, np.ndarray]:
+def future_arrays(
+    future: Future, rule: RuleInForce, procedure: Procedure, discount: np.ndarray
+) -> dict[str, np.ndarray]:
     """All that a `ManagedYear` reads. `discount` weighs the years, by draw."""
     structure, ones = future.conditions.structure, np.ones((1, 1, future.assessment.shape[2]))
     arrays = rule.arrays | arrays_of(future.conditions, "true")
-    error = np.repeat(future.assessment, [len(stock.cells) for stock in structure.stocks], axis=2) if future.by_age is not None else None
-    for s, of_ages in enumerate(structure.by_stock(error * future.by_age) if error is not None else np.split(future.assessment, ones.size, axis=2)):
+    error = (
+        np.repeat(future.assessment, [len(stock.cells) for stock in structure.stocks], axis=2)
+        if future.by_age is not None
+        else None
+    )
+    for s, of_ages in enumerate(
+        structure.by_stock(error * future.by_age)
+        if error is not None
+        else np.split(future.assessment, ones.size, axis=2)
+    ):
         arrays[f"error{s}"] = of_ages
     is_last = np.arange(discount.shape[1])[:, None] == len(structure.years) - 1
     arrays |= {"discount": discount, "terminal": discount * is_last * structure.later * structure.goal.in_money}
     for i, payoff in enumerate(structure.goal.payoffs):
         arrays[f"discount{i}"] = discount * np.isin(np.arange(discount.shape[1]), payoff.at)[:, None]
-    highest = 20 / side_by_side([np.full((1, 1, 1), max(structure.catches[c].selectivity.max() for c in cs) or 1.0) if cs else ones[..., :1] for cs in structure.catches_by])
+    highest = 20 / side_by_side(
+        [
+            np.full((1, 1, 1), max(structure.catches[c].selectivity.max() for c in cs) or 1.0) if cs else ones[..., :1]
+            for cs in structure.catches_by
+        ]
+    )
     least, most = structure.least, np.minimum(structure.most, highest if structure.mixed else highest_f(structure))
     if structure.mixed and not procedure.keeps_effort_limits:
         least, most = 0 * highest, highest
@@ -100,8 +115,12 @@ class ManagedYear:
         slopes = ca.substitute(ca.densify(slopes), luck, ca.SX.ones(luck.shape))
         ends = np.cumsum([0, before.numel(), weights.numel(), luck.numel()]).tolist()
         inputs = [before, given, weights]
-        self.backward = ca.Function("backward", [*inputs, column(notes), by_after, by_outputs], ca.vertsplit(slopes, ends), {"cse": True})
-        found, (after, outputs) = ca.substitute_inplace([luck, *notes], [ca.SX.ones(luck.shape), *found], [after, outputs], False)
+        self.backward = ca.Function(
+            "backward", [*inputs, column(notes), by_after, by_outputs], ca.vertsplit(slopes, ends), {"cse": True}
+        )
+        found, (after, outputs) = ca.substitute_inplace(
+            [luck, *notes], [ca.SX.ones(luck.shape), *found], [after, outputs], False
+        )
         self.forward = ca.Function("forward", inputs, [after, outputs, column(found[1:])], {"cse": True})
 
     def _first_memory(self) -> Memory:
@@ -118,7 +137,10 @@ class ManagedYear:
 
     def _year(self, memory: Memory, is_first: bool) -> tuple[ca.SX, ca.SX]:
         symbols, lag, (fishery, inputs) = self._symbols, self._procedure.lag, self._symbols.fishery("true")
-        year = fishery, [replace(each, recruit_factor=each.recruit_factor * self._luck[s]) for s, each in enumerate(inputs)]
+        year = (
+            fishery,
+            [replace(each, recruit_factor=each.recruit_factor * self._luck[s]) for s, each in enumerate(inputs)],
+        )
         numbers = _arrived(year, memory)
         seen, view = [n * symbols(f"error{s}") for s, n in enumerate(numbers)], memory
         decided, forecast = list(memory.decided), year
@@ -222,13 +244,18 @@ class ManagedYear:
     def _fixed_point(self, wanted: Callable[[ca.SX], ca.SX], least: ca.SX, most: ca.SX) -> ca.SX:
         """By Newton's method. Only its last round is differentiated, which is exact once the rounds have settled."""
         typical = ca.DM(self._structure.typical)
-        tried, inverse = ca.SX.sym("tried", len(typical.elements())), ca.SX.sym("inverse", typical.numel(), typical.numel())
+        tried, inverse = (
+            ca.SX.sym("tried", len(typical.elements())),
+            ca.SX.sym("inverse", typical.numel(), typical.numel()),
+        )
         answer = wanted(tried)
         slopes = ca.jacobian(answer, tried)
         # Where the fleets all but empty the sea, a full step would have no end.
         crowding = ca.mmax(slopes @ tried / (answer + 1e-100))
         newton = ca.densify(ca.inv(ca.SX.eye(typical.numel()) - slopes * 0.98 / ca.fmax(crowding, 0.98)))
-        improved = ca.fmin(ca.fmax(tried + inverse @ (answer - tried), ca.fmax(least, 1e-9 * typical)), ca.fmax(most, 1e-9 * typical))
+        improved = ca.fmin(
+            ca.fmax(tried + inverse @ (answer - tried), ca.fmax(least, 1e-9 * typical)), ca.fmax(most, 1e-9 * typical)
+        )
         effort = ca.SX(0.1 * typical)
         for _ in range((_LONE_ROUNDS if self._is_lone else _SHARED_ROUNDS) - 1):
             effort = ca.substitute(ca.substitute(improved, inverse, newton), tried, effort)

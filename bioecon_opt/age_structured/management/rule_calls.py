@@ -20,7 +20,7 @@ from bioecon_opt.age_structured.model.structure import Population, Structure
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.errors import InputError, spans
 
-RULE_TABLE = "feedback_rule"
+RULE_TABLE = "feedback_weights"
 Given: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 """In a mixed fishery, by the name of the stock or the fleet."""
 Level: TypeAlias = float | np.ndarray
@@ -82,7 +82,9 @@ def _checked_numbers(numbers: np.ndarray | None, stock: Population) -> np.ndarra
     return numbers
 
 
-def _last(given: list[np.ndarray | None], before: Sequence[float] | None, key: str, is_needed: bool) -> list[np.ndarray]:
+def _last(
+    given: list[np.ndarray | None], before: Sequence[float] | None, key: str, is_needed: bool
+) -> list[np.ndarray]:
     """`before` is what the scenario says, where it is the first year."""
     if is_needed and before is None and any(own is None for own in given):
         raise InputError("is missing. After its first year, this rule needs last year's.", key)
@@ -106,14 +108,18 @@ def advice_of(
     first_catch = [np.nan if s.previous_catch is None else s.previous_catch.flat[0] for s in structure.stocks]
     key, catches = f"previous_{structure.control}", _each(previous_catch, stocks, "previous_catch")
     catches = _last(catches, None if t else first_catch, "previous_catch", bool(rule.rule.typical_catch))
-    efforts = _last(_each(previous_effort, fleets, key), None if t else rule.first_effort[0].tolist(), key, rule.remembers_effort)
+    efforts = _last(
+        _each(previous_effort, fleets, key), None if t else rule.first_effort[0].tolist(), key, rule.remembers_effort
+    )
     try:
         shape = np.broadcast_shapes(*(own.shape[:-1] for own in by_stock), *(own.shape for own in catches + efforts))
     except ValueError:
         raise InputError("The numbers and last year's figures have different numbers of draws.") from None
     runs = int(np.prod(shape))
     cells = side_by_side([np.atleast_2d(own) for own in by_stock], (runs,))
-    decided = rule(t, cells, *(side_by_side([own.reshape(-1, 1) for own in last], (runs,)) for last in (catches, efforts)))
+    decided = rule(
+        t, cells, *(side_by_side([own.reshape(-1, 1) for own in last], (runs,)) for last in (catches, efforts))
+    )
 
     def catch_at(effort: np.ndarray) -> np.ndarray:
         there, inputs = structure.by_stock(cells[:, None]), simulator.calm.in_year(t)

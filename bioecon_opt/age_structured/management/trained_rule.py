@@ -58,20 +58,30 @@ class RuleInForce:
         self.rule, self.structure, self.sets_effort = rule, simulator.structure, rule.control == "effort"
         structure, years = self.structure, len(self.structure.years)
         self.arrays = arrays_of(simulator.calm, "calm") | {"marks": self._marks()}
-        least, most = (np.broadcast_to(bound[:1], (1, *structure.fixed.shape)) for bound in (structure.least, structure.most))
+        least, most = (
+            np.broadcast_to(bound[:1], (1, *structure.fixed.shape)) for bound in (structure.least, structure.most)
+        )
         if not self.sets_effort:
             self.arrays |= {f"per_f{s}": stock_f.effort_per_f(s)[None] for s in rule.places}
             for name, otherwise in (("catch_min", 0.0), ("catch_max", np.inf)):
                 limits = [_by_year(getattr(stock, name), years, otherwise) for stock in structure.stocks]
                 self.arrays[name] = np.stack(limits, axis=1)[None]
         if self.sets_effort or not structure.mixed:
-            self.arrays |= {"least": least, "most": np.where(np.isfinite(most), most, _HIGHEST_EFFORT * structure.typical)}
+            self.arrays |= {
+                "least": least,
+                "most": np.where(np.isfinite(most), most, _HIGHEST_EFFORT * structure.typical),
+            }
         else:
-            self.arrays |= {"least": np.zeros((1, 1, len(rule.places))), "most": np.full((1, 1, len(rule.places)), _HIGHEST_F)}
+            self.arrays |= {
+                "least": np.zeros((1, 1, len(rule.places))),
+                "most": np.full((1, 1, len(rule.places)), _HIGHEST_F),
+            }
         self.limits_effort = self.sets_effort or not structure.mixed
         if rule.path:
             self.arrays["path"] = np.array(rule.path)[None, structure.years - rule.years[0]]
-        self.remembers_effort = self.limits_effort and not rule.path and any(fleet.f_change for fleet in structure.fleets)
+        self.remembers_effort = (
+            self.limits_effort and not rule.path and any(fleet.f_change for fleet in structure.fleets)
+        )
         self._functions: dict[int, Evaluator] = {}
 
     def _marks(self) -> np.ndarray:
@@ -80,7 +90,14 @@ class RuleInForce:
         if not len(own):
             return np.zeros((1, 1, 0))
         since, left = years - own[0], own[-1] - years
-        marks = [since == 0, np.exp(-since / 3), since / len(own) - 0.5, np.exp(-left / 6), np.exp(-left / 2), left == 0]
+        marks = [
+            since == 0,
+            np.exp(-since / 3),
+            since / len(own) - 0.5,
+            np.exp(-left / 6),
+            np.exp(-left / 2),
+            left == 0,
+        ]
         return np.column_stack([*marks, *(years == year for year in own if self.rule.by_year)])[None]
 
     @property

@@ -28,7 +28,9 @@ def training_discount(structure: Structure) -> np.ndarray:
     discount = structure.discount
     if not structure.endless:
         return np.asarray(discount)
-    years = int(np.clip((discount[0, : -structure.endless.tail] > _LEAST_WEIGHT).sum(), 2 * _STANDING_YEARS, _MOST_YEARS))
+    years = int(
+        np.clip((discount[0, : -structure.endless.tail] > _LEAST_WEIGHT).sum(), 2 * _STANDING_YEARS, _MOST_YEARS)
+    )
     found = discount[:, :years].copy()
     found[:, -_STANDING_YEARS:] += discount[:, years:].sum(axis=1, keepdims=True) / _STANDING_YEARS
     return np.asarray(found)
@@ -85,7 +87,9 @@ class Trainer:
     Each event's price rises while its chance is above its target, and falls while it is below.
     """
 
-    def __init__(self, tape: Tape, chances: Chances, weights: np.ndarray, size: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, tape: Tape, chances: Chances, weights: np.ndarray, size: float, rng: np.random.Generator
+    ) -> None:
         self.weights, self._tape, self._chances, self._size, self._rng = weights, tape, chances, size, rng
         self._prices = np.full(len(chances.bounds), _FIRST_PRICE)
         self._mean, self._square, self._norm, self._steps = 0 * weights, 0 * weights, np.inf, 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bioecon_opt.core.record import Record
-from bioecon_opt.report.answers import cases, dynamic, fishery, plans, welfare
+from bioecon_opt.report.answers import cases, dynamic, fishery, plans, rule, welfare
 from bioecon_opt.report.answers.cases import sweep_columns
 from bioecon_opt.report.answers.open_access import open_access
 from bioecon_opt.report.answers.phrases import Facts, count
@@ -13,7 +13,7 @@ __all__ = ["notes", "sentences", "sweep_columns", "with_warnings"]
 
 def sentences(record: Record, analysis: str) -> list[str]:
     has_states = record.inputs.get("kind") in ("continuous", "discrete")
-    writers = cases.WRITERS | (dynamic.WRITERS if has_states else plans.WRITERS | fishery.WRITERS)
+    writers = cases.WRITERS | (dynamic.WRITERS if has_states else plans.WRITERS | fishery.WRITERS | rule.WRITERS)
     writers |= {"open_access": open_access}
     return [text for text in writers[analysis](Facts(record, analysis)) if text] if analysis in writers else []
 

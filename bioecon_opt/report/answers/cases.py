@@ -24,7 +24,7 @@ _UNLIKE = {
 _CAUTIONS = {
     "optimal_path": "Each plan is the best that a search found, not a proven optimum",
     "ensemble": "Each plan knows its own future, which no manager does",
-    "feedback": "Each value comes from a grid, and carries its error",
+    "feedback": "Each policy is found numerically, and its value carries an error",
     "open_access": "Each NPV is after any tax or subsidy, so judge the cases by the objective or the rent lost",
     "simulation": "These plans are simulated, not optimised",
 }

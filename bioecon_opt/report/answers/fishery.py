@@ -70,7 +70,7 @@ def catch_options(facts: Facts) -> list[str]:
     ]
 
 
-def _risk(rule: Mapping[str, Any]) -> str:
+def risk_in_words(rule: Mapping[str, Any]) -> str:
     """Results of format 1 have no interval."""
     low, high = rule.get("risk_low"), rule.get("risk_high")
     interval = (
@@ -104,7 +104,7 @@ def policy_comparison(facts: Facts) -> list[str]:
     catch = facts.amounts(of_each, "landings") if of_each else facts.amount(best["catch"], "landings")
     lands = f"It {_verb(facts)} {catch} a year on average"
     if name in risks:
-        lands += f", and its risk of too low a spawning stock is {_risk(best)}"
+        lands += f", and its risk of too low a spawning stock is {risk_in_words(best)}"
         if best["risk"] and len(of_each) > 1:
             lands += f", for {max(of_each, key=lambda stock: best['stocks'][stock]['risk'] or 0)}"
         if risks[safest := min(risks, key=risks.__getitem__)] < risks[name]:
