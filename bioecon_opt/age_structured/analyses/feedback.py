@@ -91,15 +91,21 @@ class Feedback(FeedbackSettings):
         """Each is the rule's own mean, from all draws, plus the mean gain on it in some of them."""
         structure, own = trial.simulator.structure, trial.scores[BEST].table[trial.goal]
         broken = {key.rpartition(".")[2] for key in trial.scores[BEST].broken}
-        lifted = ["catch"] if broken & {"catch_min", "catch_max", "catch_change"} else []
+        # A lone fleet takes its quota, unless the stock is all but gone.
+        takes_quota = self.control == "catch" and len(structure.catches) == 1
+        takes_quota &= not (self.implementation_sd or self.implementation_bias)
+        lifted = ["catch"] if broken & {"catch_min", "catch_max", "catch_change"} and not takes_quota else []
         lifted += ["effort"] if broken & {"f_change", "effort_change"} else []
         job = Foresight(trial.simulator.declared, self, trial.policies[BEST], trial.training["prices"], lifted)
-        count = self.foresight_draws or min(20 if structure.endless else 60, self.draws)
+        count = self.foresight_draws or min(10 if structure.endless else 30, self.draws)
         outcomes = list(run_job(job, count, run.execution))
         solved, found, doubts = [outcome for outcome in outcomes if "error" not in outcome], {}, []
         if len(solved) < count:
             cause = " ".join(next(outcome["error"] for outcome in outcomes if "error" in outcome).split())
-            text = f"No plan with foresight was found in {count - len(solved)} of {count} draws, so the upper bounds leave those out. {cause}"
+            text = (
+                f"No plan with foresight was found in {count - len(solved)} of {count} draws, so the upper bounds "
+                f"leave those out. {cause}"
+            )
             doubts.append(doubt("no_answer", text))
         if broken & {"effort_min", "effort_max", "effort_fixed"}:
             doubts.append(doubt("bound", "The upper bounds hold only for rules that keep the limits on effort."))
@@ -182,22 +188,26 @@ def _doubts(trial: Trial) -> Iterator[Notice]:
         )
     names = {name.rpartition(".")[2] for name in chances}
     if others := sorted(key for key in score.broken if key.rpartition(".")[2] not in names):
-        mend = ' With control = "effort" it keeps the limits on effort.' if trial.settings.control == "catch" else ""
-        yield doubt(
-            "bound",
-            f"The rule sets {'quotas on the assessed stock' if mend else 'efforts'}, and what is then fished breaks "
-            f"{', '.join(others)} in {trial.others_broken:.1%} of the draws.{mend}",
-        )
+        text = f"What is fished under the rule breaks {', '.join(others)} in {trial.others_broken:.1%} of the draws."
+        if any(key.rpartition(".")[2].startswith("catch") for key in others):
+            text += " Its quotas keep the limits on the catch, but fleets do not always catch just their quota."
+        if trial.settings.control == "catch" and any(
+            key.rpartition(".")[2].startswith(("f_", "eff")) for key in others
+        ):
+            text += ' A quota does not settle the effort: a rule with control = "effort" keeps the limits on that.'
+        yield doubt("bound", text)
     if STICK in trial.scores:
-        if beyond := {name: chance for name, chance in trial.chances[STICK].items() if trial.is_beyond(chance)}:
-            text = f"The tuned hockey stick is no fair rival, since it takes more risk than the limit allows: {_shares(beyond)}."
-            yield remark("sampling", text)
-        elif (gains := trial.gains).mean() < -2 * standard_error(gains):
-            yield doubt(
-                "accuracy",
-                "The trained rule does worse than the tuned hockey stick. Either that breaks limits which the rule "
-                "keeps, or the training needs more training_steps.",
-            )
+        yield from _rival_doubts(trial)
+
+
+def _rival_doubts(trial: Trial) -> Iterator[Notice]:
+    unfair, gains = "The tuned hockey stick is no fair rival, since it", trial.gains
+    if beyond := {name: chance for name, chance in trial.chances[STICK].items() if trial.is_beyond(chance)}:
+        yield remark("sampling", f"{unfair} takes more risk than the limit allows: {_shares(beyond)}.")
+    elif broken := sorted(trial.scores[STICK].broken - trial.scores[BEST].broken):
+        yield remark("bound", f"{unfair} breaks limits that the rule keeps: {', '.join(broken)}.")
+    elif gains.mean() < -2 * standard_error(gains):
+        yield doubt("accuracy", "The trained rule does worse than the tuned hockey stick. Use more training_steps.")
 
 
 def _shares(chances: Mapping[str, float]) -> str:

@@ -1,7 +1,7 @@
 """What no rule can beat: plans that know the future, and such plans when they are charged for knowing it.
 
 The charge is Brown, Smith and Sun's (2010). Each year's surprise in recruitment has a mean of 0. It is multiplied by a
-price that depends only on the survivors of the year before, so the charge costs any rule nothing on average. A plan
+price that depends only on the fish of earlier years, so the charge costs any rule nothing on average. A plan
 that times its fishing by later surprises does pay. The best of those plans still bounds every rule, whatever the price.
 """
 
@@ -19,7 +19,7 @@ from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.structure import Limit
+from bioecon_opt.age_structured.model.structure import Limit, Structure
 from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
@@ -27,6 +27,9 @@ from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.runner import Job
 from bioecon_opt.parallel.store import Outcome
+
+_RIDGE = 0.02
+_SAME_OPTIMUM, _RUGGED_STARTS = 1e-3, 8
 
 
 def _surprises(conditions: Conditions) -> np.ndarray:
@@ -40,12 +43,57 @@ def _surprises(conditions: Conditions) -> np.ndarray:
     return found
 
 
+def charged_fish(paths: Paths) -> np.ndarray:
+    """By run and year: each stock's survivors by cell, and then its offspring."""
+    survivors, offspring = paths.structure.by_stock(paths["survivors"]), paths["offspring"]
+    return np.concatenate([part for s, own in enumerate(survivors) for part in (own, offspring[..., [s]])], axis=2)
+
+
+def _ends(structure: Structure) -> np.ndarray:
+    """Of each stock's part of the `charged_fish`."""
+    return np.cumsum([len(stock.cells) + 1 for stock in structure.stocks])
+
+
+def _years_before(structure: Structure, s: int) -> np.ndarray:
+    """For each of the `charged_fish`, how long before a surprise in the stock at the place `s` it is counted."""
+    found = np.ones(_ends(structure)[-1], dtype=int)
+    found[_ends(structure)[s] - 1] = max(structure.stocks[s].lag, 1)
+    return found
+
+
+def fitted_prices(structure: Structure, fish: np.ndarray, worth: np.ndarray) -> np.ndarray:
+    """By year and stock, the slopes on the `charged_fish` of what a factor on its recruits is `worth`. The arguments
+    are by draw and year.
+    """
+    draws, years, entries = fish.shape
+    # Where a draw is about to tip into another year's pulse, its derivative is huge, and tells of no other draw.
+    worth = np.clip(worth, *np.percentile(worth, [5, 95], axis=0))
+    found = np.zeros((years, len(structure.stocks), entries))
+    for s in range(len(structure.stocks)):
+        for t in range(1, years):
+            before = t - _years_before(structure, s)
+            x = fish[:, before, np.arange(entries)] * (before >= 0)
+            size = x.std(axis=0) + 0.1 * x.mean(axis=0) + 1e-100
+            x = (x - x.mean(axis=0)) / size
+            found[t, s] = np.linalg.solve(x.T @ x + _RIDGE * draws * np.eye(entries), x.T @ worth[:, t, s]) / size
+    return found
+
+
+def _charge(prices: np.ndarray, conditions: Conditions) -> np.ndarray:
+    """By year, on each of the `charged_fish`."""
+    structure, surprises = conditions.structure, _surprises(conditions)
+    found = np.zeros((len(structure.years), prices.shape[2]))
+    for t, s in np.ndindex(prices.shape[:2]):
+        found[t - _years_before(structure, s), np.arange(prices.shape[2])] += surprises[t, s] * prices[t, s]
+    return found
+
+
 @dataclass
 class Foresight(Job):
     """One task for each draw: how much more than the `procedure` a plan earns that knows the draw, with the charge and
     without. The plans are free of the limits that are `lifted`, since a rule need not keep those in every draw.
 
-    `prices` are by year and stock, and then a constant and a slope on each cell's survivors.
+    `prices` are as `fitted_prices` gives them.
     """
 
     fishery: Declared
@@ -70,21 +118,25 @@ class Foresight(Job):
         return optimiser_for(self._simulator.with_conditions(self._relaxed(self._simulator.calm, 0.0)))
 
     @cached_property
-    def _starts(self) -> list[np.ndarray]:
-        optimiser, usual = self._optimiser, self._optimiser.usual_starts(self.settings.starts)[1:]
+    def _search(self) -> tuple[list[np.ndarray], bool]:
+        """The starts, and whether to shift pulses. A plan that is not the best would put the bound too low, so the
+        search is wider where the plan without noise has several optima.
+        """
+        optimiser = self._optimiser
         try:
-            return [
-                optimiser.solve(optimiser.calm, optimiser.usual_starts(all_starts(self.fishery) // 4)).effort,
-                *usual,
-            ]
+            calm = optimiser.solve(optimiser.calm, optimiser.usual_starts(all_starts(self.fishery) // 4))
         except SolveError:
-            return usual
+            return optimiser.usual_starts(self.settings.starts), False
+        reached = np.array(calm.objectives)
+        is_rugged = bool(np.nanmax(reached) - np.nanmin(reached) > _SAME_OPTIMUM * abs(calm.point.objective))
+        count = max(self.settings.starts, _RUGGED_STARTS if is_rugged else 1)
+        return [calm.effort, *optimiser.usual_starts(count)[1:]], is_rugged
 
     def _relaxed(self, conditions: Conditions, charge: np.ndarray | float) -> Conditions:
-        """`charge` is by year and cell."""
+        """`charge` is as `_charge` gives it."""
         structure, lifted = conditions.structure, set(self.lifted)
-        cells = sum(len(stock.cells) for stock in structure.stocks)
-        charges = structure.by_stock(charge + np.zeros((1, len(structure.years), cells)))
+        ends = _ends(structure)
+        charges = np.split(charge + np.zeros((1, len(structure.years), ends[-1])), ends[:-1], axis=2)
         stocks, fleets = [], []
         for stock, own in zip(structure.stocks, charges, strict=True):
             stock = replace(stock, charge=own, min_ssb=Limit(), final_ssb=Limit())
@@ -102,23 +154,21 @@ class Foresight(Job):
         )
 
     def run(self, task: int) -> Outcome:
-        simulator, optimiser = self._simulator, self._optimiser
+        simulator, optimiser, (starts, shifts) = self._simulator, self._optimiser, self._search
         future = self.settings.futures(simulator, [task])
         truth, ruled = future.conditions, self.procedure.follow(simulator, future, self._stock_f).paths
-        prices = np.array(self.prices)[1:, :, 1:]
-        charge = np.zeros(ruled["survivors"].shape[1:])
-        charge[: len(prices)] = np.einsum("ts,tsc->tc", _surprises(truth)[1 : len(prices) + 1], prices)
+        charge = _charge(np.array(self.prices), truth)
 
         def gain(paths: Paths, charged: np.ndarray | float) -> float:
-            paid = (charged * (paths["survivors"] - ruled["survivors"])).sum()
+            paid = (charged * (charged_fish(paths) - charged_fish(ruled))).sum()
             return max(float(paths.objective[0] - ruled.objective[0] - paid), 0.0)
 
         start = np.clip(ruled["effort"][0], truth.structure.least[0], truth.structure.most[0])
-        knowing = optimiser.solve(Question(self._relaxed(truth, 0.0)), [start, *self._starts])
+        knowing = optimiser.solve(Question(self._relaxed(truth, 0.0)), [start, *starts], shifts)
         paths = simulator.replay(truth, [knowing.plan()])
-        found = {"foresight": gain(paths, 0.0), "npv": float(paths.npv[0] - ruled.npv[0])}
+        found = {"foresight": gain(paths, 0.0)}
         if optimiser.is_mapped and charge.any():
-            paying = optimiser.solve(Question(self._relaxed(truth, charge)), [start, knowing.effort, *self._starts])
+            paying = optimiser.solve(Question(self._relaxed(truth, charge)), [start, knowing.effort, *starts], shifts)
             if paying.optimiser.is_mapped:
                 found["charged"] = max(gain(simulator.replay(truth, [paying.plan()]), charge), gain(paths, charge))
         return found

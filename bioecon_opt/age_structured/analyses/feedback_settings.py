@@ -57,7 +57,7 @@ class FeedbackSettings(PolicySettings):
     training_steps: Whole = key(800, "The number of times that the rule's weights are improved.", ge=1, le=1_000_000)
     perfect_foresight: StrictBool = key(True, "Whether to find the upper bounds on what any rule can earn.")
     foresight_draws: Whole | None = key(
-        None, "How many of the draws serve for those bounds. Default: 60, or 20 with an infinite horizon.", ge=2
+        None, "How many of the draws serve for those bounds. Default: 30, or 10 with an infinite horizon.", ge=2
     )
 
     def cases(self) -> list[Self]:

@@ -10,6 +10,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
+from bioecon_opt.age_structured.analyses.feedback_bounds import charged_fish, fitted_prices
 from bioecon_opt.age_structured.analyses.feedback_settings import FeedbackSettings
 from bioecon_opt.age_structured.analyses.policy_jobs import Tuning, rules_of, size_of_objective, with_values
 from bioecon_opt.age_structured.inputs.declared import Declared
@@ -135,43 +136,27 @@ class School:
             "rule": best.rule.model_dump(),
             "rounds": len(found) - 1,
             "least_risks": {name: least[names == name].max() for name in names[least > limit].tolist()},
-            "prices": self._prices_of_surprise(np.array(best.rule.weights)) if settings.perfect_foresight else [],
+            "prices": self._prices_of_surprise(best.rule).tolist() if settings.perfect_foresight else [],
         }
 
-    def _prices_of_surprise(self, weights: np.ndarray) -> list[list[list[float]]]:
-        """By year and stock: what a factor on that stock's recruits is worth under the rule, as a constant and a slope
-        on each cell's survivors of the year before. These are fitted on the draws for training.
-        """
-        tape, structure, worth, survivors = self._tape, self._simulator.structure, [], []
+    def _prices_of_surprise(self, rule: TrainedRule) -> np.ndarray:
+        """As `Foresight` takes them, fitted on the draws for training."""
+        tape, simulator = self._tape, self._simulator
+        count = min(_PRICED_BATCHES, tape.draws // BATCH) * BATCH
         by_outputs = np.zeros((BATCH, tape.years, 1 + len(self.chances.watched)))
         by_outputs[..., 0] = 1
-        count = min(_PRICED_BATCHES, tape.draws // BATCH) * BATCH
-        for draws in np.arange(count).reshape(-1, BATCH):
-            worth.append(tape.backward(tape.forward(weights, draws), by_outputs)[1])
-        procedure = replace(self._fishing, trained=unchecked(self.untrained.rule, {"weights": tuple(weights.tolist())}))
-        factors = []
-        for batch in self._simulator.batches(range(_FOR_TRAINING, _FOR_TRAINING + count)):
-            future = self._settings.futures(self._simulator, batch)
-            survivors.append(
-                procedure.follow(self._simulator, future, self._stock_f).paths["survivors"][:, : tape.years]
-            )
+        batches = np.arange(count).reshape(-1, BATCH)
+        worth = np.concatenate([tape.backward(tape.forward(np.array(rule.weights), d), by_outputs)[1] for d in batches])
+        fish, factors = [], []
+        for batch in simulator.batches(range(_FOR_TRAINING, _FOR_TRAINING + count)):
+            future = self._settings.futures(simulator, batch)
+            paths = replace(self._fishing, trained=rule).follow(simulator, future, self._stock_f).paths
+            fish.append(charged_fish(paths)[:, : tape.years])
             factors.append(
                 future.conditions.of_all_stocks("recruit_factor")[:, : tape.years] + np.zeros((len(batch), 1, 1))
             )
-        slopes = np.nan_to_num(np.concatenate(worth), posinf=0, neginf=0) / np.maximum(np.concatenate(factors), 1e-3)
-        fish, found = (
-            np.concatenate(survivors),
-            np.zeros((tape.years, len(structure.stocks), 1 + survivors[0].shape[2])),
-        )
-        for t in range(1, tape.years):
-            mean, size = (
-                fish[:, t - 1].mean(axis=0),
-                fish[:, t - 1].std(axis=0) + 0.1 * fish[:, t - 1].mean(axis=0) + 1e-100,
-            )
-            x = (fish[:, t - 1] - mean) / size
-            fitted = np.linalg.solve(x.T @ x / count + 0.02 * np.eye(len(mean)), x.T @ slopes[:, t] / count).T / size
-            found[t] = np.column_stack([slopes[:, t].mean(axis=0) - fitted @ mean, fitted])
-        return found.tolist()
+        worth = np.nan_to_num(worth, posinf=0, neginf=0) / np.maximum(np.concatenate(factors), 1e-3)
+        return fitted_prices(simulator.structure, np.concatenate(fish), worth)
 
 
 def _tracked(steps: Iterator[None], count: int, label: str, is_wanted: bool) -> Iterator[None]:

@@ -16,7 +16,7 @@ BEHAVIOURS = ("sq_E", "min", "max", "val")
 """How fleets meet their quotas. A stock's name is a behaviour too."""
 _TOLERANCE, _NEWTON_ROUNDS, _MOST_ROUNDS = 1e-11, 40, 3000
 # A fleet that shares the fish gives up on a quota once it alone would put this F on its most selected age.
-_HIGHEST_PARTIAL_F = 20.0
+HIGHEST_PARTIAL_F = 20.0
 
 
 def highest_f(fishery: Structure) -> float:
@@ -94,7 +94,7 @@ class Grounds:
         # A fleet that lands none of a stock is not stopped by a quota on landings.
         counts = [(c.selectivity * (1 if structure.counts_discards else c.landed_share)).any() for c in catches]
         self._counts = np.hstack([by_fleet_and_stock(structure, np.array(counts), 0.0), self._unaged[0]]) > 0
-        futile = by_fleet_and_stock(structure, _HIGHEST_PARTIAL_F / np.where(strongest > 0, strongest, np.nan))
+        futile = by_fleet_and_stock(structure, HIGHEST_PARTIAL_F / np.where(strongest > 0, strongest, np.nan))
         self._futile = np.hstack([np.nan_to_num(futile, nan=np.inf), np.inf + self._unaged[0]])
 
     def catch_at(self, effort: np.ndarray) -> np.ndarray:

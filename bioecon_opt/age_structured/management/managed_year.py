@@ -12,11 +12,11 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.age_structured.management.errors import Future
-from bioecon_opt.age_structured.management.implement import highest_f, quota_shares
+from bioecon_opt.age_structured.management.implement import HIGHEST_PARTIAL_F, highest_f, quota_shares
 from bioecon_opt.age_structured.management.procedure import Procedure
-from bioecon_opt.age_structured.management.symbols import GivenNumbers, Symbols, arrays_of, column, outcome_of
+from bioecon_opt.age_structured.management.symbols import Arrays, GivenNumbers, Symbols, arrays_of, column, outcome_of
 from bioecon_opt.age_structured.management.trained_rule import UNKNOWN, RuleInForce
-from bioecon_opt.age_structured.model.axes import side_by_side
+from bioecon_opt.age_structured.model.axes import by_cell, side_by_side, single
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities, total_of_fleets
 from bioecon_opt.age_structured.model.rates import Inputs, Outcome, offspring_of
 from bioecon_opt.age_structured.model.step import Arrivals, State, step
@@ -44,44 +44,36 @@ class Memory:
         return column([entry for entries in lists for entry in entries])
 
 
-def future_arrays(
-    future: Future, rule: RuleInForce, procedure: Procedure, discount: np.ndarray
-) -> dict[str, np.ndarray]:
-    """All that a `ManagedYear` reads. `discount` weighs the years, by draw."""
-    structure, ones = future.conditions.structure, np.ones((1, 1, future.assessment.shape[2]))
+def _effort_bounds(structure: Structure, procedure: Procedure) -> tuple[np.ndarray, np.ndarray]:
+    """Those within which fleets fish their quotas, by draw, year and fleet."""
+    if not structure.mixed:
+        return structure.least, np.minimum(structure.most, highest_f(structure))
+    strongest = [max((structure.catches[c].selectivity.max() for c in own), default=0) for own in structure.catches_by]
+    futile = by_cell([HIGHEST_PARTIAL_F / (selectivity or 1.0) for selectivity in strongest])
+    if not procedure.keeps_effort_limits:
+        return 0 * futile, futile
+    is_capped = structure.fixed | [fleet.has_cap for fleet in structure.fleets]
+    return structure.least, np.where(is_capped, structure.most, futile)
+
+
+def future_arrays(future: Future, rule: RuleInForce, procedure: Procedure, discount: np.ndarray) -> Arrays:
+    """All that a `ManagedYear` reads. `discount` weighs the years."""
+    structure, years = future.conditions.structure, np.arange(discount.shape[1])[:, None]
     arrays = rule.arrays | arrays_of(future.conditions, "true")
-    error = (
-        np.repeat(future.assessment, [len(stock.cells) for stock in structure.stocks], axis=2)
-        if future.by_age is not None
-        else None
-    )
-    for s, of_ages in enumerate(
-        structure.by_stock(error * future.by_age)
-        if error is not None
-        else np.split(future.assessment, ones.size, axis=2)
-    ):
-        arrays[f"error{s}"] = of_ages
-    is_last = np.arange(discount.shape[1])[:, None] == len(structure.years) - 1
-    arrays |= {"discount": discount, "terminal": discount * is_last * structure.later * structure.goal.in_money}
+    for s in range(len(structure.stocks)):
+        by_age = 1 if future.by_age is None else structure.by_stock(future.by_age)[s]
+        arrays[f"error{s}"] = future.assessment[..., [s]] * by_age
     for i, payoff in enumerate(structure.goal.payoffs):
-        arrays[f"discount{i}"] = discount * np.isin(np.arange(discount.shape[1]), payoff.at)[:, None]
-    highest = 20 / side_by_side(
-        [
-            np.full((1, 1, 1), max(structure.catches[c].selectivity.max() for c in cs) or 1.0) if cs else ones[..., :1]
-            for cs in structure.catches_by
-        ]
-    )
-    least, most = structure.least, np.minimum(structure.most, highest if structure.mixed else highest_f(structure))
-    if structure.mixed and not procedure.keeps_effort_limits:
-        least, most = 0 * highest, highest
-    elif structure.mixed:
-        most = np.where(structure.fixed | [fleet.has_cap for fleet in structure.fleets], most, highest)
-    previous = [UNKNOWN * ones[..., :1] if s.previous_catch is None else s.previous_catch for s in structure.stocks]
+        arrays[f"discount{i}"] = discount * np.isin(years, payoff.at)
+    least, most = _effort_bounds(structure, procedure)
+    previous = [single(UNKNOWN) if s.previous_catch is None else s.previous_catch for s in structure.stocks]
     return arrays | {
-        "allowed": ones if future.implementation is None else future.implementation,
+        "discount": discount,
+        "terminal": discount * (years == len(structure.years) - 1) * structure.later * structure.goal.in_money,
+        "allowed": np.ones((1, 1, len(previous))) if future.implementation is None else future.implementation,
         "least_effort": least,
         "most_effort": most,
-        "status_quo": structure.status_quo if structure.mixed else 0 * highest,
+        "status_quo": structure.status_quo if structure.mixed else single(0),
         "first_catch": side_by_side(previous),
         "first_effort": np.nan_to_num(rule.first_effort[None], nan=UNKNOWN),
     }
@@ -91,8 +83,8 @@ class ManagedYear:
     """`forward` takes the memory, the values of the symbols that are `used`, and the weights. It gives the next memory,
     the year's outputs, and notes for `backward`. The outputs are the discounted payoff, and then those `watched`.
 
-    `backward` takes the same, the notes, and the objective's derivatives by the next memory and by the outputs. It gives
-    those by the memory, by the weights, and by the logarithm of each stock's recruits.
+    `backward` takes the same, the notes, and the objective's derivatives by the next memory and by the outputs. It
+    gives those by the memory, by the weights, and by the logarithm of each stock's recruits.
     """
 
     def __init__(

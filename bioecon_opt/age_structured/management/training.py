@@ -82,9 +82,10 @@ class Tape:
 
 
 class Trainer:
-    """Maximises mean(objective) / `size` - sum over the events of price * smoothed chance, by Adam (Kingma and Ba 2015).
+    """Maximises mean(objective) / `size` - the sum over the events of price * smoothed chance.
 
-    Each event's price rises while its chance is above its target, and falls while it is below.
+    The steps are Adam's (Kingma and Ba 2015). Each event's price rises while its chance is above its target, and
+    falls while it is below.
     """
 
     def __init__(

@@ -148,7 +148,7 @@ class Population:
     Recruits come from `curve` after `lag` years, or are `expected_recruits`; `recruit_share` splits them over the
     cells of the first age. `least_mortality` is added where M is all but 0. `fecundity` stands for weight in SSB.
     `spawns` marks the cells that are mature in some year. `schooling` is a factor on every fleet's F. The mapped
-    program alone takes a `charge` for each survivor off its objective.
+    program alone takes a `charge` off its objective: for each cell's survivors, and last for the offspring.
     """
 
     name: str

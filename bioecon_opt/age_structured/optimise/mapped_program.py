@@ -138,8 +138,8 @@ class _Compiled:
             "statement": [evaluated(constraint.formula, quantities, ops) for constraint in goal.constraints],
             "landings": outcome.landings,
             "charge": [
-                ops.total(stock.charge * survivors)
-                for stock, survivors in zip(fishery.stocks, outcome.survivors, strict=True)
+                ops.total(stock.charge * ca.vertcat(outcome.survivors[s], outcome.offspring[s]))
+                for s, stock in enumerate(fishery.stocks)
                 if stock.charge is not None
             ],
         }

@@ -36,9 +36,14 @@ def feedback(facts: Facts) -> list[str]:
     if bound := summary.get("upper_bound"):
         above = bound["percent_above"]
         gap = facts.amount(bound["gain"], goal, 3) if above is None else percent(above / 100, 2)
+        error = (
+            facts.amount(bound["gain_se"], goal, 2)
+            if above is None
+            else percent(bound["gain_se"] / summary[goal]["mean"], 1)
+        )
         rivals.append(
-            f"no rule can get more than {gap} above this one, if the plans with foresight that a search found in "
-            f"{bound['draws']} draws are the best"
+            f"no rule can get more than {gap} (standard error {error}) above this one, if the plans with foresight "
+            f"that a search found in {bound['draws']} draws are the best"
         )
     compared = ", and ".join(rivals)
     draws = count(summary["draws"], "random future", "random futures")
