@@ -205,7 +205,8 @@ def test_the_scenarios_give_every_numeric_key_and_analysis(kind):
         tables -= {table for table, _ in keys_of("one stock")}
     missing = [(table, name) for table in tables for name in numeric_fields(table) if not is_given(kind, table, name)]
     assert missing == []
-    assert set(SETTINGS[kind]) == set(analyses_of(SCENARIOS[kind]))
+    # A training for each key would take too long. test_training.py holds its year to policy_comparison's instead.
+    assert {*SETTINGS[kind], "feedback"} == set(analyses_of(SCENARIOS[kind]))
 
 
 @pytest.mark.parametrize("kind", SCENARIOS)

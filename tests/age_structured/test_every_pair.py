@@ -45,6 +45,12 @@ def test_each_pair_runs_and_reports_with_and_without_an_extension_or_is_refused(
             with pytest.raises(bo.InputError, match=REFUSED[kind, analysis]):
                 analysed(fishery, analysis)
         return
+    if analysis == "feedback":
+        with pytest.raises(bo.InputError, match="cannot differentiate the extension cannibalism"):
+            analysed(fisheries[1], analysis)
+        small = {"draws": 20, "tuning_draws": 2, "training_draws": 50, "training_steps": 10, "foresight_draws": 2}
+        assert "The best rule that was found sets" in str(fisheries[0].feedback(workers=1, **small))
+        return
     results = [analysed(fishery, analysis, **SETTINGS[kind][analysis]) for fishery in fisheries]
     for result in results:
         opening = str(result).split("\n\n")[0]

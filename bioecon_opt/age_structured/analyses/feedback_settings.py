@@ -75,20 +75,14 @@ class FeedbackSettings(PolicySettings):
         if self.chance_limits(Simulator(model)):
             main.model_fields_set.discard("risk_limit")
         PolicySettings.check(main, model)
-        for name in (
-            name
-            for name in LISTED
-            if isinstance(values := getattr(self, name), tuple) and len(set(values)) < len(values)
-        ):
-            raise InputError("lists a value twice. Give each once.", name)
+        for name in LISTED:
+            if isinstance(values := getattr(self, name), tuple) and len(set(values)) < len(values):
+                raise InputError("lists a value twice. Give each once.", name)
         if self.survey:
             raise InputError("has no effect on a trained rule, which sees the assessed numbers. Remove it.", "survey")
-        if self.control == "effort" and (
-            name := next((n for n in ("implementation_sd", "implementation_bias") if getattr(self, n)), None)
-        ):
-            raise InputError(
-                'is an error in what is caught against a quota. Remove it, or set control = "catch".', name
-            )
+        for name in ("implementation_sd", "implementation_bias"):
+            if self.control == "effort" and getattr(self, name):
+                raise InputError('is an error in the catch against a quota. Remove it, or set control = "catch".', name)
         if (self.foresight_draws or 0) > self.draws:
             raise InputError(f"can be at most draws, which is {self.draws}.", "foresight_draws")
         self.fishing(model)
@@ -126,7 +120,7 @@ class FeedbackSettings(PolicySettings):
 
 def _hockey_stick(stock: Population, years: int) -> HockeyStickRule:
     """It keeps the stock's limits on the catch, as far as they are the same in every year."""
-    limits = {}
+    limits = dict[str, float]()
     if stock.catch_change:
         share = float(stock.catch_change.share.flat[0])
         limits |= {"catch_change_up": share, "catch_change_down": min(share, 1.0)}

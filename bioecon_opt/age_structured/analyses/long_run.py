@@ -99,7 +99,8 @@ def _lasting_doubts(paths: Paths, cycle: np.ndarray, before: np.ndarray) -> Iter
         if rows.ratio is not None or rows.quantity == "statement" or not (late := np.isin(rows.at, cycle)).any():
             continue
         levels = rows.body(paths[rows.quantity][..., rows.which])[0, late]
-        sign, bound = (-1, rows.upper[0, 0, late]) if rows.lower is None else (1, rows.lower[0, 0, late])
+        sign = -1 if rows.lower is None else 1
+        bound = np.array(rows.upper if rows.lower is None else rows.lower).ravel()[late]
         if (slack := sign * (levels - bound) + _BROKEN * abs(bound)).min() < 0:
             yield doubt(
                 "no_answer",

@@ -88,7 +88,7 @@ def _course_warnings(structure: Structure, long_run: LongRun) -> Iterator[Notice
         if not structure.mixed:
             return f"an f of {ranges[0]}"
         return "an effort of " + listed(
-            f"{text} for {name}" for name, text in named(structure.fleet_names, ranges).items()
+            f"{text} for {name}" for name, text in zip(structure.fleet_names, ranges, strict=True)
         )
 
     # Tied fleets neither return to their shares nor leave them, which has its own warning.

@@ -28,7 +28,8 @@ _OF_ROWS = ("typical_numbers", "path")
 
 
 def as_table(rule: TrainedRule) -> pd.DataFrame:
-    parts = rule.model_dump(exclude={"type", "control", "by_year"}) | {"by_year": [rule.by_year]}
+    parts = rule.model_dump(exclude={"type", "control"})
+    parts["by_year"] = [rule.by_year]
     rows = {name: values if name in _OF_ROWS else [values] for name, values in parts.items()}
     entries = [(name, i, float(value)) for name, own in rows.items() for i, row in enumerate(own) for value in row]
     return pd.DataFrame(entries, columns=["part", "row", "value"])
@@ -106,8 +107,8 @@ def advice_of(
     stocks, fleets = structure.stock_names, structure.fleet_names
     by_stock = [*map(_checked_numbers, _each(numbers, stocks, "numbers"), structure.stocks)]
     first_catch = [np.nan if s.previous_catch is None else s.previous_catch.flat[0] for s in structure.stocks]
-    key, catches = f"previous_{structure.control}", _each(previous_catch, stocks, "previous_catch")
-    catches = _last(catches, None if t else first_catch, "previous_catch", bool(rule.rule.typical_catch))
+    key, given = f"previous_{structure.control}", _each(previous_catch, stocks, "previous_catch")
+    catches = _last(given, None if t else first_catch, "previous_catch", bool(rule.rule.typical_catch))
     efforts = _last(
         _each(previous_effort, fleets, key), None if t else rule.first_effort[0].tolist(), key, rule.remembers_effort
     )

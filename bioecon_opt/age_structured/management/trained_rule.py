@@ -189,7 +189,7 @@ class RuleInForce:
     @property
     def first_effort(self) -> np.ndarray:
         """That of the year before the plan, as one row."""
-        limits = [fleet.f_change and fleet.f_change.previous for fleet in self.structure.fleets]
+        limits = [fleet.f_change.previous if fleet.f_change else None for fleet in self.structure.fleets]
         return np.array([[np.nan if previous is None else previous.flat[0] for previous in limits]])
 
 

@@ -12,17 +12,26 @@ from bioecon_opt.age_structured.model.step import Arrivals
 from bioecon_opt.errors import NotConvergedError
 from bioecon_opt.nlp import OPERATIONS
 
-_MOST_ROUNDS = 5000
+_SECANT_ROUNDS, _MOST_ROUNDS = 12, 5000
 
 
 def fixed_point(following: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray | None:
-    """Numbers at age that follow from themselves; None if they do not settle. Halfway steps damp any overshoot."""
-    numbers = start
+    """Numbers at age that follow from themselves; None if they do not settle.
+
+    The first rounds size their steps by a secant. After those, halfway steps damp any overshoot.
+    """
+    numbers, gap, step = start, 0 * start, 0 * start
     for turn in range(_MOST_ROUNDS):
         found = following(numbers)
         if not (abs(found - numbers) > 1e-13 * found.max(axis=-1, keepdims=True)).any():
             return found
-        numbers = (numbers + found) / 2 if turn else found
+        closed, gap, share = gap - (found - numbers), found - numbers, np.array(0.5 if turn else 1.0)
+        if 0 < turn < _SECANT_ROUNDS:
+            with np.errstate(all="ignore"):
+                secant = (step * closed).sum(axis=-1, keepdims=True) / (closed**2).sum(axis=-1, keepdims=True)
+            share = np.where(secant > 0, np.clip(secant, 0.5, 2), 0.5)
+        step = np.maximum(share * gap, np.minimum(gap, -numbers / 2))
+        numbers = numbers + step
     return None
 
 
