@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 import bioecon_opt as bo
 
-from .by_hand import NUMBERS, one_fleet, one_stock, said
+from .by_hand import NUMBERS, WEIGHT, fished, one_fleet, one_stock, said, ssb
 
 SMALL = {"draws": 300, "tuning_draws": 20, "training_draws": 300, "training_steps": 60, "workers": 1}
 QUICK = SMALL | {"perfect_foresight": False}
@@ -45,6 +45,24 @@ def test_it_opens_again_and_is_a_policy(fishery, rule, tmp_path):
         fishery.replace({"years": 6}).policy_comparison(policies={"Best": rule})
 
 
+def test_a_stored_rule_keeps_its_meaning(fishery):
+    """Result folders hold these numbers, so their form is part of the format."""
+    weights = np.sin(np.arange(142)) / 20
+    stored = {"type": "trained", "control": "catch", "years": list(range(2030, 2035)), "places": [0]}
+    stored |= {"typical_numbers": [[900, 700, 500]], "typical_ssb": [1200], "typical_catch": [450]}
+    stored |= {"levels": [0.3], "triggers": [1500], "weights": weights.tolist()}
+    found = fishery.policy_comparison(policies={"Old": stored}, draws=1, perfect_foresight=False)
+    marks = [1, 1, -0.5, np.exp(-4 / 6), np.exp(-4 / 2), 0]
+    roots = 2 * (np.sqrt(NUMBERS / [900, 700, 500] + 1e-4) - 1)
+    x = np.array([1, *marks, np.log(ssb(NUMBERS) / 1200 + 0.02), *roots, np.log(400 / 450 + 0.02)])
+    correction = weights[120:130] @ np.tanh(x @ weights[:120].reshape(12, 10)) + weights[130:] @ x
+    share = 0.3 * ssb(NUMBERS) / 1500 / 10
+    f = 10 / (1 + (1 - share) / share * np.exp(-correction))
+    quota = found.tables["policy_comparison_by_year"]["quota"].iloc[0]
+    assert 320 < quota < 480 and quota == pytest.approx(fished(NUMBERS, f)[0] @ WEIGHT)
+
+
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_rule(fishery, rule):
     asked = {key: value for key, value in QUICK.items() if key != "workers"}
     again = bo.Scenario(fishery, feedback={"assessment_sd": 0.2, "blim": 900} | asked)
@@ -127,7 +145,7 @@ def simulated(rule, fishery, assessment_sd=0.0, draws=20_000):
     weight, selectivity = np.array(stock.stock_weight), np.array(stock.selectivity)
     landed = np.array(stock.landing_weight or stock.stock_weight) * np.array(stock.landed_share)
     numbers, last = np.tile(stock.numbers, (draws, 1)).astype(float), fishery.limits.previous_catch
-    npv, ssb = np.zeros(draws), []
+    npv, spawners = np.zeros(draws), []
 
     def noise(sd):
         return np.exp(sd * rng.standard_normal(draws) - sd**2 / 2)
@@ -137,7 +155,7 @@ def simulated(rule, fishery, assessment_sd=0.0, draws=20_000):
         return numbers * f[:, None] * selectivity / z * (1 - np.exp(-z)) * landed
 
     for t in range(fishery.years):
-        ssb.append(numbers @ (weight * stock.maturity))
+        spawners.append(numbers @ (weight * stock.maturity))
         quota = rule(fishery.first_year + t, numbers=numbers * noise(assessment_sd)[:, None], previous_catch=last)[
             "catch"
         ]
@@ -147,11 +165,11 @@ def simulated(rule, fishery, assessment_sd=0.0, draws=20_000):
         last, cost = landings(f).sum(axis=1), money.fixed_cost + money.cost_per_f * f + money.cost_per_f_squared * f**2
         npv += ((landings(f) * money.price).sum(axis=1) - cost) / (1 + fishery.discount_rate) ** t
         survivors = numbers * np.exp(-f[:, None] * selectivity - stock.natural_mortality)
-        crowding = np.exp(-curve.beta * ssb[-1]) if curve.type == "ricker" else 1 / (1 + curve.beta * ssb[-1])
-        numbers = np.column_stack([curve.alpha * ssb[-1] * crowding * noise(curve.log_sd), survivors[:, :-1]])
+        crowding = np.exp(-curve.beta * spawners[-1]) if curve.type == "ricker" else 1 / (1 + curve.beta * spawners[-1])
+        numbers = np.column_stack([curve.alpha * spawners[-1] * crowding * noise(curve.log_sd), survivors[:, :-1]])
         numbers[:, -1] += survivors[:, -1]
     npv += money.terminal_value * (survivors @ weight) / (1 + fishery.discount_rate) ** fishery.years
-    return npv.mean(), npv.std() / draws**0.5, np.array(ssb)
+    return npv.mean(), npv.std() / draws**0.5, np.array(spawners)
 
 
 @pytest.mark.slow
@@ -173,9 +191,9 @@ def test_plaice_reaches_the_figures_of_the_trained_rule(shared, sd, change, want
     changes = {"feedback.assessment_sd": sd, "limits.catch_change": change, "feedback.perfect_foresight": not sd}
     scenario = bo.load(shared / "examples/plaice_best_rule.toml", changes)
     rule = scenario.run(workers=1)
-    found, (npv, error, ssb) = rule.summary["feedback"], simulated(rule, scenario.model, sd)
-    print(npv, error, (ssb[1:] < 200_000).mean(axis=1).max(), found.get("upper_bound"))
-    assert npv >= 0.995 * wanted and (ssb[1:] < 200_000).mean(axis=1).max() <= 0.055
+    found, (npv, error, spawners) = rule.summary["feedback"], simulated(rule, scenario.model, sd)
+    print(npv, error, (spawners[1:] < 200_000).mean(axis=1).max(), found.get("upper_bound"))
+    assert npv >= 0.995 * wanted and (spawners[1:] < 200_000).mean(axis=1).max() <= 0.055
     assert found["npv"]["mean"] == pytest.approx(npv, abs=3 * np.hypot(error, found["npv"]["se"]))
     assert sd or found["upper_bound"]["gap_closed"] > 1 / 3
 

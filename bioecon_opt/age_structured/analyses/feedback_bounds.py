@@ -19,7 +19,8 @@ from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.structure import Limit, Structure
+from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.model.terms import Limit
 from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser

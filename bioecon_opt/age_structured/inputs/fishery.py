@@ -19,7 +19,8 @@ from bioecon_opt.age_structured.inputs.schedule import by_year, in_given_years
 from bioecon_opt.age_structured.inputs.settling import settle, with_expected_recruits
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays, check_order
 from bioecon_opt.age_structured.model.axes import by_year_and_cell, if_given, single, unless_zero, yearly
-from bioecon_opt.age_structured.model.structure import BiomassEffect, Catch, ChangeLimit, Fleet
+from bioecon_opt.age_structured.model.structure import Catch, Fleet
+from bioecon_opt.age_structured.model.terms import BiomassEffect, ChangeLimit
 from bioecon_opt.assessments.assessment import FROM_PYTHON, ReadPath
 from bioecon_opt.assessments.plan import READING_KEYS
 from bioecon_opt.core.notices import remark

@@ -17,7 +17,8 @@ from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits
 from bioecon_opt.age_structured.inputs.schedule import by_year, in_given_years
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays, dead_catch
 from bioecon_opt.age_structured.model.axes import by_year_and_cell, if_given, single, unless_zero, yearly
-from bioecon_opt.age_structured.model.structure import BiomassEffect, Catch, ChangeLimit, Fleet, Limit, Population
+from bioecon_opt.age_structured.model.structure import Catch, Fleet, Population
+from bioecon_opt.age_structured.model.terms import BiomassEffect, ChangeLimit, Limit
 from bioecon_opt.assessments.stated import ratio
 from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.notices import doubt

@@ -29,7 +29,7 @@ from bioecon_opt.age_structured.inputs.mixed_tables import has_key, with_tables
 from bioecon_opt.age_structured.inputs.names import with_composed_names
 from bioecon_opt.age_structured.inputs.recruitment_correlation import ByPair, correlated
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
-from bioecon_opt.age_structured.model.structure import Limit
+from bioecon_opt.age_structured.model.terms import Limit
 from bioecon_opt.assessments.assessment import ReadPath
 from bioecon_opt.core.dotted import join_key, split_key
 from bioecon_opt.core.entries import is_entry, part_at

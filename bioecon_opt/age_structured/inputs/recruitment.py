@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from bioecon_opt.age_structured.inputs.recruitment_keys import OF_STEEPNESS, Recruitment, given_parameters
 from bioecon_opt.age_structured.inputs.schedule import ByYear
-from bioecon_opt.age_structured.model.structure import Maths
+from bioecon_opt.age_structured.model.arithmetic import Maths
 from bioecon_opt.core import keys
 from bioecon_opt.core.format import cause_of
 from bioecon_opt.core.spec import NonNegative, Number, Positive, key, unchecked

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, PlainValidator, SerializeAsAny, model_vali
 
 from bioecon_opt.age_structured.inputs.recruitment import CURVES, curve_parameters
 from bioecon_opt.age_structured.inputs.recruitment_keys import KINDS_OF_NOISE, Recruitment
-from bioecon_opt.age_structured.model.structure import Maths
+from bioecon_opt.age_structured.model.arithmetic import Maths
 from bioecon_opt.core import keys
 from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.spec import NonNegative, key, one_of, unchecked

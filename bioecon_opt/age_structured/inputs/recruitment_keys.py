@@ -8,7 +8,7 @@ from pydantic import StrictBool, model_validator
 
 from bioecon_opt.age_structured.inputs.schedule import MAX_AGES, Past
 from bioecon_opt.age_structured.inputs.uncertain import MAX_CV
-from bioecon_opt.age_structured.model.structure import Maths
+from bioecon_opt.age_structured.model.arithmetic import Maths
 from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Spec, Whole, key
 from bioecon_opt.errors import InputError

@@ -23,15 +23,8 @@ from bioecon_opt.age_structured.inputs.schedule import (
 from bioecon_opt.age_structured.inputs.selectivity import Logistic
 from bioecon_opt.age_structured.inputs.stock_recruitment import StockRecruitment
 from bioecon_opt.age_structured.model.axes import by_cell, by_year_and_cell, if_given, single, unless_zero, yearly
-from bioecon_opt.age_structured.model.structure import (
-    BiomassEffect,
-    ChangeLimit,
-    Limit,
-    Market,
-    Nature,
-    Noise,
-    Population,
-)
+from bioecon_opt.age_structured.model.structure import Population
+from bioecon_opt.age_structured.model.terms import BiomassEffect, ChangeLimit, Limit, Market, Nature, Noise
 from bioecon_opt.core.notices import Notice, doubt, remark
 from bioecon_opt.errors import InputError, spans
 

@@ -24,7 +24,7 @@ from bioecon_opt.age_structured.inputs.recruitment_average import (
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
 from bioecon_opt.age_structured.inputs.schedule import by_year, past_years
 from bioecon_opt.age_structured.model.axes import by_cell, single, unless_zero, yearly
-from bioecon_opt.age_structured.model.structure import Noise
+from bioecon_opt.age_structured.model.terms import Noise
 from bioecon_opt.core.frozen import FrozenDict
 from bioecon_opt.core.labels import Labelled
 from bioecon_opt.core.notices import remark

@@ -13,7 +13,8 @@ from bioecon_opt.age_structured.inputs.by_stock import ByStock, of_each_stock
 from bioecon_opt.age_structured.inputs.schedule import ByAge, by_age
 from bioecon_opt.age_structured.model.axes import side_by_side, single
 from bioecon_opt.age_structured.model.draws import Conditions, noise_factor, normals
-from bioecon_opt.age_structured.model.structure import Noise, Population, Structure
+from bioecon_opt.age_structured.model.structure import Population, Structure
+from bioecon_opt.age_structured.model.terms import Noise
 from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Spec, key
 
 # Of each stock's ten streams of random numbers.

@@ -94,11 +94,16 @@ class ManagedYear:
         self._structure = structure = rule.structure
         self._is_lone = len(structure.fleets) == len(structure.stocks) == 1 and procedure.behaviour != "sq_E"
         self._notes: list[tuple[ca.SX, ca.SX]] = []
-        self._weights = weights = ca.SX.sym("weights", sum(rows * columns for rows, columns in rule.shapes))
-        self._luck = luck = ca.SX.sym("luck", len(structure.stocks))
+        self._weights = ca.SX.sym("weights", sum(rows * columns for rows, columns in rule.shapes))
+        self._luck = ca.SX.sym("luck", len(structure.stocks))
         memory = self._first_memory() if is_first else self._any_memory()
         before = ca.SX(0, 1) if is_first else memory.joined()
         after, outputs = self._year(memory, is_first)
+        self._compile(before, after, outputs)
+
+    def _compile(self, before: ca.SX, after: ca.SX, outputs: ca.SX) -> None:
+        """The notes are symbols in the way back, and are worked out on the way forward. `luck` is a factor of 1."""
+        symbols, weights, luck = self._symbols, self._weights, self._luck
         notes, found = [note for note, _ in self._notes], [value for _, value in self._notes]
         used = symbols.used_by(column([after, outputs, *found]))
         self.used, given = list(used), column(list(used.values()))

@@ -1,4 +1,7 @@
-"""A rule from the assessed numbers at age to quotas: a hockey stick, corrected by a small neural network."""
+"""A rule from the assessed numbers at age to quotas: a hockey stick, corrected by a small neural network.
+
+Result folders hold only its numbers, so its form must stay as it is. Another form needs a `type` of its own.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,8 @@ from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.management.symbols import Symbols, arrays_of, column, outcome_of, values_of
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
 from bioecon_opt.age_structured.model.horizon import years_of_change
-from bioecon_opt.age_structured.model.structure import ChangeLimit, Limit, Structure
+from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.model.terms import ChangeLimit, Limit
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.spec import Number, Spec, Whole, key
 from bioecon_opt.errors import InputError, spans
@@ -56,33 +60,27 @@ class RuleInForce:
 
     def __init__(self, rule: TrainedRule, simulator: Simulator, stock_f: StockF) -> None:
         self.rule, self.structure, self.sets_effort = rule, simulator.structure, rule.control == "effort"
-        structure, years = self.structure, len(self.structure.years)
-        self.arrays = arrays_of(simulator.calm, "calm") | {"marks": self._marks()}
-        least, most = (
-            np.broadcast_to(bound[:1], (1, *structure.fixed.shape)) for bound in (structure.least, structure.most)
-        )
+        structure = self.structure
+        self.limits_effort = self.sets_effort or not structure.mixed
+        has_change_limit = any(fleet.f_change for fleet in structure.fleets)
+        self.remembers_effort = self.limits_effort and has_change_limit and not rule.path
+        self.arrays = arrays_of(simulator.calm, "calm") | self._ranges() | {"marks": self._marks()}
+        if rule.path:
+            self.arrays["path"] = np.array(rule.path)[None, structure.years - rule.years[0]]
         if not self.sets_effort:
             self.arrays |= {f"per_f{s}": stock_f.effort_per_f(s)[None] for s in rule.places}
             for name, otherwise in (("catch_min", 0.0), ("catch_max", np.inf)):
-                limits = [_by_year(getattr(stock, name), years, otherwise) for stock in structure.stocks]
+                limits = [_by_year(getattr(stock, name), len(structure.years), otherwise) for stock in structure.stocks]
                 self.arrays[name] = np.stack(limits, axis=1)[None]
-        if self.sets_effort or not structure.mixed:
-            self.arrays |= {
-                "least": least,
-                "most": np.where(np.isfinite(most), most, _HIGHEST_EFFORT * structure.typical),
-            }
-        else:
-            self.arrays |= {
-                "least": np.zeros((1, 1, len(rule.places))),
-                "most": np.full((1, 1, len(rule.places)), _HIGHEST_F),
-            }
-        self.limits_effort = self.sets_effort or not structure.mixed
-        if rule.path:
-            self.arrays["path"] = np.array(rule.path)[None, structure.years - rule.years[0]]
-        self.remembers_effort = (
-            self.limits_effort and not rule.path and any(fleet.f_change for fleet in structure.fleets)
-        )
         self._functions: dict[int, Evaluator] = {}
+
+    def _ranges(self) -> dict[str, np.ndarray]:
+        """Of the f or the effort at each of the rule's places."""
+        structure, ones = self.structure, np.ones((1, 1, len(self.rule.places)))
+        if not self.limits_effort:
+            return {"least": 0 * ones, "most": _HIGHEST_F * ones}
+        most = np.where(np.isfinite(structure.most), structure.most, _HIGHEST_EFFORT * structure.typical)
+        return {"least": structure.least, "most": most}
 
     def _marks(self) -> np.ndarray:
         """By year: how near the first and the last year are, and then which year it is."""
@@ -90,14 +88,8 @@ class RuleInForce:
         if not len(own):
             return np.zeros((1, 1, 0))
         since, left = years - own[0], own[-1] - years
-        marks = [
-            since == 0,
-            np.exp(-since / 3),
-            since / len(own) - 0.5,
-            np.exp(-left / 6),
-            np.exp(-left / 2),
-            left == 0,
-        ]
+        marks = [since == 0, np.exp(-since / 3), since / len(own) - 0.5]
+        marks += [np.exp(-left / 6), np.exp(-left / 2), left == 0]
         return np.column_stack([*marks, *(years == year for year in own if self.rule.by_year)])[None]
 
     @property

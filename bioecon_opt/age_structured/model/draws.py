@@ -10,7 +10,8 @@ from scipy.special import ndtr, ndtri
 
 from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.rates import Inputs
-from bioecon_opt.age_structured.model.structure import Noise, Population, Structure
+from bioecon_opt.age_structured.model.structure import Population, Structure
+from bioecon_opt.age_structured.model.terms import Noise
 from bioecon_opt.core.generators import generators
 from bioecon_opt.errors import InputError
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from bioecon_opt.age_structured.model.arithmetic import Arithmetic
 from bioecon_opt.age_structured.model.axes import Numbers
-from bioecon_opt.age_structured.model.rates import Arithmetic, Outcome
+from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.structure import Formula
 
 OF_A_STOCK = ("landings", "discards", "catch", "ssb", "biomass", "recruits")

@@ -21,7 +21,8 @@ import numpy as np
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.numbers import numbers_in, with_numbers
 from bioecon_opt.age_structured.model.rates import Inputs
-from bioecon_opt.age_structured.model.structure import Catch, Endless, Fleet, Limit, Population, Statement, Structure
+from bioecon_opt.age_structured.model.structure import Catch, Endless, Fleet, Population, Statement, Structure
+from bioecon_opt.age_structured.model.terms import Limit
 
 Part = TypeVar("Part", Population, Fleet, Catch)
 _LEAST_WEIGHT, _FEWEST_YEARS, _MOST_YEARS, _UNSHOWN_YEARS = 1e-5, 150, 1000, 60

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import Numbers, by_cell, side_by_side
-from bioecon_opt.age_structured.model.structure import ChangeLimit, Limit, Structure
+from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.model.terms import ChangeLimit, Limit
 
 OF_EVERY_MODEL = ("catch_max", "catch_min", "min_ssb", "final_ssb")
 _OWNERS = {"statement": "fishery", "landed": "catch", "taken": "catch"}

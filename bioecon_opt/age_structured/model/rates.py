@@ -4,35 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
-import numpy as np
-
+from bioecon_opt.age_structured.model.arithmetic import Arithmetic, Maths
 from bioecon_opt.age_structured.model.axes import Numbers
-from bioecon_opt.age_structured.model.structure import Maths, Population, Structure
+from bioecon_opt.age_structured.model.structure import Population, Structure
 from bioecon_opt.core.kept import once
 
 # Keeps an isoelastic price finite at zero landings; a share of the reference landings.
 _LEAST_LANDINGS = 1e-6
-
-
-class Arithmetic(Maths, Protocol):
-    """What the rates need beyond +, -, * and /, for one kind of numbers."""
-
-    def total(self, by_cell: Numbers) -> Numbers:
-        """The sum over the cells."""
-
-    def only(self, cells: np.ndarray, by_cell: Numbers) -> Numbers:
-        """With 0 in all but the marked cells."""
-
-    def moved(self, by_cell: Numbers, moves: np.ndarray) -> Numbers:
-        """What each cell b holds, once the content of a has gone to it wherever `moves[a, b]` is true."""
-
-    def applied(self, operation: int, *arguments: Numbers) -> Numbers:
-        """One of CasADi's operations, by its code."""
-
-    def named(self, rate: str, values: list[Numbers]) -> list[Numbers]:
-        """What the rest of the year is to use for a rate. Pyomo puts a component here, which users can change."""
 
 
 @dataclass(frozen=True)

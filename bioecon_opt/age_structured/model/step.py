@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from bioecon_opt.age_structured.model.arithmetic import Arithmetic, Maths
 from bioecon_opt.age_structured.model.axes import Numbers
-from bioecon_opt.age_structured.model.rates import Arithmetic, Inputs, Outcome, offspring_of
-from bioecon_opt.age_structured.model.structure import Maths, Population, Structure
+from bioecon_opt.age_structured.model.rates import Inputs, Outcome, offspring_of
+from bioecon_opt.age_structured.model.structure import Population, Structure
 from bioecon_opt.core.kept import once
 
 

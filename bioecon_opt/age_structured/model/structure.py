@@ -17,128 +17,20 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from bioecon_opt.age_structured.model.axes import Numbers, by_cell, if_given, side_by_side, single
+from bioecon_opt.age_structured.model.arithmetic import Maths
+from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
+from bioecon_opt.age_structured.model.terms import BiomassEffect, ChangeLimit, Limit, Market, Nature
 from bioecon_opt.core.spec import unchecked
 
 Formula: TypeAlias = "float | str | tuple[int, tuple[Formula, ...]]"
 """A number, the name of a quantity of the year, or the code of a CasADi operation with its arguments."""
 
 NOT_IN_PYOMO = {"given": False}
-# Keeps a power of the biomass finite when the stock is gone; a share of the reference biomass.
-_LEAST_BIOMASS = 1e-12
-
-
-class Maths(Protocol):
-    def exp(self, x: Numbers, /) -> Numbers: ...
-
-    def sqrt(self, x: Numbers, /) -> Numbers: ...
+_NO_LIMIT = Limit()
 
 
 class RecruitmentCurve(Protocol):
     def curve(self, ssb: Numbers, maths: Maths) -> Numbers: ...
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A floor or a cap in the years at the places `at`. Its `values` lie along the last axis."""
-
-    at: tuple[int, ...] = ()
-    values: Numbers = None
-
-    @classmethod
-    def where(cls, holds: np.ndarray, values: np.ndarray) -> Limit:
-        return cls(tuple(np.flatnonzero(holds).tolist()), by_cell(values[holds])) if holds.any() else cls()
-
-
-@dataclass(frozen=True)
-class ChangeLimit:
-    """A `share` of last year's level. `previous` is the level before the plan."""
-
-    share: Numbers
-    previous: Numbers | None
-    frozen: bool
-    binds_down: bool
-
-    @classmethod
-    def of(cls, share: float | None, previous: float | None, varies: bool) -> ChangeLimit | None:
-        """A share that `varies` may take any value, so its limit holds both ways."""
-        if share is None:
-            return None
-        return cls(single(share), if_given(previous), share == 0 and not varies, share < 1 or varies)
-
-
-@dataclass(frozen=True)
-class Market:
-    """How prices fall as a stock's landings rise."""
-
-    linear: bool
-    flexibility: Numbers
-    reference_landings: Numbers
-
-    @property
-    def saturation(self) -> float:
-        """The landings at which the price is 0, in the first draw."""
-        return float((self.reference_landings * (1 + 1 / self.flexibility)).flat[0]) if self.linear else np.inf
-
-
-@dataclass(frozen=True)
-class BiomassEffect:
-    """A factor of (biomass / reference) ^ power."""
-
-    power: Numbers
-    reference: Numbers
-
-    @classmethod
-    def of(cls, power: float, reference: float | None, varies: bool = False) -> BiomassEffect | None:
-        """A power that `varies` may be 0 for the moment."""
-        return cls(single(power), single(reference)) if (power or varies) and reference else None
-
-    def at(self, biomass: Numbers) -> Numbers:
-        return (biomass / self.reference + _LEAST_BIOMASS) ** self.power
-
-
-@dataclass(frozen=True)
-class Noise:
-    """Yearly noise of the size `sd`. A "walk" is free within `band` of 1, and never passes `bound`.
-
-    Lognormal noise that is `centred` has a mean of 1, and otherwise a median of 1. `last_seen` and `last_expected` are
-    the latest value on record and what was expected of it, `years_ago` years before the plan's first. "resampled"
-    noise is one of the factors in its `pool`, which rise along the last axis.
-    """
-
-    law: str
-    sd: Numbers
-    autocorrelation: Numbers | None = None
-    centred: bool = True
-    band: Numbers | None = None
-    bound: Numbers | None = None
-    last_seen: Numbers | None = None
-    last_expected: Numbers | None = None
-    years_ago: int = 0
-    pool: Numbers | None = None
-
-
-@dataclass(frozen=True)
-class Nature:
-    """What sets a stock's weights and the strength of its recruitment, whatever the fishing. An average of curves has
-    `curve_noises`, by the names of their weights. `shock_weights` mix all stocks' shocks to recruitment into its own.
-    """
-
-    stock_weight: Numbers
-    landing_weight: Numbers
-    discard_weight: Numbers
-    index: Numbers
-    weight_gain: Numbers | None
-    environment_gain: Numbers
-    environment_effect: Numbers | None
-    environment_noise: Noise | None
-    recruitment_noise: Noise | None
-    curve_noises: dict[str, Noise | None] | None = None
-    shock_weights: Numbers | None = None
-
-    @property
-    def recruitment_noises(self) -> list[Noise]:
-        return [noise for noise in (self.recruitment_noise, *(self.curve_noises or {}).values()) if noise]
 
 
 @dataclass(frozen=True)
@@ -176,10 +68,10 @@ class Population:
     market: Market | None = None
     schooling: BiomassEffect | None = None
     charge: Numbers | None = None
-    catch_min: Limit = Limit()
-    catch_max: Limit = Limit()
-    min_ssb: Limit = Limit()
-    final_ssb: Limit = Limit()
+    catch_min: Limit = _NO_LIMIT
+    catch_max: Limit = _NO_LIMIT
+    min_ssb: Limit = _NO_LIMIT
+    final_ssb: Limit = _NO_LIMIT
     catch_change: ChangeLimit | None = None
     previous_catch: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
 
@@ -222,7 +114,7 @@ class Fleet:
     crew_share: Numbers | None = None
     other_revenue: Numbers | None = None
     f_change: ChangeLimit | None = None
-    min_profit: Limit = Limit()
+    min_profit: Limit = _NO_LIMIT
     min_npv: Numbers | None = None
     no_worse_off: bool = False
     counted: bool = True
@@ -250,7 +142,7 @@ class Catch:
     price_per_weight: Numbers | None = None
     landing_factor: Numbers | None = None
     discard_factor: Numbers | None = None
-    quota: Limit = Limit()
+    quota: Limit = _NO_LIMIT
     quota_share: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
     dying: Numbers | None = field(default=None, metadata=NOT_IN_PYOMO)
     discard_excess: Numbers | None = None

@@ -1,0 +1,34 @@
+"""What the equations ask of a kind of numbers: NumPy's, CasADi's or Pyomo's."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from bioecon_opt.age_structured.model.axes import Numbers
+
+
+class Maths(Protocol):
+    def exp(self, x: Numbers, /) -> Numbers: ...
+
+    def sqrt(self, x: Numbers, /) -> Numbers: ...
+
+
+class Arithmetic(Maths, Protocol):
+    """What the rates need beyond +, -, * and /, for one kind of numbers."""
+
+    def total(self, by_cell: Numbers) -> Numbers:
+        """The sum over the cells."""
+
+    def only(self, cells: np.ndarray, by_cell: Numbers) -> Numbers:
+        """With 0 in all but the marked cells."""
+
+    def moved(self, by_cell: Numbers, moves: np.ndarray) -> Numbers:
+        """What each cell b holds, once the content of a has gone to it wherever `moves[a, b]` is true."""
+
+    def applied(self, operation: int, *arguments: Numbers) -> Numbers:
+        """One of CasADi's operations, by its code."""
+
+    def named(self, rate: str, values: list[Numbers]) -> list[Numbers]:
+        """What the rest of the year is to use for a rate. Pyomo puts a component here, which users can change."""
