@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from bioecon_opt.age_structured.analyses.settings import all_starts
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.trained_rule import TrainedRule
+from bioecon_opt.age_structured.model.terms import Limit
 from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
@@ -28,7 +30,7 @@ from bioecon_opt.core.moments import standard_error
 from bioecon_opt.core.notices import Notice, doubt, prefixed, remark
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import unchecked
-from bioecon_opt.errors import InputError
+from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.runner import run_job
 from bioecon_opt.parallel.store import Outcome
 
@@ -49,18 +51,40 @@ class Feedback(FeedbackSettings):
             raise InputError(f"cannot choose {', '.join(model.choose)} as well. Give it a value, or sweep it.")
         super().check(model)
 
+    def _needs_training(self, simulator: Simulator) -> bool:
+        is_biased = self.assessment_bias or self.implementation_bias
+        return bool(simulator.is_random or self.errs_at_random(simulator.structure) or is_biased)
+
+    def _best_path(self, simulator: Simulator) -> np.ndarray:
+        """The effort by year and fleet. It keeps SSB above blim, if any plan can."""
+        structure, stocks = simulator.structure, list(simulator.structure.stocks)
+        blims = [rows for rows in self.chance_limits(simulator) if rows.name == "blim"]
+        for rows in blims:
+            floor, own = np.zeros(len(structure.years)), stocks[rows.which].min_ssb
+            floor[list(own.at)] = own.values[0, 0] if own.at else 0
+            floor[list(rows.at)] = np.maximum(floor[list(rows.at)], np.ravel(np.array(rows.lower)))
+            stocks[rows.which] = replace(stocks[rows.which], min_ssb=Limit.where(floor > 0, floor))
+
+        def solved(simulator: Simulator) -> np.ndarray:
+            optimiser = optimiser_for(simulator)
+            starts = optimiser.usual_starts(all_starts(simulator.declared))
+            return optimiser.solve(optimiser.calm, starts, shifts=True, stop_early=True).tidy_plan()["f"]
+
+        with suppress(SolveError):
+            if blims and self.limit < 1:
+                return solved(simulator.with_structure(replace(structure, stocks=tuple(stocks))))
+        return solved(simulator)
+
     def _trial(self, simulator: Simulator, outcome: Outcome | None) -> Trial:
         """Without an `outcome` of training, nothing is random, and the best plan is the best rule."""
         model, structure = simulator.declared, simulator.structure
         if outcome is None:
-            optimiser = optimiser_for(simulator)
-            best = optimiser.solve(optimiser.calm, optimiser.usual_starts(all_starts(model)), True, True)
             rule = TrainedRule(
                 control="effort",
                 years=tuple(structure.years.tolist()),
                 places=tuple(range(len(structure.fleets))),
                 typical_numbers=tuple((1.0,) * len(stock.cells) for stock in structure.stocks),
-                path=best.tidy_plan()["f"].tolist(),
+                path=self._best_path(simulator).tolist(),
             )
             return Trial(simulator, unchecked(self, {"draws": 2}), {BEST: replace(self.fishing(model), trained=rule)})
         policies = {BEST: replace(self.fishing(model), trained=TrainedRule(**outcome["rule"]))}
@@ -70,7 +94,7 @@ class Feedback(FeedbackSettings):
 
     def run(self, model: Declared, run: Run) -> Record:
         simulator, cases = simulator_of(model, run), self.cases()
-        noisy = [i for i, case in enumerate(cases) if simulator.is_random or case.errs_at_random(simulator.structure)]
+        noisy = [i for i, case in enumerate(cases) if case._needs_training(simulator)]
         job = Training(model, [cases[i] for i in noisy], run.execution.progress and len(noisy) == 1)
         outcomes = dict(zip(noisy, list(run_job(job, len(noisy), run.execution)), strict=True))
         for outcome in outcomes.values():
@@ -182,7 +206,7 @@ def _doubts(trial: Trial) -> Iterator[Notice]:
     if by_chance := {name: chance for name, chance in chances.items() if not name.endswith("blim")}:
         yield remark(
             "assumption",
-            "These limits cannot hold in every draw, so the rule keeps each with a chance of "
+            "These limits are not on what the rule sets, so it is trained to keep each with a chance of "
             f"{1 - trial.settings.limit:.1%} a year. It breaks them, in the worst year, in this share of the draws: "
             f"{_shares(by_chance)}.",
         )
@@ -190,12 +214,25 @@ def _doubts(trial: Trial) -> Iterator[Notice]:
     if others := sorted(key for key in score.broken if key.rpartition(".")[2] not in names):
         text = f"What is fished under the rule breaks {', '.join(others)} in {trial.others_broken:.1%} of the draws."
         if any(key.rpartition(".")[2].startswith("catch") for key in others):
-            text += " Its quotas keep the limits on the catch, but fleets do not always catch just their quota."
+            text += (
+                " Fleets do not always catch just their quota, and where a limit on effort or a lack of fish stops "
+                "them, the next quota counts from their catch."
+            )
         if trial.settings.control == "catch" and any(
             key.rpartition(".")[2].startswith(("f_", "eff")) for key in others
         ):
             text += ' A quota does not settle the effort: a rule with control = "effort" keeps the limits on that.'
         yield doubt("bound", text)
+    structure = trial.simulator.structure
+    for stock in (stock for stock in structure.stocks if stock.catch_change):
+        is_closed = not structure.most[0, :-1].any(axis=1).all()
+        if is_closed or (stock.previous_catch is not None and not stock.previous_catch.any()):
+            yield doubt(
+                "bound",
+                "Under catch_change, a year without a catch allows none in any later year, in a plan and under this "
+                "rule. The hockey stick is let start again. Remove catch_change, or allow a small catch in that year.",
+            )
+            return
     if STICK in trial.scores:
         yield from _rival_doubts(trial)
 
@@ -208,6 +245,12 @@ def _rival_doubts(trial: Trial) -> Iterator[Notice]:
         yield remark("bound", f"{unfair} breaks limits that the rule keeps: {', '.join(broken)}.")
     elif gains.mean() < -2 * standard_error(gains):
         yield doubt("accuracy", "The trained rule does worse than the tuned hockey stick. Use more training_steps.")
+    if gains.mean() < -0.25 * abs(trial.values(STICK).mean()):
+        yield doubt(
+            "accuracy",
+            "The rule gets over a quarter less than the hockey stick. That may be the price of its limits, or the "
+            "training may have failed: see whether more training_steps change it.",
+        )
 
 
 def _shares(chances: Mapping[str, float]) -> str:

@@ -119,7 +119,8 @@ class School:
             # No rule leaves more fish than the one that fishes as little as the limits allow.
             least = self._checked(weights, 0 * np.array(found[0].rule.levels)).chances * self.chances.is_of_ssb
             allowed = np.where(least > limit, least + np.sqrt(least * (1 - least) / settings.training_draws), limit)
-        trainer = Trainer(self._tape, self.chances, weights, size_of_objective(self._simulator, self._pilot), self._rng)
+        sizes = size_of_objective(self._simulator, self._pilot), self.chances.sizes(self._pilot)
+        trainer = Trainer(self._tape, self.chances, weights, *sizes, self._rng)
         targets = np.where(least > limit, allowed, _FIRST_AIM * limit)
         for turn in range(_MOST_ROUNDS):
             count = max(settings.training_steps // 6, 1) if turn else settings.training_steps

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bioecon_opt.age_structured.model.limits import Rows, without_direction
+from bioecon_opt.age_structured.model.paths import Paths
 
 Series = Callable[[str, int], np.ndarray]
 """Gives a rate of the stock, fleet, catch or statement at a place, by draw and year."""
@@ -40,6 +41,14 @@ class Chances:
             x = np.pad(x, ((0, 0), (0, max(rows.at[-1] + 1 - x.shape[1], 0))))
             found.append((sign * (rows.body(x if rows.is_yearly else x @ self._discount[:, None]) - bound))[:, kept])
         return np.hstack(found)
+
+    def sizes(self, paths: Paths) -> np.ndarray:
+        """By event: its bound, or where that is 0, the usual size along these `paths` of what it limits."""
+        found = []
+        for rows, *_, kept in self._sides:
+            x = paths.statement_size(rows.which) if rows.quantity == "statement" else paths.series(*_watched(rows))
+            found += [np.nanmedian(abs(x)) or 1.0] * kept.sum()
+        return np.where(self.bounds != 0, abs(self.bounds), found)
 
     def is_broken(self, slack: np.ndarray) -> np.ndarray:
         return np.asarray(slack < -1e-6 * abs(self.bounds))

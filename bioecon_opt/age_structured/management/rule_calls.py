@@ -71,6 +71,18 @@ def _each(given: Given | None, names: Sequence[str], key: str) -> list[np.ndarra
     return [found.get(name) for name in names]
 
 
+def _by_label(numbers: ArrayLike, stock: Population) -> ArrayLike:
+    """A table whose labels are not pandas' own from 0 up is read by them."""
+    if not isinstance(numbers, pd.Series | pd.DataFrame):
+        return numbers
+    labels, ages = [str(label) for label in numbers.axes[-1]], [str(age) for age in stock.ages]
+    if labels in (ages, [str(place) for place in range(len(ages))]) or len(labels) != len(ages):
+        return numbers
+    if sorted(labels) != sorted(set(ages)):
+        raise InputError(f"has the labels {', '.join(labels)}, but the ages are {spans(stock.ages)}.", "numbers")
+    return np.asarray(numbers)[..., [labels.index(age) for age in ages]]
+
+
 def _checked_numbers(numbers: np.ndarray | None, stock: Population) -> np.ndarray:
     if numbers is None or numbers.ndim not in (1, 2) or numbers.shape[-1] != len(stock.cells) or not numbers.size:
         sexes = ", for each sex in turn" if len(set(stock.ages)) < len(stock.ages) else ""
@@ -105,6 +117,9 @@ def advice_of(
     """The catch, and the f or the efforts, on the stock as it is given."""
     structure, t = rule.structure, _place(rule.structure, year)
     stocks, fleets = structure.stock_names, structure.fleet_names
+    given_by_stock = numbers if isinstance(numbers, Mapping) else dict.fromkeys(stocks[:1], numbers)
+    of_name = dict(zip(stocks, structure.stocks, strict=True))
+    numbers = {name: _by_label(own, of_name[name]) if name in of_name else own for name, own in given_by_stock.items()}
     by_stock = [*map(_checked_numbers, _each(numbers, stocks, "numbers"), structure.stocks)]
     first_catch = [np.nan if s.previous_catch is None else s.previous_catch.flat[0] for s in structure.stocks]
     key, given = f"previous_{structure.control}", _each(previous_catch, stocks, "previous_catch")

@@ -85,13 +85,20 @@ class Trainer:
     """Maximises mean(objective) / `size` - the sum over the events of price * smoothed chance.
 
     The steps are Adam's (Kingma and Ba 2015). Each event's price rises while its chance is above its target, and
-    falls while it is below.
+    falls while it is below. The events' `sizes` set how widely their chances are smoothed.
     """
 
     def __init__(
-        self, tape: Tape, chances: Chances, weights: np.ndarray, size: float, rng: np.random.Generator
+        self,
+        tape: Tape,
+        chances: Chances,
+        weights: np.ndarray,
+        size: float,
+        sizes: np.ndarray,
+        rng: np.random.Generator,
     ) -> None:
         self.weights, self._tape, self._chances, self._size, self._rng = weights, tape, chances, size, rng
+        self._sizes = sizes
         self._prices = np.full(len(chances.bounds), _FIRST_PRICE)
         self._mean, self._square, self._norm, self._steps = 0 * weights, 0 * weights, np.inf, 0
 
@@ -100,8 +107,7 @@ class Trainer:
         passage = self._tape.forward(self.weights, self._rng.integers(self._tape.draws, size=BATCH))
         watched = passage.outputs[..., 1:]
         slack = chances.slack(lambda *name: watched[..., chances.watched.index(name)], BATCH)
-        levels = abs(chances.bounds)
-        width = np.clip(0.25 * slack.std(axis=0), 0.005 * levels + 1e-100, np.where(levels > 0, 0.08 * levels, np.inf))
+        width = np.clip(0.25 * slack.std(axis=0), 0.02 * self._sizes, 0.08 * self._sizes)
         smoothed, broken = expit(-slack / width), chances.is_broken(slack)
         # A draw that is far beyond a limit still pulls back a little.
         by_slack = self._prices * np.maximum(smoothed * (1 - smoothed), 0.02 * broken) / width

@@ -183,13 +183,15 @@ class Paths:
             return join_key("fleets", rows.owners[0], "catches", rows.owners[1], name)
         return join_key(f"{rows.of}s", rows.owners[0], name) if rows.owners else name
 
+    def statement_size(self, which: int) -> np.ndarray:
+        """By run and year. Its terms may cancel, so it is that of the largest."""
+        formula = self.structure.goal.constraints[which].formula
+        terms = [formula, *formula[1]] if isinstance(formula, tuple) else [formula]
+        return np.asarray(np.max([abs(self._evaluated(term)) for term in terms], axis=0))
+
     def _broken(self, rows: Rows) -> np.ndarray:
         if rows.quantity == "statement":
-            formula = self.structure.goal.constraints[rows.which].formula
-            series = self._evaluated(formula)
-            # Terms that cancel give the size against which a breach is held.
-            terms = [formula, *formula[1]] if isinstance(formula, tuple) else [formula]
-            size = np.max([abs(self._evaluated(term)) for term in terms], axis=0)[:, list(rows.at)]
+            series, size = self.series("statement", rows.which), self.statement_size(rows.which)[:, list(rows.at)]
         else:
             series = self[rows.quantity][..., rows.which] if rows.is_yearly else self.fleet_npv[:, [rows.which]]
             size = abs(series).max(axis=1, keepdims=True)

@@ -31,7 +31,7 @@ _MOST_CLOSURES = 12
 _SPANNING_STARTS, _SPANNING_FOR_FLEETS = 16, 8
 # A first try spares IPOPT's safeguards in its linear solves. The answer is checked anyway.
 _QUICK: dict[str, Option] = {"fast_step_computation": "yes", "mumps_scaling": 0, "mumps_permuting_scaling": 0}
-# In a long plan the usual barrier outweighs the late years and wrecks their stock, and chosen keys follow it there.
+# In a long plan the usual barrier outweighs the late years and wrecks their stock. Chosen keys and tails follow it.
 _LONG_PLAN, _GENTLE = 60, dict[str, Option](mu_init=1e-3)
 
 
@@ -218,7 +218,8 @@ class Optimiser:
         """
         problem, instance, alone = self.program.problem, self.instance(question), len(self.structure.fleets) == 1
         started = self.started(instance, question, starts[0])
-        gentle = _GENTLE if self.simulator.declared.choose and len(self.structure.years) > _LONG_PLAN else {}
+        is_frail = self.simulator.declared.choose or (self.structure.endless and self.structure.endless.is_closed)
+        gentle = _GENTLE if is_frail and len(self.structure.years) > _LONG_PLAN else {}
         first = self._far_years_held(started) or problem.solve(started, persist=False, options=_QUICK | gentle)
         if not first.converged and first.status != INFEASIBLE:
             first = problem.solve(started)
