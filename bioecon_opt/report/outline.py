@@ -144,6 +144,10 @@ def _is_idle(analysis: str, key: str, flat: Mapping[str, object]) -> bool:
         return True
     if key == "pattern":  # "smooth" only says that no regular pulses were found
         return flat[key] != "pulse"
+    if analysis == "feedback" and key in ("landings", "chances.blim"):
+        return written(flat[key]) == written(flat.get("catch" if key == "landings" else "risk"))
+    if analysis == "feedback" and flat.get("draws") == 0 and key.startswith(("npv.", "objective.", "draws")):
+        return not key.endswith(".mean")
     if key == "objective":
         return flat[key] == flat.get("npv")
     name, _, part = key.partition(".")

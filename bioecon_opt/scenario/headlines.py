@@ -25,7 +25,7 @@ _HEADLINES = {
     "ensemble": _PLAN,
     "competition": _PLAN,
     "open_access": [*_NPV, ("tax_revenue|rent_lost", r"\g<0>"), (r"equilibrium\.(f|ssb.*)", r"equilibrium_\1")],
-    "feedback": _PLAN,
+    "feedback": [*_PLAN, ("risk", "risk"), (r"hockey_stick\.npv\.mean", "hockey_stick_npv")],
     "simulation": _PLAN,
     "policy_value": _PLAN,
     "policy_comparison": [(r"policies\.(.*\.(?:npv|objective))\.mean", r"\1"), (r"policies\.(.*\.risk)", r"\1")],
@@ -54,7 +54,8 @@ def headlines(summary: Mapping[str, Mapping[str, object]]) -> dict[str, tuple[st
         numbers = {key: value for key, value in flatten(summary[analysis]).items() if isinstance(value, float)}
         if not numbers.get("consumer_surplus", numbers.get("consumer_surplus.mean")):  # the surplus is then the NPV
             numbers = {key: value for key, value in numbers.items() if not re.match(r"(consumer_)?surplus\b", key)}
-        for pattern, column in _HEADLINES[analysis][: 2 if place and _HEADLINES[analysis] is _PLAN else None]:
+        is_plan = _HEADLINES[analysis][: len(_PLAN)] == _PLAN
+        for pattern, column in _HEADLINES[analysis][: 2 if place and is_plan else None]:
             for key, value in numbers.items():
                 if match := re.fullmatch(pattern, key):
                     found[f"{analysis}." * bool(place) + match.expand(column)] = f"{analysis}.{key}", value

@@ -26,9 +26,12 @@ from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.moments import standard_error
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.parallel.store import Outcome
+from bioecon_opt.report.glossary import LIMITS
+from bioecon_opt.report.words import inside
 
 BEST, STICK = "Trained rule", "Hockey stick"
-_POINTS = 600
+_ERROR = "Assessment error (sd of the log)"
+_POINTS, _BINS = 600, 8
 _COLUMNS = [
     "policy",
     *(f"{goal}{part}" for goal in ("npv", "objective") for part in ("", "_se", "_difference", "_difference_se")),
@@ -92,6 +95,7 @@ class Trial:
             table |= {
                 column("assessed_ssb", stock): ssb[..., s].ravel(),
                 column("quota", stock): quotas[..., s].ravel(),
+                column("median_quota", stock): _medians(ssb[..., s].ravel(), quotas[..., s].ravel()),
             }
         return pd.DataFrame(table)
 
@@ -110,6 +114,13 @@ class Trial:
         return bool(
             chance > limit + 2 * (limit * (1 - limit) / self.settings.draws) ** 0.5 if self.training else chance > limit
         )
+
+
+def _medians(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """At each x, the line through the medians of groups of neighbouring points. It ends at the outermost medians."""
+    groups = np.array_split(np.argsort(x), min(_BINS, len(x)))
+    middle_x, middle_y = ([np.median(values[group]) for group in groups] for values in (x, y))
+    return np.asarray(np.interp(x, middle_x, middle_y, left=np.nan, right=np.nan))
 
 
 def _figures(trial: Trial, policy: str) -> dict[str, Any]:
@@ -139,6 +150,88 @@ def _first_year(trial: Trial) -> dict[str, object]:
     numbers = {stock.name: stock.numbers[0, 0] for stock in simulator.structure.stocks}
     year, in_force = int(simulator.years[0]), RuleInForce(rule, simulator, trial.stock_f)
     return {"year": year, **advice_of(in_force, simulator, year, numbers if simulator.structure.mixed else numbers[""])}
+
+
+def _names(trial: Trial, shared: Mapping[str, str]) -> dict[str, str]:
+    """`shared` are the words for any policies' scores."""
+    structure, goal = trial.simulator.structure, "NPV" if trial.goal == "npv" else "objective"
+    taken = "Catch" if structure.counts_discards else "Landings"
+    quota = "Quota" if trial.settings.control == "catch" else taken
+    names = {key.replace("feedback.", "feedback_rules."): words for key, words in shared.items()} | dict(shared)
+    own = {
+        "first_year.year": "First year of the rule",
+        "first_year.catch": f"{quota} in the first year",
+        "first_year.f": "Fishing mortality f in the first year",
+        "first_year.effort": "Effort in the first year",
+        "npv.mean": "Mean NPV",
+        "objective.mean": "Mean objective",
+        "assessment_sd": _ERROR,
+        "risk_limit": "Risk limit",
+        "control": "The rule sets",
+        "draws": "Draws on which it is judged",
+    }
+    for name in trial.chances[BEST]:
+        owners, _, limit = name.rpartition(".")
+        words = "Blim" if limit == "blim" else LIMITS.get(limit, limit)
+        own[f"chances.{name}"] = f"{words}{f' ({owners})' if owners else ''}: chance of a breach in the worst year"
+    for bound, words in (("perfect_foresight", "Perfect foresight"), ("upper_bound", "Upper bound")):
+        own |= {
+            f"{bound}.gain": f"{words}, gain on the rule",
+            f"{bound}.gain_se": f"{words}, standard error of that gain",
+            f"{bound}.percent_above": f"{words}, that gain in percent",
+            f"{bound}.draws": f"{words}, draws that it rests on",
+        }
+    own |= {
+        "upper_bound.gap_closed": "Upper bound, share of foresight's gain ruled out",
+        "hockey_stick.share_of_rule": f"Hockey stick, share of the rule's {goal}",
+        "hockey_stick.shortfall": "Hockey stick, shortfall from the rule",
+        "hockey_stick.shortfall_se": "Hockey stick, standard error of that shortfall",
+    }
+    names |= {f"feedback.{key}": words for key, words in own.items()}
+    for table in ("feedback", "feedback_rules"):
+        names[f"{table}.limits_broken"] = "Share of draws that break a limit"
+    for table in ("draws", "windows", "by_stock"):
+        names[f"feedback_{table}.catch"] = "Mean yearly catch that quotas count"
+    for key, words in (("npv", "NPV"), ("objective", "Objective")):
+        names[f"feedback_rules.{key}_difference"] = f"{words} less the trained rule's"
+    for key, (table, _) in _LISTS.items():
+        first = getattr(trial.settings, key)
+        at = (
+            f"{'an error' if key == 'assessment_sd' else 'a limit'} of {first:g}" if np.isscalar(first) else "the first"
+        )
+        names[f"{table}.{trial.goal}_difference"] = f"Gain in {goal} against {at}"
+        names[f"{table}.risk"] = "Risk in the worst year"
+    for stock in structure.stock_names:
+        of = f" of {stock}" if stock else ""
+        drawn = f"Quota{of}" if quota == "Quota" else f"{taken} or quota{of}"
+        names |= {
+            column("assessed_ssb", stock): f"Assessed SSB{of}",
+            column("median_quota", stock): f"Median {inside(drawn)}",
+            column("first_year_catch", stock): f"{quota}{of} in the first year",
+            f"feedback.{column('first_year.catch', stock)}": f"{quota}{of} in the first year",
+            f"feedback_quotas.{column('quota', stock)}": drawn,
+        }
+    return names | {
+        "value_of_information.assessment_sd": _ERROR,
+        "objective_difference_se": "Standard error of that difference in the objective",
+        "hockey_stick_npv": "NPV of the hockey stick",
+        f"{RULE_TABLE}.part": "Part of the rule",
+        f"{RULE_TABLE}.row": "Row of that part",
+        "feedback_by_year.*": "Each rule, by year",
+        "feedback_draws.*": "Each rule, in each draw",
+        "feedback_quantiles.*": "Each rule's quantiles over the draws",
+    }
+
+
+def _units(trial: Trial) -> dict[str, str]:
+    simulator, given = trial.simulator, trial.simulator.declared.units
+    units = {"median_quota": given.biomass, "percent_above": "%"}
+    units |= {column("assessed_ssb", name): stock.ssb_unit for name, stock in simulator.stocks.items()}
+    if trial.goal == "npv" or simulator.structure.goal.in_money:
+        gaps = [f"{bound}.gain" for bound in ("perfect_foresight", "upper_bound")]
+        gaps += ["hockey_stick.shortfall", "objective_difference"]
+        units |= dict.fromkeys([*gaps, *(f"{gap}_se" for gap in gaps), "objective_se"], given.money)
+    return units
 
 
 def feedback_record(trials: list[Trial], bounds: Mapping[str, Any]) -> Record:
@@ -174,14 +267,15 @@ def feedback_record(trials: list[Trial], bounds: Mapping[str, Any]) -> Record:
         "feedback_quotas": pd.concat(main.points, names=["policy"]).reset_index(0),
         RULE_TABLE: as_table(rule),
     }
+    drawn = "The quota" if rule.control == "catch" else "The rule's catch and the hockey stick's quota"
     charts = [
         Chart(
             f"feedback_quotas_{s + 1}" if s else "feedback_quotas",
-            f"The quota{f' of {stock}' if stock else ''} against the assessed SSB, over the draws",
+            f"{drawn}{f' of {stock}' if stock else ''} against the assessed SSB, over the draws",
             "feedback_quotas",
             column("assessed_ssb", stock),
-            (column("quota", stock),),
-            "points",
+            ((column("quota", stock), column("median_quota", stock)),),
+            "fit",
             by="policy",
         )
         for s, stock in enumerate(structure.stock_names[:5])
@@ -197,8 +291,8 @@ def feedback_record(trials: list[Trial], bounds: Mapping[str, Any]) -> Record:
         record,
         summary={"feedback": summary},
         tables=tables,
-        names={key.replace("feedback.", "feedback_rules."): words for key, words in record.names.items()}
-        | record.names,
+        names=_names(main, record.names),
+        units=_units(main),
         charts=(*charts, *(chart for chart in record.charts if chart.table != "feedback")),
         guides=tuple(guides.limit(column("ssb", n), "Blim", simulator.years, b) for n, b in blims if b is not None),
     )

@@ -110,6 +110,7 @@ def sweep_columns(record: Record) -> list[str]:
     """The inputs, each analysis's headline, and the first decisions."""
     table = record.tables["sweep"]
     first = [name for name in table if ".first_year." in name or ".initial_controls." in name]
+    first = [name for name in first if name != "feedback.first_year.year"]
     return list(dict.fromkeys([*_swept(record), *_sweep_headlines(record), *first[:4]]))
 
 

@@ -7,6 +7,12 @@ from bioecon_opt.report.answers.fishery import risk_in_words
 from bioecon_opt.report.answers.phrases import Facts, Writer, count, percent
 from bioecon_opt.report.answers.plans import in_year, worth
 
+_GOALS = {"npv": "NPV", "objective": "objective"}
+_LISTS = {
+    "value_of_information": ("assessment_sd", "an assessment error"),
+    "cost_of_safety": ("risk_limit", "a risk limit"),
+}
+
 
 def _advice(facts: Facts) -> str:
     first = facts.summary["first_year"]
@@ -32,7 +38,10 @@ def feedback(facts: Facts) -> list[str]:
     if stick := summary.get("hockey_stick"):
         share, less = stick["share_of_rule"], stick["shortfall"]
         gap = f"{facts.amount(abs(less), goal, 3)} {'less' if less > 0 else 'more'}"
-        rivals.append(f"a tuned hockey stick gets {f'{percent(share)} of that' if share else gap}")
+        gets = f"{percent(share)} of that {_GOALS[goal]}" if share else gap
+        rule, simple = facts.table("feedback_rules")["limits_broken"][:2]
+        unfair = " but breaks the limits more often" if less < 0 and simple > rule else ""
+        rivals.append(f"a tuned hockey stick gets {gets}{unfair}")
     if bound := summary.get("upper_bound"):
         above = bound["percent_above"]
         gap = facts.amount(bound["gain"], goal, 3) if above is None else percent(above / 100, 2)
@@ -42,8 +51,8 @@ def feedback(facts: Facts) -> list[str]:
             else percent(bound["gain_se"] / summary[goal]["mean"], 1)
         )
         rivals.append(
-            f"no rule can get more than {gap} (standard error {error}) above this one, if the plans with foresight "
-            f"that a search found in {bound['draws']} draws are the best"
+            f"no rule within the limits can get more than {gap} (standard error {error}) above this one, if the plans "
+            f"with foresight that a search found in {bound['draws']} draws are the best"
         )
     compared = ", and ".join(rivals)
     draws = count(summary["draws"], "random future", "random futures")
@@ -55,6 +64,27 @@ def feedback(facts: Facts) -> list[str]:
         )
         + ".",
     ]
+
+
+def steps(facts: Facts) -> list[str]:
+    """What each other value in a list of assessment errors, or of risk limits, would change."""
+    said, goal = [], "objective" if "objective" in facts.summary else "npv"
+    for name, (key, words) in _LISTS.items():
+        if facts.analysis != "feedback" or not (own := facts.summary.get(name)):
+            continue
+        if not all(isinstance(value, int | float) for value in own[key]):
+            continue
+        first, *others = (percent(value) if key == "risk_limit" else f"{value:g}" for value in own[key])
+        gains = zip(others, own[f"{goal}_difference"][1:], own[f"{goal}_difference_se"][1:], strict=True)
+        changes = [
+            f"{facts.amount(abs(gain), goal, 3)} {'less' if gain < 0 else 'more'} at {value}"
+            + (f" (standard error {facts.amount(error, goal, 2)})" if error else "")
+            for value, gain, error in gains
+            if gain is not None
+        ]
+        if changes:
+            said.append(f"Against {words} of {first}, a rule that is trained anew gets {listed(changes)}.")
+    return said
 
 
 WRITERS: dict[str, Writer] = {"feedback": feedback}

@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.container import BarContainer
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 
@@ -47,6 +48,8 @@ def draw(axes: Axes, panel: Panel) -> Legend:
     for i, (group, rows, column) in enumerate(series):
         few = len(series) <= len(COLOURS) or chart.kind == "points"
         colour = COLOURS[i % len(COLOURS)] if few else colormaps["viridis"](i / len(series))
+        if chart.kind == "fit" and chart.by:  # a group's line has the colour of its points
+            colour = COLOURS[i // len(panel.columns) % len(COLOURS)]
         bands = _bands(axes, panel, group, rows, column, colour, len(series) == 1)
         handle = _one(axes, panel, rows, column, colour, i, len(series), bool(bands))
         if rows[column].notna().any():
@@ -74,6 +77,8 @@ def draw(axes: Axes, panel: Panel) -> Legend:
 def _name(panel: Panel, group: Hashable, column: str) -> str:
     by, table = panel.chart.by or "", panel.chart.table
     parts = [panel.in_legend(column)] * (len(panel.columns) > 1)
+    if panel.chart.kind == "fit" and by:
+        parts = [panel.words.within(column, table)] * (column != panel.columns[0])
     if isinstance(group, str):
         parts.insert(0, panel.words.cell(by, group, table))
     elif group is not None:
@@ -98,6 +103,8 @@ def _one(
             np.arange(len(x)), [written(label, chart.x) for label in x.tolist()], rotation=60 * (len(x) > 8)
         )
         return axes.bar(np.arange(len(x)) - 0.4 + width * (place + 0.5), y, width, color=colour)
+    if chart.kind == "fit" and chart.by:
+        return _cloud(axes, x, y, colour, place, column == panel.columns[0])
     if chart.kind == "points" or (chart.kind == "fit" and column == panel.columns[0]):
         size = 8 if len(x) < 15 else 4 if len(x) < 300 else 1.5
         return axes.plot(x, y, _MARKERS[place % len(_MARKERS)], color=colour, markersize=size, alpha=0.85)[0]
@@ -105,6 +112,16 @@ def _one(
         return axes.bar(x, y, 0.8, color=colour)
     style = "steps-post" if chart.kind == "steps" else "default"
     return axes.plot(x, y, _DASHES[place % 4], marker="o" if len(x) < 12 else "", drawstyle=style, color=colour)[0]
+
+
+def _cloud(axes: Axes, x: np.ndarray, y: np.ndarray, colour: ColorType, place: int, is_points: bool) -> Artist:
+    """Faint points, or a line that stands out above all of them."""
+    if is_points:
+        return axes.plot(x, y, "x" if place else "o", color=colour, markersize=2.5, mew=0.6 * bool(place), alpha=0.55)[
+            0
+        ]
+    order, halo = np.argsort(x), withStroke(linewidth=4, foreground="white")
+    return axes.plot(x[order], y[order], color=colour, linewidth=2, zorder=3, path_effects=[halo])[0]
 
 
 def _bands(
