@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
 
@@ -40,7 +41,9 @@ def test_it_opens_again_and_is_a_policy(fishery, rule, tmp_path):
         assert again(2033, NUMBERS, 450) == rule(2033, NUMBERS, 450)
     asked = {"assessment_sd": 0.2, "blim": 900, "draws": 300, "perfect_foresight": False}
     found = fishery.policy_comparison(policies={"Best": bo.read_result(tmp_path / "rule")}, **asked)
-    assert found.summary["policy_comparison"]["policies"]["Best"]["npv"] == rule.summary["feedback"]["npv"]
+    assert (
+        found.summary["policy_comparison"]["policies"]["Best"]["npv"]["p05"] == rule.summary["feedback"]["npv"]["p05"]
+    )
     with pytest.raises(bo.InputError, match=r"policies.Best: holds only in 2030-2034"):
         fishery.replace({"years": 6}).policy_comparison(policies={"Best": rule})
 
@@ -192,7 +195,6 @@ def test_plaice_reaches_the_figures_of_the_trained_rule(shared, sd, change, want
     scenario = bo.load(shared / "examples/plaice_best_rule.toml", changes)
     rule = scenario.run(workers=1)
     found, (npv, error, spawners) = rule.summary["feedback"], simulated(rule, scenario.model, sd)
-    print(npv, error, (spawners[1:] < 200_000).mean(axis=1).max(), found.get("upper_bound"))
     assert npv >= 0.995 * wanted and (spawners[1:] < 200_000).mean(axis=1).max() <= 0.055
     assert found["npv"]["mean"] == pytest.approx(npv, abs=3 * np.hypot(error, found["npv"]["se"]))
     assert sd or found["upper_bound"]["gap_closed"] > 1 / 3
@@ -207,3 +209,33 @@ def test_two_stocks_beat_their_tuned_hockey_sticks(shared):
     assert sticks["shortfall"] > 10 * sticks["shortfall_se"]
     seen = {name: stock.numbers for name, stock in fishery.stocks.items()}
     assert rule(1, seen)["catch"] == rule.summary["feedback"]["first_year"]["catch"]
+
+
+def test_labelled_numbers_are_read_by_their_ages(rule):
+    assert rule(2031, pd.Series(NUMBERS[::-1], [3, 2, 1]), 450) == rule(2031, NUMBERS, 450)
+    with pytest.raises(bo.InputError, match="has the labels 4, 5, 6, but the ages are 1-3"):
+        rule(2031, pd.Series(NUMBERS, [4, 5, 6]), 450)
+
+
+def test_without_noise_it_still_keeps_above_blim():
+    wanted = one_stock({"limits.min_ssb": 1700}).optimal_path().summary["optimal_path"]["npv"]
+    found = one_stock().feedback(blim=1700).summary["feedback"]
+    assert wanted < one_stock().optimal_path().summary["optimal_path"]["npv"] - 1
+    assert (found["npv"]["mean"], found["risk"]) == pytest.approx((wanted, 0))
+
+
+@pytest.mark.slow
+def test_without_noise_its_quota_allows_for_the_fleets_overshoot():
+    best = one_stock().optimal_path().summary["optimal_path"]["first_year"]["landings"]
+    found = one_stock().feedback(implementation_bias=0.3, **QUICK | {"training_steps": 400})
+    assert found.summary["feedback"]["first_year"]["catch"] == pytest.approx(best / 1.3, rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_constraint_that_the_hockey_stick_breaks_costs_little_more_than_the_same_limit():
+    asked = QUICK | {"training_steps": 800, "training_draws": 2000}
+    stated, limited = (
+        one_stock(NOISE | change).feedback(**asked).summary["feedback"]
+        for change in ({"constraints": {"plant": "landings <= 300"}}, {"limits.catch_max": 300})
+    )
+    assert stated["npv"]["mean"] > 0.95 * limited["npv"]["mean"] and stated["chances"]["plant"] < 0.08

@@ -34,6 +34,8 @@ from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.runner import run_job
 from bioecon_opt.parallel.store import Outcome
 
+_RARE = 0.02  # a share of the draws
+
 
 class Feedback(FeedbackSettings):
     """The rule from the assessed numbers at age to this year's quota that has the highest expected NPV, or objective,
@@ -113,7 +115,7 @@ class Feedback(FeedbackSettings):
 
     def _bounds(self, trial: Trial, run: Run) -> tuple[dict[str, Any], list[Notice]]:
         """Each is the rule's own mean, from all draws, plus the mean gain on it in some of them."""
-        structure, own = trial.simulator.structure, trial.scores[BEST].table[trial.goal]
+        structure, own = trial.simulator.structure, trial.values(BEST)
         broken = {key.rpartition(".")[2] for key in trial.scores[BEST].broken}
         # A lone fleet takes its quota, unless the stock is all but gone.
         takes_quota = self.control == "catch" and len(structure.catches) == 1
@@ -203,6 +205,12 @@ def _doubts(trial: Trial) -> Iterator[Notice]:
             "assumption", "Nothing is random here, so the rule is the optimal path, whatever stock it is shown."
         )
         return
+    if trial.training["is_untrained"]:
+        yield doubt(
+            "accuracy",
+            "Training found no better rule than the one that it started from, so that one is given. More "
+            "training_steps may find one.",
+        )
     if by_chance := {name: chance for name, chance in chances.items() if not name.endswith("blim")}:
         yield remark(
             "assumption",
@@ -239,9 +247,10 @@ def _doubts(trial: Trial) -> Iterator[Notice]:
 
 def _rival_doubts(trial: Trial) -> Iterator[Notice]:
     unfair, gains = "The tuned hockey stick is no fair rival, since it", trial.gains
+    stick = trial.scores[STICK]
     if beyond := {name: chance for name, chance in trial.chances[STICK].items() if trial.is_beyond(chance)}:
         yield remark("sampling", f"{unfair} takes more risk than the limit allows: {_shares(beyond)}.")
-    elif broken := sorted(trial.scores[STICK].broken - trial.scores[BEST].broken):
+    elif (broken := sorted(stick.broken - trial.scores[BEST].broken)) and stick.table["limits_broken"].mean() > _RARE:
         yield remark("bound", f"{unfair} breaks limits that the rule keeps: {', '.join(broken)}.")
     elif gains.mean() < -2 * standard_error(gains):
         yield doubt("accuracy", "The trained rule does worse than the tuned hockey stick. Use more training_steps.")

@@ -33,14 +33,14 @@ _RIDGE = 0.02
 _SAME_OPTIMUM, _RUGGED_STARTS = 1e-3, 8
 
 
-def _surprises(conditions: Conditions) -> np.ndarray:
-    """Of the first draw, by year and stock."""
+def surprises_in(conditions: Conditions) -> np.ndarray:
+    """In recruitment, by draw, year and stock. Each has a mean of 0, whatever came before."""
     assert conditions.shocks is not None
-    found = np.zeros((len(conditions.structure.years), len(conditions.inputs)))
+    found = np.zeros((conditions.draws, len(conditions.structure.years), len(conditions.inputs)))
     for s, stock in enumerate(conditions.structure.stocks):
         for noise in stock.nature.recruitment_noises[:1]:
-            sd, shocks = noise.sd.flat[0], conditions.shocks[s, 1, 0]
-            found[:, s] = sd * shocks if noise.law == "normal" else np.exp(sd * shocks - sd**2 / 2) - 1
+            sd, shocks = noise.sd[:, 0], conditions.shocks[s, 1]
+            found[..., s] = sd * shocks if noise.law == "normal" else np.exp(sd * shocks - sd**2 / 2) - 1
     return found
 
 
@@ -82,7 +82,7 @@ def fitted_prices(structure: Structure, fish: np.ndarray, worth: np.ndarray) -> 
 
 def _charge(prices: np.ndarray, conditions: Conditions) -> np.ndarray:
     """By year, on each of the `charged_fish`."""
-    structure, surprises = conditions.structure, _surprises(conditions)
+    structure, surprises = conditions.structure, surprises_in(conditions)[0]
     found = np.zeros((len(structure.years), prices.shape[2]))
     for t, s in np.ndindex(prices.shape[:2]):
         found[t - _years_before(structure, s), np.arange(prices.shape[2])] += surprises[t, s] * prices[t, s]

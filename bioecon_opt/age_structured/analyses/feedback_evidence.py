@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bioecon_opt.age_structured.analyses import guides
+from bioecon_opt.age_structured.analyses.feedback_bounds import surprises_in
 from bioecon_opt.age_structured.analyses.feedback_settings import LISTED, FeedbackSettings
 from bioecon_opt.age_structured.analyses.policy_jobs import rules_of
 from bioecon_opt.age_structured.analyses.policy_scores import Score
@@ -32,6 +33,7 @@ from bioecon_opt.report.words import inside
 BEST, STICK = "Trained rule", "Hockey stick"
 _ERROR = "Assessment error (sd of the log)"
 _POINTS, _BINS = 600, 8
+_DRAWS_A_SURPRISE = 20
 _COLUMNS = [
     "policy",
     *(f"{goal}{part}" for goal in ("npv", "objective") for part in ("", "_se", "_difference", "_difference_se")),
@@ -62,8 +64,10 @@ class Trial:
         broken, self.others_broken = dict.fromkeys(policies, np.zeros(())), 0.0
         self.points: dict[str, pd.DataFrame] = {}
         by_chance = {name.rpartition(".")[2] for name in events.names}
+        luck, lucky_years = [], settings.draws // (_DRAWS_A_SURPRISE * len(simulator.structure.stocks))
         for batch in simulator.batches(range(settings.draws)):
             future = settings.futures(simulator, batch)
+            luck.append(surprises_in(future.conditions)[:, :lucky_years].reshape(len(batch), -1))
             for name, policy in policies.items():
                 managed = policy.follow(simulator, future, self.stock_f)
                 self.scores[name].add(list(batch), managed.paths, managed)
@@ -77,7 +81,7 @@ class Trial:
                         if key.rpartition(".")[2] not in by_chance
                     ]
                     self.others_broken += np.any(others, axis=0).sum() / settings.draws
-        names = np.array(events.names)
+        self._luck, names = np.concatenate(luck), np.array(events.names)
         self.chances = {
             policy: {name: float(counts[names == name].max()) / settings.draws for name in dict.fromkeys(events.names)}
             for policy, counts in broken.items()
@@ -99,10 +103,19 @@ class Trial:
             }
         return pd.DataFrame(table)
 
-    def values(self, policy: str) -> np.ndarray:
-        """By draw. Without noise, one value stands for any draw."""
-        values = self.scores[policy].table[self.goal].to_numpy()
-        return values if self.training else values[:1]
+    def values(self, policy: str, goal: str = "") -> np.ndarray:
+        """By draw, less what luck in recruitment added. That has a mean of 0, so their mean is the same and far surer.
+        Each half of the draws is corrected by a fit to the other. Without noise, one value stands for any draw.
+        """
+        values = self.scores[policy].table[goal or self.goal].to_numpy()
+        if not (self.training and np.isfinite(values).all()):
+            return values if self.training else values[:1]
+        found, is_odd = values.copy(), np.arange(len(values)) % 2 == 1
+        for half in (is_odd, ~is_odd):
+            luck = self._luck[~half]
+            slopes = np.linalg.lstsq(luck - luck.mean(axis=0), values[~half] - values[~half].mean(), rcond=None)[0]
+            found[half] -= self._luck[half] @ slopes
+        return found
 
     @property
     def gains(self) -> np.ndarray:
@@ -127,6 +140,11 @@ def _figures(trial: Trial, policy: str) -> dict[str, Any]:
     score, is_random = trial.scores[policy], bool(trial.training)
     found = score.summary(trial.scores[BEST], None, is_random)
     found = {key: value for key, value in found.items() if not key.startswith("share_of_bound")}
+    for goal in {"npv", trial.goal} if is_random else ():
+        values = trial.values(policy, goal)
+        gaps = values - trial.values(BEST, goal)
+        found[goal] |= {"mean": values.mean(), "se": standard_error(values)}
+        found |= {f"{goal}_difference": gaps.mean(), f"{goal}_difference_se": standard_error(gaps)}
     return found | (by_owner(score, is_random) if trial.simulator.structure.mixed else {})
 
 

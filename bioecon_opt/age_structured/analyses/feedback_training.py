@@ -136,6 +136,7 @@ class School:
         return {
             "rule": best.rule.model_dump(),
             "rounds": len(found) - 1,
+            "is_untrained": best is found[0],
             "least_risks": {name: least[names == name].max() for name in names[least > limit].tolist()},
             "prices": self._prices_of_surprise(best.rule).tolist() if settings.perfect_foresight else [],
         }

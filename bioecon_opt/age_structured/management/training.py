@@ -20,7 +20,7 @@ from bioecon_opt.nlp import Evaluator
 BATCH = 48
 # A rule without an end is trained on the years that weigh this much. The last of them stand for all the rest.
 _LEAST_WEIGHT, _MOST_YEARS, _STANDING_YEARS = 0.03, 150, 20
-_FIRST_PRICE, _LEAST_PRICE, _HIGHEST_PRICE = 0.01, 1e-4, 30.0
+_FIRST_PRICE, _LEAST_PRICE, _HIGHEST_PRICE = 0.01, 1e-3, 3.0
 
 
 def training_discount(structure: Structure) -> np.ndarray:
@@ -129,7 +129,9 @@ class Trainer:
     def _move(self, gradient: np.ndarray, norm: float, rate: float) -> None:
         # A stock near a tipping point has huge derivatives, which say little about the next draw.
         kept = min(norm, 3 * self._norm)
-        gradient, self._norm = gradient * kept / norm, kept if np.isinf(self._norm) else 0.9 * self._norm + 0.1 * kept
+        self._norm = kept if np.isinf(self._norm) else 0.9 * self._norm + 0.1 * kept
+        # High prices early on must not leave Adam's steps tiny for long after.
+        gradient = gradient * kept / norm / self._norm
         self._steps += 1
         self._mean, self._square = 0.9 * self._mean + 0.1 * gradient, 0.98 * self._square + 0.02 * gradient**2
         mean, square = self._mean / (1 - 0.9**self._steps), self._square / (1 - 0.98**self._steps)

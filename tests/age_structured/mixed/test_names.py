@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import bioecon_opt as bo
 from bioecon_opt.age_structured.inputs import input_draws
 from bioecon_opt.core.dotted import join_key, split_key
+from bioecon_opt.report import html
 
 # Each pair of names has one that starts the other, and `f` and `effort` are quantities too.
 DOTTED = {"Whiting": "cod.27.47d20", "Haddock": "cod", "Beam": "OTB", "Seine": "OTB.4.f", "Inshore": "4.effort"}
@@ -99,6 +100,7 @@ def as_dotted(text):
 def test_dotted_names_give_the_same_result(analysis, monkeypatch):
     # An uncertain input's random numbers depend on its key, and so on any name in it.
     monkeypatch.setattr(input_draws, "zlib", SimpleNamespace(crc32=lambda key: 0))
+    monkeypatch.setattr(html, "_PAGE", 10_000)  # longer names would split a wide table elsewhere
     plain, dotted = (declared(names, ANALYSES[analysis]).run(workers=1) for names in (PLAIN, DOTTED))
     assert as_dotted(json.dumps(dotted.summary)) == as_dotted(json.dumps(plain.summary))
     assert list(map(as_dotted, dotted.warnings)) == list(map(as_dotted, plain.warnings))
