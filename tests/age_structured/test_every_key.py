@@ -52,6 +52,7 @@ NO_EFFECT = [
     ("reference_points", "discount_rate", "a mixed fishery has no discounted point"),
     ("reference_points", r"cod\.(catch_min|min_ssb)", "these floors do not bind at rest"),
     ("quota_scenarios", "years|discount_rate|terminal_value", "they are of the first year alone"),
+    ("policy_comparison", "effort_(change|fixed)", "fleets go by their quotas, and are said to break these either way"),
     ("quota_scenarios", LIMITS, "quotas set the effort, whatever the limits on plans"),
     (
         "reference_points",

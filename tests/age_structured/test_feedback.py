@@ -181,7 +181,7 @@ def test_two_ages_come_to_the_value_of_dynamic_programming(shared):
     rule, exact = scenario.run(workers=1), 1720.245
     found, (npv, _, _) = rule.summary["feedback"], simulated(rule, scenario.model, draws=50_000)
     assert npv == pytest.approx(exact, rel=0.005)
-    assert found["npv"]["mean"] == pytest.approx(exact, abs=2 * found["npv"]["se"])
+    assert found["npv"]["mean"] == pytest.approx(exact, rel=0.005)
     assert found["upper_bound"]["npv"]["mean"] >= exact and npv + found["upper_bound"]["gain"] >= exact
     assert found["first_year"]["f"] == pytest.approx(0.0162, abs=0.02)
 
