@@ -214,9 +214,8 @@ def _names(trial: Trial, shared: Mapping[str, str]) -> dict[str, str]:
         names[f"feedback_rules.{key}_difference"] = f"{words} less the trained rule's"
     for key, (table, _) in _LISTS.items():
         first = getattr(trial.settings, key)
-        at = (
-            f"{'an error' if key == 'assessment_sd' else 'a limit'} of {first:g}" if np.isscalar(first) else "the first"
-        )
+        what = "an error" if key == "assessment_sd" else "a limit"
+        at = f"{what} of {first:g}" if isinstance(first, int | float) else "the first"
         names[f"{table}.{trial.goal}_difference"] = f"Gain in {goal} against {at}"
         names[f"{table}.risk"] = "Risk in the worst year"
     for stock in structure.stock_names:

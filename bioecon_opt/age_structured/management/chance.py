@@ -48,7 +48,7 @@ class Chances:
         for rows, *_, kept in self._sides:
             x = paths.statement_size(rows.which) if rows.quantity == "statement" else paths.series(*_watched(rows))
             found += [np.nanmedian(abs(x)) or 1.0] * kept.sum()
-        return np.where(self.bounds != 0, abs(self.bounds), found)
+        return np.where(self.bounds != 0, abs(self.bounds), np.array(found))
 
     def is_broken(self, slack: np.ndarray) -> np.ndarray:
         return np.asarray(slack < -1e-6 * abs(self.bounds))
