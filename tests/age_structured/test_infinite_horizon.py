@@ -1,7 +1,7 @@
 """Plans without an end, against a closed form, against long finite plans, and in every analysis."""
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
@@ -46,6 +46,7 @@ def test_a_stock_of_one_age_goes_to_its_golden_rule(rate):
     st.integers(0, 4),
     st.sampled_from([{}, {"catch_max": 450}, {"f_change": 0.1, "previous_f": 0.1}, {"min_ssb": 1900}]),
 )
+@example(0, {})
 def test_it_is_the_limit_of_long_plans_whatever_is_shown(lag, limits):
     fishery = one_stock(
         FOR_EVER | {"discount_rate": 0.1, "recruitment": CURVE | {"lag": lag}, "stock.maturity": [0.1, 0.6, 1]}

@@ -160,6 +160,7 @@ def test_equal_shares_are_the_worst_under_increasing_returns(quota, fleets):
     assert bo.solve(m).objective / quota**2 == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_years_that_discounting_hides_are_a_warning():
     m = pyo.ConcreteModel()
     m.stock, m.catch = pyo.Var(range(101), bounds=(0, None), initialize=1), pyo.Var(range(100), initialize=0.1)

@@ -360,7 +360,7 @@ class MixedFishery(Mixed, AnyFishery):
         >>> fishery = bo.load("two-stocks").model.replace({"years": 3})
         >>> quick = {"draws": 50, "tuning_draws": 10, "training_draws": 50, "training_steps": 20}
         >>> rule = fishery.feedback(assessment_sd=0.2, perfect_foresight=False, **quick)
-        >>> rule.tables["feedback"]["policy"].tolist()
+        >>> rule.tables["feedback_rules"]["policy"].tolist()
         ['Trained rule', 'Hockey stick']
         """
         return rule_of(record_of(self._analyse("feedback", settings, workers=workers, executor=executor)), self)

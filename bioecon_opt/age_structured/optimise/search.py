@@ -31,7 +31,7 @@ _MOST_CLOSURES = 12
 _SPANNING_STARTS, _SPANNING_FOR_FLEETS = 16, 8
 # A first try spares IPOPT's safeguards in its linear solves. The answer is checked anyway.
 _QUICK: dict[str, Option] = {"fast_step_computation": "yes", "mumps_scaling": 0, "mumps_permuting_scaling": 0}
-# In a long plan the usual barrier outweighs the late years and wrecks their stock. Chosen keys and tails follow it.
+# In a long plan the usual barrier outweighs the late years and wrecks their stock.
 _LONG_PLAN, _GENTLE = 60, dict[str, Option](mu_init=1e-3)
 
 
@@ -218,8 +218,7 @@ class Optimiser:
         """
         problem, instance, alone = self.program.problem, self.instance(question), len(self.structure.fleets) == 1
         started = self.started(instance, question, starts[0])
-        is_frail = self.simulator.declared.choose or (self.structure.endless and self.structure.endless.is_closed)
-        gentle = _GENTLE if is_frail and len(self.structure.years) > _LONG_PLAN else {}
+        gentle = _GENTLE if self._is_frail and len(self.structure.years) > _LONG_PLAN else {}
         first = self._far_years_held(started) or problem.solve(started, persist=False, options=_QUICK | gentle)
         if not first.converged and first.status != INFEASIBLE:
             first = problem.solve(started)
@@ -247,6 +246,12 @@ class Optimiser:
             self._shift_pulses(instance, question, points)
         objectives = tuple(point.objective if point.converged else np.nan for point in points)
         return Optimum(self, question, instance, self._best(points), objectives)
+
+    @property
+    def _is_frail(self) -> bool:
+        """Chosen keys and a tail follow a wrecked stock. With a lag of 0, no fish and no recruits is a solution too."""
+        endless, is_implicit = self.structure.endless, any(s.curve and not s.lag for s in self.structure.stocks)
+        return bool(self.simulator.declared.choose or (endless and endless.is_closed) or is_implicit)
 
     @cached_property
     def _spare_starts(self) -> list[np.ndarray]:
