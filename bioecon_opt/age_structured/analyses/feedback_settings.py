@@ -12,7 +12,8 @@ from bioecon_opt.age_structured.analyses.policy_settings import PolicySettings
 from bioecon_opt.age_structured.analyses.risk import blims_of
 from bioecon_opt.age_structured.inputs.by_stock import ByStock
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
-from bioecon_opt.age_structured.management.implement import quota_shares
+from bioecon_opt.age_structured.management.errors import ErrorSd
+from bioecon_opt.age_structured.management.implement import can_have_quota
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.rules import HockeyStickRule
 from bioecon_opt.age_structured.model.axes import by_cell
@@ -20,11 +21,10 @@ from bioecon_opt.age_structured.model.draws import MAX_DRAWS
 from bioecon_opt.age_structured.model.limits import Rows, limits_of, without_direction
 from bioecon_opt.age_structured.model.structure import Population
 from bioecon_opt.age_structured.simulator import Simulator
-from bioecon_opt.core.spec import NonNegative, Share, Whole, key, unchecked
+from bioecon_opt.core.spec import Share, Whole, key, unchecked
 from bioecon_opt.errors import InputError
 
-_Sd = Annotated[NonNegative, Field(le=3)]
-_Sds = Annotated[tuple[_Sd, ...], Field(min_length=1, max_length=20)]
+_Sds = Annotated[tuple[ErrorSd, ...], Field(min_length=1, max_length=20)]
 _Shares = Annotated[tuple[Share, ...], Field(min_length=1, max_length=20)]
 LISTED = ("assessment_sd", "risk_limit")
 _ON_QUOTAS = ("catch_min", "catch_max", "catch_change")
@@ -33,7 +33,7 @@ _ON_QUOTAS = ("catch_min", "catch_max", "catch_change")
 class FeedbackSettings(PolicySettings):
     reads = ("previous_f", "previous_catch", "quota_share")
 
-    assessment_sd: ByStock[_Sd] | _Sds = key(  # type: ignore[assignment]
+    assessment_sd: ByStock[ErrorSd] | _Sds = key(  # type: ignore[assignment]
         0.0,
         "The error in the assessed size of the stock, as the sd of its logarithm. With a list, the result's rule is "
         "for the first value, and one is trained for each of the others too, to show what a better survey is worth.",
@@ -94,7 +94,7 @@ class FeedbackSettings(PolicySettings):
     def hockey_sticks(self, model: Declared) -> Procedure | None:
         """To be tuned, for each stock that can have a quota."""
         structure = structure_of(model)
-        shared = np.flatnonzero(~np.isnan(quota_shares(structure)).all(axis=0)).tolist()
+        shared = np.flatnonzero(can_have_quota(structure)).tolist()
         rules = {s: _hockey_stick(structure.stocks[s], len(structure.years)) for s in shared}
         return replace(self.fishing(model), rules=rules) if rules else None
 
@@ -106,7 +106,7 @@ class FeedbackSettings(PolicySettings):
             if blim and counted:
                 owners = (structure.stocks[s].name,) if structure.mixed else ()
                 found.append(Rows("blim", owners, "ssb", s, counted, by_cell([blim] * len(counted))))
-        with_quota = ~np.isnan(quota_shares(structure)).all(axis=0) & (self.control == "catch")
+        with_quota = can_have_quota(structure) & (self.control == "catch")
         for rows in limits_of(structure, list(simulator.status_quo_npv(simulator.calm).reshape(-1, 1, 1, 1))):
             if rows.quantity == "statement" and rows.lower is rows.upper:
                 raise InputError(

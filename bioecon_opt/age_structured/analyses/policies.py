@@ -23,7 +23,7 @@ from bioecon_opt.age_structured.analyses.tacs import (
 )
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.names import Name, with_composed_names
-from bioecon_opt.age_structured.management.implement import quota_shares
+from bioecon_opt.age_structured.management.implement import can_have_quota
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.replanning import Reoptimise
 from bioecon_opt.age_structured.management.rule_calls import RULE_TABLE, from_table
@@ -137,7 +137,7 @@ class FleetBehaviour(Spec):
     def procedure(self, model: Declared, lag: int, needs_shares: bool = True) -> Procedure:
         """Still without rules."""
         structure = structure_of(model)
-        if needs_shares and np.isnan(quota_shares(structure)).all():
+        if needs_shares and not can_have_quota(structure).any():
             raise InputError(
                 "needs the fleets' shares of the TACs. Give a quota_share in each fleet's catches of a stock."
             )
@@ -165,7 +165,7 @@ class MixedPolicyComparison(FleetBehaviour, AnyPolicyComparison):
 
     def _policies(self, model: Declared) -> Policies:
         structure, found = structure_of(model), Policies()
-        stocks, shared = structure.stock_names, ~np.isnan(quota_shares(structure)).all(axis=0)
+        stocks, shared = structure.stock_names, can_have_quota(structure)
         by_quotas = not self.policies or any(getattr(p, "control", "") != "effort" for p in self.policies.values())
         fishing = self.procedure(model, self.advice_lag, by_quotas)
         for name, policy in (self.policies or {"constant_f": ConstantF(tune=True)}).items():

@@ -19,7 +19,7 @@ from bioecon_opt.core.spec import Correlation, NonNegative, Number, Positive, Sp
 
 # Of each stock's ten streams of random numbers.
 _ASSESSMENT, _BY_AGE, _IMPLEMENTATION, _SURVEY = 2, 4, 5, 6
-_Sd = Annotated[NonNegative, Field(le=3)]
+ErrorSd = Annotated[NonNegative, Field(le=3)]
 _Bias = Annotated[Number, Field(gt=-1, le=5)]
 
 
@@ -30,7 +30,7 @@ class Survey(Spec):
         index[t] = catchability * sum of (selectivity * N * stock_weight) * exp(sd * u[t] - sd^2 / 2)
     """
 
-    sd: _Sd = key(0.0, "The index's error, as the sd of its logarithm.")
+    sd: ErrorSd = key(0.0, "The index's error, as the sd of its logarithm.")
     selectivity: ByAge = key(1.0, "The share of each age that the survey sees.")
     past: tuple[NonNegative, ...] = key((), "The index in the years before the plan, oldest first.")
     catchability: Positive | None = key(
@@ -56,7 +56,7 @@ class Future:
 class AssessmentError(Spec):
     """In a mixed fishery each of these keys holds for all stocks, or is a table by stock."""
 
-    assessment_sd: ByStock[_Sd] = key(
+    assessment_sd: ByStock[ErrorSd] = key(
         0.0,
         "The error in the assessed size of the stock, as the sd of its logarithm. Quotas are set on the assessed "
         "size, not on the true one.",
@@ -80,7 +80,7 @@ class Errors(AssessmentError):
         "A further error in the assessed numbers, which is independent between ages and years, as the sd of its "
         "logarithm. It may vary by age.",
     )
-    implementation_sd: ByStock[_Sd] = key(
+    implementation_sd: ByStock[ErrorSd] = key(
         0.0, "The error in what the fleets catch against the quota, as the sd of its logarithm."
     )
     implementation_bias: ByStock[_Bias] = key(

@@ -199,3 +199,8 @@ def quota_shares(structure: Structure) -> np.ndarray:
         for catch in structure.catches
     ]
     return by_fleet_and_stock(structure, np.array(shares))
+
+
+def can_have_quota(structure: Structure) -> np.ndarray:
+    """By stock: whether some fleet has a share of it."""
+    return np.asarray(~np.isnan(quota_shares(structure)).all(axis=0))
