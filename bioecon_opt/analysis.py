@@ -39,6 +39,10 @@ class Run:
             self._solved[name] = solve()
         return cast(Answer, self._solved[name])
 
+    def for_another_model(self) -> Run:
+        """With nothing solved yet."""
+        return replace(self, _solved={})
+
     def has(self, name: Hashable) -> bool:
         return name in self._solved
 

@@ -13,6 +13,7 @@ from bioecon_opt.age_structured.inputs.declared import Declared, stocks_of, stru
 from bioecon_opt.age_structured.inputs.input_draws import InputDraws
 from bioecon_opt.age_structured.inputs.varying import centred
 from bioecon_opt.age_structured.model.draws import Conditions, drawn, has_noise, without_noise
+from bioecon_opt.age_structured.model.metiers import with_shares_of
 from bioecon_opt.age_structured.model.paths import Paths, Plan
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.model.structure import Structure
@@ -164,16 +165,17 @@ class Simulator:
         return course
 
     def follow(self, conditions: Conditions, effort: np.ndarray | Policy, plan: Plan | None = None) -> Paths:
-        """`plan` gives the variables that an extension added."""
+        """`plan` gives any free shares, and the variables that an extension added."""
+        conditions = _with_shares(conditions, [plan]) if plan and not callable(effort) else conditions
         course = self.course(conditions, 1 if callable(effort) else len(self._in_full(effort)))
-        if plan and isinstance(course, ModelCourse):
+        if plan and "others" in plan and isinstance(course, ModelCourse):
             course.choose(plan["others"])
         course.run((lambda t: effort(course, t)) if callable(effort) else self._in_full(effort))
         return course.paths()
 
     def replay(self, conditions: Conditions, plans: Sequence[Plan]) -> Paths:
         """One run for each plan."""
-        course = self.course(conditions, len(plans))
+        course = self.course(_with_shares(conditions, plans), len(plans))
         effort = np.reshape([plan["f"] for plan in plans], course.effort.shape)
         if isinstance(course, ModelCourse):
             course.take(effort, np.array([plan["numbers"] for plan in plans], dtype=float))
@@ -190,6 +192,13 @@ class Simulator:
         if not any(fleet.no_worse_off for fleet in self.structure.fleets):
             return np.zeros(0)
         return np.asarray(self.follow(conditions, conditions.structure.status_quo).fleet_npv[0])
+
+
+def _with_shares(conditions: Conditions, plans: Sequence[Plan]) -> Conditions:
+    if "metiers" not in plans[0]:
+        return conditions
+    effort = np.array([plan["metiers"] for plan in plans], dtype=float)
+    return replace(conditions, structure=with_shares_of(conditions.structure, effort))
 
 
 def simulator_of(fishery: Declared, run: Run) -> Simulator:

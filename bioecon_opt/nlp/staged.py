@@ -159,7 +159,7 @@ class StagedProblem:
         x = x.copy()
         if len(columns):
             x[columns] = 0.0
-            for _ in range(2):  # one sum may have another in it, as the landings have the biomass
+            for _ in range(3):  # one sum may have others in it, as the landings have the biomass
                 x[columns] = np.nan_to_num(x[columns] - self._evaluate(x, instance.p)[1][rows], posinf=0, neginf=0)
         return x
 

@@ -1,5 +1,7 @@
 """Words for the keys that all kinds of model share. A model's own quantities bring theirs along, in the record."""
 
+from bioecon_opt.report.input_glossary import LIMITS
+
 ANALYSES = {
     "comparison": "The cases side by side",
     "sweep": "Sweep",
@@ -67,6 +69,9 @@ TABLES = {
     "policy_comparison_windows": "Each policy, by span of years",
     "reference_points_under_noise": "Reference points under noise",
     "reference_points_curves": "The long run under noise",
+    "reference_points_stock_msy": "Each stock's own MSY, while the others keep their status quo F",
+    "reference_points_yields": "Yield at rest against one stock's f",
+    "optimal_path_prey_values": "What prey is worth in the sea, and on the quay",
     "quota_uptake": "Uptake of each fleet's quotas",
     "quota_efforts": "The effort that fills each quota",
     "recruitment": "Observed and fitted recruits",
@@ -90,6 +95,11 @@ TABLE_ENDINGS = {
     "by_fleet": "by fleet",
     "by_stock": "by stock",
     "by_catch": "by fleet and stock",
+    "by_area": "by area",
+    "by_season": "by season",
+    "by_area_and_season": "by area and season",
+    "by_metier": "by metier",
+    "by_prey": "by predator and prey",
     "fleets": "each fleet's accounts",
     "draws": "each draw",
     "paths": "each path",
@@ -251,32 +261,6 @@ KEYS = {
 }
 ACRONYMS = {word.lower(): word for word in ["NPV", "SSB", "MSY", "MEY", "TAC", "GVA", "CPUE", "CV", "Blim"]}
 
-LIMITS = {
-    "f_min": "Floor on f",
-    "f_max": "Cap on f",
-    "f_fixed": "Fixed f",
-    "f_change": "Limit on the yearly change of f",
-    "f_change_up": "Limit on the yearly rise of f",
-    "f_change_down": "Limit on the yearly fall of f",
-    "effort_min": "Effort floor",
-    "effort_max": "Effort cap",
-    "effort_fixed": "Fixed effort",
-    "effort_change": "Limit on the yearly change of effort",
-    "effort_change_up": "Limit on the yearly rise of effort",
-    "effort_change_down": "Limit on the yearly fall of effort",
-    "catch_min": "Landings floor",
-    "catch_max": "Landings cap",
-    "catch_change": "Limit on the yearly change of landings",
-    "catch_change_up": "Limit on the yearly rise of landings",
-    "catch_change_down": "Limit on the yearly fall of landings",
-    "min_ssb": "SSB floor",
-    "final_ssb": "Final SSB floor",
-    "min_profit": "Profit floor",
-    "min_npv": "NPV floor",
-    "quota_share": "Quota share",
-    "quota_shares": "Quota shares",
-    "no_fleet_worse_off": "Guarantee of the status quo NPV",
-}
 POINTS = {
     "msy": "Maximum sustainable yield (MSY)",
     "mey": "Maximum economic yield (MEY)",
@@ -349,34 +333,6 @@ CELLS = {
     "status": {"Solve_Succeeded": "Solved", "Solved_To_Acceptable_Level": "Solved, to a looser tolerance"},
 }
 """By column, for cells that hold a key."""
-
-INPUTS = LIMITS | {
-    "years": "Length of the plan",
-    "numbers": "Numbers at the start",
-    "stock_weight": "Weight in the sea",
-    "cost_per_f": "Cost per unit of f",
-    "cost_per_f_squared": "Cost per f squared",
-    "cost_per_effort": "Cost per unit of effort",
-    "price_factor": "Price level",
-    "cost_factor": "Cost level",
-    "catchability_factor": "Catchability level",
-    "a50": "Age at half selection",
-    "a95": "Age at 95% selection",
-    "log_sd": "Noise (log standard deviation)",
-    "assessment_sd": "Assessment error",
-    "mean_years": "Years that are averaged",
-    "previous_f": "The year before's f",
-    "previous_catch": "The year before's landings",
-}
-"""For the last part of an input's key."""
-
-ON_TOTAL_CATCH = {
-    "Landings floor": "Catch floor",
-    "Landings cap": "Catch cap",
-    "The year before's landings": "The year before's catch",
-    **{f"yearly {way} of landings": f"yearly {way} of catch" for way in ("change", "rise", "fall")},
-}
-"""The words of limits, where those count the total catch."""
 
 TERMS = {
     "npv": ("NPV", "is the net present value: the sum of all years' profits or payoffs, each discounted to the start."),

@@ -19,7 +19,7 @@ from bioecon_opt.report.words import Words
 _ANSWER_TABLES = {
     "comparison": (["comparison", "comparison_inputs", "binding_limits"], [""]),
     "sweep": (["sweep"], [""]),
-    "optimal_path": (["binding_limits", "fleets"], ["fleets.", "shadow_prices.", "quota_price."]),
+    "optimal_path": (["binding_limits", "fleets"], ["fleets.", "shadow_prices.", "quota_price.", "prey."]),
     "competition": (["competition_fleets"], ["fleets."]),
     "catch_options": (["catch_options"], ["options.", "year"]),
     "policy_comparison": (
@@ -32,7 +32,10 @@ _ANSWER_TABLES = {
     ),
     "quota_scenarios": (["quota_scenarios"], [""]),
     "shadow_cost": (["shadow_cost"], ["percent", "limit", "values"]),
-    "reference_points": ([f"reference_points{part}" for part in ("_under_noise", "", "_by_stock", "_by_fleet")], [""]),
+    "reference_points": (
+        [f"reference_points{part}" for part in ("_under_noise", "", "_by_stock", "_by_fleet", "_stock_msy")],
+        [""],
+    ),
     "sensitivity": (["sensitivity"], ["inputs."]),
 }
 # These say nothing in an answer's table that the sentences or the warnings do not.

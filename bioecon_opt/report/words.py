@@ -4,18 +4,29 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import zip_longest
 
 from bioecon_opt.core.dotted import split_key
 from bioecon_opt.core.format import rounded
 from bioecon_opt.core.record import Record
-from bioecon_opt.report import glossary
+from bioecon_opt.report import glossary, input_glossary
 
 # Tables whose keys say enough without the table's name.
 _SILENT_TABLES = ("stock", "economics", "limits")
 _INPUT_TABLES = (*_SILENT_TABLES, "recruitment", "environment", "parameters", "stocks", "fleets", "states", "shocks")
 _SILENT_PLACES = (*_SILENT_TABLES, "stocks", "fleets", "catches", "metiers", "states", "controls")
 _OWNERS = ("stocks", "fleets", "metiers")
-_NAMED_BY_USER = (*_OWNERS, "states", "controls", "definitions", "parameters", "constraints", "policies")
+_NAMED_BY_USER = (
+    *_OWNERS,
+    "states",
+    "controls",
+    "definitions",
+    "parameters",
+    "constraints",
+    "policies",
+    "seasons",
+    "closures",
+)
 _KEPT_CAPITALS = re.compile(r"[A-Z]([A-Z0-9]|\b(?! [a-z]+ ))|F\b|F(msy|max)|Blim")
 
 
@@ -29,7 +40,7 @@ def capital(text: str) -> str:
 
 
 def on_total_catch(text: str) -> str:
-    for of_landings, of_catch in glossary.ON_TOTAL_CATCH.items():
+    for of_landings, of_catch in input_glossary.ON_TOTAL_CATCH.items():
         text = text.replace(of_landings, of_catch)
     return text
 
@@ -44,6 +55,8 @@ def user_names(inputs: Mapping[str, object]) -> Iterator[str]:
         if isinstance(value, Mapping):
             yield from value if key in _NAMED_BY_USER else ()
             yield from user_names(value)
+        elif key == "areas" and isinstance(value, list | tuple):
+            yield from value
         elif key == "seasons" and isinstance(value, list):
             for season in value:
                 yield from user_names(season)
@@ -115,7 +128,9 @@ class Words:
             return f"{others[0]}, {self.within('.'.join(others[1:]), table)}", True
         if first in glossary.POINTS and first not in self._own:
             return f"{glossary.POINTS[first]}: {self.within(rest, table)}", False
-        words, as_written = (glossary.LIMITS[first], False) if first in glossary.LIMITS else self._parts(first, table)
+        words, as_written = (
+            (input_glossary.LIMITS[first], False) if first in input_glossary.LIMITS else self._parts(first, table)
+        )
         return f"{words}, {self.within(rest, table)}", as_written
 
     def _filled(self, form: str, table: str, *keys: str) -> tuple[str, bool]:
@@ -134,13 +149,19 @@ class Words:
     def input(self, key: str) -> str:
         """For a dotted key of a scenario."""
         *tables, last = split_key(key, self._dotted)
+        for pattern, form in input_glossary.NAMED_INPUTS.items():
+            pairs = list(zip_longest(pattern.split("."), [*tables, last]))
+            if all(part and wanted in ("*", part) for wanted, part in pairs):
+                return form.format(*(part for wanted, part in pairs if wanted == "*"))
+        if tables[:1] == ["closures"]:
+            return f"Closure {tables[1]}: {inside(_spelled_out(last))}"
         if tables == ["parameters"]:
             return self._record.names.get(last, f"Parameter {last}")
         if tables == ["constraints"]:
             return f"Constraint {last}"
         if not tables and last in glossary.ANALYSES:
             return glossary.ANALYSES[last]
-        words = self.of(last) if last in self._own else glossary.INPUTS.get(last, _spelled_out(last))
+        words = self.of(last) if last in self._own else input_glossary.INPUTS.get(last, _spelled_out(last))
         places = [table for table in tables if table not in _SILENT_PLACES]
         owners = [self.within(place) for place in places if place in self._own]
         if kinds := [_spelled_out(place) for place in places if place not in self._own]:
@@ -159,7 +180,7 @@ class Words:
             value = re.sub(r"\b(?:stocks|fleets)\.([^;]+)\.(\w+) in ", r"\2 for \1 in ", value)
             value = value.replace(".catches.", " on ")
             return self._on_basis(
-                re.sub(r"\b[a-z]+(?:_[a-z]+)+\b", lambda key: glossary.LIMITS.get(key[0], key[0]), value)
+                re.sub(r"\b[a-z]+(?:_[a-z]+)+\b", lambda key: input_glossary.LIMITS.get(key[0], key[0]), value)
             )
         if column == "parameters":
             return re.sub(r"(?<== )[\d.]+(e\+\d+)?", lambda number: rounded(float(number[0])), value)

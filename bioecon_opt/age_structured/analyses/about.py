@@ -133,8 +133,21 @@ def _recruits(simulator: Simulator, name: str) -> str:
     return f"{curve.equation()}, where S = SSB[t - {recruitment.lag}]" if curve.from_ssb else curve.equation()
 
 
-def _by_biomass(simulator: Simulator) -> list[str]:
+def _further_terms(simulator: Simulator) -> list[str]:
     structure, lines = simulator.structure, []
+    if any(stock.predation for stock in structure.stocks):
+        lines.append("Z gains predation[a] * the predator's SSB at the start of the year")
+    if any(stock.diet for stock in structure.stocks):
+        lines.append("food[b] = other_food + sum over prey and a of suitability[b,a] * N[a] * stock_weight[a]")
+        lines.append("Z gains the sum over the predator's ages b of N[b] * ration[b] * suitability[b,a] / food[b]")
+    if structure.growing:
+        lines.append("from the second year, weights are multiplied by (SSB[t - 1] / reference_ssb) ^ elasticity")
+    if structure.stocks[0].areas:
+        lines.append("each area has its own N and F; survivors move and then age; recruits are split by recruits_to")
+    if structure.stocks[0].seasons:
+        lines.append("each season in turn has its share of M, and of the F of each metier without a season of its own")
+    if structure.shifting:
+        lines.append("with free_shares, a plan chooses each metier's effort, and the fleet's is their sum")
     if any(stock.schooling for stock in structure.stocks):
         lines.append("F is multiplied by (biomass[t] / hyperstability_biomass) ^ -hyperstability")
     if any(fleet.stock_effect for fleet in structure.fleets):
@@ -163,7 +176,7 @@ def _equations(simulator: Simulator) -> list[str]:
         "landed[t,a] = N * F / Z * (1 - exp(-Z)) * landed_share * landing_weight",
         f"revenue[t] = sum over a of (price + price_per_weight * landing_weight) * landed{response}",
         "profit[t] = revenue - fixed_cost - cost_per_f * f - cost_per_f_squared * f^2 - cost_per_tonne * landings",
-        *_by_biomass(simulator),
+        *_further_terms(simulator),
     ]
 
 
@@ -177,5 +190,5 @@ def _mixed_equations(simulator: Simulator) -> list[str]:
         "revenue[t,fleet] = sum over metiers of price * landed + other_revenue_per_effort * effort_share * effort",
         "profit[t,fleet] = (1 - crew_share) * revenue - costs of effort and of landings - fixed_cost;  gva = profit + "
         "crew pay",
-        *_by_biomass(simulator),
+        *_further_terms(simulator),
     ]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bioecon_opt.age_structured.model.limits import without_direction
+from bioecon_opt.age_structured.model.limits import SHARE_ROWS, without_direction
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.optimise.for_ever import EndlessOptimum
 from bioecon_opt.age_structured.optimise.search import Optimum
@@ -51,6 +51,9 @@ def shadow_prices(optimum: Optimum, of_effort: np.ndarray) -> list[Price]:
             found.append(Price(name, fleet.name, year, value, fleet.typical, bound == "fixed"))
     found.sort()
     for place, name, when, labels, full_name in optimum.program.rows:
+        if name in SHARE_ROWS:
+            found += _of_a_band(optimum, place, name, labels)
+            continue
         others = [str(label) for label in labels if label != when]
         if others and not structure.mixed:
             name, when = full_name, np.nan
@@ -59,6 +62,16 @@ def shadow_prices(optimum: Optimum, of_effort: np.ndarray) -> list[Price]:
         when = when if np.isnan(when) else int(when)
         found.append(Price(name, ", ".join(others), when, point.prices[place], size, low == high))
     return found
+
+
+def _of_a_band(optimum: Optimum, place: int, name: str, labels: tuple[object, ...]) -> list[Price]:
+    """Per unit of a metier's effort. That shares are whole, and not below 0, is no limit that could be eased."""
+    structure = optimum.optimiser.structure
+    fleet = structure.fleets[structure.fleet_names.index(str(labels[1]))]
+    if name == "effort_shares" or not (fleet.metiers and fleet.metiers.has_band):
+        return []
+    price = optimum.point.prices[place] * (-1 if name == "most_share" else 1)
+    return [Price(name, f"{fleet.name}, {labels[2]}", int(str(labels[0])), price, fleet.typical, False)]
 
 
 def binding_limits(prices: Sequence[Price], paths: Paths, optimum: Optimum) -> pd.DataFrame:

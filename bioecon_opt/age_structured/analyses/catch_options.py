@@ -25,7 +25,7 @@ from bioecon_opt.age_structured.analyses.option_table import (
 )
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
 from bioecon_opt.age_structured.analyses.risk import blims_of
-from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, FisheryKind
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, FisheryKind, under_management
 from bioecon_opt.age_structured.inputs.by_stock import ByStock, levels_by_stock
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of, years_of
 from bioecon_opt.age_structured.management.schedule import scaled_status_quo
@@ -205,6 +205,7 @@ class AnyCatchOptions(FisheryAnalysis[FisheryKind]):
         return Sheet(simulator, interim, following, risks, warnings), source
 
     def run(self, model: FisheryKind, run: Run) -> Record:
+        model, run = under_management(model, run)
         simulator = simulator_of(model, run)
         sheet, source = self._sheet(simulator)
         first, options, fished, notes = sheet.interim.effort, self._options(run, sheet), dict[str, Fished](), {}

@@ -7,10 +7,12 @@ import numpy as np
 from bioecon_opt.age_structured.analyses import fleet_accounts
 from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
 from bioecon_opt.age_structured.analyses.optimal_path import best_plan, starts_of
+from bioecon_opt.age_structured.analyses.place_charts import place_charts
 from bioecon_opt.age_structured.analyses.plan_warnings import plan_warnings
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, first_run
 from bioecon_opt.age_structured.inputs.mixed import Mixed
-from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.model.metiers import owners_of_controls
+from bioecon_opt.age_structured.model.paths import Paths, plan_of
 from bioecon_opt.age_structured.model.tables import by_year, details, panels_of, present_values
 from bioecon_opt.age_structured.optimise.responses import Responses
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
@@ -37,13 +39,13 @@ def _extrapolated(played: list[tuple[np.ndarray, np.ndarray]], weight: np.ndarra
 
 
 class _Game:
-    """`effort` holds all fleets' plans, by year and fleet."""
+    """`effort` holds all fleets' plans, as controls. `owners` are the places of their fleets."""
 
     def __init__(self, simulator: Simulator, together: Optimum) -> None:
         # A fleet answers plans that change until the last year that counts, so it has all those years.
         whole = Optimiser(simulator, 1) if simulator.structure.endless else together.optimiser
         self.simulator, self.structure, self._responses = simulator, simulator.structure, Responses(whole)
-        self.effort, self.moves = together.effort, list[np.ndarray]()
+        self.effort, self.owners, self.moves = together.controls, owners_of_controls(self.structure), list[np.ndarray]()
         self.players = np.flatnonzero(self.structure.counted).tolist()
 
     def response(self, k: int, starts: int = 1) -> tuple[Optimum, np.ndarray]:
@@ -53,14 +55,15 @@ class _Game:
             raise type(error)(f"competition: {self.structure.fleets[k].name} has no best response. {error}") from None
 
     def settle(self, rounds: int) -> bool:
-        weight = np.maximum(self.structure.discount[0], 1e-12) ** 0.5 / self.structure.typical
+        weight = np.maximum(self.structure.discount[0], 1e-12) ** 0.5 / self.structure.typical[self.owners]
+        least = self.structure.least[0][:, self.owners] * (np.arange(len(self.owners)) < len(self.structure.fleets))
         played: list[tuple[np.ndarray, np.ndarray]] = []
         while len(self.moves) < rounds:
             if len(played) > 1 and len(self.players) >= _MANY_FLEETS:
-                self.effort = np.clip(_extrapolated(played, weight), self.structure.least[0], self.structure.most[0])
+                self.effort = np.clip(_extrapolated(played, weight), least, self.structure.most[0][:, self.owners])
             before = self.effort.copy()
             for k in self.players:
-                best, self.effort[:, k] = self.response(k)
+                best, self.effort[:, self.owners == k] = self.response(k)
             # A guess that broke a limit which the fleets share might leave one of them no answer.
             played = [] if _shared_limits(best) else [*played[-_REMEMBERED_ROUNDS:], (before, self.effort.copy())]
             self.moves.append((abs(self.effort - before) * weight).max(axis=0))
@@ -75,11 +78,14 @@ class _Game:
         return False
 
     def path(self) -> Paths:
-        return self.simulator.follow(self.simulator.calm, self.effort)
+        plan = plan_of(self.structure, self.effort)
+        return self.simulator.follow(self.simulator.calm, plan["f"], plan)
 
     def why_not(self) -> str:
         fleets, last = self.structure.fleets, self.moves[-1]
-        moving = f"{fleets[last.argmax()].name} still moved its effort by {last.max():.2g} of its usual size"
+        moving = (
+            f"{fleets[self.owners[last.argmax()]].name} still moved its effort by {last.max():.2g} of its usual size"
+        )
         loose = [f.name for f in fleets if f.counted and not f.f_change and f.cost_per_f_squared is None]
         if loose:
             cause = (
@@ -164,12 +170,13 @@ class Competition(FisheryAnalysis[Mixed]):
             Chart("competition", "The fleets in competition", "competition", "year", panels_of(path.structure)),
             Chart("competition_fleets", title, "competition_fleets", "fleet", (compared,), "bars"),
             fleet_accounts.ssb_chart("competition"),
+            *place_charts("competition", tables),
         )
         return Record({"competition": summary}, tables, tuple(warnings), charts)
 
     def _played(self, game: _Game, warnings: list[Notice]) -> tuple[np.ndarray, bool]:
         """Each fleet's gain from deviating, and whether there is none. A better plan from afar starts new rounds."""
-        gains = np.full(game.effort.shape[1], np.nan)
+        gains = np.full(len(game.structure.fleets), np.nan)
         while game.settle(self.rounds):
             path, found = game.path(), {k: game.response(k, self.starts) for k in game.players}
             for k, (best, _) in found.items():
@@ -179,7 +186,7 @@ class Competition(FisheryAnalysis[Mixed]):
             if shares.max() <= _NO_GAIN:
                 warnings += _shared_limits(found[game.players[0]][0]) if len(game.players) > 1 else []
                 return gains, True
-            game.effort[:, shares.argmax()] = found[int(shares.argmax())][1]
+            game.effort[:, game.owners == shares.argmax()] = found[int(shares.argmax())][1]
         return gains, False
 
 

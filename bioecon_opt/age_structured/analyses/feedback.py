@@ -18,10 +18,11 @@ from bioecon_opt.age_structured.analyses.feedback_training import Training
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings
 from bioecon_opt.age_structured.analyses.policies import FleetBehaviour
 from bioecon_opt.age_structured.analyses.policy_jobs import with_values
-from bioecon_opt.age_structured.analyses.settings import all_starts
+from bioecon_opt.age_structured.analyses.settings import all_starts, under_management
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.trained_rule import TrainedRule
+from bioecon_opt.age_structured.model.metiers import with_fixed_shares
 from bioecon_opt.age_structured.model.terms import Limit
 from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
@@ -59,7 +60,7 @@ class Feedback(FeedbackSettings):
 
     def _best_path(self, simulator: Simulator) -> np.ndarray:
         """The effort by year and fleet. It keeps SSB above blim, if any plan can."""
-        structure, stocks = simulator.structure, list(simulator.structure.stocks)
+        structure, stocks = with_fixed_shares(simulator.structure), list(simulator.structure.stocks)
         blims = [rows for rows in self.chance_limits(simulator) if rows.name == "blim"]
         for rows in blims:
             floor, own = np.zeros(len(structure.years)), stocks[rows.which].min_ssb
@@ -75,7 +76,7 @@ class Feedback(FeedbackSettings):
         with suppress(SolveError):
             if blims and self.limit < 1:
                 return solved(simulator.with_structure(replace(structure, stocks=tuple(stocks))))
-        return solved(simulator)
+        return solved(simulator if structure is simulator.structure else simulator.with_structure(structure))
 
     def _trial(self, simulator: Simulator, outcome: Outcome | None) -> Trial:
         """Without an `outcome` of training, nothing is random, and the best plan is the best rule."""
@@ -95,6 +96,7 @@ class Feedback(FeedbackSettings):
         return Trial(simulator, self, policies, outcome)
 
     def run(self, model: Declared, run: Run) -> Record:
+        model, run = under_management(model, run)
         simulator, cases = simulator_of(model, run), self.cases()
         noisy = [i for i, case in enumerate(cases) if case._needs_training(simulator)]
         job = Training(model, [cases[i] for i in noisy], run.execution.progress and len(noisy) == 1)

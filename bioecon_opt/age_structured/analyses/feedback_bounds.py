@@ -18,6 +18,7 @@ from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.draws import Conditions
+from bioecon_opt.age_structured.model.metiers import with_fixed_shares
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.terms import Limit
@@ -135,7 +136,7 @@ class Foresight(Job):
 
     def _relaxed(self, conditions: Conditions, charge: np.ndarray | float) -> Conditions:
         """`charge` is as `_charge` gives it."""
-        structure, lifted = conditions.structure, set(self.lifted)
+        structure, lifted = with_fixed_shares(conditions.structure), set(self.lifted)
         ends = _ends(structure)
         charges = np.split(charge + np.zeros((1, len(structure.years), ends[-1])), ends[:-1], axis=2)
         stocks, fleets = [], []

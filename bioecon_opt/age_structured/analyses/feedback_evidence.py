@@ -27,7 +27,7 @@ from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.moments import standard_error
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.parallel.store import Outcome
-from bioecon_opt.report.glossary import LIMITS
+from bioecon_opt.report.input_glossary import LIMITS
 from bioecon_opt.report.words import inside
 
 BEST, STICK = "Trained rule", "Hockey stick"

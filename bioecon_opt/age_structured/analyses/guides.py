@@ -16,7 +16,7 @@ from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.tables import column, relative_effort
 from bioecon_opt.core.dotted import unquoted
 from bioecon_opt.core.record import Guide
-from bioecon_opt.report.glossary import LIMITS
+from bioecon_opt.report.input_glossary import LIMITS
 from bioecon_opt.report.words import on_total_catch
 
 

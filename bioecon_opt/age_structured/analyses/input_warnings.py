@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.inputs.parts import Limits
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
+from bioecon_opt.age_structured.model.metiers import f_per_effort
 from bioecon_opt.age_structured.model.numbers import numbers_in
 from bioecon_opt.age_structured.model.structure import Fleet, Population, Structure
 from bioecon_opt.age_structured.pyomo.following import stale_copies
@@ -24,7 +25,8 @@ def likely_slips(simulator: Simulator) -> list[Notice]:
     for population, stock in zip(structure.stocks, simulator.stocks.values(), strict=True):
         found += prefixed(population.name, _slips_of_units(stock, population, None))
     present = structure.present_effort.ravel()
-    wild = {structure.fleets[c.fleet].name for c in structure.catches if c.selectivity.max() * present[c.fleet] > 10}
+    highest = [(c.fleet, f_per_effort(structure, c).max() * present[c.fleet]) for c in structure.catches]
+    wild = {structure.fleets[k].name for k, f in highest if f > 10}
     if wild:
         text = f"Check the units: at its status quo effort, {', '.join(sorted(wild))} alone has an F above 10."
         found.append(doubt("input", text))

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 from bioecon_opt.age_structured.model.equilibrium import Equilibrium
 from bioecon_opt.age_structured.model.horizon import discount_factors
 from bioecon_opt.age_structured.model.limits import limits_of
-from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.model.metiers import owners_of_controls
+from bioecon_opt.age_structured.model.paths import Paths, controls_of
 from bioecon_opt.age_structured.optimise.for_ever import STEADY, EndlessOptimum, period_of, relative
 from bioecon_opt.age_structured.optimise.search import Optimum
 from bioecon_opt.age_structured.pyomo.equilibrium import ModelEquilibrium
@@ -50,14 +51,15 @@ def horizon_warnings(optimum: Optimum) -> list[Notice]:
 
 def _cycle(optimum: Optimum, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
     """The places of one round of the long run, and of some years that lead up to it."""
-    structure, effort = paths.structure, paths["effort"][0]
+    structure, effort = paths.structure, controls_of(paths.plan())
+    typical = structure.typical[owners_of_controls(structure)]
     if isinstance(optimum, EndlessOptimum):
         solved, end, period = optimum.years, len(effort), optimum.tail
         before = np.arange(3 * solved // 5, 3 * solved // 4 + 1)
     else:
         end = max(min(int((discount_factors(structure)[0] > 1e-3).sum()), 3 * len(effort) // 5), 12)
-        before, period = np.arange(3 * end // 4, end), period_of(effort[end // 3 : end], structure.typical)
-    levels = relative(effort[end - period : end], structure.typical)
+        before, period = np.arange(3 * end // 4, end), period_of(effort[end // 3 : end], typical)
+    levels = relative(effort[end - period : end], typical)
     repeats = (p for p in range(1, period + 1) if abs(levels - np.roll(levels, p, axis=0)).max() < STEADY)
     return np.arange(end - next(repeats), end), before
 
@@ -68,6 +70,10 @@ def _discounted_f(simulator: Simulator, f: float) -> float | None:
     if simulator.declared.choose or (simulator.extension and not simulator.extension.is_usual):
         return None
     try:
+        if equations is None and structure.interacts:
+            equations = None if structure.goal.payoffs else simulator.in_pyomo().equations
+            if equations is None:
+                return None
         if equations is None:
             last = [payoff.formula for payoff in structure.goal.payoffs if payoff.at[-1] == len(structure.years) - 1]
             stock = Equilibrium(simulator.calm, len(structure.years) - 1, payoff=last[0] if last else None)
@@ -89,7 +95,9 @@ def _gain_from_more(simulator: Simulator, paths: Paths, t: int) -> float:
     )
     nudges = np.zeros((len(inside), *effort.shape))
     nudges[:, t] = 1e-3 * np.diag(effort[t] * inside)
-    more, less = np.split(simulator.follow(simulator.calm, effort + np.vstack([nudges, -nudges])).objective, 2)
+    more, less = np.split(
+        simulator.follow(simulator.calm, effort + np.vstack([nudges, -nudges]), paths.plan()).objective, 2
+    )
     return float(abs(more - less).max() / 2e-3 / (paths.discount[0, t] * paths.total("revenue")[0, t] or np.inf))
 
 

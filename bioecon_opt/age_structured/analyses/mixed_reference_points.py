@@ -7,9 +7,11 @@ import pandas as pd
 
 from bioecon_opt.age_structured.analyses import extrapolation, fleet_accounts
 from bioecon_opt.age_structured.analyses.at_rest import changing_inputs, check_rest, of_profit
+from bioecon_opt.age_structured.analyses.cross_yields import cross_yields
 from bioecon_opt.age_structured.analyses.noisy_points import NoisyPoints, with_noisy_points
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS
 from bioecon_opt.age_structured.inputs.mixed import Mixed
+from bioecon_opt.age_structured.model.place_tables import metier_names
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.model.tables import relative_effort
 from bioecon_opt.age_structured.optimise.equilibrium import AtRest, Rest
@@ -29,6 +31,9 @@ class MixedReferencePoints(NoisyPoints[Mixed]):
     The last year's inputs, floors and caps hold for ever. The equilibrium under the status quo effort is shown too,
     without limits. With draws, each stock gets its reference points under noise, with all fleets' efforts in their
     status quo proportions.
+
+    Where stocks eat each other or their growth responds, msy is the equilibrium with the most landings of all stocks
+    together. stock_msy has each stock's own, while the others keep their status quo F.
     """
 
     starts: Whole = key(
@@ -48,10 +53,12 @@ class MixedReferencePoints(NoisyPoints[Mixed]):
             "mey_multiplier": (None, False, [*in_step, status_quo, np.where(held, status_quo, 2 * status_quo)]),
             "status_quo": (1.0, False, [status_quo, *in_step[:1]]),
         }
+        if structure.interacts:
+            asked["msy"] = None, True, [np.clip(2 * start, least, most) for start in asked["mey"][2]]
         points, warnings = dict[str, Rest](), changing_inputs(simulator, simulator.calm)
         for name, problem in asked.items():
             try:
-                points[name] = at_rest.solve(*problem)
+                points[name] = (AtRest(simulator, "landings") if name == "msy" else at_rest).solve(*problem)
             except SolveError as error:
                 if name == "mey":
                     raise type(error)(
@@ -61,7 +68,8 @@ class MixedReferencePoints(NoisyPoints[Mixed]):
                 warnings.append(doubt("no_answer", f"There is no point {name}. {' '.join(str(error).split())}"))
         if model.extensions and simulator.equations:
             best = points["mey"].values
-            if simulator.equations.remembers_the_start(len(simulator.years) - 1, best["numbers"], best["effort"]):
+            state = np.append(best["numbers"], best.get("growth_factor", []))
+            if simulator.equations.remembers_the_start(len(simulator.years) - 1, state, best["effort"]):
                 warnings.append(doubt("accuracy", f"reference_points: found no exact rest, since {NO_REST}"))
         warnings += [*_left_out(structure, at_rest), *of_profit(simulator), *_warnings(simulator, points)]
         summary = {
@@ -79,13 +87,24 @@ class MixedReferencePoints(NoisyPoints[Mixed]):
             Chart("reference_points", "The fleets at rest", by_fleet, "fleet", shown, "bars", "point"),
             Chart("reference_points_stocks", "The stocks at rest", by_stock, "point", ("ssb",), "bars", panels="stock"),
         )
+        if names := metier_names(structure):
+            efforts = [pd.DataFrame({"point": n, **names, "effort": _metiers(structure, r)}) for n, r in points.items()]
+            tables["reference_points_by_metier"] = pd.concat(efforts)
+        crossed = cross_yields(simulator) if structure.interacts else Record()
+        whole = {"reference_points": {**summary, **crossed.summary}}
+        calm = Record(whole, {**tables, **crossed.tables}, (*warnings, *crossed.warnings), (*charts, *crossed.charts))
         noisy = self._under_noise(simulator, len(simulator.years) - 1) if self.draws else Record()
-        return with_noisy_points(Record({"reference_points": summary}, tables, tuple(warnings), charts), noisy)
+        return with_noisy_points(calm, noisy)
 
 
 def _efforts(structure: Structure, rest: Rest) -> np.ndarray:
     """An interior-point method stops a hair above zero."""
     return np.where(rest.values["effort"] < 1e-6 * structure.typical, 0.0, rest.values["effort"])
+
+
+def _metiers(structure: Structure, rest: Rest) -> np.ndarray:
+    effort = rest.values["metier_effort"]
+    return np.where(effort < 1e-6 * structure.typical.min(), 0.0, effort)
 
 
 def _by_fleet(structure: Structure, point: str, rest: Rest) -> pd.DataFrame:
@@ -105,7 +124,8 @@ def _summary(structure: Structure, name: str, rest: Rest) -> dict[str, object]:
     prices = {limit: {owner or "all": price for owner, price in by_owner.items()} for limit, by_owner in found.items()}
     return {
         "profit": rest.profit,
-        **({} if name == "mey" else {"multiplier": rest.multiplier}),
+        **({} if name in ("mey", "msy") else {"multiplier": rest.multiplier}),
+        **({"total_landings": rest.values["landings"].sum()} if structure.interacts else {}),
         "effort": dict(zip(structure.fleet_names, _efforts(structure, rest), strict=True)),
         **{rate: dict(zip(structure.stock_names, rest.values[rate], strict=True)) for rate in ("landings", "ssb")},
         "shadow_prices": prices,
@@ -134,6 +154,11 @@ def _warnings(simulator: Simulator, points: dict[str, Rest]) -> list[Notice]:
     found = fleet_accounts.other_species_warnings(structure, other_share)
     capped = fleet_accounts.cap_warnings(structure, best["effort"][None], structure.most[0, -1:], by_year=False)
     found += prefixed("At MEY", capped)
+    if msy := points.get("msy"):
+        capped = fleet_accounts.cap_warnings(
+            structure, msy.values["effort"][None], structure.most[0, -1:], by_year=False
+        )
+        found += prefixed("At MSY", capped)
     for point, rest in points.items():
         if rest.extinct:
             text = f"At the point {point}, these stocks die out: {', '.join(rest.extinct)}."

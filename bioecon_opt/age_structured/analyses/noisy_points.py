@@ -20,6 +20,7 @@ from bioecon_opt.age_structured.inputs.declared import structure_of
 from bioecon_opt.age_structured.management.errors import AssessmentError
 from bioecon_opt.age_structured.management.long_run import LongRun
 from bioecon_opt.age_structured.management.stock_f import StockF
+from bioecon_opt.age_structured.model.metiers import f_per_effort
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.notices import Notice, doubt, prefixed
@@ -122,9 +123,8 @@ class NoisyPoints(FisheryAnalysis[FisheryKind], AssessmentError):
         structure, own = simulator.structure, [part[..., s] for part in errors]
         blim = blims_of(simulator.declared, self.blim)[s]
         trigger = levels_by_stock(self.trigger, structure.stock_names, "trigger")[s]
-        strongest = sum(
-            structure.catches[c].selectivity.max() * per_f[structure.catches[c].fleet] for c in structure.catches_of[s]
-        )
+        catches = [structure.catches[c] for c in structure.catches_of[s]]
+        strongest = sum(f_per_effort(structure, catch).max() * per_f[catch.fleet] for catch in catches)
         errs = any((part != 1).any() for part in own)
         settings: dict[str, tuple[float | None, list[np.ndarray] | None]] = {
             "constant_f": (None, own if errs else None)

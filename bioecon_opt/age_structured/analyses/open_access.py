@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, PlainValidator, StrictBool
 
 from bioecon_opt.age_structured.analyses.open_access_verdict import against_the_best_plan, bionomic_equilibrium
 from bioecon_opt.age_structured.analyses.optimal_path import starts_of
-from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryKind
+from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryKind, under_management
 from bioecon_opt.age_structured.analyses.simulation import Simulated
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of, years_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
@@ -88,6 +88,7 @@ class Unmanaged(Simulated[FisheryKind]):
         self._first(model, structure_of(model))
 
     def run(self, model: FisheryKind, run: Run) -> Record:
+        model, run = under_management(model, run)
         simulator, warnings = simulator_of(model, run), list[str]()
         structure, taxes = simulator.structure, self._taxes(model, warnings)
         warnings += self._warnings(simulator, "open_access") + self._unused_start(structure)

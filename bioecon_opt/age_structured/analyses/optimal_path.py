@@ -13,6 +13,7 @@ from bioecon_opt.age_structured.analyses import fleet_accounts
 from bioecon_opt.age_structured.analyses.binding import binding_limits, binds_late, shadow_prices
 from bioecon_opt.age_structured.analyses.extrapolation import range_warnings
 from bioecon_opt.age_structured.analyses.long_run import horizon_evidence, horizon_warnings, long_run
+from bioecon_opt.age_structured.analyses.place_charts import place_charts
 from bioecon_opt.age_structured.analyses.plan_prices import priced
 from bioecon_opt.age_structured.analyses.plan_warnings import CLOSED, objective_warnings, plan_warnings
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, Averaged, all_starts, first_run
@@ -98,7 +99,7 @@ class OptimalPath(Averaged[Declared]):
         else:
             units = dict.fromkeys(["objective", "binding_limits.gain"], model.units.money)
         chart = Chart("optimal_path", "The optimal plan", "optimal_path", "year", panels_of(paths.structure))
-        charts = (chart, *particular.charts, *pricing.charts)
+        charts = (chart, *particular.charts, *place_charts("optimal_path", tables), *pricing.charts)
         return Record({"optimal_path": summary}, {**tables, **particular.tables}, tuple(warnings), charts, units)
 
 

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from bioecon_opt.age_structured.management.margins import Margins, margins_along
+from bioecon_opt.age_structured.model.axes import side_by_side
+from bioecon_opt.age_structured.model.numpy_ops import NUMPY
 from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.model.place_tables import long_table
+from bioecon_opt.age_structured.model.simulate import each_fleet
 from bioecon_opt.age_structured.model.tables import column
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.record import Chart, Record
@@ -16,6 +22,7 @@ from bioecon_opt.errors import spans
 
 # Shares of a fleet's typical effort, and of the price that its fish fetch.
 _AT_A_BOUND, _SAME_PRICE = 1e-4, 1e-3
+_MOST_AREAS_DRAWN = 4
 
 
 def priced(simulator: Simulator, paths: Paths, tables: Mapping[str, pd.DataFrame]) -> Record:
@@ -37,7 +44,29 @@ def priced(simulator: Simulator, paths: Paths, tables: Mapping[str, pd.DataFrame
         summary["no_single_tax"] = spans(structure.shown[_no_single_tax(paths, found)])
     panels = (tuple(columns) if structure.mixed else "quota_price",)
     chart = Chart("quota_price", "The price of quota that brings the plan about", "optimal_path", "year", panels)
-    return Record({"quota_price": summary}, changed, charts=(chart, *_fish_value_charts(tables["optimal_path_by_age"])))
+    prey = _prey_values(paths, tables["optimal_path_by_age"]) if structure.food_web else Record()
+    charts = (*prey.charts, chart, *_fish_value_charts(tables["optimal_path_by_age"]))
+    return Record({"quota_price": summary, **prey.summary}, {**changed, **prey.tables}, charts=charts)
+
+
+def _prey_values(paths: Paths, by_age: pd.DataFrame) -> Record:
+    """What a unit of each prey's biomass adds to the plan if it is there at the start of a year, with the ages that the
+    stock then has. Beside it is what a unit of its landings fetches, or would with the least of fishing.
+    """
+    structure, prey = paths.structure, sorted({s for _, s in paths.structure.food_web})
+    worth = structure.by_stock((by_age["fish_value"] * by_age["numbers"]).to_numpy().reshape(len(paths.years), -1))
+    least = replace(paths.outcome, effort=each_fleet(paths["effort"] + 1e-10 * structure.typical), ops=NUMPY)
+    with np.errstate(all="ignore"):
+        sales = [sum((least.sales[c] for c in structure.catches_of[s]), 0 * least.biomass[s]) for s in prey]
+        values = {
+            "value_in_sea": np.column_stack([worth[s].sum(axis=1) / paths["biomass"][0, :, s] for s in prey]),
+            "quay_price": side_by_side([sold / least.landings[s] for s, sold in zip(prey, sales, strict=True)])[0],
+        }
+    names = [structure.stock_names[s] or "stock" for s in prey]
+    summary = {name: {key: series[0, i] for key, series in values.items()} for i, name in enumerate(names)}
+    table, title = "optimal_path_prey_values", "What prey is worth in the sea, and on the quay"
+    chart = Chart(table, title, table, "year", (tuple(values),), panels="prey")
+    return Record({"prey": summary}, {table: long_table(paths, {"prey": names}, values)}, charts=(chart,))
 
 
 def _no_single_tax(paths: Paths, found: Margins) -> np.ndarray:
@@ -68,10 +97,11 @@ def _beside_rent(simulator: Simulator, binding_limits: pd.DataFrame) -> list[str
 
 def _fish_value_charts(by_age: pd.DataFrame) -> list[Chart]:
     panels, charts = "stock" if "stock" in by_age else None, []
-    for sex in by_age["sex"].unique() if "sex" in by_age else [""]:
-        name, title = "fish_value", "The value of one more fish in the sea"
-        name, title = (f"{name}_{sex}", f"{title}: {sex}") if sex else (name, title)
-        where = {"sex": sex} if "sex" in by_age else {}
+    sexes, areas = (by_age[label].unique() if label in by_age else [""] for label in ("sex", "area"))
+    for sex, (place, area) in product(sexes, enumerate(areas[:_MOST_AREAS_DRAWN], 1)):
+        name = "_".join(filter(None, [area and "optimal_path", "fish_value", sex, area and str(place)]))
+        title = ": ".join(filter(None, ["The value of one more fish in the sea", ", ".join(filter(None, [sex, area]))]))
+        where = {label: value for label, value in [("sex", sex), ("area", area)] if label in by_age}
         charts.append(
             Chart(name, title, "optimal_path_by_age", "year", ("fish_value",), by="age", where=where, panels=panels)
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from bioecon_opt.age_structured.analyses import fleet_accounts
-from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator
@@ -62,8 +61,10 @@ def _remedy(structure: Structure) -> str:
 
 def _mining(paths: Paths) -> list[Notice]:
     """Where the plan leaves much less behind than it keeps in any of its middle years."""
-    weight = side_by_side([given.stock_weight for given in paths.outcome.inputs])
-    left, f = (paths["survivors"] * weight).sum(axis=2).mean(axis=0), paths["effort"][..., 0].mean(axis=0)
+    left, f = (
+        (paths["survivors"] * paths["stock_weight"]).sum(axis=2).mean(axis=0),
+        paths["effort"][..., 0].mean(axis=0),
+    )
     middle = _middle(len(f))
     if not (len(f) > 2 and f[-3:].mean() > 1.1 * f[middle].mean() and left[-1] < 0.9 * left[middle].min()):
         return []

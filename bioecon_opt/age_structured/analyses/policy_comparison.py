@@ -16,6 +16,7 @@ from bioecon_opt.age_structured.analyses.policy_scores import Score
 from bioecon_opt.age_structured.analyses.policy_settings import PolicySettings
 from bioecon_opt.age_structured.analyses.policy_tables import by_owner, scores_record
 from bioecon_opt.age_structured.analyses.risk import blims_of
+from bioecon_opt.age_structured.analyses.settings import under_management
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.replanning import Reoptimise
@@ -131,6 +132,7 @@ class AnyPolicyComparison(PolicySettings):
         return {name: score for name, score in scores.items() if score.parts}, failed
 
     def run(self, model: Declared, run: Run) -> Record:
+        model, run = under_management(model, run)
         simulator, policies = simulator_of(model, run), self._policies(model)
         structure, stock_f = simulator.structure, StockF(simulator)
         self._check_extension(simulator, policies)

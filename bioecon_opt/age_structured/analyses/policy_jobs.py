@@ -17,7 +17,7 @@ from bioecon_opt.age_structured.management.replanning import Reoptimise, Replann
 from bioecon_opt.age_structured.management.rules import HarvestRule
 from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.model.draws import MAX_DRAWS, Conditions
-from bioecon_opt.age_structured.model.paths import Paths, Plan
+from bioecon_opt.age_structured.model.paths import Paths, Plan, controls_of
 from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
@@ -184,8 +184,8 @@ class Optimised(Job):
     def _foresight(self, truth: Conditions, rivals: list[Paths]) -> Plan:
         """The problem is not convex, so any rival that keeps the limits and does better is a start, and a candidate."""
         optimiser, sense = self.optimiser, self.optimiser.simulator.sense
-        starts = [self._calm_plan["f"], *optimiser.usual_starts(self.settings.starts)]
+        starts = [controls_of(self._calm_plan), *optimiser.usual_starts(self.settings.starts)]
         rivals = sorted(rivals, key=lambda path: sense * path.objective[0])[-1:]
-        best = optimiser.solve(Question(truth), starts + [path["effort"][0] for path in rivals])
+        best = optimiser.solve(Question(truth), starts + [controls_of(path.plan()) for path in rivals])
         beaten = rivals and sense * rivals[0].objective[0] > sense * best.point.objective
         return rivals[0].plan() if beaten else best.plan()

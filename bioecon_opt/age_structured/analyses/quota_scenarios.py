@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from bioecon_opt.age_structured.analyses import extrapolation, fleet_accounts
 from bioecon_opt.age_structured.analyses.quota_tables import QuotaYear, summary_of, tables_of
-from bioecon_opt.age_structured.analyses.settings import FisheryAnalysis
+from bioecon_opt.age_structured.analyses.settings import FisheryAnalysis, under_management
 from bioecon_opt.age_structured.analyses.tacs import (
     Exempt,
     behaviour_of,
@@ -149,6 +149,7 @@ class QuotaScenarios(FisheryAnalysis[Mixed]):
                 yield remark("assumption", f"{name} has no price, so it has no weight in the scenario val.")
 
     def run(self, model: Mixed, run: Run) -> Record:
+        model, run = under_management(model, run)
         simulator = simulator_of(model, run)
         simulator.require_only_effort("quota_scenarios")
         structure, course = simulator.structure, simulator.course(simulator.calm)

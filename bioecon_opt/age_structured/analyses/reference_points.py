@@ -182,10 +182,12 @@ class ReferencePoints(NoisyPoints[Fishery]):
         conditions = without_noise(structure)
         if self.year is None:
             warnings += changing_inputs(simulator, conditions, " reference_points.year picks another year.")
-        if not fishery.extensions or simulator.equations is None:
+        if not (fishery.extensions or structure.interacts):
             return _Search(Equilibrium(conditions, t)), warnings
         check_rest(simulator, t)
-        return _Search(ModelEquilibrium(conditions, t, simulator.equations)), warnings
+        equations = (simulator if fishery.extensions else _choosing_nothing(simulator).in_pyomo()).equations
+        assert equations is not None
+        return _Search(ModelEquilibrium(conditions, t, equations)), warnings
 
     def _shown(
         self, simulator: Simulator, search: _Search, levels: Mapping[str, float | None]

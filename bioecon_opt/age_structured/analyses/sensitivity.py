@@ -9,6 +9,7 @@ import numpy as np
 
 from bioecon_opt.age_structured.analyses.optimal_path import best_plan, optimum_warnings, searched, starts_of
 from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS, FisheryAnalysis
+from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment, given_parameters
@@ -20,7 +21,7 @@ from bioecon_opt.age_structured.optimise.search import Optimum
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.dotted import join_key
-from bioecon_opt.core.entries import largest, part_at
+from bioecon_opt.core.entries import is_entry, largest, numeric_keys, part_at
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Record
@@ -36,6 +37,7 @@ _STOCK = "numbers natural_mortality stock_weight landing_weight weight_gain sele
 _OF_EITHER_STOCK = "hyperstability depletion"
 _LIMITS = "f_min f_max f_change catch_min catch_max catch_change min_ssb final_ssb"
 _OF_MIXED_STOCK = "price_factor price_flexibility numbers natural_mortality catch_min catch_max min_ssb final_ssb"
+_BY_NAME = ("predation", "diet", "growth_response", "movement")
 _OF_FLEET = "catchability_factor cost_factor cost_per_effort_squared cost_per_tonne fixed_cost crew_share stock_effect"
 
 
@@ -70,6 +72,10 @@ def main_keys(fishery: Declared) -> list[str]:
         keys += [f"{place}.{name}".lstrip(".") for name in given]
         growths = (f"{place}.growth{sex}" for sex in ("", ".female", ".male"))
         keys += [key for at in growths for key in (f"{at}.linf", f"{at}.k") if part_at(fishery, key)]
+        for name in _BY_NAME if isinstance(table, Biology) else ():
+            inside = part_at(table, name)
+            keys += [f"{place}.{name}"] if is_entry(inside) else numeric_keys(inside, f"{place}.{name}.")
+    keys = [key for key in keys if not key.endswith(".reference_ssb")]
     return [key for key in keys if largest(value_of(fishery, key)) and not overlapping(fishery, key, fishery.choose)]
 
 
@@ -146,7 +152,7 @@ class _Derivatives:
         if is_capped(self._fishery, name, factor):
             raise InputError("A share cannot rise above 1.")
         optimiser = optimiser_for(Simulator(times(self._fishery, {name: factor})), 1, self._kept)
-        return optimiser.solve(optimiser.calm, [self._optimum.effort]).watched()
+        return optimiser.solve(optimiser.calm, [self._optimum.controls]).watched()
 
 
 class Sensitivity(Sensitivities[Declared], FisheryAnalysis[Declared]):
@@ -182,7 +188,7 @@ class Sensitivity(Sensitivities[Declared], FisheryAnalysis[Declared]):
         derivatives = _Derivatives(model, optimum, names)
         paths, structure = optimum.paths(simulator), simulator.structure
         changes = [(name, self._factor(task)) for name in names for task in range(2 if self.change else 0)]
-        ends = run_job(_Ends(model, changes, optimum.effort.tolist(), starts), len(changes), run.execution)
+        ends = run_job(_Ends(model, changes, optimum.controls.tolist(), starts), len(changes), run.execution)
         outputs = {"npv": float(optimum.watched()[0])}
         for label, owners, values in [
             ("first_year_landings", structure.stock_names, paths["landings"][0, 0]),

@@ -7,8 +7,9 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
+from bioecon_opt.age_structured.inputs.closures import with_effort_displaced
 from bioecon_opt.age_structured.inputs.declared import Declared, shown_years, structure_of
-from bioecon_opt.analysis import Analysis
+from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.spec import Whole, key
 from bioecon_opt.errors import InputError, spans
@@ -17,6 +18,7 @@ MAX_STARTS = 10_000
 ALL_STARTS = 47
 """Three constant paths, and pulses of each period from 2 to 9 in each phase."""
 FisheryKind = TypeVar("FisheryKind", bound=Declared, contravariant=True)
+Fishery = TypeVar("Fishery", bound=Declared)
 
 
 def all_starts(model: Declared) -> int:
@@ -65,6 +67,12 @@ class Averaged(FisheryAnalysis[FisheryKind]):
         """The last axis of each column has the years, of which `years` are those that are shown."""
         counted = self._averaged(years)
         return {name: values[..., np.flatnonzero(counted)].mean(axis=-1) for name, values in columns.items()}
+
+
+def under_management(model: Fishery, run: Run) -> tuple[Fishery, Run]:
+    """For an analysis of quotas or of open access, where closed effort goes to the open metiers."""
+    displaced = run.once(with_effort_displaced, lambda: with_effort_displaced(model))
+    return (model, run) if displaced is model else (displaced, run.once(under_management, run.for_another_model))
 
 
 def first_run(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

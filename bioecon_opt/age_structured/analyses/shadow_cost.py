@@ -17,6 +17,7 @@ from bioecon_opt.age_structured.analyses.extrapolation import negative_price_war
 from bioecon_opt.age_structured.analyses.input_warnings import lifted_limits
 from bioecon_opt.age_structured.analyses.plan_warnings import objective_warnings, plan_warnings
 from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnalysis, all_starts
+from bioecon_opt.age_structured.inputs.closures import Closure
 from bioecon_opt.age_structured.inputs.declared import Declared, structure_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits, MixedLimits
@@ -74,7 +75,7 @@ class _Ladder(Job):
         for name, optimiser in self.optimisers.items():
             simulator = optimiser.simulator
             question = optimiser.calm if self.seed is None else Question(simulator.conditions(self.seed, [task]))
-            starts = optimiser.usual_starts(self.starts) + ([best[0].effort] if best else [])
+            starts = optimiser.usual_starts(self.starts) + ([best[0].controls] if best else [])
             try:
                 optimum = optimiser.solve(question, starts, self.seed is None)
             except SolveError as error:
@@ -129,6 +130,8 @@ class _LimitCost(FisheryAnalysis[Declared]):
         return super().uses() | {needed.get(self.limit.rpartition(".")[2], "choose")}
 
     def _key(self, model: Declared) -> str:
+        if self.limit in getattr(model, "closures", ()):
+            return join_key("closures", self.limit)
         return quoted_key(model, self.limit) if "." in self.limit else f"limits.{self.limit}"
 
     def _values(self, model: Declared) -> Sequence[float | str]:
@@ -232,8 +235,8 @@ class MixedShadowCost(_LimitCost):
 
     limit: str = key(
         ...,
-        'The limit whose cost is wanted: a dotted key such as "stocks.cod.min_ssb", or a key of [limits] such as '
-        '"quota_shares".',
+        'The limit whose cost is wanted: a dotted key such as "stocks.cod.min_ssb", a closure such as '
+        '"closures.reserve", or a key of [limits] such as "quota_shares". For free_shares, the limit is its band.',
     )
     values: tuple[Number, ...] | None = key(
         None,
@@ -248,10 +251,14 @@ class MixedShadowCost(_LimitCost):
         for fleet in structure.fleet_names:
             known += [join_key("fleets", fleet, name) for name in FleetLimits.model_fields]
         known += [join_key("stocks", stock, name) for stock in structure.stock_names for name in _OF_A_STOCK]
+        known += [join_key("closures", name) for name in getattr(model, "closures", ())]
         if self._key(model) not in known:
             raise InputError(f"'{self.limit}' is no limit of this fishery. {suggest(self._key(model), known)}", "limit")
         given = part_at(model, self._key(model))
-        if isinstance(given, bool) and self.values:
+        if self.limit.endswith("free_shares"):
+            if not (self.values or isinstance(given, float)):
+                raise InputError("this key is missing. Give the bands to try, where 0 is fixed shares.", "values")
+        elif isinstance(given, bool | Closure) and self.values:
             raise InputError(
                 f"{self.limit} is either on or off, so it has no values to try. Remove this key.", "values"
             )
@@ -265,14 +272,18 @@ class MixedShadowCost(_LimitCost):
 
     def _values(self, model: Declared) -> Sequence[float | str]:
         given = part_at(model, self._key(model))
-        return self.values or [given if isinstance(given, float) else "on" if isinstance(given, bool) else "as given"]
+        return self.values or [
+            given if isinstance(given, float) else "on" if isinstance(given, bool | Closure) else "as given"
+        ]
 
     def _with(self, model: Declared, value: float | str | None) -> Declared:
         if isinstance(value, str):
-            return model.replace({self._key(model): True}) if value == "on" else model
+            return model.replace({self._key(model): True}) if part_at(model, self._key(model)) is False else model
         assert isinstance(model, Mixed)
         changes: dict[str, object] = {self._key(model): value}
         table, owner, name = ("", *split_key(self._key(model)))[-3:]
+        if name == "free_shares":
+            return model.replace({self._key(model): True if value is None else value})
         others_capped = any(stock.catch_max for other, stock in model.stocks.items() if other != owner)
         if value is None and name == "catch_max" and not others_capped:
             changes["limits.quota_shares"] = None  # there is no cap left to share

@@ -17,6 +17,7 @@ from bioecon_opt.age_structured.analyses.drawn_inputs import (
     with_drawn_inputs,
 )
 from bioecon_opt.age_structured.analyses.extrapolation import Range
+from bioecon_opt.age_structured.analyses.place_charts import place_charts
 from bioecon_opt.age_structured.analyses.settings import Averaged, FisheryKind, named, stacked
 from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
@@ -100,7 +101,10 @@ class Simulated(Averaged[FisheryKind]):
         panels = tables.panels_of(simulator.structure)
         if not self.draws:
             found = {"simulation": tables.by_year(paths), **tables.details(paths, "simulation", simulator.fbar_ages)}
-            charts = [Chart("simulation", "The simulated path", "simulation", "year", panels)]
+            charts = [
+                Chart("simulation", "The simulated path", "simulation", "year", panels),
+                *place_charts("simulation", found),
+            ]
             return Record({"simulation": summary}, found, tuple(warnings), tuple(charts))
         found = {
             "simulation": pd.DataFrame({"year": years, **yearly.columns(columns)}),

@@ -23,6 +23,7 @@ from bioecon_opt.age_structured.model.numbers import numbers_in
 from bioecon_opt.age_structured.model.numpy_ops import NUMPY
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.simulate import each_fleet
+from bioecon_opt.age_structured.model.step import moved_and_aged
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.analysis import Analysis
@@ -43,6 +44,7 @@ _SWITCHES = ("lag", "bias_correction", "demand")
 _ALWAYS_REACHED = re.compile(
     r"\b(discount_rate|numbers|natural_mortality|stock_weight|maturity|selectivity|catchability|partial_f|share_of_f"
     r"|effort|effort_share|crew_share|fixed_cost|cost_per_\w+|other_revenue_per_effort|alpha|beta|mean|log_sd|min_ssb"
+    r"|seasons|recruits_to|numbers_in"
     r"|weights|economics\.price|stock\.landed_share|metiers\.\*\.catches\.\*\.(price|landed_share|landing_weight))\b"
 )
 _NEEDS = {
@@ -122,10 +124,13 @@ def _effects(structure: Structure, effort: np.ndarray) -> dict[Owners, list[Numb
     inputs, found = _noisy(structure).inputs, defaultdict[Owners, list[Numbers]](list)
     numbers = [np.linspace(1, 2, len(stock.cells))[None, None] for stock in structure.stocks]
     year = Outcome(structure, numbers, each_fleet(effort[None, None]), inputs, NUMPY)
+    growth = dict(zip(structure.growing, year.next_growth, strict=True))
     found[frozenset()] += [structure.discount, structure.later]
     for s, stock in enumerate(structure.stocks):
         found[frozenset({("stock", stock.name)})] += [
             *(getattr(year, rate)[s] for rate in ("survivors", "ssb", "offspring", "biomass")),
+            *(moved_and_aged(stock, year.survivors[s], NUMPY), growth.get(s)),
+            *(year.eaten[i] for i, (predator, _) in enumerate(structure.food_web) if predator == s),
             *(stock.numbers, stock.previous_ssb, stock.recruit_share, stock.terminal_value, stock.curve and stock.lag),
             *(
                 None if series is None else series[:, 1:]
@@ -142,6 +147,7 @@ def _effects(structure: Structure, effort: np.ndarray) -> dict[Owners, list[Numb
             fleet.f_min,
             fleet.f_max,
             fleet.status_quo,
+            *((fleet.metiers.least, fleet.metiers.most) if fleet.metiers else ()),
         ]
     for rows in limits_of(structure):
         owners = frozenset({(rows.of, rows.owners[0])} if rows.owners and rows.of != "catch" else ())
@@ -276,6 +282,9 @@ def _table_warnings(fishery: Declared, analyses: Mapping[str, Analysis], used: C
         keys = listed(fishery.uncertain, 20)
         text = f"{listed(analyses)} {has} [uncertain] out. {mend} to include the uncertain inputs: {keys}."
         yield doubt("unused_input", text)
+    if structure_of(fishery).shifting and not {"choose", "free_shares"} & set(used):
+        text = f"free_shares is for plans. In {listed(analyses)}, each fleet keeps the shares of its open metiers."
+        yield remark("unused_input", text)
     held = declared_choices(fishery) if fishery.choose else {}
     if "choose" in used:
         # A key without a value of its own is held at one that nobody gave.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 
+from bioecon_opt.age_structured.inputs.closures import with_effort_displaced
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.management.rule_calls import RULE_TABLE, Given, Level, advice_of, from_table
 from bioecon_opt.age_structured.management.stock_f import StockF
@@ -27,7 +28,7 @@ class QuotaRule(Result):
 
     @cached_property
     def _in_force(self) -> tuple[RuleInForce, Simulator]:
-        simulator = Simulator(self._fishery())
+        simulator = Simulator(with_effort_displaced(self._fishery()))
         rule = from_table(self.tables[RULE_TABLE], self.summary["feedback"]["control"])
         return RuleInForce(rule, simulator, StockF(simulator)), simulator
 
@@ -42,6 +43,7 @@ class QuotaRule(Result):
         previous_catch: Given | None = None,
         previous_f: Given | None = None,
         previous_effort: Given | None = None,
+        growth_factor: Given | None = None,
     ) -> dict[str, Level | dict[str, Level]]:
         """The year's quota, as "catch". One stock also has the "f" that takes it from these numbers.
 
@@ -54,11 +56,14 @@ class QuotaRule(Result):
             The year that the quota is for.
         numbers
             As assessed for the start of that year: by age, or draws by ages. With an `advice_lag`, that is a forecast.
+            With areas, give the ages of each area in turn.
         previous_catch
             Last year's quota, or its catch if a limit on effort kept the fleet from it: a number, or one for each
             draw. It is needed after the first year if the assessment errs or `catch_change` is set.
         previous_f, previous_effort
             Last year's, where its change is limited.
+        growth_factor
+            For a stock with a `growth_response`, after the first year: its weights as a multiple of the given ones.
 
         Examples
         --------
@@ -71,7 +76,7 @@ class QuotaRule(Result):
         if previous_f is not None and previous_effort is not None:
             raise InputError("Give previous_f for one stock, or previous_effort for a mixed fishery, but not both.")
         effort = previous_effort if previous_f is None else previous_f
-        return advice_of(*self._in_force, year, numbers, previous_catch, effort)
+        return advice_of(*self._in_force, year, numbers, previous_catch, effort, growth_factor)
 
 
 def rule_of(record: Record, fishery: Declared) -> QuotaRule:

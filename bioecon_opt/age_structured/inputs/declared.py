@@ -138,6 +138,7 @@ def assembled(
     counts_discards = fishery.catch_basis == "total"
     if counts_discards or goal.names("discards") or goal.names("catch"):
         excess = [by_year_and_cell(stock.discard_weight - stock.landing_weight) for stock in stocks.values()]
+        excess = [np.tile(more, len(s.cells) // more.shape[2]) for more, s in zip(excess, populations, strict=True)]
         catches = [replace(catch, discard_excess=excess[catch.stock]) for catch in catches]
     rates = by_year(fishery.discount_rate, years_of(fishery), "discount_rate")
     discount = np.cumprod(1 / np.append(1 + rates[0] * fishery.discount_first_year, 1 + rates[:-1]))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, stocks_of
+from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, structure_of
 from bioecon_opt.age_structured.model.axes import by_cell
 from bioecon_opt.age_structured.model.draws import without_noise
 from bioecon_opt.age_structured.model.equilibrium import Equilibrium, of_one_stock
@@ -39,8 +39,9 @@ def started(fishery: Declared, parts: Assembled) -> Assembled:
     for s, (name, arrays) in enumerate(parts.stocks.items()):
         if (depletion := arrays.stock.depletion) is not None:
             key = join_key("stocks", name, "depletion") if name else "stock.depletion"
-            arrays.numbers = stocks_of(earlier)[name].numbers if earlier else _at_rest(structure, s, depletion, key)
-            stocks[s] = replace(stocks[s], numbers=by_cell(arrays.numbers), schooling=arrays.schooling())
+            numbers = structure_of(earlier).stocks[s].numbers if earlier else _at_rest(structure, s, depletion, key)
+            arrays.numbers = numbers.reshape(-1, len(arrays.ages)).sum(axis=0)
+            stocks[s] = replace(stocks[s], numbers=by_cell(numbers), schooling=arrays.schooling())
     return replace(parts, structure=replace(structure, stocks=tuple(stocks)))
 
 
@@ -57,6 +58,12 @@ def _as_in_the_past(fishery: Declared) -> Declared | None:
 
 def _at_rest(structure: Structure, s: int, depletion: float, key: str) -> np.ndarray:
     """Under the first year's biology, and a multiple of the status quo efforts that is this stock's own."""
+    if s in structure.growing or any(prey == s for _, prey in structure.food_web):
+        raise InputError(
+            "is not for a stock that is eaten or whose growth responds, since its rest depends on more than its own "
+            "fishing. Give numbers in its place, such as those of a long simulation's last year.",
+            key,
+        )
     stocks = list(structure.stocks)
     stocks[s] = stock = replace(stocks[s], numbers=stocks[s].numbers + _MIDDLING_NUMBERS, schooling=None)
     calm = without_noise(replace(structure, stocks=tuple(stocks)))

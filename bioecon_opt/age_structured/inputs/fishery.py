@@ -11,6 +11,7 @@ from pydantic import PlainValidator, SerializeAsAny, model_validator
 
 from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, assembled, varies, with_chosen_curve
 from bioecon_opt.age_structured.inputs.depletion import started
+from bioecon_opt.age_structured.inputs.food_web import in_food_web
 from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits, Stock
 from bioecon_opt.age_structured.inputs.recruitment import RecruitmentFunction
 from bioecon_opt.age_structured.inputs.recruitment_keys import Recruitment
@@ -116,7 +117,8 @@ class Fishery(Declared):
             price_per_weight=unless_zero(single(economics.price_per_weight)),
         )
         catch = with_chosen_curve(self, catch, "stock.selectivity", stock.dying, stock)
-        parts = [stock.population(self, "", economics, self.limits)], [self._fleet(stock)], [catch]
+        populations = in_food_web([stock.population(self, "", economics, self.limits)], {"": stock}, stock.notes)
+        parts = populations, [self._fleet(stock)], [catch]
         return started(self, assembled(self, {"": stock}, parts, stock.notes))
 
     def _fleet(self, stock: StockArrays) -> Fleet:

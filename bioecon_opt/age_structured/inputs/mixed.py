@@ -9,26 +9,30 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
+from bioecon_opt.age_structured.inputs.areas import MAX_AREAS, MAX_SEASONS, Placed, check_places
+from bioecon_opt.age_structured.inputs.closures import Closure, check_closures
 from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, assembled
 from bioecon_opt.age_structured.inputs.depletion import started
-from bioecon_opt.age_structured.inputs.fleets import FleetReader
+from bioecon_opt.age_structured.inputs.fleets import FleetReader, idle_free_shares
+from bioecon_opt.age_structured.inputs.food_web import in_food_web
+from bioecon_opt.age_structured.inputs.metiers import idle_closures
 from bioecon_opt.age_structured.inputs.mixed_checks import check_names, check_shares
 from bioecon_opt.age_structured.inputs.mixed_limits import MixedLimits
 from bioecon_opt.age_structured.inputs.mixed_parts import Fleet, MixedStock
 from bioecon_opt.age_structured.inputs.mixed_stocks import (
     aligned,
     aligned_part,
+    arrays_of,
     in_mixed_keys,
     settled_stock,
     stocks_alone,
     take_assessed_fleets,
 )
 from bioecon_opt.age_structured.inputs.mixed_tables import has_key, with_tables
-from bioecon_opt.age_structured.inputs.names import with_composed_names
+from bioecon_opt.age_structured.inputs.names import Name, with_composed_names
 from bioecon_opt.age_structured.inputs.recruitment_correlation import ByPair, correlated
-from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
 from bioecon_opt.age_structured.model.terms import Limit
 from bioecon_opt.assessments.assessment import ReadPath
 from bioecon_opt.core.dotted import join_key, split_key
@@ -36,7 +40,7 @@ from bioecon_opt.core.entries import is_entry, part_at
 from bioecon_opt.core.frozen import FrozenDict, freeze
 from bioecon_opt.core.notes import read_notes
 from bioecon_opt.core.notices import reworded
-from bioecon_opt.core.spec import Notes, changed, declared_keys, key, quoted_key, to_data, under
+from bioecon_opt.core.spec import Notes, Positive, changed, declared_keys, key, quoted_key, to_data, under
 from bioecon_opt.errors import InputError
 
 MAX_STOCKS, MAX_FLEETS = 50, 200
@@ -57,6 +61,16 @@ class Mixed(Declared):
     )
     stocks: dict[str, MixedStock] = key(..., "The stocks, by name.", min_length=1, max_length=MAX_STOCKS)
     fleets: dict[str, Fleet] = key(..., "The fleets, by name.", min_length=1, max_length=MAX_FLEETS)
+    areas: Annotated[tuple[Name, ...], Field(max_length=MAX_AREAS)] = key(
+        (), "The names of the areas in which the stocks live and the fleets fish. Default: one area."
+    )
+    seasons: dict[str, Positive] = key(
+        {},
+        "The seasons in their order, each with its share of the year, as { spring = 0.25, rest = 0.75 }. Default: one "
+        "season.",
+        max_length=MAX_SEASONS,
+    )
+    closures: dict[str, Closure] = key({}, "Bans on fishing in some areas, seasons or years, by name.")
     limits: MixedLimits = key(MixedLimits(), "Limits on all fleets. Each stock's limits are in that stock's own table.")
     recruitment_correlation: ByPair | None = key(
         None,
@@ -71,7 +85,8 @@ class Mixed(Declared):
         if not isinstance(data, Mapping):
             return data
         data = {
-            name: with_composed_names(value) if name in ("stocks", "fleets") else value for name, value in data.items()
+            name: with_composed_names(value) if name in ("stocks", "fleets", "seasons", "closures") else value
+            for name, value in data.items()
         }
         return data if data.get("path") is None else with_tables(data)
 
@@ -79,16 +94,14 @@ class Mixed(Declared):
     def _fits_together(self) -> Self:
         self.__dict__["_given"] = given = to_data(self)
         check_names(self)
+        check_places(self)
         alone = stocks_alone(self)
         read = {name: by_itself for name, by_itself in alone.items() if self.stocks[name].path}
         for name, by_itself in read.items():
             given["stocks"][name]["path"] = declared_keys(by_itself)["stock"]["path"]
         notes = list(self.notes)
         take_assessed_fleets(self, read, notes)
-        stocks = {
-            name: aligned(self, settled_stock(self, name, by_itself), by_itself, f"stocks.{join_key(name)}", notes)
-            for name, by_itself in alone.items()
-        }
+        stocks = {name: settled_stock(self, name, by_itself, notes) for name, by_itself in alone.items()}
         fleets = {
             name: aligned_part(self, fleet, alone, f"fleets.{join_key(name)}", notes)
             for name, fleet in self.fleets.items()
@@ -133,21 +146,28 @@ class Mixed(Declared):
             for name in changes
         ):
             return dict(data)
-        settled = {name: to_data(getattr(self, name)) for name in ("stocks", "fleets", "units", "first_year", "notes")}
+        kept = ("stocks", "fleets", "units", "first_year", "notes", *(["areas"] if self.areas else []))
+        settled = {name: to_data(getattr(self, name)) for name in kept}
         return {name: value for name, value in data.items() if name not in ("path", "decimal")} | settled
 
     @cached_property
     def _assembled(self) -> Assembled:
-        stocks = {name: StockArrays(self, s, s.recruitment, s.environment) for name, s in self.stocks.items()}
+        stocks = {name: arrays_of(self, name) for name in self.stocks}
         populations = [stocks[name].population(self, name, table, table) for name, table in self.stocks.items()]
         notes, fleets, catches = list(self.notes), [], []
         if self.recruitment_correlation:
             populations = correlated(populations, self.recruitment_correlation, notes)
         for name, stock in stocks.items():
             notes += [reworded(note, f"{name}: {in_mixed_keys(note, name)}") for note in read_notes(stock.notes)]
-        for k, name in enumerate(self.fleets):
+        populations = in_food_web(populations, stocks, notes)
+        for s, name in enumerate(stocks if self.areas or self.seasons else ()):
+            with under(join_key("stocks", name)):
+                populations[s] = Placed(self, name, stocks[name], notes).population(populations[s])
+        check_closures(self, notes)
+        readers = [FleetReader(self, k, stocks, notes) for k in range(len(self.fleets))]
+        notes += [*idle_closures(self, [reader.places for reader in readers if reader.places]), *idle_free_shares(self)]
+        for name, reader in zip(self.fleets, readers, strict=True):
             with under(f"fleets.{join_key(name)}"):
-                reader = FleetReader(self, k, stocks, notes)
                 of_fleet = [catch for s, stock in enumerate(populations) if (catch := reader.catch(s, stock))]
                 fleets.append(reader.fleet(of_fleet))
                 catches += of_fleet

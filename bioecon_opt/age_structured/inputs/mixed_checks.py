@@ -7,15 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bioecon_opt.age_structured.inputs.areas import SUM_TOLERANCE
 from bioecon_opt.age_structured.inputs.declared import stocks_of
-from bioecon_opt.age_structured.inputs.mixed_parts import SUM_TOLERANCE, Fleet, FleetCatch, Metier, MixedStock
-from bioecon_opt.age_structured.inputs.names import check_distinct
-from bioecon_opt.age_structured.inputs.schedule import MAX_CELLS
+from bioecon_opt.age_structured.inputs.metiers import metiers_of, place_of
+from bioecon_opt.age_structured.inputs.mixed_parts import Fleet, FleetCatch, Metier, MixedStock
+from bioecon_opt.age_structured.inputs.names import check_distinct, check_known
+from bioecon_opt.age_structured.inputs.schedule import MAX_CELLS, by_own_ages
 from bioecon_opt.core.dotted import join_key, split_key
 from bioecon_opt.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from bioecon_opt.age_structured.inputs.mixed import Mixed
+
+_MOST_IN_PLACES = 2_500_000
 
 
 def catches_of(fishery: Mixed) -> Iterator[tuple[str, str, FleetCatch]]:
@@ -32,11 +36,21 @@ def check_names(fishery: Mixed) -> None:
     check_distinct(fishery.fleets, Fleet, "fleets")
     for name, fleet in fishery.fleets.items():
         check_distinct(fleet.metiers.keys() - {""}, Metier, join_key("fleets", name, "metiers"))
+        _check_place(fishery, fleet, join_key("fleets", name))
+        for own, metier in fleet.metiers.items():
+            _check_place(fishery, metier, join_key("fleets", name, "metiers", own))
     for place, stock, _ in catches_of(fishery):
         if stock not in fishery.stocks:
             raise InputError(f"there is no such stock. {suggest(stock, fishery.stocks)}", place)
     if all(fleet.held for fleet in fishery.fleets.values()):
         raise InputError("every fleet is held, so no profit counts. Release one, by setting held = false.", "fleets")
+
+
+def _check_place(fishery: Mixed, part: Fleet | Metier, key: str) -> None:
+    if part.area is not None:
+        check_known(part.area, fishery.areas, "area", f"{key}.area")
+    if part.season is not None:
+        check_known(part.season, fishery.seasons, "season", f"{key}.season")
 
 
 def check_size(fishery: Mixed, cells: Mapping[str, int]) -> None:
@@ -48,11 +62,35 @@ def check_size(fishery: Mixed, cells: Mapping[str, int]) -> None:
             "or use fewer stocks, fleets or ages.",
             "years",
         )
+    if fishery.areas or fishery.seasons:
+        _check_size_in_places(fishery, cells)
+
+
+def _check_size_in_places(fishery: Mixed, cells: Mapping[str, int]) -> None:
+    """With areas or seasons, each metier meets each age in each of its own."""
+    areas, seasons = len(fishery.areas) or 1, len(fishery.seasons) or 1
+    count = sum(cells.values()) * areas * seasons
+    for fleet in fishery.fleets.values():
+        for metier in metiers_of(fleet).values():
+            area, season = place_of(fleet, metier)
+            ages = sum(cells[stock] for stock, catch in metier.catches.items() if catch.fishes)
+            count += ages * (1 if area else areas) * (1 if season else seasons)
+    if fishery.years * count > _MOST_IN_PLACES:
+        raise InputError(
+            f"years times the ages of all stocks and metiers, in all their areas and seasons, is "
+            f"{fishery.years * count:,}, past the limit of {_MOST_IN_PLACES:,}. Shorten the plan, use fewer areas or "
+            "seasons, or give metiers an area and a season.",
+            "years",
+        )
 
 
 def check_shares(fishery: Mixed) -> None:
     for name, stock in stocks_of(fishery).items():
         key = join_key("stocks", name)
+        if in_areas := fishery.stocks[name].numbers_in:
+            total = np.sum([by_own_ages(share, stock.ages, key) for share in in_areas.values()], axis=0)
+            if abs(worst := total.flat[abs(total - 1).argmax()] - 1) > SUM_TOLERANCE:
+                raise InputError(f"its shares add up to {1 + worst:.6g}, not 1. Correct them.", f"{key}.numbers_in")
         catches = [(place, catch) for place, other, catch in catches_of(fishery) if other == name]
         shares = {split_key(place)[1]: c.quota_share for place, c in catches if c.quota_share is not None}
         if shares and abs(sum(shares.values()) - 1) > SUM_TOLERANCE:

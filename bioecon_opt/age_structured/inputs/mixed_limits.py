@@ -2,10 +2,22 @@
 
 from __future__ import annotations
 
-from pydantic import StrictBool
+from typing import Annotated
+
+import numpy as np
+from pydantic import PlainValidator, StrictBool
 
 from bioecon_opt.age_structured.inputs.schedule import ByYear
-from bioecon_opt.core.spec import NonNegative, Number, Spec, key
+from bioecon_opt.core.spec import NonNegative, Number, Spec, key, number
+from bioecon_opt.errors import InputError
+
+
+def _true_or_a_band(value: object) -> bool | float:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not isinstance(value, int | float | np.number) or number(value) < 0:
+        raise InputError(f"give true, false, or a band such as 0.2; not {repr(value)[:60]}.")
+    return number(value)
 
 
 class FleetLimits(Spec):
@@ -41,6 +53,11 @@ class FleetLimits(Spec):
     )
     min_profit: Number | None = key(None, "The lowest gross profit that the fleet may have in any year, in money.")
     min_npv: Number | None = key(None, "The lowest NPV that the fleet's gross profit may have, in money.")
+    free_shares: Annotated[bool | float, PlainValidator(_true_or_a_band)] | None = key(
+        None,
+        "Whether a plan chooses the effort of each metier. The fleet's limits then hold for their sum. A number is a "
+        "band: with 0.2, each share stays within 20% of its effort_share. Default: false.",
+    )
 
 
 class MixedLimits(FleetLimits):

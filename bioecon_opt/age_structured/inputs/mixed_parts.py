@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import StrictBool, model_validator
+from pydantic import PlainValidator, StrictBool, model_validator
 
+from bioecon_opt.age_structured.inputs.areas import SUM_TOLERANCE, numbers_form
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.fishery import AnyRecruitment
+from bioecon_opt.age_structured.inputs.food_web import Diet, GrowthResponse
 from bioecon_opt.age_structured.inputs.mixed_limits import FleetLimits
+from bioecon_opt.age_structured.inputs.names import Name
 from bioecon_opt.age_structured.inputs.parts import Economics, Environment, Limits, check_stock_effect
-from bioecon_opt.age_structured.inputs.schedule import ByAge, ByYear, ByYearAndAge, ShareByYearAndAge
+from bioecon_opt.age_structured.inputs.schedule import ByAge, ByYear, ByYearAndAge, Shape, ShareByYearAndAge
 from bioecon_opt.age_structured.inputs.selectivity import Selectivity
 from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.spec import NonNegative, Number, Positive, Share, Spec, key
 from bioecon_opt.errors import InputError
 
-SUM_TOLERANCE = 0.002
-"""Rounded shares may miss 1 by this much."""
 FISHING_KEYS = ("catchability", "partial_f", "share_of_f", "assessed_as")
 
 
@@ -31,7 +32,7 @@ class MixedStock(Biology):
 
     Its fish age, spawn and recruit as those of `Stock` do, and all fleets draw on them at once:
 
-        Z[t, a] = natural_mortality[t, a] + sum over fleets of their F[t, a]
+        Z[t, a] = natural_mortality[t, a] + predation[t, a] + sum over fleets of their F[t, a]
 
     Every fleet's price of the stock is multiplied by price_factor, and responds to the landings of all fleets together,
     as in `Economics`.
@@ -46,11 +47,46 @@ class MixedStock(Biology):
     20.0
     """
 
+    numbers: Annotated[Any, PlainValidator(numbers_form), Shape.AGE] = key(
+        None,
+        "The number of fish by age at the start of the first year, in units of numbers. With areas it may be by area, "
+        "as { coast = [...], bank = [...] }.",
+    )
     recruitment: AnyRecruitment = key(None, "The stock's recruitment, with the keys of [recruitment].")
     environment: Environment = key(
         Environment(),
         "The stock's environment index, with the keys of [environment]. Its noise is independent of other stocks' "
         "noise.",
+    )
+    predation: dict[str, ByYearAndAge] = key(
+        {},
+        "By predator: the mortality per year that each unit of that stock's SSB adds to this one's. It may vary by age "
+        "and by year.",
+    )
+    diet: Diet | None = key(None, "What the stock eats of other stocks and of itself, by ration and suitability.")
+    growth_response: dict[str, GrowthResponse] = key(
+        {}, "How the weights respond to the SSB of each stock that is named: the stock itself, or its prey."
+    )
+    recruits_to: dict[str, Share] = key(
+        {}, "By area: its share of the recruits. Default: its share of the youngest age at the start."
+    )
+    numbers_in: dict[str, ByAge] = key(
+        {},
+        "By area: its share of the numbers, where those are not by area. It may vary by age. Default: recruits_to.",
+    )
+    movement: dict[str, dict[str, ShareByYearAndAge]] = key(
+        {},
+        "From an area to another, as movement.coast.bank: the share of the survivors that moves at the end of the "
+        "year. It may vary by age and by year.",
+    )
+    spawning_season: Name | None = key(
+        None, "The season at whose start the fish spawn, and SSB is counted. Default: the start of the year."
+    )
+    price_by_season: dict[str, NonNegative] = key({}, "By season: a factor on every fleet's price of this stock.")
+    weight_by_season: dict[str, ByAge] = key(
+        {},
+        "By season: a factor on the weight of the fish that are caught then, or that spawn in a spawning_season. It "
+        "may vary by age.",
     )
     fishing_mortality: ByYearAndAge | None = key(
         None,
@@ -189,18 +225,24 @@ class _Activity(Spec):
         0.0, "The revenue from species that are not modelled, in money per unit of effort. It may vary by year."
     )
     catches: dict[str, FleetCatch] = key({}, "What is taken of each stock, by the stock's name.")
+    area: Name | None = key(
+        None, "The area that is fished. Default: the fleet's for a metier, or else every area at the same F."
+    )
+    season: Name | None = key(
+        None, "The season in which all the effort is spent. Default: the fleet's for a metier, or else the whole year."
+    )
 
 
 class Metier(_Activity):
     """A metier: one way in which a fleet fishes, such as a gear or an area. Its costs and revenue add to the fleet's
     own.
 
-    Its effort is a fixed share of the fleet's effort E, so that:
+    Unless the fleet has free_shares, its effort is a fixed share of the fleet's effort E, so that:
 
         metier's F = catchability * effort_share * E
         metier's cost = cost_factor * cost_per_effort * effort_share * E
 
-    The cost_factor is the fleet's. A fleet's metiers are summed, so results are by fleet.
+    The cost_factor is the fleet's. With an area, that F is of the fish in that area alone.
 
     Examples
     --------

@@ -10,18 +10,21 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from bioecon_opt.age_structured.inputs.alignment import Alignment
+from bioecon_opt.age_structured.inputs.areas import numbers_by_area
 from bioecon_opt.age_structured.inputs.declared import stocks_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
 from bioecon_opt.age_structured.inputs.mixed_checks import catches_of, check_size
 from bioecon_opt.age_structured.inputs.mixed_parts import FleetCatch, MixedStock
 from bioecon_opt.age_structured.inputs.parts import Economics, Limits, Stock
+from bioecon_opt.age_structured.inputs.schedule import ByYearAndAge
+from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays
 from bioecon_opt.assessments.plan import Plan, assessment_of
 from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.entries import with_entry
 from bioecon_opt.core.frozen import freeze
 from bioecon_opt.core.notes import read_notes
 from bioecon_opt.core.notices import doubt, reworded
-from bioecon_opt.core.spec import Spec, declared_keys, to_data, unchecked
+from bioecon_opt.core.spec import Spec, declared_keys, parts_of, to_data, unchecked
 from bioecon_opt.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -32,6 +35,14 @@ ONE_STOCK: dict[str, type[Spec]] = {"stock": Stock, "economics": Economics, "lim
 Table = TypeVar("Table", bound=Spec)
 _TABLE = "table"
 """Stands for a table's place while it is aligned, since that place has dots."""
+_AMONG_STOCKS = ("predation", "diet", "growth_response")
+"""Keys that name other stocks, and so mean nothing for a stock alone."""
+
+
+class _Entry(Spec):
+    """Holds an entry of a table by name while it is aligned."""
+
+    entry: ByYearAndAge
 
 
 def stocks_alone(fishery: Mixed) -> dict[str, Fishery]:
@@ -70,7 +81,10 @@ def _cells_given(stock: MixedStock) -> int:
 
 def _alone(fishery: Mixed, name: str) -> Fishery:
     """The stock as a fishery of its own, which reads its assessment and checks its entries."""
-    given = to_data(fishery.stocks[name])
+    given = {k: v for k, v in to_data(fishery.stocks[name]).items() if k not in _AMONG_STOCKS}
+    if by_area := numbers_by_area(fishery.stocks[name].numbers, fishery.areas):
+        # One area's are enough to tell the ages.
+        given["numbers"] = to_data(max(by_area.values(), key=lambda entry: len(parts_of(entry))))
     tables = {t: {k: v for k, v in given.items() if k in spec.model_fields} for t, spec in ONE_STOCK.items()}
     shared = any(stock == name and catch.share_of_f is not None for _, stock, catch in catches_of(fishery))
     if "selectivity_years" in given:  # it serves the assessment's own fleets too
@@ -84,8 +98,20 @@ def _alone(fishery: Mixed, name: str) -> Fishery:
     try:
         return Fishery(**keys, **tables, recruitment=given.get("recruitment"), environment=given.get("environment"))
     except InputError as error:
-        inner = re.sub(r"^(stock|economics|limits)(\.|$)", "", error.key)
-        raise InputError(in_mixed_keys(error.message, name), f"stocks.{join_key(name)}.{inner}".rstrip(".")) from None
+        raise _of_stock(error, name) from None
+
+
+def arrays_of(fishery: Mixed, name: str) -> StockArrays:
+    stock = fishery.stocks[name]
+    try:
+        return StockArrays(fishery, stock, stock.recruitment, stock.environment)
+    except InputError as error:
+        raise _of_stock(error, name) from None
+
+
+def _of_stock(error: InputError, name: str) -> InputError:
+    inner = re.sub(r"^(stock|economics|limits)(\.|$)", "", error.key)
+    return InputError(in_mixed_keys(error.message, name), f"stocks.{join_key(name)}.{inner}".rstrip("."))
 
 
 def in_mixed_keys(text: str, name: str) -> str:
@@ -93,13 +119,40 @@ def in_mixed_keys(text: str, name: str) -> str:
     return re.sub(r"\bstock\.(?=[a-z])", lambda _: f"stocks.{join_key(name)}.", text)
 
 
-def settled_stock(fishery: Mixed, name: str, alone: Fishery) -> MixedStock:
+def settled_stock(fishery: Mixed, name: str, alone: Fishery, notes: list[str]) -> MixedStock:
+    """With what its assessment gave, and its labelled entries in order."""
+    stock, place = fishery.stocks[name], join_key("stocks", name)
     values = {k: v for table in ONE_STOCK for k, v in to_data(getattr(alone, table)).items() if k != "price"}
     if "last_f" in values:
         values["fishing_mortality"] = (np.array(values["selectivity"]) * values["last_f"]).tolist()
-    given = {k: v for k, v in to_data(fishery.stocks[name]).items() if k not in ONE_STOCK["stock"].model_fields}
+    given = {k: v for k, v in to_data(stock).items() if k in _AMONG_STOCKS or k not in Stock.model_fields}
     kept = {k: v for k, v in values.items() if k in MixedStock.model_fields}
-    return MixedStock(**given | kept | {"recruitment": alone.recruitment, "environment": alone.environment})
+    settled = MixedStock(**given | kept | {"recruitment": alone.recruitment, "environment": alone.environment})
+    settled = aligned(fishery, settled, alone, place, notes)
+
+    def by_name(entries: Mapping[str, object], *parts: str) -> Mapping[str, object]:
+        return {
+            n: _aligned_entry(fishery, e, alone, f"{place}.{join_key(*parts, n)}", notes) for n, e in entries.items()
+        }
+
+    changes: dict[str, object] = {}
+    if stock.predation:
+        changes["predation"] = by_name(stock.predation, "predation")
+    if stock.movement:
+        changes["movement"] = {origin: by_name(to, "movement", origin) for origin, to in stock.movement.items()}
+    if numbers_by_area(stock.numbers, fishery.areas):
+        changes |= {"numbers": stock.numbers, "last_age": int(stocks_of(alone)[""].ages[-1])}
+    return unchecked(settled, freeze(changes)) if changes else settled
+
+
+def _aligned_entry(fishery: Mixed, entry: object, stock: Fishery, place: str, notes: list[str]) -> object:
+    found = list[str]()
+    try:
+        holder = aligned(fishery, _Entry(entry=to_data(entry)), stock, place, found)
+    except InputError as error:
+        raise InputError(error.message, place) from None
+    notes += [reworded(note, note.replace(f"{place}.entry", place, 1)) for note in read_notes(found)]
+    return holder.entry
 
 
 def take_assessed_fleets(fishery: Mixed, read: Mapping[str, Fishery], notes: list[str]) -> None:

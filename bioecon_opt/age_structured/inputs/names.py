@@ -1,4 +1,4 @@
-"""The names of a mixed fishery's stocks, fleets and metiers."""
+"""The names of a mixed fishery's stocks, fleets, metiers, areas and seasons."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator
 
 from bioecon_opt.core.dotted import composed
 from bioecon_opt.core.spec import Spec, laid_over, to_data
-from bioecon_opt.errors import InputError
+from bioecon_opt.errors import InputError, suggest
 
 
 def with_composed_names(table: object) -> object:
@@ -29,6 +29,12 @@ def with_composed_names(table: object) -> object:
 Name = Annotated[str, AfterValidator(composed)]
 BY_NAME = BeforeValidator(with_composed_names)
 """Marks a key whose entries are by stock or by fleet."""
+
+
+def check_known(name: str, names: Collection[str], kind: str, place: str) -> None:
+    if name not in names:
+        mend = suggest(name, names) if names else f"Declare the fishery's {kind}s first, by the key {kind}s."
+        raise InputError(f"there is no {kind} '{name}'. {mend}", place)
 
 
 def check_distinct(names: Collection[str], table: type[Spec], place: str) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal, Self, Unpack
 from pydantic import model_validator
 
 from bioecon_opt.age_structured.inputs.biology import Biology
+from bioecon_opt.age_structured.inputs.food_web import GrowthResponse, OwnDiet
 from bioecon_opt.age_structured.inputs.schedule import (
     ByAge,
     ByYear,
@@ -48,6 +49,13 @@ class Stock(Biology):
     last_f: NonNegative | None = key(
         None, "The most recent f on record, for the interim year of catch_options. An assessment supplies it."
     )
+    predation: ByYearAndAge | None = key(
+        None,
+        "Cannibalism: the mortality per year that each unit of the stock's own SSB adds. It may vary by age and by "
+        "year.",
+    )
+    diet: OwnDiet | None = key(None, "Cannibalism by ration and suitability, in place of predation.")
+    growth_response: GrowthResponse | None = key(None, "How the weights respond to the stock's own SSB.")
 
     if TYPE_CHECKING:
 

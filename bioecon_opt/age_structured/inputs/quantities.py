@@ -5,7 +5,7 @@ from __future__ import annotations
 from bioecon_opt.core.quantity import Quantity
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import spans
-from bioecon_opt.report.glossary import LIMITS
+from bioecon_opt.report.input_glossary import LIMITS
 
 # Key, name and unit; the units in braces are the fishery's.
 _YEARLY = [
@@ -76,6 +76,17 @@ _OTHERS = [
     ("choke_share", "Share of years in which it stops the fleet", ""),
     ("stock", "Stock", ""),
     ("fleet", "Fleet", ""),
+    *((key, key.capitalize(), "") for key in ("metier", "area", "season", "predator", "prey")),
+    ("fished", "Stock whose f varies", ""),
+    ("status_quo_f", "f under the status quo", "{f}"),
+    ("effort_share", "Share of the fleet's effort", ""),
+    ("total_landings", "Landings of all stocks", "{biomass}"),
+    ("eaten", "Eaten", "{biomass}"),
+    ("growth_factor", "Factor on the weights", ""),
+    ("natural_mortality", "Natural mortality M", "per year"),
+    ("predation_mortality", "Predation mortality", "per year"),
+    ("value_in_sea", "Value in the sea", "{money} per {biomass}"),
+    ("quay_price", "Price on the quay", "{money} per {biomass}"),
     ("scenario", "Scenario", ""),
     ("present_cost", "Present value of costs", "{money}"),
     ("discounted_profit", "Discounted profit", "{money}"),

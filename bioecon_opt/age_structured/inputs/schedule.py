@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from enum import Enum
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
 from pydantic import PlainValidator
@@ -41,7 +41,9 @@ class Shape(Enum):
 
 
 def shape_of(field: FieldInfo) -> Shape | None:
-    marks = [*field.metadata, *(mark for part in get_args(field.annotation) for mark in get_args(part))]
+    """A table by name has none."""
+    parts = () if get_origin(field.annotation) is dict else get_args(field.annotation)
+    marks = [*field.metadata, *(mark for part in parts for mark in get_args(part))]
     return next((mark for mark in marks if isinstance(mark, Shape)), None)
 
 
@@ -130,6 +132,17 @@ by_year_and_age_form, share_form = _form(2), _form(2, most=1)
 signed_by_year_form = _form(1, least=-math.inf)
 
 
+by_age_form = _form(1, steps=False)
+
+
+def matrix_form(value: object) -> object:
+    """Rows of numbers, with any labels."""
+    found = _entry(value, 2, math.inf)
+    if not isinstance(found, tuple) or not all(isinstance(row, tuple) for row in found):
+        raise InputError("give a list of rows, each a list of numbers.")
+    return found
+
+
 def _rate_by_year(value: object) -> object:
     if isinstance(value, int | float) and not 0 <= number(value) <= 1:
         side = "less than or equal to 1" if value > 1 else "greater than or equal to 0"
@@ -137,7 +150,7 @@ def _rate_by_year(value: object) -> object:
     return _form(1, most=1)(value)
 
 
-ByAge = Annotated[Any, PlainValidator(_form(1, steps=False)), Shape.AGE]
+ByAge = Annotated[Any, PlainValidator(by_age_form), Shape.AGE]
 """One number, a list by age, or values labelled by age."""
 ByYear = Annotated[Any, PlainValidator(_form(1)), Shape.YEAR]
 """One number, a list by year, or a table from a year to the value that holds from then on."""
@@ -161,6 +174,25 @@ def by_age(value: Any, ages: np.ndarray, name: str) -> np.ndarray:
             name,
         )
     return np.array(value, dtype=float) if isinstance(value, tuple) else np.full(len(ages), value, dtype=float)
+
+
+def check_ages(value: object, ages: np.ndarray, name: str) -> None:
+    """Any labels must be these ages, and leave none empty."""
+    labels = labels_of(value) if isinstance(value, Mapping) else getattr(value, "labels", ())
+    if labels and (given := sorted(label.number for label in labels)) != np.unique(ages).tolist():
+        raise InputError(f"its labels are {spans(given)}, but the ages are {spans(ages)}. Give one for each age.", name)
+    items = value.values() if isinstance(value, Mapping) else value if isinstance(value, tuple) else ()
+    if any(item != item for item in items):
+        raise InputError("has an empty value. Give one for each age.", name)
+
+
+def by_own_ages(value: object, ages: np.ndarray, name: str) -> np.ndarray:
+    """As `by_age`, for an entry inside a table of its own, which still has its labels."""
+    check_ages(value, ages, name)
+    items = tuple(value.values()) if isinstance(value, Mapping) else value
+    if isinstance(items, tuple) and any(isinstance(item, tuple) for item in items):
+        raise InputError("is by age alone, and cannot vary by year. Give one value for each age.", name)
+    return by_age(items, ages, name)
 
 
 def _check_followed(table: Mapping[int, Any], years: np.ndarray, name: str) -> None:

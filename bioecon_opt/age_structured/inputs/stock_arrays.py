@@ -17,6 +17,7 @@ from bioecon_opt.age_structured.inputs.schedule import (
     MAX_CELLS,
     SEXES,
     by_age,
+    by_own_ages,
     by_year,
     by_year_and_age,
 )
@@ -25,6 +26,7 @@ from bioecon_opt.age_structured.inputs.stock_recruitment import StockRecruitment
 from bioecon_opt.age_structured.model.axes import by_cell, by_year_and_cell, if_given, single, unless_zero, yearly
 from bioecon_opt.age_structured.model.structure import Population
 from bioecon_opt.age_structured.model.terms import BiomassEffect, ChangeLimit, Limit, Market, Nature, Noise
+from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.notices import Notice, doubt, remark
 from bioecon_opt.errors import InputError, spans
 
@@ -59,7 +61,9 @@ def ages_of(stock: Biology) -> np.ndarray:
         count = max(lengths, key=lengths.count)
     if not 1 <= count <= MAX_AGES:
         raise InputError(f"there are {count} ages; give 1 to {MAX_AGES}.", "stock")
-    if stock.sexes == 2 and (count < 3 or (stock.numbers is not None and np.size(stock.numbers) != 2 * count)):
+    if stock.sexes == 2 and (
+        count < 3 or (isinstance(stock.numbers, tuple | float) and np.size(stock.numbers) != 2 * count)
+    ):
         raise InputError(
             "with two sexes, give three ages or more for each, as { female = [...], male = [...] }.", "stock.numbers"
         )
@@ -70,6 +74,15 @@ def dead_catch(landed_share: np.ndarray, survival: np.ndarray) -> tuple[np.ndarr
     """The share of the caught fish that dies, and the share of the dead that is landed."""
     dying = 1 - (1 - landed_share) * survival
     return dying, landed_share / np.where(dying, dying, 1.0)
+
+
+def _numbers(given: object, ages: np.ndarray) -> np.ndarray:
+    """Of all areas together. By now, only numbers by area are still a table."""
+    if not isinstance(given, Mapping):
+        return by_age(given, ages, "stock.numbers")
+    return np.sum(
+        [by_own_ages(entry, ages, join_key("stock", "numbers", str(area))) for area, entry in given.items()], axis=0
+    )
 
 
 def _is_by_sex(entry: object, cells: int) -> bool:
@@ -96,7 +109,7 @@ class StockArrays:
             )
         self.female = np.arange(len(ages)) < len(ages) // stock.sexes
         # Those of a depletion need the fleets, and are put in by depletion.py.
-        self.numbers = by_age(0.0 if stock.numbers is None else stock.numbers, ages, "stock.numbers")
+        self.numbers = by_age(0.0, ages, "") if stock.numbers is None else _numbers(stock.numbers, ages)
         self._sizes = Sizes(stock.growth, ages) if stock.growth else None
         self.stock_weight = self._weight(0.0)
         self.landing_weight = self._weight(MID_YEAR, "landing_weight")

@@ -27,7 +27,7 @@ Some = TypeVar("Some", bound=Declared)
 
 _SHARES = ("landed_share", "maturity", "f_before_spawning", "m_before_spawning", "bound", "discard_survival")
 _MOST = dict.fromkeys((*_SHARES, "crew_share", "quota_share", "effort_share", "share_of_f", "female_share"), 1.0)
-_MOST["depletion"] = 1.0
+_MOST["depletion"] = _MOST["movement"] = 1.0
 _MOST["autocorrelation"] = _MOST["hyperstability"] = 0.999
 
 
@@ -216,7 +216,10 @@ def _check_law(fishery: Declared, key: str, law: Uncertain) -> None:
     if law.by_age:
         table, _, name = scaled_key(fishery, key).rpartition(".")
         field = getattr(type(part_at(fishery, table)), "model_fields", {}).get(name)
-        if field is None or shape_of(field) not in (Shape.AGE, Shape.BOTH):
+        is_by_name = field is None and {"predation", "movement", "numbers"} & set(split_key(table))
+        if not (
+            is_by_name or name in ("predation", "movement") or (field and shape_of(field) in (Shape.AGE, Shape.BOTH))
+        ):
             raise InputError(f"'{key}' is no entry by age. Remove by_age.", "by_age")
         if isinstance(law.cv, tuple) and len(law.cv) != (count := arrays.female.sum()):
             raise InputError(f"has {len(law.cv)} entries for {count} ages. Give one for each age.", "cv")

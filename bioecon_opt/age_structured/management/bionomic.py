@@ -12,7 +12,7 @@ from bioecon_opt.age_structured.management.balance import Balance
 from bioecon_opt.age_structured.management.entry import Incentive, Taxes, are_tied, effort_bounds
 from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.simulate import Course
+from bioecon_opt.age_structured.model.simulate import Course, each_fleet
 from bioecon_opt.age_structured.model.step import State
 from bioecon_opt.age_structured.pyomo.simulate import ModelCourse
 from bioecon_opt.age_structured.simulator import Simulator
@@ -27,7 +27,9 @@ _RATES = ("landings", "ssb", "revenue", "profit", "landed", "numbers")
 
 
 class _LastYear(Course):
-    """Runs the last year from any state, which is by run and entry: each stock's survivors, and then its offspring."""
+    """Runs the last year from any state, which is by run and entry: each stock's survivors and then its
+    offspring, and last any factors on the weights.
+    """
 
     def __init__(self, simulator: Simulator, runs: int) -> None:
         super().__init__(simulator.calm, runs)
@@ -41,18 +43,18 @@ class _LastYear(Course):
         for stock, cells in zip(self.structure.stocks, self.structure.by_stock(numbers), strict=True):
             recruits = cells[stock.recruit_cells].sum() if stock.curve else 0.0
             parts += [cells * stock.ageing.any(axis=0), np.full(max(stock.lag, 1), recruits)]
-        return np.concatenate(parts)
+        return np.concatenate([*parts, numbers[self.structure.cell_count :]])
 
     def resume(self, state: np.ndarray) -> None:
-        parts = np.split(state[:, None], self._ends[:-1], axis=2)
-        self._state = State(parts[::2], [np.split(part, part.shape[2], axis=2) for part in parts[1::2]])
+        *parts, growth = np.split(state[:, None], self._ends, axis=2)
+        self._state = State(parts[::2], [each_fleet(part) for part in parts[1::2]], each_fleet(growth))
         self._begun = [self._arrivals(0)] * self._t
 
     def state_after(self, effort: np.ndarray) -> np.ndarray:
         self.advance(self._t, effort)
         pairs = zip(self._state.survivors, self._state.offspring, strict=True)
         parts = [np.atleast_3d(part) for survivors, offspring in pairs for part in (survivors, *offspring)]
-        return side_by_side(parts, (self.runs, 1))[:, 0]
+        return side_by_side([*parts, *self._state.growth], (self.runs, 1))[:, 0]
 
 
 class _ModelsLastYear(ModelCourse):
@@ -122,7 +124,7 @@ class YearlyMap:
         self._first = simulator.start.cells[0, 0]
         # Each cell is sized by its stock's largest, since a cell may start empty.
         cells = [np.full(len(part), _GONE * part.max() or 1.0) for part in structure.by_stock(self._first)]
-        state = one.state_of(np.concatenate(cells), structure.typical)
+        state = one.state_of(np.concatenate([*cells, np.full(len(structure.growing), _GONE)]), structure.typical)
         self._usual, self._size = np.append(np.where(state > 0, state, 1.0), structure.typical), len(state)
         least, most = (bound[0, -1] for bound in effort_bounds(simulator, one))
         self._least, self._most = np.append(0 * state, least), np.append(0 * state + np.inf, most)
@@ -163,7 +165,7 @@ class YearlyMap:
             onward = np.array(list(self._onward(paths)))
             seek(onward[-1])
             if not any(self._leads(onward, rest) for rest in found):
-                starts = [(paths["numbers"][0, later].mean(axis=0), paths["effort"][0, later].mean(axis=0))]
+                starts = [(paths.state[0, later].mean(axis=0), paths["effort"][0, later].mean(axis=0))]
                 for numbers, effort in [*starts, (self._first, typical), (self._first, 0 * typical)]:
                     if all(rest.collapsed.any() for rest in found):
                         seek(np.append(self._one.state_of(numbers, effort), effort))

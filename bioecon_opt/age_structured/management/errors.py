@@ -111,7 +111,7 @@ class Errors(AssessmentError):
         if np.concatenate(age_sds := self._age_sds(structure)).any():
             shocks, sd = [], np.concatenate(age_sds)
             for s, stock in enumerate(structure.stocks):
-                place = np.array(stock.ages) - stock.ages[0]  # the sexes share an age's error
+                place = np.array(stock.ages) - stock.ages[0]  # sexes and areas share an age's error
                 of_ages = normals(seed, draws, 10 * s + _BY_AGE, years * (place.max() + 1))
                 shocks.append(of_ages.reshape(len(draws), years, -1)[..., place])
             ages = np.exp(sd * side_by_side(shocks) - sd**2 / 2)
@@ -125,7 +125,8 @@ class Errors(AssessmentError):
 
 
 def _by_cell(entry: object, stock: Population, name: str) -> np.ndarray:
-    return by_age(entry, np.array(stock.ages), name)
+    ages = np.array(stock.ages[: stock.areas.ages.size] if stock.areas else stock.ages)
+    return np.resize(by_age(entry, ages, name), len(stock.cells))
 
 
 def _factors(

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import side_by_side
+from bioecon_opt.age_structured.model.metiers import f_per_effort
 from bioecon_opt.age_structured.model.numbers import year_by_year
 from bioecon_opt.age_structured.model.simulate import Course
-from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.model.structure import Catch, Structure
 
 BEHAVIOURS = ("sq_E", "min", "max", "val")
 """How fleets meet their quotas. A stock's name is a behaviour too."""
@@ -21,7 +22,7 @@ HIGHEST_PARTIAL_F = 20.0
 
 def highest_f(fishery: Structure) -> float:
     """Where a search for one fleet's f ends: next to nothing of the most selected age survives."""
-    return float(max(10 / (fishery.catches[0].selectivity.max() or 1.0), fishery.most.max()))
+    return float(max(10 / (f_per_effort(fishery, fishery.catches[0]).max() or 1.0), fishery.most.max()))
 
 
 def f_taking(
@@ -89,10 +90,9 @@ class Grounds:
         self._typical, self._status_quo = structure.typical, structure.status_quo[:, t]
         self._unaged = np.zeros((2, len(self._typical), 0)) if unaged is None else unaged
         self.least, self.most = np.zeros(1), np.full(1, np.inf)
-        catches = year_by_year(structure)[t].catches
-        strongest = np.array([catch.selectivity[0].max() for catch in catches])
-        # A fleet that lands none of a stock is not stopped by a quota on landings.
-        counts = [(c.selectivity * (1 if structure.counts_discards else c.landed_share)).any() for c in catches]
+        year = year_by_year(structure)[t]
+        strongest = np.array([f_per_effort(year, catch)[0].max() for catch in year.catches])
+        counts = [counts_in_quota(year, catch) for catch in year.catches]
         self._counts = np.hstack([by_fleet_and_stock(structure, np.array(counts), 0.0), self._unaged[0]]) > 0
         futile = by_fleet_and_stock(structure, HIGHEST_PARTIAL_F / np.where(strongest > 0, strongest, np.nan))
         self._futile = np.hstack([np.nan_to_num(futile, nan=np.inf), np.inf + self._unaged[0]])
@@ -181,6 +181,12 @@ class Grounds:
         slopes = (free * np.clip(np.nan_to_num(crowding), 0, 0.999))[..., None] * shares
         change = np.linalg.solve(np.eye(tried.shape[1]) - slopes, gap[..., None])[..., 0]
         return np.asarray(step * np.exp(np.clip(change - gap, -1, 1)))
+
+
+def counts_in_quota(structure: Structure, catch: Catch) -> bool:
+    """A fleet that lands none of a stock is not stopped by a quota on landings."""
+    counted = catch.selectivity * (1 if structure.counts_discards else catch.landed_share)
+    return bool(f_per_effort(structure, catch, counted).any())
 
 
 def by_fleet_and_stock(structure: Structure, by_catch: np.ndarray, otherwise: float = np.nan) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A fishery followed for a long time under one year's biology and prices, with noise."""
+"""A fishery followed for a long time under one year's biology and prices."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bioecon_opt.age_structured.model.draws import Conditions, drawn
+from bioecon_opt.age_structured.model.draws import Conditions, drawn, without_noise
 from bioecon_opt.age_structured.model.numbers import with_numbers
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.model.structure import Structure
@@ -27,13 +27,18 @@ def held_for_ever(structure: Structure, t: int, years: int) -> Structure:
 
 
 class LongRun:
-    """Some draws of it. `structure` is the fishery over the plan's years, whose numbers may differ by draw."""
+    """Some draws of it. `structure` is the fishery over the plan's years, whose numbers may differ by draw. Without
+    a `seed`, the draws have no noise.
+    """
 
     def __init__(
-        self, simulator: Simulator, structure: Structure, t: int, years: int, seed: int, draws: Sequence[int]
+        self, simulator: Simulator, structure: Structure, t: int, years: int, seed: int | None, draws: Sequence[int]
     ) -> None:
         self._simulator, self._structure, self._t = simulator, structure, t
-        self.conditions: Conditions = drawn(held_for_ever(structure, t, years), seed, draws)
+        held, no_shocks = held_for_ever(structure, t, years), np.zeros((len(structure.stocks), 2, len(draws), years))
+        self.conditions: Conditions = (
+            replace(without_noise(held), shocks=no_shocks) if seed is None else drawn(held, seed, draws)
+        )
 
     def course(self) -> Course:
         equations = self._simulator.equations if self._simulator.declared.extensions else None

@@ -7,19 +7,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import casadi as ca
 import numpy as np
 
 from bioecon_opt.age_structured.management.errors import Future
-from bioecon_opt.age_structured.management.implement import HIGHEST_PARTIAL_F, highest_f, quota_shares
+from bioecon_opt.age_structured.management.implement import HIGHEST_PARTIAL_F, counts_in_quota, highest_f, quota_shares
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.symbols import Arrays, GivenNumbers, Symbols, arrays_of, column, outcome_of
 from bioecon_opt.age_structured.management.trained_rule import UNKNOWN, RuleInForce
 from bioecon_opt.age_structured.model.axes import by_cell, side_by_side, single
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities, total_of_fleets
-from bioecon_opt.age_structured.model.rates import Inputs, Outcome, offspring_of
+from bioecon_opt.age_structured.model.metiers import f_per_effort
+from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.step import Arrivals, State, step
+from bioecon_opt.age_structured.model.stock_rates import Inputs, offspring_of
 from bioecon_opt.age_structured.model.structure import Structure
 
 Year = tuple[Structure, list[Inputs]]
@@ -40,7 +43,7 @@ class Memory:
     decided: Sequence[Sequence[ca.SX]]
 
     def joined(self) -> ca.SX:
-        lists = [self.state.survivors, *self.state.offspring, self.catch, self.effort, *self.decided]
+        lists = [self.state.survivors, *self.state.offspring, self.state.growth, self.catch, self.effort, *self.decided]
         return column([entry for entries in lists for entry in entries])
 
 
@@ -48,7 +51,8 @@ def _effort_bounds(structure: Structure, procedure: Procedure) -> tuple[np.ndarr
     """Those within which fleets fish their quotas, by draw, year and fleet."""
     if not structure.mixed:
         return structure.least, np.minimum(structure.most, highest_f(structure))
-    strongest = [max((structure.catches[c].selectivity.max() for c in own), default=0) for own in structure.catches_by]
+    highest = [f_per_effort(structure, catch).max() for catch in structure.catches]
+    strongest = [max((highest[c] for c in own), default=0) for own in structure.catches_by]
     futile = by_cell([HIGHEST_PARTIAL_F / (selectivity or 1.0) for selectivity in strongest])
     if not procedure.keeps_effort_limits:
         return 0 * futile, futile
@@ -128,7 +132,11 @@ class ManagedYear:
             return list(ca.vertsplit(ca.SX.sym("memory", count)))
 
         stocks, places = self._structure.stocks, len(self._rule.rule.places)
-        state = State([ca.SX.sym("survivors", len(s.cells)) for s in stocks], [unknown(max(s.lag, 1)) for s in stocks])
+        survivors, growth = (
+            [ca.SX.sym("survivors", len(s.cells)) for s in stocks],
+            [ca.SX.sym("growth") for _ in self._structure.growing],
+        )
+        state = State(survivors, [unknown(max(s.lag, 1)) for s in stocks], growth)
         decided = [unknown(places) for _ in range(self._procedure.lag)]
         return Memory(state, unknown(len(stocks)), unknown(len(self._structure.fleets)), decided)
 
@@ -144,7 +152,9 @@ class ManagedYear:
         # The assessed stock is carried through the decisions that are already made. At the start, none are.
         for ahead in range(lag + 1):
             if is_first or ahead == lag:
-                decided.append(self._rule.decision(symbols, ahead, self._weights, seen, view.catch, view.effort))
+                decided.append(
+                    self._rule.decision(symbols, ahead, self._weights, seen, view.state.growth, view.catch, view.effort)
+                )
             if ahead < lag:
                 view, _ = self._fished(forecast, ahead, view, seen, decided[ahead], [1.0] * len(seen))
                 forecast = self._expected(ahead + 1)
@@ -189,7 +199,7 @@ class ManagedYear:
             for c, catch in enumerate(structure.catches)
             if catch.stock in tacs and not np.isnan(shares[catch.fleet, catch.stock])
         }
-        effort = self._effort(year, ahead, numbers, quotas)
+        effort = self._effort(partial(outcome_of, year, numbers, growth=memory.state.growth), ahead, quotas)
         state, outcome = _stepped(year, memory.state, numbers, effort)
         caught = getattr(outcome, structure.basis)
         last = [tacs.get(s, catch) for s, catch in enumerate(caught)]
@@ -202,7 +212,7 @@ class ManagedYear:
             outcome = replace(outcome, within_quota=within)
         return Memory(state, last, effort, []), outcome
 
-    def _effort(self, year: Year, ahead: int, numbers: list[ca.SX], quotas: dict[int, ca.SX]) -> list[ca.SX]:
+    def _effort(self, at: Callable[[Sequence[ca.SX]], Outcome], ahead: int, quotas: dict[int, ca.SX]) -> list[ca.SX]:
         """As `Grounds.fish`: each fleet goes by its catch per effort."""
         structure, procedure, symbols = self._structure, self._procedure, self._symbols
         least, most, usual = (symbols(name, ahead) for name in ("least_effort", "most_effort", "status_quo"))
@@ -210,14 +220,12 @@ class ManagedYear:
         binding = {
             c: catch
             for c, catch in enumerate(structure.catches)
-            if c in quotas
-            and (catch.fleet, catch.stock) not in exempt
-            and (catch.selectivity * (1 if structure.counts_discards else catch.landed_share)).any()
+            if c in quotas and (catch.fleet, catch.stock) not in exempt and counts_in_quota(structure, catch)
         }
 
         def filling(stocks: Sequence[int], pick: Callable[[ca.SX], ca.SX]) -> ca.SX:
             def wanted(effort: ca.SX) -> ca.SX:
-                caught = getattr(outcome_of(year, numbers, ca.vertsplit(effort)), structure.fleet_basis)
+                caught = getattr(at(ca.vertsplit(effort)), structure.fleet_basis)
                 found = []
                 for k, catches in enumerate(structure.catches_by):
                     own = [c for c in catches if c in binding and binding[c].stock in stocks]
@@ -229,7 +237,7 @@ class ManagedYear:
 
         stocks, behaviour = range(len(structure.stocks)), procedure.behaviour
         if behaviour == "val":
-            at_typical = outcome_of(year, numbers, structure.typical.tolist())
+            at_typical = at(structure.typical.tolist())
             caught, worth = getattr(at_typical, structure.fleet_basis), ca.SX.zeros(len(structure.fleets), len(stocks))
             for c, catch in binding.items():
                 worth[catch.fleet, catch.stock] = quotas[c] * at_typical.sales[c] / (caught[c] + 1e-100)
@@ -265,7 +273,7 @@ def _arrived(year: Year, memory: Memory) -> list[ca.SX]:
     arriving = Arrivals(year[0], memory.state, year[1], GivenNumbers())
     numbers = arriving.beforehand
     for _ in range(_IMPLICIT_ROUNDS if arriving.is_implicit else 0):
-        numbers = arriving.numbers(outcome_of(year, numbers, memory.effort))
+        numbers = arriving.numbers(outcome_of(year, numbers, memory.effort, memory.state.growth))
     return numbers
 
 

@@ -27,7 +27,7 @@ def _unexplained(simulator: Simulator, expected: Conditions, seen: Observation) 
     """
     course, t = seen.course, seen.t
     cells, believed = course.cells.copy(), simulator.course(expected)
-    cells[:, t] = seen.numbers / seen.error[:, None]
+    cells[:, t] = np.hstack([seen.numbers / seen.error[:, None], course.growth(t)])
     if isinstance(believed, ModelCourse) and isinstance(course, ModelCourse):
         believed.choose(course.others())
     found = np.zeros_like(cells[0])
@@ -95,7 +95,7 @@ def _question(optimiser: Optimiser, truth: Conditions, seen: Observation, target
     surprise, was_drawn = np.zeros_like(course.cells[0]), truth.structure is not simulator.structure
     if was_drawn or seen.assessed is not None:
         surprise = _unexplained(simulator, expected, seen)
-    surprise[t] += seen.numbers[0] * (1 - 1 / seen.error[0])
+    surprise[t, : simulator.structure.cell_count] += seen.numbers[0] * (1 - 1 / seen.error[0])
     shift = targets[-1] - course.effort[0, t - 1, 0] if t else 0.0
     if isinstance(course, ModelCourse):
         now, values = simulator.years[t], course.others()

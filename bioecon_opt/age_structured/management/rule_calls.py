@@ -85,10 +85,12 @@ def _by_label(numbers: ArrayLike, stock: Population) -> ArrayLike:
 
 def _checked_numbers(numbers: np.ndarray | None, stock: Population) -> np.ndarray:
     if numbers is None or numbers.ndim not in (1, 2) or numbers.shape[-1] != len(stock.cells) or not numbers.size:
-        sexes = ", for each sex in turn" if len(set(stock.ages)) < len(stock.ages) else ""
+        ages = stock.areas.ages.size if stock.areas else len(stock.ages)
+        kinds = [kind for kind, has in [("sex", len(set(stock.ages)) < ages), ("area", stock.areas)] if has]
+        in_turn = f", for each {' and '.join(kinds)} in turn" if kinds else ""
         raise InputError(
             f"the rule needs {len(stock.cells)} numbers{f' of {stock.name}' if stock.name else ''}, for the ages "
-            f"{stock.ages[0]} to {stock.ages[-1]}{sexes}, or an array of draws by those ages. It was given "
+            f"{stock.ages[0]} to {stock.ages[-1]}{in_turn}, or an array of draws by those ages. It was given "
             f"{'none' if numbers is None else f'the shape {numbers.shape}'}.",
             "numbers",
         )
@@ -106,6 +108,18 @@ def _last(
     return [np.asarray(before[i] if before else np.nan) if own is None else own for i, own in enumerate(given)]
 
 
+def _growth_factors(structure: Structure, t: int, given: Given | None) -> list[np.ndarray]:
+    names = [structure.stocks[s].name for s in structure.growing]
+    if given is not None and not names:
+        raise InputError("is for a stock with a growth_response, and this fishery has none.", "growth_factor")
+    factors = _each(given, names, "growth_factor")
+    if t and any(factor is None for factor in factors):
+        raise InputError(
+            "is missing. After its first year, this rule needs the factor on the weights.", "growth_factor"
+        )
+    return _last(factors, [1.0] * len(names), "growth_factor", False)
+
+
 def advice_of(
     rule: RuleInForce,
     simulator: Simulator,
@@ -113,6 +127,7 @@ def advice_of(
     numbers: Given,
     previous_catch: Given | None = None,
     previous_effort: Given | None = None,
+    growth_factor: Given | None = None,
 ) -> dict[str, Level | dict[str, Level]]:
     """The catch, and the f or the efforts, on the stock as it is given."""
     structure, t = rule.structure, _place(rule.structure, year)
@@ -127,19 +142,28 @@ def advice_of(
     efforts = _last(
         _each(previous_effort, fleets, key), None if t else rule.first_effort[0].tolist(), key, rule.remembers_effort
     )
+    growth = _growth_factors(structure, t, growth_factor)
     try:
-        shape = np.broadcast_shapes(*(own.shape[:-1] for own in by_stock), *(own.shape for own in catches + efforts))
+        shapes = [own.shape for own in catches + efforts + growth]
+        shape = np.broadcast_shapes(*(own.shape[:-1] for own in by_stock), *shapes)
     except ValueError:
         raise InputError("The numbers and last year's figures have different numbers of draws.") from None
     runs = int(np.prod(shape))
-    cells = side_by_side([np.atleast_2d(own) for own in by_stock], (runs,))
+    cells = side_by_side([*map(np.atleast_2d, by_stock), *(own.reshape(-1, 1) for own in growth)], (runs,))
     decided = rule(
         t, cells, *(side_by_side([own.reshape(-1, 1) for own in last], (runs,)) for last in (catches, efforts))
     )
 
     def catch_at(effort: np.ndarray) -> np.ndarray:
         there, inputs = structure.by_stock(cells[:, None]), simulator.calm.in_year(t)
-        outcome = Outcome(year_by_year(structure)[t], there, each_fleet(effort[:, None]), inputs, NUMPY)
+        outcome = Outcome(
+            year_by_year(structure)[t],
+            there,
+            each_fleet(effort[:, None]),
+            inputs,
+            NUMPY,
+            structure.growth_in(cells[:, None]),
+        )
         return side_by_side(getattr(outcome, structure.basis), (runs, 1))[:, 0]
 
     if rule.sets_effort:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bioecon_opt.age_structured.inputs.mixed import Mixed
+from bioecon_opt.age_structured.model.metiers import f_per_effort, mean_over_areas
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.dotted import join_key
 from bioecon_opt.core.notices import Notice, remark
@@ -17,7 +18,8 @@ from bioecon_opt.errors import InputError
 class StockF:
     """In a mixed fishery, f is the mean F over the stock's fbar_ages, or else the highest F at age. A target f scales
     all fleets' status quo efforts alike, as single-stock advice scales the last years' F at age. The f of a
-    schooling stock is that F at its hyperstability_biomass, so that f stays in proportion to effort.
+    schooling stock is that F at its hyperstability_biomass, so that f stays in proportion to effort. With
+    areas, each age's F is the mean over the fish, as they are spread under the status quo.
     """
 
     def __init__(self, simulator: Simulator) -> None:
@@ -30,6 +32,8 @@ class StockF:
         if not isinstance(fishery, Mixed):
             return True
         if len(structure.stocks) + len(structure.fleets) > 2 or any(self._simulator.fbar_ages.values()):
+            return False
+        if structure.fleets[0].metiers:
             return False
         fleet, stock = structure.catch_names[0]
         catch = fishery.fleets[fleet].catches.get(stock)
@@ -50,16 +54,17 @@ class StockF:
             return found + 1
         outcome = simulator.follow(simulator.calm, self._pattern).outcome
         for c, catch in enumerate(structure.catches):
-            stock = structure.stocks[catch.stock]
+            stock, numbers = structure.stocks[catch.stock], outcome.numbers[catch.stock]
             plain = outcome.selectivity[c] / (outcome.schooling[catch.stock] if stock.schooling else 1.0)
             # As for one stock, f counts the discards that survive too.
             plain = plain / np.maximum(1.0 if catch.dying is None else catch.dying, 1e-300)
-            selectivity = np.broadcast_to(plain[0], (len(years), len(stock.cells)))
+            selectivity = mean_over_areas(stock, f_per_effort(structure, catch, plain), numbers)[0]
+            selectivity = np.broadcast_to(selectivity, (len(years), selectivity.shape[1]))
             if ages := simulator.fbar_ages[stock.name]:
                 cells = [stock.ages.index(age) for age in range(ages[0], ages[1] + 1) if age in stock.ages]
                 found[:, catch.stock, catch.fleet] = selectivity[:, cells].mean(axis=1)
             else:
-                highest = outcome.fishing_mortality[catch.stock][0].argmax(axis=1)
+                highest = mean_over_areas(stock, outcome.fishing_mortality[catch.stock], numbers)[0].argmax(axis=1)
                 found[:, catch.stock, catch.fleet] = selectivity[years, highest]
         return found
 

@@ -11,9 +11,10 @@ import numpy as np
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.numbers import numbers_in, with_numbers
-from bioecon_opt.age_structured.model.rates import Inputs, Outcome
+from bioecon_opt.age_structured.model.rates import Outcome
+from bioecon_opt.age_structured.model.stock_rates import Inputs
 from bioecon_opt.age_structured.model.structure import Structure
-from bioecon_opt.age_structured.optimise.mapped_program import CasadiOps
+from bioecon_opt.age_structured.optimise.casadi_ops import CasadiOps
 
 Arrays = Mapping[str, np.ndarray]
 """By name; each by draw, year and entry."""
@@ -83,5 +84,10 @@ def column(parts: Sequence[Numbers]) -> ca.SX:
     return ca.densify(ca.vertcat(ca.SX(0, 1), *parts))
 
 
-def outcome_of(year: tuple[Structure, list[Inputs]], numbers: Sequence[Numbers], effort: Sequence[Numbers]) -> Outcome:
-    return Outcome(year[0], numbers, effort, year[1], GivenNumbers(numbers))
+def outcome_of(
+    year: tuple[Structure, list[Inputs]],
+    numbers: Sequence[Numbers],
+    effort: Sequence[Numbers],
+    growth: Sequence[Numbers] = (),
+) -> Outcome:
+    return Outcome(year[0], numbers, effort, year[1], GivenNumbers(numbers), growth)

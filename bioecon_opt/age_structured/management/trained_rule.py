@@ -117,6 +117,7 @@ class RuleInForce:
         ahead: int,
         weights: ca.SX,
         numbers: Sequence[ca.SX],
+        growth: Sequence[ca.SX],
         last_catch: Sequence[ca.SX],
         last_effort: Sequence[ca.SX],
     ) -> list[ca.SX]:
@@ -124,7 +125,7 @@ class RuleInForce:
         if self.rule.path:
             return symbols.each("path", ahead)
         rule, year, typical = self.rule, symbols.fishery("calm", ahead), self.structure.typical.tolist()
-        ssb, marks = outcome_of(year, numbers, [0.0] * len(typical)).ssb, symbols.each("marks", ahead)
+        ssb, marks = outcome_of(year, numbers, [0.0] * len(typical), growth).ssb, symbols.each("marks", ahead)
         features = [1.0, *marks[:_SMOOTH_MARKS], *map(_log_ratio, ssb, rule.typical_ssb)]
         for there, usual in zip(numbers, rule.typical_numbers, strict=True):
             # Many ages say little more than a few do, so together they weigh no more.
@@ -141,20 +142,20 @@ class RuleInForce:
                 level = _within(_steadied(level, last_effort[i], year[0].fleets[i].f_change), least, most)
             if not self.sets_effort:
                 effort = [level * per_f for per_f in symbols.each(f"per_f{place}", ahead)]
-                level = getattr(outcome_of(year, numbers, effort), self.structure.basis)[place]
+                level = getattr(outcome_of(year, numbers, effort, growth), self.structure.basis)[place]
                 level = _steadied(level, last_catch[place], year[0].stocks[place].catch_change)
                 level = _within(level, symbols("catch_min", ahead)[place], symbols("catch_max", ahead)[place])
             found.append(level)
         return found
 
-    def __call__(self, t: int, numbers: np.ndarray, last_catch: np.ndarray, last_effort: np.ndarray) -> np.ndarray:
-        """By run, and then by cell, stock, fleet or the rule's places. What is not known of last year is NaN."""
-        runs = len(numbers)
+    def __call__(self, t: int, state: np.ndarray, last_catch: np.ndarray, last_effort: np.ndarray) -> np.ndarray:
+        """By run, and then by entry, stock, fleet or the rule's places. What is not known of last year is NaN."""
+        runs = len(state)
         if runs not in self._functions:
             self._functions[runs] = Evaluator(self._function().map(runs))
         given = values_of(self._used, self.arrays, np.arange(runs), np.array([t]))[:, 0]
         past = np.nan_to_num(side_by_side([last_catch, last_effort], (runs,)), nan=UNKNOWN)
-        return self._functions[runs](np.hstack([numbers, past, given]).ravel())[0].reshape(runs, -1)
+        return self._functions[runs](np.hstack([state, past, given]).ravel())[0].reshape(runs, -1)
 
     def _function(self) -> ca.Function:
         structure, symbols = self.structure, Symbols(self.structure, self.arrays)
@@ -162,16 +163,18 @@ class RuleInForce:
             raise InputError("The rule was trained with other limits on the change of effort. Train one for these.")
         numbers = [ca.SX.sym("numbers", len(stock.cells)) for stock in structure.stocks]
         catch, effort = ([ca.SX.sym("last") for _ in parts] for parts in (structure.stocks, structure.fleets))
-        decided = column(self.decision(symbols, 0, ca.SX(ca.DM(self.rule.weights)), numbers, catch, effort))
+        growth = [ca.SX.sym("growth") for _ in structure.growing]
+        decided = column(self.decision(symbols, 0, ca.SX(ca.DM(self.rule.weights)), numbers, growth, catch, effort))
         used = symbols.used_by(decided)
         self._used = list(used)
-        return ca.Function("rule", [column([*numbers, *catch, *effort, *used.values()])], [decided])
+        return ca.Function("rule", [column([*numbers, *growth, *catch, *effort, *used.values()])], [decided])
 
     def advise(self, seen: Sequence[Observation]) -> np.ndarray:
         """By run, and then by stock or by fleet. A stock without a quota has NaN."""
         course, t = seen[0].course, seen[0].t
-        numbers, catch = np.hstack([each.numbers for each in seen]), np.column_stack([e.previous_quota for e in seen])
-        decided = self(t, numbers, catch, course.effort[:, t - 1] if t else self.first_effort)
+        state = np.hstack([*(each.numbers for each in seen), course.growth(t)])
+        catch = np.column_stack([each.previous_quota for each in seen])
+        decided = self(t, state, catch, course.effort[:, t - 1] if t else self.first_effort)
         if self.sets_effort:
             return decided
         quotas = np.full((course.runs, len(seen)), np.nan)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import Numbers
+from bioecon_opt.age_structured.model.places import Places
 
 
 class Maths(Protocol):
@@ -26,6 +28,15 @@ class Arithmetic(Maths, Protocol):
 
     def moved(self, by_cell: Numbers, moves: np.ndarray) -> Numbers:
         """What each cell b holds, once the content of a has gone to it wherever `moves[a, b]` is true."""
+
+    def picked(self, values: Numbers, places: Places) -> Numbers:
+        """For each entry, the value at its place."""
+
+    def summed(self, by_entry: Numbers, places: Places) -> Numbers:
+        """For each place, the sum of its entries."""
+
+    def joined(self, parts: Sequence[Numbers]) -> Numbers:
+        """The cells of each part in turn."""
 
     def applied(self, operation: int, *arguments: Numbers) -> Numbers:
         """One of CasADi's operations, by its code."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bioecon_opt.age_structured.model.axes import side_by_side
-from bioecon_opt.age_structured.model.rates import Inputs
+from bioecon_opt.age_structured.model.stock_rates import Inputs
 from bioecon_opt.age_structured.model.structure import Population, Structure
 from bioecon_opt.age_structured.model.terms import Noise
 from bioecon_opt.core.generators import generators

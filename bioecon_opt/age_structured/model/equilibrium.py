@@ -13,10 +13,12 @@ from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities
 from bioecon_opt.age_structured.model.horizon import discount_factors
+from bioecon_opt.age_structured.model.metiers import f_per_effort
 from bioecon_opt.age_structured.model.numbers import year_by_year
 from bioecon_opt.age_structured.model.numpy_ops import NUMPY
-from bioecon_opt.age_structured.model.rates import Outcome, offspring_of
-from bioecon_opt.age_structured.model.step import Arrivals, State
+from bioecon_opt.age_structured.model.rates import Outcome
+from bioecon_opt.age_structured.model.step import Arrivals, State, moved_and_aged
+from bioecon_opt.age_structured.model.stock_rates import offspring_of
 from bioecon_opt.age_structured.model.structure import Formula
 from bioecon_opt.errors import InputError
 
@@ -24,7 +26,7 @@ from bioecon_opt.errors import InputError
 class Equilibrium:
     """The biology and the prices stay as they are in the year at the place `t`. Each fleet's effort is f times its
     entry in `efforts`. Numbers at age are by cell, and may be by run too. A `payoff` takes the place of profit in
-    `gain_from_more`.
+    `gain_from_more`. No fish's mortality or weight may depend on other fish.
     """
 
     def __init__(
@@ -45,7 +47,7 @@ class Equilibrium:
         self.discount_factor = (
             factors[1] / factors[0] if len(factors) > 1 and factors[1] else self.structure.later.item()
         )
-        self.rest = cache(self._rest)
+        self.rest, self._going_on = cache(self._rest), moved_and_aged(stock, np.eye(len(stock.cells))[None], NUMPY)[0]
 
     def _outcome(self, numbers: np.ndarray, f: np.ndarray | float) -> Outcome:
         cells = np.reshape(numbers, (-1, 1, len(self.stock.cells)))
@@ -55,12 +57,13 @@ class Equilibrium:
     @property
     def strongest(self) -> float:
         """The highest F at age at an f of 1, before any schooling."""
-        return float(np.max(sum(c.selectivity * self._efforts[c.fleet] for c in self.structure.catches))) or 1.0
+        structure = self.structure
+        return float(np.max(sum(f_per_effort(structure, c) * self._efforts[c.fleet] for c in structure.catches))) or 1.0
 
     def cohort(self, f: float) -> tuple[np.ndarray, float]:
         """The numbers at age and the SSB per recruit, of a stock that does not school."""
         stock = self.stock
-        surviving = self._outcome(stock.numbers, f).survival[0].reshape(-1, 1) * stock.ageing
+        surviving = self._outcome(stock.numbers, f).survival[0].reshape(-1, 1) * self._going_on
         entering = (np.ones(1) if stock.recruit_share is None else stock.recruit_share.ravel()) @ stock.recruiting
         per_recruit = np.linalg.solve(np.eye(len(entering)) - surviving.T, entering)
         return per_recruit, self._outcome(per_recruit, f).ssb[0].item()
@@ -139,7 +142,7 @@ class Equilibrium:
             extra = fading**years_back * more
             return self._outcome(numbers + extra[:, :-1], f + extra[:, -1])
 
-        survivors = NUMPY.moved(outcome(1).survivors[0], self.stock.ageing)
+        survivors = moved_and_aged(self.stock, outcome(1).survivors[0], NUMPY)
         state = State([survivors], [[outcome(self.stock.lag).offspring[0]]])
         arriving = Arrivals(self.structure, state, self._inputs, NUMPY).numbers(None)[0]
         now, payoff = outcome(0), self._payoff
@@ -153,7 +156,8 @@ class Equilibrium:
         if not 0 < recruits < np.inf:
             return np.nan
         numbers = recruits * per_recruit
-        steps = np.append(np.full(len(numbers), 1e-6 * numbers.max()), 1e-5 * f)
+        cells, growth = np.split(numbers, [len(self.stock.cells)])
+        steps = np.concatenate([np.full(len(cells), 1e-6 * cells.max()), 1e-6 * growth, [1e-5 * f]])
         up, down = (self._after(numbers, f, np.diag(way * steps), self.discount_factor) for way in (1, -1))
         slopes = (up - down) / (2 * steps[:, None])
         # A fish is worth its share of the profit, and the discounted worth of its survivors and its offspring.
@@ -195,9 +199,13 @@ class _Schooling:
         return self.plain.rest(brentq(lambda true_f: self._effort(true_f) - f, low, high, xtol=1e-15 * high))
 
 
-def of_one_stock(conditions: Conditions, s: int, natural_mortality: np.ndarray) -> Conditions:
-    """The stock at the place `s` alone, with all that fish it, under this natural mortality."""
+def of_one_stock(conditions: Conditions, s: int, mortality: np.ndarray, growth: float = 1.0) -> Conditions:
+    """The stock at the place `s` alone, with all that fish it. Its `mortality` without fishing, and the factor on its
+    weights, are held.
+    """
     structure = conditions.structure
-    stock = replace(structure.stocks[s], natural_mortality=natural_mortality.reshape(1, 1, -1))
+    stock = replace(structure.stocks[s], predation=None, diet=None, growth_response=None)
+    fecundity = None if stock.fecundity is None else stock.fecundity * growth
+    stock = replace(stock, natural_mortality=mortality.reshape(1, 1, -1), fecundity=fecundity)
     catches = tuple(replace(structure.catches[c], stock=0) for c in structure.catches_of[s])
-    return Conditions(replace(structure, stocks=(stock,), catches=catches), (conditions.inputs[s],), None)
+    return Conditions(replace(structure, stocks=(stock,), catches=catches), (conditions.inputs[s].grown(growth),), None)

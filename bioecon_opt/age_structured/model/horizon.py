@@ -20,7 +20,7 @@ import numpy as np
 
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.numbers import numbers_in, with_numbers
-from bioecon_opt.age_structured.model.rates import Inputs
+from bioecon_opt.age_structured.model.stock_rates import Inputs
 from bioecon_opt.age_structured.model.structure import Catch, Endless, Fleet, Population, Statement, Structure
 from bioecon_opt.age_structured.model.terms import Limit
 
@@ -70,6 +70,14 @@ def _cut(part: Part, years: int) -> Part:
     return replace(part, **limits)  # type: ignore[arg-type]
 
 
+def _cut_fleet(fleet: Fleet, years: int) -> Fleet:
+    def kept(at: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(t for t in at if t < years)
+
+    metiers = fleet.metiers and replace(fleet.metiers, open=tuple(map(kept, fleet.metiers.open)))
+    return replace(_cut(fleet, years), fixed=kept(fleet.fixed), metiers=metiers)
+
+
 def _cut_statements(statements: tuple[Statement, ...], years: int) -> tuple[Statement, ...]:
     counts = [(statement, int(np.searchsorted(statement.at, years))) for statement in statements]
     return tuple(
@@ -93,7 +101,7 @@ def closed(conditions: Conditions, years: int, tail: int) -> Conditions:
     structure = replace(
         structure,
         stocks=tuple(_cut(stock, years) for stock in structure.stocks),
-        fleets=tuple(replace(_cut(f, years), fixed=tuple(t for t in f.fixed if t < years)) for f in structure.fleets),
+        fleets=tuple(_cut_fleet(fleet, years) for fleet in structure.fleets),
         catches=tuple(_cut(catch, years) for catch in structure.catches),
     )
     structure = _with_tail(

@@ -14,6 +14,8 @@ from bioecon_opt.age_structured.model.terms import ChangeLimit, Limit
 OF_EVERY_MODEL = ("catch_max", "catch_min", "min_ssb", "final_ssb")
 _OWNERS = {"statement": "fishery", "landed": "catch", "taken": "catch"}
 _OWNERS |= dict.fromkeys(("landings", "catch", "ssb"), "stock")
+SHARE_ROWS = ("effort_shares", "least_share", "most_share")
+"""The rows that keep a fleet's free shares whole, and within their band."""
 _ZERO = np.zeros((1, 1, 1))
 
 
@@ -84,6 +86,23 @@ def _limits(fishery: Structure, status_quo_npv: Sequence[Numbers]) -> Iterator[R
             yield Rows("min_npv", (fleet.name,), "fleet_npv", k, (0,), fleet.min_npv)
         if fleet.no_worse_off and len(status_quo_npv):
             yield Rows("no_fleet_worse_off", (fleet.name,), "fleet_npv", k, (0,), status_quo_npv[k])
+
+
+def limits_of_a_program(fishery: Structure, status_quo_npv: Sequence[Numbers]) -> list[Rows]:
+    """With the rows that only a search for the best shares needs."""
+    return [*limits_of(fishery, status_quo_npv), *(rows for rows in _shares(fishery) if rows.at)]
+
+
+def _shares(fishery: Structure) -> Iterator[Rows]:
+    whole, least, most = SHARE_ROWS
+    place = 0
+    for i, (k, metiers) in enumerate(fishery.shifting.items()):
+        fleet = fishery.fleets[k].name
+        yield Rows(whole, (fleet,), "shifted", i, tuple(sorted({t for at in metiers.open for t in at})), _ZERO, _ZERO)
+        for name, at in zip(metiers.names, metiers.open, strict=True):
+            yield Rows(least, (fleet, name), "above_least_share", place, at, _ZERO)
+            yield Rows(most, (fleet, name), "below_most_share", place, at if metiers.has_band else (), _ZERO)
+            place += 1
 
 
 def _changes(name: str, owner: str, quantity: str, which: int, limit: ChangeLimit | None, years: int) -> Iterator[Rows]:

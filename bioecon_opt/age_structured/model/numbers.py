@@ -50,10 +50,10 @@ def with_numbers(part: Part, change: Callable[[str, Numbers], Numbers], in_pyomo
     if isinstance(part, np.ndarray):
         return change(name.lstrip("_"), part) if part.ndim == 3 else part
     found = {}
-    for key, item in (items := _items(part, in_pyomo)).items():
+    for key, item in _items(part, in_pyomo).items():
         label = f"{name}_{key}"
         if isinstance(key, int):
-            label = f"{name}{key}" if len(items) > 1 else ""
+            label = "" if isinstance(part, tuple) and len(part) == 1 else f"{name}{key}"
         if (new := with_numbers(item, change, in_pyomo, label)) is not item:
             found[key] = new
     return _changed(part, found) if found else part

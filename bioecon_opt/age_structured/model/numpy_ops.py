@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
+from bioecon_opt.age_structured.model.places import Places
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.step import Arrivals
 from bioecon_opt.errors import NotConvergedError
@@ -46,6 +47,15 @@ class NumpyOps:
 
     def moved(self, by_cell: Numbers, moves: np.ndarray) -> Numbers:
         return (by_cell.reshape(-1, len(moves)) @ moves).reshape(*by_cell.shape[:-1], -1)
+
+    def picked(self, values: Numbers, places: Places) -> Numbers:
+        return values[..., places.index]
+
+    def summed(self, by_entry: Numbers, places: Places) -> Numbers:
+        return (places.matrix @ by_entry.reshape(-1, by_entry.shape[-1]).T).T.reshape(*by_entry.shape[:-1], -1)
+
+    def joined(self, parts: Sequence[Numbers]) -> Numbers:
+        return side_by_side(parts)
 
     def applied(self, operation: int, *arguments: Numbers) -> Numbers:
         return OPERATIONS[operation](*arguments)

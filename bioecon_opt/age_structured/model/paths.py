@@ -13,7 +13,7 @@ from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities
 from bioecon_opt.age_structured.model.limits import Rows, limits_of, without_direction
 from bioecon_opt.age_structured.model.numpy_ops import NUMPY
 from bioecon_opt.age_structured.model.rates import Outcome
-from bioecon_opt.age_structured.model.structure import Formula
+from bioecon_opt.age_structured.model.structure import Formula, Structure
 from bioecon_opt.core.dotted import join_key
 
 _TOLERANCE = 1e-6
@@ -22,14 +22,26 @@ _ORDER = {name: place for place, name in enumerate(_LIMITS.split())}
 
 
 class Plan(TypedDict):
-    """One run's effort `f`, by year and fleet. An extended model adds its `numbers`, and its `others` by name.
+    """One run's effort `f`, by year and fleet. With free shares, `metiers` has the effort of those fleets' metiers.
+    An extended model adds its state in `numbers`, and its `others` by name.
 
     Workers send these as lists.
     """
 
     f: np.ndarray
+    metiers: NotRequired[np.ndarray]
     numbers: NotRequired[np.ndarray]
     others: NotRequired[dict[str, float]]
+
+
+def plan_of(structure: Structure, controls: np.ndarray) -> Plan:
+    effort, metiers = np.split(controls, [len(structure.fleets)], axis=1)
+    return {"f": effort, "metiers": metiers} if metiers.size else {"f": effort}
+
+
+def controls_of(plan: Plan) -> np.ndarray:
+    """By year: each fleet's effort, and then that of each metier whose share is free."""
+    return np.hstack([plan["f"], plan["metiers"]]) if "metiers" in plan else plan["f"]
 
 
 @dataclass
@@ -76,6 +88,11 @@ class Paths:
             young[:, 1:, 0] -= survivors[:, :-1, stock.ageing[:, stock.recruit_cells].any(axis=1)].sum(axis=2)
             found.append(young)
         return found
+
+    @property
+    def state(self) -> np.ndarray:
+        """The numbers, and then any factors on the weights."""
+        return side_by_side([self["numbers"], self["growth"]])
 
     def shown(self, quantity: str) -> np.ndarray:
         """In the years that results show."""
@@ -152,7 +169,8 @@ class Paths:
 
     def plan(self) -> Plan:
         """The first run."""
-        return {"f": self["effort"][0]}
+        free = [self.outcome.effort_by_metier[k] for k in self.structure.shifting]
+        return plan_of(self.structure, side_by_side([self["effort"], *free])[0])
 
     def breaches(self) -> dict[str, np.ndarray]:
         """For each limit, by its dotted key, where it is broken, by run and year, within the `checked_years`."""

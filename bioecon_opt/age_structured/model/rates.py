@@ -1,154 +1,48 @@
-"""The rates of one year, each a named formula: mortality, spawning, catches and accounts."""
+"""The rates of one year, each a named formula: catches and accounts, on top of the stocks' own rates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bioecon_opt.age_structured.model.arithmetic import Arithmetic, Maths
 from bioecon_opt.age_structured.model.axes import Numbers
-from bioecon_opt.age_structured.model.structure import Population, Structure
+from bioecon_opt.age_structured.model.stock_rates import StockRates, sum_of
 from bioecon_opt.core.kept import once
 
 # Keeps an isoelastic price finite at zero landings; a share of the reference landings.
 _LEAST_LANDINGS = 1e-6
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """What nature gives one stock: the weights of a fish, and the factor on the expected recruits."""
-
-    stock_weight: Numbers
-    landing_weight: Numbers
-    discard_weight: Numbers
-    recruit_factor: Numbers
-
-
-def offspring_of(stock: Population, ssb: Numbers, maths: Maths) -> Numbers:
-    """The recruits that this SSB gives, before noise."""
-    return stock.curve_in_force.curve(ssb, maths)
-
-
-def _sum(terms: Iterable[Numbers], nothing: Numbers) -> Numbers:
-    first, *others = [*terms] or [0.0 * nothing]
-    return sum(others, first)
-
-
 @dataclass
-class Outcome:
-    """A year's rates, from its `numbers` at age by stock and its `effort` by fleet.
+class Outcome(StockRates):
+    """A year's rates: those of the stocks, and then the catches and the accounts.
 
-    Each rate is a list by stock, by catch or by fleet, and is worked out when it is first asked for. With NumPy, the
-    arguments may hold many draws and many years at once. `within_quota` is, by catch, the share of the year's fishing
-    that is done before the quota is full. What is caught after that is discarded.
+    `within_quota` is, by catch, the share of the year's fishing that is done before the quota is full. What is caught
+    after that is discarded.
     """
 
-    fishery: Structure
-    numbers: Sequence[Numbers]
-    effort: Sequence[Numbers]
-    inputs: Sequence[Inputs]
-    ops: Arithmetic
     within_quota: Sequence[Numbers] | None = None
-
-    # Mortality
-
-    @once
-    def natural_mortality(self) -> list[Numbers]:
-        """M, by stock."""
-        return self.ops.named("natural_mortality", [stock.natural_mortality for stock in self.fishery.stocks])
-
-    @once
-    def schooling(self) -> list[Numbers]:
-        """(biomass / hyperstability_biomass) ^ -hyperstability, by stock; None where that is 1."""
-        return [stock.schooling and stock.schooling.at(self.biomass[s]) for s, stock in enumerate(self.fishery.stocks)]
-
-    @once
-    def selectivity(self) -> list[Numbers]:
-        """F per unit of effort, with the factor for schooling, by catch."""
-        pairs = [(catch.selectivity, self.schooling[catch.stock]) for catch in self.fishery.catches]
-        return self.ops.named("selectivity", [given if factor is None else given * factor for given, factor in pairs])
-
-    @once
-    def partial_f(self) -> list[Numbers]:
-        """selectivity * effort, by catch."""
-        return [self.selectivity[c] * self.effort[catch.fleet] for c, catch in enumerate(self.fishery.catches)]
-
-    @once
-    def fishing_mortality(self) -> list[Numbers]:
-        """F, the sum of the partial F, by stock."""
-        return [
-            _sum((self.partial_f[c] for c in catches), stock.maturity)
-            for stock, catches in zip(self.fishery.stocks, self.fishery.catches_of, strict=True)
-        ]
-
-    @once
-    def total_mortality(self) -> list[Numbers]:
-        """Z = M + F, by stock."""
-        return [m + f for m, f in zip(self.natural_mortality, self.fishing_mortality, strict=True)]
-
-    @once
-    def survival(self) -> list[Numbers]:
-        """exp(-Z), by stock."""
-        return [self.ops.exp(-z) for z in self.total_mortality]
-
-    @once
-    def survivors(self) -> list[Numbers]:
-        """N * exp(-Z), by stock."""
-        return self.ops.named("survivors", [n * share for n, share in zip(self.numbers, self.survival, strict=True)])
-
-    @once
-    def mean_numbers(self) -> list[Numbers]:
-        """N * (1 - exp(-Z)) / Z, by stock. Times a partial F, this is Baranov's catch."""
-        found = []
-        for s, stock in enumerate(self.fishery.stocks):
-            z, survival = self.total_mortality[s], self.survival[s]
-            if stock.least_mortality is not None:
-                z = z + stock.least_mortality
-                survival = self.ops.exp(-z)
-            found.append(self.numbers[s] * ((1 - survival) / z))
-        return self.ops.named("mean_numbers", found)
-
-    # Spawning
-
-    @once
-    def ssb(self) -> list[Numbers]:
-        """The sum of N * maturity * weight * exp(-m_before_spawning * M - f_before_spawning * F), by stock."""
-        found, ops = [], self.ops
-        for s, stock in enumerate(self.fishery.stocks):
-            output = stock.maturity * (self.inputs[s].stock_weight if stock.fecundity is None else stock.fecundity)
-            # The mortality of immature fish may itself depend on SSB, so it is kept out.
-            if stock.m_before_spawning is not None:
-                output = output * ops.exp(-ops.only(stock.spawns, stock.m_before_spawning * self.natural_mortality[s]))
-            if stock.f_before_spawning is not None:
-                output = output * ops.exp(-ops.only(stock.spawns, stock.f_before_spawning * self.fishing_mortality[s]))
-            found.append(ops.total(self.numbers[s] * output) * stock.to_biomass)
-        return ops.named("ssb", found)
-
-    @once
-    def offspring(self) -> list[Numbers]:
-        """curve(SSB), by stock; 0 where recruits do not depend on SSB."""
-        stocks = enumerate(self.fishery.stocks)
-        return [offspring_of(stock, self.ssb[s], self.ops) if stock.curve else 0.0 for s, stock in stocks]
-
-    @once
-    def biomass(self) -> list[Numbers]:
-        """The sum of N * weight at the start of the year, by stock."""
-        found = [
-            self.ops.total(self.numbers[s] * self.inputs[s].stock_weight) * stock.to_biomass
-            for s, stock in enumerate(self.fishery.stocks)
-        ]
-        return self.ops.named("biomass", found)
 
     # Catches
 
     @once
     def caught(self) -> list[Numbers]:
         """The numbers that are killed, by catch."""
-        return [self.partial_f[c] * self.mean_numbers[catch.stock] for c, catch in enumerate(self.fishery.catches)]
+        catches = enumerate(self.fishery.catches)
+        return [self.partial_f[c] * self._picked(self.mean_numbers[catch.stock], catch.places) for c, catch in catches]
+
+    def in_seasons(self, s: int, weight: Numbers) -> Numbers:
+        """One of the year's weights of the stock at the place `s`, as it is in each season."""
+        if (seasons := self.fishery.stocks[s].seasons) is None:
+            return weight
+        weight = self.ops.picked(weight, seasons.cells)
+        return weight if seasons.weight_factor is None else weight * seasons.weight_factor
 
     @once
     def _mean_biomass(self) -> list[Numbers]:
-        return [n * given.landing_weight for n, given in zip(self.mean_numbers, self.inputs, strict=True)]
+        """By catch."""
+        of_stocks = [n * self.in_seasons(s, self.weights[s].landing_weight) for s, n in enumerate(self.mean_numbers)]
+        return [self._picked(of_stocks[catch.stock], catch.places) for catch in self.fishery.catches]
 
     @once
     def _landed_share(self) -> list[Numbers]:
@@ -169,10 +63,7 @@ class Outcome:
     @once
     def landed_at_age(self) -> list[Numbers]:
         """caught * landed_share * landing_weight, by catch."""
-        found = [
-            self._mean_biomass[catch.stock] * (self._landing_rate[c] * self.effort[catch.fleet])
-            for c, catch in enumerate(self.fishery.catches)
-        ]
+        found = [biomass * (self._landing_rate[c] * self._exerted[c]) for c, biomass in enumerate(self._mean_biomass)]
         return self.ops.named("landed_at_age", found)
 
     def _summed_over_ages(self, c: int, factor: Numbers = 1) -> Numbers:
@@ -180,9 +71,10 @@ class Outcome:
         if not self.fishery.mixed:
             return self.ops.total(self.landed_at_age[c] * factor)
         # Many fleets meet the same fish. Summed in this order, their model is far smaller.
-        catch = self.fishery.catches[c]
-        per_effort = self.ops.total(self._mean_biomass[catch.stock] * (self._landing_rate[c] * factor))
-        return self.effort[catch.fleet] * per_effort
+        catch, per_effort = self.fishery.catches[c], self._mean_biomass[c] * (self._landing_rate[c] * factor)
+        if catch.metiers:
+            return self.ops.total(self.effort_by_metier[catch.fleet] * self.ops.summed(per_effort, catch.metiers))
+        return self.effort[catch.fleet] * self.ops.total(per_effort)
 
     @once
     def landed(self) -> list[Numbers]:
@@ -195,19 +87,27 @@ class Outcome:
         return self.ops.named("landings", self._by_stock(self.landed))
 
     @once
-    def discarded(self) -> list[Numbers]:
-        """The sum of caught * (1 - landed_share) * discard_weight, and any marketable fish over quota, by catch."""
+    def discarded_at_age(self) -> list[Numbers]:
+        """caught * (1 - landed_share) * discard_weight, and any marketable fish over quota, by catch. It is in units of
+        numbers times weight.
+        """
         found = []
         for c, catch in enumerate(self.fishery.catches):
-            given, share = self.inputs[catch.stock], 1 - catch.landed_share
-            weight = given.discard_weight * (share if catch.discard_factor is None else share * catch.discard_factor)
+            given, share = self.weights[catch.stock], 1 - catch.landed_share
+            weight = self._picked(self.in_seasons(catch.stock, given.discard_weight), catch.places)
+            weight = weight * (share if catch.discard_factor is None else share * catch.discard_factor)
             if self.within_quota is not None:
                 share = catch.landed_share - self._landed_share[c]
-                weight = weight + given.landing_weight * (
-                    share if catch.landing_factor is None else share * catch.landing_factor
-                )
-            found.append(self.ops.total(self.caught[c] * weight) * self.fishery.stocks[catch.stock].to_biomass)
+                marketable = self._picked(self.in_seasons(catch.stock, given.landing_weight), catch.places)
+                weight = weight + marketable * (share if catch.landing_factor is None else share * catch.landing_factor)
+            found.append(self.caught[c] * weight)
         return found
+
+    @once
+    def discarded(self) -> list[Numbers]:
+        """The biomass that is discarded and dies, by catch."""
+        pairs = zip(self.discarded_at_age, self.fishery.catches, strict=True)
+        return [self.ops.total(at_age) * self.fishery.stocks[catch.stock].to_biomass for at_age, catch in pairs]
 
     @once
     def discards(self) -> list[Numbers]:
@@ -225,7 +125,7 @@ class Outcome:
         return self.ops.named("catch", [a + b for a, b in zip(self.landings, self.discards, strict=True)])
 
     def _by_stock(self, by_catch: Sequence[Numbers]) -> list[Numbers]:
-        return [_sum((by_catch[c] for c in catches), self.fishery.later) for catches in self.fishery.catches_of]
+        return [sum_of((by_catch[c] for c in catches), self.fishery.later) for catches in self.fishery.catches_of]
 
     # Accounts
 
@@ -235,7 +135,7 @@ class Outcome:
         found = [catch.price for catch in self.fishery.catches]
         for c, catch in enumerate(self.fishery.catches):
             if catch.price_per_weight is not None:
-                found[c] = found[c] + catch.price_per_weight * self.inputs[catch.stock].landing_weight
+                found[c] = found[c] + catch.price_per_weight * self.weights[catch.stock].landing_weight
         return self.ops.named("price", found)
 
     @once
@@ -272,18 +172,23 @@ class Outcome:
                 gains.append(self._list_value[c] * (market.flexibility / 2) * x)
             elif market:
                 gains.append(self.sales[c] * (market.flexibility / (1 - market.flexibility)))
-        return _sum(gains, self.fishery.later)
+        return sum_of(gains, self.fishery.later)
 
     @once
     def other_revenue(self) -> list[Numbers]:
         """What species that are not modelled bring in, by fleet."""
-        fleets = enumerate(self.fishery.fleets)
-        return [0 if fleet.other_revenue is None else fleet.other_revenue * self.effort[k] for k, fleet in fleets]
+        found: list[Numbers] = [0] * len(self.effort)
+        for k, fleet in enumerate(self.fishery.fleets):
+            if fleet.metiers and fleet.metiers.other_revenue is not None:
+                found[k] = self.ops.total(fleet.metiers.other_revenue * self.effort_by_metier[k])
+            elif fleet.other_revenue is not None:
+                found[k] = fleet.other_revenue * self.effort[k]
+        return found
 
     @once
     def revenue(self) -> list[Numbers]:
         """sales + other_revenue, by fleet."""
-        sales = [_sum((self.sales[c] for c in catches), self.fishery.later) for catches in self.fishery.catches_by]
+        sales = [sum_of((self.sales[c] for c in catches), self.fishery.later) for catches in self.fishery.catches_by]
         return self.ops.named("revenue", [sold + other for sold, other in zip(sales, self.other_revenue, strict=True)])
 
     @once
@@ -297,18 +202,19 @@ class Outcome:
         """fixed_cost + cost_per_f * f + cost_per_f_squared * f^2 + cost_per_tonne * tonnes + crew_pay, by fleet."""
         found, fishery = [], self.fishery
         for k, fleet in enumerate(fishery.fleets):
-            per_f = fleet.cost_per_f
+            per_f = fleet.metiers.cost_per_effort if fleet.metiers else fleet.cost_per_f
             if fleet.stock_effect:
                 fished = (self.biomass[fishery.catches[c].stock] for c in fishery.catches_by[k])
-                per_f = per_f * fleet.stock_effect.at(_sum(fished, fishery.later))
-            cost = fleet.fixed_cost + per_f * self.effort[k]
+                per_f = per_f * fleet.stock_effect.at(sum_of(fished, fishery.later))
+            of_effort = self.ops.total(per_f * self.effort_by_metier[k]) if fleet.metiers else per_f * self.effort[k]
+            cost = fleet.fixed_cost + of_effort
             if fleet.cost_per_f_squared is not None:
                 cost = cost + fleet.cost_per_f_squared * self.effort[k] ** 2
             if fleet.cost_per_tonne is not None:
                 # Without names of catches, an extension that changes the landings changes those of the stock.
                 landed = self.landed if fishery.mixed else self.landings
                 tonnes = (fishery.stocks[fishery.catches[c].stock].tonnes * landed[c] for c in fishery.catches_by[k])
-                cost = cost + fleet.cost_per_tonne * _sum(tonnes, fishery.later)
+                cost = cost + fleet.cost_per_tonne * sum_of(tonnes, fishery.later)
             found.append(cost + self.crew_pay[k])
         return self.ops.named("cost", found)
 
@@ -326,8 +232,23 @@ class Outcome:
     def terminal_value(self) -> Numbers:
         """What the survivors of all stocks are worth, if this is the plan's last year."""
         return sum(
-            self.ops.total(
-                self.survivors[s] * (self.inputs[s].stock_weight * (stock.terminal_value * stock.to_biomass))
-            )
+            self.ops.total(self.survivors[s] * (self.stock_weight[s] * (stock.terminal_value * stock.to_biomass)))
             for s, stock in enumerate(self.fishery.stocks)
         )
+
+    # What limits the shifts between metiers, by fleet whose shares are free
+
+    @once
+    def shifted(self) -> list[Numbers]:
+        """The sum of the shifts."""
+        return [self.ops.total(metiers.shifts) for metiers in self.fishery.shifting.values()]
+
+    @once
+    def above_least_share(self) -> list[Numbers]:
+        """metier's effort - least share * fleet's effort."""
+        return [self.effort_by_metier[k] - m.least * self.effort[k] for k, m in self.fishery.shifting.items()]
+
+    @once
+    def below_most_share(self) -> list[Numbers]:
+        """most share * fleet's effort - metier's effort."""
+        return [m.most * self.effort[k] - self.effort_by_metier[k] for k, m in self.fishery.shifting.items()]

@@ -60,7 +60,8 @@ def costs_at(outcome: Outcome, efforts: Sequence[np.ndarray]) -> list[np.ndarray
 
 
 class Course:
-    """A fishery on its way through the years. `effort` and `cells` are by run and year, then by fleet and by cell.
+    """A fishery on its way through the years. `effort` and `cells` are by run and year, then by fleet and by entry of
+    the state: the numbers in each cell, and any factors on the weights.
 
     Any effort can be tried in the years that have begun, before `advance` makes it final. Such an effort is by run and
     fleet. One draw of the `conditions` serves any number of runs.
@@ -70,7 +71,8 @@ class Course:
         self.conditions, self.structure, self.runs = conditions, conditions.structure, runs
         years, fleets = len(self.structure.years), len(self.structure.fleets)
         self.effort = np.zeros((runs, years, fleets))
-        self.cells = np.zeros((runs, years, sum(len(stock.cells) for stock in self.structure.stocks)))
+        self.cells = np.ones((runs, years, self.structure.cell_count + len(self.structure.growing)))
+        self.cells[..., : self.structure.cell_count] = 0
         self.least, self.most = self.structure.least, self.structure.most
         self._state, self._begun, self._ops = State(), list[Arrivals](), dict[int, NumpyOps]()
 
@@ -97,7 +99,8 @@ class Course:
 
     def _outcome(self, t: int, effort: np.ndarray) -> Outcome:
         year, by_fleet, ops = self._arrivals(t), each_fleet(effort[:, None]), self._ops.get(t, NUMPY)
-        return ops.settle(lambda numbers: Outcome(year.fishery, numbers, by_fleet, year.inputs, NUMPY), year)
+        growth = year.state.growth
+        return ops.settle(lambda numbers: Outcome(year.fishery, numbers, by_fleet, year.inputs, NUMPY, growth), year)
 
     def rates(self, rates: Sequence[str], t: int, effort: np.ndarray) -> list[np.ndarray]:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -116,7 +119,9 @@ class Course:
         self.effort[:, t], year = effort, self._arrivals(t)
         by_fleet, ops = each_fleet(self.effort[:, t : t + 1]), self._ops.get(t, NUMPY)
         self._state, outcome = step(year.fishery, year.state, by_fleet, year.inputs, ops)
-        self.cells[:, t : t + 1] = outcome.numbers[0] if len(outcome.numbers) == 1 else side_by_side(outcome.numbers)
+        parts = [*outcome.numbers, *outcome.growth]
+        state = parts[0] if len(parts) == 1 else side_by_side(parts)
+        self.cells[:, t : t + 1, : state.shape[2]] = state
 
     def run(self, effort: np.ndarray | Callable[[int], np.ndarray]) -> None:
         """`effort` is by run, year and fleet, or is a function that gives it for the year that has just begun."""
@@ -134,19 +139,35 @@ class Course:
         )
 
     def stock_weight(self, t: int) -> np.ndarray:
-        """By draw and cell."""
-        return side_by_side([given.stock_weight for given in self.conditions.in_year(t)])[:, 0]
+        """By draw and cell, in a year that has begun."""
+        return self._grown(side_by_side([given.stock_weight for given in self.conditions.in_year(t)])[:, 0], t)
+
+    def _grown(self, weight: np.ndarray, t: int) -> np.ndarray:
+        if not self.structure.growing:
+            return weight
+        factors = np.ones((self.runs, len(self.structure.stocks)))
+        factors[:, self.structure.growing] = self.growth(t)
+        return np.asarray(weight * factors.repeat([len(stock.cells) for stock in self.structure.stocks], axis=1))
+
+    def growth(self, t: int) -> np.ndarray:
+        """By run, the factors on the weights in a year that has begun."""
+        factors = self._arrivals(t).state.growth or [np.ones((1, 1, len(self.structure.growing)))]
+        return side_by_side(factors, (self.runs, 1))[:, 0]
 
     def arriving_along(self, effort: np.ndarray, cells: np.ndarray, years: int) -> np.ndarray:
-        """The numbers that the equations expect in each of the first `years`, where the stock took another course."""
+        """The state that the equations expect in each of the first `years`, where the stock took another course."""
         state, expected = State(), []
         for t, year in enumerate(year_by_year(self.structure)[:years]):
-            ops = _GivenNumbers(year.by_stock(cells[:, t : t + 1]))
+            ops, growth = _GivenNumbers(year.by_stock(cells[:, t : t + 1])), state.growth
+            state = replace(state, growth=year.growth_in(cells[:, t : t + 1]))
             state, _ = step(year, state, each_fleet(effort[:, t : t + 1]), self.conditions.in_year(t), ops)
-            expected.append(side_by_side(ops.arriving, (self.runs, 1)))
+            growth = growth or [np.ones((1, 1, len(year.growing)))]
+            expected.append(side_by_side([*ops.arriving, *growth], (self.runs, 1)))
         return np.concatenate(expected, axis=1)
 
     def paths(self) -> Paths:
         """Once the last year has run."""
         numbers, inputs = self.structure.by_stock(self.cells), self.conditions.inputs
-        return Paths(Outcome(self.structure, numbers, each_fleet(self.effort), inputs, NUMPY), self.least, self.most)
+        growth = self.structure.growth_in(self.cells)
+        outcome = Outcome(self.structure, numbers, each_fleet(self.effort), inputs, NUMPY, growth)
+        return Paths(outcome, self.least, self.most)

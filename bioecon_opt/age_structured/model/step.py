@@ -8,7 +8,8 @@ from typing import Protocol
 
 from bioecon_opt.age_structured.model.arithmetic import Arithmetic, Maths
 from bioecon_opt.age_structured.model.axes import Numbers
-from bioecon_opt.age_structured.model.rates import Inputs, Outcome, offspring_of
+from bioecon_opt.age_structured.model.rates import Outcome
+from bioecon_opt.age_structured.model.stock_rates import Inputs, offspring_of
 from bioecon_opt.age_structured.model.structure import Population, Structure
 from bioecon_opt.core.kept import once
 
@@ -22,12 +23,14 @@ class Ops(Arithmetic, Protocol):
 
 @dataclass(frozen=True)
 class State:
-    """What a year leaves to the next, by stock: its `survivors`, moved up one age, and the `offspring` of the last
-    `lag` spawnings, oldest first. Both are empty before the first year.
+    """What a year leaves to the next, by stock: its `survivors`, moved and aged, and the `offspring` of the last
+    `lag` spawnings, oldest first. Each stock whose `growth` responds leaves a factor on next year's weights. All are
+    empty before the first year.
     """
 
     survivors: Sequence[Numbers] = ()
     offspring: Sequence[Sequence[Numbers]] = ()
+    growth: Sequence[Numbers] = ()
 
 
 def step(
@@ -36,12 +39,13 @@ def step(
     """One year of fishing.
 
     The year starts with last year's survivors and the new recruits. Through the year the fish of each age a die at
-    the rate Z = M + F, where F is the sum over the fleets of selectivity times effort:
+    the rate Z = M + P + F, where P is predation, and F is the sum over the fleets of selectivity times effort:
 
         N[t, first age] = recruit_factor[t] * curve(SSB[t - lag])
         N[t + 1, a + 1] = N[t, a] * exp(-Z[t, a])
 
-    `Outcome`, in rates.py, has each rate: mortality, spawning, catches and accounts.
+    With areas, the survivors move before they age. `Outcome` has each rate: growth, predation, mortality and spawning
+    in stock_rates.py, and the catches and accounts in rates.py.
 
     Parameters
     ----------
@@ -69,15 +73,22 @@ def step(
     >>> round(outcome.landings[0].item(), 2)  # 150 * 0.3 / 0.5 * (1 - exp(-0.5))
     35.41
     """
-    outcome = ops.settle(
-        lambda numbers: Outcome(fishery, numbers, effort, inputs, ops), Arrivals(fishery, state, inputs, ops)
-    )
+    arriving = Arrivals(fishery, state, inputs, ops)
+    outcome = ops.settle(lambda numbers: Outcome(fishery, numbers, effort, inputs, ops, state.growth), arriving)
     survivors, offspring = [], []
     for s, stock in enumerate(fishery.stocks):
-        survivors.append(ops.moved(outcome.survivors[s], stock.ageing))
+        survivors.append(moved_and_aged(stock, outcome.survivors[s], ops))
         earlier = state.offspring[s] if state.offspring else spawned_before(stock, outcome.offspring[s], ops)
         offspring.append([*earlier, outcome.offspring[s]][-max(stock.lag, 1) :])
-    return State(survivors, offspring), outcome
+    return State(survivors, offspring, outcome.next_growth), outcome
+
+
+def moved_and_aged(stock: Population, survivors: Numbers, ops: Arithmetic) -> Numbers:
+    """The cells in which a year's survivors start the next."""
+    if (areas := stock.areas) and areas.movement is not None:
+        moving = areas.movement * ops.picked(survivors, areas.origins)
+        survivors = survivors - ops.summed(moving, areas.origins) + ops.summed(moving, areas.destinations)
+    return ops.moved(survivors, stock.ageing)
 
 
 def spawned_before(stock: Population, first_offspring: Numbers, maths: Maths) -> list[Numbers]:

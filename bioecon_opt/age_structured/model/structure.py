@@ -1,8 +1,8 @@
 """Stocks, fleets and what each fleet catches: all that the equations know of a fishery.
 
 Every array of floats here is a *number* of the scenario, and has three axes: draw, year and cell. An axis along which
-the number does not vary has length 1. A stock's cells are its ages, or its ages for each sex in turn. A term that is
-absent is None, so that it costs nothing.
+the number does not vary has length 1. A stock's cells are its ages, for each sex in turn and each area in turn. A
+term that is absent is None, so that it costs nothing.
 
 Each number is a parameter of a compiled program. The Pyomo model names them after these fields, as in
 `m.given.maturity`, so the fields' names are public.
@@ -13,13 +13,16 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from bioecon_opt.age_structured.model.arithmetic import Maths
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
-from bioecon_opt.age_structured.model.terms import BiomassEffect, ChangeLimit, Limit, Market, Nature
+from bioecon_opt.age_structured.model.grounds import Areas, Metiers, Seasons
+from bioecon_opt.age_structured.model.places import Places
+from bioecon_opt.age_structured.model.terms import BiomassEffect, ChangeLimit, Diet, Limit, Market, Nature
 from bioecon_opt.core.spec import unchecked
 
 Formula: TypeAlias = "float | str | tuple[int, tuple[Formula, ...]]"
@@ -41,6 +44,9 @@ class Population:
     cells of the first age. `least_mortality` is added where M is all but 0. `fecundity` stands for weight in SSB.
     `spawns` marks the cells that are mature in some year. `schooling` is a factor on every fleet's F. The mapped
     program alone takes a `charge` off its objective: for each cell's survivors, and last for the offspring.
+
+    `predation` is the mortality per unit of each predator's SSB, and `growth_response` the effect of each stock's SSB
+    on next year's weights. Both are by the other stock's place.
     """
 
     name: str
@@ -67,6 +73,11 @@ class Population:
     m_before_spawning: Numbers | None = None
     market: Market | None = None
     schooling: BiomassEffect | None = None
+    predation: dict[int, Numbers] | None = None
+    diet: Diet | None = None
+    growth_response: dict[int, BiomassEffect] | None = None
+    areas: Areas | None = None
+    seasons: Seasons | None = None
     charge: Numbers | None = None
     catch_min: Limit = _NO_LIMIT
     catch_max: Limit = _NO_LIMIT
@@ -87,7 +98,7 @@ class Population:
 
     @cached_property
     def recruiting(self) -> np.ndarray:
-        """`recruiting[i, a]` holds where the recruits of sex i enter cell a."""
+        """`recruiting[i, a]` holds where the recruits of the ith sex and area enter cell a."""
         return np.asarray(self.recruit_cells[:, None] == np.arange(len(self.cells)))
 
 
@@ -97,7 +108,8 @@ class Fleet:
 
     `typical` is a size of effort, for starts and scales. `present_effort` is the effort before the plan, and
     `status_quo` the effort by year if nothing changes. A fleet that is not `counted` adds nothing to the NPV.
-    `has_floor` and `has_cap` say that `f_min` and `f_max` are the user's, and no defaults.
+    `has_floor` and `has_cap` say that `f_min` and `f_max` are the user's, and no defaults. With `metiers`, their costs
+    and other revenue count, of which `cost_per_f` and `other_revenue` are the means.
     """
 
     name: str
@@ -113,6 +125,7 @@ class Fleet:
     stock_effect: BiomassEffect | None = None
     crew_share: Numbers | None = None
     other_revenue: Numbers | None = None
+    metiers: Metiers | None = None
     f_change: ChangeLimit | None = None
     min_profit: Limit = _NO_LIMIT
     min_npv: Numbers | None = None
@@ -127,6 +140,9 @@ class Fleet:
 class Catch:
     """What one fleet takes of one stock. `selectivity` is the F, of the fish that die, per unit of the fleet's effort.
 
+    Its numbers are by the stock's cells in each season. A fleet with `Metiers` has entries of its own instead: each is
+    of one of its `metiers`, per unit of that one's effort, and at one of those `places`.
+
     In a mixed fishery, `dying` is the share of the caught fish that die.
     Where the fleet's fish have weights of their own, the factors turn the stock's weights into those. The Pyomo model
     alone uses the rest: `discard_excess` is what a discarded fish weighs more than a landed one, and where a parameter
@@ -139,6 +155,8 @@ class Catch:
     selectivity: Numbers
     landed_share: Numbers
     price: Numbers
+    places: Places | None = None
+    metiers: Places | None = None
     price_per_weight: Numbers | None = None
     landing_factor: Numbers | None = None
     discard_factor: Numbers | None = None
@@ -258,6 +276,29 @@ class Structure:
         return {c.stock for c in self.catches if self.stocks[c.stock].schooling or self.fleets[c.fleet].stock_effect}
 
     @cached_property
+    def food_web(self) -> list[tuple[int, int]]:
+        """The places of each predator and its prey."""
+        pairs = {(predator, s) for s, stock in enumerate(self.stocks) for predator in stock.predation or ()}
+        return sorted(
+            pairs | {(s, prey) for s, stock in enumerate(self.stocks) if stock.diet for prey in stock.diet.prey}
+        )
+
+    @cached_property
+    def growing(self) -> list[int]:
+        """The places of the stocks whose growth responds."""
+        return [s for s, stock in enumerate(self.stocks) if stock.growth_response]
+
+    @property
+    def interacts(self) -> bool:
+        """Whether any fish's mortality or weight depends on other fish."""
+        return bool(self.food_web or self.growing)
+
+    @cached_property
+    def shifting(self) -> dict[int, Metiers]:
+        """The metiers of each fleet whose shares are free, by its place."""
+        return {k: f.metiers for k, f in enumerate(self.fleets) if f.metiers and f.metiers.least is not None}
+
+    @cached_property
     def typical(self) -> np.ndarray:
         return np.array([fleet.typical for fleet in self.fleets])
 
@@ -289,12 +330,26 @@ class Structure:
         """Of a mixed fishery, by draw and fleet, with one year."""
         return side_by_side([fleet.present_effort for fleet in self.fleets])
 
+    @cached_property
+    def _cell_ends(self) -> list[int]:
+        return np.cumsum([0, *(len(stock.cells) for stock in self.stocks)]).tolist()
+
+    @property
+    def cell_count(self) -> int:
+        """Of all stocks. A year's *state* has these numbers, and then the factor of each stock that is `growing`."""
+        return self._cell_ends[-1]
+
     @property
     def size(self) -> int:
         """The number of cells in one simulated run."""
-        catches = sum(len(self.stocks[catch.stock].cells) for catch in self.catches) if self.mixed else 0
-        return len(self.years) * (sum(len(stock.cells) for stock in self.stocks) + catches)
+        catches = sum(catch.selectivity.shape[2] for catch in self.catches) if self.mixed else 0
+        cells = sum(len(stock.seasons.cells.index) if stock.seasons else len(stock.cells) for stock in self.stocks)
+        return len(self.years) * (cells + catches)
 
     def by_stock(self, cells: np.ndarray) -> list[np.ndarray]:
-        """Views of an array whose last axis has all stocks' cells."""
-        return np.split(cells, np.cumsum([len(stock.cells) for stock in self.stocks])[:-1], axis=-1)
+        """Views of an array whose last axis has all stocks' cells, or a state."""
+        return [cells[..., start:end] for start, end in pairwise(self._cell_ends)]
+
+    def growth_in(self, state: np.ndarray) -> list[np.ndarray]:
+        """Views of the factors on the weights."""
+        return [state[..., i : i + 1] for i in range(self.cell_count, self.cell_count + len(self.growing))]

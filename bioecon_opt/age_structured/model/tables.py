@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.goal import OF_A_STOCK
+from bioecon_opt.age_structured.model.metiers import mean_over_areas
 from bioecon_opt.age_structured.model.paths import Paths
-from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.model.place_tables import in_seasons, long_table, place_tables
+from bioecon_opt.age_structured.model.structure import Population, Structure
 
 Panels = tuple[str | tuple[str, ...], ...]
 _ACCOUNTS = ("revenue", "cost", "profit")
@@ -34,6 +36,7 @@ def columns_of(paths: Paths) -> dict[str, np.ndarray]:
         for quantity in OF_A_STOCK
         for s, name in enumerate(structure.stock_names)
     }
+    of_stocks |= _of_the_food_web(paths) if structure.interacts else {}
     totals = {quantity: paths.total(quantity) for quantity in _ACCOUNTS}
     totals |= {"consumer_surplus": paths.consumer_surplus, "surplus": totals["profit"] + paths.consumer_surplus}
     if not structure.mixed:
@@ -82,7 +85,7 @@ def details(paths: Paths, name: str, fbar_ages: Mapping[str, tuple[int, int] | N
     """The first run's further tables, for the analysis of this name. `fbar_ages` are by stock."""
     structure = paths.structure
     if not structure.mixed:
-        return {f"{name}_by_age": _by_age(paths)}
+        return {f"{name}_by_age": _by_age(paths), **place_tables(paths, name)}
     by_stock = {quantity: paths[quantity] for quantity in OF_A_STOCK}
     by_stock |= {"fbar": _fbar(paths, fbar_ages), "min_ssb": _ssb_floors(structure)}
     pairs = {
@@ -90,26 +93,31 @@ def details(paths: Paths, name: str, fbar_ages: Mapping[str, tuple[int, int] | N
         "stock": [stock for _, stock in structure.catch_names],
     }
     return {
-        f"{name}_by_fleet": _long(paths, {"fleet": structure.fleet_names}, _by_fleet(paths)),
-        f"{name}_by_stock": _long(paths, {"stock": structure.stock_names}, by_stock),
-        f"{name}_by_catch": _long(
+        f"{name}_by_fleet": long_table(paths, {"fleet": structure.fleet_names}, _by_fleet(paths)),
+        f"{name}_by_stock": long_table(paths, {"stock": structure.stock_names}, by_stock),
+        f"{name}_by_catch": long_table(
             paths, pairs, {"landings": paths["landed"], "discards": paths["discarded"], "catch": paths["taken"]}
         ),
         f"{name}_by_age": _by_age(paths),
+        **place_tables(paths, name),
+    }
+
+
+def _of_the_food_web(paths: Paths) -> dict[str, np.ndarray]:
+    """By run and year: what is eaten of each prey, and the factor on the weights of each stock that has one."""
+    structure, prey = paths.structure, np.array([s for _, s in paths.structure.food_web])
+    found = {
+        column("eaten", structure.stock_names[s]): paths["eaten"][..., prey == s].sum(axis=2) for s in np.unique(prey)
+    }
+    return found | {
+        column("growth_factor", structure.stock_names[s]): paths["growth"][..., i]
+        for i, s in enumerate(structure.growing)
     }
 
 
 def _by_fleet(paths: Paths) -> dict[str, np.ndarray]:
     efforts = {"effort": paths["effort"], "relative_effort": relative_effort(paths.structure, paths["effort"])}
     return efforts | {quantity: paths[quantity] for quantity in (*_ACCOUNTS, "gva", "crew_pay", "other_revenue")}
-
-
-def _long(paths: Paths, labels: Mapping[str, Sequence[str]], values: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """Each owner's years in turn."""
-    owners = len(next(iter(labels.values())))
-    columns = {"year": np.tile(paths.years, owners)}
-    columns |= {name: np.repeat(label, len(paths.years)) for name, label in labels.items()}
-    return pd.DataFrame(columns | {name: series[0].T.ravel() for name, series in values.items()})
 
 
 def _fbar(paths: Paths, fbar_ages: Mapping[str, tuple[int, int] | None]) -> np.ndarray:
@@ -119,7 +127,7 @@ def _fbar(paths: Paths, fbar_ages: Mapping[str, tuple[int, int] | None]) -> np.n
     for s, (stock, f) in enumerate(zip(structure.stocks, structure.by_stock(paths["fishing_mortality"]), strict=True)):
         first, last = fbar_ages[stock.name] or (1, 0)
         if cells := [stock.ages.index(age) for age in range(first, last + 1) if age in stock.ages]:
-            means[0, :, s] = f[0][:, cells].mean(axis=1)
+            means[0, :, s] = mean_over_areas(stock, f, paths.outcome.numbers[s])[0][:, cells].mean(axis=1)
     return means
 
 
@@ -131,22 +139,32 @@ def _ssb_floors(structure: Structure) -> np.ndarray:
     return floors
 
 
+def _sexes(stock: Population) -> list[str]:
+    """By cell; empty where it has but one."""
+    ages = len(set(stock.ages))
+    if (stock.areas.ages.size if stock.areas else len(stock.cells)) == ages:
+        return [""] * len(stock.cells)
+    return [("female", "male")[place // ages % 2] for place in range(len(stock.cells))]
+
+
 def _by_age(paths: Paths) -> pd.DataFrame:
-    structure, outcome, years = paths.structure, paths.outcome, len(paths.years)
+    structure, years = paths.structure, len(paths.years)
     labels: dict[str, list[object]] = {}
     if structure.mixed:
         labels["stock"] = [stock.name for stock in structure.stocks for _ in stock.cells]
-    sexes = [cell.split()[0] if isinstance(cell, str) else "" for stock in structure.stocks for cell in stock.cells]
+    if areas := structure.stocks[0].areas:
+        labels["area"] = [
+            a for s in structure.stocks for a in areas.names for _ in range(len(s.cells) // len(areas.names))
+        ]
+    sexes = [sex for stock in structure.stocks for sex in _sexes(stock)]
     if any(sexes):
         labels["sex"] = list(sexes)
     labels["age"] = [age for stock in structure.stocks for age in stock.ages]
-    caught = [
-        sum((outcome.caught[c] for c in catches), 0 * numbers)
-        for numbers, catches in zip(outcome.numbers, structure.catches_of, strict=True)
-    ]
+    caught = [in_seasons(paths, s, "caught").sum(axis=2) for s in range(len(structure.stocks))]
     values = {
         "numbers": paths["numbers"],
-        "stock_weight": side_by_side([given.stock_weight for given in outcome.inputs]),
+        "stock_weight": paths["stock_weight"],
+        **({rate: paths[rate] for rate in ("natural_mortality", "predation_mortality")} if structure.food_web else {}),
         "fishing_mortality": paths["fishing_mortality"],
         "catch_numbers": side_by_side(caught),
     }

@@ -1,4 +1,4 @@
-"""The terms that a stock or a fleet may have: limits, a market, effects of its biomass, and noise.
+"""The terms that a stock or a fleet may have: limits, a market, effects of biomass, a diet, and noise.
 
 Their numbers have the axes of a `Structure`'s, and their fields' names are public too.
 """
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import Numbers, by_cell, if_given, single
+from bioecon_opt.age_structured.model.places import Places
 
 # Keeps a power of the biomass finite when the stock is gone; a share of the reference biomass.
 _LEAST_BIOMASS = 1e-12
@@ -72,6 +73,24 @@ class BiomassEffect:
 
     def at(self, biomass: Numbers) -> Numbers:
         return (biomass / self.reference + _LEAST_BIOMASS) ** self.power
+
+
+@dataclass(frozen=True)
+class Prey:
+    """The `suitability` of one stock as food. Each of its entries is of one age of the predator and one of the prey."""
+
+    suitability: Numbers
+    predator_ages: Places
+    prey_ages: Places
+
+
+@dataclass(frozen=True)
+class Diet:
+    """`ration` is the weight that one predator eats in a year, by age. Its `prey` are by the stock's place."""
+
+    ration: Numbers
+    other_food: Numbers
+    prey: dict[int, Prey]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from bioecon_opt.age_structured.model.horizon import closed, discount_factors, with_cycle, years_of_change
-from bioecon_opt.age_structured.model.paths import Paths, Plan
+from bioecon_opt.age_structured.model.metiers import owners_of_controls
+from bioecon_opt.age_structured.model.paths import Paths, Plan, controls_of, plan_of
 from bioecon_opt.age_structured.optimise.mapped_program import can_be_mapped
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
@@ -76,8 +77,8 @@ class EndlessOptimum(Optimum):
     dropped: int = 0
 
     def _continued(self, plan: Plan) -> Plan:
-        kept = plan["f"][: len(plan["f"]) - self.dropped]
-        return {**plan, "f": continued(kept, self.tail, len(self.whole.conditions.structure.years))}
+        kept, structure = controls_of(plan)[: len(plan["f"]) - self.dropped], self.whole.conditions.structure
+        return plan | plan_of(structure, continued(kept, self.tail, len(structure.years)))
 
     @cached_property
     def _own(self) -> Optimum:
@@ -86,6 +87,10 @@ class EndlessOptimum(Optimum):
     @property
     def effort(self) -> np.ndarray:
         return self._continued({"f": self._own.effort})["f"]
+
+    @property
+    def controls(self) -> np.ndarray:
+        return controls_of(self._continued({"f": self._own.controls}))
 
     def plan(self) -> Plan:
         return self._continued(self._own.plan())
@@ -107,7 +112,7 @@ class EndlessOptimiser(Optimiser):
 
     def __init__(self, simulator: Simulator, solves: float = math.inf, kept: Kept | None = None) -> None:
         super().__init__(simulator, solves if can_be_mapped(simulator) else 1, kept)
-        self._closed = Kept(8)
+        self._closed, self._typical = Kept(8), self.structure.typical[owners_of_controls(self.structure)]
 
     def solve(
         self, question: Question, starts: Sequence[np.ndarray], shifts: bool = False, stop_early: bool = False
@@ -137,7 +142,9 @@ class EndlessOptimiser(Optimiser):
             found = own.solve(asked, [start[:length] for start in starts], shifts, stop_early)
         else:
             starts = [continued(start[:length], tail, len(factors)) for start in starts]
-            found = super().solve(replace(question, future=starts[0][years:]), starts, shifts, stop_early)
+            found = super().solve(
+                replace(question, future=starts[0][years:, : len(self.structure.fleets)]), starts, shifts, stop_early
+            )
         return EndlessOptimum(**vars(found), whole=question, years=years, tail=tail, value_error=factors[years])
 
     def _lengthened(
@@ -156,15 +163,15 @@ class EndlessOptimiser(Optimiser):
         while years < most and not is_noisy:
             # The years just before the tail adjust to it, so the long run is read off earlier ones.
             end = years - (years // 4 if not self.is_mapped else _SETTLING_YEARS // 2 if best.tail == 1 else 0)
-            stretch = best.effort[max(changing, end // 4) : end]
-            period = period_of(stretch, structure.typical) if len(stretch) > 5 else 1
+            stretch = best.controls[max(changing, end // 4) : end]
+            period = period_of(stretch, self._typical) if len(stretch) > 5 else 1
             longer = min(
                 max(round(_GROWTH * years), len(structure.shown) + _SETTLING_YEARS), most, len(factors) - period
             )
             # Whole cycles are added, so that the tail keeps its phase.
             if (longer := longer - (longer - years) % period) <= years:
                 break
-            last, years, start = best, longer, best.effort
+            last, years, start = best, longer, best.controls
             if period != last.tail or not self.is_mapped:
                 start = continued(start[: max(end, min(changing + 1, last.years))], period, len(factors))
             best = self._solved(question, [start], years, period, shifts and period > 1, False)
@@ -182,7 +189,7 @@ class EndlessOptimiser(Optimiser):
         dropped = tail * math.ceil(max(years / 4, _SETTLING_YEARS + tail) / tail)
         if not self.is_mapped or years - dropped < changing:
             return optimum
-        levels = relative(optimum.effort[: years + tail], self.structure.typical)
+        levels = relative(optimum.controls[: years + tail], self._typical)
         if abs(levels[years:] - levels[years - dropped :][:tail]).max() < _STRIPPING:
             return optimum
         earlier = replace(optimum, dropped=dropped)
@@ -194,7 +201,7 @@ class EndlessOptimiser(Optimiser):
 
     def _with_moves(self, last: EndlessOptimum, new: EndlessOptimum) -> EndlessOptimum:
         size = max(abs(new.point.objective), new.point.scales.f)
-        before, after = np.split(relative(np.vstack([last.effort, new.effort]), self.structure.typical), 2)
+        before, after = np.split(relative(np.vstack([last.controls, new.controls]), self._typical), 2)
         shown = abs(after - before)[: len(self.structure.shown)].max()
         long_run = abs(after[-new.tail :].mean(axis=0) - before[-last.tail :].mean(axis=0)).max()
         value = abs(self._value(new) - self._value(last)) / size

@@ -9,22 +9,24 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.age_structured.inputs.recruitment import RecruitmentFunction
-from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
+from bioecon_opt.age_structured.model.axes import side_by_side
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities, total_of_fleets
 from bioecon_opt.age_structured.model.horizon import sources
-from bioecon_opt.age_structured.model.limits import Rows, limits_of
+from bioecon_opt.age_structured.model.limits import Rows, limits_of_a_program
+from bioecon_opt.age_structured.model.metiers import open_shifts, owners_of_controls, shifting_fleets, with_shifts
 from bioecon_opt.age_structured.model.numbers import numbers_in, outline, with_numbers
-from bioecon_opt.age_structured.model.rates import Inputs, Outcome
-from bioecon_opt.age_structured.model.step import Arrivals, State, spawned_before, step
+from bioecon_opt.age_structured.model.step import State, spawned_before, step
+from bioecon_opt.age_structured.model.stock_rates import Inputs
 from bioecon_opt.age_structured.model.structure import Structure
+from bioecon_opt.age_structured.optimise.casadi_ops import CasadiOps
 from bioecon_opt.age_structured.optimise.program import Program, Question, Row, stated_name, substituted_cells
 from bioecon_opt.age_structured.pyomo.build import typical_numbers
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.notices import Notice
 from bioecon_opt.core.spec import stored
-from bioecon_opt.nlp import FADING, LEAST_SAVED_ENTRIES, LEAST_TERMS, Instance, Link, Point, Solver, StagedProblem
+from bioecon_opt.nlp import FADING, Instance, Link, Point, Solver, StagedProblem
 
 
 def can_be_mapped(simulator: Simulator) -> bool:
@@ -33,51 +35,6 @@ def can_be_mapped(simulator: Simulator) -> bool:
     has_function = any(isinstance(stock.curve, RecruitmentFunction) for stock in stocks)
     shares_a_cell = any(stock.ageing[:, stock.recruit_cells].any() for stock in stocks)
     return not (simulator.extension or has_function or (shares_a_cell and simulator.structure.goal.names("recruits")))
-
-
-class CasadiOps:
-    """Numbers by cell are columns. The year's `numbers` are variables, and so is each long sum in `sums`."""
-
-    exp, sqrt = staticmethod(ca.exp), staticmethod(ca.sqrt)
-
-    def __init__(self, fishery: Structure) -> None:
-        self.numbers = [ca.SX.sym("numbers", len(stock.cells)) for stock in fishery.stocks]
-        self.sums: dict[tuple[str, int], tuple[ca.SX, ca.SX]] = {}
-        # Inside a curve, a sum would join all its terms in the Hessian.
-        curved = [
-            (rate, s)
-            for s, stock in enumerate(fishery.stocks)
-            for rate, curve in [("ssb", stock.curve), ("landings", stock.market)]
-            if curve
-        ]
-        curved += [("biomass", s) for s in sorted(fishery.acting_by_biomass)]
-        terms = {(rate, s): len(fishery.stocks[s].cells) for rate, s in curved}
-        long = [name for name, count in terms.items() if count >= LEAST_TERMS]
-        saved = len(fishery.years) * sum(terms[name] ** 2 for name in long)
-        self._lifted = long if saved >= LEAST_SAVED_ENTRIES else []
-
-    def total(self, by_cell: Numbers) -> Numbers:
-        return ca.sum1(by_cell)
-
-    def only(self, cells: np.ndarray, by_cell: Numbers) -> Numbers:
-        return by_cell * ca.DM((1.0 * cells).tolist())
-
-    def moved(self, by_cell: Numbers, moves: np.ndarray) -> Numbers:
-        sources, cells = (places.tolist() for places in np.nonzero(moves))
-        return ca.densify(ca.mtimes(ca.DM(ca.Sparsity.triplet(*moves.T.shape, cells, sources), 1), by_cell))
-
-    def applied(self, operation: int, *arguments: Numbers) -> Numbers:
-        return (ca.SX.unary if len(arguments) == 1 else ca.SX.binary)(operation, *map(ca.SX, arguments))
-
-    def named(self, rate: str, values: list[Numbers]) -> list[Numbers]:
-        for s in (s for name, s in self._lifted if name == rate):
-            self.sums[rate, s] = ca.SX.sym(rate), values[s]
-            values[s] = self.sums[rate, s][0]
-        return values
-
-    def settle(self, outcome_of: Callable[[list[Numbers]], Outcome], arriving: Arrivals) -> Outcome:
-        """The equations that make these the numbers that arrive are linear, and lie between the years."""
-        return outcome_of(self.numbers)
 
 
 def _numbers_of_a_year(fishery: Structure) -> dict[str, np.ndarray]:
@@ -93,15 +50,16 @@ def _joined_numbers(fishery: Structure) -> np.ndarray:
 class _Compiled:
     """Serves every fishery of the same outline.
 
-    A year's entries are its efforts, its numbers, its long sums, and then the outputs of `step`, each of which starts
-    at its place in `entry`. The rows are the objective, the limits, the long sums, and last the population.
+    A year's entries are its efforts, its state, its shifts between metiers, its long sums, and then the outputs of
+    `step`, each of which starts at its place in `entry`. The rows are the objective, the limits, the long sums, and
+    last the population.
     """
 
     def __init__(self, calm: Conditions, limits: list[Rows], substitute: bool, solver: Solver) -> None:
         fishery = calm.structure
         stage, years = self._stage(calm, limits), len(fishery.years)
-        fleets, cells = len(fishery.fleets), sum(len(stock.cells) for stock in fishery.stocks)
-        self._sum_entries = np.arange(fleets + cells, stage[0].numel())
+        fleets, cells = len(fishery.fleets), fishery.cell_count + len(fishery.growing)
+        self._sum_entries = np.arange(fleets + cells + len(shifting_fleets(fishery)), stage[0].numel())
         first = 1 + sum(len(rows.at) for rows in limits)
         self._sum_rows = first + np.arange(years * len(self._sum_entries)).reshape(years, -1)
         self.population = first + self._sum_rows.size + np.arange(years * cells).reshape(years, cells)
@@ -123,14 +81,16 @@ class _Compiled:
         fishery = with_numbers(calm.structure, lambda name, _: symbols.get(name), in_pyomo=True)
         inputs = [Inputs(*(ca.SX.sym(n, v.shape[2]) for n, v in vars(given).items())) for given in calm.inputs]
         ops, effort = CasadiOps(fishery), [ca.SX.sym("effort") for _ in fishery.fleets]
-        state, outcome = step(fishery, State(offspring=[[]] * len(inputs)), effort, inputs, ops)
+        shifts = [ca.SX.sym("shift", len(metiers.names)) for metiers in fishery.shifting.values()]
+        fishery, growth = with_shifts(fishery, shifts), [ca.SX.sym("growth") for _ in fishery.growing]
+        state, outcome = step(fishery, State((), [[]] * len(inputs), growth), effort, inputs, ops)
         counted, goal = fishery.counted.tolist(), fishery.goal
         recruits = [
             ca.sum1(n[stock.recruit_cells.tolist()]) for n, stock in zip(ops.numbers, fishery.stocks, strict=True)
         ]
         quantities = stated_quantities(outcome, recruits, counted)
         outputs = {
-            "survivors": state.survivors,
+            "survivors": [*state.survivors, *state.growth],
             "offspring": [spawned[-1] for spawned in state.offspring],
             "total_profit": [total_of_fleets(outcome.profit, counted)],
             "terminal_value": [outcome.terminal_value],
@@ -146,11 +106,12 @@ class _Compiled:
         for rate in {"profit" if rows.quantity == "fleet_npv" else rows.quantity for rows in limits} - {"effort"}:
             outputs[rate] = outputs.get(rate) or getattr(outcome, rate)
         outputs = dict(sorted(outputs.items())) | {"sums": [total for _, total in ops.sums.values()]}
-        z = ca.vertcat(*effort, *ops.numbers, *(variable for variable, _ in ops.sums.values()))
+        z = ca.vertcat(*effort, *ops.numbers, *growth, *shifts, *(variable for variable, _ in ops.sums.values()))
         y = [ca.vertcat(ca.SX(0, 1), *values) for values in outputs.values()]
         starts = np.cumsum([z.numel(), *(values.numel() for values in y)]).tolist()
         self.entry = {"effort": 0, "numbers": len(effort)} | dict(zip(outputs, starts, strict=False))
-        self._sum_itself = {name: self.entry["sums"] + i for i, name in enumerate(ops.sums)}
+        sizes = np.cumsum([0, *(total.numel() for _, total in ops.sums.values())]).tolist()
+        self._sum_itself = {name: self.entry["sums"] + i for i, name in zip(sizes, ops.sums, strict=False)}
         q = ca.vertcat(*symbols.values(), *(symbol for given in inputs for symbol in vars(given).values()))
         return z, q, ca.vertcat(*y)
 
@@ -206,7 +167,9 @@ class _Compiled:
         return links + self._population_links(question, constants), constants
 
     def _population_links(self, question: Question, constants: np.ndarray) -> list[Link]:
-        """numbers - survivors - recruits = 0, as `Arrivals` has it. This fills in those rows' `constants`."""
+        """numbers - survivors - recruits = 0, as `Arrivals` has it. A factor on the weights is passed on as survivors
+        are, and starts at 1. This fills in those rows' `constants`.
+        """
         fishery, rows = question.conditions.structure, self.population
         years, cells = np.indices(rows.shape)
         links, later = [Link(rows.ravel(), years.ravel(), self.entry["numbers"] + cells.ravel(), 1.0)], years[1:, 0]
@@ -234,6 +197,7 @@ class _Compiled:
             which, spawned, weights = sources(fishery, later[~known], stock.lag)
             spawned, factor = np.maximum(spawned, 0).repeat(young.shape[1]), factor[~known][which] * weights[:, None]
             links.append(Link(young[~known][which].ravel(), spawned, self.entry["offspring"] + s, -factor.ravel()))
+        constants[rows[0, fishery.cell_count :]] = -1.0
         if question.surprise is not None:
             constants[rows] -= question.surprise
         return links
@@ -254,16 +218,18 @@ class MappedProgram(Program):
         self.problem, columns = self._compiled.problem, self._compiled.problem.columns
         fleets, start = len(fishery.fleets), simulator.start
         self.effort, self.numbers = columns[:, :fleets], columns[:, fleets : fleets + start.cells.shape[2]]
+        self.shifts = columns[:, fleets + start.cells.shape[2] :][:, : len(shifting_fleets(fishery))]
         self.first_effort, self.others, there = start.effort[0], {}, self.numbers >= 0
         self._x0, self._size = np.zeros(columns.max() + 1), np.ones(columns.max() + 1)
         self._x0[self.effort], self._x0[self.numbers[there]] = self.first_effort, start.cells[0][there]
-        self._size[self.effort] = fishery.typical
+        self._size[self.effort], self._size[self.shifts] = fishery.typical, fishery.typical[shifting_fleets(fishery)]
         self._size[self.numbers[there]] = typical_numbers(start)[np.nonzero(there)[1]]
         self._kinds = self.kinds(len(self._x0))
         self.base = self._instance(Question(simulator.calm), self._limits)
 
     def _limits_under(self, conditions: Conditions) -> list[Rows]:
-        return limits_of(conditions.structure, list(self._simulator.status_quo_npv(conditions).reshape(-1, 1, 1, 1)))
+        status_quo = self._simulator.status_quo_npv(conditions).reshape(-1, 1, 1, 1)
+        return limits_of_a_program(conditions.structure, list(status_quo))
 
     def instance(self, question: Question) -> Instance:
         if question.conditions is self._simulator.calm and question.surprise is None and question.discount is None:
@@ -274,6 +240,8 @@ class MappedProgram(Program):
         fishery, free = question.conditions.structure, np.full(len(self._x0), np.inf)
         lbx, ubx, (lbg, ubg) = -free, free, np.zeros((2, self._compiled.problem.places.max() + 1))
         lbx[self.effort], ubx[self.effort], first = fishery.least[0], fishery.most[0], 0
+        shut = self.shifts[~open_shifts(fishery)]
+        lbx[shut] = ubx[shut] = 0.0
         for rows in limits:
             places, first = slice(first, first + len(rows.at)), first + len(rows.at)
             lbg[places] = -np.inf if rows.lower is None else rows.lower.ravel()
@@ -307,11 +275,14 @@ class MappedProgram(Program):
 
     def worth(self, point: Point, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
         by_bound, by_constant = self.problem.sensitivities(point, instance)
-        return -by_constant[self._compiled.population] + 0.0, by_bound[self.effort]
+        return -by_constant[self._compiled.population[:, : self._simulator.structure.cell_count]] + 0.0, by_bound[
+            self.effort
+        ]
 
     def variable_name(self, column: int) -> str:
-        """Only efforts have bounds."""
-        fishery, (t, k) = self._simulator.structure, np.argwhere(self.effort == column)[0]
+        """Only efforts have bounds that can be eased. A shift goes by its fleet's effort."""
+        fishery, (t, place) = self._simulator.structure, np.argwhere(np.hstack([self.effort, self.shifts]) == column)[0]
+        k = owners_of_controls(fishery)[place]
         return f"effort[{fishery.years[t]},{fishery.fleets[k].name}]" if fishery.mixed else f"f[{fishery.years[t]}]"
 
     def cautions(self, point: Point) -> tuple[Notice, ...]:

@@ -34,7 +34,7 @@ class Question:
 
     `future` is the effort of the last years of a plan without an end, which is held, and which no limit binds.
 
-    A `player` is a fleet that seeks its own profit, while the others keep to their efforts in `rivals`.
+    A `player` is a fleet that seeks its own profit, while the others keep to their controls in `rivals`.
     """
 
     conditions: Conditions
@@ -74,8 +74,9 @@ class Solvable(Protocol):
 
 
 class Program:
-    """`effort` and `numbers` give the column of each variable, by year and then by fleet or cell; -1 for one that is
-    not in the program. `others` gives the column and the year of each variable that an extension added.
+    """`effort`, `numbers` and `shifts` give the column of each variable, by year and then by fleet, by entry of the
+    state, or by metier whose share is free; -1 for one that is not in the program. `others` gives the column and the
+    year of each variable that an extension added.
 
     `base` is the instance without noise, and `first_effort` the effort that it starts from.
     """
@@ -84,6 +85,7 @@ class Program:
     base: Instance
     effort: np.ndarray
     numbers: np.ndarray
+    shifts: np.ndarray
     first_effort: np.ndarray
     others: Mapping[str, tuple[int, float]]
 
@@ -118,7 +120,7 @@ class Program:
 
     def kinds(self, count: int) -> np.ndarray:
         """Each age is a kind of variable, and so is each fleet's effort. Any other variable is a kind of its own."""
-        both = np.hstack([self.numbers, self.effort])
+        both = np.hstack([self.numbers, self.effort, self.shifts])
         kinds = both.shape[1] + np.arange(count)
         kinds[both[both >= 0]] = np.nonzero(both >= 0)[1]
         return kinds
@@ -127,8 +129,10 @@ class Program:
 def substituted_cells(fishery: Structure) -> np.ndarray:
     """By year and cell, the numbers to write in terms of the fishing. That makes each solve quicker, and compiling
     slower. With several fleets it would join all their efforts in the Hessian, so there are none. Nor are there
-    where the stock schools, since each cohort's survival then depends on all the others.
+    where the stock schools, eats itself or responds in growth, since each cohort then depends on all the others.
     """
+    if fishery.interacts:
+        return np.zeros((len(fishery.years), fishery.cell_count + len(fishery.growing)), dtype=bool)
     cells = np.concatenate([_follows_its_cohort(stock) for stock in fishery.stocks])
     first_year = fishery.years[:, None] == fishery.years[0]
     found = np.asarray((cells | first_year) & (not fishery.mixed and not fishery.stocks[0].schooling))

@@ -10,7 +10,7 @@ import numpy as np
 from bioecon_opt.age_structured.model.draws import DRAWN
 from bioecon_opt.age_structured.model.paths import Plan
 from bioecon_opt.age_structured.optimise.program import Program, Question, Row, stated_name, substituted_cells
-from bioecon_opt.age_structured.pyomo.extensions import labels_of, year_of
+from bioecon_opt.age_structured.pyomo.extensions import DYNAMICS, labels_of, year_of
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.interpreter import without_collection
 from bioecon_opt.core.kept import Kept
@@ -30,7 +30,7 @@ def limit_name(constraint: Node) -> str:
 
 def columns_in(program: ModelProgram, variables: list[Node]) -> np.ndarray:
     """With -1 for a variable that is not in the program."""
-    return np.array([program.layout.column.get(id(variable), -1) for variable in variables])
+    return np.array([program.layout.column.get(id(variable), -1) for variable in variables], dtype=int)
 
 
 class PyomoProgram(Program):
@@ -42,12 +42,10 @@ class PyomoProgram(Program):
         assert simulator.extension is not None and simulator.equations is not None
         self._extension, self._equations, fishery = simulator.extension, simulator.equations, simulator.structure
         m, parts = self._extension.model, self._extension.parts
-        self._population, self._numbers = m.component("population"), list(parts["numbers"].values())
-        chained = [
-            self._population[variable.index()]
-            for variable, follows in zip(self._numbers, substituted_cells(fishery).flat, strict=True)
-            if substitute and follows and self._population is not None and variable.index() in self._population
-        ]
+        state = self._extension.state
+        self._dynamics = [m.component(rows) for name, rows in DYNAMICS.items() if name in parts]
+        self._numbers, follows = [variable for variable, _ in state], substituted_cells(fishery).ravel() & substitute
+        chained = [row for (_, row), chains in zip(state, follows, strict=True) if chains and row is not None]
         efforts = list(parts["effort"].values())
         landings = list(m.landings.values())[: len(fishery.stocks)]
         watched = [self._extension.npv, *landings, *efforts[: len(fishery.fleets)]]
@@ -55,6 +53,7 @@ class PyomoProgram(Program):
         self.problem, columns = program.problem, program.layout.column
         self.effort = columns_in(program, efforts).reshape(len(m.years), -1)
         self.numbers = columns_in(program, self._numbers).reshape(len(m.years), -1)
+        self.shifts = columns_in(program, self._extension.shifts).reshape(len(m.years), -1)
         self.base = replace(program.instance(), kinds=self.kinds(len(columns)))
         self.first_effort = np.nan_to_num(present_values(efforts)).reshape(self.effort.shape)
         others = [variable for variable in self._equations.other_variables if id(variable) in columns]
@@ -67,7 +66,7 @@ class PyomoProgram(Program):
         return [
             Row(place, limit_name(row), year_of(row, self._extension.model), labels_of(row), row.name)
             for place, row in enumerate(self.translated.layout.constraints)
-            if row.parent_component() is not self._population
+            if all(row.parent_component() is not rows for rows in self._dynamics)
         ]
 
     @cached_property
@@ -82,7 +81,7 @@ class PyomoProgram(Program):
             if "status_quo_npv" in self._slots:
                 values["status_quo_npv"] = self.simulator.status_quo_npv(conditions)
         if question.surprise is not None:
-            values["added"] = self._added + question.surprise.ravel()
+            values["added"] = self._added + question.surprise[:, : conditions.structure.cell_count].ravel()
         if question.discount is not None:
             numbers["discount"] = question.discount
         if question.past is not None:
@@ -100,7 +99,7 @@ class PyomoProgram(Program):
     def worth(self, point: Point, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
         by_bound, fish, fixed = self.translated.worth(point, instance, [self._slots["added"], self._slots["effort"]])
         by_effort = np.where(self.effort < 0, fixed.reshape(self.effort.shape), by_bound[self.effort])
-        return fish.reshape(self.numbers.shape), by_effort
+        return fish.reshape(len(self.numbers), -1), by_effort
 
     def variable_name(self, column: int) -> str:
         return str(self.translated.layout.variables[column].name)
@@ -129,4 +128,4 @@ class PyomoProgram(Program):
         return tuple(found)
 
     def failure(self, instance: Instance, point: Point) -> SolveError:
-        return failure(self.translated, instance, point, hard=[self._population])
+        return failure(self.translated, instance, point, hard=self._dynamics)

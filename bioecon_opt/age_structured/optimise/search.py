@@ -14,8 +14,16 @@ from scipy.stats import qmc
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.model.draws import Conditions, without_noise
 from bioecon_opt.age_structured.model.horizon import closed
+from bioecon_opt.age_structured.model.metiers import (
+    random_shares,
+    shares_in,
+    shifting_fleets,
+    with_shares_of,
+    with_usual_shares,
+)
 from bioecon_opt.age_structured.model.numbers import outline
-from bioecon_opt.age_structured.model.paths import Paths, Plan
+from bioecon_opt.age_structured.model.paths import Paths, Plan, plan_of
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.optimise import starts as starting
 from bioecon_opt.age_structured.optimise.mapped_program import MappedProgram, can_be_mapped
 from bioecon_opt.age_structured.optimise.program import Program, Question, is_a_limit
@@ -54,14 +62,23 @@ class Optimum:
         """By year and fleet."""
         return self.program.effort_at(self.point.x)
 
+    @property
+    def controls(self) -> np.ndarray:
+        """With the effort of each metier whose share is free. Such a start keeps its shares."""
+        controls, columns = with_usual_shares(self.question.conditions.structure, self.effort), self.program.shifts
+        controls[:, self.effort.shape[1] :] += np.where(columns < 0, 0.0, self.point.x[columns])
+        return controls
+
     def plan(self) -> Plan:
-        return self.program.plan(self.point, self.instance)
+        return self.program.plan(self.point, self.instance) | plan_of(self.optimiser.structure, self.controls)
 
     def tidy_plan(self) -> Plan:
         """An interior-point method stops a hair above zero. Here a closed year has no effort at all."""
         plan, columns = self.plan(), self.program.effort
         may_close = (columns >= 0) & (self.instance.lbx[columns] == 0)
         plan["f"][may_close & (plan["f"] < 1e-5 * self.optimiser.structure.typical)] = 0.0
+        if "metiers" in plan:
+            plan["metiers"][plan["metiers"] < 1e-6 * plan["f"][:, shifting_fleets(self.optimiser.structure)]] = 0.0
         if self.question.past is not None:
             plan["f"][: len(self.question.past)] = self.question.past
         return plan
@@ -133,7 +150,10 @@ class Optimiser:
                 [row.place for row in late if is_a_limit(row.name) or row.full_name.startswith("constraints.")],
             )
         if question.player is not None and question.rivals is not None:
-            self._hold(instance, np.arange(len(self.structure.fleets)) != question.player, question.rivals)
+            effort, metiers = np.split(question.rivals, [len(self.structure.fleets)], axis=1)
+            self._hold(instance, np.arange(len(self.structure.fleets)) != question.player, effort)
+            others = shifting_fleets(self.structure) != question.player
+            self._hold_shifts(instance, others, _shifts_to(self.structure, metiers, effort))
             names, player = set(self.structure.fleet_names), self.structure.fleets[question.player].name
             # The limits of the others are not the player's concern.
             theirs = [row.place for row in self.program.rows if names & {*row.labels} and player not in row.labels]
@@ -144,10 +164,15 @@ class Optimiser:
         held = where & (self.program.effort >= 0)
         instance.lbx[self.program.effort[held]] = instance.ubx[self.program.effort[held]] = effort[held]
 
+    def _hold_shifts(self, instance: Instance, where: np.ndarray, shifts: np.ndarray) -> None:
+        held = where & (self.program.shifts >= 0)
+        instance.lbx[self.program.shifts[held]] = instance.ubx[self.program.shifts[held]] = shifts[held]
+
     def _close_the_past(self, instance: Instance, question: Question, past: np.ndarray) -> None:
         """Holds what is decided, and lifts each limit that is then past mending."""
         program, t, years = self.program, len(past), self.structure.years
         self._hold(instance, np.arange(len(years))[:, None] < t, np.vstack([past, program.first_effort[t:]]))
+        self._hold_shifts(instance, np.arange(len(years))[:, None] < t, np.zeros(program.shifts.shape))
         for name in question.held.keys() & program.others.keys():
             instance.lbx[program.others[name][0]] = instance.ubx[program.others[name][0]] = question.held[name]
         known = program.numbers[: t + 1][program.numbers[: t + 1] >= 0]
@@ -185,9 +210,12 @@ class Optimiser:
         first = self.simulator.start.effort[0] if self.is_mapped else self.program.first_effort
         return [first, *islice(starting.usual(self.structure), count - 1)]
 
-    def started(self, instance: Instance, question: Question, effort: np.ndarray, turn: int = 0) -> Instance:
-        """With a start that obeys the dynamics. Each `turn` after the first has other values of the chosen keys."""
-        program, simulator, x0 = self.program, self.simulator, instance.x0.copy()
+    def started(self, instance: Instance, question: Question, controls: np.ndarray, turn: int = 0) -> Instance:
+        """With a start that obeys the dynamics. Each `turn` after the first has other values of the chosen keys, and
+        other shares where the `controls` are the fleets' efforts alone.
+        """
+        program, simulator, x0, conditions = self.program, self.simulator, instance.x0.copy(), question.conditions
+        effort, metiers = np.split(controls, [len(self.structure.fleets)], axis=1)
         if turn and (ranges := simulator.fishery.choose):
             shares = qmc.Halton(len(ranges), scramble=False).random(turn + 1)[-1]
             assert simulator.extension is not None
@@ -197,13 +225,20 @@ class Optimiser:
                     x0[program.others[variable.name][0]] = low + (high - low) * share
         x0[program.effort[program.effort >= 0]] = effort[program.effort >= 0]
         x0 = np.clip(x0, instance.lbx, instance.ubx)
+        if self.structure.shifting and (turn or metiers.size):
+            effort = program.effort_at(x0)
+            metiers = metiers if metiers.size else random_shares(conditions.structure, effort, turn)
+            shifts = _shifts_to(conditions.structure, metiers, effort)
+            x0[program.shifts[program.shifts >= 0]] = shifts[program.shifts >= 0]
+            x0 = np.clip(x0, instance.lbx, instance.ubx)
+            conditions = replace(conditions, structure=with_shares_of(conditions.structure, metiers[None]))
         if (there := program.numbers >= 0).any():
             effort = program.effort_at(x0)
-            is_usual = question.conditions is simulator.calm and np.array_equal(effort, simulator.start.effort[0])
+            is_usual = conditions is simulator.calm and np.array_equal(effort, simulator.start.effort[0])
             mapped = program if isinstance(program, MappedProgram) and not is_usual else None
             if mapped and (followed := mapped.followed(x0, instance, question)) is not None:
                 return replace(instance, x0=followed)
-            course = simulator.start if is_usual else simulator.unextended(question.conditions, effort)
+            course = simulator.start if is_usual else simulator.unextended(conditions, effort)
             x0[program.numbers[there]] = course.cells[0][there]
         return replace(instance, x0=x0)
 
@@ -310,6 +345,12 @@ class Optimiser:
             budget -= len(moves)
             if budget <= 0 or abs(self._best(points).objective - best.objective) <= 1e-7 * abs(best.objective):
                 return
+
+
+def _shifts_to(structure: Structure, metiers: np.ndarray, effort: np.ndarray) -> np.ndarray:
+    """Those that give the fleets' `effort` the shares which the `metiers` have. All are by year."""
+    moved = shares_in(with_shares_of(structure, metiers[None])) - shares_in(structure)
+    return np.asarray(moved * effort[:, shifting_fleets(structure)])
 
 
 def _lift(instance: Instance, rows: list[int]) -> None:

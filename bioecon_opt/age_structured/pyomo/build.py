@@ -7,6 +7,7 @@ one fleet have no names, and their effort is `m.f`.
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,11 +16,13 @@ from numpy.typing import ArrayLike
 from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import DRAWN
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities, total_of_fleets
+from bioecon_opt.age_structured.model.metiers import open_shifts, shifting_fleets, with_shifts
 from bioecon_opt.age_structured.model.numbers import with_numbers, year_by_year
-from bioecon_opt.age_structured.model.rates import Inputs, Outcome
+from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.simulate import Course, each_fleet
 from bioecon_opt.age_structured.model.step import State, step
-from bioecon_opt.age_structured.model.structure import Formula
+from bioecon_opt.age_structured.model.stock_rates import Inputs
+from bioecon_opt.age_structured.model.structure import Catch, Fleet, Formula, Population, Structure
 from bioecon_opt.age_structured.pyomo.choices import Choices
 from bioecon_opt.age_structured.pyomo.following import FollowingParam
 from bioecon_opt.age_structured.pyomo.limits import add_limits, bound_effort
@@ -29,9 +32,9 @@ from bioecon_opt.nlp import Node
 
 
 def typical_numbers(start: Course) -> np.ndarray:
-    """By cell."""
-    stocks = start.structure.by_stock(start.cells[0])
-    return np.concatenate([np.maximum(numbers.max(axis=0), 1e-6 * numbers.max() or 1.0) for numbers in stocks])
+    """By entry of the state."""
+    parts = [*start.structure.by_stock(start.cells[0]), *start.structure.growth_in(start.cells[0])]
+    return np.concatenate([np.maximum(numbers.max(axis=0), 1e-6 * numbers.max() or 1.0) for numbers in parts])
 
 
 @without_collection()
@@ -42,6 +45,21 @@ def build(start: Course, choices: Choices) -> Node:
 
 def _entries(component: Node, *shape: int) -> np.ndarray:
     return np.fromiter(component.values(), object).reshape(shape)
+
+
+def _season_labels(stock: Population) -> Sequence[Hashable]:
+    return (
+        [f"{season} {cell}" for season in stock.seasons.names for cell in stock.cells] if stock.seasons else stock.cells
+    )
+
+
+def _catch_labels(stock: Population, fleet: Fleet, catch: Catch) -> Sequence[Hashable]:
+    """An age, or where metiers stay apart a text such as "inshore spring coast 3"."""
+    if not (fleet.metiers and catch.metiers and catch.places):
+        return stock.cells
+    names, cells = fleet.metiers.names, _season_labels(stock)
+    pairs = zip(catch.metiers.index.tolist(), catch.places.index.tolist(), strict=True)
+    return [f"{names[metier]} {cells[place]}" if names[metier] else cells[place] for metier, place in pairs]
 
 
 class _Builder:
@@ -56,10 +74,17 @@ class _Builder:
         choices.declare(m)
         self._fishery = fishery = choices.with_curves(with_numbers(start.structure, self._given, in_pyomo=True))
         self._sets = self._label_sets()
+        cells, sizes = fishery.cell_count, typical_numbers(start)
         self._entries = {
             "effort": self._variable(fishery.control, "fleets", start.effort, fishery.typical),
-            "numbers": self._variable("numbers", "ages", start.cells, typical_numbers(start)),
+            "numbers": self._variable("numbers", "ages", start.cells[..., :cells], sizes[:cells]),
         }
+        if fishery.growing:
+            self._entries["growth"] = self._variable(
+                "growth_factor", "growing", start.cells[..., cells:], sizes[cells:]
+            )
+        if fishery.shifting:
+            self._fishery = fishery = self._with_shifts()
         bound_effort(m, fishery, self._entries["effort"][0])
         self._discount = self._component("discount", pyo.Param, "", start.structure.discount)[0, :, 0]
         self._counted: Sequence[Numbers] = [1]
@@ -83,11 +108,33 @@ class _Builder:
             "fleets": self._fishery.fleet_names,
             "ages": [(stock.name, age) for stock in stocks for age in stock.cells],
             "catches": [(fleet, stock.name) for fleet, stock in pairs],
-            "catch_ages": [(fleet, stock.name, age) for fleet, stock in pairs for age in stock.cells],
+            "catch_ages": [
+                (fleet, stock.name, label)
+                for (fleet, stock), catch in zip(pairs, self._fishery.catches, strict=True)
+                for label in _catch_labels(stock, fleets[catch.fleet], catch)
+            ],
         }
+        in_seasons = [(stock.name, label) for stock in stocks if stock.seasons for label in _season_labels(stock)]
+        metiers = [(fleet.name, name) for fleet in fleets if fleet.metiers for name in fleet.metiers.names]
+        free = [(fleets[k].name, name) for k, own in self._fishery.shifting.items() for name in own.names]
+        growing = [stocks[s].name for s in self._fishery.growing]
+        optional: dict[str, Sequence[Hashable]] = {
+            "season_ages": in_seasons,
+            "metiers": metiers,
+            "free_metiers": free,
+            "growing": growing,
+        }
+        labels |= {name: members for name, members in optional.items() if members}
         for name, members in labels.items():
             m.add_component(name, pyo.Set(initialize=members))
-        return {name: m.component(name) for name in labels}
+        return {"season_ages": m.ages} | {name: m.component(name) for name in labels}
+
+    def _with_shifts(self) -> Structure:
+        fishery, owners = self._fishery, shifting_fleets(self._fishery)
+        shifts = self._variable("shift", "free_metiers", np.zeros(1), fishery.typical[owners])
+        for variable in shifts[0][~open_shifts(fishery)]:
+            variable.fix()
+        return with_shifts(fishery, [shifts[..., owners == k] for k in fishery.shifting])
 
     def _given(self, name: str, values: np.ndarray) -> np.ndarray:
         parameter = pyo.Param(range(values.size), initialize=dict(enumerate(values.ravel().tolist())), mutable=True)
@@ -129,7 +176,7 @@ class _Builder:
         added = self._component("added", FollowingParam, "ages")
         for rate, (name, over) in components.items():
             self._entries[rate] = self._component(name, pyo.Expression, over)
-        state, arriving = State(), []
+        state, arriving, growth = State(), [], [1.0] * len(fishery.growing)
         for t, year in enumerate(year_by_year(fishery)):
             entries = {
                 rate: by_owner(fishery, over, self._entries[rate][:, t : t + 1])
@@ -141,6 +188,9 @@ class _Builder:
                 excess = year.catches[catches[0]].discard_excess if catches else None
                 inputs.append(Inputs(in_the_sea, landed, None if excess is None else landed + excess, factor))
             ops = PyomoOps(entries)
+            if fishery.growing:
+                growth += [factor.item() for factor in state.growth]
+                state = replace(state, growth=by_owner(fishery, "growing", self._entries["growth"][:, t : t + 1]))
             state, outcome = step(year, state, each_fleet(self._entries["effort"][:, t : t + 1]), inputs, ops)
             # Asking for a rate fills in its component.
             for rate in components.keys() - {"recruits", "surplus"}:
@@ -151,6 +201,12 @@ class _Builder:
         sides = zip(m.numbers.items(), (np.concatenate(arriving, axis=1) + added).flat, strict=True)
         equations = {index: there == come for (index, there), come in sides}
         m.population = pyo.Constraint(m.years, m.ages, rule=lambda _, *index: equations[index])
+        if fishery.growing:
+            factors = dict(zip(m.growth_factor, growth, strict=True))
+            m.growth = pyo.Constraint(
+                m.growth_factor.index_set(),
+                rule=lambda _, *at: m.growth_factor[at] == factors[at if len(at) > 1 else at[0]],
+            )
 
     def _objectives(self) -> None:
         m, fishery, discount, profit = self.m, self._fishery, self._discount, self._entries["profit"]
@@ -183,4 +239,6 @@ class _Builder:
             return self._stated(statement.formula, statement.at)
         if quantity == "fleet_npv":
             return _entries(self.m.fleet_npv, -1, 1)[which]
+        if quantity not in self._entries:
+            return np.array([np.concatenate(getattr(year, quantity), axis=2)[0, 0, which] for year in self._outcomes])
         return np.asarray(self._entries[quantity][0, :, which])

@@ -69,8 +69,8 @@ class Choices:
             if "recruit_factor" in self._slopes or not fits:
                 raise InputError(
                     "cannot be chosen, since it does not enter the model in proportion: it acts by way of the "
-                    f"environment, metiers, steepness, live discards or another chosen key. Sweep it from {low:g} to "
-                    f"{high:g} instead, with [sweep.values].",
+                    f"environment, metiers, seasons, steepness, live discards or another chosen key. Sweep it from "
+                    f"{low:g} to {high:g} instead, with [sweep.values].",
                     f"choose.{key}",
                 )
 

@@ -18,12 +18,14 @@ from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node, Routine, Translator, present_values, sides
 
 _NOT_READ = ("price", "recruits", "gva", "biomass", "discards", "surplus")
+_OF_LIMITS = ("_values", "_change_share", "_change_previous", "f_min", "f_max", "min_npv", "_least", "_most")
 _VALUES_AT_ONCE = 10_000_000
 _FORGOTTEN = 1e-6
 
 
 class ModelEquations:
-    """Every variable and parameter is a leaf here, and `slots` say which leaves some of them are, by year.
+    """Every variable and parameter is a leaf here, and `slots` say which leaves some of them are, by year. Those
+    of "numbers" are the whole state.
 
     `others` and `chosen` are the slots of the variables that the user left free, and of the keys of [choose].
     """
@@ -42,7 +44,9 @@ class ModelEquations:
             self.rates["discards"] = components["discards"]
         if any(stock.market for stock in extension.structure.stocks):  # what buyers gain goes by the prices
             self.rates["price"] = components["price"]
-        leaves = {name: walked(parts[name].values()).reshape(years, -1) for name in ("effort", "numbers", *DRAWN)}
+        leaves = {name: walked(parts[name].values()).reshape(years, -1) for name in ("effort", *DRAWN)}
+        leaves["numbers"] = walked(variable for variable, _ in extension.state).reshape(years, -1)
+        shifts = walked(variable for variable in extension.shifts if not variable.fixed)
         self._places = {rate: walked(parts[name].values()) for rate, (name, _) in self.rates.items()}
         self._places |= {name: walked(as_followed(m, name)) for name in ("stock_weight", "landing_weight")}
         goal = extension.npv if extension.objective is None else extension.objective
@@ -55,15 +59,17 @@ class ModelEquations:
             for low, body, high in map(sides, extension.constraints)
         ]
         self._limits = walked(part for limit in limits for part in limit).reshape(-1, 3)
-        arriving = _arriving(m, parts["numbers"])
+        arriving = _arriving(extension)
         self.is_forward, self._arriving = arriving is not None, walked(arriving or ())
         self._tape, items = translator.tape(), translator.parameters
         self.leaves, self._slot = present_values(items), {id(leaf): i for i, leaf in enumerate(items)}
         self.slots = {name: self._tape.left[places] for name, places in leaves.items()}
         self.chosen = dict(zip(chosen, self._tape.left[chosen_places].tolist(), strict=True))
+        # A plan that is run again has its shares in the place of its shifts.
+        self.leaves[shifted := self._tape.left[shifts]] = 0.0
         # Parts that are only reported decide nothing.
         used = {*self._deciding(*self._places).tolist(), *self.chosen.values()}
-        used -= {*self.slots["effort"].ravel().tolist(), *self.slots["numbers"].ravel().tolist()}
+        used -= {*self.slots["effort"].ravel().tolist(), *self.slots["numbers"].ravel().tolist(), *shifted.tolist()}
         free = [i for i in sorted(used) if items[i].is_variable_type() and not items[i].fixed]
         self.others, self.other_variables = {items[i].name: i for i in free}, [items[i] for i in free]
         self.routine, self._accounts = cache(self._routine), cache(self._accounts_in)
@@ -103,7 +109,7 @@ class ModelEquations:
         """For the numbers and the drawn inputs, by name: the entries that the extension has cut out, or set anew."""
         deciding, found = self._deciding("totals", "ssb", "landings", "profit"), {}
         for name, number in numbers_in(self.extension.structure, in_pyomo=True).items():
-            is_a_limit = name.endswith(("_values", "_change_share", "_change_previous", "f_min", "f_max", "min_npv"))
+            is_a_limit = name.endswith(_OF_LIMITS)
             found[name] = ~np.isin(self.given[name], deciding).reshape(number.shape) & (not is_a_limit)
         for name in DRAWN:
             found[name] = (~np.isin(self.slots[name], deciding) | self.extension.assigned[name])[None]
@@ -209,11 +215,10 @@ class ModelEquations:
         return ours, dict(zip(self._added, parts[len(ours) :], strict=True)), limits.reshape(len(limits), -1, 5)
 
 
-def _arriving(m: Node, numbers: Node) -> list[Node] | None:
-    """What each of the numbers equals; None unless that is how the model has them."""
-    population, found = m.component("population"), []
-    for index, variable in numbers.items():
-        row = population[index] if population is not None and index in population else None
+def _arriving(extension: Extension) -> list[Node] | None:
+    """What each variable of the state equals; None unless that is how the model has them."""
+    found = []
+    for variable, row in extension.state:
         if variable.fixed and (row is None or not row.active):
             found.append(variable.value)
         elif row is not None and row.active and row.equality and row.expr.args[0] is variable and not variable.fixed:

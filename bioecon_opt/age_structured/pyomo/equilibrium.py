@@ -1,4 +1,6 @@
-"""An extended stock at rest: the fixed point of its own model's equations, with every year alike."""
+"""A stock at rest, as the fixed point of its own model's equations with every year alike. It serves an extended stock,
+and one whose mortality or weights depend on its own numbers.
+"""
 
 from __future__ import annotations
 
@@ -22,13 +24,15 @@ NO_REST = (
 class ModelEquilibrium(Equilibrium):
     """Each rest is sought from that of the next lower f, so that it lies on the branch of the unfished stock.
 
-    Mortality and growth may depend on the stock's size, so figures per recruit are those of the rest itself.
+    Mortality and growth may depend on the stock's size, so figures per recruit are those of the rest itself. Its
+    numbers are a whole state, with any factor on the weights.
     """
 
     def __init__(self, conditions: Conditions, t: int, equations: ModelEquations) -> None:
         super().__init__(conditions, t)
         self._equations, self._t, self._size = equations, t, self.stock.numbers.sum() or 1.0
         self._leaves, self._alive = equations.leaves_under(conditions, 1), dict[float, np.ndarray]()
+        self._cells, self._growth = len(self.stock.cells), np.ones(len(self.structure.growing))
         self._dies_at, discount = np.inf, equations.extension.drawn("discount", conditions.structure.discount).ravel()
         self.discount_factor = discount[t] / discount[t - 1] if discount[t - 1] else 0.0
 
@@ -44,7 +48,7 @@ class ModelEquilibrium(Equilibrium):
     def _solved(self, numbers: np.ndarray, f: float, held: bool = False) -> np.ndarray | None:
         """By Newton's method on the logarithms, which keeps the numbers above 0. Recruits may be `held`."""
         nothing, same = _NOTHING * self._size, np.eye(len(numbers))
-        logs, free = np.log(numbers + nothing), ~(self.stock.recruiting.any(axis=0) & held)
+        logs, free = np.log(numbers + nothing), ~(np.isin(range(len(numbers)), self.stock.recruit_cells) & held)
         for _ in range(_MOST_NEWTON_STEPS):
             tried = np.vstack([logs, logs + 1e-7 * same])
             gaps = (np.log(self._arriving(np.exp(tried), f) + nothing) - tried)[:, free]
@@ -64,12 +68,15 @@ class ModelEquilibrium(Equilibrium):
     def _living(self, f: float) -> np.ndarray | None:
         if lower := [level for level in self._alive if level <= f]:
             found = self._solved(start := self._alive[max(lower)], f)
-            if found is not None and found.sum() > _GONE * self._size:
+            if self._is_alive(found):
                 return found
         else:
-            start = self.stock.numbers.ravel() + _GONE * self._size
+            start = np.append(self.stock.numbers.ravel() + _GONE * self._size, self._growth)
         found = self._solved(self._settled(start, f), f)
-        return found if found is not None and found.sum() > _GONE * self._size else None
+        return found if self._is_alive(found) else None
+
+    def _is_alive(self, numbers: np.ndarray | None) -> bool:
+        return numbers is not None and bool(numbers[: self._cells].sum() > _GONE * self._size)
 
     def _rest(self, f: float) -> tuple[float, np.ndarray]:
         with np.errstate(all="ignore"):
@@ -78,13 +85,13 @@ class ModelEquilibrium(Equilibrium):
                     raise InputError(f"found no rest, since {NO_REST}", "reference_points")
                 self._alive[f], recruits = numbers, self._recruits_among(numbers, f)
                 return recruits, numbers / recruits
-            self._dies_at, without_extension = min(self._dies_at, f), super()._rest(f)[1]
-            few = self._solved(_GONE * self._size * without_extension, f, held=True)
-        return 0.0, without_extension if few is None else few / (_GONE * self._size)
+            self._dies_at, without_extension = min(self._dies_at, f), _GONE * self._size * self.cohort(f)[0]
+            few = self._solved(start := np.append(without_extension, self._growth), f, held=True)
+        return 0.0, (start if few is None else few) / (_GONE * self._size)
 
     def _recruits_among(self, numbers: np.ndarray, f: float) -> float:
         survivors = self._evaluated(["survivors"], numbers[None, None], f)[0]
-        return float((numbers - survivors @ self.stock.ageing)[self.stock.recruit_cells].sum())
+        return float((numbers[: self._cells] - survivors @ self.stock.ageing)[self.stock.recruit_cells].sum())
 
     def _rates(self, numbers: np.ndarray, f: float) -> dict[str, float]:
         rates = self.rate_names

@@ -20,6 +20,8 @@ from bioecon_opt.errors import BioeconError, InputError
 from bioecon_opt.nlp import BEFORE_SOLVING, Node, present_values
 
 _MARK = "_as_built"
+DYNAMICS = {"numbers": "population", "growth_factor": "growth"}
+"""The variables of a year's state, and the equations that settle them."""
 
 
 @dataclass
@@ -169,7 +171,7 @@ class Extension:
         self.switched_off = [
             without_direction(name)
             for name, old in built.components.items()
-            if old.ctype is pyo.Constraint and name != "population" and len(old)
+            if old.ctype is pyo.Constraint and name not in DYNAMICS.values() and len(old)
             if m.component(name) is not old or not all(row.active for row in old.values())
         ]
         self.assigned = {}
@@ -181,6 +183,21 @@ class Extension:
             name: (present_values(list(self.parts[name].values())).reshape(before.shape), before)
             for name, before in declared.items()
         }
+
+    @property
+    def state(self) -> list[tuple[Node, Node | None]]:
+        """Each year's variables of the state in turn, each with its equation if it still has one."""
+        found, years = [], len(self.structure.years)
+        for name, equation in DYNAMICS.items():
+            if name in self.parts:
+                rows = self.model.component(equation)
+                pairs = [(v, rows[i] if rows is not None and i in rows else None) for i, v in self.parts[name].items()]
+                found.append([pairs[t * (len(pairs) // years) : (t + 1) * (len(pairs) // years)] for t in range(years)])
+        return [pair for year in zip(*found, strict=True) for part in year for pair in part]
+
+    @property
+    def shifts(self) -> list[Node]:
+        return list(self.parts["shift"].values()) if self.structure.shifting else []
 
     def _read_objective(self, built: _AsBuilt) -> None:
         goal = next(iter(self.model.component_data_objects(pyo.Objective, active=True)), None)

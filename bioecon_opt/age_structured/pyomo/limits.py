@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.model.axes import Numbers
-from bioecon_opt.age_structured.model.limits import OF_EVERY_MODEL, limits_of
+from bioecon_opt.age_structured.model.limits import OF_EVERY_MODEL, limits_of_a_program
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node
@@ -63,7 +63,7 @@ def add_limits(m: Node, fishery: Structure, series: Callable[[str, int], np.ndar
         # The simulator fills these in, since an extension changes them.
         m.status_quo_npv = pyo.Param(m.fleets, initialize=0.0, mutable=True)
         status_quo = list(np.fromiter(m.status_quo_npv.values(), object).reshape(-1, 1, 1, 1))
-    for rows in limits_of(fishery, status_quo):
+    for rows in limits_of_a_program(fishery, status_quo):
         level: Numbers = rows.upper if rows.lower is None else rows.lower
         bounds = np.broadcast_to(level.ravel(), len(rows.at)).tolist()
         bodies = rows.body(series(rows.quantity, rows.which)[None])[0]

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.model.axes import Numbers
+from bioecon_opt.age_structured.model.places import Places
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.step import Arrivals
 from bioecon_opt.age_structured.model.structure import Structure
@@ -46,11 +47,15 @@ def components_of(fishery: Structure) -> dict[str, tuple[str, str]]:
     found = {rate: (rate, labels) for labels, rates in by_label.items() for rate in rates.split()}
     found["price"] = "price", "catch_ages"
     if fishery.mixed:
-        found |= {"selectivity": ("catchability", "catch_ages"), "mean_numbers": ("mean_numbers", "ages")}
+        found |= {"selectivity": ("catchability", "catch_ages"), "mean_numbers": ("mean_numbers", "season_ages")}
         found |= {"landed": ("landed", "catches"), "gva": ("gva", "fleets")}
     else:
         found |= {"selectivity": ("selectivity", "catch_ages"), "landed_at_age": ("landed", "catch_ages")}
     optional = {"biomass": "stocks", "discards": "stocks", "surplus": ""}
+    if fishery.food_web:
+        found["predation_mortality"] = "predation_mortality", "ages"
+    if any(fleet.metiers for fleet in fishery.fleets):
+        found["metier_effort"] = "metier_effort", "metiers"
     if fishery.acting_by_biomass:
         found["biomass"] = "biomass", "stocks"
     if fishery.counts_discards or fishery.goal.names("catch"):
@@ -64,10 +69,15 @@ def by_owner(fishery: Structure, labels: str, values: np.ndarray) -> list[np.nda
     """A component's entries, whose last axis runs over these `labels`, as `step` has them."""
     if labels == "ages":
         return fishery.by_stock(values)
-    if labels != "catch_ages":
+    if labels == "catch_ages":
+        sizes = [catch.landed_share.shape[2] for catch in fishery.catches]
+    elif labels == "season_ages":
+        sizes = [len(stock.seasons.cells.index) if stock.seasons else len(stock.cells) for stock in fishery.stocks]
+    elif labels == "metiers":
+        sizes = [len(fleet.metiers.names) for fleet in fishery.fleets if fleet.metiers]
+    else:
         return [values[..., i : i + 1] for i in range(values.shape[-1])]
-    ends = np.cumsum([len(fishery.stocks[catch.stock].cells) for catch in fishery.catches], dtype=int)
-    return np.split(values, ends, axis=-1)[:-1]
+    return np.split(values, np.cumsum(sizes, dtype=int), axis=-1)[:-1]
 
 
 class PyomoOps:
@@ -89,6 +99,17 @@ class PyomoOps:
         for source, cell in np.argwhere(moves).tolist():
             arrived[0, 0, cell] += by_cell[0, 0, source]
         return arrived
+
+    def picked(self, values: Numbers, places: Places) -> Numbers:
+        return values[..., places.index]
+
+    def summed(self, by_entry: Numbers, places: Places) -> Numbers:
+        totals = np.zeros((1, 1, places.size), dtype=object)
+        np.add.at(totals[0, 0], places.index, by_entry[0, 0])
+        return totals
+
+    def joined(self, parts: Sequence[Numbers]) -> Numbers:
+        return np.concatenate(parts, axis=-1)
 
     def applied(self, operation: int, *arguments: Numbers) -> Numbers:
         return np.frompyfunc(_OPERATIONS[operation], len(arguments), 1)(*arguments)

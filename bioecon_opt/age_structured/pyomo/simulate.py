@@ -86,11 +86,12 @@ class ModelCourse(Course):
 
     def _rate_of_any_kind(self, rate: str, t: int, effort: np.ndarray) -> np.ndarray:
         if rate == "numbers":
-            return np.asarray(self.leaves[self._numbers[t]].T)
+            return np.asarray(self.leaves[self._numbers[t, : self.structure.cell_count]].T)
         if rate == "sales":  # the model has no component for it
-            numbers = self.structure.by_stock(self.leaves[self._numbers[t]].T[:, None])
-            year, inputs = year_by_year(self.structure)[t], self.conditions.in_year(t)
-            return side_by_side(Outcome(year, numbers, each_fleet(effort[:, None]), inputs, NUMPY).sales)[:, 0]
+            year, state = year_by_year(self.structure)[t], self.leaves[self._numbers[t]].T[:, None]
+            by_fleet, inputs = each_fleet(effort[:, None]), self.conditions.in_year(t)
+            outcome = Outcome(year, year.by_stock(state), by_fleet, inputs, NUMPY, year.growth_in(state))
+            return side_by_side(outcome.sales)[:, 0]
         return self.rate(rate if self.structure.mixed else {"landed": "landings", "taken": "catch"}.get(rate, rate), t)
 
     def advance(self, t: int, effort: np.ndarray) -> None:
@@ -117,7 +118,8 @@ class ModelCourse(Course):
                 f"The numbers of {year} depend on themselves, and do not settle. Change the extension so that each "
                 "year's numbers follow from earlier years."
             )
-        self.leaves[numbers] = (found * self._factors.get(t, 1.0)).T
+        self.leaves[numbers] = found.T
+        self.leaves[numbers[: self.structure.cell_count]] *= np.transpose(self._factors.get(t, 1.0))
 
     def _unsound(self, stock: str, year: int) -> InputError:
         return InputError(
@@ -126,7 +128,10 @@ class ModelCourse(Course):
         )
 
     def stock_weight(self, t: int) -> np.ndarray:
-        return self.rate("stock_weight", t)
+        return self._grown(self.rate("stock_weight", t), t)
+
+    def growth(self, t: int) -> np.ndarray:
+        return np.asarray(self.leaves[self._numbers[t, self.structure.cell_count :]].T)
 
     def arriving_along(self, effort: np.ndarray, cells: np.ndarray, years: int) -> np.ndarray:
         self.take(effort, cells)
@@ -145,7 +150,9 @@ class RepeatingCourse(Course):
         super().__init__(conditions, conditions.draws)
         calm, self._t = without_noise(plan), t
         self._model = model = ModelCourse(calm, self.runs, equations)
-        model.take(np.zeros(1), side_by_side([stock.numbers for stock in plan.stocks]))
+        model.take(
+            np.zeros(1), side_by_side([*(stock.numbers for stock in plan.stocks), np.ones((1, 1, len(plan.growing)))])
+        )
         needed = [equations.routine(rate, t)[1] for rate in ("arriving", "ssb", "profit", plan.basis)]
         slots = np.hstack([equations.slots[name] for name in ("numbers", "effort", *DRAWN)])[: t + 1]
         self._remembered = slots[min(np.isin(slots, np.concatenate(needed)).any(axis=1).argmax(), t - 1) :]
@@ -166,8 +173,12 @@ class RepeatingCourse(Course):
         self.rates([], t, efforts[0])
         return self._model.costs_at(self._t, efforts)
 
+    def growth(self, t: int) -> np.ndarray:
+        return self._model.growth(self._t)
+
     def advance(self, t: int, effort: np.ndarray) -> None:
-        self.effort[:, t], self.cells[:, t], leaves = effort, self.tried("numbers", t, effort), self._model.leaves
+        state, leaves = np.hstack([self.tried("numbers", t, effort), self.growth(t)]), self._model.leaves
+        self.effort[:, t], self.cells[:, t] = effort, state
         leaves[self._remembered[:-1]] = leaves[self._remembered[1:]]
 
 
@@ -199,7 +210,8 @@ class ModelPaths(Paths):
         weights = zip(conditions.inputs, read("stock_weight", "ages"), read("landing_weight", "ages"), strict=True)
         inputs = [replace(given, stock_weight=at_sea, landing_weight=landed) for given, at_sea, landed in weights]
         ops = _ReadOps({rate: read(rate, labels) for rate, (_, labels) in equations.rates.items()})
-        outcome = Outcome(structure, structure.by_stock(course.cells), each_fleet(course.effort), inputs, ops)
+        numbers, growth = structure.by_stock(course.cells), structure.growth_in(course.cells)
+        outcome = Outcome(structure, numbers, each_fleet(course.effort), inputs, ops, growth)
         if not structure.mixed:
             _read_back_the_catch(outcome)
         super().__init__(outcome, course.least, course.most)
@@ -208,7 +220,7 @@ class ModelPaths(Paths):
         self.added, self.chosen = added_parts(self._extension, added), chosen
 
     def plan(self) -> Plan:
-        return {"f": self.course.effort[0], "numbers": self.course.cells[0], "others": self.course.others()}
+        return super().plan() | {"numbers": self.course.cells[0], "others": self.course.others()}
 
     def discard_over_quota(self, within_quota: np.ndarray) -> np.ndarray:
         lost = super().discard_over_quota(within_quota)
@@ -248,7 +260,7 @@ def _read_back_the_catch(outcome: Outcome) -> None:
     stock, catch, numbers = outcome.fishery.stocks[0], outcome.fishery.catches[0], outcome.numbers[0]
     with np.errstate(all="ignore"):
         survivors, landed = outcome.survivors[0], outcome.landed_at_age[0]
-        per_fish = outcome.inputs[0].landing_weight * catch.landed_share * stock.to_biomass
+        per_fish = outcome.weights[0].landing_weight * catch.landed_share * stock.to_biomass
         anew = ~np.isclose(survivors, numbers * outcome.survival[0]) & ~np.isclose(landed, outcome.caught[0] * per_fish)
         anew &= per_fish > 0
         outcome.caught = [np.where(anew, landed / per_fish, outcome.caught[0])]

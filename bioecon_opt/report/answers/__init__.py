@@ -21,7 +21,16 @@ def sentences(record: Record, analysis: str) -> list[str]:
 def notes(record: Record, analysis: str) -> list[str]:
     """What a section says beside its answer."""
     facts = Facts(record, analysis)
-    return [text for text in (welfare.surplus(facts), welfare.quota_prices(facts), *rule.steps(facts)) if text]
+    return [
+        text
+        for text in (
+            welfare.surplus(facts),
+            welfare.prey_values(facts),
+            welfare.quota_prices(facts),
+            *rule.steps(facts),
+        )
+        if text
+    ]
 
 
 def with_warnings(said: list[str], warnings: int) -> list[str]:

@@ -147,13 +147,17 @@ def reference_points(facts: Facts) -> list[str]:
         return _under_noise(facts, facts.summary["stochastic"])
     summary, caution = facts.summary, "These are equilibria without noise, which say nothing of the way there."
     mey, msy = summary.get("mey", {}), summary.get("msy", {})
-    if "msy" not in summary:
+    if facts.record.inputs.get("kind") == "mixed":
         found = [
             f"The highest profit that can be sustained (MEY) is {facts.amount(mey.get('profit'), 'profit')} a year"
         ]
         if (now := summary.get("status_quo", {}).get("profit")) is not None:
             found.append(f"against {facts.amount(now, 'profit')} at the status quo effort")
-        return [", ".join(found) + ".", caution]
+        most = ""
+        if msy.get("total_landings"):
+            total, parts = facts.amount(msy["total_landings"], "landings"), facts.amounts(msy["landings"], "landings")
+            most = f"The most that all stocks together can yield (the multispecies MSY) is {total} a year: {parts}."
+        return [", ".join(found) + ".", most, caution]
 
     def point(name: str, own: dict[str, float | None], quantity: str) -> str:
         if own.get(quantity) is None or own["f"] is None:

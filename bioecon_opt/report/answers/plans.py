@@ -6,7 +6,7 @@ import pandas as pd
 
 from bioecon_opt.core.format import listed, rounded
 from bioecon_opt.errors import spans
-from bioecon_opt.report import glossary
+from bioecon_opt.report import input_glossary
 from bioecon_opt.report.answers.phrases import Facts, Writer, count, more_or_less, percent
 from bioecon_opt.report.words import capital, inside
 
@@ -84,7 +84,7 @@ def objective_name(facts: Facts) -> str:
 
 
 def limit_name(facts: Facts, key: str) -> str:
-    return f"the {inside(facts.words.cell('limit', key))}" if key in glossary.LIMITS else f"the constraint {key}"
+    return f"the {inside(facts.words.cell('limit', key))}" if key in input_glossary.LIMITS else f"the constraint {key}"
 
 
 def _when(years: str, number: int, length: int) -> str:
@@ -210,7 +210,9 @@ def shadow_cost(facts: Facts) -> list[str]:
         for cost, value in zip(shares, summary["values"], strict=True)
         if cost is not None
     ]
-    limit = inside(facts.words.input(summary["limit"]))
+    is_a_closure = summary["limit"] in facts.record.inputs.get("closures", ())
+    limit = f"closure {summary['limit']}" if is_a_closure else inside(facts.words.input(summary["limit"]))
+    limit = f"band on the {limit}" if summary["limit"].endswith("free_shares") else limit
     known = "Each random future is optimised as if it were known" if "draws" in summary else "The plans have no noise"
     return [
         f"Without the {limit}, the best plan has {worth(facts, summary['npv_without'], objective)}.",

@@ -36,6 +36,16 @@ def surplus(facts: Facts) -> str:
     return f"{said}."
 
 
+def prey_values(facts: Facts) -> str:
+    said = []
+    for name, prey in facts.summary.get("prey", {}).items():
+        quay = prey["quay_price"]
+        beside = "is not landed" if quay is None else f"fetches {facts.amount(quay, 'quay_price', 3)} on the quay"
+        name = name if "stocks" in facts.record.inputs else "the stock"
+        said.append(f"{name} is worth {facts.amount(prey['value_in_sea'], 'value_in_sea', 3)} in the sea, and {beside}")
+    return f"As the plan starts, {'; '.join(said)}." if said else ""
+
+
 def _years(facts: Facts, years: str) -> str:
     shown = facts.table()["year"]
     if years == spans(shown):
