@@ -26,8 +26,8 @@ from bioecon_opt.errors import InputError, NotConvergedError, SolveError
 # Shares of the typical effort, and of a fleet's revenue.
 _SETTLED, _NO_GAIN = 1e-7, 1e-6
 _ROUNDS_WITHOUT_PROGRESS = 12
-# The more fleets, the more slowly plain rounds settle.
-_MANY_FLEETS, _REMEMBERED_ROUNDS = 8, 8
+# The more fleets, and the more alike, the more slowly plain rounds settle.
+_MANY_FLEETS, _MANY_ROUNDS, _REMEMBERED_ROUNDS = 8, 30, 8
 
 
 def _extrapolated(played: list[tuple[np.ndarray, np.ndarray]], weight: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ class _Game:
         least = self.structure.least[0][:, self.owners] * (np.arange(len(self.owners)) < len(self.structure.fleets))
         played: list[tuple[np.ndarray, np.ndarray]] = []
         while len(self.moves) < rounds:
-            if len(played) > 1 and len(self.players) >= _MANY_FLEETS:
+            if len(played) > 1 and (len(self.players) >= _MANY_FLEETS or len(self.moves) >= _MANY_ROUNDS):
                 self.effort = np.clip(_extrapolated(played, weight), least, self.structure.most[0][:, self.owners])
             before = self.effort.copy()
             for k in self.players:

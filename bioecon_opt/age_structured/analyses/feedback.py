@@ -122,7 +122,11 @@ class Feedback(FeedbackSettings):
         # A lone fleet takes its quota, unless the stock is all but gone.
         takes_quota = self.control == "catch" and len(structure.catches) == 1
         takes_quota &= not (self.implementation_sd or self.implementation_bias)
-        lifted = ["catch"] if broken & {"catch_min", "catch_max", "catch_change"} and not takes_quota else []
+        lifted = (
+            ["catch"]
+            if broken & {"catch_min", "catch_max", "catch_change"} and (_reopens(trial) or not takes_quota)
+            else []
+        )
         lifted += ["effort"] if broken & {"f_change", "effort_change"} else []
         job = Foresight(trial.simulator.declared, self, trial.policies[BEST], trial.training["prices"], lifted)
         count = self.foresight_draws or min(10 if structure.endless else 30, self.draws)
@@ -233,18 +237,22 @@ def _doubts(trial: Trial) -> Iterator[Notice]:
         ):
             text += ' A quota does not settle the effort: a rule with control = "effort" keeps the limits on that.'
         yield doubt("bound", text)
-    structure = trial.simulator.structure
-    for stock in (stock for stock in structure.stocks if stock.catch_change):
-        is_closed = not structure.most[0, :-1].any(axis=1).all()
-        if is_closed or (stock.previous_catch is not None and not stock.previous_catch.any()):
-            yield doubt(
-                "bound",
-                "Under catch_change, a year without a catch allows none in any later year, in a plan and under this "
-                "rule. The hockey stick is let start again. Remove catch_change, or allow a small catch in that year.",
-            )
-            return
+    if _reopens(trial):
+        yield remark(
+            "bound",
+            "A year without a catch breaks catch_change, and would allow none in any later year. So the quota starts "
+            "afresh after it, and the upper bounds are free of the limits on the catch.",
+        )
     if STICK in trial.scores:
         yield from _rival_doubts(trial)
+
+
+def _reopens(trial: Trial) -> bool:
+    """Whether a quota that catch_change limits has to start again from nothing."""
+    structure = trial.simulator.structure
+    is_closed = not structure.most[0, :-1].any(axis=1).all()
+    limited = [stock for stock in structure.stocks if stock.catch_change and trial.settings.control == "catch"]
+    return any(is_closed or (stock.previous_catch is not None and not stock.previous_catch.any()) for stock in limited)
 
 
 def _rival_doubts(trial: Trial) -> Iterator[Notice]:

@@ -162,10 +162,11 @@ def _listed(main: Trial, trials: list[Trial], key: str) -> pd.DataFrame:
 
 
 def _first_year(trial: Trial) -> dict[str, object]:
-    """The advice on the scenario's own numbers at age."""
+    """The advice on the scenario's numbers at age, as the assessment has them on average."""
     simulator, rule = trial.simulator, trial.policies[BEST].trained
     assert rule is not None
-    numbers = {stock.name: stock.numbers[0, 0] for stock in simulator.structure.stocks}
+    biases = trial.settings.biases(simulator.structure)
+    numbers = {s.name: s.numbers[0, 0] * bias for s, bias in zip(simulator.structure.stocks, biases, strict=True)}
     year, in_force = int(simulator.years[0]), RuleInForce(rule, simulator, trial.stock_f)
     return {"year": year, **advice_of(in_force, simulator, year, numbers if simulator.structure.mixed else numbers[""])}
 

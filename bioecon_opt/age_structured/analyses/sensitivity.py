@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,11 +22,11 @@ from bioecon_opt.age_structured.optimise.search import Optimum
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
 from bioecon_opt.core.dotted import join_key
-from bioecon_opt.core.entries import is_entry, largest, numeric_keys, part_at
+from bioecon_opt.core.entries import is_entry, largest, part_at
 from bioecon_opt.core.kept import Kept
 from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Record
-from bioecon_opt.core.spec import Spec, Whole, key, quoted_key, under
+from bioecon_opt.core.spec import Spec, Whole, key, parts_of, quoted_key, under
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import NUDGE, Instance, Moves
 from bioecon_opt.parallel.runner import Job, run_job
@@ -73,10 +74,18 @@ def main_keys(fishery: Declared) -> list[str]:
         growths = (f"{place}.growth{sex}" for sex in ("", ".female", ".male"))
         keys += [key for at in growths for key in (f"{at}.linf", f"{at}.k") if part_at(fishery, key)]
         for name in _BY_NAME if isinstance(table, Biology) else ():
-            inside = part_at(table, name)
-            keys += [f"{place}.{name}"] if is_entry(inside) else numeric_keys(inside, f"{place}.{name}.")
+            keys += _entries_in(part_at(table, name), f"{place}.{name}", is_by_name=isinstance(fishery, Mixed))
     keys = [key for key in keys if not key.endswith(".reference_ssb")]
     return [key for key in keys if largest(value_of(fishery, key)) and not overlapping(fishery, key, fishery.choose)]
+
+
+def _entries_in(part: object, key: str, is_by_name: bool) -> list[str]:
+    """The keys of each predator's, prey's and route's own entry. Any other table of numbers is one by year."""
+    names = isinstance(part, Mapping) and is_by_name and not all(isinstance(label, int) for label in part)
+    if not (names or isinstance(part, Spec)):
+        return [key] if is_entry(part) else []
+    inside = {f"{key}.{join_key(name)}": entry for name, entry in parts_of(part).items()}
+    return [found for own, entry in inside.items() for found in _entries_in(entry, own, not own.endswith(".ration"))]
 
 
 @dataclass

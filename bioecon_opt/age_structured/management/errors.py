@@ -70,8 +70,12 @@ class AssessmentError(Spec):
         return [value or 0.0 for value in of_each_stock(getattr(self, name), structure.stock_names, name)]
 
     def _assessment(self, structure: Structure, seed: int, draws: Sequence[int]) -> np.ndarray:
-        sds, memories, biases = (self._each(f"assessment_{n}", structure) for n in ("sd", "autocorrelation", "bias"))
-        return _factors(structure, seed, draws, _ASSESSMENT, sds, memories) * (1 + np.array(biases))
+        sds, memories = (self._each(f"assessment_{name}", structure) for name in ("sd", "autocorrelation"))
+        return _factors(structure, seed, draws, _ASSESSMENT, sds, memories) * self.biases(structure)
+
+    def biases(self, structure: Structure) -> np.ndarray:
+        """By stock, the mean factor on what is assessed."""
+        return 1 + np.array(self._each("assessment_bias", structure))
 
 
 class Errors(AssessmentError):

@@ -108,6 +108,15 @@ def _last(
     return [np.asarray(before[i] if before else np.nan) if own is None else own for i, own in enumerate(given)]
 
 
+def _check_same_draws(*arguments: Given | None) -> None:
+    """The first has the numbers, where only a data frame's rows are draws."""
+    numbers, *others = ([*given.values()] if isinstance(given, Mapping) else [given] for given in arguments)
+    labels = [own.index for own in numbers if isinstance(own, pd.DataFrame)]
+    labels += [own.index for given in others for own in given if isinstance(own, pd.Series)]
+    if any(not own.equals(labels[0]) and not isinstance(own, pd.RangeIndex) for own in labels):
+        raise InputError("The draws of the arguments have different labels, or another order. Give them alike.")
+
+
 def _growth_factors(structure: Structure, t: int, given: Given | None) -> list[np.ndarray]:
     names = [structure.stocks[s].name for s in structure.growing]
     if given is not None and not names:
@@ -132,6 +141,7 @@ def advice_of(
     """The catch, and the f or the efforts, on the stock as it is given."""
     structure, t = rule.structure, _place(rule.structure, year)
     stocks, fleets = structure.stock_names, structure.fleet_names
+    _check_same_draws(numbers, previous_catch, previous_effort, growth_factor)
     given_by_stock = numbers if isinstance(numbers, Mapping) else dict.fromkeys(stocks[:1], numbers)
     of_name = dict(zip(stocks, structure.stocks, strict=True))
     numbers = {name: _by_label(own, of_name[name]) if name in of_name else own for name, own in given_by_stock.items()}

@@ -24,6 +24,7 @@ from bioecon_opt.core.spec import Number, Spec, Whole, key
 from bioecon_opt.errors import InputError, spans
 from bioecon_opt.nlp import Evaluator
 
+_NO_CATCH = 1e-6  # a share of the typical catch
 UNKNOWN = -1.0
 """Stands for last year's catch or effort where there is none."""
 _UNITS, _SMOOTH_MARKS = 10, 6
@@ -143,8 +144,12 @@ class RuleInForce:
             if not self.sets_effort:
                 effort = [level * per_f for per_f in symbols.each(f"per_f{place}", ahead)]
                 level = getattr(outcome_of(year, numbers, effort, growth), self.structure.basis)[place]
-                level = _steadied(level, last_catch[place], year[0].stocks[place].catch_change)
+                # After a closed year the quota starts afresh, as a hockey stick's does.
+                nothing = _NO_CATCH * rule.typical_catch[place] if rule.typical_catch else 0
+                last = ca.if_else(last_catch[place] > nothing, last_catch[place], UNKNOWN)
+                level = _steadied(level, last, year[0].stocks[place].catch_change)
                 level = _within(level, symbols("catch_min", ahead)[place], symbols("catch_max", ahead)[place])
+                level *= most > 0
             found.append(level)
         return found
 

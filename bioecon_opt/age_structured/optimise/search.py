@@ -14,6 +14,7 @@ from scipy.stats import qmc
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.model.draws import Conditions, without_noise
 from bioecon_opt.age_structured.model.horizon import closed
+from bioecon_opt.age_structured.model.limits import SHARE_ROWS
 from bioecon_opt.age_structured.model.metiers import (
     random_shares,
     shares_in,
@@ -134,7 +135,12 @@ class Optimiser:
 
     def instance(self, question: Question) -> Instance:
         instance = self.program.instance(question)
-        if question.past is None and question.player is None and question.future is None:
+        if (
+            question.past is None
+            and question.player is None
+            and question.future is None
+            and not self.structure.shifting
+        ):
             return instance
         bounds = {name: getattr(instance, name).copy() for name in ("lbx", "ubx", "lbg", "ubg")}
         instance = replace(instance, **bounds)
@@ -158,7 +164,28 @@ class Optimiser:
             # The limits of the others are not the player's concern.
             theirs = [row.place for row in self.program.rows if names & {*row.labels} and player not in row.labels]
             _lift(instance, theirs)
+        self._keep_resting(instance, question)
         return instance
+
+    def _keep_resting(self, instance: Instance, question: Question) -> None:
+        """No limit on change lets effort rise from 0, and a fleet at rest has no effort to shift. The rows that say so
+        leave the solver no room, and a tail would slip through them. So such effort is held at 0.
+        """
+        structure, least = self.structure, self.program.effort_at(instance.lbx)
+        rests = self.program.effort_at(instance.ubx) <= 0
+        if not (self.simulator.extension or question.shift):
+            stays = np.array([fleet.f_change is not None for fleet in structure.fleets])
+            rests[0] |= [
+                bool(f.f_change and f.f_change.previous is not None and not f.f_change.previous.any())
+                for f in structure.fleets
+            ]
+            rests |= stays & np.logical_or.accumulate(rests) & (least <= 0)
+            self._hold(instance, rests & (least <= 0), np.zeros(rests.shape))
+        if not structure.shifting:
+            return
+        self._hold_shifts(instance, rests[:, shifting_fleets(structure)], np.zeros(self.program.shifts.shape))
+        idle = {(structure.years[t], structure.fleets[k].name) for t, k in np.argwhere(rests)}
+        _lift(instance, [row.place for row in self.program.rows if row.name in SHARE_ROWS and row.labels[:2] in idle])
 
     def _hold(self, instance: Instance, where: np.ndarray, effort: np.ndarray) -> None:
         held = where & (self.program.effort >= 0)
