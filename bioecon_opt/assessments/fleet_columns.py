@@ -7,11 +7,11 @@ COLUMNS = {
         "numbers natural_mortality maturity stock_weight landing_weight discard_weight landed_share f_before_spawning "
         "m_before_spawning fishing_mortality terminal_value price price_flexibility reference_landings ssb recruits "
         "discard_survival fbar_first fbar_last plus_group blim tac min_ssb final_ssb catch_min catch_max catch_change "
-        "previous_catch"
+        "previous_catch recruits_to numbers_in"
     ),
     ("fleet",): (
         "effort effort_min effort_max effort_change held fixed_cost crew_share cost_per_effort cost_per_effort_squared "
-        "cost_per_tonne other_revenue_per_effort min_profit min_npv"
+        "cost_per_tonne other_revenue_per_effort min_profit min_npv free_shares"
     ),
     ("fleet", "metier"): "effort_share cost_per_effort other_revenue_per_effort",
     ("fleet", "stock"): f"{_OF_A_CATCH} quota_share",
@@ -26,6 +26,12 @@ COUNT_IF_BLANK = (
 FOR_ALL_YEARS = (
     *("effort", "effort_share", "effort_change", "crew_share", "held", "min_profit", "min_npv", "quota_share", "tac"),
     *("recruits", "blim", "final_ssb", "fbar_first", "fbar_last", "plus_group", "catch_change", "previous_catch"),
-    *("price_flexibility", "reference_landings"),
+    *("price_flexibility", "reference_landings", "free_shares", "recruits_to"),
+)
+BY_AREA = ("numbers", "numbers_in", "recruits_to", "movement")
+# Of the whole stock. The same figure in two areas' rows could be the total, or each area's part of it.
+TOTALS = (
+    *("recruits", "ssb", "tac", "blim", "min_ssb", "final_ssb", "catch_min", "catch_max", "previous_catch"),
+    "reference_landings",
 )
 VALUES = frozenset(" ".join(COLUMNS.values()).split())

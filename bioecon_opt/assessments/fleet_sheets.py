@@ -102,6 +102,8 @@ def unify_spellings(sheets: list[Sheet]) -> list[str]:
         if not sheet.hidden and (at := header_row(sheet)) is not None:
             header = [column_name(cell) for cell in sheet.rows[at][1]]
             labels, rows = len(set(header) & set(LABELS)), sheet.rows[at + 1 :]
+            # A table by area is no list of stocks.
+            labels += bool({"recruits_to", "numbers_in"} & set(header)) or {"from", "to", "share"} <= set(header)
             columns += [(labels, kind, header.index(kind), rows) for kind in LABELS[:3] if kind in header]
     spellings: dict[tuple[str, str], str] = {}
     listed, notes = set[tuple[str, str]](), list[str]()

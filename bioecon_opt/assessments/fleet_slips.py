@@ -21,10 +21,13 @@ _OTHER_KEYS = {"recruits": "recruitment", "partial_f": "assessed_as"}
 
 
 class Entry(NamedTuple):
+    """`areas` has the area of a stock's row, or the two between which fish move."""
+
     fleet: str
     metier: str
     stock: str
     column: str
+    areas: tuple[str, ...] = ()
 
 
 class Unread(NamedTuple):
@@ -104,7 +107,7 @@ def check_names(places: Mapping[Entry, str], sheets: Sequence[Sheet], given: Map
         rows = [
             ((entry.fleet if kind == "metier" else "", name), entry.column, place)
             for entry, place in places.items()
-            if (name := entry[LABELS.index(kind)])
+            if (name := entry[:3][LABELS.index(kind)])
         ]
         listed = {name: place for name, own, place in rows if own == column}
         for (owner, name), _, place in rows:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from bioecon_opt.assessments.fleet_areas import Grounds, check_routes, pooled
 from bioecon_opt.assessments.fleet_columns import COLUMNS, COUNT_IF_BLANK, DESCRIPTIVE, FOR_ALL_YEARS
 from bioecon_opt.assessments.fleet_sheets import (
     LABELS,
@@ -29,34 +30,34 @@ from bioecon_opt.assessments.fleet_slips import (
     check_names,
     is_slip,
 )
-from bioecon_opt.assessments.sheets import (
-    LONGEST_GAP_IN_A_PLAN,
-    Row,
-    Sheet,
-    UnclearMarkError,
-    body,
-    check_labels,
-    clean,
-    is_missing,
+from bioecon_opt.assessments.fleet_values import (
+    Values,
+    When,
+    ages_of,
+    by_age,
+    check_years_and_ages,
+    is_blank,
+    key_of,
+    number_in,
+    words,
 )
-from bioecon_opt.core.dotted import join_key
+from bioecon_opt.assessments.sheets import Row, Sheet, UnclearMarkError, body, clean
 from bioecon_opt.core.entries import part_at
 from bioecon_opt.core.labels import age_in, year_in
 from bioecon_opt.core.notices import doubt, remark
-from bioecon_opt.errors import InputError, spans, suggest
-
-_YES_OR_NO = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
+from bioecon_opt.errors import InputError, suggest
 
 
 @dataclass
 class FleetTables:
-    """The keys `stocks` and `fleets` of a scenario. `contents` says what each table gave.
+    """The keys `stocks`, `fleets` and `areas` of a scenario. `contents` says what each table gave.
 
     `blanks` are the dotted keys whose cells are empty and would count as 0, each with its place.
     """
 
     stocks: dict[str, Any] = field(default_factory=dict)
     fleets: dict[str, Any] = field(default_factory=dict)
+    areas: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     contents: list[dict[str, object]] = field(default_factory=list)
     blanks: dict[str, str] = field(default_factory=dict)
@@ -75,11 +76,11 @@ def has_fleets(path: Path, decimal: str | None = None) -> bool:
 
 
 class _Reader:
-    def __init__(self, names: Container[str]) -> None:
+    def __init__(self, names: Container[str], grounds: Grounds) -> None:
         self.found, self._plus, self._names = FleetTables(), dict[str, int](), names
         self._unread: list[Unread] = []
-        # Each value by its year and age, with where it was read.
-        self._values: dict[Entry, dict[tuple[int | None, int | None], tuple[float, str]]] = defaultdict(dict)
+        self._values: Values = defaultdict(dict)
+        self._grounds = grounds
 
     def read(self, sheet: Sheet) -> None:
         if not sheet.hidden:
@@ -90,44 +91,57 @@ class _Reader:
                 self.found.notes.append(remark("reading", f"{sheet.source} {why}, and is not read."))
             return
         line, cells = sheet.rows[at]
-        names = [column_name(cell) for cell in cells]
+        names = self._grounds.header(cells)
         for name in {name for name in names if name and names.count(name) > 1}:
             raise sheet.error(line, f"two columns stand for {name}. Remove one of the columns.")
         labels = {name: names.index(name) for name in LABELS if name in names}
         if (owner := tuple(name for name in labels if name in LABELS[:3])) not in COLUMNS:
             raise sheet.error(line, "a table with a column metier needs one for the fleet too.")
-        known = COLUMNS[owner].split()
+        places = self._grounds.columns(names)
+        known = [*COLUMNS[owner].split(), *["movement"] * ("from" in places)]
         columns = {name: i for i, name in enumerate(names) if name in known}
-        could_be, unread = [*known, *(label for label in LABELS if label not in labels)], list[Unread]()
+        could_be, unread = [*known, *(n for n in (*LABELS, *self._grounds.kinds) if n not in names)], list[Unread]()
         for i, name in enumerate(names):
-            if name and name not in (*labels, *columns, *DESCRIPTIVE) and not name.startswith("unnamed"):
+            if name and name not in (*labels, *places, *columns, *DESCRIPTIVE) and not name.startswith("unnamed"):
                 unread.append(Unread(name, clean(cells[i]), f"{sheet.source}, line {line}", known))
                 meant = [other for other in could_be if is_slip(name, other)]
-                text = f"{sheet.source}: the column '{clean(cells[i])}' is not read. {suggest(name, meant or known)}"
+                if meant and meant[0] in self._grounds.kinds:
+                    raise sheet.error(line, f"the column '{clean(cells[i])}' is not known. Did you mean '{meant[0]}'?")
+                mend = self._grounds.why_unread(name) or suggest(name, meant or known)
+                text = f"{sheet.source}: the column '{clean(cells[i])}' is not read. {mend}"
                 self.found.notes.append(doubt("unused_input", text) if meant else remark("reading", text))
             elif name in columns and (")" in clean(cells[i]) or "]" in clean(cells[i])):
                 self.found.notes.append(
                     doubt("reading", f"{sheet.source}: nothing in '{clean(cells[i])}' is converted. See [units].")
                 )
         rows = body(sheet, at, self._names)
+        if "area" in self._grounds.kinds and "fleet" not in labels:
+            check_routes(sheet, line, names, rows)
+        if "from" in places and not rows:
+            self.found.notes.append(doubt("reading", f"{sheet.source} has no rows, so it moves no fish."))
         # Nothing is kept until the whole table is read, since an unclear decimal mark means a second try.
-        items = [(row[0], item) for row in rows for item in self._row(sheet, row, labels, columns)]
-        _check_years_and_ages(sheet.source, [(line, entry, when) for line, (entry, when, _, _) in items])
+        items = [(row[0], item) for row in rows for item in self._row(sheet, row, labels, places, columns)]
+        check_years_and_ages(sheet.source, [(line, entry, when) for line, (entry, when, _, _) in items])
+        self._grounds.take(sheet, rows, labels, places)
         for _, (entry, when, value, place) in items:
             if when in (own := self._values[entry]):
-                mend = _why_twice(unread, labels) if own[when][1].startswith(f"{sheet.source},") else "Remove one."
-                raise InputError(f"{place}: {_words(entry)} is given in {own[when][1]} too. {mend}")
+                mend = _why_twice(unread, names) if own[when][1].startswith(f"{sheet.source},") else "Remove one."
+                raise InputError(f"{place}: {words(entry)} is given in {own[when][1]} too. {mend}")
             own[when] = value, place
         self._unread += unread
+        by, read = ([*labels], [*columns, *places]) if "fleet" in labels else ([*labels, *places], [*columns])
         self.found.contents.append(
-            {"table": sheet.source, "by": ", ".join(labels), "rows": len(rows), "columns": ", ".join(columns)}
+            {"table": sheet.source, "by": ", ".join(by), "rows": len(rows), "columns": ", ".join(read)}
         )
 
     def _row(
-        self, sheet: Sheet, row: Row, labels: dict[str, int], columns: dict[str, int]
-    ) -> Iterator[tuple[Entry, tuple[int | None, int | None], float, str]]:
+        self, sheet: Sheet, row: Row, labels: dict[str, int], places: dict[str, int], columns: dict[str, int]
+    ) -> Iterator[tuple[Entry, When, float, str]]:
         line, cells = row
         said = {name: clean(cells[i]) for name, i in labels.items()}
+        areas = () if "fleet" in said else tuple(filter(None, (clean(cells[i]) for i in places.values())))
+        if "from" in places and said.get("age") == "":  # the same share at all ages
+            del said["age"]
         for name, text in said.items():
             if not text and name != "metier":
                 raise sheet.error(line, f"this row has no {name}. Write it in every row.")
@@ -141,48 +155,38 @@ class _Reader:
         if age and age[1] and "fleet" not in said:
             self._plus[said["stock"]] = age[0]
         for name, i in columns.items():
-            if name in ("held", "plus_group") and not is_missing(cells[i]):
-                if (value := _YES_OR_NO.get(clean(cells[i]).lower())) is None:
-                    raise sheet.error(line, f"give true or false for {name}, not '{clean(cells[i])[:40]}'.")
-                number = float(value)
-            else:
-                number = sheet.number(cells[i], line)
-            entry = Entry(said.get("fleet", ""), said.get("metier", ""), said.get("stock", ""), name)
+            number = number_in(sheet, cells[i], line, name)
+            entry = Entry(said.get("fleet", ""), said.get("metier", ""), said.get("stock", ""), name, areas)
             yield entry, (year, age and age[0]), number, f"{sheet.source}, line {line}"
 
     def check(self, sheets: list[Sheet], given: Mapping[str, object] | None) -> None:
         places = {entry: next(iter(values.values()))[1] for entry, values in self._values.items()}
         check_columns(self._unread, places, given)
-        check_names(places, sheets, given)
+        check_names(places | self._grounds.places, sheets, given)
+        self.found.areas = self._grounds.checked(self._values, given, self.found.notes)
+        self._values = pooled(self._values)
+        places = {entry: next(iter(values.values()))[1] for entry, values in self._values.items()}
         for entry, values in self._values.items():
-            needed = entry.column == "effort" and part_at(given, _key(entry)) is None
-            if needed and given is not None and _is_blank(values.values()):
-                raise InputError(f"{places[entry]}: {_words(entry)} is empty. Give the fleet's present effort.")
+            needed = entry.column == "effort" and part_at(given, key_of(entry)) is None
+            if needed and given is not None and is_blank(values.values()):
+                raise InputError(f"{places[entry]}: {words(entry)} is empty. Give the fleet's present effort.")
         fishing = {entry: values for entry, values in self._values.items() if entry.column in FISHING}
-        filled = {entry[:3] for entry, values in fishing.items() if not _is_blank(values.values())}
+        filled = {entry[:3] for entry, values in fishing.items() if not is_blank(values.values())}
         for entry, values in fishing.items():
             # A table may give partial_f for some catches and catchability for others.
-            if entry[:3] in filled and _is_blank(values.values()):
+            if entry[:3] in filled and is_blank(values.values()):
                 continue
             for (_, age), (value, place) in values.items():
                 if math.isnan(value) and (age is None or entry[:3] not in filled):
-                    raise InputError(f"{place}: {_words(entry)} is empty. Give a value, or 0 if none is caught.")
+                    raise InputError(f"{place}: {words(entry)} is empty. Give a value, or 0 if none is caught.")
 
     def finish(self) -> FleetTables:
-        ages = self._ages()
+        ages = ages_of(self._values)
         for entry, values in self._values.items():
-            table = (
-                self.found.fleets.setdefault(entry.fleet, {})
-                if entry.fleet
-                else self.found.stocks.setdefault(entry.stock, {})
-            )
-            table = table.setdefault("metiers", {}).setdefault(entry.metier, {}) if entry.metier else table
-            table = (
-                table.setdefault("catches", {}).setdefault(entry.stock, {}) if entry.fleet and entry.stock else table
-            )
-            if _is_blank(values.values()):
+            table = self._table(entry)
+            if is_blank(values.values()):
                 if entry.column in COUNT_IF_BLANK:
-                    self.found.blanks[_key(entry)] = next(iter(values.values()))[1]
+                    self.found.blanks[key_of(entry)] = next(iter(values.values()))[1]
                 continue
             years = list(dict.fromkeys(year for year, _ in values))
             if entry.column in ("ssb", "recruits") and any(years) and self._has_history(entry.stock):
@@ -192,17 +196,20 @@ class _Reader:
                 }
                 years = [None] * (None in years)
             elif None in years and len(years) > 1:
-                raise InputError(f"{_words(entry)} is given both by year and for all years. Remove one.")
-            rows = {year: _by_age(entry, {a: v for (y, a), v in values.items() if y == year}, ages) for year in years}
+                raise InputError(f"{words(entry)} is given both by year and for all years. Remove one.")
+            rows = {year: by_age(entry, {a: v for (y, a), v in values.items() if y == year}, ages) for year in years}
             if entry.column in FOR_ALL_YEARS and any(years):
                 if any(row != rows[years[0]] for row in rows.values()):
                     place = next(iter(values.values()))[1]
-                    raise InputError(f"{place}: {_words(entry)} cannot vary by year. Give one value for all years.")
+                    raise InputError(f"{place}: {words(entry)} cannot vary by year. Give one value for all years.")
                 rows = {None: rows[years[0]]}
             if rows:
-                table[entry.column] = (
-                    rows[None] if None in rows else {f"year {year}": row for year, row in rows.items()}
-                )
+                *outer, last = entry.column, *entry.areas
+                for name in outer:
+                    table = table.setdefault(name, {})
+                table[last] = rows[None] if None in rows else {f"year {year}": row for year, row in rows.items()}
+        for entry, (name, _) in self._grounds.fished.items():
+            self._table(entry)[entry.column] = name
         for name, stock in self.found.stocks.items():
             self._finish_stock(name, stock, ages.get(name))
         if assumed := [name for name, stock in self.found.stocks.items() if "plus_group" not in stock and name in ages]:
@@ -217,27 +224,19 @@ class _Reader:
             self.found.stocks[name]["plus_group"] = True
         for fleet in self.found.fleets.values():
             fleet |= {"held": bool(fleet["held"])} if "held" in fleet else {}
+            if isinstance(band := fleet.get("free_shares"), float) and band in (0, math.inf):
+                fleet["free_shares"] = bool(band)
         return self.found
+
+    def _table(self, entry: Entry) -> dict[str, Any]:
+        table: dict[str, Any] = (self.found.fleets if entry.fleet else self.found.stocks).setdefault(
+            entry.fleet or entry.stock, {}
+        )
+        table = table.setdefault("metiers", {}).setdefault(entry.metier, {}) if entry.metier else table
+        return table.setdefault("catches", {}).setdefault(entry.stock, {}) if entry.fleet and entry.stock else table
 
     def _has_history(self, stock: str) -> bool:
         return any(year for year, _ in self._values.get(Entry("", "", stock, "ssb"), ()))
-
-    def _ages(self) -> dict[str, list[int]]:
-        """Each stock's, from the first of its own columns by age."""
-        found: dict[str, list[int]] = {}
-        for entry, values in sorted(self._values.items(), key=lambda item: item[0].column != "numbers"):
-            if (
-                not entry.fleet
-                and entry.stock not in found
-                and (ages := sorted({a for _, a in values if a is not None}))
-            ):
-                if gaps := set(range(ages[0], ages[-1])) - set(ages):
-                    raise InputError(
-                        f"{next(iter(values.values()))[1]}: {entry.stock} has no row for age {spans(gaps)}. Add the "
-                        "missing rows."
-                    )
-                found[entry.stock] = ages
-        return found
 
     def _finish_stock(self, name: str, stock: dict[str, Any], ages: list[int] | None) -> None:
         stock |= {"first_age": ages[0], "last_age": ages[-1]} if ages else {}
@@ -257,71 +256,29 @@ class _Reader:
             del stock["ssb"]
 
 
-def _check_years_and_ages(source: str, cells: list[tuple[int, Entry, tuple[int | None, int | None]]]) -> None:
-    """`cells` are those of one table, each with its line, and its year and age."""
-    years: dict[Entry, dict[int, int]] = defaultdict(dict)
-    ages: dict[str, dict[int, int]] = defaultdict(dict)
-    for line, entry, (year, age) in cells:
-        if year is not None:
-            years[entry][year] = line
-        # A fleet's ages are held against its stock's.
-        if age is not None and not entry.fleet:
-            ages[entry.stock][age] = line
-    for entry, lines in years.items():
-        check_labels(source, "year", lines, 0 if entry.column == "ssb" else LONGEST_GAP_IN_A_PLAN)
-    for lines in ages.values():
-        check_labels(source, "age", lines)
-
-
-def _is_blank(cells: Iterable[tuple[float, str]]) -> bool:
-    return all(math.isnan(value) for value, _ in cells)
-
-
 def _why_twice(unread: list[Unread], labels: Container[str]) -> str:
     """The column that tells two rows apart may not have been read."""
     for column in unread:
-        if meant := [label for label in LABELS if label not in labels and is_slip(column.name, label)]:
+        if meant := [label for label in (*LABELS, "area") if label not in labels and is_slip(column.name, label)]:
             return f"The column '{column.written}' is not known. Did you mean '{meant[0]}'?"
     names = ", ".join(f"'{column.written}'" for column in unread)
     return f"Remove one, or rename the column that tells them apart: {names} is not read." if unread else "Remove one."
 
 
-def _key(entry: Entry) -> str:
-    tables = ("fleets", "metiers", "catches" if entry.fleet else "stocks")
-    return (
-        "".join(f"{table}.{join_key(name)}." for table, name in zip(tables, entry, strict=False) if name) + entry.column
-    )
+def read_tables(
+    source: object,
+    decimal: str | None = None,
+    given: Mapping[str, object] | None = None,
+    areas: Sequence[str] = (),
+    seasons: Sequence[str] = (),
+) -> FleetTables:
+    """`given` has the scenario's own keys `stocks` and `fleets`, which may supply what the tables lack.
 
-
-def _words(entry: Entry) -> str:
-    return f"the {entry.column} of {', '.join(filter(None, entry[:3]))}"
-
-
-def _by_age(entry: Entry, values: Mapping[int | None, tuple[float, str]], known: Mapping[str, list[int]]) -> object:
-    """One number, or a list. A fleet catches none of an age that has no row."""
-    if None in values:
-        if len(values) > 1:
-            raise InputError(f"{values[None][1]}: {_words(entry)} is given for all ages, and by age too. Remove one.")
-        return values[None][0]
-    if (ages := known.get(entry.stock)) is None:
-        return {f"age {age}": value for age, (value, _) in values.items()}
-    for age, (value, place) in values.items():
-        if age not in ages:
-            raise InputError(f"{place}: the ages of {entry.stock} are {spans(ages)}, and this row is for age {age}.")
-        if math.isnan(value):
-            raise InputError(f"{place}: {_words(entry)} is empty at age {age}. Give a value.")
-    absent = {"catchability": 0.0, "partial_f": 0.0, "share_of_f": 0.0, "landed_share": 1.0} if entry.fleet else {}
-    if (missing := [age for age in ages if age not in values]) and entry.column not in absent:
-        place = next(iter(values.values()))[1]
-        raise InputError(f"{place}: {_words(entry)} lacks age {spans(missing)}. The stock's ages are {spans(ages)}.")
-    return [values[age][0] if age in values else absent[entry.column] for age in ages]
-
-
-def read_tables(source: object, decimal: str | None = None, given: Mapping[str, object] | None = None) -> FleetTables:
-    """`given` has the scenario's own keys `stocks` and `fleets`, which may supply what the tables lack."""
+    `areas` and `seasons` are those that it declares.
+    """
     sheets, unclear = list(sheets_in(source, decimal)), []
     notes = [*restore_names(sheets), *unify_spellings(sheets)]
-    reader = _Reader(names_in(sheets))
+    reader = _Reader(names_in(sheets), Grounds(sheets, areas, seasons))
     reader.found.notes += notes
     for sheet in sheets:
         try:

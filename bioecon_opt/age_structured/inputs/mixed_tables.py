@@ -2,25 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from bioecon_opt.age_structured.inputs.mixed_parts import FISHING_KEYS, FleetCatch
 from bioecon_opt.assessments.fleet_tables import read_tables
-from bioecon_opt.core.dotted import join_key, split_key
+from bioecon_opt.core.dotted import composed, join_key, split_key
 from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.spec import laid_over, to_data, under
+from bioecon_opt.errors import InputError
 
 
 def with_tables(data: Mapping[str, Any]) -> dict[str, Any]:
     """The keys, with the values of the tables in place of `path`."""
     keys = {name: to_data(data.get(name) or {}) for name in ("stocks", "fleets")}
+    areas, seasons = _names(data, "areas"), _names(data, "seasons")
     with under("path"):
-        found = read_tables(data["path"], data.get("decimal"), keys)
+        found = read_tables(data["path"], data.get("decimal"), keys, areas, seasons)
     merged = laid_over({"stocks": found.stocks, "fleets": found.fleets}, keys)
     _drop_idle_prices(merged["fleets"], found.fleets)
     rest = {name: value for name, value in data.items() if name not in ("path", "decimal")}
+    rest |= {"areas": found.areas} if found.areas and not areas else {}
     return rest | merged | {"notes": [*(data.get("notes") or ()), *found.notes, *_left_blank(found.blanks, merged)]}
+
+
+def _names(data: Mapping[str, object], key: str) -> list[str]:
+    if (names := data.get(key)) is None:
+        return []
+    if isinstance(names, str) or not isinstance(names, Collection):
+        form = '["coast", "bank"]' if key == "areas" else "{ spring = 0.25, rest = 0.75 }"
+        raise InputError(f"give them as {form}.", key)
+    return [composed(str(name)) for name in names]
 
 
 def has_key(data: object, dotted: str) -> bool:
