@@ -23,8 +23,9 @@ from bioecon_opt.age_structured.analyses.options import Option
 from bioecon_opt.age_structured.analyses.policies import POLICIES
 from bioecon_opt.age_structured.analyses.policy_settings import PolicySettings
 from bioecon_opt.age_structured.analyses.quota_scenarios import UnagedStock
-from bioecon_opt.age_structured.inputs import assessed, mixed_parts
+from bioecon_opt.age_structured.inputs import assessed, food_web, mixed_parts
 from bioecon_opt.age_structured.inputs.biology import Biology
+from bioecon_opt.age_structured.inputs.closures import Closure
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.inputs.history import History
 from bioecon_opt.age_structured.inputs.life_history import Growth, MortalityRule
@@ -61,6 +62,9 @@ TERMS = """\
 | Dotted key | A key with the tables that hold it, such as `limits.f_max`. |"""
 MIXED_PARTS = {
     "`[stocks.NAME]`": mixed_parts.MixedStock,
+    "`[stocks.NAME.diet]`": food_web.Diet,
+    "`[stocks.NAME.growth_response.STOCK]`, and `[stock.growth_response]`": food_web.GrowthResponse,
+    "`[closures.NAME]`": Closure,
     "`[fleets.NAME]`": mixed_parts.Fleet,
     "`[fleets.NAME.metiers.NAME]`": mixed_parts.Metier,
     "`catches.STOCK`, of a fleet or a metier": mixed_parts.FleetCatch,
@@ -84,6 +88,7 @@ def _table(title: str, spec: type[Spec], *shared: type[Spec]) -> Iterator[str]:
     # The Python API has the mathematics of the public classes.
     if spec.__name__ not in bo.__all__ and ">>>" in (about := _about(spec)):
         yield "\n" + _markdown(about.partition("\n\n")[2].partition("\n\nExamples\n")[0])
+    known -= {"numbers"}  # a mixed fishery's may be by area
     fields = {name: field for name, field in spec.model_fields.items() if name not in {*known, "type"}}
     if fields:
         yield "\n| Key | Default | Meaning |\n| --- | --- | --- |"
@@ -116,6 +121,7 @@ def scenario_keys() -> Iterator[str]:
     yield from _table("`[stock.assessed]`", assessed.Assessed)
     yield from _table("`[stock.assessed.errors]`", assessed.Errors)
     yield from _table("`[stock.growth]`", Growth)
+    yield from _table("`[stock.diet]`", food_web.OwnDiet)
     yield from _table("`[stock.natural_mortality]` as a rule", MortalityRule)
     for name, spec in CURVES.items():
         yield from _table(f'`[stock.selectivity]` or `[stock.maturity]` with `type = "{name}"`', spec)

@@ -203,6 +203,9 @@ class MixedFishery(TypedDict, total=False):
     decimal: Literal[".", ","] | None
     stocks: object
     fleets: object
+    areas: object
+    seasons: object
+    closures: object
     limits: object
     recruitment_correlation: object
     notes: object
@@ -337,6 +340,9 @@ class Stock(TypedDict, total=False):
     notes: object
     selectivity: object
     last_f: SupportsFloat | None
+    predation: object
+    diet: object
+    growth_response: object
 
 
 class Units(TypedDict, total=False):

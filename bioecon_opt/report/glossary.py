@@ -184,6 +184,7 @@ KEYS = {
     "catch_aav": "Mean yearly change of landings, as a share",
     "ever_below_blim": "Risk in any year",
     "window": "Span",
+    "mean.growth_factor": "Mean factor on the weights",
     "stochastic": "Under noise",
     "fallback_years": "Years without a feasible plan",
     "one_sided": "Rise and fall differ",

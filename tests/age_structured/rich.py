@@ -36,6 +36,8 @@ LIFE_HISTORY = {"numbers": None, "stock_weight": None, "weight_gain": None, "env
 LIFE_HISTORY |= {"growth": {"linf": 70, "k": 0.5, "t0": -0.3, "a": 1e-5, "b": 2.9}, "maturity": BY_LENGTH}
 LIFE_HISTORY |= {"last_age": 3, "natural_mortality": {"type": "then_longevity", "max_age": 20, "factor": 0.9}}
 DOME_BY_LENGTH = BY_LENGTH | {"type": "dome", "falling_l50": 70, "falling_spread": 20}
+RESPONSE, SUITS = {"reference_ssb": 900, "elasticity": -0.2}, [[0, 0, 0], [0.5, 0, 0], [1, 0.3, 0]]
+DIET = {"ration": [0.5, 1, 2], "other_food": 5000}
 
 ONE_STOCK = PLAN | {
     "stock": BIOLOGY | GROWTH | {"selectivity": [0.2, 0.7, 1], "last_f": 0.3},
@@ -59,6 +61,8 @@ ONE_STOCK_VARIANTS = [
     {"stock.selectivity": {"type": "logistic", "a50": 1.5, "spread": 1}},
     {"economics.stock_effect": -0.4, "economics.reference_biomass": 1500}
     | {"stock.hyperstability": 0.2, "stock.hyperstability_biomass": 1500},
+    {"stock.predation": [1e-4, 0, 0], "stock.growth_response": RESPONSE},
+    {"stock.diet": DIET | {"suitability": SUITS}},
     {"uncertain": {"stock.numbers": {"cv": 0.2, "by_age": True, "correlation": 0.5}}},
     {"uncertain": {"economics.cost_per_f": {"range": [400, 600]}}},
 ]
@@ -102,6 +106,14 @@ MIXED_VARIANTS = [
     | {"stocks.hake.hyperstability": 0.2, "stocks.hake.hyperstability_biomass": 1500},
     {"stocks.hake.tac": None, "stocks.hake.target_f": 0.1},
     {"stocks.hake.recruitment.log_sd": 0.4, "recruitment_correlation": 0.6},
+    {"stocks.cod.diet": DIET | {"suitability": {"hake": SUITS}}, "stocks.cod.predation.hake": 5e-5}
+    | {"stocks.cod.growth_response.hake": RESPONSE},
+    {"areas": ["coast", "bank"], "seasons": {"spring": 0.3, "rest": 0.7}, "fleets.trawl.area": "bank"}
+    | {f"stocks.{name}.recruits_to": {"coast": 0.6, "bank": 0.4} for name in ("cod", "hake")}
+    | {"stocks.cod.numbers_in": {"coast": 0.3, "bank": 0.7}, "stocks.cod.movement.coast.bank": 0.3}
+    | {"stocks.cod.price_by_season.spring": 1.2, "stocks.cod.weight_by_season.spring": 0.9}
+    | {"fleets.trawl.season": "spring", "fleets.nets.free_shares": 0.2, "limits.free_shares": 0.3}
+    | {"closures.spawners": {"area": "coast", "season": "spring", "last_year": 2032}},
 ]
 
 SCENARIOS = {"one stock": bo.AgeStructured(**ONE_STOCK), "mixed": bo.MixedFishery(**MIXED)}

@@ -22,7 +22,7 @@ from .rich import SCENARIOS, SETTINGS, VARIANTS
 
 # Keys that say how data are read or labelled, or how the solver works. They are no part of the fishery.
 NOT_VARIED = {"first_year", "first_age", "last_age", "year", "average_years", "fbar_ages", "fit_years"}
-NOT_VARIED |= {"resample_years", "selectivity_years"}
+NOT_VARIED |= {"resample_years", "selectivity_years", "last_year"}
 NOT_VARIED |= {"history", "assessed", "solver", "units", "path", "notes", "extensions", "function", "choose"}
 
 # A limit is moved to where it binds, or is broken. Any other number is lowered by a tenth.
@@ -46,12 +46,12 @@ NO_EFFECT = [
     ("shadow_cost", "catch_max", "the values that are tried take this limit's place"),
     (
         "reference_points",
-        "years|numbers|depletion|previous_ssb|terminal_value",
+        "years|numbers|numbers_in|depletion|previous_ssb|terminal_value",
         "an equilibrium has no start and no end",
     ),
     ("reference_points", "discount_rate", "a mixed fishery has no discounted point"),
     ("reference_points", r"cod\.(catch_min|min_ssb)", "these floors do not bind at rest"),
-    ("quota_scenarios", "years|discount_rate|terminal_value", "they are of the first year alone"),
+    ("quota_scenarios", "years|discount_rate|terminal_value|movement|recruits_to", "they are of the first year alone"),
     ("policy_comparison", "effort_(change|fixed)", "fleets go by their quotas, and are said to break these either way"),
     ("quota_scenarios", LIMITS, "quotas set the effort, whatever the limits on plans"),
     (
@@ -79,7 +79,7 @@ def given_keys(table, prefix=""):
     """The dotted key, the table and the field's name of each number that was given."""
     for name in type(table).model_fields:
         value = getattr(table, name)
-        if name in NOT_VARIED or name not in table.model_fields_set or value is None:
+        if name in NOT_VARIED or name not in table.model_fields_set or value is None or value == {}:
             continue
         if isinstance(value, Spec):
             yield from given_keys(value, f"{prefix}{name}.")
@@ -124,6 +124,9 @@ def changed(kind, number, key):
         changes[key.replace("trawl", "nets.metiers.offshore")] = 1 - changes[key]
     if name == "effort_share":
         changes[key.replace("inshore", "offshore")] = 1 - changes[key]
+    if name in ("seasons", "recruits_to", "numbers_in"):
+        (first, share), (second, _) = changes[key].items()
+        changes[key] = {first: share, second: 1 - share}
     if key.startswith("uncertain."):
         ((drawn, law),) = VARIANTS[kind][number]["uncertain"].items()
         changes = {"uncertain": {drawn: law | {name: changes[key]}}}

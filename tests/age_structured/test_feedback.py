@@ -239,3 +239,20 @@ def test_a_constraint_that_the_hockey_stick_breaks_costs_little_more_than_the_sa
         for change in ({"constraints": {"plant": "landings <= 300"}}, {"limits.catch_max": 300})
     )
     assert stated["npv"]["mean"] > 0.95 * limited["npv"]["mean"] and stated["chances"]["plant"] < 0.08
+
+
+def test_the_first_quota_is_the_one_that_a_biased_assessment_leads_to():
+    rule = one_stock().feedback(assessment_bias=0.25, **QUICK)
+    landed = rule.tables["feedback_by_year"].query("year == 2030")["landings"].iloc[0]
+    assert rule.summary["feedback"]["first_year"]["catch"] == pytest.approx(landed, rel=1e-6)
+
+
+def test_a_closed_year_has_no_quota_and_the_next_starts_afresh():
+    limits = {"catch_change": 0.2, "previous_catch": 400, "f_fixed": {2032: 0}}
+    rule = one_stock(NOISE | {"limits": limits}).feedback(**QUICK)
+    assert rule(2032, numbers=NUMBERS, previous_catch=400) == {"catch": 0, "f": 0}
+    assert rule(2033, numbers=NUMBERS, previous_catch=0)["catch"] > 100
+    assert rule.summary["feedback"]["hockey_stick"]["share_of_rule"] <= 1.001
+    draws = pd.DataFrame([NUMBERS, 2 * NUMBERS], index=["a", "b"])
+    with pytest.raises(bo.InputError, match="different labels, or another order"):
+        rule(2031, numbers=draws, previous_catch=pd.Series({"b": 300, "a": 500}))

@@ -171,3 +171,10 @@ def test_a_floor_above_the_msy_is_said_not_to_last():
 def test_a_change_after_the_years_that_are_followed_is_refused():
     with pytest.raises(bo.InputError, match=r"economics.price: changes in 260"):
         five_ages({"economics.price": {1: 2, 260: 4}})
+
+
+def test_after_no_catch_a_limit_on_change_keeps_the_fishery_shut_for_ever():
+    fishery = bo.load("two-stocks").model.replace({"horizon": "infinite"})
+    options = fishery.catch_options(options={"zero": {"multiplier": 0}}, starts=1, workers=1).summary["catch_options"]
+    shut = fishery.simulate(multiplier={1: 1, 2: 0}).summary["simulation"]["npv"]
+    assert options["options"]["zero"]["npv"] == pytest.approx(shut, rel=1e-9)

@@ -113,7 +113,8 @@ def test_a_stock_without_ages_chokes_and_counts_in_val(two):
     summary = result.summary["quota_scenarios"]
     assert summary["min"]["choke"] == {"trawl": "nephrops", "gillnet": "nephrops", "seine": "whiting"}
     assert (summary["min"]["effort"]["trawl"], summary["sq_E"]["uptake"]["nephrops"]) == pytest.approx((5, 2))
-    worth = {"cod": 0.6 * 30 * 2, "whiting": 0.55 * 24 * 1.2, "nephrops": 0.8 * 5 * 6}
+    cod, whiting = two.simulate().tables["simulation_by_catch"].query("year == 1 and fleet == 'trawl'")["landings"]
+    worth = {"cod": cod * 2, "whiting": whiting * 1.2, "nephrops": 8 * 6}
     mean = sum(value * summary[stock]["effort"]["trawl"] for stock, value in worth.items()) / sum(worth.values())
     assert summary["val"]["effort"]["trawl"] == pytest.approx(mean)
     profits = [r.tables["quota_scenarios_by_fleet"]["profit"][0] for r in (result, two.quota_scenarios())]

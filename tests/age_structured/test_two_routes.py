@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bioecon_opt as bo
-from bioecon_opt.age_structured.optimise import mapped_program
+from bioecon_opt.age_structured.optimise import casadi_ops, mapped_program
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.simulator import Simulator
 
@@ -112,8 +112,8 @@ def test_the_report_of_limits_that_no_plan_keeps(make, changes, broken):
 @pytest.mark.parametrize("name", ["lag 1", "lag 3", "lag 3 with earlier SSB", "sexes", "isoelastic demand"])
 def test_a_compiled_start_has_the_numbers_that_the_simulator_gives(monkeypatch, name, long_sums):
     if long_sums:
-        monkeypatch.setattr(mapped_program, "LEAST_TERMS", 0)
-        monkeypatch.setattr(mapped_program, "LEAST_SAVED_ENTRIES", 0)
+        monkeypatch.setattr(casadi_ops, "LEAST_TERMS", 0)
+        monkeypatch.setattr(casadi_ops, "LEAST_SAVED_ENTRIES", 0)
     make, changes = FISHERIES[name]
     simulator = Simulator(make(changes).replace({"recruitment.log_sd": 0.4}))
     program, question = mapped_program.MappedProgram(simulator, True, None), Question(simulator.conditions(1, [0]))

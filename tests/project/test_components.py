@@ -36,6 +36,7 @@ BIOLOGY = {
 BY_SEX = {"female": [500, 300, 200], "male": [500, 250, 100]}
 CURVE = {"type": "beverton_holt", "alpha": 2, "beta": 0.002, "log_sd": 0.3, "previous_ssb": 900}
 GEAR = {"type": "dome", "a50": 2.5, "spread": 1, "falling_a50": 6, "falling_spread": 2, "height": 0.5}
+CROWDING = {"reference_ssb": 900, "elasticity": -0.1}
 MARKET = {"price": 2, "price_flexibility": 0.2, "reference_landings": 100, "terminal_value": 1}
 STOCK_LIMITS = {
     "catch_min": 10,
@@ -65,6 +66,8 @@ def one_stock():
         {"limits.f_change": 0, "limits.catch_change": 0, "recruitment": {"type": "constant", "mean": 500}},
         {"choose": {"limits.f_min": [0, 0.1], "limits.f_max": [0.5, 2]}},
         {"catch_basis": "total"},
+        {"stock.predation": 1e-4, "stock.growth_response": CROWDING},
+        {"stock.diet": {"ration": 1, "other_food": 1000, "suitability": [[0, 0, 0], [0, 0, 0], [1, 0, 0]]}},
         {"stock.hyperstability": 0.2, "economics.stock_effect": -0.5, "economics.reference_biomass": 900},
         {"stock.growth": {"linf": 50, "k": 0.3}, "stock.selectivity": GEAR | by_length}
         | {"choose": {"stock.selectivity.l50": [20, 40]}},
@@ -79,7 +82,7 @@ def mixed():
     costs = dict.fromkeys(["fixed_cost", "cost_per_effort", "cost_per_effort_squared", "cost_per_tonne"], 0.1)
     fleet = costs | {"effort": 1, "crew_share": 0.3, "other_revenue_per_effort": 1}
     limits = {"effort_min": 0.1, "effort_max": 3, "effort_change": 0.2, "min_profit": 1, "min_npv": 1}
-    limits |= {"quota_shares": True, "no_fleet_worse_off": True}
+    limits |= {"quota_shares": True, "no_fleet_worse_off": True, "free_shares": 0.2}
     catch = {"catchability": GEAR, "quota_share": 1, "landing_weight": [0.6, 1.1, 2.1]}
     line = {
         "catches": {"ling": {"quota_share": 1}},
@@ -102,6 +105,15 @@ def mixed():
         {"stocks.cod.recruitment": {"type": "hockey_stick", "alpha": 1, "breakpoint": 500}},
         {"choose": {"limits.effort_min": [0, 0.5], "limits.effort_max": [2, 4]}},
         {"catch_basis": "total"},
+        {"stocks.ling.predation.cod": 1e-4, "stocks.ling.growth_response.cod": CROWDING},
+        {
+            "areas": ["a", "b"],
+            "stocks.cod.recruits_to.a": 1,
+            "stocks.ling.recruits_to.b": 1,
+            "stocks.cod.movement.a.b": 0.2,
+        }
+        | {"seasons": {"early": 0.5, "late": 0.5}, "stocks.cod.weight_by_season.late": 1.1}
+        | {"fleets.line.metiers.deep.effort_share": 0.5, "fleets.line.metiers.idle.effort_share": 0.5},
         {"fleets.line.effort_fixed": 1, "choose": {"fleets.line.effort_fixed": [0.5, 2]}},
         {"choose": {"fleets.trawl.catches.cod.catchability.a50": [2, 4]}},
     ]

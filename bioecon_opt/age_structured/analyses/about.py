@@ -10,6 +10,7 @@ import pandas as pd
 
 from bioecon_opt.age_structured.analyses.guides import guides_of
 from bioecon_opt.age_structured.analyses.input_warnings import likely_slips, overridden
+from bioecon_opt.age_structured.analyses.settings import under_management
 from bioecon_opt.age_structured.analyses.unused_inputs import unused_inputs
 from bioecon_opt.age_structured.inputs.assessed import evidence_of
 from bioecon_opt.age_structured.inputs.declared import Declared, notes_of, structure_of
@@ -26,7 +27,9 @@ from bioecon_opt.errors import BioeconError
 
 def about(fishery: Declared, run: Run) -> Record:
     simulator = simulator_of(fishery, run)
-    stocks, warnings = simulator.stocks, [*notes_of(fishery), *likely_slips(simulator)]
+    # What closures do to effort is said of the fishery that a lone analysis ran.
+    noted = under_management(fishery, run)[0] if len(run.analyses) == 1 and run.has(under_management) else fishery
+    stocks, warnings = simulator.stocks, [*notes_of(noted), *likely_slips(simulator)]
     with suppress(BioeconError):  # a faulty extension is reported by the analysis
         warnings += overridden(simulator) + unused_inputs(simulator, run.analyses)
     ssb_units = {name: stock.ssb_unit for name, stock in stocks.items()}

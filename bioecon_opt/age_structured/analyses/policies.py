@@ -125,7 +125,7 @@ class FleetBehaviour(Spec):
         "min",
         'When a fleet stops: when its first quota is full ("min", the landing obligation), when its last is ("max"), '
         'or when that of one stock is (that stock\'s name). Or it keeps its status quo effort ("sq_E"), or goes by the '
-        'value of its quotas ("val").',
+        'revenue from each stock ("val").',
     )
     exempt: Exempt = Field({})
     effort_limits: StrictBool | None = key(

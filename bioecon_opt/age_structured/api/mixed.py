@@ -139,7 +139,7 @@ class MixedFishery(Mixed, AnyFishery):
 
             maximise the yearly profit over constant efforts, subject to N[t + 1, a] = N[t, a] for every stock and age
 
-        Nothing is discounted.
+        Nothing is discounted. Where stocks interact, it gives the multispecies MSY too.
 
         Parameters
         ----------
@@ -338,12 +338,9 @@ class MixedFishery(Mixed, AnyFishery):
     ) -> QuotaRule:
         """The best rule from the assessed numbers at age to this year's TACs or efforts, under uncertainty.
 
-        It is trained through the dynamics on many draws, and judged on others. It solves:
+        It is trained and judged as in `AgeStructured.feedback`, with a risk for each stock:
 
-            maximise the expected NPV, or objective, over rules
-            subject to: chance of SSB < blim is at most risk_limit in every year
-
-        The result can be called for advice, and is a policy for `policy_comparison`.
+            maximise the expected NPV, or objective, with each chance of SSB < blim at most risk_limit
 
         Parameters
         ----------

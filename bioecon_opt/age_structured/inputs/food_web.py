@@ -43,6 +43,13 @@ class Diet(_Appetite):
         P[a] = sum over b of N[b] * ration[b] * suitability[b, a] / food[b]
 
     P adds to the mortality of the prey's age a. Numbers and weights are those at the start of the year.
+
+    Examples
+    --------
+    >>> import bioecon_opt as bo
+    >>> fishery = bo.load("predator-prey").model
+    >>> fishery.simulate().tables["simulation_by_age"]["predation_mortality"].max().round(1).item()
+    0.4
     """
 
     suitability: dict[str, Suitability] = key(

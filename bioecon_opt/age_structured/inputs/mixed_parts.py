@@ -193,7 +193,7 @@ class FleetCatch(Spec):
     discard_weight: ByYearAndAge | None = key(
         None,
         "The weight of one discarded fish, in units of weight. It may vary by age and by year. Default: the fleet's "
-        "value for a metier, or else the stock's.",
+        "value for a metier, or else the stock's, whatever this catch's landing_weight.",
     )
     discard_survival: ShareByYearAndAge | None = key(
         None,

@@ -125,16 +125,16 @@ class Grounds:
             quotas[given_up], unreached[given_up], effort[runs, fleets] = np.nan, True, self._typical[fleets]
 
     def _by_value(self, quotas: np.ndarray) -> Fishing:
-        """The mean of the efforts that fill each quota, weighted by what each is worth at the status quo prices."""
-        course, effort = self._course, self._typical[None]
+        """The mean of the efforts that fill each quota, weighted by each stock's sales at the status quo effort."""
+        course, effort = self._course, np.where(self._status_quo > 0, self._status_quo, self._typical)
         each = [self.fish(quotas, s) for s in range(quotas.shape[2])]
         unreached = np.any([fishing.unreached for fishing in each], axis=0)
         sales = by_fleet_and_stock(course.structure, course.tried("sales", self._t, effort), 0.0)
         sales = side_by_side([sales, effort[..., None] * self._unaged[1]])
+        worth = np.maximum(sales, 0) * ~(unreached | np.isnan(quotas))
         with np.errstate(all="ignore"):
-            worth = np.maximum(np.nan_to_num(quotas * sales / self.catch_at(effort)), 0) * ~unreached
             mean = (np.stack([fishing.effort for fishing in each], axis=2) * worth).sum(axis=2) / worth.sum(axis=2)
-        # Quotas without any worth are all 0, or are of fish without a price.
+        # A fleet whose quotas are all of fish without a price goes on as before, unless they are all 0.
         idle = np.where(np.nansum(quotas, axis=2) + np.isnan(quotas).all(axis=2) > 0, self._status_quo, 0.0)
         effort = np.clip(np.where(np.isnan(mean), idle, mean), self.least, self.most)
         return Fishing(effort, np.full(effort.shape, -1), unreached)

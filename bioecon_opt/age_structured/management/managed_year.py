@@ -237,10 +237,10 @@ class ManagedYear:
 
         stocks, behaviour = range(len(structure.stocks)), procedure.behaviour
         if behaviour == "val":
-            at_typical = at(structure.typical.tolist())
-            caught, worth = getattr(at_typical, structure.fleet_basis), ca.SX.zeros(len(structure.fleets), len(stocks))
+            sales = at(ca.vertsplit(ca.if_else(usual > 0, usual, ca.DM(structure.typical)))).sales
+            worth = ca.SX.zeros(len(structure.fleets), len(stocks))
             for c, catch in binding.items():
-                worth[catch.fleet, catch.stock] = quotas[c] * at_typical.sales[c] / (caught[c] + 1e-100)
+                worth[catch.fleet, catch.stock] = sales[c]
             each = ca.horzcat(*(filling([s], ca.mmin) for s in stocks))
             return list(ca.vertsplit(ca.sum2(each * (worth + 1e-100)) / ca.sum2(worth + 1e-100)))
         filled = stocks if behaviour in ("min", "max") else [s for s in stocks if s == behaviour]

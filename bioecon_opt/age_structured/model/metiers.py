@@ -93,6 +93,12 @@ def shares_in(structure: Structure) -> np.ndarray:
     return side_by_side([metiers.shares[:1] for metiers in structure.shifting.values()], (1, len(structure.years)))[0]
 
 
+def shifts_to(structure: Structure, metiers: np.ndarray, effort: np.ndarray) -> np.ndarray:
+    """Those that give the fleets' `effort` the shares which the `metiers` have. All are by year."""
+    moved = shares_in(with_shares_of(structure, metiers[None])) - shares_in(structure)
+    return np.asarray(moved * effort[:, shifting_fleets(structure)])
+
+
 def random_shares(structure: Structure, effort: np.ndarray, seed: int) -> np.ndarray:
     """By year, metiers' efforts that add up to the fleets' `effort`, and whose shares lie well inside their limits."""
     rng, found = np.random.default_rng(seed), []

@@ -14,20 +14,19 @@ from scipy.stats import qmc
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.model.draws import Conditions, without_noise
 from bioecon_opt.age_structured.model.horizon import closed
-from bioecon_opt.age_structured.model.limits import SHARE_ROWS
 from bioecon_opt.age_structured.model.metiers import (
     random_shares,
-    shares_in,
     shifting_fleets,
+    shifts_to,
     with_shares_of,
     with_usual_shares,
 )
 from bioecon_opt.age_structured.model.numbers import outline
 from bioecon_opt.age_structured.model.paths import Paths, Plan, plan_of
-from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.optimise import starts as starting
 from bioecon_opt.age_structured.optimise.mapped_program import MappedProgram, can_be_mapped
-from bioecon_opt.age_structured.optimise.program import Program, Question, is_a_limit
+from bioecon_opt.age_structured.optimise.posing import posed
+from bioecon_opt.age_structured.optimise.program import Program, Question
 from bioecon_opt.age_structured.optimise.pyomo_program import PyomoProgram
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.kept import Kept
@@ -131,92 +130,8 @@ class Optimiser:
             for name in ("given", "lbx", "ubx", "lbg", "ubg")
         )
 
-    # From a question to an instance
-
     def instance(self, question: Question) -> Instance:
-        instance = self.program.instance(question)
-        if (
-            question.past is None
-            and question.player is None
-            and question.future is None
-            and not self.structure.shifting
-        ):
-            return instance
-        bounds = {name: getattr(instance, name).copy() for name in ("lbx", "ubx", "lbg", "ubg")}
-        instance = replace(instance, **bounds)
-        if question.past is not None:
-            self._close_the_past(instance, question, question.past)
-        if question.future is not None:
-            years, free = self.structure.years, len(self.structure.years) - len(question.future)
-            held = (np.arange(len(years)) >= free)[:, None] & ~self.structure.fixed
-            self._hold(instance, held, np.vstack([self.program.first_effort[:free], question.future]))
-            late = [row for row in self.program.rows if row.year >= years[free]]
-            _lift(
-                instance,
-                [row.place for row in late if is_a_limit(row.name) or row.full_name.startswith("constraints.")],
-            )
-        if question.player is not None and question.rivals is not None:
-            effort, metiers = np.split(question.rivals, [len(self.structure.fleets)], axis=1)
-            self._hold(instance, np.arange(len(self.structure.fleets)) != question.player, effort)
-            others = shifting_fleets(self.structure) != question.player
-            self._hold_shifts(instance, others, _shifts_to(self.structure, metiers, effort))
-            names, player = set(self.structure.fleet_names), self.structure.fleets[question.player].name
-            # The limits of the others are not the player's concern.
-            theirs = [row.place for row in self.program.rows if names & {*row.labels} and player not in row.labels]
-            _lift(instance, theirs)
-        self._keep_resting(instance, question)
-        return instance
-
-    def _keep_resting(self, instance: Instance, question: Question) -> None:
-        """No limit on change lets effort rise from 0, and a fleet at rest has no effort to shift. The rows that say so
-        leave the solver no room, and a tail would slip through them. So such effort is held at 0.
-        """
-        structure, least = self.structure, self.program.effort_at(instance.lbx)
-        rests = self.program.effort_at(instance.ubx) <= 0
-        if not (self.simulator.extension or question.shift):
-            stays = np.array([fleet.f_change is not None for fleet in structure.fleets])
-            rests[0] |= [
-                bool(f.f_change and f.f_change.previous is not None and not f.f_change.previous.any())
-                for f in structure.fleets
-            ]
-            rests |= stays & np.logical_or.accumulate(rests) & (least <= 0)
-            self._hold(instance, rests & (least <= 0), np.zeros(rests.shape))
-        if not structure.shifting:
-            return
-        self._hold_shifts(instance, rests[:, shifting_fleets(structure)], np.zeros(self.program.shifts.shape))
-        idle = {(structure.years[t], structure.fleets[k].name) for t, k in np.argwhere(rests)}
-        _lift(instance, [row.place for row in self.program.rows if row.name in SHARE_ROWS and row.labels[:2] in idle])
-
-    def _hold(self, instance: Instance, where: np.ndarray, effort: np.ndarray) -> None:
-        held = where & (self.program.effort >= 0)
-        instance.lbx[self.program.effort[held]] = instance.ubx[self.program.effort[held]] = effort[held]
-
-    def _hold_shifts(self, instance: Instance, where: np.ndarray, shifts: np.ndarray) -> None:
-        held = where & (self.program.shifts >= 0)
-        instance.lbx[self.program.shifts[held]] = instance.ubx[self.program.shifts[held]] = shifts[held]
-
-    def _close_the_past(self, instance: Instance, question: Question, past: np.ndarray) -> None:
-        """Holds what is decided, and lifts each limit that is then past mending."""
-        program, t, years = self.program, len(past), self.structure.years
-        self._hold(instance, np.arange(len(years))[:, None] < t, np.vstack([past, program.first_effort[t:]]))
-        self._hold_shifts(instance, np.arange(len(years))[:, None] < t, np.zeros(program.shifts.shape))
-        for name in question.held.keys() & program.others.keys():
-            instance.lbx[program.others[name][0]] = instance.ubx[program.others[name][0]] = question.held[name]
-        known = program.numbers[: t + 1][program.numbers[: t + 1] >= 0]
-        instance.lbx[known], instance.ubx[known] = -np.inf, np.inf
-        movable = instance.free
-        # The first year's numbers may yet be chosen.
-        movable[known] = t == 0 and any(".numbers" in key for key in self.simulator.fishery.choose)
-        moved, now = program.problem.moved_by(program.base, movable), years[0] + t
-        # A bound that is chosen is a constraint, and gives way in the fixed years as any bound does.
-        chosen = [row.place for row in program.rows if row.name.startswith("chosen_limits") and row.year < now]
-        _lift(instance, [*chosen, *(row.place for row in program.rows if not moved[row.place])])
-        if question.shift and (limit := question.conditions.structure.fleets[0].f_change):
-            ratios = {"f_change_up": 1 + limit.share.item(), "f_change_down": 1 - limit.share.item(), "f_change": 1.0}
-            for row in program.rows:
-                if row.name in ratios and row.year == now:
-                    instance.lbg[row.place] += question.shift * ratios[row.name]
-                    instance.ubg[row.place] += question.shift * ratios[row.name]
+        return posed(self.simulator, self.program, question)
 
     def _weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of each effort in the program: its column, its discount factor and its typical size."""
@@ -255,7 +170,7 @@ class Optimiser:
         if self.structure.shifting and (turn or metiers.size):
             effort = program.effort_at(x0)
             metiers = metiers if metiers.size else random_shares(conditions.structure, effort, turn)
-            shifts = _shifts_to(conditions.structure, metiers, effort)
+            shifts = shifts_to(conditions.structure, metiers, effort)
             x0[program.shifts[program.shifts >= 0]] = shifts[program.shifts >= 0]
             x0 = np.clip(x0, instance.lbx, instance.ubx)
             conditions = replace(conditions, structure=with_shares_of(conditions.structure, metiers[None]))
@@ -372,16 +287,6 @@ class Optimiser:
             budget -= len(moves)
             if budget <= 0 or abs(self._best(points).objective - best.objective) <= 1e-7 * abs(best.objective):
                 return
-
-
-def _shifts_to(structure: Structure, metiers: np.ndarray, effort: np.ndarray) -> np.ndarray:
-    """Those that give the fleets' `effort` the shares which the `metiers` have. All are by year."""
-    moved = shares_in(with_shares_of(structure, metiers[None])) - shares_in(structure)
-    return np.asarray(moved * effort[:, shifting_fleets(structure)])
-
-
-def _lift(instance: Instance, rows: list[int]) -> None:
-    instance.lbg[rows], instance.ubg[rows] = -np.inf, np.inf
 
 
 def _agree(points: list[Point]) -> bool:

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bioecon_opt as bo
+from bioecon_opt.age_structured.optimise import casadi_ops
 
 from ..by_hand import one_fleet, said
 from . import by_loops
@@ -36,6 +37,14 @@ def test_every_feature_at_once_follows_the_equations_as_loops(analysis, extended
     expected = pd.DataFrame(rows)
     pd.testing.assert_frame_equal(result.tables[analysis][expected.columns], expected, rtol=1e-9)
     assert result.summary[analysis]["npv"] == pytest.approx(by_loops.npv(rows), rel=1e-7)
+
+
+def test_long_sums_as_variables_give_the_same_plan(monkeypatch):
+    fishery = sea({"stocks.cod.price_flexibility": 0.2, "stocks.cod.reference_landings": 30, "years": 3})
+    plain = fishery.optimal_path(starts=1)
+    monkeypatch.setattr(casadi_ops, "LEAST_TERMS", 0)
+    monkeypatch.setattr(casadi_ops, "LEAST_SAVED_ENTRIES", 0)
+    same_paths(plain, fishery.optimal_path(starts=1), "optimal_path", 1e-5)
 
 
 def test_the_tables_by_place_add_up_to_the_stocks():
