@@ -23,7 +23,7 @@ from bioecon_opt.age_structured.analyses.options import Option
 from bioecon_opt.age_structured.analyses.policies import POLICIES
 from bioecon_opt.age_structured.analyses.policy_settings import PolicySettings
 from bioecon_opt.age_structured.analyses.quota_scenarios import UnagedStock
-from bioecon_opt.age_structured.inputs import assessed, food_web, mixed_parts
+from bioecon_opt.age_structured.inputs import assessed, fleet_parts, food_web, mixed_parts
 from bioecon_opt.age_structured.inputs.biology import Biology
 from bioecon_opt.age_structured.inputs.closures import Closure
 from bioecon_opt.age_structured.inputs.declared import Declared
@@ -65,9 +65,9 @@ MIXED_PARTS = {
     "`[stocks.NAME.diet]`": food_web.Diet,
     "`[stocks.NAME.growth_response.STOCK]`, and `[stock.growth_response]`": food_web.GrowthResponse,
     "`[closures.NAME]`": Closure,
-    "`[fleets.NAME]`": mixed_parts.Fleet,
-    "`[fleets.NAME.metiers.NAME]`": mixed_parts.Metier,
-    "`catches.STOCK`, of a fleet or a metier": mixed_parts.FleetCatch,
+    "`[fleets.NAME]`": fleet_parts.Fleet,
+    "`[fleets.NAME.metiers.NAME]`": fleet_parts.Metier,
+    "`catches.STOCK`, of a fleet or a metier": fleet_parts.FleetCatch,
     "`[limits]`, mixed": MixedLimits,
     "In `[fleets.NAME]` and in `[limits]`": FleetLimits,
 }

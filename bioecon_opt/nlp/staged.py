@@ -24,6 +24,7 @@ from bioecon_opt.nlp.response import Moves, Response
 # With this many variables in a period, nested dissection orders the linear systems far better than MUMPS's default.
 # IPOPT would also reserve ten times the memory, afresh for each system. It adds to a reserve that proves too small.
 _WIDE_STAGE, _WIDE_OPTIONS = 60, {"mumps_pivot_order": 5, "mumps_mem_percent": 50}
+_LONG_ROW = 100
 
 
 @dataclass(frozen=True)
@@ -201,6 +202,15 @@ def _picked(values: ca.SX | ca.MX, places: np.ndarray) -> ca.SX | ca.MX:
     return ca.vec(values.nz[places.tolist()]) if len(places) else type(values)(0, 1)
 
 
+def _jacobian(y: ca.SX, z: ca.SX) -> ca.SX:
+    """Long rows are quick in reverse mode, and long columns in forward mode. Taken together they are slow in both."""
+    if z.numel() < 3 * _LONG_ROW:
+        return ca.jacobian(y, z)
+    lengths = np.bincount(ca.jacobian_sparsity(y, z).row(), minlength=y.numel())
+    parts = (np.flatnonzero(rows & (lengths > 0)).tolist() for rows in (lengths >= _LONG_ROW, lengths < _LONG_ROW))
+    return sum(ca.jacobian(ca.project(y, ca.Sparsity.rowcol(rows, [0], y.numel(), 1)), z) for rows in parts)
+
+
 class _MappedProgram(Program):
     """`linear` has each term's row, entry and coefficient, and each row's constant."""
 
@@ -260,7 +270,7 @@ class _MappedProgram(Program):
         hessian = ca.triu(ca.hessian(weighted(used_by(self._rows >= 0)), z)[0])
         return (
             ca.Function("gradient", [z, q, scale, weights], [gradient]),
-            ca.Function("jacobian", [z, q, scale], [ca.jacobian(used_by(~self._in_objective), z)]),
+            ca.Function("jacobian", [z, q, scale], [_jacobian(used_by(~self._in_objective), z)]),
             ca.Function("hessian", [z, q, scale, weights], [hessian]),
         )
 

@@ -187,3 +187,10 @@ def test_tuning_keeps_the_closure_below_the_trigger():
     assert result.summary["policy_comparison"]["policies"]["rule"]["parameters"]["close_below"] <= 1700
     with pytest.raises(bo.InputError, match="close_below under the trigger"):
         compare(fishery(), {"rule": RULE | {"tune": {"close_below": [2000, 9000]}}}, tuning_draws=1)
+
+
+def test_perfect_foresight_from_one_start_is_doubted_where_pulses_pay(small):
+    asked = {"policies": {"steady": {"type": "constant_f", "f": 0.2}}, "draws": 1, "workers": 1}
+    pulsed = small.replace({"economics": {"price": 2}, "stock.selectivity": 1, "limits.f_max": 5})
+    doubts = [" ".join(fishery.policy_comparison(**asked).warnings) for fishery in (pulsed, small)]
+    assert ["a few percent too low" in text for text in doubts] == [True, False]

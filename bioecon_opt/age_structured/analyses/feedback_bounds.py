@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from bioecon_opt.age_structured.analyses.feedback_settings import FeedbackSettings
-from bioecon_opt.age_structured.analyses.settings import all_starts
+from bioecon_opt.age_structured.analyses.policy_jobs import calm_optimum
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.management.procedure import Procedure
 from bioecon_opt.age_structured.management.stock_f import StockF
@@ -26,7 +26,6 @@ from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
 from bioecon_opt.age_structured.optimise.search import Optimiser
 from bioecon_opt.age_structured.simulator import Simulator
-from bioecon_opt.errors import SolveError
 from bioecon_opt.parallel.runner import Job
 from bioecon_opt.parallel.store import Outcome
 
@@ -125,12 +124,9 @@ class Foresight(Job):
         search is wider where the plan without noise has several optima.
         """
         optimiser = self._optimiser
-        try:
-            calm = optimiser.solve(optimiser.calm, optimiser.usual_starts(all_starts(self.fishery) // 4))
-        except SolveError:
+        if (calm := calm_optimum(optimiser)) is None:
             return optimiser.usual_starts(self.settings.starts), False
-        reached = np.array(calm.objectives)
-        is_rugged = bool(np.nanmax(reached) - np.nanmin(reached) > _SAME_OPTIMUM * abs(calm.point.objective))
+        is_rugged = calm.spread > _SAME_OPTIMUM
         count = max(self.settings.starts, _RUGGED_STARTS if is_rugged else 1)
         return [calm.effort, *optimiser.usual_starts(count)[1:]], is_rugged
 

@@ -35,6 +35,8 @@ from bioecon_opt.parallel.runner import run_job
 
 Policies = dict[str, Procedure | Reoptimise]
 
+_RUGGED, _ENOUGH_STARTS = 0.01, 8
+
 
 class AnyPolicyComparison(PolicySettings):
     """The comparison, whichever way a kind of fishery states its policies."""
@@ -115,11 +117,13 @@ class AnyPolicyComparison(PolicySettings):
         outcomes = run_job(job, self.draws if self._optimises(policies) else 0, run.execution)
         names = [*policies, BOUND] if self.perfect_foresight else policies
         scores, failed = {name: Score(simulator, self, stock_f) for name in names}, dict[int, str]()
+        spread = 0.0
         for batch in simulator.batches(range(self.draws)):
             done, future = dict(zip(batch, islice(outcomes, len(batch)), strict=False)), self.futures(simulator, batch)
             failed |= {
                 draw: o.get("error") or o["unbounded"] for draw, o in done.items() if {"error", "unbounded"} & set(o)
             }
+            spread = max([spread, *(outcome.get("spread", 0.0) for outcome in done.values())])
             for name, score in scores.items():
                 if isinstance(policy := policies.get(name), Procedure):
                     managed = policy.follow(simulator, future, stock_f)
@@ -129,6 +133,12 @@ class AnyPolicyComparison(PolicySettings):
                     score.warnings = score.warnings if score.parts else plan_warnings(paths)
                     score.fallbacks += sum(outcome.get("fallbacks", {}).get(name, 0) for outcome in done.values())
                     score.add(list(plans), paths)
+        if spread > _RUGGED and self.starts < _ENOUGH_STARTS:
+            text = (
+                f"Without noise, searches from different starts end up to {spread:.1%} apart, so a draw's plan may not "
+                f"be its best, and this bound may be a few percent too low. Give starts = {_ENOUGH_STARTS} or more."
+            )
+            scores[BOUND].warnings = [*scores[BOUND].warnings, doubt("optimality", text)]
         return {name: score for name, score in scores.items() if score.parts}, failed
 
     def run(self, model: Declared, run: Run) -> Record:

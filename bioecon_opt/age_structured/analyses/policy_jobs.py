@@ -20,7 +20,7 @@ from bioecon_opt.age_structured.model.draws import MAX_DRAWS, Conditions
 from bioecon_opt.age_structured.model.paths import Paths, Plan, controls_of
 from bioecon_opt.age_structured.optimise.for_ever import optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
-from bioecon_opt.age_structured.optimise.search import Optimiser
+from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.errors import InputError, SolveError
 from bioecon_opt.parallel.runner import Job
@@ -132,6 +132,14 @@ def size_of_objective(simulator: Simulator, paths: Paths) -> float:
     return float(turnover @ simulator.structure.discount.ravel()) or 1.0
 
 
+def calm_optimum(optimiser: Optimiser) -> Optimum | None:
+    """Without noise, as a start for the draws. Its `spread` tells whether they will have many optima."""
+    try:
+        return optimiser.solve(optimiser.calm, optimiser.usual_starts(all_starts(optimiser.simulator.declared) // 4))
+    except SolveError:
+        return None
+
+
 @dataclass
 class Optimised(Job):
     """One task for each draw: the plans of the policies that optimise, and of perfect foresight."""
@@ -152,14 +160,16 @@ class Optimised(Job):
         return StockF(self.optimiser.simulator)
 
     @cached_property
+    def _calm(self) -> Optimum | None:
+        return calm_optimum(self.optimiser)
+
+    @cached_property
     def _calm_plan(self) -> Plan:
-        optimiser = self.optimiser
-        starts = optimiser.usual_starts(all_starts(self.fishery) // 4)
-        try:
-            return optimiser.solve(optimiser.calm, starts).plan()
-        except SolveError:
-            others = optimiser.simulator.equations.other_variables if optimiser.simulator.equations else []
-            return {"f": starts[0], "others": {variable.name: variable.value or 0.0 for variable in others}}
+        if self._calm:
+            return self._calm.plan()
+        equations = self.optimiser.simulator.equations
+        others = {variable.name: variable.value or 0.0 for variable in (equations.other_variables if equations else [])}
+        return {"f": self.optimiser.usual_starts(1)[0], "others": others}
 
     def run(self, task: int) -> Outcome:
         optimiser, simulator = self.optimiser, self.optimiser.simulator
@@ -177,6 +187,7 @@ class Optimised(Job):
             try:
                 rivals = [path for path in paths if not path.breaks_limits()[0]]
                 outcome["plans"][BOUND] = self._foresight(future.conditions, rivals)
+                outcome["spread"] = self._calm.spread if self._calm else 0.0
             except SolveError as error:
                 outcome["unbounded"] = str(error)
         return outcome

@@ -20,9 +20,10 @@ from bioecon_opt.age_structured.analyses.tacs import (
     unfilled_quotas,
     unshared_catches,
 )
+from bioecon_opt.age_structured.inputs.areas import SUM_TOLERANCE
 from bioecon_opt.age_structured.inputs.declared import structure_of, years_of
 from bioecon_opt.age_structured.inputs.mixed import Mixed
-from bioecon_opt.age_structured.inputs.mixed_parts import SUM_TOLERANCE, MixedStock
+from bioecon_opt.age_structured.inputs.mixed_parts import MixedStock
 from bioecon_opt.age_structured.inputs.names import BY_NAME
 from bioecon_opt.age_structured.inputs.schedule import by_year
 from bioecon_opt.age_structured.management.implement import BEHAVIOURS, Fishing, Grounds, quota_shares

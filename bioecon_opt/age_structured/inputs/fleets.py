@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bioecon_opt.age_structured.inputs import mixed_parts as tables
+from bioecon_opt.age_structured.inputs import fleet_parts as tables
 from bioecon_opt.age_structured.inputs.closures import closed_to
 from bioecon_opt.age_structured.inputs.declared import varies, with_chosen_curve, years_of
 from bioecon_opt.age_structured.inputs.metiers import MetierPlaces, metiers_of

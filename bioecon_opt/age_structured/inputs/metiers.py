@@ -9,7 +9,7 @@ import numpy as np
 
 from bioecon_opt.age_structured.inputs.closures import closed_to, spread_of
 from bioecon_opt.age_structured.inputs.declared import years_of
-from bioecon_opt.age_structured.inputs.mixed_parts import Fleet, Metier
+from bioecon_opt.age_structured.inputs.fleet_parts import Fleet, Metier
 from bioecon_opt.age_structured.model.axes import by_year_and_cell, unless_zero
 from bioecon_opt.age_structured.model.grounds import Metiers
 from bioecon_opt.age_structured.model.places import Places

@@ -15,12 +15,13 @@ from bioecon_opt.age_structured.inputs.areas import MAX_AREAS, MAX_SEASONS, Plac
 from bioecon_opt.age_structured.inputs.closures import Closure, check_closures
 from bioecon_opt.age_structured.inputs.declared import Assembled, Declared, assembled
 from bioecon_opt.age_structured.inputs.depletion import started
+from bioecon_opt.age_structured.inputs.fleet_parts import Fleet
 from bioecon_opt.age_structured.inputs.fleets import FleetReader, idle_free_shares
 from bioecon_opt.age_structured.inputs.food_web import in_food_web
 from bioecon_opt.age_structured.inputs.metiers import idle_closures
 from bioecon_opt.age_structured.inputs.mixed_checks import check_names, check_shares
 from bioecon_opt.age_structured.inputs.mixed_limits import MixedLimits
-from bioecon_opt.age_structured.inputs.mixed_parts import Fleet, MixedStock
+from bioecon_opt.age_structured.inputs.mixed_parts import MixedStock
 from bioecon_opt.age_structured.inputs.mixed_stocks import (
     aligned,
     aligned_part,

@@ -9,8 +9,9 @@ import numpy as np
 
 from bioecon_opt.age_structured.inputs.areas import SUM_TOLERANCE
 from bioecon_opt.age_structured.inputs.declared import stocks_of
+from bioecon_opt.age_structured.inputs.fleet_parts import Fleet, FleetCatch, Metier
 from bioecon_opt.age_structured.inputs.metiers import metiers_of, place_of
-from bioecon_opt.age_structured.inputs.mixed_parts import Fleet, FleetCatch, Metier, MixedStock
+from bioecon_opt.age_structured.inputs.mixed_parts import MixedStock
 from bioecon_opt.age_structured.inputs.names import check_distinct, check_known
 from bioecon_opt.age_structured.inputs.schedule import MAX_CELLS, by_own_ages
 from bioecon_opt.core.dotted import join_key, split_key

@@ -13,8 +13,9 @@ from bioecon_opt.age_structured.inputs.alignment import Alignment
 from bioecon_opt.age_structured.inputs.areas import numbers_by_area
 from bioecon_opt.age_structured.inputs.declared import stocks_of
 from bioecon_opt.age_structured.inputs.fishery import Fishery
+from bioecon_opt.age_structured.inputs.fleet_parts import FleetCatch
 from bioecon_opt.age_structured.inputs.mixed_checks import catches_of, check_size
-from bioecon_opt.age_structured.inputs.mixed_parts import FleetCatch, MixedStock
+from bioecon_opt.age_structured.inputs.mixed_parts import MixedStock
 from bioecon_opt.age_structured.inputs.parts import Economics, Limits, Stock
 from bioecon_opt.age_structured.inputs.schedule import ByYearAndAge
 from bioecon_opt.age_structured.inputs.stock_arrays import StockArrays

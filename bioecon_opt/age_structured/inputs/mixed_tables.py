@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from bioecon_opt.age_structured.inputs.mixed_parts import FISHING_KEYS, FleetCatch
+from bioecon_opt.age_structured.inputs.fleet_parts import FISHING_KEYS, FleetCatch
 from bioecon_opt.assessments.fleet_tables import read_tables
 from bioecon_opt.core.dotted import composed, join_key, split_key
 from bioecon_opt.core.notices import doubt

@@ -13,8 +13,8 @@ import casadi as ca
 import numpy as np
 
 from bioecon_opt.age_structured.inputs.quantities import YEARLY
+from bioecon_opt.age_structured.model.formulas import Formula, Goal, Statement
 from bioecon_opt.age_structured.model.goal import OF_A_FLEET, OF_A_STOCK
-from bioecon_opt.age_structured.model.structure import Formula, Goal, Statement
 from bioecon_opt.core.dotted import composed, unquoted
 from bioecon_opt.core.equations import NAME, Equation
 from bioecon_opt.errors import InputError, suggest

@@ -11,6 +11,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import Conditions
+from bioecon_opt.age_structured.model.formulas import Formula
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities
 from bioecon_opt.age_structured.model.horizon import discount_factors
 from bioecon_opt.age_structured.model.metiers import f_per_effort
@@ -19,7 +20,6 @@ from bioecon_opt.age_structured.model.numpy_ops import NUMPY
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.step import Arrivals, State, moved_and_aged
 from bioecon_opt.age_structured.model.stock_rates import offspring_of
-from bioecon_opt.age_structured.model.structure import Formula
 from bioecon_opt.errors import InputError
 
 

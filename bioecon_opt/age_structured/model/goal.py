@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from bioecon_opt.age_structured.model.arithmetic import Arithmetic
 from bioecon_opt.age_structured.model.axes import Numbers
+from bioecon_opt.age_structured.model.formulas import Formula
 from bioecon_opt.age_structured.model.rates import Outcome
-from bioecon_opt.age_structured.model.structure import Formula
 
 OF_A_STOCK = ("landings", "discards", "catch", "ssb", "biomass", "recruits")
 OF_A_FLEET = ("effort", "revenue", "cost", "profit", "gva")

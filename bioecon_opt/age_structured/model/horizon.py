@@ -19,9 +19,10 @@ from typing import TypeVar
 import numpy as np
 
 from bioecon_opt.age_structured.model.draws import Conditions
+from bioecon_opt.age_structured.model.formulas import Statement
 from bioecon_opt.age_structured.model.numbers import numbers_in, with_numbers
 from bioecon_opt.age_structured.model.stock_rates import Inputs
-from bioecon_opt.age_structured.model.structure import Catch, Endless, Fleet, Population, Statement, Structure
+from bioecon_opt.age_structured.model.structure import Catch, Endless, Fleet, Population, Structure
 from bioecon_opt.age_structured.model.terms import Limit
 
 Part = TypeVar("Part", Population, Fleet, Catch)

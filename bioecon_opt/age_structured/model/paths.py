@@ -9,11 +9,12 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
+from bioecon_opt.age_structured.model.formulas import Formula
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities
 from bioecon_opt.age_structured.model.limits import Rows, limits_of, without_direction
 from bioecon_opt.age_structured.model.numpy_ops import NUMPY
 from bioecon_opt.age_structured.model.rates import Outcome
-from bioecon_opt.age_structured.model.structure import Formula, Structure
+from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.core.dotted import join_key
 
 _TOLERANCE = 1e-6

@@ -14,19 +14,17 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from bioecon_opt.age_structured.model.arithmetic import Maths
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
+from bioecon_opt.age_structured.model.formulas import Goal
 from bioecon_opt.age_structured.model.grounds import Areas, Metiers, Seasons
 from bioecon_opt.age_structured.model.places import Places
 from bioecon_opt.age_structured.model.terms import BiomassEffect, ChangeLimit, Diet, Limit, Market, Nature
 from bioecon_opt.core.spec import unchecked
-
-Formula: TypeAlias = "float | str | tuple[int, tuple[Formula, ...]]"
-"""A number, the name of a quantity of the year, or the code of a CasADi operation with its arguments."""
 
 NOT_IN_PYOMO = {"given": False}
 _NO_LIMIT = Limit()
@@ -168,32 +166,6 @@ class Catch:
     curve_parameters: dict[str, Numbers] | None = None
     curve_scale: Numbers | None = None
     curve_lengths: Numbers | None = None
-
-
-class Statement(NamedTuple):
-    """One of the user's formulas, in the years at the places `at`: a payoff, or a constraint with bounds by year."""
-
-    name: str
-    formula: Formula
-    at: tuple[int, ...]
-    lower: tuple[float, ...] | None = None
-    upper: tuple[float, ...] | None = None
-
-
-class Goal(NamedTuple):
-    """The user's objective and constraints. Without `payoffs`, the objective is the NPV.
-
-    `quantities` gives, for each name in a formula, the quantity and the stock or fleet that it is of, if any.
-    Payoffs `in_money` count the terminal value too.
-    """
-
-    payoffs: tuple[Statement, ...] = ()
-    in_money: bool = True
-    constraints: tuple[Statement, ...] = ()
-    quantities: tuple[tuple[str, str, str], ...] = ()
-
-    def names(self, quantity: str) -> bool:
-        return any(named == quantity for _, named, _ in self.quantities)
 
 
 class Endless(NamedTuple):

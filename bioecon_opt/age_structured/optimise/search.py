@@ -69,6 +69,11 @@ class Optimum:
         controls[:, self.effort.shape[1] :] += np.where(columns < 0, 0.0, self.point.x[columns])
         return controls
 
+    @property
+    def spread(self) -> float:
+        """How far apart the starts ended, as a share of the best objective."""
+        return float(np.nanmax(self.objectives) - np.nanmin(self.objectives)) / (abs(self.point.objective) or 1.0)
+
     def plan(self) -> Plan:
         return self.program.plan(self.point, self.instance) | plan_of(self.optimiser.structure, self.controls)
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from bioecon_opt.age_structured.model.axes import Numbers
 from bioecon_opt.age_structured.model.draws import DRAWN
+from bioecon_opt.age_structured.model.formulas import Formula
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities, total_of_fleets
 from bioecon_opt.age_structured.model.metiers import open_shifts, shifting_fleets, with_shifts
 from bioecon_opt.age_structured.model.numbers import with_numbers, year_by_year
@@ -22,7 +23,7 @@ from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.simulate import Course, each_fleet
 from bioecon_opt.age_structured.model.step import State, step
 from bioecon_opt.age_structured.model.stock_rates import Inputs
-from bioecon_opt.age_structured.model.structure import Catch, Fleet, Formula, Population, Structure
+from bioecon_opt.age_structured.model.structure import Catch, Fleet, Population, Structure
 from bioecon_opt.age_structured.pyomo.choices import Choices
 from bioecon_opt.age_structured.pyomo.following import FollowingParam
 from bioecon_opt.age_structured.pyomo.limits import add_limits, bound_effort
