@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioecon_opt.age_structured.model.axes import side_by_side
-from bioecon_opt.age_structured.model.metiers import f_per_effort
+from bioecon_opt.age_structured.model.metiers import f_per_effort, shut_fleets
 from bioecon_opt.age_structured.model.numbers import year_by_year
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.model.structure import Catch, Structure
@@ -87,7 +87,7 @@ class Grounds:
 
     def __init__(self, course: Course, t: int, unaged: np.ndarray | None = None) -> None:
         self._course, self._t, structure = course, t, course.structure
-        self._typical, self._status_quo = structure.typical, structure.status_quo[:, t]
+        self._typical, self._status_quo = structure.typical, structure.status_quo[:, t] * ~shut_fleets(structure)[t]
         self._unaged = np.zeros((2, len(self._typical), 0)) if unaged is None else unaged
         self.least, self.most = np.zeros(1), np.full(1, np.inf)
         year = year_by_year(structure)[t]

@@ -19,7 +19,7 @@ from bioecon_opt.age_structured.management.symbols import Arrays, GivenNumbers, 
 from bioecon_opt.age_structured.management.trained_rule import UNKNOWN, RuleInForce
 from bioecon_opt.age_structured.model.axes import by_cell, side_by_side, single
 from bioecon_opt.age_structured.model.goal import evaluated, stated_quantities, total_of_fleets
-from bioecon_opt.age_structured.model.metiers import f_per_effort
+from bioecon_opt.age_structured.model.metiers import f_per_effort, shut_fleets
 from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.step import Arrivals, State, step
 from bioecon_opt.age_structured.model.stock_rates import Inputs, offspring_of
@@ -75,8 +75,8 @@ def future_arrays(future: Future, rule: RuleInForce, procedure: Procedure, disco
         "discount": discount,
         "terminal": discount * (years == len(structure.years) - 1) * structure.later * structure.goal.in_money,
         "allowed": np.ones((1, 1, len(previous))) if future.implementation is None else future.implementation,
-        "least_effort": least,
-        "most_effort": most,
+        "least_effort": np.where(shut_fleets(structure), 0.0, least),
+        "most_effort": np.where(shut_fleets(structure), 0.0, most),
         "status_quo": structure.status_quo if structure.mixed else single(0),
         "first_catch": side_by_side(previous),
         "first_effort": np.nan_to_num(rule.first_effort[None], nan=UNKNOWN),

@@ -17,6 +17,7 @@ from bioecon_opt.age_structured.management.rules import Advice, HarvestRule
 from bioecon_opt.age_structured.management.stock_f import StockF
 from bioecon_opt.age_structured.management.trained_rule import RuleInForce, TrainedRule
 from bioecon_opt.age_structured.model.draws import Conditions, without_noise
+from bioecon_opt.age_structured.model.metiers import shut_fleets
 from bioecon_opt.age_structured.model.paths import Paths, Plan
 from bioecon_opt.age_structured.model.simulate import Course
 from bioecon_opt.age_structured.pyomo.simulate import ModelCourse
@@ -148,6 +149,7 @@ class _Manager:
             is_default = (course.most == structure.most) & ~structure.fixed & [not f.has_cap for f in structure.fleets]
             most = _USUAL_F_MAX * self._stock_f.effort_per_f(0) if self._is_lone else np.inf
             course.most = np.where(is_default, np.maximum(most, course.least), course.most)
+            course.least, course.most = (np.where(shut_fleets(structure), 0.0, b) for b in (course.least, course.most))
 
     def _advise(self, course: Course, t: int, error: np.ndarray, last_stops: np.ndarray, assessed: int | None) -> None:
         def seen(s: int) -> Observation:

@@ -77,6 +77,8 @@ class StockF:
         if self.is_effort:
             return np.ones((len(self._structure.years), 1))
         f = (self.per_effort[:, s] * self._pattern).sum(axis=1, keepdims=True)
+        if f.any() and any(fleet.metiers for fleet in self._structure.fleets):
+            f = np.where(f > 0, f, f.max())  # where closures leave no catch, any effort will do
         if not f.all():
             raise InputError(
                 "is not fished under the status quo effort in every year, at the ages that define its f. So no effort "

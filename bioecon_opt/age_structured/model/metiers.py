@@ -33,6 +33,14 @@ def mean_over_areas(stock: Population, by_cell: np.ndarray, numbers: np.ndarray)
     return np.asarray(NUMPY.summed(by_cell * weights, stock.areas.ages) / NUMPY.summed(weights, stock.areas.ages))
 
 
+def shut_fleets(structure: Structure) -> np.ndarray:
+    """By year and fleet: whether closures leave it nowhere to fish."""
+    shut = np.zeros(structure.fixed.shape, dtype=bool)
+    for k, fleet in enumerate(structure.fleets):
+        shut[:, k] = fleet.metiers is not None and ~fleet.metiers.shares.any(axis=(0, 2))
+    return shut
+
+
 def shifting_fleets(structure: Structure) -> np.ndarray:
     """The place of the fleet of each metier whose share is free."""
     return np.array([k for k, metiers in structure.shifting.items() for _ in metiers.names], dtype=int)

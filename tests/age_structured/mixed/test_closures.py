@@ -172,3 +172,22 @@ def test_every_analysis_runs_on_every_case_of_both_examples(shared, name, analys
 def test_a_bad_closure_is_refused_by_its_key(closure, message):
     with pytest.raises(bo.InputError, match=message):
         sea({"closures.x": closure})
+
+
+@pytest.mark.parametrize("rule", [{"type": "constant_f", "f": 0.3}, {"type": "constant_catch", "catch": 20}])
+def test_under_a_rule_fleets_stay_in_port_while_all_is_closed(brief, rule):
+    for fishery in (brief, bo.load("marine-reserve").model.replace({"horizon": "finite", "years": 6})):
+        closed = fishery.replace({"closures.all": {"years": [3]}})
+        table = closed.policy_comparison(policies={"rule": rule}, draws=1, workers=1).tables[
+            "policy_comparison_by_year"
+        ]
+        efforts = table.query("policy == 'rule'").filter(regex=r"^effort\.[a-z]+$")
+        assert (efforts > 0).any(axis=1).tolist() == [True, True, False, True, True, True]
+
+
+def test_movement_and_predation_can_be_chosen():
+    key, fishery = "stocks.cod.movement.deep.north", sea({"years": 3})
+    best = fishery.replace({"choose": {key: [0, 0.9], "stocks.cod.diet.other_food": [500, 900]}}).optimal_path(starts=1)
+    chosen = best.summary["optimal_path"]["chosen"]
+    assert npv(best) == pytest.approx(npv(fishery.replace(dict(chosen)).optimal_path(starts=1)), rel=1e-6)
+    assert npv(best) > npv(fishery.optimal_path(starts=1))
