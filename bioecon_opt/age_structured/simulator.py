@@ -48,7 +48,7 @@ class Simulator:
         return {name: stock.stock.fbar_ages for name, stock in self.stocks.items()}
 
     def with_conditions(self, calm: Conditions) -> Simulator:
-        """For a fishery without extensions that is made of this one, with the same stocks."""
+        """For a fishery that is made of this one, with the same stocks. Its Pyomo model is built anew."""
         other = Simulator(self.declared)
         other.structure, other.calm, other.years = calm.structure, calm, calm.structure.years
         return other

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from bioecon_opt.age_structured.model.draws import Conditions
+from bioecon_opt.age_structured.model.horizon import held_at
+from bioecon_opt.age_structured.model.numbers import numbers_in
 from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.errors import InputError
@@ -32,10 +36,8 @@ def of_profit(simulator: Simulator) -> list[Notice]:
     return [doubt("unused_input", text)]
 
 
-def changing_inputs(simulator: Simulator, conditions: Conditions, mend: str = "") -> list[Notice]:
-    """Every year gets the same fish and the same effort. If its outcome is not the last year's, an input changes."""
-    if simulator.equations and not simulator.equations.is_forward:
-        return []
+def _under_even_fishing(simulator: Simulator, conditions: Conditions) -> list[np.ndarray]:
+    """Series by year, when every year gets the same fish and the same effort. They change only if an input does."""
     course, years = simulator.course(conditions), simulator.years
     course.effort[:], course.cells[:] = simulator.structure.typical, simulator.start.cells[0].mean(axis=0)
     with np.errstate(all="ignore"):
@@ -44,9 +46,30 @@ def changing_inputs(simulator: Simulator, conditions: Conditions, mend: str = ""
     first = 1 if simulator.declared.extensions else 0
     series = [paths[rate][0, first:] for rate in ("survivors", "ssb", "landings", "profit")]
     series += [arriving[0, _memory(simulator) :], conditions.of_all_stocks("recruit_factor")[0, 1:]]
+    series += [number[0] for name, number in numbers_in(conditions.structure).items() if name.endswith("movement")]
     series.append(paths.discount[0, 1:] / np.maximum(paths.discount[0, :-1], 1e-300) if first else np.zeros(1))
-    if all(np.allclose(by_year, by_year[-1:], rtol=1e-9, atol=0, equal_nan=True) for by_year in series):
+    return series
+
+
+def _are_level(series: Iterable[np.ndarray]) -> bool:
+    return all(np.allclose(by_year, by_year[-1:], rtol=1e-9, atol=0, equal_nan=True) for by_year in series)
+
+
+def changing_inputs(simulator: Simulator, conditions: Conditions, mend: str = "") -> list[Notice]:
+    if simulator.equations and not simulator.equations.is_forward:
         return []
-    return [
-        doubt("assumption", f"Biology or prices change over the plan; reference points use those of {years[-1]}.{mend}")
+    if _are_level(_under_even_fishing(simulator, conditions)):
+        return []
+    last = simulator.years[-1]
+    found = [
+        doubt("assumption", f"Biology or prices change over the plan; reference points use those of {last}.{mend}")
     ]
+    if simulator.declared.extensions:
+        survivors, ssb, *_ = _under_even_fishing(simulator, held_at(conditions, len(simulator.years) - 1))
+        if not _are_level([survivors[-2:], ssb[-2:]]):
+            text = (
+                f"The extension changes the stock's survival or spawning from {last - 1} to {last}, and the rest "
+                "mixes the two years. Let the last years of the plan be alike."
+            )
+            found.append(doubt("accuracy", text))
+    return found

@@ -47,11 +47,15 @@ _FLOORS = ("f_min", "catch_min", "min_ssb", "final_ssb", "effort_min", "min_prof
 
 @dataclass
 class _Ladder(Job):
-    """The same draw under ever looser limits. With no seed, the path without noise."""
+    """The same draw under ever looser limits. With no seed, the path without noise.
+
+    They are `nested` if a plan under one is open to the next too. A closure is not so: it changes where effort falls.
+    """
 
     fisheries: dict[str, Declared]
     seed: int | None
     starts: int
+    nested: bool
 
     def inputs(self) -> list[object]:
         return [list(self.fisheries.values()), self.seed, self.starts]
@@ -82,7 +86,8 @@ class _Ladder(Job):
                 error.args = (f"With {name}: {error}",)
                 raise
             # The tighter plan keeps the looser limit too, so it stands unless it is beaten.
-            if best is None or simulator.sense * (optimum.point.objective - best[0].point.objective) > 0:
+            gain = math.inf if best is None else simulator.sense * (optimum.point.objective - best[0].point.objective)
+            if best is None or gain > 0 or not self.nested:
                 best = optimum, optimum.paths(simulator)
                 warnings += plan_warnings(best[1])
                 plans[name] = best[1]
@@ -171,11 +176,12 @@ class _LimitCost(FisheryAnalysis[Declared]):
         warnings = objective_warnings(simulator)
         if self.draws:
             warnings += draw_warnings(simulator, True) if simulator.is_random else [NOTHING_RANDOM]
-        values = self._values(model)
+        values, is_a_closure = self._values(model), self._key(model).startswith("closures.")
         if self.draws is None:
-            outcomes = [_Ladder(fisheries, None, self.starts or all_starts(model)).run(0)]
+            outcomes = [_Ladder(fisheries, None, self.starts or all_starts(model), not is_a_closure).run(0)]
         else:
-            outcomes = list(run_job(_Ladder(fisheries, self.seed, self.starts or 1), self.draws, run.execution))
+            ladder_job = _Ladder(fisheries, self.seed, self.starts or 1, not is_a_closure)
+            outcomes = list(run_job(ladder_job, self.draws, run.execution))
             failed = {draw: outcome["error"] for draw, outcome in enumerate(outcomes) if "error" in outcome}
             warnings += [foresight_warning(simulator), *failure_warnings(failed, self.draws)]
         ladder = np.array([outcome["npv"] for outcome in outcomes if "npv" in outcome])
@@ -209,7 +215,10 @@ class _LimitCost(FisheryAnalysis[Declared]):
             tables["shadow_cost_draws"] = with_drawn_inputs(pd.concat(each), simulator, self.seed)
         title, seed = "The share of the NPV that the limit costs", self.seed if self.draws else None
         chart = Chart("shadow_cost", title, "shadow_cost", self.limit, ("percent",), "bars")
-        return Record({"shadow_cost": summary}, tables, tuple(warnings), (chart,), seed=seed)
+        names = {f"{table}.{self.limit}": f"Closure {split_key(self._key(model))[-1]}" for table in tables}
+        return Record(
+            {"shadow_cost": summary}, tables, tuple(warnings), (chart,), seed=seed, names=names if is_a_closure else {}
+        )
 
 
 class ShadowCost(_LimitCost):

@@ -44,7 +44,7 @@ _SWITCHES = ("lag", "bias_correction", "demand")
 _ALWAYS_REACHED = re.compile(
     r"\b(discount_rate|numbers|natural_mortality|stock_weight|maturity|selectivity|catchability|partial_f|share_of_f"
     r"|effort|effort_share|crew_share|fixed_cost|cost_per_\w+|other_revenue_per_effort|alpha|beta|mean|log_sd|min_ssb"
-    r"|seasons|recruits_to|numbers_in"
+    r"|seasons|recruits_to|numbers_in|suitability"
     r"|weights|economics\.price|stock\.landed_share|metiers\.\*\.catches\.\*\.(price|landed_share|landing_weight))\b"
 )
 _NEEDS = {

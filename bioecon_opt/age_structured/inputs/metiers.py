@@ -103,11 +103,10 @@ class MetierPlaces:
         return [name for name, where in self._closed.items() if (where[:, None] & (self.spread > 0)).any()]
 
     def notices(self) -> list[Notice]:
-        years, closures = years_of(self._fishery)[: self._fishery.years], self._fishery.closures
-        lost = (1 - self.shares.sum(axis=1) / self.given_shares.sum())[: len(years)]
+        closures, lost = self._fishery.closures, 1 - self.shares.sum(axis=1) / self.given_shares.sum()
         if (shut := lost > 1 - 1e-9).any():
             text = (
-                f"Closures leave {self._name} no open metier with an effort_share in {spans(years[shut])}. Its effort "
+                f"Closures leave {self._name} no open metier with an effort_share in {self._when(shut)}. Its effort "
                 "there is lost: it catches nothing, but counts in its limits and in cost_per_effort_squared."
             )
             found = [remark("assumption", text)]
@@ -118,10 +117,32 @@ class MetierPlaces:
             text = (
                 f"The shares of {self._name} are fixed, so {'in simulations and plans ' if moves else ''}"
                 f"{'up to ' if np.ptp(lost[partly]) > 1e-9 else ''}{lost[partly].max():.0%} of its effort is lost to "
-                f"closures in {spans(years[partly])}. Give it free_shares, to let a plan move that effort elsewhere."
+                f"closures in {self._when(partly)}. Give it free_shares, to let a plan move that effort elsewhere."
             )
             found.append(doubt("assumption", text))
+        crowded = np.asarray(((self.open_share < 1 - 1e-9) & (self.open_share > 0)).any(axis=1))
+        if crowded.any():
+            text = (
+                f"Closures cover a part of where {self._name} fishes in {self._when(crowded)}. All the effort that it "
+                "still spends falls on the rest, so a unit of effort gives a higher F there than without the closure."
+            )
+            found.append(remark("assumption", text))
+        if self._band is not True and self._band >= 1:
+            text = (
+                f"The band of {self._band:g} on the shares of {self._name} (free_shares) lets each fall to 0, or rise "
+                f"to {1 + self._band:g} times its size. Give 0.2 for 20%, or true for no band."
+            )
+            found.append(doubt("input", text))
         return found
+
+    def _when(self, by_year: np.ndarray) -> str:
+        """A plan without an end has more years than it shows."""
+        years = years_of(self._fishery)
+        if len(years) == self._fishery.years or not by_year[-1]:
+            return spans(years[by_year])
+        last_run = 1 + np.flatnonzero(~by_year).max(initial=-1)
+        earlier = years[:last_run][by_year[:last_run]]
+        return f"{spans(earlier)} and " * bool(len(earlier)) + f"all years from {years[last_run]}"
 
 
 def idle_closures(fishery: Mixed, fleets: list[MetierPlaces]) -> list[Notice]:

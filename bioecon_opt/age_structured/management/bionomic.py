@@ -11,6 +11,7 @@ import numpy as np
 from bioecon_opt.age_structured.management.balance import Balance
 from bioecon_opt.age_structured.management.entry import Incentive, Taxes, are_tied, effort_bounds
 from bioecon_opt.age_structured.model.axes import side_by_side
+from bioecon_opt.age_structured.model.horizon import held_at
 from bioecon_opt.age_structured.model.paths import Paths
 from bioecon_opt.age_structured.model.simulate import Course, each_fleet
 from bioecon_opt.age_structured.model.step import State
@@ -62,8 +63,8 @@ class _ModelsLastYear(ModelCourse):
 
     def __init__(self, simulator: Simulator, runs: int) -> None:
         assert simulator.equations is not None
-        super().__init__(simulator.calm, runs, equations := simulator.equations)
         self._t = t = len(simulator.years) - 1
+        super().__init__(held_at(simulator.calm, t), runs, equations := simulator.equations)
         needed = np.concatenate([equations.routine(rate, t)[1] for rate in ("arriving", "ssb", "profit", "landings")])
         slots = np.hstack([equations.slots["numbers"], equations.slots["effort"]])
         self.memory = max(t - int(np.isin(slots, needed).any(axis=1).argmax()), 1)

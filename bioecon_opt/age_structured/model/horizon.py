@@ -112,6 +112,20 @@ def closed(conditions: Conditions, years: int, tail: int) -> Conditions:
     return Conditions(structure, inputs, None if conditions.shocks is None else conditions.shocks[..., :years])
 
 
+def held_at(conditions: Conditions, t: int) -> Conditions:
+    """Every year has the numbers of the year at the place `t`, discounting aside. A rest needs this wherever its year
+    takes its fish from the year before.
+    """
+
+    def held(name: str, number: np.ndarray) -> np.ndarray:
+        if name == "discount" or number.shape[1] == 1 or (number == number[:, [t]]).all():
+            return number
+        return number[:, [t]].repeat(number.shape[1], axis=1)
+
+    inputs = tuple(Inputs(*(held("", values) for values in vars(stock).values())) for stock in conditions.inputs)
+    return Conditions(with_numbers(conditions.structure, held), inputs, conditions.shocks)
+
+
 def _yearly_series(conditions: Conditions) -> Iterator[np.ndarray]:
     """All that may differ from year to year, with the years along the second axis."""
     structure, factors = conditions.structure, discount_factors(conditions.structure)

@@ -24,7 +24,8 @@ def fixed_point(following: Callable[[np.ndarray], np.ndarray], start: np.ndarray
     numbers, gap, step = start, 0 * start, 0 * start
     for turn in range(_MOST_ROUNDS):
         found = following(numbers)
-        if not (abs(found - numbers) > 1e-13 * found.max(axis=-1, keepdims=True)).any():
+        # A stock that dies out ends in numbers too small to halve.
+        if not (abs(found - numbers) > 1e-13 * found.max(axis=-1, keepdims=True) + 1e-300).any():
             return found
         closed, gap, share = gap - (found - numbers), found - numbers, np.array(0.5 if turn else 1.0)
         if 0 < turn < _SECANT_ROUNDS:

@@ -8,7 +8,9 @@ from typing import Literal
 import numpy as np
 import pyomo.environ as pyo
 
+from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.equilibrium import Equilibrium, of_one_stock
+from bioecon_opt.age_structured.model.horizon import held_at
 from bioecon_opt.age_structured.model.limits import SHARE_ROWS
 from bioecon_opt.age_structured.model.metiers import (
     random_shares,
@@ -54,12 +56,24 @@ def _optional_parts(structure: Structure) -> list[str]:
     return [name for name, is_there in has.items() if is_there]
 
 
+def _as_the_last_year(calm: Conditions) -> Conditions:
+    last = len(calm.structure.years) - 1
+    held, fleets = held_at(calm, last), []
+    for fleet in held.structure.fleets:
+        if fleet.metiers:
+            is_open = tuple(tuple(range(last + 1)) if last in years else () for years in fleet.metiers.open)
+            fleet = replace(fleet, metiers=replace(fleet.metiers, open=is_open))
+        fleets.append(fleet)
+    return replace(held, structure=replace(held.structure, fleets=tuple(fleets)))
+
+
 class AtRest:
     """The last year's inputs and limits hold for ever. A rest has the `most` of one quantity. `left_out` are an
     extension's limits on other years alone.
     """
 
     def __init__(self, simulator: Simulator, most: Literal["profit", "landings"] = "profit") -> None:
+        simulator = simulator.with_conditions(_as_the_last_year(simulator.calm))
         self._simulator, structure = simulator, simulator.structure
         if simulator.declared.extensions and (schools := [stock.name for stock in structure.stocks if stock.schooling]):
             raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 
 from bioecon_opt.age_structured.model.draws import Conditions
 from bioecon_opt.age_structured.model.equilibrium import Equilibrium
+from bioecon_opt.age_structured.model.horizon import held_at
 from bioecon_opt.age_structured.pyomo.equations import ModelEquations
 from bioecon_opt.errors import InputError
 
@@ -31,7 +32,7 @@ class ModelEquilibrium(Equilibrium):
     def __init__(self, conditions: Conditions, t: int, equations: ModelEquations) -> None:
         super().__init__(conditions, t)
         self._equations, self._t, self._size = equations, t, self.stock.numbers.sum() or 1.0
-        self._leaves, self._alive = equations.leaves_under(conditions, 1), dict[float, np.ndarray]()
+        self._leaves, self._alive = equations.leaves_under(held_at(conditions, t), 1), dict[float, np.ndarray]()
         self._cells, self._growth = len(self.stock.cells), np.ones(len(self.structure.growing))
         self._dies_at, discount = np.inf, equations.extension.drawn("discount", conditions.structure.discount).ravel()
         self.discount_factor = discount[t] / discount[t - 1] if discount[t - 1] else 0.0

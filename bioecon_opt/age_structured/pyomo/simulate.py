@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 
 from bioecon_opt.age_structured.model.axes import Numbers, side_by_side
 from bioecon_opt.age_structured.model.draws import DRAWN, Conditions, under_shocks, without_noise
+from bioecon_opt.age_structured.model.horizon import held_at
 from bioecon_opt.age_structured.model.limits import Rows
 from bioecon_opt.age_structured.model.numbers import year_by_year
 from bioecon_opt.age_structured.model.numpy_ops import NUMPY, NumpyOps, fixed_point
@@ -148,7 +149,7 @@ class RepeatingCourse(Course):
 
     def __init__(self, conditions: Conditions, equations: ModelEquations, plan: Structure, t: int) -> None:
         super().__init__(conditions, conditions.draws)
-        calm, self._t = without_noise(plan), t
+        calm, self._t = held_at(without_noise(plan), t), t
         self._model = model = ModelCourse(calm, self.runs, equations)
         model.take(
             np.zeros(1), side_by_side([*(stock.numbers for stock in plan.stocks), np.ones((1, 1, len(plan.growing)))])

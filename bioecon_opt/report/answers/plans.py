@@ -214,9 +214,12 @@ def shadow_cost(facts: Facts) -> list[str]:
     limit = f"closure {summary['limit']}" if is_a_closure else inside(facts.words.input(summary["limit"]))
     limit = f"band on the {limit}" if summary["limit"].endswith("free_shares") else limit
     known = "Each random future is optimised as if it were known" if "draws" in summary else "The plans have no noise"
+    verdict = f"As a share of {of}, the limit costs {listed(costs)}." if costs else ""
+    if summary["values"] == ["on"] and objective is None and costs and shares[0] < 0:
+        verdict = f"The {limit} adds {percent(-shares[0] / 100)} to that, since it changes where the effort falls."
     return [
         f"Without the {limit}, the best plan has {worth(facts, summary['npv_without'], objective)}.",
-        f"As a share of {of}, the limit costs {listed(costs)}." if costs else "",
+        verdict,
         f"{known}, and each is the best that a search found.",
     ]
 

@@ -42,6 +42,8 @@ class Panel:
         starts = {own.partition(", ")[0] for own in words}
         if len(words) > 1 and len(starts) == 1:
             return starts.pop()
+        if all(column.endswith("_mortality") for column in columns) and len(columns) > 1:
+            return "Mortality"
         if len(words) == 2 and len("".join(words)) < 30 and self.chart.kind != "fit":
             return f"{words[0]} and {self.words.within(columns[1], self.chart.table)}"
         return words[0]

@@ -63,10 +63,11 @@ def draw(axes: Axes, panel: Panel) -> Legend:
             colour = COLOURS[i] if 1 < len(panel.columns) == len(series) <= len(COLOURS) else _LIMIT
             limits = _limits(axes, panel, column, colour) | limits
     _axes(axes, panel, table)
-    if not 1 < len(series) <= _MOST_IN_LEGEND:
+    # A panel has series of its own if it lacks some of the others' groups, or if each panel has several columns.
+    lacks_some = bool(chart.by and chart.panels) and len(groups) < panel.record.tables[chart.table][chart.by].nunique()
+    if not (len(series) > 1 or lacks_some) or len(series) > _MOST_IN_LEGEND:
         drawn = {}
-    # Panels with several columns each have series of their own.
-    is_own = len(panel.columns) > 1 and len(chart.y) > 1 and len(drawn) <= 4
+    is_own = lacks_some or (len(panel.columns) > 1 and len(chart.y) > 1 and len(drawn) <= 4)
     if own := (drawn if is_own else {}) | limits:
         low, high = axes.get_ylim()
         axes.set_ylim(low, high + 0.09 * min(len(own), 4) * (high - low))  # room for the legend

@@ -191,3 +191,25 @@ def test_movement_and_predation_can_be_chosen():
     chosen = best.summary["optimal_path"]["chosen"]
     assert npv(best) == pytest.approx(npv(fishery.replace(dict(chosen)).optimal_path(starts=1)), rel=1e-6)
     assert npv(best) > npv(fishery.optimal_path(starts=1))
+
+
+def test_a_closure_that_raises_the_npv_has_a_negative_cost():
+    fishery = bo.load("marine-reserve").model.replace({"horizon": "finite", "years": 6})
+    closed = fishery.replace({"closures.nursery": {"area": "lagoon", "displaces_effort": True}})
+    without, within = npv(fishery.optimal_path(starts=2)), npv(closed.optimal_path(starts=2))
+    result = closed.shadow_cost(limit="closures.nursery", starts=2)
+    assert within > 1.01 * without
+    assert result.summary["shadow_cost"]["npv_without"] == pytest.approx(without)
+    assert result.summary["shadow_cost"]["percent"] == pytest.approx([100 * (1 - within / without)])
+    assert "adds" in str(result)
+
+
+def test_effort_that_is_lost_after_the_shown_years_is_told():
+    fishery = bo.load("marine-reserve").model.replace(
+        {"years": 3, "closures.late": {"area": "lagoon", "first_year": 8}}
+    )
+    assert "is lost to closures in all years from 8" in " ".join(fishery.simulate().warnings)
+
+
+def test_a_band_that_was_meant_as_a_percentage_is_doubted():
+    assert "Give 0.2 for 20%" in " ".join(sea({"fleets.trawl.free_shares": 20}).simulate().warnings)
