@@ -186,7 +186,7 @@ def new(
     ] = "age_structured",
 ) -> None:
     """Write a scenario file to start from."""
-    templates = bundled.files("models/templates", ".toml") | bundled.files("models", ".toml")
+    templates = bundled.files("models/templates", ".toml") | bundled.scenarios()
     if like not in templates:
         raise InputError(f"'{like}' is unknown. {suggest(like, templates)}", "--like")
     print(_start_file(name, templates[like].read_bytes()))

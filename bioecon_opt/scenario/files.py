@@ -21,7 +21,7 @@ _MAX_DEPTH = 20
 
 def find(name: str | os.PathLike[str], beside: Path = Path()) -> Path:
     """A file if there is one by that name, else a bundled scenario."""
-    path, names = beside / Path(name).expanduser(), bundled.files("models", ".toml")
+    path, names = beside / Path(name).expanduser(), bundled.scenarios()
     if os.path.isfile(path):
         return path
     if str(name) in names:
@@ -33,7 +33,7 @@ def find(name: str | os.PathLike[str], beside: Path = Path()) -> Path:
         raise InputError(
             f"{path}: this folder holds no scenario.toml. A comparison or a replication has none to run again."
         )
-    if Path(name).suffix or len(Path(name).parts) > 1:
+    if Path(name).suffix or (len(Path(name).parts) > 1 and Path(name).parts[0] != "gallery"):
         raise InputError(f"{path}: there is no such file. Check the path.")
     raise InputError(f"'{name}' is no file and no bundled scenario. {suggest(name, names)}")
 
