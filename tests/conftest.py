@@ -1,5 +1,6 @@
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -55,6 +56,31 @@ def bioecon(tmp_path):
     def run(*arguments):
         command = [sys.executable, "-m", "bioecon_opt", *map(str, arguments)]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900, check=False)
+
+    return run
+
+
+@pytest.fixture
+def chromium(need, tmp_path):
+    need(shutil.which("chromium"), "Chromium")
+
+    def run(*arguments):
+        offline = [
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--host-resolver-rules=MAP * ~NOTFOUND",
+        ]
+        options = [
+            "--headless",
+            "--no-sandbox",
+            "--disable-gpu",
+            "--disable-dev-shm-usage",
+            f"--user-data-dir={tmp_path}",
+            *offline,
+        ]
+        return subprocess.run(
+            ["chromium", *options, *arguments], capture_output=True, text=True, timeout=120, check=True
+        ).stdout
 
     return run
 

@@ -12,7 +12,9 @@ def folder(name: str) -> Path:
 
 def scenarios() -> dict[str, Path]:
     """Those of the manual's gallery are named as gallery/best-plan."""
-    return files("models", ".toml") | {f"gallery/{name}": path for name, path in files("models/gallery", ".toml").items()}
+    return files("models", ".toml") | {
+        f"gallery/{name}": path for name, path in files("models/gallery", ".toml").items()
+    }
 
 
 def files(name: str, suffix: str) -> dict[str, Path]:

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import subprocess
 
 import pytest
 
@@ -18,31 +17,6 @@ def report(small, tmp_path_factory):
     scenario.replace({"title": TITLE, "units.money": "<b>EUR</b>"}).run(out=folder / "out")
     # Alone in a folder, so that it can lean on no other file.
     return shutil.copy(folder / "out" / "report.html", folder / "alone.html")
-
-
-@pytest.fixture
-def chromium(need, tmp_path):
-    need(shutil.which("chromium"), "Chromium")
-
-    def run(*arguments):
-        offline = [
-            "--disable-background-networking",
-            "--disable-component-update",
-            "--host-resolver-rules=MAP * ~NOTFOUND",
-        ]
-        options = [
-            "--headless",
-            "--no-sandbox",
-            "--disable-gpu",
-            "--disable-dev-shm-usage",
-            f"--user-data-dir={tmp_path}",
-            *offline,
-        ]
-        return subprocess.run(
-            ["chromium", *options, *arguments], capture_output=True, text=True, timeout=120, check=True
-        ).stdout
-
-    return run
 
 
 def test_the_page_is_in_order_and_text_stays_text(report, chromium):

@@ -27,6 +27,7 @@ from bioecon_opt.parallel.runner import Job
 from bioecon_opt.parallel.store import Outcome
 
 BOUND = "perfect_foresight"
+_BLOCK = 32
 
 
 def rules_of(procedure: Procedure) -> dict[int, HarvestRule]:
@@ -160,6 +161,10 @@ class Optimised(Job):
         return StockF(self.optimiser.simulator)
 
     @cached_property
+    def _blocks(self) -> dict[str, tuple[int, Paths]]:
+        return {}
+
+    @cached_property
     def _calm(self) -> Optimum | None:
         return calm_optimum(self.optimiser)
 
@@ -173,30 +178,41 @@ class Optimised(Job):
 
     def run(self, task: int) -> Outcome:
         optimiser, simulator = self.optimiser, self.optimiser.simulator
-        future, paths = self.settings.futures(simulator, [task]), []
+        future, rivals = self.settings.futures(simulator, [task]), list[tuple[Paths, int]]()
         outcome: Outcome = {"plans": {}, "fallbacks": {}}
         for name, policy in self.policies.items():
             if isinstance(policy, Reoptimise):
                 manager = Replanner(policy, optimiser, future.conditions, self._calm_plan)
                 procedure = Procedure({0: manager}, self.settings.advice_lag)
-                paths.append(procedure.follow(simulator, future, self._stock_f, self._calm_plan).paths)
-                outcome["plans"][name], outcome["fallbacks"][name] = paths[-1].plan(), manager.fallbacks
+                paths = procedure.follow(simulator, future, self._stock_f, self._calm_plan).paths
+                outcome["plans"][name], outcome["fallbacks"][name] = paths.plan(), manager.fallbacks
+                rivals.append((paths, 0))
             elif self.settings.perfect_foresight:
-                paths.append(policy.follow(simulator, future, self._stock_f).paths)
+                rivals.append(self._followed(name, policy, task))
         if self.settings.perfect_foresight:
             try:
-                rivals = [path for path in paths if not path.breaks_limits()[0]]
-                outcome["plans"][BOUND] = self._foresight(future.conditions, rivals)
+                kept = [(paths.objective[i], paths.plan(i)) for paths, i in rivals if not paths.breaks_limits()[i]]
+                outcome["plans"][BOUND] = self._foresight(future.conditions, kept)
                 outcome["spread"] = self._calm.spread if self._calm else 0.0
             except SolveError as error:
                 outcome["unbounded"] = str(error)
         return outcome
 
-    def _foresight(self, truth: Conditions, rivals: list[Paths]) -> Plan:
-        """The problem is not convex, so any rival that keeps the limits and does better is a start, and a candidate."""
+    def _followed(self, name: str, policy: Procedure, task: int) -> tuple[Paths, int]:
+        """The rule's paths in a block of draws, which take no longer than one draw does, and this draw's place."""
+        simulator = self.optimiser.simulator
+        size = len(simulator.batches(range(_BLOCK))[0])
+        first = task - task % size
+        if self._blocks.get(name, (None,))[0] != first:
+            future = self.settings.futures(simulator, range(first, min(first + size, self.settings.draws)))
+            self._blocks[name] = first, policy.follow(simulator, future, self._stock_f).paths
+        return self._blocks[name][1], task - first
+
+    def _foresight(self, truth: Conditions, rivals: list[tuple[float, Plan]]) -> Plan:
+        """`rivals` are objectives and plans. The problem is not convex, so their best is a start and a candidate."""
         optimiser, sense = self.optimiser, self.optimiser.simulator.sense
         starts = [controls_of(self._calm_plan), *optimiser.usual_starts(self.settings.starts)]
-        rivals = sorted(rivals, key=lambda path: sense * path.objective[0])[-1:]
-        best = optimiser.solve(Question(truth), starts + [controls_of(path.plan()) for path in rivals])
-        beaten = rivals and sense * rivals[0].objective[0] > sense * best.point.objective
-        return rivals[0].plan() if beaten else best.plan()
+        rivals = sorted(rivals, key=lambda rival: sense * rival[0])[-1:]
+        best = optimiser.solve(Question(truth), starts + [controls_of(plan) for _, plan in rivals])
+        beaten = rivals and sense * rivals[0][0] > sense * best.point.objective
+        return rivals[0][1] if beaten else best.plan()

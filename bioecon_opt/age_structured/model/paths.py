@@ -168,10 +168,9 @@ class Paths:
         self._found.clear()
         return self.present(profit - self.total("profit"))
 
-    def plan(self) -> Plan:
-        """The first run."""
+    def plan(self, run: int = 0) -> Plan:
         free = [self.outcome.effort_by_metier[k] for k in self.structure.shifting]
-        return plan_of(self.structure, side_by_side([self["effort"], *free])[0])
+        return plan_of(self.structure, side_by_side([self["effort"], *free])[run])
 
     def breaches(self) -> dict[str, np.ndarray]:
         """For each limit, by its dotted key, where it is broken, by run and year, within the `checked_years`."""

@@ -53,9 +53,8 @@ class ModelCourse(Course):
         for name, slot in self.equations.others.items():
             self.leaves[slot] = others[name]
 
-    def others(self) -> dict[str, float]:
-        """Of the first run."""
-        return {name: self.leaves[slot, 0] for name, slot in self.equations.others.items()}
+    def others(self, run: int = 0) -> dict[str, float]:
+        return {name: self.leaves[slot, run] for name, slot in self.equations.others.items()}
 
     def take(self, effort: np.ndarray, numbers: np.ndarray) -> None:
         """A path that was solved for, in place of one that is run."""
@@ -220,8 +219,8 @@ class ModelPaths(Paths):
         self.discount = self._extension.drawn("discount", structure.discount)[..., 0]
         self.added, self.chosen = added_parts(self._extension, added), chosen
 
-    def plan(self) -> Plan:
-        return super().plan() | {"numbers": self.course.cells[0], "others": self.course.others()}
+    def plan(self, run: int = 0) -> Plan:
+        return super().plan(run) | {"numbers": self.course.cells[run], "others": self.course.others(run)}
 
     def discard_over_quota(self, within_quota: np.ndarray) -> np.ndarray:
         lost = super().discard_over_quota(within_quota)

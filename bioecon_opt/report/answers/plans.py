@@ -88,12 +88,9 @@ def limit_name(facts: Facts, key: str) -> str:
 
 
 def _when(years: str, number: int, length: int) -> str:
-    if years.endswith("later"):
-        return (
-            f"{_when(years.removesuffix(' and later'), number, length)} and later"
-            if number
-            else " after the years shown"
-        )
+    if years.endswith("later") and number < length:
+        shown = _when(years.removesuffix(" and later"), number, length)
+        return f"{shown} and later" if number else " after the years shown"
     if number == length:
         return " in every year"
     if "," in years:

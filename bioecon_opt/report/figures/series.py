@@ -100,6 +100,8 @@ def _one(
         x = np.array([literal(panel.words.cell(chart.x, label, chart.table), 14) for label in x])
     if chart.kind == "bars":
         width = 0.8 / count
+        if len(x) == 1:  # a lone bar would fill the panel
+            axes.set_xlim(-1.5, 1.5)
         axes.set_xticks(
             np.arange(len(x)), [written(label, chart.x) for label in x.tolist()], rotation=60 * (len(x) > 8)
         )
