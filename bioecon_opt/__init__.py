@@ -8,3 +8,4 @@ from bioecon_opt.core import registration
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 registration.with_pyomo()
+registration.with_r()

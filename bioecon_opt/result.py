@@ -14,7 +14,7 @@ from bioecon_opt.core.frozen import freeze
 from bioecon_opt.core.notices import Notice
 from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.report import export, folder, latex, markdown, tables, terminal
+from bioecon_opt.report import export, flr, folder, latex, markdown, tables, terminal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -153,6 +153,18 @@ class Result:
         reference to the table.
         """
         return latex.latex(tables.table_of(self._record, table, columns, digits), caption, label)
+
+    def to_flr(self, stock: str | None = None, *, analysis: str | None = None) -> pd.DataFrame:
+        """One stock's path as the long table that FLR's `as.FLStock` reads, in thousands, kg and tonnes.
+
+        Name the `stock` of a mixed fishery, and the `analysis` if the result has several paths: "optimal_path",
+        "simulation" or "competition". The rows of one slot, without the column `slot`, are for `as.FLQuant`.
+
+        Sexes are FLR's units, and areas and seasons are its own. Fleets are summed. `m` includes predation, and the
+        discards are those that die. `mat` carries any fecundity, so that FLR's SSB is the result's. A result that was
+        read from a folder lacks the values at age that this needs.
+        """
+        return flr.long_table(self._record, stock, analysis)
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator
 
 from bioecon_opt.analysis import Analysis, Subject
 from bioecon_opt.core.notices import doubt
@@ -51,7 +49,7 @@ class Slopes:
 class Sensitivities(Analysis[Subject]):
     """How the best plan and its NPV respond to a change in each input."""
 
-    keys: Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] | None = key(
+    keys: tuple[str, ...] | None = key(
         None,
         "The dotted keys of the inputs to vary. An entry by age or by year is scaled as a whole. Default: the model's "
         "main inputs.",

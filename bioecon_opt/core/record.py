@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import metadata
@@ -77,6 +77,15 @@ class Guide:
         return replace(self, years=[year for year, _ in known], values=[value for _, value in known])
 
 
+@dataclass(frozen=True)
+class StockSlots:
+    """One stock's path, for FLR. Each slot `at_age` has an axis for each of the `labels`. `totals` are by year."""
+
+    labels: Mapping[str, Sequence[int | str]]
+    at_age: Mapping[str, numpy.ndarray]
+    totals: Mapping[str, numpy.ndarray]
+
+
 @cache
 def _versions() -> dict[str, str]:
     libraries = {module.__name__: module.__version__ for module in (casadi, numpy, pd, scipy)}
@@ -89,7 +98,8 @@ class Record:
     """`units` maps the name of a column or summary key, or `table.column`, to its unit; `names`, to words.
 
     Each of the `warnings` is kept once, as a `Notice`. `findings` has each replicated study's title, and on further
-    lines what was found. `own_names` are the user's names, where there are no `inputs`.
+    lines what was found. `own_names` are the user's names, where there are no `inputs`. `slots` are by analysis and
+    stock, and are not stored.
     """
 
     summary: Mapping[str, Any] = field(default_factory=dict)
@@ -106,6 +116,7 @@ class Record:
     findings: Mapping[str, str] = field(default_factory=dict)
     guides: tuple[Guide, ...] = ()
     own_names: tuple[str, ...] = ()
+    slots: Mapping[str, Mapping[str, StockSlots]] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", tuple(dict.fromkeys(map(as_notice, self.warnings))))
@@ -176,6 +187,7 @@ def merged(records: Iterable[Record]) -> Record:
             findings={**whole.findings, **part.findings},
             guides=whole.guides + tuple(guide for guide in part.guides if guide not in whole.guides),
             seed=part.seed if whole.seed is None else whole.seed,
+            slots={**whole.slots, **part.slots},
         )
     return whole
 

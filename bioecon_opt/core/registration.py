@@ -1,4 +1,4 @@
-"""Puts the solvers in Pyomo's `SolverFactory`, whichever of the two packages is imported first."""
+"""Makes the package known to its hosts: its solvers to Pyomo, whichever is imported first, and its conversions to R."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -50,3 +51,18 @@ def with_pyomo() -> None:
         _register()
     else:
         sys.meta_path.insert(0, _AfterPyomo())
+
+
+def with_r() -> None:
+    """Inside reticulate, has R run r_session.R, so that no user must remember to."""
+    if "rpycall" not in sys.modules:
+        return
+    # reticulate's one way from Python into R: r["code"] evaluates the code.
+    r: Any = getattr(sys.modules["__main__"], "r", None)
+    if type(r).__name__ != "R":
+        raise ImportError(
+            "bioecon_opt needs reticulate's Python variable r, which has been replaced. Restart R, and import "
+            "bioecon_opt before running other Python code."
+        )
+    code = Path(__file__).with_name("r_session.R").read_text("utf-8")
+    r[f"base::local({{\n{code}\nNULL}}, base::new.env(parent = base::baseenv()))"]

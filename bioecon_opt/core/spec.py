@@ -18,6 +18,7 @@ from bioecon_opt.core.help import parameters, with_keys_described
 from bioecon_opt.core.labels import Labelled, from_table, is_table
 from bioecon_opt.core.notes import read_notes, stored_note
 from bioecon_opt.core.notices import Notice
+from bioecon_opt.core.shapes import shaped
 from bioecon_opt.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -140,7 +141,8 @@ class Spec(BaseModel, metaclass=_Explaining):
         for name in data:
             if name not in cls.model_fields:
                 raise InputError(f"unknown key. {suggest(name, cls.model_fields)}", str(name))
-        return {name: value for name, value in data.items() if value is not None}
+        fields = cls.model_fields
+        return {name: shaped(value, fields[name].annotation) for name, value in data.items() if value is not None}
 
     def model_post_init(self, context: object, /) -> None:
         for name in type(self).model_fields:

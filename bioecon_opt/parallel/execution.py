@@ -31,6 +31,8 @@ class Execution:
     progress: bool = True
 
     def __post_init__(self) -> None:
+        if isinstance(self.workers, float) and self.workers.is_integer():
+            object.__setattr__(self, "workers", int(self.workers))
         workers = self.workers
         if workers is not None and (type(workers) is not int or not 1 <= workers <= MAX_WORKERS):
             raise InputError(f"give a whole number from 1 to {MAX_WORKERS}, not {workers!r}.", "workers")

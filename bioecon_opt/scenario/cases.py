@@ -45,7 +45,7 @@ class _Cases(Job):
             record = self.scenarios[name].record(IN_PROCESS, self.compiled).tidied()
         tables = {own: table.to_dict("list") for own, table in record.tables.items()}
         drawn = {"charts": list(map(asdict, record.charts)), "guides": list(map(asdict, record.guides))}
-        return vars(record) | {"tables": tables, "warnings": list(map(as_data, record.warnings)), **drawn}
+        return vars(record) | {"tables": tables, "slots": {}, "warnings": list(map(as_data, record.warnings)), **drawn}
 
 
 def _record(outcome: Outcome) -> Record:

@@ -13,6 +13,7 @@ from bioecon_opt.age_structured.analyses.settings import MAX_STARTS, FisheryAnal
 from bioecon_opt.age_structured.inputs.mixed import Mixed
 from bioecon_opt.age_structured.model.metiers import owners_of_controls
 from bioecon_opt.age_structured.model.paths import Paths, plan_of
+from bioecon_opt.age_structured.model.stock_slots import stock_slots
 from bioecon_opt.age_structured.model.tables import by_year, details, panels_of, present_values
 from bioecon_opt.age_structured.optimise.responses import Responses
 from bioecon_opt.age_structured.optimise.search import Optimiser, Optimum
@@ -172,7 +173,8 @@ class Competition(FisheryAnalysis[Mixed]):
             fleet_accounts.ssb_chart("competition"),
             *place_charts("competition", tables),
         )
-        return Record({"competition": summary}, tables, tuple(warnings), charts)
+        slots = {"competition": stock_slots(path, model.units)}
+        return Record({"competition": summary}, tables, tuple(warnings), charts, slots=slots)
 
     def _played(self, game: _Game, warnings: list[Notice]) -> tuple[np.ndarray, bool]:
         """Each fleet's gain from deviating, and whether there is none. A better plan from afar starts new rounds."""

@@ -20,6 +20,7 @@ from bioecon_opt.age_structured.analyses.settings import ALL_STARTS, MAX_STARTS,
 from bioecon_opt.age_structured.inputs.declared import Declared
 from bioecon_opt.age_structured.model.limits import without_direction
 from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.model.stock_slots import stock_slots
 from bioecon_opt.age_structured.model.tables import by_year, columns_of, details, panels_of, present_values
 from bioecon_opt.age_structured.optimise.for_ever import EndlessOptimum, continued, optimiser_for
 from bioecon_opt.age_structured.optimise.program import Question
@@ -100,7 +101,8 @@ class OptimalPath(Averaged[Declared]):
             units = dict.fromkeys(["objective", "binding_limits.gain"], model.units.money)
         chart = Chart("optimal_path", "The optimal plan", "optimal_path", "year", panels_of(paths.structure))
         charts = (chart, *particular.charts, *place_charts("optimal_path", tables), *pricing.charts)
-        return Record({"optimal_path": summary}, {**tables, **particular.tables}, tuple(warnings), charts, units)
+        tables, slots = tables | dict(particular.tables), {"optimal_path": stock_slots(paths, model.units)}
+        return Record({"optimal_path": summary}, tables, tuple(warnings), charts, units, slots=slots)
 
 
 def starts_of(run: Run) -> int | None:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, StrictBool
+from pydantic import Field, StrictBool
 from scipy.optimize import bisect, brentq, minimize_scalar
 
 from bioecon_opt.age_structured.analyses import extrapolation
@@ -143,10 +143,7 @@ class ReferencePoints(NoisyPoints[Fishery]):
     run under noise too. Limits do not apply.
     """
 
-    spr: Annotated[
-        tuple[Annotated[Number, Field(gt=0, lt=1)], ...],
-        BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v]),
-    ] = key(
+    spr: tuple[Annotated[Number, Field(gt=0, lt=1)], ...] = key(
         (0.3, 0.4),
         "Targets for the SSB per recruit, as shares of its unfished value. Each adds a reference point: 0.3 gives "
         "spr30.",

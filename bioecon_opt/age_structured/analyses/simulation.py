@@ -29,6 +29,7 @@ from bioecon_opt.age_structured.management.schedule import Schedule, scaled_stat
 from bioecon_opt.age_structured.model import tables
 from bioecon_opt.age_structured.model.draws import MAX_DRAWS, Conditions
 from bioecon_opt.age_structured.model.paths import Paths
+from bioecon_opt.age_structured.model.stock_slots import stock_slots
 from bioecon_opt.age_structured.model.structure import Structure
 from bioecon_opt.age_structured.simulator import Simulator, simulator_of
 from bioecon_opt.analysis import Run
@@ -105,7 +106,8 @@ class Simulated(Averaged[FisheryKind]):
                 Chart("simulation", "The simulated path", "simulation", "year", panels),
                 *place_charts("simulation", found),
             ]
-            return Record({"simulation": summary}, found, tuple(warnings), tuple(charts))
+            slots = {"simulation": stock_slots(paths, simulator.declared.units)}
+            return Record({"simulation": summary}, found, tuple(warnings), tuple(charts), slots=slots)
         found = {
             "simulation": pd.DataFrame({"year": years, **yearly.columns(columns)}),
             "simulation_quantiles": yearly.quantiles(years, columns),

@@ -18,6 +18,7 @@ from bioecon_opt.age_structured.model.rates import Outcome
 from bioecon_opt.age_structured.model.simulate import each_fleet
 from bioecon_opt.age_structured.model.structure import Population, Structure
 from bioecon_opt.age_structured.simulator import Simulator
+from bioecon_opt.core.labels import age_in, kind_named
 from bioecon_opt.errors import InputError, spans
 
 RULE_TABLE = "feedback_weights"
@@ -71,11 +72,24 @@ def _each(given: Given | None, names: Sequence[str], key: str) -> list[np.ndarra
     return [found.get(name) for name in names]
 
 
+def _as_ages(labels: pd.Index) -> list[str]:
+    return [str(age[0] if (age := age_in(str(label))) else label) for label in labels]
+
+
+def _has_ages_down(table: pd.DataFrame, ages: list[str]) -> bool:
+    """As R's matrices often have. Rows that are merely numbered are draws."""
+    written = table.index.dtype.kind not in "iu" and sorted(_as_ages(table.index)) == sorted(ages)
+    return kind_named(table.index.name) == "age" or (written and sorted(_as_ages(table.columns)) != sorted(ages))
+
+
 def _by_label(numbers: ArrayLike, stock: Population) -> ArrayLike:
     """A table whose labels are not pandas' own from 0 up is read by them."""
     if not isinstance(numbers, pd.Series | pd.DataFrame):
         return numbers
-    labels, ages = [str(label) for label in numbers.axes[-1]], [str(age) for age in stock.ages]
+    ages = [str(age) for age in stock.ages]
+    if isinstance(numbers, pd.DataFrame) and _has_ages_down(numbers, ages):
+        numbers = numbers.T
+    labels = _as_ages(numbers.axes[-1])
     if labels in (ages, [str(place) for place in range(len(ages))]) or len(labels) != len(ages):
         return numbers
     if sorted(labels) != sorted(set(ages)):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import PlainValidator
 
 from bioecon_opt.analysis import Analysis, Run
 from bioecon_opt.core.kept import Kept
@@ -48,9 +48,7 @@ class DiscretePath(Analysis[Declaration]):
         "With a horizon: the value of what is left at the horizon, as an equation in the states. It is discounted "
         "like a payoff at that time.",
     )
-    terminal_condition: Annotated[
-        tuple[Formula, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
-    ] = key(
+    terminal_condition: tuple[Formula, ...] = key(
         (),
         'With a horizon: a comparison that must hold there, such as "x >= 500" or "x == 500", or a list of '
         "comparisons.",

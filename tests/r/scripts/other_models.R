@@ -1,0 +1,57 @@
+worth <- function(model, ...) model$simulate(...)$summary$simulation$npv
+at_age <- data.frame(stock = factor("cod"), age = 1:2, numbers = c(900, 400), natural_mortality = 0.2, maturity = 0:1,
+                     stock_weight = c(0.5, 2))
+fleets <- data.frame(fleet = factor(c("old", "trawl", "nets")), effort = c(1, 10, 4), cost_per_effort = c(1L, 2L, NA))[3:2, ]
+catches <- data.frame(fleet = rep(c("trawl", "nets"), each = 2), stock = "cod", age = 1:2, partial_f = c(0.1, 0.2, 0, 0.1), price = 2)
+mixed <- bo$MixedFishery(years = 3, discount_rate = 0.05,
+                         path = list(data.frame(stock = "cod", recruits = 900), at_age, fleets, catches))
+by_hand <- bo$MixedFishery(
+  years = 3, discount_rate = 0.05,
+  stocks = list(cod = list(first_age = 1, plus_group = TRUE, numbers = c(900, 400), natural_mortality = 0.2, maturity = 0:1,
+                           stock_weight = c(0.5, 2), recruitment = list(type = "constant", mean = 900))),
+  fleets = list(
+    trawl = list(effort = 10, cost_per_effort = 2, catches = list(cod = list(partial_f = c(0.1, 0.2), price = 2))),
+    nets = list(effort = 4, catches = list(cod = list(partial_f = c(0, 0.1), price = 2)))
+  )
+)
+same("fleet tables", worth(mixed), worth(by_hand))
+same("effort by fleet", worth(mixed, effort = c(nets = 1, trawl = 5)), worth(by_hand, effort = list(trawl = 5, nets = 1)))
+same("effort by fleet and year", worth(mixed, effort = rbind(nets = 1:3, trawl = 4:6)),
+     worth(by_hand, effort = list(trawl = 4:6, nets = 1:3)))
+same("one area", worth(by_hand$replace(list(areas = "north"))), worth(by_hand))
+check("labels come back as text", identical(unique(by_hand$simulate()$tables$simulation_by_fleet$fleet), c("trawl", "nets")))
+
+two <- bo$load("two-stocks", list(years = 3))$model
+check("mixed plan", is.data.frame(two$optimal_path(starts = 1)$to_flr("cod")))
+check("one exempt stock", is.list(two$quota_scenarios(exempt = c(seine = "cod"))$summary$quota_scenarios))
+rule <- two$feedback(draws = 10, tuning_draws = 5, training_draws = 50, training_steps = 3, perfect_foresight = FALSE, workers = 1)
+same("a mixed rule", rule(1, list(whiting = c("3" = 60, "1" = 200, "2" = 90), cod = two$stocks$cod$numbers)),
+     rule(1, list(cod = c(60, 30, 14, 10), whiting = c(200, 90, 60))))
+
+reserve <- bo$load("marine-reserve", list(years = 3, horizon = "finite"))$model
+by_area <- rbind(shelf = c(300, 620, 480, 280, 260), lagoon = c(2600, 900, 220, 50, 20))
+colnames(by_area) <- 1:5
+same("areas by ages", worth(reserve$replace(list(stocks.bream.numbers = by_area[, 5:1], stocks.bream.recruits_to = c(shelf = 0.1, lagoon = 0.9)))),
+     worth(reserve))
+
+# With a constant price and no cost, the stock rests where its growth's slope is the discount rate.
+logistic <- bo$ContinuousModel(
+  discount_rate = 0.05, payoff = "h - a1 * h^2", parameters = c(r = 0.5, K = 800, a1 = 0.001),
+  states = list(x = bo$State(range = c(0, 1000), initial = 250, drift = "r * x * (1 - x / K) - h")),
+  controls = list(h = c(0, 400))
+)
+check("steady state", abs(logistic$steady_state()$tables$steady_state$x[1] - 360) < 1e-4)
+path <- logistic$optimal_path(horizon = 20, terminal_condition = "x >= 500")
+check("a path at one time", abs(path$sample(20)$x - 500) < 0.01)
+policy <- logistic$feedback(points = 101)
+same("a policy by name", policy(x = c(300, 500))$h, c(policy(0, c(x = 300))$h, policy(list(x = 500))$h))
+value <- function(policy) logistic$simulate(policy, horizon = 10)$tables$simulation
+same("a policy written in R", value(function(t, states) list(h = 0.2 * states$x))$npv, value(list(type = "constant_effort", effort = 0.2))$npv)
+
+escapement <- bo$DiscreteModel(
+  discount_factor = 0.95, payoff = function(h) h, shocks = list(v = bo$Shock(distribution = "lognormal", mean = 1, sd = 0.01)),
+  states = list(x = list(range = c(0, 2000), initial = 600, `next` = "v * 1.8 * (x - h) / (1 + 0.001 * (x - h))")),
+  controls = list(h = list(0, "x"))
+)
+left <- 600 - escapement$feedback(points = 401)(x = 600)$h
+check("constant escapement", abs(left - 1000 * (sqrt(0.95 * 1.8) - 1)) < 5)

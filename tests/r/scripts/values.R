@@ -1,0 +1,65 @@
+# Each labelled form must give what the plain one gives. The labels are out of order, so that dropping them would show.
+plain <- npv()
+ages <- c(3, 1, 4, 2)
+same("named vector", npv(stock.numbers = setNames(numbers, 1:4)[ages]), plain)
+same("plus group", npv(stock.numbers = setNames(numbers, c(1:3, "4+"))[ages]), plain)
+same("names from read.csv", npv(stock.numbers = setNames(numbers, paste0("X", 1:4))[ages]), plain)
+same("names with a letter", npv(stock.numbers = setNames(numbers, paste0("a", 1:4))[ages]), plain)
+same("tapply", npv(stock.numbers = tapply(numbers, list(age = factor(1:4, ages)), sum)), plain)
+same("factor of ages", npv(stock.numbers = data.frame(age = factor(ages, 4:1), n = numbers[ages])), plain)
+same("row names", npv(stock.numbers = data.frame(n = numbers[ages], row.names = as.character(ages))), plain)
+same("subset with ages", npv(stock.numbers = data.frame(age = 1:4, n = numbers)[ages, ]), plain)
+refused("subset without ages", npv(stock.numbers = data.frame(n = numbers)[ages, , drop = FALSE]), "row names 3, 1, 4")
+refused("wrong ages", npv(stock.numbers = setNames(numbers, 2:5)), "stock")
+refused("some names", npv(stock.numbers = c("1" = 5, 3, 2, 1)), "only some entries have names")
+refused("a name twice", npv(economics = list(price = 1, price = 2)), "'price' comes twice")
+refused("an age twice", npv(stock.numbers = setNames(numbers, c(1, 2, 2, 4))), "comes twice")
+
+# Square, so that only the labels tell years from ages.
+price <- outer(c(4, 2, 1.5, 1), c(1, 2, 3, 5))
+priced <- npv(economics.price = lapply(1:4, function(year) price[year, ]))
+check("the order matters", abs(npv(economics.price = t(price)) / priced - 1) > 0.01)
+same("bare matrix", npv(economics.price = price), priced)
+dimnames(price) <- list(2001:2004, 1:4)
+same("years down", npv(economics.price = price[4:1, ages]), priced)
+same("ages down", npv(economics.price = t(price)[ages, 4:1]), priced)
+same("only the years named", npv(economics.price = `rownames<-`(t(price), NULL)), priced)
+same("only the ages named", npv(economics.price = `colnames<-`(t(price)[ages, ], NULL)), priced)
+same("wide frame", npv(economics.price = data.frame(price[4:1, ages])), priced)
+same("whole row names", npv(economics.price = `rownames<-`(data.frame(price[4:1, ]), 2004:2001)), priced)
+names(dimnames(price)) <- c("year", "age")
+same("long frame", npv(economics.price = as.data.frame(as.table(price))[16:1, ]), priced)
+quant <- function(iters) array(t(price), c(4, 4, 1, 1, 1, iters), c(
+  dimnames(t(price)), list(unit = "unique", season = "all", area = "unique", iter = seq_len(iters))
+))
+setClass("FLQuant", contains = "array", representation(units = "character"))
+same("FLQuant", npv(economics.price = new("FLQuant", quant(1), units = "EUR")), priced)
+refused("iterations", npv(economics.price = quant(2)), "3 dimensions: age, year, iter")
+same("by year", npv(economics.cost_per_f = c("2003" = 10, "2001" = 20)), npv(economics.cost_per_f = c(20, 20, 10, 10)))
+
+for (gap in list(NA, NA_integer_, NA_real_, NA_character_, factor(NA))) {
+  refused(paste(class(gap), "NA as a cost"), npv(economics.cost_per_f = gap), "finite number")
+  refused(paste(class(gap), "NA as a switch"), npv(stock.plus_group = gap), "stock.plus_group")
+  refused(paste(class(gap), "NA as a title"), npv(title = gap), "title")
+}
+refused("NA among whole numbers", npv(stock.numbers = c(5L, NA, 2L, 1L)), "stock.numbers")
+history <- data.frame(year = 1996:2000, ssb = c(9L, NA, 7L, 6L, 5L), recruits = c(5, 4, NA, 2, 1), f = NA)
+kept <- fishery$replace(list(stock.history = history))$stock$history
+same("NA in a frame", unname(c(kept$ssb, kept$recruits)), c(history$ssb, history$recruits))
+same("NULL removes a key", npv(economics.cost_per_f = NULL), npv(economics.cost_per_f = 0))
+same("empty lists", npv(limits = list(), constraints = list(), extensions = list()), plain)
+same("a factor is its label", fishery$replace(list(title = factor("b", c("a", "b"))))$title, "b")
+same("a vector as a table", fishery$replace(c(years = 3))$years, 3L)
+refused("half a year", npv(years = 2.5), "whole number")
+
+result <- fishery$simulate(f = 0.3)
+table <- result$tables$simulation
+check("a real data frame", identical(table, data.frame(as.list(table))) && identical(table$year, 2001:2004))
+same("a summary is a list", sum(table$discounted_profit), result[["summary"]]$simulation$npv)
+check("warnings are text", is.character(fishery$simulate(f = 2)$warnings))
+same("a column goes in again", fishery$simulate(f = table[4:1, c("year", "f")])$summary, result$summary)
+same("an error is its message", tryCatch(npv(yers = 3), error = conditionMessage), "yers: unknown key. Did you mean 'years'?")
+check("the class of an error", tryCatch(
+  fishery$replace(list(limits.catch_min = 1e6))$optimal_path(starts = 1), SolveError = function(e) TRUE
+))
+check("other packages are left alone", identical(import_builtins()$repr(c(a = 1, b = 2)), "[1.0, 2.0]"))

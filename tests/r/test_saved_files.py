@@ -1,0 +1,54 @@
+"""Our reader of R's files against R's own, on files that R has just written."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bioecon_opt as bo
+from bioecon_opt.assessments import r_data
+from bioecon_opt.assessments.archives import Member
+
+pytestmark = pytest.mark.slow
+FILES = [
+    f"{version}-{form}-{packing}.{suffix}"
+    for version in (2, 3)
+    for form in ("xdr", "ascii", "hex", "native")
+    for packing in ("none", "gzip", "bzip2", "xz")
+    for suffix in ("rds", "RData")
+    if (form, suffix) != ("native", "RData")  # R no longer writes those
+]
+SSB = 500 * 0.5 + 400 * 1
+
+
+@pytest.fixture(scope="module")
+def written(rscript, root, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved")
+    shutil.copy(root / "tests/assessments/samples/workspace.R", folder)
+    rscript((Path(__file__).parent / "scripts/saved_files.R").read_text("utf-8"), folder)
+    return folder
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_we_read_what_r_reads(name, written):
+    path = written / "formats" / name
+    workspace = r_data.parse(Member(path).whole(), name)
+    lines = path.with_name(f"{name}.txt").read_text("ascii").splitlines()
+    assert len(lines) > 25
+    for place, *values in map(str.split, lines):
+        ours = workspace
+        for part in place.split("/"):
+            ours = ours.items[int(part)] if part.isdecimal() else ours.parts[part]
+        if values[0].startswith("t"):
+            assert ours.texts == [bytes.fromhex(value[1:]).decode() for value in values], place
+        else:
+            np.testing.assert_array_equal(ours.numbers, list(map(float.fromhex, values)), place)
+    assert bo.read_stock(path).ssb.tolist() == [SSB] * 3
+
+
+@pytest.mark.parametrize("name", ["version_3.RData", "version_2.rda", "ascii.RData", "in_an_environment.rds"])
+def test_the_kept_samples_hold_what_r_writes_today(name, written, root):
+    fresh, kept = (bo.read_stock(at / "workspace" / name) for at in (written, root / "tests/assessments/samples"))
+    assert fresh.tables.keys() == kept.tables.keys()
+    assert all(table.equals(kept.tables[role]) for role, table in fresh.tables.items())
