@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +19,7 @@ from bioecon_opt.errors import InputError
 STARTS = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}")
 _DEEPEST = 20_000
 _NO_INTEGER = -(2**31)
+_IN_LATIN_1, _IN_UTF_8 = 1 << 14, 1 << 15
 
 _SYMBOL, _PAIRS, _CLOSURE, _ENVIRONMENT, _PROMISE, _CALL, _SPECIAL, _BUILTIN, _CHARACTERS, _LOGICAL = range(1, 11)
 _INTEGER, _REAL, _COMPLEX, _TEXT, _DOTS = range(13, 18)
@@ -39,6 +41,7 @@ class RObject:
     items: list[RObject] = field(default_factory=list)
     tags: list[str] = field(default_factory=list)
     attributes: dict[str, RObject] = field(default_factory=dict)
+    is_whole: bool = False
 
     def words(self, attribute: str) -> list[str]:
         return self.attributes[attribute].texts if attribute in self.attributes else []
@@ -65,6 +68,15 @@ def parse(raw: bytes, source: str) -> RObject:
             return _Parser(stream).item()
     except (ValueError, LookupError, EOFError, RecursionError, OverflowError) as error:
         raise InputError(f"{source}: this R file is damaged or cut short ({error}). Save it again in R.") from None
+
+
+def _as_character(number: float, is_whole: bool) -> str:
+    """As R writes it: with 15 digits, and a real one with an exponent where that is shorter."""
+    if not np.isfinite(number):
+        return "NA" if np.isnan(number) else "Inf" if number > 0 else "-Inf"
+    rounded = float(f"{number:.15g}")
+    fixed = np.format_float_positional(rounded, trim="-")
+    return fixed if is_whole else min(fixed, np.format_float_scientific(rounded, trim="-"), key=len)
 
 
 class _Binary:
@@ -126,8 +138,7 @@ class _Parser:
         version, _, _ = (stream.integer() for _ in range(3))
         if version not in (2, 3):
             raise ValueError(f"its version is {version}")
-        if version == 3:
-            stream.characters(stream.integer())  # the encoding of its text
+        self._encoding = stream.characters(stream.integer()).decode("latin-1") if version == 3 else "utf-8"
 
     def _length(self) -> int:
         if (count := self._in.integer()) < 0:
@@ -159,7 +170,7 @@ class _Parser:
             return self._environment()
         if kind == _COMPACT:
             return self._compact()
-        made = self._content(kind)
+        made = self._text(flags) if kind in (_CHARACTERS, _SPECIAL, _BUILTIN) else self._content(kind)
         if flags & 0x200:
             made.attributes = self.item().parts
         return made
@@ -167,16 +178,19 @@ class _Parser:
     def _items(self, count: int) -> list[RObject]:
         return [self.item() for _ in range(count)]
 
+    def _text(self, flags: int) -> RObject:
+        """In the encoding that it is marked with, or else in that of the session that saved it."""
+        raw = b"NA" if (count := self._in.integer()) == -1 else self._in.characters(count)
+        stated = "cp1252" if flags & _IN_LATIN_1 else "utf-8" if flags & _IN_UTF_8 else self._encoding
+        for encoding in (stated, "utf-8"):
+            with suppress(UnicodeError, LookupError):
+                return RObject(texts=[raw.decode(encoding)])
+        return RObject(texts=[raw.decode("cp1252", "replace")])
+
     def _content(self, kind: int) -> RObject:
-        if kind in (_CHARACTERS, _SPECIAL, _BUILTIN):
-            raw = b"NA" if (count := self._in.integer()) == -1 else self._in.characters(count)
-            try:
-                return RObject(texts=[raw.decode()])
-            except UnicodeDecodeError:
-                return RObject(texts=[raw.decode("cp1252", "replace")])
         if kind in (_LOGICAL, _INTEGER):
             whole = self._in.vector(self._length(), False)
-            return RObject(np.where(whole == _NO_INTEGER, np.nan, whole))
+            return RObject(np.where(whole == _NO_INTEGER, np.nan, whole), is_whole=True)
         if kind == _REAL:
             return RObject(self._in.vector(self._length(), True))
         if kind == _TEXT:
@@ -228,11 +242,11 @@ class _Parser:
         form, made = "".join(about.items[0].texts), RObject(attributes=attributes.parts)
         if form.startswith("compact") and state.numbers is not None and state.numbers[0] <= 1e5:
             count, first, step = state.numbers
-            made.numbers = first + step * np.arange(count)
+            made.numbers, made.is_whole = first + step * np.arange(count), form == "compact_intseq"
         elif form.startswith("wrap"):
             made.numbers, made.texts, made.items = state.items[0].numbers, state.items[0].texts, state.items[0].items
         elif form == "deferred_string" and (numbers := state.items[0].numbers) is not None:
-            made.texts = [f"{number:.15g}" for number in numbers]
+            made.texts = [_as_character(number, state.items[0].is_whole) for number in numbers]
         return made
 
     def _skip_byte_code(self) -> None:

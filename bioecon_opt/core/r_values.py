@@ -153,4 +153,4 @@ def member(owner: object, name: str) -> object:
 def stop_workers() -> None:
     """R ends without Python's own tidying up, and the workers' pool would then warn of leaks."""
     if loky := sys.modules.get("loky"):
-        loky.get_reusable_executor(reuse=True).shutdown(kill_workers=True)
+        loky.get_reusable_executor(reuse=True).shutdown()

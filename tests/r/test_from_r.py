@@ -34,14 +34,13 @@ def test_the_tutorial_gives_the_npv_that_python_gives(rscript, folder, root):
     code += 'cat(sprintf("\\n%.15g", result$summary$optimal_path$npv))'
     npv = float(rscript(code, folder, RETICULATE | {"ggplot2": "3.4"}).splitlines()[-1])
     prices = {"economics.price": [1.2, 1.6, 2.0, 2.2, 2.4, 2.6, 2.8], "limits.f_change": 0.2, "limits.previous_f": 0.4}
-    in_python = bo.load(root / "examples/grey_bream.toml", prices).model.optimal_path()
+    endless = {"horizon": "infinite", "economics.terminal_value": None}
+    in_python = bo.load(root / "examples/grey_bream.toml", prices | endless).model.optimal_path()
     assert npv == pytest.approx(in_python.summary["optimal_path"]["npv"], rel=1e-9)
     assert f"{npv:,.0f}" in page
     assert (folder / "plan.png").stat().st_size > 10_000
 
 
 def test_an_import_that_cannot_reach_r_says_so(rscript, tmp_path):
-    code = (
-        'library(reticulate); py_run_string("r = 0.05"); cat(tryCatch(import("bioecon_opt"), error = conditionMessage))'
-    )
+    code = 'library(reticulate); py_run_string("r = 0.05"); cat(try(import("bioecon_opt")))'
     assert "variable r, which has been replaced" in rscript(code, tmp_path, RETICULATE)

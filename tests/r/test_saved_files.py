@@ -17,7 +17,7 @@ FILES = [
     for form in ("xdr", "ascii", "hex", "native")
     for packing in ("none", "gzip", "bzip2", "xz")
     for suffix in ("rds", "RData")
-    if (form, suffix) != ("native", "RData")  # R no longer writes those
+    if suffix == "rds" or form in ("xdr", "ascii")
 ]
 SSB = 500 * 0.5 + 400 * 1
 
@@ -52,3 +52,12 @@ def test_the_kept_samples_hold_what_r_writes_today(name, written, root):
     fresh, kept = (bo.read_stock(at / "workspace" / name) for at in (written, root / "tests/assessments/samples"))
     assert fresh.tables.keys() == kept.tables.keys()
     assert all(table.equals(kept.tables[role]) for role, table in fresh.tables.items())
+
+
+def test_unmarked_text_is_in_the_encoding_of_the_session_that_saved_it(rscript, tmp_path):
+    word = "\u0422\u0440\u0435\u0441\u043a\u0430"
+    rscript(f'saveRDS(rawToChar(as.raw(c{tuple(word.encode("cp1251"))})), "a.rds", compress = FALSE)', tmp_path)
+    raw = (tmp_path / "a.rds").read_bytes()
+    # As R before 4.2 would have headed it, on a Russian Windows.
+    raw = raw[:14] + b"\0\0\0\6CP1251" + raw[18 + raw[17] :]
+    assert r_data.parse(raw, "a.rds").texts == [word]

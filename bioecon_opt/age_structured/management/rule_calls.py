@@ -87,14 +87,13 @@ def _by_label(numbers: ArrayLike, stock: Population) -> ArrayLike:
     if not isinstance(numbers, pd.Series | pd.DataFrame):
         return numbers
     ages = [str(age) for age in stock.ages]
-    if isinstance(numbers, pd.DataFrame) and _has_ages_down(numbers, ages):
-        numbers = numbers.T
-    labels = _as_ages(numbers.axes[-1])
+    table = numbers.T if isinstance(numbers, pd.DataFrame) and _has_ages_down(numbers, ages) else numbers
+    labels = _as_ages(table.axes[-1])
     if labels in (ages, [str(place) for place in range(len(ages))]) or len(labels) != len(ages):
-        return numbers
+        return table
     if sorted(labels) != sorted(set(ages)):
         raise InputError(f"has the labels {', '.join(labels)}, but the ages are {spans(stock.ages)}.", "numbers")
-    return np.asarray(numbers)[..., [labels.index(age) for age in ages]]
+    return np.asarray(table)[..., [labels.index(age) for age in ages]]
 
 
 def _checked_numbers(numbers: np.ndarray | None, stock: Population) -> np.ndarray:
