@@ -3,8 +3,8 @@
 # Left to itself, reticulate drops names and dimnames, and turns NA into TRUE or -2147483648. So this package's
 # functions and objects get conversions of their own. Those of other Python packages stay as they are.
 
-if (utils::packageVersion("reticulate") < "1.41") {
-  stop("bioecon_opt needs reticulate 1.41 or later. Run install.packages(\"reticulate\"), and restart R.", call. = FALSE)
+if (utils::packageVersion("reticulate") < "1.38") {
+  stop("bioecon_opt needs reticulate 1.38 or later. Run install.packages(\"reticulate\"), and restart R.", call. = FALSE)
 }
 
 raw <- reticulate::import("bioecon_opt.core.r_values", convert = FALSE)
@@ -38,6 +38,9 @@ to_python <- function(x) {
   }
   if (is.list(x) && !is.array(x)) {
     return(if (length(x) && is.null(names(x))) lapply(x, to_python) else by_name(x, to_python))
+  }
+  if (stats::is.ts(x)) {
+    if (is.matrix(x)) rownames(x) <- stats::time(x) else names(x) <- stats::time(x)
   }
   if (!is.array(x) && is.null(names(x))) return(if (length(x) == 1) cells(x)[0L] else cells(x))
   shape <- if (is.array(x)) dim(x) else length(x)

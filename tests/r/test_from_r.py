@@ -10,7 +10,7 @@ import bioecon_opt as bo
 
 pytestmark = pytest.mark.slow
 SCRIPTS = Path(__file__).parent / "scripts"
-RETICULATE = {"reticulate": "1.41"}
+RETICULATE = {"reticulate": "1.38"}
 
 
 @pytest.fixture

@@ -36,6 +36,7 @@ setClass("FLQuant", contains = "array", representation(units = "character"))
 same("FLQuant", npv(economics.price = new("FLQuant", quant(1), units = "EUR")), priced)
 refused("iterations", npv(economics.price = quant(2)), "3 dimensions: age, year, iter")
 same("by year", npv(economics.cost_per_f = c("2003" = 10, "2001" = 20)), npv(economics.cost_per_f = c(20, 20, 10, 10)))
+same("time series", npv(economics.cost_per_f = ts(c(5, 20, 20, 10), start = 2000)), npv(economics.cost_per_f = c(20, 20, 10, 10)))
 
 for (gap in list(NA, NA_integer_, NA_real_, NA_character_, factor(NA))) {
   refused(paste(class(gap), "NA as a cost"), npv(economics.cost_per_f = gap), "finite number")
