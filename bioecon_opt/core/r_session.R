@@ -4,7 +4,7 @@
 # functions and objects get conversions of their own. Those of other Python packages stay as they are.
 
 if (utils::packageVersion("reticulate") < "1.38") {
-  stop("bioecon_opt needs reticulate 1.38 or later. Run install.packages(\"reticulate\"), and restart R.", call. = FALSE)
+  stop("bioecon_opt needs reticulate 1.38 or later. Update it, and restart R.", call. = FALSE)
 }
 
 raw <- reticulate::import("bioecon_opt.core.r_values", convert = FALSE)
