@@ -39,7 +39,7 @@ class Row:
 def _peak_mb() -> float:
     # On Linux, ru_maxrss starts at the parent's peak.
     if (status := Path("/proc/self/status")).exists():
-        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) / 1e3
+        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text("utf-8"))[0]) / 1e3
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 

@@ -134,7 +134,7 @@ class Result:
         return export.write(self._record, Path(path), one)
 
     def to_markdown(self, table: str) -> str:
-        """One table as Markdown, with its keys as headings and six digits."""
+        """One table as Markdown, with headings in words and units, and six digits."""
         return markdown.markdown(table, self._record)
 
     def to_latex(
@@ -152,7 +152,8 @@ class Result:
         significant digits, for all columns or by column. `caption` is plain text, and `label` is the name for a
         reference to the table.
         """
-        return latex.latex(tables.table_of(self._record, table, columns, digits), caption, label)
+        text = latex.latex(tables.table_of(self._record, table, columns, digits), caption, label)
+        return latex.with_engine(text)
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -115,4 +115,4 @@ head = (
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "slate_ling")
 folder.mkdir(exist_ok=True)
 text = head + "".join("\n".join([name, *rows]) + "\n\n" for name, rows in sections.items())
-(folder / "Report.sso").write_text(text, newline="\n")
+(folder / "Report.sso").write_text(text, "utf-8", newline="\n")

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from bioecon_opt.core.text import MAX_FILE_BYTES
+from bioecon_opt.core.text import MAX_FILE_BYTES, check_readable
 from bioecon_opt.errors import InputError
 
 MOST_BYTES = 5 * MAX_FILE_BYTES
@@ -91,6 +91,7 @@ class Member:
 
 def members(path: Path) -> list[Member]:
     """The file itself, unless it is a zip archive."""
+    check_readable(path)
     with path.open("rb") as file:
         if file.read(4) != _ZIP:
             return [Member(path)]

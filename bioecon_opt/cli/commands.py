@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import sys
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,8 +56,8 @@ def _change(setting: str) -> tuple[str, object]:
         return name.strip(), text.strip()
 
 
-def _warn(warnings: Sequence[str]) -> None:
-    for warning in warnings:
+def _warn(texts: Sequence[str]) -> None:
+    for warning in texts:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
@@ -194,7 +196,10 @@ def new(
 
 def _start_file(name: str, scenario: bytes) -> str:
     """Never replaces a file. Says what to do next."""
+    from bioecon_opt.report import windows
+
     path = Path(name if name.endswith(".toml") else f"{name}.toml")
+    windows.check_name(path)
     try:
         with path.open("xb") as file:
             file.write(scenario)
@@ -296,8 +301,12 @@ def main() -> None:
     # The matrices here are small or sparse: BLAS threads only get in each other's way.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows would write files and pipes in a code page that lacks most scripts.
+            as_it_is = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if as_it_is else "utf-8", errors="backslashreplace")
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="bioecon")
     except BioeconError as error:

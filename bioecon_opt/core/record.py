@@ -141,9 +141,6 @@ class Record:
         names = [f"{table}.{dotted}", dotted, ".".join(parts[-2:]), *(f"{part}.*" for part in parts), *parts[::-1]]
         return next((self.units[name] for name in names if name in self.units), "")
 
-    def label(self, column: str, table: str) -> str:
-        return f"{column} ({unit})" if (unit := self.unit(column, table)) else column
-
     def up_to(self, year: int) -> Record:
         """Without the later years of its tables and guides."""
         tables = {name: t[~(t["year"] > year)] if "year" in t else t for name, t in self.tables.items()}

@@ -6,6 +6,7 @@ from pathlib import Path
 from bioecon_opt.errors import InputError
 
 MAX_FILE_BYTES = 50_000_000
+MAY_BE_OPEN = "It may be open in Excel or another program, or be protected. Close it, or allow access to it."
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,9 +17,17 @@ _MARKS = [
 ]
 
 
+def check_readable(path: Path) -> None:
+    try:
+        path.open("rb").close()
+    except PermissionError:
+        raise InputError(f"{path} cannot be read. {MAY_BE_OPEN}") from None
+
+
 def check_size(path: Path) -> None:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
+    check_readable(path)
     size = path.stat().st_size
     if size > MAX_FILE_BYTES:
         raise InputError(f"{path}: {size / 1e6:.0f} MB is past the limit of {MAX_FILE_BYTES // 10**6} MB a file.")

@@ -19,10 +19,13 @@ from bioecon_opt.core.format import shown
 from bioecon_opt.core.frozen import flatten
 from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
+from bioecon_opt.report.tables import headings
+from bioecon_opt.report.words import Words
 
 _CREATOR = "bioecon_opt"
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
-_MAX_WIDTH = 80
+_MAX_WIDTH, _HEADING_WIDTH = 80, 24
+_SHEET_NAME = 31
 
 
 def _seal(archive: zipfile.ZipFile) -> bytes:
@@ -54,14 +57,15 @@ def write(record: Record, path: Path) -> None:
             raise InputError(f"The table {name} has more rows or columns than Excel holds. Export to a folder.")
     book = Workbook(write_only=True)
     book.properties.creator = book.properties.lastModifiedBy = _CREATOR
-    summary = [(key, record.unit(key), *cells) for key, v in flatten(record.summary).items() for cells in _spread(v)]
-    _sheet(book, "summary", ["key", "unit", "value"], summary, by_column=False)
-    _sheet(book, "warnings", ["warning"], [(warning,) for warning in record.warnings])
+    words, entries = Words(record), flatten(record.summary).items()
+    summary = [(key, words.of(key), words.unit(key), *cells) for key, value in entries for cells in _spread(value)]
+    _sheet(book, "summary", ["Key", "Quantity", "Unit", "Value"], summary, by_column=False)
+    _sheet(book, "warnings", ["Warning"], [(warning,) for warning in record.warnings])
     for name, table in record.tables.items():
-        _sheet(book, name, [record.label(c, name) for c in table.columns], list(table.itertuples(index=False)))
+        _sheet(book, name, headings(record, name), list(table.itertuples(index=False)))
     inputs = flatten({"title": record.title, **record.inputs, "versions": record.versions})
     rows = [(name, *cells) for name, value in inputs.items() for row in _rows(value) for cells in _spread(row)]
-    _sheet(book, "inputs", ["key", "value"], rows, by_column=False)
+    _sheet(book, "inputs", ["Key", "Value"], rows, by_column=False)
     book.save(path)
     with zipfile.ZipFile(path, "a") as archive:
         archive.comment = _seal(archive)
@@ -88,15 +92,25 @@ def _number_format(values: Sequence[object]) -> str:
     return "#,##0" if size >= 1e5 else "#,##0.00" if size >= 100 else "0.0000"
 
 
+def _sheet_name(book: Workbook, name: str) -> str:
+    """Excel's limit on the length can make two names alike."""
+    short, count = name[:_SHEET_NAME], 1
+    while short in book.sheetnames:
+        count += 1
+        short = f"{name[: _SHEET_NAME - 3]}_{count}"
+    return short
+
+
 def _sheet(
     book: Workbook, name: str, header: list[str], rows: Sequence[Sequence[object]], by_column: bool = True
 ) -> None:
-    sheet = book.create_sheet(name[:31])
+    sheet = book.create_sheet(_sheet_name(book, name))
     sheet.freeze_panes = "A2"
     columns = [[row[i] for row in rows if i < len(row)] for i in range(max([len(header), *map(len, rows)]))]
     formats = [_number_format(column) for column in columns]
     for i, column in enumerate(columns):
-        longest = max(len(shown(value)) for value in ["", *header[i : i + 1], *column[:200]])
+        heading = header[i][:_HEADING_WIDTH] if i < len(header) else ""
+        longest = max(len(shown(value)) for value in [heading, *column[:200]])
         sheet.column_dimensions[get_column_letter(i + 1)].width = min(max(longest + 4, 12), _MAX_WIDTH)
 
     def cell(value: object, number_format: str = "General") -> Cell:
@@ -114,7 +128,7 @@ def _sheet(
 
     titles = [cell(title) for title in header]
     for title in titles:
-        title.font = Font(bold=True)
+        title.font, title.alignment = Font(bold=True), Alignment(wrap_text=True)
     sheet.append(titles)
     for row in rows:
         sheet.append([cell(v, formats[i] if by_column else _number_format([v])) for i, v in enumerate(row)])

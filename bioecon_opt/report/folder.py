@@ -23,7 +23,9 @@ import tomli_w
 
 from bioecon_opt.core.notices import Notice
 from bioecon_opt.core.record import Chart, Guide, Record
+from bioecon_opt.core.text import MAY_BE_OPEN
 from bioecon_opt.errors import InputError
+from bioecon_opt.report import windows
 
 FORMAT = 1
 _MANIFEST = "result.json"
@@ -73,6 +75,10 @@ def check(path: Path, names: Iterable[str] = _ALWAYS) -> None:
             raise InputError(f"{path / name} is not from an earlier result. Choose another folder, or move it.")
 
 
+def check_closed(path: Path) -> None:
+    windows.check_closed(path / name for name in _our_files(path))
+
+
 def write(record: Record, path: Path) -> None:
     draft = path / _DRAFT
     shutil.rmtree(draft, ignore_errors=True)
@@ -92,13 +98,20 @@ def _finish(path: Path) -> None:
     complete = path / _COMPLETE
     if not complete.is_dir():
         return
-    if new := _our_files(complete):
-        for name in set(_our_files(path)) - set(new):
-            (path / name).unlink(missing_ok=True)
-        for name in sorted(new, key=lambda name: name == _MANIFEST):
-            if (complete / name).exists():
-                (complete / name).replace(path / name)
-    shutil.rmtree(complete)
+    try:
+        if new := _our_files(complete):
+            check_closed(path)  # so that old and new files are not left side by side
+            for name in set(_our_files(path)) - set(new):
+                (path / name).unlink(missing_ok=True)
+            for name in sorted(new, key=lambda name: name == _MANIFEST):
+                if (complete / name).exists():
+                    (complete / name).replace(path / name)
+        shutil.rmtree(complete)
+    except PermissionError as error:
+        raise InputError(
+            f"{error.filename2 or error.filename} cannot be replaced. {MAY_BE_OPEN} The new result is kept, and takes "
+            f'its place when the folder is next opened, as by: bioecon table "{path}"'
+        ) from None
 
 
 def _guarded(text: str) -> str:
@@ -108,20 +121,19 @@ def _guarded(text: str) -> str:
 def _write_files(record: Record, path: Path) -> list[str]:
     from bioecon_opt.report import figures, html
 
-    types, pictures = {}, {}
+    types = {}
     for name, table in record.tables.items():
         types[name] = {c: str(kind) if kind.kind in "biuf" else "str" for c, kind in table.dtypes.items()}
         words = {column: table[column].map(_guarded) for column, kind in types[name].items() if kind == "str"}
         safe = pd.DataFrame({**{c: table[c] for c in table.columns}, **words}).rename(columns=_guarded)
         safe.to_csv(path / f"{name}.csv", index=False, encoding="utf-8", lineterminator="\r\n")
-    for chart in record.charts:
-        (path / "figures").mkdir(exist_ok=True)
-        rendered = figures.render(chart, record, ("png", "svg"))
-        pictures[chart.name] = rendered["png"]
-        for suffix, content in rendered.items():
-            (path / "figures" / f"{chart.name}.{suffix}").write_bytes(content)
+    pictures = figures.render(record, ("png", "svg"))
+    for suffix, contents in pictures.items():
+        for name, content in contents.items():
+            (path / "figures").mkdir(exist_ok=True)
+            (path / "figures" / f"{name}.{suffix}").write_bytes(content)
     (path / "summary.json").write_text(json.dumps(record.summary, indent=2) + "\n", encoding="utf-8")
-    (path / "report.html").write_text(html.page(record, pictures), encoding="utf-8")
+    (path / "report.html").write_text(html.page(record, pictures["png"]), encoding="utf-8")
     if record.inputs:
         (path / "scenario.toml").write_text(tomli_w.dumps(record.inputs), encoding="utf-8")
     names = sorted([_MANIFEST, *(p.relative_to(path).as_posix() for p in path.rglob("*") if p.is_file())])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from functools import cache
+from unicodedata import east_asian_width
 
 from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
@@ -120,6 +121,18 @@ def latex(table: Table, caption: str | None = None, label: str | None = None) ->
         # Every longtable steps the counter, even one without a caption.
         lines += [] if title else [r"\addtocounter{table}{-1}"]
     return "\n".join([*lines, r"\endgroup", ""])
+
+
+def with_engine(text: str) -> str:
+    """With a comment before it, if pdflatex cannot set all of it."""
+    if text.isascii():
+        return text
+    font = "Noto Serif CJK SC" if any(east_asian_width(character) == "W" for character in text) else "DejaVu Serif"
+    return (
+        "% Needs XeLaTeX or LuaLaTeX: pdflatex prints codes in place of some letters here.\n"
+        "% They also need a font that has those letters, or they leave them out. In the preamble, for example:\n"
+        f"% \\usepackage{{fontspec}} \\setmainfont{{{font}}}\n{text}"
+    )
 
 
 def cautions(record: Record) -> list[str]:

@@ -1,4 +1,4 @@
-"""Tables as Markdown, under their keys."""
+"""Tables as Markdown, with the report's headings and six digits."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import re
 
 from bioecon_opt.core.format import shown
 from bioecon_opt.core.record import Record
+from bioecon_opt.report.tables import headings
 
 
 def escape(text: str) -> str:
@@ -14,7 +15,7 @@ def escape(text: str) -> str:
 
 def markdown(name: str, record: Record) -> str:
     table = record.tables[name]
-    header = [escape(record.label(column, name)) for column in table.columns]
+    header = [escape(heading) for heading in headings(record, name)]
     rule = ["---:" if dtype.kind in "iuf" else "---" for dtype in table.dtypes]
     rows = ([escape(shown(value)) for value in row] for row in table.itertuples(index=False))
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])

@@ -167,6 +167,12 @@ def table_of(
     )
 
 
+def headings(record: Record, name: str) -> list[str]:
+    """Of all the table's columns, in the report's words and units."""
+    columns = list(record.tables[name]) or None
+    return [column.label for column in table_of(record, name, columns, rows=1).columns]
+
+
 def _key_count(record: Record, name: str, columns: Sequence[str]) -> int:
     frame = record.tables[name]
     keys = {*_ALONG, "quantile", *record.inputs.get("states", ()), *record.inputs.get("sweep", {}).get("values", ())}

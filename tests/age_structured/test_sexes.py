@@ -76,7 +76,7 @@ def test_eggs_are_ssb_in_another_unit(one):
     assert result.summary["optimal_path"]["npv"] == pytest.approx(
         npv(one.replace({"limits.final_ssb": 4000})), rel=1e-6
     )
-    assert "ssb (eggs)" in result.to_markdown("optimal_path")
+    assert "SSB (eggs)" in result.to_markdown("optimal_path")
 
 
 def test_discards_that_all_survive_were_never_caught(one):

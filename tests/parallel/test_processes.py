@@ -4,7 +4,6 @@ import importlib.util
 import json
 import multiprocessing
 import os
-import resource
 import signal
 import sqlite3
 import subprocess
@@ -26,6 +25,7 @@ from bioecon_opt.parallel.runner import Job, run_job
 pytestmark = pytest.mark.slow
 
 DRAWS = 240
+unix = pytest.mark.skipif(sys.platform == "win32", reason="needs the signals and limits of Unix")
 
 
 @pytest.fixture(scope="module")
@@ -79,15 +79,17 @@ def break_off(command, out, sign):
     assert not (out / "summary.json").exists()
 
 
-@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
+@unix
+@pytest.mark.parametrize("sign", ["SIGINT", "SIGKILL"])
 def test_a_broken_run_resumes(command, tmp_path, unbroken, sign):
     command += ["--out", str(tmp_path / "out"), "--workers", "2"]
-    break_off(command, tmp_path / "out", sign)
+    break_off(command, tmp_path / "out", signal.Signals[sign])
     done = finish(command)
     assert "Resuming" in done.stderr
     assert json.loads(done.stdout) == unbroken
 
 
+@unix
 def test_a_changed_scenario_starts_afresh(command, tmp_path, scenario):
     out = tmp_path / "out"
     break_off([*command, "--out", str(out), "--workers", "1"], out, signal.SIGKILL)
@@ -95,7 +97,10 @@ def test_a_changed_scenario_starts_afresh(command, tmp_path, scenario):
     assert changed.run(out=out, workers=1).summary == changed.run(workers=1).summary
 
 
+@unix
 def test_a_full_disk_loses_nothing(command, tmp_path, unbroken):
+    import resource
+
     def cramped():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
 

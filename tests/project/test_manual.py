@@ -56,6 +56,7 @@ def test_scenario_examples(page, as_the_page_says):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a Unix shell")
 @pages_with("sh")
 def test_commands(page, elsewhere):
     """The replications have tests of their own, and installing is done by the CI script."""

@@ -61,7 +61,7 @@ def test_text_stays_text(tmp_path):
 def test_workbook_has_units_formats_and_frozen_headers(result, tmp_path):
     result.export(tmp_path / "out.xlsx")
     sheet = openpyxl.load_workbook(result.export(tmp_path / "out.xlsx"))["optimal_path"]
-    assert (sheet["C1"].value, sheet.freeze_panes, sheet["C2"].number_format) == ("landings (t)", "A2", "#,##0.00")
+    assert (sheet["C1"].value, sheet.freeze_panes, sheet["C2"].number_format) == ("Landings (t)", "A2", "#,##0.00")
     assert sheet["C2"].value == pytest.approx(result.tables["optimal_path"]["landings"][0], rel=1e-14)
 
 

@@ -24,7 +24,7 @@ _USABLE_ADDRESSES = 0.7
 def _kilobytes(file: str, name: str) -> list[int]:
     """In bytes, one line of a file such as /proc/meminfo; nothing where there is no such file."""
     with suppress(OSError):
-        return [1024 * int(kb) for kb in re.findall(rf"{name}:\s*(\d+)", Path(file).read_text())]
+        return [1024 * int(kb) for kb in re.findall(rf"{name}:\s*(\d+)", Path(file).read_text("latin-1"))]
     return []
 
 
@@ -44,7 +44,7 @@ def _left_by_container(groups: Path = Path("/proc/self/cgroup"), root: Path = Pa
     """Each control group of this process limits it, and so does each one above. Cached files can be dropped."""
     places = ["/"]
     with suppress(OSError):
-        places += re.findall(r"^\d+:(?:|[^:]*memory[^:]*):(/.*)$", groups.read_text(), re.MULTILINE)
+        places += re.findall(r"^\d+:(?:|[^:]*memory[^:]*):(/.*)$", os.fsdecode(groups.read_bytes()), re.MULTILINE)
     found: list[float] = []
     for folder in {part.relative_to("/") for place in places for part in (Path(place), *Path(place).parents)}:
         for here, most, used in [
@@ -52,9 +52,10 @@ def _left_by_container(groups: Path = Path("/proc/self/cgroup"), root: Path = Pa
             (root / "memory" / folder, "memory.limit_in_bytes", "memory.usage_in_bytes"),
         ]:
             with suppress(OSError, ValueError):
-                found.append(int((here / most).read_text()))
-                cached = re.findall(r"^(?:total_)?(?:in)?active_file (\d+)", (here / "memory.stat").read_text(), re.M)
-                found[-1] -= max(int((here / used).read_text()) - sum(map(int, cached[-2:])), 0)
+                found.append(int((here / most).read_text("latin-1")))
+                stat = (here / "memory.stat").read_text("latin-1")
+                cached = re.findall(r"^(?:total_)?(?:in)?active_file (\d+)", stat, re.M)
+                found[-1] -= max(int((here / used).read_text("latin-1")) - sum(map(int, cached[-2:])), 0)
     return found
 
 

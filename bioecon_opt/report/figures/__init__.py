@@ -1,4 +1,4 @@
-"""Draws a `Chart`. No global Matplotlib state is touched."""
+"""Draws a `Chart`. None of Matplotlib's global settings is changed."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.errors import InputError, suggest
-from bioecon_opt.report.figures import kinds, series
+from bioecon_opt.report.figures import fonts, kinds, series
 from bioecon_opt.report.figures.panel import Panel, literal
 from bioecon_opt.report.words import Words
 
@@ -59,6 +59,12 @@ def _draw_panel(axes: Axes, panel: Panel) -> series.Legend:
 
 
 def draw(chart: Chart, record: Record, wanted: str | Sequence[str] | None = None) -> Figure:
+    figure = _figure(chart, record, wanted)
+    fonts.warn_of(fonts.cover([figure]))
+    return figure
+
+
+def _figure(chart: Chart, record: Record, wanted: str | Sequence[str] | None = None) -> Figure:
     panels, plane = _panels(chart, record, wanted), chart.kind in ("contour", "surface")
     across = min(max(len(panels), 1), 2) if plane or len(panels) > 3 else 1
     down = -(-len(panels) // across)
@@ -97,6 +103,7 @@ def draw_into(chart: Chart, record: Record, ax: Axes | Iterable[Axes], wanted: s
         raise InputError(f"{len(panels)} panels need as many axes, and there are {len(given)}.", "ax")
     if chart.kind == "surface" and any(axes.name != "3d" for axes in given):
         raise InputError('a surface needs axes that were made with projection="3d".', "ax")
+    before = list(given[0].figure.axes)
     for place, (axes, panel) in enumerate(zip(given, panels, strict=False)):
         legend = _draw_panel(axes, panel)
         axes.set_title(literal(chart.title if len(panels) == 1 and wanted is None else panel.title), fontsize="medium")
@@ -107,20 +114,27 @@ def draw_into(chart: Chart, record: Record, ax: Axes | Iterable[Axes], wanted: s
     figure = given[0].figure
     while not isinstance(figure, Figure):  # a subfigure
         figure = figure.figure
+    fonts.warn_of(fonts.cover([*given, *(axes for axes in figure.axes if axes not in before)]))  # with colour bars
     return figure
 
 
 def _saved(figure: Figure, suffix: str) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `fonts.warn_of` says it once
         figure.savefig(buffer, format=suffix, dpi=110)
     return buffer.getvalue()
 
 
-def render(chart: Chart, record: Record, suffixes: Iterable[str] = ("png",)) -> dict[str, bytes]:
-    figure, files = draw(chart, record), {}
-    for suffix in suffixes:
-        files[suffix] = _saved(figure, suffix)
-        figure.set_layout_engine("none")  # laying out takes most of the time, and once is enough
+def render(record: Record, suffixes: Sequence[str] = ("png",)) -> dict[str, dict[str, bytes]]:
+    """The files of all its charts, by suffix and then by name."""
+    files: dict[str, dict[str, bytes]] = {suffix: {} for suffix in suffixes}
+    lacking: frozenset[str] = frozenset()
+    for chart in record.charts:
+        figure = _figure(chart, record)
+        lacking |= fonts.cover([figure])
+        for suffix in suffixes:
+            files[suffix][chart.name] = _saved(figure, suffix)
+            figure.set_layout_engine("none")  # laying out takes most of the time, and once is enough
+    fonts.warn_of(lacking)
     return files
