@@ -122,7 +122,7 @@ def compare(
     from bioecon_opt.scenario.compare import compare as compared
 
     if out:
-        if out.resolve() in [Path(case).resolve() for case in cases]:
+        if os.path.exists(out) and any(os.path.exists(case) and out.samefile(case) for case in cases):
             raise InputError(
                 f"{out} is one of the cases, and would be replaced. Choose another path for the output.", "--out"
             )

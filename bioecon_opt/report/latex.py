@@ -127,7 +127,7 @@ def with_engine(text: str) -> str:
     """With a comment before it, if pdflatex cannot set all of it."""
     if text.isascii():
         return text
-    font = "Noto Serif CJK SC" if any(east_asian_width(character) == "W" for character in text) else "DejaVu Serif"
+    font = "Noto Serif CJK SC" if any(east_asian_width(character) == "W" for character in text) else "CMU Serif"
     return (
         "% Needs XeLaTeX or LuaLaTeX: pdflatex prints codes in place of some letters here.\n"
         "% They also need a font that has those letters, or they leave them out. In the preamble, for example:\n"

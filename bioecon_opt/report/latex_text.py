@@ -158,7 +158,7 @@ def _pieces(word: str) -> list[list[str]]:
 
 
 def escape(text: str, breakable: bool = False) -> str:
-    glue = r"\allowbreak{}" if breakable else ""
+    glue = r"\penalty200{}" if breakable else ""  # a line breaks inside a word only where it must
     words = (glue.join("".join(map(_escaped, piece)) for piece in _pieces(word)) for word in text.split())
     # Two hyphens would merge into a dash.
     return re.sub(r"-(?=-)", "-{}", " ".join(words))

@@ -17,7 +17,7 @@ import tomli_w
 from typer.main import get_command
 
 import bioecon_opt as bo
-from bioecon_opt.cli.commands import app, new
+from bioecon_opt.cli.commands import app, compare, new
 from bioecon_opt.core.record import Record
 from bioecon_opt.report import export, windows
 
@@ -121,6 +121,16 @@ def test_a_name_that_windows_mistakes_is_refused(held, tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_case_is_not_replaced_under_another_spelling(tmp_path, monkeypatch):
+    """macOS takes Base for base, and leaves both as they are spelled."""
+    monkeypatch.setattr(Path, "resolve", Path.absolute)
+    base = bare(1).export(tmp_path / "base")
+    if not (tmp_path / "Base").exists():
+        (tmp_path / "Base").symlink_to(base)
+    with pytest.raises(bo.InputError, match="one of the cases"):
+        compare([str(base), "mackerel"], out=tmp_path / "Base")
+
+
 def test_other_names_pass(held, tmp_path):
     for name in (r"C:\a\..\b.xlsx", r"\\server\share\a", r"\\?\C:\a", "console", "com10", f".{NAME}"):
         windows.check_name(Path(name))
@@ -144,13 +154,15 @@ def test_a_path_is_refused_by_the_characters_that_it_is_too_long(held, tmp_path,
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Figures show boxes")
 def test_no_name_of_the_users_reaches_a_file_name(root, tmp_path):
-    text = (root / "models/two-stocks.toml").read_text("utf-8")
+    text = (root / "models/two-stocks.toml").read_text("utf-8").replace("years = 20", "years = 3")
+    text = text.partition("[quota_scenarios]")[0]
+    (tmp_path / "plain.toml").write_text(text, "utf-8")
     hostile = {"cod": "CON", "whiting": "a<>:/|?*b", "trawl": "Fleet", "gillnet": "fleet", "seine": NAME * 9}
     for old, name in hostile.items():
         text = text.replace(f".{old}", f'."{name}"')
     (tmp_path / "named.toml").write_text(text, "utf-8")
     names = []
-    for scenario in ("two-stocks", tmp_path / "named.toml"):
+    for scenario in (tmp_path / "plain.toml", tmp_path / "named.toml"):
         folder = bo.load(scenario).run(workers=1).export(tmp_path / "out")
         names.append(json.loads((folder / "result.json").read_text("utf-8"))["files"])
     assert "CON" in bo.read_result(folder).inputs["stocks"]

@@ -109,7 +109,7 @@ def test_a_plot_warns_too(installed):
         named(MACKEREL).plot()
 
 
-@pytest.mark.parametrize(("name", "font"), [(COD, "DejaVu Serif"), (MACKEREL, "Noto Serif CJK SC")])
+@pytest.mark.parametrize(("name", "font"), [(COD, "CMU Serif"), (MACKEREL, "Noto Serif CJK SC")])
 def test_latex_says_once_which_engine_and_font_it_needs(tmp_path, name, font):
     result, path = named(name), tmp_path / "out.tex"
     texts = [result.export(path, table=table).read_text("utf-8") for table in ("t", None)]
