@@ -57,9 +57,7 @@ def write(record: Record, path: Path) -> None:
             raise InputError(f"The table {name} has more rows or columns than Excel holds. Export to a folder.")
     book = Workbook(write_only=True)
     book.properties.creator = book.properties.lastModifiedBy = _CREATOR
-    words, entries = Words(record), flatten(record.summary).items()
-    summary = [(key, words.of(key), words.unit(key), *cells) for key, value in entries for cells in _spread(value)]
-    _sheet(book, "summary", ["Key", "Quantity", "Unit", "Value"], summary, by_column=False)
+    _sheet(book, "summary", ["Key", "Quantity", "Unit", "Value"], _summary(record), by_column=False)
     _sheet(book, "warnings", ["Warning"], [(warning,) for warning in record.warnings])
     for name, table in record.tables.items():
         _sheet(book, name, headings(record, name), list(table.itertuples(index=False)))
@@ -69,6 +67,15 @@ def write(record: Record, path: Path) -> None:
     book.save(path)
     with zipfile.ZipFile(path, "a") as archive:
         archive.comment = _seal(archive)
+
+
+def _summary(record: Record) -> list[tuple[object, ...]]:
+    words, entries = Words(record), flatten(record.summary)
+    names = {key: words.of(key) for key in entries}
+    for case, summary in record.summary.get("cases", {}).items():
+        for key, inner in zip(flatten({"cases": {case: summary}}), flatten(summary), strict=False):
+            names[key] = f"{case}, {words.within(inner)}"
+    return [(key, names[key], words.unit(key), *cells) for key, value in entries.items() for cells in _spread(value)]
 
 
 def _rows(value: Any) -> list[Any]:

@@ -39,6 +39,12 @@ def test_people_get_words_and_programs_get_keys(small, tmp_path):
     assert list(pd.read_csv(named("a").export(tmp_path / "out") / "t.csv")) == ["fleet", "npv"]
 
 
+def test_a_figure_of_a_case_is_named_after_it(tmp_path):
+    result = bo.Result(Record({"cases": {"F 0.3": {"simulation": {"npv": 1.0}}}}))
+    sheet = openpyxl.load_workbook(result.export(tmp_path / "out.xlsx"))["summary"]
+    assert sheet["B2"].value == "F 0.3, simulation: NPV"
+
+
 def test_a_heading_is_no_formula_and_no_markup(tmp_path):
     table = pd.DataFrame({"x": [1.0], "y": [None]})
     result = bo.Result(Record({"x": 1.0}, {"t": table}, names={"x": "=A1|<b>"}, units={"x": "*"}))
