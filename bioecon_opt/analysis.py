@@ -12,6 +12,7 @@ from bioecon_opt.core.record import Record, merged
 from bioecon_opt.core.spec import Spec, stored, under
 from bioecon_opt.errors import InputError
 from bioecon_opt.parallel.execution import Execution
+from bioecon_opt.report.warning_words import in_words
 from bioecon_opt.result import Result
 
 FORMAT = 1
@@ -132,9 +133,6 @@ def analysed(model: Model, run: Run) -> Record:
     parts = [analysis.run(model, run) for analysis in run.analyses.values()]
     whole = model._shown(merged([about(model, run), *parts]))
     # What was asked for comes first, before what every result says of its model.
-    return replace(
-        whole,
-        summary={**merged(parts).summary, **whole.summary},
-        inputs=inputs,
-        charts=merged([*parts, whole]).charts,
-    )
+    summary = {**merged(parts).summary, **whole.summary}
+    record = replace(whole, summary=summary, inputs=inputs, charts=merged([*parts, whole]).charts)
+    return replace(record, warnings=in_words(record))

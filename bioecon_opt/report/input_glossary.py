@@ -43,6 +43,10 @@ INPUTS = LIMITS | {
     "log_sd": "Noise (log standard deviation)",
     "assessment_sd": "Assessment error",
     "mean_years": "Years that are averaged",
+    "fbar_ages": "Range of ages for Fbar",
+    "f_before_spawning": "Share of F before spawning",
+    "m_before_spawning": "Share of M before spawning",
+    "assessed_as": "Name in the assessment",
     "previous_f": "The year before's f",
     "previous_catch": "The year before's landings",
 }

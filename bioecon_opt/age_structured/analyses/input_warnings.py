@@ -99,7 +99,7 @@ def overridden(simulator: Simulator) -> list[Notice]:
     if simulator.equations is None:
         return []
     found = [
-        f"The limit {limit} does not hold as the scenario gives it: the extension {how}. To keep both, let the "
+        f"{limit} does not hold as the scenario gives it: the extension {how}. To keep both, let the "
         "extension add a constraint."
         for limit, how in lifted_limits(simulator).items()
     ]
