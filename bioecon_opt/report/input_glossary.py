@@ -70,6 +70,10 @@ NAMED_INPUTS = {
     "stocks.*.numbers_in.*": "Share of the numbers of {0} in {1}",
     "stocks.*.price_by_season.*": "Price level of {0} in {1}",
     "stocks.*.weight_by_season.*": "Weight level of {0} in {1}",
+    "correlations.*.*": "Correlation of {0} and {1}",
+    "fleets.*.catches.*.quota_share": "Share of {0} in the quota of {1}",
+    "tax.*": "Tax on the landings of {0}",
+    "effort_tax.*": "Tax on the effort of {0}",
     "seasons.*": "Length of {0}",
     "closures.*": "Closure {0}",
 }

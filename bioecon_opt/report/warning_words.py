@@ -18,7 +18,9 @@ _TO_TYPE = re.compile(
 )
 _HAS_ARTICLE = re.compile(r"\b(the|an?|its|their|your|no|any|this|that|own|default|\w+'s) $", re.I)
 _STARTS_A_SENTENCE = re.compile(r"(^|[.?] )$")
-_PLURAL = re.compile(r"(\b[Tt]he (?:numbers|years|recruits|\w+ shares)\b[^().]*\([\w.]+\)) (is|has)\b")
+_PLURAL = re.compile(
+    r"(\b[Tt]he (?:numbers|years|recruits|\w+ shares|year before's landings)\b[^().]*\([\w.]+\)) (is|has)\b"
+)
 _OTHER_KEYS = ("perfect_foresight", *(name for name in glossary.ANALYSES if "_" in name))
 
 

@@ -17,6 +17,7 @@ def options(fishery, **settings):
     return fishery.catch_options(starts=1, workers=1, **settings).tables["catch_options"].set_index("option")
 
 
+@pytest.mark.slow
 def test_the_default_rows_are_simulations_and_plans_with_two_years_fixed(short):
     table = options(short, trigger=9000)
     assert list(table.index[:7]) == [

@@ -213,6 +213,7 @@ def test_the_scenarios_give_every_numeric_key_and_analysis(kind):
     assert {*SETTINGS[kind], "feedback"} == set(analyses_of(SCENARIOS[kind]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SCENARIOS)
 def test_a_sample_of_keys_and_analyses(kind):
     pairs = [(analysis, place) for analysis in SETTINGS[kind] for place in keys_of(kind).values() if not place[0]]

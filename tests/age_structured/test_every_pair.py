@@ -125,6 +125,7 @@ def assert_twins_agree(one, mixed):
 QUOTA = {"fleets.trawl.catches.cod.quota_share": 1}
 
 
+@pytest.mark.slow
 @settings(max_examples=1, phases=[Phase.generate])
 @given(twins())
 def test_one_stock_and_one_fleet_give_the_numbers_of_age_structured(pair):

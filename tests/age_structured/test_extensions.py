@@ -98,12 +98,14 @@ def test_simulations_honour_an_extension_and_name_its_breaches(twins):
     assert "plant" in " ".join(twins[0].simulate(1.2).warnings)
 
 
+@pytest.mark.slow
 def test_reoptimising_and_harvest_rules_honour_an_extension(twins):
     policies = {"again": "reoptimise", "rule": {"type": "constant_f", "f": 0.2}}
     found = (fishery.policy_comparison(policies=policies, draws=2, workers=1) for fishery in twins)
     assert_same(*found, "policy_comparison", ["npv"])
 
 
+@pytest.mark.slow
 def test_copies_and_sweeps_keep_an_extension(twins):
     rates = {"discount_rate": [0.02, 0.1]}
     ours, theirs = (bo.Scenario(f, optimal_path={"starts": 1}).sweep(rates, workers=1) for f in twins)
@@ -166,6 +168,7 @@ def replanned(fishery):
     return found.summary["policy_comparison"]["policies"]["again"]
 
 
+@pytest.mark.slow
 def test_replanning_drops_a_milestone_once_it_is_past_mending(short):
     target = 1.1 * short.optimal_path(starts=1).tables["optimal_path"]["ssb"][3]
 

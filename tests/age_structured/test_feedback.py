@@ -35,6 +35,7 @@ def test_its_quotas_keep_their_limits_whatever_it_is_shown(rule):
     assert rule(2030, NUMBERS)["catch"] == rule.summary["feedback"]["first_year"]["catch"]
 
 
+@pytest.mark.slow
 def test_it_opens_again_and_is_a_policy(fishery, rule, tmp_path):
     rule.export(tmp_path / "rule")
     for again in (bo.read_result(tmp_path / "rule"), pickle.loads(pickle.dumps(rule))):
@@ -102,6 +103,7 @@ def test_without_noise_it_is_the_optimal_path(calm):
     assert "the rule is the optimal path" in said(found, "assumption")
 
 
+@pytest.mark.slow
 def test_a_risk_that_no_rule_can_keep_is_named_with_the_least():
     """In the second year, SSB is settled but for the first year's fishing. Unfished, it is 1,956."""
     found = one_stock(NOISE).feedback(blim=2000, **QUICK)
@@ -241,12 +243,14 @@ def test_a_constraint_that_the_hockey_stick_breaks_costs_little_more_than_the_sa
     assert stated["npv"]["mean"] > 0.95 * limited["npv"]["mean"] and stated["chances"]["plant"] < 0.08
 
 
+@pytest.mark.slow
 def test_the_first_quota_is_the_one_that_a_biased_assessment_leads_to():
     rule = one_stock().feedback(assessment_bias=0.25, **QUICK)
     landed = rule.tables["feedback_by_year"].query("year == 2030")["landings"].iloc[0]
     assert rule.summary["feedback"]["first_year"]["catch"] == pytest.approx(landed, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_closed_year_has_no_quota_and_the_next_starts_afresh():
     limits = {"catch_change": 0.2, "previous_catch": 400, "f_fixed": {2032: 0}}
     rule = one_stock(NOISE | {"limits": limits}).feedback(**QUICK)

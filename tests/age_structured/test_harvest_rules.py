@@ -81,6 +81,7 @@ def crowding(m):
         m.natural_mortality[year, 1].expr += m.numbers[year, 3] / 5000
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 3), st.sampled_from([0, 0.4]), st.integers(1, 3), st.booleans(), st.sampled_from([10, 0.35]))
 def test_without_noise_or_error_a_lag_changes_nothing(recruit_lag, before_spawning, advice_lag, extended, f_max):
@@ -124,7 +125,7 @@ def test_a_survey_gives_its_index_up_to_the_year_of_the_assessment():
     assert seen[2]["index"][0] == pytest.approx([4, 5, 5, 5 * (second[1:] @ WEIGHT[1:]) / (NUMBERS[1:] @ WEIGHT[1:])])
     index = seen_by_a_rule(fishery({"years": 1}), survey={"sd": 0.3, "catchability": 2}, draws=4000)[0]["index"]
     assert (index.mean(), np.log(index).std()) == pytest.approx((2 * NUMBERS @ WEIGHT, 0.3), rel=0.03)
-    assert "survey has no effect" in said(compare(fishery(), {"rule": RULE}, survey=survey), "unused_input")
+    assert "survey) has no effect" in said(compare(fishery(), {"rule": RULE}, survey=survey), "unused_input")
 
 
 def test_differences_windows_and_the_three_risks_follow_from_the_draws():
@@ -189,6 +190,7 @@ def test_tuning_keeps_the_closure_below_the_trigger():
         compare(fishery(), {"rule": RULE | {"tune": {"close_below": [2000, 9000]}}}, tuning_draws=1)
 
 
+@pytest.mark.slow
 def test_perfect_foresight_from_one_start_is_doubted_where_pulses_pay(small):
     asked = {"policies": {"steady": {"type": "constant_f", "f": 0.2}}, "draws": 1, "workers": 1}
     pulsed = small.replace({"economics": {"price": 2}, "stock.selectivity": 1, "limits.f_max": 5})

@@ -21,6 +21,7 @@ def long_plan(fishery, years=160):
     return fishery.replace({"horizon": None, "years": years})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.001, 0.05, 0.4])
 def test_a_stock_of_one_age_goes_to_its_golden_rule(rate):
     """With no M and a flat price, the best escapement S has curve'(S) = 1 + rate, from the first year on."""
@@ -41,6 +42,7 @@ def test_a_stock_of_one_age_goes_to_its_golden_rule(rate):
     assert found["long_run"]["pattern"] == "steady" and found["evidence"]["horizon_error"] < 1e-6
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(
     st.integers(0, 4),
@@ -80,6 +82,7 @@ def test_inputs_keep_their_last_value_and_the_rate_may_decline():
     )
 
 
+@pytest.mark.slow
 def test_the_steady_state_is_the_discounted_reference_point():
     fishery = one_stock(FOR_EVER | {"recruitment": CURVE})
     long_run, point = plan(fishery)["long_run"], fishery.reference_points().summary["reference_points"]["discounted"]
@@ -111,7 +114,7 @@ def test_every_analysis_gives_what_a_long_plan_does():
 
 def test_what_only_an_end_needs_is_named_and_a_rate_of_0_is_refused():
     result = one_stock({"horizon": "infinite", "limits.final_ssb": 1e6}).optimal_path(starts=1)
-    assert all(f"{key} has no effect" in said(result, "unused_input") for key in ("terminal_value", "final_ssb"))
+    assert all(f"{key}) has no effect" in said(result, "unused_input") for key in ("terminal_value", "final_ssb"))
     assert result.summary["optimal_path"]["npv"] == pytest.approx(plan(one_stock(FOR_EVER))["npv"])
     with pytest.raises(bo.InputError, match=r"discount_rate: .*reference_points"):
         one_stock({"horizon": "infinite", "discount_rate": {2030: RATE, 2050: 0}})
@@ -128,6 +131,7 @@ def test_plaice_pulses_every_eight_years(shared):
     assert found["evidence"]["simulated_npv"] == pytest.approx(found["npv"], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_years_shown_change_nothing(shared):
     fishery = bo.load(shared / "examples/plaice_forever.toml").model
     for years in (5, 30, 100):
@@ -161,11 +165,12 @@ def test_a_tail_that_strips_the_stock_is_not_taken_for_the_long_run():
     assert (found["landings"], found["ssb"]) == pytest.approx((last["landings"].mean(), last["ssb"].mean()), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_floor_above_the_msy_is_said_not_to_last():
     fishery = five_ages({"discount_rate": 0.3, "stock.numbers": [3200, 2000, 1000, 400, 240]})
     msy = fishery.reference_points().summary["reference_points"]["msy"]["landings"]
     result = fishery.replace({"limits.catch_min": 1.01 * msy}).optimal_path(starts=1)
-    assert "does not keep catch_min for ever" in said(result, "no_answer")
+    assert "(catch_min) for ever" in said(result, "no_answer")
 
 
 def test_a_change_after_the_years_that_are_followed_is_refused():
@@ -173,6 +178,7 @@ def test_a_change_after_the_years_that_are_followed_is_refused():
         five_ages({"economics.price": {1: 2, 260: 4}})
 
 
+@pytest.mark.slow
 def test_after_no_catch_a_limit_on_change_keeps_the_fishery_shut_for_ever():
     fishery = bo.load("two-stocks").model.replace({"horizon": "infinite"})
     options = fishery.catch_options(options={"zero": {"multiplier": 0}}, starts=1, workers=1).summary["catch_options"]

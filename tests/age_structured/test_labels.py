@@ -38,6 +38,7 @@ def npv(model):
     return model.simulate(0.3).summary["simulation"]["npv"]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     age=st.sampled_from([int, float, str, "a{}".format, "Age {}".format, "X{}".format, "age_{}".format]),
@@ -89,7 +90,7 @@ def test_a_price_is_by_year_or_by_age_as_labelled():
 def test_years_that_a_series_lacks_are_named():
     model = fishery(economics={"price": pd.Series({2027: 1, 2029: 4})})
     assert arrays_of(model).price[:, 0].tolist() == [1, 1, 4]
-    assert "economics.price has no value for 2028" in model.simulate(0.3).warnings[0]
+    assert "(economics.price) has no value for 2028" in model.simulate(0.3).warnings[0]
 
 
 def test_a_simulated_f_by_year():

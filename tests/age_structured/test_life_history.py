@@ -75,6 +75,7 @@ def best(model):
     return model.optimal_path(starts=1).summary["optimal_path"]
 
 
+@pytest.mark.slow
 def test_the_example_gives_its_values(shared):
     result = bo.load(shared / "examples/life_history.toml").run(workers=1, progress=False)
     points = result.summary["reference_points"]
@@ -144,6 +145,7 @@ def test_each_draw_has_its_own_weights_m_and_start():
     assert draws["npv"].tolist() == pytest.approx(by_hand, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_chosen_size_leaves_the_start_as_it_is():
     # The declared 30 lies outside the range, so no trial value may stand in for it.
     cheap = {"economics": {"price": 3, "cost_per_f": 30, "cost_per_f_squared": 100, "terminal_value": 4}}
@@ -159,6 +161,7 @@ def test_a_chosen_size_leaves_the_start_as_it_is():
     assert found["chosen"]["stock.selectivity.l50"] == pytest.approx(searched.x, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_chosen_growth_leaves_the_start_too():
     found = best(fishery({"choose": {"stock.growth.linf": [55, 66]}}))
     linf = found["chosen"]["stock.growth.linf"]
@@ -177,11 +180,13 @@ def test_a_fleet_of_a_mixed_fishery_can_choose_its_size():
     assert npv[0] > max(npv[1:])
 
 
+@pytest.mark.slow
 def test_reference_points_hold_a_chosen_size_as_declared():
     chosen, plain = fishery({"choose": {"stock.selectivity.l50": [31, 55]}}), fishery()
     assert chosen.reference_points().summary == plain.reference_points().summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [fishery, mixed])
 def test_a_stored_result_runs_again(model, tmp_path):
     place = "stock" if model is fishery else "stocks.cod"

@@ -49,6 +49,7 @@ def test_the_first_year_is_the_quota_scenario_and_fish_above_quota_earn_nothing(
     assert npv == pytest.approx(0.7 * trawl - 2 * effort - 0.1 * effort**2 - 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", ["landings", "total"])
 def test_an_extension_and_a_lag_change_nothing_without_error(two, basis):
     policies = {"min": {"type": "hockey_stick", "f": 0.3, "trigger": 80}, "max": PLAN | {"behaviour": "max"}}
@@ -82,6 +83,7 @@ def test_one_stock_and_one_fleet_give_the_one_stock_result_draw_for_draw(rule, c
     assert "f of cod is the effort of trawl" in said(mixed, "assumption")
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.floats(0, 160), st.floats(0, 100), st.sampled_from(["landings", "total"]))
 def test_each_fleet_fills_its_first_quota_or_its_last(cod, whiting, basis):

@@ -79,7 +79,7 @@ def test_an_infeasible_constraint_is_named_and_a_simulation_reports_it(short):
     fishery = short.replace({"constraints.jobs": "landings >= 9000"})
     with pytest.raises(bo.InfeasibleError, match="jobs"):
         plan(fishery)
-    assert "jobs in 2001-2010" in " ".join(fishery.simulate(0.2).warnings)
+    assert "(constraints.jobs) in 2001-2010" in " ".join(fishery.simulate(0.2).warnings)
 
 
 def test_curves_of_selectivity(short):
@@ -130,7 +130,7 @@ def test_analyses_that_do_not_optimise_keep_the_declared_value(short):
     plain = short.replace({"stock.selectivity": LOGISTIC})
     result = plain.replace({"choose": {"stock.selectivity.a50": [3, 5]}}).simulate(0.3)
     assert result.summary["simulation"]["npv"] == pytest.approx(plain.simulate(0.3).summary["simulation"]["npv"])
-    assert "stock.selectivity.a50 at 2" in " ".join(result.warnings)
+    assert "(stock.selectivity.a50) at 2" in " ".join(result.warnings)
 
 
 def test_an_extension_can_put_a_price_on_a_choice(short):

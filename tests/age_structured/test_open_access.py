@@ -72,6 +72,7 @@ def test_the_eigenvalue_is_that_of_the_map_by_hand():
     assert rest["spectral_radius"] == pytest.approx(abs(np.linalg.eigvals(slopes)).max(), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extended", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("adjustment", "squared", "stable"), [(1, 0, True), (4.5, 0, False), ("instant", 0, False), ("instant", 500, True)]
@@ -96,7 +97,9 @@ def test_effort_that_costs_nothing_goes_to_its_cap_and_the_stock_collapses(setti
     free = {"economics.cost_per_f": 0, "limits.f_max": 3, "years": 30}
     summary, table, result = run(one_stock(LINEAR | RICKER | free), **settings)
     assert set(table["f"][1:]) == {3} and summary["equilibrium"]["collapsed"] and summary["equilibrium"]["stable"]
-    assert "held at limits.f_max in" in said(result, "bound") and "collapses" in said(result, "extrapolation")
+    assert "held at the cap on f (limits.f_max) in" in said(result, "bound") and "collapses" in said(
+        result, "extrapolation"
+    )
     assert "has a collapsed stock" in " ".join(str(result).split())
 
 
@@ -122,8 +125,10 @@ def test_bounds_are_kept_and_other_limits_are_reported():
     limits = {"limits.f_fixed": {2031: 0.1}, "limits.f_max": 0.5, "limits.min_ssb": 5000}
     _, table, result = run(one_stock(limits), f=0.9, adjustment=1)
     assert table["f"].tolist()[:2] == [0.5, 0.1] and table["f"].max() == 0.5
-    assert "breaks limits.min_ssb" in said(result, "bound") and "make it 0.5" in said(result, "unused_input")
-    assert "open_access.f has no effect" in said(run(one_stock(), f=0.3)[2], "unused_input")
+    assert "breaks the SSB floor (limits.min_ssb)" in said(result, "bound") and "make it 0.5" in said(
+        result, "unused_input"
+    )
+    assert "(open_access.f) has no effect" in said(run(one_stock(), f=0.3)[2], "unused_input")
     _, table, result = run(one_stock({"limits.previous_f": 0.2}), adjustment=1)
     assert table["f"][0] == 0.2 and not said(result, "unused_input")
 
@@ -186,6 +191,7 @@ def test_all_fleets_break_even_together_under_taxes_by_stock_and_by_fleet():
     assert summary["fleets"]["nets"]["npv"] == pytest.approx(rent @ (1 + RATE) ** -np.arange(40.0), rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", [0, 0.01])
 def test_the_cheaper_of_two_like_fleets_takes_all_and_a_tie_is_named(extra):
     fleet = {"effort": 0.3, "catches": {"cod": {"catchability": by_hand.SELECTIVITY.tolist()}}}

@@ -60,7 +60,7 @@ def test_a_remnant_counts_as_collapsed():
 def test_effort_that_overshoots_to_its_cap_is_named():
     _, table, result = run(one_stock(), f=0.2, adjustment=5)
     assert table["f"][1] == 10 and table["profit"][1] < 0
-    assert "limits.f_max, the default, in 2031" in said(result, "bound")
+    assert "(limits.f_max), the default, in 2031" in said(result, "bound")
 
 
 def test_fishers_who_are_indifferent_to_effort_are_named():
@@ -87,7 +87,7 @@ def test_quota_prices_serve_with_a_fleet_that_is_held_or_lands_nothing(held):
     on_effort = 0 if held else {"nets": 0.8 * 2000 - 900 - 2000 * effort["nets"]}
     result = run(fishery, tax=tax, effort_tax=on_effort)[2]
     np.testing.assert_allclose(result.tables["open_access_by_fleet"]["effort"], plan["effort"], atol=1e-6)
-    assert ("tax.nets has no effect" if held else "tax.nets is empty") in said(result, "unused_input")
+    assert ("(tax.nets) has no effect" if held else "(tax.nets) is empty") in said(result, "unused_input")
 
 
 def test_a_sweep_of_taxes_leads_with_the_value_before_tax():

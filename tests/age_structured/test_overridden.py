@@ -38,7 +38,7 @@ def test_a_mixed_fishery_starts_as_it_is_extended():
     result = fishery.extend(halved).simulate()
     assert result.summary["stocks"]["cod"]["landings"] == pytest.approx(200 * 0.5 * (1 - np.exp(-0.4)))
     assert "does not hold" not in warned(result)
-    assert "effort_max does not hold" in warned(fishery.replace({"limits.effort_max": 1}).extend(halved).simulate())
+    assert "(effort_max) does not hold" in warned(fishery.replace({"limits.effort_max": 1}).extend(halved).simulate())
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_a_mixed_fishery_starts_as_it_is_extended():
 )
 def test_a_limit_that_is_lifted_is_a_warning_and_has_no_cost(small, limit, value, change):
     fishery = small.replace({"years": 5, f"limits.{limit}": value}).extend(change)
-    assert f"The limit {limit} does not hold" in warned(fishery.optimal_path(starts=1))
+    assert f"({limit}) does not hold" in warned(fishery.optimal_path(starts=1))
     if limit != "f_fixed":
         with pytest.raises(bo.InputError, match=f"cannot cost {limit}"):
             fishery.shadow_cost(limit=limit, values=[value], starts=1)
@@ -79,5 +79,5 @@ def test_a_key_that_is_cut_off_is_a_warning(small):
     for key, span, idle in [("stock.natural_mortality", [0.1, 0.4], True), ("economics.price", [1, 3], False)]:
         chosen = frail.replace({"choose": {key: span}}).optimal_path(starts=1)
         drawn = frail.replace({"uncertain": {key: {"cv": 0.2}}}).ensemble(**settings)
-        assert (f"{key} has no effect" in warned(chosen)) == idle
-        assert (f"Draws of {key} change no NPV" in warned(drawn)) == idle
+        assert (f"{key}) has no effect" in warned(chosen)) == idle
+        assert (f"({key}) change no NPV" in warned(drawn)) == idle

@@ -34,7 +34,7 @@ def test_a_plan_that_strips_the_stock_at_the_horizon(name):
 @pytest.mark.parametrize("name", ON_PLANS)
 def test_a_plan_that_rests_on_the_default_bound(name):
     free_fishing = one_stock({"years": 3, "economics": {"price": 1}, "recruitment.log_sd": 0.1})
-    assert "default limits.f_max" in said(run(free_fishing, name), "bound")
+    assert "default cap on f (limits.f_max)" in said(run(free_fishing, name), "bound")
 
 
 @pytest.mark.parametrize("name", ON_MIXED_PLANS)

@@ -85,6 +85,7 @@ def test_a_fitted_autocorrelation_carries_the_last_residual_only_if_it_differs_f
     assert found[0] == pytest.approx(carried if is_carried else forgotten, abs=error[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("placeholder", [0, 1e6])
 def test_the_first_value_of_a_series_changes_no_reference_point(placeholder):
     series = {"type": "series", "values": [placeholder, 700, 700, 700, 700]}

@@ -23,6 +23,7 @@ def ssb_after(factor, catch):
     return ssb(older(fished(numbers, brentq(lambda f: fished(numbers, f)[0] @ WEIGHT - catch, 0, 50))[1]))
 
 
+@pytest.mark.slow
 def test_risk_is_the_chance_of_a_start_that_is_too_small():
     sd, asked = np.log(1.09) ** 0.5, {"TAC": {"catch": 400}, "10%": {"risk": 0.1}, "none": {"risk": 0.0}}
     table, result = options(one_stock(UNCERTAIN), options=asked, draws=4000, blim=1200)
@@ -39,6 +40,7 @@ def test_risk_is_the_chance_of_a_start_that_is_too_small():
     assert np.interp(400, curve["catch"], curve["risk"]) == pytest.approx(row["risk"], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extend", [False, True])
 def test_a_mixed_fishery_has_the_same_risks(extend):
     keys = {"draws": 200, "blim": 1200}
@@ -115,6 +117,7 @@ def test_without_noise_the_long_run_gives_the_equilibria():
     assert "Nothing in this scenario is random" in said(fishery.reference_points(draws=2), "assumption")
 
 
+@pytest.mark.slow
 def test_a_stock_of_one_age_has_a_lognormal_ssb():
     stock = {"numbers": [100], "plus_group": False, "stock_weight": 1, "maturity": 1, "natural_mortality": 0.2}
     fishery = bo.AgeStructured(

@@ -30,6 +30,7 @@ def row(fishery, key, **settings):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "value", "others"),
     [
@@ -83,6 +84,7 @@ def test_a_limit_that_just_binds_makes_an_elasticity_one_sided(short):
     assert float(found["note"].split("for a fall, ")[1].split()[0]) == pytest.approx(fall, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_number_that_an_extension_copies_is_followed(short):
     def levy(m):
         m.npv.expr -= 300 * pyo.value(m.price[2001, 4]) ** 2 * m.f[2001]
@@ -94,6 +96,7 @@ def test_a_number_that_an_extension_copies_is_followed(short):
     assert row(fishery, "discount_rate")["method"] == "derivatives"
 
 
+@pytest.mark.slow
 def test_a_fitted_curve_can_be_varied(root):
     fishery = bo.load(root / "examples" / "grey_bream.toml").model.replace(
         {"years": 12, "economics.cost_per_f_squared": 1e5, "economics.cost_per_f": 0, "limits": {"f_min": 0.01}}
@@ -126,6 +129,7 @@ def test_bad_keys_are_named(short, key, said):
         short.sensitivity(keys=[key])
 
 
+@pytest.mark.slow
 def test_plaice_gives_the_independent_values(shared):
     table = (
         bo.load(shared / "examples" / "plaice_advice.toml", {"catch_options": None, "optimal_path.starts": 1})

@@ -28,6 +28,7 @@ def npv(fishery):
     return fishery.optimal_path(starts=1).summary["optimal_path"]["npv"]
 
 
+@pytest.mark.slow
 def test_two_like_sexes_are_one_stock(one, two):
     assert npv(two) == pytest.approx(npv(one), rel=1e-6)
     assert npv(two.extend(lambda m: m.numbers[2002, "male 2"].setlb(0))) == pytest.approx(npv(one), rel=1e-6)
@@ -88,6 +89,7 @@ def test_discards_that_all_survive_were_never_caught(one):
     assert rows["fishing_mortality"][0] == pytest.approx(0.4 * one.stock.selectivity[0] * (0.2 + 0.8 * 0.75))
 
 
+@pytest.mark.slow
 @given(kind=st.sampled_from(["beverton_holt", "ricker"]), steepness=st.floats(0.25, 1), sexes=st.booleans())
 def test_steepness_is_the_share_of_r0_at_a_fifth_of_the_unfished_ssb(one, two, kind, steepness, sexes):
     curve = {"type": kind, "steepness": steepness, "R0": 5000, "sigmaR": 0.4}

@@ -74,6 +74,7 @@ def test_one_previous_ssb_serves_all_years_of_the_lag():
     assert one.summary["simulation"] == each.summary["simulation"]
 
 
+@pytest.mark.slow
 def test_the_discounted_point_follows_an_extension_s_discounting():
     def impatient(m):
         for year in m.years:
@@ -128,6 +129,7 @@ def best(extended, model=None):
     return extended.optimal_path(model, starts=1).summary["optimal_path"]["npv"]
 
 
+@pytest.mark.slow
 def test_a_model_that_is_changed_later_follows_the_stock_as_it_then_stands():
     plain, grown = fishery(), fishery(extensions=[grow])
     grow(m := plain.to_pyomo())

@@ -49,6 +49,7 @@ def test_the_plan_is_the_best_by_hand(mixed, in_pyomo):
     assert fishery.optimal_path(starts=1).summary["optimal_path"]["npv"] == pytest.approx(-best.fun, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_pyomo", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_reference_points_are_of_the_stable_rest(in_pyomo):
     fishery = one_stock(ONE | {"recruitment": CURVE})
@@ -64,6 +65,7 @@ def test_reference_points_are_of_the_stable_rest(in_pyomo):
     assert points["spr5"]["f"] is None
 
 
+@pytest.mark.slow
 def test_f01_is_at_the_same_true_f():
     plain, schooling = (
         one_stock({"stock.hyperstability": power}).reference_points().summary["reference_points"]["f01"]

@@ -32,7 +32,7 @@ def test_limits_and_given_catches_count_discards(extend):
     assert "atch cap" in str(result) and "andings cap" not in str(result)
     assert "count the total catch" in " ".join(str(result).split())
     assert first_catch(fishery.simulate(catch=270).tables["simulation"]["f"][0]) == pytest.approx(270)
-    assert "breaks limits.catch_max" in " ".join(fishery.simulate(catch=330).warnings)
+    assert "cap (limits.catch_max)" in " ".join(fishery.simulate(catch=330).warnings)
 
 
 def test_the_default_counts_landings_and_says_so():

@@ -34,6 +34,7 @@ def declared(known, row):
     return known.replace(values)
 
 
+@pytest.mark.slow
 def test_an_ensemble_draws_the_inputs_and_keeps_its_other_draws(known, unsure):
     table = unsure.ensemble(draws=3, seed=4, starts=1, workers=2).tables["ensemble"]
     for draw, row in table.iterrows():

@@ -30,7 +30,7 @@ def test_defaults_are_not_named():
 def test_an_index_that_acts_on_nothing_is_named():
     result = one_stock({"environment.index": 0.6}).simulate(0.3)
     assert result.summary["simulation"]["npv"] == pytest.approx(npv([0.3] * 5), rel=1e-12)
-    assert "environment.index has no effect" in unused(result)
+    assert "(environment.index) has no effect" in unused(result)
 
 
 def test_an_index_that_acts_on_recruits_is_not_named():
@@ -79,10 +79,10 @@ def test_an_input_that_another_analysis_of_the_scenario_uses_is_not_named():
 
 def test_a_price_that_every_fleet_overrides_is_named_and_so_are_its_draws():
     overridden = one_fleet({"fleets.trawl.catches.cod.price": 4})
-    assert "stocks.cod.price has no effect" in unused(overridden.simulate())
+    assert "(stocks.cod.price) has no effect" in unused(overridden.simulate())
     result = overridden.replace({"uncertain": {"stocks.cod.price": {"cv": 0.4}}}).simulate(draws=5)
     assert result.summary["simulation"]["npv"]["sd"] == pytest.approx(0, abs=1e-9)
-    assert "Draws of stocks.cod.price change no NPV" in unused(result)
+    assert "Draws of the price of cod (stocks.cod.price) change no NPV" in unused(result)
 
 
 def test_a_price_that_one_fleet_still_uses_is_not_named():
@@ -108,7 +108,7 @@ def test_quota_scenarios_name_a_fixed_effort_that_they_ignore_and_an_ssb_below_b
     blim = 0.99 * ssb(older(fished(NUMBERS, 0.3)[1]))
     assert fishery.quota_scenarios().warnings == ()
     result = fishery.replace({"stocks.cod.blim": blim, "fleets.trawl.effort_fixed": [0.2]}).quota_scenarios()
-    assert "effort_fixed of trawl" in said(result, "bound")
+    assert "(effort_fixed) of trawl" in said(result, "bound")
     assert said(result, "extrapolation").endswith(": min, max, cod, val.")
 
 

@@ -29,6 +29,7 @@ def test_a_one_way_trip_is_flagged():
     assert "do not identify" in bo.fit_surplus_production(series(1, [0.01] * 15, 0.2)).warnings[0]
 
 
+@pytest.mark.slow
 def test_a_start_that_the_data_reject_is_warned_of():
     data = series(1, CONTRAST, 0.05, biomass=500)
     assumed, estimated = (bo.fit_surplus_production(data, initial_depletion=start) for start in (1, None))
@@ -39,9 +40,10 @@ def test_a_start_that_the_data_reject_is_warned_of():
     assert narrow["evidence"]["p_values"]["initial_depletion"] == pytest.approx(expected, rel=1e-4, abs=0)
     assert not estimated.warnings
     advice = assumed.model(price=2, discount_rate=0.05).replace({"parameters.price": 3}).steady_state()
-    assert any(warning in text for text in advice.warnings)
+    assert any(f"MSY is {wide['msy']:.4g} in place of" in text for text in advice.warnings)
 
 
+@pytest.mark.slow
 def test_a_wrong_shape_and_a_creeping_catchability_are_warned_of():
     assert any("shape 1, which" in text for text in bo.fit_surplus_production(series(0, CONTRAST, 0.01)).warnings)
     data = series(1, CONTRAST, 0.03)
@@ -60,6 +62,7 @@ def test_absurd_numbers_in_a_fit_are_refused():
         bo.fit_surplus_production(data).model(price=2, discount_rate=0.05, process_sd=1e200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time", ["discrete", "continuous"])
 def test_a_fit_is_a_model_for_every_engine(time):
     model = bo.fit_surplus_production(series(1, CONTRAST)).model(price=2, discount_rate=0.05, time=time)
@@ -114,6 +117,7 @@ def test_rickers_errors_are_those_of_a_regression(small):
     assert found["intervals"]["alpha"] == pytest.approx(np.exp(line.intercept + t * line.intercept_stderr), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_what_rests_on_extrapolation_is_withheld(small):
     ssb = np.linspace(1000, 3000, 20)
     model = fitted(small, "beverton_holt", ssb, 4 * ssb * np.tile([0.9, 1.1], 10))

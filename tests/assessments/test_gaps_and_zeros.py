@@ -34,6 +34,7 @@ def test_a_missing_cell_does_not_hide_the_gap_in_the_first_ssb(tmp_path, role, s
     assert not stated or stock.history.ssb == pytest.approx(ssb)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("header", "tonnes"), [("ssb", 1), ("ssb (kt)", 1000)])
 def test_the_history_keeps_a_stated_ssb(tmp_path, header, tonnes):
     write_total(write_tables(tmp_path), header, 0.9 * STOCK.ssb / tonnes)
@@ -71,6 +72,7 @@ def test_a_ban_on_landings_is_kept(tmp_path):
     assert not any(planned_stock(tmp_path).landed_share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("role", "values", "age"),
     [

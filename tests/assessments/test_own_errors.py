@@ -85,6 +85,7 @@ def stock_synthesis(folder, sd):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("made", "cv"),
     [
@@ -101,6 +102,7 @@ def test_the_sd_of_ssb_serves_where_there_is_no_covariance(tmp_path, made, cv):
     assert said(model.simulate(0.2, draws=2).warnings, "all ages share one factor")
 
 
+@pytest.mark.slow
 def test_a_stored_mixed_fishery_keeps_the_errors(tmp_path):
     stock = {"path": sam_fit(tmp_path), "recruitment": CONSTANT, "price": 1}
     fleet = {"effort": 1, "catches": {"cod": {"share_of_f": 1}}}

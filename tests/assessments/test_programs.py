@@ -187,6 +187,7 @@ def test_the_engine_repeats_the_last_year_with_the_files_own_curve(tmp_path, pro
     assert bo.load(tmp_path / "out").run().summary == result.summary
 
 
+@pytest.mark.slow
 def test_both_sexes_survive_into_the_files_next_year(tmp_path):
     found = bo.read_stock(saved(tmp_path, FILES["Stock Synthesis"]))
     fishery = bo.AgeStructured(stock=found, economics={"price": 1}, **PLAN)
@@ -199,6 +200,7 @@ def test_both_sexes_survive_into_the_files_next_year(tmp_path):
     assert set(stocks_of(fishery.replace({"stock.natural_mortality": 0.25}))[""].natural_mortality.flat) == {0.25}
 
 
+@pytest.mark.slow
 def test_the_files_fleets_make_a_mixed_fishery(tmp_path):
     (tmp_path / "mixed.toml").write_text(inspect(saved(tmp_path, FILES["Stock Synthesis"]))["mixed_scenario"])
     fishery = bo.load(tmp_path / "mixed.toml").model.replace({"years": 4, "stocks.stock.average_years": 1})
@@ -206,7 +208,7 @@ def test_the_files_fleets_make_a_mixed_fishery(tmp_path):
     assert landed.to_dict() == pytest.approx({name: own[-1] for name, own in CATCH.items()})
     plan = fishery.optimal_path(starts=1).summary["optimal_path"]
     assert plan["evidence"]["simulated_npv"] == pytest.approx(plan["npv"])
-    assert "assessed_as line" in " ".join(fishery.replace({"fleets.line": None}).simulate().warnings)
+    assert "assessed_as = line" in " ".join(fishery.replace({"fleets.line": None}).simulate().warnings)
     with pytest.raises(bo.InputError, match="no such fleet"):
         fishery.replace({"fleets.line.catches.stock.assessed_as": "trawl"})
 
@@ -286,6 +288,7 @@ def test_the_files_curve_is_not_used_for_other_recruits_or_another_ssb(tmp_path,
     assert fishery.stock.history.ssb[-1] == pytest.approx(fishery.simulate(0.1).tables["simulation"]["ssb"][0])
 
 
+@pytest.mark.slow
 def test_a_stocks_own_keys_go_before_its_assessed_fleets(tmp_path):
     (tmp_path / "mixed.toml").write_text(inspect(saved(tmp_path, report().encode("utf-16")))["mixed_scenario"])
     changes = {"years": 2, "stocks.stock.average_years": 1, "stocks.stock.landed_share": 0.5}

@@ -25,6 +25,7 @@ CURVES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 1000),
@@ -117,6 +118,7 @@ def test_a_gap_in_plain_tables_names_its_cause(tmp_path, changes, cause):
     assert said([warning], "projected from 2007", cause)
 
 
+@pytest.mark.slow
 def test_a_scenario_that_starts_from_another_ssb_says_so(tmp_path):
     weight = EVERY_YEAR * WEIGHT
     weight[-1] *= 0.75
@@ -130,6 +132,7 @@ def test_a_scenario_that_starts_from_another_ssb_says_so(tmp_path):
     assert not said(model.replace({"stock.average_years": 1}).simulate(0.3).warnings, "above the assessment's")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cause"),
     [

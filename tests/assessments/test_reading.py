@@ -27,6 +27,7 @@ def assert_same(found, frames):
         np.testing.assert_allclose(table, frames[name], rtol=1e-12)
 
 
+@pytest.mark.slow
 @given(
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     marks=st.sampled_from(

@@ -31,6 +31,7 @@ def suggested(shared, tmp_path):
     return load
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STATED)
 def test_ssb_and_catch_by_fleet(shared, name):
     found, (year, ssb, catches) = bo.read_stock(shared / "data/models" / name), STATED[name]
@@ -65,6 +66,7 @@ def test_reference_points_are_the_programs(suggested, name, point, stated):
     assert result.tables["assessment_reference_points"]["gap_percent"].abs().max() < 0.1
 
 
+@pytest.mark.slow
 def test_fleets_with_live_discards_keep_their_landings(suggested):
     fishery = suggested("ss3_vermilion", "mixed_scenario").model.replace({"stocks.stock.benchmark": False})
     result = fishery.simulate()

@@ -52,6 +52,7 @@ PLAICE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("from_flr", [False, True])
 def test_published_plaice_reference_points(shared, stocks, from_flr):
     stock = {"path": str(stocks / "plaice_north_sea_2009"), "average_years": 3}
@@ -62,6 +63,7 @@ def test_published_plaice_reference_points(shared, stocks, from_flr):
         assert [float(f"{value:.3g}") for value in computed] == list(published), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "depletion", "expected"),
     [

@@ -45,6 +45,7 @@ def test_files_that_r_wrote(name):
     assert (found.ssb.to_dict(), found.fbar_ages) == (dict.fromkeys([2001, 2002, 2003], 650), (2, 3))
 
 
+@pytest.mark.slow
 def test_several_stocks_are_listed_and_chosen(suggested):
     path = SAMPLES / "workspace/two_stocks.rds"
     with pytest.raises(bo.InputError, match="2 stocks: north, south"):
@@ -79,6 +80,7 @@ def test_a_garbled_r_file_is_read_or_refused(tmp_path_factory, place, junk, cut)
         assert "garbled.rds" in str(error)
 
 
+@pytest.mark.slow
 def test_the_stocks_own_range_gives_the_ages_of_f(suggested):
     found = bo.read_stock(SAMPLES / "fbar_range_ignored.RData")
     assert found.fbar_ages == (4, 5)
@@ -98,6 +100,7 @@ def test_a_table_and_its_copy_as_text_are_one():
     assert not says(bo.read_stock(SAMPLES / "same_table_twice"), "left out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "ssb"), [("kg_label_total_in_kt", 5_811_090), ("g_label_values_in_kg", 581.109)])
 def test_a_doubt_about_units_reaches_the_result(suggested, name, ssb):
     result = suggested(SAMPLES / f"{name}.RData")
@@ -106,6 +109,7 @@ def test_a_doubt_about_units_reaches_the_result(suggested, name, ssb):
     assert says(suggested(SAMPLES / f"{name}.RData", {"units.weight": "g"}), "units are in doubt")
 
 
+@pytest.mark.slow
 def test_a_last_year_without_f_starts_no_plan(suggested):
     result = suggested(SAMPLES / "last_year_f_zero")
     assert (result.summary["stock"]["year"], result.summary["stock"]["ssb"]) == pytest.approx((2011, 5765.92))
@@ -137,6 +141,7 @@ def test_the_year_may_be_the_last_column(tmp_path):
     assert bo.read_stock(tmp_path).tables["numbers"].loc[2022].tolist() == [950, 520, 310]
 
 
+@pytest.mark.slow
 def test_north_sea_cod_gets_a_curve_that_its_data_support(shared, suggested):
     path = shared / "faults/assessments/9_unbounded_msy"
     result = suggested(path, fbar_ages=(2, 4))

@@ -40,6 +40,7 @@ def test_a_notice_is_its_text():
     assert described(copies) == described([notice] * 3)
 
 
+@pytest.mark.slow
 def test_kind_and_rank_survive_storing_a_result(result, tmp_path):
     assert kinds(result) == KINDS
     result.export(tmp_path / "stored")

@@ -33,6 +33,7 @@ def closed_form(rate, r=0.1):
     return slope[0] * np.log(800) + np.trapezoid(factors * (slope * r * np.log(1000) - np.log(slope) - 1), T), 1 / slope
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", RATES)
 def test_the_path_and_the_policy_follow_the_rate(rate):
     (npv, effort), path, policy = closed_form(rate), stock(rate).optimal_path(), stock(rate).feedback()
@@ -43,6 +44,7 @@ def test_the_path_and_the_policy_follow_the_rate(rate):
     assert policy(times, {"x": 500})["h"] == pytest.approx(500 * np.interp(times, T, effort), rel=0.01)
 
 
+@pytest.mark.slow
 def test_analyses_of_the_policy_follow_it_in_time():
     model, effort = stock(SMOOTH, 0.1), closed_form(SMOOTH)[1]
     policy = model.feedback()
@@ -57,6 +59,7 @@ def test_analyses_of_the_policy_follow_it_in_time():
     assert model.long_run(policy).summary["long_run"]["mean"]["x"] == pytest.approx(1000 * np.exp(-1.075), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_steady_state_is_that_of_the_limit():
     model = stock(SMOOTH)
     rest, rule = model.steady_state(), model.linear_rule()
@@ -65,6 +68,7 @@ def test_the_steady_state_is_that_of_the_limit():
     assert all("its limit of 0.005" in result.warnings[0] for result in (rest, rule))
 
 
+@pytest.mark.slow
 def test_a_simulation_and_sensitivities_cover_all_time():
     model, npv = stock(SMOOTH), closed_form(SMOOTH)[0]
     simulated = model.simulate("optimal_path", check_step=False).summary["simulation"]["npv"]["mean"]
@@ -74,6 +78,7 @@ def test_a_simulation_and_sensitivities_cover_all_time():
     assert found == pytest.approx(elasticity, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_mine_is_spread_over_the_falling_rate():
     factors = np.exp(-cumulative_trapezoid(RATES[SMOOTH], T, initial=0))
     rent = brentq(lambda rent: np.trapezoid((factors / rent) ** 2, T) - 500, 0.01, 10)
@@ -83,6 +88,7 @@ def test_a_mine_is_spread_over_the_falling_rate():
     assert model.feedback().value() == pytest.approx(1000 * rent, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seasons", [[], [{}, {}]])
 def test_a_rising_discount_factor(fish_war, seasons):
     model = fish_war.replace({"discount_factor": "where(t < 5, 0.8, 0.97)", "shocks.v.sd": 0, "seasons": seasons})

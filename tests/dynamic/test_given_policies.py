@@ -56,6 +56,7 @@ def test_no_control_hides_the_optimal_choice_of_another(kind, horizon):
     assert found.value() == pytest.approx((math.log(1000) - 11) * (horizon or 20), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("start", "end"), [(4, 5), (12, 14), (30, 50), (70, 71)])
 def test_a_grid_refuses_a_policy_with_a_closure(kind, start, end):
@@ -93,6 +94,7 @@ def test_a_policy_that_ignores_the_time_is_asked_few_times():
     assert len(times) < 100
 
 
+@pytest.mark.slow
 def test_a_simulation_says_that_it_leaves_out_a_paths_pulse():
     model = harvested("continuous", {"h": (0, math.inf)}, "h", "h").replace({"states.x.initial": 900})
     by_name = bo.Scenario(

@@ -31,6 +31,7 @@ def test_fishing_out_is_found_where_it_pays(horizon):
     assert npv == pytest.approx(400 * -math.expm1(-0.3 * end) / 0.3, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_steady_state_that_cannot_be_reached_is_not_given():
     found = allee(100, 0.05).steady_state().summary["steady_state"]
     assert (found["states"]["x"], found["at_edge"]) == (0, True)

@@ -100,6 +100,7 @@ def constant_recruits(test, **shocks):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.floats(1, 5), st.sampled_from(["v < -{}", "v^2 > {}^2", "exp(v) > exp({})", "v + w < -{} * sqrt(2)"]))
 def test_a_rare_collapse_is_for_good_and_has_its_exact_chance(sds, test):
@@ -121,6 +122,7 @@ def test_the_events_own_threshold_is_cut():
     assert abs(found["probability"] - 0.3**3 / 6) <= 3 * found["evidence"]["probability_error"]
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(3, 23), st.floats(0.3, 0.49))
 def test_gamblers_ruin(top, up):
@@ -181,6 +183,7 @@ def test_a_stock_that_noise_ends_within_a_step_earns_no_more():
     assert npv["mean"] == pytest.approx(20 * (1 - np.exp(-3 * rate)), abs=3 * npv["se"])
 
 
+@pytest.mark.slow
 def test_demographic_noise_ends_a_stock_at_fellers_rate():
     t = np.linspace(1e-9, 400, 400_001)
     survival = 1 - np.exp(-0.2 / np.expm1(0.05 * t))

@@ -37,6 +37,7 @@ def hotelling(periods):
     return weights @ np.where(q > 0, 20 * np.sqrt(q) - q, 20) + rent * (500 - q.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("controls", [{"q": RANGE, "b": RANGE}, {"b": [0, math.inf], "q": [0, math.inf]}])
 def test_a_mine_with_a_backstop_follows_hotellings_rule(controls):
     result = mine(BACKSTOP, controls).feedback(points=200, check_grid=False)
@@ -45,6 +46,7 @@ def test_a_mine_with_a_backstop_follows_hotellings_rule(controls):
     assert not result.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [None, 8])
 def test_a_yearly_mine_cannot_be_overdrawn_to_spare_the_backstop(horizon):
     result = yearly_mine({"q": RANGE, "b": RANGE}).feedback(points=121, horizon=horizon, check_grid=False)
@@ -52,6 +54,7 @@ def test_a_yearly_mine_cannot_be_overdrawn_to_spare_the_backstop(horizon):
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_three_controls_that_need_each_other_do_as_one():
     controls, limits = dict.fromkeys("qbc", RANGE), {"crew": "q <= 2 * b", "fuel": "q <= 4 * c"}
     three = mine("10 * q - 0.05 * q^2 - b - 2 * c", controls, constraints=limits).feedback(points=21, check_grid=False)
@@ -60,12 +63,14 @@ def test_three_controls_that_need_each_other_do_as_one():
     assert not three.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", [100, math.inf])
 def test_the_myopic_policy_follows_a_ridge_of_three_controls(top):
     model = mine("20 * sqrt(min(q, 2 * b, 4 * c)) - q - b - 2 * c", {name: [0, top] for name in "qbc"})
     assert model.myopic()(R=300) == pytest.approx({"q": 25, "b": 12.5, "c": 6.25}, rel=1e-3)
 
 
+@pytest.mark.slow
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(2, 4), st.integers(0, 2**32 - 1))
 def test_the_search_solves_linear_programs(count, seed):

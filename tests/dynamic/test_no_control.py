@@ -11,6 +11,7 @@ YEARLY = bo.DiscreteModel(discount_factor=0.9, payoff="x", states={"x": STATE | 
 FLOWING = bo.ContinuousModel(discount_rate=0.1, payoff="x", states={"x": STATE | {"drift": "50 - x / 2"}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "npv"), [(YEARLY, 1000 - 90 / 0.55), (FLOWING, 1000 - 90 / 0.6)])
 def test_it_is_simulated_and_valued(model, npv):
     assert model.simulate().summary["simulation"]["npv"]["mean"] == pytest.approx(npv, rel=2e-4)

@@ -11,6 +11,7 @@ def npv(result):
     return result.summary["optimal_path"]["npv"]
 
 
+@pytest.mark.slow
 def test_gompertz_on_both_back_ends(gompertz, gompertz_value, solver):
     result = gompertz.replace({"solver": solver}).optimal_path()
     summary = result.summary["optimal_path"]
@@ -21,6 +22,7 @@ def test_gompertz_on_both_back_ends(gompertz, gompertz_value, solver):
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_late_years_are_not_starved(gompertz):
     path = gompertz.optimal_path(horizon=900, intervals=450, starts=1)
     assert path.sample([500, 700, 850])["h"].to_numpy() == pytest.approx(450 * math.exp(-1.125), rel=1e-5)
@@ -36,6 +38,7 @@ def test_bang_then_singular(clark, clark_target):
     assert path.sample(30, gap="x - 500")["gap"][0] == pytest.approx(clark_target - 500, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pulse", [True, "10 * x - 2000 * log(x)"])
 def test_initial_pulse(clark, clark_target, pulse):
     summary = clark.optimal_path(initial_pulse=pulse).summary["optimal_path"]
@@ -45,6 +48,7 @@ def test_initial_pulse(clark, clark_target, pulse):
     assert summary["pulse"]["states"]["x"] == pytest.approx(clark_target, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_periodic_optimum_is_the_singular_path(cyclical):
     def target(t):
         a = 0.15 + 0.03 * math.sin(2 * math.pi * t / 50)
@@ -67,6 +71,7 @@ def test_a_falling_discount_rate():
     assert path.sample([1, 4])["x"].to_numpy() == pytest.approx([4, 1], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_constraint_prices_its_bound(clark):
     def capped(cap):
         return clark.replace({"constraints": {"cap": f"h <= {cap}"}}).optimal_path(horizon=20, intervals=40)
@@ -113,6 +118,7 @@ def test_a_closure_ends_within_its_interval(clark, clark_target):
         assert path.summary["optimal_path"]["closures"]["h"] == [pytest.approx([0, arrival], abs=0.03)]
 
 
+@pytest.mark.slow
 def test_a_tight_tolerance_tightens_the_solver(cyclical):
     wide = cyclical.replace({"parameters.amplitude": 0.075, "states.F.initial": 0.4})
     path = wide.optimal_path(horizon=60, starts=1, tolerance=1e-9, terminal_value="225 * F - 2 * log(F)")
@@ -127,6 +133,7 @@ def test_refinement_that_stalls_is_given_up(clark):
     assert len(error.value.iterate) < 2000
 
 
+@pytest.mark.slow
 def test_a_stock_that_runs_out():
     """With the payoff 2 sqrt(h), a tenth of what is left is taken each year."""
     states = {"x": {"range": [0, 100], "initial": 50, "drift": "-h"}}
@@ -134,12 +141,14 @@ def test_a_stock_that_runs_out():
     assert npv(cake.optimal_path()) == pytest.approx(20 * 5**0.5, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_pulse_fishing_reaches_the_global_optimum():
     states = {"x": {"range": [0, 1000], "initial": 400, "next": "1.6 * (x - h) / (1 + (x - h) / 1500)"}}
     model = bo.DiscreteModel(discount_factor=0.9, payoff="h^1.5", states=states, controls={"h": [0, "0.9 * x"]})
     assert npv(model.optimal_path(starts=2)) == pytest.approx(model.feedback(check_grid=False).value(), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_an_optimum_where_more_fish_are_worth_nothing(fish_war):
     """The payoff peaks at a catch that the stock can bear, so its gradient vanishes there."""
     model = fish_war.replace({"payoff": "h - h^2 / 200"})

@@ -47,6 +47,7 @@ def test_elasticities_agree_with_finite_differences(model, settings):
         assert table.loc[key, ["npv_elasticity", "initial_h_elasticity"]].tolist() == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_infinite_horizon_meets_the_closed_form():
     """Levhari and Mirman's sole owner catches (1 - a b) x."""
 
@@ -69,6 +70,7 @@ def test_an_infinite_horizon_meets_the_closed_form():
     assert "discount_factor" in table["note"][1]
 
 
+@pytest.mark.slow
 def test_a_model_with_a_jump_is_solved_again():
     model = DISCRETE.replace({"payoff": "(p - c / x) * h - q * h^2 - where(x < 70, 3, 0)"})
     table = elasticities(model, keys=["p"], horizon=10)

@@ -10,6 +10,7 @@ def effort(level):
     return {"type": "constant_effort", "effort": level}
 
 
+@pytest.mark.slow
 def test_ode_meets_the_closed_form(gompertz, gompertz_value):
     result = gompertz.replace({"parameters.sigma": 0}).simulate(effort(0.45), horizon=400)
     assert result.summary["simulation"]["npv"]["mean"] == pytest.approx(gompertz_value(300, 0), rel=1e-6)
@@ -37,6 +38,7 @@ def test_extinction_absorbs_and_no_more_is_caught_than_there_was():
     assert found["policies"]["policy"]["collapse_risk"] == 1
 
 
+@pytest.mark.slow
 def test_constant_escapement_holds_its_target(clark, clark_target):
     result = clark.simulate(
         policies={"plan": "optimal_path", "rule": {"type": "constant_escapement", "escapement": clark_target}},

@@ -40,6 +40,7 @@ def test_a_binding_constraint_has_a_shadow_price(clark):
     assert found["shadow_prices"]["cap"] == pytest.approx(7.5 - (2000 * 80 / 800**2) / (0.05 + 0.3))
 
 
+@pytest.mark.slow
 def test_seasonal_cycle(two_seasons):
     found = steady(two_seasons)
     first = (1 + 0.99 * 0.5 * 2) / (1 - 0.99 * 0.5 * 0.96 * 0.8)
@@ -59,6 +60,7 @@ def depensation(initial):
     )
 
 
+@pytest.mark.slow
 def test_the_initial_state_chooses_between_steady_states():
     high, low = depensation(90).steady_state(), depensation(3).steady_state()
     assert high.summary["steady_state"]["states"]["x"] == pytest.approx(100 * (1 + 0.5**0.5) / 3)
@@ -67,6 +69,7 @@ def test_the_initial_state_chooses_between_steady_states():
     assert low.summary["steady_state"]["states"]["x"] == pytest.approx(0, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_steady_state_that_pulses_beat_is_flagged(fish_war):
     result = fish_war.replace({"payoff": "h^2", "states.x.range": [1, 4000]}).steady_state()
     assert not result.summary["steady_state"]["evidence"]["local_maximum"]
@@ -107,6 +110,7 @@ def test_a_sated_market_rests_at_the_larger_stock(power):
     assert "3 points meet" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_linear_rule_warns_where_it_ends_the_stock(fish_war):
     model = fish_war.replace({"payoff": "-1 / h^3", "states.x.range": [0, 4000]})
     rule = model.linear_rule()
@@ -116,6 +120,7 @@ def test_a_linear_rule_warns_where_it_ends_the_stock(fish_war):
     assert not fish_war.replace({"states.x.range": [0, 4000]}).linear_rule().warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("idle", "takes"), [("(2 - 2 / x) * g", 1), ("-0.01 * g", 0), ("-g", 0), ("-1e9 * g", 0), ("-1e3 * g", -1)]
 )

@@ -45,6 +45,7 @@ def test_a_fixed_cost_against_every_choice_of_years(fishing):
     assert list(plan.tables["optimal_path"]["h"][4:6]) == [0, 0]
 
 
+@pytest.mark.slow
 def test_pulses_leave_no_steady_state():
     with pytest.raises(bo.SolveError, match="No steady state is optimal: pulses, every 9 periods"):
         yearly("s + 0.4 * s * (1 - s / 100)", "h - where(h > 0, 25, 0)").steady_state(starts=4)
@@ -67,6 +68,7 @@ def test_a_cost_on_changing_the_quota_against_its_smooth_form():
     assert found == pytest.approx(best, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_jump_that_no_grid_can_check_is_named(clark):
     fined = clark.replace({"payoff": "(10 - 2000 / x) * h - where(x < 700, 500, 0)"})
     plan = fined.optimal_path(horizon=10, terminal_condition="x >= 700", intervals=20, starts=1)
@@ -80,6 +82,7 @@ def test_a_range_is_blamed_when_it_is_left():
         model.optimal_path(horizon=6, starts=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [30, 100, 1e4])
 def test_a_bang_bang_rule_at_the_default_step(most):
     model = bo.ContinuousModel(
@@ -100,12 +103,14 @@ def test_a_bang_bang_rule_at_the_default_step(most):
     assert result.summary["simulation"]["npv"]["mean"] == pytest.approx(value, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_few_runs_and_many_agree(gompertz):
     rule, calm = {"type": "constant_effort", "effort": 0.3}, gompertz.replace({"parameters.sigma": 0})
     few, many = (calm.simulate(rule, draws=draws, horizon=5).tables["simulation_draws"]["npv"] for draws in (2, 200))
     assert list(many[:2]) == pytest.approx(list(few), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_the_linear_rule_in_continuous_time(gompertz, clark):
     assert gompertz.linear_rule().summary["linear_rule"]["slopes"]["h"]["x"] == pytest.approx(0.45)
     model = bo.ContinuousModel(
@@ -126,6 +131,7 @@ def test_the_linear_rule_in_continuous_time(gompertz, clark):
         clark.linear_rule()
 
 
+@pytest.mark.slow
 def test_a_depleted_stock_is_refined_or_warned_of(clark):
     depleted = clark.replace({"states.x.initial": 0.5})
     value, policy = depleted.optimal_path().summary["optimal_path"]["npv"], depleted.feedback()

@@ -43,7 +43,7 @@ def test_a_parameter_may_serve_an_analysis_alone(fish_war):
 
 def test_a_correlation_needs_noise(predator_prey):
     (warning,) = unused(predator_prey.replace({"states.x.volatility": "0.1 * x", "correlations.x.y": 0.5}))
-    assert warning.startswith("correlations.x.y has no effect, since y")
+    assert warning.startswith("The correlation of x and y (correlations.x.y) has no effect, since y")
 
 
 @pytest.mark.parametrize(
@@ -62,6 +62,7 @@ def test_a_solved_policy_brings_its_warnings(gompertz, analysis, keys):
     assert set(policy.warnings) <= set(later.warnings)
 
 
+@pytest.mark.slow
 def test_what_rests_on_a_path_says_that_it_mines_the_stock(clark):
     model = clark.replace({"parameters.p": 10, "payoff": "(p - 2000 / x) * h"})
     path = model.optimal_path(horizon=30)
@@ -71,6 +72,7 @@ def test_what_rests_on_a_path_says_that_it_mines_the_stock(clark):
     assert [text for text in model.sensitivity(horizon=30, workers=1).warnings if "mines" in text] == [mining]
 
 
+@pytest.mark.slow
 def test_what_rests_on_a_steady_state_says_that_it_hides_an_event(fish_war):
     model = fish_war.replace({"payoff": "log(h) - 5 * (v < 0.7)"})
     (hidden,) = model.steady_state().warnings

@@ -78,6 +78,7 @@ def distance(seed, solver="ipopt"):
         return np.nan
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**9))
 @example(1245)
 @example(1352)

@@ -80,6 +80,7 @@ def test_most_fits_are_right():
     assert outcomes.count("right") >= 170
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "start"), [(1e-8, 2000), (1e-6, 2000), (1e-6, 20_000)])
 def test_a_small_stock_does_not_run_off_to_an_endless_capacity(unit, start):
     model = schaefer_fit(unit, start)

@@ -89,6 +89,7 @@ def test_a_flat_valley_is_not_called_unbounded():
     assert bo.solve(m).objective <= sum((y - mean) ** 2 for y in levels[1:]) * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_an_optimum_that_is_never_reached_is_said_so():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(1, None), initialize=2)
@@ -141,6 +142,7 @@ def test_a_narrow_valley_far_from_zero(offset):
     assert bo.solve(m).value(m.x) - offset == pytest.approx(2, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_fit_that_rounding_hides_is_a_warning():
     m = pyo.ConcreteModel()
     m.b = pyo.Var(range(5), initialize=0)

@@ -164,6 +164,7 @@ def test_failures_raise_and_keep_the_iterate(solver):
     assert caught.value.violations["amount"].item() == pytest.approx(9, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_unbounded_is_no_answer(solver):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(1, None))

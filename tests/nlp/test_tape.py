@@ -53,6 +53,7 @@ def test_a_long_sum_inside_a_curve_leaves_no_trace_in_the_answer():
     assert solution.shadow_price(m.budget) == pytest.approx(worth / budget - 2 * budget / count, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_jacobian_by_groups_of_rows_is_casadis_own():
     x = ca.SX.sym("x", 600)
     g = ca.vertcat(*(x[i] * ca.sumsqr(x[i - i % 20 : i - i % 20 + 20]) for i in range(600)), 1)

@@ -1,6 +1,8 @@
 import ast
 import re
 
+import pytest
+
 LAYERS = [
     "__main__",
     "cli",
@@ -41,6 +43,7 @@ def imports(root):
                     yield own, f"{node.module}.{alias.name}".removeprefix("bioecon_opt.")
 
 
+@pytest.mark.slow
 def test_imports_point_downwards(root):
     upward = [
         f"{own} imports {used}"
@@ -51,6 +54,7 @@ def test_imports_point_downwards(root):
     assert not upward
 
 
+@pytest.mark.slow
 def test_the_solver_is_reached_through_its_interface(root):
     inside = [
         f"{own} imports {used}"
@@ -60,6 +64,7 @@ def test_the_solver_is_reached_through_its_interface(root):
     assert not inside
 
 
+@pytest.mark.slow
 def test_private_members_are_used_only_by_the_module_that_defines_them(root):
     pyomos = {"_value", "_cuid", "_smap", "_apply_operation"}  # Pyomo offers no other way to these
     pythons = {"_exit", "_replace"}  # these are public, in spite of their names

@@ -83,6 +83,7 @@ def test_a_stored_result_opens_whole(kind, tmp_path):
     assert all(result.plot(name).axes for name in result.figures)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_stored_scenario_gives_its_summary(kind):
     stored = bo.read_result(HERE / "format_1" / kind)

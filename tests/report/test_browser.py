@@ -19,6 +19,7 @@ def report(small, tmp_path_factory):
     return shutil.copy(folder / "out" / "report.html", folder / "alone.html")
 
 
+@pytest.mark.slow
 def test_the_page_is_in_order_and_text_stays_text(report, chromium):
     page = chromium("--dump-dom", report.as_uri())
     order = ["answer", "warnings", "optimal_path", "reference_points", "stock", "background"]
@@ -30,6 +31,7 @@ def test_the_page_is_in_order_and_text_stays_text(report, chromium):
     assert {source[:22] for source in re.findall(r'<img [^>]*src="([^"]*)"', page)} == {"data:image/png;base64,"}
 
 
+@pytest.mark.slow
 def test_the_page_prints_with_its_figures(report, chromium, tmp_path):
     chromium(f"--print-to-pdf={tmp_path / 'report.pdf'}", report.as_uri())
     printed = (tmp_path / "report.pdf").read_bytes()

@@ -27,6 +27,7 @@ def bare(**tables):
     return bo.Result(Record({"a": {"b": 1.0}}, {name: pd.DataFrame(t) for name, t in tables.items()}))
 
 
+@pytest.mark.slow
 def test_a_folder_reads_back_whole_and_reruns(result, tmp_path):
     again = bo.read_result(result.export(tmp_path / "out"))
     for name in ("summary", "warnings", "units", "inputs", "seed", "versions", "figures"):
@@ -144,6 +145,7 @@ def test_an_input_longer_than_excels_rows_is_wrapped(tmp_path):
     assert [cell for row in rows for cell in row[1:] if cell is not None] == starts
 
 
+@pytest.mark.slow
 def test_an_unknown_suffix_is_no_folder(small, tmp_path):
     result = small.simulate(0.3)
     with pytest.raises(bo.InputError, match=r"no \.docx file"):

@@ -111,6 +111,7 @@ def test_a_total_that_no_ages_give_is_refused(small):
         small.replace({"years": 3}).extend(more).simulate(f=0.3).to_flr()
 
 
+@pytest.mark.slow
 def test_the_path_must_be_there_and_be_named(small, tmp_path):
     fishery = bo.load("two-stocks").model.replace(THREE_YEARS)
     both = bo.Scenario(fishery, simulation={}, competition={}).run(workers=1)

@@ -95,6 +95,7 @@ def test_bad_choices_are_named(keys, said):
         bare({"npv": [1.0]}).to_latex("t", **keys)
 
 
+@pytest.mark.slow
 def test_one_table_goes_to_a_file_and_to_the_terminal(small, bioecon, tmp_path):
     result = small.simulate(0.3)
     keys = {"columns": ["year", "ssb"], "digits": 3, "caption": "SSB"}

@@ -132,6 +132,7 @@ def test_a_slack_limit_is_not_said_to_bind(small, free):
     assert "catch_max" not in list(result.optimal_path(starts=1).tables["binding_limits"]["limit"])
 
 
+@pytest.mark.slow
 def test_catches_are_bars_under_the_line_of_their_cap(capped, cap, tmp_path):
     for result in (capped, bo.read_result(capped.export(tmp_path / "out"))):
         axes = panel(result, "landings")
@@ -225,6 +226,7 @@ def test_plot_draws_into_the_users_axes(capped):
             capped.plot(**keys)
 
 
+@pytest.mark.slow
 def test_remarks_stand_apart_from_warnings(small, tmp_path):
     notes = ["The last age is a plus group.", "The units are in doubt. Check [units]."]
     result = small.replace({"stock.notes": notes}).simulate(0.3)
@@ -239,7 +241,9 @@ def test_remarks_stand_apart_from_warnings(small, tmp_path):
 
 def test_a_key_for_another_kind_of_noise_is_a_warning(small):
     result = small.replace({"environment": {"noise": "bounded_walk", "autocorrelation": 0.5}}).simulate(0.3)
-    assert record_of(result).doubts == ["environment.autocorrelation is not used with bounded_walk noise."]
+    assert record_of(result).doubts == [
+        "The environment autocorrelation (environment.autocorrelation) is not used with bounded_walk noise."
+    ]
 
 
 @pytest.mark.parametrize("kind", ["age_structured", "continuous", "discrete"])

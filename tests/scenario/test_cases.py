@@ -49,6 +49,7 @@ def test_a_file_gives_a_row_for_each_case_and_can_be_run_again(short, tmp_path):
     assert bo.load(tmp_path / "out").run(workers=1).summary["comparison"] == result.summary["comparison"]
 
 
+@pytest.mark.slow
 def test_models_scenarios_and_results_are_compared_alike(short):
     def capped(m):
         m.f.setub(0.1)
@@ -129,6 +130,7 @@ def test_plaice_gives_the_independent_values(shared):
     assert "plant" in set(result.tables["shadow_prices"]["limit"])
 
 
+@pytest.mark.slow
 def test_a_quoted_case_name_can_be_changed(short, tmp_path):
     short.run().export(tmp_path / "base")
     (tmp_path / "cases.toml").write_text(FILE.replace('"base"', '"base/scenario.toml"'))
@@ -145,6 +147,7 @@ def test_a_case_that_varies_a_chosen_key_is_told_so(short):
     assert any("[choose] takes its place" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_a_case_changes_a_fit_or_an_assessments_curve_as_replace_does(root):
     for name, table, change in [
         ("grey_bream", {}, {"type": "ricker"}),

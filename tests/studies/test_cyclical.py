@@ -73,6 +73,7 @@ def test_largest_constant_harvest_is_an_eigenvalue():
     assert cy.largest_constant_harvest(fishery) == pytest.approx(np.linalg.eigvalsh(operator)[0] / 0.4, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fishery", "horizon", "intervals"),
     [(BASE.replace({"amplitude": 0.03}), 50, 50), (THREE, 20, 40)],
@@ -97,6 +98,7 @@ def test_collocation_converges_to_the_singular_path(fishery, horizon, intervals)
     assert -np.diff(np.log2(np.diff(npvs))) == pytest.approx(4, abs=0.3)
 
 
+@pytest.mark.slow
 def test_collocation_closes_earlier_and_earns_more():
     contest = Contest(WIDE, quick=True)
     assert contest.paper_closure == pytest.approx([37.72, 62.51], abs=0.005)

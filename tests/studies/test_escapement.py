@@ -54,6 +54,7 @@ def test_proposition_4_with_independent_shocks_only_the_stock_counts(profit):
     assert found["A"] > 0
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(thetas, rhos)
 def test_proposition_5_with_linear_profit_only_the_shock_counts(theta, rho):
@@ -88,6 +89,7 @@ def test_given_functions_are_integrated():
     assert solved(**own, stock=50, sigma=2) == pytest.approx(solved(phi=0.6, W=0.02, psi=0.5, sigma=2), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_other_forms_reach_the_bellman_policy():
     model = fishery(
         demand=lambda h: 4 * np.exp(-h / 400),

@@ -40,6 +40,7 @@ def test_best_constant_f(name, f, npv):
     assert (best["f"], best["npv"]) == pytest.approx((f, npv), abs=0.0005, rel=5e-7)
 
 
+@pytest.mark.slow
 def test_every_combination_has_a_run_and_df_is_one():
     assert [panel for panel in COMBINATIONS if run_of(panel) == "DF"] == ["b"]
     assert {run_of(panel) for panel in COMBINATIONS} <= set(cases(quick=True))

@@ -103,6 +103,7 @@ def test_shares_and_areas_of_a_known_rule(model):
     assert areas == pytest.approx({"first_season": 0.4, "second_season": 0.6, "all_year": 0.24})
 
 
+@pytest.mark.slow
 def test_random_recruitment():
     scenario = bo.load("seasonal-random")
     layout = {**scenario.data["feedback"], "points": 40, "check_grid": False}

@@ -47,6 +47,7 @@ def test_frozen_price_equilibrium():
     assert (rest["x"] / 2473, rest["y"] / 12.65) == pytest.approx((0.89612, 0.77499), abs=5e-6)
 
 
+@pytest.mark.slow
 def test_only_the_frozen_price_folds_backward():
     model = model_at(0)
     frozen = frozen_price_policy(model, check_grid=False)

@@ -178,7 +178,7 @@ def take_assessed_fleets(fishery: Mixed, read: Mapping[str, Fishery], notes: lis
             values |= to_data(catch) | {"assessed_as": None}
             fishery.__dict__["fleets"] = with_entry(fishery.fleets, place.partition(".")[2], FleetCatch(**values))
         if left:
-            text = f"{name}: no fleet is assessed_as {', '.join(left)}, so that mortality may be left out."
+            text = f"{name}: no fleet has assessed_as = {', '.join(left)}, so that mortality may be left out."
             notes.append(doubt("unused_input", text))
 
 

@@ -35,6 +35,7 @@ def twins(small):
     )
 
 
+@pytest.mark.slow
 def test_one_stock_and_one_fleet_give_what_an_age_structured_fishery_gives(twins):
     names = {"effort.boats": "f", **{f"{name}.fish": name for name in ("landings", "discards", "ssb", "recruits")}}
     for table, run in [
@@ -57,6 +58,7 @@ def test_cod_and_trawl_alone(two):
     assert alone.competition(starts=1).summary["competition"]["cooperation_adds"] == pytest.approx(0, abs=1e-5)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.floats(0.05, 0.95), st.floats(0.5, 2), st.floats(0.1, 1))
 def test_metiers_are_fleets_whose_efforts_move_together(brief, share, ratio, landed):
@@ -84,6 +86,7 @@ def test_metiers_are_fleets_whose_efforts_move_together(brief, share, ratio, lan
     assert ours[columns].to_numpy() == pytest.approx(theirs[columns].to_numpy())
 
 
+@pytest.mark.slow
 def test_an_extension_that_changes_nothing_changes_no_table(brief):
     ours, theirs = brief.extend(lambda m: None), brief
     for run in (
@@ -110,6 +113,7 @@ def test_objectives_and_constraints_name_stocks_and_fleets(brief):
     assert result.summary["optimal_path"]["objective"] == pytest.approx(payoff @ 1.05 ** -np.arange(6))
 
 
+@pytest.mark.slow
 def test_no_fleet_is_worse_off_under_an_extension_and_in_each_draw(two, predation):
     fair = two.replace({"years": 12, "limits.no_fleet_worse_off": True}).extend(predation)
     fleets = plan(fair)["fleets"]
@@ -147,6 +151,7 @@ def test_the_cost_of_a_limit_is_the_difference_of_two_plans(brief):
     assert [*cost["npv"], cost["npv_without"]] == pytest.approx([plan(pooled)["npv"], plan(brief)["npv"]])
 
 
+@pytest.mark.slow
 def test_sweeps_and_cases(brief):
     scenario, key = bo.Scenario(brief, optimal_path={"starts": 1}), "fleets.trawl.cost_per_effort"
     expected = [plan(brief.replace({key: cost}))["npv"] for cost in (2, 4)]
@@ -204,7 +209,7 @@ def test_a_simulation_names_the_limits_that_it_breaks(brief):
     said = " ".join(
         brief.replace({"stocks.cod.catch_max": 40, "limits.quota_shares": True}).simulate({"seine": 9}).warnings
     )
-    assert "fleets.seine.effort_change in 1" in said
+    assert "(fleets.seine.effort_change) in 1" in said
     assert "fleets.trawl.catches.cod.quota_share" in said
 
 

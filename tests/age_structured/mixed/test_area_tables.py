@@ -173,6 +173,7 @@ def test_an_area_with_empty_numbers_is_refused():
         bo.MixedFishery(path=tables, **PLAN, **SEASONS)
 
 
+@pytest.mark.slow
 def test_a_stored_result_runs_again_without_the_tables(tmp_path):
     tables = {name: text.replace("inner", "07").replace("outer", "4") for name, text in TABLES.items()}
     read(tmp_path, tables).simulate().export(tmp_path / "out")

@@ -21,12 +21,14 @@ def same_paths(this, that, analysis="simulation", rtol=1e-10):
     pd.testing.assert_frame_equal(this.tables[analysis], that.tables[analysis][columns], rtol=rtol, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_example_gives_its_values(shared):
     cases = bo.load(shared / "examples" / "two_areas.toml").run(workers=1).summary["cases"]
     found = [cases["Fixed"]["simulation"]["npv"], *(case["optimal_path"]["npv"] for case in cases.values())]
     assert found == pytest.approx([655.4130, 826.9099, 1447.8420, 604.8462], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extended", [False, True])
 @pytest.mark.parametrize("analysis", ["simulation", "optimal_path"])
 def test_every_feature_at_once_follows_the_equations_as_loops(analysis, extended):
@@ -61,6 +63,7 @@ def test_the_tables_by_place_add_up_to_the_stocks():
     assert first.groupby("area", sort=False)["numbers"].agg(list).to_dict() == by_loops.COD["numbers"]
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.lists(st.tuples(SHARE, SHARE), min_size=3, max_size=3), st.floats(0, 2))
 def test_fish_are_conserved_under_movement(shares, multiplier):
@@ -94,6 +97,7 @@ def webs(draw):
     return changes | {"fleets.seine.catches.cod.landing_weight": [0.4, 1.1, 2, draw(st.floats(3, 5))]}
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(webs(), SHARE)
 def test_two_identical_areas_give_the_numbers_of_one(two, changes, moving):
@@ -105,6 +109,7 @@ def test_two_identical_areas_give_the_numbers_of_one(two, changes, moving):
     same_paths(one.optimal_path(starts=1), one.replace(halves).optimal_path(starts=1), "optimal_path", 1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(webs(), st.lists(st.floats(0.05, 1), min_size=4, max_size=4))
 def test_four_seasons_under_even_fishing_give_the_numbers_of_one(two, changes, lengths):
@@ -113,6 +118,7 @@ def test_four_seasons_under_even_fishing_give_the_numbers_of_one(two, changes, l
     same_paths(one.optimal_path(starts=1), one.replace(seasons).optimal_path(starts=1), "optimal_path", 1e-4)
 
 
+@pytest.mark.slow
 def test_rules_and_rests_are_those_of_one_area_too(brief):
     one = brief.replace(
         {"stocks.cod.recruitment.log_sd": 0.4, "stocks.cod.numbers": {"female": [30, 15, 7, 5], "male": [30, 15, 7, 4]}}
@@ -148,6 +154,7 @@ def test_numbers_may_be_split_by_shares_or_come_as_a_data_frame():
     assert "go where its youngest age starts" in said(sea({"stocks.cod.recruits_to": None}).simulate(), "assumption")
 
 
+@pytest.mark.slow
 def test_movement_is_an_input_like_any_other():
     key, fishery = "stocks.cod.movement.deep.north", sea({"years": 4})
     table = fishery.sensitivity(change=0, starts=1, workers=1).tables["sensitivity"].set_index("key")
@@ -162,6 +169,7 @@ def test_movement_is_an_input_like_any_other():
     assert by_age.summary["simulation"]["npv"]["sd"] > 0
 
 
+@pytest.mark.slow
 def test_a_stored_scenario_keeps_the_order_of_its_seasons(tmp_path):
     result = sea({"closures.deep": {"area": "deep", "years": range(2, 5)}}).simulate()
     result.export(tmp_path)

@@ -53,11 +53,13 @@ def test_the_shadow_prices_of_floors(two):
     assert plan(two.replace(FLOORS))["shadow_prices"]["min_ssb"] == close({"cod": -0.201874, "whiting": -0.173032})
 
 
+@pytest.mark.slow
 def test_caps_that_no_plan_keeps_are_named(two):
     with pytest.raises(bo.InfeasibleError, match=r"catch_max|effort_change"):
         plan(two.replace({"stocks.cod.catch_max": 30, "stocks.whiting.catch_max": 24}))
 
 
+@pytest.mark.slow
 def test_predation(two, predation):
     fishery = two.extend(predation)
     found = plan(fishery)
@@ -65,6 +67,7 @@ def test_predation(two, predation):
     assert fishery.reference_points(starts=3).summary["reference_points"]["mey"]["profit"] == close(109.283)
 
 
+@pytest.mark.slow
 def test_competition(two):
     result = two.competition(starts=2)
     found = result.summary["competition"]

@@ -28,6 +28,7 @@ def shares(result, analysis):
     return table.pivot(index="year", columns="metier", values="effort_share")
 
 
+@pytest.mark.slow
 def test_the_iberian_band_gives_its_value(shared):
     fishery = bo.load(shared / "examples" / "iberian.toml").model.replace({"limits.free_shares": 0.2})
     found = fishery.optimal_path(starts=1).summary["optimal_path"]
@@ -36,6 +37,7 @@ def test_the_iberian_band_gives_its_value(shared):
     assert (floors["HKE"], floors["LDB"]) == pytest.approx((-6008.99, -77859.1), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_no_other_efforts_by_metier_beat_the_plan():
     result = sea(FREE | {"years": 3}).optimal_path(starts=2)
     keys = list(by_loops.metiers())
@@ -47,6 +49,7 @@ def test_no_other_efforts_by_metier_beat_the_plan():
     assert npv(result) == pytest.approx(-found.fun, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_band_keeps_each_share_near_its_own_and_has_a_price():
     banded = sea({"limits.free_shares": 0.2})
     result = banded.optimal_path(starts=1)
@@ -69,6 +72,7 @@ def test_with_fixed_shares_closed_effort_is_lost_and_the_result_says_so():
     assert cod[0]["fishing_mortality"].tolist() == pytest.approx(cod[1]["fishing_mortality"].tolist())
 
 
+@pytest.mark.slow
 def test_under_open_access_and_quotas_it_goes_to_the_open_metiers():
     fishery, moved = sea(SPAWNERS), sea(SPAWNERS | {"closures.spawners.displaces_effort": True})
     expected = np.array([0.27, 0.45, 0]) / 0.72
@@ -99,15 +103,14 @@ def test_a_fleet_without_an_open_metier_catches_nothing(brief):
 
 
 def test_keys_without_effect_are_named(brief):
-    assert "fleets.trawl.free_shares has no effect" in said(brief.replace(FREE).simulate(), "unused_input")
-    assert "free_shares is for plans" in said(sea(FREE).simulate(), "unused_input")
+    assert "(fleets.trawl.free_shares) have no effect" in said(brief.replace(FREE).simulate(), "unused_input")
+    assert "(free_shares) are for plans" in said(sea(FREE).simulate(), "unused_input")
     idle = sea({"closures.nets": {"fleets": "nets", "season": "rest"}})
-    assert "closures.nets has no effect" in said(idle.simulate(), "unused_input")
-    assert (
-        not said(sea(FREE | SPAWNERS).optimal_path(starts=1), "unused_input").replace("quota_share", "").count("shares")
-    )
+    assert "(closures.nets) has no effect" in said(idle.simulate(), "unused_input")
+    assert "free_shares" not in said(sea(FREE | SPAWNERS).optimal_path(starts=1), "unused_input")
 
 
+@pytest.mark.slow
 def test_competing_fleets_choose_their_metiers_alike_on_both_routes():
     fishery = sea(FREE | {"years": 4})
     results = [each.competition(starts=1) for each in (fishery, fishery.extend(lambda m: None))]
@@ -123,6 +126,7 @@ def test_competing_fleets_choose_their_metiers_alike_on_both_routes():
             assert profit_of_trawl(other) <= profit_of_trawl(efforts) + 1e-7
 
 
+@pytest.mark.slow
 def test_a_plan_without_an_end_is_the_start_of_a_long_one():
     fishery = sea(FREE | SPAWNERS | {"closures.spawners.last_year": 3, "discount_rate": 0.15})
     endless, long = (fishery.replace(c).optimal_path(starts=1) for c in ({"horizon": "infinite"}, {"years": 90}))
@@ -130,6 +134,7 @@ def test_a_plan_without_an_end_is_the_start_of_a_long_one():
     pd.testing.assert_frame_equal(shares(endless, "optimal_path"), shares(long, "optimal_path")[:6], atol=2e-3)
 
 
+@pytest.mark.slow
 def test_mey_chooses_the_shares_too():
     result = sea(FREE | {"years": 3}).reference_points(starts=2)
     efforts = result.tables["reference_points_by_metier"].query("point == 'mey'").set_index(["fleet", "metier"])

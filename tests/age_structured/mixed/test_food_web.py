@@ -17,6 +17,7 @@ DIET = {"stocks.cod.diet": {"ration": [0.8, 2.5, 5, 9], "other_food": 1500, "sui
 CANNIBAL = {"predation": [2e-4, 0, 0], "growth_response": {"reference_ssb": 1500, "elasticity": -0.3}}
 
 
+@pytest.mark.slow
 def test_the_example_gives_its_values(shared):
     cases = bo.load(shared / "examples" / "food_web.toml").run(workers=1).summary["cases"]
     found = [case[analysis]["npv"] for case in cases.values() for analysis in ("simulation", "optimal_path")]
@@ -68,6 +69,7 @@ def test_the_value_of_prey_in_the_sea_is_what_more_of_it_adds(brief):
     assert "residual M" in said(result, "assumption")
 
 
+@pytest.mark.slow
 def test_multispecies_reference_points_are_where_long_simulations_end(two):
     fishery = two.replace(
         SIMPLE
@@ -136,6 +138,7 @@ def test_one_stock_eats_itself_as_a_mixed_fishery_of_one_does():
         )
 
 
+@pytest.mark.slow
 def test_a_cannibal_rests_where_its_equations_do():
     points = cannibal().reference_points(spr=[]).summary["reference_points"]
     f, numbers, factor = points["mey"]["f"], np.full(3, 500.0), 1.0
@@ -149,6 +152,7 @@ def test_a_cannibal_rests_where_its_equations_do():
     assert plan["f"] == pytest.approx(points["discounted"]["f"], rel=1e-3) == plan["discounted_f"]
 
 
+@pytest.mark.slow
 def test_a_rule_is_told_the_weights_that_growth_has_left():
     fishery = cannibal({"recruitment.log_sd": 0.3})
     small = {"draws": 20, "tuning_draws": 2, "training_draws": 50, "training_steps": 5, "perfect_foresight": False}

@@ -96,6 +96,7 @@ def as_dotted(text):
     return " ".join(named(text, DOTTED).replace("\\", "").replace('"', "").split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ANALYSES)
 def test_dotted_names_give_the_same_result(analysis, monkeypatch):
     # An uncertain input's random numbers depend on its key, and so on any name in it.

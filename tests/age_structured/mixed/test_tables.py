@@ -75,6 +75,7 @@ def test_a_folder_as_people_save_it(declared, tables, tmp_path, how):
     assert figures(bo.MixedFishery(path=saved(titled, tmp_path, **how), **PLAN)) == pytest.approx(figures(declared))
 
 
+@pytest.mark.slow
 def test_a_workbook_and_a_result_that_outlives_it(declared, tables, tmp_path):
     with pd.ExcelWriter(tmp_path / "fleet.xlsx") as book:
         for name, table in tables.items():
