@@ -167,7 +167,9 @@ def table(
     if out:
         found.export(out, table=name, columns=chosen, digits=digits, caption=caption, label=label)
     else:
-        print(found.to_latex(name, columns=chosen, digits=digits, caption=caption, label=label), end="")
+        print(latex := found.to_latex(name, columns=chosen, digits=digits, caption=caption, label=label), end="")
+        if latex.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding) != latex:
+            _warn([f"The encoding {sys.stdout.encoding} lacks some of this table's letters. Write it with --out."])
     _warn(record_of(found).doubts)
     if out:
         print(f"Written to {out}", file=sys.stderr)
@@ -192,6 +194,8 @@ def new(
     if like not in templates:
         raise InputError(f"'{like}' is unknown. {suggest(like, templates)}", "--like")
     print(_start_file(name, templates[like].read_bytes()))
+    if base := tomllib.loads(templates[like].read_text("utf-8")).get("extends"):
+        print(f"It takes its numbers from {base}. For a copy of those: bioecon new NAME --like {base}")
 
 
 def _start_file(name: str, scenario: bytes) -> str:

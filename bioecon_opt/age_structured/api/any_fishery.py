@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -11,7 +12,7 @@ from bioecon_opt.age_structured.analyses.about import about
 from bioecon_opt.age_structured.analyses.ensemble import Ensemble
 from bioecon_opt.age_structured.analyses.optimal_path import OptimalPath
 from bioecon_opt.age_structured.analyses.sensitivity import Sensitivity
-from bioecon_opt.age_structured.inputs.declared import Declared
+from bioecon_opt.age_structured.inputs.declared import Declared, years_of
 from bioecon_opt.age_structured.inputs.varying import check_varying
 from bioecon_opt.age_structured.pyomo.choices import Choices
 from bioecon_opt.age_structured.pyomo.limits import check_constraint_names
@@ -19,6 +20,7 @@ from bioecon_opt.age_structured.simulator import Simulator
 from bioecon_opt.analysis import Model, Run, analysed, settings_for
 from bioecon_opt.core import keys
 from bioecon_opt.core.help import shows_keys
+from bioecon_opt.core.notices import reworded
 from bioecon_opt.core.record import Record
 from bioecon_opt.errors import InputError
 from bioecon_opt.nlp import Node
@@ -37,7 +39,12 @@ class AnyFishery(Declared, Model):
         return about(self, run)
 
     def _shown(self, record: Record) -> Record:
-        return record if self.horizon == "finite" else record.up_to(self.first_year + self.years - 1)
+        if self.horizon == "finite":
+            return record
+        # The last year that is computed stands for all later ones.
+        to_the_end = re.compile(rf"(?<=\d)-{years_of(self)[-1]}\b(?![.,]\d)")
+        warnings = tuple(reworded(warning, to_the_end.sub(" and later", warning)) for warning in record.warnings)
+        return replace(record.up_to(self.first_year + self.years - 1), warnings=warnings)
 
     def to_pyomo(self) -> Node:
         """A new Pyomo model of the fishery, with its extensions, for `optimal_path` or `bioecon_opt.solve`.

@@ -136,6 +136,8 @@ _WELFARE = [
     ("present_surplus", "Present value of total surplus", "{money}"),
     ("cooperative_surplus", "Present value of total surplus with cooperation", "{money}"),
     ("quota_price", "Quota price", "{money} per {biomass}"),
+    ("no_single_tax", "Years in which no single tax brings the plan about", ""),
+    ("beside_rent", "What it holds beside the stock's rent", ""),
 ]
 
 WELFARE = tuple(key for key, _, _ in _WELFARE)
