@@ -47,4 +47,5 @@ jobs:
     steps:
       - uses: actions/checkout@v5
       - run: git config --global --add safe.directory '*'
+      - uses: mamba-org/setup-micromamba@v2 # for R
       - run: .ci/run
