@@ -50,6 +50,7 @@ NO_EFFECT = [
         "an equilibrium has no start and no end",
     ),
     ("reference_points", "discount_rate", "a mixed fishery has no discounted point"),
+    ("reference_points", r"cod\.recruitment\.lag", "at rest every year has the same SSB, and nothing is discounted"),
     ("reference_points", r"cod\.(catch_min|min_ssb)", "these floors do not bind at rest"),
     ("quota_scenarios", "years|discount_rate|terminal_value|movement|recruits_to", "they are of the first year alone"),
     ("policy_comparison", "effort_(change|fixed)", "fleets go by their quotas, and are said to break these either way"),
