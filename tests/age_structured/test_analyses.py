@@ -45,6 +45,7 @@ def test_ensemble_summary_agrees_with_its_paths(small):
     assert any("perfect foresight" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_failed_draws_are_reported_by_number(small):
     risky = small.replace({"limits.final_ssb": 28_000})
     result = risky.ensemble(draws=8, workers=1, starts=1)

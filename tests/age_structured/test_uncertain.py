@@ -81,6 +81,7 @@ def test_the_factors_have_the_moments_that_were_asked_for(known):
     assert alone.tables["simulation_draws"]["economics.price"].tolist() == table["economics.price"][:3].tolist()
 
 
+@pytest.mark.slow
 def test_a_fitted_curve_carries_its_own_uncertainty(root):
     fishery = bo.load(root / "examples" / "grey_bream.toml", {"recruitment.type": "ricker"}).model.replace({"years": 3})
     result = fishery.replace({"uncertain": {"recruitment": {"from_fit": True}}}).simulate(0.2, draws=400)

@@ -8,6 +8,7 @@ def stocks(shared):
     return shared / "data" / "stocks"
 
 
+@pytest.mark.slow
 def test_every_set_is_read(stocks):
     for folder in [
         *filter(lambda p: p.is_dir(), stocks.iterdir()),

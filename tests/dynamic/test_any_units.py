@@ -27,6 +27,7 @@ units = st.integers(-8, 8).map(lambda power: 10.0**power)
 penalties = st.integers(2, 12).map(lambda power: 10.0**power)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(units, units, units, penalties, st.booleans())
 def test_steady_state(fish, catch, money, penalty, continuous):

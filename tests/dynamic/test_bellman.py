@@ -90,6 +90,7 @@ def test_two_controls_with_a_joint_limit_agree_with_the_path():
     assert policy() == pytest.approx(dict(path["initial_controls"]), rel=0.01)
 
 
+@pytest.mark.slow
 def test_probability_and_long_run(fish_war):
     mean, variance = math.log(1000) + (0.6 * math.log(0.57) - math.log(1.04) / 2) / 0.4, math.log(1.04) / 0.64
     policy = fish_war.feedback(check_grid=False)

@@ -76,6 +76,7 @@ def test_anything_but_arithmetic_is_refused(text):
 WORDS = st.sampled_from([*"xy+-*/^%(),<>.[]'_ 09", "**", "==", " if ", " else ", "exp(", "max(", "not ", "1e999"])
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.text(max_size=20) | st.lists(WORDS, max_size=12).map("".join))
 def test_any_text_gives_one_number_or_an_input_error(text):

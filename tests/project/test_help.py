@@ -31,6 +31,7 @@ def test_help_describes_a_declarations_keys_and_little_else():
     assert list(inspect.signature(bo.Economics).parameters) == list(bo.Economics.model_fields)
 
 
+@pytest.mark.slow
 def test_the_examples_in_docstrings_give_what_they_show(root):
     runner = doctest.DocTestRunner(verbose=False)
     for path in sorted((root / "bioecon_opt").rglob("*.py")):

@@ -7,6 +7,7 @@ import pytest
 import bioecon_opt as bo
 
 
+@pytest.mark.slow
 def test_the_main_job(bioecon, tmp_path):
     done = bioecon("run", "mackerel", "--out", "results", "--json")
     summary = json.loads(done.stdout)["optimal_path"]

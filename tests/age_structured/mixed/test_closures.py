@@ -84,6 +84,7 @@ def test_under_open_access_and_quotas_it_goes_to_the_open_metiers():
     assert found[0] == found[1] != found[2]
 
 
+@pytest.mark.slow
 def test_a_closure_holds_in_its_own_years_and_shadow_cost_prices_it():
     fishery = sea(FREE | SPAWNERS | {"closures.spawners.years": [2, 3, 5]})
     result = fishery.optimal_path(starts=1)
@@ -190,6 +191,7 @@ def test_under_a_rule_fleets_stay_in_port_while_all_is_closed(brief, rule):
         assert (efforts > 0).any(axis=1).tolist() == [True, True, False, True, True, True]
 
 
+@pytest.mark.slow
 def test_movement_and_predation_can_be_chosen():
     key, fishery = "stocks.cod.movement.deep.north", sea({"years": 3})
     best = fishery.replace({"choose": {key: [0, 0.9], "stocks.cod.diet.other_food": [500, 900]}}).optimal_path(starts=1)

@@ -57,6 +57,7 @@ def saved(tables, folder, **how):
     return folder
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.integers(0, 1000))
 def test_frames_in_any_order_and_with_any_index(declared, tables, seed):
