@@ -18,6 +18,7 @@ def test_fishing_at_fmsy_ends_at_msy(small, mortality, plus_group, timing):
     assert end[0]["landings"] < msy["landings"] > end[2]["landings"]
 
 
+@pytest.mark.slow
 def test_the_discounted_optimum_is_where_the_optimal_path_rests(small):
     changes = {"economics.price_flexibility": 0.3, "economics.reference_landings": 2000, "stock.f_before_spawning": 0.3}
     model = small.replace(changes | {"years": 120, "recruitment.lag": 2})
@@ -53,6 +54,7 @@ def test_no_policy_within_the_limits_beats_perfect_foresight(small):
     assert scores["f"]["share_of_bound"] < scores["again"]["share_of_bound"] < 1
 
 
+@pytest.mark.slow
 def test_without_noise_reoptimising_keeps_to_the_plan(small):
     model = small.replace({"recruitment.log_sd": None, "limits.min_ssb": 6000, "limits.catch_change": 0.1})
     again = compare(model, policies={"again": "reoptimise"}, draws=1).summary["policy_comparison"]["policies"]["again"]
@@ -92,6 +94,7 @@ def test_a_rule_needs_its_parameters(small):
         compare(small, policies={"ices": {"type": "hockey_stick", "f": 0.2}})
 
 
+@pytest.mark.slow
 def test_assessment_errors_do_not_pile_up_under_a_limit_on_change(small):
     model = small.replace({"recruitment.log_sd": None, "limits.f_change": 0.01})
     result = compare(model, policies={"again": "reoptimise"}, draws=3, assessment_sd=0.2)

@@ -32,6 +32,7 @@ def test_a_draw_depends_on_the_seed_and_its_number_alone(small):
     assert not set(few) & set(other)
 
 
+@pytest.mark.slow
 def test_ensemble_summary_agrees_with_its_paths(small):
     result = small.ensemble(draws=70, workers=1, keep_paths=True)
     paths, summary = result.tables["ensemble_paths"], result.summary["ensemble"]
@@ -87,6 +88,7 @@ def test_scan_finds_the_best_constant_f(small):
     assert (best["f"], best["npv"]) == pytest.approx((constant["first_year"]["f"], constant["npv"]), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_sweep_is_one_tidy_table_and_keeps_failures(small):
     scenario = bo.Scenario(small, optimal_path={"starts": 1})
     result = scenario.sweep({"discount_rate": [0.02, 0.1], "limits.final_ssb": [None, 1e6]}, workers=1)

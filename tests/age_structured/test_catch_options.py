@@ -91,6 +91,7 @@ def test_a_simulation_takes_catches(short):
         short.simulate(0.2, catch=800)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recruits", [np.nan, 0, None])
 def test_a_plan_starts_from_the_forecast_year(root, tmp_path, recruits):
     """None stands for an assessment that has no row for that year."""

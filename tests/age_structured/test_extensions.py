@@ -113,6 +113,7 @@ def test_copies_and_sweeps_keep_an_extension(twins):
     assert npv(twins[0].replace({"years": 14})) == pytest.approx(npv(twins[1].replace({"years": 14})), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_chosen_mesh_beats_its_neighbours(short):
     plan = short.extend(mesh).optimal_path(starts=1).summary["optimal_path"]
     best = plan["added"]["a50"]
@@ -184,6 +185,7 @@ def test_replanning_drops_a_milestone_once_it_is_past_mending(short):
     assert replanned(fishery)["npv"]["mean"] == pytest.approx(npv(fishery), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_replanning_keeps_a_constraint_that_reaches_into_later_years(short):
     def two_years(m):
         m.pair = pyo.Constraint(list(m.years)[:-1], rule=lambda m, y: m.landings[y] + m.landings[y + 1] <= 2 * CAP)
@@ -194,6 +196,7 @@ def test_replanning_keeps_a_constraint_that_reaches_into_later_years(short):
     assert found["npv"]["mean"] == pytest.approx(npv(fishery), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_replanning_respects_an_extension_that_discounts_by_its_own_numbers(short):
     def existence_value(m):
         m.npv.expr += sum(0.2 * m.ssb[year] / 1.05 ** (year - 2001) for year in m.years)
@@ -202,6 +205,7 @@ def test_replanning_respects_an_extension_that_discounts_by_its_own_numbers(shor
     assert replanned(fishery)["npv"]["mean"] == pytest.approx(npv(fishery), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [0.1, 3.0, None])
 def test_rules_keep_the_bounds_of_the_extended_model(short, most):
     def bounded(m):

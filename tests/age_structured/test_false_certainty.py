@@ -44,6 +44,7 @@ LINEAR = {"demand": "linear", "price_flexibility": 1, "reference_landings": 200}
 STEADY = {"policies": {"rule": {"type": "constant_f", "f": 0.6}}, "draws": 1, "perfect_foresight": False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analysis", "settings"),
     [

@@ -96,6 +96,7 @@ def test_a_wrong_call_is_refused(rule, arguments, message):
         rule(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calm", [one_stock(), one_fleet()])
 def test_without_noise_it_is_the_optimal_path(calm):
     found, best = calm.feedback(), calm.optimal_path().summary["optimal_path"]
@@ -219,6 +220,7 @@ def test_labelled_numbers_are_read_by_their_ages(rule):
         rule(2031, pd.Series(NUMBERS, [4, 5, 6]), 450)
 
 
+@pytest.mark.slow
 def test_without_noise_it_still_keeps_above_blim():
     wanted = one_stock({"limits.min_ssb": 1700}).optimal_path().summary["optimal_path"]["npv"]
     found = one_stock().feedback(blim=1700).summary["feedback"]

@@ -52,6 +52,7 @@ FOLLOWING = [
 each_extension = pytest.mark.parametrize(("extension", "by_hand"), FOLLOWING, ids=[e.__name__ for e, _ in FOLLOWING])
 
 
+@pytest.mark.slow
 @each_extension
 def test_a_simulation_follows_a_parameter_that_is_set_from_the_stock(extension, by_hand):
     right = pytest.approx(npv([0.3] * 5, **by_hand), rel=1e-10)

@@ -131,6 +131,7 @@ def test_sexes_grow_apart():
     assert arrays.numbers[:8] == pytest.approx(np.array(by_age()["numbers"]) / 2)
 
 
+@pytest.mark.slow
 def test_a_sensitivity_to_growth_moves_the_weights_m_and_the_start():
     table = fishery().sensitivity(keys=["stock.growth.k"], change=0.1, starts=1, workers=1).tables["sensitivity"]
     npv = [best(fishery({"stock": by_age(k=0.35 * by)}))["npv"] for by in (0.9, 1.1, 0.999, 1.001, 1)]

@@ -27,6 +27,7 @@ def test_the_equilibrium_is_where_the_path_goes(years):
     assert "also at an f of 0." in said(result, "optimality") and not said(result, "assumption")
 
 
+@pytest.mark.slow
 def test_each_start_finds_its_own_equilibrium_and_names_the_other():
     def gain(f):
         landings = fished(numbers_at_rest(f), f)[0] @ WEIGHT

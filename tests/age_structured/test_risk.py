@@ -80,6 +80,7 @@ def test_the_rule_tests_the_ssb_that_is_chosen_and_the_following_f_counts(tested
     assert changes == pytest.approx(100 * (fished(second, 0.4)[0] @ WEIGHT / np.array([400, 250]) - 1))
 
 
+@pytest.mark.slow
 def test_the_usual_rows_have_the_msy_range_and_the_two_levels_of_ssb():
     fishery = one_stock({"years": 3, "recruitment": CURVE})
     table = options(fishery, blim=900, trigger=1200)[0]

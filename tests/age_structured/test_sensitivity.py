@@ -73,6 +73,7 @@ def test_money_scales_the_npv_and_leaves_the_plan(short):
     assert table.filter(like="economics.", axis=0)[COLUMNS].sum().tolist() == pytest.approx([1, 0, 0], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_limit_that_just_binds_makes_an_elasticity_one_sided(short):
     fishery = short.replace({"limits.catch_max": {2001: outputs(short)[1], 2002: 1e6}})
     found = row(fishery, "economics.price")

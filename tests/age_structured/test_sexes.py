@@ -40,6 +40,7 @@ def test_two_like_sexes_are_one_stock(one, two):
         assert ours[point]["f"] == pytest.approx(theirs[point]["f"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_draws_and_choices_reach_both_sexes(one, two):
     uncertain = {"uncertain": {"stock.numbers": {"cv": 0.3, "by_age": True}, "stock.natural_mortality": {"cv": 0.2}}}
     ours, theirs = (own.replace(uncertain).simulate(0.3, draws=5).summary["simulation"]["npv"] for own in (two, one))

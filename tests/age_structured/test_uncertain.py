@@ -43,6 +43,7 @@ def test_an_ensemble_draws_the_inputs_and_keeps_its_other_draws(known, unsure):
         assert row[columns].tolist() == pytest.approx(same[columns].tolist(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_simulations_rules_and_shadow_costs_meet_the_same_inputs(known, unsure):
     calm, base = (f.replace({"recruitment.log_sd": 0}) for f in (unsure, known))
     draws = calm.simulate(0.3, draws=2).tables["simulation_draws"]

@@ -38,6 +38,7 @@ def best(fishery):
     return result, result.summary["optimal_path"], result.tables["optimal_path"]
 
 
+@pytest.mark.slow
 def test_the_example_without_an_end(shared):
     result = bo.load(shared / "examples/plaice_forever.toml").run(workers=1, progress=False)
     summary, table = result.summary["optimal_path"], result.tables["optimal_path"].set_index("year")
@@ -173,6 +174,7 @@ def test_the_value_of_a_fish_is_what_adding_one_gains(endless, route):
     assert result.plot("fish_value").axes and result.plot("quota_price").axes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, FOR_EVER])
 def test_the_value_of_a_fish_under_a_limit_is_the_slope_of_the_best_surplus(changes):
     curve = {"recruitment": {"type": "beverton_holt", "alpha": 1.2, "beta": 0.0008}}

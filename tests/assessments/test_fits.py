@@ -19,12 +19,14 @@ def series(shape, harvest_rate, sd=0.0, biomass=1000.0):
 CONTRAST = np.interp(np.arange(30), [0, 14, 20, 29], [0.02, 0.45, 0.1, 0.05])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "shape"), [("schaefer", 1), ("fox", 0), ("pella_tomlinson", 0.5)])
 def test_surplus_production_is_recovered(kind, shape):
     found = bo.fit_surplus_production(series(shape, CONTRAST), kind).summary["surplus_production"]
     assert [found[name] for name in ("r", "K", "q", "shape")] == pytest.approx([0.4, 1000, 0.01, shape], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_one_way_trip_is_flagged():
     assert "do not identify" in bo.fit_surplus_production(series(1, [0.01] * 15, 0.2)).warnings[0]
 
@@ -52,6 +54,7 @@ def test_a_wrong_shape_and_a_creeping_catchability_are_warned_of():
     assert "constant catchability" in bo.fit_surplus_production(data).warnings[-1]
 
 
+@pytest.mark.slow
 def test_absurd_numbers_in_a_fit_are_refused():
     data = series(1, CONTRAST)
     with pytest.raises(bo.InputError, match=r"catch: .* too large"):

@@ -44,6 +44,7 @@ def test_the_history_keeps_a_stated_ssb(tmp_path, header, tonnes):
     assert planned_stock(tmp_path, stock_weight=list(2 * WEIGHT)).history.ssb == pytest.approx(2 * STOCK.ssb)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [
@@ -63,6 +64,7 @@ def test_a_lone_year_without_landings_is_an_empty_year(tmp_path, tables):
     assert said(stock.notes, "nothing is landed in 2012", "not measured")
 
 
+@pytest.mark.slow
 def test_a_ban_on_landings_is_kept(tmp_path):
     stock = planned_stock(write_tables(tmp_path, landed_share=changed(SHARE, slice(-2, None), slice(None))))
     assert not any(stock.landed_share)
@@ -91,6 +93,7 @@ def test_a_lone_zero_is_named(tmp_path, role, values, age):
         assert said(warnings, f"{role} is 0 at age {age} in 2012")
 
 
+@pytest.mark.slow
 def test_a_zero_is_named_only_where_the_plan_uses_it(tmp_path):
     write_tables(tmp_path, maturity=changed(MATURE, -3, 3))
     assert said(planned_stock(tmp_path, average_years=3).notes, "maturity is 0 at age 4 in 2010")

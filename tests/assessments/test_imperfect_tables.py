@@ -65,6 +65,7 @@ def test_a_missing_weight_follows_from_the_other_two(tmp_path, missing):
     assert said(stock.notes, f"no table of {missing}")
 
 
+@pytest.mark.slow
 def test_discards_without_a_landed_share_are_named(tmp_path):
     stock = planned_stock(write_tables(tmp_path, discard_numbers=0.2 * STOCK.caught))
     assert stock.landed_share == pytest.approx([0.8] * 6)

@@ -118,6 +118,7 @@ def test_a_stored_mixed_fishery_keeps_the_errors(tmp_path):
         again.replace({"stocks.cod.numbers.1": 5})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "made",
     [

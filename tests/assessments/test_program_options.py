@@ -81,6 +81,7 @@ def test_sams_curves(tmp_path, code, parameters, formula, within):
     assert found.recruitment.get("autocorrelation", 0) == pytest.approx(0.5 * (code == 62))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "conf"),
     [

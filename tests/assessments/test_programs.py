@@ -231,6 +231,7 @@ def test_one_of_whams_stocks_is_chosen_and_its_regions_are_pooled(tmp_path):
     assert found.tables["fishing_mortality"].to_numpy() == pytest.approx(ALL_F)
 
 
+@pytest.mark.slow
 def test_a_gap_is_a_warning_in_every_result(tmp_path):
     path = saved(tmp_path, report().replace(str(SSB[-2]), str(SSB[-2] / 1.05)).encode())
     result = bo.AgeStructured(stock={"path": path}, economics={"price": 1}, **PLAN).simulate(0.1)
@@ -279,6 +280,7 @@ def test_a_cut_or_garbled_file_is_read_or_refused(tmp_path_factory, program, pla
         assert str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"first_age": 1}, {"fecundity": [0, 1, 2, 3, 4], "ssb_unit": "eggs"}])
 def test_the_files_curve_is_not_used_for_other_recruits_or_another_ssb(tmp_path, keys):
     given = {"stock": {"path": saved(tmp_path, FILES["Stock Synthesis"]), **keys}, "economics": {"price": 1}, **PLAN}
@@ -296,6 +298,7 @@ def test_a_stocks_own_keys_go_before_its_assessed_fleets(tmp_path):
     assert table["landings"][0] == pytest.approx(CATCH["trawl"][-1] / 2)
 
 
+@pytest.mark.slow
 def test_a_key_of_the_files_curve_can_be_set(tmp_path):
     saved(tmp_path, FILES["Stock Synthesis"])
     text = (

@@ -89,6 +89,7 @@ def totals(**columns):
     return pd.DataFrame({"year": range(2001, 2013), **columns}).to_csv(index=False)
 
 
+@pytest.mark.slow
 def test_plain_tables_are_checked_against_their_totals(tmp_path):
     summary = totals(ssb=STOCK.ssb, catch=STOCK.catch, fbar=F[:, 2:5].mean(axis=1))
     told = inspect(write_tables(tmp_path, summary=summary))

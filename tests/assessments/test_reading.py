@@ -240,6 +240,7 @@ def test_inspect_offers_a_scenario_that_runs(bioecon, bream, tmp_path):
     assert bo.load(tmp_path / "start.toml", {"optimal_path.starts": 1}).run().summary["optimal_path"]["npv"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["long", "long, indexed", "wide", "turned", "year as a column", "stacked"])
 def test_tables_from_pandas(frames, bream, form):
     by_role = {role: frames[name] for name, role in ROLES.items()}

@@ -37,6 +37,7 @@ def test_herring_ssb_at_spawning(stocks):
     assert bo.read_stock(stocks / "herring_ireland_west_2012").ssb[2011] == pytest.approx(34_532, abs=0.5)
 
 
+@pytest.mark.slow
 def test_arctic_cod(shared):
     summary = bo.load(shared / "examples/arctic_cod.toml", {"optimal_path.starts": 3}).run().summary
     assert (summary["stock"]["ssb"], summary["optimal_path"]["npv"]) == pytest.approx((1_809_027, 107_268_044), abs=0.5)

@@ -121,6 +121,7 @@ def test_tabs_and_spaces_mixed():
     assert fit.summary["surplus_production"]["msy"] == pytest.approx(97.80, abs=0.005)
 
 
+@pytest.mark.slow
 def test_catch_and_cpue_with_units_in_their_names(tmp_path):
     table = pd.read_csv(SAMPLES / "tab_and_spaces.dat", sep=r"\s+").set_axis(["Year", "Catch_t", "CPUE_kg_h"], axis=1)
     table.to_csv(tmp_path / "a.csv", index=False)

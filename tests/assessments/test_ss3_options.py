@@ -20,6 +20,7 @@ def assert_exact(found):
     assert found.evidence["gap_percent"].abs().max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

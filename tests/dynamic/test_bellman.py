@@ -54,6 +54,7 @@ def test_reeds_constant_escapement(fish_war):
     assert x - policy(x=x)["h"] == pytest.approx(np.minimum(x, 1000 * 0.57**2.5), rel=5e-3)
 
 
+@pytest.mark.slow
 def test_slope_tends_to_the_linear_rule(fish_war):
     model = fish_war.replace({"payoff": "-100 / h", "states.x.range": [100, 1500]})
     rule = model.linear_rule().summary["linear_rule"]

@@ -141,6 +141,7 @@ def test_functions_declare_the_same_model_as_strings(gompertz):
     assert model.steady_state().summary["steady_state"]["states"]["x"] == pytest.approx(1000 * math.exp(-1.125))
 
 
+@pytest.mark.slow
 def test_a_model_survives_pickling(fish_war):
     assert pickle.loads(pickle.dumps(fish_war)).steady_state().summary == fish_war.steady_state().summary
 

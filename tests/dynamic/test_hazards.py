@@ -54,6 +54,7 @@ def test_a_hazard_that_the_policy_moves(hazard):
     assert any("held at its mean" in warning for warning in hazard.optimal_path(horizon=5, starts=1).warnings)
 
 
+@pytest.mark.slow
 def test_a_regime_takes_its_values_only(regimes):
     policy = regimes.feedback()
     assert policy.summary["feedback"]["evidence"]["points"] == {"x": 1000, "e": 2}
@@ -204,6 +205,7 @@ def test_a_stock_that_is_all_but_gone(initial):
     assert not found.warnings
 
 
+@pytest.mark.slow
 def test_a_policy_on_the_edge_of_a_tipping_point():
     state = bo.State(range=(0, 120), initial=90, drift="where(x < 60, -0.1 * x, 0.5 * x * (1 - x / 100)) - h")
     model = bo.ContinuousModel(discount_rate=0.05, payoff="h", states={"x": state}, controls={"h": (0, 30)})

@@ -22,6 +22,7 @@ def test_closed_form_and_its_error_estimate(gompertz, gompertz_value, scheme, si
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_linear_payoff_is_bang_bang(clark, clark_target):
     policy = clark.feedback()
     assert policy(x=[0, clark_target - 10, clark_target + 10])["h"] == pytest.approx([0, 0, 300])
@@ -29,6 +30,7 @@ def test_linear_payoff_is_bang_bang(clark, clark_target):
     assert policy.value(x=0) == 0
 
 
+@pytest.mark.slow
 def test_an_unbounded_linear_harvest_is_a_threshold_policy(clark, clark_target):
     model = clark.replace({"controls.h.range": [0, math.inf]})
     policy, target = model.feedback(), clark_target

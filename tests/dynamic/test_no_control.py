@@ -20,6 +20,7 @@ def test_it_is_simulated_and_valued(model, npv):
     assert model.probability(event="x > 50", horizon=9).summary["probability"]["probability"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_its_noise_is_simulated():
     model = FLOWING.replace({"states.x.volatility": 5, "states.x.initial": 100})
     final = model.simulate(horizon=2, draws=4000).tables["simulation_draws"]["final_x"]

@@ -29,6 +29,7 @@ def test_late_years_are_not_starved(gompertz):
     assert "mines the stock" in path.warnings[-1]
 
 
+@pytest.mark.slow
 def test_bang_then_singular(clark, clark_target):
     path = clark.replace({"states.x.initial": 250}).optimal_path(tolerance=1e-7)
     arrival = math.log(clark_target / (1000 - clark_target) * 3) / 0.5
@@ -81,16 +82,19 @@ def test_a_constraint_prices_its_bound(clark):
     assert total == pytest.approx((npv(capped(100.1)) - npv(capped(99.9))) / 0.2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_infeasible_condition_is_named(clark):
     with pytest.raises(bo.InfeasibleError, match="terminal_condition"):
         clark.optimal_path(horizon=5, intervals=10, terminal_condition="x >= 1100")
 
 
+@pytest.mark.slow
 def test_a_coarse_mesh_is_reported(clark):
     path = clark.replace({"states.x.initial": 20}).optimal_path(horizon=40, intervals=4, degree=1)
     assert "mesh is coarse" in path.warnings[0]
 
 
+@pytest.mark.slow
 def test_discrete_finite_horizon(fish_war, solver):
     table = (
         fish_war.replace({"states.x.range": [0, 4000], "solver": solver}).optimal_path(horizon=6).tables["optimal_path"]
@@ -99,6 +103,7 @@ def test_discrete_finite_horizon(fish_war, solver):
     assert (table["h"] / table["x"])[:5].to_numpy() == pytest.approx(0.43 / (1 - 0.57**left), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_seasons(two_seasons):
     summary = two_seasons.optimal_path().summary["optimal_path"]
     assert (summary["npv"], summary["initial_controls"]["h"]) == pytest.approx((311.936, 186.886), abs=1e-3)

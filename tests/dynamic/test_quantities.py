@@ -1,8 +1,11 @@
+import pytest
+
 import bioecon_opt as bo
 from bioecon_opt.report.words import Words
 from bioecon_opt.result import record_of
 
 
+@pytest.mark.slow
 def test_results_name_their_quantities_in_words(gompertz):
     result = gompertz.replace({"units": {"t": "years", "x": "kt"}}).simulate(lambda t, states: 1, horizon=1, draws=2)
     assert Words(record_of(result)).of("collapse_risk", "simulation") == "Collapse risk"

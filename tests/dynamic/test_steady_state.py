@@ -30,6 +30,7 @@ def test_singular_control(clark, clark_target):
     assert found["stable"]
 
 
+@pytest.mark.slow
 def test_a_binding_constraint_has_a_shadow_price(clark):
     def capped(cap):
         return steady(clark.replace({"constraints": {"cap": f"h <= {cap}"}}))
@@ -76,6 +77,7 @@ def test_a_steady_state_that_pulses_beat_is_flagged(fish_war):
     assert "pulses" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_linear_rule(fish_war):
     rule = fish_war.linear_rule(form="logs")
     assert rule.summary["linear_rule"]["slopes"]["h"]["x"] == pytest.approx(0.43)
@@ -83,6 +85,7 @@ def test_linear_rule(fish_war):
     assert rule(x=[100, 2000])["h"] == pytest.approx([43, 860])
 
 
+@pytest.mark.slow
 def test_no_linear_rule_at_a_bound(fish_war, two_seasons):
     with pytest.raises(bo.SolveError, match="at a bound"):
         fish_war.replace({"controls.h.range": [0, 100]}).linear_rule()

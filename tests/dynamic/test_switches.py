@@ -51,6 +51,7 @@ def test_pulses_leave_no_steady_state():
         yearly("s + 0.4 * s * (1 - s / 100)", "h - where(h > 0, 25, 0)").steady_state(starts=4)
 
 
+@pytest.mark.slow
 def test_a_cost_on_changing_the_quota_against_its_smooth_form():
     states = {
         "x": {"range": [0, 150], "initial": 90, "next": "2 * s / (1 + s / 100)"},

@@ -41,11 +41,13 @@ def test_a_parameter_may_serve_an_analysis_alone(fish_war):
     assert not unused(fish_war.replace({"parameters.limit": 50}), collapse="x < limit")
 
 
+@pytest.mark.slow
 def test_a_correlation_needs_noise(predator_prey):
     (warning,) = unused(predator_prey.replace({"states.x.volatility": "0.1 * x", "correlations.x.y": 0.5}))
     assert warning.startswith("The correlation of x and y (correlations.x.y) has no effect, since y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analysis", "keys"),
     [

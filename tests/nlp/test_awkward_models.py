@@ -34,6 +34,7 @@ def test_a_term_that_a_parameter_removes(m, term):
     assert bo.solve(m).value(m.x) == pytest.approx(3)
 
 
+@pytest.mark.slow
 def test_a_constraint_without_free_variables(m, solver):
     m.fleet = pyo.Var(initialize=1)
     m.fleet.fix()
@@ -109,6 +110,7 @@ def test_a_solution_outlasts_changes_to_its_model(m, copy):
         first.value("quotas")
 
 
+@pytest.mark.slow
 def test_errors_can_be_pickled(m, small):
     for fail in (
         lambda: small.replace({"limits.min_ssb": 1e6}).optimal_path(starts=1),

@@ -66,6 +66,7 @@ def outcome(seed):
     return "right" if solution.objective < least * (1 + 1e-6) else "warned" if solution.warnings else "wrong"
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10**9))
 @example(0)

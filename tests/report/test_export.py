@@ -43,6 +43,7 @@ def test_a_folder_reads_back_whole_and_reruns(result, tmp_path):
 words = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0")) | st.sampled_from(["NA", "'=", "1"])
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(words, st.floats(), st.integers(-(2**63), 2**63 - 1), st.booleans()), min_size=1))
 def test_any_table_survives_csv(tmp_path_factory, rows):
     result = bare(t=pd.DataFrame(rows, columns=["=text", "x", "n", "flag"]))

@@ -28,6 +28,7 @@ def named(*names):
     return bo.Result(Record({"a": {"b": 1.0}}, {"t": table}, charts=charts))
 
 
+@pytest.mark.slow
 def test_people_get_words_and_programs_get_keys(small, tmp_path):
     result = small.replace({"units.money": "EUR"}).simulate(0.3)
     book = openpyxl.load_workbook(result.export(tmp_path / "out.xlsx"))

@@ -47,6 +47,7 @@ def test_the_check_sees_an_overfull_table(pdflatex):
         pdflatex(r"\begin{longtable}{l}" + "wide " * 40 + r"\\ \end{longtable}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["10pt", "11pt,a4paper", "12pt"])
 def test_a_wide_sweep_fits_with_all_its_columns(small, pdflatex, tmp_path, options):
     result = bo.Scenario(small, simulation={"f": 0.3}).sweep({"economics.price": [2, 3]}, workers=1)
@@ -57,6 +58,7 @@ def test_a_wide_sweep_fits_with_all_its_columns(small, pdflatex, tmp_path, optio
     assert "Table 2" not in text
 
 
+@pytest.mark.slow
 def test_symbols_are_set(small, pdflatex, tmp_path):
     result = small.replace({"stock.notes": [SYMBOLS], "units.money": "€"}).simulate(0.3)
     whole = result.export(tmp_path / "all.tex").read_text("utf-8")

@@ -146,6 +146,7 @@ def test_a_comparison_says_whose_limit_a_line_is(free, capped):
     assert [text.get_text() for text in legend.get_texts()] == ["Landings cap: Capped"]
 
 
+@pytest.mark.slow
 def test_the_assessments_history_comes_before_the_plan(root):
     folder = root / "examples/grey_bream"
     result, assessment = (

@@ -68,6 +68,7 @@ def test_models_scenarios_and_results_are_compared_alike(short):
     assert "different analyses" in " ".join(result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["optimal_path", "steady_state", "feedback"])
 def test_cases_of_a_discrete_model(analysis):
     """Levhari and Mirman's sole owner catches (1 - a b) x, and rests where x = (a b x)^a."""

@@ -67,6 +67,7 @@ def test_replace_leaves_the_original(template):
     assert scenario.model.limits.f_change == 0.2
 
 
+@pytest.mark.slow
 def test_every_bundled_scenario_loads(root):
     paths = list((root / "models").rglob("*.toml"))
     assert len(paths) > 7

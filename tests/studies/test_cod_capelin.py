@@ -10,6 +10,7 @@ def baseline():
     return Baseline(scheme="upwind", check_grid=False)
 
 
+@pytest.mark.slow
 def test_the_scenario_gives_the_value_and_the_chance_of_recovery():
     result = bo.load("cod-capelin").run()
     # Extrapolated from the upwind check values on 200 and 400 points.

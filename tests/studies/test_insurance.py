@@ -27,6 +27,7 @@ def test_the_papers_example():
     assert stable["recovers_from"] == 250
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.floats(0.3, 1.5), st.floats(0, 300_000), st.integers(1, 4))
 def test_the_economic_target_is_the_steady_state(r, cost, firms):

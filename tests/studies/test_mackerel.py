@@ -47,6 +47,7 @@ def test_every_combination_has_a_run_and_df_is_one():
     assert list(cases(quick=True)) == list(cases(quick=False))
 
 
+@pytest.mark.slow
 def test_shadow_cost_from_two_ensembles_equals_the_engines():
     free = bo.load("mackerel-history", SHORT | {"limits.f_change": None})
     cost = tables.shadow_cost(solve({"OP": bo.load("mackerel-history", SHORT), UNLIMITED: free}, 1), "OP")

@@ -28,6 +28,7 @@ def test_the_cycle_without_a_grid():
     assert cycle["eigenvalues"] == pytest.approx([0.632, 0.937], abs=5e-4)
 
 
+@pytest.mark.slow
 def test_the_grid_policy_agrees_with_an_exhaustive_search(model, policy):
     """The source of three check values: two catches and the slow eigenvalue. It shares only V2 with the engine."""
     nodes = np.linspace(0, 4000, 200)

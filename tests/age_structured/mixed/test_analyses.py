@@ -51,6 +51,7 @@ def test_one_stock_and_one_fleet_give_what_an_age_structured_fishery_gives(twins
     assert ours == pytest.approx(theirs)
 
 
+@pytest.mark.slow
 def test_cod_and_trawl_alone(two):
     gone = ["stocks.whiting", "fleets.gillnet", "fleets.seine", "fleets.trawl.catches.whiting"]
     alone = two.replace(dict.fromkeys(gone) | {"fleets.trawl.catches.cod.quota_share": 1})
@@ -100,6 +101,7 @@ def test_an_extension_that_changes_nothing_changes_no_table(brief):
     assert bo.solve(brief.to_pyomo()).objective == pytest.approx(plan(brief)["npv"])
 
 
+@pytest.mark.slow
 def test_objectives_and_constraints_name_stocks_and_fleets(brief):
     stated = brief.replace({"constraints": {"cap": "landings.cod <= 45", "jobs": "effort_trawl >= 9"}})
     assert plan(stated)["npv"] == pytest.approx(
@@ -142,6 +144,7 @@ def test_elasticities_agree_with_finite_differences(brief, key, value):
         assert row[f"{column}_elasticity"] == pytest.approx(np.log(read(high) / read(low)) / 2e-4, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_cost_of_a_limit_is_the_difference_of_two_plans(brief):
     pooled = brief.replace({"stocks.cod.catch_max": 45})
     shares = pooled.replace({"limits.quota_shares": True})
@@ -163,6 +166,7 @@ def test_sweeps_and_cases(brief):
     assert result.plot("comparison").axes
 
 
+@pytest.mark.slow
 def test_a_fleets_mesh_can_be_chosen(brief):
     key = "fleets.trawl.catches.cod.catchability"
     fishery = brief.replace(

@@ -143,6 +143,7 @@ def test_a_depletion_starts_at_rest_in_every_area():
     assert numbers[:6] == pytest.approx(numbers[-6:]) and numbers[4] == pytest.approx(400 * np.exp(-0.25))
 
 
+@pytest.mark.slow
 def test_numbers_may_be_split_by_shares_or_come_as_a_data_frame():
     frame = pd.DataFrame(by_loops.COD["numbers"], index=pd.Index([1, 2, 3], name="age"))
     shares = {

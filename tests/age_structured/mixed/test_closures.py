@@ -180,6 +180,7 @@ def test_a_bad_closure_is_refused_by_its_key(closure, message):
         sea({"closures.x": closure})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [{"type": "constant_f", "f": 0.3}, {"type": "constant_catch", "catch": 20}])
 def test_under_a_rule_fleets_stay_in_port_while_all_is_closed(brief, rule):
     for fishery in (brief, bo.load("marine-reserve").model.replace({"horizon": "finite", "years": 6})):

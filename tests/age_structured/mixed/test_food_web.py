@@ -30,6 +30,7 @@ def test_the_key_gives_what_an_extension_does(brief, predation):
     pd.testing.assert_frame_equal(by_key["optimal_path"][shared], by_hand["optimal_path"], rtol=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.floats(10, 3000), st.floats(0.1, 2), st.floats(0, 2), st.floats(-0.3, 0.3))
 def test_what_predators_eat_is_what_prey_lose(brief, other_food, hunger, multiplier, elasticity):
@@ -111,6 +112,7 @@ def test_multispecies_reference_points_are_where_long_simulations_end(two):
     assert "held at its status quo F" in said(result, "assumption")
 
 
+@pytest.mark.slow
 def test_mey_with_predation_has_its_check_value(two):
     found = two.replace(SIMPLE | {"years": 3}).reference_points(starts=2).summary["reference_points"]
     assert found["mey"]["profit"] == pytest.approx(109.283, rel=1e-5)

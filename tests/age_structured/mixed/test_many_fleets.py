@@ -5,6 +5,7 @@ from scipy.optimize import brentq
 import bioecon_opt as bo
 
 
+@pytest.mark.slow
 def test_many_like_fleets_reach_the_symmetric_equilibrium():
     """One year: a fleet earns price * e / (M + E) * (1 - exp(-M - E)) - c * e - q * e^2, where E is all effort."""
     stock = {"numbers": [1000], "stock_weight": 1, "maturity": 1, "natural_mortality": 0.2, "price": 2}

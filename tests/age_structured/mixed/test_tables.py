@@ -122,6 +122,7 @@ def test_inspect_offers_a_scenario_that_runs(tables, tmp_path, bioecon):
     assert result.summary["quota_scenarios"]["cod"]["landings"]["cod"] == pytest.approx(30)
 
 
+@pytest.mark.slow
 def test_a_stock_from_an_assessment_whose_f_the_fleets_share(root):
     one = bo.load(root / "examples" / "grey_bream.toml").model.replace({"years": 5})
     stock = {
