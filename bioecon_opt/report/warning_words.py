@@ -65,9 +65,9 @@ def in_words(record: Record) -> tuple[Notice, ...]:
 
     def named(match: re.Match[str]) -> str:
         key, before = match[0], match.string[: match.start()]
-        if _TO_TYPE.search(before) or f"({key})" in match.string or key in keys.pattern.findall(before):
-            return key
         if (words := keys.words(key)) is None:
+            return key
+        if _TO_TYPE.search(before) or f"({key})" in match.string or key in keys.pattern.findall(before):
             return key
         if not (_HAS_ARTICLE.search(before) or words.startswith("the ") or key == "perfect_foresight"):
             words = f"the {words}"

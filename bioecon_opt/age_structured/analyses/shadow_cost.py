@@ -86,8 +86,11 @@ class _Ladder(Job):
                 error.args = (f"With {name}: {error}",)
                 raise
             # The tighter plan keeps the looser limit too, so it stands unless it is beaten.
-            gain = math.inf if best is None else simulator.sense * (optimum.point.objective - best[0].point.objective)
-            if best is None or gain > 0 or not self.nested:
+            if (
+                best is None
+                or not self.nested
+                or simulator.sense * (optimum.point.objective - best[0].point.objective) > 0
+            ):
                 best = optimum, optimum.paths(simulator)
                 warnings += plan_warnings(best[1])
                 plans[name] = best[1]
