@@ -92,8 +92,8 @@ class Aligned:
             self.notes.append(
                 remark(
                     "reading",
-                    f"{self.found['catch_numbers'].source} is taken to hold {meaning}. stock.landed_share overrides "
-                    "that.",
+                    f"{self.found['catch_numbers'].source} is taken to hold {meaning}. Give stock.landed_share to "
+                    "change that.",
                 )
             )
         total = caught if discarded is None or landed is None else landed + discarded
@@ -104,7 +104,7 @@ class Aligned:
                 return None
             landed = (total - part).clip(lower=0) if landed is None else landed
         if landed is None or total is None:
-            text = "No table says what share of the catch is landed, so all is. stock.landed_share changes that."
+            text = "No table says what share of the catch is landed, so all is. Give stock.landed_share to change that."
             signs = [self.found[r] for r in ("discard_weight", "discards") if r in self.found]
             if signs := [table for table in signs if (table.values > 0).any(axis=None)]:
                 self.notes.append(doubt("reading", f"{signs[0].source} shows that fish are discarded. {text}"))
@@ -150,7 +150,7 @@ class Aligned:
             why = f"it has {share:.3g} times the catch that N, F and M give, and may be in another unit"
             why = why if np.isfinite(share) else "N, F and M give no catch in its years"
         text = f"{source} is not used: there is no table of catch_numbers, and {why}. So all the catch is landed."
-        self.notes.append(doubt("unused_input", f"{text} stock.landed_share changes that."))
+        self.notes.append(doubt("unused_input", f"{text} Give stock.landed_share to change that."))
         return None
 
     def _weight_from_catch(self, role: str) -> pd.DataFrame | None:
@@ -195,7 +195,7 @@ class Aligned:
                     remark(
                         "reading",
                         "Where no table gives the share of F or M before spawning it is 0, so SSB is at the start of "
-                        "the year. stock.f_before_spawning and stock.m_before_spawning change that.",
+                        "the year. To change that, give stock.f_before_spawning, or give stock.m_before_spawning.",
                     )
                 )
             else:
@@ -291,7 +291,7 @@ class Aligned:
                 remark(
                     "reading",
                     f"No label marks a plus group. By the numbers at age, age {self.ages[-1]} is "
-                    f"{'one' if shown else 'not one'}; stock.plus_group overrides that.",
+                    f"{'one' if shown else 'not one'}. Set stock.plus_group to change that.",
                 )
             )
         return False if labels else shown

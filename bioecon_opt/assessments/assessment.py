@@ -17,9 +17,11 @@ from bioecon_opt.assessments.evidence import COLUMNS, gap_percent
 from bioecon_opt.assessments.frames import Frames
 from bioecon_opt.assessments.reading import FROM_PYTHON, Reading, read
 from bioecon_opt.core.format import aligned
+from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import to_data
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError
+from bioecon_opt.report.warning_words import in_words
 
 
 class ReadPath(str):
@@ -103,7 +105,7 @@ class Assessment:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was assumed, left out or is missing."""
-        return self._reading.warnings
+        return in_words(Record(warnings=self._reading.warnings))
 
     def __repr__(self) -> str:
         return "\n".join([aligned(self._reading.contents()), *(f"Warning: {warning}" for warning in self.warnings)])

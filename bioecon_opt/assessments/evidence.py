@@ -45,7 +45,7 @@ _CAUSES = {
     "unfished_ssb": "It may rest on the biology of other years, or count its recruits at another age.",
     "curve_recruits": "Its curve may change with the years, or take the SSB of another year.",
     "f": "It may be rounded, or be a mean over other ages or with other weights.",
-    "plus_group": "Only the last age is off, so the assessment treats its plus group otherwise. See stock.plus_group.",
+    "plus_group": "Only the last age is off, so the assessment treats that age otherwise. Check stock.plus_group.",
     "sexes": "The share of females among its recruits changes with the years, and a plan's does not.",
     "units": "That is about a power of a thousand, so check [units] and the unit of the file's totals.",
 }

@@ -216,8 +216,8 @@ class _Reader:
             self.found.notes.append(
                 remark(
                     "reading",
-                    f"The last age is taken as a plus group in {', '.join(assumed)}. Each stock's plus_group overrides "
-                    "that.",
+                    f"The last age is taken as a plus group in {', '.join(assumed)}. To change that for a stock, set "
+                    "plus_group.",
                 )
             )
         for name in assumed:

@@ -179,7 +179,7 @@ class Reading:
             notes += [*self.aligned.notes, *self.aligned.forecast_note()]
             notes += self.odd_zeros(self.aligned.ages, self.aligned.last_data_year(), {})
             notes += [
-                remark("reading", f"There is no table of {role}. A scenario needs stock.{key}.")
+                remark("reading", f"There is no table of {role.replace('_', ' ')}. In a scenario, give stock.{key}.")
                 for role, key in Aligned.NEEDED.items()
                 if role not in self.found
             ]

@@ -101,7 +101,8 @@ def read(item: RObject, source: str, stock: int = 0) -> Stated:
     found.notes += notes_on_options(fit, stock)
     found.notes.append(
         remark(
-            "reading", "WHAM does not tell landings from discards, so all is landed. stock.landed_share changes that."
+            "reading",
+            "WHAM does not tell landings from discards, so all is landed. Give stock.landed_share to change that.",
         )
     )
     if extra.any():

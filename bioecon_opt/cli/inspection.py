@@ -19,9 +19,11 @@ from bioecon_opt.assessments.plan import Plan
 from bioecon_opt.assessments.start import start_notes
 from bioecon_opt.core.frozen import plain
 from bioecon_opt.core.notices import Notice
+from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import to_data
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import BioeconError, InputError
+from bioecon_opt.report.warning_words import in_words
 from bioecon_opt.surplus_production import fit_surplus_production
 
 _MADE_UP = "# The price, the costs and the discount rate are made up: put in your own.\n"
@@ -35,7 +37,7 @@ def inspect(path: Path, **keys: Any) -> dict[str, Any]:
     warnings, scenario, more = list(found.warnings), "", {}
     if reading.aligned.ages:
         scenario = _age_structured(found)
-        warnings += _start_notes(found)
+        warnings += in_words(Record(warnings=tuple(_start_notes(found))))
     elif "cpue" in found.tables:
         with suppress(BioeconError):
             fit = fit_surplus_production(path, decimal=keys.get("decimal"))
@@ -89,7 +91,7 @@ def _mixed(path: Path, decimal: str | None, units: dict[str, str]) -> dict[str, 
         "tables": found.contents,
         "stocks": list(found.stocks),
         "fleets": list(found.fleets),
-        "warnings": found.notes,
+        "warnings": list(in_words(Record(warnings=tuple(found.notes), own_names=(*found.stocks, *found.fleets)))),
     }
     return report | {"scenario": text + "[quota_scenarios]\n" * has_quotas}
 

@@ -49,8 +49,18 @@ INPUTS = LIMITS | {
     "assessed_as": "Name in the assessment",
     "previous_f": "The year before's f",
     "previous_catch": "The year before's landings",
+    "year": "Year of the start",
+    "average_years": "Span of years for the biology",
+    "selectivity_years": "Span of years for the selectivity",
 }
 """For the last part of an input's key."""
+
+READ_FROM_FILES = (
+    *("natural_mortality", "fishing_mortality", "maturity", "fecundity", "selectivity", "plus_group", "benchmark"),
+    *("catch_weight", "landing_weight", "discard_weight", "landed_share", "discard_survival", "autocorrelation"),
+    *("catch_numbers", "landing_numbers", "discard_numbers"),
+)
+"""The further keys and tables that readers warn of. They can do so before any class of a scenario is imported."""
 
 ON_TOTAL_CATCH = {
     "Landings floor": "Catch floor",

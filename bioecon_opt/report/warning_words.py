@@ -9,7 +9,7 @@ from bioecon_opt.core.dotted import split_key
 from bioecon_opt.core.notices import Notice, reworded
 from bioecon_opt.core.record import Record
 from bioecon_opt.core.spec import Spec
-from bioecon_opt.report import glossary
+from bioecon_opt.report import glossary, input_glossary
 from bioecon_opt.report.words import Words, capital, inside, user_names
 
 _TO_TYPE = re.compile(
@@ -31,14 +31,17 @@ def _keys_of(kind: type[Spec]) -> Iterator[str]:
 
 
 class _Keys:
-    """Finds the keys of one result's scenario in a text, and leaves file names and the user's own names alone."""
+    """Finds the keys of one result's scenario in a text. The names of files, tables and the user's parts are left."""
 
     def __init__(self, record: Record) -> None:
         self._words, self._dotted = Words(record), record.dotted_names
-        self._own, self._known = {*user_names(record.inputs), *record.own_names}, {*_keys_of(Spec), *_OTHER_KEYS}
+        self._own = {*user_names(record.inputs), *record.own_names}
+        self._known = {*_keys_of(Spec), *_OTHER_KEYS, *input_glossary.INPUTS, *input_glossary.READ_FROM_FILES}
         spaced = sorted((name for name in self._own if not re.fullmatch(r"\w+", name)), key=len, reverse=True)
         part = "|".join([*map(re.escape, spaced), r'"[^"]+"', r"\w+"])
-        self.pattern = re.compile(rf"""(?<![\w./\\('"\[`-])[a-z]\w*(?:\.(?:{part}))*(?![\w/\\'"\]`]| =|\.\w)""")
+        self.pattern = re.compile(
+            rf"""(?<![Tt]he table )(?<![\w./\\('"\[`-])[a-z]\w*(?:\.(?:{part}))*(?![\w/\\'"\]`]| =|\.\w)"""
+        )
 
     def words(self, key: str) -> str | None:
         first, *rest = split_key(key, self._dotted)

@@ -28,7 +28,9 @@ def test_surplus_production_is_recovered(kind, shape):
 
 @pytest.mark.slow
 def test_a_one_way_trip_is_flagged():
-    assert "do not identify" in bo.fit_surplus_production(series(1, [0.01] * 15, 0.2)).warnings[0]
+    warning = bo.fit_surplus_production(series(1, [0.01] * 15, 0.2)).warnings[0]
+    assert "do not identify" in warning
+    assert "the carrying capacity (K)" in warning
 
 
 @pytest.mark.slow

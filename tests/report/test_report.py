@@ -279,3 +279,20 @@ def test_no_key_shows_where_words_should(name):
         for own in sections[1:]
         if own.key in result.inputs.keys() - {"stock", "stocks", "recruitment"}
     )
+
+
+@pytest.mark.parametrize(
+    ("analysis", "settings", "figure"),
+    [
+        ("reference_points", {}, "The fishing mortality f at MEY ranges"),
+        ("shadow_cost", {"limit": "f_max", "values": [0.1], "starts": 1}, "the limit's first value costs ranges"),
+        (
+            "policy_comparison",
+            {"policies": {"A": {"type": "constant_f", "f": 0.2}}, "draws": 2, "perfect_foresight": False},
+            "The mean net present value (NPV) of the policy A ranges",
+        ),
+    ],
+)
+def test_a_sweep_opens_with_a_sentence(small, analysis, settings, figure):
+    result = bo.Scenario(small, **{analysis: settings}).sweep({"economics.price": [2, 3]}, workers=1, progress=False)
+    assert figure in " ".join(str(result).split())

@@ -1,5 +1,7 @@
 """Warnings name inputs in words, with the key in brackets."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -34,3 +36,13 @@ def test_keys_are_put_in_words_once(given, expected):
 def test_a_plan_without_an_end_names_no_last_year(small):
     result = small.replace({"horizon": "infinite", "limits.f_max": 0.2}).simulate(0.3)
     assert "The simulated f breaks the cap on f (limits.f_max) in 2001 and later." in result.warnings
+
+
+def test_a_reader_words_its_warnings_before_any_scenario_is_loaded():
+    code = "import bioecon_opt as bo; print(*bo.read_stock(tables).warnings, sep='\\n')"
+    tables = "{'numbers': frame, 'stock_weight': frame, 'catch_weight': frame.assign(a2=[1, 0, 1])}"
+    frame = "pd.DataFrame({'a1': [3, 2, 3], 'a2': [1, 2, 1]}, index=[2001, 2002, 2003])"
+    script = f"import pandas as pd; frame = {frame}; tables = {tables}; {code}"
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "the catch weight (catch_weight) has zeros at age 2 in 2002" in said
+    assert "give stock.natural_mortality" in said

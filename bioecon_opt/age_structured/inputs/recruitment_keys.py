@@ -151,6 +151,7 @@ class Recruitment(Spec):
         raise NotImplementedError
 
     def equation(self) -> str:
+        """The curve as the report writes it."""
         raise NotImplementedError
 
 

@@ -24,8 +24,9 @@ _Bias = Annotated[Number, Field(gt=-1, le=5)]
 
 
 class Survey(Spec):
-    """An index of a stock's size, taken at the start of each year, for a rule of your own to go by. With u standard
-    normal, and the sum over the ages:
+    """An index of a stock's size, taken at the start of each year, for a rule of your own to go by.
+
+    With u standard normal, and the sum over the ages:
 
         index[t] = catchability * sum of (selectivity * N * stock_weight) * exp(sd * u[t] - sd^2 / 2)
     """

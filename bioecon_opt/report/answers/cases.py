@@ -8,6 +8,7 @@ import pandas as pd
 
 from bioecon_opt.core.format import listed, rounded
 from bioecon_opt.core.record import Record
+from bioecon_opt.report import glossary
 from bioecon_opt.report.answers.phrases import Facts, Writer, count, more_or_less, percent
 from bioecon_opt.report.answers.plans import NPV, limit_name
 from bioecon_opt.report.tables import written
@@ -21,6 +22,14 @@ _UNLIKE = {
     r"discount_\w+": "discounting",
     r"units\..*": "units",
 }
+# Figures whose headings do not read as part of a sentence.
+_IN_A_SENTENCE = {
+    r"npv\.mean": f"mean {NPV}",
+    r"policies\.(.+)\.npv\.mean": rf"mean {NPV} of the policy \1",
+    r"policies\.(.+)\.objective\.mean": r"mean objective of the policy \1",
+    r"percent\.0": "share of the NPV that the limit's first value costs",
+    r"(min|max)\.landings\.(.+)": r"landed weight of \2 in the scenario \1",
+}
 _CAUTIONS = {
     "optimal_path": "Each plan is the best that a search found, not a proven optimum",
     "ensemble": "Each plan knows its own future, which no manager does",
@@ -31,7 +40,16 @@ _CAUTIONS = {
 
 
 def _headline(facts: Facts, column: str) -> str:
-    return NPV if column.rpartition(".")[2] == "npv" else facts.words.within(column, facts.analysis)
+    """Its words in a sentence, without the title of the analysis that heads a sweep's column."""
+    analysis, _, rest = column.partition(".")
+    if analysis not in glossary.ANALYSES or not rest:
+        analysis, rest = facts.analysis, column
+    for pattern, words in _IN_A_SENTENCE.items():
+        if match := re.fullmatch(pattern, rest):
+            return match.expand(words)
+    if point := re.fullmatch(r"(msy|mey)\.(\w+)", rest):
+        return f"{facts.words.within(point[2], analysis)} at {point[1].upper()}"
+    return NPV if rest.rpartition(".")[2] == "npv" else facts.words.within(rest, analysis)
 
 
 def comparison(facts: Facts) -> list[str]:

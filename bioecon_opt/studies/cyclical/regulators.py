@@ -45,6 +45,7 @@ class _Regulator:
         self._fits: dict[int, Community] = {}
 
     def __call__(self, t: float, states: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The harvests, from the stocks at the time of the next decision."""
         if abs(t - self._asked * self._step) > 1e-6:
             raise InputError(
                 f"This regulator decides every {self._step:g} years. Give simulate that decision_interval."

@@ -1,43 +1,42 @@
-"""Surplus production models, fitted to catch and CPUE.
-
-B[t+1] = B[t] + growth(B[t]) - catch[t], and log CPUE[t] = log(q B[t]) + normal error. Growth is
-r / p B (1 - (B / K)^p): Schaefer's has p = 1, and Fox's is its limit at p = 0.
-"""
+"""Fits a surplus production model to catch and CPUE, and turns the fit into a model."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import product
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import OptimizeResult, least_squares
-from scipy.special import fdtrc
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.assessment import read_stock
 from bioecon_opt.core.labels import kind_named
-from bioecon_opt.core.notices import Notice, doubt
+from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, Number, Positive, Spec, key
-from bioecon_opt.dynamic.declaration.replay import Values
 from bioecon_opt.dynamic.declaration.scope import LARGEST, check_size
 from bioecon_opt.dynamic.models import ContinuousModel, DiscreteModel
 from bioecon_opt.errors import InputError, NotConvergedError, spans, suggest
 from bioecon_opt.result import Result
+from bioecon_opt.surplus_production.likelihood import (
+    LEAST_BIOMASS,
+    Likelihood,
+    biomass_path,
+    msy_point,
+    tested_assumptions,
+)
 
 _SHAPES = {"schaefer": 1.0, "fox": 0.0, "pella_tomlinson": None}
-_LEAST = 1e-6
 _LOOSE_CV = 0.5
-# The changes in a fit's `advice` from which a rejected assumption matters. The ratios are less well known than MSY.
-_NOTABLE_CHANGES = (0.05, 0.15, 0.15)
 _MOST_YEARS = 5000
-# The level of each test, in the order of testing. A fished start is the likeliest fault, so it needs less evidence.
-_LEVELS = {"initial_depletion": 0.05, "shape": 0.01, "catchability": 0.01}
+_IN_WORDS = {
+    "r": "the growth rate (r)",
+    "K": "the carrying capacity (K)",
+    "shape": "the shape of the growth curve (shape)",
+    "initial_depletion": "the first biomass as a share of K (initial_depletion)",
+    "msy": "the MSY",
+}
 
 
 class _Settings(Spec):
@@ -51,136 +50,6 @@ class _Economics(Spec):
     cost_per_effort: Number = key(0.0, "")
     process_sd: NonNegative = key(0.0, "", le=100)
     max_catch: Positive | None = key(None, "")
-
-
-def _growth(b: Values, r: float, K: float, p: float) -> Values:
-    logs = np.log(b / K)
-    return -r * b * (logs if p == 0 else np.expm1(p * logs) / p)
-
-
-def _biomass(catch: np.ndarray, r: float, K: float, shape: float, initial_depletion: float) -> np.ndarray:
-    """One entry more than there are years. A smooth floor lets a search climb out of a collapse."""
-    biomass = [initial_depletion * K]
-    for taken in catch:
-        left = biomass[-1] + _growth(biomass[-1], r, K, shape) - taken
-        biomass.append(left if left > _LEAST * K else _LEAST * K / (2 - left / (_LEAST * K)))
-    return np.array(biomass)
-
-
-def _msy(r: float, K: float, shape: float, **_: float) -> tuple[float, float]:
-    best = K * np.exp(-1 if shape == 0 else -np.log1p(shape) / shape)
-    return float(_growth(best, r, K, shape)), float(best)
-
-
-@dataclass(frozen=True)
-class _Likelihood:
-    """`index` is log CPUE in the years that are `seen`. With a `trend`, q changes by the same share each year.
-
-    `near` are the estimates of a narrower fit, from which this one needs few other starts.
-    """
-
-    catch: np.ndarray
-    seen: np.ndarray
-    index: np.ndarray
-    fixed: dict[str, float]
-    trend: bool = False
-    near: dict[str, float] | None = None
-
-    @cached_property
-    def free(self) -> dict[str, tuple[float, float, list[float]]]:
-        """Each estimate's bounds and starts. The search is in their logarithms, with 1 + p for the shape."""
-        most = self.catch.max()
-        free = {"r": (0.005, 2.5, [0.1, 0.3, 0.9]), "K": (most, 1e4 * most, [4 * most, 12 * most, 50 * most])}
-        free |= {"shape": (0.1, 11, [1.2, 3]), "initial_depletion": (0.02, 2, [0.5, 1])}
-        return {name: entry for name, entry in free.items() if name not in self.fixed}
-
-    @property
-    def bounds(self) -> np.ndarray:
-        return np.asarray(np.log([entry[:2] for entry in self.free.values()]).T)
-
-    @property
-    def starts(self) -> np.ndarray:
-        spread = np.log(list(product(*(entry[2] for entry in self.free.values()))))
-        if self.near is None:
-            return spread
-        near = np.log([self.near[name] + (name == "shape") for name in self.free])
-        return np.vstack([np.clip(near, *self.bounds), spread[:: len(spread) // 4 | 1]])
-
-    @property
-    def degrees_of_freedom(self) -> int:
-        return len(self.index) - len(self.free) - 1 - self.trend
-
-    def parameters(self, logs: np.ndarray) -> dict[str, float]:
-        pairs = zip(self.free, logs, strict=True)
-        return self.fixed | {name: float(np.exp(value) - (name == "shape")) for name, value in pairs}
-
-    def residuals(self, logs: np.ndarray) -> np.ndarray:
-        gaps = self.index - np.log(_biomass(self.catch, **self.parameters(logs))[:-1][self.seen])
-        if self.trend:
-            years = np.flatnonzero(self.seen)
-            gaps = gaps - np.polyfit(years, gaps, 1)[0] * years
-        return np.asarray(gaps - gaps.mean())
-
-    @cached_property
-    def best(self) -> OptimizeResult:
-        options = {"bounds": self.bounds, "xtol": 1e-12, "ftol": 1e-12, "max_nfev": 300}
-        return min((least_squares(self.residuals, x, **options) for x in self.starts), key=lambda fit: fit.cost)
-
-    @property
-    def estimates(self) -> dict[str, float]:
-        return self.parameters(self.best.x)
-
-    @property
-    def advice(self) -> np.ndarray:
-        """MSY, the harvest rate at MSY, and the last biomass over the biomass at MSY."""
-        msy, bmsy = _msy(**self.estimates)
-        return np.array([msy, msy / bmsy, _biomass(self.catch, **self.estimates)[-1] / bmsy])
-
-    def without(self, assumption: str) -> _Likelihood:
-        fixed = {name: value for name, value in self.fixed.items() if name != assumption}
-        return replace(self, fixed=fixed, trend=self.trend or assumption == "catchability", near=self.estimates)
-
-
-def _tested_assumptions(fit: _Likelihood) -> tuple[dict[str, float], list[Notice]]:
-    """The p-value of each assumption by the likelihood ratio, as an F-test, which suits a short series.
-
-    An assumption that the data reject stays relaxed in the later tests, so that one fault gets one warning.
-    """
-    p_values, warnings, narrower = {}, [], fit
-    for name, level in _LEVELS.items():
-        wider = narrower.without(name)
-        if not 0 < (freedom := wider.degrees_of_freedom) < narrower.degrees_of_freedom:
-            continue
-        # The floor keeps rounding from passing for evidence where the data have no error.
-        ratio = (narrower.best.cost - wider.best.cost) / max(wider.best.cost / freedom, 1e-12)
-        p_values[name] = float(fdtrc(1, freedom, max(ratio, 0.0)))
-        if p_values[name] < level:
-            fished = name == "initial_depletion" and wider.estimates[name] < fit.estimates[name]
-            if fished or (abs(narrower.advice / wider.advice - 1) > _NOTABLE_CHANGES).any():
-                warnings.append(_rejection(name, p_values[name], fit, wider))
-            narrower = wider
-    return p_values, warnings
-
-
-def _rejection(name: str, p_value: float, fit: _Likelihood, wider: _Likelihood) -> Notice:
-    before, after = fit.estimates, wider.estimates
-    if name == "initial_depletion":
-        start = "an unfished start" if before[name] == 1 else f"a start at {before[name]:.0%} of K"
-        assumed, relaxed = f"{start} (initial_depletion = {before[name]:g})", f"a start at {after[name]:.0%} of K"
-        mend = "Pass initial_depletion=None to estimate it."
-    elif name == "shape":
-        assumed, relaxed = f"a growth curve of shape {before[name]:g}", f"a shape of {after[name]:.2g}"
-        mend = 'Pass type="pella_tomlinson" and no shape to estimate it.'
-    else:
-        assumed, relaxed = "a constant catchability", "a steady trend in it"
-        mend = "Check that the CPUE is standardised for changes in the fleet's efficiency."
-    (msy, _, status), (other_msy, _, other_status) = fit.advice, wider.advice
-    return doubt(
-        "assumption",
-        f"The fit assumes {assumed}, which the data reject (p = {p_value:.2g}). With {relaxed}, MSY is "
-        f"{other_msy:.4g} in place of {msy:.4g}, and the last biomass is {other_status:.0%} of that at MSY in place "
-        f"of {status:.0%}. {mend}",
-    )
 
 
 def _by_role(table: pd.DataFrame) -> pd.DataFrame:
@@ -313,27 +182,27 @@ def fit_surplus_production(
     catch, seen = table["catch"].to_numpy(), table["cpue"].notna().to_numpy()
     index = np.log(table["cpue"].to_numpy()[seen])
     known = {"shape": _SHAPES[type] if shape is None else shape, "initial_depletion": initial_depletion}
-    fit = _Likelihood(catch, seen, index, {name: value for name, value in known.items() if value is not None})
+    fit = Likelihood(catch, seen, index, {name: value for name, value in known.items() if value is not None})
     free = fit.free
     if seen.sum() < len(free) + 4 or catch.max() < 1 / LARGEST:
         raise InputError(f"A fit needs some catch, and at least {len(free) + 4} years of CPUE; there are {seen.sum()}.")
     best, found = fit.best, fit.estimates
-    biomass = _biomass(catch, **found)
-    if biomass.min() <= _LEAST * found["K"]:
+    biomass = biomass_path(catch, **found)
+    if biomass.min() <= LEAST_BIOMASS * found["K"]:
         raise NotConvergedError(
             "No fit was found in which the stock survives the catches. Check the units of catch and CPUE, or try "
             "another type.",
             found,
         )
-    q, (msy, bmsy) = float(np.exp(np.mean(index - np.log(biomass[:-1][seen])))), _msy(**found)
+    q, (msy, bmsy) = float(np.exp(np.mean(index - np.log(biomass[:-1][seen])))), msy_point(**found)
 
     _, sizes, axes = np.linalg.svd(best.jac, full_matrices=False)
     root = axes.T / np.maximum(sizes, 1e-150) * np.sqrt(2 * best.cost / fit.degrees_of_freedom)
-    slopes = [np.log(_msy(**fit.parameters(best.x + step))[0] / msy) / 1e-6 for step in 1e-6 * np.eye(len(free))]
+    slopes = [np.log(msy_point(**fit.parameters(best.x + step))[0] / msy) / 1e-6 for step in 1e-6 * np.eye(len(free))]
     cv = dict(zip([*free, "msy"], np.linalg.norm(np.vstack([root, np.array(slopes) @ root]), axis=1), strict=True))
     edge = [name for name, gap in zip(free, abs(best.x - fit.bounds).min(axis=0), strict=True) if gap < 1e-3]
     loose = [
-        f"{name} is at a bound of the search" if name in edge else f"{name} has a CV of {cv[name]:.2g}"
+        _IN_WORDS[name] + (" is at a bound of the search" if name in edge else f" has a CV of {cv[name]:.2g}")
         for name in cv
         if name in edge or cv[name] > _LOOSE_CV
     ]
@@ -344,7 +213,7 @@ def fit_surplus_production(
     if best.status == 0:
         text = "The search stopped on a flat ridge of the likelihood, before it converged."
         warnings.append(doubt("optimality", f"{text} The estimates may not be the best ones."))
-    p_values, rejections = _tested_assumptions(fit)
+    p_values, rejections = tested_assumptions(fit)
     evidence = {
         "cv": cv,
         "r_K_correlation": root[0] @ root[1] / (cv["r"] * cv["K"] or 1),
