@@ -18,6 +18,7 @@ from bioecon_opt.errors import InputError, suggest
 
 _SAME = {"areas": "area", "seasons": "season", "from_area": "from", "to_area": "to"}
 _ROUTE = {"from", "to", "movement"}
+_NA = "NA counts as empty, unless the scenario's key areas names it."
 _Table = tuple[list[str], list[Row]]
 """The names of its columns, and the rows under them."""
 
@@ -154,7 +155,7 @@ def check_routes(sheet: Sheet, line: int, names: list[str], rows: list[Row]) -> 
     for line, cells in rows if set(names) >= _ROUTE else ():
         origin, destination, share = (cells[names.index(name)] for name in ("from", "to", "movement"))
         if not (clean(origin) and clean(destination)) or is_missing(share):
-            raise sheet.error(line, "this row lacks its from, its to or its share. Write them in every row.")
+            raise sheet.error(line, f"this row lacks its from, its to or its share. Write them in every row. {_NA}")
         if origin == destination:
             raise sheet.error(line, "fish that do not move stay by themselves. Remove this row.")
 
@@ -169,7 +170,7 @@ def pooled(values: Values) -> Values:
             if column == "numbers" and entry.areas and (entry.stock, column) in split:
                 raise InputError(f"{place}: {words(entry)} is empty. Give a value, or 0 if there are none.")
         elif column in BY_AREA and not entry.areas and (column != "numbers" or (entry.stock, column) in split):
-            raise InputError(f"{place}: this row gives {words(entry)}, but no area. Write it in a column area.")
+            raise InputError(f"{place}: this row gives {words(entry)}, but no area. Write it in a column area. {_NA}")
         elif column in ("numbers", "numbers_in") and entry.areas and any(year is not None for year, _ in own):
             raise InputError(
                 f"{place}: {words(entry)} cannot be by year. Give the first year's, in a table without a column year."

@@ -89,6 +89,8 @@ class _Reader:
             why = "is hidden" if sheet.hidden else "has no column stock or fleet"
             if sheet.rows:
                 self.found.notes.append(remark("reading", f"{sheet.source} {why}, and is not read."))
+            elif sheet.source.lower().endswith(".csv"):
+                self.found.notes.append(doubt("reading", f"{sheet.source} is empty. Fill it in, or remove it."))
             return
         line, cells = sheet.rows[at]
         names = self._grounds.header(cells)

@@ -181,3 +181,14 @@ def test_a_stored_result_runs_again_without_the_tables(tmp_path):
         (tmp_path / f"{name}.csv").unlink()
     for result in (bo.read_result(tmp_path / "out"), bo.load(tmp_path / "out").run(workers=1)):
         assert result.summary["simulation"]["npv"] == npv(declared())
+
+
+def test_an_empty_file_is_named(tmp_path):
+    assert any("movement.csv is empty" in note for note in read(tmp_path, TABLES | {"movement": ""}).notes)
+
+
+def test_an_area_named_na_must_be_declared(tmp_path):
+    tables = {name: text.replace("inner", "NA") for name, text in TABLES.items()}
+    with pytest.raises(bo.InputError, match="NA counts as empty, unless"):
+        read(tmp_path, tables)
+    assert npv(read(tmp_path, tables, areas=["NA", "outer"])) == pytest.approx(npv(declared()))
