@@ -9,15 +9,15 @@ import pytest
 import bioecon_opt as bo
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/pyomo.md"
-KINDS = {
-    "Sets": pyo.Set,
-    "Variables": pyo.Var,
-    "Parameters": pyo.Param,
-    "Expressions": pyo.Expression,
-    "Constraints": pyo.Constraint,
-    "Objectives": pyo.Objective,
-    "Blocks": pyo.Block,
-    "Suffixes": pyo.Suffix,
+TITLES = {
+    pyo.Set: "Sets",
+    pyo.Var: "Variables",
+    pyo.Param: "Parameters",
+    pyo.Expression: "Expressions",
+    pyo.Constraint: "Constraints",
+    pyo.Objective: "Objectives",
+    pyo.Block: "Blocks and suffixes",
+    pyo.Suffix: "Blocks and suffixes",
 }
 PLAN = {"years": 3, "discount_rate": 0.05, "objective": "surplus", "constraints": {"NAME": "discards <= biomass"}}
 BIOLOGY = {
@@ -144,8 +144,11 @@ def components():
 
 @pytest.mark.parametrize("heading", ["Components for one stock", "Components for a mixed fishery"])
 def test_the_page_lists_every_component(components, heading):
-    built = {(kind, name) for kind, name in components[heading] if not name.startswith("given.")}
-    assert built == {(KINDS[title], name) for title, name in listed(heading)}
+    built = {(TITLES[kind], name) for kind, name in components[heading] if not name.startswith("given.")}
+    # The page says that a mixed fishery has one stock's components too, except these.
+    of_one_fleet = r"f|f_change\w*|chosen_limits\.f_\w+|selectivity"
+    shared = {entry for entry in listed("Components for one stock") if not re.fullmatch(of_one_fleet, entry[1])}
+    assert built == shared | listed(heading)
 
 
 def test_the_page_lists_every_given_number(components):

@@ -8,18 +8,19 @@ from bioecon_opt.studies.checks import STILL_COUNTS
 from bioecon_opt.studies.replication import STUDIES
 
 
-def documented(page, first_cell):
-    """The whole numbers in the row of a table of counts. The docs are the one place that states them."""
-    (line,) = (line for line in page.read_text("utf-8").splitlines() if line.startswith(f"| {first_cell}"))
-    return [int(number) for number in re.findall(r"\| (\d+) (?=\|)", line)]
+def documented(root, first_cell, quick=False):
+    """A row of the table of counts, which has the quick run's in brackets. It is the one place that states them."""
+    lines = (root / "docs" / "replication.md").read_text("utf-8").splitlines()
+    (line,) = (line for line in lines if line.startswith(f"| {first_cell}"))
+    return [int(pair[quick]) for pair in re.findall(r"\| (\d+) \((\d+)\)", line)]
 
 
 def test_the_documented_counts_add_up(root):
     page = root / "docs" / "replication.md"
-    by_study = [documented(page, f"[{study}]") for study in STUDIES]
-    assert [sum(column) for column in zip(*by_study, strict=True)] == documented(page, "All |")
-    assert by_study == [documented(root / "docs" / "studies" / f"{study}.md", "Full |") for study in STUDIES]
-    reproduced, far, differing, checks = documented(page, "All |")
+    for quick in (False, True):
+        by_study = [documented(root, f"[{study}]", quick) for study in STUDIES]
+        assert [sum(column) for column in zip(*by_study, strict=True)] == documented(root, "All |", quick)
+    reproduced, far, differing, checks = documented(root, "All |")
     text = " ".join(page.read_text("utf-8").split())
     for words in [f"{reproduced + differing} paper rows", f"{reproduced} are reproduced", f"{differing} differ"]:
         assert words in text
@@ -74,9 +75,7 @@ def test_replication(study, quick, tmp_path, root):
     check_rows(rows)
     check_words(record_of(result), study)
     counts = check_counts(rows, result.summary[study])
-    assert counts == documented(root / "docs" / "studies" / f"{study}.md", "Quick |" if quick else "Full |")
-    if not quick:
-        assert counts == documented(root / "docs" / "replication.md", f"[{study}]")
+    assert counts == documented(root, f"[{study}]", quick)
     assert len(list((tmp_path / "out" / "figures").glob("*.png"))) == len(result.figures)
     if study == "mackerel":
         assert len(result.figures) == 7
