@@ -185,6 +185,7 @@ def fit(recruitment: Recruitment, history: History | None, lag: int, among_curve
     estimated = {name: value for name, value in noise.items() if getattr(recruitment, name) is None}
     if recruitment.sd is not None or recruitment.cv is not None:
         estimated.pop("log_sd", None)
+    # It differs from 0 at the 5% level only if its size is above 1.96 / sqrt(years).
     if "autocorrelation" in estimated and abs(noise["autocorrelation"]) * len(pairs) ** 0.5 <= 1.96:
         estimated["autocorrelation"] = Insignificant(noise["autocorrelation"])
     if recruitment.resample:

@@ -18,6 +18,7 @@ _KNOTS = 1025
 _EVEN_SHARE = 0.2
 _RARE = 2e-3
 _DEPLETED = 2e-3
+"""A stock that starts below this share of its range gets a stretched axis, with more nodes at the low end."""
 _MOST_REACHED = 3000
 
 
