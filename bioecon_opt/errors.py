@@ -71,7 +71,7 @@ def users_function(how: str) -> Iterator[None]:
             raise
         raise InputError(
             f"The policy failed ({type(error).__name__}: {error}). {how} The values that it gets are arrays, so use "
-            "np.where and np.maximum in place of if and max."
+            "np.where and np.maximum in place of if and max, or ifelse and pmax in R."
         ) from error
 
 

@@ -14,6 +14,7 @@ from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, key
 from bioecon_opt.errors import BioeconError
 from bioecon_opt.parallel.store import Outcome
+from bioecon_opt.report.words import Words
 
 STEP = 4e-3
 """The relative change of an input, where derivatives come from solving again."""
@@ -83,7 +84,7 @@ class Sensitivities(Analysis[Subject]):
             rows[name] = row | {"one_sided": bool(note), "method": method, "note": " ".join(notes)}
             if notes:
                 warnings.append(doubt("bound", f"Sensitivity to {name}: {' '.join(notes)}"))
-        if zero := [name for name, value in outputs.items() if not value]:
+        if zero := [f"the {Words(Record()).within(name)} ({name})" for name, value in outputs.items() if not value]:
             text = f"These results are 0 in the best plan, and so have no elasticity: {', '.join(zero)}."
             warnings.append(doubt("no_answer", text))
         if outputs["npv"] < 0:

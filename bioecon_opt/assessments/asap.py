@@ -116,8 +116,9 @@ def _sigma(fit: Fit, fitted: float, has_curve: bool, notes: list[str]) -> float:
         notes.append(
             doubt(
                 "reading",
-                f"sigmaR is {sigma:.3g}, from ASAP's input recruit.cv and its lambda, but the fitted recruits have a "
-                f"log sd of {fitted:.3g}. Risk and mean recruits rest on it. To use theirs, set recruitment.sigmaR.",
+                f"The recruits' noise (sigmaR) is {sigma:.3g}, from ASAP's input recruit.cv and its lambda, but the "
+                f"fitted recruits have a log sd of {fitted:.3g}. "
+                "Risk and mean recruits rest on it. To use theirs, set recruitment.sigmaR.",
             )
         )
     return sigma

@@ -127,7 +127,7 @@ class Evidence:
         if not self._stated.in_own_units and ours > 0 and stated > 0:
             tonnes = ours * self._units.to_biomass * self._units.tonnes
             total = self._females.found.get(quantity.removeprefix("projected_"))
-            readings = [ours, tonnes / 1000 if total and total.unit == "kt" else tonnes]
+            readings = [ours, *(tonnes / unit for unit in (total.tonnes if total else [1]))]
             ours = min(readings, key=lambda reading: abs(np.log(reading / stated)))
             cause = "units" if abs(np.log10(ours / stated)) > 2.5 else cause
         return Check(quantity, year, float(ours), float(stated), cause, fleet)

@@ -16,6 +16,7 @@ from bioecon_opt.assessments.r_lists import search
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.sheets import check_labels, folded
 from bioecon_opt.assessments.stated import Stated, Tables
+from bioecon_opt.core.format import listed
 from bioecon_opt.core.labels import age_in
 from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError, suggest
@@ -72,8 +73,8 @@ def _only_stock(path: str, stocks: dict[str, RObject], notes: list[str]) -> str:
             f'{path} holds {len(usable)} stocks: {", ".join(usable)}. Choose one, as object = "{usable[0]}" (on the '
             "command line, --set stock.object=NAME)."
         )
-    if empty := ", ".join(place for place in stocks if place not in usable):
-        notes.append(remark("reading", f"In {path}, {usable[0]} is read; {empty} has no numbers at age."))
+    if empty := listed(place for place in stocks if place not in usable):
+        notes.append(remark("reading", f"In {path}, {usable[0]} is read. There are no numbers at age in {empty}."))
     return usable[0]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.stated import ratio, weighted
+from bioecon_opt.core.format import listed
 from bioecon_opt.core.notices import doubt, remark
 from bioecon_opt.errors import InputError
 
@@ -48,7 +49,7 @@ def pool(slots: dict[str, Slot], source: str, notes: list[str]) -> list[dict[str
     if not (all(sexes) and sum(map(len, sexes)) == len(numbers.units)):
         sexes = [list(range(numbers.values.shape[2]))]
     counts = dict(zip(("units", "seasons", "areas"), (len(sexes[0]), *numbers.values.shape[3:]), strict=True))
-    if several := ", ".join(f"{count} {name}" for name, count in counts.items() if count > 1):
+    if several := listed(f"{count} {name}" for name, count in counts.items() if count > 1):
         notes.append(
             remark(
                 "reading", f"{source}: its {several} are pooled into one stock with a yearly step, by their numbers."

@@ -80,8 +80,8 @@ class Reading:
             return computed
         stated = table.values[0][table.values[0] > 0]
         # A total beside the tables is in tonnes or as labelled, or else in the tables' own unit.
-        readings = [stated * (1000 if table.unit == "kt" else 1) / (self.units.to_biomass * self.units.tonnes), stated]
-        for reading in readings:
+        readings = [stated * tonnes / (self.units.to_biomass * self.units.tonnes) for tonnes in table.tonnes]
+        for reading in [*readings, stated]:
             ratios = (reading / computed[computed > 0]).dropna()
             if ratios.empty or 1 / _OTHER_UNIT < ratios.median() < _OTHER_UNIT:
                 return reading.combine_first(computed)

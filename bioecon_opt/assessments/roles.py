@@ -114,6 +114,13 @@ class Table:
         lone = not re.search(r"[(\[_:]\s*[gt]\s*([)\]]|$|_)|\bin [gt]\b|gram|ton", self.label.lower())
         return next((unit for unit in words if unit in kinds and not (lone and unit in ("g", "t"))), None)
 
+    @property
+    def tonnes(self) -> tuple[float, ...]:
+        """What one unit of a yearly total may be, the likeliest first. mt is metric tonnes, or millions of them."""
+        if self.unit == "kt":
+            return (1e3,)
+        return (1.0, 1e6) if "mt" in re.findall(r"[a-z]+", self.label.lower()) else (1.0,)
+
 
 def _aliases(yearly: bool) -> dict[str, str]:
     return {name: role for role, names in (_YEARLY if yearly else _AT_AGE).items() for name in [role, *names.split()]}

@@ -11,6 +11,7 @@ import numpy as np
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.aligned import Aligned
 from bioecon_opt.assessments.roles import Table
+from bioecon_opt.core.format import rounded
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.units import Units
 from bioecon_opt.errors import InputError
@@ -41,10 +42,17 @@ def _against_totals(found: Mapping[str, Table], aligned: Aligned) -> tuple[float
             sums |= {"landings": caught, "catch": sums.get("catch", caught)}
     for role, computed in sums.items():
         if role in found:
-            reported = found[role].values[0] * (1000 if found[role].unit == "kt" else 1)
+            reported = found[role].values[0] * found[role].tonnes[0]
             if len(ratios := (computed / reported[reported > 0]).dropna()) and ratios.median() > 0:
                 return float(ratios.median()), found[role]
     return None
+
+
+def _in_units(ratio: float, total: Table, units: Units) -> float:
+    """That ratio with numbers and weights in these units. The total takes another of its meanings if that fits."""
+    ratio *= units.to_biomass * units.tonnes
+    others = (ratio * total.tonnes[0] / tonnes for tonnes in total.tonnes[1:])
+    return next((other for other in others if not round(np.log10(other) / 3)), ratio)
 
 
 class Scale:
@@ -87,11 +95,11 @@ class Scale:
             lightest, heaviest = (size * _KG[units.weight] for size in self._sizes)
             impossible = not POSSIBLE_KG[0] <= heaviest <= POSSIBLE_KG[1]
             unusual = not 0.02 <= heaviest <= 50 or lightest > 3
-            said = f"In {units.weight}, the fish would weigh from {lightest:.3g} to {heaviest:.3g} kg."
+            said = f"In {units.weight}, the fish would weigh from {rounded(lightest, 3)} to {rounded(heaviest, 3)} kg."
             if impossible or (unusual and "weight" not in self._labelled):
                 found.append((_IMPOSSIBLE_FISH if impossible else _UNUSUAL_FISH, said))
         if self._total:
-            ratio, total = self._total[0] * units.to_biomass * units.tonnes, self._total[1]
+            ratio, total = _in_units(*self._total, units), self._total[1]
             said = f"Numbers times weights come to {ratio:.4g} times the {total.role} in {total.source}."
             if thousands := round(np.log10(ratio) / 3):
                 in_kt = _TOTAL_AGAINST_LABEL if total.unit else _TOTAL_IN_KT
@@ -128,7 +136,7 @@ class Scale:
             )
         elif guessed:
             found.append(
-                f"No label gives the units, so {used} are a guess. By the usual units: {self.reason(guessed[0])} Check "
+                f"No label gives the units, so {used} are a guess. {self.reason(guessed[0])} Check "
                 "[units] against the assessment's report."
             )
         tonnes = self._most_ssb * units.to_biomass * units.tonnes
@@ -137,7 +145,7 @@ class Scale:
                 f"With {used}, the largest SSB is {tonnes:.3g} t, unlikely for an assessed stock. Check [units]."
             )
         if self._total:
-            ratio, total = self._total[0] * units.to_biomass * units.tonnes, self._total[1]
+            ratio, total = _in_units(*self._total, units), self._total[1]
             low, high = (0.95, 1.05) if total.role == "ssb" else (0.5, 2)
             if not low < ratio < high and not round(np.log10(ratio) / 3):
                 found.append(

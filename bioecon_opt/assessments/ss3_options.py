@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from bioecon_opt.assessments.ss3_report import Report
 from bioecon_opt.assessments.ss3_tables import Pooled
 from bioecon_opt.assessments.stated import Stated
+from bioecon_opt.core.format import listed
 from bioecon_opt.core.notices import Notice, doubt, remark
 
 _NEWEST = (3, 30, 25)
@@ -31,7 +32,7 @@ _KNOWN = re.compile(f"{_BIOLOGY}|{_RECRUITMENT}|{_FISHING}|{_OBSERVATIONS}")
 def add_options(found: Stated, pooled: Pooled) -> None:
     """The notes, and the likely causes of gaps."""
     counts = {"seasons": len(pooled.durations), "areas": pooled.areas, "growth morphs": int(pooled.female.sum())}
-    if several := ", ".join(f"{count} {name}" for name, count in counts.items() if count > 1):
+    if several := listed(f"{count} {name}" for name, count in counts.items() if count > 1):
         text = (
             f"Stock Synthesis's {several} are pooled into one stock with a yearly step. Its F gives the same numbers "
             "caught, and its weights are means by numbers."

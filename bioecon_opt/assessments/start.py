@@ -59,7 +59,7 @@ def start_notes(reading: Reading, stock: Mapping[str, Any], entries: Mapping[str
     if abs(gap_percent(of_tables, assessed)) > abs(gap) / 2:
         cause = "That year's own tables have gaps, or do not give the SSB that is stated."
     elif stock.get("benchmark"):
-        cause = "It takes the biology behind the file's reference points. Remove stock.benchmark for that year's own."
+        cause = "It takes the biology behind the file's reference points. With stock.benchmark = false it would not."
     elif (averaged := window(stock, "stock_weight", year)) != (year, 1):
         last, count = averaged
         years = f"{count} years" if last == year else spans(range(last - count + 1, last + 1))

@@ -106,4 +106,13 @@ for (owner in c(
 )) {
   for (generic in c("$", "[[")) register(generic, paste0("bioecon_opt.", owner), member)
 }
+
+# In a plan, a function gets symbols in place of numbers. reticulate gives them arithmetic, but not exp() or log().
+of_symbol <- function(x, ...) {
+  if (...length()) stop(.Generic, "() of a symbol takes no further argument.", call. = FALSE)
+  name <- sub("^a(sin|cos|tan)", "arc\\1", switch(.Generic, abs = "fabs", ceiling = "ceil", .Generic))
+  reticulate::import("numpy", convert = FALSE)[[name]](x)
+}
+for (symbol in c("bioecon_opt.nlp.numpy_symbols._Symbol", "casadi.casadi.SX")) register("Math", symbol, of_symbol)
+
 reg.finalizer(environment(), function(session) raw$stop_workers(), onexit = TRUE)

@@ -48,6 +48,8 @@ def array(values: list[Cell], shape: Sequence[int], labels: Sequence[Sequence[st
     """A named vector, a matrix or an array, with the `labels` and the title of each axis, which may be empty."""
     numbers = not any(isinstance(value, str | bool) for value in values)
     table = np.array(values, None if numbers else object).reshape(shape, order="F")
+    if not any(labels) and list(shape) == [1]:
+        return values[0]
     if not any(labels):
         return table if table.ndim > 1 else values
     axes = [pd.Index(own or range(n), name=title or None) for n, own, title in zip(shape, labels, titles, strict=True)]
@@ -97,6 +99,13 @@ def frame(columns: Mapping[str, list[Cell]], rows: Sequence[str], numbered: bool
     return table
 
 
+def _as_numpy(answer: object) -> object:
+    """R's max pools a vector as NumPy's does. As a NumPy number, its answer is checked for that."""
+    if isinstance(answer, dict):
+        return {name: _as_numpy(value) for name, value in answer.items()}
+    return np.float64(answer) if isinstance(answer, int | float) else answer
+
+
 class RFunction:
     """A function of the user's R session, with the names of its arguments."""
 
@@ -106,7 +115,7 @@ class RFunction:
         self.__signature__ = inspect.Signature([inspect.Parameter(n, kind) for n in arguments if n.isidentifier()])
 
     def __call__(self, *args: object, **kwargs: object) -> object:
-        return self._function(*map(for_r, args), **{name: for_r(value) for name, value in kwargs.items()})
+        return _as_numpy(self._function(*map(for_r, args), **{name: for_r(value) for name, value in kwargs.items()}))
 
     def __reduce__(self) -> NoReturn:
         raise InputError("a function written in R cannot be sent to other processes. Give workers = 1.")

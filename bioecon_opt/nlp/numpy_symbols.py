@@ -44,6 +44,7 @@ _ARITHMETIC: dict[str, Callable[..., Node]] = {
     "power": operator.pow,
     "negative": operator.neg,
     "absolute": abs,
+    "fabs": abs,
     "square": lambda a: a**2,
     "log1p": lambda a: pyo.log(1 + a),
     "expm1": lambda a: pyo.exp(a) - 1,

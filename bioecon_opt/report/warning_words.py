@@ -56,6 +56,13 @@ class _Keys:
         return inside(self._words.input(key)).replace(": ", " ")
 
 
+def cell_in_words(column: str, key: str) -> str:
+    """For a warning that lists rows of a table, such as reference points."""
+    words = Words(Record()).cell(column, key, "quota_scenarios")
+    short, _, bracket = words.partition(" (")
+    return f"{bracket[:-1] if bracket[:-1].isupper() else inside(short)} ({key})"
+
+
 def _with_plural_verb(match: re.Match[str]) -> str:
     return f"{match[1]} {'are' if match[2] == 'is' else 'have'}"
 

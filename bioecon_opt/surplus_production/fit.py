@@ -11,6 +11,7 @@ import pandas as pd
 
 from bioecon_opt.assessments import roles
 from bioecon_opt.assessments.assessment import read_stock
+from bioecon_opt.core.format import rounded
 from bioecon_opt.core.labels import kind_named
 from bioecon_opt.core.notices import doubt
 from bioecon_opt.core.record import Chart, Record
@@ -170,7 +171,8 @@ def fit_surplus_production(
 ) -> SurplusFit:
     """Fit by maximum likelihood to a table or file with the columns year, catch and cpue.
 
-    `shape` fixes Pella and Tomlinson's p. `initial_depletion` is the first year's biomass over K; None estimates it.
+    `type` is "schaefer", "fox" or "pella_tomlinson", whose p `shape` can fix.
+    `initial_depletion` is the first year's biomass over K; None estimates it.
     A warning says where the data reject the assumed start, the shape, or a constant catchability.
     """
     if type not in _SHAPES:
@@ -202,7 +204,7 @@ def fit_surplus_production(
     cv = dict(zip([*free, "msy"], np.linalg.norm(np.vstack([root, np.array(slopes) @ root]), axis=1), strict=True))
     edge = [name for name, gap in zip(free, abs(best.x - fit.bounds).min(axis=0), strict=True) if gap < 1e-3]
     loose = [
-        _IN_WORDS[name] + (" is at a bound of the search" if name in edge else f" has a CV of {cv[name]:.2g}")
+        _IN_WORDS[name] + (" is at a bound of the search" if name in edge else f" has a CV of {rounded(cv[name], 2)}")
         for name in cv
         if name in edge or cv[name] > _LOOSE_CV
     ]

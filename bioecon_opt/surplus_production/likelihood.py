@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 from scipy.special import fdtrc
 
+from bioecon_opt.core.format import rounded
 from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.dynamic.declaration.replay import Values
 
@@ -149,6 +150,6 @@ def _rejection(name: str, p_value: float, fit: Likelihood, wider: Likelihood) ->
     return doubt(
         "assumption",
         f"The fit assumes {assumed}, which the data reject (p = {p_value:.2g}). With {relaxed}, MSY is "
-        f"{other_msy:.4g} in place of {msy:.4g}, and the last biomass is {other_status:.0%} of that at MSY in place "
-        f"of {status:.0%}. {mend}",
+        f"{rounded(other_msy)} in place of {rounded(msy)}, and the last biomass is {other_status:.0%} of that at MSY "
+        f"in place of {status:.0%}. {mend}",
     )

@@ -109,7 +109,8 @@ def test_quota_scenarios_name_a_fixed_effort_that_they_ignore_and_an_ssb_below_b
     assert fishery.quota_scenarios().warnings == ()
     result = fishery.replace({"stocks.cod.blim": blim, "fleets.trawl.effort_fixed": [0.2]}).quota_scenarios()
     assert "(effort_fixed) of trawl" in said(result, "bound")
-    assert said(result, "extrapolation").endswith(": min, max, cod, val.")
+    assert said(result, "extrapolation").endswith("(max), fill the quota of cod (cod), by the quotas' value (val).")
+    assert ": stop at the first quota (min), " in said(result, "extrapolation")
 
 
 def set_mortality(m):

@@ -131,7 +131,7 @@ def test_what_rests_on_extrapolation_is_withheld(small):
     assert (points["msy"]["f"], points["unfished"]["ssb"], points["f01"]["landings"]) == (None, None, None)
     assert points["f01"]["f"] == small.reference_points().summary["reference_points"]["f01"]["f"]
     assert result.summary["recruitment"]["intervals"]["beta"][0] is None
-    assert any("withheld: msy" in warning for warning in result.warnings)
+    assert any("withheld: MSY (msy), MEY (mey)" in warning for warning in result.warnings)
     assert model.reference_points(extrapolate=True).summary["reference_points"]["msy"]["ssb"] > 9000
     assert any("above the highest on record" in warning for warning in model.simulate(0.1).warnings)
     assert any("below the lowest on record" in warning for warning in model.simulate(4).warnings)

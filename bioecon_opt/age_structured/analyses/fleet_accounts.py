@@ -69,7 +69,7 @@ def beside_status_quo(by_year_and_fleet: pd.DataFrame, status_quo: Paths | None)
 
 
 def ssb_chart(name: str) -> Chart:
-    title = "SSB against its floor"
+    title = "SSB, and any floor on it"
     return Chart(f"{name}_ssb", title, f"{name}_by_stock", "year", (("ssb", "min_ssb"),), panels="stock")
 
 

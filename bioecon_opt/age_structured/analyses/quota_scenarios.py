@@ -37,6 +37,7 @@ from bioecon_opt.core.notices import Notice, doubt, prefixed, remark
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import NonNegative, Positive, Share, Spec, key
 from bioecon_opt.errors import InputError, suggest
+from bioecon_opt.report.warning_words import cell_in_words
 
 
 class UnagedStock(Spec):
@@ -237,6 +238,7 @@ def _below_blim(model: Mixed, paths: Paths, scenarios: list[str]) -> list[Notice
     found = []
     for s, (name, stock) in enumerate(model.stocks.items()):
         if stock.blim and (low := np.compress((paths["ssb"][:, 1:2, s] < stock.blim).any(axis=1), scenarios).tolist()):
-            text = f"{name}: These scenarios leave next year's SSB below blim ({stock.blim:,.6g}): {', '.join(low)}."
+            named = ", ".join(cell_in_words("scenario", scenario) for scenario in low)
+            text = f"{name}: These scenarios leave next year's SSB below blim ({stock.blim:,.6g}): {named}."
             found.append(doubt("extrapolation", text))
     return found

@@ -32,6 +32,7 @@ from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.core.record import Chart, Record
 from bioecon_opt.core.spec import Number, Whole, key, unchecked
 from bioecon_opt.errors import InputError, spans
+from bioecon_opt.report.warning_words import cell_in_words
 
 # The search ends where the most selected age has this F.
 _HIGHEST_F = 10.0
@@ -284,14 +285,15 @@ def _within_record(stock: StockArrays, points: _Points, most: float) -> tuple[_P
         return points, []
     above = {name: ssb for name, point in points.items() if (ssb := point["ssb"] or 0) > 1.001 * record[1]}
     far, highest = [name for name, ssb in above.items() if ssb > most], f"{record[1]:,.0f} {stock.ssb_unit}"
-    said = []
+    said, names = [], {name: cell_in_words("point", name) for name in above}
     if far:
+        named = ", ".join(names[name] for name in far)
         said.append(
-            f"These reference points are withheld: {', '.join(far)}. Their SSB would be over {most / record[1]:.0f} "
+            f"These reference points are withheld: {named}. Their SSB would be over {most / record[1]:.0f} "
             f"times the highest on record ({highest}), so they rest on nothing but extrapolation. An f that follows "
             "from growth and mortality alone is still given. reference_points.extrapolate = true shows them all."
         )
-    if near := [f"{name} ({ssb / record[1]:.2g} times)" for name, ssb in above.items() if name not in far]:
+    if near := [f"{names[name]} at {ssb / record[1]:.0%} of it" for name, ssb in above.items() if name not in far]:
         said.append(f"These reference points lie above the highest SSB on record ({highest}): {', '.join(near)}.")
     withheld: _Points = {name: dict.fromkeys(points[name]) for name in far}
     for name in far:

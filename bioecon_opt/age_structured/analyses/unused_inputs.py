@@ -49,9 +49,9 @@ _ALWAYS_REACHED = re.compile(
 )
 _NEEDS = {
     "index": "It acts only through the recruitment's environment_effect and the stock's environment_gain.",
-    "tac": "A tac serves quota_scenarios alone. A plan keeps to catch_max.",
+    "tac": "A TAC serves quota_scenarios alone. A plan keeps to catch_max.",
     "target_f": "A target_f serves quota_scenarios alone. A harvest rule has an f of its own.",
-    "quota_share": "A quota_share serves quota_scenarios, harvest rules, catch_options and limits.quota_shares.",
+    "quota_share": "Shares serve quota scenarios, harvest rules and catch options. For plans, set limits.quota_shares.",
     "previous_f": "It serves f_change, harvest rules and catch_options.",
     "previous_catch": "It serves catch_change, harvest rules and catch_options.",
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Literal, Self, Unpack
 
 import numpy as np
@@ -268,10 +269,11 @@ class RecruitmentFunction(Recruitment):
         try:
             if np.asarray(ssb).dtype == object:
                 return np.frompyfunc(lambda expression: applied(self.function, expression), 1, 1)(ssb)
-            try:
-                return np.broadcast_to(np.asarray(self.function(ssb), dtype=float), np.shape(ssb))
-            except TypeError:  # Pyomo's functions take one number at a time
-                return np.vectorize(self.function, otypes=[float])(ssb)
+            # Pyomo's functions take one number at a time, and R's min would give one answer for all draws.
+            with suppress(TypeError):
+                if (recruits := np.asarray(self.function(ssb), dtype=float)).size == np.size(ssb):
+                    return recruits.reshape(np.shape(ssb))
+            return np.vectorize(self.function, otypes=[float])(ssb)
         except Exception as error:
             raise InputError(
                 f"failed ({cause_of(error)}). Write it with arithmetic and NumPy's or Pyomo's "

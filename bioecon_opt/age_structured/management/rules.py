@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import StrictBool, model_validator
 
 from bioecon_opt.age_structured.management.observe import Observation
+from bioecon_opt.core.pooled_answer import Answer, check_not_pooled
 from bioecon_opt.core.spec import NonNegative, Number, Positive, Share, Spec, Whole, key, unchecked
 from bioecon_opt.errors import InputError, suggest, users_function
 
@@ -209,15 +210,22 @@ class FunctionRule(HarvestRule):
         year = int(seen.course.structure.years[seen.t])
         observed = {"ssb": seen.ssb_at(np.nan_to_num(seen.previous_f))}
         for name in ("biomass", "numbers", "previous_f", "previous_catch", "previous_quota"):
-            observed[name] = getattr(seen, name).copy()
+            observed[name] = getattr(seen, name)
         if seen.index:
             observed["index"] = seen.index()
-        with users_function(f"It is called as rule(year, seen), and seen has the keys {', '.join(observed)}."):
-            answer = self.function(year, observed, **self.parameters)
-        if not isinstance(answer, Mapping) or set(answer) not in ({"f"}, {"catch"}):
-            raise InputError('A rule must return {"f": ...} or {"catch": ...}.')
+
+        def ask(by_draw: Mapping[str, np.ndarray]) -> Answer:
+            copies = {name: values.copy() for name, values in by_draw.items()}
+            with users_function(f"It is called as rule(year, seen), and seen has the keys {', '.join(observed)}."):
+                answer = self.function(year, copies, **self.parameters)
+            if not isinstance(answer, Mapping) or set(answer) not in ({"f"}, {"catch"}):
+                raise InputError('A rule must return {"f": ...} or {"catch": ...}.')
+            return answer
+
+        answer = ask(observed)
         (name, value), *_ = answer.items()
         if np.shape(value) not in ((), seen.error.shape) or not np.all(np.asarray(value, dtype=float) >= 0):
             raise InputError(f"In the year {year}, a rule's {name} is negative, NaN, or not one number for each draw.")
+        check_not_pooled(answer, observed, ask)
         level = np.minimum(np.asarray(value, dtype=float), 1e300)
         return Advice(seen.catch_at(level), level) if name == "f" else Advice(level)

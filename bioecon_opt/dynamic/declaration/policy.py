@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bioecon_opt.core.pooled_answer import check_not_pooled
 from bioecon_opt.dynamic.declaration.system import Stage, System
 from bioecon_opt.errors import InputError, suggest, users_function
 
@@ -26,22 +27,10 @@ def decide(system: System, stage: Stage, policy: Policy, t: float, x: np.ndarray
     direct = getattr(policy, "controls_at", None)
     if direct and getattr(policy, "system", None) is system:
         return np.asarray(direct(t, x))
-    with np.errstate(all="ignore"), users_function("It is called as policy(t, states), with the states by name."):
-        answer = policy(t, system.by_state(x.copy()))
-    if not isinstance(answer, Mapping):
-        if not system.controls:
-            raise InputError("The policy gives a value, but the model has no control. Leave out the policy.")
-        if len(stage.own) > 1:
-            raise InputError(f"The policy must return a value for each control by name: {', '.join(system.controls)}.")
-        answer = {system.controls[j]: answer for j in stage.own}
-    for name in answer:
-        if name not in system.controls:
-            raise InputError(f"The policy sets '{name}', which is no control. {suggest(name, system.controls)}")
+    answer = _asked(system, stage, policy, t, system.by_state(x.copy()))
     u = np.zeros((len(system.controls), *x.shape[1:]))
     for j in stage.own:
         name = system.controls[j]
-        if name not in answer:
-            raise InputError(f"The policy gives no value for the control '{name}'.")
         try:
             u[j] = answer[name]
         except (ValueError, TypeError):
@@ -52,7 +41,31 @@ def decide(system: System, stage: Stage, policy: Policy, t: float, x: np.ndarray
         where = np.isnan(u).any(axis=0).argmax()
         at = ", ".join(f"{name} = {values.flat[where]:g}" for name, values in system.by_state(x).items())
         raise InputError(f"The policy gives NaN at {at}.")
+    if not has_memory(policy):
+        by_draw = system.by_state(x.reshape(len(x), -1))
+        check_not_pooled(answer, by_draw, lambda states: _asked(system, stage, policy, t, states))
     return u
+
+
+def _asked(
+    system: System, stage: Stage, policy: Policy, t: float, states: dict[str, np.ndarray]
+) -> dict[str, ArrayLike]:
+    """The policy's answer for each of the stage's controls."""
+    with np.errstate(all="ignore"), users_function("It is called as policy(t, states), with the states by name."):
+        answer = policy(t, states)
+    own = [system.controls[j] for j in stage.own]
+    if not isinstance(answer, Mapping):
+        if not system.controls:
+            raise InputError("The policy gives a value, but the model has no control. Leave out the policy.")
+        if len(own) > 1:
+            raise InputError(f"The policy must return a value for each control by name: {', '.join(system.controls)}.")
+        answer = dict.fromkeys(own, answer)
+    for name in answer:
+        if name not in system.controls:
+            raise InputError(f"The policy sets '{name}', which is no control. {suggest(name, system.controls)}")
+    if missing := [name for name in own if name not in answer]:
+        raise InputError(f"The policy gives no value for the control '{missing[0]}'.")
+    return {name: answer[name] for name in own}
 
 
 def given_states(system: System, states: Mapping[str, ArrayLike] | None, named: Mapping[str, ArrayLike]) -> np.ndarray:

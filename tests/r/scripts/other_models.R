@@ -55,3 +55,24 @@ escapement <- bo$DiscreteModel(
 )
 left <- 600 - escapement$feedback(points = 401)(x = 600)$h
 check("constant escapement", abs(left - 1000 * (sqrt(0.95 * 1.8) - 1)) < 5)
+
+with_curve <- function(curve) fishery$replace(list(recruitment = list(type = "function", `function` = curve, log_sd = 0.5)))
+mean_npv <- function(curve) with_curve(curve)$simulate(f = 0.3, draws = 20)$summary$simulation$npv$mean
+same("min in a curve is for each draw", mean_npv(function(ssb) min(1.2 * ssb, 5000)), mean_npv(function(ssb) pmin(1.2 * ssb, 5000)))
+best_npv <- function(model) model$optimal_path(starts = 1)$summary$optimal_path$npv
+same("exp in a plan", best_npv(with_curve(function(ssb) 3 * ssb * exp(-ssb / 5000))),
+     best_npv(fishery$replace(list(recruitment = list(type = "ricker", alpha = 3, beta = 1 / 5000)))))
+cake <- function(payoff) bo$DiscreteModel(
+  discount_factor = 0.9, payoff = payoff, controls = list(h = list(0, "x")),
+  shocks = list(v = list(distribution = "lognormal", mean = 1, sd = 0.3)),
+  states = list(x = list(range = c(0, 1000), initial = 400, `next` = "v * 20 * sqrt(x - h)"))
+)
+halves <- function(t, states) list(h = states$x / 2)
+same("log and sqrt in an equation", cake(function(h) log(1 + h) + sqrt(abs(h)))$simulate(halves, draws = 5)$summary$simulation$npv$mean,
+     cake("log(1 + h) + sqrt(h)")$simulate(halves, draws = 5)$summary$simulation$npv$mean)
+refused("a logarithm's base is not dropped", cake(function(h) log(1 + h, 10))$simulate(halves), "no further argument")
+refused("max in a policy", cake("h")$simulate(function(t, states) list(h = max(states$x - 300, 0)), draws = 20), "pmax and pmin")
+by_age <- matrix(c(0.4, 0.3, 0.2, 0.1), 4, 4, byrow = TRUE)
+same("ages alone as dimnames", npv(stock.natural_mortality = `colnames<-`(by_age, 1:4)), npv(stock.natural_mortality = by_age))
+same("years alone as dimnames", npv(stock.natural_mortality = `rownames<-`(by_age, 2001:2004)), npv(stock.natural_mortality = by_age))
+same("an array of one number", worth(fishery, f = array(0.3)), worth(fishery, f = 0.3))
