@@ -51,8 +51,13 @@ def array(values: list[Cell], shape: Sequence[int], labels: Sequence[Sequence[st
     if not any(labels) and list(shape) == [1]:
         return values[0]
     if not any(labels):
-        return table if table.ndim > 1 else values
-    axes = [pd.Index(own or range(n), name=title or None) for n, own, title in zip(shape, labels, titles, strict=True)]
+        ages_down = list(map(kind_named, titles)) == ["age", "year"]
+        return values if table.ndim == 1 else table.T if ages_down else table
+    # A title on an axis without labels would make its positions pass for ages or years.
+    axes = [
+        pd.Index(own, name=title or None) if own else pd.RangeIndex(n)
+        for n, own, title in zip(shape, labels, titles, strict=True)
+    ]
     if table.ndim > 2:
         # An FLQuant has six axes, most of them with a single label such as "all".
         kept = [axis for axis in axes if len(axis) > 1 or (kind_named(axis.name) and not _has_names(axis))]
