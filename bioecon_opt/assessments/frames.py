@@ -21,6 +21,12 @@ def sheets_of(frames: Frames, decimal: str | None) -> list[Sheet]:
     return [_sheet(str(name), table, decimal) for name, table in frames.items()]
 
 
+def has_unlabelled_columns(table: object) -> bool:
+    """They were only numbered, by pandas or on their way from R."""
+    columns = table.columns if isinstance(table, pd.DataFrame) else None
+    return isinstance(columns, pd.RangeIndex) and columns.start == 0 and len(columns) > 1 and not columns.name
+
+
 def _sheet(name: str, table: object, decimal: str | None) -> Sheet:
     source = f"the table {name}".strip()
     if isinstance(table, pd.Series):

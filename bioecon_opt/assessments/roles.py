@@ -119,6 +119,8 @@ class Table:
         """What one unit of a yearly total may be, the likeliest first. mt is metric tonnes, or millions of them."""
         if self.unit == "kt":
             return (1e3,)
+        if re.search(r"(millions?( of)?|10\^6)[ _]?(t|tonnes|tons)\b", self.label.lower()):
+            return (1e6,)
         return (1.0, 1e6) if "mt" in re.findall(r"[a-z]+", self.label.lower()) else (1.0,)
 
 

@@ -20,7 +20,7 @@ from bioecon_opt.errors import InputError
 _UNLABELLED = {"thousands": 0, "ones": 1, "millions": 1, "billions": 2, "kg": 0, "g": 0.9, "t": 2}
 _AGAINST_LABEL = {"numbers": 3, "weight": 2}
 _TOTAL_IN_KT, _TOTAL_AGAINST_LABEL, _TOTAL_UNEXPLAINED = 1.1, 1.5, 3.5
-_UNUSUAL_FISH, _IMPOSSIBLE_FISH = 1.0, 10.0
+_UNUSUAL_FISH, _IMPOSSIBLE_FISH, _UNUSUAL_STOCK = 1.0, 10.0, 0.5
 _NUMBERS: tuple[Literal["thousands", "ones", "millions", "billions"], ...] = (
     "thousands",
     "ones",
@@ -82,6 +82,9 @@ class Scale:
 
     def _weight_against(self, units: Units) -> float:
         total = sum(weight for weight, _ in self._objections(units))
+        if self._total and len(self._total[1].tonnes) > 1:
+            # The total fits two readings a millionfold apart, so the size of the stock decides.
+            total += _UNUSUAL_STOCK * (0 < self._most_ssb * units.to_biomass * units.tonnes < _USUAL_TONNES[0])
         return total + sum(_UNLABELLED[getattr(units, key)] for key in _AGAINST_LABEL if key not in self._labelled)
 
     def _objections(self, units: Units) -> list[tuple[float, str]]:

@@ -24,7 +24,10 @@ by_name <- function(x, convert) raw$by_name(listed(names(x)), unname(lapply(x, c
 to_python <- function(x) {
   if (is.null(x) || inherits(x, "python.builtin.object")) return(x)
   if (is.function(x)) {
-    answer <- function(...) to_python(do.call(x, lapply(list(...), from_python)))
+    answer <- function(...) {
+      arguments <- lapply(list(...), from_python)
+      to_python(if (is_rule_call(arguments)) rule_answer(x, arguments) else do.call(x, arguments))
+    }
     return(raw$RFunction(reticulate::r_to_py(answer, convert = TRUE), listed(names(formals(x)))))
   }
   if (is.data.frame(x)) {
@@ -109,6 +112,7 @@ for (owner in c(
 
 # In a plan, a function gets symbols in place of numbers. reticulate gives them arithmetic, but not exp() or log().
 of_symbol <- function(x, ...) {
+  if (...length() && .Generic == "log") return(log(x) / log(..1))
   if (...length()) stop(.Generic, "() of a symbol takes no further argument.", call. = FALSE)
   name <- sub("^a(sin|cos|tan)", "arc\\1", switch(.Generic, abs = "fabs", ceiling = "ceil", .Generic))
   reticulate::import("numpy", convert = FALSE)[[name]](x)

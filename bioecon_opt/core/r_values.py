@@ -48,11 +48,8 @@ def array(values: list[Cell], shape: Sequence[int], labels: Sequence[Sequence[st
     """A named vector, a matrix or an array, with the `labels` and the title of each axis, which may be empty."""
     numbers = not any(isinstance(value, str | bool) for value in values)
     table = np.array(values, None if numbers else object).reshape(shape, order="F")
-    if not any(labels) and list(shape) == [1]:
-        return values[0]
     if not any(labels):
-        ages_down = list(map(kind_named, titles)) == ["age", "year"]
-        return values if table.ndim == 1 else table.T if ages_down else table
+        return _unlabelled(table, list(map(kind_named, titles)))
     # A title on an axis without labels would make its positions pass for ages or years.
     axes = [
         pd.Index(own, name=title or None) if own else pd.RangeIndex(n)
@@ -63,6 +60,17 @@ def array(values: list[Cell], shape: Sequence[int], labels: Sequence[Sequence[st
         kept = [axis for axis in axes if len(axis) > 1 or (kind_named(axis.name) and not _has_names(axis))]
         table, axes = table.reshape([len(axis) for axis in kept]), kept
     return _labelled(table, axes)
+
+
+def _unlabelled(table: np.ndarray, kinds: Sequence[str | None]) -> object:
+    """Years run down and ages across, unless the `kinds` that the axes' titles name say otherwise."""
+    if table.size == 1:
+        return table.item()
+    if list(kinds) == ["year"]:
+        raise InputError("this array is titled year, but names no years. Give the years as its names.")
+    if table.ndim == 1:
+        return table.tolist()
+    return table.T if table.ndim == 2 and (kinds[0] == "age" or kinds[1] == "year") else table
 
 
 def _has_names(axis: pd.Index) -> bool:
@@ -104,11 +112,11 @@ def frame(columns: Mapping[str, list[Cell]], rows: Sequence[str], numbered: bool
     return table
 
 
-def _as_numpy(answer: object) -> object:
-    """R's max pools a vector as NumPy's does. As a NumPy number, its answer is checked for that."""
-    if isinstance(answer, dict):
-        return {name: _as_numpy(value) for name, value in answer.items()}
-    return np.float64(answer) if isinstance(answer, int | float) else answer
+def refuse_pooling() -> NoReturn:
+    raise InputError(
+        "The policy's answer for one draw depends on the other draws. Its values are vectors by draw, so use pmin, "
+        "pmax and rowMeans in place of min, max and mean."
+    )
 
 
 class RFunction:
@@ -120,7 +128,7 @@ class RFunction:
         self.__signature__ = inspect.Signature([inspect.Parameter(n, kind) for n in arguments if n.isidentifier()])
 
     def __call__(self, *args: object, **kwargs: object) -> object:
-        return _as_numpy(self._function(*map(for_r, args), **{name: for_r(value) for name, value in kwargs.items()}))
+        return self._function(*map(for_r, args), **{name: for_r(value) for name, value in kwargs.items()})
 
     def __reduce__(self) -> NoReturn:
         raise InputError("a function written in R cannot be sent to other processes. Give workers = 1.")

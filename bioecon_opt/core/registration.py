@@ -64,5 +64,5 @@ def with_r() -> None:
             "bioecon_opt needs reticulate's Python variable r, which has been replaced. Restart R, and import "
             "bioecon_opt before running other Python code."
         )
-    code = Path(__file__).with_name("r_session.R").read_text("utf-8")
+    code = "".join(Path(__file__).with_name(name).read_text("utf-8") for name in ("r_session.R", "r_rules.R"))
     r[f"base::local({{\n{code}\nNULL}}, base::new.env(parent = base::baseenv()))"]

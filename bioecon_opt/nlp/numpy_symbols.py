@@ -47,6 +47,7 @@ _ARITHMETIC: dict[str, Callable[..., Node]] = {
     "fabs": abs,
     "square": lambda a: a**2,
     "log1p": lambda a: pyo.log(1 + a),
+    "log2": lambda a: pyo.log(a) / pyo.log(2),
     "expm1": lambda a: pyo.exp(a) - 1,
     "minimum": lambda a, b: (a + b - abs(a - b)) / 2,
     "maximum": lambda a, b: (a + b + abs(a - b)) / 2,

@@ -60,7 +60,8 @@ def cell_in_words(column: str, key: str) -> str:
     """For a warning that lists rows of a table, such as reference points."""
     words = Words(Record()).cell(column, key, "quota_scenarios")
     short, _, bracket = words.partition(" (")
-    return f"{bracket[:-1] if bracket[:-1].isupper() else inside(short)} ({key})"
+    words = bracket[:-1] if bracket[:-1].isupper() else inside(short)
+    return key if words == key else f"{words} ({key})"
 
 
 def _with_plural_verb(match: re.Match[str]) -> str:

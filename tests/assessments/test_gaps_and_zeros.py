@@ -35,7 +35,10 @@ def test_a_missing_cell_does_not_hide_the_gap_in_the_first_ssb(tmp_path, role, s
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("header", "tonnes"), [("ssb", 1), ("ssb (kt)", 1000), ("ssb_mt", 1), ("ssb_mt", 1e6)])
+@pytest.mark.parametrize(
+    ("header", "tonnes"),
+    [("ssb", 1), ("ssb (kt)", 1000), ("ssb_mt", 1), ("ssb_mt", 1e6), ("ssb (million tonnes)", 1e6)],
+)
 def test_the_history_keeps_a_stated_ssb(tmp_path, header, tonnes):
     write_total(write_tables(tmp_path), header, 0.9 * STOCK.ssb / tonnes)
     stock = planned_stock(tmp_path, landed_share=0.8)

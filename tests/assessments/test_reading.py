@@ -301,3 +301,17 @@ def test_one_number_changed_in_another_year(bream, frames):
 def test_an_empty_last_year_is_named(folder, frames):
     frames["fatage"].loc[:2023].reindex(frames["fatage"].index).to_csv(folder / "fatage.csv", na_rep="NA")
     assert any("no values after 2023" in note for note in fishery(folder).stock.notes)
+
+
+def test_columns_without_labels_get_a_warning(frames):
+    unlabelled = {role: pd.DataFrame(table.to_numpy(), table.index) for role, table in frames.items()}
+    assert any("taken as ages from 0" in warning for warning in bo.read_stock(unlabelled).warnings)
+    assert not any("taken as ages from 0" in warning for warning in bo.read_stock(frames).warnings)
+
+
+@pytest.mark.parametrize(("per_thousand", "numbers"), [(1e3, "ones"), (1, "thousands"), (1e-3, "millions")])
+@pytest.mark.parametrize("tonnes", [1, 1e6])
+def test_a_total_in_mt_is_in_either_kind_of_tonnes(frames, per_thousand, numbers, tonnes):
+    total = (bo.read_stock(frames).ssb / tonnes).rename("ssb_mt").rename_axis("year").to_frame()
+    tables = frames | {"natage": frames["natage"] * per_thousand, "summary": total}
+    assert bo.read_stock(tables).units.numbers == numbers

@@ -12,6 +12,8 @@ def test_a_recruitment_function_is_asked_for_each_draw(small):
         return fishery.simulate(0.3, draws=20).summary["simulation"]["npv"]["mean"]
 
     assert npv(lambda ssb: np.min(1.2 * ssb)) == pytest.approx(npv(lambda ssb: 1.2 * ssb), rel=1e-12)
+    capped = npv(lambda ssb: (2 * ssb).clip(max=6000))
+    assert npv(lambda ssb: 2 * ssb * np.min(np.minimum(1, 3000 / ssb))) == pytest.approx(capped, rel=1e-12)
 
 
 @pytest.mark.parametrize("pool", [np.max, np.min, np.mean])

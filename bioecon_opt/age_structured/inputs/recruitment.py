@@ -269,17 +269,22 @@ class RecruitmentFunction(Recruitment):
         try:
             if np.asarray(ssb).dtype == object:
                 return np.frompyfunc(lambda expression: applied(self.function, expression), 1, 1)(ssb)
-            # Pyomo's functions take one number at a time, and R's min would give one answer for all draws.
-            with suppress(TypeError):
-                if (recruits := np.asarray(self.function(ssb), dtype=float)).size == np.size(ssb):
-                    return recruits.reshape(np.shape(ssb))
-            return np.vectorize(self.function, otypes=[float])(ssb)
+            return self._by_draw(np.asarray(ssb))
         except Exception as error:
             raise InputError(
                 f"failed ({cause_of(error)}). Write it with arithmetic and NumPy's or Pyomo's "
                 "functions; `math`, `if`, `min` and `max` cannot be differentiated.",
                 "recruitment.function",
             ) from error
+
+    def _by_draw(self, ssb: np.ndarray) -> np.ndarray:
+        """All draws at once if the function can. Pyomo's take one number, and R's min would pool the draws."""
+        with suppress(TypeError):
+            recruits = np.broadcast_to(np.asarray(self.function(ssb), dtype=float), ssb.shape)
+            ends = {int(ssb.argmin()), int(ssb.argmax())} if ssb.size > 1 else set()
+            if all(np.allclose(self.function(ssb.flat[[i]]), recruits.flat[i], rtol=1e-9, atol=0) for i in ends):
+                return recruits
+        return np.asarray(np.vectorize(self.function, otypes=[float])(ssb))
 
     def equation(self) -> str:
         return "function(S)"

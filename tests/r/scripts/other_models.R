@@ -70,8 +70,28 @@ cake <- function(payoff) bo$DiscreteModel(
 halves <- function(t, states) list(h = states$x / 2)
 same("log and sqrt in an equation", cake(function(h) log(1 + h) + sqrt(abs(h)))$simulate(halves, draws = 5)$summary$simulation$npv$mean,
      cake("log(1 + h) + sqrt(h)")$simulate(halves, draws = 5)$summary$simulation$npv$mean)
-refused("a logarithm's base is not dropped", cake(function(h) log(1 + h, 10))$simulate(halves), "no further argument")
-refused("max in a policy", cake("h")$simulate(function(t, states) list(h = max(states$x - 300, 0)), draws = 20), "pmax and pmin")
+under <- function(policy, model = cake("h")) model$simulate(policy, draws = 10, horizon = 6)$summary$simulation$npv$mean
+same("a logarithm's base", under(halves, cake(function(h) log(1 + h, 10))), under(halves, cake("log10(1 + h)")))
+same("min within a curve", mean_npv(function(s) 2 * s * min(1, 3000 / s)), mean_npv(function(s) pmin(2 * s, 6000)))
+refused("min within a policy", under(function(t, states) list(h = 0.3 * states$x * min(1, states$x / 500))), "pmax and rowMeans")
+ruled <- function(rule) fishery$policy_comparison(
+  policies = list(A = rule), assessment_sd = 0.3, draws = 10, perfect_foresight = FALSE, workers = 1
+)$summary$policy_comparison$policies$A$npv$mean
+refused("mean within a rule", ruled(function(year, seen) list(catch = 0.1 * seen$ssb * mean(seen$numbers[, 1]) / 5000)), "rowMeans")
+calls <- 0
+cutting <- local({
+  quota <- NULL
+  function(year, seen) {
+    calls <<- calls + 1
+    quota <<- if (year == 2001) 500 else 0.9 * quota
+    list(catch = quota)
+  }
+})
+same("a rule may remember", ruled(cutting), ruled(function(year, seen) list(catch = 500 * 0.9^(year - 2001))))
+same("and is seen to be called once a year", calls, 4)
+same("a matrix product", ruled(function(year, seen) list(catch = seen$numbers %*% c(0, 0, 0, 0.2))),
+     ruled(function(year, seen) list(catch = 0.2 * seen$numbers[, 4])))
+refused("max in a policy", cake("h")$simulate(function(t, states) list(h = max(states$x - 300, 0)), draws = 20), "pmax and rowMeans")
 by_age <- matrix(c(0.4, 0.3, 0.2, 0.1), 4, 4, byrow = TRUE)
 same("ages alone as dimnames", npv(stock.natural_mortality = `colnames<-`(by_age, 1:4)), npv(stock.natural_mortality = by_age))
 same("years alone as dimnames", npv(stock.natural_mortality = `rownames<-`(by_age, 2001:2004)), npv(stock.natural_mortality = by_age))
@@ -80,3 +100,6 @@ titled <- function(x, ...) npv(stock.natural_mortality = `dimnames<-`(x, list(..
 same("a title without labels", titled(by_age[, 4:1], year = NULL, age = 4:1), npv(stock.natural_mortality = by_age))
 same("ages down, without labels", titled(t(by_age), age = NULL, year = 2001:2004), npv(stock.natural_mortality = by_age))
 same("titles alone", titled(t(by_age), age = NULL, year = NULL), npv(stock.natural_mortality = by_age))
+same("one title that is known", titled(t(by_age), age = NULL, time = NULL), npv(stock.natural_mortality = by_age))
+refused("a title without its years", npv(stock.natural_mortality = array(1:4 / 10, 4, list(year = NULL))), "names no years")
+same("a matrix of one number", worth(fishery, f = matrix(0.3)), worth(fishery, f = 0.3))
