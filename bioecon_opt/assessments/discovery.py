@@ -169,8 +169,8 @@ class Finder:
             before = len(self.tables)
             self._read_sheet(Path(), sheet, None)
             if not isinstance(frames, pd.DataFrame) and has_unlabelled_columns(frames.get(sheet.name)):
-                text = f"The columns of {sheet.source} have no labels, and are taken as ages from 0. Label them by age."
-                self.notes.append(doubt("reading", text))
+                text = f"The columns of {sheet.source} have no labels, and are taken as ages from 0."
+                self.notes.append(doubt("reading", f"{text} Label them by age, as a0, a1 and so on."))
             if len(self.tables) == before:
                 known = roles.AT_AGE + roles.YEARLY
                 mend = "Label it by year, by age or both." if roles.by_file(sheet.name) or sheet.name in known else None

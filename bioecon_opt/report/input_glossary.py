@@ -49,7 +49,6 @@ INPUTS = LIMITS | {
     "assessed_as": "Name in the assessment",
     "previous_f": "The year before's f",
     "previous_catch": "The year before's landings",
-    "year": "Year of the start",
     "average_years": "Span of years for the biology",
     "selectivity_years": "Span of years for the selectivity",
 }
@@ -58,7 +57,7 @@ INPUTS = LIMITS | {
 READ_FROM_FILES = (
     *("natural_mortality", "fishing_mortality", "maturity", "fecundity", "selectivity", "plus_group", "benchmark"),
     *("catch_weight", "landing_weight", "discard_weight", "landed_share", "discard_survival", "autocorrelation"),
-    *("catch_numbers", "landing_numbers", "discard_numbers"),
+    *("catch_numbers", "landing_numbers", "discard_numbers", "year"),
 )
 """The further keys and tables that readers warn of. They can do so before any class of a scenario is imported."""
 
@@ -71,6 +70,8 @@ ON_TOTAL_CATCH = {
 """The words of limits, where those count the total catch."""
 
 NAMED_INPUTS = {
+    "stock.year": "Year of the start",
+    "stocks.*.year": "Year of the start of {0}",
     "stocks.*.predation.*": "Predation on {0} by {1}",
     "stocks.*.diet.suitability.*": "Suitability of {1} as food for {0}",
     "stocks.*.growth_response.*.elasticity": "Elasticity of the growth of {0} to the SSB of {1}",
