@@ -92,8 +92,9 @@ def test_a_ban_on_landings_is_kept(tmp_path):
 def test_a_lone_zero_is_named(tmp_path, role, values, age):
     assert not said(planned_stock(write_tables(tmp_path, **{role: values * EVERY_YEAR})).notes, "The 0 is used")
     write_tables(tmp_path, **{role: changed(values, -1, age - 1)})
-    for warnings in (planned_stock(tmp_path).notes, bo.read_stock(tmp_path).warnings):
-        assert said(warnings, f"{role} is 0 at age {age} in 2012")
+    assert said(planned_stock(tmp_path).notes, f"{role} is 0 at age {age} in 2012")
+    in_words = f"({role})" if "_" in role else role
+    assert said(bo.read_stock(tmp_path).warnings, f"{in_words} is 0 at age {age} in 2012")
 
 
 @pytest.mark.slow
