@@ -7,18 +7,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import pandas as pd
-
 from bioecon_opt.assessments import labelled, lowestoft, programs, recognition, roles
 from bioecon_opt.assessments.archives import Member
-from bioecon_opt.assessments.frames import Frames, has_unlabelled_columns, sheets_of
+from bioecon_opt.assessments.frames import Frames, label_warnings, sheets_of
 from bioecon_opt.assessments.rivals import choose
 from bioecon_opt.assessments.roles import Table
 from bioecon_opt.assessments.sheets import Marks, Sheet, UnclearMarkError, folded, from_text
 from bioecon_opt.assessments.stated import Stated
 from bioecon_opt.assessments.unmeasured import replace_zeros, without_unlanded_years
 from bioecon_opt.assessments.workbook import OTHER_WORKBOOKS, WORKBOOKS, read_sheets
-from bioecon_opt.core.notices import doubt, remark
+from bioecon_opt.core.notices import remark
 from bioecon_opt.core.text import check_size, read_text
 from bioecon_opt.errors import InputError, suggest
 
@@ -168,9 +166,7 @@ class Finder:
         for sheet in sheets_of(frames, self.decimal):
             before = len(self.tables)
             self._read_sheet(Path(), sheet, None)
-            if not isinstance(frames, pd.DataFrame) and has_unlabelled_columns(frames.get(sheet.name)):
-                text = f"The columns of {sheet.source} have no labels, and are taken as ages from 0."
-                self.notes.append(doubt("reading", f"{text} Label them by age, as a0, a1 and so on."))
+            self.notes += label_warnings(frames, sheet)
             if len(self.tables) == before:
                 known = roles.AT_AGE + roles.YEARLY
                 mend = "Label it by year, by age or both." if roles.by_file(sheet.name) or sheet.name in known else None

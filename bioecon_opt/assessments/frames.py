@@ -9,6 +9,7 @@ import pandas as pd
 
 from bioecon_opt.assessments.sheets import Sheet, clean
 from bioecon_opt.core.labels import kind_named, year_in
+from bioecon_opt.core.notices import Notice, doubt
 from bioecon_opt.errors import InputError
 
 Frames: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame | pd.Series]
@@ -21,10 +22,14 @@ def sheets_of(frames: Frames, decimal: str | None) -> list[Sheet]:
     return [_sheet(str(name), table, decimal) for name, table in frames.items()]
 
 
-def has_unlabelled_columns(table: object) -> bool:
-    """They were only numbered, by pandas or on their way from R."""
+def label_warnings(frames: Frames, sheet: Sheet) -> list[Notice]:
+    """For a table whose columns were only numbered, by pandas or on their way from R."""
+    table = None if isinstance(frames, pd.DataFrame) else frames.get(sheet.name)
     columns = table.columns if isinstance(table, pd.DataFrame) else None
-    return isinstance(columns, pd.RangeIndex) and columns.start == 0 and len(columns) > 1 and not columns.name
+    if isinstance(columns, pd.RangeIndex) and columns.start == 0 and len(columns) > 1 and not columns.name:
+        text = f"The columns of {sheet.source} have no labels, and are taken as ages from 0."
+        return [doubt("reading", f"{text} Label them by age, as a0, a1 and so on.")]
+    return []
 
 
 def _sheet(name: str, table: object, decimal: str | None) -> Sheet:

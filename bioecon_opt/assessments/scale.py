@@ -80,11 +80,15 @@ class Scale:
         readings = product(_NUMBERS, _KG)
         self.likeliest = min((Units(numbers=n, weight=w) for n, w in readings), key=self._weight_against)
 
+    def _most_tonnes(self, units: Units) -> float:
+        """The largest SSB, if the tables are in these units."""
+        return float(self._most_ssb * units.to_biomass * units.tonnes)
+
     def _weight_against(self, units: Units) -> float:
         total = sum(weight for weight, _ in self._objections(units))
-        if self._total and len(self._total[1].tonnes) > 1:
-            # The total fits two readings a millionfold apart, so the size of the stock decides.
-            total += _UNUSUAL_STOCK * (0 < self._most_ssb * units.to_biomass * units.tonnes < _USUAL_TONNES[0])
+        # Where the total fits two readings a millionfold apart, the size of the stock decides.
+        if self._total and len(self._total[1].tonnes) > 1 and 0 < self._most_tonnes(units) < _USUAL_TONNES[0]:
+            total += _UNUSUAL_STOCK
         return total + sum(_UNLABELLED[getattr(units, key)] for key in _AGAINST_LABEL if key not in self._labelled)
 
     def _objections(self, units: Units) -> list[tuple[float, str]]:
@@ -142,7 +146,7 @@ class Scale:
                 f"No label gives the units, so {used} are a guess. {self.reason(guessed[0])} Check "
                 "[units] against the assessment's report."
             )
-        tonnes = self._most_ssb * units.to_biomass * units.tonnes
+        tonnes = self._most_tonnes(units)
         if not said and (0 < tonnes < _USUAL_TONNES[0] or tonnes > _USUAL_TONNES[1]):
             found.append(
                 f"With {used}, the largest SSB is {tonnes:.3g} t, unlikely for an assessed stock. Check [units]."
